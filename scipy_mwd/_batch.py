@@ -1,0 +1,42 @@
+"""Batches: nested named tuples whose arrays share a leading axis."""
+
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Batch = TypeVar("Batch")
+
+# Infinities are ordinary values in log space; results are checked, not warned about.
+quiet = np.errstate(all="ignore")
+
+# Values in one chunk of work: enough to hide call overhead, few enough for the cache.
+CHUNK_VALUES = 32_000
+
+
+def rows_per_chunk(width: int) -> int:
+    return min(max(CHUNK_VALUES // width, 1), 500)
+
+
+def take(batch: Batch, rows: Any) -> Batch:
+    """Index every array in `batch` by `rows`."""
+    if isinstance(batch, np.ndarray):
+        return cast(Batch, batch[rows])
+    if isinstance(batch, tuple):
+        return cast(Batch, type(batch)(*(take(field, rows) for field in batch)))
+    return batch
+
+
+def repeat(batch: Batch, count: int) -> Batch:
+    """Make `count` copies of a batch of one."""
+    return take(batch, np.zeros(count, dtype=np.intp))
+
+
+def concatenate(batches: list[Batch]) -> Batch:
+    """Join batches of one type, row after row."""
+    first = batches[0]
+    if isinstance(first, tuple):
+        fields = zip(*cast(Any, batches), strict=True)
+        return cast(Batch, type(first)(*(concatenate(list(f)) for f in fields)))
+    return cast(Batch, np.concatenate(cast(Any, batches)))

@@ -1,0 +1,81 @@
+"""Fit one margin to each sample of a batch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scipy_mwd._batch import Array, quiet
+from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.sample import Frame, Sample
+from scipy_mwd._formulas.margin import Margin
+
+
+class Fixed(NamedTuple):
+    """The shapes that are held, in the data's units. None means free."""
+
+    a: float | None = None
+    b: float | None = None
+    lam: float | None = None
+
+    @property
+    def free_count(self) -> int:
+        return self.count(None)
+
+
+ALL_FREE = Fixed()
+
+
+class MarginFits(NamedTuple):
+    margin: Margin
+    converged: Array
+
+
+def frame_for(sample: Sample, fixed: Fixed) -> Frame:
+    return Frame.around(sample.values, centred=fixed.a is None)
+
+
+def bounds(frame: Frame, fixed: Fixed) -> tuple[Array, Array]:
+    lower, upper = np.zeros((len(frame.width), 3)), np.full((len(frame.width), 3), np.inf)
+    lower[:, 0] = -np.inf
+    if fixed.a is not None:
+        lower[:, 0] = upper[:, 0] = np.log(fixed.a)
+    if fixed.b is not None:
+        lower[:, 1] = upper[:, 1] = fixed.b
+    if fixed.lam is not None:
+        lower[:, 2] = upper[:, 2] = fixed.lam * frame.width[:, 0]
+    return lower, upper
+
+
+def has_finite_optimum(sample: Sample, method: str, fixed: Fixed) -> Array:
+    """Tell where the data pin down the free shapes.
+
+    They do not if the model can sharpen into a step that every unit agrees with,
+    for then the loss only levels off, which the solver would take for an optimum.
+    """
+    if not sample.censored and fixed.free_count > 1:
+        return np.asarray(sample.distinct() >= fixed.free_count)
+    failed = sample.failed()
+    earliest_end = np.where(failed, sample.values, np.inf).min(axis=1)
+    latest_start = sample.starts().max(axis=1)
+    if not METHODS[method].efficient:
+        failures = np.maximum.accumulate(sample.values * failed, axis=1)
+        distinct = np.count_nonzero(np.diff(failures, prepend=0), axis=1)
+        return np.asarray(distinct >= fixed.free_count)
+    one_sided = (earliest_end == np.inf) | (latest_start == 0)
+    step_fits = latest_start <= earliest_end
+    if fixed.a is None:
+        return np.asarray(~(one_sided if fixed.free_count == 1 else step_fits))
+    # With a held, b can only make a step at x = 1, and λ moves that step lower.
+    if fixed.b is not None:
+        return np.asarray(latest_start > 0)
+    reachable = (latest_start <= 1) & ((earliest_end >= 1) | (fixed.lam is None))
+    return np.asarray(~(step_fits & reachable))
+
+
+@quiet
+def fit_margins(sample: Sample, method: str, fixed: Fixed = ALL_FREE) -> MarginFits:
+    frame = frame_for(sample, fixed)
+    solution = METHODS[method].solve(sample, frame, *bounds(frame, fixed))
+    rises = solution.point[:, 1] + solution.point[:, 2] > 0
+    converged = solution.converged & rises & has_finite_optimum(sample, method, fixed)
+    return MarginFits(frame.margin(solution.point), converged)

@@ -1,0 +1,1 @@
+"""The model's mathematics, on plain arrays with a leading batch axis."""

@@ -1,0 +1,154 @@
+"""The modified Weibull distribution, through η = log H = log a + b·log x + λ·x."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scipy_mwd._batch import Array, quiet
+
+# exp() of anything within this range is a normal float, with room to spare.
+LOG_RANGE = 700.0
+
+
+class Margin(NamedTuple):
+    """A batch of distributions: SciPy's five parameters, with log a in place of a.
+
+    Fits put `scale` in the middle of the data, so that no units cost them digits.
+    """
+
+    log_a: Array
+    b: Array
+    lam: Array
+    loc: Array
+    scale: Array
+
+    @classmethod
+    def single(
+        cls, log_a: float, b: float, lam: float, loc: float = 0.0, scale: float = 1.0
+    ) -> "Margin":
+        return cls(*np.array([[log_a], [b], [lam], [loc], [scale]], dtype=float))
+
+    def standardize(self, x: Array) -> Array:
+        """Map `x` of shape (batch, n) to where loc = 0 and scale = 1."""
+        return np.asarray((x - self.loc[:, None]) / self.scale[:, None])
+
+    def shapes(self) -> tuple[Array, Array, Array]:
+        """Give log a, b and λ as columns."""
+        return self.log_a[:, None], self.b[:, None], self.lam[:, None]
+
+    def unit_shapes(self) -> tuple[Array, Array, Array]:
+        """Give log a, b and λ of the same distribution written with scale = 1."""
+        return self.log_a - self.b * np.log(self.scale), self.b, self.lam / self.scale
+
+    def eta(self, x: Array) -> Array:
+        return log_cumhazard(self.standardize(x), *self.shapes())
+
+    def logpdf(self, x: Array) -> Array:
+        standard = logpdf(self.standardize(x), *self.shapes())
+        return np.asarray(standard - np.log(self.scale)[:, None])
+
+    def quantile(self, eta: Array) -> Array:
+        standard = quantile(eta, *self.shapes())
+        return np.asarray(self.loc[:, None] + self.scale[:, None] * standard)
+
+
+@quiet
+def log_cumhazard(x: Array, log_a: Array, b: Array, lam: Array) -> Array:
+    # An absent term must vanish even where its other factor is infinite or undefined.
+    power = b * np.log(np.where(b > 0, np.maximum(x, 0), 1.0))
+    return np.asarray(log_a + power + lam * np.where(lam > 0, x, 0.0))
+
+
+@quiet
+def log_hazard(x: Array, log_a: Array, b: Array, lam: Array) -> Array:
+    """Give log h = log a + (b − 1)·log x + λx + log(b + λx), with its limits."""
+    growth = lam * np.where(lam > 0, x, 0.0)
+    power = (b - 1) * np.log(np.where(b == 1, 1.0, x))
+    factor = np.where(b > 0, power + np.log(b + growth), np.log(lam))
+    value = np.where(growth == np.inf, np.inf, log_a + growth + factor)
+    return np.where((x < 0) & (b > 0), -np.inf, value)
+
+
+@quiet
+def logpdf(x: Array, log_a: Array, b: Array, lam: Array) -> Array:
+    cumhazard = np.exp(log_cumhazard(x, log_a, b, lam))
+    value = log_hazard(x, log_a, b, lam) - cumhazard
+    return np.where(cumhazard == np.inf, -np.inf, value)
+
+
+@quiet
+def cdf(eta: Array) -> Array:
+    return np.asarray(-np.expm1(-np.exp(eta)))
+
+
+@quiet
+def complement(depth: Array) -> Array:
+    """Turn −log P into −log(1 − P), to full precision at both ends."""
+    return np.asarray(np.log1p(1 / np.expm1(depth)))
+
+
+@quiet
+def depth(eta: Array) -> Array:
+    """Give −log F, the form in which the copula takes its arguments."""
+    floored = np.maximum(eta, -LOG_RANGE)
+    return np.asarray(complement(np.exp(floored)) + (floored - eta))
+
+
+@quiet
+def depth_derivatives(eta: Array) -> tuple[Array, Array]:
+    """Give the first two derivatives of `depth`."""
+    cumhazard = np.exp(np.minimum(np.maximum(eta, -LOG_RANGE), 5.0))
+    ratio = cumhazard / np.expm1(cumhazard)
+    return -ratio, ratio * (cumhazard + ratio - 1)
+
+
+@quiet
+def eta_of_probability(probability: Array) -> Array:
+    return np.asarray(np.log(-np.log1p(-probability)))
+
+
+@quiet
+def eta_of_depth(depths: Array) -> Array:
+    return np.where(depths > LOG_RANGE, -depths, np.log(complement(depths)))
+
+
+def _wright_omega(z: Array) -> Array:
+    """Solve ω + log ω = z; below z = −40 only the absolute error is small.
+
+    On large arrays this is several times faster than `scipy.special.wrightomega`,
+    which would take most of the time of `ppf` and of every simulated sample.
+    """
+    z = np.minimum(np.maximum(z, -40.0), 1e300)
+    omega = np.maximum(z, np.log1p(np.exp(np.minimum(z, 40.0))))
+    omega *= 1 - np.log1p(omega) / (2 + omega)
+    for _ in range(2):  # Halley's method, from a start within 2%
+        slope = 1 + omega
+        step = (z - omega - np.log(omega)) / slope
+        omega *= 1 + step / (1 - 0.5 * step / slope)
+    return np.asarray(omega)
+
+
+def _invert(
+    eta: Array, log_a: Array, b: Array, lam: Array
+) -> tuple[Array, Array, Array]:
+    """Give the quantile, its log by another route, and where the first is precise."""
+    excess = eta - log_a
+    weibull = excess / b
+    z = weibull + (np.log(lam) - np.log(b))
+    omega = _wright_omega(z)
+    direct = np.where((b == 0) | (z > 1e300), excess / lam, omega * (b / lam))
+    return direct, weibull - np.where(lam > 0, omega, 0.0), (b == 0) | (z > 1)
+
+
+@quiet
+def quantile(eta: Array, log_a: Array, b: Array, lam: Array) -> Array:
+    """Give the x at which log H = `eta`."""
+    direct, logarithm, is_direct = _invert(eta, log_a, b, lam)
+    return np.where(is_direct, direct, np.exp(logarithm))
+
+
+@quiet
+def log_quantile(eta: Array, log_a: Array, b: Array, lam: Array) -> Array:
+    """Give log of `quantile`, also beyond the range of floats; −inf for x ≤ 0."""
+    direct, logarithm, is_direct = _invert(eta, log_a, b, lam)
+    return np.where(is_direct, np.log(np.maximum(direct, 0)), logarithm)

@@ -1,0 +1,78 @@
+"""Adaptive quadrature of many positive integrands at once, in log space."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from scipy_mwd._batch import Array, quiet
+
+_NODES = 20
+_SPLIT = np.linspace(0, 1, 5)
+_MAX_ROUNDS = 40
+# Only rounding noise keeps this many panels of one integral unsettled.
+_MAX_PANELS = 256
+_NOTHING = -1e300
+
+
+class LogIntegral(NamedTuple):
+    log_value: Array
+    relative_error: Array
+
+
+@cache
+def _rule() -> tuple[Array, Array]:
+    """Give Lobatto's nodes on [0, 1], and weights for the integral and its error.
+
+    The rule samples both ends of a panel, so no step can hide beside one. The error
+    is the size of the two highest Legendre coefficients, which is cautious.
+    """
+    highest = np.eye(_NODES)[-1]
+    nodes = np.r_[-1.0, legendre.legroots(legendre.legder(highest)), 1.0]
+    coefficients = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
+    return (nodes + 1) / 2, coefficients[[0, -2, -1]]
+
+
+@quiet
+def integrate(
+    log_integrand: Callable[[Array, Array], Array], edges: Array, rtol: Array | float
+) -> LogIntegral:
+    """Integrate each row between its sorted `edges`, of shape (batch, panels + 1).
+
+    `log_integrand(t, rows)` gets nodes of shape (nodes, panels) and each panel's row.
+    A row's result does not depend on the other rows.
+    """
+    nodes, weights = _rule()
+    count = len(edges)
+    widths = edges[:, 1:] - edges[:, :-1]
+    rows, columns = np.nonzero(widths > 0)
+    left, width = edges[rows, columns], widths[rows, columns]
+    shift = np.full(count, _NOTHING)
+    total, error = np.zeros((2, count))
+
+    for remaining in reversed(range(_MAX_ROUNDS)):
+        logs = log_integrand(left + width * nodes[:, None], rows)
+        peak = shift.copy()
+        np.maximum.at(peak, rows, logs.max(axis=0))
+        rescale, shift = np.exp(shift - peak), peak
+        # The floor keeps subnormal numbers, which are slow, out of the sums.
+        values = np.exp(np.maximum(logs - shift[rows], -600.0))
+        area, odd, even = np.einsum("kn,np->kp", weights, values) * width
+        doubt = np.abs(odd) + np.abs(even)
+
+        total *= rescale
+        allowed = rtol * (total + np.bincount(rows, area, count))
+        unsettled = (doubt > allowed[rows]) & (remaining > 0)
+        unsettled &= np.bincount(rows, unsettled, count)[rows] < _MAX_PANELS
+        total += np.bincount(rows, area * ~unsettled, count)
+        error = error * rescale + np.bincount(rows, doubt * ~unsettled, count)
+        if not np.count_nonzero(unsettled):
+            break
+        parts = len(_SPLIT) - 1
+        width = width[unsettled]
+        left = (left[unsettled, None] + width[:, None] * _SPLIT[:-1]).ravel()
+        width, rows = (width / parts).repeat(parts), rows[unsettled].repeat(parts)
+
+    return LogIntegral(shift + np.log(total), np.where(total > 0, error / total, 0.0))

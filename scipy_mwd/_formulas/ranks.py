@@ -1,0 +1,112 @@
+"""Bivariate ranks and Kendall's τ-b, for a batch of samples, in O(n log n)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scipy_mwd._batch import Array, quiet
+
+
+class Concordance(NamedTuple):
+    # For each pair, how many pairs (itself included) are at or below it in both.
+    counts: Array
+    tau: Array
+
+
+def run_ends(repeats: Array) -> Array:
+    """Give each position the last of its run; `repeats` marks equal neighbours."""
+    last = repeats.shape[1]
+    ends = np.full((len(repeats), last + 1), last)
+    ends[:, :-1] = np.where(repeats, last, np.arange(last))
+    return np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
+
+
+def gather(values: Array, order: Array) -> Array:
+    """Give `values[row, order[row]]` for every row."""
+    return values.ravel()[order + values.shape[1] * np.arange(len(order))[:, None]]
+
+
+def scatter(values: Array, order: Array) -> Array:
+    """Undo `gather`, where each row of `order` is a permutation."""
+    result = np.empty(order.shape, dtype=values.dtype)
+    result[np.arange(len(order))[:, None], order] = values
+    return result
+
+
+def _smaller_before(order: Array, weights: Array | None) -> Array:
+    """Total, for each entry of a permutation, the earlier and smaller entries.
+
+    Each pass splits every block by the next bit of the value, keeping its order. An
+    entry that goes to the upper half has then met those before it in the lower half.
+    The result is indexed by value, as `weights` is.
+    """
+    count, n = order.shape
+    size = 1 << (n - 1).bit_length()
+    values = np.arange(count * size, dtype=np.int32).reshape(count, size)
+    values[:, :n] = order + values[:, :1]
+    values = values.ravel()
+    if weights is not None:
+        weights = np.pad(weights, ((0, 0), (0, size - n))).ravel()
+    totals = np.zeros(len(values), dtype=np.int32 if weights is None else float)
+    steps = np.arange(len(values) // 2)
+    half = size // 2
+    while half:
+        is_upper = (values & half).astype(bool)
+        lower, upper = np.flatnonzero(~is_upper), np.flatnonzero(is_upper)
+        # Every block sends `half` entries each way, so positions give the counts.
+        met, block_start = upper - steps, steps & -half
+        if weights is None:
+            gain = met - block_start
+        else:
+            running = np.r_[0.0, np.cumsum(weights[values[lower]])]
+            gain = running[met] - running[block_start]
+        split = np.concatenate([lower, upper])
+        values, totals = values[split], totals[split]
+        totals[len(steps) :] += gain
+        half //= 2
+    result = np.empty_like(totals)
+    result[values] = totals
+    return result.reshape(count, size)[:, :n]
+
+
+def _dominance(x: Array, y: Array, weights: Array | None) -> tuple[Array, Array]:
+    """Give the totals at or below each pair, and the ties in x, in y and in both."""
+    by_x = np.argsort(x)
+    sorted_x = gather(x, by_x)
+    same_x = sorted_x[:, 1:] == sorted_x[:, :-1]
+    if same_x.any():
+        by_x = np.lexsort((y, x))
+    y = gather(y, by_x)
+    by_y = np.argsort(y)
+    sorted_y = gather(y, by_y)
+    same_y = sorted_y[:, 1:] == sorted_y[:, :-1]
+    if same_y.any():
+        by_y = np.argsort(y, kind="stable")
+    if weights is not None:
+        weights = gather(weights, by_x)
+    totals = _smaller_before(by_y, weights) + (1 if weights is None else weights)
+
+    ties = np.zeros((3, len(x)))
+    same_both = same_x & (y[:, 1:] == y[:, :-1])
+    for row, same in enumerate((same_x, same_y, same_both)):
+        if same.any():
+            ties[row] = (run_ends(same) - np.arange(x.shape[1])).sum(axis=1)
+    if same_both.any():
+        totals = gather(totals, run_ends(same_both))
+    return scatter(totals, by_x), ties
+
+
+def dominated_weight(x: Array, y: Array, weights: Array) -> Array:
+    """Give each pair the total weight of the pairs at or below it in both columns."""
+    return _dominance(x, y, weights)[0]
+
+
+@quiet
+def concordance(x: Array, y: Array) -> Concordance:
+    counts, (tied_x, tied_y, tied_both) = _dominance(x, y, None)
+    n = x.shape[1]
+    pairs = n * (n - 1) / 2
+    concordant = counts.sum(axis=1, dtype=np.int64) - n - tied_x - tied_y
+    discordant = pairs - concordant - tied_x - tied_y + tied_both
+    tau = (concordant - discordant) / np.sqrt((pairs - tied_x) * (pairs - tied_y))
+    return Concordance(counts, tau)

@@ -1,0 +1,1 @@
+"""Intervals, tests and studies, built from batches of fits."""
