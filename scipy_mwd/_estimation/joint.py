@@ -43,7 +43,9 @@ def copula_terms(etas: list[Array], features: list[Array], theta: Array) -> Copu
             features[own], by_depth.second * first**2 + by_depth.first * second
         )
         hessian[:, block, BLOCKS[other]] = gram(
-            features[own], by_depth.with_other * first * chains[other][0], features[other]
+            features[own],
+            by_depth.with_other * first * chains[other][0],
+            features[other],
         )
         with_theta = total(features[own], by_depth.with_theta * first)
         hessian[:, block, 6] = hessian[:, 6, block] = with_theta

@@ -28,6 +28,8 @@ ALL_FREE = Fixed()
 class MarginFits(NamedTuple):
     margin: Margin
     converged: Array
+    # The criterion's value, up to terms that the parameters do not affect.
+    loss: Array
 
 
 def frame_for(sample: Sample, fixed: Fixed) -> Frame:
@@ -35,7 +37,10 @@ def frame_for(sample: Sample, fixed: Fixed) -> Frame:
 
 
 def bounds(frame: Frame, fixed: Fixed) -> tuple[Array, Array]:
-    lower, upper = np.zeros((len(frame.width), 3)), np.full((len(frame.width), 3), np.inf)
+    lower, upper = (
+        np.zeros((len(frame.width), 3)),
+        np.full((len(frame.width), 3), np.inf),
+    )
     lower[:, 0] = -np.inf
     if fixed.a is not None:
         lower[:, 0] = upper[:, 0] = np.log(fixed.a)
@@ -52,15 +57,11 @@ def has_finite_optimum(sample: Sample, method: str, fixed: Fixed) -> Array:
     They do not if the model can sharpen into a step that every unit agrees with,
     for then the loss only levels off, which the solver would take for an optimum.
     """
-    if not sample.censored and fixed.free_count > 1:
-        return np.asarray(sample.distinct() >= fixed.free_count)
+    if not METHODS[method].efficient or (not sample.censored and fixed.free_count > 1):
+        return np.asarray(sample.failure_places()[:, -1] >= fixed.free_count)
     failed = sample.failed()
     earliest_end = np.where(failed, sample.values, np.inf).min(axis=1)
     latest_start = sample.starts().max(axis=1)
-    if not METHODS[method].efficient:
-        failures = np.maximum.accumulate(sample.values * failed, axis=1)
-        distinct = np.count_nonzero(np.diff(failures, prepend=0), axis=1)
-        return np.asarray(distinct >= fixed.free_count)
     one_sided = (earliest_end == np.inf) | (latest_start == 0)
     step_fits = latest_start <= earliest_end
     if fixed.a is None:
@@ -78,4 +79,4 @@ def fit_margins(sample: Sample, method: str, fixed: Fixed = ALL_FREE) -> MarginF
     solution = METHODS[method].solve(sample, frame, *bounds(frame, fixed))
     rises = solution.point[:, 1] + solution.point[:, 2] > 0
     converged = solution.converged & rises & has_finite_optimum(sample, method, fixed)
-    return MarginFits(frame.margin(solution.point), converged)
+    return MarginFits(frame.margin(solution.point), converged, solution.loss)

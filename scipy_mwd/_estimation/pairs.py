@@ -6,7 +6,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet, repeat, take
 from scipy_mwd._estimation import joint, published, theta
-from scipy_mwd._estimation.margins import MarginFits, fit_margins
+from scipy_mwd._estimation.margins import fit_margins
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin, depth
@@ -43,8 +43,17 @@ class Recipe(NamedTuple):
         return self.strength is not None, self.stress is not None
 
     def copula_squares(self, p: Array, q: Array, counts: Array) -> theta.CopulaSquares:
-        build = published.copula_squares if self.as_published else theta.CopulaSquares.of
+        build = (
+            published.copula_squares if self.as_published else theta.CopulaSquares.of
+        )
         return build(p, q, counts, weighted=self.theta_method == "wlse")
+
+
+class Paired(NamedTuple):
+    """A batch of paired samples, each column of shape (batch, n)."""
+
+    x: Array
+    y: Array
 
 
 class PairFits(NamedTuple):
@@ -53,10 +62,10 @@ class PairFits(NamedTuple):
     ranks: Concordance
 
 
-def _margin(values: Array, method: str, given: Margin | None) -> MarginFits:
+def _margin(values: Array, method: str, given: Margin | None) -> tuple[Margin, Array]:
     if given is None:
-        return fit_margins(Sample.of(values), method)
-    return MarginFits(repeat(given, len(values)), np.ones(len(values), dtype=bool))
+        return fit_margins(Sample.of(values), method)[:2]
+    return repeat(given, len(values)), np.ones(len(values), dtype=bool)
 
 
 def _theta(p: Array, q: Array, ranks: Concordance, recipe: Recipe) -> theta.ThetaFits:
@@ -77,21 +86,21 @@ def _theta(p: Array, q: Array, ranks: Concordance, recipe: Recipe) -> theta.Thet
 
 @quiet
 def fit_pairs(x: Array, y: Array, recipe: Recipe) -> PairFits:
-    strength = _margin(x, recipe.margin_method, recipe.strength)
-    stress = _margin(y, recipe.margin_method, recipe.stress)
+    strength, strength_found = _margin(x, recipe.margin_method, recipe.strength)
+    stress, stress_found = _margin(y, recipe.margin_method, recipe.stress)
     ranks = concordance(x, y)
-    converged = strength.converged & stress.converged & np.isfinite(ranks.tau)
+    converged = strength_found & stress_found & np.isfinite(ranks.tau)
 
     # Negative and perfect dependence put θ on its bounds, whatever the method.
     estimate = theta.from_tau(ranks.tau)
     on_bound = (ranks.tau < 0) | (ranks.tau >= 1)
     rows = np.flatnonzero(converged & ~on_bound)
     if rows.size:
-        p, q = depth(strength.margin.eta(x)), depth(stress.margin.eta(y))
+        p, q = depth(strength.eta(x)), depth(stress.eta(y))
         estimate[rows], converged[rows] = _theta(
             p[rows], q[rows], take(ranks, rows), recipe
         )
-    pair = Pair(strength.margin, stress.margin, estimate)
+    pair = Pair(strength, stress, estimate)
     if recipe.method == "joint":
         pair, refined = joint.refine(x, y, pair, recipe.given, on_bound)
         converged &= refined

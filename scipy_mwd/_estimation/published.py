@@ -13,7 +13,9 @@ from scipy_mwd._formulas import clayton
 THETA_METHODS = {"mps": "mps"}
 
 
-def copula_squares(p: Array, q: Array, counts: Array, *, weighted: bool) -> CopulaSquares:
+def copula_squares(
+    p: Array, q: Array, counts: Array, *, weighted: bool
+) -> CopulaSquares:
     """Aim at the empirical copula i/n, not at the plotting positions."""
     targets = counts / p.shape[1]
     weights = 1 / (targets * (1 - targets) + 1e-6) if weighted else np.ones_like(p)
@@ -29,7 +31,9 @@ def one_step(criterion: CopulaSquares, start: Array) -> Array:
     g = true.slope / true.value
     first = log_s / theta - theta * g
     second = -2 * g - theta * (true.curvature / true.value - g**2)
-    bend = (log_s / theta**2 + first / theta) ** 2 - 2 * log_s / theta**3 + second / theta
+    bend = (
+        (log_s / theta**2 + first / theta) ** 2 - 2 * log_s / theta**3 + second / theta
+    )
     here = criterion.expand(true._replace(curvature=true.value * bend))
     step = np.where(start > 0, here.slope / here.curvature, 0.0)
     return np.clip(start - step, 0, THETA_CAP)
@@ -40,8 +44,6 @@ def score_variance(jacobian: Array) -> Array:
     return np.asarray(jacobian * block_diag(np.ones((3, 3)), np.ones((3, 3)), 1))
 
 
-def wald_limits(
-    estimate: Array, error: Array, multipliers: Array, ends: tuple[float, float]
-) -> Array:
-    """Give Wald limits on each quantity's own scale, clipped to its range."""
-    return np.clip(estimate + multipliers[:, None] * error, *ends)
+def wald_limits(estimate: Array, error: Array, multipliers: Array) -> Array:
+    """Give Wald limits on each quantity's own scale, not on a log or logit scale."""
+    return np.asarray(estimate + multipliers * error)

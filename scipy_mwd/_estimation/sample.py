@@ -45,8 +45,11 @@ class Sample(NamedTuple):
         """Give the time that each unit is known to have reached."""
         return self.values if self.since is None else self.since
 
-    def distinct(self) -> Array:
-        return np.asarray(1 + (self.values[:, 1:] > self.values[:, :-1]).sum(axis=1))
+    def failure_places(self) -> Array:
+        """Count the distinct failure times up to each value."""
+        is_new = self.failed()
+        is_new[:, 1:] &= self.values[:, 1:] > self.values[:, :-1]
+        return np.cumsum(is_new, axis=1)
 
     def ranks(self) -> Array:
         """Give 1 … n in one row, or Johnson's adjusted ranks if units are running."""
@@ -124,10 +127,10 @@ class Frame(NamedTuple):
         return Margin(log_a, point[:, 1], lam, np.zeros(len(point)), unit)
 
     def point(self, margin: Margin) -> Array:
-        """Undo `margin`, for any distribution with loc = 0."""
+        """Undo `margin`, for any distribution without a threshold."""
         rate = margin.lam / margin.scale
         power = margin.b * np.log(self.unit[:, 0] / margin.scale)
-        level = margin.log_a + power + rate * self.shift[:, 0]
+        level = margin.log_a + power + rate * (self.shift[:, 0] - margin.loc)
         return np.stack([level, margin.b, rate * self.width[:, 0]], axis=1)
 
 

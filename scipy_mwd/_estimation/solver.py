@@ -34,6 +34,11 @@ class Solution(NamedTuple):
     loss: Array
     converged: Array
 
+    @classmethod
+    def unsolved(cls, start: Array) -> "Solution":
+        count = len(start)
+        return cls(start.copy(), np.full(count, np.inf), np.zeros(count, dtype=bool))
+
 
 def _eliminate(system: Array) -> Array:
     """Solve systems of shape (p, p + 1, batch) in place, by Gauss–Jordan.
@@ -88,13 +93,15 @@ def bounded_step(gradient: Array, hessian: Array, below: Array, above: Array) ->
 
 
 @quiet
-def minimize(criterion: Criterion, start: Array, lower: Array, upper: Array) -> Solution:
+def minimize(
+    criterion: Criterion, start: Array, lower: Array, upper: Array
+) -> Solution:
     """Minimise each row from its `start`. Equal bounds hold a coordinate fixed.
 
     A row that finishes leaves the batch, and no row's result depends on another.
     """
     count = len(start)
-    result = Solution(start.copy(), np.full(count, np.inf), np.zeros(count, dtype=bool))
+    result = Solution.unsolved(start)
     rows, zeros = np.arange(count), np.zeros_like(start)
     point, trial, step, lower, upper = start, start, zeros, lower + zeros, upper + zeros
     ceiling, gain, length = np.full(count, np.inf), np.zeros(count), np.ones(count)
@@ -135,9 +142,10 @@ def minimize(criterion: Criterion, start: Array, lower: Array, upper: Array) -> 
     return result
 
 
-def best_of_starts(solution: Solution, count: int) -> Solution:
-    """Keep the best of each problem's starts, which come in blocks of `count` rows."""
-    losses = solution.loss.reshape(-1, count)
-    # A later start must win by more than the tolerance, or rounding would choose.
-    winner = (losses <= losses.min(axis=0) + _TOLERANCE).argmax(axis=0)
-    return take(solution, winner * count + np.arange(count))
+def keep_better(best: Solution, rows: Array, found: Solution) -> None:
+    """Put into `best` those of `found` that beat it. `rows` says whose each one is."""
+    order = np.lexsort((found.loss, rows))
+    leaders = order[np.unique(rows[order], return_index=True)[1]]
+    leaders = leaders[found.loss[leaders] < best.loss[rows[leaders]]]
+    for field, values in zip(best, found, strict=True):
+        field[rows[leaders]] = values[leaders]

@@ -60,7 +60,9 @@ class CopulaSquares(NamedTuple):
     weights: Array
 
     @classmethod
-    def of(cls, p: Array, q: Array, counts: Array, *, weighted: bool) -> "CopulaSquares":
+    def of(
+        cls, p: Array, q: Array, counts: Array, *, weighted: bool
+    ) -> "CopulaSquares":
         n = p.shape[1]
         weights = rank_weights(counts, n) if weighted else np.ones_like(p)
         return cls(p, q, plotting_positions(counts, n), weights)
@@ -98,7 +100,9 @@ def _best_on_grid(loss: Callable[[Array], Array], candidates: Array) -> Array:
     return candidates[best, np.arange(len(best))]
 
 
-def least_squares(criterion: CopulaSquares, start: Array, *, one_step: bool) -> ThetaFits:
+def least_squares(
+    criterion: CopulaSquares, start: Array, *, one_step: bool
+) -> ThetaFits:
     theta, converged = start.copy(), np.ones(len(start), dtype=bool)
     rows = np.arange(len(start))
     if one_step:

@@ -37,8 +37,17 @@ class Margin(NamedTuple):
         return self.log_a[:, None], self.b[:, None], self.lam[:, None]
 
     def unit_shapes(self) -> tuple[Array, Array, Array]:
-        """Give log a, b and λ of the same distribution written with scale = 1."""
-        return self.log_a - self.b * np.log(self.scale), self.b, self.lam / self.scale
+        """Give log a, b and λ of the same distribution written with scale = 1.
+
+        With b = 0 the shift is part of a too; with b > 0 it stays a threshold.
+        """
+        lam = self.lam / self.scale
+        absorbed = np.where(self.b > 0, self.b * np.log(self.scale), lam * self.loc)
+        return self.log_a - absorbed, self.b, lam
+
+    def moved(self, loc: Array | float, scale: float) -> "Margin":
+        """Give the distribution of loc + scale·X."""
+        return self._replace(loc=loc + scale * self.loc, scale=scale * self.scale)
 
     def eta(self, x: Array) -> Array:
         return log_cumhazard(self.standardize(x), *self.shapes())
@@ -97,7 +106,7 @@ def depth(eta: Array) -> Array:
 @quiet
 def depth_derivatives(eta: Array) -> tuple[Array, Array]:
     """Give the first two derivatives of `depth`."""
-    cumhazard = np.exp(np.minimum(np.maximum(eta, -LOG_RANGE), 5.0))
+    cumhazard = np.exp(np.minimum(np.maximum(eta, -LOG_RANGE), 6.7))
     ratio = cumhazard / np.expm1(cumhazard)
     return -ratio, ratio * (cumhazard + ratio - 1)
 

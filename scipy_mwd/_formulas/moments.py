@@ -10,7 +10,7 @@ from scipy import integrate as scipy_integrate
 from scipy import special
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas.margin import log_quantile
+from scipy_mwd._formulas.margin import depth, log_quantile
 from scipy_mwd._formulas.quadrature import integrate
 
 _LEVELS = np.array([-745.0, -120.0, -36.0, -12.0, -4.0, 0.0, 2.0, 3.6, 6.6])
@@ -90,7 +90,9 @@ def summary(log_a: Array, b: Array, lam: Array, count: int = 4) -> Array:
     def whole_line(log_a: Array, lam: Array) -> list[Array]:
         mean, variance = (_extreme_value_cumulant(k, log_a, lam) for k in (1, 2))
         unit = [_extreme_value_cumulant(k, log_a, np.ones_like(lam)) for k in (2, 3, 4)]
-        return [mean, variance, unit[1] / unit[0] ** 1.5, unit[2] / unit[0] ** 2][:count]
+        return [mean, variance, unit[1] / unit[0] ** 1.5, unit[2] / unit[0] ** 2][
+            :count
+        ]
 
     def half_line(shapes: list[Array]) -> list[Array]:
         log_mean = _log_raw_moment(1, shapes)
@@ -118,28 +120,49 @@ def summary(log_a: Array, b: Array, lam: Array, count: int = 4) -> Array:
 
 
 def expectation(
-    function: Callable[[float], Any], low: float, high: float, **quad_options: Any
+    function: Callable[[float], Any],
+    low: float,
+    high: float,
+    *,
+    conditional: bool = False,
+    points: Any = None,
+    **quad_options: Any,
 ) -> Any:
     """Integrate `function(η)` against the density of η, from `low` to `high`."""
+    # The log of the probability between the ends, which may itself underflow.
+    log_mass = (
+        -np.exp(low) - depth(high + np.log(-np.expm1(low - high))) if conditional else 0
+    )
 
     def integrand(eta: float) -> Any:
-        density = np.exp(eta - np.exp(eta))
+        density = np.exp(eta - np.exp(eta) - log_mass)
         return function(eta) * density if density > 0 else 0.0
 
-    extra = [*quad_options.pop("points", ()), low + 0.02, high - 30]
-    edges = np.unique(np.clip(np.r_[_LEVELS, extra], low, high).clip(*_LEVELS[[0, -1]]))
-    pieces = list(pairwise(edges))
+    # If the span lies in a tail, its mass hugs the inner end.
+    near_ends = [*np.logaddexp(low, np.log([3, 40, 750])), high - 40]
+    marks = np.r_[_LEVELS, near_ends, [] if points is None else points]
+    edges = np.unique(np.clip(marks[np.isfinite(marks)], low, high))
+    if len(edges) < 2:
+        return np.nan if conditional else 0.0
     # A tolerance relative to the whole suits any units, and pieces that cancel.
-    probes = np.linspace(edges[:-1], edges[1:], 7)[1:-1].ravel()
-    size = max((abs(integrand(eta)) for eta in probes), default=0.0)
-    options = {"epsabs": max(1e-13 * size, 1e-320), "epsrel": 1e-10, "limit": 200}
+    probes = np.linspace(edges[:-1], edges[1:], 7)[1:-1]
+    sizes = np.abs(np.vectorize(integrand, otypes=[complex])(probes)) * np.diff(edges)
+    options = {
+        "epsabs": max(1e-13 * sizes.max(), 1e-320),
+        "epsrel": 1e-10,
+        "limit": 200,
+    }
     options |= quad_options
-    return sum(scipy_integrate.quad(integrand, *ends, **options)[0] for ends in pieces)
+    return sum(
+        scipy_integrate.quad(integrand, *ends, **options)[0] for ends in pairwise(edges)
+    )
 
 
 @quiet
 def entropy(log_a: float, b: float, lam: float) -> float:
     """Give −E log f, where log f = log(b/x + λ) + η − e^η."""
+    if np.isnan(log_a + b + lam):
+        return np.nan
     if b == 0:
         return float(1 + np.euler_gamma - np.log(lam))
     shapes = [np.asarray(shape) for shape in (log_a, b, lam)]

@@ -54,8 +54,8 @@ def integrate(
 
     for remaining in reversed(range(_MAX_ROUNDS)):
         logs = log_integrand(left + width * nodes[:, None], rows)
-        peak = shift.copy()
-        np.maximum.at(peak, rows, logs.max(axis=0))
+        highest, peak = logs.max(axis=0), shift.copy()
+        np.maximum.at(peak, rows, highest)
         rescale, shift = np.exp(shift - peak), peak
         # The floor keeps subnormal numbers, which are slow, out of the sums.
         values = np.exp(np.maximum(logs - shift[rows], -600.0))
@@ -64,7 +64,9 @@ def integrate(
 
         total *= rescale
         allowed = rtol * (total + np.bincount(rows, area, count))
-        unsettled = (doubt > allowed[rows]) & (remaining > 0)
+        # A sharp peak between two nodes may stand far higher than either shows.
+        peaked = (highest > np.maximum(logs[0], logs[-1])) & (doubt > 0.05 * area)
+        unsettled = ((doubt > allowed[rows]) | peaked) & (remaining > 0)
         unsettled &= np.bincount(rows, unsettled, count)[rows] < _MAX_PANELS
         total += np.bincount(rows, area * ~unsettled, count)
         error = error * rescale + np.bincount(rows, doubt * ~unsettled, count)

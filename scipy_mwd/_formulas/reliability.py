@@ -155,7 +155,9 @@ def by_quadrature(pair: Pair) -> Reliability:
         )
     log_value = np.maximum(log_value, -1e300)
     logit = log_value - np.log(-np.expm1(log_value))
-    return Reliability(np.where(swap, logit, -logit), relative_error * np.exp(log_value))
+    return Reliability(
+        np.where(swap, logit, -logit), relative_error * np.exp(log_value)
+    )
 
 
 @quiet

@@ -1,11 +1,12 @@
 """Plain and weighted least squares between F and the plotting positions."""
 
 from functools import partial
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array, concatenate, rows_per_chunk, take
+from scipy_mwd._batch import Array, rows_per_chunk, take
 from scipy_mwd._estimation.methods.method import Linearization, Method
 from scipy_mwd._estimation.methods.start import regress
 from scipy_mwd._estimation.sample import (
@@ -17,16 +18,26 @@ from scipy_mwd._estimation.sample import (
     rank_weights,
     total,
 )
-from scipy_mwd._estimation.solver import Expansion, Solution, best_of_starts, minimize
+from scipy_mwd._estimation.solver import Expansion, Solution, keep_better, minimize
 
-# A rival minimum fits part of the sample closely and gives up on the rest. These
-# stretches of the failures, as shares of their number, each lead to one if it exists.
-_WINDOWS = np.array(
-    [(0, 0.4), (0, 0.6), (0, 0.8), (0.2, 0.6), (0.2, 0.8), (0.4, 0.8)]
-    + [(0.2, 1), (0.4, 1), (0.6, 1), (0, 0.95), (0.05, 1)]
+# A start is (from, to, share): a regression on that stretch of the distinct failures,
+# with b held at that share of the slope. A share of 1 holds λ at zero; NaN holds none.
+_WHOLE = [(0, 1, np.nan)]
+_LOW_END = [(0, 1, 0), (0, 1, 0.07), (0, 1, 0.35), (0.1, 1, 1)]
+_HIGH_END = [(0, top, np.nan) for top in (0.6, 0.7, 0.8, 0.88, 0.93, 0.97, 0.99)]
+_FIRST_STARTS = np.array(_WHOLE + _LOW_END + _HIGH_END)
+_TRIMS = np.array(list(product([0, 0.01, 0.12, 0.25], [0.85, 0.99, 1], [np.nan])))
+_STRETCHES = np.array(
+    [
+        (low, high, share)
+        for low, high in combinations([0, 0.01, 0.2, 0.4, 0.6, 0.8, 0.99, 1], 2)
+        for share in (0, 1)
+    ]
 )
-_CLOSE_FIT = 0.035
-_FEW_FAILURES = 20
+# In simulation, rival minima arose only beyond these limits: on the root mean square
+# residual, and on the bend at each end in excess of log n.
+_LATER_STARTS = ((0.033, _TRIMS), (0.05, _STRETCHES))
+_MILD_BENDS = np.array([-1.9, -1.0])
 
 
 class Squares(NamedTuple):
@@ -37,8 +48,8 @@ class Squares(NamedTuple):
 
     def _parts(self, point: Array) -> tuple[Array, Array, Array]:
         """Give H, dF/dη and F − p."""
-        # F is 1 to rounding from here on.
-        cumhazard = np.exp(np.minimum(combine(point, self.features), 4.0))
+        # From here on e^−H is exactly 0.
+        cumhazard = np.exp(np.minimum(combine(point, self.features), 6.7))
         survival = np.exp(-cumhazard)
         return cumhazard, cumhazard * survival, self.survivals - survival
 
@@ -50,6 +61,15 @@ class Squares(NamedTuple):
             total(self.features, pull * residual),
             gram(self.features, pull * (slope + residual * (1 - cumhazard))),
         )
+
+    def pool(self, groups: Array) -> "Squares":
+        count, n = groups.shape
+        labels = groups + (n + 1) * np.arange(count)[:, None]
+        mass, moment = (
+            np.bincount(labels.ravel(), terms.ravel())[labels]
+            for terms in (self.weights, self.weights * self.survivals)
+        )
+        return self._replace(survivals=np.where(mass > 0, moment / mass, 0.5))
 
     def start(self, window: Array | float, lower: Array, upper: Array) -> Array:
         """Regress in η, with the weights that mimic the loss near a perfect fit."""
@@ -65,36 +85,73 @@ def squares(weighted: bool, sample: Sample, frame: Frame) -> Squares:
     return Squares(frame.features(sample.values), survivals, weights)
 
 
-def _from_windows(criterion: Squares, lower: Array, upper: Array) -> Solution:
-    count = len(lower)
-    rows = np.tile(np.arange(count), len(_WINDOWS))
-    criterion, lower, upper = take(criterion, rows), lower[rows], upper[rows]
-    order = np.cumsum(criterion.weights > 0, axis=1)
-    low, high = _WINDOWS.repeat(count, axis=0).T[..., None] * order[:, -1:]
-    # The rest keeps a trace of weight, in case the window holds one tied value.
-    window = np.where((order > np.ceil(low - 1e-9)) & (order <= high + 1e-9), 1, 1e-9)
-    start = criterion.start(window, lower, upper)
-    return best_of_starts(minimize(criterion, start, lower, upper), count)
+class _Problems(NamedTuple):
+    criterion: Squares
+    # The same with each tied group aiming at its mean position, for regressions.
+    pooled: Squares
+    lower: Array
+    upper: Array
+    # Each value's place among the distinct failures, from 1.
+    places: Array
+    # dη/d log x at the median, by the first regression.
+    slope: Array
+
+    def solve_from(self, starts: Array) -> Solution:
+        """Solve each row from its own one of `starts`."""
+        low, high, share = starts.T[..., None]
+        last = self.places[:, -1:] - 1
+        first = np.minimum(np.ceil(low * last), last - 1)
+        end = np.maximum(np.floor(high * last), first + 1)
+        inside = (self.places > first) & (self.places <= end + 1)
+        held = (np.arange(3) == np.where(share < 1, 1, 2)) & np.isfinite(share)
+        held &= (self.lower[:, 1:] < self.upper[:, 1:]).all(axis=1, keepdims=True)
+        value = np.where(share < 1, share * self.slope[:, None], 0.0)
+        start = self.pooled.start(
+            inside, np.where(held, value, self.lower), np.where(held, value, self.upper)
+        )
+        return minimize(self.criterion, start, self.lower, self.upper)
+
+    def improve(self, best: Solution, starts: Array, wanted: Array) -> None:
+        """Try the starts that `wanted` (batch, starts) marks, and update `best`."""
+        rows, which = np.nonzero(wanted)
+        size = 2 * rows_per_chunk(self.places.shape[1])
+        for first in range(0, len(rows), size):
+            part = slice(first, first + size)
+            found = take(self, rows[part]).solve_from(starts[which[part]])
+            keep_better(best, rows[part], found)
 
 
 def _solve(
     weighted: bool, sample: Sample, frame: Frame, lower: Array, upper: Array
 ) -> Solution:
-    criterion = squares(weighted, sample, frame)
-    solution = minimize(criterion, criterion.start(1.0, lower, upper), lower, upper)
+    """Solve from one start, and from more wherever a rival minimum is possible.
 
-    misfit = np.sqrt(solution.loss / criterion.weights.sum(axis=1))
-    failures = np.count_nonzero(criterion.weights, axis=1)
-    share = failures / sample.values.shape[1]
-    doubtful = np.flatnonzero((misfit > _CLOSE_FIT * share) | (failures < _FEW_FAILURES))
-    size = rows_per_chunk(sample.values.shape[1] * 3)
-    for first in range(0, len(doubtful), size):
-        rows = doubtful[first : first + size]
-        rival = _from_windows(take(criterion, rows), lower[rows], upper[rows])
-        best = best_of_starts(concatenate([take(solution, rows), rival]), len(rows))
-        for field, values in zip(solution, best, strict=True):
-            field[rows] = values
-    return solution
+    A rival fits part of the sample and gives up on the rest. That can pay if an end
+    value lies where log x and x bend η far apart, or if the whole fits poorly.
+    """
+    criterion = squares(weighted, sample, frame)
+    count, n = sample.values.shape
+    point = criterion.start(1.0, lower, upper)
+    middle = sample.values[:, n // 2, None]
+    slope = point[:, 1:2] + point[:, 2:] * middle / frame.width
+    ends = sample.values[:, [0, -1]] / middle
+    bent = slope * (ends - 1 - np.log(ends)) > np.log(n) + _MILD_BENDS
+    bent &= upper[:, 2:] > 0
+    wanted = np.hstack([np.ones((count, 1), dtype=bool), bent]).repeat(
+        [len(_WHOLE), len(_LOW_END), len(_HIGH_END)], axis=1
+    )
+
+    places = sample.failure_places()
+    pooled = criterion.pool(places) if places[:, -1].min() < n else criterion
+    problems = _Problems(criterion, pooled, lower, upper, places, slope[:, 0])
+    best = Solution.unsolved(point)
+    problems.improve(best, _FIRST_STARTS, wanted)
+    misfit = np.sqrt(best.loss / criterion.weights.sum(axis=1))
+    misfit *= n / np.count_nonzero(criterion.weights, axis=1)
+    for limit, starts in _LATER_STARTS:
+        if np.count_nonzero(poor := misfit > limit):
+            problems.improve(best, starts, poor[:, None].repeat(len(starts), axis=1))
+    return best
 
 
 def _linearize(

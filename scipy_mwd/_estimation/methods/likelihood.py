@@ -133,7 +133,9 @@ def _start(sample: Sample, frame: Frame, lower: Array, upper: Array) -> Array:
     highest = np.vecdot(point, top)
     if np.count_nonzero(highest > limit):
         shrunk = point * (limit / np.maximum(highest, limit))[:, None]
-        point = np.where(lower[:, :1] < upper[:, :1], np.clip(shrunk, lower, upper), point)
+        point = np.where(
+            lower[:, :1] < upper[:, :1], np.clip(shrunk, lower, upper), point
+        )
         point[:, 0] -= np.maximum(np.vecdot(point, top) - limit, 0)
         point = np.clip(point, lower, upper)
     return point

@@ -1,0 +1,64 @@
+"""Refit many resampled data sets. A statistic gives one row per fit that converged."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from scipy_mwd._batch import Array, concatenate, rows_per_chunk, take
+from scipy_mwd._estimation.margins import Fixed, fit_margins
+from scipy_mwd._estimation.pairs import Paired, Recipe, fit_pairs
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._inference.jobs import Runner, split
+from scipy_mwd._inference.quantities import pair_values
+from scipy_mwd._inference.resampling import Data, Scheme, leave_out
+
+Statistic: TypeAlias = Callable[[Any], Array]
+
+
+class PairStatistic(NamedTuple):
+    recipe: Recipe
+
+    def __call__(self, data: Paired) -> Array:
+        fits = fit_pairs(data.x, data.y, self.recipe)
+        return pair_values(take(fits.pair, fits.converged))
+
+
+class MarginStatistic(NamedTuple):
+    method: str
+    fixed: Fixed
+    # The η of each quantile that is wanted.
+    etas: Array
+
+    def values(self, margin: Margin) -> Array:
+        return np.column_stack(
+            [*margin.unit_shapes(), margin.quantile(self.etas[None])]
+        )
+
+    def __call__(self, data: Sample) -> Array:
+        fits = fit_margins(Sample.of(*data), self.method, self.fixed)
+        return self.values(take(fits.margin, fits.converged))
+
+
+def _refit(
+    scheme: Scheme, statistic: Statistic, count: int, rng: np.random.Generator
+) -> Array:
+    return concatenate([statistic(batch) for batch in scheme.draw(count, rng)])
+
+
+def replicate(
+    scheme: Scheme, statistic: Statistic, count: int, seed: int, runner: Runner
+) -> Array:
+    """Give the statistic of `count` new samples, less those whose fit failed."""
+    task = partial(_refit, scheme, statistic)
+    values: Array = concatenate(
+        runner.run(split(task, count, rows_per_chunk(scheme.n), seed))
+    )
+    return values[np.isfinite(values).all(axis=1)]
+
+
+def jackknife(data: Data, labels: Array, statistic: Statistic) -> Array:
+    batches = leave_out(data, labels, rows_per_chunk(len(labels)))
+    return concatenate([statistic(batch) for batch in batches])

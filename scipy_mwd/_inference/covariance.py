@@ -1,0 +1,123 @@
+"""Large-sample covariance of one margin's fit, and the sandwich that pairs share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scipy_mwd._batch import Array, quiet
+from scipy_mwd._estimation.margins import Fixed, frame_for
+from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.methods.method import Linearization
+from scipy_mwd._estimation.sample import Frame, Sample
+from scipy_mwd._formulas.margin import Margin
+
+# The exchange of b for λ spans at most 1, so an error of 10 means "not identified".
+_UNIDENTIFIED = 10.0
+
+
+class Local(NamedTuple):
+    """A fitted margin, with the directions in which it can move."""
+
+    frame: Frame
+    point: Array
+    equations: Linearization
+    # (batch, 3): directions about which the data say nothing.
+    unidentified: Array
+
+    @property
+    def basis(self) -> Array:
+        assert self.frame.basis is not None
+        return self.frame.basis
+
+
+def _basis(sample: Sample, frame: Frame, point: Array, fixed: Fixed) -> Array:
+    """Give as columns: a shift of η, a stretch, and an exchange of b for λ.
+
+    b and λ are nearly collinear; these directions are not, and a short step along
+    each stays within the bounds. Held shapes leave a column of zeros.
+    """
+    basis = np.zeros((len(point), 3, 3))
+    basis[:, 0, 0] = fixed.a is None
+    if fixed.b is not None or fixed.lam is not None:
+        basis[:, 1, 1], basis[:, 2, 2] = fixed.b is None, fixed.lam is None
+        return basis
+    reach = sample.values[:, sample.values.shape[1] // 2] / frame.width[:, 0]
+    power, linear = point[:, 1], point[:, 2] * reach
+    exchange = np.where(power < linear, 1, -1) * (power + linear)
+    basis[:, 1:, 1] = point[:, 1:]
+    basis[:, 1, 2], basis[:, 2, 2] = exchange, -exchange / reach
+    return basis
+
+
+def localize(sample: Sample, margin: Margin, method: str, fixed: Fixed) -> Local:
+    frame = frame_for(sample, fixed)
+    point = frame.point(margin)
+    frame = frame._replace(basis=_basis(sample, frame, point, fixed))
+    equations = METHODS[method].linearize(sample, frame, point)
+    unidentified = np.zeros((len(point), 3), dtype=bool)
+    if fixed.b is None and fixed.lam is None:
+        # On data with a small spread, log x and x are the same line.
+        information = METHODS["mle"].linearize(sample, frame, point).jacobian
+        others = np.linalg.pinv(information[:, :2, :2]) @ information[:, :2, 2:]
+        own = information[:, 2, 2] - (information[:, 2:, :2] @ others)[:, 0, 0]
+        unidentified[:, 2] = own < _UNIDENTIFIED**-2
+    return Local(frame, point, equations, unidentified)
+
+
+def sandwich(jacobian: Array, score_variance: Array, unidentified: Array) -> Array:
+    """Give D⁻¹ M D⁻ᵀ, or NaN for a row where D is singular.
+
+    A direction that D ignores is held, and gets no variance. An unidentified one is
+    set apart with variance 1, its whole range, since the bounds keep it there.
+    """
+    identity = np.eye(jacobian.shape[1])
+    held = ~(jacobian.any(axis=1) | jacobian.any(axis=2) | score_variance.any(axis=1))
+    apart = held | unidentified
+    crossed = apart[:, None] | apart[..., None]
+    jacobian = np.where(crossed, identity, jacobian)
+    score_variance = np.where(crossed, identity * ~held[:, None], score_variance)
+    size = np.sqrt(np.abs(np.diagonal(jacobian, axis1=1, axis2=2)))
+    sizes = size[:, None] * size[..., None]
+    jacobian = jacobian / sizes
+    regular = (np.abs(np.linalg.det(jacobian)) > 0)[:, None, None]
+    inverse = np.linalg.inv(np.where(regular, jacobian, identity))
+    covariance = inverse @ (score_variance / sizes) @ inverse.mT / sizes
+    return np.where(regular, covariance, np.nan)
+
+
+def delta_method(gradients: Array, covariance: Array) -> Array:
+    """Give standard errors (batch, k), from gradients (batch, directions, k)."""
+    size = np.abs(gradients).max(axis=1, keepdims=True)
+    unit = gradients / np.where(size > 0, size, 1.0)
+    variance = np.sum(unit * (covariance @ unit), axis=1)
+    return np.asarray(size[:, 0] * np.sqrt(np.maximum(variance, 0)))
+
+
+class MarginCovariance(NamedTuple):
+    local: Local
+    matrix: Array
+
+    @classmethod
+    @quiet
+    def of(
+        cls, sample: Sample, margin: Margin, method: str, fixed: Fixed
+    ) -> "MarginCovariance":
+        local = localize(sample, margin, method, fixed)
+        scores, jacobian = local.equations
+        variance = jacobian if METHODS[method].efficient else scores @ scores.mT
+        return cls(local, sandwich(jacobian, variance, local.unidentified))
+
+    @quiet
+    def shape_errors(self) -> Array:
+        """Give the standard errors of log a, b and λ, which are linear in β."""
+        frame, directions = self.local.frame, self.local.basis.transpose(2, 0, 1)
+        gradients = [frame.margin(direction).unit_shapes() for direction in directions]
+        return delta_method(np.array(gradients).transpose(2, 0, 1), self.matrix)
+
+    @quiet
+    def eta_errors(self, x: Array) -> Array:
+        """Give the standard error of η at `x`; at x ≤ 0, given that b = 0."""
+        frame = self.local.frame._replace(basis=None)
+        features = frame.features(x)
+        features[:, 1] = np.where(x > 0, features[:, 1], 0.0)
+        return delta_method(self.local.basis.mT @ features, self.matrix)

@@ -1,0 +1,114 @@
+"""Run chunks of random work, here or on workers, with the same numbers either way."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib.util import find_spec
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from scipy_mwd._extras import require
+
+Result = TypeVar("Result")
+Workers: TypeAlias = int | Callable[..., Iterable[Any]]
+Task: TypeAlias = Callable[[int, np.random.Generator], Result]
+
+_QUIET_SECONDS = 1.5
+
+
+class Chunk(NamedTuple):
+    task: Task[Any]
+    size: int
+    seed: int
+    # Names this chunk's own stream of random numbers.
+    key: tuple[int, ...]
+
+
+class Runner(NamedTuple):
+    """Where and how visibly work runs. Neither affects the results."""
+
+    workers: Workers = 1
+    progress: bool | None = False
+
+    def run(self, chunks: list[Chunk]) -> list[Any]:
+        results = []
+        with _mapper(self.workers, len(chunks)) as mapper:
+            # Workers start first: forking after the bar starts its thread is unsafe.
+            pending = mapper(_run_chunk, chunks)
+            total = sum(chunk.size for chunk in chunks)
+            with _progress_bar(self.progress, total) as advance:
+                for chunk, result in zip(chunks, pending, strict=True):
+                    # Dask's `Client.map` gives futures, not results.
+                    results.append(
+                        result.result() if hasattr(result, "result") else result
+                    )
+                    advance(chunk.size)
+        return results
+
+
+def split(task: Task[Any], count: int, size: int, seed: int, *key: int) -> list[Chunk]:
+    return [
+        Chunk(task, min(size, count - first), seed, (*key, index))
+        for index, first in enumerate(range(0, count, size))
+    ]
+
+
+def _run_chunk(chunk: Chunk) -> Any:
+    _keep_freed_memory()
+    sequence = np.random.SeedSequence(chunk.seed, spawn_key=chunk.key)
+    return chunk.task(chunk.size, np.random.default_rng(sequence))
+
+
+def _keep_freed_memory() -> None:
+    """Free one large, untouched block, after which glibc recycles smaller ones.
+
+    Otherwise it returns each temporary array to the system and faults it in again,
+    which can double a chunk's time. Other allocators are unaffected.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def _mapper(
+    workers: Workers, chunk_count: int
+) -> Iterator[Callable[..., Iterable[Any]]]:
+    if callable(workers):
+        yield workers
+        return
+    count = min((os.cpu_count() or 1) if workers == -1 else workers, chunk_count)
+    if count <= 1:
+        yield map
+        return
+    from concurrent.futures import ProcessPoolExecutor
+
+    # Ctrl-C is the parent's to handle: it cancels the queue, and chunks are short.
+    pool = ProcessPoolExecutor(count, initializer=_ignore_interrupts)
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or (
+        sys.stderr is not None and sys.stderr.isatty()
+    )
+
+
+@contextmanager
+def _progress_bar(progress: bool | None, total: int) -> Iterator[Callable[[int], Any]]:
+    if not (progress or (progress is None and _is_watched() and find_spec("tqdm"))):
+        yield lambda _: None
+        return
+    # The plain bar also works in notebooks, and needs no widgets.
+    bar = partial(require("tqdm", "progress").tqdm, total=total, unit=" samples")
+    with bar() if progress else bar(delay=_QUIET_SECONDS, leave=False) as shown:
+        yield shown.update

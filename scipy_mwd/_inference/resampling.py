@@ -1,0 +1,144 @@
+"""Ways to make new samples: from a model, or from the units, groups or runs of data.
+
+Each gives a list of batches, because samples of unequal size cannot share an array.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from scipy_mwd._batch import Array, quiet, take
+from scipy_mwd._estimation.pairs import Paired
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas import clayton
+from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._formulas.pair import Pair
+
+Data: TypeAlias = Paired | Sample
+
+# Anything smaller is zero, or so near it that it has lost its digits.
+_SMALLEST = float(np.finfo(float).tiny)
+_MAX_REDRAWS = 2000
+JACKKNIFE_GROUPS = 200
+
+
+class Scheme(Protocol):
+    @property
+    def n(self) -> int: ...
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Any]: ...
+
+
+def _positive_draws(draw: Callable[[int], Array], count: int) -> Array:
+    """Draw `count` columns, and draw again any with a value that no fit accepts."""
+    points = draw(count)
+    pending = np.flatnonzero((points < _SMALLEST).any(axis=0))
+    for _ in range(_MAX_REDRAWS):
+        if not pending.size:
+            return points
+        points[:, pending] = fresh = draw(len(pending))
+        pending = pending[(fresh < _SMALLEST).any(axis=0)]
+    raise ValueError(
+        "The model puts nearly all of its probability at or below zero, but fits need "
+        "positive data. Check its parameters."
+    )
+
+
+class FromPair(NamedTuple):
+    pair: Pair
+    n: int
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Paired]:
+        points = _positive_draws(
+            lambda k: np.array(self.pair.draw(k, rng)), count * self.n
+        )
+        return [Paired(*points.reshape(2, count, self.n))]
+
+    @quiet
+    def typical(self) -> Paired:
+        """Give one evenly spread sample, to stand in for data that do not exist yet."""
+        steps = np.arange(self.n)[None] + 0.5
+        p, level = -np.log(steps / self.n), -np.log(steps * (5**0.5 - 1) / 2 % 1)
+        q = clayton.conditional_depth(p, level, self.pair.theta)
+        x, y = self.pair.from_depths(p, q)
+        kept = (x >= _SMALLEST) & (y >= _SMALLEST)
+        if np.count_nonzero(kept) < min(self.n, 4):
+            raise ValueError(
+                "The model has too few positive values. Check its parameters."
+            )
+        return Paired(x[kept][None], y[kept][None])
+
+
+class FromMargin(NamedTuple):
+    margin: Margin
+    n: int
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Sample]:
+        def draw(size: int) -> Array:
+            return self.margin.quantile(np.log(rng.standard_exponential((1, size))))
+
+        return [Sample(_positive_draws(draw, count * self.n).reshape(count, self.n))]
+
+
+def _select(data: Data, positions: Array) -> Data:
+    return take(data, (0, positions))
+
+
+class FromBlocks(NamedTuple):
+    """Runs of consecutive units that wrap around the end; runs of 1 are plain units."""
+
+    data: Data
+    size: int = 1
+
+    @property
+    def n(self) -> int:
+        return int(self.data[0].shape[1])
+
+    @property
+    def labels(self) -> Array:
+        return np.arange(self.n) // self.size
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Data]:
+        starts = rng.integers(self.n, size=(count, -(-self.n // self.size), 1))
+        positions = (starts + np.arange(self.size)).reshape(count, -1)[:, : self.n]
+        return [_select(self.data, positions % self.n)]
+
+
+class FromGroups(NamedTuple):
+    data: Data
+    # Each unit's group, numbered from 0 with no gaps.
+    labels: Array
+
+    @property
+    def n(self) -> int:
+        return len(self.labels)
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Data]:
+        sizes, members = (
+            np.bincount(self.labels),
+            np.argsort(self.labels, kind="stable"),
+        )
+        chosen = rng.integers(len(sizes), size=(count, len(sizes)))
+        totals, batches = sizes[chosen].sum(axis=1), []
+        for n in np.unique(totals):
+            groups = chosen[totals == n].ravel()
+            offsets = np.cumsum(sizes)[groups] - np.cumsum(sizes[groups])
+            positions = offsets.repeat(sizes[groups])
+            positions += np.arange(len(positions))
+            batches.append(_select(self.data, members[positions].reshape(-1, n)))
+        return batches
+
+
+def leave_out(data: Data, labels: Array, rows_at_once: int) -> Iterator[Data]:
+    """Yield the jackknife's batches: the data without each group in turn."""
+    count = labels.max() + 1
+    if count > JACKKNIFE_GROUPS:
+        # Pooling at random keeps the acceleration's expected value.
+        labels = np.random.default_rng(0).permutation(count)[labels] % JACKKNIFE_GROUPS
+    sizes = np.bincount(labels)
+    for size in np.unique(sizes):
+        groups = np.flatnonzero(sizes == size)
+        for first in range(0, len(groups), rows_at_once):
+            kept = labels != groups[first : first + rows_at_once, None]
+            yield _select(data, np.nonzero(kept)[1].reshape(len(kept), -1))

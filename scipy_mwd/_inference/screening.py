@@ -1,0 +1,116 @@
+"""Quick tests behind `validate`, each set to alarm on about 1% of sound samples."""
+
+import numpy as np
+from scipy import stats
+
+from scipy_mwd._batch import Array, concatenate, quiet, repeat
+from scipy_mwd._estimation.margins import ALL_FREE, fit_margins
+from scipy_mwd._estimation.pairs import Paired, Recipe, fit_pairs
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.margin import depth
+from scipy_mwd._inference import goodness
+from scipy_mwd._inference.bootstrap import Statistic, replicate
+from scipy_mwd._inference.jobs import Runner
+from scipy_mwd._inference.resampling import FromMargin, FromPair, Scheme
+
+_MOST_OUTLIERS = 3
+# Log-likelihood units, for the first value of a group and for each further one.
+_SURPRISE, _MORE_SURPRISE = 9.0, 3.0
+# Longer samples are thinned for the tests of fit, which then take bounded time.
+_FIT_TEST_ROWS = 1000
+_STAGES = (49, 350)
+_MARGIN_LEVEL, _COPULA_LEVEL = 0.005, 0.01
+_FEWEST = 10
+
+
+def _end_group(ordered: Array) -> slice | None:
+    """Find the few values at one end that the others cannot account for.
+
+    The measure is what the rest lose by having to fit them too, plus how unlikely they
+    remain even then. It thereby allows for the shapes being uncertain.
+    """
+    n = len(ordered)
+    whole = fit_margins(Sample(ordered[None]), "mle")
+    for size in range(
+        1, min(_MOST_OUTLIERS, n // _FEWEST) + 1 if whole.converged[0] else 0
+    ):
+        rest = Sample(np.array([ordered[size:], ordered[:-size]]))
+        fits = fit_margins(rest, "mle")
+        cost = rest.loglik(fits.margin) - rest.loglik(repeat(whole.margin, 2))
+        low, high = whole.margin.eta(ordered[None, [size - 1, -size]])[0]
+        rarity = np.array([depth(low), np.exp(high)]) - np.log(n / size)
+        surprise = np.where(fits.converged, cost + size * np.maximum(rarity, 0), 0)
+        if surprise.max() > _SURPRISE + _MORE_SURPRISE * (size - 1):
+            return slice(size) if surprise.argmax() == 0 else slice(n - size, n)
+    return None
+
+
+@quiet
+def outliers(values: Array) -> Array:
+    order = remaining = np.argsort(values)
+    for _ in range(_MOST_OUTLIERS):
+        if (group := _end_group(values[remaining])) is None:
+            break
+        remaining = np.delete(remaining, group)
+    return np.setdiff1d(order, remaining, assume_unique=True)
+
+
+def serial_correlation(values: Array) -> float | None:
+    """Give the lag-1 correlation of the ranks, if it is clearly above zero."""
+    n = len(values)
+    ranks = stats.rankdata(values) - (n + 1) / 2
+    correlation = float(ranks[1:] @ ranks[:-1] / (ranks @ ranks))
+    clear = n >= _FEWEST and correlation > max(2.6 / np.sqrt(n) - 1 / n, 0.1)
+    return correlation if clear else None
+
+
+def is_negative(tau: float, n: int) -> bool:
+    """Tell whether Kendall's τ is clearly below zero."""
+    return bool(tau < -2.33 * np.sqrt((4 * n + 10) / (9 * n * (n - 1))))
+
+
+def _rejections(
+    scheme: Scheme, statistic: Statistic, observed: Array, levels: dict[int, float]
+) -> list[bool]:
+    """Test the columns that `levels` names, and stop once none can be rejected."""
+    columns, limits = list(levels), np.array(list(levels.values()))
+    drawn = []
+    for seed, count in enumerate(_STAGES):
+        drawn.append(replicate(scheme, statistic, count, seed, Runner()))
+        null = concatenate(drawn)
+        p_values = goodness.p_values(observed, null)[columns]
+        if (p_values * (1 + len(null)) > limits * (1 + sum(_STAGES)) + 1e-9).all():
+            break
+    return [bool(rejected) for rejected in p_values <= limits]
+
+
+def _thinned(values: Array) -> Array:
+    if len(values) > _FIT_TEST_ROWS:
+        values = values[
+            np.random.default_rng(0).choice(len(values), _FIT_TEST_ROWS, False)
+        ]
+    return values[None]
+
+
+def margin_misfit(values: Array) -> bool:
+    sample = Sample.of(_thinned(values))
+    fit = fit_margins(sample, "mle")
+    if not fit.converged[0]:
+        return True
+    refit = goodness.MarginNull("mle", ALL_FREE, goodness.tie_pattern(sample.values))
+    observed = goodness.margin_statistics(sample.values, fit.margin)[0]
+    scheme = FromMargin(fit.margin, sample.values.size)
+    return _rejections(scheme, refit, observed, {0: 2 * _MARGIN_LEVEL})[0]
+
+
+def pair_misfit(x: Array, y: Array) -> list[bool]:
+    """Tell whether the strength, the stress and the copula each fit poorly."""
+    data, recipe = Paired(_thinned(x), _thinned(y)), Recipe.default("mle")
+    fit = fit_pairs(data.x, data.y, recipe)
+    if not fit.converged[0]:
+        return [margin_misfit(x), margin_misfit(y), False]
+    ties = goodness.tie_pattern(data.x), goodness.tie_pattern(data.y)
+    observed = goodness.pair_statistics(data, fit.pair, fit.ranks.counts)[0]
+    levels = {0: _MARGIN_LEVEL, 3: _MARGIN_LEVEL, 6: _COPULA_LEVEL}
+    scheme = FromPair(fit.pair, data.x.size)
+    return _rejections(scheme, goodness.PairNull(recipe, ties), observed, levels)

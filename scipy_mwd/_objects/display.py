@@ -1,0 +1,128 @@
+"""Results as text and as HTML, from one list of paragraphs and tables."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from html import escape
+from typing import NamedTuple, TypeAlias, TypeVar
+
+from scipy_mwd._objects import options
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+_WIDTH = 88
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    # How many leading columns are labels, which align left.
+    labels: int = 1
+
+    def text(self) -> str:
+        lines = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join(
+            "  ".join(
+                cell.ljust(width) if k < self.labels else cell.rjust(width)
+                for k, (cell, width) in enumerate(zip(line, widths, strict=True))
+            ).rstrip()
+            for line in lines
+        )
+
+    def html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            inner = "".join(f"<{tag}>{_escape(cell)}</{tag}>" for cell in cells)
+            return f"<tr>{inner}</tr>"
+
+        body = "".join(row(cells, "td") for cells in self.rows)
+        return f"<table><thead>{row(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
+
+
+Block: TypeAlias = str | Table
+
+
+def _escape(text: str) -> str:
+    # Notebooks typeset text between two dollar signs, unless a tag parts them.
+    return escape(text).replace("$", "<span>$</span>")
+
+
+def as_text(blocks: Sequence[Block]) -> str:
+    return "\n\n".join(
+        textwrap.fill(block, _WIDTH, break_on_hyphens=False)
+        if isinstance(block, str)
+        else block.text()
+        for block in blocks
+    )
+
+
+class Printable:
+    """A result that prints as tables, in a terminal and in a notebook."""
+
+    digits: int = 5
+
+    def _blocks(self, digits: int) -> list[Block]:
+        raise NotImplementedError
+
+    def summary(self, digits: int | None = None) -> str:
+        """Give the printed form, with `digits` significant digits."""
+        digits = self.digits if digits is None else options.count("digits", digits, 1)
+        return as_text(self._blocks(digits))
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return "\n".join(
+            f"<p>{_escape(block)}</p>" if isinstance(block, str) else block.html()
+            for block in self._blocks(self.digits)
+        )
+
+
+class FrozenMapping(Mapping[Key, Value]):
+    """A read-only dictionary that, unlike `MappingProxyType`, can be pickled."""
+
+    def __init__(self, items: Mapping[Key, Value]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: Key) -> Value:
+        if key not in self._items:
+            raise KeyError(f"{key!r} is not one of {', '.join(map(repr, self._items))}")
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def number(value: float, digits: int) -> str:
+    return "0" if value == 0 else f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+
+
+def reliability(value: float, failure: float, digits: int) -> str:
+    """Write R so that it never rounds to a certainty that it does not have."""
+    if failure == 0:
+        return "1"
+    if (
+        failure < 10.0 ** (1 - digits)
+        and failure < 1e-3
+        or float(number(value, digits)) == 1
+    ):
+        return f"1 - {failure:.{max(digits - 3, 1)}e}"
+    return number(value, digits)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + ("" if count == 1 else "s")

@@ -1,0 +1,281 @@
+"""`mwd`, the modified Weibull distribution as a SciPy `rv_continuous`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.stats import rv_continuous
+
+from scipy_mwd._batch import CHUNK_VALUES, Array, quiet
+from scipy_mwd._formulas import margin, moments
+from scipy_mwd._objects.display import counted
+from scipy_mwd._objects.estimate import MarginEstimate
+from scipy_mwd._objects.margin_fitting import fit_margin
+from scipy_mwd._objects.scipy_private import (
+    ShapeInfo,
+    parse_shapes,
+    rv_continuous_frozen,
+)
+from scipy_mwd._warnings import MissingDataWarning, warn
+
+
+@quiet
+def _inner(a: Any, b: Any, lam: Any) -> tuple[Array, Array, Array]:
+    """Give log a, b and λ in double precision; log a is NaN for invalid shapes."""
+    a, b, lam = (np.asarray(shape, dtype=float) for shape in (a, b, lam))
+    # `make_distribution` skips `_argcheck`, and its ranges cannot exclude b = λ = 0.
+    return np.where(b + lam > 0, np.log(a), np.nan), b, lam
+
+
+def _eta(x: Any, a: Any, b: Any, lam: Any) -> Array:
+    return margin.log_cumhazard(x, *_inner(a, b, lam))
+
+
+def _quantile(eta: Array, a: Any, b: Any, lam: Any) -> Array:
+    log_a, b, lam = _inner(a, b, lam)
+    if eta.size <= CHUNK_VALUES or log_a.size > 1 or log_a.ndim > eta.ndim:
+        return margin.quantile(eta, log_a, b, lam)
+    # Pieces that fit the cache are several times faster than one long pass.
+    pieces = np.array_split(eta.ravel(), 4 * eta.size // CHUNK_VALUES)
+    shapes = log_a.ravel(), b.ravel(), lam.ravel()
+    return np.concatenate([margin.quantile(p, *shapes) for p in pieces]).reshape(
+        eta.shape
+    )
+
+
+class mwd_frozen(rv_continuous_frozen):  # type: ignore[misc]
+    """`mwd` with its parameters set. As in SciPy, `a` and `b` are the support's ends."""
+
+    def hazard(self, x: Any) -> Any:
+        return self.dist.hazard(x, *self.args, **self.kwds)
+
+    def loghazard(self, x: Any) -> Any:
+        return self.dist.loghazard(x, *self.args, **self.kwds)
+
+    def cumhazard(self, x: Any) -> Any:
+        return self.dist.cumhazard(x, *self.args, **self.kwds)
+
+    def __repr__(self) -> str:
+        values = parse_shapes(self.dist, *self.args, **self.kwds)
+        named = zip(("a", "b", "lam", "loc", "scale"), values, strict=True)
+        return f"mwd({', '.join(f'{name}={value}' for name, value in named)})"
+
+
+class mwd_gen(rv_continuous):  # type: ignore[misc]
+    r"""A modified Weibull continuous random variable.
+
+    Besides every method of `scipy.stats.rv_continuous`, it has `hazard`, `loghazard`,
+    `cumhazard` and `estimate`.
+
+    Notes
+    -----
+    The cumulative hazard and the distribution function are
+
+    .. math:: H(x) = a x^b e^{\lambda x}, \qquad F(x) = 1 - e^{-H(x)},
+
+    for shapes ``a > 0``, ``b >= 0`` and ``lam >= 0``, with `b` and `lam` not both zero.
+    The support is ``x > 0``, or the whole line for ``b = 0``. ``lam = 0`` is
+    ``weibull_min(b, scale=a**(-1/b))``, and ``b = 0`` is
+    ``gumbel_l(loc=-log(a)/lam, scale=1/lam)``.
+
+    References
+    ----------
+    .. [1] Lai, Xie and Murthy (2003), :doi:`10.1109/TR.2002.805788`.
+
+    Examples
+    --------
+    >>> from scipy_mwd import mwd
+    >>> life = mwd(0.75, 1.5, 0.6)
+    >>> print(f"{life.ppf(0.1):.4f} {life.hazard(1.0):.4f}")
+    0.2450 2.8698
+    """
+
+    def _shape_info(self) -> list[Any]:
+        return [
+            ShapeInfo("a", False, (0, np.inf), (False, False)),
+            ShapeInfo("b", False, (0, np.inf), (True, False)),
+            ShapeInfo("lam", False, (0, np.inf), (True, False)),
+        ]
+
+    def _argcheck(self, a: Any, b: Any, lam: Any) -> Any:
+        a, b, lam = np.asarray(a), np.asarray(b), np.asarray(lam)
+        finite = np.isfinite(a) & np.isfinite(b) & np.isfinite(lam)
+        return finite & (a > 0) & (b >= 0) & (lam >= 0) & ((b > 0) | (lam > 0))
+
+    def _get_support(self, a: Any, b: Any, lam: Any, **_: Any) -> tuple[Any, Any]:
+        lower = np.where(np.asarray(b) == 0, -np.inf, 0.0)
+        return lower[()], np.full_like(lower, np.inf)[()]
+
+    def _logpdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
+        return margin.logpdf(x, *_inner(a, b, lam))
+
+    @quiet
+    def _pdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
+        return np.exp(self._logpdf(x, a, b, lam))
+
+    def _cdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
+        return margin.cdf(_eta(x, a, b, lam))
+
+    @quiet
+    def _logcdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
+        return -margin.depth(_eta(x, a, b, lam))
+
+    @quiet
+    def _logsf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
+        return -np.exp(_eta(x, a, b, lam))
+
+    @quiet
+    def _sf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
+        return np.exp(self._logsf(x, a, b, lam))
+
+    def _ppf(self, q: Any, a: Any, b: Any, lam: Any) -> Any:
+        return _quantile(
+            margin.eta_of_probability(np.asarray(q, dtype=float)), a, b, lam
+        )
+
+    @quiet
+    def _isf(self, q: Any, a: Any, b: Any, lam: Any) -> Any:
+        return _quantile(np.log(-np.log(np.asarray(q, dtype=float))), a, b, lam)
+
+    def _munp(self, n: Any, a: Any, b: Any, lam: Any) -> Any:
+        return moments.raw_moment(int(np.ravel(n)[0]), *_inner(a, b, lam))[()]
+
+    def _stats(self, a: Any, b: Any, lam: Any, moments: str = "mv") -> Any:
+        return _summary(
+            max("mvsk".index(letter) for letter in f"m{moments}") + 1, a, b, lam
+        )
+
+    def _entropy(self, a: Any, b: Any, lam: Any) -> Any:
+        return np.vectorize(moments.entropy, otypes=[float])(*_inner(a, b, lam))[()]
+
+    def _fitstart(self, data: Any, args: Any = None) -> tuple[float, ...]:
+        return self.fit(data)
+
+    def freeze(self, *args: Any, **kwds: Any) -> mwd_frozen:
+        """Set the parameters, and keep the hazard functions."""
+        return mwd_frozen(self, *args, **kwds)
+
+    @quiet
+    def loghazard(self, x: Any, *args: Any, **kwds: Any) -> Any:
+        """Give the log of the hazard rate; the arguments are those of `pdf`."""
+        a, b, lam, loc, scale = map(np.asarray, parse_shapes(self, *args, **kwds))
+        standard = (np.asarray(x, dtype=float) - loc) / scale
+        value = margin.log_hazard(standard, *_inner(a, b, lam)) - np.log(
+            scale, dtype=float
+        )
+        valid = self._argcheck(a, b, lam) & (scale > 0) & ~np.isnan(standard)
+        return np.where(valid, value, np.nan)[()]
+
+    @quiet
+    def hazard(self, x: Any, *args: Any, **kwds: Any) -> Any:
+        """Give the hazard rate pdf/sf, also where both of those underflow."""
+        return np.exp(self.loghazard(x, *args, **kwds))
+
+    def cumhazard(self, x: Any, *args: Any, **kwds: Any) -> Any:
+        """Give the cumulative hazard, -log(sf)."""
+        return 0.0 - self.logsf(x, *args, **kwds)
+
+    @quiet
+    def expect(
+        self,
+        func: Callable[[Any], Any] | None = None,
+        args: tuple[Any, ...] = (),
+        loc: float = 0,
+        scale: float = 1,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        **kwds: Any,
+    ) -> Any:
+        """Give the expected value of `func`, as `rv_continuous.expect` does.
+
+        It integrates over log H, so it finds the mass in any units.
+        """
+        if not (self._argcheck(*args) and scale > 0):
+            return np.float64(np.nan)
+        shapes = _inner(*args)
+
+        def eta_at(x: Any) -> Array:
+            return margin.log_cumhazard(
+                (np.asarray(x, dtype=float) - loc) / scale, *shapes
+            )
+
+        def value_at(eta: float) -> Any:
+            x = (loc + scale * margin.quantile(np.asarray(eta), *shapes))[()]
+            return x if func is None else func(x)
+
+        ends = eta_at([-np.inf if lb is None else lb, np.inf if ub is None else ub])
+        if kwds.get("points") is not None:
+            kwds["points"] = eta_at(kwds["points"])
+        value = moments.expectation(
+            value_at, *np.sort(ends), conditional=conditional, **kwds
+        )
+        return np.asarray(value if conditional or ends[0] <= ends[1] else -value)[()]
+
+    def fit(self, data: Any, *args: Any, **kwds: Any) -> tuple[float, ...]:
+        """Fit the distribution, and return ``(a, b, lam, loc, scale)``.
+
+        No starting values are needed. loc is 0 and scale is 1, unless they are fixed
+        otherwise or must carry an `a` that is beyond the range of floats.
+
+        Parameters
+        ----------
+        data : array_like or scipy.stats.CensoredData
+            Positive values. "mle" takes any censoring; "lse", "wlse" and "mps" take
+            right-censoring.
+        *args : float, optional
+            Guesses for the shapes. They are accepted, and the optimum does not depend
+            on them.
+        method : {"mle", "lse", "wlse", "mps", "mm"}, optional
+            Maximum likelihood (the default), plain or weighted least squares, maximum
+            product of spacings, or moments.
+        fa, fb, flam, floc, fscale : float, optional
+            Values to hold; also spelled `f0` or `fix_a`. ``flam=0`` is the Weibull.
+        loc : float, optional
+            Any value asks for a threshold to be estimated.
+        optimizer : callable or str, optional
+            Searches on from the optimum found, and is believed if it does better.
+        nan_policy : {"raise", "omit"}, optional
+            "omit" leaves out missing values, and warns with their number.
+
+        Raises
+        ------
+        ValueError
+            For bad data or arguments.
+        scipy.stats.FitError
+            If there is no finite optimum.
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> a, b, lam, loc, scale = mwd.fit(datasets.aarset())
+        >>> print(f"{a:.4f} {b:.3f} {lam:.5f}")
+        0.0624 0.355 0.02332
+        """
+        fit = fit_margin(data, args, kwds)
+        if dropped := fit.columns.n_dropped:
+            warn(f"Dropped {counted(dropped, 'missing value')}.", MissingDataWarning)
+        return tuple(fit.params())
+
+    def estimate(self, data: Any, *args: Any, **kwds: Any) -> MarginEstimate:
+        """Fit as `fit` does, and return a result with intervals, tests and plots.
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> estimate = mwd.estimate(datasets.aarset())
+        >>> estimate.hazard_shape, round(estimate.aic, 2)
+        ('bathtub', 460.31)
+        """
+        fit = fit_margin(data, args, kwds)
+        params = fit.params()
+        return MarginEstimate(self.freeze(*params), params, fit)
+
+
+def _summary(count: int, a: Any, b: Any, lam: Any) -> tuple[Any, ...]:
+    values = moments.summary(*_inner(a, b, lam), count)
+    return (*values, *[None] * (4 - count))
+
+
+# Here `a` is the support's lower end, not the shape.
+mwd = mwd_gen(a=0.0, name="mwd", shapes="a, b, lam")

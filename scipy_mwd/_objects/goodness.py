@@ -1,0 +1,155 @@
+"""The results of goodness-of-fit tests."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from scipy_mwd._batch import Array
+from scipy_mwd._inference.goodness import MARGIN_TESTS, p_values
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.quantities import PAIR_QUANTITIES
+from scipy_mwd._objects import display
+from scipy_mwd._objects.display import Block, FrozenMapping, Printable, Table
+from scipy_mwd._objects.intervals import ConfidenceInterval
+
+_TITLES = {
+    "ad": "Anderson-Darling",
+    "cvm": "Cramer-von Mises",
+    "ks": "Kolmogorov-Smirnov",
+}
+
+
+class SignificanceResult(NamedTuple):
+    statistic: float
+    pvalue: float
+
+
+class ObservedShare(NamedTuple):
+    """The share of pairs with x > y, with its exact (Clopper-Pearson) interval."""
+
+    share: float
+    interval: ConfidenceInterval
+    n_above: int
+    n_tied: int
+    n: int
+    confidence_level: float
+
+    @classmethod
+    def of(cls, x: Array, y: Array, level: Level) -> "ObservedShare":
+        above, n = int(np.count_nonzero(x > y)), x.size
+        below_low, below_high = level.probabilities(PAIR_QUANTITIES["R"])
+        low = special.betaincinv(above, n - above + 1, below_low) if above else 0.0
+        high = (
+            special.betaincinv(above + 1, n - above, below_high) if above < n else 1.0
+        )
+        interval, tied = ConfidenceInterval(float(low), float(high)), np.sum(x == y)
+        return cls(above / n, interval, above, int(tied), n, level.confidence)
+
+    def in_words(self, digits: int) -> str:
+        share, low, high = (
+            display.number(v, digits) for v in (self.share, *self.interval)
+        )
+        tied = f" ({self.n_tied} tied)" if self.n_tied else ""
+        return (
+            f"Without the model: strength exceeds stress in {self.n_above} of {self.n} "
+            f"pairs{tied}, a share of {share} (exact "
+            f"{display.percent(self.confidence_level)} interval {low} to {high})."
+        )
+
+
+def results(observed: Array, null: Array) -> list[SignificanceResult]:
+    pairs = zip(observed.tolist(), p_values(observed, null).tolist(), strict=True)
+    return [SignificanceResult(*pair) for pair in pairs]
+
+
+def _row(test: str, result: SignificanceResult, digits: int) -> list[str]:
+    return [
+        _TITLES[test],
+        display.number(result.statistic, digits),
+        f"{result.pvalue:.4f}",
+    ]
+
+
+def _title(n_resamples: int, n_failed: int) -> str:
+    return (
+        f"Goodness of fit, from {n_resamples} refitted samples of the model ({n_failed} "
+        "failed). A small p-value is evidence against the model."
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MarginGoodness(Printable, FrozenMapping[str, SignificanceResult]):
+    """Tests of one margin, each with `statistic` and `pvalue`; also ``result["ad"]``.
+
+    Attributes
+    ----------
+    ad, cvm, ks
+        Anderson-Darling, Cramér-von Mises and Kolmogorov-Smirnov.
+    n_resamples, n_failed : int
+    """
+
+    ad: SignificanceResult
+    cvm: SignificanceResult
+    ks: SignificanceResult
+    n_resamples: int
+    n_failed: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_items", {t: getattr(self, t) for t in MARGIN_TESTS})
+
+    @classmethod
+    def of(cls, observed: Array, null: Array, n_resamples: int) -> "MarginGoodness":
+        ad, cvm, ks = results(observed, null)
+        return cls(ad, cvm, ks, n_resamples, n_resamples - len(null))
+
+    def _blocks(self, digits: int) -> list[Block]:
+        rows = [_row(test, result, digits) for test, result in self.items()]
+        table = Table(["test", "statistic", "p-value"], rows)
+        return [_title(self.n_resamples, self.n_failed), table]
+
+
+@dataclass(frozen=True, repr=False)
+class PairGoodness(Printable):
+    """Tests of both margins and of the copula.
+
+    Attributes
+    ----------
+    strength, stress : MarginGoodness
+    copula
+        The Cramér-von Mises test's `statistic` and `pvalue`.
+    reliability, failure_probability : float
+        The model's R and 1 - R.
+    observed : ObservedShare
+        The plain share of pairs with x > y, and its exact interval.
+    n_resamples, n_failed : int
+    """
+
+    strength: MarginGoodness
+    stress: MarginGoodness
+    copula: SignificanceResult
+    reliability: float
+    failure_probability: float
+    observed: ObservedShare
+    n_resamples: int
+    n_failed: int
+
+    def _blocks(self, digits: int) -> list[Block]:
+        parts: dict[str, Mapping[str, SignificanceResult]] = {
+            "strength": self.strength,
+            "stress": self.stress,
+            "copula": {"cvm": self.copula},
+        }
+        rows = [
+            [part, *_row(test, result, digits)]
+            for part, tests in parts.items()
+            for test, result in tests.items()
+        ]
+        model = display.reliability(self.reliability, self.failure_probability, digits)
+        return [
+            _title(self.n_resamples, self.n_failed),
+            Table(["part", "test", "statistic", "p-value"], rows, labels=2),
+            f"The model gives R = {model}. {self.observed.in_words(digits)}",
+        ]

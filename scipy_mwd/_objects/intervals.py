@@ -1,0 +1,240 @@
+"""The result of `asymptotic_ci` and `bootstrap_ci`."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.stats import FitError
+
+from scipy_mwd._batch import Array
+from scipy_mwd._formulas.margin import LOG_RANGE
+from scipy_mwd._inference.limits import Level, Limits, Replicates, wald
+from scipy_mwd._inference.quantities import Quantity
+from scipy_mwd._objects import display
+from scipy_mwd._objects.display import Block, FrozenMapping, Printable, Table
+from scipy_mwd._objects.shapes import representable
+
+Name: TypeAlias = str | float
+
+
+class ConfidenceInterval(NamedTuple):
+    low: float
+    high: float
+
+
+def life_name(probability: float) -> str:
+    """Name a quantile as engineers do: B10 for 0.1."""
+    return f"B{100 * probability:.10g}"
+
+
+class _ByName(FrozenMapping[Name, Any]):
+    """Finds a quantile by its name or by its probability."""
+
+    def __getitem__(self, key: Name) -> Any:
+        return super().__getitem__(life_name(key) if isinstance(key, float) else key)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
+    """Confidence intervals by name: ``ci["R"].low``, ``ci["R"].high``.
+
+    Attributes
+    ----------
+    estimate, standard_error : mapping of float
+    bootstrap_distribution : mapping of ndarray, or None
+        The replicates that were fitted.
+    confidence_level : float
+    alternative : {"two-sided", "greater", "less"}
+    method : {"asymptotic", "published", "percentile", "basic", "bca"}
+    resampling : {"parametric", "pairs", "groups", "blocks"} or None
+    n_resamples, n_failed : int
+        How many replicates were drawn, and how many of them could not be fitted.
+    """
+
+    _limits: Mapping[Name, ConfidenceInterval]
+    estimate: Mapping[Name, float]
+    standard_error: Mapping[Name, float]
+    confidence_level: float
+    alternative: str
+    method: str
+    resampling: str | None = None
+    bootstrap_distribution: Mapping[Name, Array] | None = None
+    n_resamples: int = 0
+    n_failed: int = 0
+
+    def __getitem__(self, name: Name) -> ConfidenceInterval:
+        return self._limits[name]
+
+    def __iter__(self) -> Iterator[Name]:
+        return iter(self._limits)
+
+    def __len__(self) -> int:
+        return len(self._limits)
+
+    @property
+    def description(self) -> str:
+        """The kind of interval, in words."""
+        if self.resampling is None:
+            return {"published": "asymptotic, as published"}.get(
+                self.method, self.method
+            )
+        return f"{self.method} bootstrap, {self.resampling}"
+
+    def _needs_log(self, name: str) -> bool:
+        logs = (self.estimate[f"log_{name}"], *self[f"log_{name}"])
+        return not all(representable(value) for value in logs if np.isfinite(value))
+
+    def _shown(self) -> list[str]:
+        """List the names to print, with log a in place of an a that no float holds."""
+        names = [str(name) for name in self if not str(name).startswith("log_")]
+        return [
+            f"log_{name}" if f"log_{name}" in self and self._needs_log(name) else name
+            for name in names
+        ]
+
+    def _cells(self, name: str, digits: int) -> list[str]:
+        """Write the estimate and both limits."""
+        values = (self.estimate[name], *self[name])
+        if name != "R":
+            return [display.number(value, digits) for value in values]
+        other = "failure_probability"
+        failures = (self.estimate[other], *reversed(self[other]))
+        return [
+            display.reliability(*both, digits)
+            for both in zip(values, failures, strict=True)
+        ]
+
+    def _blocks(self, digits: int) -> list[Block]:
+        title = f"{level_in_words(self.confidence_level, self.alternative)} ({self.description})"
+        if self.n_resamples:
+            title += f": {self.n_resamples} resamples, {self.n_failed} failed"
+        rows = [
+            [
+                name.replace("log_", "log "),
+                *self._cells(name, digits),
+                display.number(self.standard_error[name], digits),
+            ]
+            for name in self._shown()
+        ]
+        return [title, Table(["", "estimate", "low", "high", "std. error"], rows)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the intervals as strict JSON data, with None for an infinite limit."""
+        return {
+            "method": self.method,
+            "resampling": self.resampling,
+            "confidence_level": self.confidence_level,
+            "alternative": self.alternative,
+            "n_resamples": self.n_resamples,
+            "n_failed": self.n_failed,
+            "intervals": {
+                name: {
+                    "estimate": self.estimate.get(name),
+                    "low": finite_or_none(low),
+                    "high": finite_or_none(high),
+                    "standard_error": finite_or_none(self.standard_error[name]),
+                }
+                for name, (low, high) in self.items()
+            },
+        }
+
+    def _with_lives_moved(self, loc: float, scale: float) -> "Intervals":
+        """Take the quantiles from the fit's own axis to the data's."""
+
+        def moved(values: Mapping[Name, Any], shift: float, kind: Any) -> Any:
+            return _ByName(
+                {
+                    name: kind(shift + scale * np.asarray(value))
+                    if str(name).startswith("B")
+                    else value
+                    for name, value in values.items()
+                }
+            )
+
+        replicates = self.bootstrap_distribution
+        return replace(
+            self,
+            _limits=moved(self, loc, lambda ends: ConfidenceInterval(*ends.tolist())),
+            estimate=moved(self.estimate, loc, float),
+            standard_error=moved(self.standard_error, 0.0, float),
+            bootstrap_distribution=replicates and moved(replicates, loc, read_only),
+        )
+
+
+def level_in_words(confidence_level: float, alternative: str) -> str:
+    kinds = {
+        "two-sided": "intervals",
+        "greater": "lower bounds",
+        "less": "upper bounds",
+    }
+    return f"{display.percent(confidence_level)} {kinds[alternative]}"
+
+
+def finite_or_none(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def read_only(array: Array) -> Array:
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
+def _assemble(limits: dict[str, Limits], level: Level, method: str) -> Intervals:
+    numbers = {
+        name: [np.asarray(v).item() for v in found] for name, found in limits.items()
+    }
+    if np.isnan(list(numbers.values())).any():
+        raise FitError(
+            "The data hold too little information for this interval. Try bootstrap_ci, "
+            "or hold a shape fixed."
+        )
+    estimates: dict[Name, float] = {name: row[0] for name, row in numbers.items()}
+    ends: dict[Name, ConfidenceInterval] = {
+        name: ConfidenceInterval(*row[1:3]) for name, row in numbers.items()
+    }
+    for name in [name for name in numbers if f"log_{name}" in numbers]:
+        # Beyond the floats, a has no estimate, and its limits are rounded outwards.
+        if not representable(estimates[f"log_{name}"]):
+            del estimates[name]
+        low, high = ends[name]
+        high = (
+            max(high, float(np.exp(-LOG_RANGE))) if high < np.exp(LOG_RANGE) else np.inf
+        )
+        ends[name] = ConfidenceInterval(low, high)
+    errors: dict[Name, float] = {name: row[3] for name, row in numbers.items()}
+    return Intervals(_ByName(ends), _ByName(estimates), _ByName(errors), *level, method)
+
+
+def from_errors(
+    quantities: Mapping[str, Quantity],
+    values: Array,
+    errors: Array,
+    level: Level,
+    *,
+    as_published: bool = False,
+) -> Intervals:
+    limits = {
+        name: wald(quantity, values, errors, level, as_published=as_published)
+        for name, quantity in quantities.items()
+    }
+    return _assemble(limits, level, "published" if as_published else "asymptotic")
+
+
+def from_replicates(
+    quantities: Mapping[str, Quantity],
+    replicates: Replicates,
+    level: Level,
+    method: str,
+) -> Intervals:
+    limits = {
+        name: replicates.limits(q, level, method) for name, q in quantities.items()
+    }
+    distribution: dict[Name, Array] = {
+        name: read_only(replicates.natural(quantity))
+        for name, quantity in quantities.items()
+    }
+    return replace(
+        _assemble(limits, level, method), bootstrap_distribution=_ByName(distribution)
+    )

@@ -1,0 +1,205 @@
+"""From the arguments of SciPy's `fit` to one fitted margin."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize
+from scipy.stats import FitError
+
+from scipy_mwd._batch import Array, quiet
+from scipy_mwd._estimation import profile
+from scipy_mwd._estimation.margins import Fixed, fit_margins, has_finite_optimum
+from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.moments import fit_by_moments, moment_loss
+from scipy_mwd._estimation.sample import Frame, Sample
+from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._objects import options
+from scipy_mwd._objects.data import Columns, read_margin
+from scipy_mwd._objects.shapes import MarginParams, hand_out
+
+MARGIN_METHODS = (*METHODS, "mm")
+NO_OPTIMUM = (
+    "There is no finite optimum: the failures are too few to fix the shapes, as when no "
+    "unit is known to have outlived a failure. Hold some, for example with fb=1, flam=0."
+)
+_SHAPES = ("a", "b", "lam")
+
+
+class MarginFit(NamedTuple):
+    """A fit to (data − loc)/scale, where loc and scale were held or profiled."""
+
+    method: str
+    fixed: Fixed
+    columns: Columns
+    loc: float
+    scale: float
+    # The standardised units in their original order, and the margin fitted to them.
+    units: Sample
+    margin: Margin
+    # "loc" or "scale", if one was estimated.
+    profiled: str | None
+    # Whether loc and scale may carry an a that no float holds.
+    free_loc: bool
+    free_scale: bool
+
+    def params(self) -> MarginParams:
+        if self.fixed.a is not None:
+            params = MarginParams(*(float(s[0]) for s in self.margin.unit_shapes()))
+        else:
+            params = hand_out(
+                self.margin, free_loc=self.free_loc, free_scale=self.free_scale
+            )
+        held = {name: v for name, v in self.fixed._asdict().items() if v is not None}
+        loc, scale = self.loc + self.scale * params.loc, self.scale * params.scale
+        return params._replace(loc=loc, scale=scale, **held)
+
+
+def _held(kwds: dict[str, Any], *spellings: str) -> Any:
+    given = {
+        name: value for name in spellings if (value := kwds.pop(name, None)) is not None
+    }
+    if len(given) > 1:
+        raise ValueError(
+            f"{' and '.join(given)} fix the same parameter. Pass only one."
+        )
+    return next(iter(given.values()), None)
+
+
+def _fixed_shapes(kwds: dict[str, Any]) -> Fixed:
+    values = []
+    for index, name in enumerate(_SHAPES):
+        value = _held(kwds, f"f{index}", f"f{name}", f"fix_{name}")
+        check = options.positive if name == "a" else options.nonnegative
+        values.append(None if value is None else check(f"f{name}", value))
+    fixed = Fixed(*values)
+    if fixed.b == 0 and fixed.lam == 0:
+        raise ValueError(
+            "fb and flam are both 0. At least one of b and lam must be positive."
+        )
+    return fixed
+
+
+def _refuse_censoring(columns: Columns, method: str, profiled: str | None) -> None:
+    if columns.running is None and columns.since is None:
+        return
+    if profiled:
+        raise ValueError(
+            f"{profiled} cannot be estimated from censored data. Hold it with f{profiled}."
+        )
+    if method == "mm":
+        raise ValueError("method='mm' cannot fit censored data. Use method='mle'.")
+    if columns.since is not None and not METHODS[method].takes_intervals:
+        raise ValueError(
+            f"method={method!r} takes right-censored data, but not left- or "
+            "interval-censored data. Use method='mle'."
+        )
+
+
+def _solve(sample: Sample, method: str, fixed: Fixed) -> Margin:
+    if method == "mm":
+        return fit_by_moments(sample, fixed)
+    fits = fit_margins(sample, method, fixed)
+    if fits.converged[0]:
+        return fits.margin
+    if not has_finite_optimum(sample, method, fixed)[0]:
+        raise FitError(NO_OPTIMUM)
+    raise FitError(
+        "There is no finite optimum with b or lam positive, or the fixed values lie too "
+        "far from the data to reach it. Check the data and any fixed values."
+    )
+
+
+@quiet
+def _polish(
+    optimizer: Any, sample: Sample, method: str, fixed: Fixed, optimum: Margin
+) -> Margin:
+    """Let the caller's optimiser search on from our optimum, and keep what is better."""
+    if isinstance(optimizer, str):
+        name = optimizer if optimizer.startswith("fmin") else f"fmin_{optimizer}"
+        optimizer = getattr(optimize, name, optimizer)
+    if not callable(optimizer):
+        raise ValueError(
+            f"optimizer must be callable, like optimize.fmin, not {optimizer!r}."
+        )
+    a, b, lam, loc, scale = hand_out(optimum)
+    start, free = np.array([a, b, lam]), [value is None for value in fixed]
+    frame = Frame.around(sample.values)
+    criterion = None if method == "mm" else METHODS[method].criterion(sample, frame)
+
+    def margin_at(values: Array) -> Margin:
+        shapes = start.copy()
+        shapes[free] = values
+        return MarginParams(shapes[0], shapes[1], shapes[2], loc, scale).margin()
+
+    def loss(values: Array, *_: Any) -> float:
+        margin = margin_at(values)
+        if min(margin.b[0], margin.lam[0]) < 0:
+            return np.inf
+        if criterion is None:
+            value = moment_loss(margin, sample, fixed)
+        else:
+            value = criterion(frame.point(margin)).loss[0]
+        return float(value) if np.isfinite(value) else np.inf
+
+    found = optimizer(loss, start[free], args=(sample.values[0],), disp=0)
+    found = np.atleast_1d(getattr(found, "x", found))
+    best = loss(start[free])
+    return margin_at(found) if loss(found) < best - 1e-10 * (1 + abs(best)) else optimum
+
+
+def fit_margin(data: Any, guesses: tuple[Any, ...], kwds: dict[str, Any]) -> MarginFit:
+    if len(guesses) > len(_SHAPES):
+        raise TypeError(
+            "Too many input arguments: give at most a guess for a, b and lam."
+        )
+    method = options.choice("method", kwds.pop("method", "mle"), MARGIN_METHODS)
+    fixed, floc, fscale = (
+        _fixed_shapes(kwds),
+        _held(kwds, "floc"),
+        _held(kwds, "fscale"),
+    )
+    loc = 0.0 if floc is None else options.number("floc", floc)
+    scale = 1.0 if fscale is None else options.positive("fscale", fscale)
+    optimizer, wants_loc = (
+        kwds.pop("optimizer", None),
+        kwds.pop("loc", None) is not None,
+    )
+    kwds.pop("scale", None)  # A guess, like the positional ones. The solver needs none.
+    reading = {
+        k: kwds.pop(k) for k in ("nan_policy", "names", "row_labels") if k in kwds
+    }
+    if kwds:
+        raise TypeError(f"Unknown arguments: {', '.join(kwds)}.")
+
+    profiled = "loc" if wants_loc and floc is None else None
+    if not (profiled or fixed.free_count):
+        if fscale is not None:
+            raise ValueError("All parameters fixed. There is nothing to optimize.")
+        profiled = "scale"
+    least = fixed.free_count + (profiled is not None)
+    columns = read_margin(
+        data,
+        least=max(least, 2) if profiled == "loc" else least,
+        floor=-np.inf if profiled == "loc" else loc,
+        **reading,
+    ).or_raise()
+    _refuse_censoring(columns, method, profiled)
+    if profiled and method == "mm":
+        raise ValueError(f"method='mm' cannot estimate {profiled}. Use method='mps'.")
+    if profiled == "loc":
+        loc = scale * profile.threshold(
+            np.sort(columns.values[0]) / scale, method, fixed
+        )
+    elif profiled == "scale":
+        scale = profile.scale(np.sort(columns.values[0]) - loc, method, fixed)
+
+    units = columns.units()
+    if loc or scale != 1:
+        since = None if units.since is None else (units.since - loc) / scale
+        units = Sample((units.values - loc) / scale, units.running, since)
+    sample = Sample.of(*units)
+    margin = _solve(sample, method, fixed)
+    if optimizer is not None and fixed.free_count:
+        margin = _polish(optimizer, sample, method, fixed, margin)
+    free = floc is None, fscale is None and not fixed.lam
+    return MarginFit(method, fixed, columns, loc, scale, units, margin, profiled, *free)

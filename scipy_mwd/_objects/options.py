@@ -1,0 +1,114 @@
+"""Checks on arguments other than data."""
+
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from scipy_mwd._inference.jobs import Runner, Workers
+from scipy_mwd._inference.limits import ALTERNATIVES, Level
+
+Seed: TypeAlias = (
+    int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
+)
+
+
+def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
+    allowed = tuple(allowed)
+    if not isinstance(value, str) or value.lower() not in allowed:
+        listed = ", ".join(map(repr, allowed))
+        raise ValueError(f"Unknown {name} {value!r}. Use one of {listed}.")
+    return value.lower()
+
+
+def choices(
+    name: str, values: str | Sequence[str], allowed: Sequence[str]
+) -> tuple[str, ...]:
+    listed = values if np.iterable(values) and not isinstance(values, str) else [values]
+    return tuple(dict.fromkeys(choice(name, value, allowed) for value in listed))
+
+
+def number(name: str, value: Any) -> float:
+    try:
+        if isinstance(value, str | bytes) or np.ndim(value) or np.iscomplexobj(value):
+            raise TypeError
+        result = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name} must be a single number, not {value!r}.") from None
+    if not np.isfinite(result):
+        raise ValueError(f"{name} must be finite, not {result}.")
+    return result
+
+
+def nonnegative(name: str, value: Any) -> float:
+    if (result := number(name, value)) < 0:
+        raise ValueError(f"{name} must be zero or positive, not {result}.")
+    return result
+
+
+def positive(name: str, value: Any) -> float:
+    if (result := number(name, value)) <= 0:
+        raise ValueError(f"{name} must be positive, not {result}.")
+    return result
+
+
+def probability(name: str, value: Any) -> float:
+    if not 0 < (result := number(name, value)) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, as 0.95 does, not {value}.")
+    return result
+
+
+def count(name: str, value: Any, least: int) -> int:
+    result = number(name, value)
+    if isinstance(value, bool) or result < least or not result.is_integer():
+        raise ValueError(
+            f"{name} must be a whole number from {least} up, not {value!r}."
+        )
+    return int(result)
+
+
+def level(confidence_level: float, alternative: str) -> Level:
+    return Level(
+        probability("confidence_level", confidence_level),
+        choice("alternative", alternative, ALTERNATIVES),
+    )
+
+
+def runner(workers: Workers, progress: bool | None) -> Runner:
+    if not callable(workers) and not (
+        isinstance(workers, Integral) and (workers >= 1 or workers == -1)
+    ):
+        raise ValueError(
+            "workers must be a positive count, -1 for every core, or a map-like "
+            f"callable, not {workers!r}."
+        )
+    return Runner(workers, progress)
+
+
+def seed(rng: Seed) -> int:
+    """Reduce `rng` to one integer that repeats the run, and that JSON holds exactly."""
+    if isinstance(rng, Integral) and rng >= 0:
+        return int(rng)
+    if isinstance(rng, np.random.RandomState):
+        return int(rng.randint(2**53, dtype=np.int64))
+    try:
+        return int(np.random.default_rng(rng).integers(2**53))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be None, an integer from 0 up or a NumPy generator, not {rng!r}."
+        ) from None
+
+
+def generator(random_state: Seed) -> Any:
+    """Follow SciPy's `random_state`, where None means NumPy's global state."""
+    if random_state is None:
+        return np.random
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return random_state
+    return np.random.default_rng(seed(random_state))
+
+
+def sample_shape(size: int | Sequence[int] | None) -> tuple[int, ...]:
+    lengths = () if size is None else np.atleast_1d(size).tolist()
+    return tuple(count("size", length, 0) for length in lengths)

@@ -1,0 +1,144 @@
+"""The bootstrap's options and bookkeeping, shared by margins and pairs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import FitError
+
+from scipy_mwd._batch import Array
+from scipy_mwd._inference.bootstrap import Statistic, jackknife, replicate
+from scipy_mwd._inference.jobs import Runner, Workers
+from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level, Replicates
+from scipy_mwd._inference.quantities import Quantity
+from scipy_mwd._inference.resampling import (
+    JACKKNIFE_GROUPS,
+    Data,
+    FromBlocks,
+    FromGroups,
+    Scheme,
+)
+from scipy_mwd._objects import options
+from scipy_mwd._objects.intervals import Intervals, from_replicates
+from scipy_mwd._warnings import ResamplingWarning, warn
+
+RESAMPLINGS = ("parametric", "pairs")
+
+
+class Run(NamedTuple):
+    """How many samples to draw, from which seed, and where."""
+
+    n_resamples: int
+    seed: int
+    runner: Runner
+
+    @classmethod
+    def checked(
+        cls,
+        n_resamples: int,
+        rng: options.Seed,
+        workers: Workers,
+        progress: bool | None,
+    ) -> "Run":
+        count = options.count("n_resamples", n_resamples, 2)
+        return cls(count, options.seed(rng), options.runner(workers, progress))
+
+    def replicates(self, scheme: Scheme, statistic: Statistic) -> Array:
+        values = replicate(scheme, statistic, *self)
+        if len(values) < 2:
+            raise FitError(
+                f"Only {len(values)} of {self.n_resamples} resamples could be fitted. "
+                "The sample is too small or too tied to resample."
+            )
+        if failed := self.n_resamples - len(values):
+            warn(
+                f"{failed} of {self.n_resamples} resamples could not be fitted, usually "
+                "for want of distinct values. The result rests on the others; n_failed "
+                "has the count.",
+                ResamplingWarning,
+            )
+        return values
+
+
+def _group_numbers(groups: Any, kept: Array) -> Array:
+    labels = np.asarray(groups, dtype=object)
+    if labels.shape != kept.shape:
+        raise ValueError(
+            f"groups must hold one label for each of the {len(kept)} rows, but has the "
+            f"shape {labels.shape}."
+        )
+    numbers: dict[Any, int] = {}
+    for position in np.flatnonzero(kept):
+        label = labels[position]
+        if label is None or type(label).__name__ == "NAType" or label != label:
+            raise ValueError(f"groups has no label at position {position}. Fill it in.")
+        numbers.setdefault(label, len(numbers))
+    if len(numbers) < 2:
+        raise ValueError("groups must hold at least two different labels, but has one.")
+    return np.array([numbers[label] for label in labels[kept]])
+
+
+class Plan(NamedTuple):
+    """What to resample. BCa's jackknife leaves out the groups of `units`."""
+
+    name: str
+    scheme: Scheme
+    units: FromBlocks | FromGroups
+
+    @classmethod
+    def checked(
+        cls,
+        model: Scheme,
+        data: Data,
+        kept: Array,
+        resampling: str,
+        groups: Any,
+        block_size: int | None,
+    ) -> "Plan":
+        resampling = options.choice("resampling", resampling, RESAMPLINGS)
+        if groups is not None and block_size is not None:
+            raise ValueError("Pass groups or block_size, not both.")
+        if groups is not None:
+            grouped = FromGroups(data, _group_numbers(groups, kept))
+            return cls("groups", grouped, grouped)
+        units = FromBlocks(data)
+        if block_size is None:
+            return cls(
+                resampling, model if resampling == "parametric" else units, units
+            )
+        size = options.count("block_size", block_size, 1)
+        if 2 * size > units.n:
+            raise ValueError(
+                f"block_size must be at most half of the {units.n} rows, not {size}."
+            )
+        return cls("blocks", FromBlocks(data, size), FromBlocks(data, size))
+
+    def intervals(
+        self,
+        statistic: Statistic,
+        quantities: Mapping[str, Quantity],
+        centre: Array,
+        level: Level,
+        method: str,
+        run: Run,
+    ) -> Intervals:
+        method = options.choice("method", method, BOOTSTRAP_METHODS)
+        values = run.replicates(self.scheme, statistic)
+        left_out = None
+        if method == "bca":
+            left_out = jackknife(self.units.data, self.units.labels, statistic)
+            if len(left_out) < min(self.units.labels.max() + 1, JACKKNIFE_GROUPS):
+                warn(
+                    "Some of the jackknife's samples could not be fitted, so BCa's "
+                    "acceleration rests on the others. Prefer method='percentile'.",
+                    ResamplingWarning,
+                )
+        return replace(
+            from_replicates(
+                quantities, Replicates(centre, values, left_out), level, method
+            ),
+            resampling=self.name,
+            n_resamples=run.n_resamples,
+            n_failed=run.n_resamples - len(values),
+        )

@@ -1,0 +1,248 @@
+"""`simulate`: Monte Carlo studies of the estimators and their intervals."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import FitError
+
+from scipy_mwd._batch import Array, concatenate, quiet
+from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.pairs import PAIR_METHODS, Recipe
+from scipy_mwd._inference.jobs import Workers, split
+from scipy_mwd._inference.quantities import PAIR_QUANTITIES, pair_values
+from scipy_mwd._inference.resampling import FromPair
+from scipy_mwd._inference.study import INTERVAL_KINDS, Outcome, Study, applies
+from scipy_mwd._objects import display, options
+from scipy_mwd._objects.display import Block, Printable, Table
+from scipy_mwd._objects.pair import PairParams, clayton_mwd
+from scipy_mwd._objects.pair_fitting import recipe_for
+from scipy_mwd._objects.pair_inference import require_refittable
+from scipy_mwd._warnings import ResamplingWarning, warn
+
+
+class StudyRow(NamedTuple):
+    """One cell of a study. Each `_error` is the Monte Carlo error of the field before."""
+
+    n: int
+    method: str
+    parameter: str
+    true: float
+    bias: float
+    bias_error: float
+    mse: float
+    mse_error: float
+    # Samples that could not be fitted, or else gave no interval of this kind.
+    n_failed: int
+    interval: str | None = None
+    coverage: float | None = None
+    coverage_error: float | None = None
+    mean_length: float | None = None
+    mean_length_error: float | None = None
+    n_failed_resamples: int = 0
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation(Printable, Sequence[StudyRow]):
+    """The rows of a study, which ``pandas.DataFrame`` accepts as they are.
+
+    Attributes
+    ----------
+    rows : tuple of StudyRow
+    n_replicates : int
+    seed : int
+        Passed as `rng`, it repeats the study.
+    """
+
+    rows: tuple[StudyRow, ...]
+    n_replicates: int
+    seed: int
+    digits: int = 3
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.rows[index]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def _blocks(self, digits: int) -> list[Block]:
+        def cell(row: StudyRow, name: str) -> str:
+            if (value := getattr(row, name)) is None:
+                return ""
+            return (
+                f"{display.number(value, digits)} ({getattr(row, f'{name}_error'):.1g})"
+            )
+
+        has_intervals = any(row.interval for row in self.rows)
+        labels = ["n", "method", "parameter", *["interval"] * has_intervals]
+        measures = ["bias", "mse", *["coverage", "mean_length"] * has_intervals]
+        rows = [
+            [str(getattr(row, label) or "") for label in labels]
+            + [
+                display.number(row.true, digits),
+                *(cell(row, name) for name in measures),
+            ]
+            + [str(row.n_failed)]
+            for row in self.rows
+        ]
+        title = (
+            f"{self.n_replicates} samples for each n, seed {self.seed}. Monte Carlo errors "
+            "are in brackets."
+        )
+        header = [
+            *labels,
+            "true",
+            *(name.replace("_", " ") for name in measures),
+            "failed",
+        ]
+        return [title, Table(header, rows, labels=len(labels))]
+
+
+def _mean(values: Array) -> tuple[float, float]:
+    """Give the mean and its standard error."""
+    size = np.abs(values).max() or 1.0
+    if size == np.inf:
+        return np.inf, 0.0
+    error = size * np.std(values / size, ddof=1) / np.sqrt(len(values))
+    return float(size * np.mean(values / size)), float(error)
+
+
+def _rows(
+    study: Study, recipe: Recipe, outcome: Outcome, count: int
+) -> Iterator[StudyRow]:
+    n, truth = study.scheme.n, pair_values(study.scheme.pair)[0]
+    if len(outcome.values) < 2:
+        raise FitError(
+            f"Hardly any sample of {n} pairs could be fitted by {recipe.method!r}."
+        )
+    for q, name in enumerate(study.names):
+        column, scale, sign = PAIR_QUANTITIES[name]
+        true = float(scale.natural(sign * truth[column]))
+        errors = scale.natural(sign * outcome.values[:, column]) - true
+        measures = (*_mean(errors), *_mean(errors**2), count - len(errors))
+        plain = StudyRow(n, recipe.method, name, true, *measures)
+        kinds = [
+            (k, kind) for k, kind in enumerate(study.kinds) if applies(kind, recipe)
+        ]
+        if not kinds:
+            yield plain
+        for k, kind in kinds:
+            limits = outcome.limits[:, k, q]
+            low, high = limits[~np.isnan(limits).any(axis=1)].T
+            row = plain._replace(
+                interval=kind,
+                n_failed=count - len(low),
+                n_failed_resamples=int(outcome.failed_resamples[:, k].sum()),
+            )
+            if len(low) > 1:
+                coverage, length = (
+                    _mean((low <= true) * (true <= high) * 1.0),
+                    _mean(high - low),
+                )
+                row = row._replace(
+                    coverage=coverage[0],
+                    coverage_error=coverage[1],
+                    mean_length=length[0],
+                    mean_length_error=length[1],
+                )
+            yield row
+
+
+@quiet
+def simulate(
+    pair: clayton_mwd,
+    n: int | Sequence[int],
+    *,
+    methods: str | Sequence[str] = tuple(METHODS),
+    n_replicates: int = 1000,
+    intervals: str | Sequence[str] | None = "asymptotic",
+    n_resamples: int = 500,
+    confidence_level: float = 0.95,
+    alternative: str = "two-sided",
+    theta_method: str | None = None,
+    one_step: bool = True,
+    rng: options.Seed = None,
+    workers: Workers = 1,
+    progress: bool | None = None,
+) -> Simulation:
+    """Measure bias, MSE, coverage and interval length, on samples drawn from `pair`.
+
+    Parameters
+    ----------
+    pair : clayton_mwd
+        The true model.
+    n : int or sequence of int
+        Sample sizes.
+    methods : sequence of {"mle", "lse", "wlse", "mps", "joint"}
+        Every method sees the same samples.
+    n_replicates : int
+        Samples of each size.
+    intervals : sequence of str, or None
+        "asymptotic"; "published" (for "mle" only); the parametric bootstrap's
+        "percentile" (or "bootstrap"), "basic" and "bca"; and "pairs-percentile",
+        "pairs-basic" and "pairs-bca".
+    n_resamples : int
+        For each sample's bootstrap.
+    confidence_level, alternative, rng, workers, progress
+        As in `clayton_mwd.bootstrap_ci`.
+    theta_method, one_step
+        As in `clayton_mwd.fit`.
+
+    Examples
+    --------
+    >>> from scipy_mwd import clayton_mwd, simulate
+    >>> pair = clayton_mwd((0.75, 1.5, 0.6), (1.2, 0.5, 0.9), theta=1.0)
+    >>> study = simulate(pair, n=[100], methods="mle", n_replicates=200, rng=1)
+    >>> [(row.parameter, row.coverage > 0.9) for row in study if row.parameter == "R"]
+    [('R', True)]
+    """
+    if not isinstance(pair, clayton_mwd):
+        raise ValueError(f"pair must be a clayton_mwd, not {pair!r}.")
+    sizes = list(
+        dict.fromkeys(options.count("n", size, 3) for size in np.ravel(n).tolist())
+    )
+    recipes = tuple(
+        recipe_for(method, theta_method, one_step=one_step)
+        for method in options.choices("method", methods, PAIR_METHODS)
+    )
+    if not (sizes and recipes):
+        raise ValueError("n and methods must each have at least one entry.")
+    require_refittable(pair._pair, recipes[0])
+    asked = options.choices("interval", intervals or (), (*INTERVAL_KINDS, "bootstrap"))
+    kinds = tuple(
+        dict.fromkeys(kind.replace("bootstrap", "percentile") for kind in asked)
+    )
+    stored = pair.to_dict()
+    names = [
+        name if stored[name] is not None else f"log_{name}"
+        for name in PairParams._fields
+    ]
+    settings = (
+        recipes,
+        kinds,
+        (*names, "R", "failure_probability"),
+        options.level(confidence_level, alternative),
+        options.count("n_resamples", n_resamples, 2),
+    )
+    count, seed = options.count("n_replicates", n_replicates, 2), options.seed(rng)
+
+    studies = [Study(FromPair(pair._pair, size), *settings) for size in sizes]
+    jobs = [
+        split(study, count, study.chunk_size, seed, study.scheme.n) for study in studies
+    ]
+    results = iter(
+        options.runner(workers, progress).run([c for job in jobs for c in job])
+    )
+    rows: list[StudyRow] = []
+    for study, job in zip(studies, jobs, strict=True):
+        by_method = zip(*(next(results) for _ in job), strict=True)
+        for recipe, outcomes in zip(recipes, by_method, strict=True):
+            rows += _rows(study, recipe, concatenate(list(outcomes)), count)
+    if any(row.n_failed or row.n_failed_resamples for row in rows):
+        warn(
+            "Some samples or resamples could not be fitted. The measures rest on the "
+            "others; n_failed and n_failed_resamples have the counts.",
+            ResamplingWarning,
+        )
+    return Simulation(tuple(rows), count, seed)

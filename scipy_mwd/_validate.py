@@ -1,0 +1,228 @@
+"""`validate`: does this data suit the model?"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from scipy_mwd._batch import Array, quiet
+from scipy_mwd._estimation.margins import ALL_FREE, has_finite_optimum
+from scipy_mwd._estimation.pairs import Recipe, fit_pairs
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.reliability import by_quadrature
+from scipy_mwd._inference import screening
+from scipy_mwd._objects.data import Columns, Finding, is_paired, read_margin, read_pair
+from scipy_mwd._objects.display import Block, Printable, counted
+from scipy_mwd._objects.margin_fitting import NO_OPTIMUM
+
+_TIED_SHARE = 0.2
+_UNIT_RATIO = 8.0
+# Below this many expected events in the whole sample, the data cannot check 1 − R.
+_EXPECTED_EVENTS = 0.1
+
+
+@dataclass(frozen=True, repr=False)
+class Validation(Printable):
+    """What `validate` found.
+
+    Attributes
+    ----------
+    findings : tuple of Finding
+    """
+
+    findings: tuple[Finding, ...]
+
+    @property
+    def ok(self) -> bool:
+        """True if no finding is an error."""
+        return all(finding.severity != "error" for finding in self.findings)
+
+    @property
+    def codes(self) -> frozenset[str]:
+        return frozenset(finding.code for finding in self.findings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the findings as JSON data."""
+        findings = [asdict(f) | {"rows": list(f.rows)} for f in self.findings]
+        return {"ok": self.ok, "findings": findings}
+
+    def _blocks(self, digits: int) -> list[Block]:
+        if not self.findings:
+            return ["The checks on the data found nothing."]
+        return [
+            f"{f.severity.capitalize()} [{f.code}]: {f.message}" for f in self.findings
+        ]
+
+
+def _warning(code: str, message: str, rows: Array | Sequence[int] = ()) -> Finding:
+    return Finding(code, "warning", tuple(np.sort(rows).tolist()), message)
+
+
+def _rounding(values: Array, rows: Array, name: str) -> Iterator[Finding]:
+    n = len(values)
+    distinct, groups, counts = np.unique(
+        values, return_inverse=True, return_counts=True
+    )
+    if n - len(distinct) > max(_TIED_SHARE * n, 1):
+        yield _warning(
+            "ties",
+            f"{name} has only {len(distinct)} distinct values among {n}. The fits allow "
+            "for ties, but coarse rounding blurs the tails: use more digits if you have "
+            "them.",
+            rows[counts[groups] > 1],
+        )
+    if counts[-1] >= max(3, 0.02 * n) and counts[-1] > 2 * counts[-4:-1].max(initial=0):
+        yield _warning(
+            "saturation",
+            f"{counts[-1]} values of {name} sit at its maximum, {distinct[-1]:g}. If that "
+            "is a ceiling of the instrument or the test, they are right-censored: fit "
+            "that margin as censored data, and distrust its upper tail in a pair.",
+            rows[values == distinct[-1]],
+        )
+
+
+def _column_findings(columns: Columns, index: int) -> Iterator[Finding]:
+    values, name = columns.values[index], columns.labels.names[index]
+    rows = np.flatnonzero(columns.kept)
+    yield from _rounding(values, rows, name)
+    if (found := np.sort(screening.outliers(values))).size:
+        places = ", ".join(
+            f"{values[k]:g} at {columns.labels.place(rows[k])}" for k in found
+        )
+        yield _warning(
+            "outlier",
+            f"{name} has {counted(len(found), 'value')} far from the rest: {places}. Check "
+            "for a slip in typing or units, and compare the answer with and without.",
+            rows[found],
+        )
+
+
+def _serial(columns: Columns) -> Iterator[Finding]:
+    # A sorted column shows that the rows are not in time order.
+    for values in columns.values:
+        if (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all():
+            return
+    found = [
+        f"{correlation:.2f} in {name}"
+        for values, name in zip(columns.values, columns.labels.names, strict=True)
+        if (correlation := screening.serial_correlation(values)) is not None
+    ]
+    if found:
+        yield _warning(
+            "serial-correlation",
+            f"Neighbouring rows resemble each other (lag-1 rank correlation "
+            f"{' and '.join(found)}), so intervals that take them as independent are too "
+            "narrow. Resample with groups= or block_size=.",
+        )
+
+
+def _poor_margin(name: str) -> Finding:
+    return _warning(
+        "poor-margin-fit",
+        f"The modified Weibull fits {name} poorly (Anderson-Darling test at the 1% level). "
+        "Look at the plots for mixed populations or a tail that the model misses.",
+    )
+
+
+def _pair_findings(columns: Columns) -> Iterator[Finding]:
+    (x, y), names, n = columns.values, columns.labels.names, len(columns.values[0])
+    low, middle, high = np.quantile(columns.values, [0.1, 0.5, 0.9], axis=1)
+    if middle.max() > _UNIT_RATIO * middle.min() and low.max() > high.min():
+        yield _warning(
+            "scale-mismatch",
+            f"The medians of {names[0]} and {names[1]} are {middle[0]:.4g} and "
+            f"{middle[1]:.4g}. R compares them directly, so check that they have the same "
+            "units.",
+        )
+    fit = fit_pairs(x[None], y[None], Recipe.default("mle"))
+    if screening.is_negative(fit.ranks.tau[0], n):
+        yield _warning(
+            "negative-dependence",
+            f"Large {names[0]} goes with small {names[1]} (Kendall's tau = "
+            f"{fit.ranks.tau[0]:.2f}), which a Clayton copula cannot express. The fit takes "
+            "them as independent, which moves R away from 1/2: rely on the plain share of "
+            "pairs instead.",
+        )
+    *poor_margins, poor_copula = screening.pair_misfit(x, y)
+    yield from (
+        _poor_margin(name)
+        for name, poor in zip(names, poor_margins, strict=True)
+        if poor
+    )
+    if poor_copula:
+        yield _warning(
+            "poor-copula-fit",
+            "The Clayton copula fits the dependence poorly (Cramer-von Mises test at the 1% "
+            "level). Compare R with the plain share of pairs before relying on it.",
+        )
+    logit = by_quadrature(fit.pair).logit[0] if fit.converged[0] else 0.0
+    if (rare := expit(-abs(logit))) * n < _EXPECTED_EVENTS:
+        yield _warning(
+            "extrapolation",
+            f"{'1 - R' if logit > 0 else 'R'} is about {rare:.1e}, far below 1/n = "
+            f"{1 / n:.1e}. It rests on the model's tails, which these data cannot check: "
+            "quote a bound, not the estimate.",
+        )
+
+
+@quiet
+def examine(columns: Columns) -> Validation:
+    """Check columns that have been read. Warnings need data without errors."""
+    if columns.errors:
+        return Validation(tuple(columns.errors))
+    units = columns.units()
+    if units.censored:
+        if not has_finite_optimum(Sample.of(*units), "mle", ALL_FREE)[0]:
+            return Validation((Finding("too-few", "error", (), NO_OPTIMUM),))
+        exact = np.flatnonzero(units.failed() & (units.starts() == units.values))
+        ties = _rounding(columns.values[0][exact], exact, columns.labels.names[0])
+        return Validation(
+            tuple(f for f in ties if f.code == "ties") if exact.size else ()
+        )
+    findings = [
+        f for k in range(len(columns.values)) for f in _column_findings(columns, k)
+    ]
+    findings += _serial(columns)
+    if len(columns.values) == 2:
+        findings += _pair_findings(columns)
+    elif screening.margin_misfit(columns.values[0]):
+        findings.append(_poor_margin(columns.labels.names[0]))
+    return Validation(tuple(findings))
+
+
+def validate(
+    x: Any,
+    y: Any = None,
+    *,
+    nan_policy: str = "raise",
+    names: Sequence[str] | None = None,
+    row_labels: Sequence[Any] | None = None,
+) -> Validation:
+    """Check whether data suit the model. Bad data give findings, never an exception.
+
+    Parameters
+    ----------
+    x, y : array_like
+        One sample; or strength and stress, as two columns or one of shape (n, 2).
+    nan_policy : {"raise", "omit"}
+        Whether a missing value is an error or is left out, as in the fits.
+    names, row_labels : sequence, optional
+        What messages call the columns and the rows.
+
+    Examples
+    --------
+    >>> from scipy_mwd import validate
+    >>> result = validate([3.1, 0.0, 4.7, 2.2])
+    >>> result.ok, result.findings[0].code, result.findings[0].rows
+    (False, 'non-positive', (1,))
+    """
+    reading: dict[str, Any] = {
+        "nan_policy": nan_policy,
+        "names": names,
+        "row_labels": row_labels,
+    }
+    return examine(
+        read_pair(x, y, **reading) if is_paired(x, y) else read_margin(x, **reading)
+    )
