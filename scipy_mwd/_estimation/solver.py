@@ -1,10 +1,11 @@
 """Newton's method within bounds, for a whole batch of problems in each step."""
 
-from typing import NamedTuple, Protocol
+from functools import reduce
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from scipy_mwd._batch import Array, quiet, take
+from scipy_mwd._batch import CHUNK_VALUES, Array, quiet, take
 
 # Twice the gain that is left. The last step is still taken, which squares the error.
 _TOLERANCE = 1e-11
@@ -20,11 +21,18 @@ class Expansion(NamedTuple):
     hessian: Array
 
     def plus(self, other: "Expansion") -> "Expansion":
-        return Expansion(*map(np.add, self, other))
+        return Expansion(
+            self.loss + other.loss,
+            self.gradient + other.gradient,
+            self.hessian + other.hessian,
+        )
 
 
 class Criterion(Protocol):
-    """A named tuple of batched arrays that expands its loss about a point."""
+    """A named tuple of batched arrays that expands its loss about a point.
+
+    The loss is a sum along the arrays' last axis, and the first array is the longest.
+    """
 
     def __call__(self, point: Array, /) -> Expansion: ...
 
@@ -41,55 +49,78 @@ class Solution(NamedTuple):
 
 
 def _eliminate(system: Array) -> Array:
-    """Solve systems of shape (p, p + 1, batch) in place, by Gauss–Jordan.
+    """Solve systems of shape (p, p + 1, batch) by Gauss–Jordan.
 
     Pivots are made positive, which turns an indefinite Hessian into a positive
     definite one and leaves any other alone. LAPACK would refuse the whole batch.
     """
     floors = 1e-14 * np.abs(system.diagonal().T) + 1e-200
-    for k, floor in enumerate(floors):
-        row = system[k] / np.maximum(np.abs(system[k, k]), floor)
-        system -= system[:, k, None] * row
+    for k in range(len(system)):
+        # Each pass uses up the first column.
+        column, rest = system[:, :1], system[:, 1:]
+        row = rest[k] / np.maximum(np.abs(column[k, 0]), floors[k])
+        system = rest - column * row
         system[k] = row
-    return system[:, -1]
+    return system[:, 0]
+
+
+def _walk(
+    newton: Array, below: Array, above: Array, held: Array, step: Array, target: Array
+) -> Array:
+    """Go from `step` towards `target`, hold what meets a bound first, and aim again."""
+    size = len(step)
+    wall, move = np.minimum(np.maximum(target, below), above), target - step
+    outside = (wall != target) & ~held
+    reach = np.where(outside, (wall - step) / move, 2.0)
+    # Of several coordinates on their bounds, hold first one that is pressed there.
+    priority = reach - ((reach == 0) & (newton[:, -1] * move > 0))
+    hit = outside & (np.arange(size)[:, None] == priority.argmin(axis=0))
+    step = np.where(hit, wall, step + reach.min(axis=0) * move)
+    target = _aim(newton, below, above, held | hit, step)
+    # Mended pivots differ from leg to leg, so a later leg may not descend.
+    return np.where((newton[:, -1] * target).sum(axis=0) < 0, step, target)
+
+
+def _aim(newton: Array, below: Array, above: Array, held: Array, step: Array) -> Array:
+    """Minimise the quadratic within the bounds, with `held` coordinates at `step`."""
+    system = newton
+    if np.count_nonzero(held):
+        size = len(step)
+        holding = np.zeros(newton.shape)
+        holding.reshape(size * (size + 1), -1)[:: size + 2], holding[:, -1] = 1, step
+        system = np.where(held[:, None], holding, newton)
+    target = _eliminate(system)
+    outside = ((target < below) | (target > above)) & ~held
+    if not np.count_nonzero(outside):
+        return target
+    state, stray = (newton, below, above, held, step, target), outside.any(axis=0)
+    if stray.all():
+        return _walk(*state)
+    rows = np.flatnonzero(stray)
+    target[:, rows] = _walk(*(array.take(rows, axis=-1) for array in state))
+    return target
 
 
 def bounded_step(gradient: Array, hessian: Array, below: Array, above: Array) -> Array:
-    """Give Newton's step, kept between `below` ≤ 0 and `above` ≥ 0.
-
-    It walks towards the minimum of the quadratic, holds the first coordinate that
-    meets a bound there, and aims again.
-    """
+    """Give Newton's step, kept between `below` ≤ 0 and `above` ≥ 0."""
     count, size = gradient.shape
-    gradient, below, above = gradient.T, below.T, above.T
+    # With the batch axis last, every operation runs along contiguous memory.
     newton = np.empty((size, size + 1, count))
-    newton[:, :-1], newton[:, -1] = hessian.transpose(1, 2, 0), -gradient
-    holding = np.zeros_like(newton)
-    holding.reshape(-1, count)[:: size + 2] = 1
-    step, held = holding[:, -1], below == above
-    first_leg = None
-    while True:
-        target = _eliminate(np.where(held[:, None], holding, newton))
-        wall = np.minimum(np.maximum(target, below), above)
-        outside = (target < below) | (target > above)
-        if not np.count_nonzero(outside):
-            break
-        move = target - step
-        reach = np.where(outside, (wall - step) / move, 1.0)
-        # Of several coordinates on their bounds, hold first one that is pressed there.
-        priority = reach - ((reach == 0) & (gradient * move < 0)) - outside
-        hit = outside & (np.arange(size)[:, None] == priority.argmin(axis=0))
-        step[...] = np.where(hit, wall, step + np.fmin(reach.min(axis=0), 1) * move)
-        outside &= ~held
-        held = held | hit
-        if first_leg is None:
-            first_leg = step.copy()
-        if not np.count_nonzero(outside):
-            break
-    if first_leg is not None:
-        # Mended pivots differ from leg to leg, so only the first is sure to descend.
-        target = np.where((gradient * target).sum(axis=0) > 0, first_leg, target)
-    return target.T
+    newton[:, :-1], newton[:, -1] = hessian.transpose(1, 2, 0), -gradient.T
+    below, above = below.T.copy(), above.T.copy()
+    return _aim(newton, below, above, below == above, np.zeros((size, count))).T
+
+
+def _expand(criterion: Criterion, point: Array) -> Expansion:
+    """Sum a long sample in pieces that fit the cache, so that time grows as n does."""
+    longest: Any = criterion
+    while isinstance(longest, tuple):
+        longest = longest[0]
+    if longest.shape[-1] <= CHUNK_VALUES:
+        return criterion(point)
+    size = CHUNK_VALUES // 2
+    pieces = (np.s_[..., k : k + size] for k in range(0, longest.shape[-1], size))
+    return reduce(Expansion.plus, (take(criterion, piece)(point) for piece in pieces))
 
 
 @quiet
@@ -102,19 +133,19 @@ def minimize(
     """
     count = len(start)
     result = Solution.unsolved(start)
-    rows, zeros = np.arange(count), np.zeros_like(start)
+    rows, zeros = np.arange(count), np.zeros(start.shape)
     point, trial, step, lower, upper = start, start, zeros, lower + zeros, upper + zeros
     ceiling, gain, length = np.full(count, np.inf), np.zeros(count), np.ones(count)
 
     for _ in range(_MAX_STEPS):
-        loss, gradient, hessian = criterion(trial)
+        loss, gradient, hessian = _expand(criterion, trial)
         newton = bounded_step(gradient, hessian, lower - trial, upper - trial)
         newton_gain = -np.vecdot(gradient, newton)
         accepted = (loss < ceiling - 1e-4 * length * gain) & np.isfinite(newton_gain)
         slack = loss + _ROUNDING * (np.abs(loss) + 1)
         if np.count_nonzero(accepted) == len(rows):
             point, step, gain, ceiling = trial, newton, newton_gain, slack
-            length = np.ones(len(rows))
+            length.fill(1.0)
             finished = converged = gain < _TOLERANCE
         else:
             point = np.where(accepted[:, None], trial, point)

@@ -122,7 +122,7 @@ def eta_of_depth(depths: Array) -> Array:
 
 
 def _wright_omega(z: Array) -> Array:
-    """Solve ω + log ω = z; below z = −40 only the absolute error is small.
+    """Solve ω + log ω = z, for z from −40 up.
 
     On large arrays this is several times faster than `scipy.special.wrightomega`,
     which would take most of the time of `ppf` and of every simulated sample.
@@ -140,24 +140,29 @@ def _wright_omega(z: Array) -> Array:
 def _invert(
     eta: Array, log_a: Array, b: Array, lam: Array
 ) -> tuple[Array, Array, Array]:
-    """Give the quantile, its log by another route, and where the first is precise."""
+    """Give the quantile, the Weibull's log quantile, and where only the latter holds."""
     excess = eta - log_a
     weibull = excess / b
     z = weibull + (np.log(lam) - np.log(b))
-    omega = _wright_omega(z)
-    direct = np.where((b == 0) | (z > 1e300), excess / lam, omega * (b / lam))
-    return direct, weibull - np.where(lam > 0, omega, 0.0), (b == 0) | (z > 1)
+    # Down here λx is lost beside b.
+    is_weibull = ((z < -39) | (lam == 0)) & (b > 0)
+    x = _wright_omega(z) * (b / lam) if np.count_nonzero(lam) else z
+    if np.count_nonzero(is_linear := (z > 1e300) | (b == 0)):
+        x = np.where(is_linear, excess / lam, x)
+    return x, weibull, is_weibull
 
 
 @quiet
 def quantile(eta: Array, log_a: Array, b: Array, lam: Array) -> Array:
     """Give the x at which log H = `eta`."""
-    direct, logarithm, is_direct = _invert(eta, log_a, b, lam)
-    return np.where(is_direct, direct, np.exp(logarithm))
+    x, weibull, is_weibull = _invert(eta, log_a, b, lam)
+    return (
+        np.where(is_weibull, np.exp(weibull), x) if is_weibull.any() else np.asarray(x)
+    )
 
 
 @quiet
 def log_quantile(eta: Array, log_a: Array, b: Array, lam: Array) -> Array:
     """Give log of `quantile`, also beyond the range of floats; −inf for x ≤ 0."""
-    direct, logarithm, is_direct = _invert(eta, log_a, b, lam)
-    return np.where(is_direct, np.log(np.maximum(direct, 0)), logarithm)
+    x, weibull, is_weibull = _invert(eta, log_a, b, lam)
+    return np.where(is_weibull, weibull, np.log(np.maximum(x, 0)))

@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 
 from scipy_mwd._batch import Array, quiet
 
-_NODES = 20
+_NODES = 17
 _SPLIT = np.linspace(0, 1, 5)
 _MAX_ROUNDS = 40
 # Only rounding noise keeps this many panels of one integral unsettled.

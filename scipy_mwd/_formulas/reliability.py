@@ -14,7 +14,7 @@ from scipy_mwd._formulas.margin import LOG_RANGE, depth, log_quantile
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.quadrature import LogIntegral, integrate
 
-_RTOL = 1e-10
+RTOL = 1e-10
 _EPS = float(np.finfo(float).eps)
 # Panels start at these levels of each η. Outside them lies less than e^−800.
 _LEVELS = np.array([-800.0, -28.0, -4.0, 1.0, 3.5, 10.0])
@@ -116,7 +116,9 @@ def _log_overtaken(own: Array, other: Array, theta: Array) -> Array:
     return np.asarray(log_chance - beyond)
 
 
-def _first_is_smaller(curves: Array, marks: Array, theta: Array) -> LogIntegral:
+def _first_is_smaller(
+    curves: Array, marks: Array, theta: Array, rtol: float
+) -> LogIntegral:
     def log_integrand(t: Array, rows: Array) -> Array:
         panel = curves[..., rows]
         growth = np.exp(np.minimum(t, LOG_RANGE))
@@ -127,31 +129,33 @@ def _first_is_smaller(curves: Array, marks: Array, theta: Array) -> LogIntegral:
 
     # η is a difference of terms as large as `level`; their rounding is not chased.
     noise = _EPS * np.abs(curves[0]).sum(axis=0)
-    inside = integrate(log_integrand, _edges(curves, marks), _RTOL + noise)
+    inside = integrate(log_integrand, _edges(curves, marks), rtol + noise)
     below_origin = -depth(_Curve(*curves[:, 0]).at_origin())
     log_value = np.minimum(np.logaddexp(inside.log_value, below_origin), 0)
     share = np.exp(np.fmin(inside.log_value - log_value, 0))
     return LogIntegral(log_value, inside.relative_error * share + noise + 8 * _EPS)
 
 
-def _oriented(curves: Array, marks: Array, theta: Array, swap: Array) -> LogIntegral:
+def _oriented(
+    curves: Array, marks: Array, theta: Array, swap: Array, rtol: float
+) -> LogIntegral:
     curves, marks = (np.where(swap, both[:, ::-1], both) for both in (curves, marks))
-    return _first_is_smaller(curves, marks, theta)
+    return _first_is_smaller(curves, marks, theta, rtol)
 
 
 @quiet
-def by_quadrature(pair: Pair) -> Reliability:
+def by_quadrature(pair: Pair, rtol: float = RTOL) -> Reliability:
     curves = _curves(pair)
     marks = _Curve(*curves).invert(_LEVELS[:, None, None])
     middles = marks[3]
     swap = middles[0] < middles[1]
-    log_value, relative_error = _oriented(curves, marks, pair.theta, swap)
+    log_value, relative_error = _oriented(curves, marks, pair.theta, swap, rtol)
     # The margins' order only guesses which side is the small one.
     wrong = np.flatnonzero(log_value > -0.1)
     if wrong.size:
         swap[wrong] = ~swap[wrong]
         log_value[wrong], relative_error[wrong] = _oriented(
-            curves[..., wrong], marks[..., wrong], pair.theta[wrong], swap[wrong]
+            curves[..., wrong], marks[..., wrong], pair.theta[wrong], swap[wrong], rtol
         )
     log_value = np.maximum(log_value, -1e300)
     logit = log_value - np.log(-np.expm1(log_value))

@@ -17,13 +17,16 @@ from scipy_mwd._inference.resampling import Data, Scheme, leave_out
 
 Statistic: TypeAlias = Callable[[Any], Array]
 
+# For a replicate's R. The error estimate is cautious, and the sampling error far larger.
+_REPLICATE_RTOL = 1e-6
+
 
 class PairStatistic(NamedTuple):
     recipe: Recipe
 
     def __call__(self, data: Paired) -> Array:
         fits = fit_pairs(data.x, data.y, self.recipe)
-        return pair_values(take(fits.pair, fits.converged))
+        return pair_values(take(fits.pair, fits.converged), _REPLICATE_RTOL)
 
 
 class MarginStatistic(NamedTuple):

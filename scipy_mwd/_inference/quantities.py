@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from scipy_mwd._batch import Array
 from scipy_mwd._formulas.pair import Pair
-from scipy_mwd._formulas.reliability import by_quadrature
+from scipy_mwd._formulas.reliability import RTOL, by_quadrature
 
 # Far beyond where R or 1 − R underflows, and still safe to square.
 _LOGIT_LIMIT = 1e6
@@ -64,10 +64,10 @@ PAIR_QUANTITIES = {
 }
 
 
-def pair_values(pair: Pair) -> Array:
+def pair_values(pair: Pair, rtol: float = RTOL) -> Array:
     """Give log a, b and λ of each margin, θ and logit R, of shape (batch, 8)."""
     if not len(pair.theta):
         return np.empty((0, 8))
-    logit = np.clip(by_quadrature(pair).logit, -_LOGIT_LIMIT, _LOGIT_LIMIT)
+    logit = np.clip(by_quadrature(pair, rtol).logit, -_LOGIT_LIMIT, _LOGIT_LIMIT)
     shapes = (*pair.strength.unit_shapes(), *pair.stress.unit_shapes())
     return np.stack([*shapes, pair.theta, logit], axis=1)

@@ -31,16 +31,20 @@ def _eta(x: Any, a: Any, b: Any, lam: Any) -> Array:
     return margin.log_cumhazard(x, *_inner(a, b, lam))
 
 
-def _quantile(eta: Array, a: Any, b: Any, lam: Any) -> Array:
-    log_a, b, lam = _inner(a, b, lam)
-    if eta.size <= CHUNK_VALUES or log_a.size > 1 or log_a.ndim > eta.ndim:
-        return margin.quantile(eta, log_a, b, lam)
+@quiet
+def _quantile(
+    to_eta: Callable[[Array], Array], q: Any, a: Any, b: Any, lam: Any
+) -> Array:
+    q, (log_a, b, lam) = np.asarray(q, dtype=float), _inner(a, b, lam)
+    if q.size <= CHUNK_VALUES or log_a.size > 1 or log_a.ndim > q.ndim:
+        return margin.quantile(to_eta(q), log_a, b, lam)
     # Pieces that fit the cache are several times faster than one long pass.
-    pieces = np.array_split(eta.ravel(), 4 * eta.size // CHUNK_VALUES)
+    flat, result, size = q.ravel(), np.empty(q.size), CHUNK_VALUES // 3
     shapes = log_a.ravel(), b.ravel(), lam.ravel()
-    return np.concatenate([margin.quantile(p, *shapes) for p in pieces]).reshape(
-        eta.shape
-    )
+    for first in range(0, q.size, size):
+        piece = slice(first, first + size)
+        result[piece] = margin.quantile(to_eta(flat[piece]), *shapes)
+    return result.reshape(q.shape)
 
 
 class mwd_frozen(rv_continuous_frozen):  # type: ignore[misc]
@@ -129,13 +133,10 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
         return np.exp(self._logsf(x, a, b, lam))
 
     def _ppf(self, q: Any, a: Any, b: Any, lam: Any) -> Any:
-        return _quantile(
-            margin.eta_of_probability(np.asarray(q, dtype=float)), a, b, lam
-        )
+        return _quantile(margin.eta_of_probability, q, a, b, lam)
 
-    @quiet
     def _isf(self, q: Any, a: Any, b: Any, lam: Any) -> Any:
-        return _quantile(np.log(-np.log(np.asarray(q, dtype=float))), a, b, lam)
+        return _quantile(lambda sf: np.log(-np.log(sf)), q, a, b, lam)
 
     def _munp(self, n: Any, a: Any, b: Any, lam: Any) -> Any:
         return moments.raw_moment(int(np.ravel(n)[0]), *_inner(a, b, lam))[()]

@@ -23,23 +23,23 @@ from scipy_mwd._estimation.sample import (
     total,
 )
 from scipy_mwd._estimation.solver import Expansion, Solution, minimize
-from scipy_mwd._formulas.margin import depth, depth_derivatives, eta_of_probability
+from scipy_mwd._formulas.margin import depth, depth_derivatives
 
 
 class _Points(NamedTuple):
     """−Σ log h over exact failures, up to a constant."""
 
+    # Σ features, summed in advance to a last axis of length 1.
     feature_total: Array
     slopes: Array
     weights: Array
 
     def __call__(self, point: Array) -> Expansion:
         slope = combine(point, self.slopes)
-        inverse = self.weights / slope
+        inverse, drift = self.weights / slope, -self.feature_total.sum(axis=2)
         return Expansion(
-            -np.vecdot(point, self.feature_total)
-            - np.vecdot(self.weights, np.log(slope)),
-            -self.feature_total - total(self.slopes, inverse),
+            np.vecdot(point, drift) - np.vecdot(self.weights, np.log(slope)),
+            drift - total(self.slopes, inverse),
             gram(self.slopes, inverse / slope),
         )
 
@@ -75,12 +75,9 @@ class Likelihood(NamedTuple):
     intervals: _Intervals | None
 
     def __call__(self, point: Array) -> Expansion:
-        cumhazard = np.exp(combine(point, self.reached))
-        expansion = Expansion(
-            cumhazard.sum(axis=1),
-            total(self.reached, cumhazard),
-            gram(self.reached, cumhazard),
-        )
+        hessian = gram(self.reached, np.exp(combine(point, self.reached)))
+        # The first feature is 1, so the Hessian holds ΣH and its gradient too.
+        expansion = Expansion(hessian[:, 0, 0], hessian[:, 0], hessian)
         for term in (self.points, self.intervals):
             if term is not None:
                 expansion = expansion.plus(term(point))
@@ -107,7 +104,9 @@ def likelihood(sample: Sample, frame: Frame) -> Likelihood:
         intervals = _intervals(frame, sample.since, sample.values, within)
         exact, reached = exact & ~within, _reached(frame, sample.since)
     weights = exact * 1.0
-    points = _Points(total(features, weights), frame.slopes(sample.values), weights)
+    points = _Points(
+        total(features, weights)[..., None], frame.slopes(sample.values), weights
+    )
     return Likelihood(reached, points, intervals)
 
 
@@ -126,8 +125,11 @@ def _start(sample: Sample, frame: Frame, lower: Array, upper: Array) -> Array:
     """Take every value for a failure: a convex loss needs only a finite start."""
     n = sample.values.shape[1]
     features = frame.features(sample.values)
-    targets = eta_of_probability(plotting_positions(np.arange(1.0, n + 1), n))
-    point = regress(features, targets[None], np.ones((1, n)), lower, upper)
+    positions = plotting_positions(np.arange(1.0, n + 1)[None], n)
+    cumhazard = -np.log1p(-positions)
+    # Weighting by the inverse of each η's variance lands near the optimum.
+    weights = cumhazard**2 * (1 / positions - 1)
+    point = regress(features, np.log(cumhazard), weights, lower, upper)
     # Newton's method brings an η that is too high down by only 1 a step.
     top, limit = features[..., -1], np.log(n) + 1
     highest = np.vecdot(point, top)

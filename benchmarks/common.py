@@ -1,0 +1,52 @@
+"""What the benchmark scripts share. Importing it first pins BLAS to one core."""
+
+import os
+import platform
+import sys
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT))
+
+STRENGTH = (0.75, 1.5, 0.6)
+MARGINS = {
+    "A": (STRENGTH, (1.2, 0.5, 0.9)),
+    "B": (STRENGTH, (0.9, 1.4, 0.7)),
+    "W": ((0.25, 2.0, 0.0), (1.0, 1.5, 0.0)),
+}
+
+
+def _seconds(job, calls):
+    start = perf_counter()
+    for _ in range(calls):
+        job()
+    return (perf_counter() - start) / calls
+
+
+def ratio(job, yardstick, rounds=15):
+    """Time the two in turn, so that a busy machine slows both; give the median ratio."""
+    calls = [max(int(0.04 / _seconds(f, 2)), 1) for f in (job, yardstick)]
+    return median(
+        _seconds(job, calls[0]) / _seconds(yardstick, calls[1]) for _ in range(rounds)
+    )
+
+
+def print_table(header, rows):
+    """Print Markdown, a row at a time."""
+    print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header))
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def print_machine():
+    import numpy
+    import scipy
+
+    print(
+        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python "
+        f"{platform.python_version()}, NumPy {numpy.__version__}, SciPy {scipy.__version__}"
+    )
