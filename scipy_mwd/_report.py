@@ -56,14 +56,14 @@ class Report(Printable):
     def _lead(self) -> clayton_mwd:
         return next(iter(self.fits.values()))
 
-    def _intervals(self) -> list[tuple[str, Intervals]]:
-        found = []
+    def _rows(self) -> list[tuple[str, Intervals | None]]:
+        """List each method with each of its intervals, or once if it has none."""
+        rows: list[tuple[str, Intervals | None]] = []
         for method in self.fits:
-            if self.asymptotic is not None and method == self.asymptotic_method:
-                found.append((method, self.asymptotic))
-            if method in self.bootstrap:
-                found.append((method, self.bootstrap[method]))
-        return found
+            own = [self.asymptotic] if method == self.asymptotic_method else []
+            own += [self.bootstrap[method]] if method in self.bootstrap else []
+            rows += [(method, ci) for ci in own or [None]]
+        return rows
 
     def to_dict(self) -> dict[str, Any]:
         """Give the report as strict JSON data, in format 1."""
@@ -97,22 +97,20 @@ class Report(Printable):
 
     def _answer(self, digits: int) -> Table:
         rows = []
-        for method, fit in self.fits.items():
+        for method, ci in self._rows():
+            fit = self.fits[method]
             failure = fit.failure_probability()
             value = display.reliability(fit.reliability(), failure, digits)
-            own = [ci for name, ci in self._intervals() if name == method]
-            limits = [[*ci._cells("R", digits)[1:], ci.description] for ci in own]
-            for low, high, kind in limits or [["", "", "none"]]:
-                rows.append(
-                    [method, kind, value, low, high, display.number(failure, digits)]
-                )
+            limits = ci._cells("R", digits)[1:] if ci else ["", ""]
+            kind = ci.description if ci else "none"
+            rows.append([method, kind, value, *limits, display.number(failure, digits)])
         return Table(
             ["method", "interval", "R", "low", "high", "1 - R"], rows, labels=2
         )
 
     def _parameters(self, digits: int) -> list[Block]:
         stored = [fit.to_dict() for fit in self.fits.values()]
-        intervals = self._intervals()
+        intervals = [(method, ci) for method, ci in self._rows() if ci]
         names = [
             f"log_{name}"
             if name.startswith("a")
@@ -143,7 +141,9 @@ class Report(Printable):
         title = f"R = P({lead.names[0]} > {lead.names[1]}), from {lead.n} pairs"
         if lead.n_dropped:
             title += f" ({display.counted(lead.n_dropped, 'incomplete pair')} dropped)"
-        title += f", with {level_in_words(settings['confidence_level'], settings['alternative'])}"
+        title += ", with " + level_in_words(
+            settings["confidence_level"], settings["alternative"]
+        )
         blocks: list[Block] = [
             title,
             self._answer(digits),

@@ -89,7 +89,7 @@ def _column_findings(columns: Columns, index: int) -> Iterator[Finding]:
     yield from _rounding(values, rows, name)
     if (found := np.sort(screening.outliers(values))).size:
         places = ", ".join(
-            f"{values[k]:g} at {columns.labels.place(rows[k])}" for k in found
+            f"{values[k]:g} at {columns.labels.place(int(rows[k]))}" for k in found
         )
         yield _warning(
             "outlier",
@@ -177,7 +177,8 @@ def examine(columns: Columns) -> Validation:
         if not has_finite_optimum(Sample.of(*units), "mle", ALL_FREE)[0]:
             return Validation((Finding("too-few", "error", (), NO_OPTIMUM),))
         exact = np.flatnonzero(units.failed() & (units.starts() == units.values))
-        ties = _rounding(columns.values[0][exact], exact, columns.labels.names[0])
+        rows = np.flatnonzero(columns.kept)[exact]
+        ties = _rounding(columns.values[0][exact], rows, columns.labels.names[0])
         return Validation(
             tuple(f for f in ties if f.code == "ties") if exact.size else ()
         )

@@ -64,7 +64,7 @@ def threshold(values: Array, method: str, fixed: Fixed) -> float:
             )
         best = 1 + int(dips[losses[1 + dips].argmin()])
     elif losses[-1] <= losses[best] + slack:
-        if fixed.b is not None and fixed.b > 0 or fixed.lam == 0:
+        if (fixed.b is not None and fixed.b > 0) or fixed.lam == 0:
             raise FitError(
                 "There is no finite optimum: the fit keeps improving as loc falls. "
                 "Free b and lam, or hold the threshold with floc."

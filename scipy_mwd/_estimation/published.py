@@ -36,7 +36,7 @@ def one_step(criterion: CopulaSquares, start: Array) -> Array:
     )
     here = criterion.expand(true._replace(curvature=true.value * bend))
     step = np.where(start > 0, here.slope / here.curvature, 0.0)
-    return np.clip(start - step, 0, THETA_CAP)
+    return np.asarray(np.clip(start - step, 0, THETA_CAP))
 
 
 def score_variance(jacobian: Array) -> Array:

@@ -58,7 +58,8 @@ class Sample(NamedTuple):
             return np.arange(1.0, n + 1)[None]
         at_risk = np.arange(n, 0, -1)
         factors = np.where(self.running, 1.0, at_risk / (at_risk + 1))
-        return np.maximum((n + 1) * (1 - np.cumprod(factors, axis=1)), 0.5)
+        # Units running before the first failure have no rank; any valid one will do.
+        return np.asarray(np.maximum((n + 1) * (1 - np.cumprod(factors, axis=1)), 0.5))
 
     @quiet
     def loglik(self, margin: Margin) -> Array:

@@ -166,7 +166,17 @@ def minimize(
                 break
             going = np.flatnonzero(~finished)
             criterion = take(criterion, going)
-            state = rows, point, trial, step, lower, upper, ceiling, gain, length
+            state: list[Any] = [
+                rows,
+                point,
+                trial,
+                step,
+                lower,
+                upper,
+                ceiling,
+                gain,
+                length,
+            ]
             rows, point, trial, step, lower, upper, ceiling, gain, length = (
                 array[going] for array in state
             )

@@ -97,7 +97,7 @@ def iterate(criterion: CopulaLikelihood | CopulaSquares, start: Array) -> ThetaF
 def _best_on_grid(loss: Callable[[Array], Array], candidates: Array) -> Array:
     """Pick each row's best of `candidates`, of shape (grid, batch)."""
     best = np.argmin([loss(theta) for theta in candidates], axis=0)
-    return candidates[best, np.arange(len(best))]
+    return np.asarray(candidates[best, np.arange(len(best))])
 
 
 def least_squares(

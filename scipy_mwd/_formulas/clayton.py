@@ -176,3 +176,12 @@ def draw_depths(
 ) -> tuple[Array, Array]:
     p, level = rng.standard_exponential((2, *shape))
     return p, conditional_depth(p, level, theta)
+
+
+@quiet
+def kendall_distribution(level: Array, theta: float) -> Array:
+    """Give P(C(U, V) ≤ level)."""
+    theta = max(theta, _LEAST_THETA)
+    return np.where(
+        level > 0, level * (1 - np.expm1(theta * np.log(level)) / theta), 0.0
+    )

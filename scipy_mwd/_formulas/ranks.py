@@ -23,7 +23,8 @@ def run_ends(repeats: Array) -> Array:
 
 def gather(values: Array, order: Array) -> Array:
     """Give `values[row, order[row]]` for every row."""
-    return values.ravel()[order + values.shape[1] * np.arange(len(order))[:, None]]
+    offsets = values.shape[1] * np.arange(len(order))[:, None]
+    return np.asarray(values.take(order + offsets))
 
 
 def scatter(values: Array, order: Array) -> Array:
@@ -42,9 +43,9 @@ def _smaller_before(order: Array, weights: Array | None) -> Array:
     """
     count, n = order.shape
     size = 1 << (n - 1).bit_length()
-    values = np.arange(count * size, dtype=np.int32).reshape(count, size)
-    values[:, :n] = order + values[:, :1]
-    values = values.ravel()
+    padded = np.arange(count * size, dtype=np.int32).reshape(count, size)
+    padded[:, :n] = order + padded[:, :1]
+    values: Array = padded.ravel()
     if weights is not None:
         weights = np.pad(weights, ((0, 0), (0, size - n))).ravel()
     totals = np.zeros(len(values), dtype=np.int32 if weights is None else float)

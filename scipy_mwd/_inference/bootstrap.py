@@ -1,8 +1,7 @@
 """Refit many resampled data sets. A statistic gives one row per fit that converged."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,10 +14,12 @@ from scipy_mwd._inference.jobs import Runner, split
 from scipy_mwd._inference.quantities import pair_values
 from scipy_mwd._inference.resampling import Data, Scheme, leave_out
 
-Statistic: TypeAlias = Callable[[Any], Array]
-
 # For a replicate's R. The error estimate is cautious, and the sampling error far larger.
 _REPLICATE_RTOL = 1e-6
+
+
+class Statistic(Protocol):
+    def __call__(self, data: Any, /) -> Array: ...
 
 
 class PairStatistic(NamedTuple):

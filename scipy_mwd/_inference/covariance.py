@@ -1,6 +1,6 @@
 """Large-sample covariance of one margin's fit, and the sandwich that pairs share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,7 +71,9 @@ def sandwich(jacobian: Array, score_variance: Array, unidentified: Array) -> Arr
     set apart with variance 1, its whole range, since the bounds keep it there.
     """
     identity = np.eye(jacobian.shape[1])
-    held = ~(jacobian.any(axis=1) | jacobian.any(axis=2) | score_variance.any(axis=1))
+    held: Any = ~(
+        jacobian.any(axis=1) | jacobian.any(axis=2) | score_variance.any(axis=1)
+    )
     apart = held | unidentified
     crossed = apart[:, None] | apart[..., None]
     jacobian = np.where(crossed, identity, jacobian)

@@ -7,21 +7,23 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from scipy_mwd._extras import require
 
-Result = TypeVar("Result")
 Workers: TypeAlias = int | Callable[..., Iterable[Any]]
-Task: TypeAlias = Callable[[int, np.random.Generator], Result]
 
 _QUIET_SECONDS = 1.5
 
 
+class Task(Protocol):
+    def __call__(self, count: int, rng: np.random.Generator, /) -> Any: ...
+
+
 class Chunk(NamedTuple):
-    task: Task[Any]
+    task: Task
     size: int
     seed: int
     # Names this chunk's own stream of random numbers.
@@ -50,7 +52,7 @@ class Runner(NamedTuple):
         return results
 
 
-def split(task: Task[Any], count: int, size: int, seed: int, *key: int) -> list[Chunk]:
+def split(task: Task, count: int, size: int, seed: int, *key: int) -> list[Chunk]:
     return [
         Chunk(task, min(size, count - first), seed, (*key, index))
         for index, first in enumerate(range(0, count, size))

@@ -15,7 +15,7 @@ from scipy_mwd._inference.resampling import FromMargin, FromPair, Scheme
 
 _MOST_OUTLIERS = 3
 # Log-likelihood units, for the first value of a group and for each further one.
-_SURPRISE, _MORE_SURPRISE = 9.0, 3.0
+_SURPRISE, _MORE_SURPRISE = 7.5, 3.0
 # Longer samples are thinned for the tests of fit, which then take bounded time.
 _FIT_TEST_ROWS = 1000
 _STAGES = (49, 350)

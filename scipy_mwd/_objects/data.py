@@ -279,6 +279,13 @@ def _censored(data: Any, labels: Labels, least: int, floor: float) -> Columns:
     )
 
 
+class RightCensored(NamedTuple):
+    """Times with a flag each. Unlike `CensoredData`, it keeps the rows in their order."""
+
+    times: Sequence[float]
+    running: Sequence[bool]
+
+
 def read_margin(
     data: Any,
     *,
@@ -293,12 +300,19 @@ def read_margin(
     labels = _labels(names, own if own and len(own) == 1 else ("data",), row_labels)
     if isinstance(data, CensoredData):
         return _censored(data, labels, least, floor)
+    if isinstance(data, RightCensored):
+        columns = _check([_as_array(data.times)], labels, nan_policy, [1], floor)
+        running = np.array(data.running, dtype=bool)[columns.kept]
+        if running.any():
+            return columns._replace(running=running)
+        data = data.times
     return _check([_as_array(data).ravel()], labels, nan_policy, [least], floor)
 
 
 def is_paired(x: Any, y: Any) -> bool:
     return y is not None or (
-        not isinstance(x, CensoredData) and _as_array(x).shape[1:] == (2,)
+        not isinstance(x, CensoredData | RightCensored)
+        and _as_array(x).shape[1:] == (2,)
     )
 
 

@@ -111,11 +111,9 @@ def reliability(value: float, failure: float, digits: int) -> str:
     """Write R so that it never rounds to a certainty that it does not have."""
     if failure == 0:
         return "1"
-    if (
-        failure < 10.0 ** (1 - digits)
-        and failure < 1e-3
-        or float(number(value, digits)) == 1
-    ):
+    if (failure < 10.0 ** (1 - digits) and failure < 1e-3) or float(
+        number(value, digits)
+    ) == 1:
         return f"1 - {failure:.{max(digits - 3, 1)}e}"
     return number(value, digits)
 

@@ -106,7 +106,8 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
         ]
 
     def _blocks(self, digits: int) -> list[Block]:
-        title = f"{level_in_words(self.confidence_level, self.alternative)} ({self.description})"
+        title = level_in_words(self.confidence_level, self.alternative)
+        title += f" ({self.description})"
         if self.n_resamples:
             title += f": {self.n_resamples} resamples, {self.n_failed} failed"
         rows = [

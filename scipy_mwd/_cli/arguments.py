@@ -1,0 +1,168 @@
+"""The command line's flags."""
+
+import argparse
+from typing import Any
+
+from scipy_mwd._estimation.theta import THETA_METHODS
+from scipy_mwd._inference.limits import ALTERNATIVES, BOOTSTRAP_METHODS
+from scipy_mwd._objects.resample import RESAMPLINGS
+from scipy_mwd._version import __version__
+
+_MARKS = {
+    "comma": ",",
+    "point": ".",
+    "semicolon": ";",
+    "tab": "\t",
+    "\\t": "\t",
+    "space": " ",
+}
+
+
+def _delimiter(text: str) -> str:
+    mark = _MARKS.get(text.lower(), text)
+    if len(mark) != 1 or mark in '"\r\n':
+        raise argparse.ArgumentTypeError(
+            "use one character, or comma, semicolon, tab or space"
+        )
+    return mark
+
+
+def _decimal(text: str) -> str:
+    if (mark := _MARKS.get(text.lower(), text)) not in (".", ","):
+        raise argparse.ArgumentTypeError("use point or comma")
+    return mark
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="a CSV, TSV or xlsx file, or - for standard input"
+    )
+    add = parser.add_argument_group("columns, by name or by number from 1").add_argument
+    add("--strength", metavar="COL")
+    add("--stress", metavar="COL")
+    add("--column", metavar="COL", help="one margin instead of a pair")
+    add(
+        "--censored",
+        metavar="COL",
+        help="with --column: 1 if still running, 0 if failed",
+    )
+    add(
+        "--drop-missing",
+        action="store_true",
+        help="skip and count rows with a missing or non-numeric cell",
+    )
+    add = parser.add_argument_group(
+        "format, where it cannot be worked out"
+    ).add_argument
+    add("--sheet", help="a workbook's sheet, by name or number")
+    add("--encoding", help="for example cp1250")
+    add(
+        "--delimiter",
+        type=_delimiter,
+        help="comma, semicolon, tab, space or a character",
+    )
+    add("--decimal", type=_decimal, help="the decimal mark: point or comma")
+    add(
+        "--header-row",
+        type=int,
+        metavar="N",
+        help="the row of names; 0 if there is none",
+    )
+
+
+def _add_analysis(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("analysis")
+    add = group.add_argument
+    add(
+        "--methods",
+        "--method",
+        nargs="+",
+        action="extend",
+        metavar="M",
+        help="of mle, lse, wlse, mps, joint (default: the first four; mle for one margin)",
+    )
+    add(
+        "--resamples",
+        "--n-resamples",
+        type=int,
+        default=2000,
+        metavar="N",
+        help="for each method's bootstrap; 0 skips it (default: 2000)",
+    )
+    add(
+        "--level",
+        "--confidence-level",
+        type=float,
+        default=0.95,
+        help="(default: 0.95)",
+    )
+    sides = group.add_mutually_exclusive_group().add_argument
+    sides(
+        "--one-sided",
+        dest="alternative",
+        action="store_const",
+        const="greater",
+        default="two-sided",
+        help="give lower bounds",
+    )
+    sides("--alternative", choices=ALTERNATIVES, default="two-sided")
+    add("--bootstrap-method", choices=BOOTSTRAP_METHODS, default="percentile")
+    add(
+        "--resampling",
+        choices=RESAMPLINGS,
+        help="(default: parametric, unless censored)",
+    )
+    add(
+        "--block-size",
+        type=int,
+        metavar="N",
+        help="resample runs of N consecutive rows",
+    )
+    add("--theta-method", choices=THETA_METHODS)
+    add("--as-published", action="store_true", help="follow the R package's recipes")
+    add("--seed", type=int, help="repeats a run; the output shows the one used")
+    add(
+        "--workers",
+        type=int,
+        default=1,
+        metavar="N",
+        help="processes; -1 for every core",
+    )
+    add = parser.add_argument_group("output").add_argument
+    add("--digits", type=int, default=5, metavar="N")
+    add("--json", action="store_true", help="print the report as JSON")
+    add("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="scipy-mwd",
+        description="How likely is strength to exceed stress, and how sure can we be?",
+    )
+    top.add_argument("--version", action="version", version=f"scipy_mwd {__version__}")
+    commands: Any = top.add_subparsers(dest="command", required=True)
+
+    fit = commands.add_parser("fit", help="analyse strength and stress, or one margin")
+    _add_input(fit)
+    _add_analysis(fit)
+    fit.add_argument(
+        "--groups", metavar="COL", help="resample whole groups with these labels"
+    )
+    fit.add_argument(
+        "--quantiles",
+        type=float,
+        nargs="+",
+        default=[0.1],
+        metavar="P",
+        help="for one margin (default: 0.1, the B10 life)",
+    )
+
+    check = commands.add_parser("check", help="check whether the data suit the model")
+    _add_input(check)
+    check.add_argument("--json", action="store_true", help="print the findings as JSON")
+    check.set_defaults(groups=None)
+
+    _add_analysis(
+        commands.add_parser("demo", help="analyse the bundled Ocmulgee floods")
+    )
+    return top

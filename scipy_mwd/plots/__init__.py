@@ -1,0 +1,31 @@
+"""Plots of fits. They need the ``plot`` extra.
+
+Each panel takes a fit and an optional matplotlib `ax`, and returns the axes. The two
+figures are what ``.plot()`` draws.
+"""
+
+from scipy_mwd.plots._margin import (
+    density_plot,
+    hazard_plot,
+    margin_figure,
+    probability_plot,
+)
+from scipy_mwd.plots._pair import (
+    copula_plot,
+    interference_plot,
+    joint_plot,
+    pair_figure,
+    reliability_plot,
+)
+
+__all__ = [
+    "copula_plot",
+    "density_plot",
+    "hazard_plot",
+    "interference_plot",
+    "joint_plot",
+    "margin_figure",
+    "pair_figure",
+    "probability_plot",
+    "reliability_plot",
+]

@@ -1,0 +1,223 @@
+"""Panels for a pair. Each takes a `clayton_mwd`, or the report of `analyze`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scipy_mwd._batch import Array
+from scipy_mwd._extras import require
+from scipy_mwd._formulas.clayton import kendall_distribution
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._objects import display
+from scipy_mwd._objects.goodness import ObservedShare
+from scipy_mwd._objects.intervals import Intervals
+from scipy_mwd._objects.pair import clayton_mwd
+from scipy_mwd._report import Report
+from scipy_mwd.plots import _style
+from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
+
+_CONTOUR_SHARES = (0.95, 0.8, 0.5, 0.2)
+
+
+def _pair_of(result: clayton_mwd | Report) -> clayton_mwd:
+    return result._lead if isinstance(result, Report) else result
+
+
+def _labels(pair: clayton_mwd) -> list[str]:
+    return [
+        role if name.lower() in ("x", "y", role) else f"{role}: {name}"
+        for role, name in zip(("strength", "stress"), pair.names, strict=True)
+    ]
+
+
+def _extent(pair: clayton_mwd) -> Array:
+    """Give points that the axes must hold: the data, or the model's central range."""
+    if pair._fit is not None:
+        return pair.data
+    return np.column_stack([pair.marginal(k).ppf([0.005, 0.995]) for k in range(2)])
+
+
+def joint_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
+    """Draw the data over the joint density's contours, with the failure side shaded."""
+    ax, pair = _style.axes(ax), _pair_of(result)
+    across, up = (_style.span(column) for column in _extent(pair).T)
+    if across[0] >= up[1] or up[0] >= across[1]:
+        # The line x = y must be in view.
+        across, up = (
+            (min(across[0], up[1]), max(across[1], up[0])),
+            (min(up[0], across[1]), max(up[1], across[0])),
+        )
+    grid = np.stack(
+        np.meshgrid(*(np.linspace(*ends, 301)[1:] for ends in (across, up))), axis=-1
+    )
+    # The density that a share of the model's own draws exceed bounds that share.
+    drawn = pair.logpdf(pair.rvs(4000, random_state=0))
+    levels = np.unique(
+        np.quantile(drawn[np.isfinite(drawn)], 1 - np.array(_CONTOUR_SHARES))
+    )
+    heights = np.clip(pair.logpdf(grid), levels[0] - 5, levels[-1] + 5)
+    ax.contour(
+        *np.moveaxis(grid, -1, 0),
+        heights,
+        levels,
+        colors=BLUE,
+        linewidths=1,
+        linestyles="solid",
+    )
+    ax.plot([], [], color=BLUE, lw=1, label="model: 20, 50, 80, 95%")
+    line = np.array([min(across[0], up[0]), max(across[1], up[1])])
+    ax.plot(line, line, color=VERMILION, ls="--", lw=1)
+    ax.fill_between(
+        line, line, line[1], color=VERMILION, alpha=0.13, lw=0, label="failure side"
+    )
+    if pair._fit is not None:
+        _style.points(ax, pair.data[:, 0], pair.data[:, 1], "data")
+    ax.set(xlim=across, ylim=up)
+    _style.few_ticks(ax.xaxis)
+    _style.few_ticks(ax.yaxis)
+    strength, stress = _labels(pair)
+    return _style.finish(ax, "Joint density", strength, stress, _style.ABOVE)
+
+
+def interference_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
+    """Draw the two margins' densities and their overlap, which is not itself 1 - R."""
+    ax, pair = _style.axes(ax), _pair_of(result)
+    extent = _extent(pair)
+    # Each margin gets points of its own, in case one is far narrower than the other.
+    ranges = [_style.span(values, 0.12) for values in (extent, *extent.T)]
+    grid = np.unique([np.linspace(*ends, 301)[1:] for ends in ranges])
+    densities = np.array([pair.marginal(k).pdf(grid) for k in range(2)])
+    styles = ({"color": BLUE}, {"color": VERMILION, "ls": "--"})
+    for density, label, style in zip(densities, _labels(pair), styles, strict=True):
+        ax.plot(grid, density, label=_style.short(label), **style)
+    ax.fill_between(
+        grid, densities.min(axis=0), color=GREY, alpha=0.3, lw=0, label="overlap"
+    )
+    ax.set_ylim(0, 1.3 * np.quantile(densities, 0.99, axis=1).max())
+    _style.few_ticks(ax.xaxis)
+    return _style.finish(
+        ax, "Interference", "strength and stress", "density", "upper right"
+    )
+
+
+def copula_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
+    """Check the copula by Kendall's function, the distribution of C(U, V).
+
+    The data's steps use ranks alone, so the margins' fit does not enter.
+    """
+    ax, pair = _style.axes(ax), _pair_of(result)
+    levels = np.linspace(0, 1, 201)
+    if pair._fit is not None:
+        below = np.sort(pair._fit.ranks.counts[0] - 1) / (pair.n - 1)
+        steps = np.unique(np.r_[0, 1, below[:: pair.n // 2000 + 1]])
+        shares = np.searchsorted(below, steps, side="right") / pair.n
+        ax.step(steps, shares, where="post", color=INK, lw=1.2, label="data")
+    label = f"Clayton, θ = {pair.theta:.3g}"
+    ax.plot(levels, kendall_distribution(levels, pair.theta), color=BLUE, label=label)
+    ax.plot(
+        levels,
+        kendall_distribution(levels, 0.0),
+        color=GREY,
+        ls="--",
+        label="independence",
+    )
+    ax.plot([0, 1], [0, 1], color=GREY, ls=":", label="perfect dependence")
+    ax.set(xlim=(0, 1), ylim=(0, 1.02))
+    return _style.finish(
+        ax,
+        "Copula check",
+        "share of pairs below a pair in both values",
+        "cumulative share of pairs",
+        "lower right",
+    )
+
+
+class _Row(NamedTuple):
+    """One line of the last panel: (estimate, low, high) for R and for 1 − R."""
+
+    label: str
+    style: tuple[str, str]
+    reliability: tuple[float, ...]
+    failure: tuple[float, ...]
+
+
+def _row(method: str, pair: clayton_mwd, ci: Intervals | None) -> _Row:
+    value, failure = pair.reliability(), pair.failure_probability()
+    if ci is None:
+        return _Row(method, (BLUE, "o"), (value,) * 3, (failure,) * 3)
+    kind, style = (
+        ("bootstrap", (BLUE, "o"))
+        if ci.n_resamples
+        else ("asymptotic", (VERMILION, "s"))
+    )
+    return _Row(
+        f"{method}, {kind}",
+        style,
+        (value, *ci["R"]),
+        (failure, *ci["failure_probability"]),
+    )
+
+
+def _rows(result: clayton_mwd | Report) -> tuple[list[_Row], Level | None]:
+    if isinstance(result, Report):
+        rows = [_row(method, result.fits[method], ci) for method, ci in result._rows()]
+        level = Level(result.options["confidence_level"], result.options["alternative"])
+    elif result._fit is None:
+        return [_row("model", result, None)], None
+    else:
+        ci = None if result.theta_method == "mps" else result.asymptotic_ci()
+        rows, level = [_row(result.method, result, ci)], Level()
+    share, (low, high), *_ = ObservedShare.of(*_pair_of(result)._record.data, level)
+    counted = _Row(
+        "share of pairs",
+        (GREY, "D"),
+        (share, low, high),
+        (1 - share, 1 - high, 1 - low),
+    )
+    return [*rows, counted], level
+
+
+def reliability_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
+    """Draw R with its interval by each method; near 1, draw 1 - R on a log scale."""
+    ax, (rows, level) = _style.axes(ax), _rows(result)
+    near_one, near_zero = rows[0].failure[0] < 0.02, rows[0].reliability[0] < 0.02
+    values = np.array([row.failure if near_one else row.reliability for row in rows])
+    inner = values[(values > 0) & (values < 1)]
+    inner = (
+        inner if inner.size else np.array([1e-300 if near_one or near_zero else 0.5])
+    )
+    if near_one or near_zero:
+        ax.set_xscale("log")
+        ax.xaxis.set_minor_formatter(
+            require("matplotlib.ticker", "plot").NullFormatter()
+        )
+        view = max(inner.min() / 3, 1e-307), min(inner.max() * 3, 1.0)
+    else:
+        room = max(0.15 * np.ptp(inner), 0.02)
+        view = max(inner.min() - room, 0.0), min(inner.max() + room, 1.0)
+
+    for place, (row, (value, low, high)) in enumerate(zip(rows, values, strict=True)):
+        colour, marker = row.style
+        ax.plot(np.clip([low, high], *view), [place, place], color=colour, lw=2)
+        # What lies beyond the axis, as a one-sided interval does, gets an arrow.
+        marks = [(value, marker)] * bool(view[0] <= value <= view[1])
+        marks += [(view[0], "<")] * bool(low < view[0]) + [(view[1], ">")] * bool(
+            high > view[1]
+        )
+        for position, mark in marks:
+            ax.plot(position, place, mark, color=colour, clip_on=False)
+    ax.set_yticks(range(len(rows)), [row.label for row in rows])
+    ax.set(xlim=view, ylim=(len(rows) - 0.5, -0.5))
+    ax.grid(axis="x", alpha=0.25)
+    title = "Failure probability" if near_one else "R"
+    if level is not None:
+        kind = "intervals" if level.alternative == "two-sided" else "bounds"
+        title += f", with {display.percent(level.confidence)} {kind}"
+    xlabel = "1 − R = P(strength < stress)" if near_one else "R = P(strength > stress)"
+    return _style.finish(ax, title, xlabel, "", None)
+
+
+def pair_figure(result: clayton_mwd | Report, ax: Any = None) -> Any:
+    """Draw all four panels, and return the figure."""
+    panels = (joint_plot, interference_plot, copula_plot, reliability_plot)
+    return _style.figure(panels, result, ax, (2, 2))

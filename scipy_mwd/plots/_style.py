@@ -1,0 +1,82 @@
+"""Colours, labels and figures that the panels share."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from scipy_mwd._extras import require
+
+# From Okabe and Ito's palette, which stays distinct under colour blindness.
+BLUE, VERMILION, SKY, GREY, INK = "#0072B2", "#D55E00", "#56B4E9", "#999999", "#222222"
+# A place for the legend where the panel has no free corner.
+ABOVE = "above"
+_MOST_POINTS = 5000
+
+
+def axes(ax: Any) -> Any:
+    if ax is None:
+        _, ax = require("matplotlib.pyplot", "plot").subplots(layout="constrained")
+    return ax
+
+
+def figure(
+    panels: Sequence[Callable[[Any, Any], Any]],
+    result: Any,
+    ax: Any,
+    grid: tuple[int, int],
+) -> Any:
+    if ax is None:
+        size = 5.0 * grid[1], 4.3 * grid[0]
+        pyplot = require("matplotlib.pyplot", "plot")
+        _, ax = pyplot.subplots(*grid, figsize=size, layout="constrained")
+    places = np.ravel(ax)
+    if len(places) not in (1, len(panels)):
+        raise ValueError(f"ax must be one axes or {len(panels)}, not {len(places)}.")
+    for panel, place in zip(panels, places, strict=False):
+        panel(result, place)
+    return places[0].figure
+
+
+def short(name: str) -> str:
+    return name if len(name) <= 36 else name[:35] + "…"
+
+
+def finish(
+    ax: Any, title: str, xlabel: str, ylabel: str, legend: str | None = "best"
+) -> Any:
+    """Label the axes. Users' names stay plain text, whatever signs they hold."""
+    plain = {"parse_math": False, "usetex": False}
+    ax.set_title(title, pad=24 if legend == ABOVE else None, **plain)
+    ax.set_xlabel(textwrap.fill(xlabel, 55), **plain)
+    ax.set_ylabel(textwrap.fill(ylabel, 45), **plain)
+    ax.spines[["top", "right"]].set_visible(False)
+    if legend:
+        place: dict[str, Any] = {"loc": legend, "framealpha": 0.85}
+        if legend == ABOVE:
+            place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}
+            place |= {"frameon": False, "columnspacing": 1, "borderaxespad": 0}
+        for text in ax.legend(fontsize="small", **place).get_texts():
+            text.set(**plain)
+    return ax
+
+
+def few_ticks(axis: Any) -> None:
+    """Leave room for long numbers, written out in full."""
+    ticker = require("matplotlib.ticker", "plot")
+    axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
+
+
+def points(ax: Any, x: Any, y: Any, label: str) -> None:
+    many = len(x) > _MOST_POINTS
+    style = {"s": 2 if many else 16, "alpha": 0.3 if many else 0.8, "rasterized": many}
+    ax.scatter(x, y, color=INK, linewidths=0, zorder=3, label=label, **style)
+
+
+def span(values: Any, pad: float = 0.08) -> tuple[float, float]:
+    """Give a range a little wider than positive `values`, and not below zero."""
+    low, high = float(np.min(values)), float(np.max(values))
+    room = pad * (high - low or high)
+    return max(low - room, 0.0), high + room

@@ -1,0 +1,322 @@
+"""Hypothesis strategies for property tests. They need the ``hypothesis`` extra.
+
+Every value is valid as built. They reach the hard corners (bounds, extreme units, tiny
+spreads, ties) and shrink towards ones and small whole numbers.
+
+>>> from hypothesis import given, settings
+>>> from scipy_mwd import strategies
+>>> @settings(max_examples=10, database=None, deadline=None)
+... @given(strategies.pairs())
+... def test_r_is_a_probability(pair):
+...     assert 0 <= pair.reliability() <= 1
+>>> test_r_is_a_probability()
+"""
+
+from math import exp, log
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.stats import CensoredData, kendalltau
+
+from scipy_mwd._batch import Array
+from scipy_mwd._estimation.theta import THETA_CAP
+from scipy_mwd._extras import require
+from scipy_mwd._objects import options
+from scipy_mwd._objects.distribution import mwd, mwd_frozen
+from scipy_mwd._objects.pair import clayton_mwd
+
+if TYPE_CHECKING:
+    from hypothesis import strategies as st
+else:
+    st = require("hypothesis.strategies", "hypothesis")
+
+__all__ = ["distributions", "paired_samples", "pairs", "samples", "shapes"]
+
+_LEVELS = 9999
+
+
+def _magnitudes(
+    name: str,
+    low: float | None,
+    high: float | None,
+    usual: tuple[float, float],
+    zero: bool,
+) -> st.SearchStrategy[float]:
+    """Spread values evenly over the orders of magnitude; add 0 if it is allowed."""
+    least = 0.0 if low is None else options.nonnegative(f"min_{name}", low)
+    if high is not None and options.nonnegative(f"max_{name}", high) < least:
+        raise ValueError(f"min_{name} = {low} is above max_{name} = {high}.")
+    if high == 0:
+        if not zero:
+            raise ValueError(
+                f"max_{name} is 0, but the other arguments need {name} above 0."
+            )
+        return st.just(0.0)
+    top = max(usual[1], 10 * least) if high is None else high
+    bottom = least or min(usual[0], top / 10)
+    # Exponents shrink to 0, and so the values to 1.
+    positive = st.floats(log(bottom), log(top)).map(
+        lambda e: min(max(exp(e), bottom), top)
+    )
+    if not zero or least:
+        return positive
+    return st.tuples(positive, st.integers(0, 5)).map(
+        lambda both: both[0] * (both[1] < 5)
+    )
+
+
+def _units(extreme: bool) -> st.SearchStrategy[float]:
+    return (
+        st.just(1.0) | st.integers(-9, 9).map(lambda e: 10.0**e)
+        if extreme
+        else st.just(1.0)
+    )
+
+
+def _in_units(
+    values: tuple[float, float, float], unit: float
+) -> tuple[float, float, float]:
+    a, b, lam = values
+    fits = abs(log(a) - b * log(unit)) < 650
+    return (a * unit**-b, b, lam / unit) if fits else values
+
+
+def _unit_is_free(bounds: dict[str, Any]) -> bool:
+    """Tell whether a change of units, which moves a and lam, keeps within the bounds."""
+    return not any(
+        bounds.get(f"{end}_{name}") for end in ("min", "max") for name in ("a", "lam")
+    )
+
+
+def shapes(
+    *,
+    min_a: float | None = None,
+    max_a: float | None = None,
+    min_b: float | None = None,
+    max_b: float | None = None,
+    min_lam: float | None = None,
+    max_lam: float | None = None,
+    allow_boundaries: bool = True,
+    allow_extreme_units: bool = True,
+) -> st.SearchStrategy[tuple[float, float, float]]:
+    """Draw valid ``(a, b, lam)``.
+
+    Parameters
+    ----------
+    min_a, max_a, min_b, max_b, min_lam, max_lam : float, optional
+        Inclusive bounds. Without them a is in [1e-3, 100], b in [0.05, 30] and lam in
+        [1e-3, 30], before any change of units.
+    allow_boundaries : bool
+        Whether b = 0 and lam = 0 are drawn.
+    allow_extreme_units : bool
+        Whether units from 1e-9 to 1e9 are drawn. Bounds on a or lam turn this off.
+    """
+    any_a = _magnitudes("a", min_a, max_a, (1e-3, 100), zero=False)
+    any_b = _magnitudes(
+        "b", min_b, max_b, (0.05, 30), allow_boundaries and max_lam != 0
+    )
+    lams = {
+        zero: _magnitudes(
+            "lam",
+            min_lam,
+            max_lam,
+            (1e-3, 30),
+            zero or (max_lam == 0 and allow_boundaries),
+        )
+        for zero in (False, allow_boundaries)
+    }
+    bounds = {"min_a": min_a, "max_a": max_a, "min_lam": min_lam, "max_lam": max_lam}
+
+    @st.composite
+    def build(draw: st.DrawFn) -> tuple[float, float, float]:
+        a, b = draw(any_a), draw(any_b)
+        lam = draw(lams[allow_boundaries and b > 0])
+        return _in_units(
+            (a, b, lam), draw(_units(allow_extreme_units and _unit_is_free(bounds)))
+        )
+
+    return build()
+
+
+def distributions(**bounds: Any) -> st.SearchStrategy[mwd_frozen]:
+    """Draw frozen `mwd` distributions. The keywords are those of `shapes`."""
+    return shapes(**bounds).map(lambda values: mwd.freeze(*values))
+
+
+def pairs(
+    *,
+    min_theta: float | None = None,
+    max_theta: float | None = None,
+    allow_boundaries: bool = True,
+    allow_extreme_units: bool = True,
+    **bounds: Any,
+) -> st.SearchStrategy[clayton_mwd]:
+    """Draw `clayton_mwd` models whose margins share their units.
+
+    theta is in [1e-3, 1000], or 0 if boundaries are allowed. The other keywords are
+    those of `shapes`, for both margins.
+    """
+    margins = shapes(
+        allow_boundaries=allow_boundaries, allow_extreme_units=False, **bounds
+    )
+    return st.builds(
+        lambda strength, stress, theta, unit: clayton_mwd(
+            _in_units(strength, unit), _in_units(stress, unit), theta
+        ),
+        margins,
+        margins,
+        _magnitudes("theta", min_theta, max_theta, (1e-3, THETA_CAP), allow_boundaries),
+        _units(allow_extreme_units and _unit_is_free(bounds)),
+    )
+
+
+def _levels(size: int, ties: bool) -> st.SearchStrategy[Array]:
+    """Draw whole numbers, of which the first three differ."""
+
+    @st.composite
+    def build(draw: st.DrawFn) -> Array:
+        count = draw(st.just(size) | st.integers(3, size)) if ties else size
+        distinct = st.lists(
+            st.integers(1, max(_LEVELS, 10 * size)),
+            min_size=count,
+            max_size=count,
+            unique=True,
+        )
+        values = draw(distinct)
+        repeats = st.lists(
+            st.sampled_from(values), min_size=size - count, max_size=size - count
+        )
+        return np.array(values + draw(repeats), dtype=float)
+
+    return build()
+
+
+def _values(
+    low: float | None, high: float | None, extreme: bool
+) -> st.SearchStrategy[Any]:
+    """Draw a strictly rising map from whole numbers to data."""
+    if low is not None or high is not None:
+        top = (
+            1e4 * max(low or 0, 1)
+            if high is None
+            else options.positive("max_value", high)
+        )
+        bottom = options.positive("min_value", low) if low else top / 1e4
+        if bottom >= top:
+            raise ValueError(f"min_value = {low} must be below max_value = {high}.")
+        return st.just(
+            lambda k: np.minimum(
+                bottom + (top - bottom) * k / max(_LEVELS, k.max()), top
+            )
+        )
+
+    def through_quantiles(values: tuple[float, float, float]) -> Any:
+        return lambda k: mwd.ppf(k / (max(_LEVELS, k.max()) + 1), *values)
+
+    maps = [
+        st.just(lambda k: k),
+        shapes(min_b=0.2, allow_extreme_units=False).map(through_quantiles),
+    ]
+    if extreme:
+        maps.append(
+            st.just(lambda k: 25 + k * 1e-5)
+        )  # a spread so small that a underflows
+    return st.builds(
+        lambda f, unit: lambda k: f(k) * unit, st.one_of(maps), _units(extreme)
+    )
+
+
+def _sizes(min_size: int, max_size: int | None) -> st.SearchStrategy[int]:
+    least = options.count("min_size", min_size, 3)
+    most = (
+        max(40, least)
+        if max_size is None
+        else options.count("max_size", max_size, least)
+    )
+    return st.integers(least, most)
+
+
+def samples(
+    *,
+    min_size: int = 5,
+    max_size: int | None = None,
+    min_value: float | None = None,
+    max_value: float | None = None,
+    allow_ties: bool = True,
+    allow_censoring: bool = False,
+    allow_extreme_units: bool = True,
+) -> st.SearchStrategy[Any]:
+    """Draw samples that `mwd.fit` accepts: positive, with three or more distinct values.
+
+    Parameters
+    ----------
+    min_size, max_size : int
+        By default 5 and 40.
+    min_value, max_value : float, optional
+    allow_ties : bool
+    allow_censoring : bool
+        Whether some samples are right-censored `scipy.stats.CensoredData`.
+    allow_extreme_units : bool
+        Whether units from 1e-9 to 1e9 and tiny spreads are drawn.
+    """
+    sizes, maps = (
+        _sizes(min_size, max_size),
+        _values(min_value, max_value, allow_extreme_units),
+    )
+
+    @st.composite
+    def build(draw: st.DrawFn) -> Any:
+        size = draw(sizes)
+        values = draw(maps)(draw(_levels(size, allow_ties)))
+        if allow_censoring and draw(st.booleans()):
+            running = draw(
+                st.lists(st.booleans(), min_size=size - 3, max_size=size - 3)
+            )
+            return CensoredData.right_censored(values, [False] * 3 + running)
+        return values
+
+    return build()
+
+
+def paired_samples(
+    *,
+    min_size: int = 5,
+    max_size: int | None = None,
+    min_value: float | None = None,
+    max_value: float | None = None,
+    allow_ties: bool = True,
+    allow_boundaries: bool = True,
+    allow_extreme_units: bool = True,
+) -> st.SearchStrategy[tuple[Array, Array]]:
+    """Draw ``(x, y)`` that `clayton_mwd.fit` accepts, in the same units.
+
+    With `allow_boundaries`, dependence may be negative or perfect, for which the fit
+    warns. Without it, Kendall's tau is strictly between 0 and 1. The other keywords are
+    those of `samples`.
+    """
+    sizes, maps = (
+        _sizes(min_size, max_size),
+        _values(min_value, max_value, allow_extreme_units),
+    )
+
+    @st.composite
+    def build(draw: st.DrawFn) -> tuple[Array, Array]:
+        size = draw(sizes)
+        x, y = (np.sort(draw(_levels(size, allow_ties))) for _ in range(2))
+        # From perfect dependence, each swap makes one more pair discordant at most.
+        mixed = y.copy()
+        for k in draw(st.lists(st.integers(0, size - 2), max_size=4 * size)):
+            mixed[[k, k + 1]] = mixed[[k + 1, k]]
+        if allow_boundaries:
+            mixed = mixed[
+                draw(st.just(slice(None)) | st.permutations(range(size)).map(list))
+            ]
+        elif not 0 < kendalltau(x, mixed).statistic < 1 - 1e-9:
+            # With distinct values, one swap leaves dependence positive but not perfect.
+            x = np.arange(1.0, size + 1)
+            mixed = np.r_[2.0, 1.0, x[2:]]
+        rows = np.array(draw(st.permutations(range(size))))
+        values = draw(maps)(np.array([x, mixed]))
+        return values[0, rows], values[1, rows]
+
+    return build()

@@ -1,0 +1,146 @@
+"""`check_model`: does a distribution or a pair obey the laws of probability?"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from scipy_mwd._batch import quiet
+from scipy_mwd._objects import options
+from scipy_mwd._objects.distribution import mwd_frozen
+from scipy_mwd._objects.estimate import MarginEstimate
+from scipy_mwd._objects.pair import clayton_mwd
+from scipy_mwd.testing._search import search, st
+
+_RTOL = 1e-7
+# A quantile is only as exact as the floats around it, and as the η behind it.
+_NUDGE = 1e-11
+
+
+def _probabilities() -> st.SearchStrategy[float]:
+    return st.floats(-30, 30).map(lambda logit: float(expit(logit)))
+
+
+def _check_margin(dist: Any, name: str, max_examples: int) -> None:
+    @quiet
+    def complaint(p: float) -> str | None:
+        x = float(dist.ppf(p))
+        if np.isnan(x):
+            return f"{name}: ppf({p:.6g}) is NaN. Are its parameters valid?"
+        room = (
+            _NUDGE * max(abs(x), abs(dist.ppf(0.5)))
+            if dist.support()[0]
+            else _NUDGE * x
+        )
+        if not np.isfinite(x) or abs(x - dist.support()[0]) < 1e-290:
+            return None  # This quantile is beyond the range of floats.
+        below, here, above = dist.cdf([x - room, x, x + room])
+        if not (below <= p * (1 + _RTOL) and p * (1 - _RTOL) <= above):
+            return f"{name}: cdf(ppf({p:.6g})) is {here:.9g}."
+        if not abs(here + dist.sf(x) - 1) < 1e-12:
+            return f"{name}: cdf + sf is {here + dist.sf(x):.15g} at {x:.6g}."
+        if x - room <= dist.support()[0]:
+            return None
+        density = dist.logpdf(x)
+        if not np.isclose(
+            dist.loghazard(x) - dist.cumhazard(x), density, rtol=_RTOL, atol=_RTOL
+        ):
+            return f"{name}: hazard times sf is not the pdf at {x:.6g}."
+        # Across a short step, the mean density lies between the densities at its ends.
+        end = float(
+            dist.isf(dist.sf(x) * (1 - 1e-4)) if p > 0.5 else dist.ppf(p * (1 + 1e-4))
+        )
+        mass = dist.sf(x) - dist.sf(end) if p > 0.5 else dist.cdf(end) - here
+        if end - x > 1e3 * room:
+            mean, ends = np.log(mass / (end - x)), (density, dist.logpdf(end))
+            if not min(ends) - 1e-3 <= mean <= max(ends) + 1e-3:
+                return f"{name}: the pdf is not the slope of the cdf at {x:.6g}."
+        return None
+
+    search(_probabilities(), complaint, max_examples)
+
+
+def _check_joint(pair: clayton_mwd, max_examples: int) -> None:
+    def complaint(levels: tuple[float, float]) -> str | None:
+        point = [pair.strength.ppf(levels[0]), pair.stress.ppf(levels[1])]
+        u, v, both = (
+            pair.strength.cdf(point[0]),
+            pair.stress.cdf(point[1]),
+            pair.cdf(point),
+        )
+        where = f"at ({point[0]:.6g}, {point[1]:.6g})"
+        if not u * v * (1 - _RTOL) <= both <= min(u, v) * (1 + _RTOL):
+            return f"the joint cdf {where} is {both:.9g}, outside [uv, min(u, v)]."
+        if not abs(pair.sf(point) - (1 - u - v + both)) < _RTOL:
+            return f"the joint sf {where} is not 1 - u - v + cdf."
+        return None
+
+    search(st.tuples(_probabilities(), _probabilities()), complaint, max_examples)
+
+
+def _check_reliability(pair: clayton_mwd, max_examples: int) -> None:
+    value, failure = pair.reliability(), pair.failure_probability()
+    if not (0 <= value <= 1 and abs(value + failure - 1) < 1e-12):
+        raise AssertionError(
+            f"R = {value:.15g} and 1 - R = {failure:.15g} do not add up to 1."
+        )
+    swapped = clayton_mwd(pair.stress, pair.strength, pair.theta).reliability()
+    if not np.isclose(swapped, failure, rtol=10 * _RTOL, atol=1e-290):
+        raise AssertionError(
+            f"swapping the margins gives {swapped:.9g}, where 1 - R is {failure:.9g}."
+        )
+    count = 20_000
+    estimate = pair.reliability("mc", n_samples=count, rng=0)
+    if not abs(estimate - value) <= 5 * np.sqrt(value * failure / count) + 10 / count:
+        raise AssertionError(
+            f"R is {value:.6g} by quadrature, but {estimate:.6g} by Monte Carlo."
+        )
+
+    def in_units(exponent: int) -> str | None:
+        unit = 10.0**exponent
+        margins = [
+            (*m[:3], m.loc * unit, m.scale * unit)
+            for m in map(pair._margin_params, (0, 1))
+        ]
+        other = clayton_mwd(margins[0], margins[1], pair.theta).failure_probability()
+        if np.isclose(other, failure, rtol=10 * _RTOL, atol=1e-290):
+            return None
+        return f"a change of units by {unit:g} moves 1 - R from {failure:.9g} to {other:.9g}."
+
+    search(st.integers(-9, 9), in_units, max_examples)
+
+
+def check_model(dist_or_pair: Any, *, max_examples: int = 60) -> None:
+    """Search for a point at which a model breaks an identity.
+
+    For a margin, cdf and ppf must invert each other, and pdf, sf and hazard must agree
+    with them. For a pair, so must both margins and the joint cdf and sf; and R must
+    agree with Monte Carlo, ignore the units, and become 1 - R when the margins swap.
+
+    Parameters
+    ----------
+    dist_or_pair : frozen mwd, result of `mwd.estimate`, or clayton_mwd
+    max_examples : int
+        Cases to try for each group of identities.
+
+    Examples
+    --------
+    >>> from scipy_mwd import clayton_mwd, datasets
+    >>> from scipy_mwd.testing import check_model
+    >>> check_model(clayton_mwd.fit(*datasets.fox()))
+    """
+    max_examples = options.count("max_examples", max_examples, 1)
+    if isinstance(dist_or_pair, clayton_mwd):
+        _check_margin(dist_or_pair.strength, "strength", max_examples)
+        _check_margin(dist_or_pair.stress, "stress", max_examples)
+        _check_joint(dist_or_pair, max_examples)
+        _check_reliability(dist_or_pair, max_examples)
+        return
+    dist = (
+        dist_or_pair.dist if isinstance(dist_or_pair, MarginEstimate) else dist_or_pair
+    )
+    if not isinstance(dist, mwd_frozen):
+        raise ValueError(
+            f"check_model takes a frozen mwd, an estimate or a clayton_mwd, not {dist!r}."
+        )
+    _check_margin(dist, "the distribution", max_examples)
