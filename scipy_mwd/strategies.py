@@ -12,7 +12,7 @@ spreads, ties) and shrink towards ones and small whole numbers.
 >>> test_r_is_a_probability()
 """
 
-from math import exp, log
+from math import ceil, exp, floor, log
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,14 +55,11 @@ def _magnitudes(
     top = max(usual[1], 10 * least) if high is None else high
     bottom = least or min(usual[0], top / 10)
     # Exponents shrink to 0, and so the values to 1.
-    positive = st.floats(log(bottom), log(top)).map(
-        lambda e: min(max(exp(e), bottom), top)
-    )
-    if not zero or least:
-        return positive
-    return st.tuples(positive, st.integers(0, 5)).map(
-        lambda both: both[0] * (both[1] < 5)
-    )
+    exponents = st.integers(floor(100 * log(bottom)), ceil(100 * log(top)))
+    positive = exponents.map(lambda e: float(min(max(exp(e / 100), bottom), top)))
+    # Drawn even where 0 is barred: the shrinker would prefer a branch with fewer draws.
+    zeros = st.integers(0, 5).map(lambda k: k == 5 and zero and not least)
+    return st.builds(lambda value, is_zero: 0.0 if is_zero else value, positive, zeros)
 
 
 def _units(extreme: bool) -> st.SearchStrategy[float]:

@@ -52,12 +52,11 @@ def _excess(deep: Array, shallow: Array, theta: Array) -> Array:
 
 def _excess_curve(deep: Array, shallow: Array, theta: Array) -> Curve:
     value = _excess(deep, shallow, theta)
-    gap = deep - shallow
-    # Shares of v^−θ and of 1 in S = u^−θ + v^−θ − 1.
-    share = np.exp(-theta * (gap + value))
-    unit = np.exp(-theta * (deep + value))
-    first = deep * unit - gap * share
-    second = gap * gap * share - deep * deep * unit - first * first
+    # The first two derivatives of θE, in a form whose error shrinks with m.
+    share = np.exp(theta * (shallow - deep - value))
+    lead = deep * -np.expm1(-theta * shallow) - shallow
+    first = -share * lead
+    second = share * (deep * lead - shallow * (deep - shallow)) - first * first
     slope = (first - value) / theta
     curvature = (second - 2 * slope) / theta
     if np.count_nonzero(theta < _SERIES_BELOW):

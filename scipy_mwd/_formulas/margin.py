@@ -99,8 +99,9 @@ def complement(depth: Array) -> Array:
 @quiet
 def depth(eta: Array) -> Array:
     """Give −log F, the form in which the copula takes its arguments."""
-    floored = np.maximum(eta, -LOG_RANGE)
-    return np.asarray(complement(np.exp(floored)) + (floored - eta))
+    # Below the floor, F equals H to rounding.
+    beyond = np.maximum(-LOG_RANGE - eta, 0)
+    return np.asarray(complement(np.exp(np.maximum(eta, -LOG_RANGE))) + beyond)
 
 
 @quiet

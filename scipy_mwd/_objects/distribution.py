@@ -146,6 +146,11 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
             max("mvsk".index(letter) for letter in f"m{moments}") + 1, a, b, lam
         )
 
+    @quiet
+    def entropy(self, *args: Any, **kwds: Any) -> Any:
+        """Give the differential entropy; NaN, and no warning, for invalid parameters."""
+        return super().entropy(*args, **kwds)
+
     def _entropy(self, a: Any, b: Any, lam: Any) -> Any:
         return np.vectorize(moments.entropy, otypes=[float])(*_inner(a, b, lam))[()]
 

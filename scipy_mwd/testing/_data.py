@@ -127,10 +127,9 @@ def _check_invariants(subject: _Subject, max_examples: int) -> None:
     )
     search(units, in_units, max_examples)
     row = st.integers(0, subject.n - 1)
-    rotation = st.just([(k, k + 1) for k in range(subject.n - 1)])
-    search(
-        st.lists(st.tuples(row, row), min_size=1) | rotation, reordered, max_examples
-    )
+    search(st.lists(st.tuples(row, row), min_size=1), reordered, max_examples)
+    # A few swaps may be too gentle to show, so move every row as well.
+    search(st.just([(k, k + 1) for k in range(subject.n - 1)]), reordered, 1)
     if len(subject.data) == 2:
         swapped, expected = (
             subject.answer(subject.data[::-1])[0],

@@ -1,0 +1,49 @@
+import os
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from scipy_mwd import datasets
+
+os.environ["MPLBACKEND"] = "agg"
+
+# Run the long one with --hypothesis-profile=long.
+_shared = {
+    "deadline": None,
+    "database": None,
+    "derandomize": True,
+    "suppress_health_check": [HealthCheck.too_slow],
+}
+settings.register_profile("quick", max_examples=40, **_shared)
+settings.register_profile("long", max_examples=5000, **_shared)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def dams():
+    if not os.environ.get("SCIPY_MWD_DATA"):
+        pytest.skip("the dam data are not bundled: set SCIPY_MWD_DATA to their folder")
+    return datasets.terkos_omerli()
+
+
+@pytest.fixture
+def column(request):
+    """Look up a real sample by the name that the reference files give it."""
+
+    def lookup(name):
+        if name in ("terkos", "omerli"):
+            return request.getfixturevalue("dams")[name == "omerli"]
+        samples = [datasets.aarset(), *datasets.ocmulgee(), *datasets.fox()]
+        return samples[
+            ["aarset", "macon", "hawkinsville", "wrightstown", "berlin"].index(name)
+        ]
+
+    return lookup
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -1,0 +1,28 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from scipy_mwd import clayton_mwd
+
+ROOT = Path(__file__).resolve().parents[1]
+ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
+METHODS = ["mle", "lse", "wlse", "mps"]
+D = np.array([1.0, 2, 3, 5, 8, 13])
+STRENGTH, STRESS = (0.75, 1.5, 0.6), (1.2, 0.5, 0.9)
+PAIR = clayton_mwd(STRENGTH, STRESS, 1.0)
+CLOSE_PAIR = clayton_mwd(STRENGTH, (0.9, 1.4, 0.7), 2.0)
+
+
+def reference(name):
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+
+
+def run_python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command, capture_output=True, text=True, env=ENVIRONMENT, **options
+    )

@@ -1,0 +1,116 @@
+"""What the fits accept, and what they say about the rest."""
+
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy.stats import CensoredData
+from support import D
+
+from scipy_mwd import MissingDataWarning, analyze, clayton_mwd, mwd, validate
+
+E = np.array([2.0, 1, 4, 3, 9, 7])
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        list,
+        tuple,
+        lambda v: v.astype(np.uint8),
+        lambda v: v.astype(np.float32),
+        lambda v: [Decimal(k) for k in v],
+        lambda v: v[:, None],
+        np.ma.masked_invalid,
+        lambda v: pd.Series(v, index=v[::-1], dtype="Int64"),
+        lambda v: pd.DataFrame({"v": v}),
+        pl.Series,
+        CensoredData,
+    ],
+)
+def test_columns(wrap):
+    assert mwd.fit(wrap(D)) == mwd.fit(D)
+    assert clayton_mwd.fit(wrap(D), wrap(E)).params == clayton_mwd.fit(D, E).params
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_frames(frame):
+    fit = clayton_mwd.fit(frame({"load": D, "limit": E.astype(int)}))
+    assert (fit.params, fit.names) == (clayton_mwd.fit(D, E).params, ("load", "limit"))
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        np.r_[np.nan, D, 4],
+        [None, *D, 4],
+        np.ma.masked_equal([-9, *D, 4], -9),
+        pd.Series([None, *D, 4], dtype="Float64"),
+        pd.Series([pd.NA, *D, 4], dtype=object),
+        pl.Series([None, *D, 4]),
+    ],
+)
+def test_missing_values(x):
+    y = np.r_[5, E, np.nan]
+    with pytest.raises(ValueError, match=r"position 0: NaN.*nan_policy"):
+        clayton_mwd.fit(x, y)
+    fit = clayton_mwd.fit(x, y, nan_policy="omit")
+    assert (fit.params, fit.n, fit.n_dropped) == (clayton_mwd.fit(D, E).params, 6, 2)
+    assert "2 incomplete pairs dropped" in " ".join(str(fit).split())
+    with pytest.warns(MissingDataWarning, match="Dropped 1 missing value"):
+        assert mwd.fit(x, nan_policy="omit") == mwd.fit([*D, 4])
+    assert mwd.estimate(x, nan_policy="omit").n_dropped == 1
+
+
+def test_the_callers_data_are_neither_changed_nor_kept():
+    x, y = D[::-1].copy(), E[::-1].copy()
+    fit, estimate = clayton_mwd.fit(x, y), mwd.estimate(x)
+    analyze(x, y, n_resamples=0)
+    assert (x.tolist(), y.tolist()) == (D[::-1].tolist(), E[::-1].tolist())
+    x[:] = 1
+    assert (fit.loglik, estimate.loglik) == (
+        clayton_mwd.fit(D[::-1], y).loglik,
+        mwd.estimate(D).loglik,
+    )
+
+
+@pytest.mark.parametrize(
+    ("x", "words"),
+    [
+        ([0, 1, 2, 3, 5, 8], "has 0 at position 0.*left-censored"),
+        ([1, 2, -3, 4, -5, 6], "has -3 at position 2"),
+        ([1, np.inf, 3, 4, 5, 6], "position 1: inf"),
+        ([1, 2, 3, "4", 5, 6], "non-numeric.*position 3: '4'"),
+        (D + 1j, "non-numeric"),
+        (D > 3, "non-numeric"),
+        (D.astype("timedelta64[D]"), "non-numeric"),
+        ([1, 1, 1, 2, 2, 2], "too few distinct values: 2"),
+    ],
+)
+def test_one_set_of_rules(x, words):
+    for call in (
+        lambda: mwd.fit(x),
+        lambda: clayton_mwd.fit(D, x),
+        lambda: analyze(x, D),
+    ):
+        with pytest.raises(ValueError, match=words) as caught:
+            call()
+    assert str(caught.value) == validate(x, D).findings[0].message
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ((D, E[:4]), "same length, but have 6 and 4"),
+        ((D,), r"shape \(n, 2\)"),
+        ((np.ones((6, 3)),), r"shape \(n, 2\)"),
+        ((np.ones((3, 2)), D), "one-dimensional"),
+        (([], []), "too few"),
+        ((CensoredData(D[:5], right=[9]), E), "censored pair"),
+    ],
+)
+def test_bad_pairs(arguments, words):
+    with pytest.raises(ValueError, match=words):
+        clayton_mwd.fit(*arguments)

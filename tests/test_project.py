@@ -1,0 +1,113 @@
+"""The manual's examples, the layers, and life without the extras."""
+
+import ast
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+import shutil
+
+import pytest
+from support import ROOT, run_python
+
+import scipy_mwd
+from scipy_mwd._cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [m.name for m in pkgutil.walk_packages(scipy_mwd.__path__, "scipy_mwd.")]
+LAYERS = ["_formulas", "_estimation", "_inference", "_objects"]
+SHARED = ["_batch", "_extras", "_version", "_warnings"]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def failures(tests):
+    runner = doctest.DocTestRunner(optionflags=FLAGS)
+    return sum(runner.run(test).failed for test in tests)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_in_the_manual(page, request, tmp_path, monkeypatch):
+    assert not blocks(page, "python"), "write examples as pycon, so that they are run"
+    session = "\n".join(blocks(page, "pycon"))
+    if re.search(r"terkos_omerli\(|istanbul_dams\(", session):
+        request.getfixturevalue("dams")
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "datasets" / "ocmulgee.csv", "floods.csv")
+    (tmp_path / "life.csv").write_text(
+        "hours,running\n12,0\n31,0\n40,1\n47,0\n58,0\n66,0\n70,1\n75,0\n81,0\n90,1\n"
+    )
+    assert (
+        failures(
+            [doctest.DocTestParser().get_doctest(session, {}, page.name, str(page), 0)]
+        )
+        == 0
+    )
+    for command in re.findall(
+        r"^\S*scipy-mwd (.*)", "".join(blocks(page, "sh")), re.MULTILINE
+    ):
+        assert main(shlex.split(command)) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_examples_in_docstrings():
+    modules = map(importlib.import_module, ["scipy_mwd", *MODULES])
+    tests = [
+        test for module in modules for test in doctest.DocTestFinder().find(module)
+    ]
+    assert sum(bool(test.examples) for test in tests) > 10
+    assert failures(tests) == 0
+
+
+def test_imports_point_one_way():
+    for rank, layer in enumerate(LAYERS):
+        for path in (ROOT / "scipy_mwd" / layer).rglob("*.py"):
+            imports = [
+                n.module
+                for n in ast.parse(path.read_text("utf-8")).body
+                if isinstance(n, ast.ImportFrom)
+            ]
+            ours = {
+                name.partition(".")[2].partition(".")[0]
+                for name in imports
+                if name.startswith("scipy_mwd")
+            }
+            assert ours <= {*SHARED, *LAYERS[: rank + 1]}, path
+
+
+def test_without_the_extras():
+    code = """if True:
+        import sys
+        extras = "hypothesis matplotlib pooch rdata openpyxl tqdm pandas charset_normalizer"
+        sys.modules.update(dict.fromkeys(extras.split()))
+        import scipy_mwd, scipy_mwd._cli
+        scipy_mwd._cli.main(["demo", "--resamples", "20"])
+        for call in (
+            "import scipy_mwd.testing",
+            "import scipy_mwd.strategies",
+            "scipy_mwd.mwd.estimate([1, 2, 4]).plot()",
+            "scipy_mwd.datasets.terkos_omerli()",
+        ):
+            try:
+                exec(call)
+            except ImportError as error:
+                print(error)"""
+    output = run_python("-c", code).stdout
+    assert "R = P(Macon > Hawkinsville)" in output
+    assert re.findall(r'pip install "scipy_mwd\[(\w+)\]"', output) == [
+        "hypothesis",
+        "hypothesis",
+        "plot",
+        "datasets",
+    ]
