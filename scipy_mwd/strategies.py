@@ -13,6 +13,7 @@ spreads, ties) and shrink towards ones and small whole numbers.
 """
 
 from math import ceil, exp, floor, log
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -167,25 +168,31 @@ def pairs(
     )
 
 
-def _levels(size: int, ties: bool) -> st.SearchStrategy[Array]:
-    """Draw whole numbers, of which the first three differ."""
+def _rows(
+    min_size: int, max_size: int | None, columns: int
+) -> st.SearchStrategy[Array]:
+    """Draw a table of whole numbers, with no repeats within a column."""
+    least = options.count("min_size", min_size, 3)
+    most = (
+        max(40, least)
+        if max_size is None
+        else options.count("max_size", max_size, least)
+    )
+    row = st.tuples(*[st.integers(1, max(_LEVELS, 10 * most))] * columns)
+    keys = tuple(itemgetter(k) for k in range(columns))
+    tables = st.lists(row, min_size=least, max_size=most, unique_by=keys)
+    return tables.map(lambda rows: np.array(rows, dtype=float).T)
 
-    @st.composite
-    def build(draw: st.DrawFn) -> Array:
-        count = draw(st.just(size) | st.integers(3, size)) if ties else size
-        distinct = st.lists(
-            st.integers(1, max(_LEVELS, 10 * size)),
-            min_size=count,
-            max_size=count,
-            unique=True,
-        )
-        values = draw(distinct)
-        repeats = st.lists(
-            st.sampled_from(values), min_size=size - count, max_size=size - count
-        )
-        return np.array(values + draw(repeats), dtype=float)
 
-    return build()
+def _rounded(levels: Array, allow_ties: bool) -> st.SearchStrategy[Array]:
+    """Round to a coarser step, unless that leaves fewer than three distinct values."""
+    steps = (
+        st.just(1) | st.integers(2, int(levels.max()) // 2 + 1)
+        if allow_ties
+        else st.just(1)
+    )
+    coarse = steps.map(lambda step: np.ceil(levels / step))
+    return coarse.map(lambda values: values if len(set(values)) >= 3 else levels)
 
 
 def _values(
@@ -223,16 +230,6 @@ def _values(
     )
 
 
-def _sizes(min_size: int, max_size: int | None) -> st.SearchStrategy[int]:
-    least = options.count("min_size", min_size, 3)
-    most = (
-        max(40, least)
-        if max_size is None
-        else options.count("max_size", max_size, least)
-    )
-    return st.integers(least, most)
-
-
 def samples(
     *,
     min_size: int = 5,
@@ -256,21 +253,21 @@ def samples(
     allow_extreme_units : bool
         Whether units from 1e-9 to 1e9 and tiny spreads are drawn.
     """
-    sizes, maps = (
-        _sizes(min_size, max_size),
-        _values(min_value, max_value, allow_extreme_units),
-    )
+    tables = _rows(min_size, max_size, 1)
+    maps = _values(min_value, max_value, allow_extreme_units)
 
     @st.composite
     def build(draw: st.DrawFn) -> Any:
-        size = draw(sizes)
-        values = draw(maps)(draw(_levels(size, allow_ties)))
-        if allow_censoring and draw(st.booleans()):
-            running = draw(
-                st.lists(st.booleans(), min_size=size - 3, max_size=size - 3)
-            )
-            return CensoredData.right_censored(values, [False] * 3 + running)
-        return values
+        values = draw(maps)(draw(_rounded(draw(tables)[0], allow_ties)))
+        if not (allow_censoring and draw(st.booleans())):
+            return values
+        # Three distinct failures keep every method's optimum finite.
+        failures = np.sort(np.unique(values, return_index=True)[1])[:3]
+        running = np.zeros(len(values), dtype=bool)
+        for position in draw(st.lists(st.integers(0, 999), max_size=2 * len(values))):
+            running[-1 - position % len(values)] = True
+        running[failures] = False
+        return CensoredData.right_censored(values, running)
 
     return build()
 
@@ -291,29 +288,20 @@ def paired_samples(
     warns. Without it, Kendall's tau is strictly between 0 and 1. The other keywords are
     those of `samples`.
     """
-    sizes, maps = (
-        _sizes(min_size, max_size),
-        _values(min_value, max_value, allow_extreme_units),
-    )
+    tables = _rows(min_size, max_size, 2)
+    maps = _values(min_value, max_value, allow_extreme_units)
 
     @st.composite
     def build(draw: st.DrawFn) -> tuple[Array, Array]:
-        size = draw(sizes)
-        x, y = (np.sort(draw(_levels(size, allow_ties))) for _ in range(2))
-        # From perfect dependence, each swap makes one more pair discordant at most.
-        mixed = y.copy()
-        for k in draw(st.lists(st.integers(0, size - 2), max_size=4 * size)):
-            mixed[[k, k + 1]] = mixed[[k + 1, k]]
-        if allow_boundaries:
-            mixed = mixed[
-                draw(st.just(slice(None)) | st.permutations(range(size)).map(list))
-            ]
-        elif not 0 < kendalltau(x, mixed).statistic < 1 - 1e-9:
+        x, y = (draw(_rounded(column, allow_ties)) for column in draw(tables))
+        # The columns come unrelated. Ordering y like x in the first rows binds them.
+        bound = len(x) * draw(st.integers(0, 10)) // 10
+        y[np.argsort(x[:bound])] = np.sort(y[:bound])
+        if not allow_boundaries and not 0 < kendalltau(x, y).statistic < 1 - 1e-9:
             # With distinct values, one swap leaves dependence positive but not perfect.
-            x = np.arange(1.0, size + 1)
-            mixed = np.r_[2.0, 1.0, x[2:]]
-        rows = np.array(draw(st.permutations(range(size))))
-        values = draw(maps)(np.array([x, mixed]))
-        return values[0, rows], values[1, rows]
+            x = np.argsort(np.argsort(x)) + 1.0
+            y = np.where(x < 3, 3 - x, x)
+        values = draw(maps)(np.array([x, y]))
+        return values[0], values[1]
 
     return build()

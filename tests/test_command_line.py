@@ -81,6 +81,7 @@ FORMS = {
     "titles, by number": ("Floods, Ocmulgee, Georgia\nFrom,1910\n\n" + CLEAN, NUMBERED),
     "units": (f"{HEADER}\n,(cfs),(cfs)\n{BODY}", NAMED),
     "empty rows": (CLEAN.replace("\n192", "\n\n,,\n192") + "\n,,\n", NAMED),
+    "full-width digits": (CLEAN.replace("18.8", "１８．８"), NAMED),
     "trailing delimiters": (CLEAN.replace("\n", ",\n"), NAMED),
     "no header": (BODY, NUMBERED),
     "title and no header": ("Floods\n" + BODY, NUMBERED),

@@ -17,6 +17,7 @@ Cell: TypeAlias = str | float
 _DELIMITERS = ("\t", ";", "|", ",")
 _SNIFFED_ROWS = 300
 _MAX_CELLS = 10 * files.MAX_ROWS
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 _SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
 
 
@@ -30,6 +31,8 @@ class Grid(NamedTuple):
 
 def _clean(cell: str) -> str:
     cell = cell.strip().strip("\u200b")
+    if not cell.isascii() and numbers.is_number(narrow := cell.translate(_FULL_WIDTH)):
+        return narrow
     # Spreadsheets mark numbers that are kept as text like this: '12, ="12".
     if cell[:1] in ("'", "=") and numbers.is_number(
         bare := cell.lstrip("'=").strip("\"'")
