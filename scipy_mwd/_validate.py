@@ -18,6 +18,9 @@ from scipy_mwd._objects.display import Block, Printable, counted
 from scipy_mwd._objects.margin_fitting import NO_OPTIMUM
 
 _TIED_SHARE = 0.2
+_CHECK_SLIP = (
+    "Check for a slip in typing or units, and compare the answer with and without."
+)
 _UNIT_RATIO = 8.0
 # Below this many expected events in the whole sample, the data cannot check 1 − R.
 _EXPECTED_EVENTS = 0.1
@@ -93,8 +96,8 @@ def _column_findings(columns: Columns, index: int) -> Iterator[Finding]:
         )
         yield _warning(
             "outlier",
-            f"{name} has {counted(len(found), 'value')} far from the rest: {places}. Check "
-            "for a slip in typing or units, and compare the answer with and without.",
+            f"{name} has {counted(len(found), 'value')} far from the rest: {places}. "
+            + _CHECK_SLIP,
             rows[found],
         )
 
@@ -144,6 +147,18 @@ def _pair_findings(columns: Columns) -> Iterator[Finding]:
             f"{fit.ranks.tau[0]:.2f}), which a Clayton copula cannot express. The fit takes "
             "them as independent, which moves R away from 1/2: rely on the plain share of "
             "pairs instead.",
+        )
+    if (found := screening.discordant_pairs(x, y, fit.ranks.tau)).size:
+        rows = np.flatnonzero(columns.kept)[found]
+        places = ", ".join(
+            f"({x[k]:g}, {y[k]:g}) at {columns.labels.place(row)}"
+            for k, row in zip(found, rows.tolist(), strict=True)
+        )
+        yield _warning(
+            "outlier",
+            f"The two values fit together far less than in the other pairs: {places}. "
+            + _CHECK_SLIP,
+            rows,
         )
     *poor_margins, poor_copula = screening.pair_misfit(x, y)
     yield from (

@@ -67,6 +67,16 @@ def test_real_data():
     assert validate(np.transpose(datasets.ocmulgee())).findings == ()
 
 
+def test_a_value_too_small_for_its_partner():
+    x, y = datasets.ocmulgee()
+    x[39] /= 1000
+    assert [f.rows for f in validate(x, y).findings if f.code == "outlier"] == [(39,)]
+
+
+def test_a_wide_table_is_not_pooled():
+    assert validate(np.transpose([X, Y, X])).codes == {"length-mismatch"}
+
+
 def test_the_dams(dams):
     (finding,) = (f for f in validate(*dams).findings if f.code == "serial-correlation")
     assert "groups=" in finding.message and "block_size=" in finding.message

@@ -34,6 +34,14 @@ def scatter(values: Array, order: Array) -> Array:
     return result
 
 
+def rank_depths(values: Array) -> Array:
+    """Give −log of each value's rank over n + 1; ties share their highest rank."""
+    order = np.argsort(values)
+    ordered = gather(values, order)
+    ranks = run_ends(ordered[:, 1:] == ordered[:, :-1]) + 1
+    return scatter(-np.log(ranks / (values.shape[1] + 1)), order)
+
+
 def _smaller_before(order: Array, weights: Array | None) -> Array:
     """Total, for each entry of a permutation, the earlier and smaller entries.
 

@@ -11,7 +11,7 @@ from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas import clayton
 from scipy_mwd._formulas.margin import Margin, depth
 from scipy_mwd._formulas.pair import Pair
-from scipy_mwd._formulas.ranks import gather, run_ends, scatter
+from scipy_mwd._formulas.ranks import gather, rank_depths, scatter
 
 MARGIN_TESTS = ("ad", "cvm", "ks")
 
@@ -28,19 +28,9 @@ def margin_statistics(values: Array, margin: Margin) -> Array:
     return np.column_stack([anderson, cramer, np.abs(apart).max(axis=1) + 0.5 / n])
 
 
-def _rank_depths(values: Array) -> Array:
-    """Give −log of each value's rank over n + 1; ties share their highest rank."""
-    order = np.argsort(values)
-    ordered = gather(values, order)
-    ranks = run_ends(ordered[:, 1:] == ordered[:, :-1]) + 1
-    return scatter(-np.log(ranks / (values.shape[1] + 1)), order)
-
-
 def pair_statistics(data: Paired, pair: Pair, counts: Array) -> Array:
     """Give each margin's three statistics, then Cramér–von Mises for the copula."""
-    copula = clayton.cdf(
-        _rank_depths(data.x), _rank_depths(data.y), pair.theta[:, None]
-    )
+    copula = clayton.cdf(rank_depths(data.x), rank_depths(data.y), pair.theta[:, None])
     apart = counts / data.x.shape[1] - copula
     return np.column_stack(
         [

@@ -7,7 +7,10 @@ from scipy_mwd._batch import Array, concatenate, quiet, repeat
 from scipy_mwd._estimation.margins import ALL_FREE, fit_margins
 from scipy_mwd._estimation.pairs import Paired, Recipe, fit_pairs
 from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.theta import from_tau
+from scipy_mwd._formulas.clayton import log_conditional_sf
 from scipy_mwd._formulas.margin import depth
+from scipy_mwd._formulas.ranks import rank_depths
 from scipy_mwd._inference import goodness
 from scipy_mwd._inference.bootstrap import Statistic, replicate
 from scipy_mwd._inference.jobs import Runner
@@ -21,6 +24,7 @@ _FIT_TEST_ROWS = 1000
 _STAGES = (49, 350)
 _MARGIN_LEVEL, _COPULA_LEVEL = 0.005, 0.01
 _FEWEST = 10
+_DISCORDANT = 1e-3
 
 
 def _end_group(ordered: Array) -> slice | None:
@@ -53,6 +57,21 @@ def outliers(values: Array) -> Array:
             break
         remaining = np.delete(remaining, group)
     return np.setdiff1d(order, remaining, assume_unique=True)
+
+
+def discordant_pairs(x: Array, y: Array, tau: Array) -> Array:
+    """Find the few pairs with one value far too low for the other, by ranks alone.
+
+    A margin can absorb a value that is much too small; its partner gives it away.
+    """
+    p, q = rank_depths(np.array([x, y]))
+    # Half of θ leaves room for the noise in ranks, and for other copulas.
+    log_chance = log_conditional_sf(
+        np.maximum(p, q), np.minimum(p, q), from_tau(tau) / 2
+    )
+    rows = np.flatnonzero(log_chance < np.log(_DISCORDANT / len(x)))
+    # More than a few are a pattern, which the test of the copula reports.
+    return rows if len(rows) <= _MOST_OUTLIERS else rows[:0]
 
 
 def serial_correlation(values: Array) -> float | None:

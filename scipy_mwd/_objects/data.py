@@ -312,7 +312,7 @@ def read_margin(
 def is_paired(x: Any, y: Any) -> bool:
     return y is not None or (
         not isinstance(x, CensoredData | RightCensored)
-        and _as_array(x).shape[1:] == (2,)
+        and _as_array(x).shape[1:] not in ((), (1,))
     )
 
 
