@@ -134,6 +134,16 @@ def test_small_spread(centre, spread, method):
     assert min(fit.params.a1, fit.params.a2) > 0
 
 
+@pytest.mark.parametrize("x", [[1, 1, 2, 2, 16], [1, 1, 1, 14, 2]])
+def test_least_squares_that_gives_up_on_a_value(x):
+    # The largest value sits at F = 1, so b and lam can trade places freely.
+    x, y = np.array(x), np.array([5, 3, 4, 6, 7])
+    plain, *scaled = (clayton_mwd.fit(k * x, k * y, "lse") for k in (1, 10, 3e-7))
+    for fit in scaled:
+        assert_allclose(fit.reliability(), plain.reliability(), rtol=1e-7)
+        assert_allclose(fit.asymptotic_ci()["R"], plain.asymptotic_ci()["R"], rtol=1e-4)
+
+
 def test_a_pickle_gives_the_same_numbers_in_a_new_process(tmp_path):
     fit = clayton_mwd.fit(X, Y, method="wlse")
     things = [

@@ -1,6 +1,7 @@
 """`analyze`'s report: printed, in notebooks, as JSON and as pictures."""
 
 import json
+import pickle
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.stats import CensoredData
-from support import METHODS, PAIR, D, reference
+from support import METHODS, PAIR, ROOT, D, reference
 
 from scipy_mwd import (
     DependenceWarning,
@@ -110,6 +111,18 @@ def test_a_report_saved_in_format_1_opens():
         return {(key, *rest) for key, value in items for rest in paths(value) | {()}}
 
     assert paths(stored) <= paths(REPORT.to_dict())
+
+
+def test_pickles_of_version_0_1_open():
+    stored = pickle.loads(
+        (ROOT / "tests" / "reference" / "fits_0_1.pickle").read_bytes()
+    )
+    assert_allclose(
+        stored["pair"].asymptotic_ci()["R"], REPORT.asymptotic["R"], rtol=1e-6
+    )
+    assert "0.67954" in str(stored["report"])
+    assert_allclose(stored["estimate"].loglik, -227.15523553200705)
+    assert_allclose(stored["dist"].hazard(1.0), 0.75 * 2.1 * np.exp(0.6))
 
 
 def test_from_dict_takes_plain_parameters_and_refuses_junk():

@@ -54,7 +54,8 @@ def _eliminate(system: Array) -> Array:
     Pivots are made positive, which turns an indefinite Hessian into a positive
     definite one and leaves any other alone. LAPACK would refuse the whole batch.
     """
-    floors = 1e-14 * np.abs(system.diagonal().T) + 1e-200
+    # Along a direction this flat, rounding would steer the step.
+    floors = 1e-10 * np.abs(system.diagonal().T) + 1e-200
     for k in range(len(system)):
         # Each pass uses up the first column.
         column, rest = system[:, :1], system[:, 1:]
@@ -184,9 +185,15 @@ def minimize(
 
 
 def keep_better(best: Solution, rows: Array, found: Solution) -> None:
-    """Put into `best` those of `found` that beat it. `rows` says whose each one is."""
-    order = np.lexsort((found.loss, rows))
-    leaders = order[np.unique(rows[order], return_index=True)[1]]
-    leaders = leaders[found.loss[leaders] < best.loss[rows[leaders]]]
+    """Put into `best` those of `found` that beat it. `rows` says whose each one is.
+
+    Of losses that agree to the tolerance the earliest stays. On a flat optimum,
+    rounding would otherwise choose, and the fit would depend on the units.
+    """
+    lowest = best.loss.copy()
+    np.minimum.at(lowest, rows, found.loss)
+    good_enough = lowest[rows] + 10 * _TOLERANCE
+    wins = np.flatnonzero((found.loss < good_enough) & (best.loss[rows] > good_enough))
+    winners, first = np.unique(rows[wins], return_index=True)
     for field, values in zip(best, found, strict=True):
-        field[rows[leaders]] = values[leaders]
+        field[winners] = values[wins[first]]

@@ -49,6 +49,17 @@ def _basis(sample: Sample, frame: Frame, point: Array, fixed: Fixed) -> Array:
     return basis
 
 
+def _exchange_is_unidentified(equations: Linearization, efficient: bool) -> Array:
+    """Tell where log x and x are one line to the fit, as with a small spread."""
+    scores, jacobian = equations
+    remaining = np.linalg.det(jacobian) / np.linalg.det(jacobian[:, :2, :2])
+    # Least squares has its own ratio of the scores' variance to the curvature.
+    ratio = (
+        1.0 if efficient else np.vecdot(scores[:, 0], scores[:, 0]) / jacobian[:, 0, 0]
+    )
+    return np.asarray(~(remaining > ratio / _UNIDENTIFIED**2))
+
+
 def localize(sample: Sample, margin: Margin, method: str, fixed: Fixed) -> Local:
     frame = frame_for(sample, fixed)
     point = frame.point(margin)
@@ -56,11 +67,9 @@ def localize(sample: Sample, margin: Margin, method: str, fixed: Fixed) -> Local
     equations = METHODS[method].linearize(sample, frame, point)
     unidentified = np.zeros((len(point), 3), dtype=bool)
     if fixed.b is None and fixed.lam is None:
-        # On data with a small spread, log x and x are the same line.
-        information = METHODS["mle"].linearize(sample, frame, point).jacobian
-        others = np.linalg.pinv(information[:, :2, :2]) @ information[:, :2, 2:]
-        own = information[:, 2, 2] - (information[:, 2:, :2] @ others)[:, 0, 0]
-        unidentified[:, 2] = own < _UNIDENTIFIED**-2
+        unidentified[:, 2] = _exchange_is_unidentified(
+            equations, METHODS[method].efficient
+        )
     return Local(frame, point, equations, unidentified)
 
 
