@@ -69,9 +69,30 @@ def method_rows(**settings):
         )
 
 
+def lower_bound_rows(kinds, **settings):
+    """Measure the 95% lower bound alone, at the smallest size."""
+    for name, theta, seed, pair in models():
+        study = simulate(
+            pair,
+            SIZES[0],
+            methods="mle",
+            intervals=kinds,
+            alternative="greater",
+            rng=seed,
+            **settings,
+        )
+        yield (
+            name,
+            theta,
+            *(f"{100 * r.coverage:.1f}" for r in study if r.parameter == "R"),
+        )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["asymptotic", "bootstrap", "methods"])
+    parser.add_argument(
+        "--only", choices=["asymptotic", "bootstrap", "methods", "lower"]
+    )
     parser.add_argument("--workers", type=int, default=-1)
     arguments = parser.parse_args()
     only, workers = arguments.only, arguments.workers
@@ -90,6 +111,12 @@ def main():
         ]
         header += ["covers θ", "covers the shapes", "failed"]
         common.print_table(header, method_rows(n_replicates=2000, workers=workers))
+    if only in (None, "lower"):
+        kinds = ["asymptotic", *BOOTSTRAPS[:3]]
+        rows = lower_bound_rows(
+            kinds, n_replicates=1000, n_resamples=499, workers=workers
+        )
+        common.print_table(["margins", "θ", *kinds], rows)
     if only in (None, "bootstrap"):
         rows = coverage_rows(
             BOOTSTRAPS, n_replicates=500, n_resamples=999, workers=workers

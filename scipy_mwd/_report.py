@@ -154,6 +154,12 @@ class Report(Printable):
                 f"Only the bootstrap allows for the {settings['resampling']}. The asymptotic "
                 "and exact intervals take the pairs as independent."
             )
+        is_bound = self.bootstrap and settings["alternative"] != "two-sided"
+        if is_bound and settings["bootstrap_method"] == "percentile" and lead.n < 300:
+            blocks.append(
+                "In samples this small, percentile bounds tend to be too hopeful. The "
+                "basic bootstrap errs on the safe side."
+            )
         blocks += Validation(self.findings)._blocks(digits) + self._parameters(digits)
         closing = (
             f"Kendall's tau = {display.number(lead.sample_tau, digits)}, which gives "

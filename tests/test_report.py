@@ -57,6 +57,19 @@ def test_the_recorded_seed_repeats_a_run():
     )
 
 
+def test_percentile_bounds_come_with_a_caution():
+    for method in ("percentile", "basic"):
+        report = analyze(
+            X,
+            Y,
+            methods="mle",
+            n_resamples=20,
+            alternative="greater",
+            bootstrap_method=method,
+        )
+        assert ("too hopeful" in str(report)) == (method == "percentile")
+
+
 def test_a_bound_is_warned_of_once():
     with pytest.warns(DependenceWarning) as caught:
         analyze(D, D[::-1], n_resamples=20, rng=1)

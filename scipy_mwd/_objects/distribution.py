@@ -154,9 +154,6 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
     def _entropy(self, a: Any, b: Any, lam: Any) -> Any:
         return np.vectorize(moments.entropy, otypes=[float])(*_inner(a, b, lam))[()]
 
-    def _fitstart(self, data: Any, args: Any = None) -> tuple[float, ...]:
-        return self.fit(data)
-
     def freeze(self, *args: Any, **kwds: Any) -> mwd_frozen:
         """Set the parameters, and keep the hazard functions."""
         return mwd_frozen(self, *args, **kwds)
