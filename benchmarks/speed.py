@@ -1,12 +1,14 @@
 """Speed against the targets and against peers: python benchmarks/speed.py
 
 W is one `weibull_min.fit(x, floc=0)` on the same 95 values. Peers come with the
-`benchmark` extra. The dams are used if SCIPY_MWD_DATA is set.
+`benchmark` extra. The dams are used if SCIPY_MWD_DATA is set. The memory figures need
+Linux.
 """
 
 import argparse
 import compileall
 import os
+import re
 import subprocess
 import sys
 from functools import partial
@@ -31,9 +33,9 @@ def in_new_process(code):
 
 
 def peak_megabytes(code):
-    peak = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
-    unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-    return int(in_new_process(f"{SETUP}; {code}; {peak}")) / unit
+    """Read Linux's record of the peak; getrusage would include the parent's."""
+    status = in_new_process(f"{SETUP}; {code}; print(open('/proc/self/status').read())")
+    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
 
 
 def row(job, value, limit, unit, at_least=False):
@@ -83,7 +85,6 @@ def two_worker_gain():
 
 
 def large_jobs():
-    # Memory comes first, because a new process inherits its parent's peak.
     methods = ("mle", "lse", "wlse", "mps", "joint")
     peak = max(
         peak_megabytes(f"pair.fit(pair.rvs(10**6, 1), method={m!r})") for m in methods

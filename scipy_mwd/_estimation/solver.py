@@ -9,6 +9,8 @@ from scipy_mwd._batch import CHUNK_VALUES, Array, quiet, take
 
 # Twice the gain that is left. The last step is still taken, which squares the error.
 _TOLERANCE = 1e-11
+# This suffices once a step has cut the gain a thousandfold, as Newton's do at the end.
+_TOLERANCE_IF_FAST = 1e-8
 _MAX_STEPS = 400
 _ROUNDING = 1e-13
 
@@ -144,10 +146,11 @@ def minimize(
         newton_gain = -np.vecdot(gradient, newton)
         accepted = (loss < ceiling - 1e-4 * length * gain) & np.isfinite(newton_gain)
         slack = loss + _ROUNDING * (np.abs(loss) + 1)
+        enough = np.maximum(np.minimum(1e-3 * gain, _TOLERANCE_IF_FAST), _TOLERANCE)
+        finished = converged = accepted & (newton_gain < enough)
         if np.count_nonzero(accepted) == len(rows):
             point, step, gain, ceiling = trial, newton, newton_gain, slack
             length.fill(1.0)
-            finished = converged = gain < _TOLERANCE
         else:
             point = np.where(accepted[:, None], trial, point)
             step = np.where(accepted[:, None], newton, step)
@@ -155,13 +158,15 @@ def minimize(
             ceiling = np.where(accepted, slack, ceiling)
             # A flat stretch can overshoot by many orders, so the cuts speed up.
             length = np.where(accepted, 1.0, length * np.clip(length**0.25, 1e-3, 0.3))
-            converged = accepted & (gain < _TOLERANCE)
             finished = converged | (ceiling == np.inf) | (length < 1e-250)
         trial = np.minimum(np.maximum(point + length[:, None] * step, lower), upper)
 
         if done := np.count_nonzero(finished):
             good = rows[converged]
-            result.point[good], result.loss[good] = trial[converged], loss[converged]
+            result.point[good], result.loss[good] = (
+                trial[converged],
+                (loss - gain / 2)[converged],
+            )
             result.converged[good] = True
             if done == len(rows):
                 break

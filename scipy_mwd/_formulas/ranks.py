@@ -58,8 +58,8 @@ def _smaller_before(order: Array, weights: Array | None) -> Array:
         weights = np.pad(weights, ((0, 0), (0, size - n))).ravel()
     totals = np.zeros(len(values), dtype=np.int32 if weights is None else float)
     steps = np.arange(len(values) // 2)
-    half = size // 2
-    while half:
+    half, last_block = size // 2, min(size, 64) if weights is None else 1
+    while half >= last_block:
         is_upper = (values & half).astype(bool)
         lower, upper = np.flatnonzero(~is_upper), np.flatnonzero(is_upper)
         # Every block sends `half` entries each way, so positions give the counts.
@@ -73,6 +73,10 @@ def _smaller_before(order: Array, weights: Array | None) -> Array:
         values, totals = values[split], totals[split]
         totals[len(steps) :] += gain
         half //= 2
+    # Counts within a block of 64 need no more passes: one word holds the values seen.
+    bits = np.uint64(1) << (values & (last_block - 1)).astype(np.uint64)
+    seen = np.cumsum(bits.reshape(-1, last_block), axis=1).ravel()
+    totals += np.bitwise_count(seen & (bits - np.uint64(1)))
     result = np.empty_like(totals)
     result[values] = totals
     return result.reshape(count, size)[:, :n]

@@ -20,6 +20,8 @@ _EPS = float(np.finfo(float).eps)
 _LEVELS = np.array([-800.0, -28.0, -4.0, 1.0, 3.5, 10.0])
 # A small b leaves a long flat tail in t, which bends where log(λx) passes these.
 _KNEES = np.array([-40.0, -6.0])
+_SMALL_B = 0.2
+_ALIKE = 0.4
 _LINEAR_ETA = float(np.log(clayton.LINEAR_BEYOND))
 _MONTE_CARLO_CHUNK = 2**16
 
@@ -85,7 +87,7 @@ def _curves(pair: Pair) -> Array:
     )
 
 
-def _edges(curves: Array, marks: Array) -> Array:
+def _edges(curves: Array, marks: Array, rtol: float) -> Array:
     """Place panels where either margin, or the gap between the two, changes."""
     both = _Curve(*curves)
     knees = _KNEES[:, None, None] - np.log(both.rate)
@@ -99,10 +101,12 @@ def _edges(curves: Array, marks: Array) -> Array:
     start = np.where(apart & (marks[2, 1] > -np.inf), marks[2, 1], start)
     # The two η can touch or cross twice here, in a narrow bump that needs a node.
     turn = np.log((both.b[0] - both.b[1]) / (both.rate[1] - both.rate[0]))
-    knees = np.where(both.b < 0.2, knees, np.nan)
-    count = len(start)
+    knees = np.where(both.b[0] < _SMALL_B, knees, np.nan)
+    # Where the margins are alike, one's panels are enough for a loose tolerance.
+    own, other = marks[1:-1, 0], marks[1:-1, 1]
+    alike = (np.abs(own - other) < _ALIKE * (marks[2:, 0] - own)) & (rtol > RTOL)
     edges = np.concatenate(
-        [[start, turn, stop], marks[1:-1].reshape(-1, count), knees.reshape(-1, count)]
+        [[start, turn, stop], own, np.where(alike, np.nan, other), *knees]
     )
     return np.sort(np.fmin(np.fmax(edges, start), stop).T)
 
@@ -129,7 +133,7 @@ def _first_is_smaller(
 
     # η is a difference of terms as large as `level`; their rounding is not chased.
     noise = _EPS * np.abs(curves[0]).sum(axis=0)
-    inside = integrate(log_integrand, _edges(curves, marks), rtol + noise)
+    inside = integrate(log_integrand, _edges(curves, marks, rtol), rtol + noise)
     below_origin = -depth(_Curve(*curves[:, 0]).at_origin())
     log_value = np.minimum(np.logaddexp(inside.log_value, below_origin), 0)
     share = np.exp(np.fmin(inside.log_value - log_value, 0))

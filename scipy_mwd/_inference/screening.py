@@ -21,7 +21,7 @@ _MOST_OUTLIERS = 3
 _SURPRISE, _MORE_SURPRISE = 7.5, 3.0
 # Longer samples are thinned for the tests of fit, which then take bounded time.
 _FIT_TEST_ROWS = 1000
-_STAGES = (49, 350)
+_STAGES = (39, 160)
 _MARGIN_LEVEL, _COPULA_LEVEL = 0.005, 0.01
 _FEWEST = 10
 _DISCORDANT = 1e-3

@@ -23,9 +23,11 @@ from scipy_mwd._estimation.solver import Expansion, Solution, keep_better, minim
 # A start is (from, to, share): a regression on that stretch of the distinct failures,
 # with b held at that share of the slope. A share of 1 holds λ at zero; NaN holds none.
 _WHOLE = [(0, 1, np.nan)]
-_LOW_END = [(0, 1, 0.03), (0, 1, 0.5), (0.1, 1, np.nan)]
+_LOW_END = [(0, 1, 0.5)]
+_FAR_LOW_END = [(0, 1, 0.03), (0.1, 1, np.nan)]
 _HIGH_END = [(0, top, np.nan) for top in (0.6, 0.7, 0.8, 0.88, 0.93, 0.97, 0.99, 0.999)]
-_FIRST_STARTS = np.array(_WHOLE + _LOW_END + _HIGH_END)
+_FIRST_GROUPS = (_WHOLE, _LOW_END, _FAR_LOW_END, _HIGH_END)
+_FIRST_STARTS = np.concatenate(_FIRST_GROUPS)
 _TRIMS = np.array(list(product([0, 0.01, 0.12, 0.25], [0.85, 0.99, 1], [np.nan])))
 _STRETCHES = np.array(
     [
@@ -35,9 +37,9 @@ _STRETCHES = np.array(
     ]
 )
 # In simulation, rival minima arose only beyond these limits: on the root mean square
-# residual, and on the bend at the low and the high end, as lines in log n.
+# residual, and on the bend for each group of end starts, as lines in log n.
 _LATER_STARTS = ((0.033, _TRIMS), (0.05, _STRETCHES))
-_BEND_SLOPES, _BEND_OFFSETS = np.array([1.7, 1.0]), np.array([-4.6, -1.0])
+_BEND_SLOPES, _BEND_OFFSETS = np.array([[1.7, 8.0, 1.0], [-4.6, -25.0, -1.0]])
 
 
 class Squares(NamedTuple):
@@ -134,11 +136,11 @@ def _solve(
     point = criterion.start(1.0, lower, upper)
     middle = sample.values[:, n // 2, None]
     slope = point[:, 1:2] + point[:, 2:] * middle / frame.width
-    ends = sample.values[:, [0, -1]] / middle
+    ends = sample.values[:, [0, 0, -1]] / middle
     bent = slope * (ends - 1 - np.log(ends)) > _BEND_SLOPES * np.log(n) + _BEND_OFFSETS
     bent &= upper[:, 2:] > 0
     wanted = np.hstack([np.ones((count, 1), dtype=bool), bent]).repeat(
-        [len(_WHOLE), len(_LOW_END), len(_HIGH_END)], axis=1
+        [len(group) for group in _FIRST_GROUPS], axis=1
     )
 
     places = sample.failure_places()

@@ -122,7 +122,7 @@ def spacings(sample: Sample, frame: Frame) -> Likelihood:
 
 
 def _start(sample: Sample, frame: Frame, lower: Array, upper: Array) -> Array:
-    """Take every value for a failure: a convex loss needs only a finite start."""
+    """Regress as if every unit had failed: a convex loss needs only a finite start."""
     n = sample.values.shape[1]
     features = frame.features(sample.values)
     positions = plotting_positions(np.arange(1.0, n + 1)[None], n)
@@ -130,16 +130,19 @@ def _start(sample: Sample, frame: Frame, lower: Array, upper: Array) -> Array:
     # Weighting by the inverse of each η's variance lands near the optimum.
     weights = cumhazard**2 * (1 / positions - 1)
     point = regress(features, np.log(cumhazard), weights, lower, upper)
-    # Newton's method brings an η that is too high down by only 1 a step.
-    top, limit = features[..., -1], np.log(n) + 1
-    highest = np.vecdot(point, top)
+    if lower[0, 0] == upper[0, 0]:
+        return point
+    # An outlier can leave all of ΣH to itself, from where Newton's method is slow.
+    highest, limit = np.vecdot(point, features[..., -1]), np.log(n) + 1
     if np.count_nonzero(highest > limit):
-        shrunk = point * (limit / np.maximum(highest, limit))[:, None]
-        point = np.where(
-            lower[:, :1] < upper[:, :1], np.clip(shrunk, lower, upper), point
+        point = np.clip(
+            point * (limit / np.maximum(highest, limit))[:, None], lower, upper
         )
-        point[:, 0] -= np.maximum(np.vecdot(point, top) - limit, 0)
-        point = np.clip(point, lower, upper)
+    # Given the slopes, the best a makes ΣH equal the number of failures.
+    eta = combine(point, features)
+    failures = n if sample.running is None else n - sample.running.sum(axis=1)
+    shares = np.exp(eta - eta[:, -1:]).sum(axis=1)
+    point[:, 0] += np.log(failures / shares) - eta[:, -1]
     return point
 
 
