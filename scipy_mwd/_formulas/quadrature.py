@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.special import roots_jacobi
 
 from scipy_mwd._batch import Array, quiet
 
@@ -29,8 +30,7 @@ def _rule() -> tuple[Array, Array]:
     The rule samples both ends of a panel, so no step can hide beside one. The error
     is the size of the two highest Legendre coefficients, which is cautious.
     """
-    highest = np.eye(_NODES)[-1]
-    nodes = np.r_[-1.0, legendre.legroots(legendre.legder(highest)), 1.0]
+    nodes = np.r_[-1.0, roots_jacobi(_NODES - 2, 1, 1)[0], 1.0]
     coefficients = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
     return (nodes + 1) / 2, coefficients[[0, -2, -1]]
 
