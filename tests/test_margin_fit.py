@@ -83,6 +83,12 @@ def test_small_spread(method, centre, spread, sign):
     assert 0.6 < mwd.std(*params) / x.std() < 1.6
 
 
+def test_a_trace_of_b_does_not_block_the_fit():
+    x = 25 + 1e-5 * np.array([87, 87, 89, 89, 89, 94, 132])
+    ours = loss_at("lse", x, mwd.fit(x, method="lse"))
+    assert ours <= multistart_loss("lse", x) * (1 + 1e-8)
+
+
 def test_a_that_nothing_can_carry():
     with pytest.raises(FitError, match="no float can hold a"):
         mwd.fit(25 + D / 1000, flam=0, fscale=1)

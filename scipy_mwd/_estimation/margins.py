@@ -9,6 +9,9 @@ from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.sample import Frame, Sample
 from scipy_mwd._formulas.margin import Margin
 
+_DWARFED = 300.0
+_IDLE_ETA = 1e-4
+
 
 class Fixed(NamedTuple):
     """The shapes that are held, in the data's units. None means free."""
@@ -73,10 +76,29 @@ def has_finite_optimum(sample: Sample, method: str, fixed: Fixed) -> Array:
     return np.asarray(~(step_fits & reachable))
 
 
+def _without_idle_b(margin: Margin, values: Array) -> Margin:
+    """Move into λ a b that is dwarfed by it, and that does nothing across the data.
+
+    With a tiny spread, such a fit could be handed out through neither scale nor loc.
+    """
+    idle = (margin.b > 0) & (margin.lam > _DWARFED * np.maximum(margin.b, 1))
+    if not np.count_nonzero(idle):
+        return margin
+    ends = margin.standardize(values[:, [0, -1]])
+    idle &= margin.b * (ends - 1 - np.log(ends)).max(axis=1) < _IDLE_ETA
+    moved = margin.b * idle
+    return margin._replace(
+        log_a=margin.log_a - moved, b=margin.b - moved, lam=margin.lam + moved
+    )
+
+
 @quiet
 def fit_margins(sample: Sample, method: str, fixed: Fixed = ALL_FREE) -> MarginFits:
     frame = frame_for(sample, fixed)
     solution = METHODS[method].solve(sample, frame, *bounds(frame, fixed))
     rises = solution.point[:, 1] + solution.point[:, 2] > 0
     converged = solution.converged & rises & has_finite_optimum(sample, method, fixed)
-    return MarginFits(frame.margin(solution.point), converged, solution.loss)
+    margin = frame.margin(solution.point)
+    if fixed == ALL_FREE:
+        margin = _without_idle_b(margin, sample.values)
+    return MarginFits(margin, converged, solution.loss)
