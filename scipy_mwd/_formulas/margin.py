@@ -128,13 +128,12 @@ def _wright_omega(z: Array) -> Array:
     On large arrays this is several times faster than `scipy.special.wrightomega`,
     which would take most of the time of `ppf` and of every simulated sample.
     """
-    z = np.minimum(np.maximum(z, -40.0), 1e300)
-    omega = np.maximum(z, np.log1p(np.exp(np.minimum(z, 40.0))))
+    omega = np.maximum(z, np.log1p(np.exp(np.clip(z, -40.0, 40.0))))
     omega *= 1 - np.log1p(omega) / (2 + omega)
     for _ in range(2):  # Halley's method, from a start within 2%
         slope = 1 + omega
-        step = (z - omega - np.log(omega)) / slope
-        omega *= 1 + step / (1 - 0.5 * step / slope)
+        residual = z - omega - np.log(omega)
+        omega *= 1 + residual / (slope - 0.5 * residual / slope)
     return np.asarray(omega)
 
 
@@ -144,12 +143,14 @@ def _invert(
     """Give the quantile, the Weibull's log quantile, and where only the latter holds."""
     excess = eta - log_a
     weibull = excess / b
-    z = weibull + (np.log(lam) - np.log(b))
-    # Down here λx is lost beside b.
-    is_weibull = ((z < -39) | (lam == 0)) & (b > 0)
+    # NaN for b = 0, which then fails both comparisons.
+    offset = np.where(b > 0, np.log(lam) - np.log(b), np.nan)
+    # Down here λx is lost beside b; for λ = 0 that is everywhere.
+    is_weibull = weibull <= -39 - offset
+    z = weibull + offset
     x = _wright_omega(z) * (b / lam) if np.count_nonzero(lam) else z
-    if np.count_nonzero(is_linear := (z > 1e300) | (b == 0)):
-        x = np.where(is_linear, excess / lam, x)
+    if not (is_curved := z <= 1e300).all():
+        x = np.where(is_curved, x, excess / lam)
     return x, weibull, is_weibull
 
 
