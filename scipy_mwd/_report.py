@@ -257,7 +257,7 @@ def analyze(
     }
     lead, scheme = fits[recipes[0].method], plans[recipes[0].method].name
     warn_of_bounds(lead.sample_tau, max(fit.theta for fit in fits.values()))
-    eligible = [recipe.method for recipe in recipes if recipe.theta_method != "mps"]
+    eligible = [recipe.method for recipe in recipes if recipe.has_asymptotic_interval]
     asymptotic_method = "mle" if "mle" in eligible else next(iter(eligible), None)
     findings = examine(columns).findings
     if resamples and scheme in ("groups", "blocks"):

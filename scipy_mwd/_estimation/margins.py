@@ -7,7 +7,7 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.sample import Frame, Sample
-from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._formulas.margin import Margin, bend
 
 _DWARFED = 300.0
 _IDLE_ETA = 1e-4
@@ -85,7 +85,7 @@ def _without_idle_b(margin: Margin, values: Array) -> Margin:
     if not np.count_nonzero(idle):
         return margin
     ends = margin.standardize(values[:, [0, -1]])
-    idle &= margin.b * (ends - 1 - np.log(ends)).max(axis=1) < _IDLE_ETA
+    idle &= margin.b * bend(ends).max(axis=1) < _IDLE_ETA
     moved = margin.b * idle
     return margin._replace(
         log_a=margin.log_a - moved, b=margin.b - moved, lam=margin.lam + moved

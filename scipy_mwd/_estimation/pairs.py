@@ -42,6 +42,16 @@ class Recipe(NamedTuple):
     def given(self) -> tuple[bool, bool]:
         return self.strength is not None, self.stress is not None
 
+    @property
+    def has_asymptotic_interval(self) -> bool:
+        """θ by spacings does not settle as the sample grows, so it has none."""
+        return self.theta_method != "mps"
+
+    @property
+    def is_two_step_likelihood(self) -> bool:
+        """Only this recipe has a published covariance."""
+        return self.method == self.theta_method == "mle"
+
     def copula_squares(self, p: Array, q: Array, counts: Array) -> theta.CopulaSquares:
         build = (
             published.copula_squares if self.as_published else theta.CopulaSquares.of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas.margin import Margin, depth
+from scipy_mwd._formulas.margin import Margin, log_between
 
 
 class Sample(NamedTuple):
@@ -68,8 +68,7 @@ class Sample(NamedTuple):
             eta = margin.eta(self.values)
             starts = self.starts()
             eta_start = np.where(starts > 0, margin.eta(starts), -np.inf)
-            within = -depth(eta + np.log(-np.expm1(eta_start - eta)))
-            terms = np.where(starts < self.values, within - np.exp(eta_start), terms)
+            terms = np.where(starts < self.values, log_between(eta_start, eta), terms)
             terms = np.where(self.failed(), terms, -np.exp(eta))
         return np.asarray(terms.sum(axis=1))
 

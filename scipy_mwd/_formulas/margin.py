@@ -105,6 +105,17 @@ def depth(eta: Array) -> Array:
 
 
 @quiet
+def log_between(low: Array | float, high: Array | float) -> Array:
+    """Give log of the probability between two values of η, also where it underflows."""
+    return np.asarray(-np.exp(low) - depth(high + np.log(-np.expm1(low - high))))
+
+
+def bend(ratio: Array) -> Array:
+    """Give how far log x falls below its tangent, at `ratio` times the point of contact."""
+    return np.asarray(ratio - 1 - np.log(ratio))
+
+
+@quiet
 def depth_derivatives(eta: Array) -> tuple[Array, Array]:
     """Give the first two derivatives of `depth`."""
     cumhazard = np.exp(np.minimum(np.maximum(eta, -LOG_RANGE), 6.7))

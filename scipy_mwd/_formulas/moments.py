@@ -10,7 +10,7 @@ from scipy import integrate as scipy_integrate
 from scipy import special
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas.margin import depth, log_quantile
+from scipy_mwd._formulas.margin import log_between, log_quantile
 from scipy_mwd._formulas.quadrature import integrate
 
 _LEVELS = np.array([-745.0, -120.0, -36.0, -12.0, -4.0, 0.0, 2.0, 3.6, 6.6])
@@ -129,10 +129,7 @@ def expectation(
     **quad_options: Any,
 ) -> Any:
     """Integrate `function(η)` against the density of η, from `low` to `high`."""
-    # The log of the probability between the ends, which may itself underflow.
-    log_mass = (
-        -np.exp(low) - depth(high + np.log(-np.expm1(low - high))) if conditional else 0
-    )
+    log_mass = log_between(low, high) if conditional else 0
 
     def integrand(eta: float) -> Any:
         density = np.exp(eta - np.exp(eta) - log_mass)

@@ -111,7 +111,7 @@ def standard_errors(data: Paired, pair: Pair, recipe: Recipe) -> Array:
     for block, local in zip(BLOCKS, margins, strict=True):
         if local is not None:
             unidentified[:, block] = local.unidentified
-    if recipe.as_published and recipe.method == recipe.theta_method == "mle":
+    if recipe.as_published and recipe.is_two_step_likelihood:
         variance = published.score_variance(jacobian)
     else:
         variance = scores @ scores.mT

@@ -35,9 +35,9 @@ def _end_group(ordered: Array) -> slice | None:
     """
     n = len(ordered)
     whole = fit_margins(Sample(ordered[None]), "mle")
-    for size in range(
-        1, min(_MOST_OUTLIERS, n // _FEWEST) + 1 if whole.converged[0] else 0
-    ):
+    if not whole.converged[0]:
+        return None
+    for size in range(1, min(_MOST_OUTLIERS, n // _FEWEST) + 1):
         rest = Sample(np.array([ordered[size:], ordered[:-size]]))
         fits = fit_margins(rest, "mle")
         cost = rest.loglik(fits.margin) - rest.loglik(repeat(whole.margin, 2))

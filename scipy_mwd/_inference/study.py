@@ -108,5 +108,5 @@ class Study(NamedTuple):
 def applies(kind: str, recipe: Recipe) -> bool:
     """Tell whether this interval exists for this method."""
     if kind == "published":
-        return recipe.method == recipe.theta_method == "mle"
-    return kind != "asymptotic" or recipe.theta_method != "mps"
+        return recipe.is_two_step_likelihood
+    return kind != "asymptotic" or recipe.has_asymptotic_interval

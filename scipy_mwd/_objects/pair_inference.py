@@ -73,7 +73,7 @@ class Design(NamedTuple):
         )
 
     def asymptotic(self, level: Level) -> Intervals:
-        if self.recipe.theta_method == "mps":
+        if not self.recipe.has_asymptotic_interval:
             raise ValueError(
                 "theta_method='mps' does not settle as the sample grows, so it has no "
                 "asymptotic interval. Use bootstrap_ci."

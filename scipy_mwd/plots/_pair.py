@@ -165,7 +165,11 @@ def _rows(result: clayton_mwd | Report) -> tuple[list[_Row], Level | None]:
     elif result._fit is None:
         return [_row("model", result, None)], None
     else:
-        ci = None if result.theta_method == "mps" else result.asymptotic_ci()
+        ci = (
+            result.asymptotic_ci()
+            if result._fit.recipe.has_asymptotic_interval
+            else None
+        )
         rows, level = [_row(result.method, result, ci)], Level()
     share, (low, high), *_ = ObservedShare.of(*_pair_of(result)._record.data, level)
     counted = _Row(

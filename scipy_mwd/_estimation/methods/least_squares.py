@@ -19,6 +19,7 @@ from scipy_mwd._estimation.sample import (
     total,
 )
 from scipy_mwd._estimation.solver import Expansion, Solution, keep_better, minimize
+from scipy_mwd._formulas.margin import bend
 
 # A start is (from, to, share): a regression on that stretch of the distinct failures,
 # with b held at that share of the slope. A share of 1 holds λ at zero; NaN holds none.
@@ -137,7 +138,7 @@ def _solve(
     middle = sample.values[:, n // 2, None]
     slope = point[:, 1:2] + point[:, 2:] * middle / frame.width
     ends = sample.values[:, [0, 0, -1]] / middle
-    bent = slope * (ends - 1 - np.log(ends)) > _BEND_SLOPES * np.log(n) + _BEND_OFFSETS
+    bent = slope * bend(ends) > _BEND_SLOPES * np.log(n) + _BEND_OFFSETS
     bent &= upper[:, 2:] > 0
     wanted = np.hstack([np.ones((count, 1), dtype=bool), bent]).repeat(
         [len(group) for group in _FIRST_GROUPS], axis=1
