@@ -9,15 +9,16 @@ The modules `plots`, `strategies` and `testing` need extras, and are imported by
 """
 
 from scipy_mwd import datasets
-from scipy_mwd._objects.copula import clayton
-from scipy_mwd._objects.data import Finding
-from scipy_mwd._objects.distribution import mwd
-from scipy_mwd._objects.estimate import MarginEstimate
-from scipy_mwd._objects.intervals import ConfidenceInterval, Intervals
-from scipy_mwd._objects.pair import clayton_mwd
-from scipy_mwd._report import Report, analyze
-from scipy_mwd._simulate import Simulation, simulate
-from scipy_mwd._validate import Validation, validate
+from scipy_mwd._analysis.pair_report import Report, analyze
+from scipy_mwd._analysis.simulation import Simulation, simulate
+from scipy_mwd._analysis.validation import Validation, validate
+from scipy_mwd._input.data import Finding
+from scipy_mwd._margin.distribution import mwd
+from scipy_mwd._margin.estimate import MarginEstimate
+from scipy_mwd._pair.clayton_case import clayton_mwd
+from scipy_mwd._pair.copula import clayton
+from scipy_mwd._results import old_pickles as _old_pickles
+from scipy_mwd._results.intervals import ConfidenceInterval, Intervals
 from scipy_mwd._version import __version__
 from scipy_mwd._warnings import (
     DependenceWarning,
@@ -47,3 +48,5 @@ __all__ = [
     "simulate",
     "validate",
 ]
+
+_old_pickles.register()

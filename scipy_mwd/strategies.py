@@ -22,9 +22,9 @@ from scipy.stats import CensoredData, kendalltau
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.theta import THETA_CAP
 from scipy_mwd._extras import require
-from scipy_mwd._objects import options
-from scipy_mwd._objects.distribution import mwd, mwd_frozen
-from scipy_mwd._objects.pair import clayton_mwd
+from scipy_mwd._input import options
+from scipy_mwd._margin.distribution import mwd, mwd_frozen
+from scipy_mwd._pair.clayton_case import clayton_mwd
 
 if TYPE_CHECKING:
     from hypothesis import strategies as st

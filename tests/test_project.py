@@ -16,7 +16,16 @@ from scipy_mwd._cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [m.name for m in pkgutil.walk_packages(scipy_mwd.__path__, "scipy_mwd.")]
-LAYERS = ["_formulas", "_estimation", "_inference", "_objects"]
+LAYERS = [
+    "_formulas",
+    "_estimation",
+    "_inference",
+    "_input",
+    "_results",
+    "_margin",
+    "_pair",
+    "_analysis",
+]
 SHARED = ["_batch", "_extras", "_version", "_warnings"]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 

@@ -9,7 +9,7 @@ from scipy.stats import CensoredData
 from support import CLOSE_PAIR, PAIR, STRENGTH, D, run_python
 
 from scipy_mwd import analyze, clayton_mwd, datasets, mwd, strategies, validate
-from scipy_mwd._objects.distribution import mwd_frozen
+from scipy_mwd._margin.distribution import mwd_frozen
 from scipy_mwd.testing import check_data, check_model
 from scipy_mwd.testing._data import recorded_step
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from scipy_mwd._estimation.theta import THETA_METHODS
 from scipy_mwd._inference.limits import ALTERNATIVES, BOOTSTRAP_METHODS
-from scipy_mwd._objects.resample import RESAMPLINGS
+from scipy_mwd._results.runs import RESAMPLINGS
 from scipy_mwd._version import __version__
 
 _MARKS = {

@@ -15,16 +15,16 @@ from typing import Any
 from scipy.stats import FitError
 
 from scipy_mwd import datasets
+from scipy_mwd._analysis.pair_report import Report, analyze
+from scipy_mwd._analysis.validation import examine, validate
 from scipy_mwd._cli import arguments, files
 from scipy_mwd._cli.margin_report import MarginReport
 from scipy_mwd._cli.selection import Selection, select
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._extras import require
-from scipy_mwd._objects import options
-from scipy_mwd._objects.data import RightCensored
-from scipy_mwd._objects.distribution import mwd
-from scipy_mwd._report import Report, analyze
-from scipy_mwd._validate import examine, validate
+from scipy_mwd._input import options
+from scipy_mwd._input.data import RightCensored
+from scipy_mwd._margin.distribution import mwd
 
 # The library's messages name its own arguments; here the remedies are flags.
 _FLAGS = {

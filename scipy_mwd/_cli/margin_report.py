@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from scipy_mwd._objects import storage
-from scipy_mwd._objects.display import Block, Printable
-from scipy_mwd._objects.estimate import MarginEstimate
-from scipy_mwd._objects.goodness import SignificanceResult
-from scipy_mwd._objects.intervals import Intervals, finite_or_none
-from scipy_mwd._validate import Validation
+from scipy_mwd._analysis.validation import Validation
+from scipy_mwd._margin.estimate import MarginEstimate
+from scipy_mwd._results import storage
+from scipy_mwd._results.display import Block, Printable
+from scipy_mwd._results.intervals import Intervals, finite_or_none
+from scipy_mwd._results.significance import SignificanceResult
 
 
 def _stored(estimate: MarginEstimate) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from scipy_mwd._cli.grid import Format, read_grid
 from scipy_mwd._cli.table import Table, is_missing
-from scipy_mwd._objects.display import counted
+from scipy_mwd._input.wording import counted
 
 _SHOWN = 5
 

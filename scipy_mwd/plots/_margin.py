@@ -9,8 +9,8 @@ from scipy_mwd._batch import Array
 from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.margin import eta_of_probability
-from scipy_mwd._objects import display, options
-from scipy_mwd._objects.estimate import MarginEstimate
+from scipy_mwd._input import options, wording
+from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, SKY, VERMILION
 
@@ -95,7 +95,7 @@ def probability_plot(
     ax.plot(shown, eta, color=BLUE, label=f"fit by {estimate.method}")
     if not fit.profiled and estimate.method != "mm":
         reach = ndtri((1 + level) / 2) * estimate._covariance.eta_errors(grid)[0]
-        label = f"{display.percent(level)} band"
+        label = f"{wording.percent(level)} band"
         ax.fill_between(
             shown, eta - reach, eta + reach, color=SKY, alpha=0.35, lw=0, label=label
         )

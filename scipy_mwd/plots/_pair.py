@@ -4,15 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scipy_mwd._analysis.pair_report import Report
 from scipy_mwd._batch import Array
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.clayton import kendall_distribution
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._objects import display
-from scipy_mwd._objects.goodness import ObservedShare
-from scipy_mwd._objects.intervals import Intervals
-from scipy_mwd._objects.pair import clayton_mwd
-from scipy_mwd._report import Report
+from scipy_mwd._input import wording
+from scipy_mwd._pair.clayton_case import clayton_mwd
+from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._results.significance import ObservedShare
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
 
@@ -216,7 +216,7 @@ def reliability_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
     title = "Failure probability" if near_one else "R"
     if level is not None:
         kind = "intervals" if level.alternative == "two-sided" else "bounds"
-        title += f", with {display.percent(level.confidence)} {kind}"
+        title += f", with {wording.percent(level.confidence)} {kind}"
     xlabel = "1 − R = P(strength < stress)" if near_one else "R = P(strength > stress)"
     return _style.finish(ax, title, xlabel, "", None)
 

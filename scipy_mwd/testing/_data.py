@@ -10,10 +10,10 @@ import numpy as np
 from scipy.stats import FitError, rankdata
 
 from scipy_mwd._batch import Array
-from scipy_mwd._objects import options
-from scipy_mwd._objects.data import is_paired, read_margin, read_pair
-from scipy_mwd._objects.distribution import mwd
-from scipy_mwd._objects.pair import clayton_mwd
+from scipy_mwd._input import options
+from scipy_mwd._input.data import is_paired, read_margin, read_pair
+from scipy_mwd._margin.distribution import mwd
+from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._warnings import DependenceWarning
 from scipy_mwd.testing._search import search, st
 

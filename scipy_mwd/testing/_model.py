@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import quiet
-from scipy_mwd._objects import options
-from scipy_mwd._objects.distribution import mwd_frozen
-from scipy_mwd._objects.estimate import MarginEstimate
-from scipy_mwd._objects.pair import clayton_mwd
+from scipy_mwd._input import options
+from scipy_mwd._margin.distribution import mwd_frozen
+from scipy_mwd._margin.estimate import MarginEstimate
+from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd.testing._search import search, st
 
 _RTOL = 1e-7

@@ -7,7 +7,7 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import quiet
 from scipy_mwd._formulas.margin import LOG_RANGE, Margin
-from scipy_mwd._objects import options
+from scipy_mwd._input import options
 
 
 class MarginParams(NamedTuple):

@@ -20,14 +20,15 @@ from scipy_mwd._inference.goodness import MarginNull, margin_statistics, tie_pat
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.quantities import MARGIN_QUANTITIES, Quantity, Scale
 from scipy_mwd._inference.resampling import FromMargin
-from scipy_mwd._objects import display, options
-from scipy_mwd._objects.criteria import InformationCriteria
-from scipy_mwd._objects.display import Block, Printable, Table
-from scipy_mwd._objects.goodness import MarginGoodness, SignificanceResult
-from scipy_mwd._objects.intervals import Intervals, from_errors, life_name
-from scipy_mwd._objects.margin_fitting import MarginFit
-from scipy_mwd._objects.resample import Plan, Run
-from scipy_mwd._objects.shapes import MarginParams, representable
+from scipy_mwd._input import options
+from scipy_mwd._input.shapes import MarginParams, representable
+from scipy_mwd._margin.margin_fitting import MarginFit
+from scipy_mwd._results import display
+from scipy_mwd._results.criteria import InformationCriteria
+from scipy_mwd._results.display import Block, Printable, Table
+from scipy_mwd._results.intervals import Intervals, from_errors, life_name
+from scipy_mwd._results.runs import Plan, Run
+from scipy_mwd._results.significance import MarginGoodness, SignificanceResult
 
 
 @dataclass(frozen=True, repr=False, eq=False)

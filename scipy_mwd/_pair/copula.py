@@ -8,7 +8,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas import clayton as formulas
-from scipy_mwd._objects import options
+from scipy_mwd._input import options
 
 
 def split_points(points: Any) -> tuple[Array, Array]:

@@ -4,20 +4,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from scipy_mwd._analysis.validation import Validation, examine
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.pairs import PAIR_METHODS
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.limits import BOOTSTRAP_METHODS
-from scipy_mwd._objects import display, options, storage
-from scipy_mwd._objects.data import Finding, read_pair
-from scipy_mwd._objects.display import Block, FrozenMapping, Printable, Table
-from scipy_mwd._objects.goodness import ObservedShare
-from scipy_mwd._objects.intervals import Intervals, level_in_words
-from scipy_mwd._objects.pair import PairParams, clayton_mwd
-from scipy_mwd._objects.pair_fitting import recipe_for, warn_of_bounds
-from scipy_mwd._objects.pair_inference import Design
-from scipy_mwd._objects.resample import Run
-from scipy_mwd._validate import Validation, examine
+from scipy_mwd._input import options, wording
+from scipy_mwd._input.data import Finding, read_pair
+from scipy_mwd._pair.clayton_case import PairParams, clayton_mwd
+from scipy_mwd._pair.pair_fitting import recipe_for, warn_of_bounds
+from scipy_mwd._pair.pair_inference import Design
+from scipy_mwd._results import display, storage
+from scipy_mwd._results.display import Block, FrozenMapping, Printable, Table
+from scipy_mwd._results.intervals import Intervals, level_in_words
+from scipy_mwd._results.runs import Run
+from scipy_mwd._results.significance import ObservedShare
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -140,7 +141,7 @@ class Report(Printable):
         lead, settings = self._lead, self.options
         title = f"R = P({lead.names[0]} > {lead.names[1]}), from {lead.n} pairs"
         if lead.n_dropped:
-            title += f" ({display.counted(lead.n_dropped, 'incomplete pair')} dropped)"
+            title += f" ({wording.counted(lead.n_dropped, 'incomplete pair')} dropped)"
         title += ", with " + level_in_words(
             settings["confidence_level"], settings["alternative"]
         )

@@ -11,9 +11,10 @@ from scipy_mwd._batch import Array
 from scipy_mwd._formulas.margin import LOG_RANGE
 from scipy_mwd._inference.limits import Level, Limits, Replicates, wald
 from scipy_mwd._inference.quantities import Quantity
-from scipy_mwd._objects import display
-from scipy_mwd._objects.display import Block, FrozenMapping, Printable, Table
-from scipy_mwd._objects.shapes import representable
+from scipy_mwd._input import wording
+from scipy_mwd._input.shapes import representable
+from scipy_mwd._results import display
+from scipy_mwd._results.display import Block, FrozenMapping, Printable, Table
 
 Name: TypeAlias = str | float
 
@@ -169,7 +170,7 @@ def level_in_words(confidence_level: float, alternative: str) -> str:
         "greater": "lower bounds",
         "less": "upper bounds",
     }
-    return f"{display.percent(confidence_level)} {kinds[alternative]}"
+    return f"{wording.percent(confidence_level)} {kinds[alternative]}"
 
 
 def finite_or_none(value: float) -> float | None:

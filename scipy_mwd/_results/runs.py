@@ -19,8 +19,8 @@ from scipy_mwd._inference.resampling import (
     FromGroups,
     Scheme,
 )
-from scipy_mwd._objects import options
-from scipy_mwd._objects.intervals import Intervals, from_replicates
+from scipy_mwd._input import options
+from scipy_mwd._results.intervals import Intervals, from_replicates
 from scipy_mwd._warnings import ResamplingWarning, warn
 
 RESAMPLINGS = ("parametric", "pairs")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._objects import options, shapes
+from scipy_mwd._input import options, shapes
 from scipy_mwd._version import __version__
 
 FORMAT = 1

@@ -8,14 +8,14 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation import profile
+from scipy_mwd._estimation.by_moments import fit_by_moments, moment_loss
 from scipy_mwd._estimation.margins import Fixed, fit_margins, has_finite_optimum
 from scipy_mwd._estimation.methods import METHODS
-from scipy_mwd._estimation.moments import fit_by_moments, moment_loss
 from scipy_mwd._estimation.sample import Frame, Sample
 from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._objects import options
-from scipy_mwd._objects.data import Columns, read_margin
-from scipy_mwd._objects.shapes import MarginParams, hand_out
+from scipy_mwd._input import options
+from scipy_mwd._input.data import Columns, read_margin
+from scipy_mwd._input.shapes import MarginParams, hand_out
 
 MARGIN_METHODS = (*METHODS, "mm")
 NO_OPTIMUM = (

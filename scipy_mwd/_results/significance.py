@@ -11,9 +11,10 @@ from scipy_mwd._batch import Array
 from scipy_mwd._inference.goodness import MARGIN_TESTS, p_values
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.quantities import PAIR_QUANTITIES
-from scipy_mwd._objects import display
-from scipy_mwd._objects.display import Block, FrozenMapping, Printable, Table
-from scipy_mwd._objects.intervals import ConfidenceInterval
+from scipy_mwd._input import wording
+from scipy_mwd._results import display
+from scipy_mwd._results.display import Block, FrozenMapping, Printable, Table
+from scipy_mwd._results.intervals import ConfidenceInterval
 
 _TITLES = {
     "ad": "Anderson-Darling",
@@ -56,7 +57,7 @@ class ObservedShare(NamedTuple):
         return (
             f"Without the model: strength exceeds stress in {self.n_above} of {self.n} "
             f"pairs{tied}, a share of {share} (exact "
-            f"{display.percent(self.confidence_level)} interval {low} to {high})."
+            f"{wording.percent(self.confidence_level)} interval {low} to {high})."
         )
 
 

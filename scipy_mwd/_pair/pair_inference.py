@@ -13,16 +13,16 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.pair_errors import standard_errors
 from scipy_mwd._inference.quantities import PAIR_QUANTITIES, pair_values
 from scipy_mwd._inference.resampling import FromPair
-from scipy_mwd._objects import options
-from scipy_mwd._objects.goodness import (
+from scipy_mwd._input import options
+from scipy_mwd._pair.pair_fitting import PairFit, recipe_for
+from scipy_mwd._results.intervals import Intervals, from_errors
+from scipy_mwd._results.runs import Plan, Run
+from scipy_mwd._results.significance import (
     MarginGoodness,
     ObservedShare,
     PairGoodness,
     results,
 )
-from scipy_mwd._objects.intervals import Intervals, from_errors
-from scipy_mwd._objects.pair_fitting import PairFit, recipe_for
-from scipy_mwd._objects.resample import Plan, Run
 
 # Evenly spread points that stand in for the model when no data exist.
 _EXPECTATION_POINTS = 10_946

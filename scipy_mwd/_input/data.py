@@ -11,9 +11,9 @@ from scipy.stats import CensoredData
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.sample import Sample
-from scipy_mwd._objects import options
-from scipy_mwd._objects.display import counted
-from scipy_mwd._objects.scipy_private import censored_parts
+from scipy_mwd._input import options
+from scipy_mwd._input.scipy_private import censored_parts
+from scipy_mwd._input.wording import counted
 
 NAN_POLICIES = ("raise", "omit")
 

@@ -17,24 +17,26 @@ from scipy_mwd._formulas.margin import cdf
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature
 from scipy_mwd._inference.jobs import Workers
-from scipy_mwd._objects import display, options, pair_inference, storage
-from scipy_mwd._objects.copula import clayton, split_points
-from scipy_mwd._objects.criteria import InformationCriteria
-from scipy_mwd._objects.data import Columns, read_pair
-from scipy_mwd._objects.display import Block, Printable, Table
-from scipy_mwd._objects.distribution import mwd, mwd_frozen
-from scipy_mwd._objects.goodness import PairGoodness
-from scipy_mwd._objects.intervals import Intervals, finite_or_none, read_only
-from scipy_mwd._objects.pair_fitting import (
+from scipy_mwd._input import options, wording
+from scipy_mwd._input.data import Columns, read_pair
+from scipy_mwd._input.shapes import MarginParams, hand_out
+from scipy_mwd._margin.distribution import mwd, mwd_frozen
+from scipy_mwd._pair import pair_inference
+from scipy_mwd._pair.copula import clayton, split_points
+from scipy_mwd._pair.pair_fitting import (
     PairFit,
     fit_pair,
     margin_params,
     recipe_for,
     warn_of_bounds,
 )
-from scipy_mwd._objects.pair_inference import Design
-from scipy_mwd._objects.resample import Run
-from scipy_mwd._objects.shapes import MarginParams, hand_out
+from scipy_mwd._pair.pair_inference import Design
+from scipy_mwd._results import display, storage
+from scipy_mwd._results.criteria import InformationCriteria
+from scipy_mwd._results.display import Block, Printable, Table
+from scipy_mwd._results.intervals import Intervals, finite_or_none, read_only
+from scipy_mwd._results.runs import Run
+from scipy_mwd._results.significance import PairGoodness
 
 
 class PairParams(NamedTuple):
@@ -527,7 +529,7 @@ class clayton_mwd(Printable, InformationCriteria):
             title += f", fitted to {self.n} pairs by {self.method}"
             if self.n_dropped:
                 title += (
-                    f" ({display.counted(self.n_dropped, 'incomplete pair')} dropped)"
+                    f" ({wording.counted(self.n_dropped, 'incomplete pair')} dropped)"
                 )
         stored = self.to_dict()
         failure = stored["failure_probability"]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from typing import NamedTuple, TypeAlias, TypeVar
 
-from scipy_mwd._objects import options
+from scipy_mwd._input import options
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -116,11 +116,3 @@ def reliability(value: float, failure: float, digits: int) -> str:
     ) == 1:
         return f"1 - {failure:.{max(digits - 3, 1)}e}"
     return number(value, digits)
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.10g}%"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" + ("" if count == 1 else "s")

@@ -8,14 +8,14 @@ from scipy.stats import rv_continuous
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, quiet
 from scipy_mwd._formulas import margin, moments
-from scipy_mwd._objects.display import counted
-from scipy_mwd._objects.estimate import MarginEstimate
-from scipy_mwd._objects.margin_fitting import fit_margin
-from scipy_mwd._objects.scipy_private import (
+from scipy_mwd._input.scipy_private import (
     ShapeInfo,
     parse_shapes,
     rv_continuous_frozen,
 )
+from scipy_mwd._input.wording import counted
+from scipy_mwd._margin.estimate import MarginEstimate
+from scipy_mwd._margin.margin_fitting import fit_margin
 from scipy_mwd._warnings import MissingDataWarning, warn
 
 

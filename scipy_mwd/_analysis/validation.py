@@ -13,9 +13,10 @@ from scipy_mwd._estimation.pairs import Recipe, fit_pairs
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference import screening
-from scipy_mwd._objects.data import Columns, Finding, is_paired, read_margin, read_pair
-from scipy_mwd._objects.display import Block, Printable, counted
-from scipy_mwd._objects.margin_fitting import NO_OPTIMUM
+from scipy_mwd._input.data import Columns, Finding, is_paired, read_margin, read_pair
+from scipy_mwd._input.wording import counted
+from scipy_mwd._margin.margin_fitting import NO_OPTIMUM
+from scipy_mwd._results.display import Block, Printable
 
 _TIED_SHARE = 0.2
 _CHECK_SLIP = (

@@ -1,0 +1,1 @@
+"""Whole jobs: `analyze`, one margin's report, `validate` and `simulate`."""

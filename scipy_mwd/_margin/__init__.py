@@ -1,0 +1,1 @@
+"""One margin: `mwd`, its fit and its estimate."""

@@ -1,1 +1,0 @@
-"""The SciPy-style objects that users hold, and the checks on what they pass in."""

@@ -1,0 +1,1 @@
+"""Strength and stress together: the copula objects, the pair, its fit and its intervals."""

@@ -1,0 +1,1 @@
+"""What callers get back: intervals, tests, printing, JSON and old pickles."""

@@ -1,0 +1,55 @@
+"""Opens the pickles of earlier releases, which name the modules of their day.
+
+Each module that has gone is stood in for by one that looks its classes up in `_MOVED`.
+Nothing is imported until a pickle asks for it.
+"""
+
+import sys
+from functools import partial
+from pkgutil import resolve_name
+from types import ModuleType
+from typing import Any
+
+# For each module of version 0.1: where its classes are now.
+_MOVED = {
+    "_objects": {},
+    "_objects.copula": {"clayton": "_pair.copula"},
+    "_objects.data": dict.fromkeys(["Columns", "Finding", "Labels"], "_input.data"),
+    "_objects.display": {"FrozenMapping": "_results.display"},
+    "_objects.distribution": dict.fromkeys(
+        ["mwd_frozen", "mwd_gen"], "_margin.distribution"
+    ),
+    "_objects.estimate": {"MarginEstimate": "_margin.estimate"},
+    "_objects.goodness": dict.fromkeys(
+        ["MarginGoodness", "ObservedShare", "PairGoodness", "SignificanceResult"],
+        "_results.significance",
+    ),
+    "_objects.intervals": dict.fromkeys(
+        ["ConfidenceInterval", "Intervals", "_ByName"], "_results.intervals"
+    ),
+    "_objects.margin_fitting": {"MarginFit": "_margin.margin_fitting"},
+    "_objects.pair": dict.fromkeys(
+        ["NotFittedError", "PairParams", "Probability", "clayton_mwd"],
+        "_pair.clayton_case",
+    ),
+    "_objects.pair_fitting": {"PairFit": "_pair.pair_fitting"},
+    "_objects.shapes": {"MarginParams": "_input.shapes"},
+    "_report": dict.fromkeys(["Report", "analyze"], "_analysis.pair_report"),
+    "_simulate": dict.fromkeys(
+        ["Simulation", "StudyRow", "simulate"], "_analysis.simulation"
+    ),
+    "_validate": dict.fromkeys(["Validation", "validate"], "_analysis.validation"),
+}
+
+
+def _find(module: str, name: str) -> Any:
+    if name not in _MOVED[module]:
+        raise AttributeError(f"Version 0.1 had no {name!r} in scipy_mwd.{module}.")
+    return resolve_name(f"scipy_mwd.{_MOVED[module][name]}:{name}")
+
+
+def register() -> None:
+    for module in _MOVED:
+        stand_in = ModuleType(f"scipy_mwd.{module}")
+        vars(stand_in)["__getattr__"] = partial(_find, module)
+        sys.modules[stand_in.__name__] = stand_in
