@@ -12,7 +12,8 @@ from scipy.stats import CensoredData
 from support import ROOT, run_python
 
 from scipy_mwd import analyze, clayton_mwd, datasets, mwd
-from scipy_mwd._cli import files, main
+from scipy_mwd._cli import main
+from scipy_mwd._tables import files
 
 CLEAN = (ROOT / "datasets" / "ocmulgee.csv").read_text()
 HEADER, BODY = CLEAN.split("\n", 1)

@@ -8,23 +8,20 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from scipy.stats import FitError
-
 from scipy_mwd import datasets
+from scipy_mwd._analysis.margin_report import MarginReport, analyze_margin
 from scipy_mwd._analysis.pair_report import Report, analyze
-from scipy_mwd._analysis.validation import examine, validate
-from scipy_mwd._cli import arguments, files
-from scipy_mwd._cli.margin_report import MarginReport
-from scipy_mwd._cli.selection import Selection, select
+from scipy_mwd._analysis.validation import validate
+from scipy_mwd._cli import arguments, output
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.data import RightCensored
-from scipy_mwd._margin.distribution import mwd
+from scipy_mwd._tables.grid import Format
+from scipy_mwd._tables.selection import Request, Selection, select
 
 # The library's messages name its own arguments; here the remedies are flags.
 _FLAGS = {
@@ -52,8 +49,10 @@ def _read(
 ) -> tuple[list[Any], dict[str, Any], Selection]:
     """Give the data, and the keywords with which the library reads them."""
     notes: list[str] = []
+    request = Request(*(getattr(flags, field) for field in Request._fields))
+    form = Format(*(getattr(flags, field) for field in Format._fields))
     try:
-        chosen = select(flags, notes, keep_bad_cells=keep_bad_cells)
+        chosen = select(request, form, notes, keep_bad_cells=keep_bad_cells)
     finally:
         for note in notes:
             _say("note", note)
@@ -99,50 +98,25 @@ def _margin_report(
         raise ValueError(
             "--theta-method and --as-published apply to a pair, not to one margin."
         )
-    methods = options.choices("method", _methods(flags, ["mle"]), list(METHODS))
-    fits = {method: mwd.estimate(data, method=method, **reading) for method in methods}
-    lead, seed = fits[methods[0]], options.seed(flags.seed)
-    asked = {
-        "confidence_level": flags.level,
-        "alternative": flags.alternative,
-        "quantiles": flags.quantiles,
-    }
-    resampling = {"resampling": flags.resampling, "block_size": flags.block_size}
-    count = options.count("n_resamples", flags.resamples, 0)
-    bootstrap = {
-        method: fit.bootstrap_ci(
-            count,
-            method=flags.bootstrap_method,
-            groups=groups,
-            rng=seed,
-            workers=flags.workers,
-            **asked,
-            **resampling,
-        )
-        for method, fit in (fits.items() if count else ())
-    }
-    test = None
-    with suppress(FitError):
-        test = lead.weibull_test()
-    settings = {
-        "methods": list(methods),
-        "n_resamples": count,
-        "bootstrap_method": flags.bootstrap_method,
-    }
-    asymptotic, validation = lead.asymptotic_ci(**asked), examine(lead._fit.columns)
-    return MarginReport(
-        fits,
-        asymptotic,
-        bootstrap,
-        test,
-        validation,
-        settings | asked | resampling,
-        seed,
+    return analyze_margin(
+        data,
+        reading,
+        methods=_methods(flags, ["mle"]),
+        n_resamples=flags.resamples,
+        confidence_level=flags.level,
+        alternative=flags.alternative,
+        quantiles=flags.quantiles,
+        bootstrap_method=flags.bootstrap_method,
+        resampling=flags.resampling,
+        groups=groups,
+        block_size=flags.block_size,
+        rng=flags.seed,
+        workers=flags.workers,
     )
 
 
 def _prepare_plot(target: str, source: str) -> None:
-    files.check_output(target, source)
+    output.check_output(target, source)
     require("matplotlib", "plot").use("agg")
     known = require(
         "matplotlib.backend_bases", "plot"
@@ -190,7 +164,7 @@ def _run(flags: Namespace) -> int:
     _show(report, flags)
     if flags.plot is not None:
         figure = report.plot()
-        files.write_whole(flags.plot, lambda path: figure.savefig(path, dpi=130))
+        output.write_whole(flags.plot, lambda path: figure.savefig(path, dpi=130))
         require("matplotlib.pyplot", "plot").close(figure)
     return 0
 

@@ -1,10 +1,17 @@
 """What `scipy-mwd fit --column` shows: the counterpart of `analyze` for one margin."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from scipy_mwd._analysis.validation import Validation
+from scipy.stats import FitError
+
+from scipy_mwd._analysis.validation import Validation, examine
+from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._inference.jobs import Workers
+from scipy_mwd._input import options
+from scipy_mwd._margin.distribution import mwd
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._results import storage
 from scipy_mwd._results.display import Block, Printable
@@ -77,3 +84,56 @@ class MarginReport(Printable):
             + self.validation._blocks(digits)
             + [f"Seed {self.seed}."] * bool(self.bootstrap)
         )
+
+
+def analyze_margin(
+    data: Any,
+    fitting: Mapping[str, Any],
+    *,
+    methods: Sequence[str],
+    n_resamples: int,
+    confidence_level: float,
+    alternative: str,
+    quantiles: Sequence[float],
+    bootstrap_method: str,
+    resampling: str | None,
+    groups: Any,
+    block_size: int | None,
+    rng: options.Seed,
+    workers: Workers,
+) -> MarginReport:
+    """Fit by each method, with intervals. `fitting` holds keywords of `mwd.estimate`."""
+    methods = options.choices("method", methods, list(METHODS))
+    fits = {method: mwd.estimate(data, method=method, **fitting) for method in methods}
+    lead, seed = fits[methods[0]], options.seed(rng)
+    asked: dict[str, Any] = {
+        "confidence_level": confidence_level,
+        "alternative": alternative,
+        "quantiles": quantiles,
+    }
+    scheme: dict[str, Any] = {"resampling": resampling, "block_size": block_size}
+    count = options.count("n_resamples", n_resamples, 0)
+    bootstrap = {
+        method: fit.bootstrap_ci(
+            count,
+            method=bootstrap_method,
+            groups=groups,
+            rng=seed,
+            workers=workers,
+            **asked,
+            **scheme,
+        )
+        for method, fit in (fits.items() if count else ())
+    }
+    test = None
+    with suppress(FitError):
+        test = lead.weibull_test()
+    settings = {
+        "methods": list(methods),
+        "n_resamples": count,
+        "bootstrap_method": bootstrap_method,
+    }
+    asymptotic, validation = lead.asymptotic_ci(**asked), examine(lead._fit.columns)
+    return MarginReport(
+        fits, asymptotic, bootstrap, test, validation, settings | asked | scheme, seed
+    )

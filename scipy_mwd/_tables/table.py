@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
-from scipy_mwd._cli import numbers
-from scipy_mwd._cli.grid import Cell, Format, Grid
+from scipy_mwd._tables import numbers
+from scipy_mwd._tables.grid import Cell, Format, Grid
 
 _SAMPLED_ROWS = 500
 _MISSING = {

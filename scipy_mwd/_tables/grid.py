@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
-from scipy_mwd._cli import files, numbers
 from scipy_mwd._extras import require
+from scipy_mwd._tables import files, numbers
 
 Cell: TypeAlias = str | float
 

@@ -1,13 +1,24 @@
-"""From the command's flags and a table to the columns that are analysed."""
+"""From a request and a table to the columns that are analysed."""
 
-from argparse import Namespace
 from typing import Any, NamedTuple
 
-from scipy_mwd._cli.grid import Format, read_grid
-from scipy_mwd._cli.table import Table, is_missing
 from scipy_mwd._input.wording import counted
+from scipy_mwd._tables.grid import Format, read_grid
+from scipy_mwd._tables.table import Table, is_missing
 
 _SHOWN = 5
+
+
+class Request(NamedTuple):
+    """Which columns are wanted, each by name or number. None means: work it out."""
+
+    file: str
+    strength: str | None = None
+    stress: str | None = None
+    column: str | None = None
+    censored: str | None = None
+    groups: str | None = None
+    drop_missing: bool = False
 
 
 class Selection(NamedTuple):
@@ -19,18 +30,18 @@ class Selection(NamedTuple):
     groups: list[str] | None
 
 
-def _measured_columns(table: Table, flags: Namespace, others: list[int]) -> list[int]:
-    if flags.column is not None:
-        return [table.find(flags.column)]
+def _measured_columns(table: Table, request: Request, others: list[int]) -> list[int]:
+    if request.column is not None:
+        return [table.find(request.column)]
     given = [
         None if name is None else table.find(name)
-        for name in (flags.strength, flags.stress)
+        for name in (request.strength, request.stress)
     ]
     spare = [k for k in table.numeric if k not in (*given, *others)]
     if given == [None, None] and len(spare) == 1:
         table.notes.append(f"Took the only numeric column, {table.names[spare[0]]!r}.")
         return spare
-    if flags.censored is not None:
+    if request.censored is not None:
         raise ValueError("--censored needs --column, since a pair cannot be censored.")
     if None in given:
         if len(spare) != given.count(None):
@@ -82,29 +93,37 @@ def _problems(
 
 
 def select(
-    flags: Namespace, notes: list[str], *, keep_bad_cells: bool = False
+    request: Request, form: Format, notes: list[str], *, keep_bad_cells: bool = False
 ) -> Selection:
     """Read the file. With `keep_bad_cells`, bad measurements are left for `validate`."""
-    if flags.column is not None and (flags.strength, flags.stress) != (None, None):
+    if request.column is not None and (request.strength, request.stress) != (
+        None,
+        None,
+    ):
         raise ValueError(
             "Pass --column for one margin, or --strength and --stress, not both."
         )
-    named = (flags.strength, flags.stress, flags.column, flags.censored, flags.groups)
+    named = (
+        request.strength,
+        request.stress,
+        request.column,
+        request.censored,
+        request.groups,
+    )
     wanted = [name for name in named if name is not None]
-    form = Format(*(getattr(flags, field) for field in Format._fields))
-    table = Table.of(read_grid(flags.file, form, wanted, notes), form, wanted, notes)
+    table = Table.of(read_grid(request.file, form, wanted, notes), form, wanted, notes)
     censored, groups = (
         None if name is None else table.find(name) for name in named[3:]
     )
     others = [column for column in (censored, groups) if column is not None]
-    measured = _measured_columns(table, flags, others)
+    measured = _measured_columns(table, request, others)
     if len({*measured, *others}) < len(measured) + len(others):
         raise ValueError("Two flags name the same column.")
 
     values: dict[int, list[Any]] = {
         column: table.numbers(column) for column in measured
     }
-    if keep_bad_cells and not flags.drop_missing and censored is None:
+    if keep_bad_cells and not request.drop_missing and censored is None:
         for column, parsed in values.items():
             cells = (
                 float("nan") if is_missing(cell) else cell
@@ -120,7 +139,7 @@ def select(
     problems = _problems(table, values, measured)
     more = f"; and {len(problems) - _SHOWN} more" if len(problems) > _SHOWN else ""
     listed = "; ".join(list(problems.values())[:_SHOWN]) + more
-    if problems and not flags.drop_missing:
+    if problems and not request.drop_missing:
         raise ValueError(
             f"{listed}. Correct the file, or pass --drop-missing to skip such rows."
         )
