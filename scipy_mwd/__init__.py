@@ -12,7 +12,7 @@ from scipy_mwd import datasets
 from scipy_mwd._analysis.pair_report import Report, analyze
 from scipy_mwd._analysis.simulation import Simulation, simulate
 from scipy_mwd._analysis.validation import Validation, validate
-from scipy_mwd._input.data import Finding
+from scipy_mwd._input.findings import Finding
 from scipy_mwd._margin.distribution import mwd
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._pair.clayton_case import clayton_mwd

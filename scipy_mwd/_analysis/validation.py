@@ -13,7 +13,9 @@ from scipy_mwd._estimation.pairs import Recipe, fit_pairs
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference import screening
-from scipy_mwd._input.data import Columns, Finding, is_paired, read_margin, read_pair
+from scipy_mwd._input.columns import Columns
+from scipy_mwd._input.findings import Finding, warning
+from scipy_mwd._input.reading import is_paired, read_margin, read_pair
 from scipy_mwd._input.wording import counted
 from scipy_mwd._margin.margin_fitting import NO_OPTIMUM
 from scipy_mwd._results.display import Block, Printable
@@ -60,17 +62,13 @@ class Validation(Printable):
         ]
 
 
-def _warning(code: str, message: str, rows: Array | Sequence[int] = ()) -> Finding:
-    return Finding(code, "warning", tuple(np.sort(rows).tolist()), message)
-
-
 def _rounding(values: Array, rows: Array, name: str) -> Iterator[Finding]:
     n = len(values)
     distinct, groups, counts = np.unique(
         values, return_inverse=True, return_counts=True
     )
     if n - len(distinct) > max(_TIED_SHARE * n, 1):
-        yield _warning(
+        yield warning(
             "ties",
             f"{name} has only {len(distinct)} distinct values among {n}. The fits allow "
             "for ties, but coarse rounding blurs the tails: use more digits if you have "
@@ -78,7 +76,7 @@ def _rounding(values: Array, rows: Array, name: str) -> Iterator[Finding]:
             rows[counts[groups] > 1],
         )
     if counts[-1] >= max(3, 0.02 * n) and counts[-1] > 2 * counts[-4:-1].max(initial=0):
-        yield _warning(
+        yield warning(
             "saturation",
             f"{counts[-1]} values of {name} sit at its maximum, {distinct[-1]:g}. If that "
             "is a ceiling of the instrument or the test, they are right-censored: fit "
@@ -95,7 +93,7 @@ def _column_findings(columns: Columns, index: int) -> Iterator[Finding]:
         places = ", ".join(
             f"{values[k]:g} at {columns.labels.place(int(rows[k]))}" for k in found
         )
-        yield _warning(
+        yield warning(
             "outlier",
             f"{name} has {counted(len(found), 'value')} far from the rest: {places}. "
             + _CHECK_SLIP,
@@ -114,7 +112,7 @@ def _serial(columns: Columns) -> Iterator[Finding]:
         if (correlation := screening.serial_correlation(values)) is not None
     ]
     if found:
-        yield _warning(
+        yield warning(
             "serial-correlation",
             f"Neighbouring rows resemble each other (lag-1 rank correlation "
             f"{' and '.join(found)}), so intervals that take them as independent are too "
@@ -123,7 +121,7 @@ def _serial(columns: Columns) -> Iterator[Finding]:
 
 
 def _poor_margin(name: str) -> Finding:
-    return _warning(
+    return warning(
         "poor-margin-fit",
         f"The modified Weibull fits {name} poorly (Anderson-Darling test at the 1% level). "
         "Look at the plots for mixed populations or a tail that the model misses.",
@@ -134,7 +132,7 @@ def _pair_findings(columns: Columns) -> Iterator[Finding]:
     (x, y), names, n = columns.values, columns.labels.names, len(columns.values[0])
     low, middle, high = np.quantile(columns.values, [0.1, 0.5, 0.9], axis=1)
     if middle.max() > _UNIT_RATIO * middle.min() and low.max() > high.min():
-        yield _warning(
+        yield warning(
             "scale-mismatch",
             f"The medians of {names[0]} and {names[1]} are {middle[0]:.4g} and "
             f"{middle[1]:.4g}. R compares them directly, so check that they have the same "
@@ -142,7 +140,7 @@ def _pair_findings(columns: Columns) -> Iterator[Finding]:
         )
     fit = fit_pairs(x[None], y[None], Recipe.default("mle"))
     if screening.is_negative(fit.ranks.tau[0], n):
-        yield _warning(
+        yield warning(
             "negative-dependence",
             f"Large {names[0]} goes with small {names[1]} (Kendall's tau = "
             f"{fit.ranks.tau[0]:.2f}), which a Clayton copula cannot express. The fit takes "
@@ -155,7 +153,7 @@ def _pair_findings(columns: Columns) -> Iterator[Finding]:
             f"({x[k]:g}, {y[k]:g}) at {columns.labels.place(row)}"
             for k, row in zip(found, rows.tolist(), strict=True)
         )
-        yield _warning(
+        yield warning(
             "outlier",
             f"The two values fit together far less than in the other pairs: {places}. "
             + _CHECK_SLIP,
@@ -168,14 +166,14 @@ def _pair_findings(columns: Columns) -> Iterator[Finding]:
         if poor
     )
     if poor_copula:
-        yield _warning(
+        yield warning(
             "poor-copula-fit",
             "The Clayton copula fits the dependence poorly (Cramer-von Mises test at the 1% "
             "level). Compare R with the plain share of pairs before relying on it.",
         )
     logit = by_quadrature(fit.pair).logit[0] if fit.converged[0] else 0.0
     if (rare := expit(-abs(logit))) * n < _EXPECTED_EVENTS:
-        yield _warning(
+        yield warning(
             "extrapolation",
             f"{'1 - R' if logit > 0 else 'R'} is about {rare:.1e}, far below 1/n = "
             f"{1 / n:.1e}. It rests on the model's tails, which these data cannot check: "

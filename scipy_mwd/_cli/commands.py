@@ -19,7 +19,7 @@ from scipy_mwd._cli import arguments, output
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
-from scipy_mwd._input.data import RightCensored
+from scipy_mwd._input.reading import RightCensored
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.selection import Request, Selection, select
 

@@ -14,7 +14,8 @@ from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.sample import Frame, Sample
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._input import options
-from scipy_mwd._input.data import Columns, read_margin
+from scipy_mwd._input.columns import Columns
+from scipy_mwd._input.reading import read_margin
 from scipy_mwd._input.shapes import MarginParams, hand_out
 
 MARGIN_METHODS = (*METHODS, "mm")

@@ -18,7 +18,8 @@ from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options, wording
-from scipy_mwd._input.data import Columns, read_pair
+from scipy_mwd._input.columns import Columns
+from scipy_mwd._input.reading import read_pair
 from scipy_mwd._input.shapes import MarginParams, hand_out
 from scipy_mwd._margin.distribution import mwd, mwd_frozen
 from scipy_mwd._pair import pair_inference

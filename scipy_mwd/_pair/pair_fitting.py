@@ -11,7 +11,7 @@ from scipy_mwd._estimation.theta import THETA_CAP, THETA_METHODS
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.ranks import Concordance
 from scipy_mwd._input import options, shapes
-from scipy_mwd._input.data import Columns, Labels
+from scipy_mwd._input.columns import Columns, Labels
 from scipy_mwd._input.scipy_private import parse_shapes
 from scipy_mwd._input.shapes import MarginParams
 from scipy_mwd._margin.distribution import mwd_gen

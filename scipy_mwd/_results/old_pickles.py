@@ -14,7 +14,11 @@ from typing import Any
 _MOVED = {
     "_objects": {},
     "_objects.copula": {"clayton": "_pair.copula"},
-    "_objects.data": dict.fromkeys(["Columns", "Finding", "Labels"], "_input.data"),
+    "_objects.data": {
+        "Columns": "_input.columns",
+        "Finding": "_input.findings",
+        "Labels": "_input.columns",
+    },
     "_objects.display": {"FrozenMapping": "_results.display"},
     "_objects.distribution": dict.fromkeys(
         ["mwd_frozen", "mwd_gen"], "_margin.distribution"

@@ -11,7 +11,7 @@ from scipy.stats import FitError, rankdata
 
 from scipy_mwd._batch import Array
 from scipy_mwd._input import options
-from scipy_mwd._input.data import is_paired, read_margin, read_pair
+from scipy_mwd._input.reading import is_paired, read_margin, read_pair
 from scipy_mwd._margin.distribution import mwd
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._warnings import DependenceWarning

@@ -1,0 +1,166 @@
+"""Cleaned columns, under the one set of rules for errors."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scipy_mwd._batch import Array
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._input import options
+from scipy_mwd._input.containers import as_number
+from scipy_mwd._input.findings import Finding, error
+from scipy_mwd._input.wording import counted
+
+NAN_POLICIES = ("raise", "omit")
+
+
+class Labels(NamedTuple):
+    """How messages name the columns and the rows."""
+
+    names: tuple[str, ...]
+    rows: Sequence[Any] | None = None
+
+    def place(self, position: int) -> str:
+        return (
+            f"position {position}"
+            if self.rows is None
+            else f"row {self.rows[position]}"
+        )
+
+
+class Columns(NamedTuple):
+    """One or two columns, cleaned. Unless `errors` is empty, `values` is unusable."""
+
+    values: list[Array]
+    labels: Labels
+    # Marks the original rows that `values` holds.
+    kept: Array
+    errors: list[Finding]
+    # Set for censored data, as in `Sample`, but unsorted and without a batch axis.
+    running: Array | None = None
+    since: Array | None = None
+
+    @property
+    def n_dropped(self) -> int:
+        return int(len(self.kept) - np.count_nonzero(self.kept))
+
+    def or_raise(self) -> "Columns":
+        if self.errors:
+            raise ValueError(self.errors[0].message)
+        return self
+
+    def units(self) -> Sample:
+        """Give the first column as a batch of one, in its original order."""
+        running, since = (
+            None if field is None else field[None]
+            for field in (self.running, self.since)
+        )
+        return Sample(self.values[0][None], running, since)
+
+
+def _numbers(array: Array, name: str, labels: Labels) -> tuple[Array, list[Finding]]:
+    """Convert one column. Cells that are not numbers become 1 and an error."""
+    if array.dtype.kind in "iuf":
+        with np.errstate(over="ignore"):
+            return array.astype(float), []
+    cells = [as_number(item) for item in array]
+    values = np.array([1.0 if cell is None else cell for cell in cells])
+    rows = [k for k, cell in enumerate(cells) if cell is None]
+    if not rows:
+        return values, []
+    message = (
+        f"{name} has {counted(len(rows), 'non-numeric value')}, the first at "
+        f"{labels.place(rows[0])}: {array[rows[0]]!r:.60}. Convert the column to real "
+        "numbers."
+    )
+    return values, [error("non-numeric", message, rows)]
+
+
+def _value_errors(
+    values: Array, kept: Array, name: str, labels: Labels, floor: float
+) -> list[Finding]:
+    errors = []
+    if (rows := np.flatnonzero(kept & ~np.isfinite(values))).size:
+        missing = np.isnan(values[rows[0]])
+        message = (
+            f"{name} has {counted(len(rows), 'non-finite value')}, the first at "
+            f"{labels.place(rows[0])}: "
+        ) + (
+            "NaN (missing or masked). Fill it in, or pass nan_policy='omit'."
+            if missing
+            else f"{values[rows[0]]} (infinite). Correct or remove it."
+        )
+        errors.append(error("non-finite", message, rows))
+    if (rows := np.flatnonzero(kept & (values <= floor) & (values > -np.inf))).size:
+        first = values[rows[0]]
+        if floor:
+            need, remedy = f"lie above loc = {floor:g}", "Lower floc."
+        elif first == 0:
+            need = "be positive"
+            remedy = (
+                "A zero often means 'below the detection limit': a single margin can "
+                "take it as left-censored at that limit, with scipy.stats.CensoredData."
+            )
+        else:
+            need = "be positive"
+            remedy = "Correct the negative value, or measure from a true zero."
+        message = (
+            f"{name} must {need}, but has {first:g} at {labels.place(rows[0])} "
+            f"({counted(len(rows), 'such value')} in all). {remedy}"
+        )
+        errors.append(error("non-positive", message, rows))
+    return errors
+
+
+def _too_few(values: Array, name: str, least: int) -> list[Finding]:
+    # The first rows nearly always settle it, which saves sorting a long column.
+    if (
+        len(set(values[:50].tolist())) >= least
+        or (found := len(np.unique(values))) >= least
+    ):
+        return []
+    message = (
+        f"{name} has too few distinct values: {found}, where at least {least} are needed. "
+        "Collect more data, or record more digits."
+    )
+    return [error("too-few", message)]
+
+
+def check_columns(
+    arrays: list[Array],
+    labels: Labels,
+    nan_policy: str,
+    least: Sequence[int],
+    floor: float,
+) -> Columns:
+    omit = options.choice("nan_policy", nan_policy, NAN_POLICIES) == "omit"
+    lengths = [len(array) for array in arrays]
+    if labels.rows is not None and len(labels.rows) != max(lengths):
+        raise ValueError(
+            f"row_labels has {len(labels.rows)} entries for {max(lengths)} rows."
+        )
+    columns, errors = [], []
+    for array, name in zip(arrays, labels.names, strict=True):
+        values, found = _numbers(array, name, labels)
+        columns.append(values)
+        errors += found
+    kept = np.ones(max(lengths), dtype=bool)
+    if min(lengths) < max(lengths):
+        message = (
+            f"{labels.names[0]} and {labels.names[1]} must have the same length, but have "
+            f"{lengths[0]} and {lengths[1]} values: {labels.place(min(lengths))} is the "
+            "first without a partner. Pair them up row by row."
+        )
+        errors.append(
+            error("length-mismatch", message, range(min(lengths), max(lengths)))
+        )
+    for values in columns if omit else ():
+        kept[: len(values)] &= ~np.isnan(values)
+    for values, name in zip(columns, labels.names, strict=True):
+        errors += _value_errors(values, kept[: len(values)], name, labels, floor)
+    columns = [values[kept[: len(values)]] for values in columns]
+    if not errors:
+        for values, name, needed in zip(columns, labels.names, least, strict=True):
+            errors += _too_few(values, name, needed)
+    return Columns(columns, labels, kept, errors)

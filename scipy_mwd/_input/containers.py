@@ -1,0 +1,51 @@
+"""From lists, masked arrays, and pandas or polars columns to plain arrays."""
+
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from scipy_mwd._batch import Array
+
+
+def as_array(data: Any) -> Array:
+    """Give an array with NaN for masked entries, of objects if not all are numbers."""
+    if isinstance(data, np.ma.MaskedArray):
+        if data.dtype.names:
+            return as_array(data.tolist())
+        kind = float if data.dtype.kind in "iuf" else object
+        return np.where(np.ma.getmaskarray(data), np.nan, data.data.astype(kind))
+    try:
+        array = np.asarray(data)
+    except (ValueError, TypeError):  # ragged, or not a container at all
+        items = list(data) if np.iterable(data) else [data]
+        return np.fromiter(items, dtype=object, count=len(items))
+    if array.dtype.kind in "US" and array.ndim:
+        # NumPy turns the numbers beside a string into strings too.
+        return np.asarray(data, dtype=object)
+    return array
+
+
+def as_number(item: Any) -> float | None:
+    if item is None or item is np.ma.masked or type(item).__name__ == "NAType":
+        return np.nan
+    if isinstance(item, bool | np.timedelta64) or not isinstance(item, Real | Decimal):
+        return None
+    try:
+        return float(item)
+    except OverflowError:
+        return np.inf
+    except ValueError:  # a signalling NaN
+        return np.nan
+
+
+def names_of(x: Any, y: Any = None) -> tuple[str, ...] | None:
+    """Give the columns' own names, if pandas or polars has them."""
+    names = list(getattr(x, "columns", ())) if y is None else []
+    names = names or [
+        getattr(column, "name", None) for column in (x, y) if column is not None
+    ]
+    return (
+        tuple(names) if all(isinstance(name, str) and name for name in names) else None
+    )
