@@ -12,7 +12,8 @@ from scipy_mwd._inference.limits import BOOTSTRAP_METHODS
 from scipy_mwd._input import options, wording
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.reading import read_pair
-from scipy_mwd._pair.clayton_case import PairParams, clayton_mwd
+from scipy_mwd._pair.clayton_case import clayton_mwd
+from scipy_mwd._pair.joint_distribution import PairParams
 from scipy_mwd._pair.pair_fitting import recipe_for, warn_of_bounds
 from scipy_mwd._pair.pair_inference import Design
 from scipy_mwd._results import display, storage

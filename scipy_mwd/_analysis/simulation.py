@@ -15,7 +15,8 @@ from scipy_mwd._inference.quantities import PAIR_QUANTITIES, pair_values
 from scipy_mwd._inference.resampling import FromPair
 from scipy_mwd._inference.study import INTERVAL_KINDS, Outcome, Study, applies
 from scipy_mwd._input import options
-from scipy_mwd._pair.clayton_case import PairParams, clayton_mwd
+from scipy_mwd._pair.clayton_case import clayton_mwd
+from scipy_mwd._pair.joint_distribution import PairParams
 from scipy_mwd._pair.pair_fitting import recipe_for
 from scipy_mwd._pair.pair_inference import require_refittable
 from scipy_mwd._results import display

@@ -32,10 +32,12 @@ _MOVED = {
         ["ConfidenceInterval", "Intervals", "_ByName"], "_results.intervals"
     ),
     "_objects.margin_fitting": {"MarginFit": "_margin.margin_fitting"},
-    "_objects.pair": dict.fromkeys(
-        ["NotFittedError", "PairParams", "Probability", "clayton_mwd"],
-        "_pair.clayton_case",
-    ),
+    "_objects.pair": {
+        "NotFittedError": "_pair.fitted",
+        "PairParams": "_pair.joint_distribution",
+        "Probability": "_pair.joint_distribution",
+        "clayton_mwd": "_pair.clayton_case",
+    },
     "_objects.pair_fitting": {"PairFit": "_pair.pair_fitting"},
     "_objects.shapes": {"MarginParams": "_input.shapes"},
     "_report": dict.fromkeys(["Report", "analyze"], "_analysis.pair_report"),

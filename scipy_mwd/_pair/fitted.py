@@ -1,0 +1,174 @@
+"""What a pair knows of its data, and the intervals and tests that follow."""
+
+from typing import Any
+
+import numpy as np
+
+from scipy_mwd._batch import Array
+from scipy_mwd._estimation.theta import from_tau
+from scipy_mwd._inference.jobs import Workers
+from scipy_mwd._input import options
+from scipy_mwd._pair import pair_inference
+from scipy_mwd._pair.joint_distribution import JointDistribution
+from scipy_mwd._pair.pair_fitting import (
+    PairFit,
+)
+from scipy_mwd._pair.pair_inference import Design
+from scipy_mwd._results.criteria import InformationCriteria
+from scipy_mwd._results.intervals import Intervals, read_only
+from scipy_mwd._results.runs import Run
+from scipy_mwd._results.significance import PairGoodness
+
+
+class NotFittedError(ValueError, AttributeError):
+    """The pair was made by hand, so it has no data."""
+
+
+class FittedPair(JointDistribution, InformationCriteria):
+    _fit: PairFit | None
+
+    @property
+    def _record(self) -> PairFit:
+        if self._fit is None:
+            raise NotFittedError(
+                "This pair was not fitted to data. Use clayton_mwd.fit(x, y)."
+            )
+        return self._fit
+
+    @property
+    def data(self) -> Array:
+        """The pairs that were fitted, of shape (n, 2)."""
+        return read_only(np.concatenate(self._record.data).T)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the two columns."""
+        return ("x", "y") if self._fit is None else self._fit.labels.names
+
+    @property
+    def n(self) -> int:
+        return int(self._record.data.x.size)
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of incomplete pairs that ``nan_policy="omit"`` left out."""
+        return len(self._record.kept) - self.n
+
+    @property
+    def n_params(self) -> int:
+        return 7 - 3 * sum(self._record.recipe.given)
+
+    @property
+    def method(self) -> str:
+        return self._record.recipe.method
+
+    @property
+    def theta_method(self) -> str:
+        return self._record.recipe.theta_method
+
+    @property
+    def sample_tau(self) -> float:
+        """Kendall's tau-b of the data."""
+        return float(self._record.ranks.tau[0])
+
+    @property
+    def theta_tau(self) -> float:
+        """The theta that matches `sample_tau`, kept between 0 and 1000."""
+        return float(from_tau(self._record.ranks.tau)[0])
+
+    @property
+    def loglik(self) -> float:
+        """The joint log-likelihood at the estimate, whichever method found it."""
+        return float(self._pair.logpdf(*self._record.data).sum())
+
+    def asymptotic_ci(
+        self,
+        confidence_level: float = 0.95,
+        *,
+        alternative: str = "two-sided",
+        n: int | None = None,
+        estimator: str | None = None,
+    ) -> Intervals:
+        """Give large-sample intervals from the full sandwich covariance.
+
+        The keys are the seven parameters, "R", "failure_probability", "log_a1" and
+        "log_a2". The pairs must be independent of each other.
+
+        Parameters
+        ----------
+        confidence_level : float
+        alternative : {"two-sided", "greater", "less"}
+            "greater" gives lower bounds, and so an upper bound on the failure
+            probability.
+        n, estimator : optional
+            Give what a study of `n` pairs from this model would, if fitted by the
+            method `estimator`. A pair that was not fitted needs `n`.
+        """
+        level = options.level(confidence_level, alternative)
+        return Design.checked(self._pair, self._fit, n, estimator).asymptotic(level)
+
+    def bootstrap_ci(
+        self,
+        n_resamples: int = 2000,
+        *,
+        confidence_level: float = 0.95,
+        alternative: str = "two-sided",
+        method: str = "percentile",
+        resampling: str = "parametric",
+        groups: Any = None,
+        block_size: int | None = None,
+        n: int | None = None,
+        estimator: str | None = None,
+        rng: options.Seed = None,
+        workers: Workers = 1,
+        progress: bool | None = None,
+    ) -> Intervals:
+        """Give intervals from refitting `n_resamples` new samples by the same recipe.
+
+        Parameters
+        ----------
+        confidence_level, alternative, n, estimator
+            As in `asymptotic_ci`.
+        method : {"percentile", "basic", "bca"}
+        resampling : {"parametric", "pairs"}
+            Draw from the model, or from the data's own pairs.
+        groups : array_like, optional
+            A label per pair. Resamples whole groups, whatever `resampling` says.
+        block_size : int, optional
+            Resamples runs of this many consecutive pairs, whatever `resampling` says.
+        rng : int or numpy.random.Generator, optional
+        workers : int or map-like callable
+            The numbers do not depend on it. -1 uses every core.
+        progress : bool, optional
+            By default, long runs show a bar on a terminal or in a notebook.
+
+        Warns
+        -----
+        ResamplingWarning
+            If a replicate could not be fitted. `n_failed` counts them.
+        """
+        level = options.level(confidence_level, alternative)
+        design = Design.checked(self._pair, self._fit, n, estimator)
+        plan = design.plan(resampling, groups, block_size)
+        return design.bootstrap(
+            plan, level, method, Run.checked(n_resamples, rng, workers, progress)
+        )
+
+    def goodness_of_fit(
+        self,
+        n_resamples: int = 2000,
+        *,
+        confidence_level: float = 0.95,
+        rng: options.Seed = None,
+        workers: Workers = 1,
+        progress: bool | None = None,
+    ) -> PairGoodness:
+        """Test both margins and the copula, by refitting samples of the fitted model."""
+        level = options.level(confidence_level, "two-sided")
+        run = Run.checked(n_resamples, rng, workers, progress)
+        return pair_inference.goodness_of_fit(self._pair, self._record, level, run)
+
+
+def record_of(model: FittedPair) -> PairFit | None:
+    """Give what the fit remembers, or None for a pair that was made by hand."""
+    return model._fit
