@@ -1,6 +1,5 @@
-"""The manual's examples, the layers, and life without the extras."""
+"""The manual's examples, and life without the extras."""
 
-import ast
 import doctest
 import importlib
 import pkgutil
@@ -16,17 +15,6 @@ from scipy_mwd._cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [m.name for m in pkgutil.walk_packages(scipy_mwd.__path__, "scipy_mwd.")]
-LAYERS = [
-    "_formulas",
-    "_estimation",
-    "_inference",
-    "_input",
-    "_results",
-    "_margin",
-    "_pair",
-    "_analysis",
-]
-SHARED = ["_batch", "_extras", "_version", "_warnings"]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -77,22 +65,6 @@ def test_examples_in_docstrings():
     ]
     assert sum(bool(test.examples) for test in tests) > 10
     assert failures(tests) == 0
-
-
-def test_imports_point_one_way():
-    for rank, layer in enumerate(LAYERS):
-        for path in (ROOT / "scipy_mwd" / layer).rglob("*.py"):
-            imports = [
-                n.module
-                for n in ast.parse(path.read_text("utf-8")).body
-                if isinstance(n, ast.ImportFrom)
-            ]
-            ours = {
-                name.partition(".")[2].partition(".")[0]
-                for name in imports
-                if name.startswith("scipy_mwd")
-            }
-            assert ours <= {*SHARED, *LAYERS[: rank + 1]}, path
 
 
 def test_without_the_extras():

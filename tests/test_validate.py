@@ -11,7 +11,7 @@ from support import CLOSE_PAIR, PAIR, STRENGTH, D, run_python
 from scipy_mwd import analyze, clayton_mwd, datasets, mwd, strategies, validate
 from scipy_mwd._margin.distribution import mwd_frozen
 from scipy_mwd.testing import check_data, check_model
-from scipy_mwd.testing._data import recorded_step
+from scipy_mwd.testing._data_check import recorded_step
 
 X, Y = CLOSE_PAIR.rvs(100, random_state=1).T
 RUNS = np.argsort(X).reshape(20, 5)[np.random.default_rng(1).permutation(20)].ravel()

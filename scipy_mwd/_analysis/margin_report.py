@@ -12,16 +12,16 @@ from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
 from scipy_mwd._margin.distribution import mwd
-from scipy_mwd._margin.estimate import MarginEstimate
+from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._results import storage
-from scipy_mwd._results.display import Block, Printable
+from scipy_mwd._results.display import Block, Printable, blocks_of
 from scipy_mwd._results.intervals import Intervals, finite_or_none
 from scipy_mwd._results.significance import SignificanceResult
 
 
 def _stored(estimate: MarginEstimate) -> dict[str, Any]:
     return {
-        **storage.shapes_to_dict(estimate._fit.margin),
+        **storage.shapes_to_dict(fit_of(estimate).margin),
         "params": estimate.params._asdict(),
         **{
             name: finite_or_none(getattr(estimate, name))
@@ -70,18 +70,18 @@ class MarginReport(Printable):
     def _blocks(self, digits: int) -> list[Block]:
         blocks: list[Block] = []
         for position, (method, fit) in enumerate(self.fits.items()):
-            blocks += fit._blocks(digits)
+            blocks += blocks_of(fit, digits)
             if position == 0:
-                blocks += self.asymptotic._blocks(digits)
+                blocks += blocks_of(self.asymptotic, digits)
             if method in self.bootstrap:
-                blocks += self.bootstrap[method]._blocks(digits)
+                blocks += blocks_of(self.bootstrap[method], digits)
         if self.weibull_test:
             blocks.append(
                 f"Test of lam = 0, the plain Weibull: p = {self.weibull_test.pvalue:.3g}."
             )
         return (
             blocks
-            + self.validation._blocks(digits)
+            + blocks_of(self.validation, digits)
             + [f"Seed {self.seed}."] * bool(self.bootstrap)
         )
 
@@ -133,7 +133,7 @@ def analyze_margin(
         "n_resamples": count,
         "bootstrap_method": bootstrap_method,
     }
-    asymptotic, validation = lead.asymptotic_ci(**asked), examine(lead._fit.columns)
+    asymptotic, validation = lead.asymptotic_ci(**asked), examine(fit_of(lead).columns)
     return MarginReport(
         fits, asymptotic, bootstrap, test, validation, settings | asked | scheme, seed
     )

@@ -12,13 +12,14 @@ from scipy_mwd._inference.limits import BOOTSTRAP_METHODS
 from scipy_mwd._input import options, wording
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.reading import read_pair
-from scipy_mwd._pair.clayton_case import clayton_mwd
-from scipy_mwd._pair.joint_distribution import PairParams
+from scipy_mwd._pair.clayton_case import clayton_mwd, fit_columns
+from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
 from scipy_mwd._pair.pair_fitting import recipe_for, warn_of_bounds
 from scipy_mwd._pair.pair_inference import Design
 from scipy_mwd._results import display, storage
 from scipy_mwd._results.display import Block, FrozenMapping, Printable, Table
-from scipy_mwd._results.intervals import Intervals, level_in_words
+from scipy_mwd._results.intervals import Intervals, cells, level_in_words, needs_log
 from scipy_mwd._results.runs import Run
 from scipy_mwd._results.significance import ObservedShare
 
@@ -55,22 +56,9 @@ class Report(Printable):
     seed: int
     digits: int = 5
 
-    @property
-    def _lead(self) -> clayton_mwd:
-        return next(iter(self.fits.values()))
-
-    def _rows(self) -> list[tuple[str, Intervals | None]]:
-        """List each method with each of its intervals, or once if it has none."""
-        rows: list[tuple[str, Intervals | None]] = []
-        for method in self.fits:
-            own = [self.asymptotic] if method == self.asymptotic_method else []
-            own += [self.bootstrap[method]] if method in self.bootstrap else []
-            rows += [(method, ci) for ci in own or [None]]
-        return rows
-
     def to_dict(self) -> dict[str, Any]:
         """Give the report as strict JSON data, in format 1."""
-        lead, observed = self._lead, self.observed
+        lead, observed = lead_fit(self), self.observed
         return {
             **storage.header("pair"),
             "options": {**self.options, "methods": list(self.fits)},
@@ -100,11 +88,11 @@ class Report(Printable):
 
     def _answer(self, digits: int) -> Table:
         rows = []
-        for method, ci in self._rows():
+        for method, ci in interval_rows(self):
             fit = self.fits[method]
             failure = fit.failure_probability()
             value = display.reliability(fit.reliability(), failure, digits)
-            limits = ci._cells("R", digits)[1:] if ci else ["", ""]
+            limits = cells(ci, "R", digits)[1:] if ci else ["", ""]
             kind = ci.description if ci else "none"
             rows.append([method, kind, value, *limits, display.number(failure, digits)])
         return Table(
@@ -113,13 +101,13 @@ class Report(Printable):
 
     def _parameters(self, digits: int) -> list[Block]:
         stored = [fit.to_dict() for fit in self.fits.values()]
-        intervals = [(method, ci) for method, ci in self._rows() if ci]
+        intervals = [(method, ci) for method, ci in interval_rows(self) if ci]
         names = [
             f"log_{name}"
             if name.startswith("a")
             and (
                 not all(fit[name] for fit in stored)
-                or any(ci._needs_log(name) for _, ci in intervals)
+                or any(needs_log(ci, name) for _, ci in intervals)
             )
             else name
             for name in PairParams._fields
@@ -140,7 +128,7 @@ class Report(Printable):
         return blocks + ([Table(["interval", *labels], limits)] if limits else [])
 
     def _blocks(self, digits: int) -> list[Block]:
-        lead, settings = self._lead, self.options
+        lead, settings = lead_fit(self), self.options
         title = f"R = P({lead.names[0]} > {lead.names[1]}), from {lead.n} pairs"
         if lead.n_dropped:
             title += f" ({wording.counted(lead.n_dropped, 'incomplete pair')} dropped)"
@@ -251,9 +239,10 @@ def analyze(
         x, y, nan_policy=nan_policy, names=names, row_labels=row_labels
     ).or_raise()
 
-    fits = {recipe.method: clayton_mwd._fitted(columns, recipe) for recipe in recipes}
+    fits = {recipe.method: fit_columns(columns, recipe) for recipe in recipes}
     designs = {
-        m: Design.checked(fit._pair, fit._fit, None, None) for m, fit in fits.items()
+        m: Design.checked(arrays_of(fit), record_of(fit), None, None)
+        for m, fit in fits.items()
     }
     plans = {
         m: design.plan(resampling, groups, block_size) for m, design in designs.items()
@@ -296,3 +285,17 @@ def analyze(
         seed=run.seed,
         digits=digits,
     )
+
+
+def lead_fit(report: Report) -> clayton_mwd:
+    return next(iter(report.fits.values()))
+
+
+def interval_rows(report: Report) -> list[tuple[str, Intervals | None]]:
+    """List each method with each of its intervals, or once if it has none."""
+    rows: list[tuple[str, Intervals | None]] = []
+    for method in report.fits:
+        own = [report.asymptotic] if method == report.asymptotic_method else []
+        own += [report.bootstrap[method]] if method in report.bootstrap else []
+        rows += [(method, ci) for ci in own or [None]]
+    return rows

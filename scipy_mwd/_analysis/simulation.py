@@ -16,7 +16,7 @@ from scipy_mwd._inference.resampling import FromPair
 from scipy_mwd._inference.study import INTERVAL_KINDS, Outcome, Study, applies
 from scipy_mwd._input import options
 from scipy_mwd._pair.clayton_case import clayton_mwd
-from scipy_mwd._pair.joint_distribution import PairParams
+from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
 from scipy_mwd._pair.pair_fitting import recipe_for
 from scipy_mwd._pair.pair_inference import require_refittable
 from scipy_mwd._results import display
@@ -210,7 +210,7 @@ def simulate(
     )
     if not (sizes and recipes):
         raise ValueError("n and methods must each have at least one entry.")
-    require_refittable(pair._pair, recipes[0])
+    require_refittable(arrays_of(pair), recipes[0])
     asked = options.choices("interval", intervals or (), (*INTERVAL_KINDS, "bootstrap"))
     kinds = tuple(
         dict.fromkeys(kind.replace("bootstrap", "percentile") for kind in asked)
@@ -229,7 +229,7 @@ def simulate(
     )
     count, seed = options.count("n_replicates", n_replicates, 2), options.seed(rng)
 
-    studies = [Study(FromPair(pair._pair, size), *settings) for size in sizes]
+    studies = [Study(FromPair(arrays_of(pair), size), *settings) for size in sizes]
     jobs = [
         split(study, count, study.chunk_size, seed, study.scheme.n) for study in studies
     ]

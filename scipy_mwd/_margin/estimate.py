@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,9 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.margins import fit_margins
-from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import cdf, eta_of_probability
 from scipy_mwd._inference import quantities
 from scipy_mwd._inference.bootstrap import MarginStatistic
-from scipy_mwd._inference.covariance import MarginCovariance
 from scipy_mwd._inference.goodness import MarginNull, margin_statistics, tie_pattern
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.quantities import MARGIN_QUANTITIES, Quantity, Scale
@@ -26,7 +23,12 @@ from scipy_mwd._margin.margin_fitting import MarginFit
 from scipy_mwd._results import display
 from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.display import Block, Printable, Table
-from scipy_mwd._results.intervals import Intervals, from_errors, life_name
+from scipy_mwd._results.intervals import (
+    Intervals,
+    from_errors,
+    life_name,
+    with_lives_moved,
+)
 from scipy_mwd._results.runs import Plan, Run
 from scipy_mwd._results.significance import MarginGoodness, SignificanceResult
 
@@ -79,15 +81,11 @@ class MarginEstimate(Printable, InformationCriteria):
         """log a, which is finite even where `params` must carry a in loc or scale."""
         return float(self._fit.margin.unit_shapes()[0][0])
 
-    @cached_property
-    def _sample(self) -> Sample:
-        return Sample.of(*self._fit.units)
-
     @property
     def loglik(self) -> float:
         """The log-likelihood at the estimate, whichever method found it."""
         units = (self.n - self.n_censored) * np.log(self._fit.scale)
-        return float(self._sample.loglik(self._fit.margin)[0] - units)
+        return float(self._fit.sample.loglik(self._fit.margin)[0] - units)
 
     @property
     def hazard_shape(self) -> str:
@@ -123,7 +121,7 @@ class MarginEstimate(Printable, InformationCriteria):
                 "weibull_test needs lam free, b not held at 0, and loc held."
             )
         full, plain = (
-            fit_margins(self._sample, "mle", held)
+            fit_margins(self._fit.sample, "mle", held)
             for held in (fixed, fixed._replace(lam=0.0))
         )
         if not (full.converged[0] and plain.converged[0]):
@@ -152,13 +150,6 @@ class MarginEstimate(Printable, InformationCriteria):
         names = [life_name(probability) for probability in probabilities]
         return MarginStatistic(self.method, self._fit.fixed, etas), names
 
-    @cached_property
-    def _covariance(self) -> MarginCovariance:
-        self._require_refittable("asymptotic_ci")
-        return MarginCovariance.of(
-            self._sample, self._fit.margin, self.method, self._fit.fixed
-        )
-
     @quiet
     def asymptotic_ci(
         self,
@@ -179,15 +170,17 @@ class MarginEstimate(Printable, InformationCriteria):
         """
         level = options.level(confidence_level, alternative)
         statistic, names = self._statistic(quantiles)
+        self._require_refittable("asymptotic_ci")
+        covariance = self._fit.covariance()
         values = statistic.values(self._fit.margin)
         b, lam, lives = values[:, 1:2], values[:, 2:3], values[:, 3:]
-        eta_errors, positive = self._covariance.eta_errors(lives), lives > 0
+        eta_errors, positive = covariance.eta_errors(lives), lives > 0
         life_errors = eta_errors / np.where(positive, b + lam * lives, lam)
-        errors = np.hstack([self._covariance.shape_errors(), life_errors])
+        errors = np.hstack([covariance.shape_errors(), life_errors])
         values[:, 3:] = np.where(positive, np.log(lives), lives)
         wanted = _quantities(names, positive[0], quantities.LOG)
         intervals = from_errors(wanted, values, errors, level)
-        return intervals._with_lives_moved(self._fit.loc, self._fit.scale)
+        return with_lives_moved(intervals, self._fit.loc, self._fit.scale)
 
     def bootstrap_ci(
         self,
@@ -233,7 +226,7 @@ class MarginEstimate(Printable, InformationCriteria):
         centre = statistic.values(margin)[0]
         wanted = _quantities(names, centre[3:] > 0, quantities.NONNEGATIVE)
         intervals = plan.intervals(statistic, wanted, centre, level, method, run)
-        return intervals._with_lives_moved(self._fit.loc, self._fit.scale)
+        return with_lives_moved(intervals, self._fit.loc, self._fit.scale)
 
     def goodness_of_fit(
         self,
@@ -245,12 +238,12 @@ class MarginEstimate(Printable, InformationCriteria):
     ) -> MarginGoodness:
         """Test the fit, with p-values from refitting samples of the fitted model."""
         self._require_refittable("goodness_of_fit")
-        if self._sample.censored:
+        if self._fit.sample.censored:
             raise ValueError(
                 "goodness_of_fit needs complete data. Judge a censored fit with plot()."
             )
         run = Run.checked(n_resamples, rng, workers, progress)
-        margin, values = self._fit.margin, self._sample.values
+        margin, values = self._fit.margin, self._fit.sample.values
         refit = MarginNull(self.method, self._fit.fixed, tie_pattern(values))
         null = run.replicates(FromMargin(margin, self.n), refit)
         return MarginGoodness.of(
@@ -296,6 +289,10 @@ class MarginEstimate(Printable, InformationCriteria):
             list(cells), [[number(value) for value in cells.values()]], labels=0
         )
         return [title, table, remarks]
+
+
+def fit_of(estimate: MarginEstimate) -> MarginFit:
+    return estimate._fit
 
 
 def _quantities(names: list[str], positive: Array, scale: Scale) -> dict[str, Quantity]:

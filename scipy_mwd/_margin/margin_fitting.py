@@ -13,6 +13,7 @@ from scipy_mwd._estimation.margins import Fixed, fit_margins, has_finite_optimum
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.sample import Frame, Sample
 from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._inference.covariance import MarginCovariance
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.reading import read_margin
@@ -42,6 +43,13 @@ class MarginFit(NamedTuple):
     # Whether loc and scale may carry an a that no float holds.
     free_loc: bool
     free_scale: bool
+
+    @property
+    def sample(self) -> Sample:
+        return Sample.of(*self.units)
+
+    def covariance(self) -> MarginCovariance:
+        return MarginCovariance.of(self.sample, self.margin, self.method, self.fixed)
 
     def params(self) -> MarginParams:
         if self.fixed.a is not None:

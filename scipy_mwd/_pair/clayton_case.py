@@ -236,3 +236,7 @@ class clayton_mwd(Printable, FittedPair):
                     "below zero."
                 )
         return remarks
+
+
+def fit_columns(columns: Columns, recipe: Recipe) -> clayton_mwd:
+    return clayton_mwd._fitted(columns, recipe)

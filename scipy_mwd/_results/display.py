@@ -82,6 +82,11 @@ class Printable:
         )
 
 
+def blocks_of(result: Printable, digits: int) -> list[Block]:
+    """Give a result's paragraphs and tables, to be part of a larger one."""
+    return result._blocks(digits)
+
+
 class FrozenMapping(Mapping[Key, Value]):
     """A read-only dictionary that, unlike `MappingProxyType`, can be pickled."""
 

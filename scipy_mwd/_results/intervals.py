@@ -82,28 +82,12 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             )
         return f"{self.method} bootstrap, {self.resampling}"
 
-    def _needs_log(self, name: str) -> bool:
-        logs = (self.estimate[f"log_{name}"], *self[f"log_{name}"])
-        return not all(representable(value) for value in logs if np.isfinite(value))
-
     def _shown(self) -> list[str]:
         """List the names to print, with log a in place of an a that no float holds."""
         names = [str(name) for name in self if not str(name).startswith("log_")]
         return [
-            f"log_{name}" if f"log_{name}" in self and self._needs_log(name) else name
+            f"log_{name}" if f"log_{name}" in self and needs_log(self, name) else name
             for name in names
-        ]
-
-    def _cells(self, name: str, digits: int) -> list[str]:
-        """Write the estimate and both limits."""
-        values = (self.estimate[name], *self[name])
-        if name != "R":
-            return [display.number(value, digits) for value in values]
-        other = "failure_probability"
-        failures = (self.estimate[other], *reversed(self[other]))
-        return [
-            display.reliability(*both, digits)
-            for both in zip(values, failures, strict=True)
         ]
 
     def _blocks(self, digits: int) -> list[Block]:
@@ -114,7 +98,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
         rows = [
             [
                 name.replace("log_", "log "),
-                *self._cells(name, digits),
+                *cells(self, name, digits),
                 display.number(self.standard_error[name], digits),
             ]
             for name in self._shown()
@@ -140,28 +124,6 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
                 for name, (low, high) in self.items()
             },
         }
-
-    def _with_lives_moved(self, loc: float, scale: float) -> "Intervals":
-        """Take the quantiles from the fit's own axis to the data's."""
-
-        def moved(values: Mapping[Name, Any], shift: float, kind: Any) -> Any:
-            return _ByName(
-                {
-                    name: kind(shift + scale * np.asarray(value))
-                    if str(name).startswith("B")
-                    else value
-                    for name, value in values.items()
-                }
-            )
-
-        replicates = self.bootstrap_distribution
-        return replace(
-            self,
-            _limits=moved(self, loc, lambda ends: ConfidenceInterval(*ends.tolist())),
-            estimate=moved(self.estimate, loc, float),
-            standard_error=moved(self.standard_error, 0.0, float),
-            bootstrap_distribution=replicates and moved(replicates, loc, read_only),
-        )
 
 
 def level_in_words(confidence_level: float, alternative: str) -> str:
@@ -239,4 +201,45 @@ def from_replicates(
     }
     return replace(
         _assemble(limits, level, method), bootstrap_distribution=_ByName(distribution)
+    )
+
+
+def needs_log(ci: Intervals, name: str) -> bool:
+    logs = (ci.estimate[f"log_{name}"], *ci[f"log_{name}"])
+    return not all(representable(value) for value in logs if np.isfinite(value))
+
+
+def cells(ci: Intervals, name: str, digits: int) -> list[str]:
+    """Write the estimate and both limits."""
+    values = (ci.estimate[name], *ci[name])
+    if name != "R":
+        return [display.number(value, digits) for value in values]
+    other = "failure_probability"
+    failures = (ci.estimate[other], *reversed(ci[other]))
+    return [
+        display.reliability(*both, digits)
+        for both in zip(values, failures, strict=True)
+    ]
+
+
+def with_lives_moved(ci: Intervals, loc: float, scale: float) -> Intervals:
+    """Take the quantiles from the fit's own axis to the data's."""
+
+    def moved(values: Mapping[Name, Any], shift: float, kind: Any) -> Any:
+        return _ByName(
+            {
+                name: kind(shift + scale * np.asarray(value))
+                if str(name).startswith("B")
+                else value
+                for name, value in values.items()
+            }
+        )
+
+    replicates = ci.bootstrap_distribution
+    return replace(
+        ci,
+        _limits=moved(ci, loc, lambda ends: ConfidenceInterval(*ends.tolist())),
+        estimate=moved(ci.estimate, loc, float),
+        standard_error=moved(ci.standard_error, 0.0, float),
+        bootstrap_distribution=replicates and moved(replicates, loc, read_only),
     )

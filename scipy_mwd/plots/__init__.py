@@ -4,13 +4,13 @@ Each panel takes a fit and an optional matplotlib `ax`, and returns the axes. Th
 figures are what ``.plot()`` draws.
 """
 
-from scipy_mwd.plots._margin import (
+from scipy_mwd.plots._margin_panels import (
     density_plot,
     hazard_plot,
     margin_figure,
     probability_plot,
 )
-from scipy_mwd.plots._pair import (
+from scipy_mwd.plots._pair_panels import (
     copula_plot,
     interference_plot,
     joint_plot,

@@ -5,7 +5,7 @@ nothing, or raises `AssertionError` with the smallest failing case. They are rep
 and write nothing to the working folder.
 """
 
-from scipy_mwd.testing._data import check_data
-from scipy_mwd.testing._model import check_model
+from scipy_mwd.testing._data_check import check_data
+from scipy_mwd.testing._model_check import check_model
 
 __all__ = ["check_data", "check_model"]

@@ -99,8 +99,8 @@ def _check_reliability(pair: clayton_mwd, max_examples: int) -> None:
     def in_units(exponent: int) -> str | None:
         unit = 10.0**exponent
         margins = [
-            (*m[:3], m.loc * unit, m.scale * unit)
-            for m in map(pair._margin_params, (0, 1))
+            (a, b, lam, loc * unit, scale * unit)
+            for a, b, lam, loc, scale in (pair.strength.args, pair.stress.args)
         ]
         other = clayton_mwd(margins[0], margins[1], pair.theta).failure_probability()
         if np.isclose(other, failure, rtol=10 * _RTOL, atol=1e-290):

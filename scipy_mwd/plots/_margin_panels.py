@@ -10,7 +10,7 @@ from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.margin import eta_of_probability
 from scipy_mwd._input import options, wording
-from scipy_mwd._margin.estimate import MarginEstimate
+from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, SKY, VERMILION
 
@@ -38,11 +38,11 @@ _PERCENTS = (
 
 
 def _in_data_units(estimate: MarginEstimate, standard: Array) -> Array:
-    return estimate._fit.loc + estimate._fit.scale * standard
+    return fit_of(estimate).loc + fit_of(estimate).scale * standard
 
 
 def _time_grid(estimate: MarginEstimate) -> Array:
-    sample = estimate._sample
+    sample = fit_of(estimate).sample
     low, high = _style.span(np.r_[sample.values[0], sample.starts()[0]], 0.04)
     # A bathtub's early fall may come before the first value.
     low = 0.0 if estimate.hazard_shape == "bathtub" and low < high / 4 else low
@@ -83,7 +83,7 @@ def probability_plot(
     Interval-censored data are drawn at Turnbull's estimate.
     """
     level = options.probability("confidence_level", confidence_level)
-    ax, fit, sample = _style.axes(ax), estimate._fit, estimate._sample
+    ax, fit, sample = _style.axes(ax), fit_of(estimate), fit_of(estimate).sample
     times, positions = plotting_points(sample)
     heights = eta_of_probability(positions)
     _style.points(ax, fit.scale * times, heights, "failures")
@@ -94,7 +94,7 @@ def probability_plot(
     eta, shown = fit.margin.eta(grid)[0], fit.scale * grid[0]
     ax.plot(shown, eta, color=BLUE, label=f"fit by {estimate.method}")
     if not fit.profiled and estimate.method != "mm":
-        reach = ndtri((1 + level) / 2) * estimate._covariance.eta_errors(grid)[0]
+        reach = ndtri((1 + level) / 2) * fit.covariance().eta_errors(grid)[0]
         label = f"{wording.percent(level)} band"
         ax.fill_between(
             shown, eta - reach, eta + reach, color=SKY, alpha=0.35, lw=0, label=label
@@ -124,7 +124,7 @@ def probability_plot(
 
 def density_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
     """Draw the fitted density over a histogram, which allows for censoring."""
-    ax, sample = _style.axes(ax), estimate._sample
+    ax, sample = _style.axes(ax), fit_of(estimate).sample
     bins = int(np.clip(np.sqrt(estimate.n - estimate.n_censored) * 1.3, 4, 60))
     if sample.censored:
         times, levels = empirical_cdf(sample)

@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scipy_mwd._analysis.pair_report import Report
+from scipy_mwd._analysis.pair_report import Report, interval_rows, lead_fit
 from scipy_mwd._batch import Array
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.clayton import kendall_distribution
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._input import wording
 from scipy_mwd._pair.clayton_case import clayton_mwd
+from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.significance import ObservedShare
 from scipy_mwd.plots import _style
@@ -20,7 +21,7 @@ _CONTOUR_SHARES = (0.95, 0.8, 0.5, 0.2)
 
 
 def _pair_of(result: clayton_mwd | Report) -> clayton_mwd:
-    return result._lead if isinstance(result, Report) else result
+    return lead_fit(result) if isinstance(result, Report) else result
 
 
 def _labels(pair: clayton_mwd) -> list[str]:
@@ -32,7 +33,7 @@ def _labels(pair: clayton_mwd) -> list[str]:
 
 def _extent(pair: clayton_mwd) -> Array:
     """Give points that the axes must hold: the data, or the model's central range."""
-    if pair._fit is not None:
+    if record_of(pair) is not None:
         return pair.data
     return np.column_stack([pair.marginal(k).ppf([0.005, 0.995]) for k in range(2)])
 
@@ -70,7 +71,7 @@ def joint_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
     ax.fill_between(
         line, line, line[1], color=VERMILION, alpha=0.13, lw=0, label="failure side"
     )
-    if pair._fit is not None:
+    if record_of(pair) is not None:
         _style.points(ax, pair.data[:, 0], pair.data[:, 1], "data")
     ax.set(xlim=across, ylim=up)
     _style.few_ticks(ax.xaxis)
@@ -107,8 +108,8 @@ def copula_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
     """
     ax, pair = _style.axes(ax), _pair_of(result)
     levels = np.linspace(0, 1, 201)
-    if pair._fit is not None:
-        below = np.sort(pair._fit.ranks.counts[0] - 1) / (pair.n - 1)
+    if (record := record_of(pair)) is not None:
+        below = np.sort(record.ranks.counts[0] - 1) / (pair.n - 1)
         steps = np.unique(np.r_[0, 1, below[:: pair.n // 2000 + 1]])
         shares = np.searchsorted(below, steps, side="right") / pair.n
         ax.step(steps, shares, where="post", color=INK, lw=1.2, label="data")
@@ -160,18 +161,18 @@ def _row(method: str, pair: clayton_mwd, ci: Intervals | None) -> _Row:
 
 def _rows(result: clayton_mwd | Report) -> tuple[list[_Row], Level | None]:
     if isinstance(result, Report):
-        rows = [_row(method, result.fits[method], ci) for method, ci in result._rows()]
+        rows = [
+            _row(method, result.fits[method], ci)
+            for method, ci in interval_rows(result)
+        ]
         level = Level(result.options["confidence_level"], result.options["alternative"])
-    elif result._fit is None:
+    elif (record := record_of(result)) is None:
         return [_row("model", result, None)], None
     else:
-        ci = (
-            result.asymptotic_ci()
-            if result._fit.recipe.has_asymptotic_interval
-            else None
-        )
+        ci = result.asymptotic_ci() if record.recipe.has_asymptotic_interval else None
         rows, level = [_row(result.method, result, ci)], Level()
-    share, (low, high), *_ = ObservedShare.of(*_pair_of(result)._record.data, level)
+    x, y = _pair_of(result).data.T
+    share, (low, high), *_ = ObservedShare.of(x, y, level)
     counted = _Row(
         "share of pairs",
         (GREY, "D"),

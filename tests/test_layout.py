@@ -1,0 +1,68 @@
+"""The rooms of the package, and the rules between them."""
+
+import ast
+from collections import Counter
+
+from support import ROOT
+
+PACKAGE = ROOT / "scipy_mwd"
+FILES = sorted(PACKAGE.rglob("*.py"))
+LAYERS = [
+    "_formulas",
+    "_estimation",
+    "_inference",
+    "_input",
+    "_results",
+    "_margin",
+    "_pair",
+    "_analysis",
+    "plots",
+    "_tables",
+    "_cli",
+]
+SHARED = ["_batch", "_extras", "_version", "_warnings", "datasets"]
+
+
+def room(path):
+    return path.relative_to(PACKAGE).parts[0]
+
+
+def tree(path):
+    return ast.parse(path.read_text("utf-8"))
+
+
+def test_imports_point_one_way():
+    for rank, layer in enumerate(LAYERS):
+        for path in (PACKAGE / layer).rglob("*.py"):
+            imports = [
+                f"{node.module}.{alias.name}"
+                for node in tree(path).body
+                if isinstance(node, ast.ImportFrom)
+                for alias in node.names
+            ]
+            ours = {
+                name.split(".")[1] for name in imports if name.startswith("scipy_mwd")
+            }
+            assert ours <= {*SHARED, *LAYERS[: rank + 1]}, path
+
+
+def test_underscored_attributes_stay_in_their_room():
+    named_tuple = {"_replace", "_asdict", "_fields", "_getframe"}
+    defined, read = set(), set()
+    for path in FILES:
+        for node in ast.walk(tree(path)):
+            if isinstance(node, ast.FunctionDef):
+                defined.add((room(path), node.name))
+            elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+                defined.add((room(path), node.target.id))
+            elif isinstance(node, ast.Attribute) and path.stem != "scipy_private":
+                is_own = getattr(node.value, "id", None) in ("self", "cls")
+                is_private = node.attr.startswith("_") and not node.attr.endswith("__")
+                if is_private and not is_own and node.attr not in named_tuple:
+                    read.add((room(path), node.attr))
+    assert read - defined == set()
+
+
+def test_no_two_files_share_a_name():
+    names = Counter(path.stem.strip("_") for path in FILES if path.stem != "__init__")
+    assert [name for name, count in names.items() if count > 1] == []
