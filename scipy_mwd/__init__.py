@@ -8,7 +8,7 @@
 The modules `plots`, `strategies` and `testing` need extras, and are imported by name.
 """
 
-from scipy_mwd import datasets
+from scipy_mwd import copulas, datasets
 from scipy_mwd._analysis.pair_report import Report, analyze
 from scipy_mwd._analysis.simulation import Simulation, simulate
 from scipy_mwd._analysis.validation import Validation, validate
@@ -16,7 +16,6 @@ from scipy_mwd._input.findings import Finding
 from scipy_mwd._margin.distribution import mwd
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._pair.clayton_case import clayton_mwd
-from scipy_mwd._pair.copula import clayton
 from scipy_mwd._results import old_pickles as _old_pickles
 from scipy_mwd._results.intervals import ConfidenceInterval, Intervals
 from scipy_mwd._version import __version__
@@ -26,6 +25,7 @@ from scipy_mwd._warnings import (
     MWDWarning,
     ResamplingWarning,
 )
+from scipy_mwd.copulas import clayton
 
 __all__ = [
     "ConfidenceInterval",
@@ -43,6 +43,7 @@ __all__ = [
     "analyze",
     "clayton",
     "clayton_mwd",
+    "copulas",
     "datasets",
     "mwd",
     "simulate",

@@ -1,5 +1,9 @@
-"""Batches: nested named tuples whose arrays share a leading axis."""
+"""Batches: nested named tuples whose arrays share a leading axis.
 
+A field that is neither an array nor a tuple belongs to every row.
+"""
+
+from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -39,4 +43,16 @@ def concatenate(batches: list[Batch]) -> Batch:
     if isinstance(first, tuple):
         fields = zip(*cast(Any, batches), strict=True)
         return cast(Batch, type(first)(*(concatenate(list(f)) for f in fields)))
-    return cast(Batch, np.concatenate(cast(Any, batches)))
+    if isinstance(first, np.ndarray):
+        return cast(Batch, np.concatenate(cast(Any, batches)))
+    return first
+
+
+def in_chunks(function: Callable[[Array], Batch], count: int, width: int) -> Batch:
+    """Call `function` on `count` row numbers, as many at a time as suit rows this wide."""
+    pieces = -(-count // rows_per_chunk(width))
+    if pieces <= 1:
+        return function(np.arange(count))
+    return concatenate(
+        [function(rows) for rows in np.array_split(np.arange(count), pieces)]
+    )

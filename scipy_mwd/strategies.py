@@ -20,7 +20,7 @@ import numpy as np
 from scipy.stats import CensoredData, kendalltau
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.theta import THETA_CAP
+from scipy_mwd._estimation.paper_theta import THETA_CAP
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._margin.distribution import mwd, mwd_frozen

@@ -15,6 +15,7 @@ LAYERS = [
     "_results",
     "_margin",
     "_pair",
+    "copulas",
     "_analysis",
     "plots",
     "_tables",

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from support import PAIR, STRENGTH, STRESS
 
 from scipy_mwd import clayton, clayton_mwd, mwd
-from scipy_mwd._formulas import clayton as formulas
+from scipy_mwd._formulas.copulas import clayton as formulas
 
 POINTS = [
     (0.3, 0.6),

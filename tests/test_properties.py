@@ -10,11 +10,12 @@ from scipy import special, stats
 from support import METHODS
 
 from scipy_mwd import clayton_mwd, mwd, strategies, validate
-from scipy_mwd._estimation import joint, theta
+from scipy_mwd._estimation import joint, paper_theta, theta
 from scipy_mwd._estimation.methods import METHODS as CRITERIA
 from scipy_mwd._estimation.methods.likelihood import likelihood
 from scipy_mwd._estimation.sample import Frame, Sample
 from scipy_mwd._formulas import ranks
+from scipy_mwd._formulas.copulas.copula import Copula
 
 pytestmark = pytest.mark.filterwarnings("ignore::scipy_mwd.DependenceWarning")
 methods = st.sampled_from(METHODS)
@@ -131,14 +132,16 @@ def test_margin_derivatives(x, method, point, seed):
 
 @given(strategies.paired_samples(**tame), betas, betas, st.floats(2e-5, 4))
 def test_copula_derivatives(data, first, second, log_theta):
-    x, y = np.array(data)[:, None]
-    assert_derivatives(theta.CopulaLikelihood(x, y), np.array([log_theta]))
-    squares = theta.CopulaSquares.of(
+    (x, y), copula = np.array(data)[:, None], Copula.named(["clayton"])
+    assert_derivatives(theta.CopulaLikelihood(x, y, copula), np.array([log_theta]))
+    squares = paper_theta.CopulaSquares.of(
         x, y, ranks.concordance(x, y).counts, weighted=True
     )
     assert_derivatives(squares, np.array([log_theta]))
     margins = (likelihood(Sample(v), Frame.around(np.sort(v))) for v in (x, y))
-    assert_derivatives(joint.JointLikelihood(*margins), np.r_[first, second, log_theta])
+    assert_derivatives(
+        joint.JointLikelihood(*margins, copula), np.r_[first, second, log_theta]
+    )
 
 
 @given(strategies.paired_samples(min_size=3, max_size=70))

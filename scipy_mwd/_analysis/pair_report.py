@@ -6,16 +6,17 @@ from typing import Any
 
 from scipy_mwd._analysis.validation import Validation, examine
 from scipy_mwd._estimation.methods import METHODS
-from scipy_mwd._estimation.pairs import PAIR_METHODS
+from scipy_mwd._estimation.recipe import PAIR_METHODS
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.limits import BOOTSTRAP_METHODS
 from scipy_mwd._input import options, wording
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.reading import read_pair
 from scipy_mwd._pair.clayton_case import clayton_mwd, fit_columns
+from scipy_mwd._pair.copula_objects import warn_of_limits
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
-from scipy_mwd._pair.pair_fitting import recipe_for, warn_of_bounds
+from scipy_mwd._pair.pair_fitting import recipe_for
 from scipy_mwd._pair.pair_inference import Design
 from scipy_mwd._results import display, storage
 from scipy_mwd._results.display import Block, FrozenMapping, Printable, Table
@@ -248,7 +249,9 @@ def analyze(
         m: design.plan(resampling, groups, block_size) for m, design in designs.items()
     }
     lead, scheme = fits[recipes[0].method], plans[recipes[0].method].name
-    warn_of_bounds(lead.sample_tau, max(fit.theta for fit in fits.values()))
+    warn_of_limits(
+        lead.sample_tau, arrays_of(max(fits.values(), key=lambda f: f.theta)).copula
+    )
     eligible = [recipe.method for recipe in recipes if recipe.has_asymptotic_interval]
     asymptotic_method = "mle" if "mle" in eligible else next(iter(eligible), None)
     findings = examine(columns).findings

@@ -9,9 +9,9 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, concatenate, quiet
 from scipy_mwd._estimation.methods import METHODS
-from scipy_mwd._estimation.pairs import PAIR_METHODS, Recipe
+from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
 from scipy_mwd._inference.jobs import Workers, split
-from scipy_mwd._inference.quantities import PAIR_QUANTITIES, pair_values
+from scipy_mwd._inference.quantities import pair_values
 from scipy_mwd._inference.resampling import FromPair
 from scipy_mwd._inference.study import INTERVAL_KINDS, Outcome, Study, applies
 from scipy_mwd._input import options
@@ -119,7 +119,7 @@ def _rows(
             f"Hardly any sample of {n} pairs could be fitted by {recipe.method!r}."
         )
     for q, name in enumerate(study.names):
-        column, scale, sign = PAIR_QUANTITIES[name]
+        column, scale, sign = study.quantities[name]
         true = float(scale.natural(sign * truth[column]))
         errors = scale.natural(sign * outcome.values[:, column]) - true
         measures = (*_mean(errors), *_mean(errors**2), count - len(errors))

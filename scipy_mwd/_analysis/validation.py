@@ -9,7 +9,8 @@ from scipy.special import expit
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.margins import ALL_FREE, has_finite_optimum
-from scipy_mwd._estimation.pairs import Recipe, fit_pairs
+from scipy_mwd._estimation.pairs import Paired, fit_pairs
+from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference import screening
@@ -138,7 +139,7 @@ def _pair_findings(columns: Columns) -> Iterator[Finding]:
             f"{middle[1]:.4g}. R compares them directly, so check that they have the same "
             "units.",
         )
-    fit = fit_pairs(x[None], y[None], Recipe.default("mle"))
+    fit = fit_pairs(Paired(x[None], y[None]), Recipe.default("mle"))
     if screening.is_negative(fit.ranks.tau[0], n):
         yield warning(
             "negative-dependence",
@@ -147,7 +148,7 @@ def _pair_findings(columns: Columns) -> Iterator[Finding]:
             "them as independent, which moves R away from 1/2: rely on the plain share of "
             "pairs instead.",
         )
-    if (found := screening.discordant_pairs(x, y, fit.ranks.tau)).size:
+    if (found := screening.discordant_pairs(x, y, fit.ranks.tau, fit.pair.copula)).size:
         rows = np.flatnonzero(columns.kept)[found]
         places = ", ".join(
             f"({x[k]:g}, {y[k]:g}) at {columns.labels.place(row)}"

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from scipy_mwd._estimation.theta import THETA_METHODS
+from scipy_mwd._estimation.recipe import THETA_METHODS
 from scipy_mwd._inference.limits import ALTERNATIVES, BOOTSTRAP_METHODS
 from scipy_mwd._results.runs import RESAMPLINGS
 from scipy_mwd._version import __version__

@@ -1,62 +1,22 @@
-"""Fit the whole model to each paired sample of a batch."""
+"""Fit the whole model to each paired sample of a batch, with each candidate family."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array, quiet, repeat, take
-from scipy_mwd._estimation import joint, published, theta
+from scipy_mwd._batch import Array, in_chunks, quiet, repeat, take
+from scipy_mwd._estimation import paper_theta, published, theta
+from scipy_mwd._estimation.joint import PairProblem
 from scipy_mwd._estimation.margins import fit_margins
-from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample
-from scipy_mwd._formulas.margin import Margin, depth
-from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._estimation.solver import TOLERANCE, minimize
+from scipy_mwd._formulas.margin import depth
+from scipy_mwd._formulas.pair import AnyMargin, Pair
 from scipy_mwd._formulas.ranks import Concordance, concordance
 
-PAIR_METHODS = (*METHODS, "joint")
-
-
-class Recipe(NamedTuple):
-    """Everything that a refit must repeat."""
-
-    method: str
-    theta_method: str
-    one_step: bool = True
-    as_published: bool = False
-    # Margins that are given, not fitted, as batches of one.
-    strength: Margin | None = None
-    stress: Margin | None = None
-
-    @classmethod
-    def default(cls, method: str, *, as_published: bool = False) -> "Recipe":
-        theta_method = "mle" if method == "joint" else METHODS[method].theta_method
-        if as_published:
-            theta_method = published.THETA_METHODS.get(method, theta_method)
-        return cls(method, theta_method, as_published=as_published)
-
-    @property
-    def margin_method(self) -> str:
-        return "mle" if self.method == "joint" else self.method
-
-    @property
-    def given(self) -> tuple[bool, bool]:
-        return self.strength is not None, self.stress is not None
-
-    @property
-    def has_asymptotic_interval(self) -> bool:
-        """θ by spacings does not settle as the sample grows, so it has none."""
-        return self.theta_method != "mps"
-
-    @property
-    def is_two_step_likelihood(self) -> bool:
-        """Only this recipe has a published covariance."""
-        return self.method == self.theta_method == "mle"
-
-    def copula_squares(self, p: Array, q: Array, counts: Array) -> theta.CopulaSquares:
-        build = (
-            published.copula_squares if self.as_published else theta.CopulaSquares.of
-        )
-        return build(p, q, counts, weighted=self.theta_method == "wlse")
+# Families that all end at independence tie. The first wins, and not rounding.
+_TIED = 1e-7
 
 
 class Paired(NamedTuple):
@@ -65,6 +25,10 @@ class Paired(NamedTuple):
     x: Array
     y: Array
 
+    def columns(self) -> tuple[Sample, Sample]:
+        """Give each column with its rows in their order, and so unsorted."""
+        return Sample(self.x), Sample(self.y)
+
 
 class PairFits(NamedTuple):
     pair: Pair
@@ -72,46 +36,120 @@ class PairFits(NamedTuple):
     ranks: Concordance
 
 
-def _margin(values: Array, method: str, given: Margin | None) -> tuple[Margin, Array]:
+class Candidates(NamedTuple):
+    """Each family's fit to each sample: all samples of one family, then of the next."""
+
+    pair: Pair
+    converged: Array
+    # −log-likelihood, up to terms that a sample's candidates share.
+    loss: Array
+
+
+def _margin(
+    units: Sample, recipe: Recipe, given: AnyMargin | None
+) -> tuple[AnyMargin, Array]:
     if given is None:
-        return fit_margins(Sample.of(values), method)[:2]
-    return repeat(given, len(values)), np.ones(len(values), dtype=bool)
+        return fit_margins(Sample.of(*units), recipe.margin_method, recipe.fixed)[:2]
+    return repeat(given, len(units.values)), np.ones(len(units.values), dtype=bool)
 
 
-def _theta(p: Array, q: Array, ranks: Concordance, recipe: Recipe) -> theta.ThetaFits:
-    start = theta.from_tau(ranks.tau)
+def copula_squares(
+    recipe: Recipe, p: Array, q: Array, counts: Array
+) -> paper_theta.CopulaSquares:
+    build = (
+        published.copula_squares
+        if recipe.as_published
+        else paper_theta.CopulaSquares.of
+    )
+    return build(p, q, counts, weighted=recipe.theta_method == "wlse")
+
+
+def _theta(
+    data: Paired, start: Pair, ranks: Concordance, recipe: Recipe
+) -> theta.ThetaFits:
     if recipe.theta_method == "mle":
-        return theta.iterate(theta.CopulaLikelihood(p, q), start)
+        return theta.by_likelihood(*start.logits(*data), start.copula)
+    estimate = start.copula.theta
     if recipe.theta_method == "tau":
-        estimate = start
-    elif recipe.theta_method == "mps":
-        estimate = theta.by_spacings(p, q, start)
+        return theta.ThetaFits(estimate, np.isfinite(estimate))
+    p, q = depth(start.strength.eta(data.x)), depth(start.stress.eta(data.y))
+    if recipe.theta_method == "mps":
+        estimate = paper_theta.by_spacings(p, q, estimate)
     else:
-        criterion = recipe.copula_squares(p, q, ranks.counts)
+        criterion = copula_squares(recipe, p, q, ranks.counts)
         if not (recipe.as_published and recipe.one_step):
-            return theta.least_squares(criterion, start, one_step=recipe.one_step)
-        estimate = published.one_step(criterion, start)
+            return paper_theta.least_squares(
+                criterion, estimate, one_step=recipe.one_step
+            )
+        estimate = published.one_step(criterion, estimate)
     return theta.ThetaFits(estimate, np.isfinite(estimate))
 
 
-@quiet
-def fit_pairs(x: Array, y: Array, recipe: Recipe) -> PairFits:
-    strength, strength_found = _margin(x, recipe.margin_method, recipe.strength)
-    stress, stress_found = _margin(y, recipe.margin_method, recipe.stress)
-    ranks = concordance(x, y)
-    converged = strength_found & stress_found & np.isfinite(ranks.tau)
-
-    # Negative and perfect dependence put θ on its bounds, whatever the method.
-    estimate = theta.from_tau(ranks.tau)
-    on_bound = (ranks.tau < 0) | (ranks.tau >= 1)
-    rows = np.flatnonzero(converged & ~on_bound)
-    if rows.size:
-        p, q = depth(strength.eta(x)), depth(stress.eta(y))
-        estimate[rows], converged[rows] = _theta(
-            p[rows], q[rows], take(ranks, rows), recipe
-        )
-    pair = Pair(strength, stress, estimate)
+def _complete(
+    data: Paired, start: PairFits, recipe: Recipe, tolerance: float
+) -> Candidates:
+    """Go on from the margins' own fits, and the θ that matches τ."""
+    pair, converged, ranks = start
+    held = np.full(pair.size, not recipe.fits_theta)
+    if recipe.follows_tau:
+        held |= (ranks.tau < 0) | (ranks.tau >= 1)
     if recipe.method == "joint":
-        pair, refined = joint.refine(x, y, pair, recipe.given, on_bound)
-        converged &= refined
-    return PairFits(pair, converged, ranks)
+        problem = PairProblem.of(data.columns(), pair, recipe, held)
+        point, loss, found = minimize(
+            problem.likelihood,
+            problem.point(pair),
+            problem.lower,
+            problem.upper,
+            tolerance,
+        )
+        return Candidates(problem.pair(point), converged & found, loss)
+    if (rows := np.flatnonzero(converged & ~held)).size:
+        pair.copula.theta[rows], converged[rows] = _theta(
+            take(data, rows), take(pair, rows), take(ranks, rows), recipe
+        )
+    if len(recipe.families) == 1:
+        return Candidates(pair, converged, np.zeros(pair.size))
+    return Candidates(
+        pair, converged, -pair.copula.logpdf(*pair.logits(*data)).sum(axis=1)
+    )
+
+
+@quiet
+def fit_candidates(
+    data: Paired, recipe: Recipe, tolerance: float = TOLERANCE
+) -> tuple[Candidates, Concordance]:
+    (strength, strength_found), (stress, stress_found) = (
+        _margin(units, recipe, given)
+        for units, given in zip(data.columns(), recipe.known, strict=True)
+    )
+    ranks, copulas = concordance(*data), recipe.copulas
+    converged = strength_found & stress_found & np.isfinite(ranks.tau)
+    count, n = data.x.shape
+
+    def complete(rows: Array) -> Candidates:
+        family, sample = np.divmod(rows, count)
+        copula = take(copulas, family)
+        if recipe.held_theta is None:
+            copula = copula.with_tau(np.nan_to_num(ranks.tau[sample]))
+        pair = Pair(take(strength, sample), take(stress, sample), copula)
+        start = PairFits(pair, converged[sample], take(ranks, sample))
+        return _complete(take(data, sample), start, recipe, tolerance)
+
+    return in_chunks(complete, count * len(recipe.families), n), ranks
+
+
+def most_likely(loss: Array, count: int) -> Array:
+    """Give the row of the best candidate for each of `count` samples."""
+    table = loss.reshape(-1, count)
+    family = np.argmax(table <= table.min(axis=0) + _TIED, axis=0)
+    return np.asarray(family * count + np.arange(count))
+
+
+def fit_pairs(data: Paired, recipe: Recipe) -> PairFits:
+    """Keep each sample's most likely family. If any failed, that one is unknown."""
+    candidates, ranks = fit_candidates(data, recipe)
+    count = len(ranks.tau)
+    converged = np.asarray(candidates.converged.reshape(-1, count).all(axis=0))
+    return PairFits(
+        take(candidates.pair, most_likely(candidates.loss, count)), converged, ranks
+    )

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.theta import THETA_CAP, CopulaSquares
-from scipy_mwd._formulas import clayton
+from scipy_mwd._estimation.paper_theta import THETA_CAP, CopulaSquares
+from scipy_mwd._formulas.copulas import clayton
 
 THETA_METHODS = {"mps": "mps"}
 

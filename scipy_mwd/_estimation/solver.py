@@ -1,6 +1,8 @@
 """Newton's method within bounds, for a whole batch of problems in each step."""
 
+from collections.abc import Iterator
 from functools import reduce
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from scipy_mwd._batch import CHUNK_VALUES, Array, quiet, take
 
 # Twice the gain that is left. The last step is still taken, which squares the error.
-_TOLERANCE = 1e-11
+TOLERANCE = 1e-11
 # This suffices once a step has cut the gain a thousandfold, as Newton's do at the end.
 _TOLERANCE_IF_FAST = 1e-8
 _MAX_STEPS = 400
@@ -33,7 +35,8 @@ class Expansion(NamedTuple):
 class Criterion(Protocol):
     """A named tuple of batched arrays that expands its loss about a point.
 
-    The loss is a sum along the arrays' last axis, and the first array is the longest.
+    The loss is a sum along the last axis of the arrays that have more than one, and
+    the first array is the longest.
     """
 
     def __call__(self, point: Array, /) -> Expansion: ...
@@ -114,21 +117,33 @@ def bounded_step(gradient: Array, hessian: Array, below: Array, above: Array) ->
     return _aim(newton, below, above, below == above, np.zeros((size, count))).T
 
 
-def _expand(criterion: Criterion, point: Array) -> Expansion:
+def _piece(part: Any, units: slice) -> Any:
+    if isinstance(part, tuple):
+        return type(part)(*(_piece(field, units) for field in part))
+    return part[..., units] if np.ndim(part) > 1 else part
+
+
+def expand(criterion: Criterion, point: Array) -> Expansion:
     """Sum a long sample in pieces that fit the cache, so that time grows as n does."""
     longest: Any = criterion
     while isinstance(longest, tuple):
         longest = longest[0]
-    if longest.shape[-1] <= CHUNK_VALUES:
+    if np.ndim(longest) < 2 or longest.shape[-1] <= CHUNK_VALUES:
         return criterion(point)
-    size = CHUNK_VALUES // 2
-    pieces = (np.s_[..., k : k + size] for k in range(0, longest.shape[-1], size))
-    return reduce(Expansion.plus, (take(criterion, piece)(point) for piece in pieces))
+    cuts = [*range(0, longest.shape[-1], CHUNK_VALUES // 2), None]
+    pieces: Iterator[Criterion] = (
+        _piece(criterion, slice(*ends)) for ends in pairwise(cuts)
+    )
+    return reduce(Expansion.plus, (piece(point) for piece in pieces))
 
 
 @quiet
 def minimize(
-    criterion: Criterion, start: Array, lower: Array, upper: Array
+    criterion: Criterion,
+    start: Array,
+    lower: Array,
+    upper: Array,
+    tolerance: float = TOLERANCE,
 ) -> Solution:
     """Minimise each row from its `start`. Equal bounds hold a coordinate fixed.
 
@@ -141,12 +156,12 @@ def minimize(
     ceiling, gain, length = np.full(count, np.inf), np.zeros(count), np.ones(count)
 
     for _ in range(_MAX_STEPS):
-        loss, gradient, hessian = _expand(criterion, trial)
+        loss, gradient, hessian = expand(criterion, trial)
         newton = bounded_step(gradient, hessian, lower - trial, upper - trial)
         newton_gain = -np.vecdot(gradient, newton)
         accepted = (loss < ceiling - 1e-4 * length * gain) & np.isfinite(newton_gain)
         slack = loss + _ROUNDING * (np.abs(loss) + 1)
-        enough = np.maximum(np.minimum(1e-3 * gain, _TOLERANCE_IF_FAST), _TOLERANCE)
+        enough = np.maximum(np.minimum(1e-3 * gain, _TOLERANCE_IF_FAST), tolerance)
         finished = converged = accepted & (newton_gain < enough)
         if np.count_nonzero(accepted) == len(rows):
             point, step, gain, ceiling = trial, newton, newton_gain, slack
@@ -197,7 +212,7 @@ def keep_better(best: Solution, rows: Array, found: Solution) -> None:
     """
     lowest = best.loss.copy()
     np.minimum.at(lowest, rows, found.loss)
-    good_enough = lowest[rows] + 10 * _TOLERANCE
+    good_enough = lowest[rows] + 10 * TOLERANCE
     wins = np.flatnonzero((found.loss < good_enough) & (best.loss[rows] > good_enough))
     winners, first = np.unique(rows[wins], return_index=True)
     for field, values in zip(best, found, strict=True):

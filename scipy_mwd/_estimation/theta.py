@@ -1,23 +1,13 @@
-"""Estimate θ from the depths of a batch of samples, with the margins held."""
+"""Estimate θ by likelihood for a batch of samples, with the margins held."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array, take
-from scipy_mwd._estimation.sample import plotting_positions, rank_weights
-from scipy_mwd._estimation.solver import Expansion, minimize
-from scipy_mwd._formulas import clayton
-from scipy_mwd._formulas.clayton import Curve
-from scipy_mwd._formulas.ranks import run_ends
-
-THETA_CAP = 1000.0
-THETA_METHODS = ("tau", "mle", "lse", "wlse", "mps")
-# The solver works in log(1 + θ), where the likelihood is nearly convex.
-LOG_CAP = float(np.log1p(THETA_CAP))
-_START_GRID = np.expm1(np.linspace(0, LOG_CAP, 15))
-_SPACINGS_GRID = np.geomspace(0.5, 2, 129)
+from scipy_mwd._batch import Array
+from scipy_mwd._estimation.solver import Criterion, Expansion, minimize
+from scipy_mwd._formulas.copulas.copula import Copula
+from scipy_mwd._formulas.copulas.family import Curve
 
 
 class ThetaFits(NamedTuple):
@@ -25,112 +15,39 @@ class ThetaFits(NamedTuple):
     converged: Array
 
 
-def from_tau(tau: Array) -> Array:
-    return np.clip(clayton.theta_of_tau(tau), 0, THETA_CAP)
+def solver_limits(copula: Copula) -> tuple[Array, Array]:
+    low, high = (copula.at(limit).to_solver() for limit in copula.limits())
+    return low, high
 
 
-def from_log(log_theta: Array) -> Array:
-    return np.where(log_theta >= LOG_CAP - 1e-12, THETA_CAP, np.expm1(log_theta))
-
-
-def in_log(curve: Curve, theta: Array) -> Expansion:
-    """Expand a loss in log(1 + θ)."""
-    slope = curve.slope * (1 + theta)
-    curvature = curve.curvature * (1 + theta) ** 2 + slope
-    return Expansion(curve.value, slope[:, None], curvature[:, None, None])
+def in_solver(loss: Curve, theta: Curve) -> Expansion:
+    """Turn a loss's derivatives in θ into those in the solver's coordinate."""
+    slope = loss.slope * theta.slope
+    curvature = loss.curvature * theta.slope**2 + loss.slope * theta.curvature
+    return Expansion(loss.value, slope[:, None], curvature[:, None, None])
 
 
 class CopulaLikelihood(NamedTuple):
-    p: Array
-    q: Array
-
-    def curve(self, theta: Array) -> Curve:
-        terms = clayton.logpdf_curve(self.p, self.q, theta[:, None])
-        return Curve(*(-term.sum(axis=1) for term in terms))
+    # In each row's own coordinates, as `Copula.coordinates` gives them.
+    x: Array
+    y: Array
+    copula: Copula
 
     def __call__(self, point: Array) -> Expansion:
-        theta = np.expm1(point[:, 0])
-        return in_log(self.curve(theta), theta)
+        theta = self.copula.from_solver(point[:, 0])
+        terms = self.copula.at(theta.value).logpdf_curve(self.x, self.y)
+        return in_solver(Curve(*(-term.sum(axis=1) for term in terms)), theta)
 
 
-class CopulaSquares(NamedTuple):
-    p: Array
-    q: Array
-    targets: Array
-    weights: Array
-
-    @classmethod
-    def of(
-        cls, p: Array, q: Array, counts: Array, *, weighted: bool
-    ) -> "CopulaSquares":
-        n = p.shape[1]
-        weights = rank_weights(counts, n) if weighted else np.ones_like(p)
-        return cls(p, q, plotting_positions(counts, n), weights)
-
-    def loss(self, theta: Array) -> Array:
-        residual = clayton.cdf(self.p, self.q, theta[:, None]) - self.targets
-        return np.asarray(np.vecdot(self.weights * residual, residual))
-
-    def expand(self, copula: Curve) -> Curve:
-        """Turn C and its derivatives into the loss and its derivatives."""
-        residual = copula.value - self.targets
-        return Curve(
-            np.vecdot(self.weights * residual, residual),
-            2 * np.vecdot(self.weights * residual, copula.slope),
-            2 * np.vecdot(self.weights, copula.slope**2 + residual * copula.curvature),
-        )
-
-    def curve(self, theta: Array) -> Curve:
-        return self.expand(clayton.cdf_curve(self.p, self.q, theta[:, None]))
-
-    def __call__(self, point: Array) -> Expansion:
-        theta = np.expm1(point[:, 0])
-        return in_log(self.curve(theta), theta)
+def iterate(criterion: Criterion, start: Copula) -> ThetaFits:
+    lower, upper = (limit[:, None] for limit in solver_limits(start))
+    solution = minimize(criterion, start.to_solver()[:, None], lower, upper)
+    theta = start.from_solver(solution.point[:, 0]).value
+    return ThetaFits(theta, np.asarray(solution.converged))
 
 
-def iterate(criterion: CopulaLikelihood | CopulaSquares, start: Array) -> ThetaFits:
-    point = np.log1p(start)[:, None]
-    solution = minimize(criterion, point, np.zeros(1), np.full(1, LOG_CAP))
-    return ThetaFits(from_log(solution.point[:, 0]), solution.converged)
-
-
-def _best_on_grid(loss: Callable[[Array], Array], candidates: Array) -> Array:
-    """Pick each row's best of `candidates`, of shape (grid, batch)."""
-    best = np.argmin([loss(theta) for theta in candidates], axis=0)
-    return np.asarray(candidates[best, np.arange(len(best))])
-
-
-def least_squares(
-    criterion: CopulaSquares, start: Array, *, one_step: bool
-) -> ThetaFits:
-    theta, converged = start.copy(), np.ones(len(start), dtype=bool)
-    rows = np.arange(len(start))
-    if one_step:
-        here = criterion.curve(start)
-        theta = start - here.slope / here.curvature
-        sound = (here.curvature > 0) & (theta >= 0) & (theta <= THETA_CAP)
-        sound &= criterion.loss(np.where(sound, theta, start)) <= here.value
-        rows = np.flatnonzero(~sound)
-    if rows.size:
-        # The loss flattens as θ grows, and in small samples can dip twice.
-        criterion = take(criterion, rows)
-        grid = np.vstack([start[rows], _START_GRID[:, None].repeat(len(rows), axis=1)])
-        theta[rows], converged[rows] = iterate(
-            criterion, _best_on_grid(criterion.loss, grid)
-        )
-    return ThetaFits(theta, converged)
-
-
-def by_spacings(p: Array, q: Array, start: Array) -> Array:
-    """Search a fixed grid, since this criterion has hundreds of local optima."""
-
-    def loss(theta: Array) -> Array:
-        levels = np.sort(clayton.cdf(p, q, theta[:, None]))
-        gaps = np.diff(levels, prepend=0.0, append=1.0)
-        # Tied pairs share the spacing below them, as tied values do in a margin.
-        repeats = np.ones_like(gaps)
-        repeats[:, :-1] += run_ends(gaps[:, 1:-1] == 0) - np.arange(p.shape[1])
-        terms = np.where(gaps > 0, repeats * np.log(gaps / repeats), 0.0)
-        return np.asarray(-terms.sum(axis=1))
-
-    return _best_on_grid(loss, np.minimum(_SPACINGS_GRID[:, None] * start, THETA_CAP))
+def by_likelihood(s: Array, t: Array, start: Copula) -> ThetaFits:
+    """Climb from `start`, given the logits of both values."""
+    return iterate(
+        CopulaLikelihood(start.coordinates(s), start.coordinates(t), start), start
+    )

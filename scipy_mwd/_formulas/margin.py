@@ -49,6 +49,9 @@ class Margin(NamedTuple):
         """Give the distribution of loc + scale·X."""
         return self._replace(loc=loc + scale * self.loc, scale=scale * self.scale)
 
+    def scaled(self, factor: float) -> "Margin":
+        return self.moved(0.0, factor)
+
     def eta(self, x: Array) -> Array:
         return log_cumhazard(self.standardize(x), *self.shapes())
 

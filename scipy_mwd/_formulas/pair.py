@@ -1,32 +1,57 @@
-"""Two margins joined by the copula."""
+"""Two margins joined by a copula."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.special import expit
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas import clayton
-from scipy_mwd._formulas.margin import Margin, depth, eta_of_depth
+from scipy_mwd._formulas.copulas.copula import Copula
+from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.logits import logit_of_eta
+from scipy_mwd._formulas.margin import Margin, eta_of_depth
+
+AnyMargin: TypeAlias = Margin | Law
 
 
 class Pair(NamedTuple):
     """A batch of models. Points have the shape (batch, n)."""
 
-    strength: Margin
-    stress: Margin
-    theta: Array
+    strength: AnyMargin
+    stress: AnyMargin
+    copula: Copula
 
-    def copula_arguments(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
-        p, q = depth(self.strength.eta(x)), depth(self.stress.eta(y))
-        return p, q, self.theta[:, None]
+    @property
+    def margins(self) -> tuple[AnyMargin, AnyMargin]:
+        return self.strength, self.stress
+
+    @property
+    def size(self) -> int:
+        return len(self.copula.theta)
+
+    def logits(self, x: Array, y: Array) -> tuple[Array, Array]:
+        return logit_of_eta(self.strength.eta(x)), logit_of_eta(self.stress.eta(y))
 
     @quiet
     def logpdf(self, x: Array, y: Array) -> Array:
         margins = self.strength.logpdf(x), self.stress.logpdf(y)
-        copula = clayton.logpdf(*self.copula_arguments(x, y))
+        copula = self.copula.logpdf(*self.logits(x, y))
         # A zero factor outweighs the infinite density that b < 1 has at the origin.
         zero = (margins[0] == -np.inf) | (margins[1] == -np.inf) | (copula == -np.inf)
         return np.where(zero, -np.inf, margins[0] + margins[1] + copula)
+
+    def logsf(self, x: Array, y: Array) -> Array:
+        return self.copula.logsf(*self.logits(x, y))
+
+    @quiet
+    def logcdf(self, x: Array, y: Array) -> Array:
+        s, t = self.logits(x, y)
+        value = self.copula.logcdf(s, t)
+        if not np.count_nonzero(near_one := value > -1e-3):
+            return value
+        # There the digits are in the chance that either value is larger.
+        either = expit(-s) + expit(-t) - np.exp(self.copula.logsf(s, t))
+        return np.where(near_one, np.log1p(-either), value)
 
     def from_depths(self, p: Array, q: Array) -> tuple[Array, Array]:
         x = self.strength.quantile(eta_of_depth(p))
@@ -34,5 +59,5 @@ class Pair(NamedTuple):
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draw `count` points from a batch of one, as flat arrays."""
-        x, y = self.from_depths(*clayton.draw_depths(self.theta, (1, count), rng))
+        x, y = self.from_depths(*self.copula.draw(count, rng))
         return x[0], y[0]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import roots_jacobi
 
-from scipy_mwd._batch import Array, quiet
+from scipy_mwd._batch import Array, quiet, take
 
 _NODES = 17
 _SPLIT = np.linspace(0, 1, 5)
@@ -18,9 +18,17 @@ _MAX_PANELS = 256
 _NOTHING = -1e300
 
 
+class Panels(NamedTuple):
+    rows: Array
+    left: Array
+    width: Array
+
+
 class LogIntegral(NamedTuple):
     log_value: Array
     relative_error: Array
+    # Those on which each round settled.
+    panels: list[Panels]
 
 
 @cache
@@ -51,6 +59,7 @@ def integrate(
     left, width = edges[rows, columns], widths[rows, columns]
     shift = np.full(count, _NOTHING)
     total, error = np.zeros((2, count))
+    settled = []
 
     for remaining in reversed(range(_MAX_ROUNDS)):
         logs = log_integrand(left + width * nodes[:, None], rows)
@@ -71,10 +80,13 @@ def integrate(
         total += np.bincount(rows, area * ~unsettled, count)
         error = error * rescale + np.bincount(rows, doubt * ~unsettled, count)
         if not np.count_nonzero(unsettled):
+            settled.append(Panels(rows, left, width))
             break
+        settled.append(take(Panels(rows, left, width), ~unsettled))
         parts = len(_SPLIT) - 1
         width = width[unsettled]
         left = (left[unsettled, None] + width[:, None] * _SPLIT[:-1]).ravel()
         width, rows = (width / parts).repeat(parts), rows[unsettled].repeat(parts)
 
-    return LogIntegral(shift + np.log(total), np.where(total > 0, error / total, 0.0))
+    relative_error = np.where(total > 0, error / total, 0.0)
+    return LogIntegral(shift + np.log(total), relative_error, settled)

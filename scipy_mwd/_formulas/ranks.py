@@ -34,12 +34,12 @@ def scatter(values: Array, order: Array) -> Array:
     return result
 
 
-def rank_depths(values: Array) -> Array:
-    """Give −log of each value's rank over n + 1; ties share their highest rank."""
+def rank_logits(values: Array) -> Array:
+    """Give the logit of each value's rank over n + 1; ties share their highest rank."""
     order = np.argsort(values)
     ordered = gather(values, order)
     ranks = run_ends(ordered[:, 1:] == ordered[:, :-1]) + 1
-    return scatter(-np.log(ranks / (values.shape[1] + 1)), order)
+    return scatter(np.log(ranks / (values.shape[1] + 1 - ranks)), order)
 
 
 def _smaller_before(order: Array, weights: Array | None) -> Array:

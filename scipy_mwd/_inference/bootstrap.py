@@ -7,8 +7,10 @@ import numpy as np
 
 from scipy_mwd._batch import Array, concatenate, rows_per_chunk, take
 from scipy_mwd._estimation.margins import Fixed, fit_margins
-from scipy_mwd._estimation.pairs import Paired, Recipe, fit_pairs
+from scipy_mwd._estimation.pairs import Paired, fit_pairs
+from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference.jobs import Runner, split
 from scipy_mwd._inference.quantities import pair_values
@@ -24,10 +26,12 @@ class Statistic(Protocol):
 
 class PairStatistic(NamedTuple):
     recipe: Recipe
+    # The family in whose terms θ is given.
+    like: Copula
 
     def __call__(self, data: Paired) -> Array:
-        fits = fit_pairs(data.x, data.y, self.recipe)
-        return pair_values(take(fits.pair, fits.converged), _REPLICATE_RTOL)
+        fits = fit_pairs(data, self.recipe)
+        return pair_values(take(fits.pair, fits.converged), _REPLICATE_RTOL, self.like)
 
 
 class MarginStatistic(NamedTuple):

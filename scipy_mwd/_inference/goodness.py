@@ -6,18 +6,18 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.margins import Fixed, fit_margins
-from scipy_mwd._estimation.pairs import Paired, Recipe, fit_pairs
+from scipy_mwd._estimation.pairs import Paired, fit_pairs
+from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample
-from scipy_mwd._formulas import clayton
-from scipy_mwd._formulas.margin import Margin, depth
-from scipy_mwd._formulas.pair import Pair
-from scipy_mwd._formulas.ranks import gather, rank_depths, scatter
+from scipy_mwd._formulas.margin import depth
+from scipy_mwd._formulas.pair import AnyMargin, Pair
+from scipy_mwd._formulas.ranks import gather, rank_logits, scatter
 
 MARGIN_TESTS = ("ad", "cvm", "ks")
 
 
 @quiet
-def margin_statistics(values: Array, margin: Margin) -> Array:
+def margin_statistics(values: Array, margin: AnyMargin) -> Array:
     """Give Anderson–Darling, Cramér–von Mises and Kolmogorov–Smirnov, for sorted rows."""
     n = values.shape[1]
     eta = np.minimum(margin.eta(values), 600.0)
@@ -30,7 +30,7 @@ def margin_statistics(values: Array, margin: Margin) -> Array:
 
 def pair_statistics(data: Paired, pair: Pair, counts: Array) -> Array:
     """Give each margin's three statistics, then Cramér–von Mises for the copula."""
-    copula = clayton.cdf(rank_depths(data.x), rank_depths(data.y), pair.theta[:, None])
+    copula = np.exp(pair.copula.logcdf(rank_logits(data.x), rank_logits(data.y)))
     apart = counts / data.x.shape[1] - copula
     return np.column_stack(
         [
@@ -72,7 +72,7 @@ class PairNull(NamedTuple):
 
     def __call__(self, data: Paired) -> Array:
         data = Paired(*map(_with_ties, data, self.ties))
-        fits = fit_pairs(data.x, data.y, self.recipe)
+        fits = fit_pairs(data, self.recipe)
         return np.asarray(
             pair_statistics(data, fits.pair, fits.ranks.counts)[fits.converged]
         )

@@ -4,14 +4,13 @@ import numpy as np
 
 from scipy_mwd._batch import Array, concatenate, quiet, take
 from scipy_mwd._estimation import published
-from scipy_mwd._estimation.joint import BLOCKS, copula_terms
-from scipy_mwd._estimation.margins import ALL_FREE
-from scipy_mwd._estimation.pairs import Paired, Recipe
+from scipy_mwd._estimation.joint import BLOCKS, copula_loss, copula_terms
+from scipy_mwd._estimation.pairs import Paired, copula_squares
+from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample, total
-from scipy_mwd._estimation.theta import THETA_CAP
-from scipy_mwd._formulas import clayton
+from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.margin import Margin, depth, depth_derivatives
-from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.pair import AnyMargin, Pair
 from scipy_mwd._formulas.ranks import concordance, dominated_weight, gather, scatter
 from scipy_mwd._inference.covariance import Local, delta_method, localize, sandwich
 from scipy_mwd._inference.quantities import pair_values
@@ -22,12 +21,16 @@ _STEP = 1e-3
 _STENCIL = np.array([-2.5, 4.0, -1.5])
 
 
-def _tau_equation(data: Paired, theta: Array) -> tuple[Array, Array]:
+def _tau_equation(data: Paired, copula: Copula) -> tuple[Array, Array]:
     """Linearise τ(θ) − τ̂, through each pair's share of concordant partners."""
     n = data.x.shape[1]
     partners = concordance(*data).counts + concordance(-data.x, -data.y).counts
-    row = np.zeros((len(theta), 7))
-    row[:, 6] = 2 * n / (theta + 2) ** 2
+    low, high = (
+        copula.at(copula.from_solver(copula.to_solver() + step).value)
+        for step in (-1e-5, 1e-5)
+    )
+    row = np.zeros((len(partners), 7))
+    row[:, 6] = n * (high.kendall_tau() - low.kendall_tau()) / (high.theta - low.theta)
     return -4 * (partners - partners.mean(axis=1, keepdims=True)) / (n - 1), row
 
 
@@ -35,15 +38,14 @@ def _squares_equation(
     data: Paired, etas: list[Array], features: list[Array], theta: Array, recipe: Recipe
 ) -> tuple[Array, Array]:
     """Linearise Σ w (C − p) C′, through each pair's effect on the ranks above it."""
-    depths, theta = [depth(eta) for eta in etas], theta[:, None]
-    copula = clayton.cdf_curve(depths[0], depths[1], theta)
-    squares = recipe.copula_squares(depths[0], depths[1], concordance(*data).counts)
-    pull = squares.weights * copula.slope
+    counts = concordance(*data).counts
+    squares = copula_squares(recipe, depth(etas[0]), depth(etas[1]), counts)
+    by_theta, by_depth = squares.by_depth(theta)
+    pull = squares.weights * by_theta
     row = np.empty((len(theta), 7))
-    row[:, 6] = np.vecdot(pull, copula.slope)
+    row[:, 6] = np.vecdot(pull, by_theta)
     for own, block in enumerate(BLOCKS):
-        share = clayton.depth_share(depths[own], depths[1 - own], theta)
-        by_eta = -copula.value * share * depth_derivatives(etas[own])[0]
+        by_eta = by_depth[own] * depth_derivatives(etas[own])[0]
         row[:, block] = total(features[own], pull * by_eta)
     above = dominated_weight(-data.x, -data.y, pull) / data.x.shape[1]
     return above.mean(axis=1, keepdims=True) - above, row
@@ -58,37 +60,59 @@ def _equations(
     etas = [pair.strength.eta(data.x), pair.stress.eta(data.y)]
     features = [np.zeros((count, 3, n))] * 2
     margins: list[Local | None] = [None, None]
-    for own, margin in enumerate((pair.strength, pair.stress)):
-        if recipe.given[own]:
+    for own, margin in enumerate(pair.margins):
+        if recipe.given[own] or not isinstance(margin, Margin):
             continue
         order, block = np.lexsort((data[1 - own], data[own])), BLOCKS[own]
         sample = Sample(gather(data[own], order))
-        local = margins[own] = localize(sample, margin, recipe.margin_method, ALL_FREE)
+        local = margins[own] = localize(
+            sample, margin, recipe.margin_method, recipe.fixed
+        )
         features[own] = local.frame.features(data[own])
         jacobian[:, block, block] = local.equations.jacobian
         for k in range(3):
             scores[:, block.start + k] = scatter(local.equations.scores[:, k], order)
 
-    if recipe.theta_method == "tau":
-        scores[:, 6], jacobian[:, 6] = _tau_equation(data, pair.theta)
-    elif recipe.theta_method != "mle":
+    if recipe.theta_method == "mle":
+        _add_likelihood(scores, jacobian, etas, features, pair.copula, recipe)
+    elif recipe.fits_theta and recipe.theta_method == "tau":
+        scores[:, 6], jacobian[:, 6] = _tau_equation(data, pair.copula)
+    elif recipe.fits_theta:
         scores[:, 6], jacobian[:, 6] = _squares_equation(
-            data, etas, features, pair.theta, recipe
+            data, etas, features, pair.copula.theta, recipe
         )
-    else:
-        _, copula_scores, hessian = copula_terms(etas, features, pair.theta)
-        # Off a stationary point curvature can vanish; the scores' squares cannot.
-        outer = copula_scores @ copula_scores.mT
-        on_bound = (pair.theta == 0) | (pair.theta == THETA_CAP)
-        if recipe.method == "joint":
-            sound = _is_positive(jacobian + hessian) & ~on_bound
-            scores += copula_scores
-            jacobian += np.where(sound[:, None, None], hessian, outer)
-        else:
-            scores[:, 6], jacobian[:, 6] = copula_scores[:, 6], hessian[:, 6]
-            unsound = on_bound | (hessian[:, 6, 6] <= 0)
-            jacobian[unsound, 6, 6] = outer[unsound, 6, 6]
     return scores, jacobian, margins
+
+
+def _add_likelihood(
+    scores: Array,
+    jacobian: Array,
+    etas: list[Array],
+    features: list[Array],
+    copula: Copula,
+    recipe: Recipe,
+) -> None:
+    """Add the copula's likelihood: to all equations of a joint fit, else to θ's alone."""
+    terms = copula_terms(etas, copula)
+    hessian = copula_loss(terms, features).hessian
+    parts = [
+        features[0] * terms.in_x.first[:, None],
+        features[1] * terms.in_y.first[:, None],
+    ]
+    own = -np.concatenate([*parts, terms.in_theta.slope[:, None]], axis=1)
+    if not recipe.fits_theta:
+        own[:, 6] = hessian[:, 6] = hessian[:, :, 6] = 0
+    # Off a stationary point curvature can vanish; the scores' squares cannot.
+    outer = own @ own.mT
+    on_bound = (copula.theta == copula.limits()).any(axis=0) & recipe.fits_theta
+    if recipe.method == "joint":
+        sound = _is_positive(jacobian + hessian) & ~on_bound
+        scores += own
+        jacobian += np.where(sound[:, None, None], hessian, outer)
+    else:
+        scores[:, 6], jacobian[:, 6] = own[:, 6], hessian[:, 6]
+        unsound = on_bound | (hessian[:, 6, 6] <= 0)
+        jacobian[unsound, 6, 6] = outer[unsound, 6, 6]
 
 
 def _is_positive(matrices: Array) -> Array:
@@ -97,14 +121,16 @@ def _is_positive(matrices: Array) -> Array:
     return np.asarray(np.linalg.eigvalsh(scaled)[:, 0] > -1e-6)
 
 
-def _moved(margin: Margin, local: Local | None, step: Array) -> Margin:
+def _moved(margin: AnyMargin, local: Local | None, step: Array) -> AnyMargin:
     if local is None:
         return margin
     return local.frame.margin(local.point + (local.basis @ step[..., None])[..., 0])
 
 
 @quiet
-def standard_errors(data: Paired, pair: Pair, recipe: Recipe) -> Array:
+def standard_errors(
+    data: Paired, pair: Pair, recipe: Recipe, like: Copula | None = None
+) -> Array:
     """Give the standard errors of `pair_values`; NaN where the sandwich has none."""
     scores, jacobian, margins = _equations(data, pair, recipe)
     unidentified = np.zeros((len(scores), 7), dtype=bool)
@@ -119,11 +145,13 @@ def standard_errors(data: Paired, pair: Pair, recipe: Recipe) -> Array:
 
     spread = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
     steps = _STEP * np.where(spread > 0, np.minimum(spread, 1), 1)
+    # Near the end of θ's range, its steps must shrink to stay inside.
+    steps[:, 6] *= np.minimum(pair.copula.from_solver(pair.copula.to_solver()).slope, 1)
     nearby = [
         Pair(
             _moved(pair.strength, margins[0], step[:, BLOCKS[0]]),
             _moved(pair.stress, margins[1], step[:, BLOCKS[1]]),
-            pair.theta + step[:, 6],
+            pair.copula.at(pair.copula.theta + step[:, 6]),
         )
         for direction in np.eye(7)
         for step in (steps * direction * multiple for multiple in (1, 2, 3))
@@ -131,8 +159,8 @@ def standard_errors(data: Paired, pair: Pair, recipe: Recipe) -> Array:
     stacked, size = concatenate(nearby), 500
     values = concatenate(
         [
-            pair_values(take(stacked, slice(first, first + size)))
-            for first in range(0, len(stacked.theta), size)
+            pair_values(take(stacked, slice(first, first + size)), like=like)
+            for first in range(0, stacked.size, size)
         ]
     ).reshape(7, 3, len(scores), -1)
     gradients = np.einsum("s,dsbk->bdk", _STENCIL, values - values[:, :1])

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from scipy_mwd._batch import Array
+from scipy_mwd._batch import Array, repeat, take
+from scipy_mwd._formulas.copulas import FAMILIES
+from scipy_mwd._formulas.copulas.copula import Copula
+from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.reliability import RTOL, by_quadrature
 
@@ -49,25 +52,44 @@ MARGIN_QUANTITIES = {
     "lam": Quantity(2, NONNEGATIVE),
     "log_a": Quantity(0, REAL),
 }
-PAIR_QUANTITIES = {
-    "a1": Quantity(0, LOG),
-    "b1": Quantity(1, NONNEGATIVE),
-    "lam1": Quantity(2, NONNEGATIVE),
-    "a2": Quantity(3, LOG),
-    "b2": Quantity(4, NONNEGATIVE),
-    "lam2": Quantity(5, NONNEGATIVE),
-    "theta": Quantity(6, NONNEGATIVE),
+RELIABILITIES = {
     "R": Quantity(7, LOGIT),
     "failure_probability": Quantity(7, LOGIT, sign=-1),
-    "log_a1": Quantity(0, REAL),
-    "log_a2": Quantity(3, REAL),
 }
 
 
-def pair_values(pair: Pair, rtol: float = RTOL) -> Array:
-    """Give log a, b and λ of each margin, θ and logit R, of shape (batch, 8)."""
-    if not len(pair.theta):
-        return np.empty((0, 8))
-    logit = np.clip(by_quadrature(pair, rtol).logit, -_LOGIT_LIMIT, _LOGIT_LIMIT)
-    shapes = (*pair.strength.unit_shapes(), *pair.stress.unit_shapes())
-    return np.stack([*shapes, pair.theta, logit], axis=1)
+def pair_quantities(pair: Pair) -> dict[str, Quantity]:
+    """Name the columns of `pair_values` for a model. A SciPy margin has no shapes."""
+    shapes: dict[str, Quantity] = {}
+    logs: dict[str, Quantity] = {}
+    for k, margin in enumerate(pair.margins):
+        for name, own in (
+            MARGIN_QUANTITIES.items() if isinstance(margin, Margin) else ()
+        ):
+            moved = own._replace(column=3 * k + own.column)
+            (logs if name == "log_a" else shapes)[f"{name}{k + 1}"] = moved
+    theta = Quantity(6, REAL._replace(ends=FAMILIES[pair.copula.family[0]].domain))
+    return shapes | {"theta": theta} | RELIABILITIES | logs
+
+
+def pair_values(pair: Pair, rtol: float = RTOL, like: Copula | None = None) -> Array:
+    """Give log a, b and λ of each margin, θ and logit R, of shape (batch, 8).
+
+    θ means something else in each family. A row of another family than `like`, a batch
+    of one, is given the θ that has its τ there.
+    """
+    values = np.zeros((pair.size, 8))
+    if not pair.size:
+        return values
+    for k, margin in enumerate(pair.margins):
+        if isinstance(margin, Margin):
+            values[:, 3 * k : 3 * k + 3] = np.transpose(margin.unit_shapes())
+    values[:, 6] = pair.copula.theta
+    if (
+        like is not None
+        and (others := np.flatnonzero(pair.copula.family != like.family)).size
+    ):
+        tau = take(pair.copula, others).kendall_tau()
+        values[others, 6] = repeat(like, len(others)).with_tau(tau).theta
+    values[:, 7] = np.clip(by_quadrature(pair, rtol).logit, -_LOGIT_LIMIT, _LOGIT_LIMIT)
+    return values

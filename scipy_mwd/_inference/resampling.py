@@ -11,7 +11,6 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.pairs import Paired
 from scipy_mwd._estimation.sample import Sample
-from scipy_mwd._formulas import clayton
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
 
@@ -30,15 +29,21 @@ class Scheme(Protocol):
     def draw(self, count: int, rng: np.random.Generator) -> list[Any]: ...
 
 
-def _positive_draws(draw: Callable[[int], Array], count: int) -> Array:
-    """Draw `count` columns, and draw again any with a value that no fit accepts."""
+def _refused(points: Array, fitted: Any) -> Array:
+    return np.asarray((points[fitted] < _SMALLEST).any(axis=0))
+
+
+def _positive_draws(
+    draw: Callable[[int], Array], count: int, fitted: Any = ...
+) -> Array:
+    """Draw `count` columns, and again any with a `fitted` value that no fit accepts."""
     points = draw(count)
-    pending = np.flatnonzero((points < _SMALLEST).any(axis=0))
+    pending = np.flatnonzero(_refused(points, fitted))
     for _ in range(_MAX_REDRAWS):
         if not pending.size:
             return points
         points[:, pending] = fresh = draw(len(pending))
-        pending = pending[(fresh < _SMALLEST).any(axis=0)]
+        pending = pending[_refused(fresh, fitted)]
     raise ValueError(
         "The model puts nearly all of its probability at or below zero, but fits need "
         "positive data. Check its parameters."
@@ -49,20 +54,23 @@ class FromPair(NamedTuple):
     pair: Pair
     n: int
 
+    @property
+    def _fitted(self) -> list[bool]:
+        return [isinstance(margin, Margin) for margin in self.pair.margins]
+
     def draw(self, count: int, rng: np.random.Generator) -> list[Paired]:
         points = _positive_draws(
-            lambda k: np.array(self.pair.draw(k, rng)), count * self.n
+            lambda k: np.array(self.pair.draw(k, rng)), count * self.n, self._fitted
         )
         return [Paired(*points.reshape(2, count, self.n))]
 
     @quiet
     def typical(self) -> Paired:
         """Give one evenly spread sample, to stand in for data that do not exist yet."""
-        steps = np.arange(self.n)[None] + 0.5
-        p, level = -np.log(steps / self.n), -np.log(steps * (5**0.5 - 1) / 2 % 1)
-        q = clayton.conditional_depth(p, level, self.pair.theta)
-        x, y = self.pair.from_depths(p, q)
-        kept = (x >= _SMALLEST) & (y >= _SMALLEST)
+        x, y = points = np.vstack(
+            self.pair.from_depths(*self.pair.copula.evenly(self.n))
+        )
+        kept = ~_refused(points, self._fitted)
         if np.count_nonzero(kept) < min(self.n, 4):
             raise ValueError(
                 "The model has too few positive values. Check its parameters."

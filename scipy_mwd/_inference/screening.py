@@ -5,12 +5,13 @@ from scipy import stats
 
 from scipy_mwd._batch import Array, concatenate, quiet, repeat
 from scipy_mwd._estimation.margins import ALL_FREE, fit_margins
-from scipy_mwd._estimation.pairs import Paired, Recipe, fit_pairs
+from scipy_mwd._estimation.pairs import Paired, fit_pairs
+from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample
-from scipy_mwd._estimation.theta import from_tau
-from scipy_mwd._formulas.clayton import log_conditional_sf
+from scipy_mwd._formulas.copulas.copula import Copula
+from scipy_mwd._formulas.logits import softplus
 from scipy_mwd._formulas.margin import depth
-from scipy_mwd._formulas.ranks import rank_depths
+from scipy_mwd._formulas.ranks import rank_logits
 from scipy_mwd._inference import goodness
 from scipy_mwd._inference.bootstrap import Statistic, replicate
 from scipy_mwd._inference.jobs import Runner
@@ -59,16 +60,15 @@ def outliers(values: Array) -> Array:
     return np.setdiff1d(order, remaining, assume_unique=True)
 
 
-def discordant_pairs(x: Array, y: Array, tau: Array) -> Array:
+def discordant_pairs(x: Array, y: Array, tau: Array, copula: Copula) -> Array:
     """Find the few pairs with one value far too low for the other, by ranks alone.
 
     A margin can absorb a value that is much too small; its partner gives it away.
     """
-    p, q = rank_depths(np.array([x, y]))
-    # Half of θ leaves room for the noise in ranks, and for other copulas.
-    log_chance = log_conditional_sf(
-        np.maximum(p, q), np.minimum(p, q), from_tau(tau) / 2
-    )
+    s, t = rank_logits(np.array([x, y]))[:, None]
+    # Halving the odds of τ leaves room for the noise in ranks, and for other copulas.
+    weaker = copula.with_tau(tau / (2 - np.abs(tau)))
+    log_chance = -softplus(weaker.conditional(np.minimum(s, t), np.maximum(s, t)))[0]
     rows = np.flatnonzero(log_chance < np.log(_DISCORDANT / len(x)))
     # More than a few are a pattern, which the test of the copula reports.
     return rows if len(rows) <= _MOST_OUTLIERS else rows[:0]
@@ -125,7 +125,7 @@ def margin_misfit(values: Array) -> bool:
 def pair_misfit(x: Array, y: Array) -> list[bool]:
     """Tell whether the strength, the stress and the copula each fit poorly."""
     data, recipe = Paired(_thinned(x), _thinned(y)), Recipe.default("mle")
-    fit = fit_pairs(data.x, data.y, recipe)
+    fit = fit_pairs(data, recipe)
     if not fit.converged[0]:
         return [margin_misfit(x), margin_misfit(y), False]
     ties = goodness.tie_pattern(data.x), goodness.tie_pattern(data.y)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, rows_per_chunk, take
-from scipy_mwd._estimation.pairs import Paired, Recipe, fit_pairs
+from scipy_mwd._estimation.pairs import Paired, fit_pairs
+from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.bootstrap import PairStatistic, jackknife, replicate
 from scipy_mwd._inference.jobs import Runner
 from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level, Replicates, wald
 from scipy_mwd._inference.pair_errors import standard_errors
-from scipy_mwd._inference.quantities import PAIR_QUANTITIES, pair_values
+from scipy_mwd._inference.quantities import Quantity, pair_quantities, pair_values
 from scipy_mwd._inference.resampling import FromBlocks, FromPair, Scheme
 
 WALD_KINDS = ("asymptotic", "published")
@@ -42,6 +43,10 @@ class Study(NamedTuple):
     n_resamples: int
 
     @property
+    def quantities(self) -> dict[str, Quantity]:
+        return pair_quantities(self.scheme.pair)
+
+    @property
     def chunk_size(self) -> int:
         resamples = set(self.kinds) - set(WALD_KINDS)
         return 1 if resamples else max(rows_per_chunk(self.scheme.n) // 2, 1)
@@ -52,9 +57,9 @@ class Study(NamedTuple):
         return [self._outcome(data, recipe, seeds) for recipe in self.recipes]
 
     def _outcome(self, data: Paired, recipe: Recipe, seeds: Array) -> Outcome:
-        fits = fit_pairs(data.x, data.y, recipe)
+        fits = fit_pairs(data, recipe)
         data, pair = take(data, fits.converged), take(fits.pair, fits.converged)
-        values = pair_values(pair)
+        values = pair_values(pair, like=self.scheme.pair.copula)
         outcome = Outcome(
             values,
             np.full((len(values), len(self.kinds), len(self.names), 2), np.nan),
@@ -64,10 +69,13 @@ class Study(NamedTuple):
             if kind in WALD_KINDS and len(values) and applies(kind, recipe):
                 as_published = kind == "published"
                 errors = standard_errors(
-                    data, pair, recipe._replace(as_published=as_published)
+                    data,
+                    pair,
+                    recipe._replace(as_published=as_published),
+                    self.scheme.pair.copula,
                 )
                 for q, name in enumerate(self.names):
-                    quantity = PAIR_QUANTITIES[name]
+                    quantity = self.quantities[name]
                     limits = wald(
                         quantity, values, errors, self.level, as_published=as_published
                     )
@@ -83,7 +91,8 @@ class Study(NamedTuple):
         self, data: Paired, pair: Pair, recipe: Recipe, seed: int, outcome: Outcome
     ) -> None:
         """Fill in one sample's bootstrap intervals. Kinds share their replicates."""
-        statistic, units = PairStatistic(recipe), FromBlocks(data)
+        statistic = PairStatistic(recipe, self.scheme.pair.copula)
+        units = FromBlocks(data)
         schemes: dict[str, Scheme] = {"": FromPair(pair, units.n), "pairs": units}
         drawn: dict[str, Array] = {}
         needs_jackknife = any(kind.endswith("bca") for kind in self.kinds)
@@ -101,7 +110,7 @@ class Study(NamedTuple):
                 continue
             replicates = Replicates(outcome.values, drawn[source], left_out)
             for q, name in enumerate(self.names):
-                limits = replicates.limits(PAIR_QUANTITIES[name], self.level, method)
+                limits = replicates.limits(self.quantities[name], self.level, method)
                 outcome.limits[k, q] = limits.low, limits.high
 
 

@@ -132,7 +132,7 @@ def check_columns(
     labels: Labels,
     nan_policy: str,
     least: Sequence[int],
-    floor: float,
+    floors: Sequence[float],
 ) -> Columns:
     omit = options.choice("nan_policy", nan_policy, NAN_POLICIES) == "omit"
     lengths = [len(array) for array in arrays]
@@ -157,7 +157,7 @@ def check_columns(
         )
     for values in columns if omit else ():
         kept[: len(values)] &= ~np.isnan(values)
-    for values, name in zip(columns, labels.names, strict=True):
+    for values, name, floor in zip(columns, labels.names, floors, strict=True):
         errors += _value_errors(values, kept[: len(values)], name, labels, floor)
     columns = [values[kept[: len(values)]] for values in columns]
     if not errors:

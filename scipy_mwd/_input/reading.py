@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import CensoredData
 
+from scipy_mwd._batch import Array
 from scipy_mwd._input.columns import Columns, Labels, check_columns
 from scipy_mwd._input.containers import as_array, names_of
 from scipy_mwd._input.findings import error
@@ -33,11 +34,11 @@ def _censored(data: Any, labels: Labels, least: int, floor: float) -> Columns:
     exact, right, left, interval = censored_parts(data)
     values = np.concatenate([exact, right, left, interval[:, 1]]).astype(float)
     if len(values) == len(exact):
-        return check_columns([values], labels, "raise", [least], floor)
+        return check_columns([values], labels, "raise", [least], [floor])
     # Whether censored data suffice depends on more than their count; the fit decides.
     name = f"{labels.names[0]} (exact, right-, left-, then interval-censored)"
     columns = check_columns(
-        [values], labels._replace(names=(name,)), "raise", [1], floor
+        [values], labels._replace(names=(name,)), "raise", [1], [floor]
     )
     if floor == 0 and (rows := np.flatnonzero(interval[:, 0] < 0)).size:
         message = (
@@ -79,12 +80,14 @@ def read_margin(
     if isinstance(data, CensoredData):
         return _censored(data, labels, least, floor)
     if isinstance(data, RightCensored):
-        columns = check_columns([as_array(data.times)], labels, nan_policy, [1], floor)
+        columns = check_columns(
+            [as_array(data.times)], labels, nan_policy, [1], [floor]
+        )
         running = np.array(data.running, dtype=bool)[columns.kept]
         if running.any():
             return columns._replace(running=running)
         data = data.times
-    return check_columns([as_array(data).ravel()], labels, nan_policy, [least], floor)
+    return check_columns([as_array(data).ravel()], labels, nan_policy, [least], [floor])
 
 
 def is_paired(x: Any, y: Any) -> bool:
@@ -100,6 +103,7 @@ def read_pair(
     *,
     nan_policy: str = "raise",
     least: Sequence[int] = (3, 3),
+    floors: Sequence[float] = (0.0, 0.0),
     names: Sequence[str] | None = None,
     row_labels: Sequence[Any] | None = None,
 ) -> Columns:
@@ -130,5 +134,30 @@ def read_pair(
             message = f"{name} must be one-dimensional, not of shape {array.shape}."
             return _unusable(labels, "length-mismatch", message)
     return check_columns(
-        [array.ravel() for array in arrays], labels, nan_policy, least, 0.0
+        [array.ravel() for array in arrays], labels, nan_policy, least, floors
     )
+
+
+def split_points(points: Any) -> tuple[Array, Array]:
+    array = np.asarray(points, dtype=float)
+    if array.shape[-1:] != (2,):
+        raise ValueError(
+            f"Points must have the shape (..., 2), not {array.shape}. Stack two columns "
+            "with np.column_stack."
+        )
+    return array[..., 0], array[..., 1]
+
+
+def read_uniforms(points: Any) -> tuple[Array, Array]:
+    """Read a copula's sample, as a batch of one."""
+    anywhere = (-np.inf, -np.inf)
+    columns = read_pair(
+        points, least=(2, 2), floors=anywhere, names=("u", "v")
+    ).or_raise()
+    for values, name in zip(columns.values, columns.labels.names, strict=True):
+        if (rows := np.flatnonzero((values <= 0) | (values >= 1))).size:
+            raise ValueError(
+                f"{name} must lie strictly between 0 and 1, but has {values[rows[0]]:g} at "
+                f"position {rows[0]}. Pass each column's ranks over n + 1."
+            )
+    return columns.values[0][None], columns.values[1][None]

@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from scipy_mwd._estimation.pairs import Recipe
+from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.margin import cdf
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._input import options, wording
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.reading import read_pair
 from scipy_mwd._input.shapes import MarginParams
+from scipy_mwd._pair.copula_objects import warn_of_limits
 from scipy_mwd._pair.fitted import FittedPair
 from scipy_mwd._pair.pair_fitting import (
     PairFit,
     fit_pair,
     margin_params,
     recipe_for,
-    warn_of_bounds,
 )
 from scipy_mwd._results import display, storage
 from scipy_mwd._results.display import Block, Printable, Table
@@ -52,7 +53,7 @@ class clayton_mwd(Printable, FittedPair):
         self, strength: Any, stress: Any, theta: float, seed: options.Seed = None
     ) -> None:
         given = margin_params("strength", strength), margin_params("stress", stress)
-        dependence = np.array([options.nonnegative("theta", theta)])
+        dependence = Copula.named(["clayton"], options.nonnegative("theta", theta))
         self.__dict__.update(
             _pair=Pair(given[0].margin(), given[1].margin(), dependence),
             _given=given,
@@ -135,7 +136,7 @@ class clayton_mwd(Printable, FittedPair):
         fit = cls._fitted(
             columns, recipe._replace(strength=known[0], stress=known[1]), given
         )
-        warn_of_bounds(fit.sample_tau, fit.theta)
+        warn_of_limits(fit.sample_tau, fit._pair.copula)
         return fit
 
     @classmethod
@@ -160,7 +161,7 @@ class clayton_mwd(Printable, FittedPair):
         theta = options.nonnegative("theta", storage.field(fit, "theta"))
         strength = storage.margin_from_dict(fit, "strength", "1")
         stress = storage.margin_from_dict(fit, "stress", "2")
-        return cls._of(Pair(strength, stress, np.array([theta])))
+        return cls._of(Pair(strength, stress, Copula.named(["clayton"], theta)))
 
     def to_dict(self) -> dict[str, Any]:
         """Give the model as strict JSON data."""

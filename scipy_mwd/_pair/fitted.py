@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.theta import from_tau
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
 from scipy_mwd._pair import pair_inference
@@ -74,7 +73,7 @@ class FittedPair(JointDistribution, InformationCriteria):
     @property
     def theta_tau(self) -> float:
         """The theta that matches `sample_tau`, kept between 0 and 1000."""
-        return float(from_tau(self._record.ranks.tau)[0])
+        return float(self._pair.copula.with_tau(self._record.ranks.tau).theta[0])
 
     @property
     def loglik(self) -> float:

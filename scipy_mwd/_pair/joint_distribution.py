@@ -1,6 +1,6 @@
 """A pair as a distribution: its parts, densities, samples and R."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -10,13 +10,12 @@ import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas import clayton as copula_formulas
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import MarginParams, hand_out
 from scipy_mwd._margin.distribution import mwd, mwd_frozen
-from scipy_mwd._pair.copula import clayton, split_points
+from scipy_mwd._pair.copula_objects import FrozenCopula, at_points, frozen
 
 
 class PairParams(NamedTuple):
@@ -45,7 +44,7 @@ class JointDistribution:
 
     @property
     def theta(self) -> float:
-        return float(self._pair.theta[0])
+        return float(self._pair.copula.theta[0])
 
     def _margin_params(self, index: int) -> MarginParams:
         return self._given[index] or hand_out(
@@ -75,8 +74,8 @@ class JointDistribution:
         return mwd.freeze(*self._margin_params(1))
 
     @property
-    def copula(self) -> clayton:
-        return clayton(self.theta)
+    def copula(self) -> FrozenCopula:
+        return frozen(self._pair.copula)
 
     def marginal(self, dimension: int) -> mwd_frozen:
         """Give the frozen `mwd` of strength (0) or stress (1)."""
@@ -86,32 +85,24 @@ class JointDistribution:
             )
         return self.stress if dimension % 2 else self.strength
 
-    @quiet
-    def _evaluate(self, function: Callable[[Array, Array], Array], points: Any) -> Any:
-        x, y = split_points(points)
-        values = function(x.reshape(1, -1), y.reshape(1, -1)).reshape(x.shape)
-        return np.where(np.isnan(x) | np.isnan(y), np.nan, values)[()]
-
     def logpdf(self, points: Any) -> Any:
         """Give the log of the joint density."""
-        return self._evaluate(self._pair.logpdf, points)
+        return at_points(self._pair.logpdf, points)
 
     @quiet
     def pdf(self, points: Any) -> Any:
         """Give the joint density."""
         return np.exp(self.logpdf(points))
 
+    @quiet
     def cdf(self, points: Any) -> Any:
         """Give P(X <= x, Y <= y)."""
-        arguments = self._pair.copula_arguments
-        return self._evaluate(
-            lambda x, y: copula_formulas.cdf(*arguments(x, y)), points
-        )
+        return np.exp(at_points(self._pair.logcdf, points))
 
+    @quiet
     def sf(self, points: Any) -> Any:
         """Give P(X > x, Y > y)."""
-        arguments = self._pair.copula_arguments
-        return self._evaluate(lambda x, y: copula_formulas.sf(*arguments(x, y)), points)
+        return np.exp(at_points(self._pair.logsf, points))
 
     @quiet
     def rvs(

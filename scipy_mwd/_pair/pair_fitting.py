@@ -6,8 +6,8 @@ import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.pairs import PAIR_METHODS, Paired, Recipe, fit_pairs
-from scipy_mwd._estimation.theta import THETA_CAP, THETA_METHODS
+from scipy_mwd._estimation.pairs import Paired, fit_pairs
+from scipy_mwd._estimation.recipe import PAIR_METHODS, THETA_METHODS, Recipe
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.ranks import Concordance
 from scipy_mwd._input import options, shapes
@@ -15,7 +15,6 @@ from scipy_mwd._input.columns import Columns, Labels
 from scipy_mwd._input.scipy_private import parse_shapes
 from scipy_mwd._input.shapes import MarginParams
 from scipy_mwd._margin.distribution import mwd_gen
-from scipy_mwd._warnings import DependenceWarning, warn
 
 
 class PairFit(NamedTuple):
@@ -81,27 +80,10 @@ def _check_support(columns: Columns, recipe: Recipe) -> None:
 def fit_pair(columns: Columns, recipe: Recipe) -> tuple[Pair, PairFit]:
     _check_support(columns, recipe)
     data = Paired(*(values[None] for values in columns.values))
-    fits = fit_pairs(data.x, data.y, recipe)
+    fits = fit_pairs(data, recipe)
     if not fits.converged[0]:
         raise FitError(
             f"The fit by {recipe.method!r} found no finite optimum. Run validate on the "
             "data, and check any given margin against it."
         )
     return fits.pair, PairFit(data, recipe, fits.ranks, columns.labels, columns.kept)
-
-
-def warn_of_bounds(tau: float, theta: float) -> None:
-    if tau < 0:
-        warn(
-            f"The sample's dependence is negative (Kendall's tau = {tau:.3g}), which a "
-            "Clayton copula cannot express. theta is 0, independence, so R may be too "
-            "far from 1/2.",
-            DependenceWarning,
-        )
-    elif theta == THETA_CAP:
-        warn(
-            f"The sample's dependence is perfect or nearly so (Kendall's tau = {tau:.3g}), "
-            f"so theta is at its cap of {THETA_CAP:g}. Check that one column was not "
-            "computed from the other, and that they were not sorted separately.",
-            DependenceWarning,
-        )

@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from scipy_mwd._estimation.pairs import PAIR_METHODS, Paired, Recipe
+from scipy_mwd._estimation.pairs import Paired
+from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
+from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.bootstrap import PairStatistic
 from scipy_mwd._inference.goodness import PairNull, pair_statistics, tie_pattern
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.pair_errors import standard_errors
-from scipy_mwd._inference.quantities import PAIR_QUANTITIES, pair_values
+from scipy_mwd._inference.quantities import pair_quantities, pair_values
 from scipy_mwd._inference.resampling import FromPair
 from scipy_mwd._input import options
 from scipy_mwd._pair.pair_fitting import PairFit, recipe_for
@@ -30,7 +32,12 @@ _EXPECTATION_POINTS = 10_946
 
 def require_refittable(pair: Pair, recipe: Recipe) -> None:
     for margin, given in zip((pair.strength, pair.stress), recipe.given, strict=True):
-        if not given and margin.b[0] > 0 and margin.loc[0] != 0:
+        if (
+            isinstance(margin, Margin)
+            and not given
+            and margin.b[0] > 0
+            and margin.loc[0] != 0
+        ):
             raise ValueError(
                 f"A margin has the threshold loc = {margin.loc[0]:g}, which a pair's fit "
                 "cannot estimate. Use margins with loc = 0."
@@ -83,7 +90,7 @@ class Design(NamedTuple):
             data.x.size / self.n
         )
         return from_errors(
-            PAIR_QUANTITIES,
+            pair_quantities(self.pair),
             pair_values(self.pair),
             errors,
             level,
@@ -106,7 +113,12 @@ class Design(NamedTuple):
     def bootstrap(self, plan: Plan, level: Level, method: str, run: Run) -> Intervals:
         centre = pair_values(self.pair)[0]
         return plan.intervals(
-            PairStatistic(self.recipe), PAIR_QUANTITIES, centre, level, method, run
+            PairStatistic(self.recipe, self.pair.copula),
+            pair_quantities(self.pair),
+            centre,
+            level,
+            method,
+            run,
         )
 
 

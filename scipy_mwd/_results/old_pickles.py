@@ -1,7 +1,7 @@
 """Opens the pickles of earlier releases, which name the modules of their day.
 
 Each module that has gone is stood in for by one that looks its classes up in `_MOVED`.
-Nothing is imported until a pickle asks for it.
+Fields that a named tuple or a dataclass has gained since have defaults.
 """
 
 import sys
@@ -10,10 +10,14 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
+from scipy_mwd._estimation import paper_theta
+from scipy_mwd._formulas.copulas.copula import Copula
+from scipy_mwd._formulas.pair import Pair
+
 # For each module of version 0.1: where its classes are now.
 _MOVED = {
     "_objects": {},
-    "_objects.copula": {"clayton": "_pair.copula"},
+    "_objects.copula": {"clayton": "copulas"},
     "_objects.data": {
         "Columns": "_input.columns",
         "Finding": "_input.findings",
@@ -36,7 +40,7 @@ _MOVED = {
         "NotFittedError": "_pair.fitted",
         "PairParams": "_pair.joint_distribution",
         "Probability": "_pair.joint_distribution",
-        "clayton_mwd": "_pair.clayton_case",
+        "clayton_mwd": "_results.old_pickles",
     },
     "_objects.pair_fitting": {"PairFit": "_pair.pair_fitting"},
     "_objects.shapes": {"MarginParams": "_input.shapes"},
@@ -46,6 +50,16 @@ _MOVED = {
     ),
     "_validate": dict.fromkeys(["Validation", "validate"], "_analysis.validation"),
 }
+
+
+class clayton_mwd:
+    """Becomes today's class as it is filled. Its `Pair` held θ in the copula's place."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        strength, stress, theta = state["_pair"]
+        pair = Pair(strength, stress, Copula.named([paper_theta.FAMILY], theta[0]))
+        vars(self).update(state, _pair=pair)
+        self.__class__ = resolve_name("scipy_mwd:clayton_mwd")
 
 
 def _find(module: str, name: str) -> Any:

@@ -10,7 +10,7 @@ from scipy import special
 from scipy_mwd._batch import Array
 from scipy_mwd._inference.goodness import MARGIN_TESTS, p_values
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.quantities import PAIR_QUANTITIES
+from scipy_mwd._inference.quantities import RELIABILITIES
 from scipy_mwd._input import wording
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, FrozenMapping, Printable, Table
@@ -41,7 +41,7 @@ class ObservedShare(NamedTuple):
     @classmethod
     def of(cls, x: Array, y: Array, level: Level) -> "ObservedShare":
         above, n = int(np.count_nonzero(x > y)), x.size
-        below_low, below_high = level.probabilities(PAIR_QUANTITIES["R"])
+        below_low, below_high = level.probabilities(RELIABILITIES["R"])
         low = special.betaincinv(above, n - above + 1, below_low) if above else 0.0
         high = (
             special.betaincinv(above + 1, n - above, below_high) if above < n else 1.0

@@ -3,15 +3,17 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import xlogy
 
 from scipy_mwd._analysis.pair_report import Report, interval_rows, lead_fit
 from scipy_mwd._batch import Array
 from scipy_mwd._extras import require
-from scipy_mwd._formulas.clayton import kendall_distribution
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._input import wording
 from scipy_mwd._pair.clayton_case import clayton_mwd
+from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.significance import ObservedShare
 from scipy_mwd.plots import _style
@@ -113,15 +115,12 @@ def copula_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
         steps = np.unique(np.r_[0, 1, below[:: pair.n // 2000 + 1]])
         shares = np.searchsorted(below, steps, side="right") / pair.n
         ax.step(steps, shares, where="post", color=INK, lw=1.2, label="data")
-    label = f"Clayton, θ = {pair.theta:.3g}"
-    ax.plot(levels, kendall_distribution(levels, pair.theta), color=BLUE, label=label)
+    label = f"{in_words(pair.copula.name)}, θ = {pair.theta:.3g}"
     ax.plot(
-        levels,
-        kendall_distribution(levels, 0.0),
-        color=GREY,
-        ls="--",
-        label="independence",
+        levels, arrays_of(pair).copula.kendall_function(levels), color=BLUE, label=label
     )
+    independent = levels - xlogy(levels, levels)
+    ax.plot(levels, independent, color=GREY, ls="--", label="independence")
     ax.plot([0, 1], [0, 1], color=GREY, ls=":", label="perfect dependence")
     ax.set(xlim=(0, 1), ylim=(0, 1.02))
     return _style.finish(

@@ -1,0 +1,201 @@
+"""Clayton's copula, from the depths p = −log u and q = −log v.
+
+With M and m the larger and the smaller depth, −log C = M + E. The excess E runs
+from m (independence) to 0 (perfect dependence) and keeps its digits for any θ.
+"""
+
+import numpy as np
+
+from scipy_mwd._batch import Array, quiet
+from scipy_mwd._formulas.copulas.family import (
+    Curve,
+    Family,
+    Slopes,
+    Terms,
+    logsf_from_lift,
+)
+from scipy_mwd._formulas.logits import eta_of_logit, logit_of_depth, softplus
+from scipy_mwd._formulas.margin import depth
+
+# This θ equals independence to rounding, and can be divided by.
+_LEAST_THETA = 1e-100
+# Below this θ·M, differences lose the derivatives in θ, and a series takes over.
+_SERIES_BELOW = 1e-3
+
+
+def _excess(deep: Array, shallow: Array, theta: Array) -> Array:
+    theta = np.maximum(theta, _LEAST_THETA)
+    ratio = np.exp(theta * (shallow - deep)) * -np.expm1(-theta * shallow)
+    return np.asarray(np.log1p(ratio) / theta)
+
+
+def _excess_curve(deep: Array, shallow: Array, theta: Array) -> Curve:
+    value = _excess(deep, shallow, theta)
+    # The first two derivatives of θE, in a form whose error shrinks with m.
+    share = np.exp(theta * (shallow - deep - value))
+    lead = deep * -np.expm1(-theta * shallow) - shallow
+    first = -share * lead
+    second = share * (deep * lead - shallow * (deep - shallow)) - first * first
+    slope = (first - value) / theta
+    curvature = (second - 2 * slope) / theta
+    if np.count_nonzero(theta < _SERIES_BELOW):
+        product, total = deep * shallow, deep + shallow
+        cubic = theta * (2 * total**2 + 5 * product)
+        quartic = theta**2 * total * (total**2 + 11 * product)
+        near = (theta * deep < _SERIES_BELOW) & (theta < _SERIES_BELOW)
+        series = product * (theta * (total - cubic / 4 + quartic / 6) - 1)
+        slope = np.where(near, series, slope)
+        series = product * (total - cubic / 2 + quartic / 2)
+        curvature = np.where(near, series, curvature)
+    return Curve(value, slope, curvature)
+
+
+def _logpdf(
+    deep: Array, shallow: Array, theta: Array, excess: Array, lift: Array
+) -> Array:
+    return np.asarray(np.log1p(theta) + lift - theta * (deep - shallow + 2 * excess))
+
+
+@quiet
+def cdf(p: Array, q: Array, theta: Array) -> Array:
+    deep, shallow = np.maximum(p, q), np.minimum(p, q)
+    return np.where(deep == np.inf, 0.0, np.exp(-deep - _excess(deep, shallow, theta)))
+
+
+@quiet
+def cdf_curve(p: Array, q: Array, theta: Array) -> Curve:
+    deep = np.maximum(p, q)
+    excess = _excess_curve(deep, np.minimum(p, q), theta)
+    value = np.exp(-deep - excess.value)
+    curvature = value * (excess.slope**2 - excess.curvature)
+    return Curve(value, -value * excess.slope, curvature)
+
+
+@quiet
+def depth_share(p: Array, q: Array, theta: Array) -> Array:
+    """Give −∂ log C/∂p, which is u^−θ/S."""
+    deep = np.maximum(p, q)
+    excess = _excess(deep, np.minimum(p, q), theta)
+    return np.asarray(np.exp(theta * (p - deep - excess)))
+
+
+def _logpdf_curve(deep: Array, shallow: Array, theta: Array, excess: Curve) -> Curve:
+    power = 2 * theta + 1
+    return Curve(
+        _logpdf(deep, shallow, theta, excess.value, shallow - excess.value),
+        1 / (1 + theta) - (deep - shallow) - 2 * excess.value - power * excess.slope,
+        -1 / (1 + theta) ** 2 - 4 * excess.slope - power * excess.curvature,
+    )
+
+
+@quiet
+def logpdf_curve(p: Array, q: Array, theta: Array) -> Curve:
+    deep, shallow = np.maximum(p, q), np.minimum(p, q)
+    return _logpdf_curve(deep, shallow, theta, _excess_curve(deep, shallow, theta))
+
+
+class Clayton(Family):
+    r"""Clayton's copula, which ties small values together more tightly than large ones.
+
+    :math:`C = (u^{-\theta} + v^{-\theta} - 1)^{-1/\theta}`.
+
+    Parameters
+    ----------
+    theta : float
+        Zero, for independence, or more. Kendall's tau is theta/(theta + 2).
+
+    Examples
+    --------
+    >>> from scipy_mwd import clayton
+    >>> print(f"{clayton(2.0).cdf([0.3, 0.6]):.4f}", clayton(2.0).kendall_tau())
+    0.2785 0.5
+    """
+
+    name = "clayton"
+    domain = (0.0, np.inf)
+    range_in_words = "zero or positive"
+    limits = (0.0, 1000.0)
+
+    def kendall_tau(self, theta: Array) -> Array:
+        return np.asarray(theta / (theta + 2))
+
+    def theta_of_tau(self, tau: Array) -> Array:
+        return np.asarray(2 * tau / (1 - tau))
+
+    def tail_dependence(self, theta: float) -> tuple[float, float]:
+        return (2 ** (-1 / theta) if theta else 0.0), 0.0
+
+    def coordinate(self, s: Array) -> Array:
+        return softplus(-s)
+
+    def coordinate_slopes(self, s: Array, x: Array) -> tuple[Array, Array]:
+        slope = np.expm1(-x)
+        return slope, -slope * (1 + slope)
+
+    def logpdf(self, x: Array, y: Array, theta: Array) -> Array:
+        size = np.maximum(theta, _LEAST_THETA)
+        deep, shallow = np.maximum(x, y), np.minimum(x, y)
+        excess = _excess(deep, shallow, size)
+        # The lift log(C/uv) is m − E, which cancels near independence.
+        overlap = np.expm1(-size * x) * np.expm1(-size * y)
+        lift = np.where(overlap < 0.5, -np.log1p(-overlap) / size, shallow - excess)
+        return np.asarray(_logpdf(deep, shallow, size, excess, lift) * (theta > 0))
+
+    def logpdf_curve(self, x: Array, y: Array, theta: Array) -> Curve:
+        return logpdf_curve(x, y, theta)
+
+    def logpdf_terms(self, x: Array, y: Array, theta: Array) -> Terms:
+        deep, shallow = np.maximum(x, y), np.minimum(x, y)
+        excess, power = _excess_curve(deep, shallow, theta), 2 * theta + 1
+        leads = [own - deep - excess.value for own in (x, y)]
+        shares = [np.exp(theta * lead) for lead in leads]
+        in_x, in_y = (
+            Slopes(
+                1 + theta - power * share,
+                -power * theta * share * (1 - share),
+                1 - share * (2 + power * (lead - theta * excess.slope)),
+            )
+            for lead, share in zip(leads, shares, strict=True)
+        )
+        in_theta = _logpdf_curve(deep, shallow, theta, excess)
+        return Terms(in_theta, in_x, in_y, power * theta * shares[0] * shares[1])
+
+    def logcdf(self, s: Array, t: Array, theta: Array) -> Array:
+        deep, shallow = softplus(-np.minimum(s, t)), softplus(-np.maximum(s, t))
+        # Where θm underflows, the excess is m·e^(−θM), and is lost beside any other M.
+        excess = np.where(deep < 1e-150, shallow, _excess(deep, shallow, theta))
+        return np.asarray(-deep - excess)
+
+    def logsf(self, s: Array, t: Array, theta: Array) -> Array:
+        log_theta = np.log(np.maximum(theta, _LEAST_THETA))
+        logcdf = self.logcdf(s, t, theta)
+        # −log of (1 − u^θ)(1 − v^θ), also where that underflows.
+        apart = depth(log_theta + eta_of_logit(-s)) + depth(
+            log_theta + eta_of_logit(-t)
+        )
+        deep, shallow = softplus(-np.minimum(s, t)), softplus(-np.maximum(s, t))
+        log_lift = np.where(
+            apart > 1,
+            eta_of_logit(logit_of_depth(apart)) - log_theta,
+            np.log(shallow - _excess(deep, shallow, theta)),
+        )
+        return logsf_from_lift(s, t, logcdf, log_lift)
+
+    def conditional(self, s: Array, t: Array, theta: Array) -> Array:
+        """The chance is (1 + odds)^(−1 − 1/θ), where odds = u^θ(v^−θ − 1)."""
+        theta = np.maximum(theta, _LEAST_THETA)
+        # Beyond these cuts 1 − chance is linear in 1 − v and in the odds.
+        kept_t = np.minimum(t, 400.0)
+        q = softplus(-kept_t)
+        log_odds = theta * (q - softplus(-s)) + np.log(-np.expm1(-theta * q))
+        kept_odds = np.maximum(log_odds, -680.0)
+        logit = logit_of_depth((1 + 1 / theta) * softplus(kept_odds))
+        return np.asarray(logit + (t - kept_t) + (kept_odds - log_odds))
+
+    def conditional_depth(self, p: Array, level: Array, theta: Array) -> Array:
+        theta = np.maximum(theta, _LEAST_THETA)
+        exponent = theta * p + np.log(np.expm1(level * (theta / (1 + theta))))
+        return np.asarray(softplus(exponent) / theta)
+
+
+FAMILY = Clayton()

@@ -1,0 +1,281 @@
+"""Axes along the line x = y, on which R is integrated, and their first panels.
+
+One margin is the axis's `own`: the integrand is its density, times the chance that the
+other value lies on the far side of it. Two modified Weibulls share a `LogAxis`. A SciPy
+distribution offers no such coordinate, and a pair with one gets a `LevelAxis`.
+
+The quadrature refines any step or bump that a node touches. So the edges need only
+span all of the mass, and put a node on every feature that could hide between two.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from scipy_mwd._batch import Array, take
+from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.margin import LOG_RANGE, Margin, depth, log_quantile
+from scipy_mwd._formulas.pair import AnyMargin, Pair
+
+_EPS = float(np.finfo(float).eps)
+# Panels start at these levels of each η. Outside them lies less than e^−800.
+_LEVELS = np.array([-800.0, -28.0, -4.0, 1.0, 3.5, 10.0])
+_BOTTOM, _RARE, _LOW, _MIDDLE, _TOP = 0, 1, 2, 3, -1
+# A small b leaves a long flat tail in t, which bends where log(λx) passes these.
+_KNEES = np.array([-40.0, -6.0])
+_SMALL_B = 0.2
+_ALIKE = 0.4
+# Nothing is known of a SciPy distribution's shape, so its levels lie closer.
+_LAW_LEVELS = np.array([-LOG_RANGE, -200, -70, -28, -12, -4, -1, 1, 2.5, 3.5, 5, 6.55])
+_LAW_MARKS = _LAW_LEVELS[3:-2]
+
+
+class Nodes(NamedTuple):
+    """Both η at points of an axis, and the derivative of the own η along it."""
+
+    own: Array
+    other: Array
+    own_slope: Array | float
+
+
+class Places(NamedTuple):
+    """What a gradient needs besides. log x holds beyond the floats, and is NaN below 0."""
+
+    other_slope: Array
+    x: Array
+    log_x: Array
+
+
+class _Curve(NamedTuple):
+    """η(t) = level + b·log z + rate·z, where z = e^t + gap."""
+
+    level: Array
+    b: Array
+    rate: Array
+    gap: Array
+
+    def eta_and_slope(self, t: Array, growth: Array) -> tuple[Array, Array]:
+        linear = self.rate * growth
+        if not np.count_nonzero(self.gap):
+            return self.level + self.b * t + linear, self.b + linear
+        log_z = np.logaddexp(t, np.log(self.gap))
+        eta = self.level + self.b * log_z + linear + self.rate * self.gap
+        return eta, self.b * np.exp(t - log_z) + linear
+
+    def invert(self, eta: Array) -> Array:
+        log_z = log_quantile(eta, self.level, self.b, self.rate)
+        if not np.count_nonzero(self.gap):
+            return log_z
+        kept = np.fmax(-np.expm1(np.log(self.gap) - log_z), 0)
+        return np.asarray(log_z + np.log(kept))
+
+    def at_origin(self) -> Array:
+        log_gap = np.where(self.b > 0, np.log(self.gap), 0.0)
+        return np.asarray(self.level + self.b * log_gap + self.rate * self.gap)
+
+
+class LogAxis(NamedTuple):
+    """t = log((x − origin)/unit), for the chance that the own value is the smaller.
+
+    There both η are smooth and cost one exponential, whatever the units, and x itself
+    may lie beyond the range of floats.
+    """
+
+    # (batch, field of `_Curve`, margin), with the own margin first.
+    curves: Array
+    # (batch, level, margin): the t at which each η reaches `_LEVELS`.
+    marks: Array
+    own_is_stress: Array
+    origin: Array
+    unit: Array
+    # Two margins with b = 0 cover the whole line. As laws of e^x they are Weibulls.
+    whole_line: Array
+
+    @classmethod
+    def of(cls, strength: Margin, stress: Margin) -> "LogAxis":
+        log_a, b, lam, loc, scale = np.array([strength, stress]).swapaxes(0, 1)
+        bounded = b > 0
+        origin = np.where(bounded, loc, -np.inf).max(axis=0)
+        # The steeper margin sets the unit, since it has the most digits to lose.
+        unit = np.where(b[0] + lam[0] > b[1] + lam[1], scale[0], scale[1])
+        ratio = unit / scale
+        whole_line = origin == -np.inf
+        origin = np.where(whole_line, loc[0], origin)
+        rate = lam * ratio
+        gap = (origin - loc) / unit
+        curves = np.array(
+            [
+                log_a + np.where(bounded, b * np.log(ratio), rate * gap),
+                np.where(whole_line, rate, b),
+                np.where(whole_line, 0.0, rate),
+                np.where(bounded, gap, 0.0),
+            ]
+        )
+        marks = _Curve(*curves).invert(_LEVELS[:, None, None])
+        by_row = curves.transpose(2, 0, 1), marks.transpose(2, 0, 1)
+        return cls(*by_row, np.zeros(len(unit), dtype=bool), origin, unit, whole_line)
+
+    @property
+    def own_is_smaller(self) -> Array:
+        return np.ones(len(self.unit), dtype=bool)
+
+    def looks_likely(self) -> Array:
+        """Guess where this side has the greater probability."""
+        return np.asarray(self.marks[:, _MIDDLE, 0] < self.marks[:, _MIDDLE, 1])
+
+    def turned(self, where: Array) -> "LogAxis":
+        """Turn these rows to the other side of the line."""
+        curves, marks = (
+            np.where(where[:, None, None], both[..., ::-1], both) for both in self[:2]
+        )
+        return LogAxis(curves, marks, self.own_is_stress ^ where, *self[3:])
+
+    def noise(self) -> Array:
+        """η is a difference of terms as large as `level`; their rounding is not chased."""
+        return np.asarray(_EPS * np.abs(self.curves[:, 0]).sum(axis=1))
+
+    def log_outside(self) -> Array:
+        """Give log of the own mass below the origin, all of which counts."""
+        return -depth(_Curve(*self.curves[..., 0].T).at_origin())
+
+    def position(self, own_eta: Array) -> Array:
+        return _Curve(*self.curves[..., 0].T).invert(own_eta)
+
+    def _span(
+        self, own: _Curve, marks: Array, *, gradient: bool
+    ) -> tuple[Array, Array]:
+        # With mass below the origin, the density in t falls off as e^t does.
+        bend = np.where(own.gap > 0, np.log(own.gap / own.b), np.inf)
+        tail = np.minimum(np.minimum(-np.log(own.rate), bend), marks[_TOP, 0]) - 40
+        start = np.where(marks[_BOTTOM, 0] > -np.inf, marks[_BOTTOM, 0], tail)
+        # When the margins lie far apart, the mass is just below the lower one's top.
+        # A change in that mass below the origin acts all along the other's lower tail.
+        wanted = np.where(gradient & (own.b == 0), marks[_RARE, 1], marks[_LOW, 1])
+        start = np.where((wanted < start) & (wanted > -np.inf), wanted, start)
+        return start, marks[_TOP].min(axis=0)
+
+    def edges(self, *, coarse: bool, gradient: bool) -> Array:
+        """Place panels where either margin, or the gap between the two, changes."""
+        curves, marks = self.curves.transpose(2, 1, 0), self.marks.transpose(1, 2, 0)
+        own, other = _Curve(*curves[0]), _Curve(*curves[1])
+        start, stop = self._span(own, marks, gradient=gradient)
+        # The two η can touch or cross twice here, in a narrow bump that needs a node.
+        turn = np.log((own.b - other.b) / (other.rate - own.rate))
+        knees = _KNEES[:, None, None] - np.log([own.rate, other.rate])
+        knees = np.where(own.b < _SMALL_B, knees, np.nan)
+        # Where the margins are alike, one's panels are enough for a loose tolerance.
+        inner, others = marks[1:-1, 0], marks[1:-1, 1]
+        alike = coarse & (np.abs(inner - others) < _ALIKE * (marks[2:, 0] - inner))
+        edges = np.concatenate(
+            [[start, turn, stop], inner, np.where(alike, np.nan, others), *knees]
+        )
+        return np.sort(np.fmin(np.fmax(edges, start), stop).T)
+
+    def _both(self, t: Array, rows: Array) -> list[tuple[Array, Array]]:
+        growth = np.exp(np.minimum(t, LOG_RANGE))
+        curves = self.curves.transpose(2, 1, 0)[..., rows]
+        return [_Curve(*curve).eta_and_slope(t, growth) for curve in curves]
+
+    def at(self, t: Array, rows: Array) -> Nodes:
+        (own, slope), (other, _) = self._both(t, rows)
+        return Nodes(own, other, slope)
+
+    def places(self, t: Array, rows: Array) -> tuple[Nodes, Places]:
+        (own, slope), (other, other_slope) = self._both(t, rows)
+        origin, unit, whole_line = (field[rows] for field in self[3:])
+        x = origin + unit * np.where(whole_line, t, np.exp(np.minimum(t, 300)))
+        log_x = np.where((origin == 0) & ~whole_line, t + np.log(unit), np.log(x))
+        return Nodes(own, other, slope), Places(other_slope, x, log_x)
+
+
+class LevelAxis(NamedTuple):
+    """t is the own margin's η, whose density is the same for every distribution.
+
+    The other margin is a SciPy distribution, of which this asks only the two tails.
+    """
+
+    own: AnyMargin
+    other: Law
+    own_is_stress: Array
+    own_is_smaller: Array
+
+    @classmethod
+    def of(cls, pair: Pair) -> "LevelAxis":
+        strength, stress = pair.margins
+        if isinstance(strength, Law) and isinstance(stress, Law):
+            # This asks for quantiles in a lower tail, which SciPy has the more often.
+            middle = np.zeros(1)
+            swap = bool(strength.quantile(middle) < stress.quantile(middle))
+        else:
+            swap = isinstance(strength, Law)
+        own, other = (stress, strength) if swap else (strength, stress)
+        assert isinstance(other, Law)
+        return cls(own, other, np.full(pair.size, swap), np.ones(pair.size, dtype=bool))
+
+    def _own_eta(self, x: Array) -> Array:
+        return self.own.eta(np.broadcast_to(x, (len(self.own_is_smaller), len(x))))
+
+    def looks_likely(self) -> Array:
+        is_lower = self._own_eta(self.other.quantile(np.zeros(1)))[:, 0] > 0
+        return np.asarray(is_lower == self.own_is_smaller)
+
+    def turned(self, where: Array) -> "LevelAxis":
+        return self._replace(own_is_smaller=self.own_is_smaller ^ where)
+
+    def noise(self) -> Array:
+        """Give how far the rounding of x moves η, in the steeper margin."""
+        levels, count = np.array([[-1.0, 0.0]]), len(self.own_is_smaller)
+        noise = np.zeros(count)
+        for margin in (self.own, self.other):
+            low, high = margin.quantile(levels).T
+            noise = np.fmax(noise, _EPS * np.abs(high) / (high - low))
+        return noise
+
+    def log_outside(self) -> Array:
+        return np.full(len(self.own_is_smaller), -np.inf)
+
+    def position(self, own_eta: Array) -> Array:
+        return own_eta
+
+    def edges(self, *, coarse: bool, gradient: bool) -> Array:
+        step = 2 if coarse else 1
+        # The ends of a bounded support make kinks.
+        marks = self._own_eta(
+            np.r_[self.other.quantile(_LAW_MARKS[::step]), self.other.support()]
+        )
+        start, stop = np.full((2, len(marks), 1), _LAW_LEVELS[[0, -1], None, None])
+        if isinstance(self.own, Margin):
+            # Its quantiles hold beyond the range of probabilities, so follow the other.
+            finite = np.where(np.isfinite(marks), marks, 0.0)
+            start = np.minimum(start, finite.min(axis=1, keepdims=True) - 40)
+            stop = np.clip(finite.max(axis=1, keepdims=True), stop, _LEVELS[_TOP])
+        levels = np.tile(_LAW_LEVELS[1:-1:step], (len(marks), 1))
+        edges = np.hstack([start, levels, marks, stop])
+        return np.sort(np.fmin(np.fmax(edges, start), stop))
+
+    def _x(self, t: Array, rows: Array) -> Array:
+        return take(self.own, rows).quantile(t.T).T
+
+    def at(self, t: Array, rows: Array) -> Nodes:
+        return Nodes(t, self.other.eta(self._x(t, rows)), 1.0)
+
+    def places(self, t: Array, rows: Array) -> tuple[Nodes, Places]:
+        x = self._x(t, rows)
+        other = self.other.eta(x)
+        # An η rises at its density over the standard one, e^η·exp(−e^η).
+        log_rises = [
+            margin.logpdf(x.T).T - eta + np.exp(eta)
+            for margin, eta in ((take(self.own, rows), t), (self.other, other))
+        ]
+        slope = np.exp(log_rises[1] - log_rises[0])
+        return Nodes(t, other, 1.0), Places(slope, x, np.log(x))
+
+
+Axis: TypeAlias = LogAxis | LevelAxis
+
+
+def axis_of(pair: Pair) -> Axis:
+    strength, stress = pair.margins
+    if isinstance(strength, Margin) and isinstance(stress, Margin):
+        return LogAxis.of(strength, stress)
+    return LevelAxis.of(pair)

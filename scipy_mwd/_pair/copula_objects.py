@@ -1,0 +1,240 @@
+"""The classes of `scipy_mwd.copulas`: one is made for each family in `FAMILIES`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import expit
+from scipy.stats import FitError
+
+from scipy_mwd._batch import CHUNK_VALUES, Array, quiet
+from scipy_mwd._estimation.recipe import GENERAL_THETA_METHODS
+from scipy_mwd._estimation.theta import by_likelihood
+from scipy_mwd._formulas.copulas import FAMILIES
+from scipy_mwd._formulas.copulas.copula import NAMES, Copula
+from scipy_mwd._formulas.copulas.family import Family
+from scipy_mwd._formulas.logits import logit_of_probability
+from scipy_mwd._formulas.ranks import concordance
+from scipy_mwd._input import options
+from scipy_mwd._input.reading import read_uniforms, split_points
+from scipy_mwd._warnings import DependenceWarning, warn
+
+# A fit by likelihood starts from the τ of this many of the points.
+_START_POINTS = 2000
+
+
+@quiet
+def at_points(function: Callable[[Array, Array], Array], points: Any) -> Any:
+    """Apply a function of a batch of one to points of shape (..., 2)."""
+    first, second = split_points(points)
+    x, y, values = first.ravel(), second.ravel(), np.empty(first.size)
+    for start in range(0, first.size, CHUNK_VALUES // 2):
+        piece = slice(start, start + CHUNK_VALUES // 2)
+        values[piece] = function(x[None, piece], y[None, piece])[0]
+    values[np.isnan(x) | np.isnan(y)] = np.nan
+    return values.reshape(first.shape)[()]
+
+
+def in_words(name: str) -> str:
+    """Write a family's name as prose does: "survival Gumbel"."""
+    *flipped, family = name.split("-")
+    return " ".join([*flipped, family if family == "independence" else family.title()])
+
+
+def warn_of_limits(tau: float, fitted: Copula) -> None:
+    """Warn where the dependence is beyond all of these fits of one sample."""
+    low, high = fitted.limits()
+    if not (low < high).any():
+        return
+    if tau < 0 and (fitted.at(low).kendall_tau() >= 0).all():
+        kinds = " or ".join(map(in_words, fitted.names()))
+        where = "is" if not fitted.kendall_tau().any() else "is near"
+        warn(
+            f"The sample's dependence is negative (Kendall's tau = {tau:.3g}), which a "
+            f"{kinds} copula cannot express. theta {where} {low[0]:g}, independence, so R "
+            "may be too far from 1/2.",
+            DependenceWarning,
+        )
+    elif (capped := np.flatnonzero((np.abs(fitted.theta) == high) & (low < high))).size:
+        warn(
+            f"The sample's dependence is perfect or nearly so (Kendall's tau = {tau:.3g}), "
+            f"so theta is at its cap of {fitted.theta[capped[0]]:g}. Check that one column "
+            "was not computed from the other, and that they were not sorted separately.",
+            DependenceWarning,
+        )
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class FrozenCopula:
+    """What every copula offers. Points have the shape ``(..., 2)``.
+
+    Attributes
+    ----------
+    name : str
+        As ``copula=`` takes it, such as ``"survival-gumbel"``.
+    theta : float
+
+    Examples
+    --------
+    >>> from scipy_mwd import copulas
+    >>> copula = copulas.gumbel(2.0)
+    >>> print(f"{copula.sf([0.99, 0.99]):.4f} {copula.tail_dependence()[1]:.4f}")
+    0.0059 0.5858
+    """
+
+    name: ClassVar[str]
+    theta: float
+
+    def __init__(self, theta: float | None = None) -> None:
+        family = self._family()
+        if theta is None and family.domain[0] == family.domain[1]:
+            theta = family.domain[0]
+        if not family.allows(value := options.number("theta", theta)):
+            raise ValueError(
+                f"theta must be {family.range_in_words}, not {value}, for the "
+                f"{in_words(self.name)} copula."
+            )
+        object.__setattr__(self, "theta", value)
+
+    def __repr__(self) -> str:
+        flipped = ".survival()" if NAMES[self.name][1] else ""
+        return f"{self._family().name}(theta={self.theta!r}){flipped}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return by_name, (self.name, self.theta)
+
+    @classmethod
+    def _family(cls) -> Family:
+        return FAMILIES[NAMES[cls.name][0]]
+
+    @classmethod
+    @quiet
+    def fit(cls, points: Any, method: str = "mle") -> "FrozenCopula":
+        """Estimate theta alone, from values between 0 and 1.
+
+        Parameters
+        ----------
+        points : array_like of shape (n, 2)
+            Such as each column's ranks over n + 1.
+        method : {"mle", "tau"}
+            Maximum likelihood, or the theta that has the sample's Kendall's tau.
+
+        Returns
+        -------
+        Copula
+            Of this family, with the estimate as its `theta`.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas
+        >>> points = copulas.frank(-4.0).rvs(5000, random_state=1)
+        >>> round(copulas.frank.fit(points).theta)
+        -4
+        """
+        method = options.choice("method", method, GENERAL_THETA_METHODS)
+        u, v = read_uniforms(points)
+        step = 1 if method == "tau" else u.size // _START_POINTS + 1
+        tau = np.nan_to_num(concordance(u[:, ::step], v[:, ::step]).tau)
+        fitted = Copula.named([cls.name]).with_tau(tau)
+        if method == "mle":
+            s, t = logit_of_probability(u), logit_of_probability(v)
+            theta, converged = by_likelihood(s, t, fitted)
+            if not converged[0]:
+                raise FitError(
+                    "The likelihood has no finite optimum. Use method='tau'."
+                )
+            fitted = fitted.at(theta)
+        if step > 1 and fitted.theta[0] in np.ravel(fitted.limits()):
+            tau = concordance(u, v).tau
+        if step == 1 or fitted.theta[0] in np.ravel(fitted.limits()):
+            warn_of_limits(tau[0], fitted)
+        return cls(fitted.theta[0])
+
+    def survival(self) -> "FrozenCopula":
+        """Give the copula of (1 - U, 1 - V), in which the two tails change places."""
+        family, flipped = NAMES[self.name]
+        others = [name for name, kind in NAMES.items() if kind == (family, not flipped)]
+        return by_name(others[0], self.theta) if others else self
+
+    def kendall_tau(self) -> float:
+        """Give Kendall's tau."""
+        return float(batch_of(self).kendall_tau()[0])
+
+    def tail_dependence(self) -> tuple[float, float]:
+        """Give the limits of P(V < t | U < t) at 0, and of P(V > t | U > t) at 1."""
+        lower, upper = self._family().tail_dependence(self.theta)
+        return (upper, lower) if NAMES[self.name][1] else (lower, upper)
+
+    def _at(
+        self, function: Callable[[Copula, Array, Array], Array], points: Any
+    ) -> Any:
+        copula = batch_of(self)
+        return at_points(
+            lambda u, v: function(
+                copula, logit_of_probability(u), logit_of_probability(v)
+            ),
+            points,
+        )
+
+    @quiet
+    def cdf(self, points: Any) -> Any:
+        """Give P(U <= u, V <= v)."""
+        return np.exp(self._at(Copula.logcdf, points))
+
+    @quiet
+    def sf(self, points: Any) -> Any:
+        """Give P(U > u, V > v)."""
+        return np.exp(self._at(Copula.logsf, points))
+
+    def conditional_cdf(self, points: Any) -> Any:
+        """Give P(V <= v | U = u)."""
+        v, chance = split_points(points)[1], expit(self._at(Copula.conditional, points))
+        is_certain = ((v <= 0) | (v >= 1)) & ~np.isnan(chance)
+        return np.where(is_certain, v >= 1, chance)[()]
+
+    def logpdf(self, points: Any) -> Any:
+        """Give the log of the density."""
+        u, v = split_points(points)
+        outside = (np.minimum(u, v) < 0) | (np.maximum(u, v) > 1)
+        return np.where(outside, -np.inf, self._at(Copula.logpdf, points))[()]
+
+    @quiet
+    def pdf(self, points: Any) -> Any:
+        """Give the density."""
+        return np.exp(self.logpdf(points))
+
+    @quiet
+    def rvs(
+        self, size: int | Sequence[int] | None = None, random_state: options.Seed = None
+    ) -> Array:
+        """Draw points, of shape ``(*size, 2)``."""
+        shape = options.sample_shape(size)
+        depths = batch_of(self).draw(prod(shape), options.generator(random_state))
+        return np.asarray(np.exp(-np.stack(depths, axis=-1)).reshape(*shape, 2))
+
+
+def _class_for(name: str) -> type[FrozenCopula]:
+    members = {
+        "__doc__": FAMILIES[NAMES[name][0]].__doc__,
+        "__module__": "scipy_mwd.copulas",
+    }
+    return type(name, (FrozenCopula,), members | {"name": name})
+
+
+_BY_NAME = {name: _class_for(name) for name in NAMES}
+CLASSES = {family.name: _BY_NAME[family.name] for family in FAMILIES}
+
+
+def by_name(name: str, theta: float) -> FrozenCopula:
+    return _BY_NAME[options.choice("copula", name, NAMES)](theta)
+
+
+def batch_of(copula: FrozenCopula) -> Copula:
+    return Copula.named([copula.name], copula.theta)
+
+
+def frozen(copula: Copula) -> FrozenCopula:
+    """Undo `batch_of`."""
+    return by_name(copula.names()[0], copula.theta[0])
