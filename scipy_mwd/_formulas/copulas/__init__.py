@@ -8,5 +8,8 @@ from scipy_mwd._formulas.copulas.family import Family
 _FILES = [
     "independence",
     "clayton",
+    "gumbel",
+    "frank",
+    "gaussian",
 ]
 FAMILIES: list[Family] = [import_module(f"{__name__}.{file}").FAMILY for file in _FILES]
