@@ -16,6 +16,7 @@ from scipy_mwd._input.findings import Finding
 from scipy_mwd._margin.distribution import mwd
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._pair.clayton_case import clayton_mwd
+from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._results import old_pickles as _old_pickles
 from scipy_mwd._results.intervals import ConfidenceInterval, Intervals
 from scipy_mwd._version import __version__
@@ -47,6 +48,7 @@ __all__ = [
     "datasets",
     "mwd",
     "simulate",
+    "stress_strength",
     "validate",
 ]
 

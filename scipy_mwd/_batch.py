@@ -32,6 +32,12 @@ def take(batch: Batch, rows: Any) -> Batch:
     return batch
 
 
+def as_slice(rows: Array) -> Any:
+    """Give consecutive rows as a slice, which `take` need not copy."""
+    is_run = len(rows) and not np.count_nonzero(rows[1:] - rows[:-1] != 1)
+    return slice(rows[0], rows[-1] + 1) if is_run else rows
+
+
 def repeat(batch: Batch, count: int) -> Batch:
     """Make `count` copies of a batch of one."""
     return take(batch, np.zeros(count, dtype=np.intp))

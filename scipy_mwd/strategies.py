@@ -12,6 +12,7 @@ spreads, ties) and shrink towards ones and small whole numbers.
 >>> test_r_is_a_probability()
 """
 
+from collections.abc import Sequence
 from math import ceil, exp, floor, log
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
@@ -20,18 +21,23 @@ import numpy as np
 from scipy.stats import CensoredData, kendalltau
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.paper_theta import THETA_CAP
+from scipy_mwd._estimation import paper_theta
 from scipy_mwd._extras import require
+from scipy_mwd._formulas.copulas import FAMILIES
+from scipy_mwd._formulas.copulas.copula import NAMES, Copula
 from scipy_mwd._input import options
 from scipy_mwd._margin.distribution import mwd, mwd_frozen
 from scipy_mwd._pair.clayton_case import clayton_mwd
+from scipy_mwd._pair.copula_objects import FrozenCopula, by_name
+from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.pair_fitting import read_families
 
 if TYPE_CHECKING:
     from hypothesis import strategies as st
 else:
     st = require("hypothesis.strategies", "hypothesis")
 
-__all__ = ["distributions", "paired_samples", "pairs", "samples", "shapes"]
+__all__ = ["copulas", "distributions", "paired_samples", "pairs", "samples", "shapes"]
 
 _LEVELS = 9999
 
@@ -141,31 +147,96 @@ def distributions(**bounds: Any) -> st.SearchStrategy[mwd_frozen]:
     return shapes(**bounds).map(lambda values: mwd.freeze(*values))
 
 
+def copulas(
+    copula: str | Sequence[str] = "auto",
+    *,
+    min_theta: float | None = None,
+    max_theta: float | None = None,
+    allow_boundaries: bool = True,
+) -> st.SearchStrategy[FrozenCopula]:
+    """Draw copulas, from near independence to near perfect dependence of either sign.
+
+    Parameters
+    ----------
+    copula : str or sequence of str
+        The families, as in `stress_strength.fit`.
+    min_theta, max_theta : float, optional
+        Inclusive bounds. Without them, Kendall's tau is 0.0005 to 0.998 in size.
+    allow_boundaries : bool
+        Whether independence itself is drawn.
+    """
+
+    def of_family(name: str) -> st.SearchStrategy[FrozenCopula]:
+        family = FAMILIES[NAMES[name][0]]
+        start, (floor_, cap) = family.independent, family.limits
+        low, high = (
+            None if end is None else by_name(name, end).theta
+            for end in (min_theta, max_theta)
+        )
+        if low is not None and high is not None and low > high:
+            raise ValueError(
+                f"min_theta = {min_theta} is above max_theta = {max_theta}."
+            )
+        if floor_ == start < cap:
+            ends = (None if end is None else end - start for end in (low, high))
+            gaps = _magnitudes(
+                "theta", next(ends), next(ends), (1e-3, cap - start), allow_boundaries
+            )
+            return gaps.map(lambda gap: by_name(name, start + gap))
+        # The odds of τ, doubled, span the same range as the gaps above.
+        odds = _magnitudes("theta", None, None, (1e-3, 1e3), allow_boundaries)
+
+        def build(odds: float, sign: int) -> FrozenCopula:
+            theta = (
+                Copula.named([name])
+                .with_tau(np.array([sign * odds / (odds + 2)]))
+                .theta
+            )
+            return by_name(
+                name, np.clip(theta[0], floor_ if low is None else low, high)
+            )
+
+        return st.builds(build, odds, st.sampled_from([1, -1]))
+
+    return st.one_of([of_family(name) for name in read_families(copula)[0]])
+
+
 def pairs(
     *,
+    copula: str | Sequence[str] | None = None,
     min_theta: float | None = None,
     max_theta: float | None = None,
     allow_boundaries: bool = True,
     allow_extreme_units: bool = True,
     **bounds: Any,
-) -> st.SearchStrategy[clayton_mwd]:
-    """Draw `clayton_mwd` models whose margins share their units.
+) -> st.SearchStrategy[stress_strength]:
+    """Draw models whose margins share their units.
 
-    theta is in [1e-3, 1000], or 0 if boundaries are allowed. The other keywords are
-    those of `shapes`, for both margins.
+    They are `clayton_mwd`, unless `copula` names families, or is "auto". The other
+    keywords are those of `copulas`, and of `shapes` for both margins.
     """
     margins = shapes(
         allow_boundaries=allow_boundaries, allow_extreme_units=False, **bounds
     )
-    return st.builds(
-        lambda strength, stress, theta, unit: clayton_mwd(
-            _in_units(strength, unit), _in_units(stress, unit), theta
-        ),
-        margins,
-        margins,
-        _magnitudes("theta", min_theta, max_theta, (1e-3, THETA_CAP), allow_boundaries),
-        _units(allow_extreme_units and _unit_is_free(bounds)),
+
+    def build(
+        strength: Any, stress: Any, joined: FrozenCopula, unit: float
+    ) -> stress_strength:
+        both = _in_units(strength, unit), _in_units(stress, unit)
+        return (
+            clayton_mwd(*both, joined.theta)
+            if copula is None
+            else stress_strength(*both, joined)
+        )
+
+    dependence = copulas(
+        paper_theta.FAMILY if copula is None else copula,
+        min_theta=min_theta,
+        max_theta=max_theta,
+        allow_boundaries=allow_boundaries,
     )
+    units = _units(allow_extreme_units and _unit_is_free(bounds))
+    return st.builds(build, margins, margins, dependence, units)
 
 
 def _rows(

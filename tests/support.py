@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scipy_mwd import clayton_mwd
+from scipy_mwd import clayton_mwd, datasets
 
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
@@ -26,3 +26,20 @@ def run_python(*arguments, **options):
     return subprocess.run(
         command, capture_output=True, text=True, env=ENVIRONMENT, **options
     )
+
+
+def table(name):
+    return np.genfromtxt(
+        ROOT / "tests" / "reference" / f"{name}.csv", delimiter=",", names=True
+    )
+
+
+# The complete data sets of model_fits.json.
+COMPLETE = {
+    "ocmulgee: macon, hawkinsville": datasets.ocmulgee(),
+    "fox: wrightstown, berlin": datasets.fox(),
+    "rubber: tensile, abrasion": (
+        table("rubber")["tensile"],
+        table("rubber")["abrasion"],
+    ),
+}

@@ -56,8 +56,12 @@ def test_both_tails_and_both_ends_of_the_range(name, theta):
                 expected = float(function(name, *map(mp.mpf, (*point, theta))))
                 found = getattr(copula, method)(point)
                 # log c passes through 0, where only its usual size sets a scale.
-                floor = 1e-15 * abs(copula.kendall_tau()) * (method == "logpdf") + 1e-300
-                assert_allclose(found, expected, 1e-9, floor, err_msg=f"{method}{point}")
+                floor = (
+                    1e-15 * abs(copula.kendall_tau()) * (method == "logpdf") + 1e-300
+                )
+                assert_allclose(
+                    found, expected, 1e-9, floor, err_msg=f"{method}{point}"
+                )
 
 
 @pytest.mark.parametrize(("name", "theta"), [*MODERATE, ("independence", 0)])

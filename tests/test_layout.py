@@ -48,7 +48,7 @@ def test_imports_point_one_way():
 
 
 def test_underscored_attributes_stay_in_their_room():
-    named_tuple = {"_replace", "_asdict", "_fields", "_getframe"}
+    named_tuple = {"_make", "_replace", "_asdict", "_fields", "_getframe"}
     defined, read = set(), set()
     for path in FILES:
         for node in ast.walk(tree(path)):
@@ -67,3 +67,22 @@ def test_underscored_attributes_stay_in_their_room():
 def test_no_two_files_share_a_name():
     names = Counter(path.stem.strip("_") for path in FILES if path.stem != "__init__")
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_only_the_papers_parts_name_clayton():
+    """`clayton_mwd` may be used anywhere, and prose may speak of the family."""
+    naming = set()
+    for path in FILES:
+        for node in ast.walk(tree(path)):
+            words = [getattr(node, field, None) for field in ("id", "name", "value")]
+            if any(word in ("clayton", "Clayton") for word in words):
+                naming.add(path.relative_to(PACKAGE).as_posix())
+    assert naming == {
+        "__init__.py",
+        "_formulas/copulas/__init__.py",
+        "_formulas/copulas/clayton.py",
+        "_estimation/paper_theta.py",
+        "_estimation/published.py",
+        "_pair/clayton_case.py",
+        "_results/old_pickles.py",
+    }

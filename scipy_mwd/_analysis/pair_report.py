@@ -12,9 +12,10 @@ from scipy_mwd._inference.limits import BOOTSTRAP_METHODS
 from scipy_mwd._input import options, wording
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.reading import read_pair
-from scipy_mwd._pair.clayton_case import clayton_mwd, fit_columns
+from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import warn_of_limits
 from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.general import fit_columns
 from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
 from scipy_mwd._pair.pair_fitting import recipe_for
 from scipy_mwd._pair.pair_inference import Design
@@ -240,7 +241,9 @@ def analyze(
         x, y, nan_policy=nan_policy, names=names, row_labels=row_labels
     ).or_raise()
 
-    fits = {recipe.method: fit_columns(columns, recipe) for recipe in recipes}
+    fits = {
+        recipe.method: fit_columns(clayton_mwd, columns, recipe) for recipe in recipes
+    }
     designs = {
         m: Design.checked(arrays_of(fit), record_of(fit), None, None)
         for m, fit in fits.items()
@@ -249,9 +252,8 @@ def analyze(
         m: design.plan(resampling, groups, block_size) for m, design in designs.items()
     }
     lead, scheme = fits[recipes[0].method], plans[recipes[0].method].name
-    warn_of_limits(
-        lead.sample_tau, arrays_of(max(fits.values(), key=lambda f: f.theta)).copula
-    )
+    tightest = arrays_of(max(fits.values(), key=lambda fit: fit.theta)).copula
+    warn_of_limits(lead.sample_tau, tightest, tightest)
     eligible = [recipe.method for recipe in recipes if recipe.has_asymptotic_interval]
     asymptotic_method = "mle" if "mle" in eligible else next(iter(eligible), None)
     findings = examine(columns).findings

@@ -11,14 +11,15 @@ from scipy_mwd._batch import Array, concatenate, quiet
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
 from scipy_mwd._inference.jobs import Workers, split
-from scipy_mwd._inference.quantities import pair_values
+from scipy_mwd._inference.quantities import pair_quantities, pair_values
 from scipy_mwd._inference.resampling import FromPair
 from scipy_mwd._inference.study import INTERVAL_KINDS, Outcome, Study, applies
 from scipy_mwd._input import options
-from scipy_mwd._pair.clayton_case import clayton_mwd
+from scipy_mwd._input.shapes import representable
+from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
-from scipy_mwd._pair.pair_fitting import recipe_for
-from scipy_mwd._pair.pair_inference import require_refittable
+from scipy_mwd._pair.pair_fitting import read_families, recipe_for, with_families
+from scipy_mwd._pair.pair_inference import recipe_like, require_refittable
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, Printable, Table
 from scipy_mwd._warnings import ResamplingWarning, warn
@@ -153,11 +154,13 @@ def _rows(
 
 @quiet
 def simulate(
-    pair: clayton_mwd,
+    pair: stress_strength,
     n: int | Sequence[int],
     *,
     methods: str | Sequence[str] = tuple(METHODS),
     n_replicates: int = 1000,
+    copula: Any = None,
+    weibull: bool = False,
     intervals: str | Sequence[str] | None = "asymptotic",
     n_resamples: int = 500,
     confidence_level: float = 0.95,
@@ -172,14 +175,17 @@ def simulate(
 
     Parameters
     ----------
-    pair : clayton_mwd
-        The true model.
+    pair : stress_strength
+        The true model. A margin that is not a modified Weibull is taken as known.
     n : int or sequence of int
         Sample sizes.
     methods : sequence of {"mle", "lse", "wlse", "mps", "joint"}
         Every method sees the same samples.
     n_replicates : int
         Samples of each size.
+    copula, weibull : optional
+        What to fit, as in `stress_strength.fit`; by default the true family. From another
+        family, "theta" is the value with the same Kendall's tau in the true one.
     intervals : sequence of str, or None
         "asymptotic"; "published" (for "mle" only); the parametric bootstrap's
         "percentile" (or "bootstrap"), "basic" and "bca"; and "pairs-percentile",
@@ -199,26 +205,42 @@ def simulate(
     >>> [(row.parameter, row.coverage > 0.9) for row in study if row.parameter == "R"]
     [('R', True)]
     """
-    if not isinstance(pair, clayton_mwd):
-        raise ValueError(f"pair must be a clayton_mwd, not {pair!r}.")
+    if not isinstance(pair, stress_strength):
+        raise ValueError(
+            f"pair must be a stress_strength or a clayton_mwd, not {pair!r}."
+        )
     sizes = list(
         dict.fromkeys(options.count("n", size, 3) for size in np.ravel(n).tolist())
     )
+    truth, has_theta_method = arrays_of(pair), theta_method is not None
+
+    def recipe_by(method: str) -> Recipe:
+        paper = recipe_for(method, theta_method, one_step=one_step)
+        recipe = recipe_like(truth, paper, asked=has_theta_method)
+        if copula is not None:
+            recipe = recipe._replace(theta_method=paper.theta_method)
+            recipe = with_families(
+                recipe, *read_families(copula), asked=has_theta_method
+            )
+        return recipe._replace(weibull=bool(weibull))
+
     recipes = tuple(
-        recipe_for(method, theta_method, one_step=one_step)
-        for method in options.choices("method", methods, PAIR_METHODS)
+        recipe_by(method) for method in options.choices("method", methods, PAIR_METHODS)
     )
     if not (sizes and recipes):
         raise ValueError("n and methods must each have at least one entry.")
-    require_refittable(arrays_of(pair), recipes[0])
+    require_refittable(truth, recipes[0])
     asked = options.choices("interval", intervals or (), (*INTERVAL_KINDS, "bootstrap"))
     kinds = tuple(
         dict.fromkeys(kind.replace("bootstrap", "percentile") for kind in asked)
     )
-    stored = pair.to_dict()
+    quantities, values = pair_quantities(truth), pair_values(truth)[0]
     names = [
-        name if stored[name] is not None else f"log_{name}"
+        f"log_{name}"
+        if name.startswith("a") and not representable(values[quantities[name].column])
+        else name
         for name in PairParams._fields
+        if name in quantities
     ]
     settings = (
         recipes,
@@ -229,7 +251,7 @@ def simulate(
     )
     count, seed = options.count("n_replicates", n_replicates, 2), options.seed(rng)
 
-    studies = [Study(FromPair(arrays_of(pair), size), *settings) for size in sizes]
+    studies = [Study(FromPair(truth, size), *settings) for size in sizes]
     jobs = [
         split(study, count, study.chunk_size, seed, study.scheme.n) for study in studies
     ]

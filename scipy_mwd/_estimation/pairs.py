@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array, in_chunks, quiet, repeat, take
+from scipy_mwd._batch import Array, as_slice, in_chunks, quiet, repeat, take
 from scipy_mwd._estimation import paper_theta, published, theta
 from scipy_mwd._estimation.joint import PairProblem
 from scipy_mwd._estimation.margins import fit_margins
@@ -104,6 +104,7 @@ def _complete(
         )
         return Candidates(problem.pair(point), converged & found, loss)
     if (rows := np.flatnonzero(converged & ~held)).size:
+        rows = as_slice(rows)
         pair.copula.theta[rows], converged[rows] = _theta(
             take(data, rows), take(pair, rows), take(ranks, rows), recipe
         )
@@ -128,11 +129,11 @@ def fit_candidates(
 
     def complete(rows: Array) -> Candidates:
         family, sample = np.divmod(rows, count)
-        copula = take(copulas, family)
+        copula, sample = take(copulas, family), as_slice(sample)
         if recipe.held_theta is None:
             copula = copula.with_tau(np.nan_to_num(ranks.tau[sample]))
         pair = Pair(take(strength, sample), take(stress, sample), copula)
-        start = PairFits(pair, converged[sample], take(ranks, sample))
+        start = PairFits(pair, converged[sample].copy(), take(ranks, sample))
         return _complete(take(data, sample), start, recipe, tolerance)
 
     return in_chunks(complete, count * len(recipe.families), n), ranks

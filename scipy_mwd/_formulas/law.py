@@ -13,7 +13,13 @@ from scipy_mwd._formulas.margin import LOG_RANGE, cdf, eta_of_depth
 
 _MEDIAN_ETA = float(np.log(np.log(2)))
 # What the newer kind of distribution, such as `stats.Normal`, calls these.
-_NEWER_NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
+_NEWER_NAMES = {
+    "sf": "ccdf",
+    "logsf": "logccdf",
+    "ppf": "icdf",
+    "isf": "iccdf",
+    "var": "variance",
+}
 # A tail that is found as 1 − cdf has under ten digits below this.
 _DOUBTFUL = float(np.log(1e-6))
 
@@ -57,9 +63,8 @@ class Law:
             return values
         # A difference from 1 is a whole multiple of the spacing of floats there.
         steps = self.function("sf" if upper else "cdf")(x[far]) * 2.0**55
-        is_difference = (steps == np.rint(steps)) & (
-            (steps != 0) | ~(values[far] > -LOG_RANGE)
-        )
+        is_whole = np.abs(steps - np.rint(steps)) <= 2e-14 * steps
+        is_difference = is_whole & ((steps != 0) | ~(values[far] > -LOG_RANGE))
         far = far[is_difference | np.isnan(values[far])]
         values[far] = -np.inf
         far = far[self.dist.logpdf(x[far]) > -2 * LOG_RANGE]

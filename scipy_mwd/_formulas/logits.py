@@ -16,7 +16,7 @@ _LOG_EDGE = float(np.log(EDGE))
 
 def softplus(s: Array) -> Array:
     """Give log(1 + e^s), which is −log(1 − u)."""
-    return np.asarray(np.maximum(s, np.log1p(np.exp(np.minimum(s, 40.0)))))
+    return np.asarray(np.maximum(s, np.log1p(np.exp(s.clip(-np.inf, 40.0)))))
 
 
 @quiet
@@ -31,7 +31,7 @@ def logit_of_depth(depth: Array) -> Array:
 
 
 def logit_of_eta(eta: Array) -> Array:
-    cumhazard = np.exp(np.clip(eta, -LOG_RANGE, _LOG_EDGE))
+    cumhazard = np.exp(eta.clip(-LOG_RANGE, _LOG_EDGE))
     logit = cumhazard + np.log(-np.expm1(-cumhazard))
     # Below the floor, the logit equals η to rounding.
     if np.count_nonzero(low := eta < -LOG_RANGE):
@@ -41,7 +41,7 @@ def logit_of_eta(eta: Array) -> Array:
 
 def logit_slopes(eta: Array) -> tuple[Array, Array]:
     """Give the first two derivatives of `logit_of_eta`."""
-    cumhazard = np.exp(np.clip(eta, -LOG_RANGE, _LOG_EDGE))
+    cumhazard = np.exp(eta.clip(-LOG_RANGE, _LOG_EDGE))
     first = cumhazard / -np.expm1(-cumhazard)
     return first, first * (1 + cumhazard - first)
 

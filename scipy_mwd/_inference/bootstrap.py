@@ -16,8 +16,8 @@ from scipy_mwd._inference.jobs import Runner, split
 from scipy_mwd._inference.quantities import pair_values
 from scipy_mwd._inference.resampling import Data, Scheme, leave_out
 
-# For a replicate's R. The error estimate is cautious, and the sampling error far larger.
-_REPLICATE_RTOL = 1e-6
+# For a replicate's R. The estimate of the error is cautious: the true one is near 1e-8.
+_REPLICATE_RTOL = 1e-4
 
 
 class Statistic(Protocol):

@@ -2,12 +2,23 @@
 
 from typing import Any
 
+from scipy._lib._util import check_random_state
+from scipy.stats import Mixture
 from scipy.stats._distn_infrastructure import _ShapeInfo as ShapeInfo
 from scipy.stats._distn_infrastructure import rv_continuous_frozen
+from scipy.stats._distribution_infrastructure import ContinuousDistribution
 
 from scipy_mwd._batch import Array
 
-__all__ = ["ShapeInfo", "censored_parts", "parse_shapes", "rv_continuous_frozen"]
+__all__ = [
+    "ShapeInfo",
+    "censored_parts",
+    "check_random_state",
+    "is_newer_continuous",
+    "named_parameters",
+    "parse_shapes",
+    "rv_continuous_frozen",
+]
 
 
 def censored_parts(data: Any) -> tuple[Array, Array, Array, Array]:
@@ -19,3 +30,20 @@ def parse_shapes(dist: Any, *args: Any, **kwds: Any) -> tuple[Any, ...]:
     """Give the shapes, loc and scale, however they were spelled."""
     shapes, loc, scale = dist._parse_args(*args, **kwds)
     return (*shapes, loc, scale)
+
+
+def is_newer_continuous(kind: type) -> bool:
+    """Tell whether a class is a continuous distribution like `stats.Normal`."""
+    return issubclass(kind, (ContinuousDistribution, Mixture))
+
+
+def named_parameters(dist: Any) -> dict[str, float]:
+    """Give the keywords that make a distribution again, frozen or of the newer kind."""
+    if is_newer_continuous(type(dist)):
+        given = dist._original_parameters
+    else:
+        names = [*(dist.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        given = dict(
+            zip(names, parse_shapes(dist.dist, *dist.args, **dist.kwds), strict=True)
+        )
+    return {name: float(value) for name, value in given.items()}

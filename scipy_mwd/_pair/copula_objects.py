@@ -43,25 +43,23 @@ def in_words(name: str) -> str:
     return " ".join([*flipped, family if family == "independence" else family.title()])
 
 
-def warn_of_limits(tau: float, fitted: Copula) -> None:
-    """Warn where the dependence is beyond all of these fits of one sample."""
-    low, high = fitted.limits()
-    if not (low < high).any():
-        return
-    if tau < 0 and (fitted.at(low).kendall_tau() >= 0).all():
-        kinds = " or ".join(map(in_words, fitted.names()))
-        where = "is" if not fitted.kendall_tau().any() else "is near"
+def warn_of_limits(tau: float, fitted: Copula, candidates: Copula) -> None:
+    """Warn where a sample's dependence is beyond the candidates, of which one was fitted."""
+    (low,), (high,) = fitted.limits()
+    if tau < 0 and (candidates.at(candidates.limits()[0]).kendall_tau() >= 0).all():
+        kinds = " or ".join(map(in_words, candidates.names()))
+        where = "is" if fitted.theta[0] == low else "is near"
         warn(
             f"The sample's dependence is negative (Kendall's tau = {tau:.3g}), which a "
-            f"{kinds} copula cannot express. theta {where} {low[0]:g}, independence, so R "
+            f"{kinds} copula cannot express. theta {where} {low:g}, independence, so R "
             "may be too far from 1/2.",
             DependenceWarning,
         )
-    elif (capped := np.flatnonzero((np.abs(fitted.theta) == high) & (low < high))).size:
+    elif low < high == abs(fitted.theta[0]):
         warn(
             f"The sample's dependence is perfect or nearly so (Kendall's tau = {tau:.3g}), "
-            f"so theta is at its cap of {fitted.theta[capped[0]]:g}. Check that one column "
-            "was not computed from the other, and that they were not sorted separately.",
+            f"so theta is at its cap of {fitted.theta[0]:g}. Check that one column was not "
+            "computed from the other, and that they were not sorted separately.",
             DependenceWarning,
         )
 
@@ -146,10 +144,9 @@ class FrozenCopula:
                     "The likelihood has no finite optimum. Use method='tau'."
                 )
             fitted = fitted.at(theta)
-        if step > 1 and fitted.theta[0] in np.ravel(fitted.limits()):
-            tau = concordance(u, v).tau
-        if step == 1 or fitted.theta[0] in np.ravel(fitted.limits()):
-            warn_of_limits(tau[0], fitted)
+        low, high = fitted.limits()
+        if low < high and fitted.theta in (low, high):
+            warn_of_limits(concordance(u, v).tau[0], fitted, fitted)
         return cls(fitted.theta[0])
 
     def survival(self) -> "FrozenCopula":

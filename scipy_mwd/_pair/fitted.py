@@ -1,19 +1,24 @@
 """What a pair knows of its data, and the intervals and tests that follow."""
 
-from typing import Any
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from scipy_mwd._batch import Array
+from scipy_mwd._batch import Array, take
+from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
 from scipy_mwd._pair import pair_inference
+from scipy_mwd._pair.given import Given
 from scipy_mwd._pair.joint_distribution import JointDistribution
 from scipy_mwd._pair.pair_fitting import (
     PairFit,
 )
 from scipy_mwd._pair.pair_inference import Design
 from scipy_mwd._results.criteria import InformationCriteria
+from scipy_mwd._results.display import FrozenMapping
 from scipy_mwd._results.intervals import Intervals, read_only
 from scipy_mwd._results.runs import Run
 from scipy_mwd._results.significance import PairGoodness
@@ -26,13 +31,37 @@ class NotFittedError(ValueError, AttributeError):
 class FittedPair(JointDistribution, InformationCriteria):
     _fit: PairFit | None
 
+    @classmethod
+    def _of(
+        cls,
+        pair: Pair,
+        fit: PairFit | None = None,
+        given: tuple[Given | None, ...] = (None, None),
+    ) -> Self:
+        self = cls.__new__(cls)
+        vars(self).update(_pair=pair, _given=given, _fit=fit)
+        return self
+
     @property
     def _record(self) -> PairFit:
         if self._fit is None:
             raise NotFittedError(
-                "This pair was not fitted to data. Use clayton_mwd.fit(x, y)."
+                f"This pair was not fitted to data. Use {type(self).__name__}.fit(x, y)."
             )
         return self._fit
+
+    @cached_property
+    def candidates(self) -> Mapping[str, Self]:
+        """Each candidate family's own fit, by name."""
+        record, fits = self._record, {}
+        for k, name in enumerate(record.recipe.families):
+            own = record._replace(
+                recipe=record.recipe._replace(families=(name,)), candidates=None
+            )
+            fits[name] = self._of(
+                take(record.candidates or self._pair, [k]), own, self._given
+            )
+        return FrozenMapping(fits)
 
     @property
     def data(self) -> Array:
@@ -55,7 +84,9 @@ class FittedPair(JointDistribution, InformationCriteria):
 
     @property
     def n_params(self) -> int:
-        return 7 - 3 * sum(self._record.recipe.given)
+        """The number of parameters that were estimated."""
+        recipe = self._record.recipe._replace(families=(self.copula.name,))
+        return recipe.fixed.free_count * recipe.given.count(False) + recipe.fits_theta
 
     @property
     def method(self) -> str:
@@ -72,7 +103,7 @@ class FittedPair(JointDistribution, InformationCriteria):
 
     @property
     def theta_tau(self) -> float:
-        """The theta that matches `sample_tau`, kept between 0 and 1000."""
+        """The theta that matches `sample_tau`, kept within the limits of the family's fits."""
         return float(self._pair.copula.with_tau(self._record.ranks.tau).theta[0])
 
     @property
@@ -91,7 +122,8 @@ class FittedPair(JointDistribution, InformationCriteria):
         """Give large-sample intervals from the full sandwich covariance.
 
         The keys are the seven parameters, "R", "failure_probability", "log_a1" and
-        "log_a2". The pairs must be independent of each other.
+        "log_a2". The pairs must be independent of each other, and the copula's family
+        is taken as known.
 
         Parameters
         ----------
@@ -123,6 +155,9 @@ class FittedPair(JointDistribution, InformationCriteria):
         progress: bool | None = None,
     ) -> Intervals:
         """Give intervals from refitting `n_resamples` new samples by the same recipe.
+
+        A fit with several candidate families chooses again in each sample. Where it
+        chooses another, "theta" is the value with the same Kendall's tau in this one.
 
         Parameters
         ----------

@@ -1,30 +1,38 @@
 """A pair as a distribution: its parts, densities, samples and R."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import FrozenInstanceError
 from functools import cached_property
 from math import prod
 from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from scipy_mwd._batch import Array, quiet
+from scipy_mwd._formulas import pair_summaries
+from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.margin import cdf
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature
 from scipy_mwd._input import options
+from scipy_mwd._input.scipy_private import check_random_state
 from scipy_mwd._input.shapes import MarginParams, hand_out
-from scipy_mwd._margin.distribution import mwd, mwd_frozen
+from scipy_mwd._margin.distribution import mwd
 from scipy_mwd._pair.copula_objects import FrozenCopula, at_points, frozen
+from scipy_mwd._pair.given import ROLES, Given
+from scipy_mwd._results.intervals import read_only
 
 
 class PairParams(NamedTuple):
-    a1: float
-    b1: float
-    lam1: float
-    a2: float
-    b2: float
-    lam2: float
+    """A margin that is not a modified Weibull has None for its shapes."""
+
+    a1: Any
+    b1: Any
+    lam1: Any
+    a2: Any
+    b2: Any
+    lam2: Any
     theta: float
 
 
@@ -35,21 +43,33 @@ class Probability(NamedTuple):
     error: float
 
 
-@dataclass(frozen=True, init=False, repr=False, eq=False)
 class JointDistribution:
     _pair: Pair
     # Margins as the caller wrote them, so that they come back digit for digit.
-    _given: tuple[MarginParams | None, ...]
-    _random_state: Any
+    _given: tuple[Given | None, ...]
+    _random_state: Any = None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name != "random_state":
+            raise FrozenInstanceError(f"cannot assign to field {name!r}")
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        raise FrozenInstanceError(f"cannot delete field {name!r}")
+
+    @property
+    def random_state(self) -> Any:
+        """The default source of random numbers. Set it to a seed or a generator."""
+        return check_random_state(self._random_state)
+
+    @random_state.setter
+    def random_state(self, seed: options.Seed) -> None:
+        vars(self)["_random_state"] = None if seed is None else options.generator(seed)
 
     @property
     def theta(self) -> float:
+        """The copula's parameter."""
         return float(self._pair.copula.theta[0])
-
-    def _margin_params(self, index: int) -> MarginParams:
-        return self._given[index] or hand_out(
-            (self._pair.strength, self._pair.stress)[index]
-        )
 
     @property
     def params(self) -> PairParams:
@@ -58,32 +78,76 @@ class JointDistribution:
         Where no float holds an `a`, that margin's shapes are those of its frozen
         distribution, whose loc or scale carries the rest; `to_dict` gives log a.
         """
-        values: list[float] = []
-        for given, margin in zip(
-            self._given, (self._pair.strength, self._pair.stress), strict=True
-        ):
-            values += (given if given and given[3:] == (0, 1) else hand_out(margin))[:3]
-        return PairParams(*values, self.theta)  # type: ignore[call-arg]
+        values: list[float | None] = []
+        for given, margin in zip(self._given, self._pair.margins, strict=True):
+            if isinstance(margin, Law):
+                values += [None] * 3
+            elif isinstance(given, MarginParams) and given[3:] == (0, 1):
+                values += given[:3]
+            else:
+                values += hand_out(margin)[:3]
+        return PairParams._make([*values, self.theta])
+
+    def _distribution(self, index: int) -> Any:
+        given, margin = self._given[index], self._pair.margins[index]
+        if isinstance(margin, Law):
+            return margin.dist
+        return mwd.freeze(
+            *(given if isinstance(given, MarginParams) else hand_out(margin))
+        )
 
     @cached_property
-    def strength(self) -> mwd_frozen:
-        return mwd.freeze(*self._margin_params(0))
+    def strength(self) -> Any:
+        """The distribution of X: a frozen `mwd`, or the one that was given."""
+        return self._distribution(0)
 
     @cached_property
-    def stress(self) -> mwd_frozen:
-        return mwd.freeze(*self._margin_params(1))
+    def stress(self) -> Any:
+        """The distribution of Y: a frozen `mwd`, or the one that was given."""
+        return self._distribution(1)
 
     @property
     def copula(self) -> FrozenCopula:
+        """The dependence, as one of `scipy_mwd.copulas`."""
         return frozen(self._pair.copula)
 
-    def marginal(self, dimension: int) -> mwd_frozen:
-        """Give the frozen `mwd` of strength (0) or stress (1)."""
+    def marginal(self, dimension: int) -> Any:
+        """Give the distribution of strength (0) or stress (1)."""
         if dimension not in (0, 1, -1, -2):
             raise ValueError(
                 f"dimension must be 0 (strength) or 1 (stress), not {dimension!r}."
             )
         return self.stress if dimension % 2 else self.strength
+
+    @quiet
+    def _moments(self, name: str) -> Array:
+        values = np.array([Law(self.marginal(k)).function(name)() for k in range(2)])
+        if not np.isfinite(values).all():
+            role, what = (
+                ROLES[np.isfinite(values).argmin()],
+                name.replace("var", "variance"),
+            )
+            raise ValueError(f"The {role} has no finite {what}.")
+        return values
+
+    @cached_property
+    def mean(self) -> Array:
+        """The means of strength and stress."""
+        return read_only(self._moments("mean"))
+
+    @cached_property
+    def cov(self) -> Array:
+        """The covariance matrix of strength and stress."""
+        matrix = np.diag(self._moments("var"))
+        if self.copula.kendall_tau():
+            matrix[0, 1] = matrix[1, 0] = pair_summaries.covariance(
+                self._pair, self.mean
+            )
+        return read_only(matrix)
+
+    def logcdf(self, points: Any) -> Any:
+        """Give the log of `cdf`, also where that underflows."""
+        return at_points(self._pair.logcdf, points)
 
     def logpdf(self, points: Any) -> Any:
         """Give the log of the joint density."""
@@ -97,7 +161,7 @@ class JointDistribution:
     @quiet
     def cdf(self, points: Any) -> Any:
         """Give P(X <= x, Y <= y)."""
-        return np.exp(at_points(self._pair.logcdf, points))
+        return np.exp(self.logcdf(points))
 
     @quiet
     def sf(self, points: Any) -> Any:
@@ -119,14 +183,14 @@ class JointDistribution:
         self, sign: int, method: str, n_samples: int, rng: options.Seed
     ) -> Probability:
         if options.choice("method", method, ("quad", "mc")) == "quad":
-            logit, error = by_quadrature(self._pair)
+            logits, error = by_quadrature(self._pair)
         else:
             generator = np.random.default_rng(
                 options.seed(self._random_state if rng is None else rng)
             )
             count = options.count("n_samples", n_samples, 2)
-            logit, error = by_monte_carlo(self._pair, count, generator)
-        value = float(expit(sign * logit[0]))
+            logits, error = by_monte_carlo(self._pair, count, generator)
+        value = float(expit(sign * logits[0]))
         return Probability(value, float(error[0] + np.spacing(value)))
 
     @overload
@@ -180,6 +244,51 @@ class JointDistribution:
         """Give 1 - R to relative accuracy. The arguments are those of `reliability`."""
         result = self._probability(-1, method, n_samples, rng)
         return result if full_output else result.value
+
+    def safety_factor(
+        self,
+        reliability: float | None = None,
+        *,
+        failure_probability: float | None = None,
+    ) -> float:
+        """Give the k for which P(kX > Y) is `reliability`: how much stronger X must be.
+
+        It is exact for this model, and does not allow for the error of a fit.
+
+        Parameters
+        ----------
+        reliability : float
+        failure_probability : float, optional
+            In place of `reliability`, where that would round to 1.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from scipy_mwd import stress_strength
+        >>> part, load = stats.weibull_min(1.5, scale=4000), stats.weibull_min(3, scale=2000)
+        >>> round(stress_strength(part, load).safety_factor(reliability=0.9), 5)
+        2.04804
+        """
+        if (reliability is None) == (failure_probability is None):
+            raise ValueError("Pass either reliability or failure_probability.")
+        if reliability is None:
+            wanted = -logit(
+                options.probability("failure_probability", failure_probability)
+            )
+        else:
+            wanted = logit(options.probability("reliability", reliability))
+        if (factor := pair_summaries.safety_factor(self._pair, wanted)) is None:
+            below = [cdf(m.eta(np.zeros((1, 1)))).item() for m in self._pair.margins]
+            raise ValueError(
+                "No factor gives this reliability. A factor cannot change a sign, and the "
+                f"strength has probability {below[0]:.3g} below zero, the stress "
+                f"{below[1]:.3g}."
+            )
+        return factor
 
 
 def arrays_of(model: JointDistribution) -> Pair:

@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from scipy_mwd._estimation.pairs import Paired
 from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
+from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.bootstrap import PairStatistic
@@ -16,7 +17,7 @@ from scipy_mwd._inference.pair_errors import standard_errors
 from scipy_mwd._inference.quantities import pair_quantities, pair_values
 from scipy_mwd._inference.resampling import FromPair
 from scipy_mwd._input import options
-from scipy_mwd._pair.pair_fitting import PairFit, recipe_for
+from scipy_mwd._pair.pair_fitting import PairFit, recipe_for, with_families
 from scipy_mwd._results.intervals import Intervals, from_errors
 from scipy_mwd._results.runs import Plan, Run
 from scipy_mwd._results.significance import (
@@ -44,6 +45,22 @@ def require_refittable(pair: Pair, recipe: Recipe) -> None:
             )
 
 
+def recipe_like(pair: Pair, recipe: Recipe, *, asked: bool = False) -> Recipe:
+    """Turn the paper's recipe to a model's own family. Its SciPy margins are known."""
+    if (families := tuple(pair.copula.names())) != recipe.families:
+        recipe = with_families(recipe, families, None, asked=asked)
+    strength, stress = (m if isinstance(m, Law) else None for m in pair.margins)
+    return recipe._replace(strength=strength, stress=stress)
+
+
+def by_method(recipe: Recipe, method: str) -> Recipe:
+    other = recipe_for(method, as_published=recipe.as_published)
+    other = with_families(other, recipe.families, recipe.held_theta, asked=False)
+    return recipe._replace(
+        method=method, theta_method=other.theta_method, one_step=True
+    )
+
+
 class Design(NamedTuple):
     """A model, a sample size and a recipe; `fit` is set if they come from real data."""
 
@@ -61,13 +78,11 @@ class Design(NamedTuple):
                 "This pair was not fitted to data, so it has no sample size. Pass n=, the "
                 "number of pairs in the study that you plan."
             )
-        recipe = Recipe.default("mle") if fit is None else fit.recipe
+        recipe = recipe_like(pair, recipe_for("mle")) if fit is None else fit.recipe
         if estimator is not None:
             method = options.choice("estimator", estimator, PAIR_METHODS)
             if method != recipe.method:
-                recipe = recipe_for(method, as_published=recipe.as_published)._replace(
-                    strength=recipe.strength, stress=recipe.stress
-                )
+                recipe = by_method(recipe, method)
         require_refittable(pair, recipe)
         if fit is not None and n is None:
             same = recipe.method == fit.recipe.method
@@ -86,9 +101,11 @@ class Design(NamedTuple):
                 "asymptotic interval. Use bootstrap_ci."
             )
         data = self._data(_EXPECTATION_POINTS)
-        errors = standard_errors(data, self.pair, self.recipe) * np.sqrt(
-            data.x.size / self.n
-        )
+        errors = standard_errors(
+            data,
+            self.pair,
+            self.recipe._replace(families=tuple(self.pair.copula.names())),
+        ) * np.sqrt(data.x.size / self.n)
         return from_errors(
             pair_quantities(self.pair),
             pair_values(self.pair),
@@ -106,7 +123,7 @@ class Design(NamedTuple):
         if self.fit is None and plan.name != "parametric":
             raise ValueError(
                 f"Resampling {plan.name} needs the data and their own fit. Call it on the "
-                "result of clayton_mwd.fit, without n and estimator."
+                "result of a fit, without n and estimator."
             )
         return plan
 

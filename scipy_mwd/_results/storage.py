@@ -28,8 +28,10 @@ def shapes_to_dict(margin: Margin, suffix: str = "") -> dict[str, float | None]:
     return {name + suffix: value for name, value in values.items()}
 
 
-def select_fit(stored: Any, method: str | None) -> Mapping[str, Any]:
-    """Give one fit, from itself or from a whole report."""
+def select_fit(
+    stored: Any, method: str | None, *, answering: bool = False
+) -> Mapping[str, Any]:
+    """Give one fit, from itself or from a whole report; `answering` prefers its "model"."""
     if not isinstance(stored, Mapping):
         raise ValueError(
             f"from_dict needs a dictionary, not {type(stored).__name__}. Use json.load."
@@ -41,6 +43,8 @@ def select_fit(stored: Any, method: str | None) -> Mapping[str, Any]:
         )
     if "fits" not in stored:
         return stored
+    if method is None and answering and stored.get("model"):
+        return select_fit(stored["model"], None)
     fits = stored["fits"]
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError("The report's 'fits' is empty or damaged.")

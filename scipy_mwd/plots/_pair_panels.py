@@ -1,4 +1,4 @@
-"""Panels for a pair. Each takes a `clayton_mwd`, or the report of `analyze`."""
+"""Panels for a pair. Each takes a `stress_strength`, or the report of `analyze`."""
 
 from typing import Any, NamedTuple
 
@@ -10,37 +10,38 @@ from scipy_mwd._batch import Array
 from scipy_mwd._extras import require
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._input import wording
-from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.significance import ObservedShare
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
 
+_CENTRAL_ETAS = np.log(-np.log([[0.995, 0.005]]))
 _CONTOUR_SHARES = (0.95, 0.8, 0.5, 0.2)
 
 
-def _pair_of(result: clayton_mwd | Report) -> clayton_mwd:
+def _pair_of(result: stress_strength | Report) -> stress_strength:
     return lead_fit(result) if isinstance(result, Report) else result
 
 
-def _labels(pair: clayton_mwd) -> list[str]:
+def _labels(pair: stress_strength) -> list[str]:
     return [
         role if name.lower() in ("x", "y", role) else f"{role}: {name}"
         for role, name in zip(("strength", "stress"), pair.names, strict=True)
     ]
 
 
-def _extent(pair: clayton_mwd) -> Array:
+def _extent(pair: stress_strength) -> Array:
     """Give points that the axes must hold: the data, or the model's central range."""
     if record_of(pair) is not None:
         return pair.data
-    return np.column_stack([pair.marginal(k).ppf([0.005, 0.995]) for k in range(2)])
+    return np.vstack([m.quantile(_CENTRAL_ETAS) for m in arrays_of(pair).margins]).T
 
 
-def joint_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
+def joint_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     """Draw the data over the joint density's contours, with the failure side shaded."""
     ax, pair = _style.axes(ax), _pair_of(result)
     across, up = (_style.span(column) for column in _extent(pair).T)
@@ -82,7 +83,7 @@ def joint_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
     return _style.finish(ax, "Joint density", strength, stress, _style.ABOVE)
 
 
-def interference_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
+def interference_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     """Draw the two margins' densities and their overlap, which is not itself 1 - R."""
     ax, pair = _style.axes(ax), _pair_of(result)
     extent = _extent(pair)
@@ -103,7 +104,7 @@ def interference_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
     )
 
 
-def copula_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
+def copula_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     """Check the copula by Kendall's function, the distribution of C(U, V).
 
     The data's steps use ranks alone, so the margins' fit does not enter.
@@ -141,7 +142,7 @@ class _Row(NamedTuple):
     failure: tuple[float, ...]
 
 
-def _row(method: str, pair: clayton_mwd, ci: Intervals | None) -> _Row:
+def _row(method: str, pair: stress_strength, ci: Intervals | None) -> _Row:
     value, failure = pair.reliability(), pair.failure_probability()
     if ci is None:
         return _Row(method, (BLUE, "o"), (value,) * 3, (failure,) * 3)
@@ -158,7 +159,7 @@ def _row(method: str, pair: clayton_mwd, ci: Intervals | None) -> _Row:
     )
 
 
-def _rows(result: clayton_mwd | Report) -> tuple[list[_Row], Level | None]:
+def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
     if isinstance(result, Report):
         rows = [
             _row(method, result.fits[method], ci)
@@ -181,7 +182,7 @@ def _rows(result: clayton_mwd | Report) -> tuple[list[_Row], Level | None]:
     return [*rows, counted], level
 
 
-def reliability_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
+def reliability_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     """Draw R with its interval by each method; near 1, draw 1 - R on a log scale."""
     ax, (rows, level) = _style.axes(ax), _rows(result)
     near_one, near_zero = rows[0].failure[0] < 0.02, rows[0].reliability[0] < 0.02
@@ -221,7 +222,7 @@ def reliability_plot(result: clayton_mwd | Report, ax: Any = None) -> Any:
     return _style.finish(ax, title, xlabel, "", None)
 
 
-def pair_figure(result: clayton_mwd | Report, ax: Any = None) -> Any:
+def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
     """Draw all four panels, and return the figure."""
     panels = (joint_plot, interference_plot, copula_plot, reliability_plot)
     return _style.figure(panels, result, ax, (2, 2))

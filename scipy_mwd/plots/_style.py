@@ -76,7 +76,7 @@ def points(ax: Any, x: Any, y: Any, label: str) -> None:
 
 
 def span(values: Any, pad: float = 0.08) -> tuple[float, float]:
-    """Give a range a little wider than positive `values`, and not below zero."""
+    """Give a range a little wider than `values`, which crosses zero only if they do."""
     low, high = float(np.min(values)), float(np.max(values))
-    room = pad * (high - low or high)
-    return max(low - room, 0.0), high + room
+    room = pad * (high - low or abs(high))
+    return low - room if low < 0 else max(low - room, 0.0), high + room

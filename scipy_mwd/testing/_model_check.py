@@ -6,10 +6,15 @@ import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import quiet
+from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._input import options
 from scipy_mwd._margin.distribution import mwd_frozen
 from scipy_mwd._margin.estimate import MarginEstimate
-from scipy_mwd._pair.clayton_case import clayton_mwd
+from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.given import ROLES
+from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd.testing._search import search, st
 
 _RTOL = 1e-7
@@ -60,17 +65,25 @@ def _check_margin(dist: Any, name: str, max_examples: int) -> None:
     search(_probabilities(), complaint, max_examples)
 
 
-def _check_joint(pair: clayton_mwd, max_examples: int) -> None:
+def _check_joint(pair: stress_strength, max_examples: int) -> None:
     def complaint(levels: tuple[float, float]) -> str | None:
-        point = [pair.strength.ppf(levels[0]), pair.stress.ppf(levels[1])]
+        margins = [Law(pair.strength), Law(pair.stress)]
+        point = [
+            float(m.function("ppf")(p)) for m, p in zip(margins, levels, strict=True)
+        ]
         u, v, both = (
             pair.strength.cdf(point[0]),
             pair.stress.cdf(point[1]),
             pair.cdf(point),
         )
+        low, high = u * v, min(u, v)
+        if pair.copula.kendall_tau() < 0:
+            low, high = max(u + v - 1 - 1e-15, 0), u * v
         where = f"at ({point[0]:.6g}, {point[1]:.6g})"
-        if not u * v * (1 - _RTOL) <= both <= min(u, v) * (1 + _RTOL):
-            return f"the joint cdf {where} is {both:.9g}, outside [uv, min(u, v)]."
+        if not low * (1 - _RTOL) <= both <= high * (1 + _RTOL):
+            return (
+                f"the joint cdf {where} is {both:.9g}, outside [{low:.9g}, {high:.9g}]."
+            )
         if not abs(pair.sf(point) - (1 - u - v + both)) < _RTOL:
             return f"the joint sf {where} is not 1 - u - v + cdf."
         return None
@@ -78,13 +91,13 @@ def _check_joint(pair: clayton_mwd, max_examples: int) -> None:
     search(st.tuples(_probabilities(), _probabilities()), complaint, max_examples)
 
 
-def _check_reliability(pair: clayton_mwd, max_examples: int) -> None:
+def _check_reliability(pair: stress_strength, max_examples: int) -> None:
     value, failure = pair.reliability(), pair.failure_probability()
     if not (0 <= value <= 1 and abs(value + failure - 1) < 1e-12):
         raise AssertionError(
             f"R = {value:.15g} and 1 - R = {failure:.15g} do not add up to 1."
         )
-    swapped = clayton_mwd(pair.stress, pair.strength, pair.theta).reliability()
+    swapped = stress_strength(pair.stress, pair.strength, pair.copula).reliability()
     if not np.isclose(swapped, failure, rtol=10 * _RTOL, atol=1e-290):
         raise AssertionError(
             f"swapping the margins gives {swapped:.9g}, where 1 - R is {failure:.9g}."
@@ -98,11 +111,10 @@ def _check_reliability(pair: clayton_mwd, max_examples: int) -> None:
 
     def in_units(exponent: int) -> str | None:
         unit = 10.0**exponent
-        margins = [
-            (a, b, lam, loc * unit, scale * unit)
-            for a, b, lam, loc, scale in (pair.strength.args, pair.stress.args)
-        ]
-        other = clayton_mwd(margins[0], margins[1], pair.theta).failure_probability()
+        strength, stress = (margin.scaled(unit) for margin in arrays_of(pair).margins)
+        other = expit(
+            -by_quadrature(Pair(strength, stress, arrays_of(pair).copula)).logit[0]
+        )
         if np.isclose(other, failure, rtol=10 * _RTOL, atol=1e-290):
             return None
         return f"a change of units by {unit:g} moves 1 - R from {failure:.9g} to {other:.9g}."
@@ -114,25 +126,27 @@ def check_model(dist_or_pair: Any, *, max_examples: int = 60) -> None:
     """Search for a point at which a model breaks an identity.
 
     For a margin, cdf and ppf must invert each other, and pdf, sf and hazard must agree
-    with them. For a pair, so must both margins and the joint cdf and sf; and R must
-    agree with Monte Carlo, ignore the units, and become 1 - R when the margins swap.
+    with them. For a pair, so must its modified Weibull margins and the joint cdf and sf;
+    and R must agree with Monte Carlo, ignore the units, and become 1 - R when the
+    margins swap.
 
     Parameters
     ----------
-    dist_or_pair : frozen mwd, result of `mwd.estimate`, or clayton_mwd
+    dist_or_pair : frozen mwd, result of `mwd.estimate`, or stress_strength
     max_examples : int
         Cases to try for each group of identities.
 
     Examples
     --------
-    >>> from scipy_mwd import clayton_mwd, datasets
+    >>> from scipy_mwd import stress_strength, datasets
     >>> from scipy_mwd.testing import check_model
-    >>> check_model(clayton_mwd.fit(*datasets.fox()))
+    >>> check_model(stress_strength.fit(*datasets.fox()))
     """
     max_examples = options.count("max_examples", max_examples, 1)
-    if isinstance(dist_or_pair, clayton_mwd):
-        _check_margin(dist_or_pair.strength, "strength", max_examples)
-        _check_margin(dist_or_pair.stress, "stress", max_examples)
+    if isinstance(dist_or_pair, stress_strength):
+        for role in ROLES:
+            if isinstance(margin := getattr(dist_or_pair, role), mwd_frozen):
+                _check_margin(margin, role, max_examples)
         _check_joint(dist_or_pair, max_examples)
         _check_reliability(dist_or_pair, max_examples)
         return
@@ -141,6 +155,6 @@ def check_model(dist_or_pair: Any, *, max_examples: int = 60) -> None:
     )
     if not isinstance(dist, mwd_frozen):
         raise ValueError(
-            f"check_model takes a frozen mwd, an estimate or a clayton_mwd, not {dist!r}."
+            f"check_model takes a frozen mwd, an estimate or a pair, not {dist!r}."
         )
     _check_margin(dist, "the distribution", max_examples)

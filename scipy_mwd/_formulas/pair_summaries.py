@@ -1,0 +1,51 @@
+"""What follows from one pair by a search or a double integral."""
+
+import numpy as np
+from scipy import optimize
+
+from scipy_mwd._batch import Array, quiet
+from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.logits import softplus
+from scipy_mwd._formulas.margin import eta_of_depth
+from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.reliability import by_quadrature
+
+# Even steps in arcsinh of a logit, out to 1e-170, suit any tail that has a variance.
+_GRID = np.linspace(-6, 6, 401)
+_FARTHEST_LOG_FACTOR = 512.0
+
+
+@quiet
+def covariance(pair: Pair, means: Array) -> float:
+    """Integrate over the two independent uniforms from which a pair is drawn."""
+    # The second margin is needed at every node, and ours has the cheaper quantile.
+    if isinstance(pair.stress, Law):
+        pair, means = Pair(pair.stress, pair.strength, pair.copula), means[::-1]
+    logits = 2 * np.sinh(_GRID)
+    depths = softplus(-logits)
+    weights = np.cosh(_GRID) * np.exp(-depths - softplus(logits))
+    weights /= weights.sum()
+    p, q = pair.copula.join(
+        *(grid.reshape(1, -1) for grid in np.meshgrid(depths, depths))
+    )
+    x = pair.strength.quantile(eta_of_depth(p[:, : len(depths)]))[0] - means[0]
+    y = pair.stress.quantile(eta_of_depth(q)).reshape(len(depths), -1) - means[1]
+    # A quantile that SciPy cannot reach is infinite, at a node of no weight.
+    x, y = (np.where(np.isfinite(values), values, 0.0) for values in (x, y))
+    return float(weights @ y @ (weights * x))
+
+
+def safety_factor(pair: Pair, logit: float) -> float | None:
+    """Give the k at which P(kX > Y) has this logit, or None if there is none."""
+
+    def excess(log_factor: float) -> float:
+        stronger = pair._replace(strength=pair.strength.scaled(np.exp(log_factor)))
+        return float(np.arcsinh(by_quadrature(stronger).logit[0]) - np.arcsinh(logit))
+
+    way = -1.0 if excess(0.0) > 0 else 1.0
+    near, far = 0.0, way / 4
+    while way * excess(far) < 0:
+        if abs(far) >= _FARTHEST_LOG_FACTOR:
+            return None
+        near, far = far, 2 * far
+    return float(np.exp(optimize.brentq(excess, near, far, xtol=1e-15)))

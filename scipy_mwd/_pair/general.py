@@ -1,0 +1,234 @@
+"""`stress_strength`: any two margins and any copula, made by hand or fitted to data."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self, TypeVar
+
+from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._input import options
+from scipy_mwd._input.columns import Columns
+from scipy_mwd._pair import printing
+from scipy_mwd._pair.copula_objects import (
+    FrozenCopula,
+    batch_of,
+    by_name,
+    warn_of_limits,
+)
+from scipy_mwd._pair.fitted import FittedPair
+from scipy_mwd._pair.given import ROLES, Given, inner, read_given
+from scipy_mwd._pair.pair_fitting import (
+    fit_pair,
+    read_families,
+    read_for,
+    recipe_for,
+    with_families,
+)
+from scipy_mwd._pair.stored import model_from_dict, model_to_dict
+from scipy_mwd._results import storage
+from scipy_mwd._results.display import Block, Printable
+from scipy_mwd._results.intervals import finite_or_none
+
+
+class stress_strength(Printable, FittedPair):
+    """Strength X and stress Y, joined by a copula.
+
+    Points have the shape ``(..., 2)``: strength, then stress.
+
+    Parameters
+    ----------
+    strength, stress : (a, b, lam) or distribution
+        Modified Weibull shapes, a frozen `mwd`, or any continuous SciPy distribution
+        with its parameters set: ``stats.norm(330, 30)`` or ``stats.Normal()``.
+    copula : copulas.Copula, optional
+        By default the two are independent.
+    seed : int or numpy.random.Generator, optional
+        Sets `random_state`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from scipy_mwd import copulas, stress_strength
+    >>> model = stress_strength((0.75, 1.5, 0.6), (1.2, 0.5, 0.9), copulas.gumbel(2.0))
+    >>> round(model.failure_probability(), 6)
+    0.055399
+    >>> round(stress_strength(stats.norm(10, 3), stats.norm(5, 4)).reliability(), 4)
+    0.8413
+    """
+
+    def __init__(
+        self,
+        strength: Any,
+        stress: Any,
+        copula: FrozenCopula | None = None,
+        seed: options.Seed = None,
+    ) -> None:
+        given = (
+            self._read_margin("strength", strength),
+            self._read_margin("stress", stress),
+        )
+        if copula is None or (isinstance(copula, str) and copula == "independence"):
+            copula = by_name("independence", 0.0)
+        if not isinstance(copula, FrozenCopula):
+            raise ValueError(
+                f"copula must have its theta set, as copulas.gumbel(2.0) has, not {copula!r}. "
+                "Names are for stress_strength.fit."
+            )
+        pair = Pair(inner(given[0]), inner(given[1]), batch_of(copula))
+        vars(self).update(_pair=pair, _given=given, _fit=None)
+        self.random_state = seed
+
+    @classmethod
+    def _read_margin(cls, role: str, margin: Any) -> Given:
+        return read_given(role, margin)
+
+    @classmethod
+    def fit(
+        cls,
+        x: Any,
+        y: Any = None,
+        method: str = "joint",
+        *,
+        copula: Any = "auto",
+        weibull: bool = False,
+        theta_method: str | None = None,
+        one_step: bool = True,
+        as_published: bool = False,
+        strength: Any = None,
+        stress: Any = None,
+        nan_policy: str = "raise",
+        names: Sequence[str] | None = None,
+    ) -> Self:
+        """Fit modified Weibull margins with each candidate copula, and keep the likeliest.
+
+        Parameters
+        ----------
+        x, y : array_like
+            Strength and stress, paired by position; or `x` alone, of shape (n, 2).
+        method : {"joint", "mle", "lse", "wlse", "mps"}
+            "joint" maximises the full likelihood. The others fit each margin as
+            `mwd.fit` does, and then theta.
+        copula : "auto", str, list of str, or copulas.Copula
+            "auto" is "clayton", "gumbel", "frank", "gaussian", "survival-clayton" and
+            "survival-gumbel"; there is also "independence". An object's theta is held.
+        weibull : bool
+            Hold both lam at 0, for plain Weibull margins.
+        theta_method : {"mle", "tau"}, optional
+            With ``copula="clayton"``, also the others of `clayton_mwd.fit`.
+        one_step, as_published : bool
+            As in `clayton_mwd.fit`, for ``copula="clayton"``.
+        strength, stress : (a, b, lam) or distribution, optional
+            Margins to take as known.
+        nan_policy : {"raise", "omit"}
+            "omit" drops incomplete pairs, and `n_dropped` counts them.
+        names : two str, optional
+            The columns' names, for messages and plots.
+
+        Returns
+        -------
+        stress_strength
+            It remembers its data, and has each family's own fit in `candidates`.
+
+        Warns
+        -----
+        DependenceWarning
+            If the dependence is perfect, or negative where no candidate allows that.
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, stress_strength
+        >>> fit = stress_strength.fit(*datasets.fox())
+        >>> fit.copula.name, round(fit.failure_probability(), 4)
+        ('survival-gumbel', 0.0024)
+        >>> round(fit.candidates["frank"].failure_probability(), 4)
+        0.0119
+        """
+        recipe = recipe_for(
+            method, theta_method, one_step=one_step, as_published=as_published
+        )
+        recipe = with_families(
+            recipe, *read_families(copula), asked=theta_method is not None
+        )
+        return cls._fit_by(
+            recipe._replace(weibull=bool(weibull)),
+            (x, y),
+            (strength, stress),
+            nan_policy=nan_policy,
+            names=names,
+        )
+
+    @classmethod
+    def _fit_by(
+        cls,
+        recipe: Recipe,
+        data: tuple[Any, Any],
+        margins: tuple[Any, Any],
+        **reading: Any,
+    ) -> Self:
+        given = tuple(
+            None if margin is None else cls._read_margin(role, margin)
+            for role, margin in zip(ROLES, margins, strict=True)
+        )
+        strength, stress = (
+            None if margin is None else inner(margin) for margin in given
+        )
+        recipe = recipe._replace(strength=strength, stress=stress)
+        pair, record = fit_pair(read_for(recipe, *data, **reading).or_raise(), recipe)
+        fit = cls._of(pair, record, given)
+        if recipe.fits_theta:
+            warn_of_limits(fit.sample_tau, pair.copula, recipe.copulas)
+        return fit
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any], method: str | None = None) -> Self:
+        """Rebuild a model exactly, from `to_dict` or from a part of a report.
+
+        Given a whole report, it takes the fit by `method`, or else the model behind
+        the report's answer. The result holds the model, not the data.
+        """
+        return cls._of(
+            model_from_dict(storage.select_fit(stored, method, answering=True))
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the model as strict JSON data.
+
+        Raises
+        ------
+        ValueError
+            If a margin is not one of the named distributions in `scipy.stats`.
+        """
+        data = model_to_dict(self._pair)
+        data |= {
+            "R": self.reliability(),
+            "failure_probability": self.failure_probability(),
+        }
+        if self._fit is None:
+            return data
+        data |= {"method": self.method, "theta_method": self.theta_method}
+        data |= {k: finite_or_none(getattr(self, k)) for k in ("loglik", "aic", "bic")}
+        if len(self.candidates) > 1:
+            data["candidates"] = {
+                name: f.to_dict() for name, f in self.candidates.items()
+            }
+        return data
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the joint density, the interference, the copula and R; return the figure.
+
+        `ax` may give four axes, or one for the first panel.
+        `scipy_mwd.plots` has each panel alone.
+        """
+        from scipy_mwd import plots
+
+        return plots.pair_figure(self, ax)
+
+    def _blocks(self, digits: int) -> list[Block]:
+        return printing.pair_blocks(self, digits)
+
+
+Model = TypeVar("Model", bound=stress_strength)
+
+
+def fit_columns(kind: type[Model], columns: Columns, recipe: Recipe) -> Model:
+    """Fit columns that have been read, and leave any warning to the caller."""
+    return kind._of(*fit_pair(columns, recipe))

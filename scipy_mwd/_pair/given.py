@@ -1,0 +1,59 @@
+"""Margins that the caller gives: modified Weibull shapes, or a SciPy distribution."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import stats
+
+from scipy_mwd._batch import quiet
+from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.pair import AnyMargin
+from scipy_mwd._input import shapes
+from scipy_mwd._input.scipy_private import is_newer_continuous, parse_shapes
+from scipy_mwd._input.shapes import MarginParams
+from scipy_mwd._margin.distribution import mwd_gen
+
+Given: TypeAlias = MarginParams | Law
+
+ROLES = ("strength", "stress")
+_ALLOWED = (
+    "(a, b, lam), a frozen mwd, or a continuous SciPy distribution with its parameters "
+    "set, such as stats.norm(330, 30) or stats.Normal(mu=330, sigma=30)"
+)
+
+
+@quiet
+def _law(role: str, dist: Any) -> Law:
+    low, high = dist.support()
+    if np.ndim(low):
+        raise ValueError(
+            f"{role} must be one distribution, but its parameters are arrays."
+        )
+    if not (low < high and np.isfinite(dist.median())):
+        raise ValueError(
+            f"The parameters of {role} are not valid for its distribution."
+        )
+    return Law(dist)
+
+
+def _what_is(margin: Any) -> str:
+    if isinstance(margin, stats.rv_continuous | type):
+        name = getattr(margin, "__name__", None) or getattr(margin, "name", "")
+        return f"{name} without its parameters"
+    return "a discrete distribution" if hasattr(margin, "pmf") else repr(margin)
+
+
+def read_given(role: str, margin: Any) -> Given:
+    family = getattr(margin, "dist", None)
+    if isinstance(family, mwd_gen):
+        return shapes.checked(role, *parse_shapes(family, *margin.args, **margin.kwds))
+    if isinstance(family, stats.rv_continuous) or is_newer_continuous(type(margin)):
+        return _law(role, margin)
+    values = list(margin) if np.iterable(margin) else []
+    if len(values) not in (3, 5):
+        raise ValueError(f"{role} must be {_ALLOWED}, not {_what_is(margin)}.")
+    return shapes.checked(role, *values)
+
+
+def inner(given: Given) -> AnyMargin:
+    return given if isinstance(given, Law) else given.margin()

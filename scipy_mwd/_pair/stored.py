@@ -1,0 +1,92 @@
+"""A pair's model as JSON data, and back. docs/json.md describes the format."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scipy import stats
+
+from scipy_mwd._estimation import paper_theta
+from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.pair import AnyMargin, Pair
+from scipy_mwd._input import options
+from scipy_mwd._input.scipy_private import is_newer_continuous, named_parameters
+from scipy_mwd._pair.copula_objects import batch_of, by_name
+from scipy_mwd._pair.given import ROLES, inner, read_given
+from scipy_mwd._results import storage
+
+
+def _maker(name: Any) -> Any:
+    """Find a continuous distribution in scipy.stats, and nothing else there."""
+    found = getattr(stats, name, None) if isinstance(name, str) else None
+    is_newer = (
+        isinstance(found, type)
+        and found is not stats.Mixture
+        and is_newer_continuous(found)
+    )
+    return found if is_newer or isinstance(found, stats.rv_continuous) else None
+
+
+def law_to_dict(law: Law) -> dict[str, Any] | None:
+    """Give the name and parameters of one of scipy.stats' own distributions, else None."""
+    family = getattr(law.dist, "dist", law.dist)
+    kind = type(family)
+    # Without parameters, `stats.Normal` gives an instance of a subclass.
+    name = getattr(family, "name", kind.__name__.removeprefix("Standard"))
+    maker = _maker(name)
+    if (
+        maker is None
+        or not kind.__module__.startswith("scipy.")
+        or not (
+            type(maker) is kind or (isinstance(maker, type) and issubclass(kind, maker))
+        )
+    ):
+        return None
+    return {"distribution": name, "parameters": named_parameters(law.dist)}
+
+
+def model_to_dict(pair: Pair) -> dict[str, Any]:
+    shapes: dict[str, Any] = {}
+    exact: dict[str, Any] = {}
+    for suffix, role, margin in zip("12", ROLES, pair.margins, strict=True):
+        if not isinstance(margin, Law):
+            shapes |= storage.shapes_to_dict(margin, suffix)
+            exact[role] = storage.margin_to_dict(margin)
+            continue
+        shapes |= dict.fromkeys(
+            f"{name}{suffix}" for name in ("a", "b", "lam", "log_a")
+        )
+        exact[role] = law_to_dict(margin)
+        if exact[role] is None:
+            raise ValueError(
+                f"The {role} cannot be stored as JSON, which holds only the named "
+                "distributions of scipy.stats, and not custom, transformed or mixed ones. "
+                "Use pickle."
+            )
+    copula = {"copula": pair.copula.names()[0], "theta": float(pair.copula.theta[0])}
+    return shapes | copula | exact
+
+
+def _margin_from_dict(fit: Mapping[str, Any], role: str, suffix: str) -> AnyMargin:
+    stored = fit.get(role)
+    if not (isinstance(stored, Mapping) and "distribution" in stored):
+        return storage.margin_from_dict(fit, role, suffix)
+    if (maker := _maker(stored["distribution"])) is None:
+        raise ValueError(
+            f"The stored {role} is {stored['distribution']!r}, which is not a continuous "
+            "distribution in this version of scipy.stats."
+        )
+    try:
+        parameters = dict(stored["parameters"])
+        dist = maker(
+            **{name: options.number(name, v) for name, v in parameters.items()}
+        )
+    except (KeyError, TypeError):
+        raise ValueError(f"The stored {role} has damaged parameters.") from None
+    return inner(read_given(role, dist))
+
+
+def model_from_dict(fit: Mapping[str, Any]) -> Pair:
+    # Version 0.1 had one family, and did not name it.
+    copula = by_name(fit.get("copula", paper_theta.FAMILY), storage.field(fit, "theta"))
+    strength = _margin_from_dict(fit, "strength", "1")
+    return Pair(strength, _margin_from_dict(fit, "stress", "2"), batch_of(copula))
