@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array, as_slice, in_chunks, quiet, repeat, take
+from scipy_mwd._batch import (
+    CHUNK_VALUES,
+    Array,
+    as_slice,
+    concatenate,
+    in_chunks,
+    quiet,
+    repeat,
+    take,
+)
 from scipy_mwd._estimation import paper_theta, published, theta
 from scipy_mwd._estimation.joint import PairProblem
 from scipy_mwd._estimation.margins import fit_margins
@@ -45,12 +54,26 @@ class Candidates(NamedTuple):
     loss: Array
 
 
-def _margin(
-    units: Sample, recipe: Recipe, given: AnyMargin | None
-) -> tuple[AnyMargin, Array]:
-    if given is None:
+def _margins(data: Paired, recipe: Recipe) -> list[tuple[AnyMargin, Array]]:
+    """Give each margin's own fit, and where it converged."""
+    columns, count = data.columns(), len(data.x)
+
+    def fit(units: Sample) -> tuple[AnyMargin, Array]:
         return fit_margins(Sample.of(*units), recipe.margin_method, recipe.fixed)[:2]
-    return repeat(given, len(units.values)), np.ones(len(units.values), dtype=bool)
+
+    if not any(recipe.given) and data.x.size <= CHUNK_VALUES:
+        # As one batch, the two columns share the solver's overhead.
+        margin, converged = fit(concatenate(list(columns)))
+        return [
+            (take(margin, half), converged[half])
+            for half in (np.s_[:count], np.s_[count:])
+        ]
+    return [
+        fit(units)
+        if given is None
+        else (repeat(given, count), np.ones(count, dtype=bool))
+        for units, given in zip(columns, recipe.known, strict=True)
+    ]
 
 
 def copula_squares(
@@ -119,10 +142,7 @@ def _complete(
 def fit_candidates(
     data: Paired, recipe: Recipe, tolerance: float = TOLERANCE
 ) -> tuple[Candidates, Concordance]:
-    (strength, strength_found), (stress, stress_found) = (
-        _margin(units, recipe, given)
-        for units, given in zip(data.columns(), recipe.known, strict=True)
-    )
+    (strength, strength_found), (stress, stress_found) = _margins(data, recipe)
     ranks, copulas = concordance(*data), recipe.copulas
     converged = strength_found & stress_found & np.isfinite(ranks.tau)
     count, n = data.x.shape
