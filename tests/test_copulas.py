@@ -124,7 +124,8 @@ def test_exact_derivatives_are_those_by_differences(name, theta, monkeypatch):
     )
     s, t = np.log(points / (1 - points)).T[:, None]
     found = copula.logpdf_terms(s, t)
-    monkeypatch.setattr(copula.by_family(type), "logpdf_terms", Family.logpdf_terms)
+    for method in ("logpdf_terms", "coordinate_slopes"):
+        monkeypatch.setattr(copula.by_family(type), method, getattr(Family, method))
     for part, expected in zip(found, copula.logpdf_terms(s, t), strict=True):
         assert_allclose(part, expected, rtol=1e-4, atol=1e-4)
 

@@ -100,8 +100,9 @@ class Family(ABC):
         return s
 
     def coordinate_slopes(self, s: Array, x: Array) -> tuple[Array, Array]:
-        """Give the first two derivatives of x = `coordinate(s)`."""
-        return np.ones_like(s), np.zeros_like(s)
+        """Give the first two derivatives of x = `coordinate(s)`; here, by differences."""
+        up, down = self.coordinate(s + _STEP) - x, self.coordinate(s - _STEP) - x
+        return (up - down) / (2 * _STEP), (up + down) / _STEP**2
 
     @abstractmethod
     def logpdf(self, x: Array, y: Array, theta: Array) -> Array: ...
