@@ -147,11 +147,16 @@ def fit_candidates(
     converged = strength_found & stress_found & np.isfinite(ranks.tau)
     count, n = data.x.shape
 
+    tau = np.nan_to_num(ranks.tau)
+    if recipe.theta_method == "mle" and not recipe.follows_tau:
+        # Near its cap a likelihood is all kinks, so only a long sample may start there.
+        tau = np.clip(tau, 1 / n - 1, 1 - 1 / n)
+
     def complete(rows: Array) -> Candidates:
         family, sample = np.divmod(rows, count)
         copula, sample = take(copulas, family), as_slice(sample)
         if recipe.held_theta is None:
-            copula = copula.with_tau(np.nan_to_num(ranks.tau[sample]))
+            copula = copula.with_tau(tau[sample])
         pair = Pair(take(strength, sample), take(stress, sample), copula)
         start = PairFits(pair, converged[sample].copy(), take(ranks, sample))
         return _complete(take(data, sample), start, recipe, tolerance)
