@@ -11,7 +11,7 @@ from scipy_mwd._batch import Array, concatenate, quiet
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
 from scipy_mwd._inference.jobs import Workers, split
-from scipy_mwd._inference.quantities import pair_quantities, pair_values
+from scipy_mwd._inference.quantities import RELIABILITIES, pair_quantities, pair_values
 from scipy_mwd._inference.resampling import FromPair
 from scipy_mwd._inference.study import INTERVAL_KINDS, Outcome, Study, applies
 from scipy_mwd._input import options
@@ -126,7 +126,9 @@ def _rows(
         measures = (*_mean(errors), *_mean(errors**2), count - len(errors))
         plain = StudyRow(n, recipe.method, name, true, *measures)
         kinds = [
-            (k, kind) for k, kind in enumerate(study.kinds) if applies(kind, recipe)
+            (k, kind)
+            for k, kind in enumerate(study.kinds)
+            if applies(kind, recipe) and (kind != "likelihood" or name in RELIABILITIES)
         ]
         if not kinds:
             yield plain
@@ -187,11 +189,12 @@ def simulate(
         What to fit, as in `stress_strength.fit`; by default the true family. From another
         family, "theta" is the value with the same Kendall's tau in the true one.
     intervals : sequence of str, or None
-        "asymptotic"; "published" (for "mle" only); the parametric bootstrap's
+        "likelihood" (for R and 1 - R); "asymptotic";
+        "published" (for "mle" only); the parametric bootstrap's
         "percentile" (or "bootstrap"), "basic" and "bca"; and "pairs-percentile",
         "pairs-basic" and "pairs-bca".
     n_resamples : int
-        For each sample's bootstrap.
+        For each sample's bootstrap, and each limit of its likelihood interval.
     confidence_level, alternative, rng, workers, progress
         As in `clayton_mwd.bootstrap_ci`.
     theta_method, one_step

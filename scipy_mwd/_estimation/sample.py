@@ -126,6 +126,14 @@ class Frame(NamedTuple):
         lam = point[:, 2] * (unit / width)
         return Margin(log_a, point[:, 1], lam, np.zeros(len(point)), unit)
 
+    def with_share_in_b(self, point: Array, share: float) -> Array:
+        """Keep η and its slope at the centre, with this share of the slope coming from b."""
+        reach = (self.unit / self.width)[:, 0]
+        slope = point[:, 1] + point[:, 2] * reach
+        return np.column_stack(
+            [point[:, 0], share * slope, (1 - share) * slope / reach]
+        )
+
     def point(self, margin: Margin) -> Array:
         """Undo `margin`, for any distribution without a threshold."""
         rate = margin.lam / margin.scale

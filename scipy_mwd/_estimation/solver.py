@@ -144,6 +144,7 @@ def minimize(
     lower: Array,
     upper: Array,
     tolerance: float = TOLERANCE,
+    max_steps: int = _MAX_STEPS,
 ) -> Solution:
     """Minimise each row from its `start`. Equal bounds hold a coordinate fixed.
 
@@ -155,7 +156,7 @@ def minimize(
     point, trial, step, lower, upper = start, start, zeros, lower + zeros, upper + zeros
     ceiling, gain, length = np.full(count, np.inf), np.zeros(count), np.ones(count)
 
-    for _ in range(_MAX_STEPS):
+    for _ in range(max_steps):
         loss, gradient, hessian = expand(criterion, trial)
         newton = bounded_step(gradient, hessian, lower - trial, upper - trial)
         newton_gain = -np.vecdot(gradient, newton)

@@ -14,6 +14,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.logits import logit_of_eta
 from scipy_mwd._formulas.margin import LOG_RANGE, Margin, depth, log_quantile
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 
@@ -37,13 +38,20 @@ class Nodes(NamedTuple):
     other: Array
     own_slope: Array | float
 
+    def logits(self) -> tuple[Array, Array]:
+        """Give both as a copula takes them, with a row for each panel."""
+        return logit_of_eta(self.own).T, logit_of_eta(self.other).T
+
 
 class Places(NamedTuple):
-    """What a gradient needs besides. log x holds beyond the floats, and is NaN below 0."""
+    """What derivatives need besides. Slopes are along the axis."""
 
     other_slope: Array
     x: Array
+    x_slope: Array
+    # This holds beyond the range of floats, and is NaN for x < 0.
     log_x: Array
+    log_x_slope: Array
 
 
 class _Curve(NamedTuple):
@@ -183,9 +191,14 @@ class LogAxis(NamedTuple):
     def places(self, t: Array, rows: Array) -> tuple[Nodes, Places]:
         (own, slope), (other, other_slope) = self._both(t, rows)
         origin, unit, whole_line = (field[rows] for field in self[3:])
-        x = origin + unit * np.where(whole_line, t, np.exp(np.minimum(t, 300)))
-        log_x = np.where((origin == 0) & ~whole_line, t + np.log(unit), np.log(x))
-        return Nodes(own, other, slope), Places(other_slope, x, log_x)
+        x_slope = unit * np.where(whole_line, 1.0, np.exp(np.minimum(t, 300)))
+        x = origin + np.where(whole_line, unit * t, x_slope)
+        is_log = (origin == 0) & ~whole_line
+        logs = (
+            np.where(is_log, t + np.log(unit), np.log(x)),
+            np.where(is_log, 1.0, x_slope / x),
+        )
+        return Nodes(own, other, slope), Places(other_slope, x, x_slope, *logs)
 
 
 class LevelAxis(NamedTuple):
@@ -268,7 +281,8 @@ class LevelAxis(NamedTuple):
             for margin, eta in ((take(self.own, rows), t), (self.other, other))
         ]
         slope = np.exp(log_rises[1] - log_rises[0])
-        return Nodes(t, other, 1.0), Places(slope, x, np.log(x))
+        x_slope = np.exp(-log_rises[0])
+        return Nodes(t, other, 1.0), Places(slope, x, x_slope, np.log(x), x_slope / x)
 
 
 Axis: TypeAlias = LogAxis | LevelAxis

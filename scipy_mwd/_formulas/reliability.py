@@ -13,7 +13,7 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.diagonal import Axis, Nodes, axis_of
-from scipy_mwd._formulas.logits import logit_of_eta, softplus
+from scipy_mwd._formulas.logits import softplus
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.quadrature import LogIntegral, Panels, integrate
 
@@ -45,9 +45,12 @@ class SmallSide(NamedTuple):
         return np.where(self.is_failure, -logit, logit)
 
 
-def log_chance(copula: Copula, nodes: Nodes, own_is_smaller: Array) -> Array:
-    """Give log P(the other value is on the far side | the own one), at (nodes, panels)."""
-    logit = copula.conditional(logit_of_eta(nodes.own).T, logit_of_eta(nodes.other).T).T
+def log_chance(copula: Copula, s: Array, t: Array, own_is_smaller: Array) -> Array:
+    """Give log P(the other value is on the far side | the own one), at (nodes, panels).
+
+    `s` and `t` are the own and the other logit, with a row for each panel.
+    """
+    logit = copula.conditional(s, t).T
     return -softplus(
         logit if own_is_smaller.all() else np.where(own_is_smaller, logit, -logit)
     )
@@ -62,7 +65,7 @@ def _integrate(axis: Axis, copula: Copula, rtol: float, gradient: bool) -> LogIn
 
     def log_integrand(t: Array, rows: Array) -> Array:
         nodes = axis.at(t, rows)
-        chance = log_chance(take(copula, rows), nodes, own_is_smaller[rows])
+        chance = log_chance(take(copula, rows), *nodes.logits(), own_is_smaller[rows])
         return np.asarray(log_density(nodes) + chance)
 
     edges = axis.edges(coarse=rtol > RTOL, gradient=gradient)
@@ -109,7 +112,7 @@ def by_monte_carlo(pair: Pair, count: int, rng: np.random.Generator) -> Reliabil
         )
         t = axis.position(own)
         nodes = axis.at(t, np.zeros(1, dtype=int))._replace(own=own)
-        chance = np.exp(log_chance(pair.copula, nodes, ~axis.own_is_stress))
+        chance = np.exp(log_chance(pair.copula, *nodes.logits(), ~axis.own_is_stress))
         chance = np.where(t > -np.inf, chance, 1.0)
         sizes.append(len(chance))
         means.append(chance.mean())

@@ -89,6 +89,10 @@ class FromMargin(NamedTuple):
         return [Sample(_positive_draws(draw, count * self.n).reshape(count, self.n))]
 
 
+def length_of(data: Any) -> int:
+    return length_of(data[0]) if isinstance(data, tuple) else int(data.shape[1])
+
+
 def _select(data: Data, positions: Array) -> Data:
     return take(data, (0, positions))
 
@@ -98,36 +102,41 @@ class FromBlocks(NamedTuple):
 
     data: Data
     size: int = 1
+    # The share of the data's length that a new sample has.
+    share: float = 1.0
 
     @property
     def n(self) -> int:
-        return int(self.data[0].shape[1])
+        return round(self.share * length_of(self.data))
 
     @property
     def labels(self) -> Array:
-        return np.arange(self.n) // self.size
+        return np.arange(length_of(self.data)) // self.size
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Data]:
-        starts = rng.integers(self.n, size=(count, -(-self.n // self.size), 1))
+        length = length_of(self.data)
+        starts = rng.integers(length, size=(count, -(-self.n // self.size), 1))
         positions = (starts + np.arange(self.size)).reshape(count, -1)[:, : self.n]
-        return [_select(self.data, positions % self.n)]
+        return [_select(self.data, positions % length)]
 
 
 class FromGroups(NamedTuple):
     data: Data
     # Each unit's group, numbered from 0 with no gaps.
     labels: Array
+    # The share of the groups' number that a new sample has.
+    share: float = 1.0
 
     @property
     def n(self) -> int:
-        return len(self.labels)
+        return round(self.share * len(self.labels))
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Data]:
         sizes, members = (
             np.bincount(self.labels),
             np.argsort(self.labels, kind="stable"),
         )
-        chosen = rng.integers(len(sizes), size=(count, len(sizes)))
+        chosen = rng.integers(len(sizes), size=(count, round(self.share * len(sizes))))
         totals, batches = sizes[chosen].sum(axis=1), []
         for n in np.unique(totals):
             groups = chosen[totals == n].ravel()
@@ -136,6 +145,40 @@ class FromGroups(NamedTuple):
             positions += np.arange(len(positions))
             batches.append(_select(self.data, members[positions].reshape(-1, n)))
         return batches
+
+
+class Related(NamedTuple):
+    """Rows that belong together: groups with labels from 0, or runs of one size."""
+
+    labels: Array | None
+    block_size: int = 1
+
+    @property
+    def name(self) -> str:
+        return "blocks" if self.labels is None else "groups"
+
+    def scheme(self, data: Data) -> FromBlocks | FromGroups:
+        if self.labels is None:
+            return FromBlocks(data, self.block_size)
+        return FromGroups(data, self.labels)
+
+
+def in_standard_order(
+    data: Data, keys: Array, related: Related | None
+) -> tuple[Data, Related | None]:
+    """Sort the rows by `keys` (columns, n), and the groups by theirs. Runs keep their order."""
+    if related and related.labels is None:
+        return data, related
+    order = np.lexsort(keys)
+    if related and related.labels is not None:
+        kinds = np.unique(keys[:, order].T, axis=0, return_inverse=True)[1]
+        labels = related.labels[order]
+        members = np.split(
+            kinds[np.argsort(labels, kind="stable")], np.bincount(labels).cumsum()[:-1]
+        )
+        ranking = sorted(range(len(members)), key=lambda k: members[k].tolist())
+        related = Related(np.argsort(ranking)[labels])
+    return _select(data, order[None]), related
 
 
 def leave_out(data: Data, labels: Array, rows_at_once: int) -> Iterator[Data]:

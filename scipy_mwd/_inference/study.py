@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
+from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, rows_per_chunk, take
 from scipy_mwd._estimation.pairs import Paired, fit_pairs
@@ -12,12 +14,15 @@ from scipy_mwd._inference.bootstrap import PairStatistic, jackknife, replicate
 from scipy_mwd._inference.jobs import Runner
 from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level, Replicates, wald
 from scipy_mwd._inference.pair_errors import standard_errors
+from scipy_mwd._inference.pair_profile import reliability_interval
 from scipy_mwd._inference.quantities import Quantity, pair_quantities, pair_values
 from scipy_mwd._inference.resampling import FromBlocks, FromPair, Scheme
+from scipy_mwd._inference.search import stretch
 
 WALD_KINDS = ("asymptotic", "published")
 INTERVAL_KINDS = (
     *WALD_KINDS,
+    "likelihood",
     *BOOTSTRAP_METHODS,
     *(f"pairs-{method}" for method in BOOTSTRAP_METHODS),
 )
@@ -54,7 +59,27 @@ class Study(NamedTuple):
     def __call__(self, count: int, rng: np.random.Generator) -> list[Outcome]:
         (data,) = self.scheme.draw(count, rng)
         seeds = rng.integers(2**63, size=count)
-        return [self._outcome(data, recipe, seeds) for recipe in self.recipes]
+        outcomes = [self._outcome(data, recipe, seeds) for recipe in self.recipes]
+        if "likelihood" in self.kinds:
+            self._likelihood(data, outcomes)
+        return outcomes
+
+    def _likelihood(self, data: Paired, outcomes: list[Outcome]) -> None:
+        """Fill in a chunk's one sample. Its interval is the same whatever the method."""
+        probabilities = self.level.probabilities(self.quantities["R"])
+        try:
+            found = reliability_interval(
+                data, self.recipes[0], probabilities, (self.n_resamples, None, Runner())
+            )
+        except FitError:
+            return
+        k, logits = self.kinds.index("likelihood"), stretch(found.values())
+        for outcome in outcomes:
+            outcome.failed_resamples[:, k] = found.n_failed
+            outcome.limits[:, k, self.names.index("R")] = expit(logits)
+            outcome.limits[:, k, self.names.index("failure_probability")] = expit(
+                -logits[::-1]
+            )
 
     def _outcome(self, data: Paired, recipe: Recipe, seeds: Array) -> Outcome:
         fits = fit_pairs(data, recipe)
@@ -98,7 +123,7 @@ class Study(NamedTuple):
         needs_jackknife = any(kind.endswith("bca") for kind in self.kinds)
         left_out = jackknife(data, units.labels, statistic) if needs_jackknife else None
         for k, kind in enumerate(self.kinds):
-            if kind in WALD_KINDS:
+            if kind in (*WALD_KINDS, "likelihood"):
                 continue
             source, _, method = kind.rpartition("-")
             if source not in drawn:

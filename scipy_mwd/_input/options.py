@@ -68,6 +68,11 @@ def count(name: str, value: Any, least: int) -> int:
     return int(result)
 
 
+def resample_count(n_resamples: Any) -> int:
+    """Read a number of resamples that may be 0, for none; one alone has no spread."""
+    return count("n_resamples", n_resamples, 0) and count("n_resamples", n_resamples, 2)
+
+
 def level(confidence_level: float, alternative: str) -> Level:
     return Level(
         probability("confidence_level", confidence_level),

@@ -7,7 +7,7 @@ from scipy import optimize
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation import profile
+from scipy_mwd._estimation import threshold
 from scipy_mwd._estimation.by_moments import fit_by_moments, moment_loss
 from scipy_mwd._estimation.margins import Fixed, fit_margins, has_finite_optimum
 from scipy_mwd._estimation.methods import METHODS
@@ -196,11 +196,11 @@ def fit_margin(data: Any, guesses: tuple[Any, ...], kwds: dict[str, Any]) -> Mar
     if profiled and method == "mm":
         raise ValueError(f"method='mm' cannot estimate {profiled}. Use method='mps'.")
     if profiled == "loc":
-        loc = scale * profile.threshold(
+        loc = scale * threshold.best_loc(
             np.sort(columns.values[0]) / scale, method, fixed
         )
     elif profiled == "scale":
-        scale = profile.scale(np.sort(columns.values[0]) - loc, method, fixed)
+        scale = threshold.best_scale(np.sort(columns.values[0]) - loc, method, fixed)
 
     units = columns.units()
     if loc or scale != 1:

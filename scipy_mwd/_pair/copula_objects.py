@@ -43,7 +43,9 @@ def in_words(name: str) -> str:
     return " ".join([*flipped, family if family == "independence" else family.title()])
 
 
-def warn_of_limits(tau: float, fitted: Copula, candidates: Copula) -> None:
+def warn_of_limits(
+    tau: float, fitted: Copula, candidates: Copula, remark: str = ""
+) -> None:
     """Warn where a sample's dependence is beyond the candidates, of which one was fitted."""
     (low,), (high,) = fitted.limits()
     if tau < 0 and (candidates.at(candidates.limits()[0]).kendall_tau() >= 0).all():
@@ -52,7 +54,7 @@ def warn_of_limits(tau: float, fitted: Copula, candidates: Copula) -> None:
         warn(
             f"The sample's dependence is negative (Kendall's tau = {tau:.3g}), which a "
             f"{kinds} copula cannot express. theta {where} {low:g}, independence, so R "
-            "may be too far from 1/2.",
+            "may be too far from 1/2." + remark,
             DependenceWarning,
         )
     elif low < high == abs(fitted.theta[0]):

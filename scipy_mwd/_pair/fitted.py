@@ -13,6 +13,7 @@ from scipy_mwd._input import options
 from scipy_mwd._pair import pair_inference
 from scipy_mwd._pair.given import Given
 from scipy_mwd._pair.joint_distribution import JointDistribution
+from scipy_mwd._pair.likelihood_interval import likelihood_interval
 from scipy_mwd._pair.pair_fitting import (
     PairFit,
 )
@@ -111,6 +112,67 @@ class FittedPair(JointDistribution, InformationCriteria):
         """The joint log-likelihood at the estimate, whichever method found it."""
         return float(self._pair.logpdf(*self._record.data).sum())
 
+    def likelihood_ci(
+        self,
+        confidence_level: float = 0.95,
+        alternative: str = "two-sided",
+        n_resamples: int = 200,
+        *,
+        groups: Any = None,
+        block_size: int | None = None,
+        rng: options.Seed = None,
+        workers: Workers = 1,
+        progress: bool | None = None,
+    ) -> Intervals:
+        """Give limits for R that allow for doubt about the copula, and for a small sample.
+
+        They come from the profile likelihood of R over all of the fit's candidate
+        families, calibrated by simulation from the best model at each limit. Whatever
+        the fit's method, they start from its data.
+
+        Parameters
+        ----------
+        confidence_level : float
+        alternative : {"two-sided", "greater", "less"}
+            "greater" gives a lower bound on R, and so an upper bound on 1 - R.
+        n_resamples : int
+            New samples for each limit. 0 gives the uncalibrated limits.
+        groups : array_like, optional
+            A label per row. The calibration then resamples whole groups.
+        block_size : int, optional
+            The calibration then resamples runs of this many consecutive rows.
+        rng : int or numpy.random.Generator, optional
+            By default the data's ranks make the seed, so a second run, other units or
+            another order of the rows give the same limits.
+        workers, progress
+            As in `bootstrap_ci`.
+
+        Returns
+        -------
+        Intervals
+            For "R" and "failure_probability". Where the data set no limit, it is 0 or 1,
+            and `notes` says so.
+
+        Raises
+        ------
+        scipy.stats.FitError
+            If the search for a limit fails.
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, stress_strength
+        >>> ci = stress_strength.fit(*datasets.ocmulgee()).likelihood_ci(alternative="greater")
+        >>> print(f"R is at least {ci['R'].low:.1f}")
+        R is at least 0.6
+        """
+        level, runner = (
+            options.level(confidence_level, alternative),
+            options.runner(workers, progress),
+        )
+        return likelihood_interval(
+            self._record, level, n_resamples, (groups, block_size), rng, runner
+        )
+
     def asymptotic_ci(
         self,
         confidence_level: float = 0.95,
@@ -123,7 +185,8 @@ class FittedPair(JointDistribution, InformationCriteria):
 
         The keys are the seven parameters, "R", "failure_probability", "log_a1" and
         "log_a2". The pairs must be independent of each other, and the copula's family
-        is taken as known.
+        is taken as known. For a bound on R to act on, prefer `likelihood_ci`,
+        above all with fewer than a few hundred pairs, or R near 1.
 
         Parameters
         ----------
@@ -158,6 +221,9 @@ class FittedPair(JointDistribution, InformationCriteria):
 
         A fit with several candidate families chooses again in each sample. Where it
         chooses another, "theta" is the value with the same Kendall's tau in this one.
+
+        For a bound on R to act on, prefer `likelihood_ci`: in small samples with R near
+        1, percentile bounds are too hopeful.
 
         Parameters
         ----------

@@ -103,6 +103,12 @@ def with_families(
     return recipe._replace(theta_method="mle")
 
 
+def model_recipe(copula: Any, weibull: bool) -> Recipe:
+    """Give the recipe behind an answer: the full likelihood of each candidate."""
+    recipe = with_families(recipe_for("joint"), *read_families(copula), asked=False)
+    return recipe._replace(weibull=bool(weibull))
+
+
 def read_for(recipe: Recipe, x: Any, y: Any, **reading: Any) -> Columns:
     """Read the data. A given margin needs fewer values, and a SciPy one sets their range."""
     least: Sequence[int] = [

@@ -1,4 +1,4 @@
-"""The result of `asymptotic_ci` and `bootstrap_ci`."""
+"""The result of `likelihood_ci`, `asymptotic_ci` and `bootstrap_ci`."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ def life_name(probability: float) -> str:
     return f"B{100 * probability:.10g}"
 
 
-class _ByName(FrozenMapping[Name, Any]):
+class ByName(FrozenMapping[Name, Any]):
     """Finds a quantile by its name or by its probability."""
 
     def __getitem__(self, key: Name) -> Any:
@@ -43,14 +43,28 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     Attributes
     ----------
     estimate, standard_error : mapping of float
+        A likelihood interval has no standard errors.
     bootstrap_distribution : mapping of ndarray, or None
         The replicates that were fitted.
     confidence_level : float
     alternative : {"two-sided", "greater", "less"}
-    method : {"asymptotic", "published", "percentile", "basic", "bca"}
+    method : {"likelihood", "asymptotic", "published", "percentile", "basic", "bca"}
     resampling : {"parametric", "pairs", "groups", "blocks"} or None
     n_resamples, n_failed : int
-        How many replicates were drawn, and how many of them could not be fitted.
+        How many replicates were drawn, and how many of them could not be fitted. A
+        likelihood interval draws `n_resamples` for each limit.
+    simulation_error, cutoff : mapping of (low, high), or None
+        For a likelihood interval: each limit's Monte Carlo error, and the root of twice
+        the fall in log-likelihood at which it lies.
+    notes : tuple of str
+        What else there is to know, such as why a side has no limit.
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets, stress_strength
+    >>> ci = stress_strength.fit(*datasets.fox()).likelihood_ci(n_resamples=0)
+    >>> round(ci["R"].low, 3), ci.description
+    (0.948, 'likelihood, uncalibrated')
     """
 
     _limits: Mapping[Name, ConfidenceInterval]
@@ -63,6 +77,9 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     bootstrap_distribution: Mapping[Name, Array] | None = None
     n_resamples: int = 0
     n_failed: int = 0
+    simulation_error: Mapping[Name, ConfidenceInterval] | None = None
+    cutoff: Mapping[Name, ConfidenceInterval] | None = None
+    notes: tuple[str, ...] = ()
 
     def __getitem__(self, name: Name) -> ConfidenceInterval:
         return self._limits[name]
@@ -76,6 +93,11 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     @property
     def description(self) -> str:
         """The kind of interval, in words."""
+        if self.method == "likelihood":
+            by = "" if self.resampling == "parametric" else f" by {self.resampling}"
+            return "likelihood, " + (
+                f"calibrated{by}" if self.resampling else "uncalibrated"
+            )
         if self.resampling is None:
             return {"published": "asymptotic, as published"}.get(
                 self.method, self.method
@@ -95,15 +117,22 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
         title += f" ({self.description})"
         if self.n_resamples:
             title += f": {self.n_resamples} resamples, {self.n_failed} failed"
+        errors = self.standard_error
         rows = [
-            [
-                name.replace("log_", "log "),
-                *cells(self, name, digits),
-                display.number(self.standard_error[name], digits),
-            ]
+            [name.replace("log_", "log "), *cells(self, name, digits)]
+            + ([display.number(errors[name], digits)] if errors else [])
             for name in self._shown()
         ]
-        return [title, Table(["", "estimate", "low", "high", "std. error"], rows)]
+        header = ["", "estimate", "low", "high", *["std. error"] * bool(errors)]
+        return [title, Table(header, rows), *self.notes]
+
+    def _profile_details(self, name: Name) -> dict[str, Any]:
+        details = {"simulation_error": self.simulation_error, "cutoff": self.cutoff}
+        return {
+            key: list(map(finite_or_none, values[name]))
+            for key, values in details.items()
+            if values
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """Give the intervals as strict JSON data, with None for an infinite limit."""
@@ -114,12 +143,16 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             "alternative": self.alternative,
             "n_resamples": self.n_resamples,
             "n_failed": self.n_failed,
+            **({"notes": list(self.notes)} if self.method == "likelihood" else {}),
             "intervals": {
                 name: {
                     "estimate": self.estimate.get(name),
                     "low": finite_or_none(low),
                     "high": finite_or_none(high),
-                    "standard_error": finite_or_none(self.standard_error[name]),
+                    "standard_error": finite_or_none(
+                        self.standard_error.get(name, np.nan)
+                    ),
+                    **self._profile_details(name),
                 }
                 for name, (low, high) in self.items()
             },
@@ -168,7 +201,7 @@ def _assemble(limits: dict[str, Limits], level: Level, method: str) -> Intervals
         )
         ends[name] = ConfidenceInterval(low, high)
     errors: dict[Name, float] = {name: row[3] for name, row in numbers.items()}
-    return Intervals(_ByName(ends), _ByName(estimates), _ByName(errors), *level, method)
+    return Intervals(ByName(ends), ByName(estimates), ByName(errors), *level, method)
 
 
 def from_errors(
@@ -200,7 +233,7 @@ def from_replicates(
         for name, quantity in quantities.items()
     }
     return replace(
-        _assemble(limits, level, method), bootstrap_distribution=_ByName(distribution)
+        _assemble(limits, level, method), bootstrap_distribution=ByName(distribution)
     )
 
 
@@ -226,7 +259,7 @@ def with_lives_moved(ci: Intervals, loc: float, scale: float) -> Intervals:
     """Take the quantiles from the fit's own axis to the data's."""
 
     def moved(values: Mapping[Name, Any], shift: float, kind: Any) -> Any:
-        return _ByName(
+        return ByName(
             {
                 name: kind(shift + scale * np.asarray(value))
                 if str(name).startswith("B")

@@ -65,7 +65,7 @@ class clayton_mwd:
 def _find(module: str, name: str) -> Any:
     if name not in _MOVED[module]:
         raise AttributeError(f"Version 0.1 had no {name!r} in scipy_mwd.{module}.")
-    return resolve_name(f"scipy_mwd.{_MOVED[module][name]}:{name}")
+    return resolve_name(f"scipy_mwd.{_MOVED[module][name]}:{name.lstrip('_')}")
 
 
 def register() -> None:

@@ -17,6 +17,7 @@ from scipy_mwd._inference.resampling import (
     Data,
     FromBlocks,
     FromGroups,
+    Related,
     Scheme,
 )
 from scipy_mwd._input import options
@@ -79,6 +80,21 @@ def _group_numbers(groups: Any, kept: Array) -> Array:
     return np.array([numbers[label] for label in labels[kept]])
 
 
+def read_related(kept: Array, groups: Any, block_size: int | None) -> Related | None:
+    if groups is not None and block_size is not None:
+        raise ValueError("Pass groups or block_size, not both.")
+    if groups is not None:
+        return Related(_group_numbers(groups, kept))
+    if block_size is None:
+        return None
+    size, n = options.count("block_size", block_size, 1), np.count_nonzero(kept)
+    if 2 * size > n:
+        raise ValueError(
+            f"block_size must be at most half of the {n} rows, not {size}."
+        )
+    return Related(None, size)
+
+
 class Plan(NamedTuple):
     """What to resample. BCa's jackknife leaves out the groups of `units`."""
 
@@ -97,22 +113,10 @@ class Plan(NamedTuple):
         block_size: int | None,
     ) -> "Plan":
         resampling = options.choice("resampling", resampling, RESAMPLINGS)
-        if groups is not None and block_size is not None:
-            raise ValueError("Pass groups or block_size, not both.")
-        if groups is not None:
-            grouped = FromGroups(data, _group_numbers(groups, kept))
-            return cls("groups", grouped, grouped)
+        if related := read_related(kept, groups, block_size):
+            return cls(related.name, related.scheme(data), related.scheme(data))
         units = FromBlocks(data)
-        if block_size is None:
-            return cls(
-                resampling, model if resampling == "parametric" else units, units
-            )
-        size = options.count("block_size", block_size, 1)
-        if 2 * size > units.n:
-            raise ValueError(
-                f"block_size must be at most half of the {units.n} rows, not {size}."
-            )
-        return cls("blocks", FromBlocks(data, size), FromBlocks(data, size))
+        return cls(resampling, model if resampling == "parametric" else units, units)
 
     def intervals(
         self,

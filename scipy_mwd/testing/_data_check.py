@@ -15,7 +15,7 @@ from scipy_mwd._input.reading import is_paired, read_margin, read_pair
 from scipy_mwd._margin.distribution import mwd
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._warnings import DependenceWarning
-from scipy_mwd.testing._search import search, st
+from scipy_mwd.testing._counterexamples import search, st
 
 _EXACT = 1e-6
 _MOST_CANDIDATES = 200

@@ -15,7 +15,7 @@ from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.given import ROLES
 from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd.testing._search import search, st
+from scipy_mwd.testing._counterexamples import search, st
 
 _RTOL = 1e-7
 # A quantile is only as exact as the floats around it, and as the η behind it.

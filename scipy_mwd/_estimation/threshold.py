@@ -36,7 +36,7 @@ def _zoom(loss: Callable[[Array], Array], grid: Array, best: int) -> float:
 
 
 @quiet
-def threshold(values: Array, method: str, fixed: Fixed) -> float:
+def best_loc(values: Array, method: str, fixed: Fixed) -> float:
     """Find the loc below sorted `values` that gives the best fit."""
     lowest, spread = values[0], values[-1] - values[0]
 
@@ -77,7 +77,7 @@ def threshold(values: Array, method: str, fixed: Fixed) -> float:
 
 
 @quiet
-def scale(values: Array, method: str, fixed: Fixed) -> float:
+def best_scale(values: Array, method: str, fixed: Fixed) -> float:
     """Find the scale at which the three held shapes best fit sorted `values`."""
     a, b, lam = np.array(fixed, dtype=float)
     shapes = Margin.single(np.log(a), b, lam)

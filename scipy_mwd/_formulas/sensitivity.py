@@ -1,0 +1,138 @@
+"""The first two derivatives of logit R, on the panels that gave R itself.
+
+Raising a margin's η at x moves probability across the line x = y there, at a rate that
+is the joint density on that line. So the gradient in all six shapes is one integral of
+that flow, and the Hessian is the integral of its derivatives. θ moves no margin, and is
+differenced.
+
+A margin's three directions add 1, log z and z − 1 to its η, where z = x/scale.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from scipy_mwd._batch import Array, concatenate, quiet, take
+from scipy_mwd._formulas.copulas.copula import Copula
+from scipy_mwd._formulas.diagonal import Nodes, Places
+from scipy_mwd._formulas.logits import logit_slopes
+from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.reliability import log_chance, log_density, small_side
+
+# Gauss's nodes avoid the panels' ends, where a given margin's density may jump.
+_NODES, _WEIGHTS = (part[:, None] for part in leggauss(10))
+_STEP = 1e-5
+_SWAPPED = np.array([3, 4, 5, 0, 1, 2, 6])
+
+
+class Sensitivity(NamedTuple):
+    """The directions are strength's, stress's, and θ in the solver's coordinate."""
+
+    logit: Array
+    gradient: Array
+    hessian: Array
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def _margin_terms(
+    copula: Copula, nodes: Nodes, places: Places, scales: Array, log_weights: Array
+) -> tuple[Array, Array]:
+    """Give each panel's gradient (6) and Hessian (6, 7) of P(own < other), own first."""
+    terms = copula.logpdf_terms(*nodes.logits())
+    etas = nodes.own, nodes.other
+    cumhazards = [np.exp(eta) for eta in etas]
+    log_flow = terms.in_theta.value.T + log_weights + sum(etas) - sum(cumhazards)
+    flow = np.exp(log_flow)
+
+    # Each direction's flow, and its effect on the log of the density.
+    flows, effects = np.empty((6, *flow.shape)), np.empty((8, *flow.shape))
+    features = np.ones((2, 3, *flow.shape))
+    features[:, 1] = places.log_x - np.log(scales)[:, None]
+    features[:, 2] = places.x / scales[:, None] - 1
+    features = _finite(features)
+    by_logit = terms.in_x.first.T, terms.in_y.first.T
+    for k, across in enumerate((places.other_slope, -nodes.own_slope)):
+        by_eta = by_logit[k] * logit_slopes(etas[k])[0] + 1 - cumhazards[k]
+        np.multiply(features[k], _finite(flow * across), out=flows[3 * k : 3 * k + 3])
+        np.multiply(features[k], _finite(by_eta), out=effects[3 * k : 3 * k + 3])
+    effects[6], effects[7] = _finite(terms.in_theta.slope.T), 1.0
+
+    sums = flows.transpose(2, 0, 1) @ effects.transpose(2, 1, 0)
+    # The other's shapes also change its slope, to which the own flow is proportional.
+    slopes = _finite(flow * np.array([places.log_x_slope, places.x_slope / scales[1]]))
+    sums[:, :3, 4:6] += features[0].transpose(2, 0, 1) @ slopes.transpose(2, 1, 0)
+    return sums[..., 7], sums[..., :7]
+
+
+def _theta_terms(
+    copula: Copula, nodes: Nodes, own_is_smaller: Array, log_weights: Array
+) -> tuple[Array, Array]:
+    """Give each panel's first two derivatives of the side's probability."""
+    lowest = copula.at(copula.limits()[0]).to_solver()
+    start, logits = np.maximum(copula.to_solver() - _STEP, lowest), nodes.logits()
+    low, middle, high = (
+        log_chance(
+            copula.at(copula.from_solver(start + k * _STEP).value),
+            *logits,
+            own_is_smaller,
+        )
+        for k in range(3)
+    )
+    shares = np.exp(log_density(nodes) + middle + log_weights)
+    slope, bend = (high - low) / (2 * _STEP), (high - 2 * middle + low) / _STEP**2
+    first, second = (
+        _finite(shares * part).sum(axis=0) for part in (slope, bend + slope**2)
+    )
+    return first, second
+
+
+@quiet
+def sensitivity(pair: Pair, rtol: float) -> Sensitivity:
+    side = small_side(pair, rtol, gradient=True)
+    axis, log_value, count = side.axis, side.integral.log_value, pair.size
+    panels = concatenate(side.integral.panels)
+    rows, left, width = take(panels, np.argsort(panels.rows, kind="stable"))
+    nodes, places = axis.places(left + width * (_NODES + 1) / 2, rows)
+    # With these weights, every derivative comes divided by the side's probability.
+    log_weights = np.log(_WEIGHTS * width / 2) - log_value[rows]
+    copula = take(pair.copula, rows)
+    scales = np.array(
+        [m.scale if isinstance(m, Margin) else np.ones(count) for m in pair.margins]
+    )
+    scales = np.where(axis.own_is_stress, scales[::-1], scales)
+
+    def by_row(values: Array) -> Array:
+        present, starts = np.unique(rows, return_index=True)
+        sums = np.zeros((count, *values.shape[1:]))
+        sums[present] = np.add.reduceat(values, starts)
+        return sums
+
+    gradient, hessian = np.empty((count, 7)), np.empty((count, 7, 7))
+    first, second = map(
+        by_row, _margin_terms(copula, nodes, places, scales[:, rows], log_weights)
+    )
+    way = np.where(axis.own_is_smaller, 1.0, -1.0)[:, None]
+    gradient[:, :6], hessian[:, :6] = way * first, way[..., None] * second
+    hessian[:, :6, 6] *= pair.copula.from_solver(pair.copula.to_solver()).slope[:, None]
+    hessian[:, 3:6, :3], hessian[:, 6, :6] = hessian[:, :3, 3:6].mT, hessian[:, :6, 6]
+    gradient[:, 6], hessian[:, 6, 6] = map(
+        by_row, _theta_terms(copula, nodes, axis.own_is_smaller[rows], log_weights)
+    )
+    swap = axis.own_is_stress
+    gradient[swap] = gradient[swap][:, _SWAPPED]
+    hessian[swap] = hessian[swap][:, _SWAPPED[:, None], _SWAPPED]
+
+    # From the side's probability to its logit, and then to R's.
+    rest = -np.expm1(log_value)[:, None]
+    gradient /= rest
+    hessian = (
+        hessian / rest[..., None]
+        - (gradient * (2 * rest - 1))[..., None] * gradient[:, None]
+    )
+    sign = np.where(side.is_failure, -1.0, 1.0)[:, None]
+    return Sensitivity(side.logit(), sign * gradient, sign[..., None] * hessian)

@@ -1,0 +1,181 @@
+"""The profile over all of a sample's candidate models: the lowest of their own.
+
+Roots here count from the best candidate's free fit. A value that some candidate's free
+fit has passed costs only that fit's shortfall, so the envelope never turns back, and a
+limit is the outermost value with its root.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from scipy_mwd._batch import Array, concatenate, in_chunks, quiet, take
+from scipy_mwd._estimation.pairs import most_likely
+from scipy_mwd._inference.search import (
+    FINE,
+    ROUGH,
+    Fits,
+    Goal,
+    Place,
+    Precision,
+    set_out,
+    walk,
+)
+
+# In a longer sample, a limit lies too near the free fit to be on another branch.
+_ONE_BRANCH = 5000
+# A new sample's root is followed this far, and then along its tangent.
+_FARTHEST_ROOT = 30.0
+_TRACED = np.array([-1, -0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8, 1])
+
+
+class Surface(Protocol):
+    """The free fits of a batch of samples, in the order of `Candidates`."""
+
+    @property
+    def loss(self) -> Array:
+        """(candidate, sample); infinite where a fit failed."""
+
+    @property
+    def width(self) -> int:
+        """The number of rows in a sample."""
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The values of the measure beyond which it is at an end of its range."""
+
+    def fits(self, rows: Array) -> Fits: ...
+
+
+class Limits(NamedTuple):
+    place: Place
+    # Whose profile each limit is on.
+    candidate: Array
+    at_end: Array
+
+
+class Trace(NamedTuple):
+    """Points of one candidate's profile. Its roots count from its own fit."""
+
+    values: Array
+    roots: Array
+    shortfall: float
+
+
+def _walk_rows(
+    surface: Surface, rows: Array, goal: Goal, precision: Precision
+) -> Place:
+    def part(some: Array) -> Place:
+        fits, own = surface.fits(rows[some]), take(goal, some)
+        return walk(fits, set_out(fits, own.way, precision), own, precision)
+
+    return in_chunks(part, len(rows), surface.width)
+
+
+def _on_other_branches(
+    surface: Surface, rows: Array, goal: Goal, first: Place
+) -> Place:
+    """Walk again from each variant of where `first` ended, and keep the farthest."""
+    fits, count = surface.fits(rows), len(rows)
+    variants = fits.problem.variants(first.point)
+    if not variants:
+        return first
+    same = np.tile(np.arange(count), len(variants))
+    start = take(first, same)._replace(point=np.concatenate(variants))
+    lost = ~start.found
+    start = start._replace(
+        root=np.where(lost, 0.0, start.root), found=np.isfinite(start.value)
+    )
+    again = in_chunks(
+        lambda some: walk(
+            take(fits, same[some]), take(start, some), take(goal, same[some]), FINE
+        ),
+        len(same),
+        surface.width,
+    )
+    every = concatenate([first, again])
+    reached = np.where(every.found, every.value, np.nan).reshape(-1, count) * goal.way
+    # A start must gain more than the search's own error, or rounding would choose.
+    reached[1:] -= 1e-3 / np.maximum(first.slope, 1)
+    return take(
+        every,
+        np.nan_to_num(reached, nan=-np.inf).argmax(axis=0) * count + np.arange(count),
+    )
+
+
+@quiet
+def _reach(surface: Surface, rows: Array, way: Array, own_roots: Array) -> Place:
+    """Walk candidates of one sample as far as these roots, counted from their own fits."""
+    goal = Goal(way, np.where(way > 0, surface.ends[1], surface.ends[0]), own_roots)
+    place = _walk_rows(surface, rows, goal, FINE)
+    if surface.width > _ONE_BRANCH:
+        return place
+    return _on_other_branches(surface, rows, goal, place)
+
+
+@quiet
+def traces(surface: Surface, deepest: float) -> dict[int, Trace]:
+    """Give points of each candidate's profile of one sample, down to this root."""
+    shortfall = surface.loss[:, 0] - surface.loss.min()
+    (shown,) = np.nonzero(2 * shortfall < deepest**2)
+    roots = np.sqrt(deepest**2 - 2 * shortfall[shown, None]) * _TRACED
+    rows = shown.repeat(len(_TRACED))
+    place = _reach(surface, rows, np.sign(roots).ravel(), np.abs(roots).ravel())
+    fits, found = surface.fits(shown), {}
+    for k, estimate in zip(
+        shown, fits.problem.measure(fits.point, FINE.measure), strict=True
+    ):
+        own = (rows == k) & place.found
+        signed = np.copysign(place.root, roots.ravel())[own]
+        found[int(k)] = Trace(
+            np.r_[estimate, place.value[own]], np.r_[0, signed], shortfall[k]
+        )
+    return found
+
+
+def limits(surface: Surface, ways: Array, roots: Array) -> Limits:
+    """Give the outermost value with each root. It is unknown if any candidate's is."""
+    room = roots[:, None] ** 2 - 2 * (surface.loss[:, 0] - surface.loss.min())
+    requests, rows = np.nonzero(room >= 0)
+    place = _reach(surface, rows, ways[requests], np.sqrt(room[requests, rows]))
+    ends = np.where(ways > 0, surface.ends[1], surface.ends[0])
+    outward = np.where(place.found, ways[requests] * place.value, -np.inf)
+    own = requests == np.arange(len(ways))[:, None]
+    # Of candidates that tie, as at independence or at an end, the first is taken.
+    table = np.where(own, np.minimum(outward, (ways * ends)[:, None]), -np.inf)
+    best = np.argmax(own & (table >= table.max(axis=1, keepdims=True) - 1e-9), axis=1)
+    at_end = outward[best] >= ways * ends
+    found = at_end | ~(own & ~place.found).any(axis=1)
+    return Limits(take(place, best)._replace(found=found), rows[best], at_end)
+
+
+@quiet
+def signed_roots(surface: Surface, value: Array | float) -> Array:
+    """Give each sample's root at `value`: positive if its estimate is above; else NaN."""
+    loss, count = surface.loss, surface.loss.shape[1]
+    roots, value = np.full(count, np.nan), np.broadcast_to(value, count)
+    samples = np.flatnonzero(np.isfinite(loss).all(axis=0))
+    if not samples.size:
+        return roots
+    best = most_likely(loss, count)[samples]
+    fits = surface.fits(best)
+    way = np.ones(count)
+    way[samples] = np.where(
+        fits.problem.measure(fits.point, ROUGH.measure) > value[samples], -1, 1
+    )
+
+    def rise(rows: Array, farthest: Array) -> Array:
+        """Give the loss of these rows at the value, over their samples' least."""
+        goal = Goal(way[rows % count], value[rows % count], farthest)
+        end = _walk_rows(surface, rows, goal, ROUGH)
+        root = end.root + end.slope * np.maximum(goal.way * (goal.value - end.value), 0)
+        return np.where(end.found, root**2 / 2 + shortfall.ravel()[rows], np.nan)
+
+    shortfall, lowest = loss - loss.min(axis=0), np.full(count, np.nan)
+    lowest[samples] = rise(best, np.full(len(best), _FARTHEST_ROOT))
+    # Only a candidate whose free fit is below that can do better, and only so far.
+    room = (lowest - shortfall).ravel()
+    room[best] = 0
+    if (rivals := np.flatnonzero(room > ROUGH.solver)).size:
+        np.minimum.at(lowest, rivals % count, rise(rivals, np.sqrt(2 * room[rivals])))
+    return np.asarray(-way * np.sqrt(2 * lowest))

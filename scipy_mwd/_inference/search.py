@@ -1,0 +1,233 @@
+"""Walk along a profile likelihood, for a whole batch: the one search behind all limits.
+
+A row is one model of one sample, and a `measure` of it, such as logit R. Its profile is
+the least loss among the points with each value of the measure, and its root is
+√(2·(profile − least loss)), which is close to a straight line in that value.
+
+`walk` goes one way from the free fit, until the value or the root meets its goal. Each
+round follows the root's tangent to choose an aim, and has the solver minimise the loss,
+less a pull towards the aim, plus a spring that is centred there. Whatever minimises that
+lies exactly on the profile, and the spring's tension gives the slope there. So no round
+needs to hit its aim: the last small gap is closed along the tangent.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from scipy_mwd._batch import Array, quiet, take
+from scipy_mwd._estimation.solver import (
+    Criterion,
+    Expansion,
+    bounded_step,
+    expand,
+    minimize,
+)
+
+# The spring, over the profile's own curvature. A stiffer one slows the solver.
+_STIFFNESS = 4.0
+# The longest step in the measure, which `compress` makes about the size of a logit.
+_LONGEST = 3.0
+_KNEE = 4.0
+_MAX_ROUNDS = 40
+_SOLVER_STEPS = 50
+
+
+def compress(value: Array) -> Array:
+    """Go over to the log of a large value: far in a tail, errors are relative."""
+    return np.asarray(_KNEE * np.arcsinh(value / _KNEE))
+
+
+def stretch(value: Array | float) -> Array:
+    return np.asarray(_KNEE * np.sinh(value / _KNEE))
+
+
+def compressed(measure: Expansion) -> Expansion:
+    value, gradient, hessian = measure
+    slope = 1 / np.hypot(1, value / _KNEE)[:, None]
+    gradient = gradient * slope
+    bend = (value[:, None] * slope / _KNEE**2 * gradient)[..., None] * gradient[:, None]
+    return Expansion(compress(value), gradient, hessian * slope[..., None] - bend)
+
+
+class Problem(Protocol):
+    """A named tuple of batched arrays: a likelihood within bounds, and a measure."""
+
+    @property
+    def likelihood(self) -> Criterion: ...
+
+    def bounds(self, way: Array) -> tuple[Array, Array]:
+        """Give the bounds for a walk up (+1) or down (−1) the measure."""
+
+    def measure(self, point: Array, rtol: float) -> Array: ...
+
+    def expand_measure(self, point: Array, rtol: float) -> Expansion: ...
+
+    def variants(self, point: Array) -> list[Array]:
+        """Give other points from which the solver may find another branch of the profile."""
+
+
+class Fits(NamedTuple):
+    """Each row's problem, its free fit and the loss there."""
+
+    problem: Problem
+    point: Array
+    loss: Array
+
+
+class Goal(NamedTuple):
+    """Which way to walk, +1 or −1, and the value and the root at which to stop."""
+
+    way: Array
+    value: Array
+    root: Array
+
+
+class Precision(NamedTuple):
+    # The gap in the root that is closed along the tangent, with an error of its square.
+    gap: float
+    solver: float
+    measure: float
+
+
+FINE = Precision(gap=0.01, solver=1e-7, measure=1e-7)
+ROUGH = Precision(gap=0.2, solver=1e-2, measure=1e-3)
+
+
+class Place(NamedTuple):
+    """A place on each row's profile. `point` is the last fit, within the gap of there."""
+
+    value: Array
+    root: Array
+    # The root's rise for a unit of the measure, along the walk.
+    slope: Array
+    point: Array
+    found: Array
+
+
+class _Pulled(NamedTuple):
+    """The loss of one round. Here, values are turned so that every row walks upwards."""
+
+    # With this first, the solver takes the criterion whole: it is no plain sum.
+    aim: Array
+    pull: Array
+    spring: Array
+    way: Array
+    problem: Problem
+    rtol: float
+
+    def extra_loss(self, value: Array) -> Array:
+        past = value - self.aim
+        return np.asarray(past * (self.spring * past / 2 - self.pull))
+
+    def tension(self, value: Array) -> Array:
+        return np.asarray(self.pull - self.spring * (value - self.aim))
+
+    def __call__(self, point: Array) -> Expansion:
+        value, gradient, hessian = self.problem.expand_measure(point, self.rtol)
+        value = self.way * value
+        tension = self.tension(value)
+        # Far from the aim, the tension is no guide to what it will be there.
+        settled = self.way * np.clip(tension, 0, 1.5 * self.pull + 0.5)
+        extra = Expansion(
+            self.extra_loss(value),
+            -(self.way * tension)[:, None] * gradient,
+            self.spring[:, None, None] * gradient[:, None] * gradient[..., None]
+            - settled[:, None, None] * hessian,
+        )
+        return expand(self.problem.likelihood, point).plus(extra)
+
+
+@quiet
+def set_out(fits: Fits, way: Array, precision: Precision) -> Place:
+    """Give the free fits as places, with the slope that the Hessian and bounds suggest."""
+    lower, upper = fits.problem.bounds(way)
+    point, slope = np.clip(fits.point, lower, upper), np.ones(len(way))
+    value, direction, _ = fits.problem.expand_measure(point, precision.measure)
+    _, gradient, hessian = expand(fits.problem.likelihood, point)
+    # Which bounds are met depends on the pull, and so on the slope itself.
+    for _ in range(2):
+        pull = (1.5 * slope * way)[:, None] * direction
+        step = bounded_step(gradient - pull, hessian, lower - point, upper - point)
+        variance = np.vecdot(pull, step) / (1.5 * slope) ** 2
+        slope = np.where(variance > 0, np.maximum(variance**-0.5, 0.05), slope)
+    return Place(value, np.zeros(len(way)), slope, point, np.isfinite(value))
+
+
+def _settle(
+    pulled: _Pulled, start: Array, least_loss: Array, precision: Precision
+) -> Place:
+    """Solve one round, and read off the place on the profile where it ended."""
+    lower, upper = pulled.problem.bounds(pulled.way)
+    point, loss, found = minimize(
+        pulled,
+        np.clip(start, lower, upper),
+        lower,
+        upper,
+        precision.solver,
+        _SOLVER_STEPS,
+    )
+    value = pulled.way * pulled.problem.measure(point, precision.measure)
+    root = np.sqrt(2 * np.maximum(loss - pulled.extra_loss(value) - least_loss, 0))
+    return Place(value, root, pulled.tension(value) / root, point, found)
+
+
+@quiet
+def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
+    """Walk from `start` to the first goal that is met.
+
+    A free fit that is already beyond the goal's value stays where it is.
+    """
+    way, count = goal.way, len(goal.way)
+    value, root, slope, point, _ = (np.copy(field) for field in start)
+    value, last = way * value, way * goal.value
+    end = Place(value.copy(), root.copy(), slope, point, (value >= last) & (root == 0))
+    # The goal lies between these two values.
+    short, past = np.where(root == 0, value, -np.inf), np.full(count, np.inf)
+    stiffness, reach = np.full(count, _STIFFNESS), np.full(count, _LONGEST)
+    going, solved = start.found & ~end.found, np.zeros(count, dtype=bool)
+
+    for _ in range(_MAX_ROUNDS):
+        aim, unit = (
+            np.minimum(last, value + (goal.root - root) / slope),
+            np.maximum(slope, 1),
+        )
+        # Where the root leaps over its goal, the bracket closes instead.
+        closed = (past - short) * unit < precision.gap
+        arrived = (
+            going & solved & (closed | (np.abs(aim - value) * unit < precision.gap))
+        )
+        aim = np.where(closed, np.minimum(np.clip(aim, short, past), last), aim)
+        end.value[arrived], end.found[arrived] = aim[arrived], True
+        end.root[arrived] = np.maximum(root + slope * (aim - value), 0)[arrived]
+        going &= ~arrived
+        if not (rows := np.flatnonzero(going)).size:
+            break
+
+        aim = np.clip(aim, value - reach, value + reach)
+        aim = np.where((aim < short) | (aim > past), (short + past) / 2, aim)
+        pull = slope * np.maximum(root + slope * (aim - value), 0)
+        pulled = _Pulled(
+            aim, pull, stiffness * unit**2, way, fits.problem, precision.measure
+        )
+        new = _settle(take(pulled, rows), point[rows], fits.loss[rows], precision)
+        # After a failure, try a shorter step; with nothing solved and no step, give up.
+        failed, rows, new = rows[~new.found], rows[new.found], take(new, new.found)
+        reach[failed] = np.abs(aim - value)[failed] / 3
+        going[failed] = reach[failed] * unit[failed] > precision.gap / 100
+        # A profile that bends away throws the point off its aim, unless held harder.
+        missed = np.abs(new.value - aim[rows]) > np.abs(aim - value)[rows] / 2
+        stiffness[rows] *= np.where(missed & solved[rows], 4.0, 1.0)
+        reach[rows] = np.minimum(2 * reach[rows], _LONGEST)
+        value[rows], root[rows], point[rows], solved[rows] = (
+            new.value,
+            new.root,
+            new.point,
+            True,
+        )
+        tangent = np.where(new.root > 0.1, new.slope, slope[rows])
+        slope[rows] = np.maximum(tangent, slope[rows] / 10)
+        over = (new.root > goal.root[rows]) | (new.value > last[rows])
+        past[rows] = np.where(over, np.minimum(past[rows], new.value), past[rows])
+        short[rows] = np.where(over, short[rows], np.maximum(short[rows], new.value))
+    return end._replace(value=way * end.value)
