@@ -1,28 +1,21 @@
-"""`analyze`: the whole stress-strength analysis, and its report."""
+"""The report of `analyze`: the answer, and then the paper's methods."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from scipy_mwd._analysis.validation import Validation, examine
-from scipy_mwd._estimation.methods import METHODS
-from scipy_mwd._estimation.recipe import PAIR_METHODS
-from scipy_mwd._inference.jobs import Workers
-from scipy_mwd._inference.limits import BOOTSTRAP_METHODS
-from scipy_mwd._input import options, wording
+from scipy_mwd._analysis.answer import cautions, sentence
+from scipy_mwd._analysis.validation import Validation
+from scipy_mwd._input import wording
 from scipy_mwd._input.findings import Finding
-from scipy_mwd._input.reading import read_pair
 from scipy_mwd._pair.clayton_case import clayton_mwd
-from scipy_mwd._pair.copula_objects import warn_of_limits
-from scipy_mwd._pair.fitted import record_of
-from scipy_mwd._pair.general import fit_columns
-from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
-from scipy_mwd._pair.pair_fitting import recipe_for
-from scipy_mwd._pair.pair_inference import Design
+from scipy_mwd._pair.copula_objects import in_words
+from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.joint_distribution import PairParams
+from scipy_mwd._pair.printing import family_table, margin_blocks
 from scipy_mwd._results import display, storage
-from scipy_mwd._results.display import Block, FrozenMapping, Printable, Table
+from scipy_mwd._results.display import Block, Printable, Table, blocks_of
 from scipy_mwd._results.intervals import Intervals, cells, level_in_words, needs_log
-from scipy_mwd._results.runs import Run
 from scipy_mwd._results.significance import ObservedShare
 
 
@@ -32,7 +25,16 @@ class Report(Printable):
 
     Attributes
     ----------
+    answer : Intervals or None
+        R and 1 - R with their likelihood limits.
+    model : stress_strength or None
+        The fit behind the answer.
+    no_answer : str or None
+        Why there is no answer, if one was asked for.
+    cautions : tuple of str
+        Reasons to doubt the answer, which are printed beside it.
     fits : mapping of method to clayton_mwd
+        The paper's methods.
     asymptotic : Intervals or None
         For the fit by `asymptotic_method`: "mle", or else the first that has one.
     bootstrap : mapping of method to Intervals
@@ -45,6 +47,13 @@ class Report(Printable):
     options : mapping
     seed : int
         Passed as `rng`, it repeats the analysis.
+
+    Examples
+    --------
+    >>> from scipy_mwd import analyze, datasets
+    >>> report = analyze(*datasets.ocmulgee(), n_resamples=0)
+    >>> print(f"{report.answer.estimate['R']:.3f}", report.cautions)
+    0.689 ()
     """
 
     fits: Mapping[str, clayton_mwd]
@@ -57,6 +66,15 @@ class Report(Printable):
     options: Mapping[str, Any]
     seed: int
     digits: int = 5
+    model: stress_strength | None = None
+    answer: Intervals | None = None
+    no_answer: str | None = None
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        if self.answer is None:
+            return ()
+        return tuple(cautions(self.answer, self.findings, self.observed))
 
     def to_dict(self) -> dict[str, Any]:
         """Give the report as strict JSON data, in format 1."""
@@ -70,6 +88,10 @@ class Report(Printable):
                 "n": lead.n,
                 "n_dropped": lead.n_dropped,
             },
+            "answer": self.answer and self.answer.to_dict(),
+            "no_answer": self.no_answer,
+            "cautions": list(self.cautions),
+            "model": self.model and self.model.to_dict(),
             "fits": {method: fit.to_dict() for method, fit in self.fits.items()},
             "asymptotic": self.asymptotic and self.asymptotic.to_dict(),
             "asymptotic_method": self.asymptotic_method,
@@ -83,12 +105,15 @@ class Report(Printable):
         }
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the first fit's panels, with R by each method; return the figure."""
+        """Draw the model's panels and the profile of R; return the figure.
+
+        Without an answer, they are the first fit's panels, and R by each method.
+        """
         from scipy_mwd import plots
 
         return plots.pair_figure(self, ax)
 
-    def _answer(self, digits: int) -> Table:
+    def _by_method(self, digits: int) -> Table:
         rows = []
         for method, ci in interval_rows(self):
             fit = self.fits[method]
@@ -129,22 +154,77 @@ class Report(Printable):
         blocks.append(Table(["method", *labels], rows))
         return blocks + ([Table(["interval", *labels], limits)] if limits else [])
 
-    def _blocks(self, digits: int) -> list[Block]:
-        lead, settings = lead_fit(self), self.options
-        title = f"R = P({lead.names[0]} > {lead.names[1]}), from {lead.n} pairs"
+    def _heading(self) -> str:
+        lead = lead_fit(self)
+        heading = f"{lead.n} pairs"
         if lead.n_dropped:
-            title += f" ({wording.counted(lead.n_dropped, 'incomplete pair')} dropped)"
-        title += ", with " + level_in_words(
-            settings["confidence_level"], settings["alternative"]
+            heading += (
+                f" ({wording.counted(lead.n_dropped, 'incomplete pair')} dropped)"
+            )
+        return heading
+
+    def _basis(self, model: stress_strength, ci: Intervals) -> str:
+        count, best = len(model.candidates), in_words(model.copula.name)
+        text = (
+            f"From {self._heading()}, with "
+            f"{'plain' if self.options['weibull'] else 'modified'} Weibull margins. "
         )
-        blocks: list[Block] = [
-            title,
-            self._answer(digits),
-            self.observed.in_words(digits),
+        if count > 1:
+            text += f"The limits allow for any of {count} copulas; the most likely is {best}. "
+        else:
+            text += f"The copula is taken to be {best}. "
+        text += "They come from the profile likelihood"
+        if ci.resampling == "parametric":
+            return f"{text}, calibrated with {ci.n_resamples} new samples each."
+        if ci.resampling:
+            return (
+                f"{text}, calibrated with {ci.n_resamples} resamples of whole "
+                f"{ci.resampling}."
+            )
+        if self.options["resampling"] in ("groups", "blocks"):
+            return (
+                f"{text}. Without resamples, they do not allow for the "
+                f"{self.options['resampling']}."
+            )
+        return f"{text}."
+
+    def _answer_blocks(self, digits: int) -> list[Block]:
+        if self.model is None or self.answer is None:
+            return [f"There is no answer. {self.no_answer}"] if self.no_answer else []
+        text = sentence(self.answer, self.model.names)
+        if self.cautions:
+            text += f" CAUTION: {'; '.join(self.cautions)}."
+        lead = lead_fit(self)
+        by_paper = display.reliability(
+            lead.reliability(), lead.failure_probability(), digits
+        )
+        return [
+            text,
+            " ".join([self._basis(self.model, self.answer), *self.answer.notes]),
+            family_table(self.model.candidates, digits),
+            *margin_blocks(self.model, digits),
+            f"{self.observed.in_words(digits)} The paper's model, by "
+            f"{lead.method}, gives {by_paper}.",
+            *blocks_of(Validation(self.findings), digits),
         ]
+
+    def _blocks(self, digits: int) -> list[Block]:
+        return self._answer_blocks(digits) + self._paper_blocks(digits)
+
+    def _paper_blocks(self, digits: int) -> list[Block]:
+        lead, settings = lead_fit(self), self.options
+        level = level_in_words(settings["confidence_level"], settings["alternative"])
+        blocks: list[Block] = [
+            f"The paper's methods, which assume a {in_words(lead.copula.name)} copula: "
+            f"R = P({lead.names[0]} > {lead.names[1]}), from {self._heading()}, with {level}",
+            self._by_method(digits),
+        ]
+        if self.answer is None:
+            blocks.append(self.observed.in_words(digits))
         if settings["resampling"] in ("groups", "blocks"):
             blocks.append(
-                f"Only the bootstrap allows for the {settings['resampling']}. The asymptotic "
+                "Here only the bootstrap allows for the "
+                f"{settings['resampling']}. The asymptotic "
                 "and exact intervals take the pairs as independent."
             )
         is_bound = self.bootstrap and settings["alternative"] != "two-sided"
@@ -153,7 +233,9 @@ class Report(Printable):
                 "In samples this small, percentile bounds tend to be too hopeful. The "
                 "basic bootstrap errs on the safe side."
             )
-        blocks += Validation(self.findings)._blocks(digits) + self._parameters(digits)
+        if self.answer is None:
+            blocks += blocks_of(Validation(self.findings), digits)
+        blocks += self._parameters(digits)
         closing = (
             f"Kendall's tau = {display.number(lead.sample_tau, digits)}, which gives "
             f"theta = {display.number(self.theta_tau, digits)}."
@@ -171,127 +253,6 @@ class Report(Printable):
         return [*blocks, closing]
 
 
-def analyze(
-    x: Any,
-    y: Any = None,
-    *,
-    methods: str | Sequence[str] = tuple(METHODS),
-    n_resamples: int = 2000,
-    confidence_level: float = 0.95,
-    alternative: str = "two-sided",
-    bootstrap_method: str = "percentile",
-    resampling: str = "parametric",
-    groups: Any = None,
-    block_size: int | None = None,
-    theta_method: str | None = None,
-    one_step: bool = True,
-    as_published: bool = False,
-    nan_policy: str = "raise",
-    rng: options.Seed = None,
-    workers: Workers = 1,
-    progress: bool | None = None,
-    digits: int = 5,
-    names: Sequence[str] | None = None,
-    row_labels: Sequence[Any] | None = None,
-) -> Report:
-    """Estimate R = P(X > Y) by several methods, with intervals and checks on the data.
-
-    Parameters
-    ----------
-    x, y : array_like
-        Strength and stress, paired by position; or `x` alone, of shape (n, 2).
-    methods : sequence of {"mle", "lse", "wlse", "mps", "joint"}
-    n_resamples : int
-        For each method's bootstrap; 0 skips it.
-    confidence_level, alternative, resampling, groups, block_size, rng, workers, progress
-        As in `clayton_mwd.bootstrap_ci`.
-    bootstrap_method : {"percentile", "basic", "bca"}
-    theta_method, one_step, as_published, nan_policy
-        As in `clayton_mwd.fit`.
-    digits : int
-        Significant digits in the printed report.
-    names, row_labels : sequence, optional
-        What the report calls the columns and the rows.
-
-    Examples
-    --------
-    >>> from scipy_mwd import analyze, datasets
-    >>> report = analyze(*datasets.fox(), n_resamples=200, rng=1)
-    >>> print(f"{report.fits['mle'].failure_probability():.1e}")
-    7.8e-04
-    >>> "extrapolation" in [finding.code for finding in report.findings]
-    True
-    """
-    recipes = [
-        recipe_for(method, theta_method, one_step=one_step, as_published=as_published)
-        for method in options.choices("method", methods, PAIR_METHODS)
-    ]
-    if not recipes:
-        raise ValueError("methods is empty. Name at least one, such as 'mle'.")
-    level, digits = (
-        options.level(confidence_level, alternative),
-        options.count("digits", digits, 1),
-    )
-    bootstrap_method = options.choice(
-        "bootstrap_method", bootstrap_method, BOOTSTRAP_METHODS
-    )
-    resamples = options.count("n_resamples", n_resamples, 0)
-    run = Run.checked(resamples or 2, rng, workers, progress)
-    columns = read_pair(
-        x, y, nan_policy=nan_policy, names=names, row_labels=row_labels
-    ).or_raise()
-
-    fits = {
-        recipe.method: fit_columns(clayton_mwd, columns, recipe) for recipe in recipes
-    }
-    designs = {
-        m: Design.checked(arrays_of(fit), record_of(fit), None, None)
-        for m, fit in fits.items()
-    }
-    plans = {
-        m: design.plan(resampling, groups, block_size) for m, design in designs.items()
-    }
-    lead, scheme = fits[recipes[0].method], plans[recipes[0].method].name
-    tightest = arrays_of(max(fits.values(), key=lambda fit: fit.theta)).copula
-    warn_of_limits(lead.sample_tau, tightest, tightest)
-    eligible = [recipe.method for recipe in recipes if recipe.has_asymptotic_interval]
-    asymptotic_method = "mle" if "mle" in eligible else next(iter(eligible), None)
-    findings = examine(columns).findings
-    if resamples and scheme in ("groups", "blocks"):
-        findings = tuple(f for f in findings if f.code != "serial-correlation")
-    settings = {
-        "methods": tuple(fits),
-        "n_resamples": resamples,
-        "confidence_level": level.confidence,
-        "alternative": level.alternative,
-        "bootstrap_method": bootstrap_method,
-        "resampling": scheme,
-        "block_size": None if block_size is None else int(block_size),
-        "theta_method": theta_method and recipes[0].theta_method,
-        "one_step": recipes[0].one_step,
-        "as_published": recipes[0].as_published,
-        "nan_policy": nan_policy.lower(),
-    }
-    bootstrap = {
-        method: designs[method].bootstrap(plans[method], level, bootstrap_method, run)
-        for method in (fits if resamples else ())
-    }
-    return Report(
-        fits=FrozenMapping(fits),
-        asymptotic=designs[asymptotic_method].asymptotic(level)
-        if asymptotic_method
-        else None,
-        asymptotic_method=asymptotic_method,
-        bootstrap=FrozenMapping(bootstrap),
-        theta_tau=lead.theta_tau,
-        observed=ObservedShare.of(columns.values[0], columns.values[1], level),
-        findings=findings,
-        options=FrozenMapping(settings),
-        seed=run.seed,
-        digits=digits,
-    )
-
-
 def lead_fit(report: Report) -> clayton_mwd:
     return next(iter(report.fits.values()))
 
@@ -304,3 +265,9 @@ def interval_rows(report: Report) -> list[tuple[str, Intervals | None]]:
         own += [report.bootstrap[method]] if method in report.bootstrap else []
         rows += [(method, ci) for ci in own or [None]]
     return rows
+
+
+def in_two_parts(report: Report, digits: int) -> tuple[str, str]:
+    """Give the printed answer, which needs no bootstrap, and the rest."""
+    first, second = report._answer_blocks(digits), report._paper_blocks(digits)
+    return display.as_text(first), display.as_text(second)

@@ -5,29 +5,27 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
+from scipy_mwd._analysis.pair_findings import (
+    CHECK_SLIP,
+    Models,
+    pair_findings,
+    poor_margin,
+)
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.margins import ALL_FREE, has_finite_optimum
-from scipy_mwd._estimation.pairs import Paired, fit_pairs
-from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample
-from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference import screening
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.findings import Finding, warning
 from scipy_mwd._input.reading import is_paired, read_margin, read_pair
 from scipy_mwd._input.wording import counted
 from scipy_mwd._margin.margin_fitting import NO_OPTIMUM
+from scipy_mwd._pair.pair_fitting import model_recipe
 from scipy_mwd._results.display import Block, Printable
 
 _TIED_SHARE = 0.2
-_CHECK_SLIP = (
-    "Check for a slip in typing or units, and compare the answer with and without."
-)
-_UNIT_RATIO = 8.0
-# Below this many expected events in the whole sample, the data cannot check 1 − R.
-_EXPECTED_EVENTS = 0.1
+_PAPER_ALONE = Models(None, paper=True)
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +95,7 @@ def _column_findings(columns: Columns, index: int) -> Iterator[Finding]:
         yield warning(
             "outlier",
             f"{name} has {counted(len(found), 'value')} far from the rest: {places}. "
-            + _CHECK_SLIP,
+            + CHECK_SLIP,
             rows[found],
         )
 
@@ -121,69 +119,8 @@ def _serial(columns: Columns) -> Iterator[Finding]:
         )
 
 
-def _poor_margin(name: str) -> Finding:
-    return warning(
-        "poor-margin-fit",
-        f"The modified Weibull fits {name} poorly (Anderson-Darling test at the 1% level). "
-        "Look at the plots for mixed populations or a tail that the model misses.",
-    )
-
-
-def _pair_findings(columns: Columns) -> Iterator[Finding]:
-    (x, y), names, n = columns.values, columns.labels.names, len(columns.values[0])
-    low, middle, high = np.quantile(columns.values, [0.1, 0.5, 0.9], axis=1)
-    if middle.max() > _UNIT_RATIO * middle.min() and low.max() > high.min():
-        yield warning(
-            "scale-mismatch",
-            f"The medians of {names[0]} and {names[1]} are {middle[0]:.4g} and "
-            f"{middle[1]:.4g}. R compares them directly, so check that they have the same "
-            "units.",
-        )
-    fit = fit_pairs(Paired(x[None], y[None]), Recipe.default("mle"))
-    if screening.is_negative(fit.ranks.tau[0], n):
-        yield warning(
-            "negative-dependence",
-            f"Large {names[0]} goes with small {names[1]} (Kendall's tau = "
-            f"{fit.ranks.tau[0]:.2f}), which a Clayton copula cannot express. The fit takes "
-            "them as independent, which moves R away from 1/2: rely on the plain share of "
-            "pairs instead.",
-        )
-    if (found := screening.discordant_pairs(x, y, fit.ranks.tau, fit.pair.copula)).size:
-        rows = np.flatnonzero(columns.kept)[found]
-        places = ", ".join(
-            f"({x[k]:g}, {y[k]:g}) at {columns.labels.place(row)}"
-            for k, row in zip(found, rows.tolist(), strict=True)
-        )
-        yield warning(
-            "outlier",
-            f"The two values fit together far less than in the other pairs: {places}. "
-            + _CHECK_SLIP,
-            rows,
-        )
-    *poor_margins, poor_copula = screening.pair_misfit(x, y)
-    yield from (
-        _poor_margin(name)
-        for name, poor in zip(names, poor_margins, strict=True)
-        if poor
-    )
-    if poor_copula:
-        yield warning(
-            "poor-copula-fit",
-            "The Clayton copula fits the dependence poorly (Cramer-von Mises test at the 1% "
-            "level). Compare R with the plain share of pairs before relying on it.",
-        )
-    logit = by_quadrature(fit.pair).logit[0] if fit.converged[0] else 0.0
-    if (rare := expit(-abs(logit))) * n < _EXPECTED_EVENTS:
-        yield warning(
-            "extrapolation",
-            f"{'1 - R' if logit > 0 else 'R'} is about {rare:.1e}, far below 1/n = "
-            f"{1 / n:.1e}. It rests on the model's tails, which these data cannot check: "
-            "quote a bound, not the estimate.",
-        )
-
-
 @quiet
-def examine(columns: Columns) -> Validation:
+def examine(columns: Columns, models: Models = _PAPER_ALONE) -> Validation:
     """Check columns that have been read. Warnings need data without errors."""
     if columns.errors:
         return Validation(tuple(columns.errors))
@@ -202,9 +139,9 @@ def examine(columns: Columns) -> Validation:
     ]
     findings += _serial(columns)
     if len(columns.values) == 2:
-        findings += _pair_findings(columns)
+        findings += pair_findings(columns, models)
     elif screening.margin_misfit(columns.values[0]):
-        findings.append(_poor_margin(columns.labels.names[0]))
+        findings.append(poor_margin(columns.labels.names[0]))
     return Validation(tuple(findings))
 
 
@@ -212,6 +149,8 @@ def validate(
     x: Any,
     y: Any = None,
     *,
+    copula: Any = None,
+    weibull: bool = False,
     nan_policy: str = "raise",
     names: Sequence[str] | None = None,
     row_labels: Sequence[Any] | None = None,
@@ -222,10 +161,20 @@ def validate(
     ----------
     x, y : array_like
         One sample; or strength and stress, as two columns or one of shape (n, 2).
+    copula : optional
+        As in `stress_strength.fit`. Findings on the dependence are about the most likely
+        of these families. By default they are those of `analyze`: about the most likely
+        of all, and about the paper's, saying so if that alone is affected.
+    weibull : bool
+        Check plain Weibull margins.
     nan_policy : {"raise", "omit"}
         Whether a missing value is an error or is left out, as in the fits.
     names, row_labels : sequence, optional
         What messages call the columns and the rows.
+
+    Returns
+    -------
+    Validation
 
     Examples
     --------
@@ -239,6 +188,7 @@ def validate(
         "names": names,
         "row_labels": row_labels,
     }
-    return examine(
-        read_pair(x, y, **reading) if is_paired(x, y) else read_margin(x, **reading)
-    )
+    if not is_paired(x, y):
+        return examine(read_margin(x, **reading))
+    recipe = model_recipe("auto" if copula is None else copula, weibull)
+    return examine(read_pair(x, y, **reading), Models(recipe, paper=copula is None))

@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from scipy_mwd._estimation.recipe import THETA_METHODS
+from scipy_mwd._formulas.copulas.copula import NAMES
 from scipy_mwd._inference.limits import ALTERNATIVES, BOOTSTRAP_METHODS
 from scipy_mwd._results.runs import RESAMPLINGS
 from scipy_mwd._version import __version__
@@ -70,9 +71,22 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_model(add: Any) -> None:
+    add(
+        "--copula",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help=f"auto (the default), or any of {', '.join(NAMES)}; NAME=THETA holds theta",
+    )
+    add("--weibull", action="store_true", help="hold lam at 0: plain Weibull margins")
+
+
 def _add_analysis(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("analysis")
     add = group.add_argument
+    _add_model(add)
+    add("--no-answer", action="store_true", help="give the paper's methods alone")
     add(
         "--methods",
         "--method",
@@ -87,7 +101,8 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=2000,
         metavar="N",
-        help="for each method's bootstrap; 0 skips it (default: 2000)",
+        help="for each method's bootstrap; 0 skips it, and the answer's calibration "
+        "(default: 2000)",
     )
     add(
         "--level",
@@ -159,6 +174,7 @@ def parser() -> argparse.ArgumentParser:
 
     check = commands.add_parser("check", help="check whether the data suit the model")
     _add_input(check)
+    _add_model(check.add_argument_group("model").add_argument)
     check.add_argument("--json", action="store_true", help="print the findings as JSON")
     check.set_defaults(groups=None)
 

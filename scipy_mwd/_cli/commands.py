@@ -13,13 +13,15 @@ from typing import Any
 
 from scipy_mwd import datasets
 from scipy_mwd._analysis.margin_report import MarginReport, analyze_margin
-from scipy_mwd._analysis.pair_report import Report, analyze
+from scipy_mwd._analysis.pair_report import Report, in_two_parts
 from scipy_mwd._analysis.validation import validate
+from scipy_mwd._analysis.whole_analysis import analyze
 from scipy_mwd._cli import arguments, output
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.reading import RightCensored
+from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.selection import Request, Selection, select
 
@@ -27,6 +29,8 @@ from scipy_mwd._tables.selection import Request, Selection, select
 _FLAGS = {
     "nan_policy='omit'": "--drop-missing",
     "groups= or block_size=": "--groups or --block-size",
+    "copula='auto'": "--copula auto",
+    "n_resamples=0": "--resamples 0",
     "n_resamples must": "--resamples must",
     "confidence_level must": "--level must",
     "block_size must": "--block-size must",
@@ -73,9 +77,36 @@ def _methods(flags: Namespace, default: Sequence[str]) -> list[str]:
     ]
 
 
+def _copula(flags: Namespace) -> Any:
+    names = [
+        name.strip()
+        for listed in flags.copula or ()
+        for name in listed.split(",")
+        if name
+    ]
+    if not any("=" in name for name in names):
+        return names or None
+    name, _, theta = names[0].partition("=")
+    try:
+        (value,) = map(float, [theta, *names[1:]])
+    except ValueError:
+        raise ValueError(
+            "--copula holds theta for one family, as in gumbel=2.5."
+        ) from None
+    return by_name(name, value)
+
+
 def _pair_report(data: Sequence[Any], flags: Namespace, **keywords: Any) -> Report:
+    def show_answer(report: Report) -> None:
+        if text := in_two_parts(report, flags.digits)[0]:
+            print(_in_flags(text), end="\n\n", flush=True)
+
     return analyze(
         *data,
+        copula=_copula(flags) or "auto",
+        weibull=flags.weibull,
+        answer=False if flags.no_answer else None,
+        callback=None if flags.json else show_answer,
         methods=_methods(flags, list(METHODS)),
         n_resamples=flags.resamples,
         confidence_level=flags.level,
@@ -130,6 +161,9 @@ def _prepare_plot(target: str, source: str) -> None:
 def _show(result: Any, flags: Namespace) -> None:
     if flags.json:
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    elif isinstance(result, Report):
+        # Its answer was shown as soon as it was known.
+        print(_in_flags(in_two_parts(result, flags.digits)[1]))
     else:
         print(_in_flags(result.summary(getattr(flags, "digits", None))))
     sys.stdout.flush()
@@ -138,7 +172,9 @@ def _show(result: Any, flags: Namespace) -> None:
 def _run(flags: Namespace) -> int:
     if flags.command == "check":
         data, reading, _ = _read(flags, keep_bad_cells=True)
-        validation = validate(*data, **reading)
+        validation = validate(
+            *data, copula=_copula(flags), weibull=flags.weibull, **reading
+        )
         _show(validation, flags)
         return 0 if validation.ok else 1
 

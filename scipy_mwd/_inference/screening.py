@@ -122,14 +122,16 @@ def margin_misfit(values: Array) -> bool:
     return _rejections(scheme, refit, observed, {0: 2 * _MARGIN_LEVEL})[0]
 
 
-def pair_misfit(x: Array, y: Array) -> list[bool]:
-    """Tell whether the strength, the stress and the copula each fit poorly."""
-    data, recipe = Paired(_thinned(x), _thinned(y)), Recipe.default("mle")
+def pair_misfit(
+    x: Array, y: Array, recipe: Recipe, *, margins: bool = True
+) -> list[bool]:
+    """Tell whether the strength, the stress and the copula each fit poorly; or the last."""
+    data = Paired(_thinned(x), _thinned(y))
     fit = fit_pairs(data, recipe)
     if not fit.converged[0]:
         return [margin_misfit(x), margin_misfit(y), False]
     ties = goodness.tie_pattern(data.x), goodness.tie_pattern(data.y)
     observed = goodness.pair_statistics(data, fit.pair, fit.ranks.counts)[0]
-    levels = {0: _MARGIN_LEVEL, 3: _MARGIN_LEVEL, 6: _COPULA_LEVEL}
+    levels = dict.fromkeys([0, 3] * margins, _MARGIN_LEVEL) | {6: _COPULA_LEVEL}
     scheme = FromPair(fit.pair, data.x.size)
     return _rejections(scheme, goodness.PairNull(recipe, ties), observed, levels)

@@ -22,12 +22,21 @@ class Finding:
         The positions concerned, from 0. Empty if it concerns the whole sample.
     message : str
         What was found, and what to do.
+    affects_answer : bool
+        False if it concerns only the paper's methods.
+
+    Examples
+    --------
+    >>> from scipy_mwd import validate
+    >>> validate([3.1, 0.0, 4.7, 2.2]).findings[0].rows
+    (1,)
     """
 
     code: str
     severity: str
     rows: tuple[int, ...]
     message: str
+    affects_answer: bool = True
 
 
 def error(code: str, message: str, rows: Array | Sequence[int] = ()) -> Finding:

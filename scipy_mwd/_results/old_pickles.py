@@ -44,7 +44,10 @@ _MOVED = {
     },
     "_objects.pair_fitting": {"PairFit": "_pair.pair_fitting"},
     "_objects.shapes": {"MarginParams": "_input.shapes"},
-    "_report": dict.fromkeys(["Report", "analyze"], "_analysis.pair_report"),
+    "_report": {
+        "Report": "_analysis.pair_report",
+        "analyze": "_analysis.whole_analysis",
+    },
     "_simulate": dict.fromkeys(
         ["Simulation", "StudyRow", "simulate"], "_analysis.simulation"
     ),

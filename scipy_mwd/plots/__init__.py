@@ -17,6 +17,7 @@ from scipy_mwd.plots._pair_panels import (
     pair_figure,
     reliability_plot,
 )
+from scipy_mwd.plots._profile_panel import profile_plot
 
 __all__ = [
     "copula_plot",
@@ -27,5 +28,6 @@ __all__ = [
     "margin_figure",
     "pair_figure",
     "probability_plot",
+    "profile_plot",
     "reliability_plot",
 ]

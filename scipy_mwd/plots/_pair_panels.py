@@ -10,6 +10,7 @@ from scipy_mwd._batch import Array
 from scipy_mwd._extras import require
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._input import wording
+from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
@@ -17,6 +18,7 @@ from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.significance import ObservedShare
 from scipy_mwd.plots import _style
+from scipy_mwd.plots._profile_panel import profile_plot
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
 
 _CENTRAL_ETAS = np.log(-np.log([[0.995, 0.005]]))
@@ -24,7 +26,7 @@ _CONTOUR_SHARES = (0.95, 0.8, 0.5, 0.2)
 
 
 def _pair_of(result: stress_strength | Report) -> stress_strength:
-    return lead_fit(result) if isinstance(result, Report) else result
+    return (result.model or lead_fit(result)) if isinstance(result, Report) else result
 
 
 def _labels(pair: stress_strength) -> list[str]:
@@ -223,6 +225,17 @@ def reliability_plot(result: stress_strength | Report, ax: Any = None) -> Any:
 
 
 def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
-    """Draw all four panels, and return the figure."""
-    panels = (joint_plot, interference_plot, copula_plot, reliability_plot)
+    """Draw all four panels, and return the figure.
+
+    The last is `profile_plot` for an answer or a fit by `stress_strength.fit`, and
+    otherwise `reliability_plot`.
+    """
+    if isinstance(result, Report):
+        has_profile = result.answer is not None
+    else:
+        has_profile = record_of(result) is not None and not isinstance(
+            result, clayton_mwd
+        )
+    last = profile_plot if has_profile else reliability_plot
+    panels = (joint_plot, interference_plot, copula_plot, last)
     return _style.figure(panels, result, ax, (2, 2))

@@ -10,8 +10,9 @@ from scipy_mwd._extras import require
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, VERMILION, SKY, GREY, INK = "#0072B2", "#D55E00", "#56B4E9", "#999999", "#222222"
-# A place for the legend where the panel has no free corner.
-ABOVE = "above"
+PALETTE = (BLUE, "#E69F00", "#009E73", "#CC79A7", SKY, INK)
+# Places for the legend: where the panel has no free corner, and where it has left a strip.
+ABOVE, TOP = "above", "top"
 _MOST_POINTS = 5000
 
 
@@ -57,6 +58,13 @@ def finish(
         if legend == ABOVE:
             place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}
             place |= {"frameon": False, "columnspacing": 1, "borderaxespad": 0}
+        if legend == TOP:
+            place |= {
+                "loc": "upper center",
+                "ncols": 3,
+                "columnspacing": 0.8,
+                "framealpha": 1,
+            }
         for text in ax.legend(fontsize="small", **place).get_texts():
             text.set(**plain)
     return ax

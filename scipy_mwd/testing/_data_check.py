@@ -14,6 +14,8 @@ from scipy_mwd._input import options
 from scipy_mwd._input.reading import is_paired, read_margin, read_pair
 from scipy_mwd._margin.distribution import mwd
 from scipy_mwd._pair.clayton_case import clayton_mwd
+from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._warnings import DependenceWarning
 from scipy_mwd.testing._counterexamples import search, st
 
@@ -60,10 +62,12 @@ class _Subject:
         return np.asarray(np.quantile(self.data[0], np.linspace(0, 1, _CDF_POINTS)))
 
     def answer(self, data: Array, unit: float = 1.0) -> Array:
-        """Give R, or the fitted CDF across the data."""
+        """Give R, between any limits; or the fitted CDF across the data."""
         result = self.estimator(*data.copy())
         if len(data) == 1:
             return np.asarray(getattr(result, "dist", result).cdf(self.points * unit))
+        if isinstance(result, Intervals):
+            return np.array([result["R"].low, result.estimate["R"], result["R"].high])
         return np.array(
             [result.reliability() if hasattr(result, "reliability") else result]
         )
@@ -90,7 +94,13 @@ class _Subject:
         k = np.abs(after - self.baseline).argmax()
         if (gap := abs(after[k] - self.baseline[k])) <= limit:
             return None
-        what = "R" if len(data) == 2 else f"the fitted CDF at {self.points[k]:.4g}"
+        what = f"the fitted CDF at {self.points[k]:.4g}"
+        if len(data) == 2:
+            what = (
+                "R"
+                if len(after) == 1
+                else ("R's lower limit", "R", "R's upper limit")[k]
+            )
         places = (
             int(np.clip(1 - np.floor(np.log10(gap)), 2, 12)) if np.isfinite(gap) else 2
         )
@@ -132,12 +142,14 @@ def _check_invariants(subject: _Subject, max_examples: int) -> None:
     search(st.just([(k, k + 1) for k in range(subject.n - 1)]), reordered, 1)
     if len(subject.data) == 2:
         swapped, expected = (
-            subject.answer(subject.data[::-1])[0],
-            1 - subject.baseline[0],
+            subject.answer(subject.data[::-1]),
+            1 - subject.baseline[::-1],
         )
-        if not abs(swapped - expected) <= _EXACT:
+        k = np.abs(swapped - expected).argmax()
+        if not abs(swapped[k] - expected[k]) <= _EXACT:
             raise AssertionError(
-                f"swapping the columns gives {swapped:.7g}, where 1 - R is {expected:.7g}."
+                f"swapping the columns gives {swapped[k]:.7g}, where 1 - R is "
+                f"{expected[k]:.7g}."
             )
 
 
@@ -234,7 +246,9 @@ def check_data(
     x: Any,
     y: Any = None,
     *,
-    method: str = "mle",
+    method: str | None = None,
+    copula: Any = None,
+    answer: bool = False,
     tolerance: float = 0.05,
     max_rows: int | None = None,
     resolution: float | Sequence[float] | None = None,
@@ -252,8 +266,13 @@ def check_data(
     ----------
     x, y : array_like
         One sample; or strength and stress, as two columns or one of shape (n, 2).
-    method : str
+    method : str, optional
         As in the fits.
+    copula : optional
+        Checks the R of `stress_strength.fit` with these families, not `clayton_mwd`'s.
+    answer : bool
+        Checks the answer of `analyze`: that R, with ``copula="auto"`` by default, and its
+        one-sided 95% limits. They are left uncalibrated, and still take a minute or so.
     tolerance : float
     max_rows : int, optional
         The most rows to leave out at once. Each of n rows can move any estimate of a
@@ -264,7 +283,8 @@ def check_data(
     max_examples : int
         Cases to try for each kind of change.
     estimator : callable, optional
-        Checks your own procedure: ``estimator(x, y)`` gives R or a fitted pair, and
+        Checks your own procedure: ``estimator(x, y)`` gives R, a fitted pair or
+        its intervals, and
         ``estimator(x)`` something with a ``cdf``.
     nan_policy : {"raise", "omit"}
 
@@ -297,12 +317,17 @@ def check_data(
             "check_data needs complete data. Check a censored fit with check_model."
         )
 
+    if (answer or copula is not None) and not paired:
+        raise ValueError("copula and answer apply to a pair, not to one sample.")
+    chosen: dict[str, Any] = {} if method is None else {"method": method}
+
     def fit(*data: Array) -> Any:
-        return (
-            clayton_mwd.fit(data[0], data[1], method=method)
-            if paired
-            else mwd.estimate(data[0], method=method)
-        )
+        if not paired:
+            return mwd.estimate(data[0], **chosen)
+        if copula is None and not answer:
+            return clayton_mwd.fit(data[0], data[1], **chosen)
+        model = stress_strength.fit(data[0], data[1], copula=copula or "auto", **chosen)
+        return model.likelihood_ci(0.9, n_resamples=0) if answer else model
 
     subject = _Subject(
         np.array(columns.values), np.flatnonzero(columns.kept), estimator or fit

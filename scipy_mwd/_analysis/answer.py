@@ -1,0 +1,100 @@
+"""The answer in words: R and 1 − R with their limits, and what to beware of."""
+
+from collections.abc import Iterator, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+
+import numpy as np
+from scipy import stats
+
+from scipy_mwd._input.findings import Finding
+from scipy_mwd._input.wording import percent
+from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._results.significance import ObservedShare
+
+_FEWEST_DIGITS, _MOST_DIGITS = 2, 3
+_PLAIN_DOWN_TO = Decimal("1e-5")
+_SHARE_LEVEL = 0.005
+_CAUTIONS = {
+    "poor-margin-fit": "the modified Weibull fits the data poorly",
+    "poor-copula-fit": "even the most likely copula fits the dependence poorly",
+    "negative-dependence": "the dependence is negative, which the copula cannot express",
+    "serial-correlation": "neighbouring rows resemble each other, so the limits are too narrow",
+    "sorted-columns": "both columns are sorted, so their rows may not be pairs",
+}
+
+
+def _supported_digits(value: float, error: float) -> int:
+    """Count the digits of a limit, down to the one that its simulation error shakes."""
+    if not (error and value):
+        return _MOST_DIGITS
+    digits = np.floor(np.log10(value)) - np.round(np.log10(error)) + 1
+    return int(np.clip(digits, _FEWEST_DIGITS, _MOST_DIGITS + 2))
+
+
+def _written(value: float, digits: int, rounding: str) -> tuple[str, str]:
+    """Write a probability and its complement, so that the two agree."""
+    if value in (0, 1):
+        return str(int(value)), str(1 - int(value))
+    exact = Decimal(repr(value))
+    short = exact.quantize(Decimal(1).scaleb(exact.adjusted() - digits + 1), rounding)
+    if short < _PLAIN_DOWN_TO:
+        return f"{short:e}", f"1 - {short:e}"
+    return f"{short:f}", f"{1 - short:f}"
+
+
+def _figures(ci: Intervals) -> dict[str, list[str]]:
+    """Give the estimate and both limits of R and of 1 − R. Limits are rounded outwards."""
+    small, large = sorted(("failure_probability", "R"), key=ci.estimate.__getitem__)
+    assert ci.simulation_error is not None
+    digits = list(map(_supported_digits, ci[small], ci.simulation_error[small]))
+    closed = [
+        k for k, limit in zip(digits, ci[small], strict=True) if limit not in (0, 1)
+    ]
+    middle, low, high = (
+        _written(
+            ci.estimate[small], min(closed, default=_MOST_DIGITS), ROUND_HALF_EVEN
+        ),
+        _written(ci[small].low, digits[0], ROUND_FLOOR),
+        _written(ci[small].high, digits[1], ROUND_CEILING),
+    )
+    if ci.estimate[small] == 0:
+        middle = "below 1e-300", "above 1 - 1e-300"
+    return {small: [middle[0], low[0], high[0]], large: [middle[1], high[1], low[1]]}
+
+
+def sentence(ci: Intervals, names: Sequence[str]) -> str:
+    figures, sure = _figures(ci), f"with {percent(ci.confidence_level)} confidence"
+    sure += "" if ci.n_resamples else " (uncalibrated)"
+    (value, low, high), (failure, least, most) = (
+        figures["R"],
+        figures["failure_probability"],
+    )
+    claims = {
+        "two-sided": (f"between {low} and {high}", f"between {least} and {most}"),
+        "greater": (f"at least {low}", f"at most {most}"),
+        "less": (f"at most {high}", f"at least {least}"),
+    }[ci.alternative]
+    return (
+        f"R = P({names[0]} > {names[1]}) is {claims[0]}, {sure}; the estimate is {value}. "
+        f"The failure probability, 1 - R, is {claims[1]}; the estimate is {failure}."
+    )
+
+
+def cautions(
+    ci: Intervals, findings: Sequence[Finding], observed: ObservedShare | None
+) -> Iterator[str]:
+    """Give the reasons to doubt the answer itself."""
+    codes = {finding.code for finding in findings if finding.affects_answer}
+    yield from (words for code, words in _CAUTIONS.items() if code in codes)
+    if observed is not None:
+        # A tie may have been either, so it is counted in the model's favour.
+        failures, chance = (
+            observed.n - observed.n_above,
+            ci.estimate["failure_probability"],
+        )
+        too_many = stats.binom.sf(failures - observed.n_tied - 1, observed.n, chance)
+        if min(too_many, stats.binom.cdf(failures, observed.n, chance)) < _SHARE_LEVEL:
+            yield (
+                f"the model's R contradicts the share of pairs: strength exceeds stress in "
+                f"{observed.n_above} of {observed.n}"
+            )

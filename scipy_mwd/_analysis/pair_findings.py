@@ -1,0 +1,157 @@
+"""What there is to say about a pair of columns, given the model that answers for them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from scipy_mwd._estimation import paper_theta
+from scipy_mwd._estimation.pairs import Paired, PairFits, fit_pairs
+from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._formulas.reliability import by_quadrature
+from scipy_mwd._inference import screening
+from scipy_mwd._input.columns import Columns
+from scipy_mwd._input.findings import Finding, warning
+from scipy_mwd._pair.copula_objects import in_words
+
+CHECK_SLIP = (
+    "Check for a slip in typing or units, and compare the answer with and without."
+)
+_UNIT_RATIO = 8.0
+# Below this many expected events in the whole sample, the data cannot check 1 − R.
+EXPECTED_EVENTS = 0.1
+_PAPER = Recipe.default("mle")
+ONLY_THE_PAPER = (
+    f"Only the table of the paper's methods, which assume {in_words(paper_theta.FAMILY)}, "
+    "is affected"
+)
+
+
+class Models(NamedTuple):
+    """What is fitted to a pair: the answer's model, the paper's, or both."""
+
+    answering: Recipe | None
+    paper: bool
+    # The answer's fit, if it has been made.
+    fit: PairFits | None = None
+
+
+def poor_margin(name: str, *, given: bool = False) -> Finding:
+    model = "The given distribution" if given else "The modified Weibull"
+    return warning(
+        "poor-margin-fit",
+        f"{model} fits {name} poorly (Anderson-Darling test at the 1% level). "
+        "Look at the plots for mixed populations or a tail that the model misses.",
+    )
+
+
+def _scale_mismatch(columns: Columns) -> Iterator[Finding]:
+    names = columns.labels.names
+    low, middle, high = np.quantile(columns.values, [0.1, 0.5, 0.9], axis=1)
+    if 0 < _UNIT_RATIO * middle.min() < middle.max() and low.max() > high.min():
+        yield warning(
+            "scale-mismatch",
+            f"The medians of {names[0]} and {names[1]} are {middle[0]:.4g} and "
+            f"{middle[1]:.4g}. R compares them directly, so check that they have the same "
+            "units.",
+        )
+
+
+def _negative(columns: Columns, fit: PairFits, paper_too: bool) -> Iterator[Finding]:
+    tau, names = fit.ranks.tau[0], columns.labels.names
+    is_expressed = bool(fit.pair.copula.kendall_tau()[0] < 0)
+    if not screening.is_negative(tau, len(columns.values[0])) or (
+        is_expressed and not paper_too
+    ):
+        return
+    family = paper_theta.FAMILY if is_expressed else fit.pair.copula.names()[0]
+    effect = (
+        f"{ONLY_THE_PAPER}: the answer allows for it."
+        if is_expressed
+        else "That moves R away from 1/2: let copula='auto' choose, or rely on the "
+        "plain share of pairs."
+    )
+    yield Finding(
+        "negative-dependence",
+        "warning",
+        (),
+        f"Large {names[0]} goes with small {names[1]} (rank correlation tau = {tau:.2f}), "
+        f"which the {in_words(family)} copula cannot express. {effect}",
+        affects_answer=not is_expressed,
+    )
+
+
+def _discordant(columns: Columns, fit: PairFits) -> Iterator[Finding]:
+    x, y = columns.values
+    if (found := screening.discordant_pairs(x, y, fit.ranks.tau, _PAPER.copulas)).size:
+        rows = np.flatnonzero(columns.kept)[found]
+        places = ", ".join(
+            f"({x[k]:g}, {y[k]:g}) at {columns.labels.place(row)}"
+            for k, row in zip(found, rows.tolist(), strict=True)
+        )
+        yield warning(
+            "outlier",
+            f"The two values fit together far less than in the other pairs: {places}. "
+            + CHECK_SLIP,
+            rows,
+        )
+
+
+def _misfit(columns: Columns, recipe: Recipe, paper_too: bool) -> Iterator[Finding]:
+    """Test the one family of `recipe`, and the paper's if that is another."""
+    x, y = columns.values
+    *poor_margins, poor_copula = screening.pair_misfit(x, y, recipe)
+    for name, poor, given in zip(
+        columns.labels.names, poor_margins, recipe.given, strict=True
+    ):
+        if poor:
+            yield poor_margin(name, given=given)
+    family, effect = (
+        recipe.families[0],
+        "Compare R with the plain share of pairs before relying on it.",
+    )
+    if not poor_copula and paper_too and family != paper_theta.FAMILY:
+        poor_copula = screening.pair_misfit(x, y, _PAPER, margins=False)[-1]
+        effect = (
+            f"{ONLY_THE_PAPER}: {in_words(family)}, the most likely copula, passes."
+        )
+        family = paper_theta.FAMILY
+    if poor_copula:
+        yield Finding(
+            "poor-copula-fit",
+            "warning",
+            (),
+            f"The {in_words(family)} copula fits the dependence poorly (Cramer-von Mises test "
+            f"at the 1% level). {effect}",
+            affects_answer=family == recipe.families[0],
+        )
+
+
+def extrapolation(logit: float, n: int) -> Iterator[Finding]:
+    if (rare := expit(-abs(logit))) * n < EXPECTED_EVENTS:
+        yield warning(
+            "extrapolation",
+            f"{'1 - R' if logit > 0 else 'R'} is about {rare:.1e}, far below 1/n = "
+            f"{1 / n:.1e}. It rests on the model's tails, which these data cannot check: "
+            "quote a bound, not the estimate.",
+        )
+
+
+def pair_findings(columns: Columns, models: Models) -> Iterator[Finding]:
+    data, recipe = (
+        Paired(*(values[None] for values in columns.values)),
+        models.answering or _PAPER,
+    )
+    fit, paper_too = models.fit or fit_pairs(data, recipe), models.paper
+    if not fit.converged[0] and models.answering and models.paper:
+        yield from pair_findings(columns, Models(None, paper=True))
+        return
+    yield from _scale_mismatch(columns)
+    yield from _negative(columns, fit, paper_too)
+    yield from _discordant(columns, fit)
+    # Two steps test the same model as the full likelihood does, at a fraction of its cost.
+    best = recipe._replace(method="mle", families=tuple(fit.pair.copula.names()))
+    yield from _misfit(columns, best, paper_too)
+    if fit.converged[0]:
+        yield from extrapolation(by_quadrature(fit.pair).logit[0], data.x.size)

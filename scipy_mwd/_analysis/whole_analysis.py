@@ -1,0 +1,234 @@
+"""`analyze`: the answer, what it rests on, and the paper's methods beside it."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import FitError
+
+from scipy_mwd._analysis.pair_findings import ONLY_THE_PAPER, Models
+from scipy_mwd._analysis.pair_report import Report
+from scipy_mwd._analysis.validation import examine
+from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.pairs import PairFits
+from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
+from scipy_mwd._inference.jobs import Workers
+from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level
+from scipy_mwd._input import options
+from scipy_mwd._input.columns import Columns
+from scipy_mwd._pair.clayton_case import clayton_mwd
+from scipy_mwd._pair.copula_objects import warn_of_limits
+from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.general import fit_columns, stress_strength
+from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._pair.pair_fitting import model_recipe, read_for, recipe_for
+from scipy_mwd._pair.pair_inference import Design
+from scipy_mwd._results.display import FrozenMapping
+from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._results.runs import Run
+from scipy_mwd._results.significance import ObservedShare
+from scipy_mwd._warnings import ResamplingWarning
+
+
+class _Answer(NamedTuple):
+    model: stress_strength | None = None
+    limits: Intervals | None = None
+    refusal: str | None = None
+
+    def models(self) -> Models:
+        if self.model is None or (record := record_of(self.model)) is None:
+            return Models(None, paper=True)
+        fit = PairFits(arrays_of(self.model), np.ones(1, dtype=bool), record.ranks)
+        return Models(record.recipe, True, fit)
+
+
+def _answer(
+    columns: Columns,
+    recipe: Recipe,
+    level: Level,
+    run: Run,
+    calibrate: bool,
+    related: dict[str, Any],
+) -> _Answer:
+    model, asked = None, related if calibrate else {"n_resamples": 0}
+    try:
+        model = fit_columns(stress_strength, columns, recipe)
+        with warnings.catch_warnings():
+            # The report prints the result's notes, which say the same.
+            warnings.simplefilter("ignore", ResamplingWarning)
+            limits = model.likelihood_ci(
+                level.confidence, level.alternative, **asked, **run.runner._asdict()
+            )
+    except FitError as error:
+        return _Answer(model, refusal=str(error))
+    return _Answer(model, limits)
+
+
+def analyze(
+    x: Any,
+    y: Any = None,
+    *,
+    copula: Any = "auto",
+    weibull: bool = False,
+    answer: bool | None = None,
+    methods: str | Sequence[str] = tuple(METHODS),
+    n_resamples: int = 2000,
+    confidence_level: float = 0.95,
+    alternative: str = "two-sided",
+    bootstrap_method: str = "percentile",
+    resampling: str = "parametric",
+    groups: Any = None,
+    block_size: int | None = None,
+    theta_method: str | None = None,
+    one_step: bool = True,
+    as_published: bool = False,
+    nan_policy: str = "raise",
+    rng: options.Seed = None,
+    workers: Workers = 1,
+    progress: bool | None = None,
+    digits: int = 5,
+    names: Sequence[str] | None = None,
+    row_labels: Sequence[Any] | None = None,
+    callback: Callable[[Report], object] | None = None,
+) -> Report:
+    """Give R = P(X > Y) with limits that hold, what they rest on, and the paper's methods.
+
+    The answer is `stress_strength.fit` with its default `likelihood_ci`, and depends on
+    the data alone. The paper's methods, which assume a Clayton copula, follow it.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Strength and stress, paired by position; or `x` alone, of shape (n, 2).
+    copula : "auto", str, list of str, or copulas.Copula
+        For the answer, as in `stress_strength.fit`.
+    weibull : bool
+        Hold both lam at 0, in the answer and in the paper's methods.
+    answer : bool, optional
+        Whether to give the answer. By default it is left out only with `as_published`.
+    methods : sequence of {"mle", "lse", "wlse", "mps", "joint"}
+        The paper's methods.
+    n_resamples : int
+        For each of their bootstraps. 0 skips those, and leaves the answer uncalibrated.
+    confidence_level, alternative, resampling, groups, block_size, rng, workers, progress
+        As in `stress_strength.bootstrap_ci`. `resampling` and `rng` do not touch the answer.
+    bootstrap_method : {"percentile", "basic", "bca"}
+    theta_method, one_step, as_published, nan_policy
+        As in `clayton_mwd.fit`.
+    digits : int
+        Significant digits in the printed tables.
+    names, row_labels : sequence, optional
+        What the report calls the columns and the rows.
+    callback : callable, optional
+        Is passed the report as soon as it lacks only the bootstraps, which take longest.
+
+    Returns
+    -------
+    Report
+
+    Examples
+    --------
+    >>> from scipy_mwd import analyze, datasets
+    >>> report = analyze(*datasets.fox(), alternative="greater", n_resamples=200, rng=1)
+    >>> print(f"{report.answer['R'].low:.2f}", report.model.copula.name)
+    0.9... survival-gumbel
+    >>> print(f"{report.fits['mle'].failure_probability():.1e}")
+    7.8e-04
+    >>> "extrapolation" in [finding.code for finding in report.findings]
+    True
+    """
+    recipes = [
+        recipe_for(
+            method, theta_method, one_step=one_step, as_published=as_published
+        )._replace(weibull=bool(weibull))
+        for method in options.choices("method", methods, PAIR_METHODS)
+    ]
+    if not recipes:
+        raise ValueError("methods is empty. Name at least one, such as 'mle'.")
+    level, digits = (
+        options.level(confidence_level, alternative),
+        options.count("digits", digits, 1),
+    )
+    bootstrap_method = options.choice(
+        "bootstrap_method", bootstrap_method, BOOTSTRAP_METHODS
+    )
+    resamples = options.count("n_resamples", n_resamples, 0)
+    run = Run.checked(resamples or 2, rng, workers, progress)
+    wants_answer = not as_published if answer is None else bool(answer)
+    answering = model_recipe(copula, weibull)
+    columns = read_for(
+        answering, x, y, nan_policy=nan_policy, names=names, row_labels=row_labels
+    ).or_raise()
+
+    fits = {
+        recipe.method: fit_columns(clayton_mwd, columns, recipe) for recipe in recipes
+    }
+    designs = {
+        m: Design.checked(arrays_of(fit), record_of(fit), None, None)
+        for m, fit in fits.items()
+    }
+    plans = {
+        m: design.plan(resampling, groups, block_size) for m, design in designs.items()
+    }
+    lead, scheme = fits[recipes[0].method], plans[recipes[0].method].name
+    related = {"groups": groups, "block_size": block_size}
+    found = _Answer()
+    if wants_answer:
+        found = _answer(columns, answering, level, run, bool(resamples), related)
+    tightest = arrays_of(max(fits.values(), key=lambda fit: fit.theta)).copula
+    remark = (
+        f" {ONLY_THE_PAPER}."
+        if found.model and found.model.copula.kendall_tau() < 0
+        else ""
+    )
+    warn_of_limits(lead.sample_tau, tightest, tightest, remark)
+    eligible = [recipe.method for recipe in recipes if recipe.has_asymptotic_interval]
+    asymptotic_method = "mle" if "mle" in eligible else next(iter(eligible), None)
+    findings = examine(columns, found.models()).findings
+    if resamples and scheme in ("groups", "blocks"):
+        findings = tuple(f for f in findings if f.code != "serial-correlation")
+    settings = {
+        "methods": tuple(fits),
+        "n_resamples": resamples,
+        "confidence_level": level.confidence,
+        "alternative": level.alternative,
+        "bootstrap_method": bootstrap_method,
+        "resampling": scheme,
+        "block_size": None if block_size is None else int(block_size),
+        "theta_method": theta_method and recipes[0].theta_method,
+        "one_step": recipes[0].one_step,
+        "as_published": recipes[0].as_published,
+        "nan_policy": nan_policy.lower(),
+    }
+    settings |= {
+        "answer": wants_answer,
+        "copula": list(answering.families),
+        "held_theta": answering.held_theta,
+        "weibull": answering.weibull,
+    }
+    report = Report(
+        fits=FrozenMapping(fits),
+        asymptotic=designs[asymptotic_method].asymptotic(level)
+        if asymptotic_method
+        else None,
+        asymptotic_method=asymptotic_method,
+        bootstrap=FrozenMapping({}),
+        theta_tau=lead.theta_tau,
+        observed=ObservedShare.of(columns.values[0], columns.values[1], level),
+        findings=findings,
+        options=FrozenMapping(settings),
+        seed=run.seed,
+        digits=digits,
+        model=found.model,
+        answer=found.limits,
+        no_answer=found.refusal,
+    )
+    if callback is not None:
+        callback(report)
+    bootstrap = {
+        method: designs[method].bootstrap(plans[method], level, bootstrap_method, run)
+        for method in (fits if resamples else ())
+    }
+    return replace(report, bootstrap=FrozenMapping(bootstrap))

@@ -1,0 +1,106 @@
+"""The profile likelihood of R: a curve for each family, their envelope and the limits."""
+
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import expit
+
+from scipy_mwd._analysis.pair_report import Report
+from scipy_mwd._batch import Array
+from scipy_mwd._estimation.solver import TOLERANCE
+from scipy_mwd._extras import require
+from scipy_mwd._inference.envelope import Trace, traces
+from scipy_mwd._inference.pair_profile import RSubject
+from scipy_mwd._inference.search import compress, stretch
+from scipy_mwd._input.wording import percent
+from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._results.intervals import Intervals
+from scipy_mwd.plots import _style
+from scipy_mwd.plots._style import INK, PALETTE, VERMILION
+
+_RARE = 0.02
+
+
+def _heights(trace: Trace, grid: Array) -> Array:
+    """Give the log-likelihood below the best, by way of the root, which is nearly straight."""
+    values, first = np.unique(trace.values, return_index=True)
+    if len(values) < 2:
+        return np.full(len(grid), np.nan)
+    roots = PchipInterpolator(values, trace.roots[first], extrapolate=False)(grid)
+    return np.asarray(-trace.shortfall - roots**2 / 2)
+
+
+def _model_and_answer(
+    result: stress_strength | Report,
+) -> tuple[stress_strength, Intervals]:
+    if not isinstance(result, Report):
+        return result, result.likelihood_ci()
+    if result.model is None or result.answer is None:
+        raise ValueError(
+            "This report has no answer, and so no profile. Use reliability_plot."
+        )
+    return result.model, result.answer
+
+
+def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
+    """Draw the profile likelihood of R for each family, their envelope, and the limits.
+
+    When failures are rare, the axis is 1 - R on a log scale.
+
+    Parameters
+    ----------
+    result : fitted stress_strength, or Report
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from scipy_mwd import analyze, datasets, plots
+    >>> plots.profile_plot(analyze(*datasets.fox(), n_resamples=0)).get_xscale()
+    'log'
+    """
+    model, ci = _model_and_answer(result)
+    ax, record = _style.axes(ax), record_of(model)
+    assert record is not None and ci.cutoff is not None
+    deepest = max([2.0, *filter(np.isfinite, ci.cutoff["R"])]) + 0.8
+    found = traces(RSubject(record.recipe).surface(record.data, TOLERANCE), deepest)
+    every = np.concatenate([trace.values for trace in found.values()])
+    farthest = compress(np.array(690.0))
+    low, high = np.clip([every.min(), every.max()], -farthest, farthest)
+    grid = np.linspace(low, high, 400)
+
+    name = "failure_probability" if ci.estimate["failure_probability"] < _RARE else "R"
+    x = expit(stretch(grid if name == "R" else -grid))
+    heights = {k: _heights(trace, grid) for k, trace in found.items()}
+    envelope = np.fmax.reduce(list(heights.values()))
+    ax.plot(x, envelope, color=INK, lw=5, alpha=0.25, label="envelope")
+    for k, height in heights.items():
+        style = {"color": PALETTE[k % len(PALETTE)], "ls": "-" if k < 4 else "--"}
+        ax.plot(x, height, lw=1.3, label=record.recipe.families[k], **style)
+    limits = [limit for limit in ci[name] if 0 < limit < 1]
+    kind = "limits" if ci.alternative == "two-sided" else "bound"
+    for k, limit in enumerate(limits):
+        label = None if k else f"{percent(ci.confidence_level)} {kind}"
+        ax.axvline(limit, color=VERMILION, lw=1.5, ls=":", label=label)
+
+    if ci.estimate[name] < _RARE:
+        ax.set_xscale("log")
+        ax.xaxis.set_minor_formatter(
+            require("matplotlib.ticker", "plot").NullFormatter()
+        )
+    else:
+        _style.few_ticks(ax.xaxis)
+    ax.set_ylim(-(deepest**2) / 2, 0.2 * deepest**2)
+    ax.set_yticks([tick for tick in ax.get_yticks() if -(deepest**2) / 2 <= tick <= 0])
+    title = "Profile likelihood" + ("" if ci.n_resamples else ", uncalibrated")
+    xlabel = (
+        "R = P(strength > stress)" if name == "R" else "1 − R = P(strength < stress)"
+    )
+    return _style.finish(
+        ax, title, xlabel, "log-likelihood, below the best", _style.TOP
+    )
