@@ -26,6 +26,7 @@ from scipy_mwd._warnings import (
     MissingDataWarning,
     MWDWarning,
     ResamplingWarning,
+    ShapeWarning,
 )
 from scipy_mwd.copulas import clayton
 
@@ -39,6 +40,7 @@ __all__ = [
     "MissingDataWarning",
     "Report",
     "ResamplingWarning",
+    "ShapeWarning",
     "Simulation",
     "Validation",
     "__version__",

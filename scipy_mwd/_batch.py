@@ -32,6 +32,13 @@ def take(batch: Batch, rows: Any) -> Batch:
     return batch
 
 
+def count_of(batch: Any) -> int:
+    """Give the number of rows."""
+    if isinstance(batch, tuple):
+        return count_of(next(field for field in batch if field is not None))
+    return len(batch)
+
+
 def as_slice(rows: Array) -> Any:
     """Give consecutive rows as a slice, which `take` need not copy."""
     is_run = len(rows) and not np.count_nonzero(rows[1:] - rows[:-1] != 1)

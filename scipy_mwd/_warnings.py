@@ -20,6 +20,10 @@ class MissingDataWarning(MWDWarning):
     """Missing values were left out, and the result has no place to say so."""
 
 
+class ShapeWarning(MWDWarning):
+    """A table was flattened into one sample, though its columns may differ in kind."""
+
+
 def warn(message: str, category: type[MWDWarning]) -> None:
     """Warn at the caller's own line, however deep in the library this is."""
     level, frame = 2, sys._getframe(1)

@@ -7,7 +7,7 @@ from scipy import special, stats
 from support import CLOSE_PAIR, METHODS, PAIR
 
 from scipy_mwd import clayton_mwd, datasets, mwd
-from scipy_mwd._estimation.pairs import Paired
+from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._inference.resampling import FromBlocks, FromGroups, FromPair, leave_out
 
 DATA = CLOSE_PAIR.rvs(80, random_state=4)

@@ -1,15 +1,30 @@
 """The answer in words: R and 1 − R with their limits, and what to beware of."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import stats
 
+from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.wording import percent
+from scipy_mwd._pair.copula_objects import in_words
+from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.printing import (
+    assumption,
+    data_in_words,
+    family_table,
+    margin_blocks,
+)
+from scipy_mwd._results import display
+from scipy_mwd._results.display import Block, blocks_of
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.significance import ObservedShare
+
+if TYPE_CHECKING:
+    from scipy_mwd._analysis.pair_report import Report
 
 _FEWEST_DIGITS, _MOST_DIGITS = 2, 3
 _PLAIN_DOWN_TO = Decimal("1e-5")
@@ -20,6 +35,9 @@ _CAUTIONS = {
     "negative-dependence": "the dependence is negative, which the copula cannot express",
     "serial-correlation": "neighbouring rows resemble each other, so the limits are too narrow",
     "sorted-columns": "both columns are sorted, so their rows may not be pairs",
+    "unequal-columns": "the end of a column was dropped, so its rows may not be pairs",
+    "unused-status": "a column that seems to mark censoring was not used",
+    "unused-count": "a column that seems to count units was not used",
 }
 
 
@@ -98,3 +116,60 @@ def cautions(
                 f"the model's R contradicts the share of pairs: strength exceeds stress in "
                 f"{observed.n_above} of {observed.n}"
             )
+
+
+def _basis(model: stress_strength, ci: Intervals, settings: Mapping[str, Any]) -> str:
+    count, best = len(model.candidates), in_words(model.copula.name)
+    text = (
+        f"From {data_in_words(model)}, fitted with "
+        f"{'plain' if settings['weibull'] else 'modified'} Weibull margins. "
+    )
+    if count > 1:
+        text += (
+            f"The limits allow for any of {count} copulas; the most likely is "
+            f"{best}. They come"
+        )
+    else:
+        text += f"The copula is taken to be {best}. " * model.paired + "The limits come"
+    text += " from the profile likelihood"
+    if ci.resampling == "parametric":
+        text += f", calibrated with {ci.n_resamples} new samples each"
+    elif ci.resampling:
+        units = "the rows" if ci.resampling == "pairs" else f"whole {ci.resampling}"
+        text += f", calibrated with {ci.n_resamples} resamples of {units}"
+    elif settings["resampling"] in ("groups", "blocks"):
+        text += (
+            f". Without resamples, they do not allow for the {settings['resampling']}"
+        )
+    if any(np.any(flags) for flags in model.censored):
+        text += ". Censored data get no test of fit, so judge that from the picture"
+    return " ".join([f"{text}.", *ci.notes])
+
+
+def answer_blocks(report: "Report", digits: int) -> list[Block]:
+    model, ci = report.model, report.answer
+    if model is None or ci is None:
+        blocks: list[Block] = [f"There is no answer. {report.no_answer}"] * bool(
+            report.no_answer
+        )
+        if model is not None and not report.fits:
+            blocks += blocks_of(model, digits) + blocks_of(
+                Validation(report.findings), digits
+            )
+        return blocks
+    text = sentence(ci, model.names) + ("" if model.paired else f" {assumption(model)}")
+    if report.cautions:
+        text += f" CAUTION: {'; '.join(report.cautions)}."
+    blocks = [text, _basis(model, ci, report.options)]
+    if model.paired:
+        blocks.append(family_table(model.candidates, digits))
+    blocks += margin_blocks(model, digits)
+    if report.observed:
+        comparison = report.observed.in_words(digits)
+        if lead := next(iter(report.fits.values()), None):
+            value = display.reliability(
+                lead.reliability(), lead.failure_probability(), digits
+            )
+            comparison += f" The paper's model, by {lead.method}, gives {value}."
+        blocks.append(comparison)
+    return blocks + blocks_of(Validation(report.findings), digits)

@@ -6,21 +6,30 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from scipy_mwd._analysis.column_findings import (
+    CHECK_SLIP,
+    margin_findings,
+    poor_margin,
+    serial_correlation,
+    value_findings,
+)
 from scipy_mwd._estimation import paper_theta
-from scipy_mwd._estimation.pairs import Paired, PairFits, fit_pairs
+from scipy_mwd._estimation.pair_data import Paired, Separate, samples_of
+from scipy_mwd._estimation.pairs import PairFits, fit_pairs
 from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._formulas.margin import eta_of_probability
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference import screening
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.findings import Finding, warning
+from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike
 from scipy_mwd._pair.copula_objects import in_words
+from scipy_mwd._pair.pair_fitting import suited
 
-CHECK_SLIP = (
-    "Check for a slip in typing or units, and compare the answer with and without."
-)
 _UNIT_RATIO = 8.0
+_LOST_TAIL = 0.05
 # Below this many expected events in the whole sample, the data cannot check 1 − R.
-EXPECTED_EVENTS = 0.1
+_EXPECTED_EVENTS = 0.1
 _PAPER = Recipe.default("mle")
 ONLY_THE_PAPER = (
     f"Only the table of the paper's methods, which assume {in_words(paper_theta.FAMILY)}, "
@@ -36,19 +45,40 @@ class Models(NamedTuple):
     # The answer's fit, if it has been made.
     fit: PairFits | None = None
 
+    @property
+    def recipe(self) -> Recipe:
+        return self.answering or _PAPER
 
-def poor_margin(name: str, *, given: bool = False) -> Finding:
-    model = "The given distribution" if given else "The modified Weibull"
-    return warning(
-        "poor-margin-fit",
-        f"{model} fits {name} poorly (Anderson-Darling test at the 1% level). "
-        "Look at the plots for mixed populations or a tail that the model misses.",
+
+def is_for_paper(records: Records, recipe: Recipe) -> bool:
+    """Tell whether the paper's methods apply."""
+    return isinstance(records.data(), Paired) and not any(recipe.given)
+
+
+def _not_pairs(columns: Columns) -> Iterator[Finding]:
+    if are_sorted_alike(*columns.values):
+        yield warning("sorted-columns", SORTED)
+    last = np.flatnonzero(columns.kept)[-1]
+    if (lost := len(columns.kept) - 1 - last) >= max(2, _LOST_TAIL * len(columns.kept)):
+        yield warning(
+            "unequal-columns",
+            f"The last {lost} rows were dropped, as if one column were the shorter. If these "
+            "are separate samples, that loses data and pairs unrelated values: "
+            "pass paired=False.",
+            np.arange(last + 1, len(columns.kept)),
+        )
+
+
+def _scale_mismatch(records: Records, recipe: Recipe) -> Iterator[Finding]:
+    names, shares = records.labels.names, np.array([0.1, 0.5, 0.9])
+    low, middle, high = np.transpose(
+        [
+            np.quantile(own.values[0], shares)
+            if own
+            else known.quantile(eta_of_probability(shares)[None])[0]  # type: ignore[union-attr]
+            for own, known in zip(records.by_column(), recipe.known, strict=True)
+        ]
     )
-
-
-def _scale_mismatch(columns: Columns) -> Iterator[Finding]:
-    names = columns.labels.names
-    low, middle, high = np.quantile(columns.values, [0.1, 0.5, 0.9], axis=1)
     if 0 < _UNIT_RATIO * middle.min() < middle.max() and low.max() > high.min():
         yield warning(
             "scale-mismatch",
@@ -128,8 +158,8 @@ def _misfit(columns: Columns, recipe: Recipe, paper_too: bool) -> Iterator[Findi
         )
 
 
-def extrapolation(logit: float, n: int) -> Iterator[Finding]:
-    if (rare := expit(-abs(logit))) * n < EXPECTED_EVENTS:
+def _extrapolation(logit: float, n: int) -> Iterator[Finding]:
+    if (rare := expit(-abs(logit))) * n < _EXPECTED_EVENTS:
         yield warning(
             "extrapolation",
             f"{'1 - R' if logit > 0 else 'R'} is about {rare:.1e}, far below 1/n = "
@@ -138,20 +168,29 @@ def extrapolation(logit: float, n: int) -> Iterator[Finding]:
         )
 
 
-def pair_findings(columns: Columns, models: Models) -> Iterator[Finding]:
-    data, recipe = (
-        Paired(*(values[None] for values in columns.values)),
-        models.answering or _PAPER,
-    )
-    fit, paper_too = models.fit or fit_pairs(data, recipe), models.paper
+def pair_findings(records: Records, models: Models) -> Iterator[Finding]:
+    data = records.data()
+    recipe = suited(models.recipe, data)
+    fit = models.fit or fit_pairs(data, recipe)
     if not fit.converged[0] and models.answering and models.paper:
-        yield from pair_findings(columns, Models(None, paper=True))
+        yield from pair_findings(records, Models(None, paper=True))
         return
-    yield from _scale_mismatch(columns)
-    yield from _negative(columns, fit, paper_too)
-    yield from _discordant(columns, fit)
-    # Two steps test the same model as the full likelihood does, at a fraction of its cost.
-    best = recipe._replace(method="mle", families=tuple(fit.pair.copula.names()))
-    yield from _misfit(columns, best, paper_too)
+    for column, given in zip(records.by_column(), recipe.given, strict=True):
+        if column is not None and isinstance(data, Separate):
+            yield from margin_findings(column, recipe.fixed)
+        elif column is not None and not given:
+            yield from value_findings(column)
+    if not isinstance(data, Separate):
+        yield from _not_pairs(records.present[0])
+        yield from serial_correlation(records.present[0])
+    yield from _scale_mismatch(records, recipe)
+    if isinstance(data, Paired):
+        (columns,) = records.present
+        yield from _negative(columns, fit, models.paper)
+        yield from _discordant(columns, fit)
+        # Two steps test the same model as the full likelihood does, at a fraction of its cost.
+        best = recipe._replace(method="mle", families=tuple(fit.pair.copula.names()))
+        yield from _misfit(columns, best, models.paper)
     if fit.converged[0]:
-        yield from extrapolation(by_quadrature(fit.pair).logit[0], data.x.size)
+        n = min(sample.size for sample in samples_of(data))
+        yield from _extrapolation(by_quadrature(fit.pair).logit[0], n)

@@ -8,28 +8,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import FitError
 
-from scipy_mwd._analysis.pair_findings import ONLY_THE_PAPER, Models
+from scipy_mwd._analysis.pair_findings import ONLY_THE_PAPER, Models, is_for_paper
 from scipy_mwd._analysis.pair_report import Report
-from scipy_mwd._analysis.validation import examine
+from scipy_mwd._analysis.paper_methods import PaperMethods
+from scipy_mwd._analysis.validation import examine_pair
 from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.pairs import PairFits
 from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level
 from scipy_mwd._input import options
-from scipy_mwd._input.columns import Columns
-from scipy_mwd._pair.clayton_case import clayton_mwd
-from scipy_mwd._pair.copula_objects import warn_of_limits
+from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._pair.fitted import record_of
-from scipy_mwd._pair.general import fit_columns, stress_strength
+from scipy_mwd._pair.general import fit_records, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.pair_fitting import model_recipe, read_for, recipe_for
-from scipy_mwd._pair.pair_inference import Design
 from scipy_mwd._results.display import FrozenMapping
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.runs import Run
 from scipy_mwd._results.significance import ObservedShare
 from scipy_mwd._warnings import ResamplingWarning
+
+_FOUR_METHODS = tuple(METHODS)
 
 
 class _Answer(NamedTuple):
@@ -37,15 +38,15 @@ class _Answer(NamedTuple):
     limits: Intervals | None = None
     refusal: str | None = None
 
-    def models(self) -> Models:
+    def models(self, *, paper: bool) -> Models:
         if self.model is None or (record := record_of(self.model)) is None:
-            return Models(None, paper=True)
+            return Models(None, paper)
         fit = PairFits(arrays_of(self.model), np.ones(1, dtype=bool), record.ranks)
-        return Models(record.recipe, True, fit)
+        return Models(record.recipe, paper, fit)
 
 
 def _answer(
-    columns: Columns,
+    records: Records,
     recipe: Recipe,
     level: Level,
     run: Run,
@@ -54,7 +55,7 @@ def _answer(
 ) -> _Answer:
     model, asked = None, related if calibrate else {"n_resamples": 0}
     try:
-        model = fit_columns(stress_strength, columns, recipe)
+        model = fit_records(stress_strength, records, recipe)
         with warnings.catch_warnings():
             # The report prints the result's notes, which say the same.
             warnings.simplefilter("ignore", ResamplingWarning)
@@ -62,18 +63,33 @@ def _answer(
                 level.confidence, level.alternative, **asked, **run.runner._asdict()
             )
     except FitError as error:
+        if model is None and not is_for_paper(records, recipe):
+            raise
         return _Answer(model, refusal=str(error))
     return _Answer(model, limits)
 
 
+def _refuse_without_paper(**asked: bool) -> None:
+    if names := [name for name, is_asked in asked.items() if is_asked]:
+        raise ValueError(
+            f"{' and '.join(names)}: this is for the paper's methods, which need "
+            "complete pairs "
+            "and no known margin. Leave it out: the answer covers these data."
+        )
+
+
 def analyze(
-    x: Any,
+    x: Any = None,
     y: Any = None,
     *,
     copula: Any = "auto",
+    paired: bool = True,
+    censored: Any = None,
+    strength: Any = None,
+    stress: Any = None,
     weibull: bool = False,
     answer: bool | None = None,
-    methods: str | Sequence[str] = tuple(METHODS),
+    methods: str | Sequence[str] = _FOUR_METHODS,
     n_resamples: int = 2000,
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
@@ -102,8 +118,9 @@ def analyze(
     ----------
     x, y : array_like
         Strength and stress, paired by position; or `x` alone, of shape (n, 2).
-    copula : "auto", str, list of str, or copulas.Copula
-        For the answer, as in `stress_strength.fit`.
+    copula, paired, censored, strength, stress
+        For the answer, as in `stress_strength.fit`. The paper's methods need complete
+        pairs with no known margin, and are otherwise left out.
     weibull : bool
         Hold both lam at 0, in the answer and in the paper's methods.
     answer : bool, optional
@@ -157,40 +174,48 @@ def analyze(
     resamples = options.count("n_resamples", n_resamples, 0)
     run = Run.checked(resamples or 2, rng, workers, progress)
     wants_answer = not as_published if answer is None else bool(answer)
-    answering = model_recipe(copula, weibull)
-    columns = read_for(
-        answering, x, y, nan_policy=nan_policy, names=names, row_labels=row_labels
+    answering = model_recipe(copula, weibull, (strength, stress))
+    records = read_for(
+        answering,
+        x,
+        y,
+        paired=paired,
+        censored=censored,
+        nan_policy=nan_policy,
+        names=names,
+        row_labels=row_labels,
     ).or_raise()
+    if not (has_paper := is_for_paper(records, answering)):
+        _refuse_without_paper(
+            methods=methods is not _FOUR_METHODS,
+            theta_method=theta_method is not None,
+            one_step=not one_step,
+            as_published=as_published,
+            bootstrap_method=bootstrap_method != "percentile",
+            resampling=resampling != "parametric",
+            **{"answer=False": not wants_answer},
+        )
 
-    fits = {
-        recipe.method: fit_columns(clayton_mwd, columns, recipe) for recipe in recipes
-    }
-    designs = {
-        m: Design.checked(arrays_of(fit), record_of(fit), None, None)
-        for m, fit in fits.items()
-    }
-    plans = {
-        m: design.plan(resampling, groups, block_size) for m, design in designs.items()
-    }
-    lead, scheme = fits[recipes[0].method], plans[recipes[0].method].name
-    related = {"groups": groups, "block_size": block_size}
-    found = _Answer()
-    if wants_answer:
-        found = _answer(columns, answering, level, run, bool(resamples), related)
-    tightest = arrays_of(max(fits.values(), key=lambda fit: fit.theta)).copula
-    remark = (
-        f" {ONLY_THE_PAPER}."
-        if found.model and found.model.copula.kendall_tau() < 0
-        else ""
+    paper = PaperMethods.of(
+        records, recipes * has_paper, (resampling, groups, block_size)
     )
-    warn_of_limits(lead.sample_tau, tightest, tightest, remark)
-    eligible = [recipe.method for recipe in recipes if recipe.has_asymptotic_interval]
-    asymptotic_method = "mle" if "mle" in eligible else next(iter(eligible), None)
-    findings = examine(columns, found.models()).findings
+    found, related = _Answer(), {"groups": groups, "block_size": block_size}
+    if wants_answer:
+        found = _answer(records, answering, level, run, bool(resamples), related)
+    is_negative = found.model and found.model.copula.kendall_tau() < 0
+    paper.warn_of_limits(f" {ONLY_THE_PAPER}." if is_negative else "")
+    scheme = (
+        "groups"
+        if groups is not None
+        else "blocks"
+        if block_size
+        else resampling.lower()
+    )
+    findings = examine_pair(records, found.models(paper=has_paper)).findings
     if resamples and scheme in ("groups", "blocks"):
         findings = tuple(f for f in findings if f.code != "serial-correlation")
     settings = {
-        "methods": tuple(fits),
+        "methods": tuple(paper.fits),
         "n_resamples": resamples,
         "confidence_level": level.confidence,
         "alternative": level.alternative,
@@ -201,22 +226,19 @@ def analyze(
         "one_step": recipes[0].one_step,
         "as_published": recipes[0].as_published,
         "nan_policy": nan_policy.lower(),
-    }
-    settings |= {
         "answer": wants_answer,
-        "copula": list(answering.families),
+        "paired": len(records.parts) == 1,
+        "copula": list(found.model.candidates if found.model else answering.families),
         "held_theta": answering.held_theta,
         "weibull": answering.weibull,
     }
+    data, lead = records.data(), next(iter(paper.fits.values()), None)
     report = Report(
-        fits=FrozenMapping(fits),
-        asymptotic=designs[asymptotic_method].asymptotic(level)
-        if asymptotic_method
-        else None,
-        asymptotic_method=asymptotic_method,
+        FrozenMapping(paper.fits),
+        *paper.asymptotic(level),
         bootstrap=FrozenMapping({}),
-        theta_tau=lead.theta_tau,
-        observed=ObservedShare.of(columns.values[0], columns.values[1], level),
+        theta_tau=lead.theta_tau if lead else None,
+        observed=ObservedShare.of(*data, level) if isinstance(data, Paired) else None,
         findings=findings,
         options=FrozenMapping(settings),
         seed=run.seed,
@@ -227,8 +249,5 @@ def analyze(
     )
     if callback is not None:
         callback(report)
-    bootstrap = {
-        method: designs[method].bootstrap(plans[method], level, bootstrap_method, run)
-        for method in (fits if resamples else ())
-    }
+    bootstrap = paper.bootstrap(level, bootstrap_method, run) if resamples else {}
     return replace(report, bootstrap=FrozenMapping(bootstrap))

@@ -20,7 +20,6 @@ from scipy_mwd._cli import arguments, output
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
-from scipy_mwd._input.reading import RightCensored
 from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.selection import Request, Selection, select
@@ -61,12 +60,15 @@ def _read(
         for note in notes:
             _say("note", note)
     data: list[Any] = chosen.columns
-    if chosen.censored is not None:
-        data = [RightCensored(chosen.columns[0], chosen.censored)]
     policy = "omit" if flags.drop_missing else "raise"
     return (
         data,
-        {"names": chosen.names, "row_labels": chosen.row_numbers, "nan_policy": policy},
+        {
+            "names": chosen.names,
+            "row_labels": chosen.row_numbers,
+            "nan_policy": policy,
+            "censored": chosen.censored,
+        },
         chosen,
     )
 
@@ -137,6 +139,8 @@ def _margin_report(
         confidence_level=flags.level,
         alternative=flags.alternative,
         quantiles=flags.quantiles,
+        times=[],
+        answer=not flags.no_answer,
         bootstrap_method=flags.bootstrap_method,
         resampling=flags.resampling,
         groups=groups,

@@ -1,19 +1,25 @@
-"""The full likelihood in seven coordinates: both margins' β, then θ's."""
+"""The full likelihood in seven coordinates: both margins' β, then θ's.
+
+It is the two margins' own likelihoods, plus what the copula adds for each pair: log c,
+or for a censored pair the log of its chance over that under independence. Separate
+samples have no pairs.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array
-from scipy_mwd._estimation.margins import bounds
+from scipy_mwd._batch import Array, quiet, take
+from scipy_mwd._estimation.margins import bounds, frame_for
 from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
+from scipy_mwd._estimation.pair_data import CensoredPairs, PairData, Paired, Separate
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Frame, Sample, combine, gram, total
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._estimation.theta import solver_limits
 from scipy_mwd._formulas.copulas.copula import Copula
-from scipy_mwd._formulas.copulas.family import Terms
-from scipy_mwd._formulas.logits import logit_of_eta, logit_slopes
+from scipy_mwd._formulas.copulas.family import Curve, Slopes, Terms
+from scipy_mwd._formulas.logits import logit_of_eta, logit_slopes, softplus
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 
@@ -21,10 +27,62 @@ BLOCKS = (slice(0, 3), slice(3, 6))
 _KNOWN_POINT = np.array([1.0, 0.0, 0.0])
 
 
-def copula_terms(etas: list[Array], copula: Copula) -> Terms:
-    """Give log c at each pair, with its derivatives in both η and in θ."""
-    terms = copula.logpdf_terms(*map(logit_of_eta, etas))
+def _beyond(copula: Copula, s: Array, t: Array, x_runs: bool, y_runs: bool) -> Terms:
+    """Give what the copula adds to the margins' log-likelihoods of a censored pair."""
+
+    def value(own: Copula, s: Array, t: Array) -> Array:
+        if x_runs and y_runs:
+            return np.asarray(own.logsf(s, t) + softplus(s) + softplus(t))
+        failed, running = (t, s) if x_runs else (s, t)
+        return softplus(running) - softplus(own.conditional(failed, running))
+
+    return copula.by_differences(value, s, t)
+
+
+def copula_terms(
+    etas: list[Array], copula: Copula, running: Array | None = None
+) -> Terms:
+    """Give what the copula adds at each pair, with derivatives in both η and in θ.
+
+    `running` (batch, 2, n) marks the values that are right-censored.
+    """
+    s, t = map(logit_of_eta, etas)
+    terms = copula.logpdf_terms(s, t)
+    if running is not None:
+        table = np.array([*terms.in_theta, *terms.in_x, *terms.in_y, terms.in_both])
+        for kind in ((True, False), (False, True), (True, True)):
+            where = np.nonzero((running[:, 0] == kind[0]) & (running[:, 1] == kind[1]))
+            if where[0].size:
+                own = _beyond(
+                    take(copula, where[0]), s[where][:, None], t[where][:, None], *kind
+                )
+                table[:, where[0], where[1]] = np.array(
+                    [*own.in_theta, *own.in_x, *own.in_y, own.in_both]
+                )[..., 0]
+        terms = Terms(
+            Curve(*table[:3]), Slopes(*table[3:6]), Slopes(*table[6:9]), table[9]
+        )
     return terms.through(*map(logit_slopes, etas))
+
+
+def _running(data: PairData) -> Array | None:
+    if not isinstance(data, CensoredPairs):
+        return None
+    return np.stack([~column.failed() for column in data], axis=1)
+
+
+@quiet
+def loglik(data: PairData, pair: Pair) -> Array:
+    if isinstance(data, Paired):
+        return np.asarray(pair.logpdf(*data).sum(axis=1))
+    columns = zip(data.columns(), pair.margins, strict=True)
+    value = sum(units.loglik(margin) for units, margin in columns if units is not None)
+    if isinstance(data, CensoredPairs):
+        etas = [pair.strength.eta(data.x.values), pair.stress.eta(data.y.values)]
+        value += copula_terms(etas, pair.copula, _running(data)).in_theta.value.sum(
+            axis=1
+        )
+    return np.asarray(value)
 
 
 def copula_loss(terms: Terms, features: list[Array]) -> Expansion:
@@ -49,27 +107,40 @@ class Known(NamedTuple):
     reached: Array
 
     @classmethod
-    def of(cls, margin: AnyMargin, values: Array) -> "Known":
-        return cls(margin.eta(values)[:, None] * _KNOWN_POINT[:, None])
+    def of(cls, margin: AnyMargin, units: Sample | None, count: int) -> "Known":
+        eta = np.empty((count, 0)) if units is None else margin.eta(units.values)
+        return cls(eta[:, None] * _KNOWN_POINT[:, None])
 
 
 class JointLikelihood(NamedTuple):
     strength: Likelihood | Known
     stress: Likelihood | Known
     copula: Copula
+    running: Array | None = None
+    paired: bool = True
 
-    def __call__(self, point: Array) -> Expansion:
-        margins = self.strength, self.stress
-        features = [margin.reached for margin in margins]
+    def _copula_part(self, point: Array) -> Expansion:
+        if not self.paired:
+            return Expansion(
+                np.zeros(len(point)),
+                np.zeros(point.shape),
+                np.zeros((len(point), 7, 7)),
+            )
+        features = [self.strength.reached, self.stress.reached]
         etas = [combine(point[:, BLOCKS[k]], features[k]) for k in range(2)]
         theta = self.copula.from_solver(point[:, 6])
-        terms = copula_terms(etas, self.copula.at(theta.value))
+        terms = copula_terms(etas, self.copula.at(theta.value), self.running)
         loss, gradient, hessian = copula_loss(terms, features)
         # From θ to the solver's coordinate.
         hessian[:, 6] *= theta.slope[:, None]
         hessian[:, :, 6] *= theta.slope[:, None]
         hessian[:, 6, 6] += gradient[:, 6] * theta.curvature
         gradient[:, 6] *= theta.slope
+        return Expansion(loss, gradient, hessian)
+
+    def __call__(self, point: Array) -> Expansion:
+        margins = self.strength, self.stress
+        loss, gradient, hessian = self._copula_part(point)
         for block, margin in zip(BLOCKS, margins, strict=True):
             if isinstance(margin, Likelihood):
                 own = margin(point[:, block])
@@ -91,26 +162,36 @@ class PairProblem(NamedTuple):
 
     @classmethod
     def of(
-        cls, columns: tuple[Sample, Sample], start: Pair, recipe: Recipe, held: Array
+        cls, data: PairData, start: Pair, recipe: Recipe, held: Array
     ) -> "PairProblem":
         """Set up the rows of `start`, whose θ stays where `held` says."""
         lower, upper = np.empty((2, start.size, 7))
         parts: list[Likelihood | Known] = []
         sides: list[Frame | AnyMargin] = []
-        for k, (units, margin) in enumerate(zip(columns, start.margins, strict=True)):
-            if recipe.given[k]:
-                parts.append(Known.of(margin, units.values))
+        for k, (units, margin) in enumerate(
+            zip(data.columns(), start.margins, strict=True)
+        ):
+            if recipe.given[k] or units is None:
+                parts.append(Known.of(margin, units, start.size))
                 sides.append(margin)
                 lower[:, BLOCKS[k]] = upper[:, BLOCKS[k]] = _KNOWN_POINT
                 continue
-            frame = Frame.around(np.sort(units.values))
+            frame = frame_for(
+                Sample.of(units.values, None, None, units.counts), recipe.fixed
+            )
             parts.append(likelihood(units, frame))
             sides.append(frame)
             lower[:, BLOCKS[k]], upper[:, BLOCKS[k]] = bounds(frame, recipe.fixed)
         lower[:, 6], upper[:, 6] = np.where(
             held, start.copula.to_solver(), solver_limits(start.copula)
         )
-        criterion = JointLikelihood(parts[0], parts[1], start.copula)
+        criterion = JointLikelihood(
+            parts[0],
+            parts[1],
+            start.copula,
+            _running(data),
+            not isinstance(data, Separate),
+        )
         return cls(criterion, sides[0], sides[1], lower, upper)
 
     def point(self, pair: Pair) -> Array:

@@ -36,7 +36,7 @@ class MarginFits(NamedTuple):
 
 
 def frame_for(sample: Sample, fixed: Fixed) -> Frame:
-    return Frame.around(sample.values, centred=fixed.a is None)
+    return Frame.around(sample.values, sample.middle(), centred=fixed.a is None)
 
 
 def bounds(frame: Frame, fixed: Fixed) -> tuple[Array, Array]:
@@ -64,7 +64,7 @@ def has_finite_optimum(sample: Sample, method: str, fixed: Fixed) -> Array:
         return np.asarray(sample.failure_places()[:, -1] >= fixed.free_count)
     failed = sample.failed()
     earliest_end = np.where(failed, sample.values, np.inf).min(axis=1)
-    latest_start = sample.starts().max(axis=1)
+    latest_start = np.where(sample.weights() > 0, sample.starts(), 0.0).max(axis=1)
     one_sided = (earliest_end == np.inf) | (latest_start == 0)
     step_fits = latest_start <= earliest_end
     if fixed.a is None:
@@ -94,6 +94,7 @@ def _without_idle_b(margin: Margin, values: Array) -> Margin:
 
 @quiet
 def fit_margins(sample: Sample, method: str, fixed: Fixed = ALL_FREE) -> MarginFits:
+    """Fit sorted samples. Only an efficient method takes counts."""
     frame = frame_for(sample, fixed)
     solution = METHODS[method].solve(sample, frame, *bounds(frame, fixed))
     rises = solution.point[:, 1] + solution.point[:, 2] > 0

@@ -1,4 +1,4 @@
-"""Fit the whole model to each paired sample of a batch, with each candidate family."""
+"""Fit the whole model to each sample of a batch, with each candidate family."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,13 @@ from scipy_mwd._batch import (
 from scipy_mwd._estimation import paper_theta, published, theta
 from scipy_mwd._estimation.joint import PairProblem
 from scipy_mwd._estimation.margins import fit_margins
+from scipy_mwd._estimation.pair_data import (
+    PairData,
+    Paired,
+    Separate,
+    samples_of,
+    shape_of,
+)
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import TOLERANCE, minimize
@@ -26,17 +33,6 @@ from scipy_mwd._formulas.ranks import Concordance, concordance
 
 # Families that all end at independence tie. The first wins, and not rounding.
 _TIED = 1e-7
-
-
-class Paired(NamedTuple):
-    """A batch of paired samples, each column of shape (batch, n)."""
-
-    x: Array
-    y: Array
-
-    def columns(self) -> tuple[Sample, Sample]:
-        """Give each column with its rows in their order, and so unsorted."""
-        return Sample(self.x), Sample(self.y)
 
 
 class PairFits(NamedTuple):
@@ -54,16 +50,17 @@ class Candidates(NamedTuple):
     loss: Array
 
 
-def _margins(data: Paired, recipe: Recipe) -> list[tuple[AnyMargin, Array]]:
+def _margins(data: PairData, recipe: Recipe) -> list[tuple[AnyMargin, Array]]:
     """Give each margin's own fit, and where it converged."""
-    columns, count = data.columns(), len(data.x)
+    columns, (count, n) = data.columns(), shape_of(data)
 
-    def fit(units: Sample) -> tuple[AnyMargin, Array]:
+    def fit(units: Sample | None) -> tuple[AnyMargin, Array]:
+        assert units is not None
         return fit_margins(Sample.of(*units), recipe.margin_method, recipe.fixed)[:2]
 
-    if not any(recipe.given) and data.x.size <= CHUNK_VALUES:
+    if isinstance(data, Paired) and not any(recipe.given) and count * n <= CHUNK_VALUES:
         # As one batch, the two columns share the solver's overhead.
-        margin, converged = fit(concatenate(list(columns)))
+        margin, converged = fit(concatenate(samples_of(data)))
         return [
             (take(margin, half), converged[half])
             for half in (np.s_[:count], np.s_[count:])
@@ -74,6 +71,15 @@ def _margins(data: Paired, recipe: Recipe) -> list[tuple[AnyMargin, Array]]:
         else (repeat(given, count), np.ones(count, dtype=bool))
         for units, given in zip(columns, recipe.known, strict=True)
     ]
+
+
+def _ranks(data: PairData) -> Concordance:
+    """Rank the pairs. For censored ones this is only a start; separate samples have τ = 0."""
+    if isinstance(data, Separate):
+        count = shape_of(data)[0]
+        return Concordance(np.empty((count, 0)), np.zeros(count))
+    x, y = data.columns()
+    return concordance(x.values, y.values)
 
 
 def copula_squares(
@@ -109,7 +115,7 @@ def _theta(
 
 
 def _complete(
-    data: Paired, start: PairFits, recipe: Recipe, tolerance: float
+    data: PairData, start: PairFits, recipe: Recipe, tolerance: float
 ) -> Candidates:
     """Go on from the margins' own fits, and the θ that matches τ."""
     pair, converged, ranks = start
@@ -117,7 +123,7 @@ def _complete(
     if recipe.follows_tau:
         held |= (ranks.tau < 0) | (ranks.tau >= 1)
     if recipe.method == "joint":
-        problem = PairProblem.of(data.columns(), pair, recipe, held)
+        problem = PairProblem.of(data, pair, recipe, held)
         point, loss, found = minimize(
             problem.likelihood,
             problem.point(pair),
@@ -126,6 +132,8 @@ def _complete(
             tolerance,
         )
         return Candidates(problem.pair(point), converged & found, loss)
+    if not isinstance(data, Paired):
+        return Candidates(pair, converged, np.zeros(pair.size))
     if (rows := np.flatnonzero(converged & ~held)).size:
         rows = as_slice(rows)
         pair.copula.theta[rows], converged[rows] = _theta(
@@ -140,12 +148,12 @@ def _complete(
 
 @quiet
 def fit_candidates(
-    data: Paired, recipe: Recipe, tolerance: float = TOLERANCE
+    data: PairData, recipe: Recipe, tolerance: float = TOLERANCE
 ) -> tuple[Candidates, Concordance]:
     (strength, strength_found), (stress, stress_found) = _margins(data, recipe)
-    ranks, copulas = concordance(*data), recipe.copulas
+    ranks, copulas = _ranks(data), recipe.copulas
     converged = strength_found & stress_found & np.isfinite(ranks.tau)
-    count, n = data.x.shape
+    count, n = shape_of(data)
 
     tau = np.nan_to_num(ranks.tau)
     if recipe.theta_method == "mle" and not recipe.follows_tau:
@@ -171,7 +179,7 @@ def most_likely(loss: Array, count: int) -> Array:
     return np.asarray(family * count + np.arange(count))
 
 
-def fit_pairs(data: Paired, recipe: Recipe) -> PairFits:
+def fit_pairs(data: PairData, recipe: Recipe) -> PairFits:
     """Keep each sample's most likely family. If any failed, that one is unknown."""
     candidates, ranks = fit_candidates(data, recipe)
     count = len(ranks.tau)

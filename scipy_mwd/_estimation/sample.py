@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array, quiet
+from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._formulas.margin import Margin, log_between
+from scipy_mwd._formulas.pair import AnyMargin
 
 
 class Sample(NamedTuple):
@@ -17,29 +18,77 @@ class Sample(NamedTuple):
     running: Array | None = None
     # Where each interval starts (0 if left-censored, else its value), if there are any.
     since: Array | None = None
+    # How many units each row stands for, if not one. A row of none is ignored.
+    counts: Array | None = None
+    # The age at which each unit came under observation, if any came late.
+    entry: Array | None = None
 
     @classmethod
-    def of(
-        cls, values: Array, running: Array | None = None, since: Array | None = None
-    ) -> "Sample":
+    def of(cls, values: Array, *others: Array | None) -> "Sample":
         """Sort each row, with failures before the units running at the same time."""
-        if running is None and since is None:
+        unsorted = cls(values, *others)
+        if all(field is None for field in others):
             return cls(np.sort(values))
-        order = np.lexsort((values,) if running is None else (running, values))
-        running, since = (
-            None if field is None else np.take_along_axis(field, order, axis=1)
-            for field in (running, since)
-        )
-        return cls(np.take_along_axis(values, order, axis=1), running, since)
+        order = np.lexsort((~unsorted.failed(), values))
+        return take(unsorted, (np.arange(len(values))[:, None], order))
 
     @property
     def censored(self) -> bool:
         return self.running is not None or self.since is not None
 
+    def weights(self) -> Array:
+        return np.ones(self.values.shape) if self.counts is None else self.counts
+
     def failed(self) -> Array:
-        if self.running is None:
-            return np.ones(self.values.shape, dtype=bool)
-        return ~self.running
+        failed = (
+            np.ones(self.values.shape, dtype=bool)
+            if self.running is None
+            else ~self.running
+        )
+        return failed if self.counts is None else failed & (self.counts > 0)
+
+    def middle(self) -> Array:
+        """Give the median unit's value, of shape (batch, 1)."""
+        if self.counts is None:
+            return self.values[:, self.values.shape[1] // 2, None]
+        totals = np.cumsum(self.counts, axis=1)
+        rows = np.argmax(totals > totals[:, -1:] // 2, axis=1, keepdims=True)
+        return np.take_along_axis(self.values, rows, axis=1)
+
+    # These five are for a batch of one.
+
+    @property
+    def size(self) -> int:
+        return self.values.size if self.counts is None else int(self.counts.sum())
+
+    @property
+    def failures(self) -> int:
+        return int(self.weights()[self.failed()].sum())
+
+    @property
+    def n_censored(self) -> int:
+        return int(self.weights()[~self.failed() | (self.starts() < self.values)].sum())
+
+    def expanded(self) -> "Sample":
+        """Give each unit a row of its own."""
+        if self.counts is None:
+            return self
+        rows = np.arange(self.values.size).repeat(self.counts[0].astype(np.int64))
+        return take(self._replace(counts=None), (slice(None), rows))
+
+    def pooled(self) -> "Sample":
+        """Sort, and make one row of all units that are alike."""
+        keys = np.vstack(
+            [
+                f
+                for f in (self.entry, self.since, self.running, self.values)
+                if f is not None
+            ]
+        )
+        order = np.lexsort(keys)
+        firsts = np.flatnonzero(np.r_[True, (np.diff(keys[:, order]) != 0).any(axis=0)])
+        counts = np.add.reduceat(self.weights()[:, order], firsts, axis=1)
+        return take(self, (slice(None), order[firsts]))._replace(counts=counts)
 
     def starts(self) -> Array:
         """Give the time that each unit is known to have reached."""
@@ -62,7 +111,7 @@ class Sample(NamedTuple):
         return np.asarray(np.maximum((n + 1) * (1 - np.cumprod(factors, axis=1)), 0.5))
 
     @quiet
-    def loglik(self, margin: Margin) -> Array:
+    def loglik(self, margin: AnyMargin) -> Array:
         terms = margin.logpdf(self.values)
         if self.censored:
             eta = margin.eta(self.values)
@@ -70,10 +119,14 @@ class Sample(NamedTuple):
             eta_start = np.where(starts > 0, margin.eta(starts), -np.inf)
             terms = np.where(starts < self.values, log_between(eta_start, eta), terms)
             terms = np.where(self.failed(), terms, -np.exp(eta))
-        return np.asarray(terms.sum(axis=1))
+        if self.entry is not None:
+            terms += np.where(self.entry > 0, np.exp(margin.eta(self.entry)), 0.0)
+        return np.asarray(
+            (terms if self.counts is None else terms * self.counts).sum(axis=1)
+        )
 
 
-def plotting_positions(ranks: Array, n: int) -> Array:
+def plotting_positions(ranks: Array, n: Array | int) -> Array:
     """Give Benard's approximation to the median of F at each rank."""
     return np.asarray((ranks - 0.3) / (n + 0.4))
 
@@ -96,9 +149,12 @@ class Frame(NamedTuple):
     basis: Array | None = None
 
     @classmethod
-    def around(cls, values: Array, *, centred: bool = True) -> "Frame":
+    def around(
+        cls, values: Array, middle: Array | None = None, *, centred: bool = True
+    ) -> "Frame":
         """Centre on each sorted row's median. Uncentred, β₀ is log a itself."""
-        middle, top = values[:, values.shape[1] // 2, None], values[:, -1:]
+        top = values[:, -1:]
+        middle = Sample(values).middle() if middle is None else middle
         if centred:
             return cls(middle, middle, top)
         return cls(np.ones_like(top), np.zeros_like(top), top)

@@ -5,8 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.stats import FitError
 
-from scipy_mwd._batch import Array, concatenate, quiet, rows_per_chunk
+from scipy_mwd._batch import (
+    Array,
+    in_chunks,
+    quiet,
+    repeat,
+)
 from scipy_mwd._estimation.margins import Fixed, fit_margins
+from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin
 
@@ -14,16 +20,25 @@ _ZOOMS = 7
 _FLAT = 1e-9
 
 
+def _pooled(units: Sample, method: str) -> Sample:
+    """Make one row of tied values, where the method takes counts."""
+    return units.pooled() if METHODS[method].efficient else Sample.of(*units)
+
+
 def _losses(
-    trial_data: Callable[[Array], Array], trials: Array, method: str, fixed: Fixed
+    sample: Sample,
+    trial_values: Callable[[Array], Array],
+    trials: Array,
+    method: str,
+    fixed: Fixed,
 ) -> Array:
-    losses, size = [], rows_per_chunk(trial_data(trials[:1]).size)
-    for first in range(0, len(trials), size):
-        sample = Sample(trial_data(trials[first : first + size]))
-        fits = fit_margins(sample, method, fixed)
-        loss = -sample.loglik(fits.margin) if method == "mle" else fits.loss
-        losses.append(np.where(fits.converged, loss, np.inf))
-    return concatenate(losses)
+    def losses(rows: Array) -> Array:
+        trial = repeat(sample, len(rows))._replace(values=trial_values(trials[rows]))
+        fits = fit_margins(trial, method, fixed)
+        loss = -trial.loglik(fits.margin) if method == "mle" else fits.loss
+        return np.where(fits.converged, loss, np.inf)
+
+    return in_chunks(losses, len(trials), sample.values.size)
 
 
 def _zoom(loss: Callable[[Array], Array], grid: Array, best: int) -> float:
@@ -36,12 +51,15 @@ def _zoom(loss: Callable[[Array], Array], grid: Array, best: int) -> float:
 
 
 @quiet
-def best_loc(values: Array, method: str, fixed: Fixed) -> float:
-    """Find the loc below sorted `values` that gives the best fit."""
+def best_loc(units: Sample, method: str, fixed: Fixed) -> float:
+    """Find the loc below one complete sample that gives the best fit."""
+    sample = _pooled(units, method)
+    values = sample.values[0]
     lowest, spread = values[0], values[-1] - values[0]
 
     def loss(log_gaps: Array) -> Array:
         return _losses(
+            sample,
             lambda part: values - (lowest - np.exp(part))[:, None],
             log_gaps,
             method,
@@ -76,22 +94,45 @@ def best_loc(values: Array, method: str, fixed: Fixed) -> float:
     return float(lowest - _zoom(loss, grid, best))
 
 
+def _scale_grid(values: Array, fixed: Fixed) -> Array:
+    """Give log scales that put the data anywhere from far down to far up the tail."""
+    if not fixed.free_count:
+        a, b, lam = np.array(fixed, dtype=float)
+        quantiles = Margin.single(np.log(a), b, lam).quantile(
+            np.linspace(-30, 5, 141)[None]
+        )[0]
+        return np.sort(np.log(values[-1] / quantiles[quantiles > 0]))
+    # A held a ties the scale to the data within some of their spreads, however small.
+    spread = np.log(values[-1] / values[0]) + 1e-9
+    steps = np.geomspace(1e-2 * min(spread, 1), 50 + 10 * spread, 70)
+    centre = np.log(np.median(values))
+    return np.asarray(centre + np.r_[-steps[::-1], 0, steps])
+
+
 @quiet
-def best_scale(values: Array, method: str, fixed: Fixed) -> float:
-    """Find the scale at which the three held shapes best fit sorted `values`."""
-    a, b, lam = np.array(fixed, dtype=float)
-    shapes = Margin.single(np.log(a), b, lam)
+def best_scale(units: Sample, method: str, fixed: Fixed) -> float:
+    """Find the scale at which the held shapes, with the best others, fit one sample."""
+    sample = _pooled(units, method)
+    values = sample.values[0]
 
     def loss(log_scales: Array) -> Array:
         losses = _losses(
-            lambda part: values / np.exp(part)[:, None], log_scales, method, fixed
+            sample,
+            lambda part: values / np.exp(part)[:, None],
+            log_scales,
+            method,
+            fixed,
         )
-        return losses + len(values) * log_scales if method == "mle" else losses
+        return losses + sample.size * log_scales if method == "mle" else losses
 
-    # Scales that put the largest value anywhere from far down to far up the tail.
-    quantiles = shapes.quantile(np.linspace(-30, 5, 141)[None])[0]
-    grid = np.sort(np.log(values[-1] / quantiles[quantiles > 0]))
+    grid = _scale_grid(values, fixed)
     losses = loss(grid) if grid.size else grid
     if not np.isfinite(losses).any():
         raise FitError("No scale brings these shapes to the data. Free a shape.")
-    return _zoom(loss, grid, int(losses.argmin()))
+    best, slack = int(losses.argmin()), _FLAT * (1 + abs(losses.min()))
+    if fixed.free_count and min(losses[0], losses[-1]) <= losses[best] + slack:
+        raise FitError(
+            "There is no finite optimum: the fit keeps improving as the scale moves. Leave "
+            "out scale=, or hold it with fscale."
+        )
+    return _zoom(loss, grid, best)

@@ -10,7 +10,7 @@ from scipy import integrate as scipy_integrate
 from scipy import special
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas.margin import log_between, log_quantile
+from scipy_mwd._formulas.margin import Margin, log_between, log_quantile
 from scipy_mwd._formulas.quadrature import integrate
 
 _LEVELS = np.array([-745.0, -120.0, -36.0, -12.0, -4.0, 0.0, 2.0, 3.6, 6.6])
@@ -117,6 +117,13 @@ def summary(log_a: Array, b: Array, lam: Array, count: int = 4) -> Array:
         return values
 
     return _by_support((log_a, b, lam), count, half_line, whole_line)
+
+
+@quiet
+def landmarks(margin: Margin) -> list[float]:
+    """Give the characteristic life (where H = 1), the median and the mean of one margin."""
+    mean = margin.loc + margin.scale * summary(margin.log_a, margin.b, margin.lam, 1)[0]
+    return [*margin.quantile(np.log([[1, np.log(2)]]))[0].tolist(), float(mean[0])]
 
 
 def expectation(

@@ -16,12 +16,14 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 from scipy.stats import FitError
 
-from scipy_mwd._batch import Array, concatenate, quiet, rows_per_chunk
+from scipy_mwd._batch import Array, concatenate, rows_per_chunk
 from scipy_mwd._estimation.pairs import most_likely
-from scipy_mwd._estimation.solver import TOLERANCE, bounded_step, expand
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._inference.envelope import Limits, Surface, limits, signed_roots
 from scipy_mwd._inference.jobs import Runner, Task, split
-from scipy_mwd._inference.resampling import FromBlocks, FromGroups, Scheme
+from scipy_mwd._inference.quadratic import Quadratic
+from scipy_mwd._inference.resampling import Scheme, Units
 from scipy_mwd._inference.search import FINE, ROUGH, Fits
 
 # Each anchor's root, and the highest cutoff that it serves.
@@ -40,24 +42,8 @@ class Subject(Protocol):
     def scheme(self, data: Any, fits: Fits) -> Scheme:
         """Give samples like `data` from the model at the point of `fits`."""
 
-    def failures(self, data: Any) -> float:
-        """Count the values that are not censored, in the column that has the fewest."""
-
-
-class Units(NamedTuple):
-    """Resampling of the data's own units, in place of draws from the model."""
-
-    scheme: Scheme
-    # How many independent units the data have.
-    number: int
-    share: float = 1.0
-
-    @classmethod
-    def of(cls, scheme: FromBlocks | FromGroups) -> "Units":
-        """Draw fewer units from long data: the root's spread does not depend on how many."""
-        number = int(scheme.labels.max()) + 1
-        share = min(max(LARGE_SAMPLE / scheme.n, _ENOUGH_UNITS / number), 1.0)
-        return cls(scheme._replace(share=share), number, share)
+    def samples(self, data: Any) -> list[Sample]:
+        """Give the columns of `data`."""
 
 
 class Cutoff(NamedTuple):
@@ -110,51 +96,6 @@ def _roots_of_samples(
     return concatenate(
         [signed_roots(subject.surface(b, ROUGH.solver), value) for b in batches]
     )
-
-
-@quiet
-def _roots_of_scores(
-    hessian: Array,
-    direction: Array,
-    room: tuple[Array, Array],
-    count: int,
-    rng: np.random.Generator,
-) -> Array:
-    """Give the signed roots of a quadratic loss within bounds, for normal scores.
-
-    `direction` is the measure's gradient over its standard error.
-    """
-    size = np.sqrt(np.abs(np.diag(hessian))) + 1e-150
-    values, vectors = np.linalg.eigh(hessian / size / size[:, None])
-    values = np.maximum(values, 0)
-    hessian = (vectors * values) @ vectors.T * size * size[:, None]
-    scores = (
-        rng.standard_normal((count, len(size)))
-        @ (vectors * values**0.5)
-        @ vectors.T
-        * size
-    )
-    below, above = (np.tile(side, (count, 1)) for side in room)
-
-    def least(curvature: Array) -> tuple[Array, Array]:
-        step = bounded_step(scores, np.tile(curvature, (count, 1, 1)), below, above)
-        return step, np.vecdot(step, scores + step @ curvature / 2)
-
-    step, free = least(hessian)
-    _, held = least(hessian + 1e3 * np.outer(direction, direction))
-    return np.asarray(
-        np.sign(step @ direction) * np.sqrt(2 * np.maximum(held - free, 0))
-    )
-
-
-@quiet
-def _quadratic_task(fits: Fits, way: float, slope: float) -> Task:
-    lower, upper = fits.problem.bounds(np.array([way]))
-    free = (lower < upper)[0]
-    hessian = expand(fits.problem.likelihood, fits.point).hessian[0][np.ix_(free, free)]
-    gradient = fits.problem.expand_measure(fits.point, FINE.measure).gradient[0, free]
-    room = (lower - fits.point)[0, free], (upper - fits.point)[0, free]
-    return partial(_roots_of_scores, hessian, slope * gradient, room)
 
 
 def _found(surface: Surface, ways: list[int], roots: list[float]) -> Limits:
@@ -211,14 +152,15 @@ def _simulated_cutoffs(
     for anchor, top in _BANDS:
         place, candidates, at_end = _found(surface, pending, [anchor] * len(pending))
         tasks: dict[int, Task] = {}
+        allowances = {}
         for k, way in enumerate(pending):
             # An estimate that is itself beyond the floats leaves nothing to calibrate.
             if at_end[k] and place.root[k] == 0:
                 continue
             fits = surface.fits(candidates[[k]])._replace(point=place.point[[k]])
-            if is_quadratic:
-                tasks[way] = _quadratic_task(fits, way, place.slope[k])
-            else:
+            tasks[way] = quadratic = Quadratic.of(fits, way, place.slope[k])
+            allowances[way] = quadratic.allowance(way)
+            if not is_quadratic:
                 value = fits.problem.measure(fits.point, FINE.measure)[0]
                 tasks[way] = partial(
                     _roots_of_samples, subject, subject.scheme(data, fits), value
@@ -227,7 +169,7 @@ def _simulated_cutoffs(
             tasks, draws.roots(list(tasks.values())) if tasks else [], strict=True
         ):
             root, error = _cutoff(roots, way, multipliers[way])
-            cutoffs[way] = Cutoff(max(root, floor), error)
+            cutoffs[way] = Cutoff(max(root + allowances[way], floor), error)
         pending, floor = [way for way in tasks if cutoffs[way].root > top], top
         if not pending:
             break
@@ -253,15 +195,20 @@ def profile_interval(
     levels = {-1: 1 - probabilities[0], 1: probabilities[1]}
     levels = {way: level for way, level in levels.items() if level < 1}
     multipliers = {way: float(ndtri(level)) for way, level in levels.items()}
-    is_quadratic = bool(
-        run[0]
-        and not units
-        and surface.width > LARGE_SAMPLE
-        and subject.failures(data) >= _ENOUGH_FAILURES
-    )
-    draws = _Draws(
-        *run, 1 if is_quadratic else units.scheme.n if units else surface.width
-    )
+    is_quadratic, share = False, 1.0
+    if units is not None:
+        # The root's spread does not depend on how many units are drawn.
+        fewer = units.shortened(
+            min(max(LARGE_SAMPLE / units.n, _ENOUGH_UNITS / units.number), 1)
+        )
+        share, width = fewer.n / units.n, fewer.n
+    else:
+        samples = subject.samples(data)
+        is_quadratic = max(sample.size for sample in samples) > LARGE_SAMPLE and all(
+            sample.failures >= _ENOUGH_FAILURES for sample in samples
+        )
+        width = 1 if is_quadratic else subject.scheme(data, best).n
+    draws = _Draws(*run, width)
 
     if not draws.count:
         cutoffs = {way: Cutoff(z) for way, z in multipliers.items()}
@@ -271,7 +218,7 @@ def profile_interval(
         )
     else:
         (resampled,) = draws.roots(
-            [partial(_roots_of_samples, subject, units.scheme, estimate)]
+            [partial(_roots_of_samples, subject, fewer, estimate)]
         )
         # As for a mean, few units understate the spread and leave it uncertain.
         spread = np.sqrt(units.number / (units.number - 1))
@@ -291,11 +238,8 @@ def profile_interval(
         )
         for k, way in enumerate(ways)
     }
+    if not draws.count:
+        is_quadratic, share = False, 1.0
     return ProfileInterval(
-        estimate,
-        found,
-        draws.drawn,
-        draws.failed,
-        is_quadratic,
-        units.share if units else 1.0,
+        estimate, found, draws.drawn, draws.failed, is_quadratic, share
     )

@@ -41,7 +41,7 @@ def _basis(sample: Sample, frame: Frame, point: Array, fixed: Fixed) -> Array:
     if fixed.b is not None or fixed.lam is not None:
         basis[:, 1, 1], basis[:, 2, 2] = fixed.b is None, fixed.lam is None
         return basis
-    reach = sample.values[:, sample.values.shape[1] // 2] / frame.width[:, 0]
+    reach = (sample.middle() / frame.width)[:, 0]
     power, linear = point[:, 1], point[:, 2] * reach
     exchange = np.where(power < linear, 1, -1) * (power + linear)
     basis[:, 1:, 1] = point[:, 1:]

@@ -6,7 +6,8 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.margins import Fixed, fit_margins
-from scipy_mwd._estimation.pairs import Paired, fit_pairs
+from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.pairs import fit_pairs
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import depth

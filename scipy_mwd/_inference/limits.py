@@ -71,6 +71,8 @@ def wald(
         )
     else:
         limits = scale.natural(centre + multipliers * error)
+        # The log scale stops at the largest floats, which is no limit.
+        limits = np.where(limits > 1e307, np.inf, limits)
     return _finish(quantity, probabilities, centre, limits, natural_error)
 
 

@@ -1,5 +1,6 @@
 """R as the subject of a profile likelihood, on the scale of its compressed logit."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -8,22 +9,34 @@ from scipy.stats import rankdata
 
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.joint import BLOCKS, JointLikelihood, PairProblem
-from scipy_mwd._estimation.pairs import Candidates, Paired, fit_candidates
+from scipy_mwd._estimation.pair_data import (
+    PairData,
+    Separate,
+    samples_of,
+    shape_of,
+    swapped,
+)
+from scipy_mwd._estimation.pairs import Candidates, fit_candidates
 from scipy_mwd._estimation.recipe import Recipe
-from scipy_mwd._estimation.sample import Frame
+from scipy_mwd._estimation.sample import Frame, Sample
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._formulas.margin import LOG_RANGE
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._formulas.sensitivity import sensitivity
 from scipy_mwd._inference.calibration import (
     ProfileInterval,
-    Units,
     profile_interval,
     seed_of,
 )
 from scipy_mwd._inference.jobs import Runner
-from scipy_mwd._inference.resampling import FromPair, Related, Scheme, in_standard_order
+from scipy_mwd._inference.resampling import (
+    Related,
+    Scheme,
+    Units,
+    in_standard_order,
+)
 from scipy_mwd._inference.search import Fits, compress, compressed
+from scipy_mwd._inference.separate_draws import own_units, pairs_like
 
 # With b = 0 a margin reaches below zero, and R jumps. This b stands in for just above 0.
 LEAST_B = 1e-8
@@ -86,7 +99,7 @@ class RProblem(NamedTuple):
 
 
 class RSurface(NamedTuple):
-    data: Paired
+    data: PairData
     recipe: Recipe
     candidates: Candidates
 
@@ -97,7 +110,7 @@ class RSurface(NamedTuple):
 
     @property
     def width(self) -> int:
-        return int(self.data.x.shape[1])
+        return shape_of(self.data)[1]
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -107,9 +120,9 @@ class RSurface(NamedTuple):
     @quiet
     def fits(self, rows: Array) -> Fits:
         pair, _, loss = take(self.candidates, rows)
-        columns = take(self.data, rows % self.loss.shape[1]).columns()
+        data = take(self.data, rows % self.loss.shape[1])
         problem = PairProblem.of(
-            columns, pair, self.recipe, np.full(len(rows), not self.recipe.fits_theta)
+            data, pair, self.recipe, np.full(len(rows), not self.recipe.fits_theta)
         )
         return Fits(RProblem(problem), problem.point(pair), loss)
 
@@ -117,51 +130,85 @@ class RSurface(NamedTuple):
 class RSubject(NamedTuple):
     recipe: Recipe
 
-    def surface(self, data: Paired, tolerance: float) -> RSurface:
+    def surface(self, data: PairData, tolerance: float) -> RSurface:
         recipe = self.recipe.by_likelihood()
         return RSurface(data, recipe, fit_candidates(data, recipe, tolerance)[0])
 
-    def scheme(self, data: Paired, fits: Fits) -> Scheme:
+    def scheme(self, data: PairData, fits: Fits) -> Scheme:
         assert isinstance(fits.problem, RProblem)
-        return FromPair(fits.problem.fit.pair(fits.point), data.x.shape[1])
+        return pairs_like(fits.problem.fit.pair(fits.point), data)
 
-    def failures(self, data: Paired) -> float:
-        return data.x.size
+    def samples(self, data: PairData) -> list[Sample]:
+        return samples_of(data)
+
+
+def _ranks(data: PairData) -> list[Array]:
+    """Give each column's flags and pooled ranks, which no change of units moves."""
+    columns = [Sample(np.empty((1, 0))) if c is None else c for c in data.columns()]
+    ranks = rankdata(np.hstack([c.values[0] for c in columns]), method="min")
+    halves = np.split(ranks, [columns[0].values.size])
+    return [
+        np.vstack([rankdata(c.starts()[0], method="dense"), c.failed()[0], own])[
+            0 if c.censored else 2 :
+        ]
+        for c, own in zip(columns, halves, strict=True)
+    ]
+
+
+def _fingerprint(data: PairData, ranks: list[Array]) -> Array:
+    tables = ranks if isinstance(data, Separate) else [np.vstack(ranks)]
+    return np.concatenate(
+        [keys[:, np.lexsort(keys)].ravel() for keys in tables]
+    ).astype("<i8")
+
+
+def _standardised(
+    data: PairData, ranks: list[Array], related: Sequence[Related | None]
+) -> tuple[PairData, Units | None]:
+    """Put the rows in a standard order, and give any resampling that they need."""
+    related = list(related)
+    if isinstance(data, Separate):
+        columns = list(data)
+        for k, column in enumerate(data):
+            if column is not None:
+                columns[k], related[k] = in_standard_order(column, ranks[k], related[k])
+        data = Separate(*columns)
+    else:
+        data, related[0] = in_standard_order(data, np.vstack(ranks), related[0])
+    # The times of inspection are not known for all units, so no model can draw them.
+    resample = any(related) or any(
+        sample.since is not None for sample in samples_of(data)
+    )
+    return data, own_units(data, related) if resample else None
 
 
 def reliability_interval(
-    data: Paired,
+    data: PairData,
     recipe: Recipe,
     probabilities: Array,
     run: tuple[int, int | None, Runner],
-    related: Related | None = None,
+    related: Sequence[Related | None] = (None, None),
 ) -> ProfileInterval:
     """Give the limits of one sample. Without a seed, the data's pooled ranks make one.
 
     The rows and the two columns are first put in a standard order, so that neither that
-    order nor the units can affect the result.
+    order nor the units can affect the result. `related` has an entry for each column.
     """
-    ranks = rankdata(np.vstack(data), method="min").reshape(2, -1)
-    in_order = [keys[:, np.lexsort(keys)] for keys in (ranks, ranks[::-1])]
+    ranks = _ranks(data)
+    prints = [_fingerprint(data, ranks), _fingerprint(data, ranks[::-1])]
     # Any rule will do that picks the same column either way round.
-    swap = (recipe.given[0], in_order[0].tobytes()) > (
+    swap = (recipe.given[0], prints[0].tobytes()) > (
         recipe.given[1],
-        in_order[1].tobytes(),
+        prints[1].tobytes(),
     )
     if swap:
-        data, ranks, probabilities = (
-            Paired(data.y, data.x),
-            ranks[::-1],
-            1 - probabilities[::-1],
-        )
+        data, ranks, related = swapped(data), ranks[::-1], related[::-1]
         recipe = recipe._replace(strength=recipe.stress, stress=recipe.strength)
-    ordered, related = in_standard_order(data, ranks, related)
+        probabilities = 1 - probabilities[::-1]
+    data, units = _standardised(data, ranks, related)
     count, seed, runner = run
+    seed = seed_of(prints[swap]) if seed is None else seed
     found = profile_interval(
-        RSubject(recipe),
-        ordered,
-        probabilities,
-        (count, seed_of(in_order[swap]) if seed is None else seed, runner),
-        Units.of(related.scheme(ordered)) if related else None,
+        RSubject(recipe), data, probabilities, (count, seed, runner), units
     )
     return found.mirrored() if swap else found

@@ -9,7 +9,7 @@ from scipy.special import expit
 from scipy_mwd._batch import Array, repeat, take
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import Copula
-from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._formulas.margin import Margin, cdf
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.reliability import RTOL, by_quadrature
 
@@ -31,10 +31,19 @@ def _expit_derivative(values: Array) -> Array:
     return np.asarray(expit(values) * expit(-values))
 
 
+def _eta_density(eta: Array) -> Array:
+    return _exp(eta - _exp(eta))
+
+
 REAL = Scale(np.asarray, np.ones_like, (-np.inf, np.inf))
 NONNEGATIVE = REAL._replace(ends=(0.0, np.inf))
 LOG = Scale(_exp, _exp, (0.0, np.inf))
 LOGIT = Scale(expit, _expit_derivative, (0.0, 1.0))
+# The chance of outliving an age, from −η there; and of failing by then, from η.
+SURVIVAL = Scale(
+    lambda value: np.exp(-_exp(-value)), lambda value: _eta_density(-value), (0.0, 1.0)
+)
+FAILURE = Scale(cdf, _eta_density, (0.0, 1.0))
 
 
 class Quantity(NamedTuple):

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from scipy_mwd._batch import Array, quiet, take
-from scipy_mwd._estimation.pairs import Paired
+from scipy_mwd._batch import Array, Batch, quiet, repeat, rows_per_chunk, take
+from scipy_mwd._estimation.pair_data import CensoredPairs, Paired
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
 
-Data: TypeAlias = Paired | Sample
+Data: TypeAlias = Paired | CensoredPairs | Sample
 
 # Anything smaller is zero, or so near it that it has lost its digits.
-_SMALLEST = float(np.finfo(float).tiny)
+SMALLEST = float(np.finfo(float).tiny)
 _MAX_REDRAWS = 2000
 JACKKNIFE_GROUPS = 200
 
@@ -29,8 +29,25 @@ class Scheme(Protocol):
     def draw(self, count: int, rng: np.random.Generator) -> list[Any]: ...
 
 
+class Units(Scheme, Protocol):
+    """Resamples the data themselves."""
+
+    @property
+    def data(self) -> Any: ...
+
+    @property
+    def number(self) -> int:
+        """How many independent units, groups or runs there are."""
+
+    def shortened(self, share: float) -> "Units":
+        """Draw only this share of that number."""
+
+    def left_out(self) -> Iterator[Any]:
+        """Yield the jackknife's batches."""
+
+
 def _refused(points: Array, fitted: Any) -> Array:
-    return np.asarray((points[fitted] < _SMALLEST).any(axis=0))
+    return np.asarray((points[fitted] < SMALLEST).any(axis=0))
 
 
 def _positive_draws(
@@ -93,7 +110,7 @@ def length_of(data: Any) -> int:
     return length_of(data[0]) if isinstance(data, tuple) else int(data.shape[1])
 
 
-def _select(data: Data, positions: Array) -> Data:
+def _select(data: Batch, positions: Array) -> Batch:
     return take(data, (0, positions))
 
 
@@ -113,6 +130,16 @@ class FromBlocks(NamedTuple):
     def labels(self) -> Array:
         return np.arange(length_of(self.data)) // self.size
 
+    @property
+    def number(self) -> int:
+        return -(-length_of(self.data) // self.size)
+
+    def shortened(self, share: float) -> "FromBlocks":
+        return self._replace(share=share)
+
+    def left_out(self) -> Iterator[Data]:
+        return leave_out(self.data, self.labels, rows_per_chunk(self.n))
+
     def draw(self, count: int, rng: np.random.Generator) -> list[Data]:
         length = length_of(self.data)
         starts = rng.integers(length, size=(count, -(-self.n // self.size), 1))
@@ -131,6 +158,16 @@ class FromGroups(NamedTuple):
     def n(self) -> int:
         return round(self.share * len(self.labels))
 
+    @property
+    def number(self) -> int:
+        return int(self.labels.max()) + 1
+
+    def shortened(self, share: float) -> "FromGroups":
+        return self._replace(share=share)
+
+    def left_out(self) -> Iterator[Data]:
+        return leave_out(self.data, self.labels, rows_per_chunk(self.n))
+
     def draw(self, count: int, rng: np.random.Generator) -> list[Data]:
         sizes, members = (
             np.bincount(self.labels),
@@ -147,6 +184,39 @@ class FromGroups(NamedTuple):
         return batches
 
 
+class FromCounts(NamedTuple):
+    """The units of one sample with counts, at a cost that follows its rows."""
+
+    data: Sample
+
+    @property
+    def n(self) -> int:
+        return int(self.data.values.size)
+
+    @property
+    def number(self) -> int:
+        return self.data.size
+
+    def shortened(self, share: float) -> "FromCounts":
+        return self
+
+    def _with(self, counts: Array) -> Sample:
+        return repeat(self.data, len(counts))._replace(counts=counts.astype(float))
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Sample]:
+        shares = self.data.weights()[0] / self.number
+        return [self._with(rng.multinomial(self.number, shares, count))]
+
+    def left_out(self) -> Iterator[Sample]:
+        counts = self.data.weights()[0].astype(np.int64)
+        shares = np.full(JACKKNIFE_GROUPS, 1 / JACKKNIFE_GROUPS)
+        pools = np.random.default_rng(0).multinomial(counts, shares).T
+        for some in np.array_split(
+            pools, -(-JACKKNIFE_GROUPS // rows_per_chunk(self.n))
+        ):
+            yield self._with(counts - some)
+
+
 class Related(NamedTuple):
     """Rows that belong together: groups with labels from 0, or runs of one size."""
 
@@ -157,15 +227,15 @@ class Related(NamedTuple):
     def name(self) -> str:
         return "blocks" if self.labels is None else "groups"
 
-    def scheme(self, data: Data) -> FromBlocks | FromGroups:
+    def units(self, data: Data) -> Units:
         if self.labels is None:
             return FromBlocks(data, self.block_size)
         return FromGroups(data, self.labels)
 
 
 def in_standard_order(
-    data: Data, keys: Array, related: Related | None
-) -> tuple[Data, Related | None]:
+    data: Batch, keys: Array, related: Related | None
+) -> tuple[Batch, Related | None]:
     """Sort the rows by `keys` (columns, n), and the groups by theirs. Runs keep their order."""
     if related and related.labels is None:
         return data, related

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import stats
 
 from scipy_mwd._batch import Array, concatenate, quiet, repeat
-from scipy_mwd._estimation.margins import ALL_FREE, fit_margins
-from scipy_mwd._estimation.pairs import Paired, fit_pairs
+from scipy_mwd._estimation.margins import ALL_FREE, Fixed, fit_margins
+from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.pairs import fit_pairs
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.copulas.copula import Copula
@@ -22,7 +23,7 @@ _MOST_OUTLIERS = 3
 _SURPRISE, _MORE_SURPRISE = 7.5, 3.0
 # Longer samples are thinned for the tests of fit, which then take bounded time.
 _FIT_TEST_ROWS = 1000
-_STAGES = (39, 160)
+_STAGES, _TOP_UPS = (39, 160), 10
 _MARGIN_LEVEL, _COPULA_LEVEL = 0.005, 0.01
 _FEWEST = 10
 _DISCORDANT = 1e-3
@@ -93,12 +94,20 @@ def _rejections(
 ) -> list[bool]:
     """Test the columns that `levels` names, and stop once none can be rejected."""
     columns, limits = list(levels), np.array(list(levels.values()))
-    drawn = []
-    for seed, count in enumerate(_STAGES):
+    drawn: list[Array] = []
+    total = sum(_STAGES)
+    # Draw on until enough have been fitted: with fewer, no p-value could be so small.
+    for seed in range(len(_STAGES) + _TOP_UPS):
+        count = (
+            _STAGES[seed] if seed < len(_STAGES) else 2 * (total - sum(map(len, drawn)))
+        )
         drawn.append(replicate(scheme, statistic, count, seed, Runner()))
-        null = concatenate(drawn)
+        null = concatenate(drawn)[:total]
         p_values = goodness.p_values(observed, null)[columns]
-        if (p_values * (1 + len(null)) > limits * (1 + sum(_STAGES)) + 1e-9).all():
+        if (
+            len(null) == total
+            or (p_values * (1 + len(null)) > limits * (1 + total) + 1e-9).all()
+        ):
             break
     return [bool(rejected) for rejected in p_values <= limits]
 
@@ -111,12 +120,12 @@ def _thinned(values: Array) -> Array:
     return values[None]
 
 
-def margin_misfit(values: Array) -> bool:
+def margin_misfit(values: Array, fixed: Fixed = ALL_FREE) -> bool:
     sample = Sample.of(_thinned(values))
-    fit = fit_margins(sample, "mle")
+    fit = fit_margins(sample, "mle", fixed)
     if not fit.converged[0]:
         return True
-    refit = goodness.MarginNull("mle", ALL_FREE, goodness.tie_pattern(sample.values))
+    refit = goodness.MarginNull("mle", fixed, goodness.tie_pattern(sample.values))
     observed = goodness.margin_statistics(sample.values, fit.margin)[0]
     scheme = FromMargin(fit.margin, sample.values.size)
     return _rejections(scheme, refit, observed, {0: 2 * _MARGIN_LEVEL})[0]

@@ -7,7 +7,8 @@ from scipy.special import expit
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, rows_per_chunk, take
-from scipy_mwd._estimation.pairs import Paired, fit_pairs
+from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.pairs import fit_pairs
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.bootstrap import PairStatistic, jackknife, replicate
@@ -121,7 +122,7 @@ class Study(NamedTuple):
         schemes: dict[str, Scheme] = {"": FromPair(pair, units.n), "pairs": units}
         drawn: dict[str, Array] = {}
         needs_jackknife = any(kind.endswith("bca") for kind in self.kinds)
-        left_out = jackknife(data, units.labels, statistic) if needs_jackknife else None
+        left_out = jackknife(units, statistic)[0] if needs_jackknife else None
         for k, kind in enumerate(self.kinds):
             if kind in (*WALD_KINDS, "likelihood"):
                 continue

@@ -10,7 +10,7 @@ from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._input import options
 from scipy_mwd._input.containers import as_number
 from scipy_mwd._input.findings import Finding, error
-from scipy_mwd._input.wording import counted
+from scipy_mwd._input.wording import counted, printable
 
 NAN_POLICIES = ("raise", "omit")
 
@@ -25,7 +25,7 @@ class Labels(NamedTuple):
         return (
             f"position {position}"
             if self.rows is None
-            else f"row {self.rows[position]}"
+            else f"row {printable(str(self.rows[position]))}"
         )
 
 
@@ -37,13 +37,17 @@ class Columns(NamedTuple):
     # Marks the original rows that `values` holds.
     kept: Array
     errors: list[Finding]
-    # Set for censored data, as in `Sample`, but unsorted and without a batch axis.
+    # As in `Sample`, but unsorted and without a batch axis. Pairs have two rows of flags.
     running: Array | None = None
     since: Array | None = None
+    counts: Array | None = None
+    entry: Array | None = None
+    # Rows that are left out because they add nothing: no units, or censored at the start.
+    n_idle: int = 0
 
     @property
     def n_dropped(self) -> int:
-        return int(len(self.kept) - np.count_nonzero(self.kept))
+        return int(len(self.kept) - np.count_nonzero(self.kept)) - self.n_idle
 
     def or_raise(self) -> "Columns":
         if self.errors:
@@ -51,12 +55,30 @@ class Columns(NamedTuple):
         return self
 
     def units(self) -> Sample:
-        """Give the first column as a batch of one, in its original order."""
-        running, since = (
-            None if field is None else field[None]
-            for field in (self.running, self.since)
+        """Give a lone column as a batch of one, in its original order."""
+        fields = self.running, self.since, self.counts, self.entry
+        return Sample(
+            self.values[0][None],
+            *(None if own is None else own[None] for own in fields),
         )
-        return Sample(self.values[0][None], running, since)
+
+
+def read_labels(
+    names: Sequence[str] | None, default: tuple[str, ...], rows: Sequence[Any] | None
+) -> Labels:
+    if names is not None and (isinstance(names, str) or len(names) != len(default)):
+        raise ValueError(
+            f"names must be a list of {counted(len(default), 'name')}, not {names!r}."
+        )
+    listed = rows if rows is None or isinstance(rows, range) else list(rows)
+    return Labels(
+        tuple(printable(str(name)) for name in (default if names is None else names)),
+        listed,
+    )
+
+
+def unusable(labels: Labels, code: str, message: str) -> Columns:
+    return Columns([], labels, np.zeros(0, dtype=bool), [error(code, message)])
 
 
 def _numbers(array: Array, name: str, labels: Labels) -> tuple[Array, list[Finding]]:
@@ -83,11 +105,21 @@ def _value_errors(
     errors = []
     if (rows := np.flatnonzero(kept & ~np.isfinite(values))).size:
         missing = np.isnan(values[rows[0]])
+        remedy = "Fill it in, or pass nan_policy='omit'."
+        if (
+            len(labels.names) == 2
+            and rows[0] + len(rows) == len(values)
+            and len(rows) > 1
+        ):
+            remedy = (
+                "The column ends early. For separate samples, pass paired=False with "
+                "nan_policy='omit'."
+            )
         message = (
             f"{name} has {counted(len(rows), 'non-finite value')}, the first at "
             f"{labels.place(rows[0])}: "
         ) + (
-            "NaN (missing or masked). Fill it in, or pass nan_policy='omit'."
+            f"NaN (missing or masked). {remedy}"
             if missing
             else f"{values[rows[0]]} (infinite). Correct or remove it."
         )
@@ -133,6 +165,7 @@ def check_columns(
     nan_policy: str,
     least: Sequence[int],
     floors: Sequence[float],
+    skip: Array | None = None,
 ) -> Columns:
     omit = options.choice("nan_policy", nan_policy, NAN_POLICIES) == "omit"
     lengths = [len(array) for array in arrays]
@@ -145,12 +178,12 @@ def check_columns(
         values, found = _numbers(array, name, labels)
         columns.append(values)
         errors += found
-    kept = np.ones(max(lengths), dtype=bool)
+    kept = np.ones(max(lengths), dtype=bool) if skip is None else ~skip
     if min(lengths) < max(lengths):
         message = (
             f"{labels.names[0]} and {labels.names[1]} must have the same length, but have "
             f"{lengths[0]} and {lengths[1]} values: {labels.place(min(lengths))} is the "
-            "first without a partner. Pair them up row by row."
+            "first without a partner. If they are separate samples, pass paired=False."
         )
         errors.append(
             error("length-mismatch", message, range(min(lengths), max(lengths)))

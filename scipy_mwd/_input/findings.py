@@ -44,4 +44,4 @@ def error(code: str, message: str, rows: Array | Sequence[int] = ()) -> Finding:
 
 
 def warning(code: str, message: str, rows: Array | Sequence[int] = ()) -> Finding:
-    return Finding(code, "warning", tuple(np.sort(rows).tolist()), message)
+    return Finding(code, "warning", tuple(np.unique(rows).tolist()), message)

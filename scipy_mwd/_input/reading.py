@@ -1,44 +1,60 @@
-"""Read one sample or a pair, in whichever form the caller holds it."""
+"""Read one sample, in whichever form the caller holds it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.stats import CensoredData
 
 from scipy_mwd._batch import Array
-from scipy_mwd._input.columns import Columns, Labels, check_columns
-from scipy_mwd._input.containers import as_array, names_of
-from scipy_mwd._input.findings import error
+from scipy_mwd._input.columns import (
+    Columns,
+    Labels,
+    check_columns,
+    read_labels,
+    unusable,
+)
+from scipy_mwd._input.containers import as_array, as_number, names_of
+from scipy_mwd._input.findings import Finding, error
+from scipy_mwd._input.per_row import CENSORED, COUNTS, ENTRY, read_per_row
 from scipy_mwd._input.scipy_private import censored_parts
-from scipy_mwd._input.wording import counted
+
+TWO_COLUMNS = (
+    "If one column is a quantity, pass it as counts=. If they are strength and stress, use "
+    "stress_strength.fit or analyze. If all are lifetimes, flatten them with np.ravel."
+)
 
 
-def _unusable(labels: Labels, code: str, message: str) -> Columns:
-    return Columns([], labels, np.zeros(0, dtype=bool), [error(code, message)])
+def at_start(array: Array, floor: float) -> Array:
+    """Mark the values at which no unit can yet have failed."""
+    if array.dtype.kind not in "iuf":
+        array = np.array([as_number(cell) for cell in array], dtype=float)
+    return np.asarray((array <= floor) & (array >= min(floor, 0)) & (floor > -np.inf))
 
 
-def _labels(
-    names: Sequence[str] | None, default: tuple[str, ...], rows: Sequence[Any] | None
-) -> Labels:
-    if names is not None and (isinstance(names, str) or len(names) != len(default)):
-        raise ValueError(
-            f"names must be a list of {counted(len(default), 'name')}, not {names!r}."
-        )
-    return Labels(
-        tuple(map(str, names or default)), None if rows is None else list(rows)
+def is_table(data: Any) -> bool:
+    """Tell whether `data` has columns that are unlikely to be one sample."""
+    if isinstance(data, CensoredData):
+        return False
+    shape = as_array(data).shape
+    return (
+        len(shape) == 2 and shape[1] > 1 and (shape[1] == 2 or hasattr(data, "columns"))
     )
 
 
 def _censored(data: Any, labels: Labels, least: int, floor: float) -> Columns:
     exact, right, left, interval = censored_parts(data)
     values = np.concatenate([exact, right, left, interval[:, 1]]).astype(float)
-    if len(values) == len(exact):
-        return check_columns([values], labels, "raise", [least], [floor])
+    running = np.zeros(len(values), dtype=bool)
+    running[len(exact) : len(exact) + len(right)] = True
+    idle = running & at_start(values, floor)
+    if len(values) - idle.sum() == len(exact):
+        columns = check_columns([values], labels, "raise", [least], [floor], skip=idle)
+        return columns._replace(n_idle=int(idle.sum()))
     # Whether censored data suffice depends on more than their count; the fit decides.
     name = f"{labels.names[0]} (exact, right-, left-, then interval-censored)"
     columns = check_columns(
-        [values], labels._replace(names=(name,)), "raise", [1], [floor]
+        [values], labels._replace(names=(name,)), "raise", [1], [floor], skip=idle
     )
     if floor == 0 and (rows := np.flatnonzero(interval[:, 0] < 0)).size:
         message = (
@@ -48,116 +64,94 @@ def _censored(data: Any, labels: Labels, least: int, floor: float) -> Columns:
         columns.errors.append(
             error("non-positive", message, rows - len(interval) + len(values))
         )
-    running = np.zeros(len(values), dtype=bool)
-    running[len(exact) : len(exact) + len(right)] = True
     since = np.concatenate([exact, right, np.full(len(left), -np.inf), interval[:, 0]])
     return columns._replace(
         labels=labels,
-        running=running if len(right) else None,
-        since=np.maximum(since, floor) if len(left) + len(interval) else None,
+        running=running[~idle] if running[~idle].any() else None,
+        since=np.maximum(since, floor)[~idle] if len(left) + len(interval) else None,
+        n_idle=int(idle.sum()),
     )
 
 
-class RightCensored(NamedTuple):
-    """Times with a flag each. Unlike `CensoredData`, it keeps the rows in their order."""
+def _late_entries(columns: Columns, entry: Array) -> list[Finding]:
+    if columns.errors or not (late := np.flatnonzero(entry >= columns.values[0])).size:
+        return []
+    rows = np.flatnonzero(columns.kept)[late]
+    message = (
+        f"entry must come before the exit, but is {entry[late[0]]:g} at "
+        f"{columns.labels.place(rows[0])}, where {columns.labels.names[0]} is "
+        f"{columns.values[0][late[0]]:g}. Correct or remove that row."
+    )
+    return [error("non-positive", message, rows)]
 
-    times: Sequence[float]
-    running: Sequence[bool]
+
+def _with_rows(
+    array: Array,
+    given: Sequence[Any],
+    labels: Labels,
+    nan_policy: str,
+    least: int,
+    floor: float,
+) -> Columns:
+    """Read values with their flags, counts and entries, any of which may be None."""
+    table, errors = np.zeros((3, len(array))), []
+    running, counts, entry = table
+    counts[:] = 1
+    for read, own, rule in zip(table, given, (CENSORED, COUNTS, ENTRY), strict=True):
+        if own is not None:
+            read[:], found = read_per_row(
+                own, rule, array, labels, nan_policy.lower() == "omit"
+            )
+            errors += found
+    idle = (counts == 0) | ((running == 1) & at_start(array, floor))
+    skip = idle | np.isnan(table).any(axis=0)
+    # Whether censored data suffice depends on more than their count; the fit decides.
+    least = 1 if (running[~skip] == 1).any() else least
+    columns = check_columns([array], labels, nan_policy, [least], [floor], skip=skip)
+    running, counts, entry = table[:, columns.kept]
+    return columns._replace(
+        errors=errors
+        or columns.errors
+        or ([] if given[2] is None else _late_entries(columns, entry)),
+        running=running == 1 if running.any() else None,
+        counts=counts if (counts != 1).any() else None,
+        entry=entry if entry.any() else None,
+        n_idle=int(idle.sum()),
+    )
 
 
 def read_margin(
     data: Any,
     *,
+    censored: Any = None,
+    counts: Any = None,
+    entry: Any = None,
     nan_policy: str = "raise",
     least: int = 3,
     floor: float = 0.0,
     names: Sequence[str] | None = None,
     row_labels: Sequence[Any] | None = None,
+    flatten: bool = False,
 ) -> Columns:
-    """Read one sample. Like SciPy's `fit`, this flattens an array of any shape."""
+    """Read one sample. An array is flattened, but a table only if `flatten` says so."""
     own = names_of(data)
-    labels = _labels(names, own if own and len(own) == 1 else ("data",), row_labels)
+    labels = read_labels(names, own if own and len(own) == 1 else ("data",), row_labels)
+    per_row = censored, counts, entry
+    has_rows = any(given is not None for given in per_row)
     if isinstance(data, CensoredData):
-        return _censored(data, labels, least, floor)
-    if isinstance(data, RightCensored):
-        columns = check_columns(
-            [as_array(data.times)], labels, nan_policy, [1], [floor]
-        )
-        running = np.array(data.running, dtype=bool)[columns.kept]
-        if running.any():
-            return columns._replace(running=running)
-        data = data.times
-    return check_columns([as_array(data).ravel()], labels, nan_policy, [least], [floor])
-
-
-def is_paired(x: Any, y: Any) -> bool:
-    return y is not None or (
-        not isinstance(x, CensoredData | RightCensored)
-        and as_array(x).shape[1:] not in ((), (1,))
-    )
-
-
-def read_pair(
-    x: Any,
-    y: Any = None,
-    *,
-    nan_policy: str = "raise",
-    least: Sequence[int] = (3, 3),
-    floors: Sequence[float] = (0.0, 0.0),
-    names: Sequence[str] | None = None,
-    row_labels: Sequence[Any] | None = None,
-) -> Columns:
-    """Read two columns, or one table of shape (n, 2), by position."""
-    own = names_of(x, y)
-    labels = _labels(names, own if own and len(own) == 2 else ("x", "y"), row_labels)
-    columns = [x] if y is None else [x, y]
-    for k, column in enumerate(columns):
-        if isinstance(column, CensoredData):
-            if column.num_censored():
-                message = (
-                    "A censored pair cannot be fitted: the copula needs both values of "
-                    "every pair. Fit each margin alone with mwd.estimate."
-                )
-                return _unusable(labels, "non-numeric", message)
-            columns[k] = censored_parts(column)[0]
-    arrays = [as_array(column) for column in columns]
-    if y is None:
-        if arrays[0].shape[1:] != (2,):
-            message = (
-                f"Without y, x must have the shape (n, 2), not {arrays[0].shape}. Pass "
-                "strength and stress as two columns."
-            )
-            return _unusable(labels, "length-mismatch", message)
-        arrays = list(arrays[0].T)
-    for array, name in zip(arrays, labels.names, strict=True):
-        if array.shape[1:] not in ((), (1,)):
-            message = f"{name} must be one-dimensional, not of shape {array.shape}."
-            return _unusable(labels, "length-mismatch", message)
-    return check_columns(
-        [array.ravel() for array in arrays], labels, nan_policy, least, floors
-    )
-
-
-def split_points(points: Any) -> tuple[Array, Array]:
-    array = np.asarray(points, dtype=float)
-    if array.shape[-1:] != (2,):
-        raise ValueError(
-            f"Points must have the shape (..., 2), not {array.shape}. Stack two columns "
-            "with np.column_stack."
-        )
-    return array[..., 0], array[..., 1]
-
-
-def read_uniforms(points: Any) -> tuple[Array, Array]:
-    """Read a copula's sample, as a batch of one."""
-    anywhere = (-np.inf, -np.inf)
-    columns = read_pair(
-        points, least=(2, 2), floors=anywhere, names=("u", "v")
-    ).or_raise()
-    for values, name in zip(columns.values, columns.labels.names, strict=True):
-        if (rows := np.flatnonzero((values <= 0) | (values >= 1))).size:
+        if has_rows:
             raise ValueError(
-                f"{name} must lie strictly between 0 and 1, but has {values[rows[0]]:g} at "
-                f"position {rows[0]}. Pass each column's ranks over n + 1."
+                "CensoredData loses the order of its rows, so it cannot go with censored=, "
+                "counts= or entry=. Pass plain values, with censored= for those still running."
             )
-    return columns.values[0][None], columns.values[1][None]
+        return _censored(data, labels, least, floor)
+    array = as_array(data)
+    if array.ndim == 2 and not flatten and is_table(data):
+        message = (
+            f"One sample is needed, but {labels.names[0]} has {array.shape[1]} "
+            f"columns. {TWO_COLUMNS}"
+        )
+        return unusable(labels, "length-mismatch", message)
+    if has_rows:
+        return _with_rows(array.ravel(), per_row, labels, nan_policy, least, floor)
+    return check_columns([array.ravel()], labels, nan_policy, [least], [floor])

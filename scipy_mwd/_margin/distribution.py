@@ -8,6 +8,7 @@ from scipy.stats import rv_continuous
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, quiet
 from scipy_mwd._formulas import margin, moments
+from scipy_mwd._input.reading import TWO_COLUMNS, is_table
 from scipy_mwd._input.scipy_private import (
     ShapeInfo,
     parse_shapes,
@@ -16,7 +17,7 @@ from scipy_mwd._input.scipy_private import (
 from scipy_mwd._input.wording import counted
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._margin.margin_fitting import fit_margin
-from scipy_mwd._warnings import MissingDataWarning, warn
+from scipy_mwd._warnings import MissingDataWarning, ShapeWarning, warn
 
 
 @quiet
@@ -236,6 +237,15 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
             Values to hold; also spelled `f0` or `fix_a`. ``flam=0`` is the Weibull.
         loc : float, optional
             Any value asks for a threshold to be estimated.
+        scale : float, optional
+            Any value asks for the scale to be estimated, where the held shapes cannot
+            make up for it: with `fa`, or with a `flam` above 0.
+        censored : array_like of bool, optional
+            True for each unit that is still running.
+        counts : array_like of int, optional
+            How many units each value stands for.
+        entry : array_like, optional
+            The age at which each unit came under observation; for "mle".
         optimizer : callable or str, optional
             Searches on from the optimum found, and is believed if it does better.
         nan_policy : {"raise", "omit"}, optional
@@ -255,13 +265,24 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
         >>> print(f"{a:.4f} {b:.3f} {lam:.5f}")
         0.0624 0.355 0.02332
         """
-        fit = fit_margin(data, args, kwds)
+        fit = fit_margin(data, args, kwds, flatten=True)
+        if is_table(data):
+            warn(
+                f"The columns of the data were fitted as one sample. {TWO_COLUMNS}",
+                ShapeWarning,
+            )
         if dropped := fit.columns.n_dropped:
             warn(f"Dropped {counted(dropped, 'missing value')}.", MissingDataWarning)
         return tuple(fit.params())
 
     def estimate(self, data: Any, *args: Any, **kwds: Any) -> MarginEstimate:
         """Fit as `fit` does, and return a result with intervals, tests and plots.
+
+        Unlike `fit`, it refuses a table of two columns.
+
+        Returns
+        -------
+        MarginEstimate
 
         Examples
         --------

@@ -2,34 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import special
 from scipy.stats import FitError
 
-from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.margins import fit_margins
-from scipy_mwd._formulas.margin import cdf, eta_of_probability
-from scipy_mwd._inference import quantities
-from scipy_mwd._inference.bootstrap import MarginStatistic
+from scipy_mwd._formulas.margin import cdf
+from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._inference.goodness import MarginNull, margin_statistics, tie_pattern
 from scipy_mwd._inference.jobs import Workers
-from scipy_mwd._inference.quantities import MARGIN_QUANTITIES, Quantity, Scale
 from scipy_mwd._inference.resampling import FromMargin
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import MarginParams, representable
+from scipy_mwd._input.wording import counted
+from scipy_mwd._margin.lives import Lives
 from scipy_mwd._margin.margin_fitting import MarginFit
 from scipy_mwd._results import display
 from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.display import Block, Printable, Table
 from scipy_mwd._results.intervals import (
     Intervals,
-    from_errors,
-    life_name,
-    with_lives_moved,
 )
-from scipy_mwd._results.runs import Plan, Run
+from scipy_mwd._results.runs import Run
 from scipy_mwd._results.significance import MarginGoodness, SignificanceResult
 
 
@@ -60,12 +57,11 @@ class MarginEstimate(Printable, InformationCriteria):
     @property
     def n(self) -> int:
         """The number of units fitted, censored ones included."""
-        return int(self._fit.units.values.size)
+        return self._fit.units.size
 
     @property
     def n_censored(self) -> int:
-        units = self._fit.units
-        return int(np.count_nonzero(~units.failed() | (units.starts() < units.values)))
+        return self._fit.units.n_censored
 
     @property
     def n_dropped(self) -> int:
@@ -86,6 +82,25 @@ class MarginEstimate(Printable, InformationCriteria):
         """The log-likelihood at the estimate, whichever method found it."""
         units = (self.n - self.n_censored) * np.log(self._fit.scale)
         return float(self._fit.sample.loglik(self._fit.margin)[0] - units)
+
+    @property
+    def characteristic_life(self) -> float:
+        """The age by which 63.2% have failed: Weibull's eta, if lam is 0."""
+        return self._landmarks[0]
+
+    @property
+    def median(self) -> float:
+        """The age by which half have failed."""
+        return self._landmarks[1]
+
+    @property
+    def mean(self) -> float:
+        """The mean life."""
+        return self._landmarks[2]
+
+    @cached_property
+    def _landmarks(self) -> list[float]:
+        return landmarks(self._fit.margin.moved(self._fit.loc, self._fit.scale))
 
     @property
     def hazard_shape(self) -> str:
@@ -143,22 +158,61 @@ class MarginEstimate(Printable, InformationCriteria):
                 f"{what} is not offered for method='mm'. Refit with 'mle'."
             )
 
-    def _statistic(self, quantiles: Any) -> tuple[MarginStatistic, list[str]]:
-        wanted = np.atleast_1d(() if quantiles is None else quantiles).tolist()
-        probabilities = [options.probability("quantiles", value) for value in wanted]
-        etas = eta_of_probability(np.array(probabilities))
-        names = [life_name(probability) for probability in probabilities]
-        return MarginStatistic(self.method, self._fit.fixed, etas), names
+    def likelihood_ci(
+        self,
+        confidence_level: float = 0.95,
+        alternative: str = "two-sided",
+        n_resamples: int = 200,
+        *,
+        quantiles: Sequence[float] | float | None = None,
+        times: Sequence[float] | float | None = None,
+        groups: Any = None,
+        block_size: int | None = None,
+        rng: options.Seed = None,
+        workers: Workers = 1,
+        progress: bool | None = None,
+    ) -> Intervals:
+        """Give calibrated profile-likelihood limits, which hold with few failures too.
 
-    @quiet
+        `quantiles` and `times` are those of `asymptotic_ci`; without either, it gives the
+        B10 life. The other arguments are those of `stress_strength.likelihood_ci`.
+
+        Returns
+        -------
+        Intervals
+            A side on which the data set no limit is 0, 1 or infinite; `notes` says so.
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> ci = mwd.estimate(datasets.aarset()).likelihood_ci(n_resamples=0, times=[50])
+        >>> print(f"{ci['R(50)'].low:.3f} to {ci['R(50)'].high:.3f}")
+        0.333 to 0.567
+        """
+        self._require_refittable("likelihood_ci")
+        level = options.level(confidence_level, alternative)
+        seed = None if rng is None else options.seed(rng)
+        run = (
+            options.resample_count(n_resamples),
+            seed,
+            options.runner(workers, progress),
+        )
+        lives = Lives.checked(self._fit, quantiles, times)
+        if not (lives.probabilities or lives.times):
+            lives = lives._replace(probabilities=[0.1])
+        return lives.likelihood(level, run, groups, block_size)
+
     def asymptotic_ci(
         self,
         confidence_level: float = 0.95,
         *,
         alternative: str = "two-sided",
         quantiles: Sequence[float] | float | None = None,
+        times: Sequence[float] | float | None = None,
     ) -> Intervals:
-        """Give large-sample intervals for "a", "b", "lam", "log_a" and quantiles.
+        """Give large-sample intervals for "a", "b", "lam", "log_a", quantiles and times.
+
+        With few failures they can be far off: prefer `likelihood_ci`.
 
         Parameters
         ----------
@@ -167,20 +221,12 @@ class MarginEstimate(Printable, InformationCriteria):
             "greater" gives lower bounds.
         quantiles : sequence of float, optional
             Probabilities. The interval for 0.1 is ``ci[0.1]``, or ``ci["B10"]``.
+        times : sequence of float, optional
+            Ages. The reliability at 720 is ``ci["R(720)"]``, and 1 - R is ``ci["F(720)"]``.
         """
         level = options.level(confidence_level, alternative)
-        statistic, names = self._statistic(quantiles)
         self._require_refittable("asymptotic_ci")
-        covariance = self._fit.covariance()
-        values = statistic.values(self._fit.margin)
-        b, lam, lives = values[:, 1:2], values[:, 2:3], values[:, 3:]
-        eta_errors, positive = covariance.eta_errors(lives), lives > 0
-        life_errors = eta_errors / np.where(positive, b + lam * lives, lam)
-        errors = np.hstack([covariance.shape_errors(), life_errors])
-        values[:, 3:] = np.where(positive, np.log(lives), lives)
-        wanted = _quantities(names, positive[0], quantities.LOG)
-        intervals = from_errors(wanted, values, errors, level)
-        return with_lives_moved(intervals, self._fit.loc, self._fit.scale)
+        return Lives.checked(self._fit, quantiles, times).asymptotic(level)
 
     def bootstrap_ci(
         self,
@@ -189,6 +235,7 @@ class MarginEstimate(Printable, InformationCriteria):
         confidence_level: float = 0.95,
         alternative: str = "two-sided",
         quantiles: Sequence[float] | float | None = None,
+        times: Sequence[float] | float | None = None,
         method: str = "percentile",
         resampling: str | None = None,
         groups: Any = None,
@@ -197,36 +244,19 @@ class MarginEstimate(Printable, InformationCriteria):
         workers: Workers = 1,
         progress: bool | None = None,
     ) -> Intervals:
-        """Give bootstrap intervals for the parameters and for `quantiles`.
+        """Give bootstrap intervals for the parameters, `quantiles` and `times`.
 
-        The arguments are those of `asymptotic_ci` and of `clayton_mwd.bootstrap_ci`.
+        The arguments are those of `asymptotic_ci` and of `stress_strength.bootstrap_ci`.
         `resampling` is "parametric" for complete data. Censored data use "pairs": each
-        unit is resampled with its censoring, which no model describes.
+        unit is resampled with its censoring, which no model describes. So do `counts`
+        of over 5000 units, whose cost then follows the rows. For a bound to act on, prefer
+        `likelihood_ci`.
         """
         self._require_refittable("bootstrap_ci")
         level = options.level(confidence_level, alternative)
         run = Run.checked(n_resamples, rng, workers, progress)
-        statistic, names = self._statistic(quantiles)
-        margin, units = self._fit.margin, self._fit.units
-        if resampling is None:
-            resampling = "pairs" if units.censored else "parametric"
-        plan = Plan.checked(
-            FromMargin(margin, self.n),
-            units,
-            self._fit.columns.kept,
-            resampling,
-            groups,
-            block_size,
-        )
-        if units.censored and plan.name == "parametric":
-            raise ValueError(
-                "Censored data cannot be drawn from the model, which does not describe "
-                "the censoring. Use resampling='pairs'."
-            )
-        centre = statistic.values(margin)[0]
-        wanted = _quantities(names, centre[3:] > 0, quantities.NONNEGATIVE)
-        intervals = plan.intervals(statistic, wanted, centre, level, method, run)
-        return with_lives_moved(intervals, self._fit.loc, self._fit.scale)
+        lives = Lives.checked(self._fit, quantiles, times)
+        return lives.bootstrap(level, method, run, (resampling, groups, block_size))
 
     def goodness_of_fit(
         self,
@@ -238,12 +268,12 @@ class MarginEstimate(Printable, InformationCriteria):
     ) -> MarginGoodness:
         """Test the fit, with p-values from refitting samples of the fitted model."""
         self._require_refittable("goodness_of_fit")
-        if self._fit.sample.censored:
+        if self._fit.units.censored or self._fit.units.entry is not None:
             raise ValueError(
                 "goodness_of_fit needs complete data. Judge a censored fit with plot()."
             )
         run = Run.checked(n_resamples, rng, workers, progress)
-        margin, values = self._fit.margin, self._fit.sample.values
+        margin, values = self._fit.margin, self._fit.sample.expanded().values
         refit = MarginNull(self.method, self._fit.fixed, tie_pattern(values))
         null = run.replicates(FromMargin(margin, self.n), refit)
         return MarginGoodness.of(
@@ -267,6 +297,10 @@ class MarginEstimate(Printable, InformationCriteria):
         title = f"Modified Weibull fit by {self.method} to {self.name}: {self.n} values"
         if self.n_censored:
             title += f", {self.n_censored} censored"
+        if self._fit.units.entry is not None:
+            title += ", with late entry"
+        if idle := self._fit.columns.n_idle:
+            title += f" (and {counted(idle, 'row')} with no unit at risk)"
         if self.n_dropped:
             title += f" ({self.n_dropped} missing dropped)"
         cells = self.params._asdict()
@@ -288,16 +322,13 @@ class MarginEstimate(Printable, InformationCriteria):
         table = Table(
             list(cells), [[number(value) for value in cells.values()]], labels=0
         )
-        return [title, table, remarks]
+        lives = (
+            "The characteristic life (B63.2) is "
+            f"{number(self.characteristic_life)}, the median "
+            f"{number(self.median)} and the mean {number(self.mean)}."
+        )
+        return [title, table, f"{lives} {remarks}"]
 
 
 def fit_of(estimate: MarginEstimate) -> MarginFit:
     return estimate._fit
-
-
-def _quantities(names: list[str], positive: Array, scale: Scale) -> dict[str, Quantity]:
-    lives = {
-        name: Quantity(3 + k, scale if positive[k] else quantities.REAL)
-        for k, name in enumerate(names)
-    }
-    return MARGIN_QUANTITIES | lives

@@ -25,6 +25,7 @@ NO_OPTIMUM = (
     "unit is known to have outlived a failure. Hold some, for example with fb=1, flam=0."
 )
 _SHAPES = ("a", "b", "lam")
+_READING = ("censored", "counts", "entry", "nan_policy", "names", "row_labels")
 
 
 class MarginFit(NamedTuple):
@@ -47,6 +48,13 @@ class MarginFit(NamedTuple):
     @property
     def sample(self) -> Sample:
         return Sample.of(*self.units)
+
+    def by_likelihood(self) -> Margin:
+        return (
+            self.margin
+            if self.method == "mle"
+            else _solve(self.sample, "mle", self.fixed)
+        )
 
     def covariance(self) -> MarginCovariance:
         return MarginCovariance.of(self.sample, self.margin, self.method, self.fixed)
@@ -89,6 +97,8 @@ def _fixed_shapes(kwds: dict[str, Any]) -> Fixed:
 
 
 def _refuse_censoring(columns: Columns, method: str, profiled: str | None) -> None:
+    if columns.entry is not None and (profiled or method != "mle"):
+        raise ValueError("entry= needs method='mle', with loc and scale held.")
     if columns.running is None and columns.since is None:
         return
     if profiled:
@@ -156,7 +166,50 @@ def _polish(
     return margin_at(found) if loss(found) < best - 1e-10 * (1 + abs(best)) else optimum
 
 
-def fit_margin(data: Any, guesses: tuple[Any, ...], kwds: dict[str, Any]) -> MarginFit:
+def _scale_is_identified(fixed: Fixed) -> bool:
+    """Tell whether the free shapes cannot make up for a change of scale by s.
+
+    That turns a into a/s^b, and λ into λ/s.
+    """
+    return bool(fixed.lam) or (fixed.a is not None and fixed.b != 0)
+
+
+def _standardised(units: Sample, loc: float, scale: float) -> Sample:
+    if not loc and scale == 1:
+        return units
+    since = None if units.since is None else (units.since - loc) / scale
+    entry = (
+        None
+        if units.entry is None
+        else np.where(units.entry > 0, (units.entry - loc) / scale, 0).clip(0)
+    )
+    return units._replace(values=(units.values - loc) / scale, since=since, entry=entry)
+
+
+@quiet
+def _without_failures(units: Sample, fixed: Fixed, loc: float, scale: float) -> str:
+    """Say what can be known when no unit has failed: with b and λ held, a bound."""
+    if fixed.a is not None or fixed.b is None or fixed.lam is None:
+        return (
+            "There is no finite optimum, since no unit has failed. Hold b and lam, for "
+            "example with fb=2, flam=0, and this error gives a lower bound on the life."
+        )
+    top = units.values.max()
+    shape = Margin.single(-fixed.lam * top, fixed.b, fixed.lam * top, 0.0, top)
+    # The chance of no failure, e^(−ΣH), is 5% at the bound on a.
+    lived = -units.loglik(shape)
+    bound = shape._replace(log_a=shape.log_a + np.log(-np.log(0.05) / lived))
+    life, b10 = loc + scale * bound.quantile(np.array([[0.0, np.log(-np.log(0.9))]]))[0]
+    return (
+        "There is no finite optimum, since no unit has failed, but there is a bound. With "
+        f"95% confidence, the characteristic life is at least {life:.4g}, and B10 "
+        f"at least {b10:.4g}."
+    )
+
+
+def fit_margin(
+    data: Any, guesses: tuple[Any, ...], kwds: dict[str, Any], *, flatten: bool = False
+) -> MarginFit:
     if len(guesses) > len(_SHAPES):
         raise TypeError(
             "Too many input arguments: give at most a guess for a, b and lam."
@@ -173,10 +226,9 @@ def fit_margin(data: Any, guesses: tuple[Any, ...], kwds: dict[str, Any]) -> Mar
         kwds.pop("optimizer", None),
         kwds.pop("loc", None) is not None,
     )
-    kwds.pop("scale", None)  # A guess, like the positional ones. The solver needs none.
-    reading = {
-        k: kwds.pop(k) for k in ("nan_policy", "names", "row_labels") if k in kwds
-    }
+    # Like the positional guesses, these values are not needed: only that they were given.
+    wants_scale = kwds.pop("scale", None) is not None and fscale is None
+    reading = {k: kwds.pop(k) for k in _READING if k in kwds}
     if kwds:
         raise TypeError(f"Unknown arguments: {', '.join(kwds)}.")
 
@@ -185,27 +237,31 @@ def fit_margin(data: Any, guesses: tuple[Any, ...], kwds: dict[str, Any]) -> Mar
         if fscale is not None:
             raise ValueError("All parameters fixed. There is nothing to optimize.")
         profiled = "scale"
+    if wants_scale and not profiled and _scale_is_identified(fixed):
+        profiled = "scale"
     least = fixed.free_count + (profiled is not None)
     columns = read_margin(
         data,
         least=max(least, 2) if profiled == "loc" else least,
         floor=-np.inf if profiled == "loc" else loc,
+        flatten=flatten,
         **reading,
     ).or_raise()
     _refuse_censoring(columns, method, profiled)
     if profiled and method == "mm":
         raise ValueError(f"method='mm' cannot estimate {profiled}. Use method='mps'.")
+    units = columns.units()
+    if method == "mm" or not METHODS[method].efficient:
+        units = units.expanded()
     if profiled == "loc":
         loc = scale * threshold.best_loc(
-            np.sort(columns.values[0]) / scale, method, fixed
+            _standardised(units, 0.0, scale), method, fixed
         )
     elif profiled == "scale":
-        scale = threshold.best_scale(np.sort(columns.values[0]) - loc, method, fixed)
-
-    units = columns.units()
-    if loc or scale != 1:
-        since = None if units.since is None else (units.since - loc) / scale
-        units = Sample((units.values - loc) / scale, units.running, since)
+        scale = threshold.best_scale(_standardised(units, loc, 1.0), method, fixed)
+    units = _standardised(units, loc, scale)
+    if not units.failed().any():
+        raise FitError(_without_failures(units, fixed, loc, scale))
     sample = Sample.of(*units)
     margin = _solve(sample, method, fixed)
     if optimizer is not None and fixed.free_count:

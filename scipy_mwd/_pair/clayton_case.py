@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._input import options
+from scipy_mwd._input.pair_reading import is_paired
 from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.given import Given, read_given
@@ -109,6 +110,11 @@ class clayton_mwd(stress_strength):
         recipe = recipe_for(
             method, theta_method, one_step=one_step, as_published=as_published
         )
+        if not is_paired(x, y) and (strength is None) != (stress is None):
+            raise ValueError(
+                "Without y, x must have the shape (n, 2). For one sample against a known "
+                "margin, use stress_strength.fit."
+            )
         return cls._fit_by(
             recipe._replace(weibull=bool(weibull)),
             (x, y),

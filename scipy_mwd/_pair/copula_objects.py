@@ -18,7 +18,7 @@ from scipy_mwd._formulas.copulas.family import Family
 from scipy_mwd._formulas.logits import logit_of_probability
 from scipy_mwd._formulas.ranks import concordance
 from scipy_mwd._input import options
-from scipy_mwd._input.reading import read_uniforms, split_points
+from scipy_mwd._input.pair_reading import read_uniforms, split_points
 from scipy_mwd._warnings import DependenceWarning, warn
 
 # A fit by likelihood starts from the τ of this many of the points.

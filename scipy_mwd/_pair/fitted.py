@@ -1,12 +1,15 @@
 """What a pair knows of its data, and the intervals and tests that follow."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from scipy_mwd._batch import Array, take
+from scipy_mwd._estimation import joint
+from scipy_mwd._estimation.pair_data import Separate, samples_of
+from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
@@ -65,9 +68,28 @@ class FittedPair(JointDistribution, InformationCriteria):
         return FrozenMapping(fits)
 
     @property
-    def data(self) -> Array:
-        """The pairs that were fitted, of shape (n, 2)."""
-        return read_only(np.concatenate(self._record.data).T)
+    def data(self) -> Any:
+        """The pairs that were fitted, of shape (n, 2).
+
+        For separate samples, a tuple of the two, with None for a known margin.
+        """
+        return self._by_column(lambda sample: sample.values)
+
+    @property
+    def censored(self) -> Any:
+        """Marks the values in `data` that are right-censored."""
+        return self._by_column(lambda sample: ~sample.failed())
+
+    def _by_column(self, field: Callable[[Sample], Array]) -> Any:
+        data = self._record.data
+        if isinstance(data, Separate):
+            return tuple(sample and read_only(field(sample)[0]) for sample in data)
+        return read_only(np.concatenate([field(sample) for sample in data.columns()]).T)
+
+    @property
+    def paired(self) -> bool:
+        """Whether the data are pairs, and so can show the dependence."""
+        return not isinstance(self._record.data, Separate)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -76,12 +98,19 @@ class FittedPair(JointDistribution, InformationCriteria):
 
     @property
     def n(self) -> int:
-        return int(self._record.data.x.size)
+        """The number of pairs; for separate samples, of all their values."""
+        sizes = [sample.size for sample in samples_of(self._record.data)]
+        return sizes[0] if self.paired else sum(sizes)
 
     @property
     def n_dropped(self) -> int:
-        """The number of incomplete pairs that ``nan_policy="omit"`` left out."""
-        return len(self._record.kept) - self.n
+        """The number of incomplete pairs, or values, that ``nan_policy="omit"`` left out."""
+        masks = [self._record.kept] if self.paired else self._record.kept
+        return (
+            sum(len(kept) for kept in masks if kept is not None)
+            - self.n
+            - self._record.n_idle
+        )
 
     @property
     def n_params(self) -> int:
@@ -100,17 +129,18 @@ class FittedPair(JointDistribution, InformationCriteria):
     @property
     def sample_tau(self) -> float:
         """Kendall's tau-b of the data."""
+        self._record.complete_pairs("sample_tau")
         return float(self._record.ranks.tau[0])
 
     @property
     def theta_tau(self) -> float:
         """The theta that matches `sample_tau`, kept within the limits of the family's fits."""
-        return float(self._pair.copula.with_tau(self._record.ranks.tau).theta[0])
+        return float(self._pair.copula.with_tau(np.array([self.sample_tau])).theta[0])
 
     @property
     def loglik(self) -> float:
         """The joint log-likelihood at the estimate, whichever method found it."""
-        return float(self._pair.logpdf(*self._record.data).sum())
+        return float(joint.loglik(self._record.data, self._pair)[0])
 
     def likelihood_ci(
         self,
@@ -138,7 +168,8 @@ class FittedPair(JointDistribution, InformationCriteria):
         n_resamples : int
             New samples for each limit. 0 gives the uncalibrated limits.
         groups : array_like, optional
-            A label per row. The calibration then resamples whole groups.
+            A label per pair, or a tuple of them for two separate samples. The calibration
+            then resamples whole groups.
         block_size : int, optional
             The calibration then resamples runs of this many consecutive rows.
         rng : int or numpy.random.Generator, optional
@@ -208,7 +239,7 @@ class FittedPair(JointDistribution, InformationCriteria):
         confidence_level: float = 0.95,
         alternative: str = "two-sided",
         method: str = "percentile",
-        resampling: str = "parametric",
+        resampling: str | None = None,
         groups: Any = None,
         block_size: int | None = None,
         n: int | None = None,
@@ -231,9 +262,11 @@ class FittedPair(JointDistribution, InformationCriteria):
             As in `asymptotic_ci`.
         method : {"percentile", "basic", "bca"}
         resampling : {"parametric", "pairs"}
-            Draw from the model, or from the data's own pairs.
+            Draw from the model, censored as the data were, or from the data's own rows.
+            The first is the default, except for left- or interval-censored samples.
         groups : array_like, optional
-            A label per pair. Resamples whole groups, whatever `resampling` says.
+            A label per pair, or a tuple of them for two separate samples.
+            Resamples whole groups, whatever `resampling` says.
         block_size : int, optional
             Resamples runs of this many consecutive pairs, whatever `resampling` says.
         rng : int or numpy.random.Generator, optional

@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeVar
 
+from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._input import options
-from scipy_mwd._input.columns import Columns
+from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike
 from scipy_mwd._pair import printing
 from scipy_mwd._pair.copula_objects import (
     FrozenCopula,
@@ -22,11 +23,13 @@ from scipy_mwd._pair.pair_fitting import (
     read_for,
     recipe_for,
     with_families,
+    with_given,
 )
 from scipy_mwd._pair.stored import model_from_dict, model_to_dict
 from scipy_mwd._results import storage
 from scipy_mwd._results.display import Block, Printable
 from scipy_mwd._results.intervals import finite_or_none
+from scipy_mwd._warnings import DependenceWarning, warn
 
 
 class stress_strength(Printable, FittedPair):
@@ -84,11 +87,13 @@ class stress_strength(Printable, FittedPair):
     @classmethod
     def fit(
         cls,
-        x: Any,
+        x: Any = None,
         y: Any = None,
         method: str = "joint",
         *,
         copula: Any = "auto",
+        paired: bool = True,
+        censored: Any = None,
         weibull: bool = False,
         theta_method: str | None = None,
         one_step: bool = True,
@@ -104,12 +109,19 @@ class stress_strength(Printable, FittedPair):
         ----------
         x, y : array_like
             Strength and stress, paired by position; or `x` alone, of shape (n, 2).
+            With one margin known, `x` alone may be a sample of the other.
         method : {"joint", "mle", "lse", "wlse", "mps"}
             "joint" maximises the full likelihood. The others fit each margin as
             `mwd.fit` does, and then theta.
         copula : "auto", str, list of str, or copulas.Copula
             "auto" is "clayton", "gumbel", "frank", "gaussian", "survival-clayton" and
             "survival-gumbel"; there is also "independence". An object's theta is held.
+        paired : bool
+            False for separate samples of any lengths, which may be
+            `scipy.stats.CensoredData`. They are taken as independent, as is one sample
+            against a known margin, unless `copula` is an object that says otherwise.
+        censored : (array_like, array_like), optional
+            For `x` and for `y`: True where a value is right-censored. Either may be None.
         weibull : bool
             Hold both lam at 0, for plain Weibull margins.
         theta_method : {"mle", "tau"}, optional
@@ -148,10 +160,14 @@ class stress_strength(Printable, FittedPair):
         recipe = with_families(
             recipe, *read_families(copula), asked=theta_method is not None
         )
+        if theta_method is not None and not paired:
+            raise ValueError("theta_method needs complete pairs, not separate samples.")
         return cls._fit_by(
             recipe._replace(weibull=bool(weibull)),
             (x, y),
             (strength, stress),
+            paired=paired,
+            censored=censored,
             nan_policy=nan_policy,
             names=names,
         )
@@ -168,14 +184,17 @@ class stress_strength(Printable, FittedPair):
             None if margin is None else cls._read_margin(role, margin)
             for role, margin in zip(ROLES, margins, strict=True)
         )
-        strength, stress = (
-            None if margin is None else inner(margin) for margin in given
-        )
-        recipe = recipe._replace(strength=strength, stress=stress)
+        recipe = with_given(recipe, given)
         pair, record = fit_pair(read_for(recipe, *data, **reading).or_raise(), recipe)
         fit = cls._of(pair, record, given)
-        if recipe.fits_theta:
-            warn_of_limits(fit.sample_tau, pair.copula, recipe.copulas)
+        if isinstance(record.data, Paired) and recipe.fits_theta:
+            if not recipe.follows_tau and are_sorted_alike(*record.data):
+                warn(
+                    f"The dependence is perfect or nearly so. {SORTED}",
+                    DependenceWarning,
+                )
+            else:
+                warn_of_limits(fit.sample_tau, pair.copula, recipe.copulas)
         return fit
 
     @classmethod
@@ -229,6 +248,6 @@ class stress_strength(Printable, FittedPair):
 Model = TypeVar("Model", bound=stress_strength)
 
 
-def fit_columns(kind: type[Model], columns: Columns, recipe: Recipe) -> Model:
-    """Fit columns that have been read, and leave any warning to the caller."""
-    return kind._of(*fit_pair(columns, recipe))
+def fit_records(kind: type[Model], records: Records, recipe: Recipe) -> Model:
+    """Fit data that have been read, and leave any warning to the caller."""
+    return kind._of(*fit_pair(records, recipe))

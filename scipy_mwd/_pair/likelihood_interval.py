@@ -4,6 +4,7 @@ from typing import Any
 
 from scipy.special import expit
 
+from scipy_mwd._estimation.pair_data import Separate, samples_of
 from scipy_mwd._inference.jobs import Runner
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.pair_profile import reliability_interval
@@ -13,7 +14,6 @@ from scipy_mwd._input import options
 from scipy_mwd._pair.pair_fitting import PairFit
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.likelihood_result import Profiled, from_profiles
-from scipy_mwd._results.runs import read_related
 
 
 def likelihood_interval(
@@ -25,12 +25,13 @@ def likelihood_interval(
     runner: Runner,
 ) -> Intervals:
     count = options.resample_count(n_resamples)
-    rows = read_related(fit.kept, *related)
-    if rows and not count:
-        raise ValueError(
-            f"Only the calibration allows for {rows.name}, and n_resamples=0 skips it. "
-            "Leave out one or the other."
-        )
+    rows = fit.related(*related)
+    kind = next((own.name for own in rows if own), None)
+    options.require_calibration(kind, count)
+    if kind is None and any(
+        sample.since is not None for sample in samples_of(fit.data)
+    ):
+        kind = "pairs"
     found = reliability_interval(
         fit.data,
         fit.recipe,
@@ -44,12 +45,13 @@ def likelihood_interval(
             found, lambda value: float(expit(-stretch(value))), (1.0, 0.0)
         ),
     }
-    notes = []
-    if fit.recipe.method != "joint":
-        notes.append(
-            "The estimate is that of the full likelihood, not of the fit by "
-            f"{fit.recipe.method}."
-        )
+    is_likeliest = fit.recipe.method == "joint" or (
+        fit.recipe.method == "mle" and isinstance(fit.data, Separate)
+    )
     return from_profiles(
-        quantities, level, rows.name if rows else "parametric", count, notes
+        quantities,
+        level,
+        kind or "parametric",
+        count,
+        None if is_likeliest else fit.recipe.method,
     )

@@ -6,36 +6,76 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import FitError
 
-from scipy_mwd._batch import Array, take
+from scipy_mwd._batch import take
 from scipy_mwd._estimation import paper_theta
-from scipy_mwd._estimation.pairs import Paired, fit_candidates, most_likely
+from scipy_mwd._estimation.margins import has_finite_optimum
+from scipy_mwd._estimation.pair_data import PairData, Paired, Separate, samples_of
+from scipy_mwd._estimation.pairs import fit_candidates, most_likely
 from scipy_mwd._estimation.recipe import (
     GENERAL_THETA_METHODS,
     PAIR_METHODS,
     THETA_METHODS,
     Recipe,
 )
+from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.copulas.copula import AUTO, NAMES
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.ranks import Concordance
+from scipy_mwd._inference.resampling import Related
 from scipy_mwd._input import options
-from scipy_mwd._input.columns import Columns, Labels
-from scipy_mwd._input.reading import read_pair
+from scipy_mwd._input.columns import Labels
+from scipy_mwd._input.pair_reading import Needs, Records, read_records
 from scipy_mwd._pair.copula_objects import FrozenCopula, in_words
+from scipy_mwd._pair.given import ROLES, Given, inner, read_given
+from scipy_mwd._results.runs import read_related
+
+
+class NotApplicableError(ValueError, AttributeError):
+    """The data were not recorded in a way that allows this."""
 
 
 class PairFit(NamedTuple):
     """What a fitted pair remembers."""
 
-    data: Paired
+    data: PairData
     recipe: Recipe
     ranks: Concordance
     labels: Labels
-    # Marks the original rows that `data` holds.
-    kept: Array
+    # Marks the original rows that `data` holds; for separate samples, in each.
+    kept: Any
     # A row for each of the recipe's families, if there are several.
     candidates: Pair | None = None
+    n_idle: int = 0
+
+    @property
+    def kind(self) -> str:
+        """Name how the data were recorded, to follow "fitted to"."""
+        if isinstance(self.data, Separate):
+            return "one sample" if any(self.recipe.given) else "separate samples"
+        return "pairs" if isinstance(self.data, Paired) else "censored pairs"
+
+    def complete_pairs(self, wanted: str, remedy: str = "") -> Paired:
+        if not isinstance(self.data, Paired):
+            raise NotApplicableError(
+                f"{wanted} needs complete pairs, not {self.kind}. {remedy}".strip()
+            )
+        return self.data
+
+    def related(self, groups: Any, block_size: int | None) -> list[Related | None]:
+        """Read the rows that belong together, for each column."""
+        if not isinstance(self.data, Separate):
+            return [read_related(self.kept, groups, block_size)] * 2
+        if groups is None or any(self.recipe.given):
+            groups = groups, groups
+        elif not (isinstance(groups, tuple | list) and len(groups) == 2):
+            raise ValueError(
+                "For separate samples, groups must be (x_groups, y_groups). Either may be None."
+            )
+        return [
+            None if kept is None else read_related(kept, own, block_size)
+            for kept, own in zip(self.kept, groups, strict=True)
+        ]
 
 
 def recipe_for(
@@ -103,39 +143,94 @@ def with_families(
     return recipe._replace(theta_method="mle")
 
 
-def model_recipe(copula: Any, weibull: bool) -> Recipe:
+def with_given(recipe: Recipe, given: Sequence[Given | None]) -> Recipe:
+    strength, stress = (None if margin is None else inner(margin) for margin in given)
+    return recipe._replace(strength=strength, stress=stress)
+
+
+def model_recipe(
+    copula: Any, weibull: bool, margins: Sequence[Any] = (None, None)
+) -> Recipe:
     """Give the recipe behind an answer: the full likelihood of each candidate."""
     recipe = with_families(recipe_for("joint"), *read_families(copula), asked=False)
-    return recipe._replace(weibull=bool(weibull))
-
-
-def read_for(recipe: Recipe, x: Any, y: Any, **reading: Any) -> Columns:
-    """Read the data. A given margin needs fewer values, and a SciPy one sets their range."""
-    least: Sequence[int] = [
-        2 if given else recipe.fixed.free_count for given in recipe.given
+    given = [
+        None if m is None else read_given(role, m)
+        for role, m in zip(ROLES, margins, strict=True)
     ]
+    return with_given(recipe._replace(weibull=bool(weibull)), given)
+
+
+def read_for(recipe: Recipe, x: Any, y: Any, **reading: Any) -> Records:
+    """Read the data. A given margin needs fewer values, and a SciPy one sets their range."""
+    least = [2 if given else recipe.fixed.free_count for given in recipe.given]
     floors = [-np.inf if isinstance(margin, Law) else 0.0 for margin in recipe.known]
-    return read_pair(x, y, least=least, floors=floors, **reading)
+    return read_records(x, y, needs=Needs(recipe.given, least, floors), **reading)
 
 
-def _check_support(columns: Columns, recipe: Recipe) -> None:
-    for values, name, given in zip(
-        columns.values, columns.labels.names, recipe.known, strict=True
-    ):
-        if (
-            given is not None
-            and (rows := np.flatnonzero(np.isinf(given.eta(values[None])))).size
-        ):
-            place = columns.labels.place(np.flatnonzero(columns.kept)[rows[0]])
+def suited(recipe: Recipe, data: PairData) -> Recipe:
+    """Fit the recipe to how the data were recorded, or refuse what does not apply."""
+    if isinstance(data, Paired):
+        return recipe
+    if recipe.as_published:
+        raise ValueError(
+            "as_published is the paper's recipe, which needs complete pairs."
+        )
+    if not isinstance(data, Separate):
+        if recipe.method != "joint":
             raise ValueError(
-                f"{name} has {values[rows[0]]:g} at {place}, outside the support of its "
-                "given margin. Check that margin's loc and scale."
+                f"Censored pairs need method='joint', not {recipe.method!r}."
+            )
+        return recipe
+    if (
+        any(s.since is not None for s in samples_of(data))
+        and recipe.margin_method != "mle"
+    ):
+        raise ValueError(
+            f"method={recipe.method!r} takes right-censored data, but not left- or "
+            "interval-censored data. Use method='joint'."
+        )
+    if recipe.families == AUTO:
+        return recipe._replace(families=("independence",))
+    if recipe.fits_theta:
+        raise ValueError(
+            "Without pairs, the data say nothing of the dependence, so no copula can be "
+            "fitted. Leave out copula to take them as independent, or state one with its "
+            "theta, such as copulas.gaussian(0.3)."
+        )
+    return recipe
+
+
+def _check_columns(records: Records, recipe: Recipe) -> None:
+    for column, given in zip(records.by_column(), recipe.known, strict=True):
+        if column is None:
+            continue
+        units, name = column.units(), column.labels.names[0]
+        if given is None:
+            if units.censored and not has_finite_optimum(
+                Sample.of(*units), recipe.margin_method, recipe.fixed
+            ):
+                raise FitError(
+                    f"There is no finite optimum: {name} has too few failures to fix its "
+                    "margin. Give that margin as a known distribution."
+                )
+            continue
+        eta = given.eta(units.values)
+        if (
+            rows := np.flatnonzero(
+                np.where(units.failed(), np.isinf(eta), eta == np.inf)
+            )
+        ).size:
+            place = column.labels.place(np.flatnonzero(column.kept)[rows[0]])
+            raise ValueError(
+                f"{name} has {units.values[0, rows[0]]:g} at {place}, outside the support of "
+                "its given margin. Check that margin's loc and scale."
             )
 
 
-def fit_pair(columns: Columns, recipe: Recipe) -> tuple[Pair, PairFit]:
-    _check_support(columns, recipe)
-    data = Paired(*(values[None] for values in columns.values))
+def fit_pair(records: Records, recipe: Recipe) -> tuple[Pair, PairFit]:
+    data = records.data()
+    recipe = suited(recipe, data)
+    _check_columns(records, recipe)
     candidates, ranks = fit_candidates(data, recipe)
     several = len(recipe.families) > 1
     if not candidates.converged.all():
@@ -149,12 +244,14 @@ def fit_pair(columns: Columns, recipe: Recipe) -> tuple[Pair, PairFit]:
             f"The fit by {recipe.method!r} found no finite optimum{which}. Run validate on "
             "the data, and check any given margin against it."
         )
+    kept = [part and part.kept for part in records.parts]
     record = PairFit(
         data,
         recipe,
         ranks,
-        columns.labels,
-        columns.kept,
+        records.labels,
+        tuple(kept) if isinstance(data, Separate) else kept[0],
         candidates.pair if several else None,
+        sum(part.n_idle for part in records.present),
     )
     return take(candidates.pair, most_likely(candidates.loss, 1)), record

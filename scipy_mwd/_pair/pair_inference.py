@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from scipy_mwd._estimation.pairs import Paired
+from scipy_mwd._estimation.pair_data import samples_of, shape_of
 from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.margin import Margin
@@ -15,7 +15,8 @@ from scipy_mwd._inference.goodness import PairNull, pair_statistics, tie_pattern
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.pair_errors import standard_errors
 from scipy_mwd._inference.quantities import pair_quantities, pair_values
-from scipy_mwd._inference.resampling import FromPair
+from scipy_mwd._inference.resampling import FromBlocks, FromPair
+from scipy_mwd._inference.separate_draws import own_units, pairs_like
 from scipy_mwd._input import options
 from scipy_mwd._pair.pair_fitting import PairFit, recipe_for, with_families
 from scipy_mwd._results.intervals import Intervals, from_errors
@@ -78,6 +79,8 @@ class Design(NamedTuple):
                 "This pair was not fitted to data, so it has no sample size. Pass n=, the "
                 "number of pairs in the study that you plan."
             )
+        if fit is not None and (n, estimator) != (None, None):
+            fit.complete_pairs("Planning with n or estimator")
         recipe = recipe_like(pair, recipe_for("mle")) if fit is None else fit.recipe
         if estimator is not None:
             method = options.choice("estimator", estimator, PAIR_METHODS)
@@ -86,13 +89,8 @@ class Design(NamedTuple):
         require_refittable(pair, recipe)
         if fit is not None and n is None:
             same = recipe.method == fit.recipe.method
-            return cls(pair, fit.data.x.size, recipe, fit if same else None)
+            return cls(pair, shape_of(fit.data)[1], recipe, fit if same else None)
         return cls(pair, options.count("n", n, 4), recipe, None)
-
-    def _data(self, stand_in_size: int) -> Paired:
-        return (
-            self.fit.data if self.fit else FromPair(self.pair, stand_in_size).typical()
-        )
 
     def asymptotic(self, level: Level) -> Intervals:
         if not self.recipe.has_asymptotic_interval:
@@ -100,7 +98,12 @@ class Design(NamedTuple):
                 "theta_method='mps' does not settle as the sample grows, so it has no "
                 "asymptotic interval. Use bootstrap_ci."
             )
-        data = self._data(_EXPECTATION_POINTS)
+        if self.fit is None:
+            data = FromPair(self.pair, _EXPECTATION_POINTS).typical()
+        else:
+            data = self.fit.complete_pairs(
+                "asymptotic_ci", "Use likelihood_ci or bootstrap_ci."
+            )
         errors = standard_errors(
             data,
             self.pair,
@@ -114,16 +117,34 @@ class Design(NamedTuple):
             as_published=self.recipe.as_published,
         )
 
-    def plan(self, resampling: str, groups: Any, block_size: int | None) -> Plan:
-        data = self._data(self.n)
-        kept = self.fit.kept if self.fit else np.ones(data.x.size, dtype=bool)
+    def plan(self, resampling: str | None, groups: Any, block_size: int | None) -> Plan:
+        if self.fit is None:
+            model = FromPair(self.pair, self.n)
+            plan = Plan.checked(
+                model, FromBlocks(model.typical()), resampling or "parametric", None
+            )
+            if (
+                plan.name != "parametric"
+                or groups is not None
+                or block_size is not None
+            ):
+                raise ValueError(
+                    "Resampling pairs, groups or blocks needs the data and their own fit. Call "
+                    "it on the result of a fit, without n and estimator."
+                )
+            return plan
+        data, related = self.fit.data, self.fit.related(groups, block_size)
+        has_intervals = any(sample.since is not None for sample in samples_of(data))
         plan = Plan.checked(
-            FromPair(self.pair, self.n), data, kept, resampling, groups, block_size
+            pairs_like(self.pair, data),
+            own_units(data, related),
+            resampling or ("pairs" if has_intervals else "parametric"),
+            related[0] or related[1],
         )
-        if self.fit is None and plan.name != "parametric":
+        if has_intervals and plan.name == "parametric":
             raise ValueError(
-                f"Resampling {plan.name} needs the data and their own fit. Call it on the "
-                "result of a fit, without n and estimator."
+                "Left- or interval-censored data cannot be drawn from the model. "
+                "Use resampling='pairs'."
             )
         return plan
 
@@ -140,10 +161,11 @@ class Design(NamedTuple):
 
 
 def goodness_of_fit(pair: Pair, fit: PairFit, level: Level, run: Run) -> PairGoodness:
-    x, y = fit.data
+    remedy = "Test each complete margin with mwd.estimate(x).goodness_of_fit(), or use plot()."
+    data = x, y = fit.complete_pairs("goodness_of_fit", remedy)
     refit = PairNull(fit.recipe, (tie_pattern(x), tie_pattern(y)))
     null = run.replicates(FromPair(pair, x.size), refit)
-    observed = pair_statistics(fit.data, pair, fit.ranks.counts)[0]
+    observed = pair_statistics(data, pair, fit.ranks.counts)[0]
     logit = pair_values(pair)[0, -1]
     return PairGoodness(
         strength=MarginGoodness.of(observed[:3], null[:, :3], run.n_resamples),

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.margin import Margin, cdf
+from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._input import wording
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._pair.copula_objects import in_words
@@ -26,6 +28,40 @@ def _law_in_words(law: Law) -> str:
     return f"{stored['distribution']}({listed})"
 
 
+def data_in_words(model: FittedPair) -> str:
+    record = record_of(model)
+    assert record is not None
+    samples = samples_of(record.data)
+    sizes = " and ".join(str(sample.size) for sample in samples)
+    text = {
+        "one sample": f"one sample of {sizes}",
+        "separate samples": f"separate samples of {sizes}",
+    }.get(record.kind, f"{model.n} pairs")
+    remarks = []
+    if any(sample.censored for sample in samples):
+        remarks.append(
+            " and ".join(str(sample.n_censored) for sample in samples) + " censored"
+        )
+    if model.n_dropped:
+        what = "incomplete pair" if model.paired else "missing value"
+        remarks.append(f"{wording.counted(model.n_dropped, what)} dropped")
+    return f"{text} ({'; '.join(remarks)})" if remarks else text
+
+
+def assumption(model: FittedPair) -> str:
+    """Say what is taken for granted about the dependence of data that are not pairs."""
+    taken = "independent"
+    if model.copula.name != "independence":
+        taken = (
+            f"joined by the stated {in_words(model.copula.name)} copula, theta = "
+            f"{model.theta:g}"
+        )
+    return (
+        f"Strength and stress are taken as {taken}: an assumption, which these data "
+        "cannot check."
+    )
+
+
 def _title(model: FittedPair) -> str:
     ours = all(isinstance(margin, Margin) for margin in arrays_of(model).margins)
     title = (
@@ -36,9 +72,7 @@ def _title(model: FittedPair) -> str:
     else:
         title += f"joined by a {in_words(model.copula.name)} copula"
     if record_of(model) is not None:
-        title += f", fitted to {model.n} pairs by {model.method}"
-        if model.n_dropped:
-            title += f" ({wording.counted(model.n_dropped, 'incomplete pair')} dropped)"
+        title += f", fitted to {data_in_words(model)} by {model.method}"
     return title
 
 
@@ -56,19 +90,20 @@ def margin_blocks(model: FittedPair, digits: int) -> list[Block]:
     ours = {role: m for role, m in margins.items() if isinstance(m, Margin)}
     shapes = {role: np.ravel(margin.unit_shapes()) for role, margin in ours.items()}
     in_logs = not all(representable(values[0]) for values in shapes.values())
-    rows = [
-        [
-            role,
-            *(
-                display.number(v, digits)
-                for v in (log_a if in_logs else np.exp(log_a), b, lam)
-            ),
-        ]
-        for role, (log_a, b, lam) in shapes.items()
+    rows = []
+    for role, (log_a, b, lam) in shapes.items():
+        values = log_a if in_logs else np.exp(log_a), b, lam, *landmarks(ours[role])
+        rows.append([role, *(display.number(value, digits) for value in values)])
+    header = [
+        "",
+        "log a" if in_logs else "a",
+        "b",
+        "lam",
+        "characteristic (B63.2)",
+        "median",
+        "mean",
     ]
-    blocks: list[Block] = (
-        [Table(["", "log a" if in_logs else "a", "b", "lam"], rows)] if rows else []
-    )
+    blocks: list[Block] = [Table(header, rows)] if rows else []
     for role, margin in margins.items():
         if isinstance(margin, Law):
             blocks.append(f"The {role} is {_law_in_words(margin)}.")
@@ -101,6 +136,8 @@ def pair_blocks(model: FittedPair, digits: int) -> list[Block]:
         f"theta = {display.number(model.theta, digits)}"
     )
     blocks = [_title(model), answer, *margin_blocks(model, digits)]
+    if record_of(model) is not None and not model.paired:
+        blocks.append(assumption(model))
     if record_of(model) is not None and len(model.candidates) > 1:
         blocks.append(family_table(model.candidates, digits))
     return blocks

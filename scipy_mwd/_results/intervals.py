@@ -106,7 +106,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
 
     def _shown(self) -> list[str]:
         """List the names to print, with log a in place of an a that no float holds."""
-        names = [str(name) for name in self if not str(name).startswith("log_")]
+        names = [str(name) for name in self if not str(name).startswith(("log_", "F("))]
         return [
             f"log_{name}" if f"log_{name}" in self and needs_log(self, name) else name
             for name in names
@@ -143,10 +143,10 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             "alternative": self.alternative,
             "n_resamples": self.n_resamples,
             "n_failed": self.n_failed,
-            **({"notes": list(self.notes)} if self.method == "likelihood" else {}),
+            "notes": list(self.notes),
             "intervals": {
                 name: {
-                    "estimate": self.estimate.get(name),
+                    "estimate": finite_or_none(self.estimate.get(name, np.nan)),
                     "low": finite_or_none(low),
                     "high": finite_or_none(high),
                     "standard_error": finite_or_none(
@@ -245,9 +245,13 @@ def needs_log(ci: Intervals, name: str) -> bool:
 def cells(ci: Intervals, name: str, digits: int) -> list[str]:
     """Write the estimate and both limits."""
     values = (ci.estimate[name], *ci[name])
-    if name != "R":
-        return [display.number(value, digits) for value in values]
-    other = "failure_probability"
+    if not name.startswith("R"):
+        is_profile = ci.method == "likelihood"
+        return [
+            "unlimited" if is_profile and np.isinf(v) else display.number(v, digits)
+            for v in values
+        ]
+    other = "failure_probability" if name == "R" else f"F{name[1:]}"
     failures = (ci.estimate[other], *reversed(ci[other]))
     return [
         display.reliability(*both, digits)
@@ -268,11 +272,16 @@ def with_lives_moved(ci: Intervals, loc: float, scale: float) -> Intervals:
             }
         )
 
+    def both_ends(ends: Array) -> ConfidenceInterval:
+        return ConfidenceInterval(*ends.tolist())
+
     replicates = ci.bootstrap_distribution
     return replace(
         ci,
-        _limits=moved(ci, loc, lambda ends: ConfidenceInterval(*ends.tolist())),
+        _limits=moved(ci, loc, both_ends),
         estimate=moved(ci.estimate, loc, float),
         standard_error=moved(ci.standard_error, 0.0, float),
+        simulation_error=ci.simulation_error
+        and moved(ci.simulation_error, 0.0, both_ends),
         bootstrap_distribution=replicates and moved(replicates, loc, read_only),
     )

@@ -1,7 +1,7 @@
 """From the limits of profile likelihoods to `Intervals`, with notes on how they came."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class Profiled(NamedTuple):
     """One quantity: a monotone function of a profile's measure."""
 
     interval: ProfileInterval
-    natural: Callable[[float], float]
+    natural: Callable[[float], Any]
     # Its values at the lower and the upper end of the measure.
     ends: tuple[float, float]
 
@@ -57,14 +57,14 @@ def _notes(
     resampling: str | None,
 ) -> list[str]:
     notes = [
-        f"The data set no {side} limit on {name.replace('_', ' ')}: models that "
+        f"The data set no {side} limit on {name}: models that "
         "fit well enough "
         f"take it as near to {end:g} as floats can tell."
         if np.isfinite(end)
         else f"The data set no {side} limit on {name}: models that fit well enough take it "
         "beyond the range of floats."
         for name, quantity in quantities.items()
-        if name != "failure_probability"
+        if quantity.ends[0] < quantity.ends[1]
         for side, end in quantity.unlimited()
     ]
     if resampling is None:
@@ -98,8 +98,12 @@ def from_profiles(
     level: Level,
     resampling: str,
     n_resamples: int,
-    notes: list[str],
+    other_method: str | None,
 ) -> Intervals:
+    """`other_method` is that of the fit, if it did not maximise the likelihood."""
+    notes = [
+        f"The estimate is that of the likelihood, not of the fit by {other_method}."
+    ] * bool(other_method)
     searches = list({id(q.interval): q.interval for q in quantities.values()}.values())
     sides: dict[Name, list[ConfidenceInterval]] = {
         name: q.sides() for name, q in quantities.items()
@@ -111,7 +115,10 @@ def from_profiles(
     return Intervals(
         limits,
         ByName(
-            {name: q.natural(q.interval.estimate) for name, q in quantities.items()}
+            {
+                name: float(q.natural(q.interval.estimate))
+                for name, q in quantities.items()
+            }
         ),
         ByName({}),
         *level,

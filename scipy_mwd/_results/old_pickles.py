@@ -1,7 +1,8 @@
 """Opens the pickles of earlier releases, which name the modules of their day.
 
 Each module that has gone is stood in for by one that looks its classes up in `_MOVED`.
-Fields that a named tuple or a dataclass has gained since have defaults.
+Fields that a named tuple or a dataclass has gained since have defaults, and
+`_estimation.pairs` still offers `Paired`, which it imports.
 """
 
 import sys

@@ -13,12 +13,9 @@ from scipy_mwd._inference.jobs import Runner, Workers
 from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level, Replicates
 from scipy_mwd._inference.quantities import Quantity
 from scipy_mwd._inference.resampling import (
-    JACKKNIFE_GROUPS,
-    Data,
-    FromBlocks,
-    FromGroups,
     Related,
     Scheme,
+    Units,
 )
 from scipy_mwd._input import options
 from scipy_mwd._results.intervals import Intervals, from_replicates
@@ -100,22 +97,16 @@ class Plan(NamedTuple):
 
     name: str
     scheme: Scheme
-    units: FromBlocks | FromGroups
+    units: Units
 
     @classmethod
     def checked(
-        cls,
-        model: Scheme,
-        data: Data,
-        kept: Array,
-        resampling: str,
-        groups: Any,
-        block_size: int | None,
+        cls, model: Scheme, units: Units, resampling: str, related: Related | None
     ) -> "Plan":
+        """`units` already follow `related`, which overrides `resampling`."""
         resampling = options.choice("resampling", resampling, RESAMPLINGS)
-        if related := read_related(kept, groups, block_size):
-            return cls(related.name, related.scheme(data), related.scheme(data))
-        units = FromBlocks(data)
+        if related:
+            return cls(related.name, units, units)
         return cls(resampling, model if resampling == "parametric" else units, units)
 
     def intervals(
@@ -131,8 +122,8 @@ class Plan(NamedTuple):
         values = run.replicates(self.scheme, statistic)
         left_out = None
         if method == "bca":
-            left_out = jackknife(self.units.data, self.units.labels, statistic)
-            if len(left_out) < min(self.units.labels.max() + 1, JACKKNIFE_GROUPS):
+            left_out, is_whole = jackknife(self.units, statistic)
+            if not is_whole:
                 warn(
                     "Some of the jackknife's samples could not be fitted, so BCa's "
                     "acceleration rests on the others. Prefer method='percentile'.",

@@ -14,6 +14,7 @@ from scipy_mwd.plots._pair_panels import (
     copula_plot,
     interference_plot,
     joint_plot,
+    margins_plot,
     pair_figure,
     reliability_plot,
 )
@@ -26,6 +27,7 @@ __all__ = [
     "interference_plot",
     "joint_plot",
     "margin_figure",
+    "margins_plot",
     "pair_figure",
     "probability_plot",
     "profile_plot",

@@ -126,7 +126,7 @@ def density_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
     """Draw the fitted density over a histogram, which allows for censoring."""
     ax, sample = _style.axes(ax), fit_of(estimate).sample
     bins = int(np.clip(np.sqrt(estimate.n - estimate.n_censored) * 1.3, 4, 60))
-    if sample.censored:
+    if is_incomplete := sample.censored or sample.entry is not None:
         times, levels = empirical_cdf(sample)
         edges = np.linspace(times[0], times[-1], bins + 1)
         if sample.since is not None:
@@ -138,11 +138,13 @@ def density_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
         below = np.r_[0, levels][np.searchsorted(times, edges, side="right")]
         shares = np.diff(np.r_[0, below[1:]])
     else:
-        counts, edges = np.histogram(sample.values[0], bins)
+        counts, edges = np.histogram(
+            sample.values[0], bins, weights=sample.weights()[0]
+        )
         shares = counts / estimate.n
     edges = _in_data_units(estimate, edges)
     bars = shares / np.diff(edges) if edges[-1] > edges[0] else np.zeros_like(shares)
-    label = "data, allowing for censoring" if sample.censored else "data"
+    label = "data, allowing for censoring" if is_incomplete else "data"
     ax.bar(
         edges[:-1],
         bars,

@@ -5,8 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from scipy_mwd._analysis.pair_report import Report, interval_rows, lead_fit
+from scipy_mwd._analysis.pair_report import Report, lead_fit
+from scipy_mwd._analysis.paper_tables import interval_rows
 from scipy_mwd._batch import Array
+from scipy_mwd._estimation.nonparametric import empirical_cdf
+from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._extras import require
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._input import wording
@@ -26,7 +30,7 @@ _CONTOUR_SHARES = (0.95, 0.8, 0.5, 0.2)
 
 
 def _pair_of(result: stress_strength | Report) -> stress_strength:
-    return (result.model or lead_fit(result)) if isinstance(result, Report) else result
+    return lead_fit(result) if isinstance(result, Report) else result
 
 
 def _labels(pair: stress_strength) -> list[str]:
@@ -36,17 +40,47 @@ def _labels(pair: stress_strength) -> list[str]:
     ]
 
 
-def _extent(pair: stress_strength) -> Array:
-    """Give points that the axes must hold: the data, or the model's central range."""
-    if record_of(pair) is not None:
-        return pair.data
-    return np.vstack([m.quantile(_CENTRAL_ETAS) for m in arrays_of(pair).margins]).T
+def _samples(pair: stress_strength) -> tuple[Sample | None, ...]:
+    record = record_of(pair)
+    return (None, None) if record is None else record.data.columns()
+
+
+def _extent(pair: stress_strength) -> list[Array]:
+    """Give values that each axis must hold: the data, or the margin's central range."""
+    return [
+        (margin.quantile(_CENTRAL_ETAS) if sample is None else sample.values)[0]
+        for margin, sample in zip(arrays_of(pair).margins, _samples(pair), strict=True)
+    ]
+
+
+def _draw_data(ax: Any, pair: stress_strength) -> None:
+    if pair.paired:
+        (x, y), censored = pair.data.T, pair.censored.any(axis=1)
+        if censored.any():
+            _style.points(ax, x[censored], y[censored], "censored", hollow=True)
+        _style.points(ax, x[~censored], y[~censored], "data")
+        return
+    # Separate samples have no points, only a rug along each axis.
+    x, y = (
+        None if values is None else np.unique(values)[:: len(values) // 2000 + 1]
+        for values in pair.data
+    )
+    rug = {"color": INK, "ms": 9, "alpha": 0.6}
+    if x is not None:
+        ax.plot(
+            x, np.full(len(x), 0.02), "|", transform=ax.get_xaxis_transform(), **rug
+        )
+    if y is not None:
+        ax.plot(
+            np.full(len(y), 0.02), y, "_", transform=ax.get_yaxis_transform(), **rug
+        )
+    ax.plot([], [], "|", label="data", **rug)
 
 
 def joint_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     """Draw the data over the joint density's contours, with the failure side shaded."""
     ax, pair = _style.axes(ax), _pair_of(result)
-    across, up = (_style.span(column) for column in _extent(pair).T)
+    across, up = (_style.span(column) for column in _extent(pair))
     if across[0] >= up[1] or up[0] >= across[1]:
         # The line x = y must be in view.
         across, up = (
@@ -77,7 +111,7 @@ def joint_plot(result: stress_strength | Report, ax: Any = None) -> Any:
         line, line, line[1], color=VERMILION, alpha=0.13, lw=0, label="failure side"
     )
     if record_of(pair) is not None:
-        _style.points(ax, pair.data[:, 0], pair.data[:, 1], "data")
+        _draw_data(ax, pair)
     ax.set(xlim=across, ylim=up)
     _style.few_ticks(ax.xaxis)
     _style.few_ticks(ax.yaxis)
@@ -90,7 +124,7 @@ def interference_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     ax, pair = _style.axes(ax), _pair_of(result)
     extent = _extent(pair)
     # Each margin gets points of its own, in case one is far narrower than the other.
-    ranges = [_style.span(values, 0.12) for values in (extent, *extent.T)]
+    ranges = [_style.span(values, 0.12) for values in (np.concatenate(extent), *extent)]
     grid = np.unique([np.linspace(*ends, 301)[1:] for ends in ranges])
     densities = np.array([pair.marginal(k).pdf(grid) for k in range(2)])
     styles = ({"color": BLUE}, {"color": VERMILION, "ls": "--"})
@@ -114,6 +148,7 @@ def copula_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     ax, pair = _style.axes(ax), _pair_of(result)
     levels = np.linspace(0, 1, 201)
     if (record := record_of(pair)) is not None:
+        record.complete_pairs("copula_plot", "Use margins_plot.")
         below = np.sort(record.ranks.counts[0] - 1) / (pair.n - 1)
         steps = np.unique(np.r_[0, 1, below[:: pair.n // 2000 + 1]])
         shares = np.searchsorted(below, steps, side="right") / pair.n
@@ -135,6 +170,31 @@ def copula_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     )
 
 
+def margins_plot(result: stress_strength | Report, ax: Any = None) -> Any:
+    """Check each margin against its data's own steps, which allow for censoring."""
+    ax, pair = _style.axes(ax), _pair_of(result)
+    grid = np.linspace(*_style.span(np.concatenate(_extent(pair))), 400)[1:]
+    styles = ({"color": BLUE}, {"color": VERMILION, "ls": "--"})
+    for k, (sample, label, style) in enumerate(
+        zip(_samples(pair), _labels(pair), styles, strict=True)
+    ):
+        ax.plot(grid, pair.marginal(k).cdf(grid), label=_style.short(label), **style)
+        if sample is not None:
+            times, levels = empirical_cdf(Sample.of(*sample))
+            ax.step(
+                np.r_[times[0], times],
+                np.r_[0, levels],
+                where="post",
+                color=style["color"],
+                lw=0.8,
+            )
+    ax.set_ylim(bottom=0)
+    _style.few_ticks(ax.xaxis)
+    return _style.finish(
+        ax, "Margins: fit and data", "strength and stress", "share at or below"
+    )
+
+
 class _Row(NamedTuple):
     """One line of the last panel: (estimate, low, high) for R and for 1 − R."""
 
@@ -153,6 +213,8 @@ def _row(method: str, pair: stress_strength, ci: Intervals | None) -> _Row:
         if ci.n_resamples
         else ("asymptotic", (VERMILION, "s"))
     )
+    if ci.method == "likelihood":
+        kind, style = ci.method, (INK, "o")
     return _Row(
         f"{method}, {kind}",
         style,
@@ -162,26 +224,37 @@ def _row(method: str, pair: stress_strength, ci: Intervals | None) -> _Row:
 
 
 def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
+    pair, level = _pair_of(result), Level()
+    if (record := record_of(pair)) is None:
+        return [_row("model", pair, None)], None
     if isinstance(result, Report):
         rows = [
             _row(method, result.fits[method], ci)
             for method, ci in interval_rows(result)
         ]
+        rows += [_row("answer", pair, result.answer)] if result.model else []
         level = Level(result.options["confidence_level"], result.options["alternative"])
-    elif (record := record_of(result)) is None:
-        return [_row("model", result, None)], None
+    elif not isinstance(record.data, Paired):
+        rows = [_row(pair.method, pair, pair.likelihood_ci())]
     else:
-        ci = result.asymptotic_ci() if record.recipe.has_asymptotic_interval else None
-        rows, level = [_row(result.method, result, ci)], Level()
-    x, y = _pair_of(result).data.T
-    share, (low, high), *_ = ObservedShare.of(x, y, level)
-    counted = _Row(
-        "share of pairs",
-        (GREY, "D"),
-        (share, low, high),
-        (1 - share, 1 - high, 1 - low),
-    )
-    return [*rows, counted], level
+        rows = [
+            _row(
+                pair.method,
+                pair,
+                pair.asymptotic_ci() if record.recipe.has_asymptotic_interval else None,
+            )
+        ]
+    if isinstance(record.data, Paired):
+        share, (low, high), *_ = ObservedShare.of(*record.data, level)
+        rows.append(
+            _Row(
+                "share of pairs",
+                (GREY, "D"),
+                (share, low, high),
+                (1 - share, 1 - high, 1 - low),
+            )
+        )
+    return rows, level
 
 
 def reliability_plot(result: stress_strength | Report, ax: Any = None) -> Any:
@@ -228,7 +301,8 @@ def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
     """Draw all four panels, and return the figure.
 
     The last is `profile_plot` for an answer or a fit by `stress_strength.fit`, and
-    otherwise `reliability_plot`.
+    otherwise `reliability_plot`. Without complete pairs, `margins_plot` takes the place of
+    `copula_plot`.
     """
     if isinstance(result, Report):
         has_profile = result.answer is not None
@@ -237,5 +311,11 @@ def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
             result, clayton_mwd
         )
     last = profile_plot if has_profile else reliability_plot
-    panels = (joint_plot, interference_plot, copula_plot, last)
+    record = record_of(_pair_of(result))
+    third = (
+        copula_plot
+        if record is None or isinstance(record.data, Paired)
+        else margins_plot
+    )
+    panels = (joint_plot, interference_plot, third, last)
     return _style.figure(panels, result, ax, (2, 2))

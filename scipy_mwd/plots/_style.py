@@ -56,7 +56,12 @@ def finish(
     if legend:
         place: dict[str, Any] = {"loc": legend, "framealpha": 0.85}
         if legend == ABOVE:
-            place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}
+            place = {
+                "loc": "lower center",
+                "bbox_to_anchor": (0.5, 1),
+                "ncols": 4,
+                "handlelength": 1.2,
+            }
             place |= {"frameon": False, "columnspacing": 1, "borderaxespad": 0}
         if legend == TOP:
             place |= {
@@ -77,10 +82,11 @@ def few_ticks(axis: Any) -> None:
     axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
 
 
-def points(ax: Any, x: Any, y: Any, label: str) -> None:
+def points(ax: Any, x: Any, y: Any, label: str, *, hollow: bool = False) -> None:
     many = len(x) > _MOST_POINTS
     style = {"s": 2 if many else 16, "alpha": 0.3 if many else 0.8, "rasterized": many}
-    ax.scatter(x, y, color=INK, linewidths=0, zorder=3, label=label, **style)
+    ink = {"facecolors": "none", "edgecolors": GREY} if hollow else {"color": INK}
+    ax.scatter(x, y, linewidths=float(hollow), zorder=3, label=label, **ink, **style)
 
 
 def span(values: Any, pad: float = 0.08) -> tuple[float, float]:

@@ -11,7 +11,8 @@ from scipy.stats import FitError, rankdata
 
 from scipy_mwd._batch import Array
 from scipy_mwd._input import options
-from scipy_mwd._input.reading import is_paired, read_margin, read_pair
+from scipy_mwd._input.pair_reading import is_paired, read_records
+from scipy_mwd._input.reading import read_margin
 from scipy_mwd._margin.distribution import mwd
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.general import stress_strength
@@ -308,7 +309,7 @@ def check_data(
     max_examples = options.count("max_examples", max_examples, 1)
     paired = is_paired(x, y)
     columns = (
-        read_pair(x, y, nan_policy=nan_policy)
+        read_records(x, y, nan_policy=nan_policy).present[0]
         if paired
         else read_margin(x, nan_policy=nan_policy)
     )

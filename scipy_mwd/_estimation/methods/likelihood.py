@@ -3,6 +3,7 @@
 Every unit adds the cumulative hazard that it lived through. A failure at a known
 time then adds −log h, and one within an interval −log(1 − e^−ΔH). Spacings are
 the same likelihood, with each failure placed in the interval since the one before.
+A unit that entered late takes its hazard up to then off again, which is not convex.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array
+from scipy_mwd._estimation.late_entry import solve_late_entry
 from scipy_mwd._estimation.methods.method import Linearization, Method
 from scipy_mwd._estimation.methods.start import regress
 from scipy_mwd._estimation.sample import (
@@ -73,9 +75,14 @@ class Likelihood(NamedTuple):
     reached: Array
     points: _Points | None
     intervals: _Intervals | None
+    # How many times each of `reached` counts, if not once.
+    exposure: Array | None = None
 
     def __call__(self, point: Array) -> Expansion:
-        hessian = gram(self.reached, np.exp(combine(point, self.reached)))
+        cumhazard = np.exp(combine(point, self.reached))
+        if self.exposure is not None:
+            cumhazard = np.where(self.exposure != 0, cumhazard * self.exposure, 0.0)
+        hessian = gram(self.reached, cumhazard)
         # The first feature is 1, so the Hessian holds ΣH and its gradient too.
         expansion = Expansion(hessian[:, 0, 0], hessian[:, 0], hessian)
         for term in (self.points, self.intervals):
@@ -90,10 +97,10 @@ def _reached(frame: Frame, starts: Array) -> Array:
 
 
 def _intervals(frame: Frame, starts: Array, ends: Array, counted: Array) -> _Intervals:
-    closed = counted & (starts > 0)
+    closed = (counted > 0) & (starts > 0)
     differences = frame.differences(np.where(closed, starts, ends), ends)
     openness = np.where(closed, 0.0, np.inf)
-    return _Intervals(frame.features(ends), differences, openness, counted * 1.0)
+    return _Intervals(frame.features(ends), differences, openness, counted)
 
 
 def likelihood(sample: Sample, frame: Frame) -> Likelihood:
@@ -101,13 +108,20 @@ def likelihood(sample: Sample, frame: Frame) -> Likelihood:
     exact, reached, intervals = sample.failed(), features, None
     if sample.since is not None:
         within = sample.since < sample.values
-        intervals = _intervals(frame, sample.since, sample.values, within)
+        intervals = _intervals(
+            frame, sample.since, sample.values, within * sample.weights()
+        )
         exact, reached = exact & ~within, _reached(frame, sample.since)
-    weights = exact * 1.0
+    weights = exact * sample.weights()
     points = _Points(
         total(features, weights)[..., None], frame.slopes(sample.values), weights
     )
-    return Likelihood(reached, points, intervals)
+    if sample.entry is None:
+        return Likelihood(reached, points, intervals, sample.counts)
+    reached = np.concatenate([reached, _reached(frame, sample.entry)], axis=2)
+    return Likelihood(
+        reached, points, intervals, np.hstack([sample.weights(), -sample.weights()])
+    )
 
 
 def spacings(sample: Sample, frame: Frame) -> Likelihood:
@@ -118,17 +132,28 @@ def spacings(sample: Sample, frame: Frame) -> Likelihood:
     earlier[:, 1:] = latest[:, :-1] * (latest[:, :-1] < values[:, 1:])
     starts = np.where(failed, np.maximum.accumulate(earlier, axis=1), values)
     reached = _reached(frame, np.concatenate([starts, latest[:, -1:]], axis=1))
-    return Likelihood(reached, None, _intervals(frame, starts, values, failed))
+    intervals = _intervals(frame, starts, values, failed * sample.weights())
+    if sample.counts is None:
+        return Likelihood(reached, None, intervals)
+    return Likelihood(
+        reached,
+        None,
+        intervals,
+        np.pad(sample.counts, [(0, 0), (0, 1)], constant_values=1),
+    )
 
 
 def _start(sample: Sample, frame: Frame, lower: Array, upper: Array) -> Array:
     """Regress as if every unit had failed: a convex loss needs only a finite start."""
-    n = sample.values.shape[1]
-    features = frame.features(sample.values)
-    positions = plotting_positions(np.arange(1.0, n + 1)[None], n)
+    counts = (
+        np.ones((1, sample.values.shape[1])) if sample.counts is None else sample.counts
+    )
+    totals, features = np.cumsum(counts, axis=1), frame.features(sample.values)
+    n = totals[:, -1]
+    positions = plotting_positions(totals - (counts - 1) / 2, n[:, None])
     cumhazard = -np.log1p(-positions)
     # Weighting by the inverse of each η's variance lands near the optimum.
-    weights = cumhazard**2 * (1 / positions - 1)
+    weights = cumhazard**2 * (1 / positions - 1) * counts
     point = regress(features, np.log(cumhazard), weights, lower, upper)
     if lower[0, 0] == upper[0, 0]:
         return point
@@ -140,8 +165,8 @@ def _start(sample: Sample, frame: Frame, lower: Array, upper: Array) -> Array:
         )
     # Given the slopes, the best a makes ΣH equal the number of failures.
     eta = combine(point, features)
-    failures = n if sample.running is None else n - sample.running.sum(axis=1)
-    shares = np.exp(eta - eta[:, -1:]).sum(axis=1)
+    failures = n if sample.running is None else n - np.vecdot(sample.running, counts)
+    shares = np.vecdot(np.exp(eta - eta[:, -1:]), counts)
     point[:, 0] += np.log(failures / shares) - eta[:, -1]
     return point
 
@@ -154,6 +179,10 @@ def _solve(
     upper: Array,
 ) -> Solution:
     start = _start(sample, frame, lower, upper)
+    if sample.entry is not None:
+        return solve_late_entry(
+            build(sample, frame), sample, frame, start, (lower, upper)
+        )
     return minimize(build(sample, frame), start, lower, upper)
 
 

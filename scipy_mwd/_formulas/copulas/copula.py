@@ -161,6 +161,25 @@ class Copula(NamedTuple):
 
         return self._expand(formula, s, t)
 
+    def by_differences(
+        self, function: Callable[["Copula", Array, Array], Array], s: Array, t: Array
+    ) -> Terms:
+        """Differentiate any function of a copula and one point for each row."""
+
+        def formula(family: Family, s: Array, t: Array, *fields: Array) -> Terms:
+            own = Copula(*fields)
+
+            def stacked(s: Array, t: Array, theta: Array) -> Array:
+                rows = np.tile(np.arange(len(own.theta)), len(theta))
+                copies = take(own, rows).at(theta.ravel())
+                return function(copies, s.reshape(-1, 1), t.reshape(-1, 1)).reshape(
+                    s.shape
+                )
+
+            return family.by_differences(stacked, s, t, own.theta[:, None])
+
+        return self.by_family(formula, s, t, *self)
+
     def _corner(self, s: Array, t: Array, upper: Array) -> Array:
         """Give log of the chance above the point in rows marked `upper`, else below it."""
         # The family's own corner is the opposite one in a flipped row.

@@ -1,0 +1,131 @@
+"""What there is to say about one column of values."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from scipy_mwd._batch import Array
+from scipy_mwd._estimation.margins import Fixed, has_finite_optimum
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._inference import screening
+from scipy_mwd._input.columns import Columns, Labels
+from scipy_mwd._input.findings import Finding, error, warning
+from scipy_mwd._input.wording import counted
+from scipy_mwd._margin.margin_fitting import NO_OPTIMUM
+
+_TIED_SHARE = 0.2
+
+CHECK_SLIP = (
+    "Check for a slip in typing or units, and compare the answer with and without."
+)
+
+# A longer sample with counts is checked by this many of its units, evenly spread.
+_MOST_UNITS = 20_000
+
+
+def _rounding(values: Array, rows: Array, name: str) -> Iterator[Finding]:
+    n = len(values)
+    distinct, groups, counts = np.unique(
+        values, return_inverse=True, return_counts=True
+    )
+    if n - len(distinct) > max(_TIED_SHARE * n, 1):
+        yield warning(
+            "ties",
+            f"{name} has only {len(distinct)} distinct values among {n}. The fits allow "
+            "for ties, but coarse rounding blurs the tails: use more digits if you have "
+            "them.",
+            rows[counts[groups] > 1],
+        )
+    if counts[-1] >= max(3, 0.02 * n) and counts[-1] > 2 * counts[-4:-1].max(initial=0):
+        yield warning(
+            "saturation",
+            f"{counts[-1]} values of {name} sit at its maximum, {distinct[-1]:g}. If that "
+            "is a ceiling of the instrument or the test, they are right-censored: fit "
+            "that margin as censored data, and distrust its upper tail in a pair.",
+            rows[values == distinct[-1]],
+        )
+
+
+def _stray_values(values: Array, rows: Array, labels: Labels) -> Iterator[Finding]:
+    name = labels.names[0]
+    yield from _rounding(values, rows, name)
+    if (found := np.sort(screening.outliers(values))).size:
+        places = ", ".join(
+            f"{values[k]:g} at {labels.place(int(rows[k]))}" for k in found
+        )
+        yield warning(
+            "outlier",
+            f"{name} has {counted(len(found), 'value')} far from the rest: {places}. "
+            + CHECK_SLIP,
+            rows[found],
+        )
+
+
+def serial_correlation(columns: Columns) -> Iterator[Finding]:
+    # A sorted column shows that the rows are not in time order.
+    for values in columns.values:
+        if (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all():
+            return
+    found = [
+        f"{correlation:.2f} in {name}"
+        for values, name in zip(columns.values, columns.labels.names, strict=True)
+        if (correlation := screening.serial_correlation(values)) is not None
+    ]
+    if found:
+        yield warning(
+            "serial-correlation",
+            f"Neighbouring rows resemble each other (lag-1 rank correlation "
+            f"{' and '.join(found)}), so intervals that take them as independent are too "
+            "narrow. Resample with groups= or block_size=.",
+        )
+
+
+def poor_margin(name: str, *, given: bool = False) -> Finding:
+    model = "The given distribution" if given else "The modified Weibull"
+    return warning(
+        "poor-margin-fit",
+        f"{model} fits {name} poorly (Anderson-Darling test at the 1% level). "
+        "Look at the plots for mixed populations or a tail that the model misses.",
+    )
+
+
+def _unit_rows(column: Columns) -> Array:
+    """Give each unit's place in a complete sample, whose rows may have counts."""
+    if column.counts is None:
+        return np.arange(len(column.values[0]))
+    totals = np.cumsum(column.counts)
+    size = int(min(totals[-1], _MOST_UNITS))
+    return np.asarray(
+        np.searchsorted(totals, (np.arange(size) + 0.5) * totals[-1] / size)
+    )
+
+
+def no_optimum(column: Columns, fixed: Fixed) -> Iterator[Finding]:
+    units = column.units()
+    if units.censored and not has_finite_optimum(Sample.of(*units), "mle", fixed)[0]:
+        yield error("too-few", NO_OPTIMUM)
+
+
+def value_findings(column: Columns) -> Iterator[Finding]:
+    """Look for rounding, a ceiling and outliers; in incomplete data, for rounding alone."""
+    units, rows = column.units(), np.flatnonzero(column.kept)
+    if units.censored or units.entry is not None:
+        exact = np.flatnonzero(units.failed() & (units.starts() == units.values))
+        ties = _rounding(column.values[0][exact], rows[exact], column.labels.names[0])
+        yield from (
+            found for found in (ties if exact.size else ()) if found.code == "ties"
+        )
+        return
+    each = _unit_rows(column)
+    yield from _stray_values(column.values[0][each], rows[each], column.labels)
+
+
+def margin_findings(column: Columns, fixed: Fixed) -> Iterator[Finding]:
+    """Check a sample that has no partner."""
+    yield from value_findings(column)
+    if column.units().censored or column.entry is not None:
+        return
+    if column.counts is None:
+        yield from serial_correlation(column)
+    if screening.margin_misfit(column.values[0][_unit_rows(column)], fixed):
+        yield poor_margin(column.labels.names[0])

@@ -1,0 +1,107 @@
+"""The paper's methods in the printed report."""
+
+from typing import TYPE_CHECKING
+
+from scipy_mwd._analysis.validation import Validation
+from scipy_mwd._pair.copula_objects import in_words
+from scipy_mwd._pair.joint_distribution import PairParams
+from scipy_mwd._pair.printing import data_in_words
+from scipy_mwd._results import display
+from scipy_mwd._results.display import Block, Table, blocks_of
+from scipy_mwd._results.intervals import Intervals, cells, level_in_words, needs_log
+
+if TYPE_CHECKING:
+    from scipy_mwd._analysis.pair_report import Report
+
+
+def interval_rows(report: "Report") -> list[tuple[str, Intervals | None]]:
+    """List each method with each of its intervals, or once if it has none."""
+    rows: list[tuple[str, Intervals | None]] = []
+    for method in report.fits:
+        own = [report.asymptotic] if method == report.asymptotic_method else []
+        own += [report.bootstrap[method]] if method in report.bootstrap else []
+        rows += [(method, ci) for ci in own or [None]]
+    return rows
+
+
+def _by_method(report: "Report", digits: int) -> Table:
+    rows = []
+    for method, ci in interval_rows(report):
+        fit = report.fits[method]
+        failure = fit.failure_probability()
+        value = display.reliability(fit.reliability(), failure, digits)
+        limits = cells(ci, "R", digits)[1:] if ci else ["", ""]
+        kind = ci.description if ci else "none"
+        rows.append([method, kind, value, *limits, display.number(failure, digits)])
+    return Table(["method", "interval", "R", "low", "high", "1 - R"], rows, labels=2)
+
+
+def _parameters(report: "Report", digits: int) -> list[Block]:
+    stored = [fit.to_dict() for fit in report.fits.values()]
+    intervals = [(method, ci) for method, ci in interval_rows(report) if ci]
+    names = [
+        f"log_{name}"
+        if name.startswith("a")
+        and (
+            not all(fit[name] for fit in stored)
+            or any(needs_log(ci, name) for _, ci in intervals)
+        )
+        else name
+        for name in PairParams._fields
+    ]
+    labels = [name.replace("_", " ") for name in names]
+    rows = [
+        [method, *(display.number(fit[name], digits) for name in names)]
+        for method, fit in zip(report.fits, stored, strict=True)
+    ]
+    limits = [
+        [f"{method} {'bootstrap' if ci.n_resamples else 'asymptotic'} {end}"]
+        + [display.number(getattr(ci[name], end), digits) for name in names]
+        for method, ci in intervals
+        for end in ("low", "high")
+    ]
+    blocks: list[Block] = ["Parameters (1 is strength, 2 is stress)"]
+    blocks.append(Table(["method", *labels], rows))
+    return blocks + ([Table(["interval", *labels], limits)] if limits else [])
+
+
+def paper_blocks(report: "Report", digits: int) -> list[Block]:
+    if not report.fits:
+        return []
+    lead, settings = next(iter(report.fits.values())), report.options
+    level = level_in_words(settings["confidence_level"], settings["alternative"])
+    blocks: list[Block] = [
+        f"The paper's methods, which assume a {in_words(lead.copula.name)} copula: "
+        f"R = P({lead.names[0]} > {lead.names[1]}), from {data_in_words(lead)}, with {level}",
+        _by_method(report, digits),
+    ]
+    if report.answer is None and report.observed:
+        blocks.append(report.observed.in_words(digits))
+    if settings["resampling"] in ("groups", "blocks"):
+        blocks.append(
+            "Here only the bootstrap allows for the "
+            f"{settings['resampling']}. The asymptotic "
+            "and exact intervals take the pairs as independent."
+        )
+    is_bound = report.bootstrap and settings["alternative"] != "two-sided"
+    if is_bound and settings["bootstrap_method"] == "percentile" and lead.n < 300:
+        blocks.append(
+            "In samples this small, percentile bounds tend to be too hopeful. The "
+            "basic bootstrap errs on the safe side."
+        )
+    if report.answer is None:
+        blocks += blocks_of(Validation(report.findings), digits)
+    blocks += _parameters(report, digits)
+    closing = (
+        f"Kendall's tau = {display.number(lead.sample_tau, digits)}, which gives "
+        f"theta = {display.number(lead.theta_tau, digits)}."
+    )
+    if report.bootstrap:
+        failed = [
+            f"{ci.n_failed} by {m}" for m, ci in report.bootstrap.items() if ci.n_failed
+        ]
+        closing += (
+            f" Bootstrap: {settings['n_resamples']} resamples per method, seed "
+            f"{report.seed}; {', '.join(failed) or 'none'} failed."
+        )
+    return [*blocks, closing]

@@ -1,0 +1,61 @@
+"""Maximum likelihood when units came under observation late, which is not convex."""
+
+import numpy as np
+
+from scipy_mwd._batch import Array, take
+from scipy_mwd._estimation.sample import Frame, Sample, combine
+from scipy_mwd._estimation.solver import Criterion, Solution, keep_better, minimize
+
+# Each further start has this multiple of the first one's slope, with this share in b.
+_STARTS = [(size, share) for size in (0.1, 1.0, 4.0) for share in (0.0, 1.0)]
+# If η rises by less than this over all ages, the fit is on its way to a hazard of c/x.
+_LEAST_RISE = 1e-3
+
+
+def _with_best_level(sample: Sample, frame: Frame, point: Array) -> Array:
+    """Choose a so that the hazard lived through equals the number of failures."""
+    assert sample.entry is not None
+    at_exit = combine(point, frame.features(sample.values))
+    at_entry = combine(
+        point, frame.features(np.where(sample.entry > 0, sample.entry, sample.values))
+    )
+    top = at_exit.max(axis=1)
+    lived = np.exp(at_exit - top[:, None]) - (sample.entry > 0) * np.exp(
+        at_entry - top[:, None]
+    )
+    failures = (sample.weights() * sample.failed()).sum(axis=1)
+    point = point.copy()
+    point[:, 0] += np.log(failures / (sample.weights() * lived).sum(axis=1)) - top
+    return point
+
+
+def solve_late_entry(
+    criterion: Criterion,
+    sample: Sample,
+    frame: Frame,
+    start: Array,
+    limits: tuple[Array, Array],
+) -> Solution:
+    """Solve from starts with less and more slope, in b and in λ, and keep the best."""
+    assert sample.entry is not None
+    lower, upper = limits
+    starts = [start] + [
+        frame.with_share_in_b(start * [1, size, size], share) for size, share in _STARTS
+    ]
+    points = [
+        _with_best_level(sample, frame, np.clip(point, lower, upper))
+        for point in starts
+    ]
+    rows = np.tile(np.arange(len(start)), len(starts))
+    first = np.clip(np.concatenate(points), lower[rows], upper[rows])
+    best = Solution.unsolved(start)
+    keep_better(
+        best, rows, minimize(take(criterion, rows), first, lower[rows], upper[rows])
+    )
+
+    earliest = np.where(sample.weights() > 0, sample.entry, np.inf).min(
+        axis=1, keepdims=True
+    )
+    rise = combine(best.point, frame.differences(earliest, sample.values[:, -1:]))[:, 0]
+    is_free = (lower < upper)[:, 0] & (lower < upper)[:, 1:].any(axis=1)
+    return best._replace(converged=best.converged & ~(is_free & (rise < _LEAST_RISE)))

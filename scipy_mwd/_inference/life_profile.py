@@ -1,0 +1,212 @@
+"""A quantile, or the reliability at one age, as the subject of a profile likelihood."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from scipy_mwd._batch import Array, quiet, take
+from scipy_mwd._estimation.margins import Fixed, bounds, fit_margins, frame_for
+from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
+from scipy_mwd._estimation.sample import Frame, Sample
+from scipy_mwd._estimation.solver import Expansion
+from scipy_mwd._formulas.margin import LOG_RANGE, Margin, log_quantile
+from scipy_mwd._inference.calibration import ProfileInterval, profile_interval, seed_of
+from scipy_mwd._inference.jobs import Runner
+from scipy_mwd._inference.pair_profile import LEAST_B
+from scipy_mwd._inference.resampling import (
+    FromCounts,
+    Related,
+    Scheme,
+    in_standard_order,
+)
+from scipy_mwd._inference.search import Fits, compress, compressed
+from scipy_mwd._inference.separate_draws import lives_like
+
+# Beyond e^70 times the data, λ is 0 to any precision, and its derivative need only be huge.
+_FAR = 70.0
+
+
+def _outer(first: Array, second: Array) -> Array:
+    return np.asarray(first[..., None] * second[:, None])
+
+
+class AtAge(NamedTuple):
+    """−η at this age, which rises with the reliability there."""
+
+    age: float
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return -float(np.log(LOG_RANGE)), LOG_RANGE
+
+    def expand(self, frame: Frame, point: Array) -> Expansion:
+        features = frame.features(np.full((len(point), 1), self.age))[..., 0]
+        return Expansion(
+            -np.vecdot(point, features), -features, np.zeros((len(point), 3, 3))
+        )
+
+
+class LogQuantile(NamedTuple):
+    """log(x/unit), for the x at which η has this value."""
+
+    eta: float
+    unit: float
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return -LOG_RANGE / 2, LOG_RANGE / 2
+
+    def expand(self, frame: Frame, point: Array) -> Expansion:
+        margin = frame.margin(point)
+        log_z = log_quantile(np.array(self.eta), margin.log_a, margin.b, margin.lam)
+        linear = np.exp(np.minimum(log_z, _FAR)) * (frame.unit / frame.width)[:, 0]
+        ones = np.ones(len(point))
+        features = np.column_stack(
+            [ones, log_z, linear - (frame.shift / frame.width)[:, 0]]
+        )
+        # In log x, η has the slope b + λx, and λx is that slope's own derivative.
+        growth = np.exp(np.log(margin.lam) + log_z)
+        slope = margin.b + growth
+        gradient = -features / slope[:, None]
+        mixed = _outer(np.column_stack([0 * ones, ones, linear]), gradient)
+        hessian = mixed + mixed.mT + _outer(growth[:, None] * gradient, gradient)
+        value = log_z + np.log(margin.scale / self.unit)
+        return Expansion(value, gradient, -hessian / slope[:, None, None])
+
+
+class Quantile(NamedTuple):
+    """x/unit itself, for a quantile that may be negative because b is 0."""
+
+    eta: float
+    unit: float
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return -1e100, 1e100
+
+    def expand(self, frame: Frame, point: Array) -> Expansion:
+        x = frame.margin(point).quantile(np.array([[self.eta]]))
+        features, rises = frame.features(x)[..., 0], frame.slopes(x)[..., 0] / x
+        features[:, 1], rises[:, 1] = np.where(
+            x[:, 0] > 0, [features[:, 1], rises[:, 1]], 0.0
+        )
+        slope = np.vecdot(point, rises)
+        gradient = -features / slope[:, None]
+        mixed = _outer(rises, gradient)
+        bend = -point[:, 1:2] * rises[:, 1:2] ** 2
+        hessian = (
+            -(mixed + mixed.mT + _outer(bend * gradient, gradient))
+            / slope[:, None, None]
+        )
+        return Expansion(x[:, 0] / self.unit, gradient / self.unit, hessian / self.unit)
+
+
+Target = AtAge | LogQuantile | Quantile
+
+
+class LifeProblem(NamedTuple):
+    likelihood: Likelihood
+    frame: Frame
+    lower: Array
+    upper: Array
+    target: Target
+    is_convex: bool
+
+    def bounds(self, way: Array) -> tuple[Array, Array]:
+        lower = self.lower.copy()
+        if isinstance(self.target, LogQuantile):
+            lower[:, 1] = np.clip(LEAST_B, lower[:, 1], self.upper[:, 1])
+        return lower, self.upper
+
+    @quiet
+    def measure(self, point: Array, rtol: float) -> Array:
+        above_zero = np.maximum(point, self.bounds(np.ones(1))[0])
+        return self.expand_measure(above_zero, rtol).loss
+
+    def expand_measure(self, point: Array, rtol: float) -> Expansion:
+        return compressed(self.target.expand(self.frame, point))
+
+    def variants(self, point: Array) -> list[Array]:
+        if self.is_convex or (self.lower == self.upper).any():
+            return []
+        return [self.frame.with_share_in_b(point, share) for share in (0.0, 1.0)]
+
+
+class LifeSurface(NamedTuple):
+    sample: Sample
+    subject: "LifeSubject"
+    margin: Margin
+    loss: Array
+
+    @property
+    def width(self) -> int:
+        return int(self.sample.values.shape[1])
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        low, high = compress(np.array(self.subject.target.ends))
+        return low, high
+
+    @quiet
+    def fits(self, rows: Array) -> Fits:
+        sample, (fixed, target) = take(self.sample, rows), self.subject
+        frame = frame_for(sample, fixed)
+        criterion, (lower, upper) = likelihood(sample, frame), bounds(frame, fixed)
+        problem = LifeProblem(
+            criterion, frame, lower, upper, target, sample.entry is None
+        )
+        point = np.clip(frame.point(take(self.margin, rows)), lower, upper)
+        return Fits(problem, point, self.loss[0, rows])
+
+
+class LifeSubject(NamedTuple):
+    fixed: Fixed
+    target: Target
+
+    def surface(self, data: Sample, tolerance: float) -> LifeSurface:
+        sample = Sample.of(*data)
+        margin, converged, loss = fit_margins(sample, "mle", self.fixed)
+        return LifeSurface(
+            sample, self, margin, np.where(converged, loss, np.inf)[None]
+        )
+
+    def scheme(self, data: Sample, fits: Fits) -> Scheme:
+        assert isinstance(fits.problem, LifeProblem)
+        return lives_like(fits.problem.frame.margin(fits.point), data)
+
+    def samples(self, data: Sample) -> list[Sample]:
+        return [data]
+
+
+def ranked(units: Sample) -> Array:
+    """Give each row's fields as whole numbers that no change of units moves."""
+    ages = [
+        field[0]
+        for field in (units.since, units.entry, units.values)
+        if field is not None
+    ]
+    ranks = rankdata(ages, method="dense").reshape(len(ages), -1)
+    return np.vstack([units.weights(), units.failed(), ranks]).astype(np.int64)
+
+
+def life_interval(
+    units: Sample,
+    subject: LifeSubject,
+    probabilities: Array,
+    run: tuple[int, int | None, Runner],
+    related: Related | None,
+) -> ProfileInterval:
+    """Give the limits of one sample. Without a seed, its ranks make one."""
+    count, seed, runner = run
+    data, resampled = units.pooled(), None
+    seed = seed_of(ranked(data)) if seed is None else seed
+    if related:
+        data, related = in_standard_order(units, ranked(units), related)
+        resampled = related and related.units(data)
+    elif data.since is not None:
+        # The times of inspection are not known for all units, so no model can draw them.
+        resampled = FromCounts(data)
+    return profile_interval(
+        subject, data, probabilities, (count, seed, runner), resampled
+    )

@@ -1,0 +1,95 @@
+"""The signed root where the loss is quadratic, and only the bounds keep it from normal.
+
+That is its law in a large sample. In a small one, it shows at little cost how much a
+bound would move the root.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from scipy_mwd._batch import Array, quiet
+from scipy_mwd._estimation.solver import bounded_step, expand
+from scipy_mwd._inference.search import FINE, Fits
+
+# A λ that is within this many standard errors of 0 may well be 0.
+_NEAR = 2.0
+_DRAWS = 400
+# The allowance is that of a 95% bound at every level, so that limits widen with the level.
+_USUAL = 1.645
+# Holds the measure, while the solver can still tell the loss's flat directions.
+_STIFF = 1e3
+
+
+class Quadratic(NamedTuple):
+    """A loss about one model, in its free coordinates, scaled to unit curvature."""
+
+    hessian: Array
+    # The symmetric root of the Hessian, which turns normal draws into scores.
+    spread: Array
+    # The measure's gradient, over its standard error.
+    direction: Array
+    # How far each coordinate can fall and rise.
+    below: Array
+    above: Array
+    # The coordinates that are a λ which may well be 0, though it is not.
+    doubtful: Array
+
+    @classmethod
+    @quiet
+    def of(cls, fits: Fits, way: float, slope: float) -> "Quadratic":
+        lower, upper = fits.problem.bounds(np.array([way]))
+        free, point = (lower < upper)[0], fits.point
+        hessian = expand(fits.problem.likelihood, point).hessian[0][np.ix_(free, free)]
+        size = np.sqrt(np.abs(np.diag(hessian))) + 1e-150
+        values, vectors = np.linalg.eigh(np.nan_to_num(hessian / size / size[:, None]))
+        values = np.maximum(np.abs(values), 1e-9)
+        hessian = (vectors * values) @ vectors.T
+        gradient = fits.problem.expand_measure(point, FINE.measure).gradient[0, free]
+        below, above = ((bound - point)[0, free] * size for bound in (lower, upper))
+        errors = np.sqrt(vectors**2 @ (1 / values))
+        is_lam = (np.arange(len(free)) % 3 == 2)[free]
+        return cls(
+            hessian,
+            (vectors * values**0.5) @ vectors.T,
+            slope * gradient / size,
+            np.minimum(below, 0),
+            np.maximum(above, 0),
+            np.flatnonzero(is_lam & (below < 0) & (-below < _NEAR * errors)),
+        )
+
+    @quiet
+    def _roots(self, normals: Array, below: Array) -> Array:
+        count, scores = len(normals), normals @ self.spread
+        held = self.hessian + _STIFF * np.outer(self.direction, self.direction)
+        curvature = np.repeat([self.hessian, held], count, axis=0)
+        scores, below = np.tile(scores, (2, 1)), np.tile(below + 0 * normals, (2, 1))
+        step = bounded_step(scores, curvature, below, self.above + 0 * scores)
+        loss = np.vecdot(step, scores + (curvature @ step[..., None])[..., 0] / 2)
+        rise = np.maximum(loss[count:] - loss[:count], 0)
+        return np.asarray(np.sign(step[:count] @ self.direction) * np.sqrt(2 * rise))
+
+    def __call__(self, count: int, rng: np.random.Generator) -> Array:
+        return self._roots(rng.standard_normal((count, len(self.below))), self.below)
+
+    def allowance(self, way: int) -> float:
+        """Give how much higher the cutoff would be if a doubtful λ were 0.
+
+        An estimate of λ can only err upwards from 0. Where the truth is a plain Weibull,
+        samples from the estimate therefore understate the very bias that they should show.
+        """
+        if not self.doubtful.size:
+            return 0.0
+        normals = np.random.default_rng(0).standard_normal(
+            (_DRAWS // 2, len(self.below))
+        )
+        kept = np.array(list(product([1, 0], repeat=len(self.doubtful))))
+        below = np.tile(self.below, (len(kept), 1))
+        below[:, self.doubtful] *= kept
+        roots = self._roots(
+            np.tile(np.r_[normals, -normals], (len(kept), 1)),
+            below.repeat(_DRAWS, axis=0),
+        ).reshape(len(kept), -1)
+        cutoffs = -way * roots.mean(axis=1) + _USUAL * roots.std(axis=1)
+        return float(np.nan_to_num(cutoffs.max() - cutoffs[0]))

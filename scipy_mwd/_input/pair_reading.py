@@ -1,0 +1,279 @@
+"""Read strength and stress: as pairs, as separate samples, or as one of the two."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import CensoredData
+
+from scipy_mwd._batch import Array
+from scipy_mwd._estimation.pair_data import CensoredPairs, PairData, Paired, Separate
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._input.columns import (
+    Columns,
+    Labels,
+    check_columns,
+    read_labels,
+    unusable,
+)
+from scipy_mwd._input.containers import as_array, names_of
+from scipy_mwd._input.findings import Finding
+from scipy_mwd._input.per_row import CENSORED, read_per_row
+from scipy_mwd._input.reading import at_start, read_margin
+from scipy_mwd._input.scipy_private import censored_parts
+
+# A value censored at 0 says nothing. This share of the others does the same, and has a log.
+_NEXT_TO_ZERO = 1e-100
+
+
+SORTED = (
+    "Both columns are sorted, so their rows may not be pairs. If they are separate samples, "
+    "pass paired=False."
+)
+
+
+def are_sorted_alike(x: Array, y: Array) -> bool:
+    steps = np.diff([x.ravel(), y.ravel()])
+    return bool(x.size >= 5 and ((steps >= 0).all() or (steps <= 0).all()))
+
+
+class Needs(NamedTuple):
+    """For each column: whether its margin is known, its fewest distinct values, its floor."""
+
+    known: Sequence[bool] = (False, False)
+    least: Sequence[int] = (3, 3)
+    floors: Sequence[float] = (0.0, 0.0)
+
+
+class Records(NamedTuple):
+    """The two columns as one part, if they are paired; else a part, or None, for each."""
+
+    parts: tuple[Columns | None, ...]
+    labels: Labels
+
+    @property
+    def present(self) -> list[Columns]:
+        return [part for part in self.parts if part is not None]
+
+    @property
+    def errors(self) -> list[Finding]:
+        return [found for part in self.present for found in part.errors]
+
+    def or_raise(self) -> "Records":
+        for part in self.present:
+            part.or_raise()
+        return self
+
+    def by_column(self) -> list[Columns | None]:
+        if len(self.parts) == 2:
+            return list(self.parts)
+        (both,) = self.present
+        return [
+            both._replace(
+                values=[both.values[k]],
+                labels=both.labels._replace(names=(both.labels.names[k],)),
+                running=None
+                if both.running is None or not both.running[k].any()
+                else both.running[k],
+            )
+            for k in range(2)
+        ]
+
+    def data(self) -> PairData:
+        if len(self.parts) == 2:
+            return Separate(*(part and part.units() for part in self.parts))
+        (both,) = self.present
+        x, y = (values[None] for values in both.values)
+        if both.running is None:
+            return Paired(x, y)
+        return CensoredPairs(Sample(x, both.running[:1]), Sample(y, both.running[1:]))
+
+
+def is_paired(x: Any, y: Any) -> bool:
+    """Tell whether there are two columns."""
+    return y is not None or (
+        not isinstance(x, CensoredData) and as_array(x).shape[1:] not in ((), (1,))
+    )
+
+
+def _two_arrays(x: Any, y: Any, labels: Labels) -> list[Array] | Columns:
+    """Give two flat arrays, or else the error."""
+    columns = [x] if y is None else [x, y]
+    for k, column in enumerate(columns):
+        if isinstance(column, CensoredData):
+            if column.num_censored():
+                message = (
+                    "CensoredData loses the order of its rows, so it cannot hold a censored "
+                    "pair. Give stress_strength.fit or analyze the values with "
+                    "censored=(x_running, y_running); or, for separate samples, paired=False."
+                )
+                return unusable(labels, "non-numeric", message)
+            columns[k] = censored_parts(column)[0]
+    arrays = [as_array(column) for column in columns]
+    if y is None:
+        if arrays[0].shape[1:] != (2,):
+            message = (
+                f"Without y, x must have the shape (n, 2), not {arrays[0].shape}. Pass "
+                "strength and stress as two columns."
+            )
+            return unusable(labels, "length-mismatch", message)
+        arrays = list(arrays[0].T)
+    for array, name in zip(arrays, labels.names, strict=True):
+        if array.shape[1:] not in ((), (1,)):
+            message = f"{name} must be one-dimensional, not of shape {array.shape}."
+            return unusable(labels, "length-mismatch", message)
+    return [array.ravel() for array in arrays]
+
+
+def _read_paired(
+    arrays: list[Array],
+    flags: Sequence[Any],
+    needs: Needs,
+    labels: Labels,
+    nan_policy: str,
+) -> Columns:
+    if all(own is None for own in flags) or len(arrays[0]) != len(arrays[1]):
+        return check_columns(arrays, labels, nan_policy, needs.least, needs.floors)
+    running, errors = np.zeros((2, len(arrays[0]))), []
+    for k, own in enumerate(flags):
+        if own is not None:
+            rule = CENSORED._replace(name=f"censored for {labels.names[k]}")
+            running[k], found = read_per_row(
+                own, rule, arrays[k], labels, nan_policy.lower() == "omit"
+            )
+            errors += found
+    idle = [
+        at_start(array, floor) & (own == 1)
+        for array, floor, own in zip(arrays, needs.floors, running, strict=True)
+    ]
+    columns = check_columns(
+        [
+            np.where(own, 1.0, array) if own.any() else array
+            for own, array in zip(idle, arrays, strict=True)
+        ],
+        labels,
+        nan_policy,
+        # Whether censored data suffice depends on more than their count; the fit decides.
+        [
+            1 if (own == 1).any() else least
+            for own, least in zip(running, needs.least, strict=True)
+        ],
+        needs.floors,
+        skip=np.isnan(running[0] + running[1]),
+    )
+    for values, own in zip(columns.values, idle, strict=True):
+        at_zero = own[columns.kept]
+        values[at_zero] = _NEXT_TO_ZERO * values[~at_zero].min(initial=1.0)
+    kept_running = running[:, columns.kept] == 1
+    return columns._replace(
+        errors=errors or columns.errors,
+        running=kept_running if kept_running.any() else None,
+    )
+
+
+def _two_flags(censored: Any, sample: int | None) -> Sequence[Any]:
+    """Give each column's flags. Those of a lone `sample` may come bare."""
+    if censored is None:
+        return None, None
+    if (
+        isinstance(censored, tuple | list)
+        and len(censored) == 2
+        and all(own is None or np.ndim(own) for own in censored)
+    ):
+        return censored
+    if sample is not None:
+        return (censored, None) if sample == 0 else (None, censored)
+    if (table := as_array(censored)).ndim == 2 and 2 in table.shape:
+        return list(table.T if table.shape[1] == 2 else table)
+    raise ValueError(
+        "censored must hold the flags of both columns: (x_running, y_running). "
+        "Either may be None."
+    )
+
+
+def read_records(
+    x: Any,
+    y: Any = None,
+    *,
+    paired: bool = True,
+    censored: Any = None,
+    needs: Needs = Needs(),  # noqa: B008 (immutable)
+    nan_policy: str = "raise",
+    names: Sequence[str] | None = None,
+    row_labels: Sequence[Any] | None = None,
+) -> Records:
+    """Read two columns, one table of shape (n, 2), or one sample beside a known margin."""
+    lone = None
+    if sum(needs.known) == 1 and (
+        (x is None and needs.known[0]) or not is_paired(x, y)
+    ):
+        lone, sample = needs.known.index(False), y if x is None else x
+        x, y = (sample, None) if lone == 0 else (None, sample)
+        own = names or names_of(sample)
+        if own is not None and not isinstance(own, str) and len(own) == 1:
+            names = [own[0], "stress"] if lone == 0 else ["strength", own[0]]
+        names = names or ("strength", "stress")
+    elif not paired and any(needs.known):
+        raise ValueError(
+            "Separate samples cannot have a known margin: it would leave its sample unused. "
+            "Pass the other sample alone."
+        )
+    own = names_of(x, y)
+    labels = read_labels(
+        names, own if own and len(own) == 2 else ("x", "y"), row_labels
+    )
+    flags = _two_flags(censored, lone)
+    if lone is None and (paired or y is None):
+        arrays = _two_arrays(x, y, labels)
+        if isinstance(arrays, Columns):
+            return Records((arrays,), labels)
+        if paired:
+            return Records(
+                (_read_paired(arrays, flags, needs, labels, nan_policy),), labels
+            )
+        x, y = arrays
+    if lone is not None and flags[1 - lone] is not None:
+        raise ValueError(
+            "censored has flags for the known margin, which has no sample."
+        )
+
+    def part(k: int, sample: Any) -> Columns:
+        size = (
+            len(sample) if isinstance(sample, CensoredData) else as_array(sample).size
+        )
+        return read_margin(
+            sample,
+            censored=flags[k],
+            nan_policy=nan_policy,
+            least=needs.least[k],
+            names=labels.names[k : k + 1],
+            row_labels=labels.rows and labels.rows[:size],
+        )
+
+    return Records(
+        tuple(part(k, s) if lone in (None, k) else None for k, s in enumerate((x, y))),
+        labels,
+    )
+
+
+def split_points(points: Any) -> tuple[Array, Array]:
+    array = np.asarray(points, dtype=float)
+    if array.shape[-1:] != (2,):
+        raise ValueError(
+            f"Points must have the shape (..., 2), not {array.shape}. Stack two columns "
+            "with np.column_stack."
+        )
+    return array[..., 0], array[..., 1]
+
+
+def read_uniforms(points: Any) -> tuple[Array, Array]:
+    """Read a copula's sample, as a batch of one."""
+    needs = Needs(least=(2, 2), floors=(-np.inf, -np.inf))
+    (columns,) = read_records(points, needs=needs, names=("u", "v")).or_raise().present
+    for values, name in zip(columns.values, columns.labels.names, strict=True):
+        if (rows := np.flatnonzero((values <= 0) | (values >= 1))).size:
+            raise ValueError(
+                f"{name} must lie strictly between 0 and 1, but has {values[rows[0]]:g} at "
+                f"position {rows[0]}. Pass each column's ranks over n + 1."
+            )
+    return columns.values[0][None], columns.values[1][None]
