@@ -18,11 +18,12 @@ from scipy import special, stats
 
 from scipy_mwd import MWDWarning, copulas, stress_strength
 from scipy_mwd._batch import concatenate, in_chunks, take
-from scipy_mwd._estimation.pairs import Paired
+from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._formulas.copulas.copula import AUTO
 from scipy_mwd._inference.envelope import signed_roots
 from scipy_mwd._inference.pair_profile import RSubject
+from scipy_mwd._inference.quadratic import Quadratic
 from scipy_mwd._inference.resampling import FromPair
 from scipy_mwd._inference.search import FINE, ROUGH, Goal, compress, set_out, walk
 
@@ -50,7 +51,7 @@ def roots_at(data, values):
 
 
 def anchors(data, ways):
-    """Give each sample's best model with a root of 2, and that model's measure."""
+    """Give each sample's best model with a root of 2, its measure and its allowance."""
     surface, count = SUBJECT.surface(data, FINE.solver), len(ways)
     room = (4 - 2 * (surface.loss - surface.loss.min(axis=0))).ravel()
     rows = np.flatnonzero(room > 0)
@@ -62,8 +63,16 @@ def anchors(data, ways):
     best = np.searchsorted(
         rows, outward.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
     )
-    problem, point = take(fits.problem, best), end.point[best]
-    return problem.fit.pair(point), problem.measure(point, FINE.measure)
+    at = take(fits._replace(point=end.point), best)
+    allowances = [
+        Quadratic.of(take(at, [k]), way, end.slope[best[k]]).allowance(way)
+        for k, way in enumerate(ways)
+    ]
+    return (
+        at.problem.fit.pair(at.point),
+        at.problem.measure(at.point, FINE.measure),
+        allowances,
+    )
 
 
 def misses(data, truth, rng):
@@ -75,7 +84,7 @@ def misses(data, truth, rng):
         np.flatnonzero(np.abs(roots) > SAFE_ROOT),
     )
     sides = np.sign(roots[doubtful])
-    models, values = anchors(take(data, doubtful), -sides)
+    models, values, allowances = anchors(take(data, doubtful), -sides)
     drawn, pending = (
         np.full((len(doubtful), sum(STAGES)), np.nan),
         np.arange(len(doubtful)),
@@ -87,7 +96,7 @@ def misses(data, truth, rng):
         found = roots_at(new, values[pending].repeat(size)).reshape(-1, size)
         drawn[pending, done - size : done] = found * sides[pending, None]
         spread = np.nanstd(drawn, axis=1, ddof=1)
-        cutoffs[doubtful] = np.nanmean(drawn, axis=1) + Z * spread
+        cutoffs[doubtful] = np.nanmean(drawn, axis=1) + Z * spread + allowances
         error = spread * np.sqrt((1 + Z**2 / 2) / done)
         unclear = np.abs(np.abs(roots) - cutoffs)[doubtful] < 2.5 * error
         if not (pending := pending[unclear[pending]]).size:
