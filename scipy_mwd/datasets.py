@@ -1,4 +1,4 @@
-"""Real data sets. Three are bundled; the Istanbul dams are fetched once and cached.
+"""Real data sets. Five are bundled; the Istanbul dams are fetched once and cached.
 
 The dams need the ``datasets`` extra. If the environment variable ``SCIPY_MWD_DATA``
 names a folder that holds their ``.rda`` files, nothing is fetched.
@@ -14,7 +14,15 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._extras import require
 
-__all__ = ["aarset", "fox", "istanbul_dams", "ocmulgee", "terkos_omerli"]
+__all__ = [
+    "aarset",
+    "carbon_fibres",
+    "diabetic",
+    "fox",
+    "istanbul_dams",
+    "ocmulgee",
+    "terkos_omerli",
+]
 
 _BASE_URL = (
     "https://raw.githubusercontent.com/fatihki/SSReliabilityClaytonMWD/"
@@ -62,6 +70,28 @@ def fox() -> tuple[Array, Array]:
     """
     wrightstown, berlin = _bundled("fox.csv", "wrightstown", "berlin")
     return wrightstown, berlin
+
+
+def carbon_fibres() -> tuple[Array, Array]:
+    """Give the strengths in GPa of 63 carbon fibres 10 mm long, and of 69 that are 20 mm.
+
+    They are separate samples. From Bader and Priest (1982), Progress in Science and
+    Engineering of Composites, ICCM-IV, 1129-1136.
+    """
+    short, long = _bundled("carbon_fibres.csv", "gauge_10mm", "gauge_20mm")
+    return short[~np.isnan(short)], long
+
+
+def diabetic() -> tuple[Array, Array, tuple[Array, Array]]:
+    """Give the months to loss of vision in the treated and the untreated eye of 197 patients.
+
+    The third item is for ``censored=``: it marks the eyes that could still see. From
+    Huster, Brookmeyer and Self (1989), Biometrics 45, 145-156, as tabulated in R's
+    survival.
+    """
+    names = "treated", "untreated", "treated_event", "untreated_event"
+    treated, untreated, *lost = _bundled("diabetic.csv", *names)
+    return treated, untreated, (lost[0] == 0, lost[1] == 0)
 
 
 def _locate(file: str) -> Path:
