@@ -133,9 +133,15 @@ def expectation(
     *,
     conditional: bool = False,
     points: Any = None,
+    clear_of: float = np.nan,
+    own_rule: Callable[..., Any] | None = None,
     **quad_options: Any,
 ) -> Any:
-    """Integrate `function(η)` against the density of η, from `low` to `high`."""
+    """Integrate `function(η)` against the density of η, from `low` to `high`.
+
+    `own_rule(ends, log_mass, options)` may integrate a piece; None leaves it to us.
+    No piece ends beside `clear_of`, which may be a pole.
+    """
     log_mass = log_between(low, high) if conditional else 0
 
     def integrand(eta: float) -> Any:
@@ -145,7 +151,8 @@ def expectation(
     # If the span lies in a tail, its mass hugs the inner end.
     near_ends = [*np.logaddexp(low, np.log([3, 40, 750])), high - 40]
     marks = np.r_[_LEVELS, near_ends, [] if points is None else points]
-    edges = np.unique(np.clip(marks[np.isfinite(marks)], low, high))
+    marks = marks[np.isfinite(marks) & ~(np.abs(marks - clear_of) < 0.01)]
+    edges = np.unique(np.clip(marks, low, high))
     if len(edges) < 2:
         return np.nan if conditional else 0.0
     # A tolerance relative to the whole suits any units, and pieces that cancel.
@@ -157,9 +164,14 @@ def expectation(
         "limit": 200,
     }
     options |= quad_options
-    return sum(
-        scipy_integrate.quad(integrand, *ends, **options)[0] for ends in pairwise(edges)
-    )
+
+    def piece(ends: tuple[float, float]) -> Any:
+        own = own_rule(ends, log_mass, options) if own_rule else None
+        return (
+            scipy_integrate.quad(integrand, *ends, **options)[0] if own is None else own
+        )
+
+    return sum(map(piece, pairwise(edges)))
 
 
 @quiet

@@ -15,6 +15,7 @@ from scipy_mwd._input.scipy_private import (
     rv_continuous_frozen,
 )
 from scipy_mwd._input.wording import counted
+from scipy_mwd._margin import expectation
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._margin.margin_fitting import fit_margin
 from scipy_mwd._warnings import MissingDataWarning, ShapeWarning, warn
@@ -193,28 +194,16 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
     ) -> Any:
         """Give the expected value of `func`, as `rv_continuous.expect` does.
 
-        It integrates over log H, so it finds the mass in any units.
+        It integrates over log H, so it finds the mass in any units. The options of
+        `scipy.integrate.quad`, such as `points` and `weight`, act on x.
         """
         if not (self._argcheck(*args) and scale > 0):
             return np.float64(np.nan)
-        shapes = _inner(*args)
-
-        def eta_at(x: Any) -> Array:
-            return margin.log_cumhazard(
-                (np.asarray(x, dtype=float) - loc) / scale, *shapes
-            )
-
-        def value_at(eta: float) -> Any:
-            x = (loc + scale * margin.quantile(np.asarray(eta), *shapes))[()]
-            return x if func is None else func(x)
-
-        ends = eta_at([-np.inf if lb is None else lb, np.inf if ub is None else ub])
-        if kwds.get("points") is not None:
-            kwds["points"] = eta_at(kwds["points"])
-        value = moments.expectation(
-            value_at, *np.sort(ends), conditional=conditional, **kwds
+        law = expectation.Placed(_inner(*args), loc, scale)
+        value = expectation.expect(
+            law, func or (lambda x: x), lb, ub, conditional=conditional, **kwds
         )
-        return np.asarray(value if conditional or ends[0] <= ends[1] else -value)[()]
+        return np.asarray(value)[()]
 
     def fit(self, data: Any, *args: Any, **kwds: Any) -> tuple[float, ...]:
         """Fit the distribution, and return ``(a, b, lam, loc, scale)``.
