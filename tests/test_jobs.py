@@ -5,17 +5,25 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster, as_completed
+from distributed import Client, Future, LocalCluster, as_completed
 from numpy.testing import assert_allclose, assert_array_equal
 from support import CLOSE_PAIR, ENVIRONMENT, PAIR, run_python
 
 from scipy_mwd import ResamplingWarning, clayton_mwd, simulate
+from scipy_mwd._inference import jobs
 
 FIT = clayton_mwd.fit(PAIR.rvs(300, random_state=1))
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
 
 
 def replicates(workers, count=400):
@@ -119,14 +127,9 @@ def test_interrupt_leaves_no_process():
 
 def test_dask_with_a_worker_lost():
     expected = replicates(1, 3000)
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
     with (
         LocalCluster(
-            n_workers=2, threads_per_worker=1, silence_logs=50, **loopback
+            n_workers=2, threads_per_worker=1, silence_logs=50, **LOOPBACK
         ) as cluster,
         Client(cluster) as client,
     ):
@@ -154,3 +157,66 @@ def test_progress_bar(capsys, monkeypatch):
     monkeypatch.setattr("scipy_mwd._inference.jobs._QUIET_SECONDS", 0)
     FIT.bootstrap_ci(20, rng=1)
     assert "/20" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("ending", ["terminate", "kill"])
+def test_workers_end_with_their_parent(ending):
+    code = """if True:
+        from scipy_mwd import clayton_mwd
+        pair = clayton_mwd((0.75, 1.5, 0.6), (1.2, 0.5, 0.9), 1)
+        pair.bootstrap_ci(3_000_000, n=95, workers=2, progress=True)"""
+    with subprocess.Popen(
+        [sys.executable, "-c", code],
+        stderr=subprocess.PIPE,
+        env=ENVIRONMENT,
+        start_new_session=True,
+    ) as job:
+        try:
+            assert job.stderr.read(300)
+            getattr(job, ending)()
+            # The pipe closes only when the last worker that shares it has gone.
+            job.communicate(timeout=60)
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(job.pid, signal.SIGKILL)
+    assert job.returncode < 0
+
+
+def test_interrupt_cancels_dask_chunks(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    def remember(function, chunks):
+        futures.extend(client.map(function, chunks))
+        return futures
+
+    futures = []
+    with (
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            silence_logs=50,
+            **LOOPBACK,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        monkeypatch.setattr(Future, "result", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            replicates(remember, 5000)
+        assert len(futures) > 5
+        assert {future.status for future in futures} == {"cancelled"}
+
+
+def test_windows_takes_at_most_61_workers(monkeypatch):
+    sizes = []
+
+    def pool(count, initializer):
+        sizes.append(count)
+        return ThreadPoolExecutor(1)
+
+    monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", pool)
+    monkeypatch.setattr(jobs, "os", SimpleNamespace(cpu_count=lambda: 64))
+    monkeypatch.setattr(jobs, "sys", SimpleNamespace(platform="win32"))
+    chunks = jobs.split(lambda count, rng: count, 100, 1, 0)
+    assert (jobs.Runner(-1).run(chunks), sizes) == ([1] * 100, [61])

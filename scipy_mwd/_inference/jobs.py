@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -16,6 +17,7 @@ from scipy_mwd._extras import require
 Workers: TypeAlias = int | Callable[..., Iterable[Any]]
 
 _QUIET_SECONDS = 1.5
+_MOST_ON_WINDOWS = 61
 
 
 class Task(Protocol):
@@ -42,7 +44,7 @@ class Runner(NamedTuple):
             # Workers start first: forking after the bar starts its thread is unsafe.
             pending = mapper(_run_chunk, chunks)
             total = sum(chunk.size for chunk in chunks)
-            with _progress_bar(self.progress, total) as advance:
+            with _cancelling(pending), _progress_bar(self.progress, total) as advance:
                 for chunk, result in zip(chunks, pending, strict=True):
                     # Dask's `Client.map` gives futures, not results.
                     results.append(
@@ -74,8 +76,33 @@ def _keep_freed_memory() -> None:
     np.empty(30 * 2**20, dtype=np.uint8)
 
 
-def _ignore_interrupts() -> None:
+@contextmanager
+def _cancelling(pending: Iterable[Any]) -> Iterator[None]:
+    """On Ctrl-C or an error, take the rest of the work off a Dask cluster."""
+    try:
+        yield
+    except BaseException:
+        if isinstance(pending, list) and pending and hasattr(pending[0], "client"):
+            pending[0].client.cancel(pending)
+        raise
+
+
+def _start_worker() -> None:
+    from multiprocessing import parent_process
+
+    def end_with(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    # Ctrl-C is the parent's to handle: it cancels the queue, and chunks are short.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # A parent that is killed cannot tell its workers, so they watch for that.
+    threading.Thread(target=end_with, args=[parent_process()], daemon=True).start()
+
+
+def _process_count(workers: int, chunk_count: int) -> int:
+    count = min((os.cpu_count() or 1) if workers == -1 else workers, chunk_count)
+    return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
 
 
 @contextmanager
@@ -85,14 +112,12 @@ def _mapper(
     if callable(workers):
         yield workers
         return
-    count = min((os.cpu_count() or 1) if workers == -1 else workers, chunk_count)
-    if count <= 1:
+    if (count := _process_count(workers, chunk_count)) <= 1:
         yield map
         return
     from concurrent.futures import ProcessPoolExecutor
 
-    # Ctrl-C is the parent's to handle: it cancels the queue, and chunks are short.
-    pool = ProcessPoolExecutor(count, initializer=_ignore_interrupts)
+    pool = ProcessPoolExecutor(count, initializer=_start_worker)
     try:
         yield pool.map
     finally:
