@@ -99,12 +99,19 @@ def runner(workers: Workers, progress: bool | None) -> Runner:
     return Runner(workers, progress)
 
 
+def _is_global(rng: object) -> bool:
+    return rng is None or rng is np.random
+
+
 def seed(rng: Seed) -> int:
-    """Reduce `rng` to one integer that repeats the run, and that JSON holds exactly."""
+    """Reduce `rng` to one integer that repeats the run, and that JSON holds exactly.
+
+    None means NumPy's global state, as it does in SciPy.
+    """
     if isinstance(rng, Integral) and rng >= 0:
         return int(rng)
-    if isinstance(rng, np.random.RandomState):
-        return int(rng.randint(2**53, dtype=np.int64))
+    if _is_global(rng) or isinstance(rng, np.random.RandomState):
+        return int(generator(rng).randint(2**53, dtype=np.int64))
     try:
         return int(np.random.default_rng(rng).integers(2**53))
     except (TypeError, ValueError):
@@ -115,7 +122,7 @@ def seed(rng: Seed) -> int:
 
 def generator(random_state: Seed) -> Any:
     """Follow SciPy's `random_state`, where None means NumPy's global state."""
-    if random_state is None:
+    if _is_global(random_state):
         return np.random
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return random_state

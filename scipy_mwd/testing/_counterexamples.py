@@ -2,7 +2,10 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
+from functools import partial
 from random import Random
 from typing import TYPE_CHECKING, TypeVar
 
@@ -33,6 +36,14 @@ def _temporary_home() -> Iterator[None]:
             configuration.set_hypothesis_home_dir(getattr(home, "path", home))
 
 
+def _apart_from_any_test(find: Callable[[], Case]) -> Case:
+    """Hypothesis refuses a search within a `@given` test, which it tracks by thread."""
+    if not hypothesis.currently_in_test_context():
+        return find()
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(copy_context().run, find).result()
+
+
 def search(
     cases: st.SearchStrategy[Case],
     complaint: Callable[[Case], str | None],
@@ -48,14 +59,16 @@ def search(
         suppress_health_check=list(hypothesis.HealthCheck),
         verbosity=hypothesis.Verbosity.quiet,
     )
+    find = partial(
+        hypothesis.find,
+        cases,
+        lambda case: complaint(case) is not None,
+        settings=settings,
+        random=Random(0),
+    )
     with _temporary_home():
         try:
-            simplest = hypothesis.find(
-                cases,
-                lambda case: complaint(case) is not None,
-                settings=settings,
-                random=Random(0),
-            )
+            simplest = _apart_from_any_test(find)
         except hypothesis.errors.NoSuchExample:
             return
     raise AssertionError(complaint(simplest))
