@@ -14,9 +14,9 @@ from itertools import product
 
 import common
 import numpy as np
-from scipy import special, stats
+from scipy import optimize, special, stats
 
-from scipy_mwd import MWDWarning, copulas, stress_strength
+from scipy_mwd import MWDWarning, copulas, mwd, stress_strength
 from scipy_mwd._batch import concatenate, in_chunks, take
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipe import Recipe
@@ -200,6 +200,48 @@ def grouped_cell(margins, samples):
     ]
 
 
+def separate_cell(margins, samples):
+    model = stress_strength(*common.MARGINS[margins])
+
+    def make_fit(rng):
+        x, y = model.strength.rvs(15, rng), model.stress.rvs(40, rng)
+        return stress_strength.fit(x, y, paired=False)
+
+    held = held_publicly(make_fit, model.reliability(), samples)
+    return [f"R; separate samples of 15 and 40; margins {margins}", *held]
+
+
+def censored_cell(margins, samples):
+    """Each pair's watch ends at a uniform time, such that a third of the values run on."""
+    model = stress_strength(*common.MARGINS[margins], COPULAS["Gumbel, 0.5"])
+    many = model.rvs(100_000, 0)
+    last = optimize.brentq(lambda t: np.minimum(many / t, 1).mean() - 1 / 3, 0.01, 99)
+
+    def make_fit(rng):
+        points, end = model.rvs(60, rng), rng.uniform(0, last, (60, 1))
+        return stress_strength.fit(
+            np.minimum(points, end), censored=tuple((points > end).T)
+        )
+
+    held = held_publicly(make_fit, model.reliability(), samples)
+    return [f"R; 60 pairs, a third censored; margins {margins}", *held]
+
+
+def few_failures_cell(held_shapes, samples):
+    life = mwd(*common.MARGINS["W"][0]) if held_shapes else mwd(*common.STRENGTH)
+    end = life.ppf(0.05)
+
+    def make_fit(rng):
+        x = life.rvs(200, rng)
+        return mwd.estimate(np.minimum(x, end), censored=x > end, **held_shapes)
+
+    held = held_publicly(make_fit, life.ppf(0.1), samples, key="B10", quantiles=[0.1])
+    return [
+        f"B10; 200 units, ten failures; λ {'held' if held_shapes else 'free'}",
+        *held,
+    ]
+
+
 def width_cell(cell, samples):
     """Give the median width in logit R of the 90% interval, over that for the true family."""
     margins, copula, n = cell
@@ -241,6 +283,9 @@ PARTS = {
         ["margins", "copula, τ", "n", *BOTH, "failed"],
     ),
     "groups": (grouped_cell, ["W"], ["margins", *BOTH, "failed"]),
+    "separate": (separate_cell, ["W", "E"], ["data", *BOTH, "failed"]),
+    "censored": (censored_cell, ["W"], ["data", *BOTH, "failed"]),
+    "life": (few_failures_cell, [{}, {"flam": 0}], ["data", *BOTH, "failed"]),
     "width": (
         width_cell,
         list(product("WE", ["Clayton, 0.5", "Gaussian, 0.5"], (20, 100))),
