@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from scipy_mwd import datasets
+from scipy_mwd._cli import main
 
 os.environ["MPLBACKEND"] = "agg"
 
@@ -47,3 +48,13 @@ def _close_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def call(content, *flags, command="fit"):
+        path = tmp_path / "data"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return main([command, str(path), *map(str, flags)]), *capsys.readouterr()
+
+    return call

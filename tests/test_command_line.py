@@ -45,16 +45,6 @@ def thousands(template, delimiter):
     return "\n".join([HEADER.replace(",", delimiter), *lines])
 
 
-@pytest.fixture
-def run(tmp_path, capsys):
-    def call(content, *flags, command="fit"):
-        path = tmp_path / "data"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return main([command, str(path), *map(str, flags)]), *capsys.readouterr()
-
-    return call
-
-
 TABLE = [HEADER.split(","), *ROWS]
 FORMS = {
     "clean": (CLEAN, NAMED),

@@ -70,7 +70,8 @@ def test_examples_in_docstrings():
 def test_without_the_extras():
     code = """if True:
         import sys
-        extras = "hypothesis matplotlib pooch rdata openpyxl tqdm pandas charset_normalizer"
+        extras = "hypothesis matplotlib pooch rdata tqdm pandas"
+        extras += " python_calamine charset_normalizer"
         sys.modules.update(dict.fromkeys(extras.split()))
         import scipy_mwd, scipy_mwd._cli
         scipy_mwd._cli.main(["demo", "--resamples", "20"])

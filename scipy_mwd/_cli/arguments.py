@@ -1,11 +1,15 @@
 """The command line's flags."""
 
 import argparse
+import ast
 from typing import Any
+
+from scipy import stats
 
 from scipy_mwd._estimation.recipe import THETA_METHODS
 from scipy_mwd._formulas.copulas.copula import NAMES
 from scipy_mwd._inference.limits import ALTERNATIVES, BOOTSTRAP_METHODS
+from scipy_mwd._margin.distribution import mwd
 from scipy_mwd._results.runs import RESAMPLINGS
 from scipy_mwd._version import __version__
 
@@ -34,19 +38,62 @@ def _decimal(text: str) -> str:
     return mark
 
 
+def _distribution(text: str) -> Any:
+    """Read a call such as lognorm(0.5, scale=90), whose arguments are plain numbers."""
+    try:
+        call = ast.parse(text.strip(), mode="eval").body
+        if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
+            raise ValueError
+        family = mwd if call.func.id == "mwd" else getattr(stats, call.func.id, None)
+        if not isinstance(family, stats.rv_continuous):
+            raise ValueError
+        keywords = {
+            str(own.arg): float(ast.literal_eval(own.value)) for own in call.keywords
+        }
+        return family(*(float(ast.literal_eval(own)) for own in call.args), **keywords)
+    except (SyntaxError, ValueError, TypeError):
+        raise argparse.ArgumentTypeError(
+            "name a continuous distribution of scipy.stats, or mwd, with its parameters: "
+            "'norm(330, 30)' or 'lognorm(0.5, scale=90)'"
+        ) from None
+
+
 def _add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="a CSV, TSV or xlsx file, or - for standard input"
+        "file",
+        metavar="FILE",
+        help="a CSV, TSV, xlsx, xls or ods file, or - for standard input",
     )
     add = parser.add_argument_group("columns, by name or by number from 1").add_argument
     add("--strength", metavar="COL")
     add("--stress", metavar="COL")
     add("--column", metavar="COL", help="one margin instead of a pair")
+    status = "1 or yes if still running; COL=VALUE names the value that means so"
+    add("--censored", metavar="COL", help=f"with --column: {status}")
+    add("--strength-censored", metavar="COL", help="as --censored, for the strength")
+    add("--stress-censored", metavar="COL", help="as --censored, for the stress")
     add(
-        "--censored",
+        "--counts",
         metavar="COL",
-        help="with --column: 1 if still running, 0 if failed",
+        help="with --column: how many units each row stands for",
     )
+    add(
+        "--entry",
+        metavar="COL",
+        help="with --column: the age at which observation began",
+    )
+    add(
+        "--unpaired",
+        action="store_true",
+        help="read the two columns as separate samples",
+    )
+    for role in ("strength", "stress"):
+        add(
+            f"--known-{role}",
+            type=_distribution,
+            metavar="DIST",
+            help=f"in place of the {role} column: a name in scipy.stats, as in 'norm(330, 30)'",
+        )
     add(
         "--drop-missing",
         action="store_true",
@@ -86,7 +133,7 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("analysis")
     add = group.add_argument
     _add_model(add)
-    add("--no-answer", action="store_true", help="give the paper's methods alone")
+    add("--no-answer", action="store_true", help="leave out the likelihood limits")
     add(
         "--methods",
         "--method",
@@ -167,9 +214,15 @@ def parser() -> argparse.ArgumentParser:
         "--quantiles",
         type=float,
         nargs="+",
-        default=[0.1],
         metavar="P",
         help="for one margin (default: 0.1, the B10 life)",
+    )
+    fit.add_argument(
+        "--times",
+        type=float,
+        nargs="+",
+        metavar="T",
+        help="for one margin: give R at these ages",
     )
 
     check = commands.add_parser("check", help="check whether the data suit the model")

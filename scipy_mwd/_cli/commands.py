@@ -8,25 +8,33 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from scipy_mwd import datasets
 from scipy_mwd._analysis.margin_report import MarginReport, analyze_margin
 from scipy_mwd._analysis.pair_report import Report, in_two_parts
-from scipy_mwd._analysis.validation import validate
+from scipy_mwd._analysis.validation import Validation, validate
 from scipy_mwd._analysis.whole_analysis import analyze
 from scipy_mwd._cli import arguments, output
-from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
+from scipy_mwd._input.findings import Finding
+from scipy_mwd._input.wording import printable
 from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._tables.grid import Format
-from scipy_mwd._tables.selection import Request, Selection, select
+from scipy_mwd._tables.request import Request
+from scipy_mwd._tables.selection import Selection, select
 
 # The library's messages name its own arguments; here the remedies are flags.
 _FLAGS = {
+    "paired=False with nan_policy='omit'": "--unpaired",
+    "paired=False": "--unpaired",
     "nan_policy='omit'": "--drop-missing",
+    "answer=False": "--no-answer",
+    "fb=2, flam=0": "fb=2, flam=0 from Python",
+    "fb=1, flam=0": "fb=1, flam=0 from Python, or lam with --weibull",
     "groups= or block_size=": "--groups or --block-size",
     "copula='auto'": "--copula auto",
     "n_resamples=0": "--resamples 0",
@@ -44,48 +52,48 @@ def _in_flags(text: str) -> str:
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"scipy-mwd: {kind}: {_in_flags(str(message))}", file=sys.stderr)
+    print(f"scipy-mwd: {kind}: {printable(_in_flags(str(message)))}", file=sys.stderr)
 
 
-def _read(
-    flags: Namespace, *, keep_bad_cells: bool = False
-) -> tuple[list[Any], dict[str, Any], Selection]:
-    """Give the data, and the keywords with which the library reads them."""
+def _read(flags: Namespace, *, keep_bad_cells: bool = False) -> Selection:
     notes: list[str] = []
-    request = Request(*(getattr(flags, field) for field in Request._fields))
+    known = flags.known_strength is not None, flags.known_stress is not None
+    request = Request._make(
+        known if field == "known" else getattr(flags, field)
+        for field in Request._fields
+    )
     form = Format(*(getattr(flags, field) for field in Format._fields))
     try:
         chosen = select(request, form, notes, keep_bad_cells=keep_bad_cells)
     finally:
         for note in notes:
             _say("note", note)
-    data: list[Any] = chosen.columns
-    policy = "omit" if flags.drop_missing else "raise"
-    return (
-        data,
-        {
-            "names": chosen.names,
-            "row_labels": chosen.row_numbers,
-            "nan_policy": policy,
-            "censored": chosen.censored,
-        },
-        chosen,
-    )
+    for finding in chosen.findings:
+        _say("warning", finding.message)
+    return chosen
 
 
-def _methods(flags: Namespace, default: Sequence[str]) -> list[str]:
-    return [
-        m.strip() for listed in flags.methods or default for m in listed.split(",") if m
-    ]
+def _keywords(chosen: Selection, flags: Namespace) -> dict[str, Any]:
+    """Give the keywords with which the library reads the selected values."""
+    running = [own.running for own in chosen.measurements]
+    keywords = {
+        "names": [own.name for own in chosen.measurements],
+        "row_labels": chosen.row_numbers,
+        "nan_policy": "omit" if flags.drop_missing else "raise",
+        "censored": running if len(running) == 2 else running[0],
+    }
+    if chosen.is_margin:
+        return keywords | {"counts": chosen.counts, "entry": chosen.entry}
+    known = {"strength": flags.known_strength, "stress": flags.known_stress}
+    return keywords | known | {"paired": not flags.unpaired}
+
+
+def _listed(given: Sequence[str]) -> list[str]:
+    return [name.strip() for names in given for name in names.split(",") if name]
 
 
 def _copula(flags: Namespace) -> Any:
-    names = [
-        name.strip()
-        for listed in flags.copula or ()
-        for name in listed.split(",")
-        if name
-    ]
+    names = _listed(flags.copula or ())
     if not any("=" in name for name in names):
         return names or None
     name, _, theta = names[0].partition("=")
@@ -98,18 +106,29 @@ def _copula(flags: Namespace) -> Any:
     return by_name(name, value)
 
 
-def _pair_report(data: Sequence[Any], flags: Namespace, **keywords: Any) -> Report:
-    def show_answer(report: Report) -> None:
-        if text := in_two_parts(report, flags.digits)[0]:
-            print(_in_flags(text), end="\n\n", flush=True)
+def _pair_report(
+    data: Sequence[Any],
+    flags: Namespace,
+    findings: tuple[Finding, ...] = (),
+    **keywords: Any,
+) -> Report:
+    def with_findings(report: Report) -> Report:
+        return replace(report, findings=findings + report.findings)
 
-    return analyze(
+    def show_answer(report: Report) -> None:
+        if text := in_two_parts(with_findings(report), flags.digits)[0]:
+            print(_in_flags(text), end="\n\n" if report.fits else "\n", flush=True)
+
+    if getattr(flags, "times", None):
+        raise ValueError("--times applies to one margin, and needs --column.")
+    if flags.methods:
+        keywords["methods"] = _listed(flags.methods)
+    report = analyze(
         *data,
         copula=_copula(flags) or "auto",
         weibull=flags.weibull,
         answer=False if flags.no_answer else None,
         callback=None if flags.json else show_answer,
-        methods=_methods(flags, list(METHODS)),
         n_resamples=flags.resamples,
         confidence_level=flags.level,
         alternative=flags.alternative,
@@ -122,32 +141,59 @@ def _pair_report(data: Sequence[Any], flags: Namespace, **keywords: Any) -> Repo
         workers=flags.workers,
         **keywords,
     )
+    return with_findings(report)
 
 
-def _margin_report(
-    data: Any, flags: Namespace, groups: Any, **reading: Any
-) -> MarginReport:
-    if flags.theta_method or flags.as_published:
+def _margin_report(chosen: Selection, flags: Namespace) -> MarginReport:
+    if flags.theta_method or flags.as_published or flags.copula:
         raise ValueError(
-            "--theta-method and --as-published apply to a pair, not to one margin."
+            "--copula, --theta-method and --as-published apply to a pair, not to one margin."
         )
-    return analyze_margin(
-        data,
-        reading,
-        methods=_methods(flags, ["mle"]),
+    (sample,) = chosen.measurements
+    report = analyze_margin(
+        sample.values,
+        _keywords(chosen, flags) | {"flam": 0 if flags.weibull else None},
+        methods=_listed(flags.methods or ["mle"]),
         n_resamples=flags.resamples,
         confidence_level=flags.level,
         alternative=flags.alternative,
-        quantiles=flags.quantiles,
-        times=[],
+        quantiles=flags.quantiles or [0.1],
+        times=flags.times or [],
         answer=not flags.no_answer,
         bootstrap_method=flags.bootstrap_method,
         resampling=flags.resampling,
-        groups=groups,
+        groups=sample.groups,
         block_size=flags.block_size,
         rng=flags.seed,
         workers=flags.workers,
     )
+    return replace(
+        report, validation=Validation(chosen.findings + report.validation.findings)
+    )
+
+
+def _file_report(flags: Namespace) -> Report | MarginReport:
+    chosen = _read(flags)
+    if chosen.is_margin:
+        return _margin_report(chosen, flags)
+    groups = [own.groups for own in chosen.measurements]
+    are_apart = flags.unpaired and len(groups) == 2 and flags.groups is not None
+    return _pair_report(
+        [own.values for own in chosen.measurements],
+        flags,
+        chosen.findings,
+        groups=groups if are_apart else groups[0],
+        **_keywords(chosen, flags),
+    )
+
+
+def _check(flags: Namespace) -> Validation:
+    chosen = _read(flags, keep_bad_cells=True)
+    data = (own.values for own in chosen.measurements)
+    found = validate(
+        *data, copula=_copula(flags), weibull=flags.weibull, **_keywords(chosen, flags)
+    )
+    return Validation(chosen.findings + found.findings)
 
 
 def _prepare_plot(target: str, source: str) -> None:
@@ -167,7 +213,8 @@ def _show(result: Any, flags: Namespace) -> None:
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     elif isinstance(result, Report):
         # Its answer was shown as soon as it was known.
-        print(_in_flags(in_two_parts(result, flags.digits)[1]))
+        if rest := in_two_parts(result, flags.digits)[1]:
+            print(_in_flags(rest))
     else:
         print(_in_flags(result.summary(getattr(flags, "digits", None))))
     sys.stdout.flush()
@@ -175,10 +222,7 @@ def _show(result: Any, flags: Namespace) -> None:
 
 def _run(flags: Namespace) -> int:
     if flags.command == "check":
-        data, reading, _ = _read(flags, keep_bad_cells=True)
-        validation = validate(
-            *data, copula=_copula(flags), weibull=flags.weibull, **reading
-        )
+        validation = _check(flags)
         _show(validation, flags)
         return 0 if validation.ok else 1
 
@@ -196,11 +240,7 @@ def _run(flags: Namespace) -> int:
             datasets.ocmulgee(), flags, names=["Macon", "Hawkinsville"]
         )
     else:
-        data, reading, chosen = _read(flags)
-        if len(data) == 2:
-            report = _pair_report(data, flags, groups=chosen.groups, **reading)
-        else:
-            report = _margin_report(data[0], flags, chosen.groups, **reading)
+        report = _file_report(flags)
     _show(report, flags)
     if flags.plot is not None:
         figure = report.plot()

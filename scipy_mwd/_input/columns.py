@@ -70,10 +70,12 @@ def read_labels(
         raise ValueError(
             f"names must be a list of {counted(len(default), 'name')}, not {names!r}."
         )
-    listed = rows if rows is None or isinstance(rows, range) else list(rows)
+    numbers = (
+        rows if rows is None or isinstance(rows, range | np.ndarray) else list(rows)
+    )
     return Labels(
         tuple(printable(str(name)) for name in (default if names is None else names)),
-        listed,
+        numbers,
     )
 
 

@@ -247,7 +247,7 @@ def read_records(
             nan_policy=nan_policy,
             least=needs.least[k],
             names=labels.names[k : k + 1],
-            row_labels=labels.rows and labels.rows[:size],
+            row_labels=None if labels.rows is None else labels.rows[:size],
         )
 
     return Records(

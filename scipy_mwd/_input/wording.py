@@ -1,7 +1,9 @@
 """Small phrases that messages and reports share."""
 
 import unicodedata
+from collections.abc import Sequence
 
+_SHOWN = 5
 # Some scripts are spelled with these.
 _JOINERS = "\u200c\u200d"
 
@@ -12,6 +14,14 @@ def percent(share: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" + ("" if count == 1 else "s")
+
+
+def listed(
+    items: Sequence[str], total: int | None = None, separator: str = ", "
+) -> str:
+    """Join the first few of `total` items."""
+    more = (len(items) if total is None else total) - _SHOWN
+    return separator.join([*items[:_SHOWN], *[f"and {more} more"] * (more > 0)])
 
 
 def printable(text: str) -> str:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from scipy_mwd._extras import require
 
 MAX_ROWS = 10_000_000
+MAX_CELLS = 100_000_000
 MAX_BYTES = 500_000_000
 
 _MARKS = (
@@ -23,11 +24,22 @@ _CODE_PAGES = [
 ]
 
 
-def too_large(what: str) -> ValueError:
-    return ValueError(
+class TooLarge(ValueError):
+    pass
+
+
+def too_large(what: str) -> TooLarge:
+    return TooLarge(
         f"The input is too large: {what}. The limits are {MAX_ROWS:,} rows and "
         f"{MAX_BYTES // 10**6} MB, unpacked. Take a sample, or call the library from Python."
     )
+
+
+def check_extent(rows: int, columns: int) -> None:
+    if rows > MAX_ROWS:
+        raise too_large(f"over {MAX_ROWS:,} rows")
+    if rows * columns > MAX_CELLS:
+        raise too_large(f"over {MAX_CELLS:,} cells")
 
 
 def read_bytes(source: str) -> bytes:
@@ -89,7 +101,5 @@ def decode(
         notes.append(f"Read as {page}. If names look wrong, set --encoding.")
         text = content.decode(page, errors="replace")
     if "\0" in text.rstrip("\0"):
-        raise ValueError(
-            "The input is not a text table or an .xlsx workbook. Save it as one."
-        )
+        raise ValueError("The input is not a text table or a workbook. Save it as one.")
     return text.replace("\ufeff", "").rstrip("\0\x1a")

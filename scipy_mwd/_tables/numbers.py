@@ -1,10 +1,37 @@
-"""Numbers as people write them, with a decimal point or a decimal comma."""
+"""Numbers as people write them: with a decimal point or comma, censored, or as a duration."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from scipy_mwd._batch import Array
+
+Cell: TypeAlias = str | float
 
 _GAPS = " \u00a0\u202f\u2009'’"
 _PLAIN = str.maketrans("\u2212", "-", _GAPS)
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
+_CENSORED = re.compile(r"(?:>=?|≥)\s*(?P<before>.+)|(?P<after>.+?)\s*\+")
+_DURATION = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "-",
+    "--",
+    "–",
+    "—",
+    "?",
+    ".",
+    "#n/a",
+}
+_NOT_BARE = {mark: re.compile(rf"[^-+0-9eE \n{mark}]") for mark in (".", ",", "")}
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -19,7 +46,51 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def parse(cell: str | float, decimal: str) -> float | None:
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or any(
+        p.fullmatch(cell) for p in _PATTERNS.values()
+    )
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.casefold() in _MISSING
+
+
+def clean(cell: Cell) -> Cell:
+    if not isinstance(cell, str):
+        return cell
+    cell = cell.strip().strip("\u200b")
+    if not cell.isascii() and is_number(narrow := cell.translate(_FULL_WIDTH)):
+        return narrow
+    # Spreadsheets mark numbers that are kept as text like this: '12, ="12".
+    if cell[:1] in ("'", "=") and is_number(bare := cell.lstrip("'=").strip("\"'")):
+        return bare
+    return cell
+
+
+def without_mark(cell: Cell) -> Cell:
+    """Take the mark of censoring off a number such as 46.2+ or >400."""
+    if isinstance(cell, str) and (found := _CENSORED.fullmatch(cell)):
+        bare = found["before"] or found["after"]
+        return bare if is_number(bare) else cell
+    return cell
+
+
+def hours(cell: Cell) -> float | None:
+    """Read a duration that is written h:mm:ss."""
+    if not (isinstance(cell, str) and (found := _DURATION.fullmatch(cell))):
+        return None
+    return (
+        3600 * float(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))
+    ) / 3600
+
+
+def is_value(cell: Cell) -> bool:
+    """Tell whether a cell could be a measurement."""
+    return is_number(without_mark(cell)) or hours(cell) is not None
+
+
+def parse(cell: Cell, decimal: str) -> float | None:
     if not isinstance(cell, str):
         return cell
     if not _PATTERNS[decimal].fullmatch(cell):
@@ -35,13 +106,7 @@ def parse(cell: str | float, decimal: str) -> float | None:
         return float(cell.translate(_PLAIN))
 
 
-def is_number(cell: str | float) -> bool:
-    return not isinstance(cell, str) or any(
-        p.fullmatch(cell) for p in _PATTERNS.values()
-    )
-
-
-def evidence(cells: Iterable[str | float]) -> dict[str, int]:
+def evidence(cells: Iterable[Cell]) -> dict[str, int]:
     """Find the first cell that needs a decimal ".", a decimal ",", or fits both ("?")."""
     found: dict[str, int] = {}
     for position, cell in enumerate(cells):
@@ -52,3 +117,24 @@ def evidence(cells: Iterable[str | float]) -> dict[str, int]:
             if marks:
                 found.setdefault(marks[0] if len(marks) == 1 else "?", position)
     return found
+
+
+def parse_bare(cells: Sequence[Cell], decimal: str) -> Array | None:
+    """Read a whole column at once, if it holds only blanks, digits and this mark, if any."""
+    try:
+        joined = "\n".join(cells)  # type: ignore[arg-type]
+    except TypeError:
+        is_bare = all(cell == "" or isinstance(cell, float) for cell in cells)
+        return (
+            np.array([np.nan if cell == "" else cell for cell in cells])
+            if is_bare
+            else None
+        )
+    if _NOT_BARE[decimal].search(joined):
+        return None
+    texts = joined.replace(",", ".").split("\n") if decimal == "," else cells
+    try:
+        values = np.array([float(text or "nan") for text in texts])
+    except ValueError:
+        return None
+    return values if len(values) == len(cells) else None

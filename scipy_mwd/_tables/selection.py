@@ -1,159 +1,186 @@
-"""From a request and a table to the columns that are analysed."""
+"""From a request and a file to the arrays that are analysed."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from scipy_mwd._input.wording import counted
-from scipy_mwd._tables.grid import Format, read_grid
-from scipy_mwd._tables.table import Table, is_missing
+import numpy as np
 
-_SHOWN = 5
+from scipy_mwd._batch import Array
+from scipy_mwd._input.findings import Finding
+from scipy_mwd._tables.gaps import Gaps
+from scipy_mwd._tables.grid import Format
+from scipy_mwd._tables.numbers import is_missing
+from scipy_mwd._tables.request import Chosen, Request, Status, choose
+from scipy_mwd._tables.roles import unused_columns
+from scipy_mwd._tables.status import read_status
+from scipy_mwd._tables.table import Table, read_grid
 
 
-class Request(NamedTuple):
-    """Which columns are wanted, each by name or number. None means: work it out."""
+class Measurement(NamedTuple):
+    """One column, with NaN in the rows that are dropped."""
 
-    file: str
-    strength: str | None = None
-    stress: str | None = None
-    column: str | None = None
-    censored: str | None = None
-    groups: str | None = None
-    drop_missing: bool = False
+    name: str
+    values: Array
+    running: Array | None
+    groups: list[str | None] | None
 
 
 class Selection(NamedTuple):
-    # One column for a margin; strength and stress for a pair.
-    columns: list[list[Any]]
-    names: list[str]
-    row_numbers: list[int]
-    censored: list[bool] | None
-    groups: list[str] | None
+    # One for a margin, or for a sample beside a known distribution; else two.
+    measurements: list[Measurement]
+    row_numbers: Array
+    counts: Array | None
+    entry: Array | None
+    findings: tuple[Finding, ...]
+    is_margin: bool
 
 
-def _measured_columns(table: Table, request: Request, others: list[int]) -> list[int]:
-    if request.column is not None:
-        return [table.find(request.column)]
-    given = [
-        None if name is None else table.find(name)
-        for name in (request.strength, request.stress)
+def _with_bad_cells(table: Table, column: int, values: Array) -> Array:
+    """Put back any text, for `validate` to report."""
+    if not np.isnan(values).any():
+        return values
+    cells = values.astype(object)
+    for position in np.flatnonzero(np.isnan(values)).tolist():
+        if not is_missing(cell := table.cell(position, column)):
+            cells[position] = cell
+    return cells
+
+
+class _Column(NamedTuple):
+    """A measurement as it was read, up to its own end."""
+
+    place: int
+    values: Array
+    running: Array | None
+    end: int
+    # The unusable cells of each column on which it depends.
+    bad: dict[int, Array]
+
+
+def _running(table: Table, column: int, marked: Array, status: Status) -> Array | None:
+    """Join the marks in a column's own cells with its status column."""
+    if status.column is None:
+        return marked * 1.0 if marked.any() else None
+    running = read_status(table, status.column, status.value, status.flag)
+    if (rows := np.flatnonzero(marked & (running == 0))).size:
+        raise ValueError(
+            f"{table.place(rows[0], column)} is marked as still running, but its status says "
+            "failed. Correct one of them."
+        )
+    return np.where(marked, 1.0, running)
+
+
+def _read_column(
+    table: Table,
+    index: int,
+    status: Status,
+    shared: dict[int, Array],
+    *,
+    to_own_end: bool,
+) -> _Column:
+    values, marked = table.numbers(index)
+    running, end = _running(table, index, marked, status), len(values)
+    if to_own_end:
+        end = min(table.summary_rows(), default=end)
+        while (
+            end and np.isnan(values[end - 1]) and is_missing(table.cell(end - 1, index))
+        ):
+            end -= 1
+    needed = {index: values} | shared
+    if status.column is not None and running is not None:
+        needed[status.column] = running
+    inside = np.arange(len(values)) < end
+    return _Column(
+        index,
+        values,
+        running,
+        end,
+        {k: np.isnan(own) & inside for k, own in needed.items()},
+    )
+
+
+def _gaps(table: Table, chosen: Chosen, columns: list[_Column]) -> Gaps:
+    bad: dict[int, Array] = {}
+    for column in columns:
+        bad |= {k: marks | bad.get(k, False) for k, marks in column.bad.items()}
+    statuses = [
+        status.column for status in chosen.statuses if status.column is not None
     ]
-    spare = [k for k in table.numeric if k not in (*given, *others)]
-    if given == [None, None] and len(spare) == 1:
-        table.notes.append(f"Took the only numeric column, {table.names[spare[0]]!r}.")
-        return spare
-    if request.censored is not None:
-        raise ValueError("--censored needs --column, since a pair cannot be censored.")
-    if None in given:
-        if len(spare) != given.count(None):
-            listed = ", ".join(table.names[k] for k in table.numeric)
-            raise ValueError(
-                f"The file has {counted(len(table.numeric), 'numeric column')} "
-                f"({listed}). Choose "
-                "with --strength and --stress, or with --column for one margin."
-            )
-        spare.sort(
-            key=lambda k: (
-                ("stress" in table.names[k].lower())
-                - ("strength" in table.names[k].lower())
-            )
+    kinds = dict.fromkeys(statuses, "not 1 (still running) or 0 (failed)")
+    return Gaps(table, bad, table.summary_rows(), kinds)
+
+
+def _note_censoring(table: Table, column: _Column, counts: Array | None) -> None:
+    if column.running is not None:
+        kept = ~np.isnan(column.values) & (np.arange(len(column.values)) < column.end)
+        weights, running = (
+            (np.ones(len(kept)) if counts is None else counts)[kept],
+            column.running[kept],
         )
-    strength, stress = (spare.pop(0) if k is None else k for k in given)
-    if None in given:
         table.notes.append(
-            f"Took {table.names[strength]!r} as strength and {table.names[stress]!r} as stress."
+            f"Read {table.names[column.place]!r} as {weights @ (1 - running):.0f} failed and "
+            f"{weights @ running:.0f} still running."
         )
-    if strength == stress:
-        raise ValueError("--strength and --stress name the same column.")
-    return [strength, stress]
-
-
-def _problems(
-    table: Table, values: dict[int, list[Any]], measured: list[int]
-) -> dict[int, str]:
-    """Describe the first unusable cell of each row that has one."""
-    problems = {
-        position: f"row {table.row_numbers[position]} looks like a summary, not an observation"
-        for position in table.summary_rows()
-    }
-    for column, parsed in values.items():
-        cells = table.cells(column)
-        for position in (k for k, value in enumerate(parsed) if value is None):
-            kind = (
-                "non-numeric"
-                if column in measured
-                else "not 1 (censored) or 0 (failed)"
-            )
-            what = (
-                "missing"
-                if is_missing(cells[position])
-                else f"{kind}: {cells[position]!r:.40}"
-            )
-            problems.setdefault(position, f"{table.place(position, column)} is {what}")
-    return dict(sorted(problems.items()))
 
 
 def select(
     request: Request, form: Format, notes: list[str], *, keep_bad_cells: bool = False
 ) -> Selection:
     """Read the file. With `keep_bad_cells`, bad measurements are left for `validate`."""
-    if request.column is not None and (request.strength, request.stress) != (
-        None,
-        None,
-    ):
-        raise ValueError(
-            "Pass --column for one margin, or --strength and --stress, not both."
-        )
-    named = (
-        request.strength,
-        request.stress,
-        request.column,
-        request.censored,
-        request.groups,
-    )
-    wanted = [name for name in named if name is not None]
-    table = Table.of(read_grid(request.file, form, wanted, notes), form, wanted, notes)
-    censored, groups = (
-        None if name is None else table.find(name) for name in named[3:]
-    )
-    others = [column for column in (censored, groups) if column is not None]
-    measured = _measured_columns(table, request, others)
-    if len({*measured, *others}) < len(measured) + len(others):
-        raise ValueError("Two flags name the same column.")
-
-    values: dict[int, list[Any]] = {
-        column: table.numbers(column) for column in measured
+    request.check()
+    names = request.names()
+    table = Table.of(read_grid(request.file, form, names, notes), form, names, notes)
+    chosen = choose(table, request)
+    extras = {
+        f: table.numbers(k).values for f, k in chosen.others.items() if f != "--groups"
     }
-    if keep_bad_cells and not request.drop_missing and censored is None:
-        for column, parsed in values.items():
-            cells = (
-                float("nan") if is_missing(cell) else cell
-                for cell in table.cells(column)
-            )
-            values[column] = [
-                c if v is None else v for v, c in zip(parsed, cells, strict=True)
-            ]
-    if censored is not None:
-        values[censored] = table.flags(censored)
-    if groups is not None:
-        values[groups] = table.labels(groups)
-    problems = _problems(table, values, measured)
-    more = f"; and {len(problems) - _SHOWN} more" if len(problems) > _SHOWN else ""
-    listed = "; ".join(list(problems.values())[:_SHOWN]) + more
-    if problems and not request.drop_missing:
-        raise ValueError(
-            f"{listed}. Correct the file, or pass --drop-missing to skip such rows."
+    shared, labels = {chosen.others[flag]: own for flag, own in extras.items()}, None
+    if (groups := chosen.others.get("--groups")) is not None:
+        labels = table.labels(groups)
+        shared[groups] = np.array(
+            [np.nan if label is None else 0.0 for label in labels]
         )
-    if problems:
-        notes.append(f"Dropped {counted(len(problems), 'row')}: {listed}.")
+    columns = [
+        _read_column(table, index, status, shared, to_own_end=request.unpaired)
+        for index, status in zip(chosen.measured, chosen.statuses, strict=True)
+    ]
 
-    # Dropped rows stay in place as NaN, so that the library counts and reports them.
-    for column in measured:
-        for position in problems:
-            values[column][position] = float("nan")
+    gaps, may_be_separate = (
+        _gaps(table, chosen, columns),
+        len(columns) == 2 and not request.unpaired,
+    )
+    keep_bad_cells &= not request.drop_missing and not (
+        may_be_separate and gaps.short_column() is not None
+    )
+    if keep_bad_cells:
+        gaps = gaps._replace(
+            bad={k: own & (k not in chosen.measured) for k, own in gaps.bad.items()}
+        )
+    if gaps.rows.size and not request.drop_missing:
+        raise gaps.refusal(may_be_separate=may_be_separate)
+    if gaps.rows.size:
+        notes.append(gaps.dropping())
+
+    measurements = []
+    for column in columns:
+        index, values, running, end, bad = column
+        # Dropped rows stay in place as NaN, so that the library counts and reports them.
+        values[
+            np.logical_or.reduce(list(bad.values())) if request.unpaired else gaps.rows
+        ] = np.nan
+        _note_censoring(table, column, extras.get("--counts"))
+        cells = _with_bad_cells(table, index, values) if keep_bad_cells else values
+        flags = None if running is None else running[:end]
+        measurements.append(
+            Measurement(table.names[index], cells[:end], flags, labels and labels[:end])
+        )
+    findings = unused_columns(
+        table, chosen.used, chosen.free_flags, is_margin=chosen.is_margin
+    )
     return Selection(
-        columns=[values[column] for column in measured],
-        names=[table.names[column] for column in measured],
-        row_numbers=table.row_numbers,
-        censored=None if censored is None else values[censored],
-        groups=None if groups is None else values[groups],
+        measurements,
+        table.row_numbers,
+        extras.get("--counts"),
+        extras.get("--entry"),
+        tuple(findings),
+        chosen.is_margin,
     )

@@ -1,128 +1,84 @@
-"""From rows of cells to named columns: find the header, and read numbers and flags."""
+"""From a file to named columns, in which every row that is not empty is used or named."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
-from itertools import zip_longest
 from typing import NamedTuple
 
-from scipy_mwd._tables import numbers
-from scipy_mwd._tables.grid import Cell, Format, Grid
+import numpy as np
 
-_SAMPLED_ROWS = 500
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "-",
-    "--",
-    "–",
-    "—",
-    "?",
-    ".",
-    "#n/a",
-}
-_UNIT = re.compile(r"\(.*\)|\[.*\]|")
+from scipy_mwd._batch import Array
+from scipy_mwd._input.wording import counted, listed
+from scipy_mwd._tables import files, numbers
+from scipy_mwd._tables.grid import Format, Grid, key_of, text_of
+from scipy_mwd._tables.layout import SAMPLED_ROWS, Layout, cell_at, find_layout
+from scipy_mwd._tables.numbers import Cell, clean, is_missing
+from scipy_mwd._tables.sheet_xml import UNSAVED
+from scipy_mwd._tables.text import from_text
+from scipy_mwd._tables.workbook import from_workbook, is_workbook
+
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|mean|average|avg|median|min|max|count|sd|std|stdev)\W*",
     re.I,
 )
-_CENSORED = {"1", "true", "t", "yes", "y", "censored", "c", "suspended", "s", "running"}
-_FAILED = {"0", "false", "f", "no", "n", "failed", "failure"}
+SAVE_FORMULAS = (
+    "hold formulas with no saved value. Open the workbook in a spreadsheet, and "
+    "save it again."
+)
 
 
-def _text(cell: Cell) -> str:
-    """Give a cell as one line of printable text."""
-    text = cell if isinstance(cell, str) else f"{cell:.15g}"
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+class Numbers(NamedTuple):
+    # NaN where a cell holds none.
+    values: Array
+    # Marks cells such as 46.2+ and >400.
+    censored: Array
 
 
-def _key(cell: Cell) -> str:
-    return unicodedata.normalize("NFKC", _text(cell)).casefold()
+def read_grid(
+    source: str, form: Format, names: Sequence[str], notes: list[str]
+) -> Grid:
+    content = files.read_bytes(source)
+    if is_workbook(content):
+        return from_workbook(content, form.sheet, notes)
+    if form.sheet is not None:
+        raise ValueError("--sheet applies to workbooks, and this is a text file.")
+    return from_text(files.decode(content, form.encoding, names, notes), form, names)
 
 
-def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.casefold() in _MISSING
-
-
-def _cell(row: Sequence[Cell], column: int) -> Cell:
-    return row[column] if column < len(row) else ""
-
-
-def _filled_width(row: Sequence[Cell]) -> int:
-    return max((k + 1 for k, cell in enumerate(row) if cell != ""), default=0)
-
-
-def _numeric_columns(rows: Sequence[Sequence[Cell]]) -> list[int]:
-    sample = [row for row in rows[:_SAMPLED_ROWS] if any(map(numbers.is_number, row))]
-    counts = [
-        (
-            sum(map(numbers.is_number, cells)),
-            sum(not is_missing(cell) for cell in cells),
+def _layout(grid: Grid, form: Format, names: Sequence[str]) -> Layout:
+    start = 0
+    if form.header_row:
+        if form.header_row not in grid.numbers:
+            raise ValueError(
+                f"--header-row is {form.header_row}, but that row is empty."
+            )
+        start = int(np.searchsorted(grid.numbers, form.header_row))
+    rows = grid.rows(start, start + SAMPLED_ROWS)
+    # A formula stands where a number will.
+    rows = [[0.0 if cell == UNSAVED else cell for cell in row] for row in rows]
+    layout = find_layout(
+        rows, names, None if form.header_row is None else bool(form.header_row)
+    )
+    if layout is None:
+        raise ValueError(
+            "The input holds no column of numbers. Check the file, or set --delimiter."
         )
-        for cells in zip_longest(*sample, fillvalue="")
-    ]
-    return [
-        column
-        for column, (numeric, filled) in enumerate(counts)
-        if 2 * numeric > filled and 10 * numeric > len(sample)
-    ]
+    header, first, numeric = layout
+    if start + first == len(grid.numbers):
+        raise ValueError("The input has a header, but no rows of data.")
+    return Layout(None if header is None else start + header, start + first, numeric)
 
 
-def _find_header(
-    rows: list[list[Cell]], numeric: list[int], names: Sequence[str]
-) -> tuple[int | None, int]:
-    """Give the header's index, if there is one, and the index of the first data row."""
-
-    def count_numbers(row: list[Cell]) -> int:
-        return sum(numbers.is_number(_cell(row, column)) for column in numeric)
-
-    def count_words(row: list[Cell]) -> int:
-        cells = (_cell(row, column) for column in numeric)
-        return sum(
-            isinstance(c, str)
-            and not (is_missing(c) or numbers.is_number(c) or _UNIT.fullmatch(c))
-            for c in cells
-        )
-
-    counts = [count_numbers(row) for row in rows[:_SAMPLED_ROWS]]
-    full = counts.index(max(counts))
-    wanted = {
-        _key(name)
-        for name in names
-        if not (name.isdecimal() and int(name) <= len(rows[full]))
-    }
-    named = [k for k in range(full + 1) if wanted and wanted <= set(map(_key, rows[k]))]
-    worded = [
-        k
-        for k in range(full)
-        if not counts[k] and 2 * count_words(rows[k]) > len(numeric)
-    ]
-    if named or worded:
-        # Titles come before the header, and fill fewer columns.
-        header = max(named or worded, key=lambda k: (count_words(rows[k]), k))
-        first = header + 1
-        has_units = first < len(rows) and all(
-            isinstance(c, str) and _UNIT.fullmatch(c) for c in rows[first]
-        )
-        return header, first + has_units
-    is_title = [
-        not counts[k] and any(not is_missing(c) for c in rows[k]) for k in range(full)
-    ]
-    return None, [*is_title, False].index(False)
+def _row_in_words(grid: Grid, index: int) -> str:
+    text = " ".join(map(text_of, grid.row(index))).strip()
+    return f"row {grid.numbers[index]} ({text[:30]!r})"
 
 
 class Table(NamedTuple):
     names: list[str]
-    rows: list[list[Cell]]
-    # Each row's number in the file, from 1.
-    row_numbers: list[int]
+    grid: Grid
+    # The first row of data, among the grid's.
+    first: int
     numeric: list[int]
-    delimiter: str | None
     decimal: str | None
     notes: list[str]
 
@@ -130,73 +86,67 @@ class Table(NamedTuple):
     def of(
         cls, grid: Grid, form: Format, names: Sequence[str], notes: list[str]
     ) -> "Table":
-        used = [k + 1 for k, row in enumerate(grid.rows) if row.count("") < len(row)]
-        if form.header_row:
-            if form.header_row not in used:
-                raise ValueError(
-                    f"--header-row is {form.header_row}, but that row is empty."
-                )
-            used = used[used.index(form.header_row) :]
-        rows = [grid.rows[number - 1] for number in used]
-        numeric = _numeric_columns(rows[1:] or rows)
-        if not numeric:
-            raise ValueError(
-                "The input holds no column of numbers. Check the file, or set --delimiter."
-            )
-        if form.header_row is None:
-            header, first = _find_header(rows, numeric, names)
-        else:
-            header, first = (0, 1) if form.header_row else (None, 0)
-        if first == len(rows):
-            raise ValueError("The input has a header, but no rows of data.")
+        header, first, numeric = _layout(grid, form, names)
+        used = grid.numbers
         if header is None:
             notes.append(f"No header found: the data start at row {used[first]}.")
         elif first > 1:
             notes.append(
                 f"The header is row {used[header]}, and the data start at row {used[first]}."
             )
+        if skipped := [_row_in_words(grid, k) for k in range(first) if k != header]:
+            notes.append(f"Not read as data: {listed(skipped)}.")
         if empty := used[-1] - used[first] + 1 - len(used[first:]):
             notes.append(f"Skipped {empty} empty row(s) among the data.")
 
-        titles = [] if header is None else rows[header]
-        width = max(len(titles), numeric[-1] + 1, len(rows[first]))
-        labels = [_text(_cell(titles, k)) or f"column {k + 1}" for k in range(width)]
-        table = cls(
-            labels,
-            rows[first:],
-            used[first:],
-            numeric,
-            grid.delimiter,
-            form.decimal,
-            notes,
-        )
+        titles = [] if header is None else grid.row(header)
+        width = max(len(titles), numeric[-1] + 1, grid.lengths[first])
+        labels = [
+            text_of(cell_at(titles, k)) or f"column {k + 1}" for k in range(width)
+        ]
+        table = cls(labels, grid, first, numeric, form.decimal, notes)
         if grid.delimiter is not None:
             table._check_widths(titles)
         return table
 
+    @property
+    def row_numbers(self) -> Array:
+        return self.grid.numbers[self.first :]
+
     def _check_widths(self, titles: list[Cell]) -> None:
-        """Refuse rows whose cells may have slipped into other columns."""
-        lengths = sorted(len(row) for row in self.rows[:_SAMPLED_ROWS])
-        width = len(titles) or lengths[len(lengths) // 2]
-        for number, row in zip(self.row_numbers, self.rows, strict=True):
-            # Between spaces, an empty cell leaves no trace.
-            slipped = self.delimiter == " " and _filled_width(row) < min(
-                width, self.numeric[-1] + 1
-            )
-            if slipped or (len(row) > width and _filled_width(row) > width):
+        """Refuse, or at least name, rows whose cells may have slipped into other columns."""
+        lengths = self.grid.lengths[self.first :]
+        width = len(titles) or int(np.sort(lengths)[len(lengths) // 2])
+        # Between spaces, an empty cell leaves no trace.
+        least = min(width, self.numeric[-1] + 1) if self.grid.delimiter == " " else 0
+        for position in np.flatnonzero((lengths > width) | (lengths <= least)).tolist():
+            row = self.grid.row(self.first + position)
+            filled = max((k + 1 for k, cell in enumerate(row) if cell != ""), default=0)
+            if not least <= filled <= width:
                 raise ValueError(
-                    f"Row {number} has {_filled_width(row)} cells, but the table has {width} "
-                    "columns. Quote any number with a comma in it, or set --delimiter or "
-                    "--header-row."
+                    f"Row {self.row_numbers[position]} has {filled} cells, but the table has "
+                    f"{width} columns. Quote any number with a comma in it, or set --delimiter "
+                    "or --header-row."
                 )
+        short = self.row_numbers[
+            lengths < min(width, np.quantile(lengths, 0.25, method="lower"))
+        ]
+        if short.size:
+            self.notes.append(
+                f"{counted(len(short), 'row')} had fewer cells than the others, "
+                "and so may have "
+                f"lost one: {listed([f'row {number}' for number in short[:5]], len(short))}."
+            )
+
+    def matches(self, wanted: str) -> list[int]:
+        exact = [k for k, name in enumerate(self.names) if name == wanted]
+        return exact or [
+            k for k, name in enumerate(self.names) if key_of(name) == key_of(wanted)
+        ]
 
     def find(self, wanted: str) -> int:
         """Give the column with this name, or else with this number from 1."""
-        exact = [k for k, name in enumerate(self.names) if name == wanted]
-        matches = exact or [
-            k for k, name in enumerate(self.names) if _key(name) == _key(wanted)
-        ]
-        if len(matches) > 1:
+        if len(matches := self.matches(wanted)) > 1:
             places = " or ".join(str(k + 1) for k in matches)
             raise ValueError(
                 f"Several columns are named {wanted!r}. Give its number: {places}."
@@ -209,20 +159,30 @@ class Table(NamedTuple):
             f"There is no column {wanted!r}. The columns are: {', '.join(self.names)}."
         )
 
-    def cells(self, column: int) -> list[Cell]:
-        return [_cell(row, column) for row in self.rows]
+    def _raw(self, column: int, count: int | None = None) -> list[Cell]:
+        return self.grid.columns[column][
+            self.first : None if count is None else self.first + count
+        ]
+
+    def cell(self, position: int, column: int) -> Cell:
+        return clean(self.grid.columns[column][self.first + position])
+
+    def sample(self, column: int) -> list[Cell]:
+        """Give those of a column's first cells that are not missing."""
+        cells = map(clean, self._raw(column, SAMPLED_ROWS))
+        return [cell for cell in cells if not is_missing(cell)]
 
     def place(self, position: int, column: int) -> str:
         return f"row {self.row_numbers[position]}, column {self.names[column]!r}"
 
     def _decimal_mark(self, column: int, cells: list[Cell]) -> str:
-        found = numbers.evidence(cells)
+        found, delimiter = numbers.evidence(cells), self.grid.delimiter
         if self.decimal:
             other = "," if self.decimal == "." else "."
             if other in found:
                 raise ValueError(
-                    f"{cells[found[other]]!r} at {self.place(found[other], column)} "
-                    "contradicts --decimal."
+                    f"{cells[found[other]]!r} at "
+                    f"{self.place(found[other], column)} contradicts --decimal."
                 )
             return self.decimal
         marks = set(found) - {"?"}
@@ -236,23 +196,19 @@ class Table(NamedTuple):
         if marks or not found:
             return marks.pop() if marks else "."
         for other_column in self.numeric:
-            marks |= set(numbers.evidence(self.cells(other_column))) - {"?"}
+            marks |= set(numbers.evidence(map(clean, self._raw(other_column)))) - {"?"}
         if len(marks) == 1:
             return marks.pop()
         example = str(cells[found["?"]])
         # Where points mark thousands, commas do not part the cells, and 987 has no point.
         all_pointed = all(
-            "." in cell
-            for cell in cells
-            if isinstance(cell, str) and numbers.is_number(cell)
+            "." in c for c in cells if isinstance(c, str) and numbers.is_number(c)
         )
-        if "." in example and (
-            self.delimiter == "," or (all_pointed and self.delimiter != ";")
-        ):
-            if self.delimiter != ",":
+        if "." in example and (delimiter == "," or (all_pointed and delimiter != ";")):
+            if delimiter != ",":
                 self.notes.append(
-                    f"Read the point in {example} as a decimal point; "
-                    "--decimal comma changes that."
+                    f"Read the point in {example} as a decimal point; --decimal "
+                    "comma changes that."
                 )
             return "."
         raise ValueError(
@@ -262,41 +218,70 @@ class Table(NamedTuple):
             "--decimal comma or --decimal point."
         )
 
-    def numbers(self, column: int) -> list[float | None]:
-        cells = self.cells(column)
-        decimal = self._decimal_mark(column, cells)
-        return [numbers.parse(cell, decimal) for cell in cells]
+    def _bare_numbers(self, column: int) -> Array | None:
+        """Read a column of plain numbers in one go, where little is needed to know its mark."""
+        found = set(numbers.evidence(self.sample(column)))
+        mark = self.decimal or next(iter(found - {"?"}), "")
+        if found and not mark and self.grid.delimiter == ",":
+            has_commas = any(
+                "," in "".join(map(str, self._raw(k))) for k in self.numeric
+            )
+            mark = "" if has_commas else "."
+        return numbers.parse_bare(self._raw(column), mark)
 
-    def flags(self, column: int) -> list[bool | None]:
-        """Read a column in which true means censored."""
-        keys = [re.sub(r"[.,]0+$", "", _key(cell)) for cell in self.cells(column)]
-        return [
-            True if key in _CENSORED else False if key in _FAILED else None
-            for key in keys
-        ]
+    def numbers(self, column: int) -> Numbers:
+        if (bare := self._bare_numbers(column)) is not None:
+            return Numbers(bare, np.zeros(len(bare), dtype=bool))
+        marked = list(map(clean, self._raw(column)))
+        if unsaved := [
+            f"row {self.row_numbers[k]}"
+            for k, cell in enumerate(marked)
+            if cell == UNSAVED
+        ]:
+            raise ValueError(
+                f"In column {self.names[column]!r}, the cells of "
+                f"{listed(unsaved)} {SAVE_FORMULAS}"
+            )
+        cells = list(map(numbers.without_mark, marked))
+        decimal = self._decimal_mark(column, cells)
+        values = np.array([numbers.parse(cell, decimal) for cell in cells], dtype=float)
+        # Among plain numbers, whose unit is unknown, a duration is a bad cell.
+        if np.isnan(values).all() and any(map(numbers.hours, cells)):
+            values = np.array(list(map(numbers.hours, cells)), dtype=float)
+            self.notes.append(f"Read the durations in {self.names[column]!r} as hours.")
+        return Numbers(
+            values, np.array([a is not b for a, b in zip(marked, cells, strict=True)])
+        )
 
     def labels(self, column: int) -> list[str | None]:
-        return [None if is_missing(cell) else _key(cell) for cell in self.cells(column)]
+        """Give a column as text that ignores case, with None where it is missing."""
+        raw = self._raw(column)
+        keys = {
+            cell: None if is_missing(c := clean(cell)) else key_of(c)
+            for cell in set(raw)
+        }
+        if UNSAVED in keys:
+            raise ValueError(f"Cells in column {self.names[column]!r} {SAVE_FORMULAS}")
+        labels = [keys[cell] for cell in raw]
+        for merged_column, top, bottom in self.grid.merged:
+            start, stop = np.searchsorted(self.row_numbers, [top, bottom + 1])
+            if merged_column == column and start < stop:
+                labels[start:stop] = [labels[start]] * (stop - start)
+        return labels
 
     def summary_rows(self) -> list[int]:
         """Find rows such as "Total" at the foot, whose numbers are not observations."""
-        found = []
-        for position in reversed(range(max(len(self.rows) - 8, 0), len(self.rows))):
-            label = next(cell for cell in self.rows[position] if cell != "")
-            if isinstance(label, str) and _SUMMARY.fullmatch(label):
-                found.append(position)
-        # A label that the data use too, such as "max", is no summary.
-        earlier = {
-            _key(cell)
-            for row in self.rows[: min(found, default=0)][:50]
-            for cell in row
-        }
-        return [
-            k
-            for k in found
-            if not any(
-                _key(c) in earlier
-                for c in self.rows[k]
-                if isinstance(c, str) and _SUMMARY.fullmatch(c)
+        count, found = len(self.row_numbers), {}
+        for position in range(max(count - 8, 0), count):
+            label = next(
+                (cell for cell in self.grid.row(self.first + position) if cell != ""),
+                "",
             )
-        ]
+            if isinstance(label, str) and _SUMMARY.fullmatch(label):
+                found[position] = key_of(label)
+        # A label that the data use too, such as "max", is no summary.
+        earlier = self.grid.rows(
+            self.first, self.first + min(*found, 50) if found else 0
+        )
+        used = {key_of(cell) for row in earlier for cell in row}
+        return [position for position, label in found.items() if label not in used]

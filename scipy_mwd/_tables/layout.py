@@ -1,0 +1,107 @@
+"""Where a table's header and data are among its first rows, and which columns hold values."""
+
+import re
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+from scipy_mwd._tables.grid import key_of
+from scipy_mwd._tables.numbers import Cell, is_missing, is_value
+
+SAMPLED_ROWS = 500
+_UNIT = re.compile(
+    r"\(.*\)|\[.*\]|-|%|[kMG]?(Pa|N|Nm|psi|W|V|J)|ksi|kips?|lbf?|kgf?|bar|[mµ]?[sm]|h|hrs?|"
+    r"km|ft|cfs|°[CF]|N/mm.*|m[3³]/s|"
+)
+
+
+class Layout(NamedTuple):
+    # Places among the rows that are not empty.
+    header: int | None
+    first: int
+    numeric: list[int]
+
+
+def cell_at(row: Sequence[Cell], column: int) -> Cell:
+    return row[column] if column < len(row) else ""
+
+
+def numeric_columns(rows: Sequence[Sequence[Cell]]) -> list[int]:
+    sample = [row for row in rows if any(map(is_value, row))]
+    counts = [
+        (sum(map(is_value, cells)), sum(not is_missing(cell) for cell in cells))
+        for cells in zip_longest(*sample, fillvalue="")
+    ]
+    return [
+        column
+        for column, (numeric, filled) in enumerate(counts)
+        if 2 * numeric > filled and 10 * numeric > len(sample)
+    ]
+
+
+def _is_unit(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_UNIT.fullmatch(cell))
+
+
+def _find_header(
+    rows: Sequence[Sequence[Cell]], numeric: list[int], names: Sequence[str]
+) -> tuple[int | None, int]:
+    """Give the header's index, if there is one, and the index of the first data row."""
+
+    def count_words(row: Sequence[Cell]) -> int:
+        cells = (cell_at(row, column) for column in numeric)
+        return sum(not (is_missing(c) or is_value(c)) for c in cells)
+
+    def is_units(k: int) -> bool:
+        """Units stand right under a row of names, and over every numeric column."""
+        cells = [cell_at(rows[k], column) for column in numeric]
+        is_bare = all(_is_unit(cell) or not cell for cell in rows[k]) or all(
+            c and _is_unit(c) for c in cells
+        )
+        return (
+            k > 0
+            and is_bare
+            and all(map(_is_unit, cells))
+            and 2 * count_words(rows[k - 1]) > len(numeric)
+        )
+
+    counts = [sum(is_value(cell_at(row, column)) for column in numeric) for row in rows]
+    full = counts.index(max(counts))
+    wanted = {
+        key_of(name)
+        for name in names
+        if not (name.isdecimal() and int(name) <= len(rows[full]))
+    }
+    named = [
+        k for k in range(full + 1) if wanted and wanted <= set(map(key_of, rows[k]))
+    ]
+    worded = [
+        k
+        for k in range(full)
+        if not counts[k] and 2 * count_words(rows[k]) > len(numeric) and not is_units(k)
+    ]
+    if named or worded:
+        # Titles come before the header, and fill fewer columns. Right below a row of
+        # numbers as wide as itself, a row of words is a damaged observation.
+        early = [
+            k
+            for k in worded
+            if k == worded[0] or not counts[k - 1] or len(rows[k - 1]) < len(rows[k])
+        ]
+        header = max(named or early, key=lambda k: (count_words(rows[k]), k))
+        return header, header + 1 + (header + 1 < len(rows) and is_units(header + 1))
+    is_title = [
+        not counts[k] and any(not is_missing(c) for c in rows[k]) for k in range(full)
+    ]
+    return None, [*is_title, False].index(False)
+
+
+def find_layout(
+    rows: Sequence[Sequence[Cell]], names: Sequence[str], has_header: bool | None = None
+) -> Layout | None:
+    """Give None if no column holds numbers. With `has_header`, it is the first row."""
+    if not (numeric := numeric_columns(rows[1:] or rows)):
+        return None
+    if has_header is None:
+        return Layout(*_find_header(rows, numeric, names), numeric)
+    return Layout(0, 1, numeric) if has_header else Layout(None, 0, numeric)

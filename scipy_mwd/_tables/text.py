@@ -1,0 +1,120 @@
+"""From the text of a file to a grid, with no row lost inside a pair of quotes."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+
+from scipy_mwd._tables import files
+from scipy_mwd._tables.delimiters import DELIMITERS, find_delimiter, reader
+from scipy_mwd._tables.grid import Format, Grid
+from scipy_mwd._tables.layout import SAMPLED_ROWS, cell_at, numeric_columns
+from scipy_mwd._tables.numbers import clean, is_missing, is_value
+
+_SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
+_LINE_END = re.compile(r"\r\n|\r|\n")
+_BLOCK = 1_000_000
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Give the lines with their ends, a block at a time: StringIO quadruples its text."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        yield from io.StringIO(text[start:end], newline="")
+        start = end
+
+
+def _opens_a_quote(number: int) -> ValueError:
+    return ValueError(
+        f"Row {number} opens a quote that runs on into the rows below. Close it; or, if it "
+        'is a ditto or inch mark, remove it or write it as """".'
+    )
+
+
+def _records(
+    text: str, delimiter: str, tall: dict[int, list[str]]
+) -> Iterator[list[str]]:
+    """Give each row, and put those that span several lines in `tall`, by their number."""
+    if '"' not in text:
+        yield from reader(_lines(text), delimiter)
+        return
+    lines: list[str] = []
+
+    def remembered() -> Iterator[str]:
+        for line in _lines(text):
+            lines.append(line)
+            yield line
+
+    number = 0
+    try:
+        for number, row in enumerate(reader(remembered(), delimiter), 1):
+            if len(lines) > 1:
+                tall[number] = row
+                # Only a quote that closes at the end of its cell was meant to span lines.
+                if _is_malformed(lines, delimiter):
+                    raise _opens_a_quote(number)
+            lines.clear()
+            yield row
+    except csv.Error:
+        if len(lines) > 1:
+            raise _opens_a_quote(number + 1) from None
+        raise
+
+
+def _is_malformed(lines: list[str], delimiter: str) -> bool:
+    # A space after a closing quote is harmless, though the rules forbid it.
+    trimmed = [
+        re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', line) for line in lines
+    ]
+    try:
+        list(reader(trimmed, delimiter, strict=True))
+    except csv.Error:
+        return True
+    return False
+
+
+def _swallows_a_row(row: list[str], delimiter: str, numeric: Sequence[int]) -> bool:
+    """Tell whether, were its quotes stray marks, a later line would be an observation."""
+
+    def is_observation(line: list[str]) -> bool:
+        cells = [clean(cell_at(line, column)) for column in numeric]
+        is_sound = all(is_value(c) or is_missing(c) for c in cells)
+        return is_sound and any(map(is_value, cells)) and len(line) >= min(len(row), 2)
+
+    lines: list[list[str]] = [[]]
+    for cell in row:
+        first, *others = _LINE_END.split(
+            f'"{cell}"' if _LINE_END.search(cell) else cell
+        )
+        pieces = [
+            piece.split(delimiter) if delimiter and others else [piece]
+            for piece in (first, *others)
+        ]
+        lines[-1] += pieces[0]
+        lines += pieces[1:]
+    # A label that is broken in two leaves its first line too short to be a row.
+    is_whole = len(lines[0]) > max(numeric, default=0)
+    return sum(map(is_observation, lines[1:])) > (0 if is_whole else 1)
+
+
+def from_text(text: str, form: Format, names: Sequence[str]) -> Grid:
+    files.check_extent(max(text.count("\n"), text.count("\r")) - 1, 1)
+    files.check_extent(1, sum(map(text.count, DELIMITERS)))
+    delimiter = form.delimiter
+    if declared := _SEP_LINE.match(text):
+        delimiter, text = delimiter or declared[1], "\n" + text[declared.end() :]
+    if delimiter is None:
+        delimiter = find_delimiter(text, names, form.decimal)
+    tall: dict[int, list[str]] = {}
+    try:
+        grid = Grid.of(_records(text, delimiter, tall), delimiter)
+    except csv.Error as error:
+        raise ValueError(
+            f"The input is not a readable table ({error}). Check its quotes."
+        ) from None
+    numeric = numeric_columns(grid.rows(0, SAMPLED_ROWS)) if tall else []
+    for number, row in tall.items():
+        if _swallows_a_row(row, delimiter, numeric):
+            raise _opens_a_quote(number)
+    return grid
