@@ -34,18 +34,18 @@ def _eta(x: Any, a: Any, b: Any, lam: Any) -> Array:
 
 
 @quiet
-def _quantile(
-    to_eta: Callable[[Array], Array], q: Any, a: Any, b: Any, lam: Any
-) -> Array:
-    q, (log_a, b, lam) = np.asarray(q, dtype=float), _inner(a, b, lam)
-    if q.size <= CHUNK_VALUES or log_a.size > 1 or log_a.ndim > q.ndim:
-        return margin.quantile(to_eta(q), log_a, b, lam)
+def _quantile(to_eta: Callable[[Array], Array], q: Any, *shapes: Any) -> Array:
+    q = np.asarray(q, dtype=float)
+    is_long = q.size > CHUNK_VALUES and np.broadcast(q, *shapes).shape == q.shape
+    # SciPy may have repeated the shapes for every level.
+    if not is_long or any(np.ptp(shape) != 0 for shape in shapes):
+        return margin.quantile(to_eta(q), *_inner(*shapes))
     # Pieces that fit the cache are several times faster than one long pass.
     flat, result, size = q.ravel(), np.empty(q.size), CHUNK_VALUES // 3
-    shapes = log_a.ravel(), b.ravel(), lam.ravel()
+    inner = _inner(*(np.asarray(shape).flat[:1] for shape in shapes))
     for first in range(0, q.size, size):
         piece = slice(first, first + size)
-        result[piece] = margin.quantile(to_eta(flat[piece]), *shapes)
+        result[piece] = margin.quantile(to_eta(flat[piece]), *inner)
     return result.reshape(q.shape)
 
 
