@@ -30,7 +30,10 @@ def _seconds(job, calls):
 
 def ratio(job, yardstick, rounds=15):
     """Time the two in turn, so that a busy machine slows both; give the median ratio."""
-    calls = [max(int(0.04 / _seconds(f, 2)), 1) for f in (job, yardstick)]
+    calls = [
+        max(int(0.04 / _seconds(f, 2 if rounds > 5 else 1)), 1)
+        for f in (job, yardstick)
+    ]
     return median(
         _seconds(job, calls[0]) / _seconds(yardstick, calls[1]) for _ in range(rounds)
     )

@@ -1,15 +1,16 @@
 """Like-for-like comparisons for speed.py. Answers must agree before times count."""
 
 import warnings
+from functools import partial
 from importlib.util import find_spec
 
 import common
 import numpy as np
 from scipy import stats
 
-from scipy_mwd import clayton, clayton_mwd, mwd
+from scipy_mwd import copulas, mwd, stress_strength
 
-THETA = 2.0
+THETAS = {"clayton": 2.0, "gumbel": 2.0, "frank": 5.7, "gaussian": 0.7}
 SIZE = 100_000
 
 
@@ -41,7 +42,7 @@ def weibull_case(x, theirs):
     return "Weibull fit, n = 95", ours, theirs, close
 
 
-def scipy_cases(x):
+def scipy_cases(x, _):
     generic, levels = GenericMWD(a=0.0), np.linspace(0.01, 0.99, 100)
     yield (
         "three-shape fit, n = 95, generic subclass",
@@ -60,92 +61,128 @@ def scipy_cases(x):
     yield weibull_case(x, lambda: stats.weibull_min.fit(x, floc=0)[::-2])
 
 
-def surpyval_cases(x):
+def surpyval_cases(x, y):
     import surpyval
+    from surpyval.multivariate import Clayton
+
+    def ours():
+        return stress_strength.fit(x, y, copula="clayton", weibull=True).theta
+
+    def theirs():
+        margins = [surpyval.Weibull] * 2
+        return Clayton.fit(np.c_[x, y], margins=margins, how="MLE").params[0]
 
     yield weibull_case(x, lambda: surpyval.Weibull.fit(x).params)
+    yield "joint fit of a Weibull pair, n = 95", ours, theirs, close
 
 
-def reliability_cases(x):
+def rare_failure_case(theirs):
+    """Independent Weibulls of one shape, for which 1 − R is exactly 1/(1 + 10⁶)."""
+
+    def ours():
+        return stress_strength((1e-6, 3, 0), (1, 3, 0)).failure_probability()
+
+    def digits(job):
+        return f"{-np.log10(abs(job() * (1 + 1e6) - 1) + 1e-16):.0f}"
+
+    job = f"1 − R near 1e-6: {digits(ours)} digits against its {digits(theirs)}"
+    return job, ours, theirs, partial(close, rtol=0.1)
+
+
+def openturns_cases(*_):
+    import openturns as ot
+
+    def theirs():
+        return (ot.WeibullMin(100, 3) - ot.WeibullMin(1, 3)).computeCDF(0.0)
+
+    yield rare_failure_case(theirs)
+
+
+def reliability_cases(x, _):
+    from reliability import Distributions, Other_functions
     from reliability.Fitters import Fit_Weibull_2P
 
     def theirs():
         fit = Fit_Weibull_2P(x, show_probability_plot=False, print_results=False)
         return fit.alpha, fit.beta
 
+    def interference():
+        stress, strength = (
+            Distributions.Weibull_Distribution(scale, 3) for scale in (1, 100)
+        )
+        return Other_functions.stress_strength(stress, strength, False, False)
+
     yield weibull_case(x, theirs)
+    yield rare_failure_case(interference)
 
 
-def lifelines_cases(x):
+def lifelines_cases(x, _):
     from lifelines import WeibullFitter
 
     yield weibull_case(x, lambda: WeibullFitter().fit(x).params_.to_numpy())
 
 
-def copula_cases(density, sample, fit, theta_method):
-    copula = clayton(THETA)
+def copula_cases(name, density, sample, fit, method):
+    family, title = getattr(copulas, name), name.capitalize()
+    copula = family(THETAS[name])
     points = copula.rvs(SIZE, random_state=1)
     yield (
-        f"Clayton density, {SIZE:,} points",
-        lambda: copula.pdf(points),
-        lambda: density(points),
+        f"{title} density",
+        partial(copula.pdf, points),
+        partial(density, points),
         close,
     )
-    yield (
-        f"Clayton sample, {SIZE:,} points",
-        lambda: copula.rvs(SIZE, 2),
-        sample,
-        same_law,
-    )
-    # Known unit exponential margins leave θ alone to be fitted.
-    known = {"strength": (1, 1, 0), "stress": (1, 1, 0), "theta_method": theta_method}
-    for n in (95, SIZE):
+    yield f"{title} sample", partial(copula.rvs, SIZE, 2), sample, same_law
+    for n in (95, SIZE) if name == "clayton" else [SIZE]:
         uniforms = np.asfortranarray(points[:n])
-        data = -np.log1p(-uniforms)
         yield (
-            f"Clayton fit by `{theta_method}`, n = {n:,}",
-            lambda data=data: clayton_mwd.fit(data, **known).theta,
-            lambda uniforms=uniforms: fit(uniforms),
+            f"{title} fit by `{method}`" + f", n = {n}" * (n < SIZE),
+            lambda uniforms=uniforms: family.fit(uniforms, method).theta,
+            partial(fit, uniforms),
             close,
         )
 
 
-def pyvinecopulib_cases(_):
+def pyvinecopulib_cases(*_):
     import pyvinecopulib as pv
 
-    family = pv.BicopFamily.clayton
-    copula = pv.Bicop(family=family, parameters=np.array([[THETA]]))
-
-    def fit(uniforms):
+    def fit(family, uniforms):
         fitted = pv.Bicop(family=family)
         fitted.fit(uniforms)
         return fitted.parameters.item()
 
-    sample = getattr(copula, "sample", None) or copula.simulate
-    return copula_cases(copula.pdf, lambda: sample(SIZE, seeds=[1]), fit, "mle")
+    for name, theta in THETAS.items():
+        family = getattr(pv.BicopFamily, name)
+        copula = pv.Bicop(family=family, parameters=np.array([[theta]]))
+        sample = partial(
+            getattr(copula, "sample", None) or copula.simulate, SIZE, seeds=[1]
+        )
+        yield from copula_cases(name, copula.pdf, sample, partial(fit, family), "mle")
 
 
-def statsmodels_cases(_):
-    from statsmodels.distributions.copula.api import ClaytonCopula
+def statsmodels_cases(*_):
+    from statsmodels.distributions.copula import api
 
-    copula = ClaytonCopula(THETA)
     np.random.seed(1)  # noqa: NPY002 (the keyword for a seed differs between its versions)
-    return copula_cases(
-        copula.pdf, lambda: copula.rvs(SIZE), copula.fit_corr_param, "tau"
-    )
+    for name, theta in THETAS.items():
+        copula = getattr(api, f"{name.capitalize()}Copula")(theta)
+        yield from copula_cases(
+            name, copula.pdf, partial(copula.rvs, SIZE), copula.fit_corr_param, "tau"
+        )
 
 
 PEERS = {
     "scipy": scipy_cases,
     "surpyval": surpyval_cases,
     "reliability": reliability_cases,
+    "openturns": openturns_cases,
     "lifelines": lifelines_cases,
     "pyvinecopulib": pyvinecopulib_cases,
     "statsmodels": statsmodels_cases,
 }
 
 
-def rows(x):
+def rows(x, y):
     from importlib.metadata import version
 
     for peer, cases in PEERS.items():
@@ -154,7 +191,7 @@ def rows(x):
             continue
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the peers' own
-            for job, ours, theirs, agree in cases(x):
+            for job, ours, theirs, agree in cases(x, y):
                 agree(ours(), theirs())
                 gain = common.ratio(theirs, ours, rounds=9)
                 yield (

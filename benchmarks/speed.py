@@ -7,12 +7,14 @@ Linux.
 
 import argparse
 import compileall
+import json
 import os
 import re
 import subprocess
 import sys
 from functools import partial
 from statistics import median
+from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import common
@@ -20,7 +22,7 @@ import numpy as np
 import peers
 from scipy import stats
 
-from scipy_mwd import analyze, clayton_mwd, datasets, mwd, simulate
+from scipy_mwd import analyze, clayton_mwd, datasets, mwd, simulate, stress_strength
 
 DAMS_MODEL = clayton_mwd((0.98579, 2.6611, 2.1128), (0.024278, 0.45908, 6.3306), 0.5055)
 PAIR = clayton_mwd(*common.MARGINS["A"], 2.0)
@@ -29,7 +31,9 @@ SETUP = f"import scipy_mwd as m; pair = m.clayton_mwd(*{common.MARGINS['A']}, 2.
 
 def in_new_process(code):
     command = [sys.executable, "-c", code]
-    return subprocess.check_output(command, cwd=common.ROOT, text=True)
+    return subprocess.check_output(
+        command, cwd=common.ROOT, text=True, stderr=subprocess.DEVNULL
+    )
 
 
 def peak_megabytes(code):
@@ -44,10 +48,30 @@ def row(job, value, limit, unit, at_least=False):
     return job, f"{value:.3g} {unit}", target, "met" if met else "MISSED"
 
 
+def answer(x, y, n_resamples=200):
+    return stress_strength.fit(x, y).likelihood_ci(
+        n_resamples=n_resamples, progress=False
+    )
+
+
 def small_jobs(x, y):
     in_w = partial(common.ratio, yardstick=lambda: stats.weibull_min.fit(x, floc=0))
-    whole = partial(analyze, x, y, n_resamples=1000, rng=1, progress=False)
-    yield row("`analyze`, four methods, 1000 resamples each", in_w(whole), 115, "W")
+    yield row(
+        "`stress_strength.fit` and `likelihood_ci`",
+        in_w(partial(answer, x, y)),
+        400,
+        "W",
+    )
+    yield row("the same, uncalibrated", in_w(partial(answer, x, y, 0)), 40, "W")
+    whole = partial(
+        analyze, x, y, n_resamples=1000, answer=False, rng=1, progress=False
+    )
+    yield row("the paper's four methods, 1000 resamples each", in_w(whole), 90, "W")
+    tied = np.round(20 + 12 * np.random.default_rng(1).weibull(2.5, 10**5))
+    cost = in_w(partial(mwd.fit, tied, loc=0, method="mps"), rounds=5)
+    yield row(
+        f"a threshold by `mps`, 1e5 values, {len(set(tied))} distinct", cost, 100, "W"
+    )
     for method, limit in (("mle", 0.15), ("lse", 0.4), ("wlse", 0.4), ("mps", 0.4)):
         cost = in_w(partial(mwd.fit, x, method=method), rounds=41)
         yield row(f"one `mwd.fit` by `{method}`", cost, limit, "W")
@@ -56,12 +80,12 @@ def small_jobs(x, y):
 
     levels = np.random.default_rng(1).random(10**6)
     weibull = partial(stats.weibull_min.ppf, levels, 1.5)
-    for name, job in (
-        ("ppf", partial(mwd.ppf, levels, *common.STRENGTH)),
-        ("rvs", partial(mwd.rvs, *common.STRENGTH, size=10**6, random_state=1)),
+    for name, job, limit in (
+        ("ppf", partial(mwd.ppf, levels, *common.STRENGTH), 2.2),
+        ("rvs", partial(mwd.rvs, *common.STRENGTH, size=10**6, random_state=1), 2.5),
     ):
         cost = common.ratio(job, weibull)
-        yield row(f"`{name}`, 1e6 values", cost, 2.5, "× `weibull_min.ppf`")
+        yield row(f"`{name}`, 1e6 values", cost, limit, "× `weibull_min.ppf`")
 
 
 def import_ratio():
@@ -84,7 +108,37 @@ def two_worker_gain():
     return median(seconds(count, 1) / seconds(count, 2) for _ in range(3))
 
 
+def big_file():
+    points = PAIR.rvs(10**6, random_state=1)
+    with TemporaryDirectory() as folder:
+        path = os.path.join(folder, "pairs.csv")
+        np.savetxt(path, points, "%.9g", ",", header="strength,stress", comments="")
+        words = ["fit", path, *"--methods mle --resamples 0 --no-answer --json".split()]  # noqa: SIM905
+        command = f"import scipy_mwd._cli as c; assert c.main({words}) == 0"
+        call = (
+            "print(m.analyze(pair.rvs(10**6, 1), methods='mle', n_resamples=0, "
+            "answer=False).fits['mle'].reliability())"
+        )
+        jobs = [partial(in_new_process, f"{SETUP}; {code}") for code in (command, call)]
+        peers.close(json.loads(jobs[0]())["fits"]["mle"]["R"], float(jobs[1]()), 1e-7)
+        yield row(
+            "`scipy-mwd fit`, a million rows",
+            common.ratio(*jobs, rounds=3),
+            1.5,
+            "× the call from Python",
+        )
+        yield row("the same", peak_megabytes(command), 500, "MB")
+
+
 def large_jobs():
+    yield from big_file()
+    small, large = (partial(answer, *PAIR.rvs(n, 1).T) for n in (10**4, 10**5))
+    yield row(
+        "the answer, n from 1e4 to 1e5",
+        common.ratio(large, small, rounds=3),
+        15,
+        "× the time",
+    )
     methods = ("mle", "lse", "wlse", "mps", "joint")
     peak = max(
         peak_megabytes(f"pair.fit(pair.rvs(10**6, 1), method={m!r})") for m in methods
@@ -122,7 +176,7 @@ def main():
     if only in (None, "large"):
         common.print_table(header, large_jobs())
     if only in (None, "peers"):
-        common.print_table(["job", "peer", "its time over ours", ""], peers.rows(x))
+        common.print_table(["job", "peer", "its time over ours", ""], peers.rows(x, y))
 
 
 if __name__ == "__main__":

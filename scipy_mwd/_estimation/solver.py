@@ -1,4 +1,14 @@
-"""Newton's method within bounds, for a whole batch of problems in each step."""
+"""Newton's method within bounds, for a whole batch of problems in each step.
+
+A criterion gives each row's loss, gradient and Hessian. `bounded_step` minimises that
+quadratic within the bounds by an active-set method: solve; if the solution is outside,
+go as far as the first bound, hold that coordinate, and solve again. `minimize` cuts the
+step back until the loss falls, and ends a row when the predicted gain is negligible.
+
+Whatever you change, no row's result may depend on its neighbours in the batch, a value
+on a bound must be exactly the bound, and a row that fails must come back unconverged.
+`benchmarks/fit_sweep.py` checks the optima against independent searches.
+"""
 
 from collections.abc import Iterator
 from functools import reduce
@@ -70,10 +80,10 @@ def _eliminate(system: Array) -> Array:
     return system[:, 0]
 
 
-def _walk(
+def _advance_to_first_bound(
     newton: Array, below: Array, above: Array, held: Array, step: Array, target: Array
 ) -> Array:
-    """Go from `step` towards `target`, hold what meets a bound first, and aim again."""
+    """Go from `step` towards `target`, hold what meets a bound first, and solve again."""
     size = len(step)
     wall, move = np.minimum(np.maximum(target, below), above), target - step
     outside = (wall != target) & ~held
@@ -82,12 +92,14 @@ def _walk(
     priority = reach - ((reach == 0) & (newton[:, -1] * move > 0))
     hit = outside & (np.arange(size)[:, None] == priority.argmin(axis=0))
     step = np.where(hit, wall, step + reach.min(axis=0) * move)
-    target = _aim(newton, below, above, held | hit, step)
+    target = _bounded_minimum(newton, below, above, held | hit, step)
     # Mended pivots differ from leg to leg, so a later leg may not descend.
     return np.where((newton[:, -1] * target).sum(axis=0) < 0, step, target)
 
 
-def _aim(newton: Array, below: Array, above: Array, held: Array, step: Array) -> Array:
+def _bounded_minimum(
+    newton: Array, below: Array, above: Array, held: Array, step: Array
+) -> Array:
     """Minimise the quadratic within the bounds, with `held` coordinates at `step`."""
     system = newton
     if np.count_nonzero(held):
@@ -101,9 +113,11 @@ def _aim(newton: Array, below: Array, above: Array, held: Array, step: Array) ->
         return target
     state, stray = (newton, below, above, held, step, target), outside.any(axis=0)
     if stray.all():
-        return _walk(*state)
+        return _advance_to_first_bound(*state)
     rows = np.flatnonzero(stray)
-    target[:, rows] = _walk(*(array.take(rows, axis=-1) for array in state))
+    target[:, rows] = _advance_to_first_bound(
+        *(array.take(rows, axis=-1) for array in state)
+    )
     return target
 
 
@@ -114,7 +128,9 @@ def bounded_step(gradient: Array, hessian: Array, below: Array, above: Array) ->
     newton = np.empty((size, size + 1, count))
     newton[:, :-1], newton[:, -1] = hessian.transpose(1, 2, 0), -gradient.T
     below, above = below.T.copy(), above.T.copy()
-    return _aim(newton, below, above, below == above, np.zeros((size, count))).T
+    return _bounded_minimum(
+        newton, below, above, below == above, np.zeros((size, count))
+    ).T
 
 
 def _piece(part: Any, units: slice) -> Any:

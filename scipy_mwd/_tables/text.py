@@ -77,10 +77,12 @@ def _is_malformed(lines: list[str], delimiter: str) -> bool:
 def _swallows_a_row(row: list[str], delimiter: str, numeric: Sequence[int]) -> bool:
     """Tell whether, were its quotes stray marks, a later line would be an observation."""
 
+    least = max(max(numeric, default=0) + 1, min(len(row), 2))
+
     def is_observation(line: list[str]) -> bool:
         cells = [clean(cell_at(line, column)) for column in numeric]
         is_sound = all(is_value(c) or is_missing(c) for c in cells)
-        return is_sound and any(map(is_value, cells)) and len(line) >= min(len(row), 2)
+        return is_sound and any(map(is_value, cells)) and len(line) >= least
 
     lines: list[list[str]] = [[]]
     for cell in row:
