@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scipy_mwd._batch import Array, concatenate, quiet, take
+from scipy_mwd._batch import CHUNK_VALUES, Array, concatenate, quiet, take
 from scipy_mwd._estimation import published
 from scipy_mwd._estimation.joint import BLOCKS, copula_loss, copula_terms
 from scipy_mwd._estimation.pair_data import Paired
@@ -94,24 +94,27 @@ def _add_likelihood(
     recipe: Recipe,
 ) -> None:
     """Add the copula's likelihood: to all equations of a joint fit, else to θ's alone."""
-    terms = copula_terms(etas, copula)
-    hessian = copula_loss(terms, features).hessian
-    parts = [
-        features[0] * terms.in_x.first[:, None],
-        features[1] * terms.in_y.first[:, None],
-    ]
-    own = -np.concatenate([*parts, terms.in_theta.slope[:, None]], axis=1)
-    if not recipe.fits_theta:
-        own[:, 6] = hessian[:, 6] = hessian[:, :, 6] = 0
+    hessian, outer = np.zeros((2, *jacobian.shape))
+    # In pieces, since the derivatives take twenty times the memory of the data.
+    for first in range(0, scores.shape[2], CHUNK_VALUES):
+        piece = np.s_[..., first : first + CHUNK_VALUES]
+        terms = copula_terms([eta[piece] for eta in etas], copula)
+        in_x, in_y = (own[piece] for own in features)
+        hessian += copula_loss(terms, [in_x, in_y]).hessian
+        parts = [in_x * terms.in_x.first[:, None], in_y * terms.in_y.first[:, None]]
+        own = -np.concatenate([*parts, terms.in_theta.slope[:, None]], axis=1)
+        if not recipe.fits_theta:
+            own[:, 6] = hessian[:, 6] = hessian[:, :, 6] = 0
+        outer += own @ own.mT
+        changed = slice(0 if recipe.method == "joint" else 6, 7)
+        scores[piece][:, changed] += own[:, changed]
     # Off a stationary point curvature can vanish; the scores' squares cannot.
-    outer = own @ own.mT
     on_bound = (copula.theta == copula.limits()).any(axis=0) & recipe.fits_theta
     if recipe.method == "joint":
         sound = _is_positive(jacobian + hessian) & ~on_bound
-        scores += own
         jacobian += np.where(sound[:, None, None], hessian, outer)
     else:
-        scores[:, 6], jacobian[:, 6] = own[:, 6], hessian[:, 6]
+        jacobian[:, 6] = hessian[:, 6]
         unsound = on_bound | (hessian[:, 6, 6] <= 0)
         jacobian[unsound, 6, 6] = outer[unsound, 6, 6]
 

@@ -11,7 +11,8 @@ from scipy_mwd._batch import Array
 from scipy_mwd._tables import files
 from scipy_mwd._tables.numbers import Cell, clean
 
-_ROWS_AT_ONCE = 2000
+# Many more would wake the garbage collector, which then reads every column.
+_ROWS_AT_ONCE = 300
 
 
 class Format(NamedTuple):

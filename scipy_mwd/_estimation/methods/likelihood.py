@@ -24,7 +24,7 @@ from scipy_mwd._estimation.sample import (
     plotting_positions,
     total,
 )
-from scipy_mwd._estimation.solver import Expansion, Solution, minimize
+from scipy_mwd._estimation.solver import Expansion, Solution, expand, minimize
 from scipy_mwd._formulas.margin import depth, depth_derivatives
 
 
@@ -192,11 +192,11 @@ def _linearize(sample: Sample, frame: Frame, point: Array) -> Linearization:
     The scores hold for complete samples; censored ones need only the Jacobian.
     """
     plain = frame._replace(basis=None)
-    features, slopes = frame.features(sample.values), frame.slopes(sample.values)
-    cumhazard = np.exp(combine(point, plain.features(sample.values)))
+    hessian = expand(likelihood(sample, plain), point).hessian
+    excess = np.exp(combine(point, plain.features(sample.values))) - 1
     slope = combine(point, plain.slopes(sample.values))
-    scores = features * (cumhazard - 1)[:, None] - slopes / slope[:, None]
-    hessian = likelihood(sample, plain)(point).hessian
+    scores = frame.features(sample.values) * excess[:, None]
+    scores -= frame.slopes(sample.values) / slope[:, None]
     assert frame.basis is not None
     return Linearization(scores, frame.basis.mT @ hessian @ frame.basis)
 
