@@ -6,12 +6,14 @@ from importlib.util import find_spec
 
 import common
 import numpy as np
-from scipy import stats
+from scipy import integrate, stats
 
-from scipy_mwd import copulas, mwd, stress_strength
+from scipy_mwd import clayton_mwd, copulas, mwd, stress_strength
 
 THETAS = {"clayton": 2.0, "gumbel": 2.0, "frank": 5.7, "gaussian": 0.7}
 SIZE = 100_000
+# For each θ, the strength's scale that puts 1 − R near 1e-6.
+STRONG = {0: 100.0, 2: 6.0}
 
 
 class GenericMWD(stats.rv_continuous):
@@ -76,26 +78,51 @@ def surpyval_cases(x, y):
     yield "joint fit of a Weibull pair, n = 95", ours, theirs, close
 
 
-def rare_failure_case(theirs):
-    """Independent Weibulls of one shape, for which 1 − R is exactly 1/(1 + 10⁶)."""
+def rare_failure_case(theirs, theta=0):
+    """Weibulls of shape 3, with the scales `STRONG[theta]` and 1, and a Clayton copula."""
+    ratio = STRONG[theta] ** -3.0
+    pair = clayton_mwd((ratio, 3, 0), (1, 3, 0), theta)
 
-    def ours():
-        return stress_strength((1e-6, 3, 0), (1, 3, 0)).failure_probability()
+    def integrand(log_stress):
+        v, u = -np.expm1(-np.exp(log_stress) * np.array([1, ratio]))
+        chance = (1 + v**theta * (u**-theta - 1)) ** (-1 - 1 / theta) if theta else u
+        return chance * np.exp(log_stress - np.exp(log_stress))
 
-    def digits(job):
-        return f"{-np.log10(abs(job() * (1 + 1e6) - 1) + 1e-16):.0f}"
-
-    job = f"1 − R near 1e-6: {digits(ours)} digits against its {digits(theirs)}"
-    return job, ours, theirs, partial(close, rtol=0.1)
+    exact = integrate.quad(integrand, -50, 4, epsabs=0, epsrel=1e-13, points=[-9, 0])[0]
+    ours, its = (
+        f"{-np.log10(abs(job() / exact - 1) + 1e-16):.0f}"
+        for job in (pair.failure_probability, theirs)
+    )
+    kind = "dependent" if theta else "independent"
+    job = f"1 − R = {exact:.0e}, {kind}: {ours} digits against its {its}"
+    return job, pair.failure_probability, theirs, partial(close, rtol=0.2)
 
 
 def openturns_cases(*_):
     import openturns as ot
 
-    def theirs():
-        return (ot.WeibullMin(100, 3) - ot.WeibullMin(1, 3)).computeCDF(0.0)
+    def margins(theta):
+        return [ot.WeibullMin(STRONG[theta], 3), ot.WeibullMin(1, 3)]
 
-    yield rare_failure_case(theirs)
+    def difference():
+        strength, stress = margins(0)
+        return (strength - stress).computeCDF(0.0)
+
+    def subset_sampling():
+        law = ot.JointDistribution(margins(2), ot.ClaytonCopula(2))
+        gap = ot.SymbolicFunction(["x", "y"], ["x - y"])
+        event = ot.ThresholdEvent(
+            ot.CompositeRandomVector(gap, ot.RandomVector(law)), ot.Less(), 0
+        )
+        sampling = ot.SubsetSampling(event)
+        sampling.setMaximumOuterSampling(100)
+        sampling.setBlockSize(1000)
+        sampling.run()
+        return sampling.getResult().getProbabilityEstimate()
+
+    ot.Log.Show(ot.Log.NONE)
+    yield rare_failure_case(difference)
+    yield rare_failure_case(subset_sampling, 2)
 
 
 def reliability_cases(x, _):
@@ -108,7 +135,7 @@ def reliability_cases(x, _):
 
     def interference():
         stress, strength = (
-            Distributions.Weibull_Distribution(scale, 3) for scale in (1, 100)
+            Distributions.Weibull_Distribution(scale, 3) for scale in (1, STRONG[0])
         )
         return Other_functions.stress_strength(stress, strength, False, False)
 

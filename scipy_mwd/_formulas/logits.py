@@ -21,8 +21,10 @@ def softplus(s: Array) -> Array:
 
 @quiet
 def logit_of_probability(u: Array) -> Array:
-    u = np.clip(u, 0, 1)
-    return np.asarray(np.clip(np.log(u / (1 - u)), -EDGE, EDGE))
+    logit = np.asarray(np.log(u / (1 - u)))
+    if np.isfinite(logit).all():
+        return logit
+    return np.where(u <= 0, -EDGE, np.where(u >= 1, EDGE, logit))
 
 
 @quiet

@@ -137,8 +137,10 @@ class Clayton(Family):
         deep, shallow = np.maximum(x, y), np.minimum(x, y)
         excess = _excess(deep, shallow, size)
         # The lift log(C/uv) is m − E, which cancels near independence.
-        overlap = np.expm1(-size * x) * np.expm1(-size * y)
-        lift = np.where(overlap < 0.5, -np.log1p(-overlap) / size, shallow - excess)
+        lift = shallow - excess
+        if np.count_nonzero(is_near := size < 0.1):
+            overlap = np.expm1(-size * x) * np.expm1(-size * y)
+            lift = np.where(is_near & (overlap < 0.5), -np.log1p(-overlap) / size, lift)
         return np.asarray(_logpdf(deep, shallow, size, excess, lift) * (theta > 0))
 
     def logpdf_curve(self, x: Array, y: Array, theta: Array) -> Curve:

@@ -225,6 +225,14 @@ class Copula(NamedTuple):
         """Draw the depths of `count` points from a batch of one."""
         return self.join(*rng.standard_exponential((2, 1, count)))
 
+    def uniforms(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw points of shape (count, 2) from a batch of one."""
+        family = FAMILIES[self.family[0]]
+        points = None if self.flipped[0] else family.draw(count, self.theta, rng)
+        if points is None:
+            points = np.exp(-np.stack(self.draw(count, rng), axis=-1)[0])
+        return np.asarray(points)
+
     def evenly(self, count: int) -> tuple[Array, Array]:
         """Give the depths of `count` evenly spread points of a batch of one."""
         steps = np.arange(count)[None] + 0.5

@@ -129,6 +129,10 @@ class Family(ABC):
     def conditional_depth(self, p: Array, level: Array, theta: Array) -> Array:
         """Give the −log v at which −log P(V ≤ v | U = e^−p) equals `level`."""
 
+    def draw(self, count: int, theta: Array, rng: np.random.Generator) -> Array | None:
+        """Draw uniforms of shape (count, 2), if there is a quicker way than by inversion."""
+        return None
+
     def by_differences(
         self,
         function: Callable[[Array, Array, Array], Array],

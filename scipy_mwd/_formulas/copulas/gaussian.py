@@ -1,18 +1,23 @@
 """The Gaussian copula, in the normal scores x = Φ⁻¹(u) and y = Φ⁻¹(v)."""
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from scipy_mwd._batch import CHUNK_VALUES, Array
 from scipy_mwd._formulas.copulas.family import Curve, Family, Slopes, Terms
 from scipy_mwd._formulas.logits import logit_of_depth, softplus
+from scipy_mwd._formulas.margin import LOG_RANGE
 from scipy_mwd._formulas.quadrature import integrate
 
 _LOG_TWO_PI = float(np.log(2 * np.pi))
 
 
 def _score(s: Array) -> Array:
-    return np.asarray(np.copysign(ndtri_exp(-softplus(np.abs(s))), s))
+    size = np.abs(s)
+    score = ndtri(1 / (1 + np.exp(size)))
+    if np.count_nonzero(far := size > LOG_RANGE):
+        score = np.where(far, ndtri_exp(-size), score)
+    return np.asarray(np.copysign(score, s))
 
 
 def _variance(theta: Array) -> Array:
@@ -143,6 +148,11 @@ class Gaussian(Family):
     def conditional_depth(self, p: Array, level: Array, theta: Array) -> Array:
         score = theta * ndtri_exp(-p) + np.sqrt(_variance(theta)) * ndtri_exp(-level)
         return np.asarray(-log_ndtr(score))
+
+    def draw(self, count: int, theta: Array, rng: np.random.Generator) -> Array:
+        scores = rng.standard_normal((count, 2))
+        scores[:, 1] = theta * scores[:, 0] + np.sqrt(_variance(theta)) * scores[:, 1]
+        return np.asarray(ndtr(scores))
 
 
 FAMILY = Gaussian()

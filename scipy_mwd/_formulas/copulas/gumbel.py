@@ -39,6 +39,16 @@ def _log_lift(x: Array, y: Array, theta: Array) -> Array:
     return np.asarray(np.maximum(x, y) + log_sum - depth(log_loss))
 
 
+def _lift(x: Array, y: Array, theta: Array) -> Array:
+    """Give p + q − A; away from θ = 1, by the short formula that cancels there."""
+    gap = np.abs(x - y)
+    excess = np.log1p(np.exp(-theta * gap)) / theta
+    lift = np.exp(np.maximum(x, y)) * (np.exp(-gap) - np.expm1(excess))
+    if np.count_nonzero(is_near := theta < 1.1):
+        return np.where(is_near, np.exp(_log_lift(x, y, theta)), lift)
+    return np.asarray(lift)
+
+
 class Gumbel(Family):
     r"""Gumbel's copula, which ties large values together more tightly than small ones.
 
@@ -84,7 +94,7 @@ class Gumbel(Family):
     def logpdf(self, x: Array, y: Array, theta: Array) -> Array:
         log_norm = _log_norm(x, y, theta)
         return np.asarray(
-            np.exp(_log_lift(x, y, theta))
+            _lift(x, y, theta)
             + (theta - 1) * (x - log_norm + (y - log_norm))
             + softplus(np.log(theta - 1) - log_norm)
         )
