@@ -48,6 +48,16 @@ def aarset() -> Array:
     """Give the failure times of 50 devices, with a bathtub hazard and many ties.
 
     From Aarset (1987), IEEE Transactions on Reliability 36, 106-108.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets
+    >>> datasets.aarset().shape
+    (50,)
     """
     return _bundled("aarset.csv", "time")[0]
 
@@ -57,6 +67,17 @@ def ocmulgee() -> tuple[Array, Array]:
 
     In 1000 ft³/s, for 1910-1949. From Gumbel and Goldstein (1964), JASA 59, 794-816,
     as tabulated in R's evd.
+
+    Returns
+    -------
+    strength, stress : ndarray
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets
+    >>> strength, stress = datasets.ocmulgee()
+    >>> len(strength)
+    40
     """
     macon, hawkinsville = _bundled("ocmulgee.csv", "macon", "hawkinsville")
     return macon, hawkinsville
@@ -67,6 +88,17 @@ def fox() -> tuple[Array, Array]:
 
     In 1000 ft³/s, for 1918-1950. From Gumbel and Mustafi (1967), JASA 62, 569-588, as
     tabulated in R's evd.
+
+    Returns
+    -------
+    strength, stress : ndarray
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets
+    >>> strength, stress = datasets.fox()
+    >>> len(strength)
+    33
     """
     wrightstown, berlin = _bundled("fox.csv", "wrightstown", "berlin")
     return wrightstown, berlin
@@ -77,6 +109,16 @@ def carbon_fibres() -> tuple[Array, Array]:
 
     They are separate samples. From Bader and Priest (1982), Progress in Science and
     Engineering of Composites, ICCM-IV, 1129-1136.
+
+    Returns
+    -------
+    short, long : ndarray
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets
+    >>> [len(sample) for sample in datasets.carbon_fibres()]
+    [63, 69]
     """
     short, long = _bundled("carbon_fibres.csv", "gauge_10mm", "gauge_20mm")
     return short[~np.isnan(short)], long
@@ -88,6 +130,18 @@ def diabetic() -> tuple[Array, Array, tuple[Array, Array]]:
     The third item is for ``censored=``: it marks the eyes that could still see. From
     Huster, Brookmeyer and Self (1989), Biometrics 45, 145-156, as tabulated in R's
     survival.
+
+    Returns
+    -------
+    treated, untreated : ndarray
+    censored : tuple of two ndarray of bool
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets
+    >>> treated, untreated, censored = datasets.diabetic()
+    >>> len(treated), int(censored[0].sum())
+    (197, 143)
     """
     names = "treated", "untreated", "treated_event", "untreated_event"
     treated, untreated, *lost = _bundled("diabetic.csv", *names)
@@ -131,6 +185,17 @@ def terkos_omerli() -> tuple[Array, Array]:
     These are 95 monthly means in time order, for September to December, from October
     2000 to December 2023. From the Istanbul Metropolitan Municipality Open Data Portal
     (CC BY 4.0), as distributed with the R package SSReliabilityClaytonMWD.
+
+    Returns
+    -------
+    terkos, omerli : ndarray
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets
+    >>> terkos, omerli = datasets.terkos_omerli()
+    >>> len(terkos)
+    95
     """
     return np.array(_read("TerkosDam"), float), np.array(_read("OmerliDam"), float)
 
@@ -140,6 +205,16 @@ def istanbul_dams() -> Any:
 
     It has 8520 rows, with ``Date``, ``year`` and ``month`` beside the dams. The source
     is that of `terkos_omerli`.
+
+    Returns
+    -------
+    pandas.DataFrame
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets
+    >>> len(datasets.istanbul_dams())
+    8520
     """
     table = _read("AllDams").reset_index(drop=True).rename(columns=str)
     table["Date"] = table["Date"].to_numpy(dtype="int64").astype("datetime64[D]")

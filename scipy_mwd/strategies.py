@@ -114,6 +114,20 @@ def shapes(
         Whether b = 0 and lam = 0 are drawn.
     allow_extreme_units : bool
         Whether units from 1e-9 to 1e9 are drawn. Bounds on a or lam turn this off.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from scipy_mwd import strategies
+    >>> @settings(max_examples=5, database=None, deadline=None)
+    ... @given(strategies.shapes(min_b=1))
+    ... def test(shapes):
+    ...     assert shapes[1] >= 1
+    >>> test()
     """
     any_a = _magnitudes("a", min_a, max_a, (1e-3, 100), zero=False)
     any_b = _magnitudes(
@@ -143,7 +157,27 @@ def shapes(
 
 
 def distributions(**bounds: Any) -> st.SearchStrategy[mwd_frozen]:
-    """Draw frozen `mwd` distributions. The keywords are those of `shapes`."""
+    """Draw frozen `mwd` distributions.
+
+    Parameters
+    ----------
+    **bounds
+        The keywords of `shapes`.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from scipy_mwd import strategies
+    >>> @settings(max_examples=5, database=None, deadline=None)
+    ... @given(strategies.distributions())
+    ... def test(life):
+    ...     assert life.ppf(0.1) <= life.ppf(0.9)
+    >>> test()
+    """
     return shapes(**bounds).map(lambda values: mwd.freeze(*values))
 
 
@@ -164,6 +198,20 @@ def copulas(
         Inclusive bounds. Without them, Kendall's tau is 0.0005 to 0.998 in size.
     allow_boundaries : bool
         Whether independence itself is drawn.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from scipy_mwd import strategies
+    >>> @settings(max_examples=5, database=None, deadline=None)
+    ... @given(strategies.copulas("gumbel"))
+    ... def test(copula):
+    ...     assert copula.kendall_tau() >= 0
+    >>> test()
     """
 
     def of_family(name: str) -> st.SearchStrategy[FrozenCopula]:
@@ -212,8 +260,28 @@ def pairs(
 ) -> st.SearchStrategy[stress_strength]:
     """Draw models whose margins share their units.
 
-    They are `clayton_mwd`, unless `copula` names families, or is "auto". The other
-    keywords are those of `copulas`, and of `shapes` for both margins.
+    Parameters
+    ----------
+    copula : str or sequence of str, optional
+        Families, or "auto". Without it, the models are `clayton_mwd`.
+    min_theta, max_theta, allow_boundaries
+        As in `copulas`.
+    allow_extreme_units, **bounds
+        As in `shapes`, for both margins.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from scipy_mwd import strategies
+    >>> @settings(max_examples=5, database=None, deadline=None)
+    ... @given(strategies.pairs(copula="auto"))
+    ... def test(pair):
+    ...     assert 0 <= pair.reliability() <= 1
+    >>> test()
     """
     margins = shapes(
         allow_boundaries=allow_boundaries, allow_extreme_units=False, **bounds
@@ -323,6 +391,20 @@ def samples(
         Whether some samples are right-censored `scipy.stats.CensoredData`.
     allow_extreme_units : bool
         Whether units from 1e-9 to 1e9 and tiny spreads are drawn.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from scipy_mwd import strategies
+    >>> @settings(max_examples=5, database=None, deadline=None)
+    ... @given(strategies.samples(max_size=9))
+    ... def test(sample):
+    ...     assert len(sample) <= 9
+    >>> test()
     """
     tables = _rows(min_size, max_size, 1)
     maps = _values(min_value, max_value, allow_extreme_units)
@@ -355,9 +437,27 @@ def paired_samples(
 ) -> st.SearchStrategy[tuple[Array, Array]]:
     """Draw ``(x, y)`` that `clayton_mwd.fit` accepts, in the same units.
 
-    With `allow_boundaries`, dependence may be negative or perfect, for which the fit
-    warns. Without it, Kendall's tau is strictly between 0 and 1. The other keywords are
-    those of `samples`.
+    Parameters
+    ----------
+    min_size, max_size, min_value, max_value, allow_ties, allow_extreme_units
+        As in `samples`.
+    allow_boundaries : bool
+        Whether dependence may be negative or perfect, for which the fit warns. Without
+        it, Kendall's tau is strictly between 0 and 1.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from scipy_mwd import strategies
+    >>> @settings(max_examples=5, database=None, deadline=None)
+    ... @given(strategies.paired_samples())
+    ... def test(columns):
+    ...     assert len(columns[0]) == len(columns[1])
+    >>> test()
     """
     tables = _rows(min_size, max_size, 2)
     maps = _values(min_value, max_value, allow_extreme_units)

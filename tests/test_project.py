@@ -2,15 +2,18 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import shlex
 import shutil
 
 import pytest
+from matplotlib import pyplot
 from support import ROOT, run_python
 
 import scipy_mwd
+from scipy_mwd import copulas, datasets, plots, strategies, testing
 from scipy_mwd._cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,14 +29,18 @@ def blocks(page, language):
 
 def failures(tests):
     runner = doctest.DocTestRunner(optionflags=FLAGS)
-    return sum(runner.run(test).failed for test in tests)
+    count = 0
+    for test in tests:
+        count += runner.run(test).failed
+        pyplot.close("all")
+    return count
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_in_the_manual(page, request, tmp_path, monkeypatch):
     assert not blocks(page, "python"), "write examples as pycon, so that they are run"
     session = "\n".join(blocks(page, "pycon"))
-    if re.search(r"terkos_omerli\(|istanbul_dams\(", session):
+    if needs_the_dams(session):
         request.getfixturevalue("dams")
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "datasets" / "ocmulgee.csv", "floods.csv")
@@ -58,13 +65,53 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_examples_in_docstrings():
-    modules = map(importlib.import_module, ["scipy_mwd", *MODULES])
+def needs_the_dams(text):
+    return re.search(r"terkos_omerli\(|istanbul_dams\(", text)
+
+
+@pytest.mark.parametrize("with_dams", [False, True])
+def test_examples_in_docstrings(with_dams, request, tmp_path, monkeypatch):
+    if with_dams:
+        request.getfixturevalue("dams")
+    monkeypatch.chdir(tmp_path)
     tests = [
-        test for module in modules for test in doctest.DocTestFinder().find(module)
+        test
+        for module in map(importlib.import_module, ["scipy_mwd", *MODULES])
+        for test in doctest.DocTestFinder().find(module)
+        if test.examples and bool(needs_the_dams(test.docstring)) == with_dams
     ]
-    assert sum(bool(test.examples) for test in tests) > 10
+    assert len(tests) > (1 if with_dams else 80)
     assert failures(tests) == 0
+
+
+def public_functions():
+    for module in (scipy_mwd, copulas, datasets, plots, strategies, testing):
+        for name in module.__all__:
+            item = getattr(module, name)
+            owner = item if inspect.isclass(item) else type(item)
+            methods = [getattr(owner, own) for own in dir(owner) if own[0] != "_"]
+            for own in [item, *methods]:
+                if inspect.isroutine(own) and "scipy_mwd" in (
+                    getattr(own, "__module__", "") or ""
+                ):
+                    yield own
+
+
+def test_every_public_function_is_documented():
+    gaps = set()
+    for function in public_functions():
+        text, signature = inspect.getdoc(function), inspect.signature(function)
+        listed = text.partition("Parameters\n")[2]
+        needed = {"Examples\n": text, "Returns\n": text}
+        if signature.return_annotation in (None, "None"):
+            del needed["Returns\n"]
+        needed |= dict.fromkeys(set(signature.parameters) - {"self", "kwds"}, listed)
+        gaps |= {
+            (function.__qualname__, word)
+            for word, part in needed.items()
+            if word not in part
+        }
+    assert gaps == set()
 
 
 def test_without_the_extras():

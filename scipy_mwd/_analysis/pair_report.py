@@ -86,7 +86,19 @@ class Report(Printable):
         return tuple(cautions(self.answer, self.findings, self.observed))
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the report as strict JSON data, in format 1."""
+        """Give the report as strict JSON data, in format 1.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> from scipy_mwd import analyze, datasets
+        >>> report = analyze(*datasets.fox(), n_resamples=0)
+        >>> report.to_dict()["format"]
+        1
+        """
         lead, observed = lead_fit(self), self.observed
         return {
             **storage.header("pair"),
@@ -119,6 +131,22 @@ class Report(Printable):
         """Draw the model's panels and the profile of R; return the figure.
 
         Without an answer, they are the first fit's panels, and R by each method.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or sequence of them, optional
+            Four axes, or one for the first panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            `scipy_mwd.plots` has each panel alone.
+
+        Examples
+        --------
+        >>> from scipy_mwd import analyze, datasets
+        >>> report = analyze(*datasets.fox(), n_resamples=0)
+        >>> figure = report.plot()
         """
         from scipy_mwd import plots
 

@@ -56,6 +56,14 @@ class Simulation(Printable, Sequence[StudyRow]):
     n_replicates : int
     seed : int
         Passed as `rng`, it repeats the study.
+
+    Examples
+    --------
+    >>> from scipy_mwd import clayton_mwd, simulate
+    >>> pair = clayton_mwd((0.25, 2, 0), (1, 1.5, 0), 2.0)
+    >>> study = simulate(pair, 30, methods="mle", n_replicates=20, rng=1)
+    >>> [row.n for row in study if row.parameter == "R"]
+    [30]
     """
 
     rows: tuple[StudyRow, ...]
@@ -199,6 +207,10 @@ def simulate(
         As in `clayton_mwd.bootstrap_ci`.
     theta_method, one_step
         As in `clayton_mwd.fit`.
+
+    Returns
+    -------
+    Simulation
 
     Examples
     --------

@@ -23,6 +23,13 @@ class Validation(Printable):
     Attributes
     ----------
     findings : tuple of Finding
+
+    Examples
+    --------
+    >>> from scipy_mwd import validate
+    >>> found = validate([3.0, 0.0, 5.0, 8.0])
+    >>> found.ok, sorted(found.codes)
+    (False, ['non-positive'])
     """
 
     findings: tuple[Finding, ...]
@@ -37,7 +44,18 @@ class Validation(Printable):
         return frozenset(finding.code for finding in self.findings)
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the findings as JSON data."""
+        """Give the findings as JSON data.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, validate
+        >>> validate(datasets.fox()[0]).to_dict()["ok"]
+        True
+        """
         findings = [asdict(f) | {"rows": list(f.rows)} for f in self.findings]
         return {"ok": self.ok, "findings": findings}
 

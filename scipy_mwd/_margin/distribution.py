@@ -150,19 +150,68 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
 
     @quiet
     def entropy(self, *args: Any, **kwds: Any) -> Any:
-        """Give the differential entropy; NaN, and no warning, for invalid parameters."""
+        """Give the differential entropy; NaN, and no warning, for invalid parameters.
+
+        Parameters
+        ----------
+        *args, **kwds
+            The shapes a, b and lam, and `loc` and `scale`.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> from scipy_mwd import mwd
+        >>> print(f"{mwd.entropy(1, 1, 0):.4f}")
+        1.0000
+        """
         return super().entropy(*args, **kwds)
 
     def _entropy(self, a: Any, b: Any, lam: Any) -> Any:
         return np.vectorize(moments.entropy, otypes=[float])(*_inner(a, b, lam))[()]
 
     def freeze(self, *args: Any, **kwds: Any) -> mwd_frozen:
-        """Set the parameters, and keep the hazard functions."""
+        """Set the parameters, and keep the hazard functions.
+
+        Parameters
+        ----------
+        *args, **kwds
+            The shapes a, b and lam, and `loc` and `scale`.
+
+        Returns
+        -------
+        frozen mwd
+
+        Examples
+        --------
+        >>> from scipy_mwd import mwd
+        >>> print(mwd.freeze(2, 1, 0).hazard(5.0))
+        2.0
+        """
         return mwd_frozen(self, *args, **kwds)
 
     @quiet
     def loghazard(self, x: Any, *args: Any, **kwds: Any) -> Any:
-        """Give the log of the hazard rate; the arguments are those of `pdf`."""
+        """Give the log of the hazard rate.
+
+        Parameters
+        ----------
+        x : array_like
+        *args, **kwds
+            The shapes a, b and lam, and `loc` and `scale`.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> from scipy_mwd import mwd
+        >>> print(f"{mwd.loghazard(1.0, 0.75, 1.5, 0.6):.4f}")
+        1.0543
+        """
         a, b, lam, loc, scale = map(np.asarray, parse_shapes(self, *args, **kwds))
         standard = (np.asarray(x, dtype=float) - loc) / scale
         value = margin.log_hazard(standard, *_inner(a, b, lam)) - np.log(
@@ -173,11 +222,45 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
 
     @quiet
     def hazard(self, x: Any, *args: Any, **kwds: Any) -> Any:
-        """Give the hazard rate pdf/sf, also where both of those underflow."""
+        """Give the hazard rate pdf/sf, also where both of those underflow.
+
+        Parameters
+        ----------
+        x : array_like
+        *args, **kwds
+            The shapes a, b and lam, and `loc` and `scale`.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> from scipy_mwd import mwd
+        >>> print(f"{mwd.hazard(1.0, 0.75, 1.5, 0.6):.4f}")
+        2.8698
+        """
         return np.exp(self.loghazard(x, *args, **kwds))
 
     def cumhazard(self, x: Any, *args: Any, **kwds: Any) -> Any:
-        """Give the cumulative hazard, -log(sf)."""
+        """Give the cumulative hazard, -log(sf).
+
+        Parameters
+        ----------
+        x : array_like
+        *args, **kwds
+            The shapes a, b and lam, and `loc` and `scale`.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> from scipy_mwd import mwd
+        >>> print(f"{mwd.cumhazard(1.0, 0.75, 1.5, 0.6):.4f}")
+        1.3666
+        """
         return 0.0 - self.logsf(x, *args, **kwds)
 
     @quiet
@@ -196,6 +279,30 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
 
         It integrates over log H, so it finds the mass in any units. The options of
         `scipy.integrate.quad`, such as `points` and `weight`, act on x.
+
+        Parameters
+        ----------
+        func : callable, optional
+            By default, x itself.
+        args : tuple
+            The shapes.
+        loc, scale : float
+        lb, ub : float, optional
+            The limits of the integral.
+        conditional : bool
+            Divide by the probability between the limits.
+        **kwds
+            For `scipy.integrate.quad`.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from scipy_mwd import mwd
+        >>> print(f"{mwd.expect(args=(1, 1, 0), lb=3, conditional=True):.4f}")
+        4.0000
         """
         if not (self._argcheck(*args) and scale > 0):
             return np.float64(np.nan)
@@ -240,6 +347,10 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
         nan_policy : {"raise", "omit"}, optional
             "omit" leaves out missing values, and warns with their number.
 
+        Returns
+        -------
+        a, b, lam, loc, scale : float
+
         Raises
         ------
         ValueError
@@ -268,6 +379,11 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
         """Fit as `fit` does, and return a result with intervals, tests and plots.
 
         Unlike `fit`, it refuses a table of two columns.
+
+        Parameters
+        ----------
+        data, *args, **kwds
+            As in `fit`, except that a table of several columns is refused.
 
         Returns
         -------

@@ -39,6 +39,13 @@ class MarginEstimate(Printable, InformationCriteria):
     dist : frozen mwd
     params : MarginParams
         ``(a, b, lam, loc, scale)``, as from `mwd.fit`.
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets, mwd
+    >>> estimate = mwd.estimate(datasets.aarset())
+    >>> estimate.hazard_shape, round(estimate.median, 1)
+    ('bathtub', 45.2)
     """
 
     dist: Any
@@ -129,6 +136,18 @@ class MarginEstimate(Printable, InformationCriteria):
 
         lam = 0 is on the boundary, so under it the statistic is 0 half of the time and
         chi-squared with one degree of freedom otherwise.
+
+        Returns
+        -------
+        SignificanceResult
+            With `statistic` and `pvalue`.
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> estimate = mwd.estimate(datasets.aarset())
+        >>> print(f"{estimate.weibull_test().pvalue:.0e}")
+        7e-08
         """
         fixed = self._fit.fixed
         if fixed.lam is not None or fixed.b == 0 or self._fit.profiled:
@@ -174,8 +193,12 @@ class MarginEstimate(Printable, InformationCriteria):
     ) -> Intervals:
         """Give calibrated profile-likelihood limits, which hold with few failures too.
 
-        `quantiles` and `times` are those of `asymptotic_ci`; without either, it gives the
-        B10 life. The other arguments are those of `stress_strength.likelihood_ci`.
+        Parameters
+        ----------
+        quantiles, times
+            As in `asymptotic_ci`. Without either, it gives the B10 life.
+        confidence_level, alternative, n_resamples, groups, block_size, rng, workers, progress
+            As in `stress_strength.likelihood_ci`.
 
         Returns
         -------
@@ -223,6 +246,18 @@ class MarginEstimate(Printable, InformationCriteria):
             Probabilities. The interval for 0.1 is ``ci[0.1]``, or ``ci["B10"]``.
         times : sequence of float, optional
             Ages. The reliability at 720 is ``ci["R(720)"]``, and 1 - R is ``ci["F(720)"]``.
+
+        Returns
+        -------
+        Intervals
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> estimate = mwd.estimate(datasets.aarset())
+        >>> ci = estimate.asymptotic_ci(quantiles=[0.1])
+        >>> print(f"{ci['B10'].low:.2f} to {ci['B10'].high:.2f}")
+        0.74 to 16.40
         """
         level = options.level(confidence_level, alternative)
         self._require_refittable("asymptotic_ci")
@@ -246,11 +281,30 @@ class MarginEstimate(Printable, InformationCriteria):
     ) -> Intervals:
         """Give bootstrap intervals for the parameters, `quantiles` and `times`.
 
-        The arguments are those of `asymptotic_ci` and of `stress_strength.bootstrap_ci`.
-        `resampling` is "parametric" for complete data. Censored data use "pairs": each
-        unit is resampled with its censoring, which no model describes. So do `counts`
-        of over 5000 units, whose cost then follows the rows. For a bound to act on, prefer
-        `likelihood_ci`.
+        For a bound to act on, prefer `likelihood_ci`.
+
+        Parameters
+        ----------
+        confidence_level, alternative, quantiles, times
+            As in `asymptotic_ci`.
+        resampling : {"parametric", "pairs"}, optional
+            The first is the default for complete data. Censored data use "pairs": each unit
+            is resampled with its censoring, which no model describes. So do `counts` of over
+            5000 units, whose cost then follows the rows.
+        n_resamples, method, groups, block_size, rng, workers, progress
+            As in `stress_strength.bootstrap_ci`.
+
+        Returns
+        -------
+        Intervals
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> estimate = mwd.estimate(datasets.aarset())
+        >>> ci = estimate.bootstrap_ci(500, times=[50], rng=1)
+        >>> print(f"{ci['R(50)'].low:.1f} to {ci['R(50)'].high:.1f}")
+        0.3 to 0.6
         """
         self._require_refittable("bootstrap_ci")
         level = options.level(confidence_level, alternative)
@@ -266,7 +320,26 @@ class MarginEstimate(Printable, InformationCriteria):
         workers: Workers = 1,
         progress: bool | None = None,
     ) -> MarginGoodness:
-        """Test the fit, with p-values from refitting samples of the fitted model."""
+        """Test the fit, with p-values from refitting samples of the fitted model.
+
+        Parameters
+        ----------
+        n_resamples : int
+        rng, workers, progress
+            As in `stress_strength.bootstrap_ci`.
+
+        Returns
+        -------
+        MarginGoodness
+            The tests `ad`, `cvm` and `ks`, each with a `statistic` and a `pvalue`.
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> estimate = mwd.estimate(datasets.aarset())
+        >>> estimate.goodness_of_fit(200, rng=1).ad.pvalue < 0.05
+        True
+        """
         self._require_refittable("goodness_of_fit")
         if self._fit.units.censored or self._fit.units.entry is not None:
             raise ValueError(
@@ -281,10 +354,23 @@ class MarginEstimate(Printable, InformationCriteria):
         )
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw probability paper, the density and the hazard; return the figure.
+        """Draw probability paper, the density and the hazard.
 
-        `ax` may give three axes, or one for the first panel.
-        `scipy_mwd.plots` has each panel alone.
+        Parameters
+        ----------
+        ax : matplotlib Axes or sequence of them, optional
+            Three axes, or one for the first panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            `scipy_mwd.plots` has each panel alone.
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> estimate = mwd.estimate(datasets.aarset())
+        >>> figure = estimate.plot()
         """
         from scipy_mwd import plots
 

@@ -129,6 +129,23 @@ class clayton_mwd(stress_strength):
 
         Given a whole report, it takes the fit by `method`, or else the first. The
         result holds the model, not the data.
+
+        Parameters
+        ----------
+        stored : mapping
+        method : str, optional
+            Which of a report's fits to take.
+
+        Returns
+        -------
+        clayton_mwd
+
+        Examples
+        --------
+        >>> from scipy_mwd import clayton_mwd
+        >>> stored = clayton_mwd((0.25, 2, 0), (1, 1.5, 0), 2.0).to_dict()
+        >>> clayton_mwd.from_dict(stored).theta
+        2.0
         """
         pair = model_from_dict(storage.select_fit(stored, method))
         if pair.copula.names() != ["clayton"] or Law in map(type, pair.margins):

@@ -152,17 +152,50 @@ class FrozenCopula:
         return cls(fitted.theta[0])
 
     def survival(self) -> "FrozenCopula":
-        """Give the copula of (1 - U, 1 - V), in which the two tails change places."""
+        """Give the copula of (1 - U, 1 - V), in which the two tails change places.
+
+        Returns
+        -------
+        Copula
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas
+        >>> copulas.gumbel(2.0).survival().name
+        'survival-gumbel'
+        """
         family, flipped = NAMES[self.name]
         others = [name for name, kind in NAMES.items() if kind == (family, not flipped)]
         return by_name(others[0], self.theta) if others else self
 
     def kendall_tau(self) -> float:
-        """Give Kendall's tau."""
+        """Give Kendall's tau.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas
+        >>> copulas.gumbel(2.0).kendall_tau()
+        0.5
+        """
         return float(batch_of(self).kendall_tau()[0])
 
     def tail_dependence(self) -> tuple[float, float]:
-        """Give the limits of P(V < t | U < t) at 0, and of P(V > t | U > t) at 1."""
+        """Give the limits of P(V < t | U < t) at 0, and of P(V > t | U > t) at 1.
+
+        Returns
+        -------
+        lower, upper : float
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas
+        >>> copulas.clayton(1.0).tail_dependence()
+        (0.5, 0.0)
+        """
         lower, upper = self._family().tail_dependence(self.theta)
         return (upper, lower) if NAMES[self.name][1] else (lower, upper)
 
@@ -179,39 +212,144 @@ class FrozenCopula:
 
     @quiet
     def cdf(self, points: Any) -> Any:
-        """Give P(U <= u, V <= v)."""
+        """Give P(U <= u, V <= v).
+
+        Parameters
+        ----------
+        points : array_like of shape (..., 2)
+            Values of u and v.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas
+        >>> print(f"{copulas.gumbel(2.0).cdf([0.3, 0.6]):.4f}")
+        0.2704
+        """
         return np.exp(self._at(Copula.logcdf, points))
 
     @quiet
     def sf(self, points: Any) -> Any:
-        """Give P(U > u, V > v)."""
+        """Give P(U > u, V > v).
+
+        Parameters
+        ----------
+        points : array_like of shape (..., 2)
+            Values of u and v.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas
+        >>> print(f"{copulas.gumbel(2.0).sf([0.3, 0.6]):.4f}")
+        0.3704
+        """
         return np.exp(self._at(Copula.logsf, points))
 
     def conditional_cdf(self, points: Any) -> Any:
-        """Give P(V <= v | U = u)."""
+        """Give P(V <= v | U = u).
+
+        Parameters
+        ----------
+        points : array_like of shape (..., 2)
+            Values of u and v.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas
+        >>> print(f"{copulas.gumbel(2.0).conditional_cdf([0.3, 0.6]):.4f}")
+        0.8297
+        """
         v, chance = split_points(points)[1], expit(self._at(Copula.conditional, points))
         is_certain = ((v <= 0) | (v >= 1)) & ~np.isnan(chance)
         return np.where(is_certain, v >= 1, chance)[()]
 
     def logpdf(self, points: Any) -> Any:
-        """Give the log of the density."""
-        u, v = split_points(points)
-        outside = (np.minimum(u, v) < 0) | (np.maximum(u, v) > 1)
-        return np.where(outside, -np.inf, self._at(Copula.logpdf, points))[()]
+        """Give the log of the density.
+
+        Parameters
+        ----------
+        points : array_like of shape (..., 2)
+            Values of u and v.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas
+        >>> print(f"{copulas.gumbel(2.0).logpdf([0.3, 0.6]):.4f}")
+        -0.0480
+        """
+        values, points = (
+            self._at(Copula.logpdf, points),
+            np.asarray(points, dtype=float),
+        )
+        if not np.count_nonzero(outside := (points < 0) | (points > 1)):
+            return values
+        return np.where(outside.any(axis=-1) & ~np.isnan(values), -np.inf, values)[()]
 
     @quiet
     def pdf(self, points: Any) -> Any:
-        """Give the density."""
+        """Give the density.
+
+        Parameters
+        ----------
+        points : array_like of shape (..., 2)
+            Values of u and v.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas
+        >>> print(f"{copulas.gumbel(2.0).pdf([0.3, 0.6]):.4f}")
+        0.9531
+        """
         return np.exp(self.logpdf(points))
 
     @quiet
     def rvs(
         self, size: int | Sequence[int] | None = None, random_state: options.Seed = None
     ) -> Array:
-        """Draw points, of shape ``(*size, 2)``."""
+        """Draw points, of shape ``(*size, 2)``.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+        random_state : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas
+        >>> copulas.gumbel(2.0).rvs(5, random_state=1).shape
+        (5, 2)
+        """
         shape = options.sample_shape(size)
-        depths = batch_of(self).draw(prod(shape), options.generator(random_state))
-        return np.asarray(np.exp(-np.stack(depths, axis=-1)).reshape(*shape, 2))
+        points = batch_of(self).uniforms(prod(shape), options.generator(random_state))
+        return points.reshape(*shape, 2)
 
 
 def _class_for(name: str) -> type[FrozenCopula]:

@@ -228,6 +228,18 @@ class FittedPair(JointDistribution, InformationCriteria):
         n, estimator : optional
             Give what a study of `n` pairs from this model would, if fitted by the
             method `estimator`. A pair that was not fitted needs `n`.
+
+        Returns
+        -------
+        Intervals
+
+        Examples
+        --------
+        >>> from scipy_mwd import clayton_mwd, datasets
+        >>> fit = clayton_mwd.fit(*datasets.ocmulgee())
+        >>> ci = fit.asymptotic_ci()
+        >>> print(f"{ci['R'].low:.3f} to {ci['R'].high:.3f}")
+        0.578 to 0.766
         """
         level = options.level(confidence_level, alternative)
         return Design.checked(self._pair, self._fit, n, estimator).asymptotic(level)
@@ -274,11 +286,25 @@ class FittedPair(JointDistribution, InformationCriteria):
             The numbers do not depend on it. -1 uses every core.
         progress : bool, optional
             By default, long runs show a bar on a terminal or in a notebook.
+        n_resamples : int
+
+        Returns
+        -------
+        Intervals
+            With the keys of `asymptotic_ci`.
 
         Warns
         -----
         ResamplingWarning
             If a replicate could not be fitted. `n_failed` counts them.
+
+        Examples
+        --------
+        >>> from scipy_mwd import clayton_mwd, datasets
+        >>> fit = clayton_mwd.fit(*datasets.ocmulgee())
+        >>> ci = fit.bootstrap_ci(500, method="bca", rng=1)
+        >>> print(f"{ci['R'].low:.1f} to {ci['R'].high:.1f}")
+        0.5 to 0.8
         """
         level = options.level(confidence_level, alternative)
         design = Design.checked(self._pair, self._fit, n, estimator)
@@ -296,7 +322,29 @@ class FittedPair(JointDistribution, InformationCriteria):
         workers: Workers = 1,
         progress: bool | None = None,
     ) -> PairGoodness:
-        """Test both margins and the copula, by refitting samples of the fitted model."""
+        """Test both margins and the copula, by refitting samples of the fitted model.
+
+        Parameters
+        ----------
+        n_resamples : int
+        rng, workers, progress
+            As in `stress_strength.bootstrap_ci`.
+        confidence_level : float
+            For the interval of the plain share of pairs.
+
+        Returns
+        -------
+        PairGoodness
+            `strength` and `stress` hold the tests `ad`, `cvm` and `ks`, and `copula` is one
+            test. Each has a `statistic` and a `pvalue`. `observed` is the share of pairs.
+
+        Examples
+        --------
+        >>> from scipy_mwd import clayton_mwd, datasets
+        >>> fit = clayton_mwd.fit(*datasets.ocmulgee())
+        >>> fit.goodness_of_fit(200, rng=1).strength.ad.pvalue > 0.05
+        True
+        """
         level = options.level(confidence_level, "two-sided")
         run = Run.checked(n_resamples, rng, workers, progress)
         return pair_inference.goodness_of_fit(self._pair, self._record, level, run)

@@ -203,6 +203,23 @@ class stress_strength(Printable, FittedPair):
 
         Given a whole report, it takes the fit by `method`, or else the model behind
         the report's answer. The result holds the model, not the data.
+
+        Parameters
+        ----------
+        stored : mapping
+        method : str, optional
+            Which of a report's fits to take.
+
+        Returns
+        -------
+        stress_strength
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas, stress_strength
+        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
+        >>> stress_strength.from_dict(pair.to_dict()).copula
+        gumbel(theta=2.0)
         """
         return cls._of(
             model_from_dict(storage.select_fit(stored, method, answering=True))
@@ -211,10 +228,21 @@ class stress_strength(Printable, FittedPair):
     def to_dict(self) -> dict[str, Any]:
         """Give the model as strict JSON data.
 
+        Returns
+        -------
+        dict
+
         Raises
         ------
         ValueError
             If a margin is not one of the named distributions in `scipy.stats`.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas, stress_strength
+        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
+        >>> pair.to_dict()["copula"]
+        'gumbel'
         """
         data = model_to_dict(self._pair)
         data |= {
@@ -232,10 +260,23 @@ class stress_strength(Printable, FittedPair):
         return data
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the joint density, the interference, the copula and R; return the figure.
+        """Draw the joint density, the interference, the copula and R.
 
-        `ax` may give four axes, or one for the first panel.
-        `scipy_mwd.plots` has each panel alone.
+        Parameters
+        ----------
+        ax : matplotlib Axes or sequence of them, optional
+            Four axes, or one for the first panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            `scipy_mwd.plots` has each panel alone.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas, stress_strength
+        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
+        >>> figure = pair.plot()
         """
         from scipy_mwd import plots
 

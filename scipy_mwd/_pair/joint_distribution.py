@@ -112,7 +112,22 @@ class JointDistribution:
         return frozen(self._pair.copula)
 
     def marginal(self, dimension: int) -> Any:
-        """Give the distribution of strength (0) or stress (1)."""
+        """Give the distribution of strength (0) or stress (1).
+
+        Parameters
+        ----------
+        dimension : {0, 1}
+
+        Returns
+        -------
+        frozen distribution
+
+        Examples
+        --------
+        >>> from scipy_mwd import stress_strength
+        >>> print(stress_strength((0.25, 1, 0), (1, 1.5, 0)).marginal(0).mean().round(6))
+        4.0
+        """
         if dimension not in (0, 1, -1, -2):
             raise ValueError(
                 f"dimension must be 0 (strength) or 1 (stress), not {dimension!r}."
@@ -146,33 +161,140 @@ class JointDistribution:
         return read_only(matrix)
 
     def logcdf(self, points: Any) -> Any:
-        """Give the log of `cdf`, also where that underflows."""
+        """Give the log of `cdf`, also where that underflows.
+
+        Parameters
+        ----------
+        points : array_like of shape (..., 2)
+            Strength, then stress.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas, stress_strength
+        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
+        >>> print(f"{pair.logcdf([2.0, 1.0]):.4f}")
+        -0.6487
+        """
         return at_points(self._pair.logcdf, points)
 
     def logpdf(self, points: Any) -> Any:
-        """Give the log of the joint density."""
+        """Give the log of the joint density.
+
+        Parameters
+        ----------
+        points : array_like of shape (..., 2)
+            Strength, then stress.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas, stress_strength
+        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
+        >>> print(f"{pair.logpdf([2.0, 1.0]):.4f}")
+        -1.0862
+        """
         return at_points(self._pair.logpdf, points)
 
     @quiet
     def pdf(self, points: Any) -> Any:
-        """Give the joint density."""
+        """Give the joint density.
+
+        Parameters
+        ----------
+        points : array_like of shape (..., 2)
+            Strength, then stress.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas, stress_strength
+        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
+        >>> print(f"{pair.pdf([2.0, 1.0]):.4f}")
+        0.3375
+        """
         return np.exp(self.logpdf(points))
 
     @quiet
     def cdf(self, points: Any) -> Any:
-        """Give P(X <= x, Y <= y)."""
+        """Give P(X <= x, Y <= y).
+
+        Parameters
+        ----------
+        points : array_like of shape (..., 2)
+            Strength, then stress.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas, stress_strength
+        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
+        >>> print(f"{pair.cdf([2.0, 1.0]):.4f}")
+        0.5227
+        """
         return np.exp(self.logcdf(points))
 
     @quiet
     def sf(self, points: Any) -> Any:
-        """Give P(X > x, Y > y)."""
+        """Give P(X > x, Y > y).
+
+        Parameters
+        ----------
+        points : array_like of shape (..., 2)
+            Strength, then stress.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point.
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas, stress_strength
+        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
+        >>> print(f"{pair.sf([2.0, 1.0]):.4f}")
+        0.2585
+        """
         return np.exp(at_points(self._pair.logsf, points))
 
     @quiet
     def rvs(
         self, size: int | Sequence[int] | None = None, random_state: options.Seed = None
     ) -> Array:
-        """Draw points, of shape ``(*size, 2)``."""
+        """Draw points, of shape ``(*size, 2)``.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+        random_state : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas, stress_strength
+        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
+        >>> pair.rvs(5, random_state=1).shape
+        (5, 2)
+        """
         shape = options.sample_shape(size)
         rng = options.generator(
             self._random_state if random_state is None else random_state
@@ -229,6 +351,18 @@ class JointDistribution:
             The number and source of draws for "mc".
         full_output : bool
             Return ``(value, error)``.
+
+        Returns
+        -------
+        float or (float, float)
+            The error is a bound for "quad", and a standard error for "mc".
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas, stress_strength
+        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
+        >>> round(pair.reliability(), 4)
+        0.9268
         """
         result = self._probability(1, method, n_samples, rng)
         return result if full_output else result.value
@@ -241,7 +375,25 @@ class JointDistribution:
         rng: options.Seed = None,
         full_output: bool = False,
     ) -> Any:
-        """Give 1 - R to relative accuracy. The arguments are those of `reliability`."""
+        """Give 1 - R, which keeps its digits however near to 1 R is.
+
+        Parameters
+        ----------
+        method, n_samples, rng, full_output
+            As in `reliability`.
+
+        Returns
+        -------
+        float or (float, float)
+            The error is a bound for "quad", and a standard error for "mc".
+
+        Examples
+        --------
+        >>> from scipy_mwd import stress_strength
+        >>> pair = stress_strength((1e-20, 3, 0), (1, 3, 0))
+        >>> print(f"{pair.failure_probability():.6e}")
+        1.000000e-20
+        """
         result = self._probability(-1, method, n_samples, rng)
         return result if full_output else result.value
 

@@ -65,7 +65,24 @@ class Printable:
         raise NotImplementedError
 
     def summary(self, digits: int | None = None) -> str:
-        """Give the printed form, with `digits` significant digits."""
+        """Give the printed form.
+
+        Parameters
+        ----------
+        digits : int, optional
+            Significant digits.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> estimate = mwd.estimate(datasets.aarset())
+        >>> estimate.summary(digits=3).splitlines()[0]
+        'Modified Weibull fit by mle to data: 50 values'
+        """
         digits = self.digits if digits is None else options.count("digits", digits, 1)
         return as_text(self._blocks(digits))
 

@@ -20,6 +20,21 @@ Name: TypeAlias = str | float
 
 
 class ConfidenceInterval(NamedTuple):
+    """The two limits of one quantity.
+
+    Attributes
+    ----------
+    low, high : float
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets, mwd
+    >>> estimate = mwd.estimate(datasets.aarset())
+    >>> low, high = estimate.asymptotic_ci()["b"]
+    >>> round(low, 2), round(high, 2)
+    (0.13, 0.58)
+    """
+
     low: float
     high: float
 
@@ -135,7 +150,19 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the intervals as strict JSON data, with None for an infinite limit."""
+        """Give the intervals as strict JSON data, with None for an infinite limit.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> estimate = mwd.estimate(datasets.aarset())
+        >>> estimate.asymptotic_ci().to_dict()["method"]
+        'asymptotic'
+        """
         return {
             "method": self.method,
             "resampling": self.resampling,

@@ -81,6 +81,22 @@ def probability_plot(
 
     Running units are marked along the foot, and shift the failures by Johnson's ranks.
     Interval-censored data are drawn at Turnbull's estimate.
+
+    Parameters
+    ----------
+    estimate : MarginEstimate
+    ax : matplotlib Axes, optional
+    confidence_level : float
+        Of the band.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets, mwd, plots
+    >>> ax = plots.probability_plot(mwd.estimate(datasets.aarset()))
     """
     level = options.probability("confidence_level", confidence_level)
     ax, fit, sample = _style.axes(ax), fit_of(estimate), fit_of(estimate).sample
@@ -123,7 +139,22 @@ def probability_plot(
 
 
 def density_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
-    """Draw the fitted density over a histogram, which allows for censoring."""
+    """Draw the fitted density over a histogram, which allows for censoring.
+
+    Parameters
+    ----------
+    estimate : MarginEstimate
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets, mwd, plots
+    >>> ax = plots.density_plot(mwd.estimate(datasets.aarset()))
+    """
     ax, sample = _style.axes(ax), fit_of(estimate).sample
     bins = int(np.clip(np.sqrt(estimate.n - estimate.n_censored) * 1.3, 4, 60))
     if is_incomplete := sample.censored or sample.entry is not None:
@@ -165,7 +196,22 @@ def density_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
 
 
 def hazard_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
-    """Draw the fitted hazard rate, and a bathtub's lowest point."""
+    """Draw the fitted hazard rate, and a bathtub's lowest point.
+
+    Parameters
+    ----------
+    estimate : MarginEstimate
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets, mwd, plots
+    >>> ax = plots.hazard_plot(mwd.estimate(datasets.aarset()))
+    """
     ax, grid = _style.axes(ax), _time_grid(estimate)
     hazard = estimate.dist.hazard(grid)
     ax.plot(grid, hazard, color=BLUE)
@@ -183,7 +229,23 @@ def hazard_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
 
 
 def margin_figure(estimate: MarginEstimate, ax: Any = None) -> Any:
-    """Draw all three panels, and return the figure."""
+    """Draw all three panels, and return the figure.
+
+    Parameters
+    ----------
+    estimate : MarginEstimate
+    ax : matplotlib Axes or sequence of them, optional
+        Three axes, or one for the first panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets, mwd, plots
+    >>> figure = plots.margin_figure(mwd.estimate(datasets.aarset()))
+    """
     return _style.figure(
         (probability_plot, density_plot, hazard_plot), estimate, ax, (1, 3)
     )

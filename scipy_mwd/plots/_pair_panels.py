@@ -78,7 +78,22 @@ def _draw_data(ax: Any, pair: stress_strength) -> None:
 
 
 def joint_plot(result: stress_strength | Report, ax: Any = None) -> Any:
-    """Draw the data over the joint density's contours, with the failure side shaded."""
+    """Draw the data over the joint density's contours, with the failure side shaded.
+
+    Parameters
+    ----------
+    result : stress_strength or Report
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from scipy_mwd import clayton_mwd, datasets, plots
+    >>> ax = plots.joint_plot(clayton_mwd.fit(*datasets.fox()))
+    """
     ax, pair = _style.axes(ax), _pair_of(result)
     across, up = (_style.span(column) for column in _extent(pair))
     if across[0] >= up[1] or up[0] >= across[1]:
@@ -120,7 +135,22 @@ def joint_plot(result: stress_strength | Report, ax: Any = None) -> Any:
 
 
 def interference_plot(result: stress_strength | Report, ax: Any = None) -> Any:
-    """Draw the two margins' densities and their overlap, which is not itself 1 - R."""
+    """Draw the two margins' densities and their overlap, which is not itself 1 - R.
+
+    Parameters
+    ----------
+    result : stress_strength or Report
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from scipy_mwd import clayton_mwd, datasets, plots
+    >>> ax = plots.interference_plot(clayton_mwd.fit(*datasets.fox()))
+    """
     ax, pair = _style.axes(ax), _pair_of(result)
     extent = _extent(pair)
     # Each margin gets points of its own, in case one is far narrower than the other.
@@ -144,6 +174,20 @@ def copula_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     """Check the copula by Kendall's function, the distribution of C(U, V).
 
     The data's steps use ranks alone, so the margins' fit does not enter.
+
+    Parameters
+    ----------
+    result : stress_strength or Report
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from scipy_mwd import clayton_mwd, datasets, plots
+    >>> ax = plots.copula_plot(clayton_mwd.fit(*datasets.fox()))
     """
     ax, pair = _style.axes(ax), _pair_of(result)
     levels = np.linspace(0, 1, 201)
@@ -171,7 +215,22 @@ def copula_plot(result: stress_strength | Report, ax: Any = None) -> Any:
 
 
 def margins_plot(result: stress_strength | Report, ax: Any = None) -> Any:
-    """Check each margin against its data's own steps, which allow for censoring."""
+    """Check each margin against its data's own steps, which allow for censoring.
+
+    Parameters
+    ----------
+    result : stress_strength or Report
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from scipy_mwd import clayton_mwd, datasets, plots
+    >>> ax = plots.margins_plot(clayton_mwd.fit(*datasets.fox()))
+    """
     ax, pair = _style.axes(ax), _pair_of(result)
     grid = np.linspace(*_style.span(np.concatenate(_extent(pair))), 400)[1:]
     styles = ({"color": BLUE}, {"color": VERMILION, "ls": "--"})
@@ -258,7 +317,22 @@ def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
 
 
 def reliability_plot(result: stress_strength | Report, ax: Any = None) -> Any:
-    """Draw R with its interval by each method; near 1, draw 1 - R on a log scale."""
+    """Draw R with its interval by each method; near 1, draw 1 - R on a log scale.
+
+    Parameters
+    ----------
+    result : stress_strength or Report
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from scipy_mwd import clayton_mwd, datasets, plots
+    >>> ax = plots.reliability_plot(clayton_mwd.fit(*datasets.fox()))
+    """
     ax, (rows, level) = _style.axes(ax), _rows(result)
     near_one, near_zero = rows[0].failure[0] < 0.02, rows[0].reliability[0] < 0.02
     values = np.array([row.failure if near_one else row.reliability for row in rows])
@@ -303,6 +377,21 @@ def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
     The last is `profile_plot` for an answer or a fit by `stress_strength.fit`, and
     otherwise `reliability_plot`. Without complete pairs, `margins_plot` takes the place of
     `copula_plot`.
+
+    Parameters
+    ----------
+    result : stress_strength or Report
+    ax : matplotlib Axes or sequence of them, optional
+        Four axes, or one for the first panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from scipy_mwd import clayton_mwd, datasets, plots
+    >>> figure = plots.pair_figure(clayton_mwd.fit(*datasets.fox()))
     """
     if isinstance(result, Report):
         has_profile = result.answer is not None
