@@ -269,3 +269,18 @@ def test_dropping_is_offered_only_for_scattered_gaps(run, gaps, is_safe):
     ]
     status, _, err = run("\n".join(["lot,strength,stress", *lines]), *PAIR)
     assert (status, "--drop-missing" in err) == (1, is_safe)
+
+
+def test_one_short_column_among_others(run):
+    content = (ROOT / "datasets" / "carbon_fibres.csv").read_text()
+    status, _, err = run(content, "--column", "gauge_10mm", *QUICK)
+    assert (status, "--unpaired" in err, "--drop-missing" in err) == (1, True, False)
+    assert loaded(run(content, "--column", 1, "--unpaired", *QUICK))["data"]["n"] == 63
+
+
+def test_a_status_without_a_value_is_not_the_end(run):
+    content = (
+        "hours,state\n5,failed\n9,failed\n14,failed\n20,failed\n,running\n,running\n"
+    )
+    status, _, err = run(content, *LIFE, "--censored", "state", "--unpaired", *QUICK)
+    assert (status, "row 6" in err, "--drop-missing" in err) == (1, True, False)

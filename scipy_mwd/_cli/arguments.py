@@ -85,7 +85,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add(
         "--unpaired",
         action="store_true",
-        help="read the two columns as separate samples",
+        help="the columns are separate samples: read each to its own end",
     )
     for role in ("strength", "stress"):
         add(

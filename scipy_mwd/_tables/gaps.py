@@ -63,9 +63,9 @@ class Gaps(NamedTuple):
             self.table.cell(position, shortest)
             for position in range(lengths[shortest], end)
         )
-        is_short = lengths[shortest] < max(lengths.values()) and all(
-            map(is_missing, cells)
-        )
+        is_short = lengths[shortest] < end and all(map(is_missing, cells))
+        # A last row with none of the values is a remark; several are a tail.
+        is_short &= lengths[shortest] < max(*lengths.values(), end - 1)
         return shortest if is_short else None
 
     def harm(self) -> str | None:
@@ -100,9 +100,8 @@ class Gaps(NamedTuple):
     def refusal(self, *, may_be_separate: bool) -> ValueError:
         if may_be_separate and (short := self.short_column()) is not None:
             advice = (
-                f"Column {self.table.names[short]!r} is the shorter. If the "
-                "columns are separate "
-                "samples, pass --unpaired; if they are pairs, complete or delete those rows."
+                f"Column {self.table.names[short]!r} ends early. If the columns are separate "
+                "samples, pass --unpaired; otherwise complete or delete those rows."
             )
         elif harm := self.harm():
             advice = (

@@ -33,9 +33,8 @@ class Request(NamedTuple):
     @property
     def is_for_pair(self) -> bool:
         flags = self.strength, self.stress, self.strength_censored, self.stress_censored
-        return (
-            self.unpaired or any(self.known) or any(flag is not None for flag in flags)
-        )
+        is_two = self.unpaired and self.column is None
+        return is_two or any(self.known) or any(flag is not None for flag in flags)
 
     def names(self) -> list[str]:
         statuses = self.censored, self.strength_censored, self.stress_censored

@@ -74,6 +74,7 @@ def _read_column(
     index: int,
     status: Status,
     shared: dict[int, Array],
+    beside: list[int],
     *,
     to_own_end: bool,
 ) -> _Column:
@@ -81,9 +82,9 @@ def _read_column(
     running, end = _running(table, index, marked, status), len(values)
     if to_own_end:
         end = min(table.summary_rows(), default=end)
-        while (
-            end and np.isnan(values[end - 1]) and is_missing(table.cell(end - 1, index))
-        ):
+        # A status or a count with no value beside it is a gap, not the end.
+        own = [k for k in (index, status.column, *beside) if k is not None]
+        while end and all(is_missing(table.cell(end - 1, k)) for k in own):
             end -= 1
     needed = {index: values} | shared
     if status.column is not None and running is not None:
@@ -139,14 +140,15 @@ def select(
         shared[groups] = np.array(
             [np.nan if label is None else 0.0 for label in labels]
         )
+    beside = [chosen.others[flag] for flag in extras]
     columns = [
-        _read_column(table, index, status, shared, to_own_end=request.unpaired)
+        _read_column(table, index, status, shared, beside, to_own_end=request.unpaired)
         for index, status in zip(chosen.measured, chosen.statuses, strict=True)
     ]
 
     gaps, may_be_separate = (
         _gaps(table, chosen, columns),
-        len(columns) == 2 and not request.unpaired,
+        not request.unpaired,
     )
     keep_bad_cells &= not request.drop_missing and not (
         may_be_separate and gaps.short_column() is not None
@@ -176,11 +178,16 @@ def select(
     findings = unused_columns(
         table, chosen.used, chosen.free_flags, is_margin=chosen.is_margin
     )
+    last = max(column.end for column in columns)
+    counts, entry = (
+        extras[flag][:last] if flag in extras else None
+        for flag in ("--counts", "--entry")
+    )
     return Selection(
         measurements,
-        table.row_numbers,
-        extras.get("--counts"),
-        extras.get("--entry"),
+        table.row_numbers[:last],
+        counts,
+        entry,
         tuple(findings),
         chosen.is_margin,
     )
