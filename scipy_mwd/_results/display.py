@@ -47,12 +47,17 @@ def _escape(text: str) -> str:
     return escape(text).replace("$", "<span>$</span>")
 
 
+def _wrapped(paragraph: str) -> str:
+    """Keep "1 - 2.5e-7" on one line, where half of it would read as another number."""
+    joined = paragraph.replace("1 - ", "1\xa0-\xa0")
+    return textwrap.fill(joined, _WIDTH, break_on_hyphens=False).replace(
+        "1\xa0-\xa0", "1 - "
+    )
+
+
 def as_text(blocks: Sequence[Block]) -> str:
     return "\n\n".join(
-        textwrap.fill(block, _WIDTH, break_on_hyphens=False)
-        if isinstance(block, str)
-        else block.text()
-        for block in blocks
+        _wrapped(block) if isinstance(block, str) else block.text() for block in blocks
     )
 
 
