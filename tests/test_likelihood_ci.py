@@ -12,7 +12,9 @@ from scipy import optimize, special, stats
 from support import CLOSE_PAIR, COMPLETE, reference
 
 from scipy_mwd import clayton_mwd, copulas, datasets, simulate, stress_strength
+from scipy_mwd._formulas.sensitivity import sensitivity
 from scipy_mwd._inference import search
+from scipy_mwd._pair.joint_distribution import arrays_of
 
 X, Y = datasets.ocmulgee()
 FIT = stress_strength.fit(X, Y)
@@ -170,3 +172,21 @@ def test_bad_options():
         CLOSE_PAIR.likelihood_ci()
     with pytest.raises(ValueError, match="n_resamples must be a whole number from 2"):
         FIT.likelihood_ci(n_resamples=1)
+
+
+@pytest.mark.parametrize("b", [1e-8, 0.2, 2.0])
+@pytest.mark.parametrize(
+    "copula", [copulas.clayton(4.0), copulas.gaussian(0.9), copulas.frank(-5.0)]
+)
+def test_gradient_where_one_margin_reaches_below_zero(b, copula):
+    def model(log_a):
+        return stress_strength((np.exp(log_a), 0, 3), (0.3, b, 8), copula)
+
+    def logit(log_a):
+        pair = model(log_a)
+        return np.log(pair.reliability() / pair.failure_probability())
+
+    expected = (logit(-12 + 1e-4) - logit(-12 - 1e-4)) / 2e-4
+    assert sensitivity(arrays_of(model(-12)), 1e-7).gradient[0, 0] == pytest.approx(
+        expected, rel=1e-4
+    )

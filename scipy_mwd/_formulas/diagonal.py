@@ -21,9 +21,11 @@ from scipy_mwd._formulas.pair import AnyMargin, Pair
 _EPS = float(np.finfo(float).eps)
 # Panels start at these levels of each η. Outside them lies less than e^−800.
 _LEVELS = np.array([-800.0, -28.0, -4.0, 1.0, 3.5, 10.0])
-_BOTTOM, _RARE, _LOW, _MIDDLE, _TOP = 0, 1, 2, 3, -1
+_BOTTOM, _LOW, _MIDDLE, _TOP = 0, 2, 3, -1
 # A small b leaves a long flat tail in t, which bends where log(λx) passes these.
 _KNEES = np.array([-40.0, -6.0])
+# Steps in η about a crossing, finer towards it, for dependence of any strength.
+_PASSING = np.array([-28, -8, -2, -0.5, -0.1, -0.02, 0.02, 0.1, 0.5, 2, 8])
 _SMALL_B = 0.2
 _ALIKE = 0.4
 # Nothing is known of a SciPy distribution's shape, so its levels lie closer.
@@ -149,16 +151,13 @@ class LogAxis(NamedTuple):
     def position(self, own_eta: Array) -> Array:
         return _Curve(*self.curves[..., 0].T).invert(own_eta)
 
-    def _span(
-        self, own: _Curve, marks: Array, *, gradient: bool
-    ) -> tuple[Array, Array]:
+    def _span(self, own: _Curve, marks: Array) -> tuple[Array, Array]:
         # With mass below the origin, the density in t falls off as e^t does.
         bend = np.where(own.gap > 0, np.log(own.gap / own.b), np.inf)
         tail = np.minimum(np.minimum(-np.log(own.rate), bend), marks[_TOP, 0]) - 40
         start = np.where(marks[_BOTTOM, 0] > -np.inf, marks[_BOTTOM, 0], tail)
         # When the margins lie far apart, the mass is just below the lower one's top.
-        # A change in that mass below the origin acts all along the other's lower tail.
-        wanted = np.where(gradient & (own.b == 0), marks[_RARE, 1], marks[_LOW, 1])
+        wanted = marks[_LOW, 1]
         start = np.where((wanted < start) & (wanted > -np.inf), wanted, start)
         return start, marks[_TOP].min(axis=0)
 
@@ -166,7 +165,13 @@ class LogAxis(NamedTuple):
         """Place panels where either margin, or the gap between the two, changes."""
         curves, marks = self.curves.transpose(2, 1, 0), self.marks.transpose(1, 2, 0)
         own, other = _Curve(*curves[0]), _Curve(*curves[1])
-        start, stop = self._span(own, marks, gradient=gradient)
+        start, stop = self._span(own, marks)
+        passing = np.empty((0, len(start)))
+        # A change in the own mass below the origin acts where the other's η passes it.
+        if gradient and np.count_nonzero(own.b == 0):
+            passing = other.invert(own.at_origin() + _PASSING[:, None])
+            passing = np.where((own.b == 0) & (passing > -np.inf), passing, np.nan)
+            start = np.fmin(start, passing[0])
         # The two η can touch or cross twice here, in a narrow bump that needs a node.
         turn = np.log((own.b - other.b) / (other.rate - own.rate))
         knees = _KNEES[:, None, None] - np.log([own.rate, other.rate])
@@ -175,7 +180,13 @@ class LogAxis(NamedTuple):
         inner, others = marks[1:-1, 0], marks[1:-1, 1]
         alike = coarse & (np.abs(inner - others) < _ALIKE * (marks[2:, 0] - inner))
         edges = np.concatenate(
-            [[start, turn, stop], inner, np.where(alike, np.nan, others), *knees]
+            [
+                [start, turn, stop],
+                inner,
+                np.where(alike, np.nan, others),
+                *knees,
+                passing,
+            ]
         )
         return np.sort(np.fmin(np.fmax(edges, start), stop).T)
 
