@@ -92,7 +92,11 @@ class MarginReport(Printable):
                 f"Test of lam = 0, the plain Weibull: p = {self.weibull_test.pvalue:.3g}."
             )
         # Every interval repeats the warnings on extrapolation, which are among the findings.
-        blocks = [own for k, own in enumerate(blocks) if own not in blocks[:k]]
+        blocks = [
+            own
+            for k, own in enumerate(blocks)
+            if not isinstance(own, str) or own not in blocks[:k]
+        ]
         return blocks + [f"Seed {self.seed}."] * bool(self.bootstrap)
 
 
