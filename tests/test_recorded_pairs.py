@@ -196,13 +196,14 @@ def test_a_value_censored_at_zero_leaves_its_partner():
 
 def test_groups_within_separate_samples():
     copies = stress_strength.fit(SHORT.repeat(3), LONG, paired=False)
-    single = stress_strength.fit(SHORT, LONG, paired=False).likelihood_ci()
+    single = stress_strength.fit(SHORT, LONG, paired=False)
     groups = np.arange(189) // 3, np.minimum(np.arange(69), 66)
-    for ci in (
-        copies.likelihood_ci(groups=groups),
-        copies.bootstrap_ci(300, groups=groups, rng=1),
+    resampled = single.likelihood_ci(groups=(np.arange(63), groups[1]))
+    for ci, expected in (
+        (copies.likelihood_ci(groups=groups), resampled),
+        (copies.bootstrap_ci(300, groups=groups, rng=1), single.likelihood_ci()),
     ):
-        assert_allclose(ci["R"], single["R"], atol=0.025)
+        assert_allclose(ci["R"], expected["R"], atol=0.025)
     with pytest.raises(ValueError, match=r"\(x_groups, y_groups\)"):
         copies.likelihood_ci(groups=groups[0])
 

@@ -176,16 +176,24 @@ def _simulated_cutoffs(
     return cutoffs
 
 
+def _enough_of(units: Units) -> Units:
+    """The root's spread does not depend on how many units are drawn."""
+    share = max(LARGE_SAMPLE / units.n, _ENOUGH_UNITS / units.number)
+    return units.shortened(min(share, 1))
+
+
 def profile_interval(
     subject: Subject,
     data: Any,
     probabilities: Array,
     run: tuple[int, int, Runner],
     units: Units | None = None,
+    rows: Units | None = None,
 ) -> ProfileInterval:
     """Give the limits with these probabilities below them; 0 and 1 leave a side open.
 
     `run` is the number of new samples for each limit, their seed, and where they run.
+    Given `units`, it resamples those; if they are groups, `rows` resamples single rows.
     """
     surface = subject.surface(data, TOLERANCE)
     if not np.isfinite(surface.loss).all():
@@ -197,10 +205,7 @@ def profile_interval(
     multipliers = {way: float(ndtri(level)) for way, level in levels.items()}
     is_quadratic, share = False, 1.0
     if units is not None:
-        # The root's spread does not depend on how many units are drawn.
-        fewer = units.shortened(
-            min(max(LARGE_SAMPLE / units.n, _ENOUGH_UNITS / units.number), 1)
-        )
+        fewer = _enough_of(units)
         share, width = fewer.n / units.n, fewer.n
     else:
         samples = subject.samples(data)
@@ -217,11 +222,15 @@ def profile_interval(
             subject, data, surface, multipliers, draws, is_quadratic
         )
     else:
-        (resampled,) = draws.roots(
-            [partial(_roots_of_samples, subject, fewer, estimate)]
+        schemes = [fewer] if rows is None else [fewer, _enough_of(rows)]
+        resampled, *singly = draws.roots(
+            [partial(_roots_of_samples, subject, own, estimate) for own in schemes]
         )
         # As for a mean, few units understate the spread and leave it uncertain.
         spread = np.sqrt(units.number / (units.number - 1))
+        # Single rows should give a spread of 1. A sample that happens to lack extreme
+        # values gives less, and by the same share for its groups, just when R looks best.
+        spread /= min([1.0, *(own.std(ddof=1) for own in singly)])
         cutoffs = {
             way: _cutoff(resampled, way, spread * stdtrit(units.number - 1, level))
             for way, level in levels.items()

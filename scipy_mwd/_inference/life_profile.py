@@ -199,14 +199,15 @@ def life_interval(
 ) -> ProfileInterval:
     """Give the limits of one sample. Without a seed, its ranks make one."""
     count, seed, runner = run
-    data, resampled = units.pooled(), None
+    data, resampled, rows = units.pooled(), None, None
     seed = seed_of(ranked(data)) if seed is None else seed
     if related:
         data, related = in_standard_order(units, ranked(units), related)
         resampled = related and related.units(data)
+        rows = Related(None).units(data)
     elif data.since is not None:
         # The times of inspection are not known for all units, so no model can draw them.
         resampled = FromCounts(data)
     return profile_interval(
-        subject, data, probabilities, (count, seed, runner), resampled
+        subject, data, probabilities, (count, seed, runner), resampled, rows
     )

@@ -208,7 +208,8 @@ def reliability_interval(
     data, units = _standardised(data, ranks, related)
     count, seed, runner = run
     seed = seed_of(prints[swap]) if seed is None else seed
+    rows = own_units(data, [None, None]) if any(related) else None
     found = profile_interval(
-        RSubject(recipe), data, probabilities, (count, seed, runner), units
+        RSubject(recipe), data, probabilities, (count, seed, runner), units, rows
     )
     return found.mirrored() if swap else found
