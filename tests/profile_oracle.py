@@ -1,5 +1,7 @@
 """A constrained search by SLSQP, which knows only a model's density and its R."""
 
+import warnings
+
 import numpy as np
 from copula_oracles import make
 from scipy import optimize
@@ -40,7 +42,9 @@ def best_loglik(fit, failure_probability, starts=4, seed=0):
     for _ in range(starts):
         shares = rng.uniform(-0.5, 1.5, 2).clip(0.02, 0.98)
         start = [v for share in shares for v in (-0.4, 1.2 * share, 1.2 * (1 - share))]
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            # SciPy 1.15's SLSQP steps outside its own bounds, and says so.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
             found = optimize.minimize(
                 lambda p: min(-model(p).logpdf(data).sum(), 1e9) / len(data),
                 [*start, np.clip(fit.theta, *bounds[6])],

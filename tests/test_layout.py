@@ -48,7 +48,7 @@ def test_imports_point_one_way():
 
 
 def test_underscored_attributes_stay_in_their_room():
-    named_tuple = {"_make", "_replace", "_asdict", "_fields", "_getframe"}
+    named_tuple = {"_make", "_replace", "_asdict", "_fields", "_getframe", "_exit"}
     defined, read = set(), set()
     for path in FILES:
         for node in ast.walk(tree(path)):
