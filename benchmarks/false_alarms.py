@@ -18,6 +18,7 @@ WARNINGS = [
     "poor-margin-fit",
     "poor-copula-fit",
     "extrapolation",
+    "sorted-columns",
 ]
 
 

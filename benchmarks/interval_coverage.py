@@ -18,7 +18,7 @@ BOOTSTRAPS = [
 
 
 def models():
-    for seed, (name, theta) in enumerate(product(common.MARGINS, (0.5, 3))):
+    for seed, (name, theta) in enumerate(product("ABW", (0.5, 3))):
         yield name, theta, seed, clayton_mwd(*common.MARGINS[name], theta)
 
 

@@ -86,7 +86,7 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
 
     References
     ----------
-    .. [1] Lai, Xie and Murthy (2003), :doi:`10.1109/TR.2002.805788`.
+    .. [1] Lai, Xie and Murthy (2003), https://doi.org/10.1109/TR.2002.805788.
 
     Examples
     --------

@@ -284,9 +284,8 @@ def check_data(
     max_examples : int
         Cases to try for each kind of change.
     estimator : callable, optional
-        Checks your own procedure: ``estimator(x, y)`` gives R, a fitted pair or
-        its intervals, and
-        ``estimator(x)`` something with a ``cdf``.
+        Checks your own procedure: ``estimator(x, y)`` gives R, a fitted pair or its
+        intervals, and ``estimator(x)`` something with a ``cdf``.
     nan_policy : {"raise", "omit"}
 
     Raises
