@@ -92,8 +92,10 @@ def public_functions():
             owner = item if inspect.isclass(item) else type(item)
             methods = [getattr(owner, own) for own in dir(owner) if own[0] != "_"]
             for own in [item, *methods]:
-                if inspect.isroutine(own) and "scipy_mwd" in (
-                    getattr(own, "__module__", "") or ""
+                if (
+                    callable(own)
+                    and inspect.isroutine(own)
+                    and "scipy_mwd" in (getattr(own, "__module__", "") or "")
                 ):
                     yield own
 
