@@ -25,6 +25,7 @@ PHRASES = [
     "",
     "ok",
     "\n1",
+    "1\t\t\n",
 ]
 NOTES = st.one_of(
     st.sampled_from(PHRASES),

@@ -95,8 +95,10 @@ def _swallows_a_row(row: list[str], delimiter: str, numeric: Sequence[int]) -> b
         ]
         lines[-1] += pieces[0]
         lines += pieces[1:]
-    # A label that is broken in two leaves its first line too short to be a row.
-    is_whole = len(lines[0]) > max(numeric, default=0)
+    # A label that is broken in two leaves its first line too short or too bare for a row.
+    is_whole = len(lines[0]) > max(numeric, default=0) and any(
+        is_value(clean(lines[0][column])) for column in numeric
+    )
     return sum(map(is_observation, lines[1:])) > (0 if is_whole else 1)
 
 
