@@ -9,11 +9,12 @@ import common
 import numpy as np
 
 sys.path.insert(0, str(common.ROOT / "tests"))
-from bound_sweep import check_intervals, missed_loglik
+from bound_sweep import check_intervals, check_strength, missed_loglik
 
 
 def outcome(seed, every):
     try:
+        check_strength(seed)
         check_intervals(seed, 0)
         return check_intervals(seed, 20) if seed % every == 0 else 0.0
     except Exception as error:

@@ -1,13 +1,14 @@
 """Seeded samples of every kind, and what must hold of their likelihood intervals."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 from copula_oracles import SIX, make
-from profile_oracle import best_loglik
+from profile_oracle import best_life_loglik, best_loglik
 from scipy.special import ndtri
 
-from scipy_mwd import DependenceWarning, stress_strength
+from scipy_mwd import DependenceWarning, mwd, stress_strength
 
 LEVELS = (0.8, 0.95, 0.995)
 
@@ -81,3 +82,23 @@ def missed_loglik(seed, starts=4):
         ),
         default=-np.inf,
     )
+
+
+def check_lives(x, running, probability):
+    """Assert that a quantile's limits are where another search puts them; give them."""
+    fit = mwd.estimate(x, censored=running)
+    limits = fit.likelihood_ci(n_resamples=0, quantiles=probability)[probability]
+    for limit in limits:
+        age = limit or 1e-150 * np.median(x)
+        fall = fit.loglik - best_life_loglik(x, running, age, probability)
+        excess = np.sqrt(2 * max(fall, 0)) - ndtri(0.975)
+        # A limit of 0 says that the root never gets as far as its cutoff.
+        assert (abs(excess) if limit else excess) < 0.01, (probability, limit, excess)
+    return limits
+
+
+def check_strength(seed):
+    """Check B10 and B0.1 of a sample's first column, whole and with a fifth running."""
+    x = sample(seed)[:, 0]
+    for share, probability in product((1, 0.8), (0.1, 0.001)):
+        check_lives(x, x > np.quantile(x, share), probability)

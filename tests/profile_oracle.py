@@ -1,4 +1,4 @@
-"""A constrained search by SLSQP, which knows only a model's density and its R."""
+"""Constrained searches by SciPy, which know only a model's density and its R."""
 
 import warnings
 
@@ -56,3 +56,20 @@ def best_loglik(fit, failure_probability, starts=4, seed=0):
         if abs(gap(found.x)) < 1e-5:
             best = max(best, -found.fun * len(data))
     return best
+
+
+def best_life_loglik(x, running, age, probability):
+    """Give the highest log-likelihood of one margin that has F(age) = probability."""
+    unit = np.median(x)
+    z, at = x / unit, age / unit
+
+    def loss(roots):
+        b, lam = roots**2
+        eta = np.log(-np.log1p(-probability)) + b * np.log(z / at) + lam * (z - at)
+        log_hazard = eta + np.log(b / z + lam + 1e-300) - np.log(unit)
+        return np.exp(np.minimum(eta, 300)).sum() - log_hazard[~running].sum()
+
+    return -min(
+        optimize.minimize(loss, start, method="Nelder-Mead", tol=1e-9).fun
+        for start in ([1, 0.1], [0.1, 1])
+    )

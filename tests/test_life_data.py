@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bound_sweep import check_lives, check_strength, sample
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from lifelines import KaplanMeierFitter, WeibullFitter
@@ -255,6 +256,22 @@ def test_a_quantile_below_zero():
 
     assert ci[0.1].low < 0
     assert_allclose([fit.loglik - profile(x) for x in ci[0.1]], 1.96**2 / 2, rtol=1e-3)
+
+
+@pytest.mark.parametrize("seed", [8, 113, 197, 252, 260, 271])
+def test_limits_of_small_samples_that_allow_failures_at_age_zero(seed):
+    check_strength(seed)
+
+
+def test_a_quantile_stops_at_age_zero_unless_b_is_held():
+    x = sample(252)[:, 0]
+    fit = mwd.estimate(x)
+    assert fit.dist.ppf(0.001) < 0
+    low, high = check_lives(x, x < 0, 0.001)
+    assert low == 0 < high
+    ci = fit.likelihood_ci(quantiles=0.001, n_resamples=50)
+    assert ci.estimate[0.001] == ci[0.001].low == ci.n_failed == 0
+    assert "no lower limit on B0.1" in ci.notes[0]
 
 
 def test_no_failures_give_a_bound():

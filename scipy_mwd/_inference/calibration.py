@@ -105,7 +105,7 @@ def _found(surface: Surface, ways: list[int], roots: list[float]) -> Limits:
         raise FitError(
             f"The search for the {side} limit did not converge, so there is no likelihood "
             "interval. The sample may be too small for this model: try plain Weibull "
-            "margins, or fewer copulas."
+            "margins or, for a pair, fewer copulas."
         )
     return found
 

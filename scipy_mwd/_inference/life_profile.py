@@ -48,7 +48,7 @@ class AtAge(NamedTuple):
 
 
 class LogQuantile(NamedTuple):
-    """log(x/unit), for the x at which η has this value."""
+    """log(x/unit), for the x at which η has this value. It is never below age 0."""
 
     eta: float
     unit: float
@@ -56,6 +56,16 @@ class LogQuantile(NamedTuple):
     @property
     def ends(self) -> tuple[float, float]:
         return -LOG_RANGE / 2, LOG_RANGE / 2
+
+    def start(self, frame: Frame, point: Array) -> Array:
+        """Raise b until a quantile that is at or below age 0 has a log to walk up from."""
+        start = point.copy()
+        needed = (frame.margin(point).log_a - self.eta) / LOG_RANGE
+        start[:, 1] = np.maximum(point[:, 1], needed)
+        return start
+
+    def natural(self, value: float) -> float:
+        return self.unit * float(np.exp(value)) if value > self.ends[0] else 0.0
 
     def expand(self, frame: Frame, point: Array) -> Expansion:
         margin = frame.margin(point)
@@ -76,7 +86,7 @@ class LogQuantile(NamedTuple):
 
 
 class Quantile(NamedTuple):
-    """x/unit itself, for a quantile that may be negative because b is 0."""
+    """x/unit itself, where b is held at 0: η is then a line, and x may be negative."""
 
     eta: float
     unit: float
@@ -86,20 +96,14 @@ class Quantile(NamedTuple):
         return -1e100, 1e100
 
     def expand(self, frame: Frame, point: Array) -> Expansion:
-        x = frame.margin(point).quantile(np.array([[self.eta]]))
-        features, rises = frame.features(x)[..., 0], frame.slopes(x)[..., 0] / x
-        features[:, 1], rises[:, 1] = np.where(
-            x[:, 0] > 0, [features[:, 1], rises[:, 1]], 0.0
-        )
-        slope = np.vecdot(point, rises)
-        gradient = -features / slope[:, None]
-        mixed = _outer(rises, gradient)
-        bend = -point[:, 1:2] * rises[:, 1:2] ** 2
-        hessian = (
-            -(mixed + mixed.mT + _outer(bend * gradient, gradient))
-            / slope[:, None, None]
-        )
-        return Expansion(x[:, 0] / self.unit, gradient / self.unit, hessian / self.unit)
+        level, rate = point[:, 0], point[:, 2]
+        place, size = (self.eta - level) / rate, frame.width[:, 0] / self.unit
+        gradient, hessian = np.zeros(point.shape), np.zeros((len(point), 3, 3))
+        gradient[:, 0], gradient[:, 2] = -size / rate, -size * place / rate
+        hessian[:, 0, 2] = hessian[:, 2, 0] = size / rate**2
+        hessian[:, 2, 2] = 2 * place * size / rate**2
+        value = frame.shift[:, 0] / self.unit + size * place
+        return Expansion(value, gradient, hessian)
 
 
 Target = AtAge | LogQuantile | Quantile
@@ -156,8 +160,10 @@ class LifeSurface(NamedTuple):
         problem = LifeProblem(
             criterion, frame, lower, upper, target, sample.entry is None
         )
-        point = np.clip(frame.point(take(self.margin, rows)), lower, upper)
-        return Fits(problem, point, self.loss[0, rows])
+        point = frame.point(take(self.margin, rows))
+        if isinstance(target, LogQuantile):
+            point = target.start(frame, point)
+        return Fits(problem, np.clip(point, lower, upper), self.loss[0, rows])
 
 
 class LifeSubject(NamedTuple):

@@ -29,6 +29,8 @@ _STIFFNESS = 4.0
 # The longest step in the measure, which `compress` makes about the size of a logit.
 _LONGEST = 3.0
 _KNEE = 4.0
+# A root that would rise by less than this on all the way to the goal has levelled off.
+_LEVEL = 1e-4
 _MAX_ROUNDS = 40
 _SOLVER_STEPS = 50
 
@@ -188,15 +190,14 @@ def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
     going, solved = start.found & ~end.found, np.zeros(count, dtype=bool)
 
     for _ in range(_MAX_ROUNDS):
-        aim, unit = (
-            np.minimum(last, value + (goal.root - root) / slope),
-            np.maximum(slope, 1),
-        )
+        aim = np.minimum(last, value + (goal.root - root) / slope)
+        unit = np.maximum(slope, 1)
+        is_near = np.abs(aim - value) * unit < precision.gap
         # Where the root leaps over its goal, the bracket closes instead.
         closed = (past - short) * unit < precision.gap
-        arrived = (
-            going & solved & (closed | (np.abs(aim - value) * unit < precision.gap))
-        )
+        # As b nears 0 a quantile falls to 0 at no cost, and too steeply for the solver.
+        is_level = (aim == last) & (np.abs(last - value) * slope < _LEVEL)
+        arrived = going & solved & (is_near | closed | is_level)
         aim = np.where(closed, np.minimum(np.clip(aim, short, past), last), aim)
         end.value[arrived], end.found[arrived] = aim[arrived], True
         end.root[arrived] = np.maximum(root + slope * (aim - value), 0)[arrived]
@@ -225,6 +226,7 @@ def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
             new.point,
             True,
         )
+        # One round may be flat by chance, so the slope falls only tenfold in each.
         tangent = np.where(new.root > 0.1, new.slope, slope[rows])
         slope[rows] = np.maximum(tangent, slope[rows] / 10)
         over = (new.root > goal.root[rows]) | (new.value > last[rows])

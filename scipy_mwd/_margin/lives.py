@@ -10,6 +10,7 @@ from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.margin import cdf, eta_of_probability
 from scipy_mwd._inference import quantities
 from scipy_mwd._inference.bootstrap import MarginStatistic
+from scipy_mwd._inference.calibration import ProfileInterval
 from scipy_mwd._inference.jobs import Runner
 from scipy_mwd._inference.life_profile import (
     AtAge,
@@ -22,7 +23,6 @@ from scipy_mwd._inference.life_profile import (
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.quantities import MARGIN_QUANTITIES, Quantity, Scale
 from scipy_mwd._inference.resampling import FromBlocks, FromCounts, FromMargin, Related
-from scipy_mwd._inference.search import stretch
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding, warning
 from scipy_mwd._margin.margin_fitting import MarginFit
@@ -43,6 +43,11 @@ _FAR_FACTOR, _FEW_EXPECTED = 1.5, 0.1
 
 def _listed(values: Any) -> list[Any]:
     return list(np.atleast_1d(() if values is None else values).tolist())
+
+
+def _names_at(time: float) -> tuple[str, str]:
+    """Name the reliability at an age, and its complement."""
+    return f"R({time:.10g})", f"F({time:.10g})"
 
 
 class Lives(NamedTuple):
@@ -74,8 +79,9 @@ class Lives(NamedTuple):
                 3 + k, scale if positive[k] else quantities.REAL
             )
         for k, time in enumerate(self.times, 3 + len(self.probabilities)):
-            wanted[f"R({time:.10g})"] = Quantity(k, quantities.SURVIVAL)
-            wanted[f"F({time:.10g})"] = Quantity(k, quantities.FAILURE, sign=-1)
+            survival, failure = _names_at(time)
+            wanted[survival] = Quantity(k, quantities.SURVIVAL)
+            wanted[failure] = Quantity(k, quantities.FAILURE, sign=-1)
         return wanted
 
     @quiet
@@ -85,7 +91,7 @@ class Lives(NamedTuple):
         etas = fit.margin.eta(ages[None])[0]
         names = [
             *map(life_name, self.probabilities),
-            *(f"R({t:.10g})" for t in self.times),
+            *(_names_at(time)[0] for time in self.times),
         ]
         first, last = (
             0.0 if units.entry is None else units.entry.min(),
@@ -200,59 +206,40 @@ class Lives(NamedTuple):
         groups: Any,
         block_size: int | None,
     ) -> Intervals:
-        fit, statistic, related = (
-            self.fit,
-            self._statistic,
-            self._related(groups, block_size),
-        )
+        fit, statistic = self.fit, self._statistic
+        related = self._related(groups, block_size)
         options.require_calibration(related and related.name, run[0])
         units = fit.units if block_size is None else fit.units.expanded()
-        probabilities, unit = (
-            level.probabilities(MARGIN_QUANTITIES["b"]),
-            fit.sample.middle().item(),
-        )
+        probabilities = level.probabilities(MARGIN_QUANTITIES["b"])
+        unit = fit.sample.middle().item()
 
-        def search(target: Target) -> Any:
-            return life_interval(
-                units, LifeSubject(fit.fixed, target), probabilities, run, related
-            )
+        def search(target: Target) -> ProfileInterval:
+            subject = LifeSubject(fit.fixed, target)
+            return life_interval(units, subject, probabilities, run, related)
 
-        found, likeliest = {}, fit.by_likelihood()
-        for probability, eta in zip(self.probabilities, statistic.etas, strict=True):
-            if fit.fixed.b == 0 or likeliest.quantile(np.array([[eta]])) <= 0:
-                own = Profiled(
-                    search(Quantile(eta, unit)),
-                    lambda v: unit * stretch(v),
-                    (-np.inf, np.inf),
-                )
-            else:
-                own = Profiled(
-                    search(LogQuantile(eta, unit)),
-                    lambda v: unit * np.exp(stretch(v)),
-                    (0.0, np.inf),
-                )
-            found[life_name(probability)] = own
+        def life(eta: float) -> Profiled:
+            if fit.fixed.b == 0:
+                interval = search(Quantile(eta, unit))
+                return Profiled(interval, lambda v: unit * v, (-np.inf, np.inf))
+            target = LogQuantile(eta, unit)
+            return Profiled(search(target), target.natural, (0.0, np.inf))
+
+        names = map(life_name, self.probabilities)
+        found = dict(zip(names, map(life, statistic.etas), strict=True))
         for time, age in zip(self.times, statistic.times, strict=True):
-            interval = search(AtAge(age))
-            found[f"R({time:.10g})"] = Profiled(
-                interval, lambda v: quantities.SURVIVAL.natural(stretch(v)), (0.0, 1.0)
+            interval, (survival, failure) = search(AtAge(age)), _names_at(time)
+            found[survival] = Profiled(
+                interval, quantities.SURVIVAL.natural, (0.0, 1.0)
             )
-            found[f"F({time:.10g})"] = Profiled(
-                interval, lambda v: cdf(-stretch(v)), (1.0, 0.0)
-            )
-        resampling = (
-            related.name
-            if related
-            else "parametric"
-            if units.since is None
-            else "pairs"
-        )
+            found[failure] = Profiled(interval, lambda v: cdf(-v), (1.0, 0.0))
+        resampling = "parametric" if units.since is None else "pairs"
+        other_method = None if fit.method == "mle" else fit.method
         return self._finished(
             from_profiles(
                 found,
                 level,
-                resampling,
+                related.name if related else resampling,
                 run[0],
-                None if fit.method == "mle" else fit.method,
+                other_method,
             )
         )

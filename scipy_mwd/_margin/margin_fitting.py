@@ -49,13 +49,6 @@ class MarginFit(NamedTuple):
     def sample(self) -> Sample:
         return Sample.of(*self.units)
 
-    def by_likelihood(self) -> Margin:
-        return (
-            self.margin
-            if self.method == "mle"
-            else _solve(self.sample, "mle", self.fixed)
-        )
-
     def covariance(self) -> MarginCovariance:
         return MarginCovariance.of(self.sample, self.margin, self.method, self.fixed)
 

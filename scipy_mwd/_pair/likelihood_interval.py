@@ -9,7 +9,6 @@ from scipy_mwd._inference.jobs import Runner
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.pair_profile import reliability_interval
 from scipy_mwd._inference.quantities import RELIABILITIES
-from scipy_mwd._inference.search import stretch
 from scipy_mwd._input import options
 from scipy_mwd._pair.pair_fitting import PairFit
 from scipy_mwd._results.intervals import Intervals
@@ -40,10 +39,8 @@ def likelihood_interval(
         rows,
     )
     quantities = {
-        "R": Profiled(found, lambda value: float(expit(stretch(value))), (0.0, 1.0)),
-        "failure_probability": Profiled(
-            found, lambda value: float(expit(-stretch(value))), (1.0, 0.0)
-        ),
+        "R": Profiled(found, expit, (0.0, 1.0)),
+        "failure_probability": Profiled(found, lambda logit: expit(-logit), (1.0, 0.0)),
     }
     is_likeliest = fit.recipe.method == "joint" or (
         fit.recipe.method == "mle" and isinstance(fit.data, Separate)

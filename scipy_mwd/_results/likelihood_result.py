@@ -7,6 +7,7 @@ import numpy as np
 
 from scipy_mwd._inference.calibration import LARGE_SAMPLE, ProfileInterval, ProfileLimit
 from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.search import stretch
 from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals, Name
 from scipy_mwd._warnings import ResamplingWarning, warn
 
@@ -17,9 +18,13 @@ class Profiled(NamedTuple):
     """One quantity: a monotone function of a profile's measure."""
 
     interval: ProfileInterval
-    natural: Callable[[float], Any]
+    # Takes the measure as it was before `compress`.
+    function: Callable[[Any], Any]
     # Its values at the lower and the upper end of the measure.
     ends: tuple[float, float]
+
+    def natural(self, value: float) -> float:
+        return float(self.function(stretch(value)))
 
     def _limit(self, way: int) -> tuple[float, float, float]:
         """Give the limit, its simulation error and its cutoff."""
@@ -115,10 +120,7 @@ def from_profiles(
     return Intervals(
         limits,
         ByName(
-            {
-                name: float(q.natural(q.interval.estimate))
-                for name, q in quantities.items()
-            }
+            {name: q.natural(q.interval.estimate) for name, q in quantities.items()}
         ),
         ByName({}),
         *level,
