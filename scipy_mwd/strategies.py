@@ -30,7 +30,7 @@ from scipy_mwd._margin.distribution import mwd, mwd_frozen
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import FrozenCopula, by_name
 from scipy_mwd._pair.general import stress_strength
-from scipy_mwd._pair.pair_fitting import read_families
+from scipy_mwd._pair.recipe_options import read_families
 
 if TYPE_CHECKING:
     from hypothesis import strategies as st

@@ -24,7 +24,7 @@ from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.findings import Finding, warning
 from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike
 from scipy_mwd._pair.copula_objects import in_words
-from scipy_mwd._pair.pair_fitting import suited
+from scipy_mwd._pair.recipe_options import suited
 
 _UNIT_RATIO = 8.0
 _LOST_TAIL = 0.05

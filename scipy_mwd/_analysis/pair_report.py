@@ -156,9 +156,11 @@ class Report(Printable):
         return answer_blocks(self, digits) + paper_blocks(self, digits)
 
 
-def lead_fit(report: Report) -> stress_strength:
-    """Give the model behind the answer, or else the first of the paper's."""
-    return report.model or next(iter(report.fits.values()))
+def lead_fit(result: stress_strength | Report) -> stress_strength:
+    """Give a pair itself, or a report's model: the answer's, or else the paper's first."""
+    if not isinstance(result, Report):
+        return result
+    return result.model or next(iter(result.fits.values()))
 
 
 def in_two_parts(report: Report, digits: int) -> tuple[str, str]:

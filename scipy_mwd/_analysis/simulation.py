@@ -11,15 +11,20 @@ from scipy_mwd._batch import Array, concatenate, quiet
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
 from scipy_mwd._inference.jobs import Workers, split
+from scipy_mwd._inference.model_draws import FromPair
 from scipy_mwd._inference.quantities import RELIABILITIES, pair_quantities, pair_values
-from scipy_mwd._inference.resampling import FromPair
 from scipy_mwd._inference.study import INTERVAL_KINDS, Outcome, Study, applies
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
-from scipy_mwd._pair.pair_fitting import read_families, recipe_for, with_families
-from scipy_mwd._pair.pair_inference import recipe_like, require_refittable
+from scipy_mwd._pair.pair_inference import require_refittable
+from scipy_mwd._pair.recipe_options import (
+    read_families,
+    recipe_for,
+    recipe_like,
+    with_families,
+)
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, Printable, Table
 from scipy_mwd._warnings import ResamplingWarning, warn

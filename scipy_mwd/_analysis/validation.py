@@ -12,7 +12,8 @@ from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.pair_reading import Records, is_paired
 from scipy_mwd._input.reading import read_margin
-from scipy_mwd._pair.pair_fitting import model_recipe, read_for
+from scipy_mwd._pair.pair_fitting import read_for
+from scipy_mwd._pair.recipe_options import model_recipe
 from scipy_mwd._results.display import Block, Printable
 
 

@@ -23,8 +23,9 @@ from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import fit_records, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._pair.pair_fitting import model_recipe, read_for, recipe_for
-from scipy_mwd._results.display import FrozenMapping
+from scipy_mwd._pair.pair_fitting import read_for
+from scipy_mwd._pair.recipe_options import model_recipe, recipe_for
+from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.runs import Run
 from scipy_mwd._results.significance import ObservedShare

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
+from scipy_mwd._estimation.frame import Frame, combine, gram, total
 from scipy_mwd._estimation.margins import bounds, frame_for
 from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
 from scipy_mwd._estimation.pair_data import CensoredPairs, PairData, Paired, Separate
 from scipy_mwd._estimation.recipe import Recipe
-from scipy_mwd._estimation.sample import Frame, Sample, combine, gram, total
+from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._estimation.theta import solver_limits
 from scipy_mwd._formulas.copulas.copula import Copula

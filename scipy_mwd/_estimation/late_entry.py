@@ -3,7 +3,8 @@
 import numpy as np
 
 from scipy_mwd._batch import Array, take
-from scipy_mwd._estimation.sample import Frame, Sample, combine
+from scipy_mwd._estimation.frame import Frame, combine
+from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import Criterion, Solution, keep_better, minimize
 
 # Each further start has this multiple of the first one's slope, with this share in b.

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
+from scipy_mwd._estimation.frame import Frame
 from scipy_mwd._estimation.methods import METHODS
-from scipy_mwd._estimation.sample import Frame, Sample
+from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin, bend
 
 _DWARFED = 300.0

@@ -1,11 +1,11 @@
-"""Samples of one margin, and the standardised coordinates in which they are fitted."""
+"""Samples of one margin, however they were recorded, and their ranks."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
-from scipy_mwd._formulas.margin import Margin, log_between
+from scipy_mwd._formulas.margin import log_between
 from scipy_mwd._formulas.pair import AnyMargin
 
 
@@ -134,81 +134,3 @@ def plotting_positions(ranks: Array, n: Array | int) -> Array:
 def rank_weights(ranks: Array, n: int) -> Array:
     """Give 1/Var F at each rank, times a constant that keeps the weights near 1."""
     return np.asarray((n + 1) ** 2 / (4.0 * ranks * (n + 1.0 - ranks)))
-
-
-class Frame(NamedTuple):
-    """Coordinates β with η = β·features(x). Each field has the shape (batch, 1).
-
-    The features are 1, log(x/unit) and (x − shift)/width. `basis`, if given, holds
-    other directions in β as its columns, and the features are then along those.
-    """
-
-    unit: Array
-    shift: Array
-    width: Array
-    basis: Array | None = None
-
-    @classmethod
-    def around(
-        cls, values: Array, middle: Array | None = None, *, centred: bool = True
-    ) -> "Frame":
-        """Centre on each sorted row's median. Uncentred, β₀ is log a itself."""
-        top = values[:, -1:]
-        middle = Sample(values).middle() if middle is None else middle
-        if centred:
-            return cls(middle, middle, top)
-        return cls(np.ones_like(top), np.zeros_like(top), top)
-
-    def _stack(self, level: float, power: Array | float, linear: Array) -> Array:
-        features = np.empty((len(linear), 3, linear.shape[1]))
-        features[:, 0], features[:, 1] = level, power
-        np.divide(linear, self.width, out=features[:, 2])
-        return features if self.basis is None else self.basis.mT @ features
-
-    def features(self, x: Array) -> Array:
-        return self._stack(1.0, np.log(x / self.unit), x - self.shift)
-
-    def slopes(self, x: Array) -> Array:
-        """Give the features' derivatives in log x."""
-        return self._stack(0.0, 1.0, x)
-
-    def differences(self, low: Array, high: Array) -> Array:
-        """Give features(high) − features(low), also for close neighbours."""
-        return self._stack(0.0, np.log1p((high - low) / low), high - low)
-
-    def margin(self, point: Array) -> Margin:
-        unit, shift, width = self.unit[:, 0], self.shift[:, 0], self.width[:, 0]
-        log_a = point[:, 0] - point[:, 2] * (shift / width)
-        lam = point[:, 2] * (unit / width)
-        return Margin(log_a, point[:, 1], lam, np.zeros(len(point)), unit)
-
-    def with_share_in_b(self, point: Array, share: float) -> Array:
-        """Keep η and its slope at the centre, with this share of the slope coming from b."""
-        reach = (self.unit / self.width)[:, 0]
-        slope = point[:, 1] + point[:, 2] * reach
-        return np.column_stack(
-            [point[:, 0], share * slope, (1 - share) * slope / reach]
-        )
-
-    def point(self, margin: Margin) -> Array:
-        """Undo `margin`, for any distribution without a threshold."""
-        rate = margin.lam / margin.scale
-        power = margin.b * np.log(self.unit[:, 0] / margin.scale)
-        level = margin.log_a + power + rate * (self.shift[:, 0] - margin.loc)
-        return np.stack([level, margin.b, rate * self.width[:, 0]], axis=1)
-
-
-def combine(point: Array, features: Array) -> Array:
-    """Give β·features for every observation."""
-    return np.asarray((point[:, None] @ features)[:, 0])
-
-
-def total(features: Array, weights: Array) -> Array:
-    """Give Σ weight·features over the observations."""
-    return np.asarray((features @ weights[..., None])[..., 0])
-
-
-def gram(features: Array, weights: Array, others: Array | None = None) -> Array:
-    """Give Σ weight·features·othersᵀ over the observations."""
-    others = features if others is None else others
-    return np.asarray((features * weights[:, None]) @ others.mT)

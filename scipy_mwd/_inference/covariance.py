@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
+from scipy_mwd._estimation.frame import Frame
 from scipy_mwd._estimation.margins import Fixed, frame_for
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.methods.method import Linearization
-from scipy_mwd._estimation.sample import Frame, Sample
+from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin
 
 # The exchange of b for λ spans at most 1, so an error of 10 means "not identified".

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.stats import rankdata
 
 from scipy_mwd._batch import Array, quiet, take
+from scipy_mwd._estimation.frame import Frame
 from scipy_mwd._estimation.margins import Fixed, bounds, fit_margins, frame_for
 from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
-from scipy_mwd._estimation.sample import Frame, Sample
+from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._formulas.margin import LOG_RANGE, Margin, log_quantile
 from scipy_mwd._inference.calibration import ProfileInterval, profile_interval, seed_of
@@ -20,8 +21,8 @@ from scipy_mwd._inference.resampling import (
     Scheme,
     in_standard_order,
 )
+from scipy_mwd._inference.schemes import lives_like
 from scipy_mwd._inference.search import Fits, compress, compressed
-from scipy_mwd._inference.separate_draws import lives_like
 
 # Beyond e^70 times the data, λ is 0 to any precision, and its derivative need only be huge.
 _FAR = 70.0

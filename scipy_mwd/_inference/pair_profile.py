@@ -8,6 +8,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from scipy_mwd._batch import Array, quiet, take
+from scipy_mwd._estimation.frame import Frame
 from scipy_mwd._estimation.joint import BLOCKS, JointLikelihood, PairProblem
 from scipy_mwd._estimation.pair_data import (
     PairData,
@@ -18,7 +19,7 @@ from scipy_mwd._estimation.pair_data import (
 )
 from scipy_mwd._estimation.pairs import Candidates, fit_candidates
 from scipy_mwd._estimation.recipe import Recipe
-from scipy_mwd._estimation.sample import Frame, Sample
+from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._formulas.margin import LOG_RANGE
 from scipy_mwd._formulas.reliability import by_quadrature
@@ -35,8 +36,8 @@ from scipy_mwd._inference.resampling import (
     Units,
     in_standard_order,
 )
+from scipy_mwd._inference.schemes import own_units, pairs_like
 from scipy_mwd._inference.search import Fits, compress, compressed
-from scipy_mwd._inference.separate_draws import own_units, pairs_like
 
 # With b = 0 a margin reaches below zero, and R jumps. This b stands in for just above 0.
 LEAST_B = 1e-8

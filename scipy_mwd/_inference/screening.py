@@ -16,7 +16,8 @@ from scipy_mwd._formulas.ranks import rank_logits
 from scipy_mwd._inference import goodness
 from scipy_mwd._inference.bootstrap import Statistic, replicate
 from scipy_mwd._inference.jobs import Runner
-from scipy_mwd._inference.resampling import FromMargin, FromPair, Scheme
+from scipy_mwd._inference.model_draws import FromMargin, FromPair
+from scipy_mwd._inference.resampling import Scheme
 
 _MOST_OUTLIERS = 3
 # Log-likelihood units, for the first value of a group and for each further one.

@@ -14,10 +14,11 @@ from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.bootstrap import PairStatistic, jackknife, replicate
 from scipy_mwd._inference.jobs import Runner
 from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level, Replicates, wald
+from scipy_mwd._inference.model_draws import FromPair
 from scipy_mwd._inference.pair_errors import standard_errors
 from scipy_mwd._inference.pair_profile import reliability_interval
 from scipy_mwd._inference.quantities import Quantity, pair_quantities, pair_values
-from scipy_mwd._inference.resampling import FromBlocks, FromPair, Scheme
+from scipy_mwd._inference.resampling import FromBlocks, Scheme
 from scipy_mwd._inference.search import stretch
 
 WALD_KINDS = ("asymptotic", "published")

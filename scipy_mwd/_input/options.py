@@ -73,14 +73,6 @@ def resample_count(n_resamples: Any) -> int:
     return count("n_resamples", n_resamples, 0) and count("n_resamples", n_resamples, 2)
 
 
-def require_calibration(related: str | None, n_resamples: int) -> None:
-    if related and not n_resamples:
-        raise ValueError(
-            f"Only the calibration allows for {related}, and n_resamples=0 skips it. Leave "
-            "out one or the other."
-        )
-
-
 def level(confidence_level: float, alternative: str) -> Level:
     return Level(
         probability("confidence_level", confidence_level),

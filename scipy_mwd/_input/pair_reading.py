@@ -254,26 +254,3 @@ def read_records(
         tuple(part(k, s) if lone in (None, k) else None for k, s in enumerate((x, y))),
         labels,
     )
-
-
-def split_points(points: Any) -> tuple[Array, Array]:
-    array = np.asarray(points, dtype=float)
-    if array.shape[-1:] != (2,):
-        raise ValueError(
-            f"Points must have the shape (..., 2), not {array.shape}. Stack two columns "
-            "with np.column_stack."
-        )
-    return array[..., 0], array[..., 1]
-
-
-def read_uniforms(points: Any) -> tuple[Array, Array]:
-    """Read a copula's sample, as a batch of one."""
-    needs = Needs(least=(2, 2), floors=(-np.inf, -np.inf))
-    (columns,) = read_records(points, needs=needs, names=("u", "v")).or_raise().present
-    for values, name in zip(columns.values, columns.labels.names, strict=True):
-        if (rows := np.flatnonzero((values <= 0) | (values >= 1))).size:
-            raise ValueError(
-                f"{name} must lie strictly between 0 and 1, but has {values[rows[0]]:g} at "
-                f"position {rows[0]}. Pass each column's ranks over n + 1."
-            )
-    return columns.values[0][None], columns.values[1][None]

@@ -14,7 +14,7 @@ from scipy_mwd._formulas.margin import cdf
 from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._inference.goodness import MarginNull, margin_statistics, tie_pattern
 from scipy_mwd._inference.jobs import Workers
-from scipy_mwd._inference.resampling import FromMargin
+from scipy_mwd._inference.model_draws import FromMargin
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import MarginParams, representable
 from scipy_mwd._input.wording import counted

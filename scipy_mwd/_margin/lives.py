@@ -21,10 +21,12 @@ from scipy_mwd._inference.life_profile import (
     life_interval,
 )
 from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.model_draws import FromMargin
 from scipy_mwd._inference.quantities import MARGIN_QUANTITIES, Quantity, Scale
-from scipy_mwd._inference.resampling import FromBlocks, FromCounts, FromMargin, Related
+from scipy_mwd._inference.resampling import FromBlocks, FromCounts, Related
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding, warning
+from scipy_mwd._input.related import read_related, require_calibration
 from scipy_mwd._margin.margin_fitting import MarginFit
 from scipy_mwd._results.intervals import (
     Intervals,
@@ -33,7 +35,7 @@ from scipy_mwd._results.intervals import (
     with_lives_moved,
 )
 from scipy_mwd._results.likelihood_result import Profiled, from_profiles
-from scipy_mwd._results.runs import Plan, Run, read_related
+from scipy_mwd._results.runs import Plan, Run
 
 # Up to this many units are resampled one by one, exactly as if their rows were repeated.
 _FEW_UNITS = 5000
@@ -208,7 +210,7 @@ class Lives(NamedTuple):
     ) -> Intervals:
         fit, statistic = self.fit, self._statistic
         related = self._related(groups, block_size)
-        options.require_calibration(related and related.name, run[0])
+        require_calibration(related and related.name, run[0])
         units = fit.units if block_size is None else fit.units.expanded()
         probabilities = level.probabilities(MARGIN_QUANTITIES["b"])
         unit = fit.sample.middle().item()

@@ -9,9 +9,10 @@ from scipy.stats import FitError
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation import threshold
 from scipy_mwd._estimation.by_moments import fit_by_moments, moment_loss
+from scipy_mwd._estimation.frame import Frame
 from scipy_mwd._estimation.margins import Fixed, fit_margins, has_finite_optimum
 from scipy_mwd._estimation.methods import METHODS
-from scipy_mwd._estimation.sample import Frame, Sample
+from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference.covariance import MarginCovariance
 from scipy_mwd._input import options

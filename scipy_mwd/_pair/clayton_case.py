@@ -9,9 +9,7 @@ from scipy_mwd._input.pair_reading import is_paired
 from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.given import Given, read_given
-from scipy_mwd._pair.pair_fitting import (
-    recipe_for,
-)
+from scipy_mwd._pair.recipe_options import recipe_for
 from scipy_mwd._pair.stored import model_from_dict
 from scipy_mwd._results import storage
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 from scipy.stats import FitError
 
-from scipy_mwd._batch import CHUNK_VALUES, Array, quiet
+from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.recipe import GENERAL_THETA_METHODS
 from scipy_mwd._estimation.theta import by_likelihood
 from scipy_mwd._formulas.copulas import FAMILIES
@@ -18,23 +18,11 @@ from scipy_mwd._formulas.copulas.family import Family
 from scipy_mwd._formulas.logits import logit_of_probability
 from scipy_mwd._formulas.ranks import concordance
 from scipy_mwd._input import options
-from scipy_mwd._input.pair_reading import read_uniforms, split_points
+from scipy_mwd._input.points import at_points, read_uniforms, split_points
 from scipy_mwd._warnings import DependenceWarning, warn
 
 # A fit by likelihood starts from the τ of this many of the points.
 _START_POINTS = 2000
-
-
-@quiet
-def at_points(function: Callable[[Array, Array], Array], points: Any) -> Any:
-    """Apply a function of a batch of one to points of shape (..., 2)."""
-    first, second = split_points(points)
-    x, y, values = first.ravel(), second.ravel(), np.empty(first.size)
-    for start in range(0, first.size, CHUNK_VALUES // 2):
-        piece = slice(start, start + CHUNK_VALUES // 2)
-        values[piece] = function(x[None, piece], y[None, piece])[0]
-    values[np.isnan(x) | np.isnan(y)] = np.nan
-    return values.reshape(first.shape)[()]
 
 
 def in_words(name: str) -> str:

@@ -22,8 +22,8 @@ from scipy_mwd._pair.pair_fitting import (
 )
 from scipy_mwd._pair.pair_inference import Design
 from scipy_mwd._results.criteria import InformationCriteria
-from scipy_mwd._results.display import FrozenMapping
-from scipy_mwd._results.intervals import Intervals, read_only
+from scipy_mwd._results.frozen import FrozenMapping, read_only
+from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.runs import Run
 from scipy_mwd._results.significance import PairGoodness
 

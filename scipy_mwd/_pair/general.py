@@ -17,10 +17,9 @@ from scipy_mwd._pair.copula_objects import (
 )
 from scipy_mwd._pair.fitted import FittedPair
 from scipy_mwd._pair.given import ROLES, Given, inner, read_given
-from scipy_mwd._pair.pair_fitting import (
-    fit_pair,
+from scipy_mwd._pair.pair_fitting import fit_pair, read_for
+from scipy_mwd._pair.recipe_options import (
     read_families,
-    read_for,
     recipe_for,
     with_families,
     with_given,

@@ -16,12 +16,13 @@ from scipy_mwd._formulas.margin import cdf
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature
 from scipy_mwd._input import options
+from scipy_mwd._input.points import at_points
 from scipy_mwd._input.scipy_private import check_random_state
 from scipy_mwd._input.shapes import MarginParams, hand_out
 from scipy_mwd._margin.distribution import mwd
-from scipy_mwd._pair.copula_objects import FrozenCopula, at_points, frozen
+from scipy_mwd._pair.copula_objects import FrozenCopula, frozen
 from scipy_mwd._pair.given import ROLES, Given
-from scipy_mwd._results.intervals import read_only
+from scipy_mwd._results.frozen import read_only
 
 
 class PairParams(NamedTuple):

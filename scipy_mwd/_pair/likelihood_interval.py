@@ -10,6 +10,7 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.pair_profile import reliability_interval
 from scipy_mwd._inference.quantities import RELIABILITIES
 from scipy_mwd._input import options
+from scipy_mwd._input.related import require_calibration
 from scipy_mwd._pair.pair_fitting import PairFit
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.likelihood_result import Profiled, from_profiles
@@ -26,7 +27,7 @@ def likelihood_interval(
     count = options.resample_count(n_resamples)
     rows = fit.related(*related)
     kind = next((own.name for own in rows if own), None)
-    options.require_calibration(kind, count)
+    require_calibration(kind, count)
     if kind is None and any(
         sample.since is not None for sample in samples_of(fit.data)
     ):

@@ -7,18 +7,23 @@ from scipy.special import expit
 
 from scipy_mwd._estimation.pair_data import samples_of, shape_of
 from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
-from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.bootstrap import PairStatistic
 from scipy_mwd._inference.goodness import PairNull, pair_statistics, tie_pattern
 from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.model_draws import FromPair
 from scipy_mwd._inference.pair_errors import standard_errors
 from scipy_mwd._inference.quantities import pair_quantities, pair_values
-from scipy_mwd._inference.resampling import FromBlocks, FromPair
-from scipy_mwd._inference.separate_draws import own_units, pairs_like
+from scipy_mwd._inference.resampling import FromBlocks
+from scipy_mwd._inference.schemes import own_units, pairs_like
 from scipy_mwd._input import options
-from scipy_mwd._pair.pair_fitting import PairFit, recipe_for, with_families
+from scipy_mwd._pair.pair_fitting import PairFit
+from scipy_mwd._pair.recipe_options import (
+    by_method,
+    recipe_for,
+    recipe_like,
+)
 from scipy_mwd._results.intervals import Intervals, from_errors
 from scipy_mwd._results.runs import Plan, Run
 from scipy_mwd._results.significance import (
@@ -44,22 +49,6 @@ def require_refittable(pair: Pair, recipe: Recipe) -> None:
                 f"A margin has the threshold loc = {margin.loc[0]:g}, which a pair's fit "
                 "cannot estimate. Use margins with loc = 0."
             )
-
-
-def recipe_like(pair: Pair, recipe: Recipe, *, asked: bool = False) -> Recipe:
-    """Turn the paper's recipe to a model's own family. Its SciPy margins are known."""
-    if (families := tuple(pair.copula.names())) != recipe.families:
-        recipe = with_families(recipe, families, None, asked=asked)
-    strength, stress = (m if isinstance(m, Law) else None for m in pair.margins)
-    return recipe._replace(strength=strength, stress=stress)
-
-
-def by_method(recipe: Recipe, method: str) -> Recipe:
-    other = recipe_for(method, as_published=recipe.as_published)
-    other = with_families(other, recipe.families, recipe.held_theta, asked=False)
-    return recipe._replace(
-        method=method, theta_method=other.theta_method, one_step=True
-    )
 
 
 class Design(NamedTuple):

@@ -1,14 +1,11 @@
 """Results as text and as HTML, from one list of paragraphs and tables."""
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from html import escape
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias
 
 from scipy_mwd._input import options
-
-Key = TypeVar("Key")
-Value = TypeVar("Value")
 
 _WIDTH = 88
 
@@ -107,27 +104,6 @@ class Printable:
 def blocks_of(result: Printable, digits: int) -> list[Block]:
     """Give a result's paragraphs and tables, to be part of a larger one."""
     return result._blocks(digits)
-
-
-class FrozenMapping(Mapping[Key, Value]):
-    """A read-only dictionary that, unlike `MappingProxyType`, can be pickled."""
-
-    def __init__(self, items: Mapping[Key, Value]) -> None:
-        self._items = dict(items)
-
-    def __getitem__(self, key: Key) -> Value:
-        if key not in self._items:
-            raise KeyError(f"{key!r} is not one of {', '.join(map(repr, self._items))}")
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[Key]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __repr__(self) -> str:
-        return repr(self._items)
 
 
 def number(value: float, digits: int) -> str:

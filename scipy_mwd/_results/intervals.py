@@ -14,7 +14,8 @@ from scipy_mwd._inference.quantities import Quantity
 from scipy_mwd._input import wording
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._results import display
-from scipy_mwd._results.display import Block, FrozenMapping, Printable, Table
+from scipy_mwd._results.display import Block, Printable, Table
+from scipy_mwd._results.frozen import FrozenMapping, read_only
 
 Name: TypeAlias = str | float
 
@@ -197,12 +198,6 @@ def level_in_words(confidence_level: float, alternative: str) -> str:
 
 def finite_or_none(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
-
-
-def read_only(array: Array) -> Array:
-    array = array.copy()
-    array.flags.writeable = False
-    return array
 
 
 def _assemble(limits: dict[str, Limits], level: Level, method: str) -> Intervals:

@@ -1,8 +1,8 @@
 """Opens the pickles of earlier releases, which name the modules of their day.
 
 Each module that has gone is stood in for by one that looks its classes up in `_MOVED`.
-Fields that a named tuple or a dataclass has gained since have defaults, and
-`_estimation.pairs` still offers `Paired`, which it imports.
+A module that remains is given back the classes that have left it. Fields that a named
+tuple or a dataclass has gained since have defaults.
 """
 
 import sys
@@ -17,6 +17,8 @@ from scipy_mwd._formulas.pair import Pair
 
 # For each module of version 0.1: where its classes are now.
 _MOVED = {
+    "_estimation.pairs": {"Paired": "_estimation.pair_data"},
+    "_estimation.sample": {"Frame": "_estimation.frame"},
     "_objects": {},
     "_objects.copula": {"clayton": "copulas"},
     "_objects.data": {
@@ -24,7 +26,7 @@ _MOVED = {
         "Finding": "_input.findings",
         "Labels": "_input.columns",
     },
-    "_objects.display": {"FrozenMapping": "_results.display"},
+    "_objects.display": {"FrozenMapping": "_results.frozen"},
     "_objects.distribution": dict.fromkeys(
         ["mwd_frozen", "mwd_gen"], "_margin.distribution"
     ),
@@ -68,12 +70,13 @@ class clayton_mwd:
 
 def _find(module: str, name: str) -> Any:
     if name not in _MOVED[module]:
-        raise AttributeError(f"Version 0.1 had no {name!r} in scipy_mwd.{module}.")
+        raise AttributeError(f"module 'scipy_mwd.{module}' has no attribute {name!r}")
     return resolve_name(f"scipy_mwd.{_MOVED[module][name]}:{name.lstrip('_')}")
 
 
 def register() -> None:
+    """Call this once the package's own modules have been imported."""
     for module in _MOVED:
-        stand_in = ModuleType(f"scipy_mwd.{module}")
-        vars(stand_in)["__getattr__"] = partial(_find, module)
-        sys.modules[stand_in.__name__] = stand_in
+        name = f"scipy_mwd.{module}"
+        own = sys.modules.setdefault(name, ModuleType(name))
+        vars(own)["__getattr__"] = partial(_find, module)

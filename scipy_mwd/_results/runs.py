@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array
@@ -57,39 +56,6 @@ class Run(NamedTuple):
                 ResamplingWarning,
             )
         return values
-
-
-def _group_numbers(groups: Any, kept: Array) -> Array:
-    labels = np.asarray(groups, dtype=object)
-    if labels.shape != kept.shape:
-        raise ValueError(
-            f"groups must hold one label for each of the {len(kept)} rows, but has the "
-            f"shape {labels.shape}."
-        )
-    numbers: dict[Any, int] = {}
-    for position in np.flatnonzero(kept):
-        label = labels[position]
-        if label is None or type(label).__name__ == "NAType" or label != label:
-            raise ValueError(f"groups has no label at position {position}. Fill it in.")
-        numbers.setdefault(label, len(numbers))
-    if len(numbers) < 2:
-        raise ValueError("groups must hold at least two different labels, but has one.")
-    return np.array([numbers[label] for label in labels[kept]])
-
-
-def read_related(kept: Array, groups: Any, block_size: int | None) -> Related | None:
-    if groups is not None and block_size is not None:
-        raise ValueError("Pass groups or block_size, not both.")
-    if groups is not None:
-        return Related(_group_numbers(groups, kept))
-    if block_size is None:
-        return None
-    size, n = options.count("block_size", block_size, 1), np.count_nonzero(kept)
-    if 2 * size > n:
-        raise ValueError(
-            f"block_size must be at most half of the {n} rows, not {size}."
-        )
-    return Related(None, size)
 
 
 class Plan(NamedTuple):

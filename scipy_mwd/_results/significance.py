@@ -13,7 +13,8 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.quantities import RELIABILITIES
 from scipy_mwd._input import wording
 from scipy_mwd._results import display
-from scipy_mwd._results.display import Block, FrozenMapping, Printable, Table
+from scipy_mwd._results.display import Block, Printable, Table
+from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import ConfidenceInterval
 
 _TITLES = {

@@ -4,6 +4,7 @@ Each panel takes a fit and an optional matplotlib `ax`, and returns the axes. Th
 figures are what ``.plot()`` draws.
 """
 
+from scipy_mwd.plots._intervals_panel import reliability_plot
 from scipy_mwd.plots._margin_panels import (
     density_plot,
     hazard_plot,
@@ -16,7 +17,6 @@ from scipy_mwd.plots._pair_panels import (
     joint_plot,
     margins_plot,
     pair_figure,
-    reliability_plot,
 )
 from scipy_mwd.plots._profile_panel import profile_plot
 

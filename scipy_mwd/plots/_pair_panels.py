@@ -1,36 +1,27 @@
 """Panels for a pair. Each takes a `stress_strength`, or the report of `analyze`."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
 
 from scipy_mwd._analysis.pair_report import Report, lead_fit
-from scipy_mwd._analysis.paper_tables import interval_rows
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.nonparametric import empirical_cdf
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.sample import Sample
-from scipy_mwd._extras import require
-from scipy_mwd._inference.limits import Level
-from scipy_mwd._input import wording
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.significance import ObservedShare
 from scipy_mwd.plots import _style
+from scipy_mwd.plots._intervals_panel import reliability_plot
 from scipy_mwd.plots._profile_panel import profile_plot
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
 
 _CENTRAL_ETAS = np.log(-np.log([[0.995, 0.005]]))
 _CONTOUR_SHARES = (0.95, 0.8, 0.5, 0.2)
-
-
-def _pair_of(result: stress_strength | Report) -> stress_strength:
-    return lead_fit(result) if isinstance(result, Report) else result
 
 
 def _labels(pair: stress_strength) -> list[str]:
@@ -94,7 +85,7 @@ def joint_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     >>> from scipy_mwd import clayton_mwd, datasets, plots
     >>> ax = plots.joint_plot(clayton_mwd.fit(*datasets.fox()))
     """
-    ax, pair = _style.axes(ax), _pair_of(result)
+    ax, pair = _style.axes(ax), lead_fit(result)
     across, up = (_style.span(column) for column in _extent(pair))
     if across[0] >= up[1] or up[0] >= across[1]:
         # The line x = y must be in view.
@@ -151,7 +142,7 @@ def interference_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     >>> from scipy_mwd import clayton_mwd, datasets, plots
     >>> ax = plots.interference_plot(clayton_mwd.fit(*datasets.fox()))
     """
-    ax, pair = _style.axes(ax), _pair_of(result)
+    ax, pair = _style.axes(ax), lead_fit(result)
     extent = _extent(pair)
     # Each margin gets points of its own, in case one is far narrower than the other.
     ranges = [_style.span(values, 0.12) for values in (np.concatenate(extent), *extent)]
@@ -189,7 +180,7 @@ def copula_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     >>> from scipy_mwd import clayton_mwd, datasets, plots
     >>> ax = plots.copula_plot(clayton_mwd.fit(*datasets.fox()))
     """
-    ax, pair = _style.axes(ax), _pair_of(result)
+    ax, pair = _style.axes(ax), lead_fit(result)
     levels = np.linspace(0, 1, 201)
     if (record := record_of(pair)) is not None:
         record.complete_pairs("copula_plot", "Use margins_plot.")
@@ -231,7 +222,7 @@ def margins_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     >>> from scipy_mwd import clayton_mwd, datasets, plots
     >>> ax = plots.margins_plot(clayton_mwd.fit(*datasets.fox()))
     """
-    ax, pair = _style.axes(ax), _pair_of(result)
+    ax, pair = _style.axes(ax), lead_fit(result)
     grid = np.linspace(*_style.span(np.concatenate(_extent(pair))), 400)[1:]
     styles = ({"color": BLUE}, {"color": VERMILION, "ls": "--"})
     for k, (sample, label, style) in enumerate(
@@ -252,123 +243,6 @@ def margins_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     return _style.finish(
         ax, "Margins: fit and data", "strength and stress", "share at or below"
     )
-
-
-class _Row(NamedTuple):
-    """One line of the last panel: (estimate, low, high) for R and for 1 − R."""
-
-    label: str
-    style: tuple[str, str]
-    reliability: tuple[float, ...]
-    failure: tuple[float, ...]
-
-
-def _row(method: str, pair: stress_strength, ci: Intervals | None) -> _Row:
-    value, failure = pair.reliability(), pair.failure_probability()
-    if ci is None:
-        return _Row(method, (BLUE, "o"), (value,) * 3, (failure,) * 3)
-    kind, style = (
-        ("bootstrap", (BLUE, "o"))
-        if ci.n_resamples
-        else ("asymptotic", (VERMILION, "s"))
-    )
-    if ci.method == "likelihood":
-        kind, style = ci.method, (INK, "o")
-    return _Row(
-        f"{method}, {kind}",
-        style,
-        (value, *ci["R"]),
-        (failure, *ci["failure_probability"]),
-    )
-
-
-def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
-    pair, level = _pair_of(result), Level()
-    if (record := record_of(pair)) is None:
-        return [_row("model", pair, None)], None
-    if isinstance(result, Report):
-        rows = [
-            _row(method, result.fits[method], ci)
-            for method, ci in interval_rows(result)
-        ]
-        rows += [_row("answer", pair, result.answer)] if result.model else []
-        level = Level(result.options["confidence_level"], result.options["alternative"])
-    elif not isinstance(record.data, Paired):
-        rows = [_row(pair.method, pair, pair.likelihood_ci())]
-    else:
-        rows = [
-            _row(
-                pair.method,
-                pair,
-                pair.asymptotic_ci() if record.recipe.has_asymptotic_interval else None,
-            )
-        ]
-    if isinstance(record.data, Paired):
-        share, (low, high), *_ = ObservedShare.of(*record.data, level)
-        rows.append(
-            _Row(
-                "share of pairs",
-                (GREY, "D"),
-                (share, low, high),
-                (1 - share, 1 - high, 1 - low),
-            )
-        )
-    return rows, level
-
-
-def reliability_plot(result: stress_strength | Report, ax: Any = None) -> Any:
-    """Draw R with its interval by each method; near 1, draw 1 - R on a log scale.
-
-    Parameters
-    ----------
-    result : stress_strength or Report
-    ax : matplotlib Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> from scipy_mwd import clayton_mwd, datasets, plots
-    >>> ax = plots.reliability_plot(clayton_mwd.fit(*datasets.fox()))
-    """
-    ax, (rows, level) = _style.axes(ax), _rows(result)
-    near_one, near_zero = rows[0].failure[0] < 0.02, rows[0].reliability[0] < 0.02
-    values = np.array([row.failure if near_one else row.reliability for row in rows])
-    inner = values[(values > 0) & (values < 1)]
-    inner = (
-        inner if inner.size else np.array([1e-300 if near_one or near_zero else 0.5])
-    )
-    if near_one or near_zero:
-        ax.set_xscale("log")
-        ax.xaxis.set_minor_formatter(
-            require("matplotlib.ticker", "plot").NullFormatter()
-        )
-        view = max(inner.min() / 3, 1e-307), min(inner.max() * 3, 1.0)
-    else:
-        room = max(0.15 * np.ptp(inner), 0.02)
-        view = max(inner.min() - room, 0.0), min(inner.max() + room, 1.0)
-
-    for place, (row, (value, low, high)) in enumerate(zip(rows, values, strict=True)):
-        colour, marker = row.style
-        ax.plot(np.clip([low, high], *view), [place, place], color=colour, lw=2)
-        # What lies beyond the axis, as a one-sided interval does, gets an arrow.
-        marks = [(value, marker)] * bool(view[0] <= value <= view[1])
-        marks += [(view[0], "<")] * bool(low < view[0]) + [(view[1], ">")] * bool(
-            high > view[1]
-        )
-        for position, mark in marks:
-            ax.plot(position, place, mark, color=colour, clip_on=False)
-    ax.set_yticks(range(len(rows)), [row.label for row in rows])
-    ax.set(xlim=view, ylim=(len(rows) - 0.5, -0.5))
-    ax.grid(axis="x", alpha=0.25)
-    title = "Failure probability" if near_one else "R"
-    if level is not None:
-        kind = "intervals" if level.alternative == "two-sided" else "bounds"
-        title += f", with {wording.percent(level.confidence)} {kind}"
-    xlabel = "1 − R = P(strength < stress)" if near_one else "R = P(strength > stress)"
-    return _style.finish(ax, title, xlabel, "", None)
 
 
 def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
@@ -400,7 +274,7 @@ def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
             result, clayton_mwd
         )
     last = profile_plot if has_profile else reliability_plot
-    record = record_of(_pair_of(result))
+    record = record_of(lead_fit(result))
     third = (
         copula_plot
         if record is None or isinstance(record.data, Paired)

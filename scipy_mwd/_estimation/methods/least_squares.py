@@ -7,17 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, rows_per_chunk, take
+from scipy_mwd._estimation.frame import Frame, combine, gram, total
 from scipy_mwd._estimation.methods.method import Linearization, Method
 from scipy_mwd._estimation.methods.start import regress
-from scipy_mwd._estimation.sample import (
-    Frame,
-    Sample,
-    combine,
-    gram,
-    plotting_positions,
-    rank_weights,
-    total,
-)
+from scipy_mwd._estimation.sample import Sample, plotting_positions, rank_weights
 from scipy_mwd._estimation.solver import Expansion, Solution, keep_better, minimize
 from scipy_mwd._formulas.margin import bend
 

@@ -13,17 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array
+from scipy_mwd._estimation.frame import Frame, combine, gram, total
 from scipy_mwd._estimation.late_entry import solve_late_entry
 from scipy_mwd._estimation.methods.method import Linearization, Method
 from scipy_mwd._estimation.methods.start import regress
-from scipy_mwd._estimation.sample import (
-    Frame,
-    Sample,
-    combine,
-    gram,
-    plotting_positions,
-    total,
-)
+from scipy_mwd._estimation.sample import Sample, plotting_positions
 from scipy_mwd._estimation.solver import Expansion, Solution, expand, minimize
 from scipy_mwd._formulas.margin import depth, depth_derivatives
 

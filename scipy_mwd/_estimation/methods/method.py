@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.sample import Frame, Sample
+from scipy_mwd._estimation.frame import Frame
+from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import Criterion, Solution
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.sample import gram, total
+from scipy_mwd._estimation.frame import gram, total
 from scipy_mwd._estimation.solver import bounded_step
 
 

@@ -1,0 +1,150 @@
+"""From the options of a pair's `fit` to its recipe."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from scipy_mwd._estimation import paper_theta
+from scipy_mwd._estimation.pair_data import PairData, Paired, Separate, samples_of
+from scipy_mwd._estimation.recipe import (
+    GENERAL_THETA_METHODS,
+    PAIR_METHODS,
+    THETA_METHODS,
+    Recipe,
+)
+from scipy_mwd._formulas.copulas.copula import AUTO, NAMES
+from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._input import options
+from scipy_mwd._pair.copula_objects import FrozenCopula, in_words
+from scipy_mwd._pair.given import ROLES, Given, inner, read_given
+
+
+def recipe_for(
+    method: str,
+    theta_method: str | None = None,
+    *,
+    one_step: bool = True,
+    as_published: bool = False,
+) -> Recipe:
+    """Give a recipe for the paper's model."""
+    method = options.choice("method", method, PAIR_METHODS)
+    recipe = Recipe.default(method, as_published=bool(as_published))
+    if theta_method is not None:
+        recipe = recipe._replace(
+            theta_method=options.choice("theta_method", theta_method, THETA_METHODS)
+        )
+    if method == "joint" and (recipe.theta_method != "mle" or as_published):
+        raise ValueError(
+            "method='joint' estimates theta with the margins, and the paper has no such "
+            "method. Leave out theta_method and as_published."
+        )
+    return recipe._replace(one_step=bool(one_step))
+
+
+def read_families(copula: Any) -> tuple[tuple[str, ...], float | None]:
+    """Give the candidates that ``copula=`` names, and θ if it is held."""
+    if isinstance(copula, FrozenCopula):
+        return (copula.name,), copula.theta
+    if isinstance(copula, type) and issubclass(copula, FrozenCopula):
+        copula = getattr(copula, "name", copula)
+    names = options.choices("copula", copula, ["auto", *NAMES])
+    if not names:
+        raise ValueError("copula is empty. Name at least one family, or pass 'auto'.")
+    listed = (
+        name for given in names for name in (AUTO if given == "auto" else [given])
+    )
+    return tuple(dict.fromkeys(listed)), None
+
+
+def with_families(
+    recipe: Recipe, families: tuple[str, ...], held_theta: float | None, *, asked: bool
+) -> Recipe:
+    """Turn a recipe to these families. `asked` says that the caller chose θ's method."""
+    recipe = recipe._replace(
+        families=families, held_theta=held_theta, follows_tau=recipe.as_published
+    )
+    if families == (paper_theta.FAMILY,) and held_theta is None:
+        return recipe
+    if held_theta is not None and asked:
+        raise ValueError(
+            "A copula object holds theta. Leave out theta_method, or pass a name."
+        )
+    if recipe.theta_method in GENERAL_THETA_METHODS and not recipe.as_published:
+        return recipe
+    if asked or recipe.as_published:
+        what = (
+            "as_published"
+            if recipe.as_published
+            else f"theta_method={recipe.theta_method!r}"
+        )
+        raise ValueError(
+            f"{what} is the paper's recipe for the {in_words(paper_theta.FAMILY)} copula "
+            f"alone. Pass copula={paper_theta.FAMILY!r}, or take theta by 'mle' or 'tau'."
+        )
+    return recipe._replace(theta_method="mle")
+
+
+def with_given(recipe: Recipe, given: Sequence[Given | None]) -> Recipe:
+    strength, stress = (None if margin is None else inner(margin) for margin in given)
+    return recipe._replace(strength=strength, stress=stress)
+
+
+def model_recipe(
+    copula: Any, weibull: bool, margins: Sequence[Any] = (None, None)
+) -> Recipe:
+    """Give the recipe behind an answer: the full likelihood of each candidate."""
+    recipe = with_families(recipe_for("joint"), *read_families(copula), asked=False)
+    given = [
+        None if m is None else read_given(role, m)
+        for role, m in zip(ROLES, margins, strict=True)
+    ]
+    return with_given(recipe._replace(weibull=bool(weibull)), given)
+
+
+def suited(recipe: Recipe, data: PairData) -> Recipe:
+    """Fit the recipe to how the data were recorded, or refuse what does not apply."""
+    if isinstance(data, Paired):
+        return recipe
+    if recipe.as_published:
+        raise ValueError(
+            "as_published is the paper's recipe, which needs complete pairs."
+        )
+    if not isinstance(data, Separate):
+        if recipe.method != "joint":
+            raise ValueError(
+                f"Censored pairs need method='joint', not {recipe.method!r}."
+            )
+        return recipe
+    if (
+        any(s.since is not None for s in samples_of(data))
+        and recipe.margin_method != "mle"
+    ):
+        raise ValueError(
+            f"method={recipe.method!r} takes right-censored data, but not left- or "
+            "interval-censored data. Use method='joint'."
+        )
+    if recipe.families == AUTO:
+        return recipe._replace(families=("independence",))
+    if recipe.fits_theta:
+        raise ValueError(
+            "Without pairs, the data say nothing of the dependence, so no copula can be "
+            "fitted. Leave out copula to take them as independent, or state one with its "
+            "theta, such as copulas.gaussian(0.3)."
+        )
+    return recipe
+
+
+def recipe_like(pair: Pair, recipe: Recipe, *, asked: bool = False) -> Recipe:
+    """Turn the paper's recipe to a model's own family. Its SciPy margins are known."""
+    if (families := tuple(pair.copula.names())) != recipe.families:
+        recipe = with_families(recipe, families, None, asked=asked)
+    strength, stress = (m if isinstance(m, Law) else None for m in pair.margins)
+    return recipe._replace(strength=strength, stress=stress)
+
+
+def by_method(recipe: Recipe, method: str) -> Recipe:
+    other = recipe_for(method, as_published=recipe.as_published)
+    other = with_families(other, recipe.families, recipe.held_theta, asked=False)
+    return recipe._replace(
+        method=method, theta_method=other.theta_method, one_step=True
+    )
