@@ -61,11 +61,16 @@ def concatenate(batches: list[Batch]) -> Batch:
     return first
 
 
+def pieces(length: int, size: int) -> list[slice]:
+    """Cut `length` places into runs of at most `size`."""
+    return [slice(first, first + size) for first in range(0, length, size)]
+
+
 def in_chunks(function: Callable[[Array], Batch], count: int, width: int) -> Batch:
     """Call `function` on `count` row numbers, as many at a time as suit rows this wide."""
-    pieces = -(-count // rows_per_chunk(width))
-    if pieces <= 1:
+    parts = -(-count // rows_per_chunk(width))
+    if parts <= 1:
         return function(np.arange(count))
     return concatenate(
-        [function(rows) for rows in np.array_split(np.arange(count), pieces)]
+        [function(rows) for rows in np.array_split(np.arange(count), parts)]
     )

@@ -17,7 +17,7 @@ from scipy_mwd._estimation.pair_data import CensoredPairs, PairData, Paired, Sep
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import Expansion
-from scipy_mwd._estimation.theta import solver_limits
+from scipy_mwd._estimation.theta import in_solver, solver_limits
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.copulas.family import Curve, Slopes, Terms
 from scipy_mwd._formulas.logits import logit_of_eta, logit_slopes, softplus
@@ -131,13 +131,7 @@ class JointLikelihood(NamedTuple):
         etas = [combine(point[:, BLOCKS[k]], features[k]) for k in range(2)]
         theta = self.copula.from_solver(point[:, 6])
         terms = copula_terms(etas, self.copula.at(theta.value), self.running)
-        loss, gradient, hessian = copula_loss(terms, features)
-        # From θ to the solver's coordinate.
-        hessian[:, 6] *= theta.slope[:, None]
-        hessian[:, :, 6] *= theta.slope[:, None]
-        hessian[:, 6, 6] += gradient[:, 6] * theta.curvature
-        gradient[:, 6] *= theta.slope
-        return Expansion(loss, gradient, hessian)
+        return in_solver(copula_loss(terms, features), theta)
 
     def __call__(self, point: Array) -> Expansion:
         margins = self.strength, self.stress

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.sample import Sample, plotting_positions
+from scipy_mwd._estimation.sample import Sample, johnson_rest, plotting_positions
 
 _EM_STEPS = 2000
 _MOST_POINTS = 5000
@@ -50,9 +50,8 @@ def empirical_cdf(sample: Sample) -> tuple[Array, Array]:
         ends = np.where(sample.failed(), sample.values, np.inf)
         return _turnbull(sample.since[0], ends[0], sample.weights()[0])
     is_last = np.r_[np.diff(sample.values[0]) > 0, True]
-    return sample.values[0, is_last], 1 - product_limit(sample, sample.failed()[0])[
-        is_last
-    ]
+    levels = 1 - product_limit(sample, sample.failed()[0])
+    return sample.values[0, is_last], levels[is_last]
 
 
 def plotting_points(sample: Sample) -> tuple[Array, Array]:
@@ -62,13 +61,10 @@ def plotting_points(sample: Sample) -> tuple[Array, Array]:
         times, levels = empirical_cdf(sample)
         shown = np.isin(times, sample.values[0, failed]) & (n * levels > 0.5)
         return times[shown], plotting_positions(n * levels[shown], n)
-    # By Johnson's rule, a row's k-th failure leaves (risk + 1 − k)/(risk + 1) of the rest.
-    risk, counts = at_risk(sample)[failed] + 1, sample.weights()[0, failed]
-    before = np.cumprod(np.r_[1, 1 - counts / risk])[:-1]
+    counts = sample.weights()[0, failed]
+    rests = np.r_[1, johnson_rest(counts, at_risk(sample)[failed])]
     drawn = np.minimum(counts, max(_MOST_POINTS // max(len(counts), 1), 1)).astype(int)
-    rows = np.arange(len(counts)).repeat(drawn)
-    k = (np.arange(len(rows)) + 1 - (np.cumsum(drawn) - drawn)[rows]) * (
-        counts / drawn
-    )[rows]
-    ranks = (n + 1) * (1 - before[rows] * (1 - k / risk[rows]))
-    return sample.values[0, failed][rows], plotting_positions(ranks, n)
+    # A row's failures take even steps in rank.
+    places = np.r_[0, np.cumsum(drawn)]
+    ranks = (n + 1) * (1 - np.interp(np.arange(places[-1]) + 1, places, rests))
+    return sample.values[0, failed].repeat(drawn), plotting_positions(ranks, n)

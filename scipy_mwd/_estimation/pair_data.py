@@ -46,6 +46,14 @@ def samples_of(data: PairData) -> list[Sample]:
     return [column for column in data.columns() if column is not None]
 
 
+def has_intervals(data: PairData) -> bool:
+    """Tell whether a value is left- or interval-censored.
+
+    No model can draw such data, since the times of inspection are not known for all units.
+    """
+    return any(sample.since is not None for sample in samples_of(data))
+
+
 def shape_of(data: PairData) -> tuple[int, int]:
     """Give the size of the batch, and the rows of the longer column."""
     count, n = max(sample.values.shape for sample in samples_of(data))

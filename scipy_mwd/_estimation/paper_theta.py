@@ -8,7 +8,7 @@ import numpy as np
 from scipy_mwd._batch import Array, repeat, take
 from scipy_mwd._estimation.sample import plotting_positions, rank_weights
 from scipy_mwd._estimation.solver import Expansion
-from scipy_mwd._estimation.theta import ThetaFits, in_solver, iterate
+from scipy_mwd._estimation.theta import ThetaFits, in_solver, in_theta_alone, iterate
 from scipy_mwd._formulas.copulas import clayton
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.copulas.family import Curve
@@ -64,7 +64,7 @@ class CopulaSquares(NamedTuple):
 
     def __call__(self, point: Array) -> Expansion:
         theta = clayton.FAMILY.from_solver(point[:, 0])
-        return in_solver(self.curve(theta.value), theta)
+        return in_solver(in_theta_alone(self.curve(theta.value)), theta)
 
 
 def _best_on_grid(loss: Callable[[Array], Array], candidates: Array) -> Array:

@@ -105,10 +105,9 @@ class Sample(NamedTuple):
         n = self.values.shape[1]
         if self.running is None:
             return np.arange(1.0, n + 1)[None]
-        at_risk = np.arange(n, 0, -1)
-        factors = np.where(self.running, 1.0, at_risk / (at_risk + 1))
+        rest = johnson_rest(~self.running, np.arange(n, 0, -1))
         # Units running before the first failure have no rank; any valid one will do.
-        return np.asarray(np.maximum((n + 1) * (1 - np.cumprod(factors, axis=1)), 0.5))
+        return np.asarray(np.maximum((n + 1) * (1 - rest), 0.5))
 
     @quiet
     def loglik(self, margin: AnyMargin) -> Array:
@@ -124,6 +123,11 @@ class Sample(NamedTuple):
         return np.asarray(
             (terms if self.counts is None else terms * self.counts).sum(axis=1)
         )
+
+
+def johnson_rest(failures: Array, at_risk: Array) -> Array:
+    """Give the share of n + 1 that lies above the adjusted rank after each row."""
+    return np.cumprod(1 - failures / (at_risk + 1), axis=-1)
 
 
 def plotting_positions(ranks: Array, n: Array | int) -> Array:

@@ -20,11 +20,18 @@ def solver_limits(copula: Copula) -> tuple[Array, Array]:
     return low, high
 
 
-def in_solver(loss: Curve, theta: Curve) -> Expansion:
-    """Turn a loss's derivatives in θ into those in the solver's coordinate."""
-    slope = loss.slope * theta.slope
-    curvature = loss.curvature * theta.slope**2 + loss.slope * theta.curvature
-    return Expansion(loss.value, slope[:, None], curvature[:, None, None])
+def in_solver(loss: Expansion, theta: Curve) -> Expansion:
+    """Turn the last coordinate from θ into the solver's, in place."""
+    _, gradient, hessian = loss
+    hessian[:, -1] *= theta.slope[:, None]
+    hessian[:, :, -1] *= theta.slope[:, None]
+    hessian[:, -1, -1] += gradient[:, -1] * theta.curvature
+    gradient[:, -1] *= theta.slope
+    return loss
+
+
+def in_theta_alone(loss: Curve) -> Expansion:
+    return Expansion(loss.value, loss.slope[:, None], loss.curvature[:, None, None])
 
 
 class CopulaLikelihood(NamedTuple):
@@ -36,7 +43,8 @@ class CopulaLikelihood(NamedTuple):
     def __call__(self, point: Array) -> Expansion:
         theta = self.copula.from_solver(point[:, 0])
         terms = self.copula.at(theta.value).logpdf_curve(self.x, self.y)
-        return in_solver(Curve(*(-term.sum(axis=1) for term in terms)), theta)
+        loss = Curve(*(-term.sum(axis=1) for term in terms))
+        return in_solver(in_theta_alone(loss), theta)
 
 
 def iterate(criterion: Criterion, start: Copula) -> ThetaFits:

@@ -15,10 +15,16 @@ import numpy as np
 from scipy_mwd._batch import Array, take
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import logit_of_eta
-from scipy_mwd._formulas.margin import LOG_RANGE, Margin, depth, log_quantile
+from scipy_mwd._formulas.margin import (
+    EPS,
+    LOG_RANGE,
+    Margin,
+    depth,
+    log_eta_density,
+    log_quantile,
+)
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 
-_EPS = float(np.finfo(float).eps)
 # Panels start at these levels of each η. Outside them lies less than e^−800.
 _LEVELS = np.array([-800.0, -28.0, -4.0, 1.0, 3.5, 10.0])
 _BOTTOM, _LOW, _MIDDLE, _TOP = 0, 2, 3, -1
@@ -142,7 +148,7 @@ class LogAxis(NamedTuple):
 
     def noise(self) -> Array:
         """η is a difference of terms as large as `level`; their rounding is not chased."""
-        return np.asarray(_EPS * np.abs(self.curves[:, 0]).sum(axis=1))
+        return np.asarray(EPS * np.abs(self.curves[:, 0]).sum(axis=1))
 
     def log_outside(self) -> Array:
         """Give log of the own mass below the origin, all of which counts."""
@@ -252,7 +258,7 @@ class LevelAxis(NamedTuple):
         noise = np.zeros(count)
         for margin in (self.own, self.other):
             low, high = margin.quantile(levels).T
-            noise = np.fmax(noise, _EPS * np.abs(high) / (high - low))
+            noise = np.fmax(noise, EPS * np.abs(high) / (high - low))
         return noise
 
     def log_outside(self) -> Array:
@@ -286,9 +292,9 @@ class LevelAxis(NamedTuple):
     def places(self, t: Array, rows: Array) -> tuple[Nodes, Places]:
         x = self._x(t, rows)
         other = self.other.eta(x)
-        # An η rises at its density over the standard one, e^η·exp(−e^η).
+        # An η rises at its density over the standard one.
         log_rises = [
-            margin.logpdf(x.T).T - eta + np.exp(eta)
+            margin.logpdf(x.T).T - log_eta_density(eta)
             for margin, eta in ((take(self.own, rows), t), (self.other, other))
         ]
         slope = np.exp(log_rises[1] - log_rises[0])

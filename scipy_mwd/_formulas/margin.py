@@ -8,6 +8,7 @@ from scipy_mwd._batch import Array, quiet
 
 # exp() of anything within this range is a normal float, with room to spare.
 LOG_RANGE = 700.0
+EPS = float(np.finfo(float).eps)
 
 
 class Margin(NamedTuple):
@@ -91,6 +92,11 @@ def logpdf(x: Array, log_a: Array, b: Array, lam: Array) -> Array:
 @quiet
 def cdf(eta: Array) -> Array:
     return np.asarray(-np.expm1(-np.exp(eta)))
+
+
+def log_eta_density(eta: Array | float) -> Array:
+    """Give log of `cdf`'s derivative: η has this one density, whatever the shapes."""
+    return np.asarray(eta - np.exp(eta))
 
 
 @quiet

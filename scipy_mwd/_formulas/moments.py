@@ -10,7 +10,12 @@ from scipy import integrate as scipy_integrate
 from scipy import special
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas.margin import Margin, log_between, log_quantile
+from scipy_mwd._formulas.margin import (
+    Margin,
+    log_between,
+    log_eta_density,
+    log_quantile,
+)
 from scipy_mwd._formulas.quadrature import integrate
 
 _LEVELS = np.array([-745.0, -120.0, -36.0, -12.0, -4.0, 0.0, 2.0, 3.6, 6.6])
@@ -27,7 +32,7 @@ def _log_power_mean(
         log_x = log_quantile(eta, log_a[rows], b[rows], lam[rows])
         apart = np.abs(log_x - log_centre[rows])
         log_distance = np.maximum(log_x, log_centre[rows]) + np.log(-np.expm1(-apart))
-        return np.asarray(order * log_distance + eta - np.exp(eta))
+        return np.asarray(order * log_distance + log_eta_density(eta))
 
     # A Weibull's integrand peaks at H = 1 + order/b, far out when b is small.
     peak = np.log1p(order / b)[:, None] + np.array([0.0, 4.0])
@@ -145,7 +150,7 @@ def expectation(
     log_mass = log_between(low, high) if conditional else 0
 
     def integrand(eta: float) -> Any:
-        density = np.exp(eta - np.exp(eta) - log_mass)
+        density = np.exp(log_eta_density(eta) - log_mass)
         return function(eta) * density if density > 0 else 0.0
 
     # If the span lies in a tail, its mass hugs the inner end.

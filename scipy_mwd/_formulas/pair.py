@@ -9,9 +9,13 @@ from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import logit_of_eta
-from scipy_mwd._formulas.margin import Margin, eta_of_depth
+from scipy_mwd._formulas.margin import Margin, cdf, eta_of_depth
 
 AnyMargin: TypeAlias = Margin | Law
+
+
+def chance_below_zero(margin: AnyMargin) -> float:
+    return float(cdf(margin.eta(np.zeros((1, 1)))).item())
 
 
 class Pair(NamedTuple):

@@ -13,12 +13,12 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.diagonal import Axis, Nodes, axis_of
-from scipy_mwd._formulas.logits import softplus
+from scipy_mwd._formulas.logits import logit_of_depth, softplus
+from scipy_mwd._formulas.margin import EPS, log_eta_density
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.quadrature import LogIntegral, Panels, integrate
 
 RTOL = 1e-10
-_EPS = float(np.finfo(float).eps)
 _MONTE_CARLO_CHUNK = 2**16
 
 
@@ -40,8 +40,7 @@ class SmallSide(NamedTuple):
         return np.asarray(self.axis.own_is_smaller != self.axis.own_is_stress)
 
     def logit(self) -> Array:
-        log_value = np.maximum(self.integral.log_value, -1e300)
-        logit = log_value - np.log(-np.expm1(log_value))
+        logit = logit_of_depth(np.minimum(-self.integral.log_value, 1e300))
         return np.where(self.is_failure, -logit, logit)
 
 
@@ -57,7 +56,7 @@ def log_chance(copula: Copula, s: Array, t: Array, own_is_smaller: Array) -> Arr
 
 
 def log_density(nodes: Nodes) -> Array:
-    return np.asarray(nodes.own - np.exp(nodes.own) + np.log(nodes.own_slope))
+    return np.asarray(log_eta_density(nodes.own) + np.log(nodes.own_slope))
 
 
 def _integrate(axis: Axis, copula: Copula, rtol: float, gradient: bool) -> LogIntegral:
@@ -72,7 +71,7 @@ def _integrate(axis: Axis, copula: Copula, rtol: float, gradient: bool) -> LogIn
     inside = integrate(log_integrand, edges, rtol + noise)
     log_value = np.minimum(np.logaddexp(inside.log_value, axis.log_outside()), 0)
     share = np.exp(np.fmin(inside.log_value - log_value, 0))
-    error = inside.relative_error * share + noise + 8 * _EPS
+    error = inside.relative_error * share + noise + 8 * EPS
     return LogIntegral(log_value, error, inside.panels)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scipy_mwd._batch import CHUNK_VALUES, Array, concatenate, quiet, take
+from scipy_mwd._batch import CHUNK_VALUES, Array, concatenate, pieces, quiet, take
 from scipy_mwd._estimation import published
 from scipy_mwd._estimation.frame import total
 from scipy_mwd._estimation.joint import BLOCKS, copula_loss, copula_terms
@@ -97,8 +97,8 @@ def _add_likelihood(
     """Add the copula's likelihood: to all equations of a joint fit, else to θ's alone."""
     hessian, outer = np.zeros((2, *jacobian.shape))
     # In pieces, since the derivatives take twenty times the memory of the data.
-    for first in range(0, scores.shape[2], CHUNK_VALUES):
-        piece = np.s_[..., first : first + CHUNK_VALUES]
+    for units in pieces(scores.shape[2], CHUNK_VALUES):
+        piece = np.s_[..., units]
         terms = copula_terms([eta[piece] for eta in etas], copula)
         in_x, in_y = (own[piece] for own in features)
         hessian += copula_loss(terms, [in_x, in_y]).hessian
@@ -161,11 +161,11 @@ def standard_errors(
         for direction in np.eye(7)
         for step in (steps * direction * multiple for multiple in (1, 2, 3))
     ]
-    stacked, size = concatenate(nearby), 500
+    stacked = concatenate(nearby)
     values = concatenate(
         [
-            pair_values(take(stacked, slice(first, first + size)), like=like)
-            for first in range(0, stacked.size, size)
+            pair_values(take(stacked, rows), like=like)
+            for rows in pieces(stacked.size, 500)
         ]
     ).reshape(7, 3, len(scores), -1)
     gradients = np.einsum("s,dsbk->bdk", _STENCIL, values - values[:, :1])

@@ -13,6 +13,7 @@ from scipy_mwd._estimation.joint import BLOCKS, JointLikelihood, PairProblem
 from scipy_mwd._estimation.pair_data import (
     PairData,
     Separate,
+    has_intervals,
     samples_of,
     shape_of,
     swapped,
@@ -176,10 +177,7 @@ def _standardised(
         data = Separate(*columns)
     else:
         data, related[0] = in_standard_order(data, np.vstack(ranks), related[0])
-    # The times of inspection are not known for all units, so no model can draw them.
-    resample = any(related) or any(
-        sample.since is not None for sample in samples_of(data)
-    )
+    resample = any(related) or has_intervals(data)
     return data, own_units(data, related) if resample else None
 
 

@@ -9,7 +9,7 @@ from scipy.special import expit
 from scipy_mwd._batch import Array, repeat, take
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import Copula
-from scipy_mwd._formulas.margin import Margin, cdf
+from scipy_mwd._formulas.margin import LOG_RANGE, Margin, cdf, log_eta_density
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.reliability import RTOL, by_quadrature
 
@@ -32,7 +32,7 @@ def _expit_derivative(values: Array) -> Array:
 
 
 def _eta_density(eta: Array) -> Array:
-    return _exp(eta - _exp(eta))
+    return _exp(log_eta_density(np.minimum(eta, LOG_RANGE)))
 
 
 REAL = Scale(np.asarray, np.ones_like, (-np.inf, np.inf))

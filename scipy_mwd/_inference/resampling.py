@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from scipy_mwd._batch import Array, Batch, repeat, rows_per_chunk, take
+from scipy_mwd._batch import Array, Batch, pieces, repeat, rows_per_chunk, take
 from scipy_mwd._estimation.pair_data import CensoredPairs, Paired
 from scipy_mwd._estimation.sample import Sample
 
@@ -195,6 +195,6 @@ def leave_out(data: Data, labels: Array, rows_at_once: int) -> Iterator[Data]:
     sizes = np.bincount(labels)
     for size in np.unique(sizes):
         groups = np.flatnonzero(sizes == size)
-        for first in range(0, len(groups), rows_at_once):
-            kept = labels != groups[first : first + rows_at_once, None]
+        for piece in pieces(len(groups), rows_at_once):
+            kept = labels != groups[piece, None]
             yield _select(data, np.nonzero(kept)[1].reshape(len(kept), -1))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scipy_mwd._batch import CHUNK_VALUES, Array, quiet
+from scipy_mwd._batch import CHUNK_VALUES, Array, pieces, quiet
 from scipy_mwd._input.pair_reading import Needs, read_records
 
 
@@ -24,8 +24,7 @@ def at_points(function: Callable[[Array, Array], Array], points: Any) -> Any:
     """Apply a function of a batch of one to points of shape (..., 2)."""
     first, second = split_points(points)
     x, y, values = first.ravel(), second.ravel(), np.empty(first.size)
-    for start in range(0, first.size, CHUNK_VALUES // 2):
-        piece = slice(start, start + CHUNK_VALUES // 2)
+    for piece in pieces(first.size, CHUNK_VALUES // 2):
         values[piece] = function(x[None, piece], y[None, piece])[0]
     values[np.isnan(x) | np.isnan(y)] = np.nan
     return values.reshape(first.shape)[()]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import rv_continuous
 
-from scipy_mwd._batch import CHUNK_VALUES, Array, quiet
+from scipy_mwd._batch import CHUNK_VALUES, Array, pieces, quiet
 from scipy_mwd._formulas import margin, moments
 from scipy_mwd._input.reading import TWO_COLUMNS, is_table
 from scipy_mwd._input.scipy_private import (
@@ -41,10 +41,9 @@ def _quantile(to_eta: Callable[[Array], Array], q: Any, *shapes: Any) -> Array:
     if not is_long or any(np.ptp(shape) != 0 for shape in shapes):
         return margin.quantile(to_eta(q), *_inner(*shapes))
     # Pieces that fit the cache are several times faster than one long pass.
-    flat, result, size = q.ravel(), np.empty(q.size), CHUNK_VALUES // 3
+    flat, result = q.ravel(), np.empty(q.size)
     inner = _inner(*(np.asarray(shape).flat[:1] for shape in shapes))
-    for first in range(0, q.size, size):
-        piece = slice(first, first + size)
+    for piece in pieces(q.size, CHUNK_VALUES // 3):
         result[piece] = margin.quantile(to_eta(flat[piece]), *inner)
     return result.reshape(q.shape)
 
@@ -306,7 +305,8 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
         """
         if not (self._argcheck(*args) and scale > 0):
             return np.float64(np.nan)
-        law = expectation.Placed(_inner(*args), loc, scale)
+        log_a, b, lam = (shape.item() for shape in _inner(*args))
+        law = expectation.Placed(margin.Margin.single(log_a, b, lam, loc, scale))
         value = expectation.expect(
             law, func or (lambda x: x), lb, ub, conditional=conditional, **kwds
         )

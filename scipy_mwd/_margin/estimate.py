@@ -10,8 +10,8 @@ from scipy import special
 from scipy.stats import FitError
 
 from scipy_mwd._estimation.margins import fit_margins
-from scipy_mwd._formulas.margin import cdf
 from scipy_mwd._formulas.moments import landmarks
+from scipy_mwd._formulas.pair import chance_below_zero
 from scipy_mwd._inference.goodness import MarginNull, margin_statistics, tie_pattern
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.model_draws import FromMargin
@@ -129,7 +129,7 @@ class MarginEstimate(Printable, InformationCriteria):
     def probability_below_zero(self) -> float:
         """The fit's P(X <= 0). A fit with b = 0 covers the whole line."""
         margin = self._fit.margin.moved(self._fit.loc, self._fit.scale)
-        return float(cdf(margin.eta(np.zeros((1, 1))))[0, 0])
+        return chance_below_zero(margin)
 
     def weibull_test(self) -> SignificanceResult:
         """Test lam = 0, the plain Weibull, by the ratio of maximised likelihoods.

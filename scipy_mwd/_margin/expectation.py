@@ -7,7 +7,8 @@ import numpy as np
 from scipy import integrate
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas import margin, moments
+from scipy_mwd._formulas import moments
+from scipy_mwd._formulas.margin import Margin
 
 _WEIGHTS = ("cos", "sin", "cauchy", "alg", "alg-loga", "alg-logb", "alg-log")
 # Pieces this short in η are smooth in x too, as `quad`'s weighted rules need.
@@ -53,26 +54,23 @@ class _Weight(NamedTuple):
 
 
 class Placed(NamedTuple):
-    """A modified Weibull distribution with its location and scale."""
+    """A batch of one, asked at points of any shape, as `quad` needs it."""
 
-    shapes: tuple[Array, ...]
-    loc: float
-    scale: float
+    margin: Margin
 
-    def eta_at(self, x: Any) -> Array:
-        return margin.log_cumhazard(
-            (np.asarray(x, dtype=float) - self.loc) / self.scale, *self.shapes
-        )
+    def eta_at(self, x: Any) -> Any:
+        return _at(self.margin.eta, x)
 
     def x_at(self, eta: Any) -> Any:
-        return (self.loc + self.scale * margin.quantile(np.asarray(eta), *self.shapes))[
-            ()
-        ]
+        return _at(self.margin.quantile, eta)
 
     def logpdf(self, x: float) -> Any:
-        return margin.logpdf(
-            np.asarray((x - self.loc) / self.scale), *self.shapes
-        ) - np.log(self.scale)
+        return _at(self.margin.logpdf, x)
+
+
+def _at(function: Callable[[Array], Array], points: Any) -> Any:
+    array = np.asarray(points, dtype=float)
+    return function(array.reshape(1, -1)).reshape(array.shape)[()]
 
 
 def _weighted(

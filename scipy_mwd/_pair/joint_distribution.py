@@ -12,8 +12,7 @@ from scipy.special import expit, logit
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas import pair_summaries
 from scipy_mwd._formulas.law import Law
-from scipy_mwd._formulas.margin import cdf
-from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.pair import Pair, chance_below_zero
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature
 from scipy_mwd._input import options
 from scipy_mwd._input.points import at_points
@@ -435,7 +434,7 @@ class JointDistribution:
         else:
             wanted = logit(options.probability("reliability", reliability))
         if (factor := pair_summaries.safety_factor(self._pair, wanted)) is None:
-            below = [cdf(m.eta(np.zeros((1, 1)))).item() for m in self._pair.margins]
+            below = list(map(chance_below_zero, self._pair.margins))
             raise ValueError(
                 "No factor gives this reliability. A factor cannot change a sign, and the "
                 f"strength has probability {below[0]:.3g} below zero, the stress "

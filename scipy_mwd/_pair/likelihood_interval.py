@@ -4,7 +4,7 @@ from typing import Any
 
 from scipy.special import expit
 
-from scipy_mwd._estimation.pair_data import Separate, samples_of
+from scipy_mwd._estimation.pair_data import Separate, has_intervals
 from scipy_mwd._inference.jobs import Runner
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.pair_profile import reliability_interval
@@ -28,9 +28,7 @@ def likelihood_interval(
     rows = fit.related(*related)
     kind = next((own.name for own in rows if own), None)
     require_calibration(kind, count)
-    if kind is None and any(
-        sample.since is not None for sample in samples_of(fit.data)
-    ):
+    if kind is None and has_intervals(fit.data):
         kind = "pairs"
     found = reliability_interval(
         fit.data,

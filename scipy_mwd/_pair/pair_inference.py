@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from scipy_mwd._estimation.pair_data import samples_of, shape_of
+from scipy_mwd._estimation.pair_data import has_intervals, shape_of
 from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
@@ -123,14 +123,13 @@ class Design(NamedTuple):
                 )
             return plan
         data, related = self.fit.data, self.fit.related(groups, block_size)
-        has_intervals = any(sample.since is not None for sample in samples_of(data))
         plan = Plan.checked(
             pairs_like(self.pair, data),
             own_units(data, related),
-            resampling or ("pairs" if has_intervals else "parametric"),
+            resampling or ("pairs" if has_intervals(data) else "parametric"),
             related[0] or related[1],
         )
-        if has_intervals and plan.name == "parametric":
+        if has_intervals(data) and plan.name == "parametric":
             raise ValueError(
                 "Left- or interval-censored data cannot be drawn from the model. "
                 "Use resampling='pairs'."

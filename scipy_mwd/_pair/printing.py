@@ -6,8 +6,9 @@ import numpy as np
 
 from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._formulas.law import Law
-from scipy_mwd._formulas.margin import Margin, cdf
+from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.moments import landmarks
+from scipy_mwd._formulas.pair import chance_below_zero
 from scipy_mwd._input import wording
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._pair.copula_objects import in_words
@@ -79,7 +80,7 @@ def _title(model: FittedPair) -> str:
 def _support_remarks(role: str, margin: Margin, digits: int) -> list[str]:
     if margin.b[0] > 0 and margin.loc[0] != 0:
         return [f"The {role} starts at loc = {display.number(margin.loc[0], digits)}."]
-    if below := cdf(margin.eta(np.zeros((1, 1)))).item():
+    if below := chance_below_zero(margin):
         chance = display.number(below, digits)
         return [f"With b = 0, the {role} has probability {chance} below zero."]
     return []

@@ -4,7 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from scipy_mwd._estimation import paper_theta
-from scipy_mwd._estimation.pair_data import PairData, Paired, Separate, samples_of
+from scipy_mwd._estimation.pair_data import (
+    PairData,
+    Paired,
+    Separate,
+    has_intervals,
+)
 from scipy_mwd._estimation.recipe import (
     GENERAL_THETA_METHODS,
     PAIR_METHODS,
@@ -115,10 +120,7 @@ def suited(recipe: Recipe, data: PairData) -> Recipe:
                 f"Censored pairs need method='joint', not {recipe.method!r}."
             )
         return recipe
-    if (
-        any(s.since is not None for s in samples_of(data))
-        and recipe.margin_method != "mle"
-    ):
+    if has_intervals(data) and recipe.margin_method != "mle":
         raise ValueError(
             f"method={recipe.method!r} takes right-censored data, but not left- or "
             "interval-censored data. Use method='joint'."

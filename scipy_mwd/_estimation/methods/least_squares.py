@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array, rows_per_chunk, take
+from scipy_mwd._batch import Array, pieces, rows_per_chunk, take
 from scipy_mwd._estimation.frame import Frame, combine, gram, total
 from scipy_mwd._estimation.methods.method import Linearization, Method
 from scipy_mwd._estimation.methods.start import regress
@@ -110,9 +110,7 @@ class _Problems(NamedTuple):
     def improve(self, best: Solution, starts: Array, wanted: Array) -> None:
         """Try the starts that `wanted` (batch, starts) marks, and update `best`."""
         rows, which = np.nonzero(wanted)
-        size = 2 * rows_per_chunk(self.places.shape[1])
-        for first in range(0, len(rows), size):
-            part = slice(first, first + size)
+        for part in pieces(len(rows), 2 * rows_per_chunk(self.places.shape[1])):
             found = take(self, rows[part]).solve_from(starts[which[part]])
             keep_better(best, rows[part], found)
 

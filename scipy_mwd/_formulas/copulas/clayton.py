@@ -8,6 +8,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.copulas.family import (
+    LEAST_THETA,
     Curve,
     Family,
     Slopes,
@@ -17,14 +18,12 @@ from scipy_mwd._formulas.copulas.family import (
 from scipy_mwd._formulas.logits import eta_of_logit, logit_of_depth, softplus
 from scipy_mwd._formulas.margin import depth
 
-# This θ equals independence to rounding, and can be divided by.
-_LEAST_THETA = 1e-100
 # Below this θ·M, differences lose the derivatives in θ, and a series takes over.
 _SERIES_BELOW = 1e-3
 
 
 def _excess(deep: Array, shallow: Array, theta: Array) -> Array:
-    theta = np.maximum(theta, _LEAST_THETA)
+    theta = np.maximum(theta, LEAST_THETA)
     ratio = np.exp(theta * (shallow - deep)) * -np.expm1(-theta * shallow)
     return np.asarray(np.log1p(ratio) / theta)
 
@@ -133,7 +132,7 @@ class Clayton(Family):
         return slope, -slope * (1 + slope)
 
     def logpdf(self, x: Array, y: Array, theta: Array) -> Array:
-        size = np.maximum(theta, _LEAST_THETA)
+        size = np.maximum(theta, LEAST_THETA)
         deep, shallow = np.maximum(x, y), np.minimum(x, y)
         excess = _excess(deep, shallow, size)
         # The lift log(C/uv) is m − E, which cancels near independence.
@@ -169,7 +168,7 @@ class Clayton(Family):
         return np.asarray(-deep - excess)
 
     def logsf(self, s: Array, t: Array, theta: Array) -> Array:
-        log_theta = np.log(np.maximum(theta, _LEAST_THETA))
+        log_theta = np.log(np.maximum(theta, LEAST_THETA))
         logcdf = self.logcdf(s, t, theta)
         # −log of (1 − u^θ)(1 − v^θ), also where that underflows.
         apart = depth(log_theta + eta_of_logit(-s)) + depth(
@@ -185,7 +184,7 @@ class Clayton(Family):
 
     def conditional(self, s: Array, t: Array, theta: Array) -> Array:
         """The chance is (1 + odds)^(−1 − 1/θ), where odds = u^θ(v^−θ − 1)."""
-        theta = np.maximum(theta, _LEAST_THETA)
+        theta = np.maximum(theta, LEAST_THETA)
         # Beyond these cuts 1 − chance is linear in 1 − v and in the odds.
         kept_t = np.minimum(t, 400.0)
         q = softplus(-kept_t)
@@ -195,7 +194,7 @@ class Clayton(Family):
         return np.asarray(logit + (t - kept_t) + (kept_odds - log_odds))
 
     def conditional_depth(self, p: Array, level: Array, theta: Array) -> Array:
-        theta = np.maximum(theta, _LEAST_THETA)
+        theta = np.maximum(theta, LEAST_THETA)
         exponent = theta * p + np.log(np.expm1(level * (theta / (1 + theta))))
         return np.asarray(softplus(exponent) / theta)
 

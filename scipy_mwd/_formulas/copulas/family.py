@@ -16,6 +16,8 @@ from scipy_mwd._batch import Array
 from scipy_mwd._formulas.logits import softplus
 from scipy_mwd._formulas.margin import depth
 
+# Where 0 is independence, this θ equals it to rounding, and can be divided by.
+LEAST_THETA = 1e-100
 _STEP = 1e-4
 # The centre, a step up and down each axis, and a step up and down each diagonal.
 _DIRECTIONS = np.array(

@@ -8,11 +8,16 @@ import numpy as np
 from scipy import special
 
 from scipy_mwd._batch import Array
-from scipy_mwd._formulas.copulas.family import Curve, Family, Slopes, Terms, shifted
+from scipy_mwd._formulas.copulas.family import (
+    LEAST_THETA,
+    Curve,
+    Family,
+    Slopes,
+    Terms,
+    shifted,
+)
 from scipy_mwd._formulas.logits import eta_of_logit, logit_of_depth, softplus
 
-# This θ equals independence to rounding, and can be divided by.
-_LEAST_THETA = 1e-100
 # Nearer to 0, terms in 1/θ² cancel in the derivatives, so those are taken from here.
 _LEAST_EXPANDED = 1e-4
 # x/(e^x − 1) + x/2 − 1 = Σ of these times x², x⁴, …, which serves for |x| < 1.
@@ -29,7 +34,7 @@ def _series(size: Array, coefficients: Array) -> Array:
 
 
 def _size_and_sign(theta: Array) -> tuple[Array, Array]:
-    return np.maximum(np.abs(theta), _LEAST_THETA), np.where(theta < 0, -1.0, 1.0)
+    return np.maximum(np.abs(theta), LEAST_THETA), np.where(theta < 0, -1.0, 1.0)
 
 
 def _log_g(s: Array, size: Array) -> Array:
@@ -86,7 +91,7 @@ class Frank(Family):
 
     def theta_of_tau(self, tau: Array) -> Array:
         # The odds of τ grow almost in proportion to θ, which suits the secant method.
-        size = np.clip(np.abs(tau), _LEAST_THETA, 0.9999)
+        size = np.clip(np.abs(tau), LEAST_THETA, 0.9999)
         wanted = size / (1 - size)
         before, odds_before, theta = 0 * wanted, 0 * wanted, 6 * wanted
         for _ in range(6):

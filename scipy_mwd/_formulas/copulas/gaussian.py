@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
-from scipy_mwd._batch import CHUNK_VALUES, Array
+from scipy_mwd._batch import CHUNK_VALUES, Array, pieces
 from scipy_mwd._formulas.copulas.family import Curve, Family, Slopes, Terms
 from scipy_mwd._formulas.logits import logit_of_depth, softplus
 from scipy_mwd._formulas.margin import LOG_RANGE
@@ -135,9 +135,8 @@ class Gaussian(Family):
         # Beyond these scores the gain has long been lost beside `start`, or underflowed.
         x, y = (np.clip(_score(logit), -1e4, 1e4) for logit in (s, t))
         flat = [array.ravel() for array in np.broadcast_arrays(x, y, theta)]
-        gain, size = np.empty(start.size), CHUNK_VALUES // 16
-        for first in range(0, start.size, size):
-            piece = slice(first, first + size)
+        gain = np.empty(start.size)
+        for piece in pieces(start.size, CHUNK_VALUES // 16):
             gain[piece] = _log_gain(*(array[piece] for array in flat))
         return np.asarray(np.logaddexp(start, gain.reshape(start.shape)))
 

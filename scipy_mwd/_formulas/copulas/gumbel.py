@@ -21,9 +21,12 @@ from scipy_mwd._formulas.margin import depth
 _FAR = 460.0
 
 
+def _excess(gap: Array, theta: Array) -> Array:
+    return np.asarray(np.log1p(np.exp(-theta * gap)) / theta)
+
+
 def _log_norm(x: Array, y: Array, theta: Array) -> Array:
-    excess = np.log1p(np.exp(-theta * np.abs(x - y))) / theta
-    return np.asarray(np.maximum(x, y) + excess)
+    return np.asarray(np.maximum(x, y) + _excess(np.abs(x - y), theta))
 
 
 def _log_lift(x: Array, y: Array, theta: Array) -> Array:
@@ -42,8 +45,7 @@ def _log_lift(x: Array, y: Array, theta: Array) -> Array:
 def _lift(x: Array, y: Array, theta: Array) -> Array:
     """Give p + q − A; away from θ = 1, by the short formula that cancels there."""
     gap = np.abs(x - y)
-    excess = np.log1p(np.exp(-theta * gap)) / theta
-    lift = np.exp(np.maximum(x, y)) * (np.exp(-gap) - np.expm1(excess))
+    lift = np.exp(np.maximum(x, y)) * (np.exp(-gap) - np.expm1(_excess(gap, theta)))
     if np.count_nonzero(is_near := theta < 1.1):
         return np.where(is_near, np.exp(_log_lift(x, y, theta)), lift)
     return np.asarray(lift)
