@@ -52,5 +52,6 @@ def print_machine():
 
     print(
         f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python "
-        f"{platform.python_version()}, NumPy {numpy.__version__}, SciPy {scipy.__version__}"
+        f"{platform.python_version()}, NumPy {numpy.__version__}, SciPy "
+        f"{scipy.__version__}"
     )

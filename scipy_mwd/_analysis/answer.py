@@ -93,8 +93,9 @@ def sentence(ci: Intervals, names: Sequence[str]) -> str:
         "less": (f"at most {high}", f"at least {least}"),
     }[ci.alternative]
     return (
-        f"R = P({names[0]} > {names[1]}) is {claims[0]}, {sure}; the estimate is {value}. "
-        f"The failure probability, 1 - R, is {claims[1]}; the estimate is {failure}."
+        f"R = P({names[0]} > {names[1]}) is {claims[0]}, {sure}; the estimate is "
+        f"{value}. The failure probability, 1 - R, is {claims[1]}; the estimate is "
+        f"{failure}."
     )
 
 
@@ -113,8 +114,8 @@ def cautions(
         too_many = stats.binom.sf(failures - observed.n_tied - 1, observed.n, chance)
         if min(too_many, stats.binom.cdf(failures, observed.n, chance)) < _SHARE_LEVEL:
             yield (
-                f"the model's R contradicts the share of pairs: strength exceeds stress in "
-                f"{observed.n_above} of {observed.n}"
+                "the model's R contradicts the share of pairs: strength exceeds "
+                f"stress in {observed.n_above} of {observed.n}"
             )
 
 

@@ -39,9 +39,10 @@ def _rounding(values: Array, rows: Array, name: str) -> Iterator[Finding]:
     if counts[-1] >= max(3, 0.02 * n) and counts[-1] > 2 * counts[-4:-1].max(initial=0):
         yield warning(
             "saturation",
-            f"{counts[-1]} values of {name} sit at its maximum, {distinct[-1]:g}. If that "
-            "is a ceiling of the instrument or the test, they are right-censored: fit "
-            "that margin as censored data, and distrust its upper tail in a pair.",
+            f"{counts[-1]} values of {name} sit at its maximum, {distinct[-1]:g}. If "
+            "that is a ceiling of the instrument or the test, they are "
+            "right-censored: fit that margin as censored data, and distrust its upper "
+            "tail in a pair.",
             rows[values == distinct[-1]],
         )
 
@@ -74,9 +75,9 @@ def serial_correlation(columns: Columns) -> Iterator[Finding]:
     if found:
         yield warning(
             "serial-correlation",
-            f"Neighbouring rows resemble each other (lag-1 rank correlation "
-            f"{' and '.join(found)}), so intervals that take them as independent are too "
-            "narrow. Resample with groups= or block_size=.",
+            "Neighbouring rows resemble each other (lag-1 rank correlation "
+            f"{' and '.join(found)}), so intervals that take them as independent are "
+            "too narrow. Resample with groups= or block_size=.",
         )
 
 

@@ -32,8 +32,8 @@ _LOST_TAIL = 0.05
 _EXPECTED_EVENTS = 0.1
 _PAPER = Recipe.default("mle")
 ONLY_THE_PAPER = (
-    f"Only the table of the paper's methods, which assume {in_words(paper_theta.FAMILY)}, "
-    "is affected"
+    "Only the table of the paper's methods, which assume "
+    f"{in_words(paper_theta.FAMILY)}, is affected"
 )
 
 
@@ -62,8 +62,8 @@ def _not_pairs(columns: Columns) -> Iterator[Finding]:
     if (lost := len(columns.kept) - 1 - last) >= max(2, _LOST_TAIL * len(columns.kept)):
         yield warning(
             "unequal-columns",
-            f"The last {lost} rows were dropped, as if one column were the shorter. If these "
-            "are separate samples, that loses data and pairs unrelated values: "
+            f"The last {lost} rows were dropped, as if one column were the shorter. If "
+            "these are separate samples, that loses data and pairs unrelated values: "
             "pass paired=False.",
             np.arange(last + 1, len(columns.kept)),
         )
@@ -83,8 +83,8 @@ def _scale_mismatch(records: Records, recipe: Recipe) -> Iterator[Finding]:
         yield warning(
             "scale-mismatch",
             f"The medians of {names[0]} and {names[1]} are {middle[0]:.4g} and "
-            f"{middle[1]:.4g}. R compares them directly, so check that they have the same "
-            "units.",
+            f"{middle[1]:.4g}. R compares them directly, so check that they have the "
+            "same units.",
         )
 
 
@@ -106,8 +106,8 @@ def _negative(columns: Columns, fit: PairFits, paper_too: bool) -> Iterator[Find
         "negative-dependence",
         "warning",
         (),
-        f"Large {names[0]} goes with small {names[1]} (rank correlation tau = {tau:.2f}), "
-        f"which the {in_words(family)} copula cannot express. {effect}",
+        f"Large {names[0]} goes with small {names[1]} (rank correlation tau = "
+        f"{tau:.2f}), which the {in_words(family)} copula cannot express. {effect}",
         affects_answer=not is_expressed,
     )
 
@@ -152,8 +152,8 @@ def _misfit(columns: Columns, recipe: Recipe, paper_too: bool) -> Iterator[Findi
             "poor-copula-fit",
             "warning",
             (),
-            f"The {in_words(family)} copula fits the dependence poorly (Cramer-von Mises test "
-            f"at the 1% level). {effect}",
+            f"The {in_words(family)} copula fits the dependence poorly (Cramer-von "
+            f"Mises test at the 1% level). {effect}",
             affects_answer=family == recipe.families[0],
         )
 
@@ -163,8 +163,8 @@ def _extrapolation(logit: float, n: int) -> Iterator[Finding]:
         yield warning(
             "extrapolation",
             f"{'1 - R' if logit > 0 else 'R'} is about {rare:.1e}, far below 1/n = "
-            f"{1 / n:.1e}. It rests on the model's tails, which these data cannot check: "
-            "quote a bound, not the estimate.",
+            f"{1 / n:.1e}. It rests on the model's tails, which these data cannot "
+            "check: quote a bound, not the estimate.",
         )
 
 

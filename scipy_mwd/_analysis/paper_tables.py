@@ -71,17 +71,17 @@ def paper_blocks(report: "Report", digits: int) -> list[Block]:
     lead, settings = next(iter(report.fits.values())), report.options
     level = level_in_words(settings["confidence_level"], settings["alternative"])
     blocks: list[Block] = [
-        f"The paper's methods, which assume a {in_words(lead.copula.name)} copula: "
-        f"R = P({lead.names[0]} > {lead.names[1]}), from {data_in_words(lead)}, with {level}",
+        f"The paper's methods, which assume a {in_words(lead.copula.name)} copula: R = "
+        f"P({lead.names[0]} > {lead.names[1]}), from {data_in_words(lead)}, with "
+        f"{level}",
         _by_method(report, digits),
     ]
     if report.answer is None and report.observed:
         blocks.append(report.observed.in_words(digits))
     if settings["resampling"] in ("groups", "blocks"):
         blocks.append(
-            "Here only the bootstrap allows for the "
-            f"{settings['resampling']}. The asymptotic "
-            "and exact intervals take the pairs as independent."
+            f"Here only the bootstrap allows for the {settings['resampling']}. The "
+            "asymptotic and exact intervals take the pairs as independent."
         )
     is_bound = report.bootstrap and settings["alternative"] != "two-sided"
     if is_bound and settings["bootstrap_method"] == "percentile" and lead.n < 300:

@@ -103,8 +103,8 @@ class Simulation(Printable, Sequence[StudyRow]):
             for row in self.rows
         ]
         title = (
-            f"{self.n_replicates} samples for each n, seed {self.seed}. Monte Carlo errors "
-            "are in brackets."
+            f"{self.n_replicates} samples for each n, seed {self.seed}. Monte Carlo "
+            "errors are in brackets."
         )
         header = [
             *labels,

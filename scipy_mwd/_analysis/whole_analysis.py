@@ -74,8 +74,8 @@ def _refuse_without_paper(**asked: bool) -> None:
     if names := [name for name, is_asked in asked.items() if is_asked]:
         raise ValueError(
             f"{' and '.join(names)}: this is for the paper's methods, which need "
-            "complete pairs "
-            "and no known margin. Leave it out: the answer covers these data."
+            "complete pairs and no known margin. Leave it out: the answer covers "
+            "these data."
         )
 
 

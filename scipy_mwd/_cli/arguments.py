@@ -53,8 +53,8 @@ def _distribution(text: str) -> Any:
         return family(*(float(ast.literal_eval(own)) for own in call.args), **keywords)
     except (SyntaxError, ValueError, TypeError):
         raise argparse.ArgumentTypeError(
-            "name a continuous distribution of scipy.stats, or mwd, with its parameters: "
-            "'norm(330, 30)' or 'lognorm(0.5, scale=90)'"
+            "name a continuous distribution of scipy.stats, or mwd, with its "
+            "parameters: 'norm(330, 30)' or 'lognorm(0.5, scale=90)'"
         ) from None
 
 

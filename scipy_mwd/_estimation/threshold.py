@@ -132,7 +132,7 @@ def best_scale(units: Sample, method: str, fixed: Fixed) -> float:
     best, slack = int(losses.argmin()), _FLAT * (1 + abs(losses.min()))
     if fixed.free_count and min(losses[0], losses[-1]) <= losses[best] + slack:
         raise FitError(
-            "There is no finite optimum: the fit keeps improving as the scale moves. Leave "
-            "out scale=, or hold it with fscale."
+            "There is no finite optimum: the fit keeps improving as the scale moves. "
+            "Leave out scale=, or hold it with fscale."
         )
     return _zoom(loss, grid, best)

@@ -103,9 +103,9 @@ def _found(surface: Surface, ways: list[int], roots: list[float]) -> Limits:
     if not found.place.found.all():
         side = "lower" if ways[found.place.found.argmin()] < 0 else "upper"
         raise FitError(
-            f"The search for the {side} limit did not converge, so there is no likelihood "
-            "interval. The sample may be too small for this model: try plain Weibull "
-            "margins or, for a pair, fewer copulas."
+            f"The search for the {side} limit did not converge, so there is no "
+            "likelihood interval. The sample may be too small for this model: try "
+            "plain Weibull margins or, for a pair, fewer copulas."
         )
     return found
 

@@ -155,8 +155,8 @@ def _too_few(values: Array, name: str, least: int) -> list[Finding]:
     ):
         return []
     message = (
-        f"{name} has too few distinct values: {found}, where at least {least} are needed. "
-        "Collect more data, or record more digits."
+        f"{name} has too few distinct values: {found}, where at least {least} are "
+        "needed. Collect more data, or record more digits."
     )
     return [error("too-few", message)]
 
@@ -183,9 +183,10 @@ def check_columns(
     kept = np.ones(max(lengths), dtype=bool) if skip is None else ~skip
     if min(lengths) < max(lengths):
         message = (
-            f"{labels.names[0]} and {labels.names[1]} must have the same length, but have "
-            f"{lengths[0]} and {lengths[1]} values: {labels.place(min(lengths))} is the "
-            "first without a partner. If they are separate samples, pass paired=False."
+            f"{labels.names[0]} and {labels.names[1]} must have the same length, but "
+            f"have {lengths[0]} and {lengths[1]} values: {labels.place(min(lengths))} "
+            "is the first without a partner. If they are separate samples, pass "
+            "paired=False."
         )
         errors.append(
             error("length-mismatch", message, range(min(lengths), max(lengths)))

@@ -27,8 +27,8 @@ _NEXT_TO_ZERO = 1e-100
 
 
 SORTED = (
-    "Both columns are sorted, so their rows may not be pairs. If they are separate samples, "
-    "pass paired=False."
+    "Both columns are sorted, so their rows may not be pairs. If they are separate "
+    "samples, pass paired=False."
 )
 
 
@@ -103,9 +103,10 @@ def _two_arrays(x: Any, y: Any, labels: Labels) -> list[Array] | Columns:
         if isinstance(column, CensoredData):
             if column.num_censored():
                 message = (
-                    "CensoredData loses the order of its rows, so it cannot hold a censored "
-                    "pair. Give stress_strength.fit or analyze the values with "
-                    "censored=(x_running, y_running); or, for separate samples, paired=False."
+                    "CensoredData loses the order of its rows, so it cannot hold a "
+                    "censored pair. Give stress_strength.fit or analyze the values "
+                    "with censored=(x_running, y_running); or, for separate samples, "
+                    "paired=False."
                 )
                 return unusable(labels, "non-numeric", message)
             columns[k] = censored_parts(column)[0]
@@ -215,8 +216,8 @@ def read_records(
         names = names or ("strength", "stress")
     elif not paired and any(needs.known):
         raise ValueError(
-            "Separate samples cannot have a known margin: it would leave its sample unused. "
-            "Pass the other sample alone."
+            "Separate samples cannot have a known margin: it would leave its sample "
+            "unused. Pass the other sample alone."
         )
     own = names_of(x, y)
     labels = read_labels(

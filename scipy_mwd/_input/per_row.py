@@ -55,8 +55,8 @@ def read_per_row(
     if array.shape not in ((n,), (n, 1)):
         length = min(len(array) if array.ndim else 0, n)
         message = (
-            f"{rule.name} must have one entry for each of the {n} values, but has the shape "
-            f"{array.shape}: they part at position {length}."
+            f"{rule.name} must have one entry for each of the {n} values, but has the "
+            f"shape {array.shape}: they part at position {length}."
         )
         return np.full(n, np.nan), [error("length-mismatch", message)]
     array = array.ravel()

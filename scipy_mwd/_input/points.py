@@ -37,7 +37,8 @@ def read_uniforms(points: Any) -> tuple[Array, Array]:
     for values, name in zip(columns.values, columns.labels.names, strict=True):
         if (rows := np.flatnonzero((values <= 0) | (values >= 1))).size:
             raise ValueError(
-                f"{name} must lie strictly between 0 and 1, but has {values[rows[0]]:g} at "
-                f"position {rows[0]}. Pass each column's ranks over n + 1."
+                f"{name} must lie strictly between 0 and 1, but has "
+                f"{values[rows[0]]:g} at position {rows[0]}. Pass each column's ranks "
+                "over n + 1."
             )
     return columns.values[0][None], columns.values[1][None]

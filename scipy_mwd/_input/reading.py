@@ -20,8 +20,9 @@ from scipy_mwd._input.per_row import CENSORED, COUNTS, ENTRY, read_per_row
 from scipy_mwd._input.scipy_private import censored_parts
 
 TWO_COLUMNS = (
-    "If one column is a quantity, pass it as counts=. If they are strength and stress, use "
-    "stress_strength.fit or analyze. If all are lifetimes, flatten them with np.ravel."
+    "If one column is a quantity, pass it as counts=. If they are strength and "
+    "stress, use stress_strength.fit or analyze. If all are lifetimes, flatten them "
+    "with np.ravel."
 )
 
 
@@ -58,8 +59,8 @@ def _censored(data: Any, labels: Labels, least: int, floor: float) -> Columns:
     )
     if floor == 0 and (rows := np.flatnonzero(interval[:, 0] < 0)).size:
         message = (
-            f"The interval at position {rows[0]} starts at {interval[rows[0], 0]:g}. Times "
-            "must be positive: start it at 0."
+            f"The interval at position {rows[0]} starts at {interval[rows[0], 0]:g}. "
+            "Times must be positive: start it at 0."
         )
         columns.errors.append(
             error("non-positive", message, rows - len(interval) + len(values))
@@ -141,8 +142,9 @@ def read_margin(
     if isinstance(data, CensoredData):
         if has_rows:
             raise ValueError(
-                "CensoredData loses the order of its rows, so it cannot go with censored=, "
-                "counts= or entry=. Pass plain values, with censored= for those still running."
+                "CensoredData loses the order of its rows, so it cannot go with "
+                "censored=, counts= or entry=. Pass plain values, with censored= for "
+                "those still running."
             )
         return _censored(data, labels, least, floor)
     array = as_array(data)

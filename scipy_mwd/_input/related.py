@@ -47,6 +47,6 @@ def read_related(kept: Array, groups: Any, block_size: int | None) -> Related | 
 def require_calibration(related: str | None, n_resamples: int) -> None:
     if related and not n_resamples:
         raise ValueError(
-            f"Only the calibration allows for {related}, and n_resamples=0 skips it. Leave "
-            "out one or the other."
+            f"Only the calibration allows for {related}, and n_resamples=0 skips it. "
+            "Leave out one or the other."
         )

@@ -402,16 +402,15 @@ class MarginEstimate(Printable, InformationCriteria):
             )
         if self.params.b == 0:
             remarks += (
-                " With b = 0 the distribution covers the whole line: it puts probability "
-                f"{number(self.probability_below_zero)} below zero."
+                " With b = 0 the distribution covers the whole line: it puts "
+                f"probability {number(self.probability_below_zero)} below zero."
             )
         table = Table(
             list(cells), [[number(value) for value in cells.values()]], labels=0
         )
         lives = (
-            "The characteristic life (B63.2) is "
-            f"{number(self.characteristic_life)}, the median "
-            f"{number(self.median)} and the mean {number(self.mean)}."
+            f"The characteristic life (B63.2) is {number(self.characteristic_life)}, "
+            f"the median {number(self.median)} and the mean {number(self.mean)}."
         )
         return [title, table, f"{lives} {remarks}"]
 

@@ -110,9 +110,9 @@ class Lives(NamedTuple):
                 yield warning(
                     "extrapolation",
                     f"{name} is for the age {fit.loc + fit.scale * age:.4g}, far "
-                    "beyond the data, "
-                    f"which run from {low:.4g} to {high:.4g}. It rests on the model's tails, "
-                    "which these data cannot check: quote a bound, not the estimate.",
+                    f"beyond the data, which run from {low:.4g} to {high:.4g}. It "
+                    "rests on the model's tails, which these data cannot check: quote "
+                    "a bound, not the estimate.",
                 )
 
     def _finished(self, intervals: Intervals) -> Intervals:
@@ -181,8 +181,8 @@ class Lives(NamedTuple):
         )
         if is_incomplete and plan.name == "parametric":
             raise ValueError(
-                "Censored data, or data with late entry, cannot be drawn from the model, which "
-                "does not describe the censoring. Use resampling='pairs'."
+                "Censored data, or data with late entry, cannot be drawn from the "
+                "model, which does not describe the censoring. Use resampling='pairs'."
             )
         return plan
 

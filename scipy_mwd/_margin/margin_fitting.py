@@ -195,8 +195,8 @@ def _without_failures(units: Sample, fixed: Fixed, loc: float, scale: float) -> 
     bound = shape._replace(log_a=shape.log_a + np.log(-np.log(0.05) / lived))
     life, b10 = loc + scale * bound.quantile(np.array([[0.0, np.log(-np.log(0.9))]]))[0]
     return (
-        "There is no finite optimum, since no unit has failed, but there is a bound. With "
-        f"95% confidence, the characteristic life is at least {life:.4g}, and B10 "
+        "There is no finite optimum, since no unit has failed, but there is a bound. "
+        f"With 95% confidence, the characteristic life is at least {life:.4g}, and B10 "
         f"at least {b10:.4g}."
     )
 

@@ -44,8 +44,8 @@ class clayton_mwd(stress_strength):
     def _read_margin(cls, role: str, margin: Any) -> Given:
         if isinstance(given := read_given(role, margin), Law):
             raise ValueError(
-                f"{role} must be (a, b, lam) or a frozen mwd. For other distributions, use "
-                "stress_strength with copulas.clayton(theta)."
+                f"{role} must be (a, b, lam) or a frozen mwd. For other distributions, "
+                "use stress_strength with copulas.clayton(theta)."
             )
         return given
 
@@ -110,8 +110,8 @@ class clayton_mwd(stress_strength):
         )
         if not is_paired(x, y) and (strength is None) != (stress is None):
             raise ValueError(
-                "Without y, x must have the shape (n, 2). For one sample against a known "
-                "margin, use stress_strength.fit."
+                "Without y, x must have the shape (n, 2). For one sample against a "
+                "known margin, use stress_strength.fit."
             )
         return cls._fit_by(
             recipe._replace(weibull=bool(weibull)),

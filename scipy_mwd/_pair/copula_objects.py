@@ -47,9 +47,10 @@ def warn_of_limits(
         )
     elif low < high == abs(fitted.theta[0]):
         warn(
-            f"The sample's dependence is perfect or nearly so (Kendall's tau = {tau:.3g}), "
-            f"so theta is at its cap of {fitted.theta[0]:g}. Check that one column was not "
-            "computed from the other, and that they were not sorted separately.",
+            "The sample's dependence is perfect or nearly so (Kendall's tau = "
+            f"{tau:.3g}), so theta is at its cap of {fitted.theta[0]:g}. Check that "
+            "one column was not computed from the other, and that they were not "
+            "sorted separately.",
             DependenceWarning,
         )
 

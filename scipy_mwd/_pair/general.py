@@ -72,8 +72,8 @@ class stress_strength(Printable, FittedPair):
             copula = by_name("independence", 0.0)
         if not isinstance(copula, FrozenCopula):
             raise ValueError(
-                f"copula must have its theta set, as copulas.gumbel(2.0) has, not {copula!r}. "
-                "Names are for stress_strength.fit."
+                "copula must have its theta set, as copulas.gumbel(2.0) has, not "
+                f"{copula!r}. Names are for stress_strength.fit."
             )
         pair = Pair(inner(given[0]), inner(given[1]), batch_of(copula))
         vars(self).update(_pair=pair, _given=given, _fit=None)

@@ -436,8 +436,8 @@ class JointDistribution:
         if (factor := pair_summaries.safety_factor(self._pair, wanted)) is None:
             below = list(map(chance_below_zero, self._pair.margins))
             raise ValueError(
-                "No factor gives this reliability. A factor cannot change a sign, and the "
-                f"strength has probability {below[0]:.3g} below zero, the stress "
+                "No factor gives this reliability. A factor cannot change a sign, and "
+                f"the strength has probability {below[0]:.3g} below zero, the stress "
                 f"{below[1]:.3g}."
             )
         return factor

@@ -87,8 +87,8 @@ def _check_columns(records: Records, recipe: Recipe) -> None:
                 Sample.of(*units), recipe.margin_method, recipe.fixed
             ):
                 raise FitError(
-                    f"There is no finite optimum: {name} has too few failures to fix its "
-                    "margin. Give that margin as a known distribution."
+                    f"There is no finite optimum: {name} has too few failures to fix "
+                    "its margin. Give that margin as a known distribution."
                 )
             continue
         eta = given.eta(units.values)
@@ -99,8 +99,8 @@ def _check_columns(records: Records, recipe: Recipe) -> None:
         ).size:
             place = column.labels.place(np.flatnonzero(column.kept)[rows[0]])
             raise ValueError(
-                f"{name} has {units.values[0, rows[0]]:g} at {place}, outside the support of "
-                "its given margin. Check that margin's loc and scale."
+                f"{name} has {units.values[0, rows[0]]:g} at {place}, outside the "
+                "support of its given margin. Check that margin's loc and scale."
             )
 
 
@@ -118,8 +118,8 @@ def fit_pair(records: Records, recipe: Recipe) -> tuple[Pair, PairFit]:
             else ""
         )
         raise FitError(
-            f"The fit by {recipe.method!r} found no finite optimum{which}. Run validate on "
-            "the data, and check any given margin against it."
+            f"The fit by {recipe.method!r} found no finite optimum{which}. Run "
+            "validate on the data, and check any given margin against it."
         )
     kept = [part and part.kept for part in records.parts]
     record = PairFit(

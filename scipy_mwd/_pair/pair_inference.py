@@ -46,8 +46,8 @@ def require_refittable(pair: Pair, recipe: Recipe) -> None:
             and margin.loc[0] != 0
         ):
             raise ValueError(
-                f"A margin has the threshold loc = {margin.loc[0]:g}, which a pair's fit "
-                "cannot estimate. Use margins with loc = 0."
+                f"A margin has the threshold loc = {margin.loc[0]:g}, which a pair's "
+                "fit cannot estimate. Use margins with loc = 0."
             )
 
 
@@ -65,8 +65,8 @@ class Design(NamedTuple):
     ) -> "Design":
         if fit is None and n is None:
             raise ValueError(
-                "This pair was not fitted to data, so it has no sample size. Pass n=, the "
-                "number of pairs in the study that you plan."
+                "This pair was not fitted to data, so it has no sample size. Pass n=, "
+                "the number of pairs in the study that you plan."
             )
         if fit is not None and (n, estimator) != (None, None):
             fit.complete_pairs("Planning with n or estimator")
@@ -118,8 +118,8 @@ class Design(NamedTuple):
                 or block_size is not None
             ):
                 raise ValueError(
-                    "Resampling pairs, groups or blocks needs the data and their own fit. Call "
-                    "it on the result of a fit, without n and estimator."
+                    "Resampling pairs, groups or blocks needs the data and their own "
+                    "fit. Call it on the result of a fit, without n and estimator."
                 )
             return plan
         data, related = self.fit.data, self.fit.related(groups, block_size)

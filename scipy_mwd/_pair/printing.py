@@ -132,9 +132,9 @@ def family_table(candidates: Mapping[str, FittedPair], digits: int) -> Table:
 def pair_blocks(model: FittedPair, digits: int) -> list[Block]:
     failure = model.failure_probability()
     answer = (
-        f"R = {display.reliability(model.reliability(), failure, digits)}, "
-        f"1 - R = {display.number(failure, digits)}, "
-        f"theta = {display.number(model.theta, digits)}"
+        f"R = {display.reliability(model.reliability(), failure, digits)}, 1 - R = "
+        f"{display.number(failure, digits)}, theta = "
+        f"{display.number(model.theta, digits)}"
     )
     blocks = [_title(model), answer, *margin_blocks(model, digits)]
     if record_of(model) is not None and not model.paired:

@@ -83,8 +83,9 @@ def with_families(
             else f"theta_method={recipe.theta_method!r}"
         )
         raise ValueError(
-            f"{what} is the paper's recipe for the {in_words(paper_theta.FAMILY)} copula "
-            f"alone. Pass copula={paper_theta.FAMILY!r}, or take theta by 'mle' or 'tau'."
+            f"{what} is the paper's recipe for the {in_words(paper_theta.FAMILY)} "
+            f"copula alone. Pass copula={paper_theta.FAMILY!r}, or take theta by 'mle' "
+            "or 'tau'."
         )
     return recipe._replace(theta_method="mle")
 
@@ -129,9 +130,9 @@ def suited(recipe: Recipe, data: PairData) -> Recipe:
         return recipe._replace(families=("independence",))
     if recipe.fits_theta:
         raise ValueError(
-            "Without pairs, the data say nothing of the dependence, so no copula can be "
-            "fitted. Leave out copula to take them as independent, or state one with its "
-            "theta, such as copulas.gaussian(0.3)."
+            "Without pairs, the data say nothing of the dependence, so no copula can "
+            "be fitted. Leave out copula to take them as independent, or state one "
+            "with its theta, such as copulas.gaussian(0.3)."
         )
     return recipe
 

@@ -59,8 +59,8 @@ def model_to_dict(pair: Pair) -> dict[str, Any]:
         if exact[role] is None:
             raise ValueError(
                 f"The {role} cannot be stored as JSON, which holds only the named "
-                "distributions of scipy.stats, and not custom, transformed or mixed ones. "
-                "Use pickle."
+                "distributions of scipy.stats, and not custom, transformed or mixed "
+                "ones. Use pickle."
             )
     copula = {"copula": pair.copula.names()[0], "theta": float(pair.copula.theta[0])}
     return shapes | copula | exact
@@ -72,8 +72,8 @@ def _margin_from_dict(fit: Mapping[str, Any], role: str, suffix: str) -> AnyMarg
         return storage.margin_from_dict(fit, role, suffix)
     if (maker := _maker(stored["distribution"])) is None:
         raise ValueError(
-            f"The stored {role} is {stored['distribution']!r}, which is not a continuous "
-            "distribution in this version of scipy.stats."
+            f"The stored {role} is {stored['distribution']!r}, which is not a "
+            "continuous distribution in this version of scipy.stats."
         )
     try:
         parameters = dict(stored["parameters"])

@@ -62,9 +62,8 @@ def _notes(
     resampling: str | None,
 ) -> list[str]:
     notes = [
-        f"The data set no {side} limit on {name}: models that "
-        "fit well enough "
-        f"take it as near to {end:g} as floats can tell."
+        f"The data set no {side} limit on {name}: models that fit well enough take it "
+        f"as near to {end:g} as floats can tell."
         if np.isfinite(end)
         else f"The data set no {side} limit on {name}: models that fit well enough take it "
         "beyond the range of floats."
@@ -78,20 +77,21 @@ def _notes(
         )
     if any(search.is_quadratic for search in searches):
         notes.append(
-            f"With over {LARGE_SAMPLE} rows, the calibration drew scores for the likelihood's "
-            "quadratic approximation within its bounds, and not whole samples, so that its "
-            "cost does not grow with n."
+            f"With over {LARGE_SAMPLE} rows, the calibration drew scores for the "
+            "likelihood's quadratic approximation within its bounds, and not whole "
+            "samples, so that its cost does not grow with n."
         )
     if (share := min(search.share for search in searches)) < 1:
         notes.append(
-            f"Each resample had {share:.1%} of the rows, so that the calibration's cost does "
-            "not grow with n."
+            f"Each resample had {share:.1%} of the rows, so that the calibration's "
+            "cost does not grow with n."
         )
     if failed := sum(search.n_failed for search in searches):
         drawn = sum(search.n_drawn for search in searches)
         notes.append(
-            f"{failed} of the {drawn} new samples could not be fitted, usually for want of "
-            "failures or of distinct values. The calibration rests on the others."
+            f"{failed} of the {drawn} new samples could not be fitted, usually for "
+            "want of failures or of distinct values. The calibration rests on the "
+            "others."
         )
         if failed > _MANY_FAILED * drawn:
             warn(notes[-1], ResamplingWarning)

@@ -38,8 +38,8 @@ def select_fit(
         )
     if stored.get("format", FORMAT) != FORMAT:
         raise ValueError(
-            f"This is format {stored['format']!r}, and this version reads format {FORMAT}. "
-            "Upgrade scipy_mwd."
+            f"This is format {stored['format']!r}, and this version reads format "
+            f"{FORMAT}. Upgrade scipy_mwd."
         )
     if "fits" not in stored:
         return stored

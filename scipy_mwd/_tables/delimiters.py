@@ -116,9 +116,9 @@ def _one_column_or_two(
     if names and key_of(names[0]) == key_of(title):
         return ""
     raise ValueError(
-        f"{','.join(map(str, split.body[0]))!r} could be two columns or one number with a "
-        "decimal comma. Pass --delimiter comma for the first, or --decimal comma "
-        "for the second."
+        f"{','.join(map(str, split.body[0]))!r} could be two columns or one number "
+        "with a decimal comma. Pass --delimiter comma for the first, or --decimal "
+        "comma for the second."
     )
 
 

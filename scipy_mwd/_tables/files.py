@@ -31,7 +31,8 @@ class TooLarge(ValueError):
 def too_large(what: str) -> TooLarge:
     return TooLarge(
         f"The input is too large: {what}. The limits are {MAX_ROWS:,} rows and "
-        f"{MAX_BYTES // 10**6} MB, unpacked. Take a sample, or call the library from Python."
+        f"{MAX_BYTES // 10**6} MB, unpacked. Take a sample, or call the library from "
+        "Python."
     )
 
 

@@ -100,8 +100,9 @@ class Gaps(NamedTuple):
     def refusal(self, *, may_be_separate: bool) -> ValueError:
         if may_be_separate and (short := self.short_column()) is not None:
             advice = (
-                f"Column {self.table.names[short]!r} ends early. If the columns are separate "
-                "samples, pass --unpaired; otherwise complete or delete those rows."
+                f"Column {self.table.names[short]!r} ends early. If the columns are "
+                "separate samples, pass --unpaired; otherwise complete or delete "
+                "those rows."
             )
         elif harm := self.harm():
             advice = (

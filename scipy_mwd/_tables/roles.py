@@ -74,10 +74,9 @@ def measured_columns(
     if len(spare) != given.count(None) or doubts:
         names = ", ".join(table.names[k] for k in table.numeric)
         raise ValueError(
-            f"The file has {counted(len(table.numeric), 'numeric column')} ({names})"
-            f"{''.join(f'; {doubt}' for doubt in doubts)}. Choose with --strength "
-            "and --stress, "
-            "or with --column for one margin."
+            f"The file has {counted(len(table.numeric), 'numeric column')} "
+            f"({names}){''.join(f'; {doubt}' for doubt in doubts)}. Choose with "
+            "--strength and --stress, or with --column for one margin."
         )
     spare.sort(
         key=lambda k: (
@@ -102,8 +101,9 @@ def _unused_status(table: Table, column: int, flags: list[str]) -> Iterator[Find
     if advice := [own for flag in flags if (own := status_advice(table, column, flag))]:
         yield warning(
             "unused-status",
-            f"Column {name!r} looks like a status, but was not used, so its units are taken "
-            f"to have failed. If some are still running, pass {' or '.join(advice)}.",
+            f"Column {name!r} looks like a status, but was not used, so its units are "
+            "taken to have failed. If some are still running, pass "
+            f"{' or '.join(advice)}.",
         )
 
 
@@ -127,9 +127,8 @@ def unused_columns(
             )
             yield warning(
                 "unused-count",
-                f"Column {name!r} looks like a count, but was not used, so each "
-                "row is taken as "
-                f"one unit. If it gives the number of units, {remedy}.",
+                f"Column {name!r} looks like a count, but was not used, so each row is "
+                f"taken as one unit. If it gives the number of units, {remedy}.",
             )
         if (
             is_margin
@@ -140,6 +139,6 @@ def unused_columns(
             yield warning(
                 "unused-entry",
                 f"Column {name!r} looks like the age at which a unit came under "
-                "observation, but "
-                f"was not used. If it is, pass --entry {shlex.quote(name)}.",
+                "observation, but was not used. If it is, pass --entry "
+                f"{shlex.quote(name)}.",
             )

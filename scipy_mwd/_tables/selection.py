@@ -63,8 +63,8 @@ def _running(table: Table, column: int, marked: Array, status: Status) -> Array 
     running = read_status(table, status.column, status.value, status.flag)
     if (rows := np.flatnonzero(marked & (running == 0))).size:
         raise ValueError(
-            f"{table.place(rows[0], column)} is marked as still running, but its status says "
-            "failed. Correct one of them."
+            f"{table.place(rows[0], column)} is marked as still running, but its "
+            "status says failed. Correct one of them."
         )
     return np.where(marked, 1.0, running)
 
@@ -118,8 +118,8 @@ def _note_censoring(table: Table, column: _Column, counts: Array | None) -> None
             column.running[kept],
         )
         table.notes.append(
-            f"Read {table.names[column.place]!r} as {weights @ (1 - running):.0f} failed and "
-            f"{weights @ running:.0f} still running."
+            f"Read {table.names[column.place]!r} as {weights @ (1 - running):.0f} "
+            f"failed and {weights @ running:.0f} still running."
         )
 
 

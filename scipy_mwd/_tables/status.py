@@ -53,9 +53,8 @@ def _refuse_backwards(flag: str, column: str, seen: Counter[str]) -> None:
             next(iter(seen), ""), "no"
         )
         raise ValueError(
-            f"{flag} takes yes or 1 to mean still running, but the name "
-            f"{column!r} suggests that "
-            f"it means failed. If so, pass {_flag(flag, column, no)}."
+            f"{flag} takes yes or 1 to mean still running, but the name {column!r} "
+            f"suggests that it means failed. If so, pass {_flag(flag, column, no)}."
         )
 
 
@@ -72,15 +71,14 @@ def _by_convention(
         or sum(unknown.values()) > _A_SHARE * seen.total()
     ):
         raise ValueError(
-            f"Column {name!r} holds {listed([repr(value) for value in seen])}, not 1 (still "
-            f"running) or 0 (failed). {_choices(flag, name, seen)}"
+            f"Column {name!r} holds {listed([repr(value) for value in seen])}, not 1 "
+            f"(still running) or 0 (failed). {_choices(flag, name, seen)}"
         )
     if set(seen) <= _YES | _NO and not _MEANS_RUNNING.search(key_of(name)):
         no = next((value for value in seen if value in _NO), "0")
         table.notes.append(
-            f"Took yes or 1 in {name!r} to mean still running. If it means "
-            "failed, as it does in "
-            f"R and lifelines, pass {_flag(flag, name, no)}."
+            f"Took yes or 1 in {name!r} to mean still running. If it means failed, as "
+            f"it does in R and lifelines, pass {_flag(flag, name, no)}."
         )
     return meaning
 
@@ -102,8 +100,8 @@ def _by_value(
         other for other in seen if other != running and other in _RUNNING - {"c", "s"}
     ]:
         raise ValueError(
-            f"Column {name!r} also has {others[0]!r}, which would be read as failed. Write one "
-            "value for all units that are still running."
+            f"Column {name!r} also has {others[0]!r}, which would be read as failed. "
+            "Write one value for all units that are still running."
         )
     # Where only the running units are marked, a blank is a failure.
     blanks: dict[str | None, bool] = {None: False} if set(seen) == {running} else {}

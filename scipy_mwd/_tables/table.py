@@ -124,18 +124,18 @@ class Table(NamedTuple):
             filled = max((k + 1 for k, cell in enumerate(row) if cell != ""), default=0)
             if not least <= filled <= width:
                 raise ValueError(
-                    f"Row {self.row_numbers[position]} has {filled} cells, but the table has "
-                    f"{width} columns. Quote any number with a comma in it, or set --delimiter "
-                    "or --header-row."
+                    f"Row {self.row_numbers[position]} has {filled} cells, but the "
+                    f"table has {width} columns. Quote any number with a comma in it, "
+                    "or set --delimiter or --header-row."
                 )
         short = self.row_numbers[
             lengths < min(width, np.quantile(lengths, 0.25, method="lower"))
         ]
         if short.size:
             self.notes.append(
-                f"{counted(len(short), 'row')} had fewer cells than the others, "
-                "and so may have "
-                f"lost one: {listed([f'row {number}' for number in short[:5]], len(short))}."
+                f"{counted(len(short), 'row')} had fewer cells than the others, and so "
+                "may have lost one: "
+                f"{listed([f'row {number}' for number in short[:5]], len(short))}."
             )
 
     def matches(self, wanted: str) -> list[int]:
@@ -181,8 +181,8 @@ class Table(NamedTuple):
             other = "," if self.decimal == "." else "."
             if other in found:
                 raise ValueError(
-                    f"{cells[found[other]]!r} at "
-                    f"{self.place(found[other], column)} contradicts --decimal."
+                    f"{cells[found[other]]!r} at {self.place(found[other], column)} "
+                    "contradicts --decimal."
                 )
             return self.decimal
         marks = set(found) - {"?"}
@@ -212,10 +212,9 @@ class Table(NamedTuple):
                 )
             return "."
         raise ValueError(
-            f"{example!r} at {self.place(found['?'], column)} is ambiguous: "
-            "nothing in the file "
-            "shows whether its mark is a decimal mark or a thousands separator. Pass "
-            "--decimal comma or --decimal point."
+            f"{example!r} at {self.place(found['?'], column)} is ambiguous: nothing in "
+            "the file shows whether its mark is a decimal mark or a thousands "
+            "separator. Pass --decimal comma or --decimal point."
         )
 
     def _bare_numbers(self, column: int) -> Array | None:

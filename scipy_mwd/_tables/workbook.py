@@ -107,6 +107,6 @@ def from_workbook(content: bytes, sheet: str | None, notes: list[str]) -> Grid:
     # A damaged file can fail in any way, and a panic in the library is no Exception.
     except BaseException as error:
         raise ValueError(
-            f"The input is not a readable .xlsx, .xls or .ods workbook ({error}). If it has a "
-            "password, remove that; otherwise save it again, as .xlsx or CSV."
+            f"The input is not a readable .xlsx, .xls or .ods workbook ({error}). If "
+            "it has a password, remove that; otherwise save it again, as .xlsx or CSV."
         ) from None
