@@ -215,3 +215,10 @@ def test_strategies_shrink_and_reach_the_corners():
     )
     with pytest.raises(ValueError, match="min_b"):
         strategies.shapes(min_b=2, max_b=1)
+
+
+def test_a_poor_margin_is_named_as_it_was_fitted():
+    for weibull, name in ((False, "The modified Weibull"), (True, "The plain Weibull")):
+        found = validate(datasets.aarset(), weibull=weibull).findings
+        (poor,) = (own for own in found if own.code == "poor-margin-fit")
+        assert poor.message.startswith(name)

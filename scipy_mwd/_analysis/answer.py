@@ -30,7 +30,7 @@ _FEWEST_DIGITS, _MOST_DIGITS = 2, 3
 _PLAIN_DOWN_TO = Decimal("1e-5")
 _SHARE_LEVEL = 0.005
 _CAUTIONS = {
-    "poor-margin-fit": "the modified Weibull fits the data poorly",
+    "poor-margin-fit": "a margin fits its data poorly",
     "poor-copula-fit": "even the most likely copula fits the dependence poorly",
     "negative-dependence": "the dependence is negative, which the copula cannot express",
     "serial-correlation": "neighbouring rows resemble each other, so the limits are too narrow",

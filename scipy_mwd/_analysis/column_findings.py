@@ -81,8 +81,9 @@ def serial_correlation(columns: Columns) -> Iterator[Finding]:
         )
 
 
-def poor_margin(name: str, *, given: bool = False) -> Finding:
-    model = "The given distribution" if given else "The modified Weibull"
+def poor_margin(name: str, fixed: Fixed, *, given: bool = False) -> Finding:
+    fitted = "The plain Weibull" if fixed.lam == 0 else "The modified Weibull"
+    model = "The given distribution" if given else fitted
     return warning(
         "poor-margin-fit",
         f"{model} fits {name} poorly (Anderson-Darling test at the 1% level). "
@@ -129,4 +130,4 @@ def margin_findings(column: Columns, fixed: Fixed) -> Iterator[Finding]:
     if column.counts is None:
         yield from serial_correlation(column)
     if screening.margin_misfit(column.values[0][_unit_rows(column)], fixed):
-        yield poor_margin(column.labels.names[0])
+        yield poor_margin(column.labels.names[0], fixed)

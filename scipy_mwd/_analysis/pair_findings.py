@@ -136,7 +136,7 @@ def _misfit(columns: Columns, recipe: Recipe, paper_too: bool) -> Iterator[Findi
         columns.labels.names, poor_margins, recipe.given, strict=True
     ):
         if poor:
-            yield poor_margin(name, given=given)
+            yield poor_margin(name, recipe.fixed, given=given)
     family, effect = (
         recipe.families[0],
         "Compare R with the plain share of pairs before relying on it.",

@@ -205,13 +205,9 @@ def analyze(
         found = _answer(records, answering, level, run, bool(resamples), related)
     is_negative = found.model and found.model.copula.kendall_tau() < 0
     paper.warn_of_limits(f" {ONLY_THE_PAPER}." if is_negative else "")
-    scheme = (
-        "groups"
-        if groups is not None
-        else "blocks"
-        if block_size
-        else resampling.lower()
-    )
+    scheme = "blocks" if block_size else resampling.lower()
+    if groups is not None:
+        scheme = "groups"
     findings = examine_pair(records, found.models(paper=has_paper)).findings
     if resamples and scheme in ("groups", "blocks"):
         findings = tuple(f for f in findings if f.code != "serial-correlation")
