@@ -9,6 +9,7 @@ from scipy import optimize, stats
 from support import CLOSE_PAIR, METHODS, D, run_python
 
 from scipy_mwd import DependenceWarning, analyze, clayton, clayton_mwd, datasets, mwd
+from scipy_mwd._formulas import ranks
 
 X, Y = datasets.ocmulgee()
 every_method = pytest.mark.parametrize("method", [*METHODS, "joint"])
@@ -178,3 +179,20 @@ def test_fit_returns_a_new_pair():
 def test_bad_options(options, words):
     with pytest.raises(ValueError, match=words):
         clayton_mwd.fit(X, Y, **options)
+
+
+@pytest.mark.parametrize("kind", ["close", "tied", "signed", "extreme"])
+def test_long_rows_are_ranked_exactly(kind):
+    rng = np.random.default_rng(1)
+    x, noise = rng.standard_normal((2, 6000))
+    y = x + noise
+    x = {
+        "close": np.r_[1e-300, 1 + 1e-13 * x[1:]],
+        "tied": np.abs(x).round(1),
+        "signed": x,
+        "extreme": np.r_[0, np.inf, np.exp(100 * x[2:])],
+    }[kind]
+    found = ranks.concordance(x[None], y[None])
+    assert_allclose(found.tau, stats.kendalltau(x, y).statistic, rtol=1e-12)
+    below = (x <= x[:300, None]) & (y <= y[:300, None])
+    assert (found.counts[0, :300] == below.sum(axis=1)).all()

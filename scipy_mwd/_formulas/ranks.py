@@ -6,6 +6,8 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 
+_LONG_ROW = 5000
+
 
 class Concordance(NamedTuple):
     # For each pair, how many pairs (itself included) are at or below it in both.
@@ -34,6 +36,22 @@ def scatter(values: Array, order: Array) -> Array:
     return result
 
 
+def ascending(values: Array) -> Array:
+    """Give `np.argsort(values)` of floats; for long rows, several times faster.
+
+    A radix sort by the floats' bits, which grow as their logs do, puts a row nearly in
+    order. The merge sort that follows is exact in any case, and has little left to do.
+    """
+    if values.shape[1] < _LONG_ROW:
+        return np.argsort(values)
+    bits = np.abs(values).view(np.int64)
+    bits = bits - bits.min()
+    leading = bits >> max(int(bits.max()).bit_length() - 32, 0)
+    # NumPy sorts keys of 16 bits by radix.
+    rough = np.lexsort([leading.astype(np.uint16), (leading >> 16).astype(np.uint16)])
+    return gather(rough, np.argsort(gather(values, rough), kind="stable"))
+
+
 def rank_logits(values: Array) -> Array:
     """Give the logit of each value's rank over n + 1; ties share their highest rank."""
     order = np.argsort(values)
@@ -60,7 +78,7 @@ def _smaller_before(order: Array, weights: Array | None) -> Array:
     steps = np.arange(len(values) // 2)
     half, last_block = size // 2, min(size, 64) if weights is None else 1
     while half >= last_block:
-        is_upper = (values & half).astype(bool)
+        is_upper = (values & half) != 0
         lower, upper = np.flatnonzero(~is_upper), np.flatnonzero(is_upper)
         # Every block sends `half` entries each way, so positions give the counts.
         met, block_start = upper - steps, steps & -half
@@ -70,7 +88,7 @@ def _smaller_before(order: Array, weights: Array | None) -> Array:
             running = np.r_[0.0, np.cumsum(weights[values[lower]])]
             gain = running[met] - running[block_start]
         split = np.concatenate([lower, upper])
-        values, totals = values[split], totals[split]
+        values, totals = values.take(split), totals.take(split)
         totals[len(steps) :] += gain
         half //= 2
     # Counts within a block of 64 need no more passes: one word holds the values seen.
@@ -84,13 +102,13 @@ def _smaller_before(order: Array, weights: Array | None) -> Array:
 
 def _dominance(x: Array, y: Array, weights: Array | None) -> tuple[Array, Array]:
     """Give the totals at or below each pair, and the ties in x, in y and in both."""
-    by_x = np.argsort(x)
+    by_x = ascending(x)
     sorted_x = gather(x, by_x)
     same_x = sorted_x[:, 1:] == sorted_x[:, :-1]
     if same_x.any():
         by_x = np.lexsort((y, x))
     y = gather(y, by_x)
-    by_y = np.argsort(y)
+    by_y = ascending(y)
     sorted_y = gather(y, by_y)
     same_y = sorted_y[:, 1:] == sorted_y[:, :-1]
     if same_y.any():
