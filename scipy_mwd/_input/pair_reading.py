@@ -123,7 +123,7 @@ def _two_arrays(x: Any, y: Any, labels: Labels) -> list[Array] | Columns:
         if array.shape[1:] not in ((), (1,)):
             message = f"{name} must be one-dimensional, not of shape {array.shape}."
             return unusable(labels, "length-mismatch", message)
-    return [array.ravel() for array in arrays]
+    return [array.reshape(-1) for array in arrays]
 
 
 def _read_paired(

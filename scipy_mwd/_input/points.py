@@ -23,10 +23,13 @@ def split_points(points: Any) -> tuple[Array, Array]:
 def at_points(function: Callable[[Array, Array], Array], points: Any) -> Any:
     """Apply a function of a batch of one to points of shape (..., 2)."""
     first, second = split_points(points)
-    x, y, values = first.ravel(), second.ravel(), np.empty(first.size)
+    x, y, values = first.reshape(1, -1), second.reshape(1, -1), np.empty(first.size)
     for piece in pieces(first.size, CHUNK_VALUES // 2):
-        values[piece] = function(x[None, piece], y[None, piece])[0]
-    values[np.isnan(x) | np.isnan(y)] = np.nan
+        # Copied side by side, the values are read several times faster.
+        both = np.array([x[:, piece], y[:, piece]])
+        values[piece] = function(*both)[0]
+        if np.isnan(both.max()):
+            values[piece][np.isnan(both).any(axis=(0, 1))] = np.nan
     return values.reshape(first.shape)[()]
 
 

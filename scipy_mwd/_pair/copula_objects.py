@@ -266,6 +266,11 @@ class FrozenCopula:
         is_certain = ((v <= 0) | (v >= 1)) & ~np.isnan(chance)
         return np.where(is_certain, v >= 1, chance)[()]
 
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        values = batch_of(self).logpdf(logit_of_probability(u), logit_of_probability(v))
+        values[(u < 0) | (u > 1) | (v < 0) | (v > 1)] = -np.inf
+        return values
+
     def logpdf(self, points: Any) -> Any:
         """Give the log of the density.
 
@@ -285,15 +290,8 @@ class FrozenCopula:
         >>> print(f"{copulas.gumbel(2.0).logpdf([0.3, 0.6]):.4f}")
         -0.0480
         """
-        values, points = (
-            self._at(Copula.logpdf, points),
-            np.asarray(points, dtype=float),
-        )
-        if not np.count_nonzero(outside := (points < 0) | (points > 1)):
-            return values
-        return np.where(outside.any(axis=-1) & ~np.isnan(values), -np.inf, values)[()]
+        return at_points(self._logpdf, points)
 
-    @quiet
     def pdf(self, points: Any) -> Any:
         """Give the density.
 
@@ -313,7 +311,7 @@ class FrozenCopula:
         >>> print(f"{copulas.gumbel(2.0).pdf([0.3, 0.6]):.4f}")
         0.9531
         """
-        return np.exp(self.logpdf(points))
+        return at_points(lambda u, v: np.exp(self._logpdf(u, v)), points)
 
     @quiet
     def rvs(

@@ -150,7 +150,8 @@ class Copula(NamedTuple):
 
         value = self._at_points(formula, s, t)
         # Only an edge of the square gives such a size, and the density there counts as 0.
-        return np.where(np.abs(value) > EDGE**0.5, -np.inf, value)
+        value[np.abs(value) > EDGE**0.5] = -np.inf
+        return value
 
     def logpdf_terms(self, s: Array, t: Array) -> Terms:
         def formula(family: Family, s: Array, t: Array, theta: Array) -> Terms:
