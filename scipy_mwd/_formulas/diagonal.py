@@ -26,8 +26,8 @@ from scipy_mwd._formulas.margin import (
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 
 # Panels start at these levels of each η. Outside them lies less than e^−800.
-_LEVELS = np.array([-800.0, -28.0, -4.0, 1.0, 3.5, 10.0])
-_BOTTOM, _LOW, _MIDDLE, _TOP = 0, 2, 3, -1
+_LEVELS = np.array([-800.0, -28.0, -11.0, -4.0, 1.0, 3.5, 10.0])
+_BOTTOM, _LOW, _MIDDLE, _TOP = 0, 3, 4, -1
 # A small b leaves a long flat tail in t, which bends where log(λx) passes these.
 _KNEES = np.array([-40.0, -6.0])
 # Steps in η about a crossing, finer towards it, for dependence of any strength.
