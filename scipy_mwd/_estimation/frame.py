@@ -33,7 +33,8 @@ class Frame(NamedTuple):
         return cls(np.ones_like(top), np.zeros_like(top), top)
 
     def _stack(self, level: float, power: Array | float, linear: Array) -> Array:
-        features = np.empty((len(linear), 3, linear.shape[1]))
+        # With each feature in one block of memory, weighting them is one long pass.
+        features = np.empty((3, *linear.shape)).swapaxes(0, 1)
         features[:, 0], features[:, 1] = level, power
         np.divide(linear, self.width, out=features[:, 2])
         return features if self.basis is None else self.basis.mT @ features
@@ -78,7 +79,7 @@ def combine(point: Array, features: Array) -> Array:
 
 def total(features: Array, weights: Array) -> Array:
     """Give Σ weight·features over the observations."""
-    return np.asarray((features @ weights[..., None])[..., 0])
+    return np.asarray(np.vecdot(features, weights[:, None]))
 
 
 def gram(features: Array, weights: Array, others: Array | None = None) -> Array:

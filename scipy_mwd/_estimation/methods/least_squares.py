@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array, pieces, rows_per_chunk, take
+from scipy_mwd._batch import CHUNK_VALUES, Array, as_slice, pieces, rows_per_chunk, take
 from scipy_mwd._estimation.frame import Frame, combine, gram, total
 from scipy_mwd._estimation.methods.method import Linearization, Method
 from scipy_mwd._estimation.methods.start import regress
@@ -58,14 +58,15 @@ class Squares(NamedTuple):
             gram(self.features, pull * (slope + residual * (1 - cumhazard))),
         )
 
-    def pool(self, groups: Array) -> "Squares":
+    def pooled(self, groups: Array) -> Array:
+        """Give `survivals` with each tied group at its mean."""
         count, n = groups.shape
         labels = groups + (n + 1) * np.arange(count)[:, None]
         mass, moment = (
             np.bincount(labels.ravel(), terms.ravel())[labels]
             for terms in (self.weights, self.weights * self.survivals)
         )
-        return self._replace(survivals=np.where(mass > 0, moment / mass, 0.5))
+        return np.where(mass > 0, moment / mass, 0.5)
 
     def start(self, window: Array | float, lower: Array, upper: Array) -> Array:
         """Regress in η, with the weights that mimic the loss near a perfect fit."""
@@ -83,8 +84,8 @@ def squares(weighted: bool, sample: Sample, frame: Frame) -> Squares:
 
 class _Problems(NamedTuple):
     criterion: Squares
-    # The same with each tied group aiming at its mean position, for regressions.
-    pooled: Squares
+    # If there are ties, what the regressions aim at.
+    pooled: Array | None
     lower: Array
     upper: Array
     # Each value's place among the distinct failures, from 1.
@@ -102,16 +103,23 @@ class _Problems(NamedTuple):
         held = (np.arange(3) == np.where(share < 1, 1, 2)) & np.isfinite(share)
         held &= (self.lower[:, 1:] < self.upper[:, 1:]).all(axis=1, keepdims=True)
         value = np.where(share < 1, share * self.slope[:, None], 0.0)
-        start = self.pooled.start(
+        squares = self.criterion
+        if self.pooled is not None:
+            squares = squares._replace(survivals=self.pooled)
+        start = squares.start(
             inside, np.where(held, value, self.lower), np.where(held, value, self.upper)
         )
         return minimize(self.criterion, start, self.lower, self.upper)
 
     def improve(self, best: Solution, starts: Array, wanted: Array) -> None:
         """Try the starts that `wanted` (batch, starts) marks, and update `best`."""
-        rows, which = np.nonzero(wanted)
-        for part in pieces(len(rows), 2 * rows_per_chunk(self.places.shape[1])):
-            found = take(self, rows[part]).solve_from(starts[which[part]])
+        which, rows = np.nonzero(wanted.T)
+        # A chunk holds both margins; but a long sample, taken alone, need not be copied.
+        size = (
+            2 * rows_per_chunk(n) if (n := self.places.shape[1]) < CHUNK_VALUES else 1
+        )
+        for part in pieces(len(rows), size):
+            found = take(self, as_slice(rows[part])).solve_from(starts[which[part]])
             keep_better(best, rows[part], found)
 
 
@@ -136,7 +144,7 @@ def _solve(
     )
 
     places = sample.failure_places()
-    pooled = criterion.pool(places) if places[:, -1].min() < n else criterion
+    pooled = criterion.pooled(places) if places[:, -1].min() < n else None
     problems = _Problems(criterion, pooled, lower, upper, places, slope[:, 0])
     best = Solution.unsolved(point)
     problems.improve(best, _FIRST_STARTS, wanted)

@@ -1,10 +1,25 @@
 """Starting points, from the regression of log(−log(1 − p)) on the features."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.frame import gram, total
-from scipy_mwd._estimation.solver import bounded_step
+from scipy_mwd._estimation.solver import Expansion, bounded_step, expand
+
+
+class _Regression(NamedTuple):
+    features: Array
+    targets: Array
+    weights: Array
+
+    def __call__(self, point: Array) -> Expansion:
+        """Expand half of the sum of squares, less a constant."""
+        normal = gram(self.features, self.weights)
+        pull = total(self.features, self.weights * self.targets)
+        at_point = total(normal, point)
+        return Expansion(np.vecdot(point, at_point / 2 - pull), at_point - pull, normal)
 
 
 def regress(
@@ -12,8 +27,7 @@ def regress(
 ) -> Array:
     """Give the β within the bounds that best fits `targets` for η."""
     origin = np.minimum(np.maximum(0.0, lower), upper)
-    normal = gram(features, weights)
-    gradient = total(normal, origin) - total(features, weights * targets)
+    _, gradient, normal = expand(_Regression(features, targets, weights), origin)
     point = origin + bounded_step(gradient, normal, lower - origin, upper - origin)
     flat = point[:, 1] + point[:, 2] <= 0
     if np.count_nonzero(flat):
