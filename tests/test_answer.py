@@ -84,7 +84,9 @@ def test_cautions_stand_beside_the_answer():
     x, y = CLOSE_PAIR.rvs(200, random_state=1).T
     assert "CAUTION" not in str(analyze(x, y, **QUICK))
     report = analyze(x + 3 * (x > 0.7), y, **QUICK)
-    assert re.search("CAUTION: .*a margin fits its data poorly", first_paragraph(report))
+    assert re.search(
+        "CAUTION: .*a margin fits its data poorly", first_paragraph(report)
+    )
     # Strength is always just the larger, which independent margins cannot show.
     report = analyze(y * (1.02 + x / 100), y, copula="independence", **QUICK)
     assert "contradicts the share of pairs" in first_paragraph(report)

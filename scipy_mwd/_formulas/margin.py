@@ -65,17 +65,22 @@ class Margin(NamedTuple):
         return np.asarray(self.loc[:, None] + self.scale[:, None] * standard)
 
 
+def _present(shape: Array, factor: Array, neutral: float) -> Array:
+    """An absent term must vanish, even where its other factor is infinite or undefined."""
+    is_present = np.asarray(shape > 0)
+    return factor if is_present.all() else np.where(is_present, factor, neutral)
+
+
 @quiet
 def log_cumhazard(x: Array, log_a: Array, b: Array, lam: Array) -> Array:
-    # An absent term must vanish even where its other factor is infinite or undefined.
-    power = b * np.log(np.where(b > 0, np.maximum(x, 0), 1.0))
-    return np.asarray(log_a + power + lam * np.where(lam > 0, x, 0.0))
+    power = b * np.log(_present(b, np.maximum(x, 0), 1.0))
+    return np.asarray(log_a + power + lam * _present(lam, x, 0.0))
 
 
 @quiet
 def log_hazard(x: Array, log_a: Array, b: Array, lam: Array) -> Array:
     """Give log h = log a + (b − 1)·log x + λx + log(b + λx), with its limits."""
-    growth = lam * np.where(lam > 0, x, 0.0)
+    growth = lam * _present(lam, x, 0.0)
     power = (b - 1) * np.log(np.where(b == 1, 1.0, x))
     factor = np.where(b > 0, power + np.log(b + growth), np.log(lam))
     value = np.where(growth == np.inf, np.inf, log_a + growth + factor)
@@ -105,12 +110,17 @@ def complement(depth: Array) -> Array:
     return np.asarray(np.log1p(1 / np.expm1(depth)))
 
 
+def _beyond_floor(depths: Array, eta: Array) -> Array:
+    """Add what was cut off η at −LOG_RANGE. Down there, F equals H to rounding."""
+    if np.count_nonzero(eta < -LOG_RANGE):
+        return np.asarray(depths + np.maximum(-LOG_RANGE - eta, 0))
+    return np.asarray(depths)
+
+
 @quiet
 def depth(eta: Array) -> Array:
     """Give −log F, the form in which the copula takes its arguments."""
-    # Below the floor, F equals H to rounding.
-    beyond = np.maximum(-LOG_RANGE - eta, 0)
-    return np.asarray(complement(np.exp(np.maximum(eta, -LOG_RANGE))) + beyond)
+    return _beyond_floor(complement(np.exp(np.maximum(eta, -LOG_RANGE))), eta)
 
 
 @quiet
@@ -125,11 +135,13 @@ def bend(ratio: Array) -> Array:
 
 
 @quiet
-def depth_derivatives(eta: Array) -> tuple[Array, Array]:
-    """Give the first two derivatives of `depth`."""
-    cumhazard = np.exp(np.minimum(np.maximum(eta, -LOG_RANGE), 6.7))
-    ratio = cumhazard / np.expm1(cumhazard)
-    return -ratio, ratio * (cumhazard + ratio - 1)
+def depth_curve(eta: Array) -> tuple[Array, Array, Array]:
+    """Give `depth` and its first two derivatives, from one pair of exponentials."""
+    # From the ceiling on, the odds are exactly 0.
+    cumhazard = np.exp(eta.clip(-LOG_RANGE, 6.7))
+    odds = 1 / np.expm1(cumhazard)
+    ratio = cumhazard * odds
+    return _beyond_floor(np.log1p(odds), eta), -ratio, ratio * (cumhazard + ratio - 1)
 
 
 @quiet

@@ -11,7 +11,7 @@ from scipy_mwd._estimation.pairs import copula_squares
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.copulas.copula import Copula
-from scipy_mwd._formulas.margin import Margin, depth, depth_derivatives
+from scipy_mwd._formulas.margin import Margin, depth, depth_curve
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 from scipy_mwd._formulas.ranks import concordance, dominated_weight, gather, scatter
 from scipy_mwd._inference.covariance import Local, delta_method, localize, sandwich
@@ -47,7 +47,7 @@ def _squares_equation(
     row = np.empty((len(theta), 7))
     row[:, 6] = np.vecdot(pull, by_theta)
     for own, block in enumerate(BLOCKS):
-        by_eta = by_depth[own] * depth_derivatives(etas[own])[0]
+        by_eta = by_depth[own] * depth_curve(etas[own])[1]
         row[:, block] = total(features[own], pull * by_eta)
     above = dominated_weight(-data.x, -data.y, pull) / data.x.shape[1]
     return above.mean(axis=1, keepdims=True) - above, row

@@ -19,7 +19,9 @@ from scipy_mwd._estimation.methods.method import Linearization, Method
 from scipy_mwd._estimation.methods.start import regress
 from scipy_mwd._estimation.sample import Sample, plotting_positions
 from scipy_mwd._estimation.solver import Expansion, Solution, expand, minimize
-from scipy_mwd._formulas.margin import depth, depth_derivatives
+from scipy_mwd._formulas.margin import depth_curve
+
+_SHARE_IN_B = 0.1
 
 
 class _Points(NamedTuple):
@@ -53,11 +55,11 @@ class _Intervals(NamedTuple):
         rise = combine(point, self.differences) + self.openness
         odds = 1 / np.expm1(rise)
         log_increase = combine(point, self.features) - np.log1p(odds)
-        first, second = depth_derivatives(log_increase)
+        value, first, second = depth_curve(log_increase)
         first *= self.weights
         direction = self.features + self.differences * odds[:, None]
         return Expansion(
-            np.vecdot(self.weights, depth(log_increase)),
+            np.vecdot(self.weights, value),
             total(direction, first),
             gram(direction, second * self.weights)
             - gram(self.differences, first * odds * (1 + odds)),
@@ -151,6 +153,12 @@ def _start(sample: Sample, frame: Frame, lower: Array, upper: Array) -> Array:
     point = regress(features, np.log(cumhazard), weights, lower, upper)
     if lower[0, 0] == upper[0, 0]:
         return point
+    # From b = 0, with a value near 0, each of Newton's steps would only double b.
+    if np.count_nonzero(at_zero := point[:, 1:2] == 0):
+        moved = frame.with_share_in_b(point, _SHARE_IN_B)
+        point = np.where(
+            at_zero & np.all(lower < upper, axis=1, keepdims=True), moved, point
+        )
     # An outlier can leave all of ΣH to itself, from where Newton's method is slow.
     highest, limit = np.vecdot(point, features[..., -1]), np.log(n) + 1
     if np.count_nonzero(highest > limit):
