@@ -62,7 +62,7 @@ def has_finite_optimum(sample: Sample, method: str, fixed: Fixed) -> Array:
     for then the loss only levels off, which the solver would take for an optimum.
     """
     if not METHODS[method].efficient or (not sample.censored and fixed.free_count > 1):
-        return np.asarray(sample.failure_places()[:, -1] >= fixed.free_count)
+        return np.asarray(sample.new_failures().sum(axis=1) >= fixed.free_count)
     failed = sample.failed()
     earliest_end = np.where(failed, sample.values, np.inf).min(axis=1)
     latest_start = np.where(sample.weights() > 0, sample.starts(), 0.0).max(axis=1)

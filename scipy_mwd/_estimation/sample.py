@@ -94,11 +94,11 @@ class Sample(NamedTuple):
         """Give the time that each unit is known to have reached."""
         return self.values if self.since is None else self.since
 
-    def failure_places(self) -> Array:
-        """Count the distinct failure times up to each value."""
+    def new_failures(self) -> Array:
+        """Mark the first failure at each distinct time."""
         is_new = self.failed()
         is_new[:, 1:] &= self.values[:, 1:] > self.values[:, :-1]
-        return np.cumsum(is_new, axis=1)
+        return is_new
 
     def ranks(self) -> Array:
         """Give 1 … n in one row, or Johnson's adjusted ranks if units are running."""

@@ -127,7 +127,7 @@ def bounded_step(gradient: Array, hessian: Array, below: Array, above: Array) ->
     # With the batch axis last, every operation runs along contiguous memory.
     newton = np.empty((size, size + 1, count))
     newton[:, :-1], newton[:, -1] = hessian.transpose(1, 2, 0), -gradient.T
-    below, above = below.T.copy(), above.T.copy()
+    below, above = np.ascontiguousarray(below.T), np.ascontiguousarray(above.T)
     return _bounded_minimum(
         newton, below, above, below == above, np.zeros((size, count))
     ).T
@@ -168,8 +168,7 @@ def minimize(
     """
     count = len(start)
     result = Solution.unsolved(start)
-    rows, zeros = np.arange(count), np.zeros(start.shape)
-    point, trial, step, lower, upper = start, start, zeros, lower + zeros, upper + zeros
+    rows, point, trial, step = np.arange(count), start, start, np.zeros(start.shape)
     ceiling, gain, length = np.full(count, np.inf), np.zeros(count), np.ones(count)
 
     for _ in range(max_steps):
@@ -204,17 +203,8 @@ def minimize(
                 break
             going = np.flatnonzero(~finished)
             criterion = take(criterion, going)
-            state: list[Any] = [
-                rows,
-                point,
-                trial,
-                step,
-                lower,
-                upper,
-                ceiling,
-                gain,
-                length,
-            ]
+            state: Any
+            state = rows, point, trial, step, lower, upper, ceiling, gain, length
             rows, point, trial, step, lower, upper, ceiling, gain, length = (
                 array[going] for array in state
             )

@@ -10,7 +10,12 @@ from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation import threshold
 from scipy_mwd._estimation.by_moments import fit_by_moments, moment_loss
 from scipy_mwd._estimation.frame import Frame
-from scipy_mwd._estimation.margins import Fixed, fit_margins, has_finite_optimum
+from scipy_mwd._estimation.margins import (
+    ALL_FREE,
+    Fixed,
+    fit_margins,
+    has_finite_optimum,
+)
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin
@@ -77,6 +82,8 @@ def _held(kwds: dict[str, Any], *spellings: str) -> Any:
 
 
 def _fixed_shapes(kwds: dict[str, Any]) -> Fixed:
+    if not kwds:
+        return ALL_FREE
     values = []
     for index, name in enumerate(_SHAPES):
         value = _held(kwds, f"f{index}", f"f{name}", f"fix_{name}")

@@ -143,7 +143,7 @@ def _solve(
         [len(group) for group in _FIRST_GROUPS], axis=1
     )
 
-    places = sample.failure_places()
+    places = np.cumsum(sample.new_failures(), axis=1)
     pooled = criterion.pooled(places) if places[:, -1].min() < n else None
     problems = _Problems(criterion, pooled, lower, upper, places, slope[:, 0])
     best = Solution.unsolved(point)

@@ -27,14 +27,14 @@ _SHARE_IN_B = 0.1
 class _Points(NamedTuple):
     """−Σ log h over exact failures, up to a constant."""
 
-    # Σ features, summed in advance to a last axis of length 1.
-    feature_total: Array
+    # −Σ features, summed in advance to a last axis of length 1.
+    drift: Array
     slopes: Array
     weights: Array
 
     def __call__(self, point: Array) -> Expansion:
         slope = combine(point, self.slopes)
-        inverse, drift = self.weights / slope, -self.feature_total.sum(axis=2)
+        inverse, drift = self.weights / slope, np.add.reduce(self.drift, axis=2)
         return Expansion(
             np.vecdot(point, drift) - np.vecdot(self.weights, np.log(slope)),
             drift - total(self.slopes, inverse),
@@ -110,7 +110,7 @@ def likelihood(sample: Sample, frame: Frame) -> Likelihood:
         exact, reached = exact & ~within, _reached(frame, sample.since)
     weights = exact * sample.weights()
     points = _Points(
-        total(features, weights)[..., None], frame.slopes(sample.values), weights
+        -total(features, weights)[..., None], frame.slopes(sample.values), weights
     )
     if sample.entry is None:
         return Likelihood(reached, points, intervals, sample.counts)

@@ -1,25 +1,12 @@
 """Starting points, from the regression of log(−log(1 − p)) on the features."""
 
-from typing import NamedTuple
+from functools import reduce
 
 import numpy as np
 
-from scipy_mwd._batch import Array
+from scipy_mwd._batch import CHUNK_VALUES, Array, pieces
 from scipy_mwd._estimation.frame import gram, total
-from scipy_mwd._estimation.solver import Expansion, bounded_step, expand
-
-
-class _Regression(NamedTuple):
-    features: Array
-    targets: Array
-    weights: Array
-
-    def __call__(self, point: Array) -> Expansion:
-        """Expand half of the sum of squares, less a constant."""
-        normal = gram(self.features, self.weights)
-        pull = total(self.features, self.weights * self.targets)
-        at_point = total(normal, point)
-        return Expansion(np.vecdot(point, at_point / 2 - pull), at_point - pull, normal)
+from scipy_mwd._estimation.solver import bounded_step
 
 
 def regress(
@@ -27,7 +14,15 @@ def regress(
 ) -> Array:
     """Give the β within the bounds that best fits `targets` for η."""
     origin = np.minimum(np.maximum(0.0, lower), upper)
-    _, gradient, normal = expand(_Regression(features, targets, weights), origin)
+    # In pieces, so that a long sample's weighted features stay in the cache.
+    normal = reduce(
+        np.add,
+        (
+            gram(features[..., units], weights[:, units])
+            for units in pieces(weights.shape[1], CHUNK_VALUES)
+        ),
+    )
+    gradient = total(normal, origin) - total(features, weights * targets)
     point = origin + bounded_step(gradient, normal, lower - origin, upper - origin)
     flat = point[:, 1] + point[:, 2] <= 0
     if np.count_nonzero(flat):
