@@ -54,6 +54,14 @@ def test_the_conditional_is_the_derivative_of_the_cdf(name, data, u, v):
     assert_allclose(copula.conditional_cdf([u, v]), (high - low) / 2e-8, atol=1e-5)
 
 
+@settings(max_examples=settings().max_examples // 8)
+@given(strategies.paired_samples())
+def test_fits_to_sorted_columns_follow_a_swap(name, sample):
+    x, y = np.sort(sample)
+    fit, swapped = (stress_strength.fit(*own, copula=name) for own in ((x, y), (y, x)))
+    assert_allclose(swapped.loglik, fit.loglik, rtol=0, atol=1e-5)
+
+
 @fewer
 @given(strategies.paired_samples(), st.floats(-9, 9))
 def test_fits_follow_a_change_of_units(name, sample, exponent):

@@ -95,6 +95,28 @@ def test_joint_is_the_full_maximum(data):
     )
 
 
+# The maxima are those of SciPy's differential_evolution, on the density written anew.
+@pytest.mark.parametrize(
+    ("x", "y", "highest"),
+    [
+        ([1, 2, 8, 188, 324], [1, 4, 8, 22, 200], -59.38339028),
+        ([1217, 336, 7962, 3025, 115], [1793, 348, 4901, 3471, 304], -94.93913000),
+        (
+            [25.00348, 25.01599, 25.00001, 25.06542, 25.00142],
+            [25.00369, 25.01637, 25.00222, 25.09998, 25.00289],
+            24.64777729,
+        ),
+    ],
+)
+def test_joint_finds_the_highest_peak_at_the_cap(x, y, highest):
+    with pytest.warns(DependenceWarning, match="perfect"):
+        fit, swapped = (
+            clayton_mwd.fit(*own, method="joint") for own in ((x, y), (y, x))
+        )
+    assert_allclose([fit.loglik, swapped.loglik], highest, rtol=0, atol=1e-7)
+    assert_allclose(swapped.failure_probability(), fit.reliability(), atol=1e-7)
+
+
 @every_method
 def test_negative_dependence(method):
     with pytest.warns(DependenceWarning, match="negative.*cannot express") as caught:

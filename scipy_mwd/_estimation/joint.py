@@ -120,6 +120,13 @@ class JointLikelihood(NamedTuple):
     running: Array | None = None
     paired: bool = True
 
+    def swapped(self) -> "JointLikelihood":
+        """Exchange the margins. Every family treats its two arguments alike."""
+        running = None if self.running is None else self.running[:, ::-1]
+        return self._replace(
+            strength=self.stress, stress=self.strength, running=running
+        )
+
     def _copula_part(self, point: Array) -> Expansion:
         if not self.paired:
             return Expansion(

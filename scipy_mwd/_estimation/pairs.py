@@ -16,6 +16,7 @@ from scipy_mwd._batch import (
 )
 from scipy_mwd._estimation import paper_theta, published, theta
 from scipy_mwd._estimation.joint import PairProblem
+from scipy_mwd._estimation.joint_search import maximise
 from scipy_mwd._estimation.margins import fit_margins
 from scipy_mwd._estimation.pair_data import (
     PairData,
@@ -26,7 +27,7 @@ from scipy_mwd._estimation.pair_data import (
 )
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._estimation.sample import Sample
-from scipy_mwd._estimation.solver import TOLERANCE, minimize
+from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._formulas.margin import depth
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 from scipy_mwd._formulas.ranks import Concordance, concordance
@@ -124,12 +125,8 @@ def _complete(
         held |= (ranks.tau < 0) | (ranks.tau >= 1)
     if recipe.method == "joint":
         problem = PairProblem.of(data, pair, recipe, held)
-        point, loss, found = minimize(
-            problem.likelihood,
-            problem.point(pair),
-            problem.lower,
-            problem.upper,
-            tolerance,
+        point, loss, found = maximise(
+            problem, problem.point(pair), shape_of(data)[1], tolerance
         )
         return Candidates(problem.pair(point), converged & found, loss)
     if not isinstance(data, Paired):
