@@ -12,8 +12,13 @@ from scipy import optimize, special, stats
 from support import CLOSE_PAIR, COMPLETE, reference
 
 from scipy_mwd import clayton_mwd, copulas, datasets, simulate, stress_strength
+from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._formulas.copulas.copula import AUTO
 from scipy_mwd._formulas.sensitivity import sensitivity
 from scipy_mwd._inference import search
+from scipy_mwd._inference.envelope import signed_roots
+from scipy_mwd._inference.pair_profile import RSubject
 from scipy_mwd._pair.joint_distribution import arrays_of
 
 X, Y = datasets.ocmulgee()
@@ -49,6 +54,21 @@ def test_a_profile_with_two_branches():
         fit = clayton_mwd.fit(truth.rvs(25, random_state=seed), method="joint")
         most = fit.likelihood_ci(0.95, "greater", 0)["failure_probability"].high
         assert_allclose(best_loglik(fit, most), fit.loglik - FALL, atol=2e-3)
+
+
+def test_a_walk_that_leaps_to_and_fro_over_its_goal():
+    x = [1.608, 0.674, 1.14, 0.701, 1.156, 0.789, 1.002, 0.619, 0.834, 0.727]
+    x += [1.269, 1.314, 1.454, 0.885, 1.086, 1.111, 1.246, 1.245, 0.683, 0.594]
+    y = [0.901, 0.145, 0.677, 0.036, 0.178, 0.41, 0.187, 0.006, 0.395, 0.069]
+    y += [0.653, 0.846, 0.941, 0.338, 0.323, 0.876, 0.535, 0.875, 0.022, 0.259]
+    fit, subject = (
+        stress_strength.fit(x, y),
+        RSubject(Recipe("joint", "mle", families=AUTO)),
+    )
+    surface = subject.surface(Paired(*np.array([[x], [y]])), search.ROUGH.solver)
+    root = signed_roots(surface, search.compress(special.logit(0.936)))
+    fall = fit.loglik - best_loglik(fit.candidates["clayton"], 0.064)
+    assert_allclose(root, np.sqrt(2 * fall), atol=0.01)
 
 
 @pytest.mark.parametrize("log_ratio", [-2, -35])

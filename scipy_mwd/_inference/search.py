@@ -31,7 +31,8 @@ _LONGEST = 3.0
 _KNEE = 4.0
 # A root that would rise by less than this on all the way to the goal has levelled off.
 _LEVEL = 1e-4
-_MAX_ROUNDS = 40
+# A walk that is still going after the easy rounds is held harder in each one.
+_EASY_ROUNDS, _MAX_ROUNDS = 40, 60
 _SOLVER_STEPS = 50
 
 
@@ -189,7 +190,7 @@ def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
     stiffness, reach = np.full(count, _STIFFNESS), np.full(count, _LONGEST)
     going, solved = start.found & ~end.found, np.zeros(count, dtype=bool)
 
-    for _ in range(_MAX_ROUNDS):
+    for done in range(_MAX_ROUNDS):
         aim = np.minimum(last, value + (goal.root - root) / slope)
         unit = np.maximum(slope, 1)
         is_near = np.abs(aim - value) * unit < precision.gap
@@ -218,6 +219,8 @@ def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
         going[failed] = reach[failed] * unit[failed] > precision.gap / 100
         # A profile that bends away throws the point off its aim, unless held harder.
         missed = np.abs(new.value - aim[rows]) > np.abs(aim - value)[rows] / 2
+        # Smaller misses can still carry it to and fro over the goal for ever.
+        missed |= done >= _EASY_ROUNDS
         stiffness[rows] *= np.where(missed & solved[rows], 4.0, 1.0)
         reach[rows] = np.minimum(2 * reach[rows], _LONGEST)
         value[rows], root[rows], point[rows], solved[rows] = (
