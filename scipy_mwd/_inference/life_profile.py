@@ -58,12 +58,13 @@ class LogQuantile(NamedTuple):
     def ends(self) -> tuple[float, float]:
         return -LOG_RANGE / 2, LOG_RANGE / 2
 
-    def start(self, frame: Frame, point: Array) -> Array:
-        """Raise b until a quantile that is at or below age 0 has a log to walk up from."""
-        start = point.copy()
+    def keep_above_zero(
+        self, frame: Frame, point: Array, lower: Array, upper: Array
+    ) -> None:
+        """Raise b in `lower`, and in `point` until its quantile has a log to walk from."""
+        lower[:, 1] = np.clip(LEAST_B, lower[:, 1], upper[:, 1])
         needed = (frame.margin(point).log_a - self.eta) / LOG_RANGE
-        start[:, 1] = np.maximum(point[:, 1], needed)
-        return start
+        point[:, 1] = np.maximum(point[:, 1], needed)
 
     def natural(self, value: float) -> float:
         return self.unit * float(np.exp(value)) if value > self.ends[0] else 0.0
@@ -119,15 +120,11 @@ class LifeProblem(NamedTuple):
     is_convex: bool
 
     def bounds(self, way: Array) -> tuple[Array, Array]:
-        lower = self.lower.copy()
-        if isinstance(self.target, LogQuantile):
-            lower[:, 1] = np.clip(LEAST_B, lower[:, 1], self.upper[:, 1])
-        return lower, self.upper
+        return self.lower, self.upper
 
     @quiet
     def measure(self, point: Array, rtol: float) -> Array:
-        above_zero = np.maximum(point, self.bounds(np.ones(1))[0])
-        return self.expand_measure(above_zero, rtol).loss
+        return self.expand_measure(point, rtol).loss
 
     def expand_measure(self, point: Array, rtol: float) -> Expansion:
         return compressed(self.target.expand(self.frame, point))
@@ -158,12 +155,12 @@ class LifeSurface(NamedTuple):
         sample, (fixed, target) = take(self.sample, rows), self.subject
         frame = frame_for(sample, fixed)
         criterion, (lower, upper) = likelihood(sample, frame), bounds(frame, fixed)
+        point = frame.point(take(self.margin, rows))
+        if isinstance(target, LogQuantile):
+            target.keep_above_zero(frame, point, lower, upper)
         problem = LifeProblem(
             criterion, frame, lower, upper, target, sample.entry is None
         )
-        point = frame.point(take(self.margin, rows))
-        if isinstance(target, LogQuantile):
-            point = target.start(frame, point)
         return Fits(problem, np.clip(point, lower, upper), self.loss[0, rows])
 
 
