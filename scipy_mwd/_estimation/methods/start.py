@@ -1,12 +1,25 @@
 """Starting points, from the regression of log(−log(1 − p)) on the features."""
 
-from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import CHUNK_VALUES, Array, pieces
+from scipy_mwd._batch import Array
 from scipy_mwd._estimation.frame import gram, total
-from scipy_mwd._estimation.solver import bounded_step
+from scipy_mwd._estimation.solver import Expansion, bounded_step, expand
+
+
+class _Regression(NamedTuple):
+    """Half the weighted sum of squares. One step needs only its derivatives."""
+
+    features: Array
+    targets: Array
+    weights: Array
+
+    def __call__(self, point: Array) -> Expansion:
+        normal = gram(self.features, self.weights)
+        pull = total(self.features, self.weights * self.targets)
+        return Expansion(np.zeros(len(point)), total(normal, point) - pull, normal)
 
 
 def regress(
@@ -14,15 +27,7 @@ def regress(
 ) -> Array:
     """Give the β within the bounds that best fits `targets` for η."""
     origin = np.minimum(np.maximum(0.0, lower), upper)
-    # In pieces, so that a long sample's weighted features stay in the cache.
-    normal = reduce(
-        np.add,
-        (
-            gram(features[..., units], weights[:, units])
-            for units in pieces(weights.shape[1], CHUNK_VALUES)
-        ),
-    )
-    gradient = total(normal, origin) - total(features, weights * targets)
+    _, gradient, normal = expand(_Regression(features, targets, weights), origin)
     point = origin + bounded_step(gradient, normal, lower - origin, upper - origin)
     flat = point[:, 1] + point[:, 2] <= 0
     if np.count_nonzero(flat):
