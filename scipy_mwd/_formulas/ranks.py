@@ -54,7 +54,7 @@ def ascending(values: Array) -> Array:
 
 def rank_logits(values: Array) -> Array:
     """Give the logit of each value's rank over n + 1; ties share their highest rank."""
-    order = np.argsort(values)
+    order = ascending(values)
     ordered = gather(values, order)
     ranks = run_ends(ordered[:, 1:] == ordered[:, :-1]) + 1
     return scatter(np.log(ranks / (values.shape[1] + 1 - ranks)), order)
