@@ -21,6 +21,8 @@ from scipy_mwd._input import options
 from scipy_mwd._input.points import at_points, read_uniforms, split_points
 from scipy_mwd._warnings import DependenceWarning, warn
 
+_Formula = Callable[[Copula, Array, Array], Array]
+
 # A fit by likelihood starts from the τ of this many of the points.
 _START_POINTS = 2000
 
@@ -188,16 +190,11 @@ class FrozenCopula:
         lower, upper = self._family().tail_dependence(self.theta)
         return (upper, lower) if NAMES[self.name][1] else (lower, upper)
 
-    def _at(
-        self, function: Callable[[Copula, Array, Array], Array], points: Any
-    ) -> Any:
-        copula = batch_of(self)
-        return at_points(
-            lambda u, v: function(
-                copula, logit_of_probability(u), logit_of_probability(v)
-            ),
-            points,
-        )
+    def _of_uniforms(self, formula: _Formula, u: Array, v: Array) -> Array:
+        return formula(batch_of(self), logit_of_probability(u), logit_of_probability(v))
+
+    def _at(self, formula: _Formula, points: Any) -> Any:
+        return at_points(lambda u, v: self._of_uniforms(formula, u, v), points)
 
     @quiet
     def cdf(self, points: Any) -> Any:
@@ -267,7 +264,7 @@ class FrozenCopula:
         return np.where(is_certain, v >= 1, chance)[()]
 
     def _logpdf(self, u: Array, v: Array) -> Array:
-        values = batch_of(self).logpdf(logit_of_probability(u), logit_of_probability(v))
+        values = self._of_uniforms(Copula.logpdf, u, v)
         values[(u < 0) | (u > 1) | (v < 0) | (v > 1)] = -np.inf
         return values
 
