@@ -1,12 +1,14 @@
-"""Every kind of result that version 0.1 could pickle. The numbers are that version's."""
+"""Every kind of result that a release could store. The numbers are that release's."""
 
+import json
 import pickle
+import re
 
 import pytest
 from numpy.testing import assert_allclose
-from support import PAIR, ROOT, run_python
+from support import PAIR, ROOT, reference, run_python
 
-from scipy_mwd import clayton, clayton_mwd
+from scipy_mwd import clayton, clayton_mwd, mwd, stress_strength
 
 PATH = ROOT / "tests" / "reference" / "results_0_1.pickle"
 
@@ -49,3 +51,51 @@ def test_results_print_and_can_be_stored_again(old):
 def test_they_open_before_the_library_is_imported():
     code = f"import pickle; print(pickle.load(open({str(PATH)!r}, 'rb'))['copula'])"
     assert run_python("-c", code).stdout == "clayton(theta=2.0)\n"
+
+
+@pytest.fixture(scope="module")
+def second():
+    return pickle.loads(PATH.with_name("results_0_2.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", reference("results_0_2")["printed"])
+def test_results_of_0_2_keep_their_numbers(second, name):
+    def figures(text):
+        return set(re.findall(r"\d*\.\d+(?:e[-+]\d+)?", text))
+
+    now = str(pickle.loads(pickle.dumps(second[name])))
+    assert figures(reference("results_0_2")["printed"][name]) <= figures(now)
+
+
+@pytest.mark.parametrize("name", reference("results_0_2")["limits"])
+def test_fits_of_0_2_keep_their_data_and_recipes(second, name):
+    quantity, *limits = reference("results_0_2")["limits"][name]
+    ci = second[name].likelihood_ci(n_resamples=10, rng=1)
+    assert_allclose(ci[quantity], limits, rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["report", "separate_report", "margin_report"])
+def test_reports_of_0_2_give_the_json_that_they_gave(second, name):
+    def assert_holds(now, then):
+        if isinstance(then, dict):
+            for key in then.keys() - {"version"}:
+                assert_holds(now[key], then[key])
+        else:
+            assert now == (pytest.approx(then) if isinstance(then, float) else then)
+
+    now = json.loads(json.dumps(second[name].to_dict()))
+    assert_holds(now, reference("reports_0_2")[name])
+
+
+def test_json_of_0_2():
+    stored = reference("reports_0_2")
+    for whole, fit in [
+        (stored["report"], stored["report"]["model"]),
+        (stored["separate_report"], stored["separate_report"]["model"]),
+        (stored["known"], stored["known"]),
+    ]:
+        assert_allclose(stress_strength.from_dict(whole).reliability(), fit["R"])
+    paper = clayton_mwd.from_dict(stored["report"], "lse")
+    assert_allclose(paper.reliability(), stored["report"]["fits"]["lse"]["R"])
+    life = stored["margin_report"]["fits"]["mle"]
+    assert_allclose(mwd(**life["params"]).median(), life["median"])
