@@ -1,0 +1,131 @@
+"""The cutoffs of `likelihood_ci`, in cases where the root's law is known without it.
+
+A root is positive where the estimate lies above the truth. So the lower limit's cutoff
+is mean + z·sd of the roots, and the upper limit's is −mean + z·sd.
+"""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, special, stats
+
+from scipy_mwd import mwd
+
+Z = special.ndtri(0.95)
+EXPONENTIAL = {"fb": 1, "flam": 0}
+DRAWS = 8000
+# Three Monte Carlo errors of a cutoff from that many draws.
+ERROR = 3 * np.sqrt((1 + Z**2 / 2) / DRAWS)
+
+
+def cutoffs_of(roots, z=Z):
+    return np.array([1, -1]) * np.mean(roots) + z * np.std(roots)
+
+
+def even_points(law, count=20_001):
+    return law.ppf((np.arange(count) + 0.5) / count)
+
+
+def exponential_root(failures, ratio):
+    """Give the root of the mean life, whose estimate is `ratio` times the truth."""
+    return np.sign(ratio - 1) * np.sqrt(2 * failures * (ratio - 1 - np.log(ratio)))
+
+
+def weibull_roots(n, count=40_000):
+    """Give roots at the true B10, whose law is the same for every Weibull."""
+    logs = np.log(np.random.default_rng(1).standard_exponential((count, n)))
+    level = np.log(-np.log(0.9))
+
+    def most_likely(level_at):
+        def loglik(b):
+            eta = level_at(b) + b * logs
+            return (np.log(b) + eta - np.exp(eta)).sum(axis=1, keepdims=True)
+
+        low, high = np.full((2, count, 1), [[[-3.0]], [[4.0]]])
+        for _ in range(16):
+            middle = (low + high) / 2
+            rises = loglik(np.exp(middle + 1e-6)) > loglik(np.exp(middle))
+            low, high = np.where(rises, middle, low), np.where(rises, high, middle)
+        b = np.exp((low + high) / 2)
+        return loglik(b), (level - level_at(b)) / b
+
+    with np.errstate(over="ignore"):
+        free, life = most_likely(lambda b: -np.log(np.exp(b * logs).mean(1)[:, None]))
+        held, _ = most_likely(lambda b: level * (1 - b))
+    return np.sign(life - level) * np.sqrt(2 * np.maximum(free - held, 0))
+
+
+@pytest.mark.parametrize("n", [5, 30])
+def test_the_b10_of_a_complete_weibull_sample_is_pivotal(n):
+    fit = mwd.estimate(stats.weibull_min.rvs(3, size=n, random_state=n), flam=0)
+    ci = fit.likelihood_ci(0.9, n_resamples=DRAWS, rng=1)
+    assert_allclose(ci.cutoff["B10"], cutoffs_of(weibull_roots(n)), atol=1.3 * ERROR)
+
+
+def test_an_exponential_mean_has_its_chi_squared_limits():
+    x = np.array([0.7, 1.9, 4.1])
+    ci = mwd.estimate(x, **EXPONENTIAL).likelihood_ci(0.9, n_resamples=4 * DRAWS, rng=1)
+    roots = exponential_root(3, even_points(stats.gamma(3, scale=1 / 3)))
+    assert_allclose(ci.cutoff["B10"], cutoffs_of(roots), atol=ERROR)
+    exact = 2 * x.sum() / stats.chi2.ppf([0.95, 0.05], 6) * -np.log(0.9)
+    assert_allclose(ci["B10"], exact, rtol=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::scipy_mwd.ResamplingWarning")
+@pytest.mark.parametrize(("level", "anchor"), [(0.95, 2.0), (0.9999, 3.5)])
+def test_new_samples_come_from_the_anchor_and_are_censored(level, anchor):
+    # The test ends at 1, so the root's law turns on how many failures a model expects.
+    x, counts = np.array([0.1, 0.3, 0.4, 0.6, 0.7, 0.9, 1.0]), [1] * 6 + [44]
+    fit = mwd.estimate(x, counts=counts, censored=x == 1, **EXPONENTIAL)
+    ci = fit.likelihood_ci(2 * level - 1, n_resamples=DRAWS, rng=1)
+    for side, root in enumerate([anchor, -anchor]):
+        ratio = optimize.brentq(lambda r, c=root: exponential_root(6, r) - c, 0.01, 99)
+        mean = x @ counts / 6 / ratio
+        lives = np.random.default_rng(1).exponential(mean, (50_000, 50))
+        failures, lived = (lives < 1).sum(axis=1), np.minimum(lives, 1).sum(axis=1)
+        failures, lived = failures[failures > 0], lived[failures > 0]
+        roots = exponential_root(failures, lived / failures / mean)
+        expected = cutoffs_of(roots, special.ndtri(level))[side]
+        # A cutoff from the first anchor that serves it stays at that band's top.
+        if anchor > 2 and expected < 2.75:
+            continue
+        assert_allclose(ci.cutoff["B10"][side], expected, atol=ERROR * anchor / 2)
+
+
+def test_a_lam_that_may_be_zero_is_allowed_for():
+    x = stats.weibull_min.rvs(2, size=5000, random_state=1)
+    fit = mwd.estimate(x)
+    assert 1 < fit.params.lam / fit.asymptotic_ci().standard_error["lam"] < 2
+    ci = fit.likelihood_ci(0.9, n_resamples=DRAWS, quantiles=0.999, rng=1)
+
+    # In so long a sample, the estimates of the quantile and of λ are normal.
+    t = even_points(stats.weibull_min(2))
+    scores = np.array([t**0, np.log(t), t]) * (1 - t**2) + [0 * t, t**0 / 2, t / 2]
+    covariance, age = np.linalg.inv(np.cov(scores)), np.sqrt(np.log(1000))
+    gradient = -np.array([1, np.log(age), age])
+    rho = gradient @ covariance[2]
+    rho /= np.sqrt(gradient @ covariance @ gradient * covariance[2, 2])
+    life, rest = np.random.default_rng(1).standard_normal((2, 200_000))
+    lam = rho * life + np.sqrt(1 - rho**2) * rest
+    # With a true λ of 0, both fits stop on that bound half of the time.
+    fall = life**2 + np.minimum(rest, 0) ** 2 - np.minimum(lam, 0) ** 2
+    roots = np.sign(life - rho * np.minimum(lam, 0)) * np.sqrt(np.maximum(fall, 0))
+    side = cutoffs_of(roots).argmax()
+    assert cutoffs_of(roots)[side] > Z + 2.5 * ERROR
+    assert_allclose(ci.cutoff[0.999][side], cutoffs_of(roots)[side], atol=1.2 * ERROR)
+
+
+def test_five_groups_have_students_cutoffs():
+    x = np.outer([1.0, 1.4, 2.1, 2.6, 3.9], [0.8, 0.9, 1.1, 1.2])
+    fit = mwd.estimate(x.ravel(), **EXPONENTIAL)
+    ci = fit.likelihood_ci(0.9, n_resamples=DRAWS, groups=np.arange(20) // 4, rng=1)
+    every = np.array(list(product(x.mean(axis=1), repeat=5))).mean(axis=1)
+    single = np.random.default_rng(1).choice(x.ravel(), (100_000, 20)).mean(axis=1)
+    # These rows vary less than an exponential's do, and their groups are made up for that.
+    shortfall = exponential_root(20, single / x.mean()).std()
+    assert shortfall < 0.6
+    multiplier = stats.t.ppf(0.95, 4) * np.sqrt(5 / 4) / shortfall
+    expected = cutoffs_of(exponential_root(20, every / x.mean()), multiplier)
+    assert_allclose(ci.cutoff["B10"], expected, rtol=0.03)
