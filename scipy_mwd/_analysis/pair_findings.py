@@ -73,10 +73,10 @@ def _scale_mismatch(records: Records, recipe: Recipe) -> Iterator[Finding]:
     names, shares = records.labels.names, np.array([0.1, 0.5, 0.9])
     low, middle, high = np.transpose(
         [
-            np.quantile(own.values[0], shares)
-            if own
+            np.quantile(column.values[0], shares)
+            if column
             else known.quantile(eta_of_probability(shares)[None])[0]  # type: ignore[union-attr]
-            for own, known in zip(records.by_column(), recipe.known, strict=True)
+            for column, known in zip(records.by_column(), recipe.known, strict=True)
         ]
     )
     if 0 < _UNIT_RATIO * middle.min() < middle.max() and low.max() > high.min():

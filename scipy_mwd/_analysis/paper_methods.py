@@ -51,7 +51,9 @@ class PaperMethods(NamedTuple):
     def asymptotic(self, level: Level) -> tuple[Intervals | None, str | None]:
         """Give the intervals of "mle", or else of the first method that has any."""
         eligible = [
-            m for m, own in self.designs.items() if own.recipe.has_asymptotic_interval
+            m
+            for m, design in self.designs.items()
+            if design.recipe.has_asymptotic_interval
         ]
         if not eligible:
             return None, None

@@ -18,9 +18,9 @@ def interval_rows(report: "Report") -> list[tuple[str, Intervals | None]]:
     """List each method with each of its intervals, or once if it has none."""
     rows: list[tuple[str, Intervals | None]] = []
     for method in report.fits:
-        own = [report.asymptotic] if method == report.asymptotic_method else []
-        own += [report.bootstrap[method]] if method in report.bootstrap else []
-        rows += [(method, ci) for ci in own or [None]]
+        intervals = [report.asymptotic] if method == report.asymptotic_method else []
+        intervals += [report.bootstrap[method]] if method in report.bootstrap else []
+        rows += [(method, ci) for ci in intervals or [None]]
     return rows
 
 

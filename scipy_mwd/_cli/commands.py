@@ -75,9 +75,9 @@ def _read(flags: Namespace, *, keep_bad_cells: bool = False) -> Selection:
 
 def _keywords(chosen: Selection, flags: Namespace) -> dict[str, Any]:
     """Give the keywords with which the library reads the selected values."""
-    running = [own.running for own in chosen.measurements]
+    running = [measured.running for measured in chosen.measurements]
     keywords = {
-        "names": [own.name for own in chosen.measurements],
+        "names": [measured.name for measured in chosen.measurements],
         "row_labels": chosen.row_numbers,
         "nan_policy": "omit" if flags.drop_missing else "raise",
         "censored": running if len(running) == 2 else running[0],
@@ -176,10 +176,10 @@ def _file_report(flags: Namespace) -> Report | MarginReport:
     chosen = _read(flags)
     if chosen.is_margin:
         return _margin_report(chosen, flags)
-    groups = [own.groups for own in chosen.measurements]
+    groups = [measured.groups for measured in chosen.measurements]
     are_apart = flags.unpaired and len(groups) == 2 and flags.groups is not None
     return _pair_report(
-        [own.values for own in chosen.measurements],
+        [measured.values for measured in chosen.measurements],
         flags,
         chosen.findings,
         groups=groups if are_apart else groups[0],
@@ -189,7 +189,7 @@ def _file_report(flags: Namespace) -> Report | MarginReport:
 
 def _check(flags: Namespace) -> Validation:
     chosen = _read(flags, keep_bad_cells=True)
-    data = (own.values for own in chosen.measurements)
+    data = (measured.values for measured in chosen.measurements)
     found = validate(
         *data, copula=_copula(flags), weibull=flags.weibull, **_keywords(chosen, flags)
     )

@@ -31,11 +31,11 @@ _KNOWN_POINT = np.array([1.0, 0.0, 0.0])
 def _beyond(copula: Copula, s: Array, t: Array, x_runs: bool, y_runs: bool) -> Terms:
     """Give what the copula adds to the margins' log-likelihoods of a censored pair."""
 
-    def value(own: Copula, s: Array, t: Array) -> Array:
+    def value(moved: Copula, s: Array, t: Array) -> Array:
         if x_runs and y_runs:
-            return np.asarray(own.logsf(s, t) + softplus(s) + softplus(t))
+            return np.asarray(moved.logsf(s, t) + softplus(s) + softplus(t))
         failed, running = (t, s) if x_runs else (s, t)
-        return softplus(running) - softplus(own.conditional(failed, running))
+        return softplus(running) - softplus(moved.conditional(failed, running))
 
     return copula.by_differences(value, s, t)
 
@@ -54,11 +54,11 @@ def copula_terms(
         for kind in ((True, False), (False, True), (True, True)):
             where = np.nonzero((running[:, 0] == kind[0]) & (running[:, 1] == kind[1]))
             if where[0].size:
-                own = _beyond(
+                found = _beyond(
                     take(copula, where[0]), s[where][:, None], t[where][:, None], *kind
                 )
                 table[:, where[0], where[1]] = np.array(
-                    [*own.in_theta, *own.in_x, *own.in_y, own.in_both]
+                    [*found.in_theta, *found.in_x, *found.in_y, found.in_both]
                 )[..., 0]
         terms = Terms(
             Curve(*table[:3]), Slopes(*table[3:6]), Slopes(*table[6:9]), table[9]
@@ -93,10 +93,10 @@ def copula_loss(terms: Terms, features: list[Array]) -> Expansion:
     value, gradient[:, 6], hessian[:, 6, 6] = (
         part.sum(axis=1) for part in terms.in_theta
     )
-    for block, own, slopes in zip(BLOCKS, features, terms[1:3], strict=True):
-        gradient[:, block] = total(own, slopes.first)
-        hessian[:, block, block] = gram(own, slopes.second)
-        hessian[:, block, 6] = hessian[:, 6, block] = total(own, slopes.with_theta)
+    for block, columns, slopes in zip(BLOCKS, features, terms[1:3], strict=True):
+        gradient[:, block] = total(columns, slopes.first)
+        hessian[:, block, block] = gram(columns, slopes.second)
+        hessian[:, block, 6] = hessian[:, 6, block] = total(columns, slopes.with_theta)
     hessian[:, :3, 3:6] = gram(features[0], terms.in_both, features[1])
     hessian[:, 3:6, :3] = hessian[:, :3, 3:6].mT
     return Expansion(-value, -gradient, -hessian)
@@ -145,10 +145,10 @@ class JointLikelihood(NamedTuple):
         loss, gradient, hessian = self._copula_part(point)
         for block, margin in zip(BLOCKS, margins, strict=True):
             if isinstance(margin, Likelihood):
-                own = margin(point[:, block])
-                loss += own.loss
-                gradient[:, block] += own.gradient
-                hessian[:, block, block] += own.hessian
+                part = margin(point[:, block])
+                loss += part.loss
+                gradient[:, block] += part.gradient
+                hessian[:, block, block] += part.hessian
         return Expansion(loss, gradient, hessian)
 
 

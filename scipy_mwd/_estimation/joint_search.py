@@ -27,7 +27,7 @@ def _climb(
 ) -> Solution:
     for position in rungs:
         start, low, high = (
-            np.column_stack([own[:, :6], position]) for own in (point, lower, upper)
+            np.column_stack([array[:, :6], position]) for array in (point, lower, upper)
         )
         point = minimize(criterion, start, low, high, _RUNG_TOLERANCE).point
     return minimize(criterion, np.clip(point, lower, upper), lower, upper, tolerance)
@@ -46,7 +46,7 @@ def _rivals(
         criterion.copula.with_tau(np.clip(tau, -rung, rung)).to_solver()
         for rung in _RUNGS
     ]
-    point, lower, upper = (own[:, _MIRROR] for own in box)
+    point, lower, upper = (array[:, _MIRROR] for array in box)
     rivals = [_climb(criterion, *box, rungs, tolerance)]
     for route in ([], rungs):
         found = _climb(criterion.swapped(), point, lower, upper, route, tolerance)

@@ -58,8 +58,8 @@ class CopulaSquares(NamedTuple):
         """Give the derivatives of C in θ, and in each of the two depths."""
         copula = clayton.cdf_curve(self.p, self.q, theta[:, None])
         return copula.slope, [
-            -copula.value * clayton.depth_share(own, other, theta[:, None])
-            for own, other in ((self.p, self.q), (self.q, self.p))
+            -copula.value * clayton.depth_share(depths, other, theta[:, None])
+            for depths, other in ((self.p, self.q), (self.q, self.p))
         ]
 
     def __call__(self, point: Array) -> Expansion:

@@ -1,6 +1,6 @@
 """Axes along the line x = y, on which R is integrated, and their first panels.
 
-One margin is the axis's `own`: the integrand is its density, times the chance that the
+One margin is the axis's base: the integrand is its density, times the chance that the
 other value lies on the far side of it. Two modified Weibulls share a `LogAxis`. A SciPy
 distribution offers no such coordinate, and a pair with one gets a `LevelAxis`.
 
@@ -40,15 +40,15 @@ _LAW_MARKS = _LAW_LEVELS[3:-2]
 
 
 class Nodes(NamedTuple):
-    """Both η at points of an axis, and the derivative of the own η along it."""
+    """Both η at points of an axis, and the derivative of the base η along it."""
 
-    own: Array
+    base: Array
     other: Array
-    own_slope: Array | float
+    base_slope: Array | float
 
     def logits(self) -> tuple[Array, Array]:
         """Give both as a copula takes them, with a row for each panel."""
-        return logit_of_eta(self.own).T, logit_of_eta(self.other).T
+        return logit_of_eta(self.base).T, logit_of_eta(self.other).T
 
 
 class Places(NamedTuple):
@@ -91,17 +91,17 @@ class _Curve(NamedTuple):
 
 
 class LogAxis(NamedTuple):
-    """t = log((x − origin)/unit), for the chance that the own value is the smaller.
+    """t = log((x − origin)/unit), for the chance that the base value is the smaller.
 
     There both η are smooth and cost one exponential, whatever the units, and x itself
     may lie beyond the range of floats.
     """
 
-    # (batch, field of `_Curve`, margin), with the own margin first.
+    # (batch, field of `_Curve`, margin), with the base margin first.
     curves: Array
     # (batch, level, margin): the t at which each η reaches `_LEVELS`.
     marks: Array
-    own_is_stress: Array
+    base_is_stress: Array
     origin: Array
     unit: Array
     # Two margins with b = 0 cover the whole line. As laws of e^x they are Weibulls.
@@ -132,7 +132,7 @@ class LogAxis(NamedTuple):
         return cls(*by_row, np.zeros(len(unit), dtype=bool), origin, unit, whole_line)
 
     @property
-    def own_is_smaller(self) -> Array:
+    def base_is_smaller(self) -> Array:
         return np.ones(len(self.unit), dtype=bool)
 
     def looks_likely(self) -> Array:
@@ -144,23 +144,23 @@ class LogAxis(NamedTuple):
         curves, marks = (
             np.where(where[:, None, None], both[..., ::-1], both) for both in self[:2]
         )
-        return LogAxis(curves, marks, self.own_is_stress ^ where, *self[3:])
+        return LogAxis(curves, marks, self.base_is_stress ^ where, *self[3:])
 
     def noise(self) -> Array:
         """η is a difference of terms as large as `level`; their rounding is not chased."""
         return np.asarray(EPS * np.abs(self.curves[:, 0]).sum(axis=1))
 
     def log_outside(self) -> Array:
-        """Give log of the own mass below the origin, all of which counts."""
+        """Give log of the base mass below the origin, all of which counts."""
         return -depth(_Curve(*self.curves[..., 0].T).at_origin())
 
-    def position(self, own_eta: Array) -> Array:
-        return _Curve(*self.curves[..., 0].T).invert(own_eta)
+    def position(self, base_eta: Array) -> Array:
+        return _Curve(*self.curves[..., 0].T).invert(base_eta)
 
-    def _span(self, own: _Curve, marks: Array) -> tuple[Array, Array]:
+    def _span(self, base: _Curve, marks: Array) -> tuple[Array, Array]:
         # With mass below the origin, the density in t falls off as e^t does.
-        bend = np.where(own.gap > 0, np.log(own.gap / own.b), np.inf)
-        tail = np.minimum(np.minimum(-np.log(own.rate), bend), marks[_TOP, 0]) - 40
+        bend = np.where(base.gap > 0, np.log(base.gap / base.b), np.inf)
+        tail = np.minimum(np.minimum(-np.log(base.rate), bend), marks[_TOP, 0]) - 40
         start = np.where(marks[_BOTTOM, 0] > -np.inf, marks[_BOTTOM, 0], tail)
         # When the margins lie far apart, the mass is just below the lower one's top.
         wanted = marks[_LOW, 1]
@@ -170,18 +170,18 @@ class LogAxis(NamedTuple):
     def edges(self, *, coarse: bool, gradient: bool) -> Array:
         """Place panels where either margin, or the gap between the two, changes."""
         curves, marks = self.curves.transpose(2, 1, 0), self.marks.transpose(1, 2, 0)
-        own, other = _Curve(*curves[0]), _Curve(*curves[1])
-        start, stop = self._span(own, marks)
+        base, other = _Curve(*curves[0]), _Curve(*curves[1])
+        start, stop = self._span(base, marks)
         passing = np.empty((0, len(start)))
-        # A change in the own mass below the origin acts where the other's η passes it.
-        if gradient and np.count_nonzero(own.b == 0):
-            passing = other.invert(own.at_origin() + _PASSING[:, None])
-            passing = np.where((own.b == 0) & (passing > -np.inf), passing, np.nan)
+        # A change in the base mass below the origin acts where the other's η passes it.
+        if gradient and np.count_nonzero(base.b == 0):
+            passing = other.invert(base.at_origin() + _PASSING[:, None])
+            passing = np.where((base.b == 0) & (passing > -np.inf), passing, np.nan)
             start = np.fmin(start, passing[0])
         # The two η can touch or cross twice here, in a narrow bump that needs a node.
-        turn = np.log((own.b - other.b) / (other.rate - own.rate))
-        knees = _KNEES[:, None, None] - np.log([own.rate, other.rate])
-        knees = np.where(own.b < _SMALL_B, knees, np.nan)
+        turn = np.log((base.b - other.b) / (other.rate - base.rate))
+        knees = _KNEES[:, None, None] - np.log([base.rate, other.rate])
+        knees = np.where(base.b < _SMALL_B, knees, np.nan)
         # Where the margins are alike, one's panels are enough for a loose tolerance.
         inner, others = marks[1:-1, 0], marks[1:-1, 1]
         alike = coarse & (np.abs(inner - others) < _ALIKE * (marks[2:, 0] - inner))
@@ -202,11 +202,11 @@ class LogAxis(NamedTuple):
         return [_Curve(*curve).eta_and_slope(t, growth) for curve in curves]
 
     def at(self, t: Array, rows: Array) -> Nodes:
-        (own, slope), (other, _) = self._both(t, rows)
-        return Nodes(own, other, slope)
+        (base, slope), (other, _) = self._both(t, rows)
+        return Nodes(base, other, slope)
 
     def places(self, t: Array, rows: Array) -> tuple[Nodes, Places]:
-        (own, slope), (other, other_slope) = self._both(t, rows)
+        (base, slope), (other, other_slope) = self._both(t, rows)
         origin, unit, whole_line = (field[rows] for field in self[3:])
         x_slope = unit * np.where(whole_line, 1.0, np.exp(np.minimum(t, 300)))
         x = origin + np.where(whole_line, unit * t, x_slope)
@@ -215,19 +215,19 @@ class LogAxis(NamedTuple):
             np.where(is_log, t + np.log(unit), np.log(x)),
             np.where(is_log, 1.0, x_slope / x),
         )
-        return Nodes(own, other, slope), Places(other_slope, x, x_slope, *logs)
+        return Nodes(base, other, slope), Places(other_slope, x, x_slope, *logs)
 
 
 class LevelAxis(NamedTuple):
-    """t is the own margin's η, whose density is the same for every distribution.
+    """t is the base margin's η, whose density is the same for every distribution.
 
     The other margin is a SciPy distribution, of which this asks only the two tails.
     """
 
-    own: AnyMargin
+    base: AnyMargin
     other: Law
-    own_is_stress: Array
-    own_is_smaller: Array
+    base_is_stress: Array
+    base_is_smaller: Array
 
     @classmethod
     def of(cls, pair: Pair) -> "LevelAxis":
@@ -238,43 +238,45 @@ class LevelAxis(NamedTuple):
             swap = bool(strength.quantile(middle) < stress.quantile(middle))
         else:
             swap = isinstance(strength, Law)
-        own, other = (stress, strength) if swap else (strength, stress)
+        base, other = (stress, strength) if swap else (strength, stress)
         assert isinstance(other, Law)
-        return cls(own, other, np.full(pair.size, swap), np.ones(pair.size, dtype=bool))
+        return cls(
+            base, other, np.full(pair.size, swap), np.ones(pair.size, dtype=bool)
+        )
 
-    def _own_eta(self, x: Array) -> Array:
-        return self.own.eta(np.broadcast_to(x, (len(self.own_is_smaller), len(x))))
+    def _base_eta(self, x: Array) -> Array:
+        return self.base.eta(np.broadcast_to(x, (len(self.base_is_smaller), len(x))))
 
     def looks_likely(self) -> Array:
-        is_lower = self._own_eta(self.other.quantile(np.zeros(1)))[:, 0] > 0
-        return np.asarray(is_lower == self.own_is_smaller)
+        is_lower = self._base_eta(self.other.quantile(np.zeros(1)))[:, 0] > 0
+        return np.asarray(is_lower == self.base_is_smaller)
 
     def turned(self, where: Array) -> "LevelAxis":
-        return self._replace(own_is_smaller=self.own_is_smaller ^ where)
+        return self._replace(base_is_smaller=self.base_is_smaller ^ where)
 
     def noise(self) -> Array:
         """Give how far the rounding of x moves η, in the steeper margin."""
-        levels, count = np.array([[-1.0, 0.0]]), len(self.own_is_smaller)
+        levels, count = np.array([[-1.0, 0.0]]), len(self.base_is_smaller)
         noise = np.zeros(count)
-        for margin in (self.own, self.other):
+        for margin in (self.base, self.other):
             low, high = margin.quantile(levels).T
             noise = np.fmax(noise, EPS * np.abs(high) / (high - low))
         return noise
 
     def log_outside(self) -> Array:
-        return np.full(len(self.own_is_smaller), -np.inf)
+        return np.full(len(self.base_is_smaller), -np.inf)
 
-    def position(self, own_eta: Array) -> Array:
-        return own_eta
+    def position(self, base_eta: Array) -> Array:
+        return base_eta
 
     def edges(self, *, coarse: bool, gradient: bool) -> Array:
         step = 2 if coarse else 1
         # The ends of a bounded support make kinks.
-        marks = self._own_eta(
+        marks = self._base_eta(
             np.r_[self.other.quantile(_LAW_MARKS[::step]), self.other.support()]
         )
         start, stop = np.full((2, len(marks), 1), _LAW_LEVELS[[0, -1], None, None])
-        if isinstance(self.own, Margin):
+        if isinstance(self.base, Margin):
             # Its quantiles hold beyond the range of probabilities, so follow the other.
             finite = np.where(np.isfinite(marks), marks, 0.0)
             start = np.minimum(start, finite.min(axis=1, keepdims=True) - 40)
@@ -284,7 +286,7 @@ class LevelAxis(NamedTuple):
         return np.sort(np.fmin(np.fmax(edges, start), stop))
 
     def _x(self, t: Array, rows: Array) -> Array:
-        return take(self.own, rows).quantile(t.T).T
+        return take(self.base, rows).quantile(t.T).T
 
     def at(self, t: Array, rows: Array) -> Nodes:
         return Nodes(t, self.other.eta(self._x(t, rows)), 1.0)
@@ -295,7 +297,7 @@ class LevelAxis(NamedTuple):
         # An η rises at its density over the standard one.
         log_rises = [
             margin.logpdf(x.T).T - log_eta_density(eta)
-            for margin, eta in ((take(self.own, rows), t), (self.other, other))
+            for margin, eta in ((take(self.base, rows), t), (self.other, other))
         ]
         slope = np.exp(log_rises[1] - log_rises[0])
         x_slope = np.exp(-log_rises[0])

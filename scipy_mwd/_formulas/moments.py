@@ -139,12 +139,12 @@ def expectation(
     conditional: bool = False,
     points: Any = None,
     clear_of: float = np.nan,
-    own_rule: Callable[..., Any] | None = None,
+    piece_rule: Callable[..., Any] | None = None,
     **quad_options: Any,
 ) -> Any:
     """Integrate `function(η)` against the density of η, from `low` to `high`.
 
-    `own_rule(ends, log_mass, options)` may integrate a piece; None leaves it to us.
+    `piece_rule(ends, log_mass, options)` may integrate a piece; None leaves it to us.
     No piece ends beside `clear_of`, which may be a pole.
     """
     log_mass = log_between(low, high) if conditional else 0
@@ -171,9 +171,11 @@ def expectation(
     options |= quad_options
 
     def piece(ends: tuple[float, float]) -> Any:
-        own = own_rule(ends, log_mass, options) if own_rule else None
+        value = piece_rule(ends, log_mass, options) if piece_rule else None
         return (
-            scipy_integrate.quad(integrand, *ends, **options)[0] if own is None else own
+            scipy_integrate.quad(integrand, *ends, **options)[0]
+            if value is None
+            else value
         )
 
     return sum(map(piece, pairwise(edges)))

@@ -37,34 +37,34 @@ class SmallSide(NamedTuple):
 
     @property
     def is_failure(self) -> Array:
-        return np.asarray(self.axis.own_is_smaller != self.axis.own_is_stress)
+        return np.asarray(self.axis.base_is_smaller != self.axis.base_is_stress)
 
     def logit(self) -> Array:
         logit = logit_of_depth(np.minimum(-self.integral.log_value, 1e300))
         return np.where(self.is_failure, -logit, logit)
 
 
-def log_chance(copula: Copula, s: Array, t: Array, own_is_smaller: Array) -> Array:
-    """Give log P(the other value is on the far side | the own one), at (nodes, panels).
+def log_chance(copula: Copula, s: Array, t: Array, base_is_smaller: Array) -> Array:
+    """Give log P(the other value is on the far side | the base one), at (nodes, panels).
 
-    `s` and `t` are the own and the other logit, with a row for each panel.
+    `s` and `t` are the base and the other logit, with a row for each panel.
     """
     logit = copula.conditional(s, t).T
     return -softplus(
-        logit if own_is_smaller.all() else np.where(own_is_smaller, logit, -logit)
+        logit if base_is_smaller.all() else np.where(base_is_smaller, logit, -logit)
     )
 
 
 def log_density(nodes: Nodes) -> Array:
-    return np.asarray(log_eta_density(nodes.own) + np.log(nodes.own_slope))
+    return np.asarray(log_eta_density(nodes.base) + np.log(nodes.base_slope))
 
 
 def _integrate(axis: Axis, copula: Copula, rtol: float, gradient: bool) -> LogIntegral:
-    own_is_smaller, noise = axis.own_is_smaller, axis.noise()
+    base_is_smaller, noise = axis.base_is_smaller, axis.noise()
 
     def log_integrand(t: Array, rows: Array) -> Array:
         nodes = axis.at(t, rows)
-        chance = log_chance(take(copula, rows), *nodes.logits(), own_is_smaller[rows])
+        chance = log_chance(take(copula, rows), *nodes.logits(), base_is_smaller[rows])
         return np.asarray(log_density(nodes) + chance)
 
     edges = axis.edges(coarse=rtol > RTOL, gradient=gradient)
@@ -106,12 +106,12 @@ def by_monte_carlo(pair: Pair, count: int, rng: np.random.Generator) -> Reliabil
     axis = axis_of(pair)
     sizes, means, squares = [], [], 0.0
     for done in range(0, count, _MONTE_CARLO_CHUNK):
-        own = np.log(
+        base = np.log(
             rng.standard_exponential((min(count - done, _MONTE_CARLO_CHUNK), 1))
         )
-        t = axis.position(own)
-        nodes = axis.at(t, np.zeros(1, dtype=int))._replace(own=own)
-        chance = np.exp(log_chance(pair.copula, *nodes.logits(), ~axis.own_is_stress))
+        t = axis.position(base)
+        nodes = axis.at(t, np.zeros(1, dtype=int))._replace(base=base)
+        chance = np.exp(log_chance(pair.copula, *nodes.logits(), ~axis.base_is_stress))
         chance = np.where(t > -np.inf, chance, 1.0)
         sizes.append(len(chance))
         means.append(chance.mean())

@@ -42,9 +42,9 @@ def _finite(values: Array) -> Array:
 def _margin_terms(
     copula: Copula, nodes: Nodes, places: Places, scales: Array, log_weights: Array
 ) -> tuple[Array, Array]:
-    """Give each panel's gradient (6) and Hessian (6, 7) of P(own < other), own first."""
+    """Give each panel's gradient (6) and Hessian (6, 7) of P(base < other), base first."""
     terms = copula.logpdf_terms(*nodes.logits())
-    etas = nodes.own, nodes.other
+    etas = nodes.base, nodes.other
     cumhazards = [np.exp(eta) for eta in etas]
     log_flow = terms.in_theta.value.T + log_weights + sum(etas) - sum(cumhazards)
     flow = np.exp(log_flow)
@@ -56,21 +56,21 @@ def _margin_terms(
     features[:, 2] = places.x / scales[:, None] - 1
     features = _finite(features)
     by_logit = terms.in_x.first.T, terms.in_y.first.T
-    for k, across in enumerate((places.other_slope, -nodes.own_slope)):
+    for k, across in enumerate((places.other_slope, -nodes.base_slope)):
         by_eta = by_logit[k] * logit_slopes(etas[k])[0] + 1 - cumhazards[k]
         np.multiply(features[k], _finite(flow * across), out=flows[3 * k : 3 * k + 3])
         np.multiply(features[k], _finite(by_eta), out=effects[3 * k : 3 * k + 3])
     effects[6], effects[7] = _finite(terms.in_theta.slope.T), 1.0
 
     sums = flows.transpose(2, 0, 1) @ effects.transpose(2, 1, 0)
-    # The other's shapes also change its slope, to which the own flow is proportional.
+    # The other's shapes also change its slope, to which the base flow is proportional.
     slopes = _finite(flow * np.array([places.log_x_slope, places.x_slope / scales[1]]))
     sums[:, :3, 4:6] += features[0].transpose(2, 0, 1) @ slopes.transpose(2, 1, 0)
     return sums[..., 7], sums[..., :7]
 
 
 def _theta_terms(
-    copula: Copula, nodes: Nodes, own_is_smaller: Array, log_weights: Array
+    copula: Copula, nodes: Nodes, base_is_smaller: Array, log_weights: Array
 ) -> tuple[Array, Array]:
     """Give each panel's first two derivatives of the side's probability."""
     lowest = copula.at(copula.limits()[0]).to_solver()
@@ -79,7 +79,7 @@ def _theta_terms(
         log_chance(
             copula.at(copula.from_solver(start + k * _STEP).value),
             *logits,
-            own_is_smaller,
+            base_is_smaller,
         )
         for k in range(3)
     )
@@ -104,7 +104,7 @@ def sensitivity(pair: Pair, rtol: float) -> Sensitivity:
     scales = np.array(
         [m.scale if isinstance(m, Margin) else np.ones(count) for m in pair.margins]
     )
-    scales = np.where(axis.own_is_stress, scales[::-1], scales)
+    scales = np.where(axis.base_is_stress, scales[::-1], scales)
 
     def by_row(values: Array) -> Array:
         present, starts = np.unique(rows, return_index=True)
@@ -116,14 +116,14 @@ def sensitivity(pair: Pair, rtol: float) -> Sensitivity:
     first, second = map(
         by_row, _margin_terms(copula, nodes, places, scales[:, rows], log_weights)
     )
-    way = np.where(axis.own_is_smaller, 1.0, -1.0)[:, None]
+    way = np.where(axis.base_is_smaller, 1.0, -1.0)[:, None]
     gradient[:, :6], hessian[:, :6] = way * first, way[..., None] * second
     hessian[:, :6, 6] *= pair.copula.from_solver(pair.copula.to_solver()).slope[:, None]
     hessian[:, 3:6, :3], hessian[:, 6, :6] = hessian[:, :3, 3:6].mT, hessian[:, :6, 6]
     gradient[:, 6], hessian[:, 6, 6] = map(
-        by_row, _theta_terms(copula, nodes, axis.own_is_smaller[rows], log_weights)
+        by_row, _theta_terms(copula, nodes, axis.base_is_smaller[rows], log_weights)
     )
-    swap = axis.own_is_stress
+    swap = axis.base_is_stress
     gradient[swap] = gradient[swap][:, _SWAPPED]
     hessian[swap] = hessian[swap][:, _SWAPPED[:, None], _SWAPPED]
 

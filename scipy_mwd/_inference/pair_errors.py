@@ -46,9 +46,9 @@ def _squares_equation(
     pull = squares.weights * by_theta
     row = np.empty((len(theta), 7))
     row[:, 6] = np.vecdot(pull, by_theta)
-    for own, block in enumerate(BLOCKS):
-        by_eta = by_depth[own] * depth_curve(etas[own])[1]
-        row[:, block] = total(features[own], pull * by_eta)
+    for side, block in enumerate(BLOCKS):
+        by_eta = by_depth[side] * depth_curve(etas[side])[1]
+        row[:, block] = total(features[side], pull * by_eta)
     above = dominated_weight(-data.x, -data.y, pull) / data.x.shape[1]
     return above.mean(axis=1, keepdims=True) - above, row
 
@@ -62,15 +62,15 @@ def _equations(
     etas = [pair.strength.eta(data.x), pair.stress.eta(data.y)]
     features = [np.zeros((count, 3, n))] * 2
     margins: list[Local | None] = [None, None]
-    for own, margin in enumerate(pair.margins):
-        if recipe.given[own] or not isinstance(margin, Margin):
+    for side, margin in enumerate(pair.margins):
+        if recipe.given[side] or not isinstance(margin, Margin):
             continue
-        order, block = np.lexsort((data[1 - own], data[own])), BLOCKS[own]
-        sample = Sample(gather(data[own], order))
-        local = margins[own] = localize(
+        order, block = np.lexsort((data[1 - side], data[side])), BLOCKS[side]
+        sample = Sample(gather(data[side], order))
+        local = margins[side] = localize(
             sample, margin, recipe.margin_method, recipe.fixed
         )
-        features[own] = local.frame.features(data[own])
+        features[side] = local.frame.features(data[side])
         jacobian[:, block, block] = local.equations.jacobian
         for k in range(3):
             scores[:, block.start + k] = scatter(local.equations.scores[:, k], order)
@@ -100,15 +100,15 @@ def _add_likelihood(
     for units in pieces(scores.shape[2], CHUNK_VALUES):
         piece = np.s_[..., units]
         terms = copula_terms([eta[piece] for eta in etas], copula)
-        in_x, in_y = (own[piece] for own in features)
+        in_x, in_y = (whole[piece] for whole in features)
         hessian += copula_loss(terms, [in_x, in_y]).hessian
         parts = [in_x * terms.in_x.first[:, None], in_y * terms.in_y.first[:, None]]
-        own = -np.concatenate([*parts, terms.in_theta.slope[:, None]], axis=1)
+        added = -np.concatenate([*parts, terms.in_theta.slope[:, None]], axis=1)
         if not recipe.fits_theta:
-            own[:, 6] = hessian[:, 6] = hessian[:, :, 6] = 0
-        outer += own @ own.mT
+            added[:, 6] = hessian[:, 6] = hessian[:, :, 6] = 0
+        outer += added @ added.mT
         changed = slice(0 if recipe.method == "joint" else 6, 7)
-        scores[piece][:, changed] += own[:, changed]
+        scores[piece][:, changed] += added[:, changed]
     # Off a stationary point curvature can vanish; the scores' squares cannot.
     on_bound = (copula.theta == copula.limits()).any(axis=0) & recipe.fits_theta
     if recipe.method == "joint":

@@ -72,10 +72,10 @@ def pair_quantities(pair: Pair) -> dict[str, Quantity]:
     shapes: dict[str, Quantity] = {}
     logs: dict[str, Quantity] = {}
     for k, margin in enumerate(pair.margins):
-        for name, own in (
+        for name, quantity in (
             MARGIN_QUANTITIES.items() if isinstance(margin, Margin) else ()
         ):
-            moved = own._replace(column=3 * k + own.column)
+            moved = quantity._replace(column=3 * k + quantity.column)
             (logs if name == "log_a" else shapes)[f"{name}{k + 1}"] = moved
     theta = Quantity(6, REAL._replace(ends=FAMILIES[pair.copula.family[0]].domain))
     return shapes | {"theta": theta} | RELIABILITIES | logs

@@ -59,7 +59,7 @@ class Columns(NamedTuple):
         fields = self.running, self.since, self.counts, self.entry
         return Sample(
             self.values[0][None],
-            *(None if own is None else own[None] for own in fields),
+            *(None if field is None else field[None] for field in fields),
         )
 
 

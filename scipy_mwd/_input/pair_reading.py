@@ -133,37 +133,37 @@ def _read_paired(
     labels: Labels,
     nan_policy: str,
 ) -> Columns:
-    if all(own is None for own in flags) or len(arrays[0]) != len(arrays[1]):
+    if all(marks is None for marks in flags) or len(arrays[0]) != len(arrays[1]):
         return check_columns(arrays, labels, nan_policy, needs.least, needs.floors)
     running, errors = np.zeros((2, len(arrays[0]))), []
-    for k, own in enumerate(flags):
-        if own is not None:
+    for k, marks in enumerate(flags):
+        if marks is not None:
             rule = CENSORED._replace(name=f"censored for {labels.names[k]}")
             running[k], found = read_per_row(
-                own, rule, arrays[k], labels, nan_policy.lower() == "omit"
+                marks, rule, arrays[k], labels, nan_policy.lower() == "omit"
             )
             errors += found
     idle = [
-        at_start(array, floor) & (own == 1)
-        for array, floor, own in zip(arrays, needs.floors, running, strict=True)
+        at_start(array, floor) & (marks == 1)
+        for array, floor, marks in zip(arrays, needs.floors, running, strict=True)
     ]
     columns = check_columns(
         [
-            np.where(own, 1.0, array) if own.any() else array
-            for own, array in zip(idle, arrays, strict=True)
+            np.where(is_idle, 1.0, array) if is_idle.any() else array
+            for is_idle, array in zip(idle, arrays, strict=True)
         ],
         labels,
         nan_policy,
         # Whether censored data suffice depends on more than their count; the fit decides.
         [
-            1 if (own == 1).any() else least
-            for own, least in zip(running, needs.least, strict=True)
+            1 if (marks == 1).any() else least
+            for marks, least in zip(running, needs.least, strict=True)
         ],
         needs.floors,
         skip=np.isnan(running[0] + running[1]),
     )
-    for values, own in zip(columns.values, idle, strict=True):
-        at_zero = own[columns.kept]
+    for values, is_idle in zip(columns.values, idle, strict=True):
+        at_zero = is_idle[columns.kept]
         values[at_zero] = _NEXT_TO_ZERO * values[~at_zero].min(initial=1.0)
     kept_running = running[:, columns.kept] == 1
     return columns._replace(
@@ -179,7 +179,7 @@ def _two_flags(censored: Any, sample: int | None) -> Sequence[Any]:
     if (
         isinstance(censored, tuple | list)
         and len(censored) == 2
-        and all(own is None or np.ndim(own) for own in censored)
+        and all(marks is None or np.ndim(marks) for marks in censored)
     ):
         return censored
     if sample is not None:
@@ -210,18 +210,18 @@ def read_records(
     ):
         lone, sample = needs.known.index(False), y if x is None else x
         x, y = (sample, None) if lone == 0 else (None, sample)
-        own = names or names_of(sample)
-        if own is not None and not isinstance(own, str) and len(own) == 1:
-            names = [own[0], "stress"] if lone == 0 else ["strength", own[0]]
+        found = names or names_of(sample)
+        if found is not None and not isinstance(found, str) and len(found) == 1:
+            names = [found[0], "stress"] if lone == 0 else ["strength", found[0]]
         names = names or ("strength", "stress")
     elif not paired and any(needs.known):
         raise ValueError(
             "Separate samples cannot have a known margin: it would leave its sample "
             "unused. Pass the other sample alone."
         )
-    own = names_of(x, y)
+    found = names_of(x, y)
     labels = read_labels(
-        names, own if own and len(own) == 2 else ("x", "y"), row_labels
+        names, found if found and len(found) == 2 else ("x", "y"), row_labels
     )
     flags = _two_flags(censored, lone)
     if lone is None and (paired or y is None):

@@ -98,10 +98,10 @@ def _with_rows(
     table, errors = np.zeros((3, len(array))), []
     running, counts, entry = table
     counts[:] = 1
-    for read, own, rule in zip(table, given, (CENSORED, COUNTS, ENTRY), strict=True):
-        if own is not None:
+    for read, cells, rule in zip(table, given, (CENSORED, COUNTS, ENTRY), strict=True):
+        if cells is not None:
             read[:], found = read_per_row(
-                own, rule, array, labels, nan_policy.lower() == "omit"
+                cells, rule, array, labels, nan_policy.lower() == "omit"
             )
             errors += found
     idle = (counts == 0) | ((running == 1) & at_start(array, floor))
@@ -135,8 +135,10 @@ def read_margin(
     flatten: bool = False,
 ) -> Columns:
     """Read one sample. An array is flattened, but a table only if `flatten` says so."""
-    own = names_of(data)
-    labels = read_labels(names, own if own and len(own) == 1 else ("data",), row_labels)
+    found = names_of(data)
+    labels = read_labels(
+        names, found if found and len(found) == 1 else ("data",), row_labels
+    )
     per_row = censored, counts, entry
     has_rows = any(given is not None for given in per_row)
     if isinstance(data, CensoredData):

@@ -37,7 +37,7 @@ class _Weight(NamedTuple):
         if self.name == "cauchy":
             return 1 / (x - self.wvar) if x != self.wvar else 0.0
         gaps = np.array([x - self.low, self.high - x])
-        logged = [self.name in ("alg-log", own) for own in ("alg-loga", "alg-logb")]
+        logged = [self.name in ("alg-log", kind) for kind in ("alg-loga", "alg-logb")]
         return (
             np.prod(gaps**self.wvar) * np.prod(np.log(gaps[logged]))
             if gaps.min() > 0
@@ -80,7 +80,7 @@ def _weighted(
     ends: Array,
     options: dict[str, Any],
 ) -> Any:
-    def own_rule(
+    def piece_rule(
         piece: tuple[float, float], log_mass: float, settings: dict[str, Any]
     ) -> Any:
         if not weight.needs_rule(*(span := law.x_at(piece))):
@@ -100,7 +100,7 @@ def _weighted(
     return moments.expectation(
         lambda eta: func(x := law.x_at(eta)) * weight.at(x),
         *ends,
-        own_rule=own_rule,
+        piece_rule=piece_rule,
         **options,
     )
 

@@ -126,11 +126,11 @@ class Lives(NamedTuple):
     @quiet
     def asymptotic(self, level: Level) -> Intervals:
         covariance, statistic = self.fit.covariance(), self._statistic
-        values, own = (
+        values, columns = (
             statistic.values(self.fit.margin),
             np.s_[:, 3 : 3 + len(statistic.etas)],
         )
-        b, lam, lives = values[:, 1:2], values[:, 2:3], values[own]
+        b, lam, lives = values[:, 1:2], values[:, 2:3], values[columns]
         positive = lives > 0
         life_errors = covariance.eta_errors(lives) / np.where(
             positive, b + lam * lives, lam
@@ -140,7 +140,7 @@ class Lives(NamedTuple):
             life_errors,
             covariance.eta_errors(statistic.times[None]),
         ]
-        values[own] = np.where(positive, np.log(lives), lives)
+        values[columns] = np.where(positive, np.log(lives), lives)
         wanted = self._quantities(positive[0], quantities.LOG)
         return self._finished(from_errors(wanted, values, np.hstack(errors), level))
 

@@ -59,11 +59,11 @@ class FittedPair(JointDistribution, InformationCriteria):
         """Each candidate family's own fit, by name."""
         record, fits = self._record, {}
         for k, name in enumerate(record.recipe.families):
-            own = record._replace(
+            single = record._replace(
                 recipe=record.recipe._replace(families=(name,)), candidates=None
             )
             fits[name] = self._of(
-                take(record.candidates or self._pair, [k]), own, self._given
+                take(record.candidates or self._pair, [k]), single, self._given
             )
         return FrozenMapping(fits)
 

@@ -26,7 +26,7 @@ def likelihood_interval(
 ) -> Intervals:
     count = options.resample_count(n_resamples)
     rows = fit.related(*related)
-    kind = next((own.name for own in rows if own), None)
+    kind = next((part.name for part in rows if part), None)
     require_calibration(kind, count)
     if kind is None and has_intervals(fit.data):
         kind = "pairs"

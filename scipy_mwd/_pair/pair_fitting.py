@@ -65,8 +65,8 @@ class PairFit(NamedTuple):
                 "For separate samples, groups must be (x_groups, y_groups). Either may be None."
             )
         return [
-            None if kept is None else read_related(kept, own, block_size)
-            for kept, own in zip(self.kept, groups, strict=True)
+            None if kept is None else read_related(kept, labels, block_size)
+            for kept, labels in zip(self.kept, groups, strict=True)
         ]
 
 

@@ -114,7 +114,7 @@ def from_profiles(
         name: q.sides() for name, q in quantities.items()
     }
     limits, errors, cutoffs = (
-        ByName({name: own[k] for name, own in sides.items()}) for k in range(3)
+        ByName({name: side[k] for name, side in sides.items()}) for k in range(3)
     )
     kind = resampling if n_resamples else None
     return Intervals(

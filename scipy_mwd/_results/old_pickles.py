@@ -78,5 +78,5 @@ def register() -> None:
     """Call this once the package's own modules have been imported."""
     for module in _MOVED:
         name = f"scipy_mwd.{module}"
-        own = sys.modules.setdefault(name, ModuleType(name))
-        vars(own)["__getattr__"] = partial(_find, module)
+        stand_in = sys.modules.setdefault(name, ModuleType(name))
+        vars(stand_in)["__getattr__"] = partial(_find, module)

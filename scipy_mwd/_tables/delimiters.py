@@ -142,23 +142,31 @@ def find_delimiter(text: str, names: Sequence[str], decimal: str | None) -> str:
             return _one_column_or_two(by_mark[","], by_mark[""], names, decimal)
 
     wanted = {key_of(name) for name in names if not name.isdecimal()}
-    readings = _best(readings, lambda own: wanted <= set(map(key_of, own.header)))
+    readings = _best(
+        readings, lambda reading: wanted <= set(map(key_of, reading.header))
+    )
     marked = [
-        own for own in readings if own.delimiter in DELIMITERS and own.is_well_formed()
+        reading
+        for reading in readings
+        if reading.delimiter in DELIMITERS and reading.is_well_formed()
     ]
     # Spaces stand inside names, labels and numbers, so they count only after the others.
     readings = marked or readings
     readings = [
-        own
-        for own in readings
-        if not any(own.tears(other) and other.purity() > 0.5 for other in readings)
+        reading
+        for reading in readings
+        if not any(reading.tears(other) and other.purity() > 0.5 for other in readings)
     ] or readings
     if not marked:
-        readings = _best(readings, lambda own: own.purity() > 0.5)
-        readings = _best(readings, lambda own: own.delimiter in DELIMITERS)
-        readings = _best(readings, lambda own: (own.is_well_formed(), own.purity()))
+        readings = _best(readings, lambda reading: reading.purity() > 0.5)
+        readings = _best(readings, lambda reading: reading.delimiter in DELIMITERS)
+        readings = _best(
+            readings, lambda reading: (reading.is_well_formed(), reading.purity())
+        )
     if len(readings) > 1:
-        listed = " or ".join(_NAMES.get(own.delimiter, "none") for own in readings)
+        listed = " or ".join(
+            _NAMES.get(reading.delimiter, "none") for reading in readings
+        )
         raise ValueError(
             "The file reads as a table with more than one delimiter. Pass "
             f"--delimiter with {listed}."

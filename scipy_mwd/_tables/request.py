@@ -58,13 +58,13 @@ class Request(NamedTuple):
             )
         if self.censored is not None and self.is_for_pair:
             raise ValueError(_CENSORED_ALONE)
-        own = (
+        by_role = (
             (self.strength, self.strength_censored),
             (self.stress, self.stress_censored),
         )
         if any(
             known and flags != (None, None)
-            for known, flags in zip(self.known, own, strict=True)
+            for known, flags in zip(self.known, by_role, strict=True)
         ):
             raise ValueError("A margin with a known distribution takes no column.")
         if all(self.known):
@@ -123,7 +123,7 @@ def choose(table: Table, request: Request) -> Chosen:
     )
     taken = {
         *others.values(),
-        *(own.column for own in (alone, *both) if own.column is not None),
+        *(status.column for status in (alone, *both) if status.column is not None),
     }
     names = (
         [request.column]

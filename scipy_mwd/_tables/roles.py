@@ -98,7 +98,9 @@ def _unused_status(table: Table, column: int, flags: list[str]) -> Iterator[Find
     name = table.names[column]
     # Of --strength-censored and --stress-censored, the name may say which is meant.
     flags = [flag for flag in flags if flag.split("-")[2] in key_of(name)] or flags
-    if advice := [own for flag in flags if (own := status_advice(table, column, flag))]:
+    if advice := [
+        text for flag in flags if (text := status_advice(table, column, flag))
+    ]:
         yield warning(
             "unused-status",
             f"Column {name!r} looks like a status, but was not used, so its units are "

@@ -76,15 +76,15 @@ def _read_column(
     shared: dict[int, Array],
     beside: list[int],
     *,
-    to_own_end: bool,
+    to_its_end: bool,
 ) -> _Column:
     values, marked = table.numbers(index)
     running, end = _running(table, index, marked, status), len(values)
-    if to_own_end:
+    if to_its_end:
         end = min(table.summary_rows(), default=end)
         # A status or a count with no value beside it is a gap, not the end.
-        own = [k for k in (index, status.column, *beside) if k is not None]
-        while end and all(is_missing(table.cell(end - 1, k)) for k in own):
+        columns = [k for k in (index, status.column, *beside) if k is not None]
+        while end and all(is_missing(table.cell(end - 1, k)) for k in columns):
             end -= 1
     needed = {index: values} | shared
     if status.column is not None and running is not None:
@@ -95,7 +95,7 @@ def _read_column(
         values,
         running,
         end,
-        {k: np.isnan(own) & inside for k, own in needed.items()},
+        {k: np.isnan(cells) & inside for k, cells in needed.items()},
     )
 
 
@@ -134,7 +134,10 @@ def select(
     extras = {
         f: table.numbers(k).values for f, k in chosen.others.items() if f != "--groups"
     }
-    shared, labels = {chosen.others[flag]: own for flag, own in extras.items()}, None
+    shared, labels = (
+        {chosen.others[flag]: cells for flag, cells in extras.items()},
+        None,
+    )
     if (groups := chosen.others.get("--groups")) is not None:
         labels = table.labels(groups)
         shared[groups] = np.array(
@@ -142,7 +145,7 @@ def select(
         )
     beside = [chosen.others[flag] for flag in extras]
     columns = [
-        _read_column(table, index, status, shared, beside, to_own_end=request.unpaired)
+        _read_column(table, index, status, shared, beside, to_its_end=request.unpaired)
         for index, status in zip(chosen.measured, chosen.statuses, strict=True)
     ]
 
@@ -155,7 +158,7 @@ def select(
     )
     if keep_bad_cells:
         gaps = gaps._replace(
-            bad={k: own & (k not in chosen.measured) for k, own in gaps.bad.items()}
+            bad={k: marks & (k not in chosen.measured) for k, marks in gaps.bad.items()}
         )
     if gaps.rows.size and not request.drop_missing:
         raise gaps.refusal(may_be_separate=may_be_separate)

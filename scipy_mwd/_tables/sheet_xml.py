@@ -86,12 +86,16 @@ def _survey_xlsx_sheet(content: bytes) -> Survey:
 def _xlsx_parts(archive: zipfile.ZipFile) -> dict[str, str]:
     """Give the part that holds each sheet, by the sheet's name."""
     links = _events(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {own["Id"]: own["Target"] for _, _, own in links if "Target" in own}
+    targets = {
+        attributes["Id"]: attributes["Target"]
+        for _, _, attributes in links
+        if "Target" in attributes
+    }
     return {
-        own["name"]: posixpath.normpath(
-            posixpath.join("xl", targets[own["id"]])
+        attributes["name"]: posixpath.normpath(
+            posixpath.join("xl", targets[attributes["id"]])
         ).lstrip("/")
-        for event, name, own in _events(archive.read("xl/workbook.xml"))
+        for event, name, attributes in _events(archive.read("xl/workbook.xml"))
         if (event, name) == ("start", "sheet")
     }
 
@@ -99,24 +103,24 @@ def _xlsx_parts(archive: zipfile.ZipFile) -> dict[str, str]:
 def _survey_ods(content: bytes) -> dict[str, Survey]:
     surveys, survey = {}, Survey({}, [])
     row = column = repeats = height = width = 0
-    for event, name, own in _events(content):
+    for event, name, attributes in _events(content):
         if (event, name) == ("end", "table-row"):
             row += repeats
         elif event != "start":
             continue
         elif name == "table":
-            survey = surveys[own.get("name", "")] = Survey({}, [])
+            survey = surveys[attributes.get("name", "")] = Survey({}, [])
             row = height = width = 0
         elif name == "table-row":
-            column, repeats = 0, int(own.get("number-rows-repeated", 1))
+            column, repeats = 0, int(attributes.get("number-rows-repeated", 1))
         elif name in ("table-cell", "covered-table-cell"):
-            across = int(own.get("number-columns-repeated", 1))
-            if "value-type" in own or "formula" in own:
+            across = int(attributes.get("number-columns-repeated", 1))
+            if "value-type" in attributes or "formula" in attributes:
                 height, width = max(height, row + repeats), max(width, column + across)
                 files.check_extent(height - 1, width)
-            if own.get("value-type") == "error":
+            if attributes.get("value-type") == "error":
                 survey.hidden[row, column] = "#ERROR"
-            if (down := int(own.get("number-rows-spanned", 1))) > 1:
+            if (down := int(attributes.get("number-rows-spanned", 1))) > 1:
                 survey.merged.append((column, row + 1, row + down))
             column += across
     return surveys

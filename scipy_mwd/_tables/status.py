@@ -120,7 +120,7 @@ def read_status(table: Table, column: int, value: str | None, flag: str) -> Arra
     """Give 1 for a unit that is still running, 0 for one that failed, and else NaN."""
     labels = table.labels(column)
     plain = {label: _plain(label) for label in set(labels)}
-    seen = Counter(own for label in labels if (own := plain[label]) is not None)
+    seen = Counter(word for label in labels if (word := plain[label]) is not None)
     if value is None:
         meaning = _by_convention(table, column, flag, seen)
     else:
@@ -131,14 +131,18 @@ def read_status(table: Table, column: int, value: str | None, flag: str) -> Arra
 def status_advice(table: Table, column: int, flag: str) -> str | None:
     """Give the flag with which to use a column, if it looks like a status."""
     name = table.names[column]
-    first = {own for cell in table.sample(column) if (own := _plain(key_of(cell)))}
+    first = {
+        meaning for cell in table.sample(column) if (meaning := _plain(key_of(cell)))
+    }
     is_named = any(
-        own.search(key_of(name))
-        for own in (_MEANS_FAILURE, _MEANS_RUNNING, _MEANS_EITHER)
+        pattern.search(key_of(name))
+        for pattern in (_MEANS_FAILURE, _MEANS_RUNNING, _MEANS_EITHER)
     )
     if len(first) > 4 or not (is_named or first & (_RUNNING | _FAILED)):
         return None
-    seen = {own for label in set(table.labels(column)) if (own := _plain(label))}
+    seen = {
+        meaning for label in set(table.labels(column)) if (meaning := _plain(label))
+    }
     # Lone letters may be grades or the sexes, unless they are F with S or C.
     is_worded = (
         seen & _RUNNING

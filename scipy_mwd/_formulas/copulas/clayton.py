@@ -148,7 +148,7 @@ class Clayton(Family):
     def logpdf_terms(self, x: Array, y: Array, theta: Array) -> Terms:
         deep, shallow = np.maximum(x, y), np.minimum(x, y)
         excess, power = _excess_curve(deep, shallow, theta), 2 * theta + 1
-        leads = [own - deep - excess.value for own in (x, y)]
+        leads = [value - deep - excess.value for value in (x, y)]
         shares = [np.exp(theta * lead) for lead in leads]
         in_x, in_y = (
             Slopes(

@@ -94,8 +94,10 @@ class Copula(NamedTuple):
             return terms
         signs = self._signs()
         in_x, in_y = (
-            own._replace(first=signs * own.first, with_theta=signs * own.with_theta)
-            for own in (terms.in_x, terms.in_y)
+            slopes._replace(
+                first=signs * slopes.first, with_theta=signs * slopes.with_theta
+            )
+            for slopes in (terms.in_x, terms.in_y)
         )
         return terms._replace(in_x=in_x, in_y=in_y)
 
@@ -168,26 +170,26 @@ class Copula(NamedTuple):
         """Differentiate any function of a copula and one point for each row."""
 
         def formula(family: Family, s: Array, t: Array, *fields: Array) -> Terms:
-            own = Copula(*fields)
+            copula = Copula(*fields)
 
             def stacked(s: Array, t: Array, theta: Array) -> Array:
-                rows = np.tile(np.arange(len(own.theta)), len(theta))
-                copies = take(own, rows).at(theta.ravel())
+                rows = np.tile(np.arange(len(copula.theta)), len(theta))
+                copies = take(copula, rows).at(theta.ravel())
                 return function(copies, s.reshape(-1, 1), t.reshape(-1, 1)).reshape(
                     s.shape
                 )
 
-            return family.by_differences(stacked, s, t, own.theta[:, None])
+            return family.by_differences(stacked, s, t, copula.theta[:, None])
 
         return self.by_family(formula, s, t, *self)
 
     def _corner(self, s: Array, t: Array, upper: Array) -> Array:
         """Give log of the chance above the point in rows marked `upper`, else below it."""
         # The family's own corner is the opposite one in a flipped row.
-        own_upper, value = upper != self.flipped, np.empty(s.shape)
+        family_upper, value = upper != self.flipped, np.empty(s.shape)
         for rows, formula in (
-            (own_upper, lambda family, *point: family.logsf(*point)),
-            (~own_upper, lambda family, *point: family.logcdf(*point)),
+            (family_upper, lambda family, *point: family.logsf(*point)),
+            (~family_upper, lambda family, *point: family.logcdf(*point)),
         ):
             if rows.any():
                 value[rows] = take(self, rows)._at_points(formula, s[rows], t[rows])

@@ -180,8 +180,8 @@ def shifted(terms: Terms, change: Array) -> Terms:
         curvature,
     )
     in_x, in_y = (
-        own._replace(first=own.first + change * own.with_theta)
-        for own in (terms.in_x, terms.in_y)
+        slopes._replace(first=slopes.first + change * slopes.with_theta)
+        for slopes in (terms.in_x, terms.in_y)
     )
     return Terms(in_theta, in_x, in_y, terms.in_both)
 

@@ -140,10 +140,10 @@ class Frank(Family):
         bend = u**2 * given_u + v**2 * given_v - 2 * u * v * both - corner - drift**2
 
         def slopes(
-            own: Array, other: Array, chance: Array, way: Array | float
+            value: Array, other: Array, chance: Array, way: Array | float
         ) -> Slopes:
             lean = 2 * chance - 1
-            with_theta = lean + 2 * size * (other * both - chance * (own + drift))
+            with_theta = lean + 2 * size * (other * both - chance * (value + drift))
             second = -2 * size**2 * chance * (1 - chance)
             return Slopes(lean * (size * way), second, with_theta * (sign * way))
 

@@ -120,10 +120,10 @@ class Gumbel(Family):
         mixed = -2 - weight * inverse
         pull, bend = mixed + second * norm_slope, first * spread
 
-        def slopes(own: Array, share: Array, lead: Array) -> Slopes:
+        def slopes(minus_log: Array, share: Array, lead: Array) -> Slopes:
             return Slopes(
-                own + above + first * share,
-                own + second * share**2 + theta * bend,
+                minus_log + above + first * share,
+                minus_log + second * share**2 + theta * bend,
                 1 + pull * share + lead * bend,
             )
 
