@@ -4,6 +4,8 @@ Where the copula is tighter than n ranks can resolve, the margins gain much by b
 to put some of the pairs on one curve, and each choice of pairs is a peak of its own.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from scipy_mwd._batch import Array, take
@@ -13,43 +15,44 @@ from scipy_mwd._estimation.solver import Solution, keep_better, minimize
 # Values of |τ| at which θ is held in turn, so that the margins settle on the way up.
 _RUNGS = (0.5, 0.9, 0.99)
 _RUNG_TOLERANCE = 1e-4
+# However long the sample, a fit that ends above this |τ| may have rivals.
+_TIGHT = 0.99
 # The coordinates with the two margins exchanged.
 _MIRROR = [3, 4, 5, 0, 1, 2, 6]
 
 
 def _climb(
-    criterion: JointLikelihood,
-    point: Array,
-    lower: Array,
-    upper: Array,
-    rungs: list[Array],
-    tolerance: float,
-) -> Solution:
-    for position in rungs:
-        start, low, high = (
-            np.column_stack([array[:, :6], position]) for array in (point, lower, upper)
-        )
-        point = minimize(criterion, start, low, high, _RUNG_TOLERANCE).point
-    return minimize(criterion, np.clip(point, lower, upper), lower, upper, tolerance)
+    criterion: JointLikelihood, point: Array, lower: Array, upper: Array, tau: Array
+) -> Array:
+    """Settle the margins at each rung below `tau`, and then at `tau` or the top rung."""
+    point = point.copy()
+    for below, rung in pairwise((0, *_RUNGS)):
+        if (rows := np.flatnonzero(np.abs(tau) > below)).size:
+            climbing = take(criterion, rows)
+            held = climbing.copula.with_tau(np.clip(tau[rows], -rung, rung)).to_solver()
+            box = (
+                np.column_stack([end[rows, :6], held]) for end in (point, lower, upper)
+            )
+            start, low, high = box
+            point[rows] = minimize(climbing, start, low, high, _RUNG_TOLERANCE).point
+    return np.asarray(np.clip(point, lower, upper))
 
 
 def _rivals(
     problem: PairProblem, start: Array, tau: Array, tolerance: float
 ) -> list[Solution]:
-    """Climb by the rungs below `tau`, and climb both ways with the margins exchanged.
+    """Climb by the rungs, and go both that way and straight with the margins exchanged.
 
     Where the loss is not convex, the solver's path depends on the order of the
     coordinates. With both orders tried, it cannot matter which column is the strength.
     """
-    criterion, box = problem.likelihood, (start, problem.lower, problem.upper)
-    rungs = [
-        criterion.copula.with_tau(np.clip(tau, -rung, rung)).to_solver()
-        for rung in _RUNGS
-    ]
-    point, lower, upper = (array[:, _MIRROR] for array in box)
-    rivals = [_climb(criterion, *box, rungs, tolerance)]
-    for route in ([], rungs):
-        found = _climb(criterion.swapped(), point, lower, upper, route, tolerance)
+    criterion, lower, upper = problem.likelihood, problem.lower, problem.upper
+    climbed = _climb(criterion, start, lower, upper, tau)
+    rivals = [minimize(criterion, climbed, lower, upper, tolerance)]
+    criterion = criterion.swapped()
+    start, lower, upper = (array[:, _MIRROR] for array in (start, lower, upper))
+    for point in (start, _climb(criterion, start, lower, upper, tau)):
+        found = minimize(criterion, point, lower, upper, tolerance)
         rivals.append(found._replace(point=found.point[:, _MIRROR]))
     return rivals
 
@@ -57,9 +60,10 @@ def _rivals(
 def maximise(problem: PairProblem, start: Array, n: int, tolerance: float) -> Solution:
     """Solve each row of `n` pairs from `start`, and again if it ends very tight."""
     best = minimize(problem.likelihood, start, problem.lower, problem.upper, tolerance)
+    if not problem.likelihood.paired:
+        return best
     tau = problem.pair(best.point).copula.kendall_tau()
-    rows = np.flatnonzero(np.abs(tau) > min(1 - 1 / n, _RUNGS[-1]))
-    if rows.size and problem.likelihood.paired:
+    if (rows := np.flatnonzero(np.abs(tau) > min(1 - 1 / n, _TIGHT))).size:
         for found in _rivals(take(problem, rows), start[rows], tau[rows], tolerance):
             keep_better(best, rows, found)
     return best
