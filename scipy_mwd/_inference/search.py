@@ -31,8 +31,9 @@ _LONGEST = 3.0
 _KNEE = 4.0
 # A root that would rise by less than this on all the way to the goal has levelled off.
 _LEVEL = 1e-4
-# A walk that is still going after the easy rounds is held harder in each one.
-_EASY_ROUNDS, _MAX_ROUNDS = 40, 60
+# A round that leaves more than this share of the bracket has not narrowed it.
+_NARROWED = 0.9
+_MAX_ROUNDS = 60
 _SOLVER_STEPS = 50
 
 
@@ -190,7 +191,7 @@ def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
     stiffness, reach = np.full(count, _STIFFNESS), np.full(count, _LONGEST)
     going, solved = start.found & ~end.found, np.zeros(count, dtype=bool)
 
-    for done in range(_MAX_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         aim = np.minimum(last, value + (goal.root - root) / slope)
         unit = np.maximum(slope, 1)
         is_near = np.abs(aim - value) * unit < precision.gap
@@ -217,10 +218,14 @@ def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
         failed, rows, new = rows[~new.found], rows[new.found], take(new, new.found)
         reach[failed] = np.abs(aim - value)[failed] / 3
         going[failed] = reach[failed] * unit[failed] > precision.gap / 100
-        # A profile that bends away throws the point off its aim, unless held harder.
+        over = (new.root > goal.root[rows]) | (new.value > last[rows])
+        bracket = past[rows] - short[rows]
+        past[rows] = np.where(over, np.minimum(past[rows], new.value), past[rows])
+        short[rows] = np.where(over, short[rows], np.maximum(short[rows], new.value))
+        # A profile that bends away throws the point off its aim, or to and fro over the
+        # goal, unless it is held harder.
         missed = np.abs(new.value - aim[rows]) > np.abs(aim - value)[rows] / 2
-        # Smaller misses can still carry it to and fro over the goal for ever.
-        missed |= done >= _EASY_ROUNDS
+        missed |= past[rows] - short[rows] > _NARROWED * bracket
         stiffness[rows] *= np.where(missed & solved[rows], 4.0, 1.0)
         reach[rows] = np.minimum(2 * reach[rows], _LONGEST)
         value[rows], root[rows], point[rows], solved[rows] = (
@@ -232,7 +237,4 @@ def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
         # One round may be flat by chance, so the slope falls only tenfold in each.
         tangent = np.where(new.root > 0.1, new.slope, slope[rows])
         slope[rows] = np.maximum(tangent, slope[rows] / 10)
-        over = (new.root > goal.root[rows]) | (new.value > last[rows])
-        past[rows] = np.where(over, np.minimum(past[rows], new.value), past[rows])
-        short[rows] = np.where(over, short[rows], np.maximum(short[rows], new.value))
     return end._replace(value=way * end.value)
