@@ -21,11 +21,18 @@ from scipy_mwd._batch import concatenate, in_chunks, take
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._formulas.copulas.copula import AUTO
-from scipy_mwd._inference.envelope import signed_roots
-from scipy_mwd._inference.model_draws import FromPair
-from scipy_mwd._inference.pair_profile import RSubject
-from scipy_mwd._inference.quadratic import Quadratic
-from scipy_mwd._inference.search import FINE, ROUGH, Goal, compress, set_out, walk
+from scipy_mwd._inference.new_samples.model_draws import FromPair
+from scipy_mwd._inference.profiles.envelope import signed_roots
+from scipy_mwd._inference.profiles.pair_profile import RSubject
+from scipy_mwd._inference.profiles.quadratic import Quadratic
+from scipy_mwd._inference.profiles.search import (
+    FINE,
+    ROUGH,
+    Goal,
+    compress,
+    set_out,
+    walk,
+)
 
 Z = special.ndtri(0.95)
 COPULAS = {

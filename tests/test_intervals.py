@@ -8,8 +8,12 @@ from support import CLOSE_PAIR, METHODS, PAIR
 
 from scipy_mwd import clayton_mwd, datasets, mwd
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._inference.model_draws import FromPair
-from scipy_mwd._inference.resampling import FromBlocks, FromGroups, leave_out
+from scipy_mwd._inference.new_samples.model_draws import FromPair
+from scipy_mwd._inference.new_samples.resampling import (
+    FromBlocks,
+    FromGroups,
+    leave_out,
+)
 
 DATA = CLOSE_PAIR.rvs(80, random_state=4)
 FIT = clayton_mwd.fit(DATA)

@@ -15,7 +15,7 @@ from scipy_mwd import datasets, mwd, strategies, validate
 from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._inference.censored_draws import FromLives
+from scipy_mwd._inference.new_samples.censored_draws import FromLives
 
 HOME = table("channing")
 CHANNING = HOME["exit"], {"entry": HOME["entry"], "censored": HOME["died"] == 0}

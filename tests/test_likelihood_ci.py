@@ -16,9 +16,9 @@ from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._formulas.copulas.copula import AUTO
 from scipy_mwd._formulas.sensitivity import sensitivity
-from scipy_mwd._inference import search
-from scipy_mwd._inference.envelope import signed_roots
-from scipy_mwd._inference.pair_profile import RSubject
+from scipy_mwd._inference.profiles import search
+from scipy_mwd._inference.profiles.envelope import signed_roots
+from scipy_mwd._inference.profiles.pair_profile import RSubject
 from scipy_mwd._pair.joint_distribution import arrays_of
 
 X, Y = datasets.ocmulgee()

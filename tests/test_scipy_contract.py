@@ -12,7 +12,7 @@ from scipy import integrate, stats
 from support import PAIR
 
 from scipy_mwd import ShapeWarning, analyze, datasets, mwd, strategies, validate
-from scipy_mwd._inference import screening
+from scipy_mwd._inference.fit_tests import screening
 from scipy_mwd.testing import check_data, check_model
 
 TWO_COLUMNS = [[100, 2], [200, 7], [300, 15], [400, 6]]

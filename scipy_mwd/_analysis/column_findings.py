@@ -7,7 +7,7 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.margins import Fixed, has_finite_optimum
 from scipy_mwd._estimation.sample import Sample
-from scipy_mwd._inference import screening
+from scipy_mwd._inference.fit_tests import screening
 from scipy_mwd._input.columns import Columns, Labels
 from scipy_mwd._input.findings import Finding, error, warning
 from scipy_mwd._input.wording import counted

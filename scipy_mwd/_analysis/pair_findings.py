@@ -19,7 +19,7 @@ from scipy_mwd._estimation.pairs import PairFits, fit_pairs
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._formulas.margin import eta_of_probability
 from scipy_mwd._formulas.reliability import by_quadrature
-from scipy_mwd._inference import screening
+from scipy_mwd._inference.fit_tests import screening
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.findings import Finding, warning
 from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike

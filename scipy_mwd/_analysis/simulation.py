@@ -11,9 +11,14 @@ from scipy_mwd._batch import Array, concatenate, quiet
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
 from scipy_mwd._inference.jobs import Workers, split
-from scipy_mwd._inference.model_draws import FromPair
+from scipy_mwd._inference.new_samples.model_draws import FromPair
+from scipy_mwd._inference.new_samples.study import (
+    INTERVAL_KINDS,
+    Outcome,
+    Study,
+    applies,
+)
 from scipy_mwd._inference.quantities import RELIABILITIES, pair_quantities, pair_values
-from scipy_mwd._inference.study import INTERVAL_KINDS, Outcome, Study, applies
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._pair.general import stress_strength

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._inference.resampling import (
+from scipy_mwd._inference.new_samples.resampling import (
     Related,
 )
 from scipy_mwd._input import options

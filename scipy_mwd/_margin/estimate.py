@@ -12,9 +12,13 @@ from scipy.stats import FitError
 from scipy_mwd._estimation.margins import fit_margins
 from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._formulas.pair import chance_below_zero
-from scipy_mwd._inference.goodness import MarginNull, margin_statistics, tie_pattern
+from scipy_mwd._inference.fit_tests.goodness import (
+    MarginNull,
+    margin_statistics,
+    tie_pattern,
+)
 from scipy_mwd._inference.jobs import Workers
-from scipy_mwd._inference.model_draws import FromMargin
+from scipy_mwd._inference.new_samples.model_draws import FromMargin
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import MarginParams, representable
 from scipy_mwd._input.wording import counted

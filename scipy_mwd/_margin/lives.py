@@ -9,10 +9,13 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.margin import cdf, eta_of_probability
 from scipy_mwd._inference import quantities
-from scipy_mwd._inference.bootstrap import MarginStatistic
-from scipy_mwd._inference.calibration import ProfileInterval
 from scipy_mwd._inference.jobs import Runner
-from scipy_mwd._inference.life_profile import (
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.new_samples.bootstrap import MarginStatistic
+from scipy_mwd._inference.new_samples.model_draws import FromMargin
+from scipy_mwd._inference.new_samples.resampling import FromBlocks, FromCounts, Related
+from scipy_mwd._inference.profiles.calibration import ProfileInterval
+from scipy_mwd._inference.profiles.life_profile import (
     AtAge,
     LifeSubject,
     LogQuantile,
@@ -20,10 +23,7 @@ from scipy_mwd._inference.life_profile import (
     Target,
     life_interval,
 )
-from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.model_draws import FromMargin
 from scipy_mwd._inference.quantities import MARGIN_QUANTITIES, Quantity, Scale
-from scipy_mwd._inference.resampling import FromBlocks, FromCounts, Related
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding, warning
 from scipy_mwd._input.related import read_related, require_calibration

@@ -7,7 +7,7 @@ from scipy.special import expit
 from scipy_mwd._estimation.pair_data import Separate, has_intervals
 from scipy_mwd._inference.jobs import Runner
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.pair_profile import reliability_interval
+from scipy_mwd._inference.profiles.pair_profile import reliability_interval
 from scipy_mwd._inference.quantities import RELIABILITIES
 from scipy_mwd._input import options
 from scipy_mwd._input.related import require_calibration

@@ -16,7 +16,7 @@ from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.ranks import Concordance
-from scipy_mwd._inference.resampling import Related
+from scipy_mwd._inference.new_samples.resampling import Related
 from scipy_mwd._input.columns import Labels
 from scipy_mwd._input.pair_reading import Needs, Records, read_records
 from scipy_mwd._input.related import read_related

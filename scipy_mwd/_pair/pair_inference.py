@@ -9,14 +9,18 @@ from scipy_mwd._estimation.pair_data import has_intervals, shape_of
 from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
-from scipy_mwd._inference.bootstrap import PairStatistic
-from scipy_mwd._inference.goodness import PairNull, pair_statistics, tie_pattern
+from scipy_mwd._inference.fit_tests.goodness import (
+    PairNull,
+    pair_statistics,
+    tie_pattern,
+)
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.model_draws import FromPair
+from scipy_mwd._inference.new_samples.bootstrap import PairStatistic
+from scipy_mwd._inference.new_samples.model_draws import FromPair
+from scipy_mwd._inference.new_samples.resampling import FromBlocks
+from scipy_mwd._inference.new_samples.schemes import own_units, pairs_like
 from scipy_mwd._inference.pair_errors import standard_errors
 from scipy_mwd._inference.quantities import pair_quantities, pair_values
-from scipy_mwd._inference.resampling import FromBlocks
-from scipy_mwd._inference.schemes import own_units, pairs_like
 from scipy_mwd._input import options
 from scipy_mwd._pair.pair_fitting import PairFit
 from scipy_mwd._pair.recipe_options import (

@@ -5,9 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scipy_mwd._inference.calibration import LARGE_SAMPLE, ProfileInterval, ProfileLimit
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.search import stretch
+from scipy_mwd._inference.profiles.calibration import (
+    LARGE_SAMPLE,
+    ProfileInterval,
+    ProfileLimit,
+)
+from scipy_mwd._inference.profiles.search import stretch
 from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals, Name
 from scipy_mwd._warnings import ResamplingWarning, warn
 

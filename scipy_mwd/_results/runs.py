@@ -7,15 +7,15 @@ from typing import NamedTuple
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array
-from scipy_mwd._inference.bootstrap import Statistic, jackknife, replicate
 from scipy_mwd._inference.jobs import Runner, Workers
 from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level, Replicates
-from scipy_mwd._inference.quantities import Quantity
-from scipy_mwd._inference.resampling import (
+from scipy_mwd._inference.new_samples.bootstrap import Statistic, jackknife, replicate
+from scipy_mwd._inference.new_samples.resampling import (
     Related,
     Scheme,
     Units,
 )
+from scipy_mwd._inference.quantities import Quantity
 from scipy_mwd._input import options
 from scipy_mwd._results.intervals import Intervals, from_replicates
 from scipy_mwd._warnings import ResamplingWarning, warn

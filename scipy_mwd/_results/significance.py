@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from scipy_mwd._batch import Array
-from scipy_mwd._inference.goodness import MARGIN_TESTS, p_values
+from scipy_mwd._inference.fit_tests.goodness import MARGIN_TESTS, p_values
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.quantities import RELIABILITIES
 from scipy_mwd._input import wording

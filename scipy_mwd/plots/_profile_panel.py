@@ -10,9 +10,9 @@ from scipy_mwd._analysis.pair_report import Report
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._extras import require
-from scipy_mwd._inference.envelope import Trace, traces
-from scipy_mwd._inference.pair_profile import RSubject
-from scipy_mwd._inference.search import compress, stretch
+from scipy_mwd._inference.profiles.envelope import Trace, traces
+from scipy_mwd._inference.profiles.pair_profile import RSubject
+from scipy_mwd._inference.profiles.search import compress, stretch
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength

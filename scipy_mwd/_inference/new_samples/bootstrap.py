@@ -14,8 +14,8 @@ from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference.jobs import Runner, split
+from scipy_mwd._inference.new_samples.resampling import Scheme, Units
 from scipy_mwd._inference.quantities import pair_values
-from scipy_mwd._inference.resampling import Scheme, Units
 
 # For a replicate's R. The estimate of the error is cautious: the true one is near 1e-8.
 _REPLICATE_RTOL = 1e-4

@@ -13,11 +13,11 @@ from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.logits import softplus
 from scipy_mwd._formulas.margin import depth
 from scipy_mwd._formulas.ranks import rank_logits
-from scipy_mwd._inference import goodness
-from scipy_mwd._inference.bootstrap import Statistic, replicate
+from scipy_mwd._inference.fit_tests import goodness
 from scipy_mwd._inference.jobs import Runner
-from scipy_mwd._inference.model_draws import FromMargin, FromPair
-from scipy_mwd._inference.resampling import Scheme
+from scipy_mwd._inference.new_samples.bootstrap import Statistic, replicate
+from scipy_mwd._inference.new_samples.model_draws import FromMargin, FromPair
+from scipy_mwd._inference.new_samples.resampling import Scheme
 
 _MOST_OUTLIERS = 3
 # Log-likelihood units, for the first value of a group and for each further one.

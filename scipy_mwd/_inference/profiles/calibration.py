@@ -20,11 +20,11 @@ from scipy_mwd._batch import Array, concatenate, rows_per_chunk
 from scipy_mwd._estimation.pairs import most_likely
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import TOLERANCE
-from scipy_mwd._inference.envelope import Limits, Surface, limits, signed_roots
 from scipy_mwd._inference.jobs import Runner, Task, split
-from scipy_mwd._inference.quadratic import Quadratic
-from scipy_mwd._inference.resampling import Scheme, Units
-from scipy_mwd._inference.search import FINE, ROUGH, Fits
+from scipy_mwd._inference.new_samples.resampling import Scheme, Units
+from scipy_mwd._inference.profiles.envelope import Limits, Surface, limits, signed_roots
+from scipy_mwd._inference.profiles.quadratic import Quadratic
+from scipy_mwd._inference.profiles.search import FINE, ROUGH, Fits
 
 # Each anchor's root, and the highest cutoff that it serves.
 _BANDS = ((2.0, 2.75), (3.5, 4.25), (5.0, np.inf))

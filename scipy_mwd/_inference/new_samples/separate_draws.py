@@ -11,7 +11,7 @@ from scipy_mwd._batch import concatenate, repeat, take
 from scipy_mwd._estimation.pair_data import (
     Separate,
 )
-from scipy_mwd._inference.resampling import Scheme, Units
+from scipy_mwd._inference.new_samples.resampling import Scheme, Units
 
 
 def _draw_apart(

@@ -11,15 +11,19 @@ from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.pairs import fit_pairs
 from scipy_mwd._estimation.recipe import Recipe
 from scipy_mwd._formulas.pair import Pair
-from scipy_mwd._inference.bootstrap import PairStatistic, jackknife, replicate
 from scipy_mwd._inference.jobs import Runner
 from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level, Replicates, wald
-from scipy_mwd._inference.model_draws import FromPair
+from scipy_mwd._inference.new_samples.bootstrap import (
+    PairStatistic,
+    jackknife,
+    replicate,
+)
+from scipy_mwd._inference.new_samples.model_draws import FromPair
+from scipy_mwd._inference.new_samples.resampling import FromBlocks, Scheme
 from scipy_mwd._inference.pair_errors import standard_errors
-from scipy_mwd._inference.pair_profile import reliability_interval
+from scipy_mwd._inference.profiles.pair_profile import reliability_interval
+from scipy_mwd._inference.profiles.search import stretch
 from scipy_mwd._inference.quantities import Quantity, pair_quantities, pair_values
-from scipy_mwd._inference.resampling import FromBlocks, Scheme
-from scipy_mwd._inference.search import stretch
 
 WALD_KINDS = ("asymptotic", "published")
 INTERVAL_KINDS = (

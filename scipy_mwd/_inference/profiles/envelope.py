@@ -11,7 +11,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array, concatenate, in_chunks, quiet, take
 from scipy_mwd._estimation.pairs import most_likely
-from scipy_mwd._inference.search import (
+from scipy_mwd._inference.profiles.search import (
     FINE,
     ROUGH,
     Fits,

@@ -11,7 +11,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.solver import bounded_step, expand
-from scipy_mwd._inference.search import FINE, Fits
+from scipy_mwd._inference.profiles.search import FINE, Fits
 
 # A λ that is within this many standard errors of 0 may well be 0.
 _NEAR = 2.0

@@ -12,17 +12,21 @@ from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._formulas.margin import LOG_RANGE, Margin, log_quantile
-from scipy_mwd._inference.calibration import ProfileInterval, profile_interval, seed_of
 from scipy_mwd._inference.jobs import Runner
-from scipy_mwd._inference.pair_profile import LEAST_B
-from scipy_mwd._inference.resampling import (
+from scipy_mwd._inference.new_samples.resampling import (
     FromCounts,
     Related,
     Scheme,
     in_standard_order,
 )
-from scipy_mwd._inference.schemes import lives_like
-from scipy_mwd._inference.search import Fits, compress, compressed
+from scipy_mwd._inference.new_samples.schemes import lives_like
+from scipy_mwd._inference.profiles.calibration import (
+    ProfileInterval,
+    profile_interval,
+    seed_of,
+)
+from scipy_mwd._inference.profiles.pair_profile import LEAST_B
+from scipy_mwd._inference.profiles.search import Fits, compress, compressed
 
 # Beyond e^70 times the data, λ is 0 to any precision, and its derivative need only be huge.
 _FAR = 70.0

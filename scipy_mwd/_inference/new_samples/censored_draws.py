@@ -15,7 +15,7 @@ from scipy_mwd._estimation.pair_data import CensoredPairs
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
-from scipy_mwd._inference.model_draws import SMALLEST, FromMargin, FromPair
+from scipy_mwd._inference.new_samples.model_draws import SMALLEST, FromMargin, FromPair
 
 
 def _later_limits(sample: Sample, times: Array, uniforms: Array) -> Array:

@@ -25,20 +25,20 @@ from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._formulas.margin import LOG_RANGE
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._formulas.sensitivity import sensitivity
-from scipy_mwd._inference.calibration import (
-    ProfileInterval,
-    profile_interval,
-    seed_of,
-)
 from scipy_mwd._inference.jobs import Runner
-from scipy_mwd._inference.resampling import (
+from scipy_mwd._inference.new_samples.resampling import (
     Related,
     Scheme,
     Units,
     in_standard_order,
 )
-from scipy_mwd._inference.schemes import own_units, pairs_like
-from scipy_mwd._inference.search import Fits, compress, compressed
+from scipy_mwd._inference.new_samples.schemes import own_units, pairs_like
+from scipy_mwd._inference.profiles.calibration import (
+    ProfileInterval,
+    profile_interval,
+    seed_of,
+)
+from scipy_mwd._inference.profiles.search import Fits, compress, compressed
 
 # With b = 0 a margin reaches below zero, and R jumps. This b stands in for just above 0.
 LEAST_B = 1e-8

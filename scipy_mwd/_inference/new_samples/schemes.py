@@ -11,14 +11,14 @@ from scipy_mwd._estimation.pair_data import (
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
-from scipy_mwd._inference.censored_draws import (
+from scipy_mwd._inference.new_samples.censored_draws import (
     FromCensoredMargin,
     FromCensoredPair,
     FromLives,
 )
-from scipy_mwd._inference.model_draws import FromMargin, FromPair
-from scipy_mwd._inference.resampling import Related, Scheme, Units
-from scipy_mwd._inference.separate_draws import FromMargins, SeparateUnits
+from scipy_mwd._inference.new_samples.model_draws import FromMargin, FromPair
+from scipy_mwd._inference.new_samples.resampling import Related, Scheme, Units
+from scipy_mwd._inference.new_samples.separate_draws import FromMargins, SeparateUnits
 
 
 def lives_like(margin: Margin, units: Sample) -> Scheme:
