@@ -19,20 +19,14 @@ from scipy import optimize, special, stats
 from scipy_mwd import MWDWarning, copulas, mwd, stress_strength
 from scipy_mwd._batch import concatenate, in_chunks, take
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.copulas.copula import AUTO
-from scipy_mwd._inference.new_samples.model_draws import FromPair
+from scipy_mwd._inference.new_samples.model_draws import FromModel
 from scipy_mwd._inference.profiles.envelope import signed_roots
-from scipy_mwd._inference.profiles.pair_profile import RSubject
+from scipy_mwd._inference.profiles.measures import LogitR
 from scipy_mwd._inference.profiles.quadratic import Quadratic
-from scipy_mwd._inference.profiles.search import (
-    FINE,
-    ROUGH,
-    Goal,
-    compress,
-    set_out,
-    walk,
-)
+from scipy_mwd._inference.profiles.search import FINE, ROUGH, Goal, set_out, walk
+from scipy_mwd._inference.profiles.subject import Subject, compress
 
 Z = special.ndtri(0.95)
 COPULAS = {
@@ -42,7 +36,7 @@ COPULAS = {
     "Gaussian, 0.5": copulas.gaussian(np.sin(np.pi / 4)),
     "Gaussian, −0.4": copulas.gaussian(-np.sin(np.pi / 5)),
 }
-SUBJECT = RSubject(Recipe.default("joint")._replace(families=AUTO))
+SUBJECT = Subject(Recipe.default("joint")._replace(families=AUTO), LogitR())
 STAGES = (25, 25, 50, 100)
 # Cutoffs lie well above this, so a smaller root is taken to hold without calibration.
 SAFE_ROOT = 0.6
@@ -63,7 +57,7 @@ def anchors(data, ways):
     room = (4 - 2 * (surface.loss - surface.loss.min(axis=0))).ravel()
     rows = np.flatnonzero(room > 0)
     fits, way = surface.fits(rows), ways[rows % count]
-    goal = Goal(way, way * surface.ends[1], np.sqrt(room[rows]))
+    goal = Goal(way, surface.end(way), np.sqrt(room[rows]))
     end = walk(fits, set_out(fits, way, ROUGH), goal, ROUGH)
     outward = np.full(room.shape, -np.inf)
     outward[rows] = np.where(end.found, way * end.value, -1e9)
@@ -76,8 +70,8 @@ def anchors(data, ways):
         for k, way in enumerate(ways)
     ]
     return (
-        at.problem.fit.pair(at.point),
-        at.problem.measure(at.point, FINE.measure),
+        at.profile.fit.model(at.point),
+        at.profile.measure(at.point, FINE.measure),
         allowances,
     )
 
@@ -98,7 +92,7 @@ def misses(data, truth, rng):
     )
     for done, size in zip(np.cumsum(STAGES), STAGES, strict=True):
         new = concatenate(
-            [FromPair(take(models, [k]), n).draw(size, rng)[0] for k in pending]
+            [FromModel(take(models, [k]), n).draw(size, rng)[0] for k in pending]
         )
         found = roots_at(new, values[pending].repeat(size)).reshape(-1, size)
         drawn[pending, done - size : done] = found * sides[pending, None]

@@ -11,7 +11,17 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
-from scipy_mwd import mwd
+from scipy_mwd import datasets, mwd, stress_strength
+from scipy_mwd._estimation.margins import Fixed
+from scipy_mwd._estimation.pair_data import Separate
+from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._inference.jobs import Run
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.profiles.interval import profile_interval
+from scipy_mwd._inference.profiles.measures import LogitR
+from scipy_mwd._inference.profiles.subject import Subject, stretch
 
 Z = special.ndtri(0.95)
 EXPONENTIAL = {"fb": 1, "flam": 0}
@@ -129,3 +139,101 @@ def test_five_groups_have_students_cutoffs():
     multiplier = stats.t.ppf(0.95, 4) * np.sqrt(5 / 4) / shortfall
     expected = cutoffs_of(exponential_root(20, every / x.mean()), multiplier)
     assert_allclose(ci.cutoff["B10"], expected, rtol=0.03)
+
+
+def test_two_exponentials_have_the_limits_of_an_f_ratio():
+    x, y = (
+        np.array([[2.1, 9.5, 4.4]]),
+        np.random.default_rng(1).exponential(size=(1, 12)),
+    )
+    recipe = Recipe.for_margin("joint", Fixed(b=1.0, lam=0.0))
+    found = profile_interval(
+        Subject(recipe, LogitR()),
+        Evidence(Separate(Sample(x), Sample(y))),
+        Level(0.9),
+        Run(DRAWS, 1),
+    )
+    # The odds of R are the ratio of the two means.
+    ratio = even_points(stats.f(6, 24))
+    fall = 15 * np.log((3 * ratio + 12) / 15) - 3 * np.log(ratio)
+    roots = np.sign(ratio - 1) * np.sqrt(2 * fall)
+    cutoffs = [found.limits[side].cutoff for side in (-1, 1)]
+    assert_allclose(cutoffs, cutoffs_of(roots), atol=ERROR)
+    exact = x.mean() / y.mean() / stats.f.ppf([0.95, 0.05], 6, 24)
+    assert_allclose(np.exp(stretch(found.values())), exact, rtol=0.04)
+
+
+@pytest.mark.parametrize(
+    "limits_of",
+    [
+        lambda x: (
+            mwd.estimate(x, flam=0).likelihood_ci(0.95, "greater", 30).cutoff[0.1]
+        ),
+        # These never overlap, so every sample has the same pooled ranks too.
+        lambda x: (
+            stress_strength.fit(x, x[::2] / 9, paired=False, weibull=True)
+            .likelihood_ci(0.95, "greater", 30)
+            .cutoff["R"]
+        ),
+    ],
+)
+def test_the_default_seed_differs_between_samples_but_not_between_units(limits_of):
+    samples = stats.weibull_min.rvs(8, size=(12, 30), random_state=1).round(3)
+    cutoffs = [limits_of(x).low for x in samples]
+    assert_allclose(np.std(cutoffs), np.sqrt((1 + Z**2 / 2) / 30), rtol=0.5)
+    for x, cutoff in zip(samples[:3], cutoffs, strict=False):
+        shuffled = np.r_[x[2:], x[:2]]
+        assert_allclose(limits_of(shuffled * 3.7e-9).low, cutoff, rtol=1e-5)
+
+
+@pytest.mark.parametrize("times", [1, 400])
+def test_counts_within_groups_are_their_rows_written_out(times):
+    rng = np.random.default_rng(1)
+    x, counts = rng.weibull(2, 40), times * rng.integers(1, 9, 40)
+    groups, draws = np.arange(40) // 4, 200 if times == 1 else 60
+    counted, written = (
+        mwd.estimate(values, flam=0, **options).likelihood_ci(
+            n_resamples=draws, groups=labels, rng=1
+        )
+        for values, options, labels in (
+            (x, {"counts": counts}, groups),
+            (x.repeat(counts), {}, groups.repeat(counts)),
+        )
+    )
+    error = np.array(written.simulation_error[0.1]) * (times > 1)
+    assert (np.abs(np.subtract(counted[0.1], written[0.1])) <= 3 * error + 1e-9).all()
+
+
+def test_resampled_groups_keep_enough_failures():
+    x = stats.expon.rvs(size=8000, random_state=1)
+    end, groups = np.sort(x)[12], np.arange(8000) // 4
+    fit = mwd.estimate(np.minimum(x, end), censored=x >= end, **EXPONENTIAL)
+    ci = fit.likelihood_ci(0.9, n_resamples=300, groups=groups, rng=1)
+    assert not any("of the rows" in note for note in ci.notes)
+    assert ci.n_failed == 0
+    failures = even_points(stats.poisson(12))
+    roots = exponential_root(failures[failures > 0], 12 / failures[failures > 0])
+    assert_allclose(ci.cutoff["B10"], cutoffs_of(roots), atol=0.25)
+
+
+@pytest.mark.parametrize("n_resamples", [0, 30])
+def test_a_bound_at_a_level_below_a_half_lies_beyond_the_estimate(n_resamples):
+    for fit, name in [
+        (mwd.estimate(datasets.aarset()), "B10"),
+        (stress_strength.fit(*datasets.ocmulgee(), copula="frank"), "R"),
+        (stress_strength.fit(*datasets.ocmulgee()[::-1], copula="frank"), "R"),
+    ]:
+        both = fit.likelihood_ci(0.6, n_resamples=n_resamples)
+        lower, upper = (
+            fit.likelihood_ci(0.2, s, n_resamples) for s in ("greater", "less")
+        )
+        assert_allclose([upper[name].high, lower[name].low], both[name], rtol=1e-9)
+        assert (upper[name].low, lower.cutoff[name].low) == (0, -both.cutoff[name].high)
+
+
+@pytest.mark.parametrize("level", [1 - 1e-16, 1e-17])
+def test_a_level_that_floats_cannot_tell_from_certainty(level):
+    with pytest.raises(
+        ValueError, match="confidence_level must be farther from 0 and 1"
+    ):
+        mwd.estimate(datasets.aarset()).likelihood_ci(level)

@@ -8,12 +8,8 @@ from support import CLOSE_PAIR, METHODS, PAIR
 
 from scipy_mwd import clayton_mwd, datasets, mwd
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._inference.new_samples.model_draws import FromPair
-from scipy_mwd._inference.new_samples.resampling import (
-    FromBlocks,
-    FromGroups,
-    leave_out,
-)
+from scipy_mwd._inference.new_samples.model_draws import FromModel
+from scipy_mwd._inference.new_samples.resampling import FromRows, Related
 
 DATA = CLOSE_PAIR.rvs(80, random_state=4)
 FIT = clayton_mwd.fit(DATA)
@@ -164,7 +160,7 @@ def test_both_b_at_zero():
 
 def test_only_pairs_with_a_value_below_zero_are_redrawn():
     pair = clayton_mwd((0.5, 0, 1), (1, 1, 0), 0)
-    ((x, y),) = FromPair(pair._pair, 5000).draw(1, np.random.default_rng(1))
+    ((x, y),) = FromModel(pair._pair, 5000).draw(1, np.random.default_rng(1))
     assert (
         stats.kstest(
             x[0], lambda t: 1 - pair.strength.sf(t) / pair.strength.sf(0)
@@ -179,17 +175,19 @@ def test_only_pairs_with_a_value_below_zero_are_redrawn():
 def test_groups_and_blocks_stay_whole():
     rows, labels = np.arange(9.0)[None], np.array([0, 1, 0, 2, 2, 1, 2, 3, 2])
     data, rng = Paired(rows, -rows), np.random.default_rng(1)
-    batches = FromGroups(data, labels).draw(50, rng)
+    batches = FromRows(data, Related(labels)).draw(50, rng)
     assert sum(len(batch.x) for batch in batches) == 50
     for x, y in ((x, y) for batch in batches for x, y in zip(*batch, strict=True)):
         counts = np.bincount(x.astype(int), minlength=9)
         assert_array_equal(x, -y)
         assert_array_equal(counts, counts[[0, 1, 3, 7]][labels])
         assert counts[[0, 1, 3, 7]].sum() == 4
-    ((x, _),) = FromBlocks(data, 4).draw(50, rng)
+    ((x, _),) = FromRows(data, Related(None, 4)).draw(50, rng)
     assert_array_equal(np.diff(x)[:, [0, 1, 2, 4, 5, 6]] % 9, 1)
     left = [
-        set(range(9)) - set(x) for batch in leave_out(data, labels, 1) for x in batch.x
+        set(range(9)) - set(x)
+        for batch in FromRows(data, Related(labels)).left_out()
+        for x in batch.x
     ]
     assert sorted(map(sorted, left)) == [[0, 2], [1, 5], [3, 4, 6, 8], [7]]
 

@@ -15,7 +15,7 @@ from scipy_mwd import datasets, mwd, strategies, validate
 from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._inference.new_samples.censored_draws import FromLives
+from scipy_mwd._inference.new_samples.model_draws import from_model
 
 HOME = table("channing")
 CHANNING = HOME["exit"], {"entry": HOME["entry"], "censored": HOME["died"] == 0}
@@ -199,9 +199,9 @@ def test_new_samples_keep_the_datas_censoring_and_entry():
     x, died, entry = (HOME[name][None] for name in ("exit", "died", "entry"))
     fit = estimate(CHANNING, flam=0)
     margin = Margin.single(fit.log_a, fit.params.b, 0)
-    (drawn,) = FromLives(margin, Sample(x, died == 0, None, None, entry).pooled()).draw(
-        100, np.random.default_rng(1)
-    )
+    (drawn,) = from_model(
+        margin, Sample(x, died == 0, None, None, entry).pooled()
+    ).draw(100, np.random.default_rng(1))
     assert (drawn.counts.sum(axis=1) == 457).all() and (
         drawn.values > drawn.entry
     ).all()

@@ -13,12 +13,13 @@ from support import CLOSE_PAIR, COMPLETE, reference
 
 from scipy_mwd import clayton_mwd, copulas, datasets, simulate, stress_strength
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.copulas.copula import AUTO
 from scipy_mwd._formulas.sensitivity import sensitivity
 from scipy_mwd._inference.profiles import search
 from scipy_mwd._inference.profiles.envelope import signed_roots
-from scipy_mwd._inference.profiles.pair_profile import RSubject
+from scipy_mwd._inference.profiles.measures import LogitR
+from scipy_mwd._inference.profiles.subject import Subject, compress
 from scipy_mwd._pair.joint_distribution import arrays_of
 
 X, Y = datasets.ocmulgee()
@@ -63,10 +64,10 @@ def test_a_walk_that_leaps_to_and_fro_over_its_goal():
     y += [0.653, 0.846, 0.941, 0.338, 0.323, 0.876, 0.535, 0.875, 0.022, 0.259]
     fit, subject = (
         stress_strength.fit(x, y),
-        RSubject(Recipe("joint", "mle", families=AUTO)),
+        Subject(Recipe("joint", "mle", families=AUTO), LogitR()),
     )
     surface = subject.surface(Paired(*np.array([[x], [y]])), search.ROUGH.solver)
-    root = signed_roots(surface, search.compress(special.logit(0.936)))
+    root = signed_roots(surface, compress(special.logit(0.936)))
     fall = fit.loglik - best_loglik(fit.candidates["clayton"], 0.064)
     assert_allclose(root, np.sqrt(2 * fall), atol=0.01)
 

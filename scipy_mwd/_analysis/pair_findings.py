@@ -14,9 +14,9 @@ from scipy_mwd._analysis.column_findings import (
     value_findings,
 )
 from scipy_mwd._estimation import paper_theta
+from scipy_mwd._estimation.candidates import BestFits, fit_best
 from scipy_mwd._estimation.pair_data import Paired, Separate, samples_of
-from scipy_mwd._estimation.pairs import PairFits, fit_pairs
-from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.margin import eta_of_probability
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference.fit_tests import screening
@@ -43,7 +43,7 @@ class Models(NamedTuple):
     answering: Recipe | None
     paper: bool
     # The answer's fit, if it has been made.
-    fit: PairFits | None = None
+    fit: BestFits | None = None
 
     @property
     def recipe(self) -> Recipe:
@@ -88,14 +88,14 @@ def _scale_mismatch(records: Records, recipe: Recipe) -> Iterator[Finding]:
         )
 
 
-def _negative(columns: Columns, fit: PairFits, paper_too: bool) -> Iterator[Finding]:
+def _negative(columns: Columns, fit: BestFits, paper_too: bool) -> Iterator[Finding]:
     tau, names = fit.ranks.tau[0], columns.labels.names
-    is_expressed = bool(fit.pair.copula.kendall_tau()[0] < 0)
+    is_expressed = bool(fit.model.copula.kendall_tau()[0] < 0)
     if not screening.is_negative(tau, len(columns.values[0])) or (
         is_expressed and not paper_too
     ):
         return
-    family = paper_theta.FAMILY if is_expressed else fit.pair.copula.names()[0]
+    family = paper_theta.FAMILY if is_expressed else fit.model.copula.names()[0]
     effect = (
         f"{ONLY_THE_PAPER}: the answer allows for it."
         if is_expressed
@@ -112,7 +112,7 @@ def _negative(columns: Columns, fit: PairFits, paper_too: bool) -> Iterator[Find
     )
 
 
-def _discordant(columns: Columns, fit: PairFits) -> Iterator[Finding]:
+def _discordant(columns: Columns, fit: BestFits) -> Iterator[Finding]:
     x, y = columns.values
     if (found := screening.discordant_pairs(x, y, fit.ranks.tau, _PAPER.copulas)).size:
         rows = np.flatnonzero(columns.kept)[found]
@@ -171,7 +171,7 @@ def _extrapolation(logit: float, n: int) -> Iterator[Finding]:
 def pair_findings(records: Records, models: Models) -> Iterator[Finding]:
     data = records.data()
     recipe = suited(models.recipe, data)
-    fit = models.fit or fit_pairs(data, recipe)
+    fit = models.fit or fit_best(data, recipe)
     if not fit.converged[0] and models.answering and models.paper:
         yield from pair_findings(records, Models(None, paper=True))
         return
@@ -189,8 +189,8 @@ def pair_findings(records: Records, models: Models) -> Iterator[Finding]:
         yield from _negative(columns, fit, models.paper)
         yield from _discordant(columns, fit)
         # Two steps test the same model as the full likelihood does, at a fraction of its cost.
-        best = recipe._replace(method="mle", families=tuple(fit.pair.copula.names()))
+        best = recipe._replace(method="mle", families=tuple(fit.model.copula.names()))
         yield from _misfit(columns, best, models.paper)
     if fit.converged[0]:
         n = min(sample.size for sample in samples_of(data))
-        yield from _extrapolation(by_quadrature(fit.pair).logit[0], n)
+        yield from _extrapolation(by_quadrature(fit.model).logit[0], n)

@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.new_samples.bootstrap import Plan
 from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import warn_of_limits
@@ -13,7 +15,6 @@ from scipy_mwd._pair.general import fit_records
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.pair_inference import Design
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.runs import Plan, Run
 
 
 class PaperMethods(NamedTuple):

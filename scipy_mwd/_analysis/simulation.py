@@ -9,16 +9,15 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, concatenate, quiet
 from scipy_mwd._estimation.methods import METHODS
-from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
+from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
 from scipy_mwd._inference.jobs import Workers, split
-from scipy_mwd._inference.new_samples.model_draws import FromPair
-from scipy_mwd._inference.new_samples.study import (
+from scipy_mwd._inference.quantities import RELIABILITIES, pair_quantities, pair_values
+from scipy_mwd._inference.study import (
     INTERVAL_KINDS,
     Outcome,
     Study,
     applies,
 )
-from scipy_mwd._inference.quantities import RELIABILITIES, pair_quantities, pair_values
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._pair.general import stress_strength
@@ -132,7 +131,7 @@ def _mean(values: Array) -> tuple[float, float]:
 def _rows(
     study: Study, recipe: Recipe, outcome: Outcome, count: int
 ) -> Iterator[StudyRow]:
-    n, truth = study.scheme.n, pair_values(study.scheme.pair)[0]
+    n, truth = study.n, pair_values(study.pair)[0]
     if len(outcome.values) < 2:
         raise FitError(
             f"Hardly any sample of {n} pairs could be fitted by {recipe.method!r}."
@@ -247,7 +246,7 @@ def simulate(
             recipe = with_families(
                 recipe, *read_families(copula), asked=has_theta_method
             )
-        return recipe._replace(weibull=bool(weibull))
+        return recipe.with_weibull(weibull)
 
     recipes = tuple(
         recipe_by(method) for method in options.choices("method", methods, PAIR_METHODS)
@@ -276,10 +275,8 @@ def simulate(
     )
     count, seed = options.count("n_replicates", n_replicates, 2), options.seed(rng)
 
-    studies = [Study(FromPair(truth, size), *settings) for size in sizes]
-    jobs = [
-        split(study, count, study.chunk_size, seed, study.scheme.n) for study in studies
-    ]
+    studies = [Study(truth, size, *settings) for size in sizes]
+    jobs = [split(study, count, study.chunk_size, seed, study.n) for study in studies]
     results = iter(
         options.runner(workers, progress).run([c for job in jobs for c in job])
     )

@@ -12,11 +12,11 @@ from scipy_mwd._analysis.pair_findings import ONLY_THE_PAPER, Models, is_for_pap
 from scipy_mwd._analysis.pair_report import Report
 from scipy_mwd._analysis.paper_methods import PaperMethods
 from scipy_mwd._analysis.validation import examine_pair
+from scipy_mwd._estimation.candidates import BestFits
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.pairs import PairFits
-from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
-from scipy_mwd._inference.jobs import Workers
+from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
+from scipy_mwd._inference.jobs import Run, Workers
 from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level
 from scipy_mwd._input import options
 from scipy_mwd._input.pair_reading import Records
@@ -27,7 +27,6 @@ from scipy_mwd._pair.pair_fitting import read_for
 from scipy_mwd._pair.recipe_options import model_recipe, recipe_for
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.runs import Run
 from scipy_mwd._results.significance import ObservedShare
 from scipy_mwd._warnings import ResamplingWarning
 
@@ -42,7 +41,7 @@ class _Answer(NamedTuple):
     def models(self, *, paper: bool) -> Models:
         if self.model is None or (record := record_of(self.model)) is None:
             return Models(None, paper)
-        fit = PairFits(arrays_of(self.model), np.ones(1, dtype=bool), record.ranks)
+        fit = BestFits(arrays_of(self.model), np.ones(1, dtype=bool), record.ranks)
         return Models(record.recipe, paper, fit)
 
 
@@ -160,7 +159,7 @@ def analyze(
     recipes = [
         recipe_for(
             method, theta_method, one_step=one_step, as_published=as_published
-        )._replace(weibull=bool(weibull))
+        ).with_weibull(weibull)
         for method in options.choices("method", methods, PAIR_METHODS)
     ]
     if not recipes:
@@ -173,7 +172,7 @@ def analyze(
         "bootstrap_method", bootstrap_method, BOOTSTRAP_METHODS
     )
     resamples = options.count("n_resamples", n_resamples, 0)
-    run = Run.checked(resamples or 2, rng, workers, progress)
+    run = options.run(resamples or 2, rng, workers, progress)
     wants_answer = not as_published if answer is None else bool(answer)
     answering = model_recipe(copula, weibull, (strength, stress))
     records = read_for(
@@ -227,7 +226,7 @@ def analyze(
         "paired": len(records.parts) == 1,
         "copula": list(found.model.candidates if found.model else answering.families),
         "held_theta": answering.held_theta,
-        "weibull": answering.weibull,
+        "weibull": bool(weibull),
     }
     data, lead = records.data(), next(iter(paper.fits.values()), None)
     report = Report(
@@ -238,7 +237,7 @@ def analyze(
         observed=ObservedShare.of(*data, level) if isinstance(data, Paired) else None,
         findings=findings,
         options=FrozenMapping(settings),
-        seed=run.seed,
+        seed=options.seed(run.seed),
         digits=digits,
         model=found.model,
         answer=found.limits,

@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy import stats
 
-from scipy_mwd._estimation.recipe import THETA_METHODS
+from scipy_mwd._estimation.recipes import THETA_METHODS
 from scipy_mwd._formulas.copulas.copula import NAMES
 from scipy_mwd._inference.limits import ALTERNATIVES, BOOTSTRAP_METHODS
 from scipy_mwd._margin.distribution import mwd

@@ -5,16 +5,16 @@ or for a censored pair the log of its chance over that under independence. Separ
 samples have no pairs.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.frame import Frame, combine, gram, total
-from scipy_mwd._estimation.margins import bounds, frame_for
+from scipy_mwd._estimation.margins import Fixed, bounds, frame_for
 from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
 from scipy_mwd._estimation.pair_data import CensoredPairs, PairData, Paired, Separate
-from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._estimation.theta import in_solver, solver_limits
@@ -152,8 +152,31 @@ class JointLikelihood(NamedTuple):
         return Expansion(loss, gradient, hessian)
 
 
-class PairProblem(NamedTuple):
+class MarginProblem(NamedTuple):
     """The likelihood of each row, with what turns a point into a model."""
+
+    likelihood: Likelihood
+    frame: Frame
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, units: Sample, fixed: Fixed) -> "MarginProblem":
+        frame = frame_for(Sample.of(units.values, None, None, units.counts), fixed)
+        return cls(likelihood(units, frame), frame, *bounds(frame, fixed))
+
+    def frames(self) -> dict[int, Frame]:
+        return {0: self.frame}
+
+    def point(self, margin: Any) -> Array:
+        return np.asarray(np.clip(self.frame.point(margin), self.lower, self.upper))
+
+    def model(self, point: Array) -> Margin:
+        return self.frame.margin(point)
+
+
+class PairProblem(NamedTuple):
+    """The same for a pair."""
 
     likelihood: JointLikelihood
     # A fitted margin's frame, or a given margin itself.
@@ -178,12 +201,10 @@ class PairProblem(NamedTuple):
                 sides.append(margin)
                 lower[:, BLOCKS[k]] = upper[:, BLOCKS[k]] = _KNOWN_POINT
                 continue
-            frame = frame_for(
-                Sample.of(units.values, None, None, units.counts), recipe.fixed
-            )
-            parts.append(likelihood(units, frame))
-            sides.append(frame)
-            lower[:, BLOCKS[k]], upper[:, BLOCKS[k]] = bounds(frame, recipe.fixed)
+            alone = MarginProblem.of(units, recipe.fixed)
+            parts.append(alone.likelihood)
+            sides.append(alone.frame)
+            lower[:, BLOCKS[k]], upper[:, BLOCKS[k]] = alone.lower, alone.upper
         lower[:, 6], upper[:, 6] = np.where(
             held, start.copula.to_solver(), solver_limits(start.copula)
         )
@@ -196,15 +217,18 @@ class PairProblem(NamedTuple):
         )
         return cls(criterion, sides[0], sides[1], lower, upper)
 
-    def point(self, pair: Pair) -> Array:
+    def frames(self) -> dict[int, Frame]:
+        """Give each fitted margin's frame, by its column."""
+        return {k: side for k, side in enumerate(self[1:3]) if isinstance(side, Frame)}
+
+    def point(self, pair: Any) -> Array:
         point = self.lower.copy()
-        for block, side, margin in zip(BLOCKS, self[1:3], pair.margins, strict=True):
-            if isinstance(side, Frame) and isinstance(margin, Margin):
-                point[:, block] = side.point(margin)
+        for column, frame in self.frames().items():
+            point[:, BLOCKS[column]] = frame.point(pair.margins[column])
         point[:, 6] = pair.copula.to_solver()
         return np.asarray(np.clip(point, self.lower, self.upper))
 
-    def pair(self, point: Array) -> Pair:
+    def model(self, point: Array) -> Pair:
         strength, stress = (
             side.margin(point[:, block]) if isinstance(side, Frame) else side
             for block, side in zip(BLOCKS, self[1:3], strict=True)
@@ -213,3 +237,6 @@ class PairProblem(NamedTuple):
         held = self.lower[:, 6] == self.upper[:, 6]
         theta = np.where(held, copula.theta, copula.from_solver(point[:, 6]).value)
         return Pair(strength, stress, copula.at(theta))
+
+
+Problem: TypeAlias = MarginProblem | PairProblem

@@ -62,7 +62,7 @@ def maximise(problem: PairProblem, start: Array, n: int, tolerance: float) -> So
     best = minimize(problem.likelihood, start, problem.lower, problem.upper, tolerance)
     if not problem.likelihood.paired:
         return best
-    tau = problem.pair(best.point).copula.kendall_tau()
+    tau = problem.model(best.point).copula.kendall_tau()
     if (rows := np.flatnonzero(np.abs(tau) > min(1 - 1 / n, _TIGHT))).size:
         for found in _rivals(take(problem, rows), start[rows], tau[rows], tolerance):
             keep_better(best, rows, found)

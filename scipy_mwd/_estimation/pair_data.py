@@ -3,7 +3,7 @@
 `columns()` gives both with their rows in the caller's order, and so unsorted.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.sample import Sample
@@ -40,13 +40,14 @@ class Separate(NamedTuple):
 
 
 PairData: TypeAlias = Paired | CensoredPairs | Separate
+Data: TypeAlias = PairData | Sample
 
 
-def samples_of(data: PairData) -> list[Sample]:
+def samples_of(data: Data) -> list[Sample]:
     return [column for column in data.columns() if column is not None]
 
 
-def has_intervals(data: PairData) -> bool:
+def has_intervals(data: Data) -> bool:
     """Tell whether a value is left- or interval-censored.
 
     No model can draw such data, since the times of inspection are not known for all units.
@@ -54,12 +55,7 @@ def has_intervals(data: PairData) -> bool:
     return any(sample.since is not None for sample in samples_of(data))
 
 
-def shape_of(data: PairData) -> tuple[int, int]:
+def shape_of(data: Data) -> tuple[int, int]:
     """Give the size of the batch, and the rows of the longer column."""
     count, n = max(sample.values.shape for sample in samples_of(data))
     return count, n
-
-
-def swapped(data: PairData) -> PairData:
-    columns: Any = data[::-1]
-    return type(data)(*columns)

@@ -32,9 +32,17 @@ class Sample(NamedTuple):
         order = np.lexsort((~unsorted.failed(), values))
         return take(unsorted, (np.arange(len(values))[:, None], order))
 
+    def columns(self) -> tuple["Sample"]:
+        """One margin's data are the case with one column."""
+        return (self,)
+
     @property
     def censored(self) -> bool:
         return self.running is not None or self.since is not None
+
+    @property
+    def is_complete(self) -> bool:
+        return not self.censored and self.entry is None
 
     def weights(self) -> Array:
         return np.ones(self.values.shape) if self.counts is None else self.counts

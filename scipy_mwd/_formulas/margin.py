@@ -29,6 +29,11 @@ class Margin(NamedTuple):
     ) -> "Margin":
         return cls(*np.array([[log_a], [b], [lam], [loc], [scale]], dtype=float))
 
+    @property
+    def margins(self) -> tuple["Margin"]:
+        """As a model, it is the case with one margin."""
+        return (self,)
+
     def standardize(self, x: Array) -> Array:
         """Map `x` of shape (batch, n) to where loc = 0 and scale = 1."""
         return np.asarray((x - self.loc[:, None]) / self.scale[:, None])
@@ -63,6 +68,10 @@ class Margin(NamedTuple):
     def quantile(self, eta: Array) -> Array:
         standard = quantile(eta, *self.shapes())
         return np.asarray(self.loc[:, None] + self.scale[:, None] * standard)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw values of shape (1, count) from a batch of one."""
+        return self.quantile(np.log(rng.standard_exponential((1, count))))
 
 
 def _present(shape: Array, factor: Array, neutral: float) -> Array:

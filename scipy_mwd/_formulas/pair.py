@@ -65,3 +65,6 @@ class Pair(NamedTuple):
         """Draw `count` points from a batch of one, as flat arrays."""
         x, y = self.from_depths(*self.copula.draw(count, rng))
         return x[0], y[0]
+
+
+Model: TypeAlias = Pair | Margin

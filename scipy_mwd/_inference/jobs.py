@@ -27,7 +27,7 @@ class Task(Protocol):
 class Chunk(NamedTuple):
     task: Task
     size: int
-    seed: int
+    seed: int | None
     # Names this chunk's own stream of random numbers.
     key: tuple[int, ...]
 
@@ -54,7 +54,18 @@ class Runner(NamedTuple):
         return results
 
 
-def split(task: Task, count: int, size: int, seed: int, *key: int) -> list[Chunk]:
+class Run(NamedTuple):
+    """How many samples to draw, from which seed, and where."""
+
+    n_resamples: int
+    # A likelihood interval takes None, and then makes its seed from the data.
+    seed: int | None
+    runner: Runner = Runner()
+
+
+def split(
+    task: Task, count: int, size: int, seed: int | None, *key: int
+) -> list[Chunk]:
     return [
         Chunk(task, min(size, count - first), seed, (*key, index))
         for index, first in enumerate(range(0, count, size))

@@ -17,6 +17,12 @@ class Level(NamedTuple):
     confidence: float = 0.95
     alternative: str = "two-sided"
 
+    def by_side(self) -> dict[int, float]:
+        """Give the level of the lower limit (−1) and of the upper (+1), where asked for."""
+        if self.alternative == "two-sided":
+            return dict.fromkeys((-1, 1), (1 + self.confidence) / 2)
+        return {-1 if self.alternative == "greater" else 1: self.confidence}
+
     def probabilities(self, quantity: Quantity) -> Array:
         """Give the probability below each limit; 0 and 1 stand for an open end."""
         alpha = 1 - self.confidence
@@ -98,6 +104,7 @@ class Replicates(NamedTuple):
     centre: Array
     values: Array
     jackknife: Array | None = None
+    failed_in_jackknife: int = 0
 
     def natural(self, quantity: Quantity) -> Array:
         return quantity.scale.natural(quantity.sign * self.values[:, quantity.column])

@@ -4,11 +4,11 @@ import numpy as np
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, concatenate, pieces, quiet, take
 from scipy_mwd._estimation import published
+from scipy_mwd._estimation.candidates import copula_squares
 from scipy_mwd._estimation.frame import total
 from scipy_mwd._estimation.joint import BLOCKS, copula_loss, copula_terms
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.pairs import copula_squares
-from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.margin import Margin, depth, depth_curve

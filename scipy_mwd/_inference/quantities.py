@@ -67,6 +67,12 @@ RELIABILITIES = {
 }
 
 
+def life_values(margin: Margin, etas: Array, ages: Array) -> Array:
+    """Give log a, b and λ, the quantile at each of `etas`, and −η at each of `ages`."""
+    lives = margin.quantile(etas[None]), -margin.eta(ages[None])
+    return np.column_stack([*margin.unit_shapes(), *lives])
+
+
 def pair_quantities(pair: Pair) -> dict[str, Quantity]:
     """Name the columns of `pair_values` for a model. A SciPy margin has no shapes."""
     shapes: dict[str, Quantity] = {}

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from scipy_mwd._inference.jobs import Runner, Workers
+from scipy_mwd._inference.jobs import Run, Runner, Workers
 from scipy_mwd._inference.limits import ALTERNATIVES, Level
 
 Seed: TypeAlias = (
@@ -74,10 +74,13 @@ def resample_count(n_resamples: Any) -> int:
 
 
 def level(confidence_level: float, alternative: str) -> Level:
-    return Level(
-        probability("confidence_level", confidence_level),
-        choice("alternative", alternative, ALTERNATIVES),
-    )
+    confidence = probability("confidence_level", confidence_level)
+    if (1 + confidence) / 2 in (0.5, 1):
+        raise ValueError(
+            f"confidence_level must be farther from 0 and 1 than {confidence!r} is: "
+            "floats cannot hold its tails."
+        )
+    return Level(confidence, choice("alternative", alternative, ALTERNATIVES))
 
 
 def runner(workers: Workers, progress: bool | None) -> Runner:
@@ -89,6 +92,20 @@ def runner(workers: Workers, progress: bool | None) -> Runner:
             f"callable, not {workers!r}."
         )
     return Runner(workers, progress)
+
+
+def run(n_resamples: int, rng: Seed, workers: Workers, progress: bool | None) -> Run:
+    return Run(
+        count("n_resamples", n_resamples, 2), seed(rng), runner(workers, progress)
+    )
+
+
+def calibration_run(
+    n_resamples: int, rng: Seed, workers: Workers, progress: bool | None
+) -> Run:
+    """Allow no resamples at all, and leave a missing seed for the data to make."""
+    given = None if rng is None else seed(rng)
+    return Run(resample_count(n_resamples), given, runner(workers, progress))
 
 
 def _is_global(rng: object) -> bool:

@@ -5,10 +5,17 @@ from typing import Any
 import numpy as np
 
 from scipy_mwd._batch import Array
+from scipy_mwd._estimation.pair_data import PairData, Separate
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.new_samples.resampling import (
     Related,
 )
 from scipy_mwd._input import options
+from scipy_mwd._input.columns import Columns
+
+# Up to so many counted units are resampled exactly as if their rows were written out.
+_FEW_UNITS = 5000
 
 
 def _group_numbers(groups: Any, kept: Array) -> Array:
@@ -29,7 +36,7 @@ def _group_numbers(groups: Any, kept: Array) -> Array:
     return np.array([numbers[label] for label in labels[kept]])
 
 
-def read_related(kept: Array, groups: Any, block_size: int | None) -> Related | None:
+def _related(kept: Array, groups: Any, block_size: int | None) -> Related | None:
     if groups is not None and block_size is not None:
         raise ValueError("Pass groups or block_size, not both.")
     if groups is not None:
@@ -44,9 +51,38 @@ def read_related(kept: Array, groups: Any, block_size: int | None) -> Related | 
     return Related(None, size)
 
 
-def require_calibration(related: str | None, n_resamples: int) -> None:
-    if related and not n_resamples:
+def pair_evidence(
+    data: PairData, kept: Any, groups: Any, block_size: int | None
+) -> Evidence:
+    """`kept` marks the original rows that `data` holds; for separate samples, in each."""
+    if not isinstance(data, Separate):
+        return Evidence(data, (_related(kept, groups, block_size), None))
+    if groups is None or any(column is None for column in data):
+        groups = groups, groups
+    elif not (isinstance(groups, tuple | list) and len(groups) == 2):
         raise ValueError(
-            f"Only the calibration allows for {related}, and n_resamples=0 skips it. "
-            "Leave out one or the other."
+            "For separate samples, groups must be (x_groups, y_groups). Either may be None."
         )
+    related = (
+        None if rows is None else _related(rows, labels, block_size)
+        for rows, labels in zip(kept, groups, strict=True)
+    )
+    return Evidence(data, tuple(related))
+
+
+def margin_evidence(
+    units: Sample, column: Columns, groups: Any, block_size: int | None
+) -> Evidence:
+    """Groups label the column's rows, and blocks count its units."""
+    kept = column.kept
+    if block_size is not None:
+        kept = np.ones(units.size, dtype=bool)
+    related = _related(kept, groups, block_size)
+    if block_size is not None or units.size <= _FEW_UNITS:
+        units = units.expanded()
+    is_written_out = column.counts is not None and units.counts is None
+    if related and related.labels is not None and is_written_out:
+        related = Related(
+            related.labels.repeat(np.asarray(column.counts, dtype=np.int64))
+        )
+    return Evidence(units, (related, None))

@@ -12,13 +12,7 @@ from scipy.stats import FitError
 from scipy_mwd._estimation.margins import fit_margins
 from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._formulas.pair import chance_below_zero
-from scipy_mwd._inference.fit_tests.goodness import (
-    MarginNull,
-    margin_statistics,
-    tie_pattern,
-)
 from scipy_mwd._inference.jobs import Workers
-from scipy_mwd._inference.new_samples.model_draws import FromMargin
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import MarginParams, representable
 from scipy_mwd._input.wording import counted
@@ -30,7 +24,7 @@ from scipy_mwd._results.display import Block, Printable, Table
 from scipy_mwd._results.intervals import (
     Intervals,
 )
-from scipy_mwd._results.runs import Run
+from scipy_mwd._results.runs import against_null, read_plan
 from scipy_mwd._results.significance import MarginGoodness, SignificanceResult
 
 
@@ -218,16 +212,11 @@ class MarginEstimate(Printable, InformationCriteria):
         """
         self._require_refittable("likelihood_ci")
         level = options.level(confidence_level, alternative)
-        seed = None if rng is None else options.seed(rng)
-        run = (
-            options.resample_count(n_resamples),
-            seed,
-            options.runner(workers, progress),
-        )
+        run = options.calibration_run(n_resamples, rng, workers, progress)
         lives = Lives.checked(self._fit, quantiles, times)
         if not (lives.probabilities or lives.times):
             lives = lives._replace(probabilities=[0.1])
-        return lives.likelihood(level, run, groups, block_size)
+        return lives.likelihood(self._fit.evidence(groups, block_size), level, run)
 
     def asymptotic_ci(
         self,
@@ -312,9 +301,11 @@ class MarginEstimate(Printable, InformationCriteria):
         """
         self._require_refittable("bootstrap_ci")
         level = options.level(confidence_level, alternative)
-        run = Run.checked(n_resamples, rng, workers, progress)
+        run = options.run(n_resamples, rng, workers, progress)
         lives = Lives.checked(self._fit, quantiles, times)
-        return lives.bootstrap(level, method, run, (resampling, groups, block_size))
+        evidence = self._fit.evidence(groups, block_size)
+        plan = read_plan(self._fit.margin, evidence, resampling)
+        return lives.bootstrap(plan, level, method, run)
 
     def goodness_of_fit(
         self,
@@ -345,17 +336,14 @@ class MarginEstimate(Printable, InformationCriteria):
         True
         """
         self._require_refittable("goodness_of_fit")
-        if self._fit.units.censored or self._fit.units.entry is not None:
+        if not self._fit.units.is_complete:
             raise ValueError(
                 "goodness_of_fit needs complete data. Judge a censored fit with plot()."
             )
-        run = Run.checked(n_resamples, rng, workers, progress)
-        margin, values = self._fit.margin, self._fit.sample.expanded().values
-        refit = MarginNull(self.method, self._fit.fixed, tie_pattern(values))
-        null = run.replicates(FromMargin(margin, self.n), refit)
-        return MarginGoodness.of(
-            margin_statistics(values, margin)[0], null, run.n_resamples
-        )
+        run = options.run(n_resamples, rng, workers, progress)
+        fit, data = self._fit, self._fit.sample.expanded()
+        observed, null = against_null(data, fit.margin, fit.recipe, run)
+        return MarginGoodness.of(observed, null, run.n_resamples)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw probability paper, the density and the hazard.

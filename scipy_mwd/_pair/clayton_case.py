@@ -114,7 +114,7 @@ class clayton_mwd(stress_strength):
                 "known margin, use stress_strength.fit."
             )
         return cls._fit_by(
-            recipe._replace(weibull=bool(weibull)),
+            recipe.with_weibull(weibull),
             (x, y),
             (strength, stress),
             nan_policy=nan_policy,

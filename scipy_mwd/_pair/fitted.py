@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import expit
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._estimation import joint
@@ -12,11 +13,11 @@ from scipy_mwd._estimation.pair_data import Separate, samples_of
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Workers
+from scipy_mwd._inference.profiles.measures import LogitR
 from scipy_mwd._input import options
 from scipy_mwd._pair import pair_inference
 from scipy_mwd._pair.given import Given
 from scipy_mwd._pair.joint_distribution import JointDistribution
-from scipy_mwd._pair.likelihood_interval import likelihood_interval
 from scipy_mwd._pair.pair_fitting import (
     PairFit,
 )
@@ -24,8 +25,13 @@ from scipy_mwd._pair.pair_inference import Design
 from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.runs import Run
+from scipy_mwd._results.likelihood_result import Profiled, likelihood_intervals
 from scipy_mwd._results.significance import PairGoodness
+
+_PROFILED = {
+    "R": Profiled(LogitR(), expit, (0.0, 1.0)),
+    "failure_probability": Profiled(LogitR(), lambda logit: expit(-logit), (1.0, 0.0)),
+}
 
 
 class NotFittedError(ValueError, AttributeError):
@@ -173,7 +179,7 @@ class FittedPair(JointDistribution, InformationCriteria):
         block_size : int, optional
             The calibration then resamples runs of this many consecutive rows.
         rng : int or numpy.random.Generator, optional
-            By default the data's ranks make the seed, so a second run, other units or
+            By default the data make the seed, so a second run, other units or
             another order of the rows give the same limits.
         workers, progress
             As in `bootstrap_ci`.
@@ -196,12 +202,11 @@ class FittedPair(JointDistribution, InformationCriteria):
         >>> print(f"R is at least {ci['R'].low:.1f}")
         R is at least 0.6
         """
-        level, runner = (
-            options.level(confidence_level, alternative),
-            options.runner(workers, progress),
-        )
-        return likelihood_interval(
-            self._record, level, n_resamples, (groups, block_size), rng, runner
+        level = options.level(confidence_level, alternative)
+        run = options.calibration_run(n_resamples, rng, workers, progress)
+        evidence = self._record.evidence(groups, block_size)
+        return likelihood_intervals(
+            evidence, self._record.recipe, _PROFILED, level, run
         )
 
     def asymptotic_ci(
@@ -310,7 +315,7 @@ class FittedPair(JointDistribution, InformationCriteria):
         design = Design.checked(self._pair, self._fit, n, estimator)
         plan = design.plan(resampling, groups, block_size)
         return design.bootstrap(
-            plan, level, method, Run.checked(n_resamples, rng, workers, progress)
+            plan, level, method, options.run(n_resamples, rng, workers, progress)
         )
 
     def goodness_of_fit(
@@ -346,7 +351,7 @@ class FittedPair(JointDistribution, InformationCriteria):
         True
         """
         level = options.level(confidence_level, "two-sided")
-        run = Run.checked(n_resamples, rng, workers, progress)
+        run = options.run(n_resamples, rng, workers, progress)
         return pair_inference.goodness_of_fit(self._pair, self._record, level, run)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeVar
 
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._input import options
 from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike
@@ -162,7 +162,7 @@ class stress_strength(Printable, FittedPair):
         if theta_method is not None and not paired:
             raise ValueError("theta_method needs complete pairs, not separate samples.")
         return cls._fit_by(
-            recipe._replace(weibull=bool(weibull)),
+            recipe.with_weibull(weibull),
             (x, y),
             (strength, stress),
             paired=paired,
@@ -285,9 +285,9 @@ class stress_strength(Printable, FittedPair):
         return printing.pair_blocks(self, digits)
 
 
-Model = TypeVar("Model", bound=stress_strength)
+Kind = TypeVar("Kind", bound=stress_strength)
 
 
-def fit_records(kind: type[Model], records: Records, recipe: Recipe) -> Model:
+def fit_records(kind: type[Kind], records: Records, recipe: Recipe) -> Kind:
     """Fit data that have been read, and leave any warning to the caller."""
     return kind._of(*fit_pair(records, recipe))

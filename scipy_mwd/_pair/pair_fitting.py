@@ -6,20 +6,20 @@ import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._batch import take
+from scipy_mwd._estimation.candidates import fit_candidates, most_likely
 from scipy_mwd._estimation.margins import has_finite_optimum
 from scipy_mwd._estimation.pair_data import PairData, Paired, Separate
-from scipy_mwd._estimation.pairs import fit_candidates, most_likely
-from scipy_mwd._estimation.recipe import (
+from scipy_mwd._estimation.recipes import (
     Recipe,
 )
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.ranks import Concordance
-from scipy_mwd._inference.new_samples.resampling import Related
+from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._input.columns import Labels
 from scipy_mwd._input.pair_reading import Needs, Records, read_records
-from scipy_mwd._input.related import read_related
+from scipy_mwd._input.related import pair_evidence
 from scipy_mwd._pair.recipe_options import suited
 
 
@@ -54,20 +54,8 @@ class PairFit(NamedTuple):
             )
         return self.data
 
-    def related(self, groups: Any, block_size: int | None) -> list[Related | None]:
-        """Read the rows that belong together, for each column."""
-        if not isinstance(self.data, Separate):
-            return [read_related(self.kept, groups, block_size)] * 2
-        if groups is None or any(self.recipe.given):
-            groups = groups, groups
-        elif not (isinstance(groups, tuple | list) and len(groups) == 2):
-            raise ValueError(
-                "For separate samples, groups must be (x_groups, y_groups). Either may be None."
-            )
-        return [
-            None if kept is None else read_related(kept, labels, block_size)
-            for kept, labels in zip(self.kept, groups, strict=True)
-        ]
+    def evidence(self, groups: Any, block_size: int | None) -> Evidence:
+        return pair_evidence(self.data, self.kept, groups, block_size)
 
 
 def read_for(recipe: Recipe, x: Any, y: Any, **reading: Any) -> Records:
@@ -128,7 +116,7 @@ def fit_pair(records: Records, recipe: Recipe) -> tuple[Pair, PairFit]:
         ranks,
         records.labels,
         tuple(kept) if isinstance(data, Separate) else kept[0],
-        candidates.pair if several else None,
+        candidates.model if several else None,
         sum(part.n_idle for part in records.present),
     )
-    return take(candidates.pair, most_likely(candidates.loss, 1)), record
+    return take(candidates.model, most_likely(candidates.loss, 1)), record

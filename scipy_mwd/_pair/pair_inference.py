@@ -5,20 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from scipy_mwd._estimation.pair_data import has_intervals, shape_of
-from scipy_mwd._estimation.recipe import PAIR_METHODS, Recipe
+from scipy_mwd._estimation.pair_data import shape_of
+from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
-from scipy_mwd._inference.fit_tests.goodness import (
-    PairNull,
-    pair_statistics,
-    tie_pattern,
-)
+from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.bootstrap import PairStatistic
-from scipy_mwd._inference.new_samples.model_draws import FromPair
-from scipy_mwd._inference.new_samples.resampling import FromBlocks
-from scipy_mwd._inference.new_samples.schemes import own_units, pairs_like
+from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit
+from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.model_draws import FromModel, typical_sample
 from scipy_mwd._inference.pair_errors import standard_errors
 from scipy_mwd._inference.quantities import pair_quantities, pair_values
 from scipy_mwd._input import options
@@ -29,7 +24,7 @@ from scipy_mwd._pair.recipe_options import (
     recipe_like,
 )
 from scipy_mwd._results.intervals import Intervals, from_errors
-from scipy_mwd._results.runs import Plan, Run
+from scipy_mwd._results.runs import against_null, bootstrap_intervals, read_plan
 from scipy_mwd._results.significance import (
     MarginGoodness,
     ObservedShare,
@@ -92,7 +87,7 @@ class Design(NamedTuple):
                 "asymptotic interval. Use bootstrap_ci."
             )
         if self.fit is None:
-            data = FromPair(self.pair, _EXPECTATION_POINTS).typical()
+            data = typical_sample(self.pair, _EXPECTATION_POINTS)
         else:
             data = self.fit.complete_pairs(
                 "asymptotic_ci", "Use likelihood_ci or bootstrap_ci."
@@ -111,53 +106,30 @@ class Design(NamedTuple):
         )
 
     def plan(self, resampling: str | None, groups: Any, block_size: int | None) -> Plan:
-        if self.fit is None:
-            model = FromPair(self.pair, self.n)
-            plan = Plan.checked(
-                model, FromBlocks(model.typical()), resampling or "parametric", None
+        if self.fit is not None:
+            return read_plan(
+                self.pair, self.fit.evidence(groups, block_size), resampling
             )
-            if (
-                plan.name != "parametric"
-                or groups is not None
-                or block_size is not None
-            ):
-                raise ValueError(
-                    "Resampling pairs, groups or blocks needs the data and their own "
-                    "fit. Call it on the result of a fit, without n and estimator."
-                )
-            return plan
-        data, related = self.fit.data, self.fit.related(groups, block_size)
-        plan = Plan.checked(
-            pairs_like(self.pair, data),
-            own_units(data, related),
-            resampling or ("pairs" if has_intervals(data) else "parametric"),
-            related[0] or related[1],
+        plan = read_plan(
+            self.pair, Evidence(typical_sample(self.pair, self.n)), resampling
         )
-        if has_intervals(data) and plan.name == "parametric":
+        if plan.name != "parametric" or groups is not None or block_size is not None:
             raise ValueError(
-                "Left- or interval-censored data cannot be drawn from the model. "
-                "Use resampling='pairs'."
+                "Resampling pairs, groups or blocks needs the data and their own "
+                "fit. Call it on the result of a fit, without n and estimator."
             )
-        return plan
+        return plan._replace(scheme=FromModel(self.pair, self.n))
 
     def bootstrap(self, plan: Plan, level: Level, method: str, run: Run) -> Intervals:
-        centre = pair_values(self.pair)[0]
-        return plan.intervals(
-            PairStatistic(self.recipe, self.pair.copula),
-            pair_quantities(self.pair),
-            centre,
-            level,
-            method,
-            run,
-        )
+        statistic = Refit.of_pair(self.recipe, self.pair.copula)
+        wanted, centre = pair_quantities(self.pair), pair_values(self.pair)[0]
+        return bootstrap_intervals(plan, statistic, wanted, centre, level, method, run)
 
 
 def goodness_of_fit(pair: Pair, fit: PairFit, level: Level, run: Run) -> PairGoodness:
     remedy = "Test each complete margin with mwd.estimate(x).goodness_of_fit(), or use plot()."
     data = x, y = fit.complete_pairs("goodness_of_fit", remedy)
-    refit = PairNull(fit.recipe, (tie_pattern(x), tie_pattern(y)))
-    null = run.replicates(FromPair(pair, x.size), refit)
-    observed = pair_statistics(data, pair, fit.ranks.counts)[0]
+    observed, null = against_null(data, pair, fit.recipe, run)
     logit = pair_values(pair)[0, -1]
     return PairGoodness(
         strength=MarginGoodness.of(observed[:3], null[:, :3], run.n_resamples),

@@ -10,7 +10,7 @@ from scipy_mwd._estimation.pair_data import (
     Separate,
     has_intervals,
 )
-from scipy_mwd._estimation.recipe import (
+from scipy_mwd._estimation.recipes import (
     GENERAL_THETA_METHODS,
     PAIR_METHODS,
     THETA_METHODS,
@@ -104,7 +104,7 @@ def model_recipe(
         None if m is None else read_given(role, m)
         for role, m in zip(ROLES, margins, strict=True)
     ]
-    return with_given(recipe._replace(weibull=bool(weibull)), given)
+    return with_given(recipe.with_weibull(weibull), given)
 
 
 def suited(recipe: Recipe, data: PairData) -> Recipe:

@@ -5,13 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scipy_mwd._estimation.pair_data import Separate
+from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.profiles.calibration import (
-    LARGE_SAMPLE,
+from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.profiles.calibration import LARGE_SAMPLE, Calibration
+from scipy_mwd._inference.profiles.interval import (
     ProfileInterval,
     ProfileLimit,
+    profile_interval,
 )
-from scipy_mwd._inference.profiles.search import stretch
+from scipy_mwd._inference.profiles.measures import Measure
+from scipy_mwd._inference.profiles.subject import Subject, stretch
 from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals, Name
 from scipy_mwd._warnings import ResamplingWarning, warn
 
@@ -19,79 +26,74 @@ _MANY_FAILED = 0.25
 
 
 class Profiled(NamedTuple):
-    """One quantity: a monotone function of a profile's measure."""
+    """One quantity: a monotone function of a measure."""
 
-    interval: ProfileInterval
-    # Takes the measure as it was before `compress`.
+    measure: Measure
     function: Callable[[Any], Any]
     # Its values at the lower and the upper end of the measure.
     ends: tuple[float, float]
 
+    @property
+    def rises(self) -> bool:
+        return self.ends[0] < self.ends[1]
+
     def natural(self, value: float) -> float:
         return float(self.function(stretch(value)))
 
-    def _limit(self, way: int) -> tuple[float, float, float]:
+    def _limit(
+        self, side: int, limit: ProfileLimit | None
+    ) -> tuple[float, float, float]:
         """Give the limit, its simulation error and its cutoff."""
-        limit: ProfileLimit | None = self.interval.limits.get(way)
-        if limit is None or limit.at_end:
-            return self.ends[way > 0], 0.0, np.inf if limit is None else limit.cutoff
-        value = self.natural(limit.value)
-        error = abs(self.natural(limit.value - way * limit.simulation_error) - value)
-        other_end = self.ends[way < 0]
+        if limit is None:
+            return self.ends[side > 0], 0.0, np.inf
+        value, error = self.ends[limit.way > 0], 0.0
+        if not limit.at_end:
+            value = self.natural(limit.value)
+            nearer = self.natural(limit.value - limit.way * limit.simulation_error)
+            error = abs(nearer - value)
         # Rounding must not turn a limit into a certainty.
-        if value == other_end:
-            value = float(np.nextafter(value, self.ends[way > 0]))
-        return value, error, limit.cutoff
+        if value == self.ends[side < 0]:
+            value = float(np.nextafter(value, self.ends[side > 0]))
+        return value, error, side * limit.way * limit.cutoff
 
-    def sides(self) -> list[ConfidenceInterval]:
-        ways = (-1, 1) if self.ends[0] < self.ends[1] else (1, -1)
+    def sides(self, interval: ProfileInterval) -> list[ConfidenceInterval]:
+        sides = (-1, 1) if self.rises else (1, -1)
+        both = (self._limit(side, interval.limits.get(side)) for side in sides)
         return [
-            ConfidenceInterval(*map(float, pair))
-            for pair in zip(*map(self._limit, ways), strict=True)
-        ]
-
-    def unlimited(self) -> list[tuple[str, float]]:
-        """List the sides that were asked for, and on which the data set no limit."""
-        rises = self.ends[0] < self.ends[1]
-        return [
-            ("upper" if (way > 0) == rises else "lower", self.ends[way > 0])
-            for way, limit in sorted(self.interval.limits.items())
-            if limit.at_end
+            ConfidenceInterval(*map(float, pair)) for pair in zip(*both, strict=True)
         ]
 
 
-def _notes(
-    quantities: Mapping[str, Profiled],
-    searches: list[ProfileInterval],
-    resampling: str | None,
-) -> list[str]:
-    notes = [
-        f"The data set no {side} limit on {name}: models that fit well enough take it "
-        f"as near to {end:g} as floats can tell."
-        if np.isfinite(end)
-        else f"The data set no {side} limit on {name}: models that fit well enough take it "
-        "beyond the range of floats."
-        for name, quantity in quantities.items()
-        if quantity.ends[0] < quantity.ends[1]
-        for side, end in quantity.unlimited()
-    ]
+def _unlimited(name: str, quantity: Profiled, way: int) -> str:
+    end = quantity.ends[way > 0]
+    where = "beyond the range of floats"
+    if np.isfinite(end):
+        where = f"as near to {end:g} as floats can tell"
+    return (
+        f"The data set no {'upper' if way > 0 else 'lower'} limit on {name}: models "
+        f"that fit well enough take it {where}."
+    )
+
+
+def _notes(calibrations: list[Calibration], resampling: str | None) -> list[str]:
+    notes = []
     if resampling is None:
         notes.append(
             "These limits are uncalibrated, and can be too hopeful in a small sample."
         )
-    if any(search.is_quadratic for search in searches):
+    if any(each.is_quadratic for each in calibrations):
         notes.append(
             f"With over {LARGE_SAMPLE} rows, the calibration drew scores for the "
             "likelihood's quadratic approximation within its bounds, and not whole "
             "samples, so that its cost does not grow with n."
         )
-    if (share := min(search.share for search in searches)) < 1:
+    if (share := min(each.share for each in calibrations)) < 1:
         notes.append(
             f"Each resample had {share:.1%} of the rows, so that the calibration's "
             "cost does not grow with n."
         )
-    if failed := sum(search.n_failed for search in searches):
-        drawn = sum(search.n_drawn for search in searches)
+    if failed := sum(each.n_failed for each in calibrations):
+        drawn = sum(each.n_drawn for each in calibrations)
         notes.append(
             f"{failed} of the {drawn} new samples could not be fitted, usually for "
             "want of failures or of distinct values. The calibration rests on the "
@@ -102,37 +104,56 @@ def _notes(
     return notes
 
 
-def from_profiles(
+def likelihood_intervals(
+    evidence: Evidence,
+    recipe: Recipe,
     quantities: Mapping[str, Profiled],
     level: Level,
-    resampling: str,
-    n_resamples: int,
-    other_method: str | None,
+    run: Run,
 ) -> Intervals:
-    """`other_method` is that of the fit, if it did not maximise the likelihood."""
-    notes = [
-        f"The estimate is that of the likelihood, not of the fit by {other_method}."
-    ] * bool(other_method)
-    searches = list({id(q.interval): q.interval for q in quantities.values()}.values())
-    sides: dict[Name, list[ConfidenceInterval]] = {
-        name: q.sides() for name, q in quantities.items()
+    """Search once for each measure, and give the limits of every quantity."""
+    if any(evidence.related) and not run.n_resamples:
+        raise ValueError(
+            f"Only the calibration allows for {evidence.resampling}, and n_resamples=0 "
+            "skips it. Leave out one or the other."
+        )
+    found = {
+        measure: profile_interval(Subject(recipe, measure), evidence, level, run)
+        for measure in dict.fromkeys(q.measure for q in quantities.values())
     }
+    sides: dict[Name, list[ConfidenceInterval]] = {}
+    estimates: dict[Name, float] = {}
+    notes = []
+    for name, quantity in quantities.items():
+        interval = found[quantity.measure]
+        sides[name] = quantity.sides(interval)
+        estimates[name] = quantity.natural(interval.estimate)
+        notes += [
+            _unlimited(name, quantity, limit.way)
+            for limit in interval.limits.values()
+            if limit.at_end and quantity.rises
+        ]
+    resampling = evidence.resampling if run.n_resamples else None
+    calibrations = [interval.calibration for interval in found.values()]
+    notes += _notes(calibrations, resampling)
+    is_unpaired = isinstance(evidence.data, Sample | Separate)
+    if recipe.method != "joint" and not (recipe.method == "mle" and is_unpaired):
+        notes.append(
+            f"The estimate is that of the likelihood, not of the fit by {recipe.method}."
+        )
     limits, errors, cutoffs = (
-        ByName({name: side[k] for name, side in sides.items()}) for k in range(3)
+        ByName({name: parts[k] for name, parts in sides.items()}) for k in range(3)
     )
-    kind = resampling if n_resamples else None
     return Intervals(
         limits,
-        ByName(
-            {name: q.natural(q.interval.estimate) for name, q in quantities.items()}
-        ),
+        ByName(estimates),
         ByName({}),
         *level,
         method="likelihood",
-        resampling=kind,
-        n_resamples=n_resamples,
-        n_failed=sum(search.n_failed for search in searches),
+        resampling=resampling,
+        n_resamples=run.n_resamples,
+        n_failed=sum(each.n_failed for each in calibrations),
         simulation_error=errors,
         cutoff=cutoffs,
-        notes=(*_notes(quantities, searches, kind), *notes),
+        notes=tuple(notes),
     )

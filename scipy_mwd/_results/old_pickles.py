@@ -12,12 +12,14 @@ from types import ModuleType
 from typing import Any
 
 from scipy_mwd._estimation import paper_theta
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.pair import Pair
 
-# For each module of version 0.1: where its classes are now.
+# For each module of an earlier version: where its classes are now, or what stands in here.
 _MOVED = {
-    "_estimation.pairs": {"Paired": "_estimation.pair_data"},
+    "_estimation.pairs": {"Paired": "_estimation.pair_data", "Recipe": "_OldRecipe"},
+    "_estimation.recipe": {"Recipe": "_OldRecipe"},
     "_estimation.sample": {"Frame": "_estimation.frame"},
     "_objects": {},
     "_objects.copula": {"clayton": "copulas"},
@@ -43,7 +45,7 @@ _MOVED = {
         "NotFittedError": "_pair.fitted",
         "PairParams": "_pair.joint_distribution",
         "Probability": "_pair.joint_distribution",
-        "clayton_mwd": "_results.old_pickles",
+        "clayton_mwd": "_OldClaytonPair",
     },
     "_objects.pair_fitting": {"PairFit": "_pair.pair_fitting"},
     "_objects.shapes": {"MarginParams": "_input.shapes"},
@@ -58,7 +60,14 @@ _MOVED = {
 }
 
 
-class clayton_mwd:
+class _OldRecipe:
+    """Its ninth field, if it had one, said whether λ was held."""
+
+    def __new__(cls, *fields: Any) -> Any:
+        return Recipe(*fields).with_weibull(any(fields[8:9]))
+
+
+class _OldClaytonPair:
     """Becomes today's class as it is filled. Its `Pair` held θ in the copula's place."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -71,7 +80,8 @@ class clayton_mwd:
 def _find(module: str, name: str) -> Any:
     if name not in _MOVED[module]:
         raise AttributeError(f"module 'scipy_mwd.{module}' has no attribute {name!r}")
-    return resolve_name(f"scipy_mwd.{_MOVED[module][name]}:{name.lstrip('_')}")
+    place = _MOVED[module][name]
+    return globals().get(place) or resolve_name(f"scipy_mwd.{place}:{name.lstrip('_')}")
 
 
 def register() -> None:

@@ -1,20 +1,21 @@
-"""The bootstrap's options and bookkeeping, shared by margins and pairs."""
+"""The bootstrap and the tests of fit, from their options to what callers are told."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array
-from scipy_mwd._inference.jobs import Runner, Workers
-from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level, Replicates
-from scipy_mwd._inference.new_samples.bootstrap import Statistic, jackknife, replicate
-from scipy_mwd._inference.new_samples.resampling import (
-    Related,
-    Scheme,
-    Units,
-)
+from scipy_mwd._estimation.pair_data import Paired, has_intervals, samples_of
+from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.pair import Model
+from scipy_mwd._inference.fit_tests.goodness import Null, statistics
+from scipy_mwd._inference.jobs import Run
+from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level
+from scipy_mwd._inference.new_samples.bootstrap import Plan, Statistic, replicate
+from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.model_draws import from_model
 from scipy_mwd._inference.quantities import Quantity
 from scipy_mwd._input import options
 from scipy_mwd._results.intervals import Intervals, from_replicates
@@ -23,83 +24,76 @@ from scipy_mwd._warnings import ResamplingWarning, warn
 RESAMPLINGS = ("parametric", "pairs")
 
 
-class Run(NamedTuple):
-    """How many samples to draw, from which seed, and where."""
-
-    n_resamples: int
-    seed: int
-    runner: Runner
-
-    @classmethod
-    def checked(
-        cls,
-        n_resamples: int,
-        rng: options.Seed,
-        workers: Workers,
-        progress: bool | None,
-    ) -> "Run":
-        count = options.count("n_resamples", n_resamples, 2)
-        return cls(count, options.seed(rng), options.runner(workers, progress))
-
-    def replicates(self, scheme: Scheme, statistic: Statistic) -> Array:
-        values = replicate(scheme, statistic, *self)
-        if len(values) < 2:
-            raise FitError(
-                f"Only {len(values)} of {self.n_resamples} resamples could be fitted. "
-                "The sample is too small or too tied to resample."
-            )
-        if failed := self.n_resamples - len(values):
-            warn(
-                f"{failed} of {self.n_resamples} resamples could not be fitted, usually "
-                "for want of distinct values. The result rests on the others; n_failed "
-                "has the count.",
-                ResamplingWarning,
-            )
-        return values
-
-
-class Plan(NamedTuple):
-    """What to resample. BCa's jackknife leaves out the groups of `units`."""
-
-    name: str
-    scheme: Scheme
-    units: Units
-
-    @classmethod
-    def checked(
-        cls, model: Scheme, units: Units, resampling: str, related: Related | None
-    ) -> "Plan":
-        """`units` already follow `related`, which overrides `resampling`."""
-        resampling = options.choice("resampling", resampling, RESAMPLINGS)
-        if related:
-            return cls(related.name, units, units)
-        return cls(resampling, model if resampling == "parametric" else units, units)
-
-    def intervals(
-        self,
-        statistic: Statistic,
-        quantities: Mapping[str, Quantity],
-        centre: Array,
-        level: Level,
-        method: str,
-        run: Run,
-    ) -> Intervals:
-        method = options.choice("method", method, BOOTSTRAP_METHODS)
-        values = run.replicates(self.scheme, statistic)
-        left_out = None
-        if method == "bca":
-            left_out, is_whole = jackknife(self.units, statistic)
-            if not is_whole:
-                warn(
-                    "Some of the jackknife's samples could not be fitted, so BCa's "
-                    "acceleration rests on the others. Prefer method='percentile'.",
-                    ResamplingWarning,
-                )
-        return replace(
-            from_replicates(
-                quantities, Replicates(centre, values, left_out), level, method
-            ),
-            resampling=self.name,
-            n_resamples=run.n_resamples,
-            n_failed=run.n_resamples - len(values),
+def _report_failures(values: Array, run: Run) -> None:
+    if len(values) < 2:
+        raise FitError(
+            f"Only {len(values)} of {run.n_resamples} resamples could be fitted. "
+            "The sample is too small or too tied to resample."
         )
+    if failed := run.n_resamples - len(values):
+        warn(
+            f"{failed} of {run.n_resamples} resamples could not be fitted, usually "
+            "for want of distinct values. The result rests on the others; n_failed "
+            "has the count.",
+            ResamplingWarning,
+        )
+
+
+def against_null(
+    data: Paired | Sample, model: Model, recipe: Recipe, run: Run
+) -> tuple[Array, Array]:
+    """Give the statistics of fit, and those of samples from the fitted model."""
+    null = replicate(from_model(model, data), Null.like(data, recipe), run)
+    _report_failures(null, run)
+    return statistics(data, model)[0], null
+
+
+def read_plan(model: Model, evidence: Evidence, resampling: str | None) -> Plan:
+    """Choose what a bootstrap draws. Groups and blocks override `resampling`."""
+    data, units = evidence.data, evidence.units()
+    needs_units = has_intervals(data) or (
+        isinstance(data, Sample) and not data.is_complete
+    )
+    if resampling is None:
+        has_counts = any(sample.counts is not None for sample in samples_of(data))
+        resampling = "pairs" if needs_units or has_counts else "parametric"
+    resampling = options.choice("resampling", resampling, RESAMPLINGS)
+    if any(evidence.related):
+        return Plan(evidence.resampling, units, units)
+    if resampling == "pairs":
+        return Plan(resampling, units, units)
+    if needs_units:
+        kind = "Censored data, or data with late entry,"
+        if has_intervals(data):
+            kind = "Left- or interval-censored data"
+        raise ValueError(
+            f"{kind} cannot be drawn from the model, which does not describe the "
+            "censoring. Use resampling='pairs'."
+        )
+    return Plan(resampling, from_model(model, data), units)
+
+
+def bootstrap_intervals(
+    plan: Plan,
+    statistic: Statistic,
+    quantities: Mapping[str, Quantity],
+    centre: Array,
+    level: Level,
+    method: str,
+    run: Run,
+) -> Intervals:
+    method = options.choice("method", method, BOOTSTRAP_METHODS)
+    found = plan.replicates(statistic, centre, run, with_jackknife=method == "bca")
+    _report_failures(found.values, run)
+    if found.failed_in_jackknife:
+        warn(
+            "Some of the jackknife's samples could not be fitted, so BCa's "
+            "acceleration rests on the others. Prefer method='percentile'.",
+            ResamplingWarning,
+        )
+    return replace(
+        from_replicates(quantities, found, level, method),
+        resampling=plan.name,
+        n_resamples=run.n_resamples,
+        n_failed=run.n_resamples - len(found.values),
+    )

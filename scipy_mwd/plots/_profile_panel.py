@@ -11,8 +11,8 @@ from scipy_mwd._batch import Array
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._extras import require
 from scipy_mwd._inference.profiles.envelope import Trace, traces
-from scipy_mwd._inference.profiles.pair_profile import RSubject
-from scipy_mwd._inference.profiles.search import compress, stretch
+from scipy_mwd._inference.profiles.measures import LogitR
+from scipy_mwd._inference.profiles.subject import Subject, compress, stretch
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
@@ -68,7 +68,9 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     ax, record = _style.axes(ax), record_of(model)
     assert record is not None and ci.cutoff is not None
     deepest = max([2.0, *filter(np.isfinite, ci.cutoff["R"])]) + 0.8
-    found = traces(RSubject(record.recipe).surface(record.data, TOLERANCE), deepest)
+    found = traces(
+        Subject(record.recipe, LogitR()).surface(record.data, TOLERANCE), deepest
+    )
     every = np.concatenate([trace.values for trace in found.values()])
     farthest = compress(np.array(690.0))
     low, high = np.clip([every.min(), every.max()], -farthest, farthest)

@@ -1,24 +1,29 @@
 """Goodness-of-fit statistics, for the data and for samples drawn from the fit."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation.margins import Fixed, fit_margins
+from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.pairs import fit_pairs
-from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import depth
-from scipy_mwd._formulas.pair import AnyMargin, Pair
-from scipy_mwd._formulas.ranks import gather, rank_logits, scatter
+from scipy_mwd._formulas.pair import AnyMargin
+from scipy_mwd._formulas.ranks import (
+    Concordance,
+    concordance,
+    gather,
+    rank_logits,
+    scatter,
+)
 
 MARGIN_TESTS = ("ad", "cvm", "ks")
 
 
 @quiet
-def margin_statistics(values: Array, margin: AnyMargin) -> Array:
+def _margin_statistics(values: Array, margin: AnyMargin) -> Array:
     """Give Anderson–Darling, Cramér–von Mises and Kolmogorov–Smirnov, for sorted rows."""
     n = values.shape[1]
     eta = np.minimum(margin.eta(values), 600.0)
@@ -29,22 +34,19 @@ def margin_statistics(values: Array, margin: AnyMargin) -> Array:
     return np.column_stack([anderson, cramer, np.abs(apart).max(axis=1) + 0.5 / n])
 
 
-def pair_statistics(data: Paired, pair: Pair, counts: Array) -> Array:
-    """Give each margin's three statistics, then Cramér–von Mises for the copula."""
-    copula = np.exp(pair.copula.logcdf(rank_logits(data.x), rank_logits(data.y)))
-    apart = counts / data.x.shape[1] - copula
-    return np.column_stack(
-        [
-            margin_statistics(np.sort(data.x), pair.strength),
-            margin_statistics(np.sort(data.y), pair.stress),
-            np.vecdot(apart, apart),
-        ]
-    )
-
-
-def tie_pattern(values: Array) -> Array:
-    """Give the size of each group of equal values in one sample, in rising order."""
-    return np.unique(values, return_counts=True)[1]
+def statistics(
+    data: Paired | Sample, model: Any, ranks: Concordance | None = None
+) -> Array:
+    """Give each margin's three statistics; for pairs, then the copula's Cramér–von Mises."""
+    both = zip(data.columns(), model.margins, strict=True)
+    found = [
+        _margin_statistics(np.sort(column.values), margin) for column, margin in both
+    ]
+    if isinstance(data, Paired):
+        copula = np.exp(model.copula.logcdf(*map(rank_logits, data)))
+        apart = (ranks or concordance(*data)).counts / data.x.shape[1] - copula
+        found.append(np.vecdot(apart, apart))
+    return np.column_stack(found)
 
 
 def _with_ties(values: Array, pattern: Array) -> Array:
@@ -56,27 +58,25 @@ def _with_ties(values: Array, pattern: Array) -> Array:
     return scatter((sums / pattern).repeat(pattern, axis=1), order)
 
 
-class MarginNull(NamedTuple):
-    method: str
-    fixed: Fixed
-    ties: Array
+class Null(NamedTuple):
+    """The statistics of new samples, each against its own fit."""
 
-    def __call__(self, data: Sample) -> Array:
-        sample = Sample.of(_with_ties(data.values, self.ties))
-        fits = fit_margins(sample, self.method, self.fixed)
-        return np.asarray(margin_statistics(sample.values, fits.margin)[fits.converged])
-
-
-class PairNull(NamedTuple):
     recipe: Recipe
-    ties: tuple[Array, Array]
+    # For each column, the size of each group of equal values, in rising order.
+    ties: tuple[Array, ...]
 
-    def __call__(self, data: Paired) -> Array:
-        data = Paired(*map(_with_ties, data, self.ties))
-        fits = fit_pairs(data, self.recipe)
-        return np.asarray(
-            pair_statistics(data, fits.pair, fits.ranks.counts)[fits.converged]
+    @classmethod
+    def like(cls, data: Paired | Sample, recipe: Recipe) -> "Null":
+        counts = (
+            np.unique(column.values, return_counts=True) for column in data.columns()
         )
+        return cls(recipe, tuple(sizes for _, sizes in counts))
+
+    def __call__(self, data: Paired | Sample) -> Array:
+        values = (column.values for column in data.columns())
+        data = type(data)(*map(_with_ties, values, self.ties))
+        fits = fit_best(data, self.recipe)
+        return np.asarray(statistics(data, fits.model, fits.ranks)[fits.converged])
 
 
 def p_values(observed: Array, null: Array) -> Array:

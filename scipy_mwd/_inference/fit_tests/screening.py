@@ -4,20 +4,20 @@ import numpy as np
 from scipy import stats
 
 from scipy_mwd._batch import Array, concatenate, quiet, repeat
-from scipy_mwd._estimation.margins import ALL_FREE, Fixed, fit_margins
+from scipy_mwd._estimation.candidates import fit_best
+from scipy_mwd._estimation.margins import Fixed, fit_margins
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.pairs import fit_pairs
-from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.logits import softplus
 from scipy_mwd._formulas.margin import depth
 from scipy_mwd._formulas.ranks import rank_logits
 from scipy_mwd._inference.fit_tests import goodness
-from scipy_mwd._inference.jobs import Runner
+from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.new_samples.bootstrap import Statistic, replicate
-from scipy_mwd._inference.new_samples.model_draws import FromMargin, FromPair
-from scipy_mwd._inference.new_samples.resampling import Scheme
+from scipy_mwd._inference.new_samples.model_draws import from_model
+from scipy_mwd._inference.new_samples.schemes import Scheme
 
 _MOST_OUTLIERS = 3
 # Log-likelihood units, for the first value of a group and for each further one.
@@ -102,7 +102,7 @@ def _rejections(
         count = (
             _STAGES[seed] if seed < len(_STAGES) else 2 * (total - sum(map(len, drawn)))
         )
-        drawn.append(replicate(scheme, statistic, count, seed, Runner()))
+        drawn.append(replicate(scheme, statistic, Run(count, seed)))
         null = concatenate(drawn)[:total]
         p_values = goodness.p_values(observed, null)[columns]
         if (
@@ -121,27 +121,28 @@ def _thinned(values: Array) -> Array:
     return values[None]
 
 
-def margin_misfit(values: Array, fixed: Fixed = ALL_FREE) -> bool:
-    sample = Sample.of(_thinned(values))
-    fit = fit_margins(sample, "mle", fixed)
+def _misfits(
+    data: Paired | Sample, recipe: Recipe, levels: dict[int, float]
+) -> list[bool] | None:
+    fit = fit_best(data, recipe)
     if not fit.converged[0]:
-        return True
-    refit = goodness.MarginNull("mle", fixed, goodness.tie_pattern(sample.values))
-    observed = goodness.margin_statistics(sample.values, fit.margin)[0]
-    scheme = FromMargin(fit.margin, sample.values.size)
-    return _rejections(scheme, refit, observed, {0: 2 * _MARGIN_LEVEL})[0]
+        return None
+    null, observed = (
+        goodness.Null.like(data, recipe),
+        goodness.statistics(data, fit.model, fit.ranks)[0],
+    )
+    return _rejections(from_model(fit.model, data), null, observed, levels)
+
+
+def margin_misfit(values: Array, fixed: Fixed) -> bool:
+    sample, recipe = Sample(_thinned(values)), Recipe.for_margin("mle", fixed)
+    return _misfits(sample, recipe, {0: 2 * _MARGIN_LEVEL}) != [False]
 
 
 def pair_misfit(
     x: Array, y: Array, recipe: Recipe, *, margins: bool = True
 ) -> list[bool]:
     """Tell whether the strength, the stress and the copula each fit poorly; or the last."""
-    data = Paired(_thinned(x), _thinned(y))
-    fit = fit_pairs(data, recipe)
-    if not fit.converged[0]:
-        return [margin_misfit(x), margin_misfit(y), False]
-    ties = goodness.tie_pattern(data.x), goodness.tie_pattern(data.y)
-    observed = goodness.pair_statistics(data, fit.pair, fit.ranks.counts)[0]
     levels = dict.fromkeys([0, 3] * margins, _MARGIN_LEVEL) | {6: _COPULA_LEVEL}
-    scheme = FromPair(fit.pair, data.x.size)
-    return _rejections(scheme, goodness.PairNull(recipe, ties), observed, levels)
+    found = _misfits(Paired(_thinned(x), _thinned(y)), recipe, levels)
+    return found or [*(margin_misfit(values, recipe.fixed) for values in (x, y)), False]

@@ -1,76 +1,92 @@
-"""New complete samples from a model. Fits take only positive values, so these are."""
+"""New samples from a model: drawn whole and positive, then observed as the data were."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.pair_data import CensoredPairs, Data, Paired, Separate
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.pair import Model, Pair
+from scipy_mwd._inference.new_samples.observing import (
+    SMALLEST,
+    censored_like,
+    counted_like,
+)
+from scipy_mwd._inference.new_samples.schemes import Apart, Scheme
 
-# Anything smaller is zero, or so near it that it has lost its digits.
-SMALLEST = float(np.finfo(float).tiny)
 _MAX_REDRAWS = 2000
 
 
-def _refused(points: Array, fitted: Any) -> Array:
-    return np.asarray((points[fitted] < SMALLEST).any(axis=0))
+def _refused(points: Array, model: Model) -> Array:
+    """Mark the points that no fit accepts. Only a SciPy margin may reach below zero."""
+    is_ours = [isinstance(margin, Margin) for margin in model.margins]
+    return np.asarray((points[is_ours] < SMALLEST).any(axis=0))
 
 
-def _positive_draws(
-    draw: Callable[[int], Array], count: int, fitted: Any = ...
-) -> Array:
-    """Draw `count` columns, and again any with a `fitted` value that no fit accepts."""
-    points = draw(count)
-    pending = np.flatnonzero(_refused(points, fitted))
+def _positive_draws(model: Model, count: int, rng: np.random.Generator) -> Array:
+    """Give points of shape (margins, count), and draw again any that are refused."""
+    points = np.array(model.draw(count, rng))
+    pending = np.flatnonzero(_refused(points, model))
     for _ in range(_MAX_REDRAWS):
         if not pending.size:
             return points
-        points[:, pending] = fresh = draw(len(pending))
-        pending = pending[_refused(fresh, fitted)]
+        points[:, pending] = fresh = np.array(model.draw(len(pending), rng))
+        pending = pending[_refused(fresh, model)]
     raise ValueError(
         "The model puts nearly all of its probability at or below zero, but fits need "
         "positive data. Check its parameters."
     )
 
 
-class FromPair(NamedTuple):
-    pair: Pair
-    n: int
+class FromModel(NamedTuple):
+    """Samples of `size` units. They are complete, unless they are to be `like` others."""
+
+    model: Model
+    size: int
+    like: Sample | CensoredPairs | None = None
 
     @property
-    def _fitted(self) -> list[bool]:
-        return [isinstance(margin, Margin) for margin in self.pair.margins]
+    def n(self) -> int:
+        if isinstance(self.like, Sample) and self.like.counts is not None:
+            return self.like.values.size + 2 * self.like.failures
+        return self.size
 
-    def draw(self, count: int, rng: np.random.Generator) -> list[Paired]:
-        points = _positive_draws(
-            lambda k: np.array(self.pair.draw(k, rng)), count * self.n, self._fitted
+    def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
+        model, size, like = self
+        if isinstance(like, Sample) and like.counts is not None:
+            assert isinstance(model, Margin)
+            return [counted_like(model, like, count, rng)]
+        values = _positive_draws(model, count * size, rng).reshape(-1, count, size)
+        if like is None:
+            return [Paired(*values) if isinstance(model, Pair) else Sample(values[0])]
+        # The two values of a pair often share their limit, so they share this draw.
+        uniforms = rng.random((count, size))
+        columns = [
+            censored_like(times, column, uniforms)
+            for times, column in zip(values, like.columns(), strict=True)
+        ]
+        return [CensoredPairs(*columns) if isinstance(model, Pair) else columns[0]]
+
+
+def from_model(model: Any, data: Data) -> Scheme:
+    """Draw as `data` were recorded. They must have no intervals."""
+    if isinstance(data, Separate):
+        both = zip(model.margins, data, strict=True)
+        return Apart(
+            *(column and from_model(margin, column) for margin, column in both)
         )
-        return [Paired(*points.reshape(2, count, self.n))]
-
-    @quiet
-    def typical(self) -> Paired:
-        """Give one evenly spread sample, to stand in for data that do not exist yet."""
-        x, y = points = np.vstack(
-            self.pair.from_depths(*self.pair.copula.evenly(self.n))
-        )
-        kept = ~_refused(points, self._fitted)
-        if np.count_nonzero(kept) < min(self.n, 4):
-            raise ValueError(
-                "The model has too few positive values. Check its parameters."
-            )
-        return Paired(x[kept][None], y[kept][None])
+    if isinstance(data, Paired) or (isinstance(data, Sample) and data.is_complete):
+        return FromModel(model, data.columns()[0].size)
+    return FromModel(model, data.columns()[0].size, data)
 
 
-class FromMargin(NamedTuple):
-    margin: Margin
-    n: int
-
-    def draw(self, count: int, rng: np.random.Generator) -> list[Sample]:
-        def draw(size: int) -> Array:
-            return self.margin.quantile(np.log(rng.standard_exponential((1, size))))
-
-        return [Sample(_positive_draws(draw, count * self.n).reshape(count, self.n))]
+@quiet
+def typical_sample(pair: Pair, n: int) -> Paired:
+    """Give one evenly spread sample, to stand in for data that do not exist yet."""
+    x, y = points = np.vstack(pair.from_depths(*pair.copula.evenly(n)))
+    kept = ~_refused(points, pair)
+    if np.count_nonzero(kept) < min(n, 4):
+        raise ValueError("The model has too few positive values. Check its parameters.")
+    return Paired(x[kept][None], y[kept][None])

@@ -1,113 +1,66 @@
-"""New samples from the units, groups or runs of the data themselves.
-
-Every `Scheme` gives a list of batches, because samples of unequal size cannot share an array.
-"""
+"""New samples from the units, groups or runs of the data themselves."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scipy_mwd._batch import Array, Batch, pieces, repeat, rows_per_chunk, take
-from scipy_mwd._estimation.pair_data import CensoredPairs, Paired
+from scipy_mwd._estimation.pair_data import shape_of
 from scipy_mwd._estimation.sample import Sample
-
-Data: TypeAlias = Paired | CensoredPairs | Sample
 
 JACKKNIFE_GROUPS = 200
 
 
-class Scheme(Protocol):
-    @property
-    def n(self) -> int: ...
-
-    def draw(self, count: int, rng: np.random.Generator) -> list[Any]: ...
-
-
-class Units(Scheme, Protocol):
-    """Resamples the data themselves."""
-
-    @property
-    def data(self) -> Any: ...
-
-    @property
-    def number(self) -> int:
-        """How many independent units, groups or runs there are."""
-
-    def shortened(self, share: float) -> "Units":
-        """Draw only this share of that number."""
-
-    def left_out(self) -> Iterator[Any]:
-        """Yield the jackknife's batches."""
-
-
-def length_of(data: Any) -> int:
-    return length_of(data[0]) if isinstance(data, tuple) else int(data.shape[1])
-
-
-def _select(data: Batch, positions: Array) -> Batch:
+def at_rows(data: Batch, positions: Array) -> Batch:
+    """Make a sample of a batch of one for each row of `positions`."""
     return take(data, (0, positions))
 
 
-class FromBlocks(NamedTuple):
-    """Runs of consecutive units that wrap around the end; runs of 1 are plain units."""
+class Related(NamedTuple):
+    """Rows that belong together: groups, or runs of one size that wrap around the end."""
 
-    data: Data
-    size: int = 1
-    # The share of the data's length that a new sample has.
+    # Each row's group, numbered from 0 with no gaps.
+    labels: Array | None = None
+    block_size: int = 1
+
+    @property
+    def name(self) -> str:
+        return "blocks" if self.labels is None else "groups"
+
+
+class FromRows(NamedTuple):
+    """Whole groups or runs of rows; by default, single rows."""
+
+    data: Any
+    related: Related = Related()
+    # The share of them that a new sample has.
     share: float = 1.0
 
     @property
-    def n(self) -> int:
-        return round(self.share * length_of(self.data))
-
-    @property
-    def labels(self) -> Array:
-        return np.arange(length_of(self.data)) // self.size
-
-    @property
-    def number(self) -> int:
-        return -(-length_of(self.data) // self.size)
-
-    def shortened(self, share: float) -> "FromBlocks":
-        return self._replace(share=share)
-
-    def left_out(self) -> Iterator[Data]:
-        return leave_out(self.data, self.labels, rows_per_chunk(self.n))
-
-    def draw(self, count: int, rng: np.random.Generator) -> list[Data]:
-        length = length_of(self.data)
-        starts = rng.integers(length, size=(count, -(-self.n // self.size), 1))
-        positions = (starts + np.arange(self.size)).reshape(count, -1)[:, : self.n]
-        return [_select(self.data, positions % length)]
-
-
-class FromGroups(NamedTuple):
-    data: Data
-    # Each unit's group, numbered from 0 with no gaps.
-    labels: Array
-    # The share of the groups' number that a new sample has.
-    share: float = 1.0
+    def _length(self) -> int:
+        return shape_of(self.data)[1]
 
     @property
     def n(self) -> int:
-        return round(self.share * len(self.labels))
+        return round(self.share * self._length)
+
+    @property
+    def _labels(self) -> Array:
+        labels, size = self.related
+        return np.arange(self._length) // size if labels is None else labels
 
     @property
     def number(self) -> int:
-        return int(self.labels.max()) + 1
+        return int(self._labels.max()) + 1
 
-    def shortened(self, share: float) -> "FromGroups":
-        return self._replace(share=share)
-
-    def left_out(self) -> Iterator[Data]:
-        return leave_out(self.data, self.labels, rows_per_chunk(self.n))
-
-    def draw(self, count: int, rng: np.random.Generator) -> list[Data]:
-        sizes, members = (
-            np.bincount(self.labels),
-            np.argsort(self.labels, kind="stable"),
-        )
+    def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
+        labels, size = self.related
+        if labels is None:
+            starts = rng.integers(self._length, size=(count, -(-self.n // size), 1))
+            positions = (starts + np.arange(size)).reshape(count, -1)[:, : self.n]
+            return [at_rows(self.data, positions % self._length)]
+        sizes, members = np.bincount(labels), np.argsort(labels, kind="stable")
         chosen = rng.integers(len(sizes), size=(count, round(self.share * len(sizes))))
         totals, batches = sizes[chosen].sum(axis=1), []
         for n in np.unique(totals):
@@ -115,8 +68,21 @@ class FromGroups(NamedTuple):
             offsets = np.cumsum(sizes)[groups] - np.cumsum(sizes[groups])
             positions = offsets.repeat(sizes[groups])
             positions += np.arange(len(positions))
-            batches.append(_select(self.data, members[positions].reshape(-1, n)))
+            batches.append(at_rows(self.data, members[positions].reshape(-1, n)))
         return batches
+
+    def left_out(self) -> Iterator[Any]:
+        labels = self._labels
+        if self.number > JACKKNIFE_GROUPS:
+            # Pooling at random keeps the acceleration's expected value.
+            pools = np.random.default_rng(0).permutation(self.number)
+            labels = pools[labels] % JACKKNIFE_GROUPS
+        sizes = np.bincount(labels)
+        for size in np.unique(sizes):
+            groups = np.flatnonzero(sizes == size)
+            for piece in pieces(len(groups), rows_per_chunk(self.n)):
+                kept = labels != groups[piece, None]
+                yield at_rows(self.data, np.nonzero(kept)[1].reshape(len(kept), -1))
 
 
 class FromCounts(NamedTuple):
@@ -131,9 +97,6 @@ class FromCounts(NamedTuple):
     @property
     def number(self) -> int:
         return self.data.size
-
-    def shortened(self, share: float) -> "FromCounts":
-        return self
 
     def _with(self, counts: Array) -> Sample:
         return repeat(self.data, len(counts))._replace(counts=counts.astype(float))
@@ -150,51 +113,3 @@ class FromCounts(NamedTuple):
             pools, -(-JACKKNIFE_GROUPS // rows_per_chunk(self.n))
         ):
             yield self._with(counts - some)
-
-
-class Related(NamedTuple):
-    """Rows that belong together: groups with labels from 0, or runs of one size."""
-
-    labels: Array | None
-    block_size: int = 1
-
-    @property
-    def name(self) -> str:
-        return "blocks" if self.labels is None else "groups"
-
-    def units(self, data: Data) -> Units:
-        if self.labels is None:
-            return FromBlocks(data, self.block_size)
-        return FromGroups(data, self.labels)
-
-
-def in_standard_order(
-    data: Batch, keys: Array, related: Related | None
-) -> tuple[Batch, Related | None]:
-    """Sort the rows by `keys` (columns, n), and the groups by theirs. Runs keep their order."""
-    if related and related.labels is None:
-        return data, related
-    order = np.lexsort(keys)
-    if related and related.labels is not None:
-        kinds = np.unique(keys[:, order].T, axis=0, return_inverse=True)[1]
-        labels = related.labels[order]
-        members = np.split(
-            kinds[np.argsort(labels, kind="stable")], np.bincount(labels).cumsum()[:-1]
-        )
-        ranking = sorted(range(len(members)), key=lambda k: members[k].tolist())
-        related = Related(np.argsort(ranking)[labels])
-    return _select(data, order[None]), related
-
-
-def leave_out(data: Data, labels: Array, rows_at_once: int) -> Iterator[Data]:
-    """Yield the jackknife's batches: the data without each group in turn."""
-    count = labels.max() + 1
-    if count > JACKKNIFE_GROUPS:
-        # Pooling at random keeps the acceleration's expected value.
-        labels = np.random.default_rng(0).permutation(count)[labels] % JACKKNIFE_GROUPS
-    sizes = np.bincount(labels)
-    for size in np.unique(sizes):
-        groups = np.flatnonzero(sizes == size)
-        for piece in pieces(len(groups), rows_at_once):
-            kept = labels != groups[piece, None]
-            yield _select(data, np.nonzero(kept)[1].reshape(len(kept), -1))

@@ -1,56 +1,77 @@
-"""Choose the way to make new samples that matches how the data were recorded."""
+"""What every way of making new samples provides, and two such ways side by side."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple, Protocol
 
-from scipy_mwd._estimation.pair_data import (
-    CensoredPairs,
-    PairData,
-    Paired,
-    Separate,
-)
-from scipy_mwd._estimation.sample import Sample
-from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._formulas.pair import Pair
-from scipy_mwd._inference.new_samples.censored_draws import (
-    FromCensoredMargin,
-    FromCensoredPair,
-    FromLives,
-)
-from scipy_mwd._inference.new_samples.model_draws import FromMargin, FromPair
-from scipy_mwd._inference.new_samples.resampling import Related, Scheme, Units
-from scipy_mwd._inference.new_samples.separate_draws import FromMargins, SeparateUnits
+import numpy as np
+
+from scipy_mwd._batch import concatenate, repeat, take
+from scipy_mwd._estimation.pair_data import Separate
 
 
-def lives_like(margin: Margin, units: Sample) -> Scheme:
-    """Draw from a margin as one sample was recorded, which has no intervals."""
-    if units.censored or units.entry is not None:
-        return FromLives(margin, units.pooled())
-    return FromMargin(margin, units.size)
+class Scheme(Protocol):
+    @property
+    def n(self) -> int:
+        """About how many rows a new sample has."""
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
+        """Give a list of batches, since samples of unequal size cannot share an array."""
 
 
-def pairs_like(pair: Pair, data: PairData) -> Scheme:
-    """Draw from a model as `data` were recorded."""
-    if isinstance(data, Paired):
-        return FromPair(pair, data.x.size)
-    if isinstance(data, CensoredPairs):
-        return FromCensoredPair(pair, data)
-    schemes: list[Scheme | None] = [None, None]
-    for k, (margin, units) in enumerate(zip(pair.margins, data, strict=True)):
-        if units is not None and isinstance(margin, Margin):
-            schemes[k] = (
-                FromCensoredMargin(margin, units)
-                if units.censored
-                else FromMargin(margin, units.size)
+class Units(Scheme, Protocol):
+    """Resamples the data themselves."""
+
+    @property
+    def data(self) -> Any: ...
+
+    @property
+    def number(self) -> int:
+        """How many independent units, groups or runs there are."""
+
+    def left_out(self) -> Iterator[Any]:
+        """Yield the jackknife's batches."""
+
+
+class Apart(NamedTuple):
+    """Separate samples, each by its scheme. If those are `Units`, so is this."""
+
+    x: Any
+    y: Any
+
+    @property
+    def n(self) -> int:
+        return int(max(scheme.n for scheme in self if scheme))
+
+    @property
+    def data(self) -> Separate:
+        return Separate(*(units and units.data for units in self))
+
+    @property
+    def number(self) -> int:
+        return int(min(units.number for units in self if units))
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Separate]:
+        x: list[Any] = self.x.draw(count, rng) if self.x else []
+        y: list[Any] = self.y.draw(count, rng) if self.y else []
+        if not (x and y) or len(x) == len(y) == 1:
+            return [Separate(*both) for both in product(x or [None], y or [None])]
+        # Groups of unequal size give samples of several lengths, which come sorted by length.
+        firsts, seconds = (
+            [take(batch, [k]) for batch in side for k in range(len(batch.values))]
+            for side in (x, y)
+        )
+        by_shape = defaultdict(list)
+        for first, k in zip(firsts, rng.permutation(count), strict=True):
+            by_shape[first.values.size, seconds[k].values.size].append(
+                Separate(first, seconds[k])
             )
-    return FromMargins(*schemes)
+        return [concatenate(rows) for rows in by_shape.values()]
 
-
-def own_units(data: PairData, related: Sequence[Related | None]) -> Units:
-    """Resample the data's own rows, or each column's groups or runs of them."""
-    if not isinstance(data, Separate):
-        return (related[0] or Related(None)).units(data)
-    x, y = (
-        column and (rows or Related(None)).units(column)
-        for column, rows in zip(data, related, strict=True)
-    )
-    return SeparateUnits(x, y)
+    def left_out(self) -> Iterator[Separate]:
+        for k, units in enumerate(self):
+            for batch in units.left_out() if units else ():
+                sides = [repeat(data, len(batch.values)) for data in self.data]
+                sides[k] = batch
+                yield Separate(*sides)

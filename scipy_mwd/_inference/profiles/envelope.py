@@ -5,22 +5,23 @@ fit has passed costs only that fit's shortfall, so the envelope never turns back
 limit is the outermost value with its root.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, concatenate, in_chunks, quiet, take
-from scipy_mwd._estimation.pairs import most_likely
+from scipy_mwd._estimation.candidates import most_likely
 from scipy_mwd._inference.profiles.search import (
     FINE,
     ROUGH,
-    Fits,
     Goal,
     Place,
     Precision,
     set_out,
     walk,
 )
+from scipy_mwd._inference.profiles.subject import Surface
 
 # In a longer sample, a limit lies too near the free fit to be on another branch.
 _ONE_BRANCH = 5000
@@ -29,25 +30,7 @@ _FARTHEST_ROOT = 30.0
 _TRACED = np.array([-1, -0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8, 1])
 
 
-class Surface(Protocol):
-    """The free fits of a batch of samples, in the order of `Candidates`."""
-
-    @property
-    def loss(self) -> Array:
-        """(candidate, sample); infinite where a fit failed."""
-
-    @property
-    def width(self) -> int:
-        """The number of rows in a sample."""
-
-    @property
-    def ends(self) -> tuple[float, float]:
-        """The values of the measure beyond which it is at an end of its range."""
-
-    def fits(self, rows: Array) -> Fits: ...
-
-
-class Limits(NamedTuple):
+class Outermost(NamedTuple):
     place: Place
     # Whose profile each limit is on.
     candidate: Array
@@ -66,8 +49,8 @@ def _walk_rows(
     surface: Surface, rows: Array, goal: Goal, precision: Precision
 ) -> Place:
     def part(some: Array) -> Place:
-        fits, own = surface.fits(rows[some]), take(goal, some)
-        return walk(fits, set_out(fits, own.way, precision), own, precision)
+        fits, aim = surface.fits(rows[some]), take(goal, some)
+        return walk(fits, set_out(fits, aim.way, precision), aim, precision)
 
     return in_chunks(part, len(rows), surface.width)
 
@@ -77,7 +60,7 @@ def _on_other_branches(
 ) -> Place:
     """Walk again from each variant of where `first` ended, and keep the farthest."""
     fits, count = surface.fits(rows), len(rows)
-    variants = fits.problem.variants(first.point)
+    variants = fits.profile.variants(first.point)
     if not variants:
         return first
     same = np.tile(np.arange(count), len(variants))
@@ -104,11 +87,11 @@ def _on_other_branches(
 
 
 @quiet
-def _reach(surface: Surface, rows: Array, way: Array, own_roots: Array) -> Place:
+def _reach(surface: Surface, rows: Array, way: Array, roots: Array) -> Place:
     """Walk candidates of one sample as far as these roots, counted from their own fits."""
-    goal = Goal(way, np.where(way > 0, surface.ends[1], surface.ends[0]), own_roots)
+    goal = Goal(way, surface.end(way), roots)
     place = _walk_rows(surface, rows, goal, FINE)
-    if surface.width > _ONE_BRANCH:
+    if surface.width > _ONE_BRANCH or not surface.has_branches:
         return place
     return _on_other_branches(surface, rows, goal, place)
 
@@ -123,30 +106,37 @@ def traces(surface: Surface, deepest: float) -> dict[int, Trace]:
     place = _reach(surface, rows, np.sign(roots).ravel(), np.abs(roots).ravel())
     fits, found = surface.fits(shown), {}
     for k, estimate in zip(
-        shown, fits.problem.measure(fits.point, FINE.measure), strict=True
+        shown, fits.profile.measure(fits.point, FINE.measure), strict=True
     ):
-        own = (rows == k) & place.found
-        signed = np.copysign(place.root, roots.ravel())[own]
+        shown_here = (rows == k) & place.found
+        signed = np.copysign(place.root, roots.ravel())[shown_here]
         found[int(k)] = Trace(
-            np.r_[estimate, place.value[own]], np.r_[0, signed], shortfall[k]
+            np.r_[estimate, place.value[shown_here]], np.r_[0, signed], shortfall[k]
         )
     return found
 
 
-def limits(surface: Surface, ways: Array, roots: Array) -> Limits:
-    """Give the outermost value with each root. It is unknown if any candidate's is."""
+def outermost(surface: Surface, ways: Array, roots: Array) -> Outermost:
+    """Give the outermost value with each root, which needs every candidate's."""
     room = roots[:, None] ** 2 - 2 * (surface.loss[:, 0] - surface.loss.min())
     requests, rows = np.nonzero(room >= 0)
     place = _reach(surface, rows, ways[requests], np.sqrt(room[requests, rows]))
-    ends = np.where(ways > 0, surface.ends[1], surface.ends[0])
+    ends = surface.end(ways)
     outward = np.where(place.found, ways[requests] * place.value, -np.inf)
-    own = requests == np.arange(len(ways))[:, None]
+    serves = requests == np.arange(len(ways))[:, None]
     # Of candidates that tie, as at independence or at an end, the first is taken.
-    table = np.where(own, np.minimum(outward, (ways * ends)[:, None]), -np.inf)
-    best = np.argmax(own & (table >= table.max(axis=1, keepdims=True) - 1e-9), axis=1)
+    table = np.where(serves, np.minimum(outward, (ways * ends)[:, None]), -np.inf)
+    best = np.argmax(
+        serves & (table >= table.max(axis=1, keepdims=True) - 1e-9), axis=1
+    )
     at_end = outward[best] >= ways * ends
-    found = at_end | ~(own & ~place.found).any(axis=1)
-    return Limits(take(place, best)._replace(found=found), rows[best], at_end)
+    if (serves[~at_end] & ~place.found).any():
+        raise FitError(
+            "The search for a limit did not converge, so there is no "
+            "likelihood interval. The sample may be too small for this model: try "
+            "plain Weibull margins or, for a pair, fewer copulas."
+        )
+    return Outermost(take(place, best), rows[best], at_end)
 
 
 @quiet
@@ -161,7 +151,7 @@ def signed_roots(surface: Surface, value: Array | float) -> Array:
     fits = surface.fits(best)
     way = np.ones(count)
     way[samples] = np.where(
-        fits.problem.measure(fits.point, ROUGH.measure) > value[samples], -1, 1
+        fits.profile.measure(fits.point, ROUGH.measure) > value[samples], -1, 1
     )
 
     def rise(rows: Array, farthest: Array) -> Array:

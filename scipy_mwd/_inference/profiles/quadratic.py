@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
+from scipy_mwd._estimation.joint import BLOCKS
 from scipy_mwd._estimation.solver import bounded_step, expand
-from scipy_mwd._inference.profiles.search import FINE, Fits
+from scipy_mwd._inference.profiles.search import FINE
+from scipy_mwd._inference.profiles.subject import Fits
 
 # A λ that is within this many standard errors of 0 may well be 0.
 _NEAR = 2.0
@@ -39,17 +41,20 @@ class Quadratic(NamedTuple):
     @classmethod
     @quiet
     def of(cls, fits: Fits, way: float, slope: float) -> "Quadratic":
-        lower, upper = fits.problem.bounds(np.array([way]))
+        lower, upper = fits.profile.bounds(np.array([way]))
         free, point = (lower < upper)[0], fits.point
-        hessian = expand(fits.problem.likelihood, point).hessian[0][np.ix_(free, free)]
+        hessian = expand(fits.profile.fit.likelihood, point).hessian[0][
+            np.ix_(free, free)
+        ]
         size = np.sqrt(np.abs(np.diag(hessian))) + 1e-150
         values, vectors = np.linalg.eigh(np.nan_to_num(hessian / size / size[:, None]))
         values = np.maximum(np.abs(values), 1e-9)
         hessian = (vectors * values) @ vectors.T
-        gradient = fits.problem.expand_measure(point, FINE.measure).gradient[0, free]
+        gradient = fits.profile.expand_measure(point, FINE.measure).gradient[0, free]
         below, above = ((bound - point)[0, free] * size for bound in (lower, upper))
         errors = np.sqrt(vectors**2 @ (1 / values))
-        is_lam = (np.arange(len(free)) % 3 == 2)[free]
+        lams = [BLOCKS[column].start + 2 for column in fits.profile.fit.frames()]
+        is_lam = np.isin(np.flatnonzero(free), lams)
         return cls(
             hessian,
             (vectors * values**0.5) @ vectors.T,
@@ -81,15 +86,15 @@ class Quadratic(NamedTuple):
         """
         if not self.doubtful.size:
             return 0.0
-        normals = np.random.default_rng(0).standard_normal(
-            (_DRAWS // 2, len(self.below))
-        )
-        kept = np.array(list(product([1, 0], repeat=len(self.doubtful))))
-        below = np.tile(self.below, (len(kept), 1))
-        below[:, self.doubtful] *= kept
-        roots = self._roots(
-            np.tile(np.r_[normals, -normals], (len(kept), 1)),
-            below.repeat(_DRAWS, axis=0),
-        ).reshape(len(kept), -1)
+        # Mirrored draws, the same in each case, leave little noise in the difference.
+        half = np.random.default_rng(0).standard_normal((_DRAWS // 2, len(self.below)))
+        normals = np.concatenate([half, -half])
+        # A case puts some of the doubtful coordinates on their bounds; the first, none.
+        is_on_bound = np.array(list(product([False, True], repeat=len(self.doubtful))))
+        cases = len(is_on_bound)
+        below = np.tile(self.below, (cases, 1))
+        below[:, self.doubtful] *= ~is_on_bound
+        roots = self._roots(np.tile(normals, (cases, 1)), below.repeat(_DRAWS, axis=0))
+        roots = roots.reshape(cases, _DRAWS)
         cutoffs = -way * roots.mean(axis=1) + _USUAL * roots.std(axis=1)
         return float(np.nan_to_num(cutoffs.max() - cutoffs[0]))

@@ -11,72 +11,29 @@ lies exactly on the profile, and the spring's tension gives the slope there. So 
 needs to hit its aim: the last small gap is closed along the tangent.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.solver import (
-    Criterion,
     Expansion,
     bounded_step,
     expand,
     minimize,
 )
+from scipy_mwd._inference.profiles.subject import Fits, Profile
 
 # The spring, over the profile's own curvature. A stiffer one slows the solver.
 _STIFFNESS = 4.0
 # The longest step in the measure, which `compress` makes about the size of a logit.
 _LONGEST = 3.0
-_KNEE = 4.0
 # A root that would rise by less than this on all the way to the goal has levelled off.
 _LEVEL = 1e-4
 # A round that leaves more than this share of the bracket has not narrowed it.
 _NARROWED = 0.9
 _MAX_ROUNDS = 60
 _SOLVER_STEPS = 50
-
-
-def compress(value: Array) -> Array:
-    """Go over to the log of a large value: far in a tail, errors are relative."""
-    return np.asarray(_KNEE * np.arcsinh(value / _KNEE))
-
-
-def stretch(value: Array | float) -> Array:
-    return np.asarray(_KNEE * np.sinh(value / _KNEE))
-
-
-def compressed(measure: Expansion) -> Expansion:
-    value, gradient, hessian = measure
-    slope = 1 / np.hypot(1, value / _KNEE)[:, None]
-    gradient = gradient * slope
-    bend = (value[:, None] * slope / _KNEE**2 * gradient)[..., None] * gradient[:, None]
-    return Expansion(compress(value), gradient, hessian * slope[..., None] - bend)
-
-
-class Problem(Protocol):
-    """A named tuple of batched arrays: a likelihood within bounds, and a measure."""
-
-    @property
-    def likelihood(self) -> Criterion: ...
-
-    def bounds(self, way: Array) -> tuple[Array, Array]:
-        """Give the bounds for a walk up (+1) or down (−1) the measure."""
-
-    def measure(self, point: Array, rtol: float) -> Array: ...
-
-    def expand_measure(self, point: Array, rtol: float) -> Expansion: ...
-
-    def variants(self, point: Array) -> list[Array]:
-        """Give other points from which the solver may find another branch of the profile."""
-
-
-class Fits(NamedTuple):
-    """Each row's problem, its free fit and the loss there."""
-
-    problem: Problem
-    point: Array
-    loss: Array
 
 
 class Goal(NamedTuple):
@@ -117,7 +74,7 @@ class _Pulled(NamedTuple):
     pull: Array
     spring: Array
     way: Array
-    problem: Problem
+    profile: Profile
     rtol: float
 
     def extra_loss(self, value: Array) -> Array:
@@ -128,7 +85,7 @@ class _Pulled(NamedTuple):
         return np.asarray(self.pull - self.spring * (value - self.aim))
 
     def __call__(self, point: Array) -> Expansion:
-        value, gradient, hessian = self.problem.expand_measure(point, self.rtol)
+        value, gradient, hessian = self.profile.expand_measure(point, self.rtol)
         value = self.way * value
         tension = self.tension(value)
         # Far from the aim, the tension is no guide to what it will be there.
@@ -139,16 +96,16 @@ class _Pulled(NamedTuple):
             self.spring[:, None, None] * gradient[:, None] * gradient[..., None]
             - settled[:, None, None] * hessian,
         )
-        return expand(self.problem.likelihood, point).plus(extra)
+        return expand(self.profile.fit.likelihood, point).plus(extra)
 
 
 @quiet
 def set_out(fits: Fits, way: Array, precision: Precision) -> Place:
     """Give the free fits as places, with the slope that the Hessian and bounds suggest."""
-    lower, upper = fits.problem.bounds(way)
+    lower, upper = fits.profile.bounds(way)
     point, slope = np.clip(fits.point, lower, upper), np.ones(len(way))
-    value, direction, _ = fits.problem.expand_measure(point, precision.measure)
-    _, gradient, hessian = expand(fits.problem.likelihood, point)
+    value, direction, _ = fits.profile.expand_measure(point, precision.measure)
+    _, gradient, hessian = expand(fits.profile.fit.likelihood, point)
     # Which bounds are met depends on the pull, and so on the slope itself.
     for _ in range(2):
         pull = (1.5 * slope * way)[:, None] * direction
@@ -162,7 +119,7 @@ def _settle(
     pulled: _Pulled, start: Array, least_loss: Array, precision: Precision
 ) -> Place:
     """Solve one round, and read off the place on the profile where it ended."""
-    lower, upper = pulled.problem.bounds(pulled.way)
+    lower, upper = pulled.profile.bounds(pulled.way)
     point, loss, found = minimize(
         pulled,
         np.clip(start, lower, upper),
@@ -171,7 +128,7 @@ def _settle(
         precision.solver,
         _SOLVER_STEPS,
     )
-    value = pulled.way * pulled.problem.measure(point, precision.measure)
+    value = pulled.way * pulled.profile.measure(point, precision.measure)
     root = np.sqrt(2 * np.maximum(loss - pulled.extra_loss(value) - least_loss, 0))
     return Place(value, root, pulled.tension(value) / root, point, found)
 
@@ -211,7 +168,7 @@ def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
         aim = np.where((aim < short) | (aim > past), (short + past) / 2, aim)
         pull = slope * np.maximum(root + slope * (aim - value), 0)
         pulled = _Pulled(
-            aim, pull, stiffness * unit**2, way, fits.problem, precision.measure
+            aim, pull, stiffness * unit**2, way, fits.profile, precision.measure
         )
         new = _settle(take(pulled, rows), point[rows], fits.loss[rows], precision)
         # After a failure, try a shorter step; with nothing solved and no step, give up.

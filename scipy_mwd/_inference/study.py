@@ -7,22 +7,20 @@ from scipy.special import expit
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, rows_per_chunk, take
+from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.pairs import fit_pairs
-from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.pair import Pair
-from scipy_mwd._inference.jobs import Runner
-from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level, Replicates, wald
-from scipy_mwd._inference.new_samples.bootstrap import (
-    PairStatistic,
-    jackknife,
-    replicate,
-)
-from scipy_mwd._inference.new_samples.model_draws import FromPair
-from scipy_mwd._inference.new_samples.resampling import FromBlocks, Scheme
+from scipy_mwd._inference.jobs import Run
+from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level, wald
+from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit
+from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.model_draws import FromModel
+from scipy_mwd._inference.new_samples.resampling import FromRows
 from scipy_mwd._inference.pair_errors import standard_errors
-from scipy_mwd._inference.profiles.pair_profile import reliability_interval
-from scipy_mwd._inference.profiles.search import stretch
+from scipy_mwd._inference.profiles.interval import profile_interval
+from scipy_mwd._inference.profiles.measures import LogitR
+from scipy_mwd._inference.profiles.subject import Subject, stretch
 from scipy_mwd._inference.quantities import Quantity, pair_quantities, pair_values
 
 WALD_KINDS = ("asymptotic", "published")
@@ -46,7 +44,8 @@ class Outcome(NamedTuple):
 
 
 class Study(NamedTuple):
-    scheme: FromPair
+    pair: Pair
+    n: int
     recipes: tuple[Recipe, ...]
     kinds: tuple[str, ...]
     names: tuple[str, ...]
@@ -55,15 +54,15 @@ class Study(NamedTuple):
 
     @property
     def quantities(self) -> dict[str, Quantity]:
-        return pair_quantities(self.scheme.pair)
+        return pair_quantities(self.pair)
 
     @property
     def chunk_size(self) -> int:
         resamples = set(self.kinds) - set(WALD_KINDS)
-        return 1 if resamples else max(rows_per_chunk(self.scheme.n) // 2, 1)
+        return 1 if resamples else max(rows_per_chunk(self.n) // 2, 1)
 
     def __call__(self, count: int, rng: np.random.Generator) -> list[Outcome]:
-        (data,) = self.scheme.draw(count, rng)
+        (data,) = FromModel(self.pair, self.n).draw(count, rng)
         seeds = rng.integers(2**63, size=count)
         outcomes = [self._outcome(data, recipe, seeds) for recipe in self.recipes]
         if "likelihood" in self.kinds:
@@ -72,25 +71,25 @@ class Study(NamedTuple):
 
     def _likelihood(self, data: Paired, outcomes: list[Outcome]) -> None:
         """Fill in a chunk's one sample. Its interval is the same whatever the method."""
-        probabilities = self.level.probabilities(self.quantities["R"])
+        subject = Subject(self.recipes[0], LogitR())
         try:
-            found = reliability_interval(
-                data, self.recipes[0], probabilities, (self.n_resamples, None, Runner())
+            found = profile_interval(
+                subject, Evidence(data), self.level, Run(self.n_resamples, None)
             )
         except FitError:
             return
         k, logits = self.kinds.index("likelihood"), stretch(found.values())
         for outcome in outcomes:
-            outcome.failed_resamples[:, k] = found.n_failed
+            outcome.failed_resamples[:, k] = found.calibration.n_failed
             outcome.limits[:, k, self.names.index("R")] = expit(logits)
             outcome.limits[:, k, self.names.index("failure_probability")] = expit(
                 -logits[::-1]
             )
 
     def _outcome(self, data: Paired, recipe: Recipe, seeds: Array) -> Outcome:
-        fits = fit_pairs(data, recipe)
-        data, pair = take(data, fits.converged), take(fits.pair, fits.converged)
-        values = pair_values(pair, like=self.scheme.pair.copula)
+        fits = fit_best(data, recipe)
+        data, pair = take(data, fits.converged), take(fits.model, fits.converged)
+        values = pair_values(pair, like=self.pair.copula)
         outcome = Outcome(
             values,
             np.full((len(values), len(self.kinds), len(self.names), 2), np.nan),
@@ -103,7 +102,7 @@ class Study(NamedTuple):
                     data,
                     pair,
                     recipe._replace(as_published=as_published),
-                    self.scheme.pair.copula,
+                    self.pair.copula,
                 )
                 for q, name in enumerate(self.names):
                     quantity = self.quantities[name]
@@ -122,27 +121,25 @@ class Study(NamedTuple):
         self, data: Paired, pair: Pair, recipe: Recipe, seed: int, outcome: Outcome
     ) -> None:
         """Fill in one sample's bootstrap intervals. Kinds share their replicates."""
-        statistic = PairStatistic(recipe, self.scheme.pair.copula)
-        units = FromBlocks(data)
-        schemes: dict[str, Scheme] = {"": FromPair(pair, units.n), "pairs": units}
-        drawn: dict[str, Array] = {}
-        needs_jackknife = any(kind.endswith("bca") for kind in self.kinds)
-        left_out = jackknife(units, statistic)[0] if needs_jackknife else None
-        for k, kind in enumerate(self.kinds):
-            if kind in (*WALD_KINDS, "likelihood"):
+        statistic, units = Refit.of_pair(recipe, self.pair.copula), FromRows(data)
+        plans = {
+            "": Plan("parametric", FromModel(pair, self.n), units),
+            "pairs-": Plan("pairs", units, units),
+        }
+        for prefix, plan in plans.items():
+            methods = [m for m in BOOTSTRAP_METHODS if prefix + m in self.kinds]
+            if not methods:
                 continue
-            source, _, method = kind.rpartition("-")
-            if source not in drawn:
-                drawn[source] = replicate(
-                    schemes[source], statistic, self.n_resamples, int(seed), Runner()
-                )
-            outcome.failed_resamples[k] = self.n_resamples - len(drawn[source])
-            if len(drawn[source]) < 2:
-                continue
-            replicates = Replicates(outcome.values, drawn[source], left_out)
-            for q, name in enumerate(self.names):
-                limits = replicates.limits(self.quantities[name], self.level, method)
-                outcome.limits[k, q] = limits.low, limits.high
+            run = Run(self.n_resamples, int(seed))
+            found = plan.replicates(
+                statistic, outcome.values, run, with_jackknife="bca" in methods
+            )
+            for method in methods:
+                k = self.kinds.index(prefix + method)
+                outcome.failed_resamples[k] = self.n_resamples - len(found.values)
+                for q, name in enumerate(self.names if len(found.values) > 1 else ()):
+                    limits = found.limits(self.quantities[name], self.level, method)
+                    outcome.limits[k, q] = limits.low, limits.high
 
 
 def applies(kind: str, recipe: Recipe) -> bool:

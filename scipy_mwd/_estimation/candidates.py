@@ -1,6 +1,6 @@
-"""Fit the whole model to each sample of a batch, with each candidate family."""
+"""Fit each candidate model to each sample of a batch, and keep the most likely."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,13 +19,14 @@ from scipy_mwd._estimation.joint import PairProblem
 from scipy_mwd._estimation.joint_search import maximise
 from scipy_mwd._estimation.margins import fit_margins
 from scipy_mwd._estimation.pair_data import (
+    Data,
     PairData,
     Paired,
     Separate,
     samples_of,
     shape_of,
 )
-from scipy_mwd._estimation.recipe import Recipe
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._formulas.margin import depth
@@ -36,8 +37,9 @@ from scipy_mwd._formulas.ranks import Concordance, concordance
 _TIED = 1e-7
 
 
-class PairFits(NamedTuple):
-    pair: Pair
+class BestFits(NamedTuple):
+    # A `Pair`, or for one column a `Margin`.
+    model: Any
     converged: Array
     ranks: Concordance
 
@@ -45,7 +47,7 @@ class PairFits(NamedTuple):
 class Candidates(NamedTuple):
     """Each family's fit to each sample: all samples of one family, then of the next."""
 
-    pair: Pair
+    model: Any
     converged: Array
     # −log-likelihood, up to terms that a sample's candidates share.
     loss: Array
@@ -74,9 +76,9 @@ def _margins(data: PairData, recipe: Recipe) -> list[tuple[AnyMargin, Array]]:
     ]
 
 
-def _ranks(data: PairData) -> Concordance:
-    """Rank the pairs. For censored ones this is only a start; separate samples have τ = 0."""
-    if isinstance(data, Separate):
+def _ranks(data: Data) -> Concordance:
+    """Rank the pairs. For censored ones this is only a start; other data have τ = 0."""
+    if isinstance(data, Separate | Sample):
         count = shape_of(data)[0]
         return Concordance(np.empty((count, 0)), np.zeros(count))
     x, y = data.columns()
@@ -116,7 +118,7 @@ def _theta(
 
 
 def _complete(
-    data: PairData, start: PairFits, recipe: Recipe, tolerance: float
+    data: PairData, start: BestFits, recipe: Recipe, tolerance: float
 ) -> Candidates:
     """Go on from the margins' own fits, and the θ that matches τ."""
     pair, converged, ranks = start
@@ -128,7 +130,7 @@ def _complete(
         point, loss, found = maximise(
             problem, problem.point(pair), shape_of(data)[1], tolerance
         )
-        return Candidates(problem.pair(point), converged & found, loss)
+        return Candidates(problem.model(point), converged & found, loss)
     if not isinstance(data, Paired):
         return Candidates(pair, converged, np.zeros(pair.size))
     if (rows := np.flatnonzero(converged & ~held)).size:
@@ -145,8 +147,11 @@ def _complete(
 
 @quiet
 def fit_candidates(
-    data: PairData, recipe: Recipe, tolerance: float = TOLERANCE
+    data: Data, recipe: Recipe, tolerance: float = TOLERANCE
 ) -> tuple[Candidates, Concordance]:
+    if isinstance(data, Sample):
+        fits = fit_margins(Sample.of(*data), recipe.margin_method, recipe.fixed)
+        return Candidates(*fits), _ranks(data)
     (strength, strength_found), (stress, stress_found) = _margins(data, recipe)
     ranks, copulas = _ranks(data), recipe.copulas
     converged = strength_found & stress_found & np.isfinite(ranks.tau)
@@ -163,7 +168,7 @@ def fit_candidates(
         if recipe.held_theta is None:
             copula = copula.with_tau(tau[sample])
         pair = Pair(take(strength, sample), take(stress, sample), copula)
-        start = PairFits(pair, converged[sample].copy(), take(ranks, sample))
+        start = BestFits(pair, converged[sample].copy(), take(ranks, sample))
         return _complete(take(data, sample), start, recipe, tolerance)
 
     return in_chunks(complete, count * len(recipe.families), n), ranks
@@ -176,11 +181,11 @@ def most_likely(loss: Array, count: int) -> Array:
     return np.asarray(family * count + np.arange(count))
 
 
-def fit_pairs(data: PairData, recipe: Recipe) -> PairFits:
+def fit_best(data: Data, recipe: Recipe) -> BestFits:
     """Keep each sample's most likely family. If any failed, that one is unknown."""
     candidates, ranks = fit_candidates(data, recipe)
     count = len(ranks.tau)
     converged = np.asarray(candidates.converged.reshape(-1, count).all(axis=0))
-    return PairFits(
-        take(candidates.pair, most_likely(candidates.loss, count)), converged, ranks
+    return BestFits(
+        take(candidates.model, most_likely(candidates.loss, count)), converged, ranks
     )

@@ -1,4 +1,4 @@
-"""How a pair is fitted."""
+"""How a pair, or one margin, is fitted."""
 
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ class Recipe(NamedTuple):
     # The candidates, of which the most likely is kept.
     families: tuple[str, ...] = (paper_theta.FAMILY,)
     held_theta: float | None = None
-    weibull: bool = False
+    fixed: Fixed = ALL_FREE
     # Whether τ < 0 and τ = 1 put θ on its limits, whatever its criterion says.
     follows_tau: bool = True
 
@@ -36,6 +36,13 @@ class Recipe(NamedTuple):
         if as_published:
             theta_method = published.THETA_METHODS.get(method, theta_method)
         return cls(method, theta_method, as_published=as_published)
+
+    @classmethod
+    def for_margin(cls, method: str, fixed: Fixed = ALL_FREE) -> "Recipe":
+        return cls(method, "mle", families=("independence",), fixed=fixed)
+
+    def with_weibull(self, weibull: bool) -> "Recipe":
+        return self._replace(fixed=Fixed(lam=0.0) if weibull else ALL_FREE)
 
     @property
     def margin_method(self) -> str:
@@ -48,10 +55,6 @@ class Recipe(NamedTuple):
     @property
     def given(self) -> tuple[bool, bool]:
         return self.strength is not None, self.stress is not None
-
-    @property
-    def fixed(self) -> Fixed:
-        return Fixed(lam=0.0) if self.weibull else ALL_FREE
 
     @property
     def copulas(self) -> Copula:
@@ -71,6 +74,9 @@ class Recipe(NamedTuple):
     def is_two_step_likelihood(self) -> bool:
         """Only this recipe has a published covariance."""
         return self.method == self.theta_method == "mle"
+
+    def swapped(self) -> "Recipe":
+        return self._replace(strength=self.stress, stress=self.strength)
 
     def by_likelihood(self) -> "Recipe":
         """Give the same models, fitted by their full likelihood."""

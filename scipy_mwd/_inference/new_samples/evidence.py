@@ -1,0 +1,132 @@
+"""Data, with which of their rows belong together, and their standard order.
+
+In that order, neither the units, nor the order of the rows, nor which column is the
+strength can affect a result. A change to the order changes what every `rng` gives.
+"""
+
+import hashlib
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from scipy_mwd._batch import Array, quiet
+from scipy_mwd._estimation.pair_data import Data, Separate, has_intervals, samples_of
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._inference.new_samples.resampling import (
+    FromCounts,
+    FromRows,
+    Related,
+    at_rows,
+)
+from scipy_mwd._inference.new_samples.schemes import Apart, Units
+
+# The seed sees each value to about 3%: finely enough to tell samples apart, and so
+# coarsely that the rounding in a change of units does not show.
+_SEED_STEPS = 32
+
+
+def _sort_keys(data: Data) -> list[Array]:
+    """Give each column's rows as whole numbers, of shape (keys, n), with its values last.
+
+    The values are ranked among those of all columns, so the keys also tell the columns
+    apart. A column that is absent has no rows.
+    """
+    columns = [column or Sample(np.empty((1, 0))) for column in data.columns()]
+    pooled = rankdata(np.hstack([column.values[0] for column in columns]), method="min")
+    ranks = np.split(pooled, [columns[0].values.size])
+    tables = []
+    for column, values in zip(columns, ranks, strict=False):
+        has_starts = column.censored if len(columns) > 1 else column.since is not None
+        fields = [
+            column.counts,
+            rankdata(column.starts(), method="dense") if has_starts else None,
+            column.failed() if column.censored else None,
+            None if column.entry is None else rankdata(column.entry, method="dense"),
+            values,
+        ]
+        tables.append(np.vstack([f for f in fields if f is not None]).astype("<i8"))
+    return tables
+
+
+def _sorted(
+    part: Any, keys: Array, related: Related | None
+) -> tuple[Any, Related | None]:
+    """Sort the rows by their keys, and the groups by their rows. Runs keep their order."""
+    if part is None or (related and related.labels is None):
+        return part, related
+    order = np.lexsort(keys)
+    if related and related.labels is not None:
+        kinds = np.unique(keys[:, order].T, axis=0, return_inverse=True)[1]
+        labels = related.labels[order]
+        members = np.split(
+            kinds[np.argsort(labels, kind="stable")], np.bincount(labels).cumsum()[:-1]
+        )
+        ranking = sorted(range(len(members)), key=lambda k: members[k].tolist())
+        related = Related(np.argsort(ranking)[labels])
+    return at_rows(part, order[None]), related
+
+
+def _units(part: Any, related: Related | None, share: float) -> Units:
+    if not related and isinstance(part, Sample) and part.counts is not None:
+        return FromCounts(part)
+    return FromRows(part, related or Related(), share)
+
+
+class Evidence(NamedTuple):
+    data: Data
+    # For each of two separate samples. Other data have only the first.
+    related: tuple[Related | None, ...] = (None, None)
+
+    @property
+    def resampling(self) -> str:
+        """Name what new samples can be made from: "parametric" is the model."""
+        unrelated = "pairs" if has_intervals(self.data) else "parametric"
+        return next((related.name for related in self.related if related), unrelated)
+
+    def units(self, share: float = 1.0) -> Units:
+        """Resample this share of the groups, the runs, or else the single units."""
+        if not isinstance(self.data, Separate):
+            return _units(self.data, self.related[0], share)
+        both = zip(self.data, self.related, strict=True)
+        return Apart(*(part and _units(part, related, share) for part, related in both))
+
+    def _by_part(self, keys: list[Array]) -> list[Array]:
+        return keys if isinstance(self.data, Separate) else [np.vstack(keys)]
+
+    def in_standard_order(self, given: tuple[bool, bool]) -> tuple["Evidence", bool]:
+        """Also tell whether the columns were exchanged. A `given` margin goes second."""
+        data: Any = self.data
+        if isinstance(data, Sample) and not any(self.related):
+            return Evidence(data.pooled()), False
+
+        def fingerprint(keys: list[Array]) -> bytes:
+            tables = [table[:, np.lexsort(table)] for table in self._by_part(keys)]
+            return b"".join(table.tobytes() for table in tables)
+
+        keys, related = _sort_keys(data), self.related
+        # Any rule will do that picks the same column either way round.
+        swap = (given[0], fingerprint(keys)) > (given[1], fingerprint(keys[::-1]))
+        if swap:
+            data, keys = type(data)(*data[::-1]), keys[::-1]
+        if not isinstance(data, Separate):
+            data, rows = _sorted(data, np.vstack(keys), related[0])
+            return Evidence(data, (rows, None)), swap
+        x, y = map(_sorted, data, keys, related[::-1] if swap else related)
+        return Evidence(Separate(x[0], y[0]), (x[1], y[1])), swap
+
+    @quiet
+    def seed(self) -> int:
+        """Make a seed from data in the standard order.
+
+        Ranks would not do: all complete samples of one size have the same, and would
+        share one simulation error.
+        """
+        samples, digest = samples_of(self.data), hashlib.sha256()
+        top = max(sample.values.max() for sample in samples)
+        for sample in samples:
+            places = np.log((top - sample.values) / np.abs(sample.values))
+            steps = np.rint(_SEED_STEPS * np.nan_to_num(places, posinf=0, neginf=0))
+            for field in (steps, sample.failed(), sample.weights()):
+                digest.update(field.astype("<i8").tobytes())
+        return int.from_bytes(digest.digest()[:6], "big")

@@ -1,0 +1,98 @@
+"""The likelihood interval of one sample: from its cutoffs to its limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import FitError
+
+from scipy_mwd._batch import Array
+from scipy_mwd._estimation.solver import TOLERANCE
+from scipy_mwd._inference.jobs import Run
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.profiles.calibration import (
+    Calibration,
+    Cutoff,
+    by_resampling,
+    by_simulation,
+    uncalibrated,
+)
+from scipy_mwd._inference.profiles.envelope import outermost
+from scipy_mwd._inference.profiles.search import FINE
+from scipy_mwd._inference.profiles.subject import Subject, Surface
+
+
+class ProfileLimit(NamedTuple):
+    """On the scale of the compressed measure."""
+
+    # Whether it lies below the estimate (−1) or above (+1).
+    way: int
+    value: float
+    at_end: bool
+    cutoff: float
+    simulation_error: float
+
+
+class ProfileInterval(NamedTuple):
+    estimate: float
+    # The lower limit (−1) and the upper (+1), if they were asked for.
+    limits: dict[int, ProfileLimit]
+    calibration: Calibration
+
+    def values(self) -> Array:
+        """Give both limits, with an infinite one for an open side."""
+        found = {
+            side: limit.way * np.inf if limit.at_end else limit.value
+            for side, limit in self.limits.items()
+        }
+        return np.array([found.get(side, side * np.inf) for side in (-1, 1)])
+
+
+def _limits(
+    surface: Surface, estimate: float, cutoffs: dict[int, Cutoff]
+) -> dict[int, ProfileLimit]:
+    roots = np.maximum([cutoff.root for cutoff in cutoffs.values()], 0.0)
+    place, _, at_end = outermost(surface, np.array(list(cutoffs), dtype=float), roots)
+    return {
+        way: ProfileLimit(
+            way,
+            way * max(way * place.value[k], way * estimate),
+            bool(at_end[k]),
+            roots[k],
+            cutoff.error / place.slope[k],
+        )
+        for k, (way, cutoff) in enumerate(cutoffs.items())
+    }
+
+
+def profile_interval(
+    subject: Subject, evidence: Evidence, level: Level, run: Run
+) -> ProfileInterval:
+    evidence, swap = evidence.in_standard_order(subject.recipe.given)
+    if swap:
+        subject = subject._replace(recipe=subject.recipe.swapped())
+    if run.seed is None:
+        run = run._replace(seed=evidence.seed())
+    surface = subject.surface(evidence.data, TOLERANCE)
+    if not np.isfinite(surface.loss).all():
+        raise FitError("The likelihood has no finite optimum, so there is no interval.")
+    best = surface.best()
+    estimate = float(best.profile.measure(best.point, FINE.measure / 1000)[0])
+
+    # Exchanging the columns turns logit R into its negative. And a bound at a level
+    # below 1/2 lies beyond the estimate: it is the other side's, at the rest of the level.
+    sign, sides = -1 if swap else 1, level.by_side()
+    ways = {side: sign * (side if p >= 0.5 else -side) for side, p in sides.items()}
+    levels = {ways[side]: max(p, 1 - p) for side, p in sides.items()}
+    if not run.n_resamples:
+        calibration = uncalibrated(levels)
+    elif evidence.resampling == "parametric":
+        calibration = by_simulation(surface, levels, run)
+    else:
+        calibration = by_resampling(subject, evidence, estimate, levels, run)
+    found = _limits(surface, estimate, calibration.cutoffs)
+    limits = {
+        side: found[way]._replace(way=sign * way, value=sign * found[way].value)
+        for side, way in ways.items()
+    }
+    return ProfileInterval(sign * estimate, limits, calibration)

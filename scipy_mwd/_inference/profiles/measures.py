@@ -1,0 +1,148 @@
+"""What a profile is of: logit R, a quantile, or the reliability at one age.
+
+See "Intervals" in docs/model.md.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scipy_mwd._batch import Array, quiet
+from scipy_mwd._estimation.joint import BLOCKS, MarginProblem, PairProblem
+from scipy_mwd._estimation.solver import Expansion
+from scipy_mwd._formulas.margin import LOG_RANGE, log_quantile
+from scipy_mwd._formulas.reliability import by_quadrature
+from scipy_mwd._formulas.sensitivity import sensitivity
+
+# With b = 0 a margin reaches below zero, and a measure may jump. This b is just above 0.
+LEAST_B = 1e-8
+# Beyond e^70 times the data, λ is 0 to any precision, and its derivative need only be huge.
+_FAR = 70.0
+
+
+class Measure(ABC):
+    """A function of the points of a `Problem`."""
+
+    # Beyond these values, it is at an end of its range.
+    ends: tuple[float, float]
+    # Whether its profile can have several branches, even where the loss is convex.
+    has_branches = False
+
+    @abstractmethod
+    def expand(self, fit: Any, point: Array, rtol: float) -> Expansion: ...
+
+    @quiet
+    def value(self, fit: Any, point: Array, rtol: float) -> Array:
+        return self.expand(fit, point, rtol).loss
+
+    def needs_positive(self, column: int, way: Array) -> Array | bool:
+        """Tell in which walks a margin must keep its b above 0."""
+        return False
+
+    def start(self, fit: Any, point: Array) -> Array:
+        """Give the point from which to walk, given the free fit."""
+        return point
+
+
+@dataclass(frozen=True)
+class LogitR(Measure):
+    ends = (-LOG_RANGE, LOG_RANGE)
+    # Failures can be made in the lower tails or in the upper.
+    has_branches = True
+
+    @quiet
+    def value(self, fit: PairProblem, point: Array, rtol: float) -> Array:
+        return by_quadrature(fit.model(point), rtol).logit
+
+    def needs_positive(self, column: int, way: Array) -> Array:
+        """That is the margin which is being raised: the jump's favourable side."""
+        return np.asarray((way > 0) == (column == 0))
+
+    def expand(self, fit: PairProblem, point: Array, rtol: float) -> Expansion:
+        logit, gradient, hessian = sensitivity(fit.model(point), rtol)
+        free, size = fit.lower < fit.upper, np.ones(point.shape)
+        for column, frame in fit.frames().items():
+            size[:, BLOCKS[column].start + 2] = (frame.unit / frame.width)[:, 0]
+        hessian = hessian * size[:, None] * size[..., None]
+        return Expansion(
+            logit,
+            np.where(free, gradient * size, 0.0),
+            np.where(free[:, None] & free[..., None], hessian, 0.0),
+        )
+
+
+@dataclass(frozen=True)
+class AtAge(Measure):
+    """−η at this age, which rises with the reliability there."""
+
+    age: float
+    ends = (-float(np.log(LOG_RANGE)), LOG_RANGE)
+
+    def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:
+        features = fit.frame.features(np.full((len(point), 1), self.age))[..., 0]
+        return Expansion(
+            -np.vecdot(point, features), -features, np.zeros((len(point), 3, 3))
+        )
+
+
+def _outer(first: Array, second: Array) -> Array:
+    return np.asarray(first[..., None] * second[:, None])
+
+
+@dataclass(frozen=True)
+class LogQuantile(Measure):
+    """log(x/unit), for the x at which η has this value. It is never below age 0."""
+
+    eta: float
+    unit: float
+    ends = (-LOG_RANGE / 2, LOG_RANGE / 2)
+
+    def needs_positive(self, column: int, way: Array) -> bool:
+        return True
+
+    def start(self, fit: MarginProblem, point: Array) -> Array:
+        """Raise b until the quantile has a log to walk from."""
+        needed = np.maximum((fit.model(point).log_a - self.eta) / LOG_RANGE, LEAST_B)
+        b = np.clip(needed, point[:, 1], fit.upper[:, 1])
+        return np.column_stack([point[:, 0], b, point[:, 2]])
+
+    def natural(self, value: float) -> float:
+        return self.unit * float(np.exp(value)) if value > self.ends[0] else 0.0
+
+    def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:
+        frame, margin = fit.frame, fit.model(point)
+        log_z = log_quantile(np.array(self.eta), margin.log_a, margin.b, margin.lam)
+        linear = np.exp(np.minimum(log_z, _FAR)) * (frame.unit / frame.width)[:, 0]
+        ones = np.ones(len(point))
+        features = np.column_stack(
+            [ones, log_z, linear - (frame.shift / frame.width)[:, 0]]
+        )
+        # In log x, η has the slope b + λx, and λx is that slope's own derivative.
+        growth = np.exp(np.log(margin.lam) + log_z)
+        slope = margin.b + growth
+        gradient = -features / slope[:, None]
+        mixed = _outer(np.column_stack([0 * ones, ones, linear]), gradient)
+        hessian = mixed + mixed.mT + _outer(growth[:, None] * gradient, gradient)
+        value = log_z + np.log(margin.scale / self.unit)
+        return Expansion(value, gradient, -hessian / slope[:, None, None])
+
+
+@dataclass(frozen=True)
+class Quantile(Measure):
+    """x/unit itself, where b is held at 0: η is then a line, and x may be negative."""
+
+    eta: float
+    unit: float
+    ends = (-1e100, 1e100)
+
+    def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:
+        frame, level, rate = fit.frame, point[:, 0], point[:, 2]
+        place, size = (self.eta - level) / rate, frame.width[:, 0] / self.unit
+        gradient, hessian = np.zeros(point.shape), np.zeros((len(point), 3, 3))
+        gradient[:, 0], gradient[:, 2] = -size / rate, -size * place / rate
+        hessian[:, 0, 2] = hessian[:, 2, 0] = size / rate**2
+        hessian[:, 2, 2] = 2 * place * size / rate**2
+        value = frame.shift[:, 0] / self.unit + size * place
+        return Expansion(value, gradient, hessian)

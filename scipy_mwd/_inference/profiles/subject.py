@@ -1,0 +1,137 @@
+"""The subject of a profile: candidate models and a measure, for any batch of samples."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from scipy_mwd._batch import Array, quiet, take
+from scipy_mwd._estimation.candidates import Candidates, fit_candidates, most_likely
+from scipy_mwd._estimation.joint import BLOCKS, MarginProblem, PairProblem, Problem
+from scipy_mwd._estimation.pair_data import Data, samples_of, shape_of
+from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.solver import Expansion
+from scipy_mwd._inference.profiles.measures import LEAST_B, Measure
+
+_KNEE = 4.0
+
+
+def compress(value: Array) -> Array:
+    """Go over to the log of a large value: far in a tail, errors are relative."""
+    return np.asarray(_KNEE * np.arcsinh(value / _KNEE))
+
+
+def stretch(value: Array | float) -> Array:
+    return np.asarray(_KNEE * np.sinh(value / _KNEE))
+
+
+def _compressed(measure: Expansion) -> Expansion:
+    value, gradient, hessian = measure
+    slope = 1 / np.hypot(1, value / _KNEE)[:, None]
+    gradient = gradient * slope
+    bend = (value[:, None] * slope / _KNEE**2 * gradient)[..., None] * gradient[:, None]
+    return Expansion(compress(value), gradient, hessian * slope[..., None] - bend)
+
+
+class Profile(NamedTuple):
+    """Each row's likelihood within its bounds, and the compressed measure of its points."""
+
+    fit: Problem
+    of: Measure
+
+    def bounds(self, way: Array) -> tuple[Array, Array]:
+        """Give the bounds for a walk up (+1) or down (−1) the measure."""
+        lower, upper = self.fit.lower.copy(), self.fit.upper
+        for column in self.fit.frames():
+            b = BLOCKS[column].start + 1
+            least = LEAST_B * self.of.needs_positive(column, way)
+            lower[:, b] = np.clip(least, lower[:, b], upper[:, b])
+        return lower, upper
+
+    def measure(self, point: Array, rtol: float) -> Array:
+        return compress(self.of.value(self.fit, point, rtol))
+
+    def expand_measure(self, point: Array, rtol: float) -> Expansion:
+        return _compressed(self.of.expand(self.fit, point, rtol))
+
+    def variants(self, point: Array) -> list[Array]:
+        """Put each margin's slope all in b or all in λ.
+
+        The data barely tell these apart, but their tails differ, so each may lead to
+        another branch of the profile.
+        """
+        frames = [
+            (BLOCKS[column], frame)
+            for column, frame in self.fit.frames().items()
+            if (self.fit.lower < self.fit.upper)[:, BLOCKS[column]].all()
+        ]
+        variants = []
+        for shares in product((0.0, 1.0), repeat=len(frames)) if frames else ():
+            variant = point.copy()
+            for (block, frame), share in zip(frames, shares, strict=True):
+                variant[:, block] = frame.with_share_in_b(point[:, block], share)
+            variants.append(variant)
+        return variants
+
+
+class Fits(NamedTuple):
+    """Each row's profile, its free fit and the loss there."""
+
+    profile: Profile
+    point: Array
+    loss: Array
+
+
+class Subject(NamedTuple):
+    recipe: Recipe
+    measure: Measure
+
+    def surface(self, data: Data, tolerance: float) -> "Surface":
+        recipe = self.recipe.by_likelihood()
+        return Surface(self, data, fit_candidates(data, recipe, tolerance)[0])
+
+
+class Surface(NamedTuple):
+    """The free fits of a batch of samples, in the order of `Candidates`."""
+
+    subject: Subject
+    data: Data
+    candidates: Candidates
+
+    @property
+    def loss(self) -> Array:
+        """(candidate, sample); infinite where a fit failed."""
+        loss = np.where(self.candidates.converged, self.candidates.loss, np.inf)
+        return loss.reshape(-1, shape_of(self.data)[0])
+
+    @property
+    def width(self) -> int:
+        """The number of rows in a sample."""
+        return shape_of(self.data)[1]
+
+    @property
+    def has_branches(self) -> bool:
+        is_convex = all(sample.entry is None for sample in samples_of(self.data))
+        return self.subject.measure.has_branches or not is_convex
+
+    def end(self, way: Array) -> Array:
+        """Give the value at which each way reaches an end of the measure's range."""
+        low, high = self.subject.measure.ends
+        return compress(np.where(way > 0, high, low))
+
+    @quiet
+    def fits(self, rows: Array) -> Fits:
+        (recipe, measure), (model, _, loss) = self.subject, take(self.candidates, rows)
+        data = take(self.data, rows % shape_of(self.data)[0])
+        fit: Problem
+        if isinstance(data, Sample):
+            fit = MarginProblem.of(data, recipe.fixed)
+        else:
+            held = np.full(len(rows), not recipe.fits_theta)
+            fit = PairProblem.of(data, model, recipe, held)
+        return Fits(Profile(fit, measure), measure.start(fit, fit.point(model)), loss)
+
+    def best(self) -> Fits:
+        """Give the most likely candidate of a batch of one."""
+        return self.fits(most_likely(self.loss, 1))
