@@ -9,10 +9,11 @@ The modules `plots`, `strategies` and `testing` need extras, and are imported by
 """
 
 from scipy_mwd import copulas, datasets
-from scipy_mwd._analysis.pair_report import Report
+from scipy_mwd._analysis.margin_analysis import analyze_margin
+from scipy_mwd._analysis.pair_analysis import analyze
+from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.simulation import Simulation, simulate
 from scipy_mwd._analysis.validation import Validation, validate
-from scipy_mwd._analysis.whole_analysis import analyze
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._margin.distribution import mwd
 from scipy_mwd._margin.estimate import MarginEstimate
@@ -45,6 +46,7 @@ __all__ = [
     "Validation",
     "__version__",
     "analyze",
+    "analyze_margin",
     "clayton",
     "clayton_mwd",
     "copulas",

@@ -1,6 +1,7 @@
 """The answer that leads `analyze` and `scipy-mwd fit`."""
 
 import json
+import pickle
 import re
 
 import numpy as np
@@ -11,8 +12,10 @@ from support import CLOSE_PAIR, COMPLETE, ROOT, STRENGTH
 from scipy_mwd import (
     DependenceWarning,
     analyze,
+    analyze_margin,
     copulas,
     datasets,
+    mwd,
     plots,
     stress_strength,
     validate,
@@ -189,3 +192,29 @@ def test_the_report_says_why_there_is_no_answer(monkeypatch):
         "There is no answer. The search"
     )
     assert report.to_dict()["no_answer"] == report.no_answer
+
+
+def test_one_margins_report_is_what_the_command_line_prints(run):
+    hours = datasets.aarset()
+    report = analyze_margin(hours, times=50, n_resamples=20, rng=1, names=["hours"])
+    assert report.answer == mwd.estimate(hours).likelihood_ci(quantiles=0.1, times=50)
+    assert report.best.params == mwd.fit(hours)
+    assert "CAUTION: a margin fits its data poorly" in str(report)
+    flags = ["--times", "50.0", "--resamples", 20, "--seed", 1]
+    table = "hours\n" + "\n".join(map(str, hours))
+    assert run(table, *flags)[1].split() == str(report).split()
+    stored = json.loads(json.dumps(report.to_dict(), allow_nan=False))
+    assert json.loads(run(table, *flags, "--json")[1]) == stored
+    assert str(pickle.loads(pickle.dumps(report))) == str(report)
+    assert len(report.plot().axes) == 3
+
+
+def test_the_model_that_was_fitted_is_checked_and_named():
+    # A bathtub, which λ fits and no plain Weibull does.
+    bathtub = stress_strength((0.1, 0.3, 2), (0.2, 0.3, 2), copulas.clayton(1))
+    data = bathtub.rvs(150, random_state=1)
+    assert "poor-margin-fit" not in str(analyze(data, answer=False, **QUICK))
+    report = analyze(data, weibull=True, answer=False, **QUICK)
+    assert "The plain Weibull fits x poorly" in str(report)
+    for result in (report.fits["mle"], mwd.estimate(data[:, 0], flam=0)):
+        assert str(result).startswith("Weibull ")

@@ -2,6 +2,7 @@
 
 import ast
 from collections import Counter
+from graphlib import TopologicalSorter
 
 from support import ROOT
 
@@ -86,3 +87,22 @@ def test_only_the_papers_parts_name_clayton():
         "_pair/clayton_case.py",
         "_results/old_pickles.py",
     }
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for path in FILES for node in ast.walk(tree(path)))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports for type checking count; those inside a function, as in `.plot()`, do not."""
+    graph = {}
+    for path in FILES:
+        top = tree(path).body
+        nodes = top + [
+            n for guard in top if isinstance(guard, ast.If) for n in guard.body
+        ]
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        graph[name] = {n.module for n in nodes if isinstance(n, ast.ImportFrom)}
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(FILES)

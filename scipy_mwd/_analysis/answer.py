@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from scipy_mwd._analysis.contents import Contents, is_for_margin
+from scipy_mwd._analysis.method_tables import interval_blocks
 from scipy_mwd._analysis.validation import Validation
-from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.general import stress_strength
@@ -21,10 +22,6 @@ from scipy_mwd._pair.printing import (
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, blocks_of
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.significance import ObservedShare
-
-if TYPE_CHECKING:
-    from scipy_mwd._analysis.pair_report import Report
 
 _FEWEST_DIGITS, _MOST_DIGITS = 2, 3
 _PLAIN_DOWN_TO = Decimal("1e-5")
@@ -99,11 +96,12 @@ def sentence(ci: Intervals, names: Sequence[str]) -> str:
     )
 
 
-def cautions(
-    ci: Intervals, findings: Sequence[Finding], observed: ObservedShare | None
-) -> Iterator[str]:
+def cautions(report: Contents) -> Iterator[str]:
     """Give the reasons to doubt the answer itself."""
-    codes = {finding.code for finding in findings if finding.affects_answer}
+    ci, observed = report.answer, report.observed
+    if ci is None:
+        return
+    codes = {finding.code for finding in report.findings if finding.affects_answer}
     yield from (words for code, words in _CAUTIONS.items() if code in codes)
     if observed is not None:
         # A tie may have been either, so it is counted in the model's favour.
@@ -147,21 +145,13 @@ def _basis(model: stress_strength, ci: Intervals, settings: Mapping[str, Any]) -
     return " ".join([f"{text}.", *ci.notes])
 
 
-def answer_blocks(report: "Report", digits: int) -> list[Block]:
-    model, ci = report.model, report.answer
-    if model is None or ci is None:
-        blocks: list[Block] = [f"There is no answer. {report.no_answer}"] * bool(
-            report.no_answer
-        )
-        if model is not None and not report.fits:
-            blocks += blocks_of(model, digits) + blocks_of(
-                Validation(report.findings), digits
-            )
-        return blocks
+def _pair_blocks(report: Contents, ci: Intervals, digits: int) -> list[Block]:
+    model = report.best
     text = sentence(ci, model.names) + ("" if model.paired else f" {assumption(model)}")
-    if report.cautions:
-        text += f" CAUTION: {'; '.join(report.cautions)}."
-    blocks = [text, _basis(model, ci, report.options)]
+    blocks: list[Block] = [
+        " ".join([text, *_caution(report)]),
+        _basis(model, ci, report.options),
+    ]
     if model.paired:
         blocks.append(family_table(model.candidates, digits))
     blocks += margin_blocks(model, digits)
@@ -173,4 +163,24 @@ def answer_blocks(report: "Report", digits: int) -> list[Block]:
             )
             comparison += f" The paper's model, by {lead.method}, gives {value}."
         blocks.append(comparison)
-    return blocks + blocks_of(Validation(report.findings), digits)
+    return blocks
+
+
+def _caution(report: Contents) -> list[str]:
+    reasons = "; ".join(cautions(report))
+    return [f"CAUTION: {reasons}."] if reasons else []
+
+
+def answer_blocks(report: Contents, digits: int) -> list[Block]:
+    """Give the answer or why there is none, and then the checks on the data."""
+    checks = blocks_of(Validation(report.findings), digits)
+    blocks: list[Block] = [f"There is no answer. {report.no_answer}"] * bool(
+        report.no_answer
+    )
+    if is_for_margin(report):
+        limits = interval_blocks(report.answer, checks, digits)
+        return [*blocks, *limits, *_caution(report), *checks]
+    if report.answer is not None:
+        return _pair_blocks(report, report.answer, digits) + checks
+    # The paper's methods, if there are any, are followed by the checks.
+    return blocks if report.fits else blocks + blocks_of(report.best, digits) + checks

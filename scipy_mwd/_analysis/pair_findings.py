@@ -38,16 +38,19 @@ ONLY_THE_PAPER = (
 
 
 class Models(NamedTuple):
-    """What is fitted to a pair: the answer's model, the paper's, or both."""
+    """What is fitted to a pair."""
 
-    answering: Recipe | None
-    paper: bool
-    # The answer's fit, if it has been made.
+    # The answer's recipe, or else the paper's.
+    recipe: Recipe
+    # The paper's, if its methods are given beside the answer.
+    paper: Recipe | None = None
+    # The fit by `recipe`, if it has been made.
     fit: BestFits | None = None
 
-    @property
-    def recipe(self) -> Recipe:
-        return self.answering or _PAPER
+    @classmethod
+    def of(cls, recipe: Recipe, *, answer: bool, paper: bool) -> "Models":
+        papers = _PAPER._replace(fixed=recipe.fixed)
+        return cls(recipe, papers if paper else None) if answer else cls(papers)
 
 
 def is_for_paper(records: Records, recipe: Recipe) -> bool:
@@ -128,7 +131,9 @@ def _discordant(columns: Columns, fit: BestFits) -> Iterator[Finding]:
         )
 
 
-def _misfit(columns: Columns, recipe: Recipe, paper_too: bool) -> Iterator[Finding]:
+def _misfit(
+    columns: Columns, recipe: Recipe, paper: Recipe | None
+) -> Iterator[Finding]:
     """Test the one family of `recipe`, and the paper's if that is another."""
     x, y = columns.values
     *poor_margins, poor_copula = screening.pair_misfit(x, y, recipe)
@@ -141,8 +146,8 @@ def _misfit(columns: Columns, recipe: Recipe, paper_too: bool) -> Iterator[Findi
         recipe.families[0],
         "Compare R with the plain share of pairs before relying on it.",
     )
-    if not poor_copula and paper_too and family != paper_theta.FAMILY:
-        poor_copula = screening.pair_misfit(x, y, _PAPER, margins=False)[-1]
+    if not poor_copula and paper and family != paper_theta.FAMILY:
+        poor_copula = screening.pair_misfit(x, y, paper, margins=False)[-1]
         effect = (
             f"{ONLY_THE_PAPER}: {in_words(family)}, the most likely copula, passes."
         )
@@ -172,8 +177,8 @@ def pair_findings(records: Records, models: Models) -> Iterator[Finding]:
     data = records.data()
     recipe = suited(models.recipe, data)
     fit = models.fit or fit_best(data, recipe)
-    if not fit.converged[0] and models.answering and models.paper:
-        yield from pair_findings(records, Models(None, paper=True))
+    if not fit.converged[0] and models.paper:
+        yield from pair_findings(records, Models(models.paper))
         return
     for column, given in zip(records.by_column(), recipe.given, strict=True):
         if column is not None and isinstance(data, Separate):
@@ -186,7 +191,7 @@ def pair_findings(records: Records, models: Models) -> Iterator[Finding]:
     yield from _scale_mismatch(records, recipe)
     if isinstance(data, Paired):
         (columns,) = records.present
-        yield from _negative(columns, fit, models.paper)
+        yield from _negative(columns, fit, bool(models.paper))
         yield from _discordant(columns, fit)
         # Two steps test the same model as the full likelihood does, at a fraction of its cost.
         best = recipe._replace(method="mle", families=tuple(fit.model.copula.names()))

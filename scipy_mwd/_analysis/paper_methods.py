@@ -1,68 +1,81 @@
-"""The part of `analyze` that follows the paper: its methods and their intervals."""
+"""The section of `analyze` that follows the paper. It applies to complete pairs alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._inference.jobs import Run
-from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.bootstrap import Plan
+from scipy_mwd._analysis.pair_findings import ONLY_THE_PAPER
+from scipy_mwd._analysis.steps import Steps
+from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
+from scipy_mwd._input import options
 from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import warn_of_limits
-from scipy_mwd._pair.fitted import record_of
-from scipy_mwd._pair.general import fit_records
+from scipy_mwd._pair.general import fit_records, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._pair.pair_inference import Design
-from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._pair.recipe_options import recipe_for
+from scipy_mwd._results.frozen import FrozenMapping
+
+FOUR_METHODS = tuple(METHODS)
 
 
 class PaperMethods(NamedTuple):
-    """By method. All are empty where the paper's model does not apply."""
+    """The options of `analyze` that concern this section alone."""
 
-    fits: Mapping[str, clayton_mwd]
-    designs: Mapping[str, Design]
-    plans: Mapping[str, Plan]
+    methods: str | Sequence[str]
+    theta_method: str | None
+    one_step: bool
+    as_published: bool
 
-    @classmethod
-    def of(
-        cls,
-        records: Records,
-        recipes: Sequence[Recipe],
-        scheme: tuple[str, Any, int | None],
-    ) -> "PaperMethods":
-        fits = {
-            recipe.method: fit_records(clayton_mwd, records, recipe)
-            for recipe in recipes
-        }
-        designs = {
-            method: Design.checked(arrays_of(fit), record_of(fit), None, None)
-            for method, fit in fits.items()
-        }
-        return cls(
-            fits, designs, {m: design.plan(*scheme) for m, design in designs.items()}
-        )
-
-    def warn_of_limits(self, remark: str) -> None:
-        if self.fits:
-            tightest = max(self.fits.values(), key=lambda fit: fit.theta)
-            copula = arrays_of(tightest).copula
-            warn_of_limits(tightest.sample_tau, copula, copula, remark)
-
-    def asymptotic(self, level: Level) -> tuple[Intervals | None, str | None]:
-        """Give the intervals of "mle", or else of the first method that has any."""
-        eligible = [
-            m
-            for m, design in self.designs.items()
-            if design.recipe.has_asymptotic_interval
+    def recipes(self, weibull: bool) -> list[Recipe]:
+        methods = options.methods(self.methods, PAIR_METHODS)
+        flags = {"one_step": self.one_step, "as_published": self.as_published}
+        return [
+            recipe_for(method, self.theta_method, **flags).with_weibull(weibull)
+            for method in methods
         ]
-        if not eligible:
-            return None, None
-        method = "mle" if "mle" in eligible else eligible[0]
-        return self.designs[method].asymptotic(level), method
 
-    def bootstrap(self, level: Level, kind: str, run: Run) -> dict[str, Intervals]:
+    def settings(self) -> dict[str, Any]:
         return {
-            method: design.bootstrap(self.plans[method], level, kind, run)
-            for method, design in self.designs.items()
+            "theta_method": self.theta_method and self.theta_method.lower(),
+            "one_step": bool(self.one_step),
+            "as_published": bool(self.as_published),
         }
+
+    def refuse_options(self, steps: Steps, wants_answer: bool) -> None:
+        """For data to which the section does not apply."""
+        asked = {
+            "methods": self.methods is not FOUR_METHODS,
+            "theta_method": self.theta_method is not None,
+            "one_step": not self.one_step,
+            "as_published": self.as_published,
+            "bootstrap_method": steps.bootstrap_method != "percentile",
+            "resampling": steps.resampling != "parametric",
+            "answer=False": not wants_answer,
+        }
+        if names := [name for name, is_asked in asked.items() if is_asked]:
+            raise ValueError(
+                f"{' and '.join(names)}: this is for the paper's methods, which need "
+                "complete pairs and no known margin. Leave it out: the answer covers "
+                "these data."
+            )
+
+
+def paper_fields(
+    records: Records, recipes: Sequence[Recipe], best: stress_strength | None
+) -> dict[str, Any]:
+    """Fit by each recipe, and give the report's fields. `best` is the answer's fit."""
+    fits = {r.method: fit_records(clayton_mwd, records, r) for r in recipes}
+    tightest = max(fits.values(), key=lambda fit: fit.theta)
+    copula, is_negative = (
+        arrays_of(tightest).copula,
+        best and best.copula.kendall_tau() < 0,
+    )
+    remark = f" {ONLY_THE_PAPER}." if is_negative else ""
+    warn_of_limits(tightest.sample_tau, copula, copula, remark)
+    eligible = [recipe.method for recipe in recipes if recipe.has_asymptotic_interval]
+    return {
+        "fits": FrozenMapping(fits),
+        "asymptotic_method": "mle" if "mle" in eligible else next(iter(eligible), None),
+        "theta_tau": fits[recipes[0].method].theta_tau,
+    }

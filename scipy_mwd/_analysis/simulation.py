@@ -30,7 +30,7 @@ from scipy_mwd._pair.recipe_options import (
     with_families,
 )
 from scipy_mwd._results import display
-from scipy_mwd._results.display import Block, Printable, Table
+from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._warnings import ResamplingWarning, warn
 
 
@@ -116,7 +116,7 @@ class Simulation(Printable, Sequence[StudyRow]):
             *(name.replace("_", " ") for name in measures),
             "failed",
         ]
-        return [title, Table(header, rows, labels=len(labels))]
+        return [title, TextTable(header, rows, labels=len(labels))]
 
 
 def _mean(values: Array) -> tuple[float, float]:

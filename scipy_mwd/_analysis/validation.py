@@ -157,4 +157,4 @@ def validate(
         )
     records = read_for(recipe, x, y, paired=paired, censored=censored, **reading)
     paper = copula is None and not records.errors and is_for_paper(records, recipe)
-    return examine_pair(records, Models(recipe, paper))
+    return examine_pair(records, Models.of(recipe, answer=True, paper=paper))

@@ -7,16 +7,17 @@ import re
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from scipy_mwd import datasets
-from scipy_mwd._analysis.margin_report import MarginReport, analyze_margin
-from scipy_mwd._analysis.pair_report import Report, in_two_parts
+from scipy_mwd._analysis.margin_analysis import analyze_margin
+from scipy_mwd._analysis.pair_analysis import analyze
+from scipy_mwd._analysis.report import Report, in_two_parts
 from scipy_mwd._analysis.validation import Validation, validate
-from scipy_mwd._analysis.whole_analysis import analyze
 from scipy_mwd._cli import arguments, output
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
@@ -106,12 +107,13 @@ def _copula(flags: Namespace) -> Any:
     return by_name(name, value)
 
 
-def _pair_report(
-    data: Sequence[Any],
+def _report(
+    job: Callable[..., Report],
     flags: Namespace,
     findings: tuple[Finding, ...] = (),
-    **keywords: Any,
 ) -> Report:
+    """Run `analyze` or `analyze_margin`, and show the answer as soon as it is known."""
+
     def with_findings(report: Report) -> Report:
         return replace(report, findings=findings + report.findings)
 
@@ -119,72 +121,49 @@ def _pair_report(
         if text := in_two_parts(with_findings(report), flags.digits)[0]:
             print(_in_flags(text), end="\n\n" if report.fits else "\n", flush=True)
 
-    if getattr(flags, "times", None):
-        raise ValueError("--times applies to one margin, and needs --column.")
-    if flags.methods:
-        keywords["methods"] = _listed(flags.methods)
-    report = analyze(
-        *data,
-        copula=_copula(flags) or "auto",
+    asked = {
+        "methods": _listed(flags.methods) if flags.methods else None,
+        "resampling": flags.resampling,
+        "answer": False if flags.no_answer else None,
+    }
+    report = job(
         weibull=flags.weibull,
-        answer=False if flags.no_answer else None,
         callback=None if flags.json else show_answer,
         n_resamples=flags.resamples,
         confidence_level=flags.level,
         alternative=flags.alternative,
         bootstrap_method=flags.bootstrap_method,
-        resampling=flags.resampling or "parametric",
         block_size=flags.block_size,
-        theta_method=flags.theta_method,
-        as_published=flags.as_published,
         rng=flags.seed,
         workers=flags.workers,
-        **keywords,
+        **{name: value for name, value in asked.items() if value is not None},
     )
     return with_findings(report)
 
 
-def _margin_report(chosen: Selection, flags: Namespace) -> MarginReport:
+def _pair_job(
+    flags: Namespace, x: Any, y: Any = None, **keywords: Any
+) -> Callable[..., Report]:
+    if getattr(flags, "times", None):
+        raise ValueError("--times applies to one margin, and needs --column.")
+    paper = {"theta_method": flags.theta_method, "as_published": flags.as_published}
+    return partial(analyze, x, y, copula=_copula(flags) or "auto", **paper, **keywords)
+
+
+def _file_job(chosen: Selection, flags: Namespace) -> Callable[..., Report]:
+    values = [measured.values for measured in chosen.measurements]
+    groups = [measured.groups for measured in chosen.measurements]
+    are_apart = flags.unpaired and len(groups) == 2 and flags.groups is not None
+    keywords = _keywords(chosen, flags)
+    keywords["groups"] = groups if are_apart else groups[0]
+    if not chosen.is_margin:
+        return _pair_job(flags, *values, **keywords)
     if flags.theta_method or flags.as_published or flags.copula:
         raise ValueError(
             "--copula, --theta-method and --as-published apply to a pair, not to one margin."
         )
-    (sample,) = chosen.measurements
-    report = analyze_margin(
-        sample.values,
-        _keywords(chosen, flags) | {"flam": 0 if flags.weibull else None},
-        methods=_listed(flags.methods or ["mle"]),
-        n_resamples=flags.resamples,
-        confidence_level=flags.level,
-        alternative=flags.alternative,
-        quantiles=flags.quantiles or [0.1],
-        times=flags.times or [],
-        answer=not flags.no_answer,
-        bootstrap_method=flags.bootstrap_method,
-        resampling=flags.resampling,
-        groups=sample.groups,
-        block_size=flags.block_size,
-        rng=flags.seed,
-        workers=flags.workers,
-    )
-    return replace(
-        report, validation=Validation(chosen.findings + report.validation.findings)
-    )
-
-
-def _file_report(flags: Namespace) -> Report | MarginReport:
-    chosen = _read(flags)
-    if chosen.is_margin:
-        return _margin_report(chosen, flags)
-    groups = [measured.groups for measured in chosen.measurements]
-    are_apart = flags.unpaired and len(groups) == 2 and flags.groups is not None
-    return _pair_report(
-        [measured.values for measured in chosen.measurements],
-        flags,
-        chosen.findings,
-        groups=groups if are_apart else groups[0],
-        **_keywords(chosen, flags),
-    )
+    lives = {"quantiles": flags.quantiles or [0.1], "times": flags.times}
+    return partial(analyze_margin, values[0], **lives, **keywords)
 
 
 def _check(flags: Namespace) -> Validation:
@@ -229,18 +208,17 @@ def _run(flags: Namespace) -> int:
     options.count("--digits", flags.digits, 1)
     if flags.plot is not None:
         _prepare_plot(flags.plot, getattr(flags, "file", os.devnull))
-    report: Report | MarginReport
     if flags.command == "demo":
         flags.seed = 2026 if flags.seed is None else flags.seed
         if not flags.json:
             print(
                 "Annual maximum floods of the Ocmulgee River, 1910-1949, in 1000 ft^3/s\n"
             )
-        report = _pair_report(
-            datasets.ocmulgee(), flags, names=["Macon", "Hawkinsville"]
-        )
+        names = ["Macon", "Hawkinsville"]
+        report = _report(_pair_job(flags, *datasets.ocmulgee(), names=names), flags)
     else:
-        report = _file_report(flags)
+        chosen = _read(flags)
+        report = _report(_file_job(chosen, flags), flags, chosen.findings)
     _show(report, flags)
     if flags.plot is not None:
         figure = report.plot()

@@ -25,6 +25,11 @@ class Fixed(NamedTuple):
     def free_count(self) -> int:
         return self.count(None)
 
+    @property
+    def title(self) -> str:
+        """Name the family that is left when these are held."""
+        return "Weibull" if self.lam == 0 else "Modified Weibull"
+
 
 ALL_FREE = Fixed()
 

@@ -29,6 +29,16 @@ def choices(
     return tuple(dict.fromkeys(choice(name, value, allowed) for value in listed))
 
 
+def methods(values: str | Sequence[str], allowed: Sequence[str]) -> tuple[str, ...]:
+    if not (chosen := choices("method", values, allowed)):
+        raise ValueError("methods is empty. Name at least one, such as 'mle'.")
+    return chosen
+
+
+def as_list(values: Any) -> list[Any]:
+    return list(np.atleast_1d(() if values is None else values).tolist())
+
+
 def number(name: str, value: Any) -> float:
     try:
         if isinstance(value, str | bytes) or np.ndim(value) or np.iscomplexobj(value):

@@ -59,6 +59,12 @@ class Records(NamedTuple):
     def errors(self) -> list[Finding]:
         return [found for part in self.present for found in part.errors]
 
+    @property
+    def kept(self) -> Any:
+        """Mark the original rows that the data hold; for separate samples, in each."""
+        marks = tuple(part and part.kept for part in self.parts)
+        return marks if len(marks) == 2 else marks[0]
+
     def or_raise(self) -> "Records":
         for part in self.present:
             part.or_raise()

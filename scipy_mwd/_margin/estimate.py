@@ -20,7 +20,7 @@ from scipy_mwd._margin.lives import Lives
 from scipy_mwd._margin.margin_fitting import MarginFit
 from scipy_mwd._results import display
 from scipy_mwd._results.criteria import InformationCriteria
-from scipy_mwd._results.display import Block, Printable, Table
+from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._results.intervals import (
     Intervals,
 )
@@ -372,7 +372,7 @@ class MarginEstimate(Printable, InformationCriteria):
         def number(value: float) -> str:
             return display.number(value, digits)
 
-        title = f"Modified Weibull fit by {self.method} to {self.name}: {self.n} values"
+        title = f"{self._fit.fixed.title} fit by {self.method} to {self.name}: {self.n} values"
         if self.n_censored:
             title += f", {self.n_censored} censored"
         if self._fit.units.entry is not None:
@@ -397,7 +397,7 @@ class MarginEstimate(Printable, InformationCriteria):
                 " With b = 0 the distribution covers the whole line: it puts "
                 f"probability {number(self.probability_below_zero)} below zero."
             )
-        table = Table(
+        table = TextTable(
             list(cells), [[number(value) for value in cells.values()]], labels=0
         )
         lives = (

@@ -37,10 +37,6 @@ from scipy_mwd._results.runs import bootstrap_intervals
 _FAR_FACTOR, _FEW_EXPECTED = 1.5, 0.1
 
 
-def _listed(values: Any) -> list[Any]:
-    return list(np.atleast_1d(() if values is None else values).tolist())
-
-
 def _names_at(time: float) -> tuple[str, str]:
     """Name the reliability at an age, and its complement."""
     return f"R({time:.10g})", f"F({time:.10g})"
@@ -55,11 +51,13 @@ class Lives(NamedTuple):
 
     @classmethod
     def checked(cls, fit: MarginFit, quantiles: Any, times: Any) -> "Lives":
-        ages = [options.number("times", time) for time in _listed(times)]
+        ages = [options.number("times", time) for time in options.as_list(times)]
         if early := [age for age in ages if age <= fit.loc]:
             raise ValueError(f"times must lie above {fit.loc:g}, but has {early[0]:g}.")
         return cls(
-            fit, [options.probability("quantiles", p) for p in _listed(quantiles)], ages
+            fit,
+            [options.probability("quantiles", p) for p in options.as_list(quantiles)],
+            ages,
         )
 
     @property

@@ -109,13 +109,12 @@ def fit_pair(records: Records, recipe: Recipe) -> tuple[Pair, PairFit]:
             f"The fit by {recipe.method!r} found no finite optimum{which}. Run "
             "validate on the data, and check any given margin against it."
         )
-    kept = [part and part.kept for part in records.parts]
     record = PairFit(
         data,
         recipe,
         ranks,
         records.labels,
-        tuple(kept) if isinstance(data, Separate) else kept[0],
+        records.kept,
         candidates.model if several else None,
         sum(part.n_idle for part in records.present),
     )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from scipy_mwd._estimation.margins import ALL_FREE
 from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.margin import Margin
@@ -17,7 +18,7 @@ from scipy_mwd._pair.given import ROLES
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.stored import law_to_dict
 from scipy_mwd._results import display
-from scipy_mwd._results.display import Block, Table
+from scipy_mwd._results.display import Block, TextTable
 
 
 def _law_in_words(law: Law) -> str:
@@ -65,9 +66,9 @@ def assumption(model: FittedPair) -> str:
 
 def _title(model: FittedPair) -> str:
     ours = all(isinstance(margin, Margin) for margin in arrays_of(model).margins)
-    title = (
-        "Modified Weibull strength and stress, " if ours else "Strength and stress, "
-    )
+    record = record_of(model)
+    family = (record.recipe.fixed if record else ALL_FREE).title
+    title = f"{family} strength and stress, " if ours else "Strength and stress, "
     if model.copula.name == "independence":
         title += "independent"
     else:
@@ -104,7 +105,7 @@ def margin_blocks(model: FittedPair, digits: int) -> list[Block]:
         "median",
         "mean",
     ]
-    blocks: list[Block] = [Table(header, rows)] if rows else []
+    blocks: list[Block] = [TextTable(header, rows)] if rows else []
     for role, margin in margins.items():
         if isinstance(margin, Law):
             blocks.append(f"The {role} is {_law_in_words(margin)}.")
@@ -113,7 +114,7 @@ def margin_blocks(model: FittedPair, digits: int) -> list[Block]:
     return blocks
 
 
-def family_table(candidates: Mapping[str, FittedPair], digits: int) -> Table:
+def family_table(candidates: Mapping[str, FittedPair], digits: int) -> TextTable:
     """List the families from the most likely down; support is the likelihood ratio."""
     logliks = {name: fit.loglik for name, fit in candidates.items()}
     rows = [
@@ -126,7 +127,7 @@ def family_table(candidates: Mapping[str, FittedPair], digits: int) -> Table:
         ]
         for name in sorted(logliks, key=lambda name: -round(logliks[name], 6))
     ]
-    return Table(["copula", "theta", "log-likelihood", "support", "1 - R"], rows)
+    return TextTable(["copula", "theta", "log-likelihood", "support", "1 - R"], rows)
 
 
 def pair_blocks(model: FittedPair, digits: int) -> list[Block]:

@@ -10,7 +10,7 @@ from scipy_mwd._input import options
 _WIDTH = 88
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     # How many leading columns are labels, which align left.
@@ -36,7 +36,7 @@ class Table(NamedTuple):
         return f"<table><thead>{row(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
 
 
-Block: TypeAlias = str | Table
+Block: TypeAlias = str | TextTable
 
 
 def _escape(text: str) -> str:

@@ -14,7 +14,7 @@ from scipy_mwd._inference.quantities import Quantity
 from scipy_mwd._input import wording
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._results import display
-from scipy_mwd._results.display import Block, Printable, Table
+from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 
 Name: TypeAlias = str | float
@@ -140,7 +140,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             for name in self._shown()
         ]
         header = ["", "estimate", "low", "high", *["std. error"] * bool(errors)]
-        return [title, Table(header, rows), *self.notes]
+        return [title, TextTable(header, rows), *self.notes]
 
     def _profile_details(self, name: Name) -> dict[str, Any]:
         details = {"simulation_error": self.simulation_error, "cutoff": self.cutoff}

@@ -13,7 +13,7 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.quantities import RELIABILITIES
 from scipy_mwd._input import wording
 from scipy_mwd._results import display
-from scipy_mwd._results.display import Block, Printable, Table
+from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import ConfidenceInterval
 
@@ -109,7 +109,7 @@ class MarginGoodness(Printable, FrozenMapping[str, SignificanceResult]):
 
     def _blocks(self, digits: int) -> list[Block]:
         rows = [_row(test, result, digits) for test, result in self.items()]
-        table = Table(["test", "statistic", "p-value"], rows)
+        table = TextTable(["test", "statistic", "p-value"], rows)
         return [_title(self.n_resamples, self.n_failed), table]
 
 
@@ -152,6 +152,6 @@ class PairGoodness(Printable):
         model = display.reliability(self.reliability, self.failure_probability, digits)
         return [
             _title(self.n_resamples, self.n_failed),
-            Table(["part", "test", "statistic", "p-value"], rows, labels=2),
+            TextTable(["part", "test", "statistic", "p-value"], rows, labels=2),
             f"The model gives R = {model}. {self.observed.in_words(digits)}",
         ]

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scipy_mwd._analysis.pair_report import Report, lead_fit
-from scipy_mwd._analysis.paper_tables import interval_rows
+from scipy_mwd._analysis.contents import lead_fit
+from scipy_mwd._analysis.method_tables import interval_rows
+from scipy_mwd._analysis.report import Report
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._extras import require
 from scipy_mwd._inference.limits import Level

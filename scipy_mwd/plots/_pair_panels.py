@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
-from scipy_mwd._analysis.pair_report import Report, lead_fit
+from scipy_mwd._analysis.contents import lead_fit
+from scipy_mwd._analysis.report import Report
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.nonparametric import empirical_cdf
 from scipy_mwd._estimation.pair_data import Paired

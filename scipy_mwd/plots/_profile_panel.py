@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import expit
 
-from scipy_mwd._analysis.pair_report import Report
+from scipy_mwd._analysis.report import Report
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._extras import require

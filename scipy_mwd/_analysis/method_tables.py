@@ -1,20 +1,16 @@
-"""The paper's methods in the printed report."""
+"""Each method's fit and intervals in the printed report: the paper's, or one margin's."""
 
-from typing import TYPE_CHECKING
-
+from scipy_mwd._analysis.contents import Contents, is_for_margin
 from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.joint_distribution import PairParams
 from scipy_mwd._pair.printing import data_in_words
 from scipy_mwd._results import display
-from scipy_mwd._results.display import Block, Table, blocks_of
+from scipy_mwd._results.display import Block, TextTable, blocks_of
 from scipy_mwd._results.intervals import Intervals, cells, level_in_words, needs_log
 
-if TYPE_CHECKING:
-    from scipy_mwd._analysis.pair_report import Report
 
-
-def interval_rows(report: "Report") -> list[tuple[str, Intervals | None]]:
+def interval_rows(report: Contents) -> list[tuple[str, Intervals | None]]:
     """List each method with each of its intervals, or once if it has none."""
     rows: list[tuple[str, Intervals | None]] = []
     for method in report.fits:
@@ -24,7 +20,7 @@ def interval_rows(report: "Report") -> list[tuple[str, Intervals | None]]:
     return rows
 
 
-def _by_method(report: "Report", digits: int) -> Table:
+def _by_method(report: Contents, digits: int) -> TextTable:
     rows = []
     for method, ci in interval_rows(report):
         fit = report.fits[method]
@@ -33,10 +29,12 @@ def _by_method(report: "Report", digits: int) -> Table:
         limits = cells(ci, "R", digits)[1:] if ci else ["", ""]
         kind = ci.description if ci else "none"
         rows.append([method, kind, value, *limits, display.number(failure, digits)])
-    return Table(["method", "interval", "R", "low", "high", "1 - R"], rows, labels=2)
+    return TextTable(
+        ["method", "interval", "R", "low", "high", "1 - R"], rows, labels=2
+    )
 
 
-def _parameters(report: "Report", digits: int) -> list[Block]:
+def _parameters(report: Contents, digits: int) -> list[Block]:
     stored = [fit.to_dict() for fit in report.fits.values()]
     intervals = [(method, ci) for method, ci in interval_rows(report) if ci]
     names = [
@@ -61,13 +59,11 @@ def _parameters(report: "Report", digits: int) -> list[Block]:
         for end in ("low", "high")
     ]
     blocks: list[Block] = ["Parameters (1 is strength, 2 is stress)"]
-    blocks.append(Table(["method", *labels], rows))
-    return blocks + ([Table(["interval", *labels], limits)] if limits else [])
+    blocks.append(TextTable(["method", *labels], rows))
+    return blocks + ([TextTable(["interval", *labels], limits)] if limits else [])
 
 
-def paper_blocks(report: "Report", digits: int) -> list[Block]:
-    if not report.fits:
-        return []
+def _paper_blocks(report: Contents, digits: int) -> list[Block]:
     lead, settings = next(iter(report.fits.values())), report.options
     level = level_in_words(settings["confidence_level"], settings["alternative"])
     blocks: list[Block] = [
@@ -105,3 +101,29 @@ def paper_blocks(report: "Report", digits: int) -> list[Block]:
             f"{report.seed}; {', '.join(failed) or 'none'} failed."
         )
     return [*blocks, closing]
+
+
+def interval_blocks(
+    ci: Intervals | None, checks: list[Block], digits: int
+) -> list[Block]:
+    """Leave out the warnings that every interval repeats, and that the checks give."""
+    return (
+        [block for block in blocks_of(ci, digits) if block not in checks] if ci else []
+    )
+
+
+def _margin_blocks(report: Contents, digits: int) -> list[Block]:
+    blocks, checks = [], blocks_of(Validation(report.findings), digits)
+    for method, fit in report.fits.items():
+        blocks += blocks_of(fit, digits)
+        for ci in (ci for name, ci in interval_rows(report) if name == method):
+            blocks += interval_blocks(ci, checks, digits)
+    if test := report.weibull_test:
+        blocks.append(f"Test of lam = 0, the plain Weibull: p = {test.pvalue:.3g}.")
+    return blocks + [f"Seed {report.seed}."] * bool(report.bootstrap)
+
+
+def method_blocks(report: Contents, digits: int) -> list[Block]:
+    if not report.fits:
+        return []
+    return (_margin_blocks if is_for_margin(report) else _paper_blocks)(report, digits)

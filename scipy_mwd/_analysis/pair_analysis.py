@@ -1,0 +1,161 @@
+"""`analyze`: the answer, what it rests on, and the paper's methods beside it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.stats import FitError
+
+from scipy_mwd._analysis.pair_findings import Models, is_for_paper
+from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_fields
+from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.steps import Steps
+from scipy_mwd._analysis.validation import examine_pair
+from scipy_mwd._estimation.candidates import BestFits
+from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._inference.jobs import Workers
+from scipy_mwd._input import options
+from scipy_mwd._input.findings import Finding
+from scipy_mwd._input.pair_reading import Records
+from scipy_mwd._input.related import pair_evidence
+from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.general import fit_records, stress_strength
+from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._pair.pair_fitting import read_for
+from scipy_mwd._pair.recipe_options import model_recipe
+from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.significance import ObservedShare
+
+
+def _findings(
+    records: Records, recipe: Recipe, best: stress_strength | None
+) -> tuple[Finding, ...]:
+    models = Models.of(
+        recipe, answer=best is not None, paper=is_for_paper(records, recipe)
+    )
+    if best is not None and (record := record_of(best)):
+        fit = BestFits(arrays_of(best), np.ones(1, dtype=bool), record.ranks)
+        models = models._replace(fit=fit)
+    return examine_pair(records, models).findings
+
+
+def analyze(
+    x: Any = None,
+    y: Any = None,
+    *,
+    copula: Any = "auto",
+    paired: bool = True,
+    censored: Any = None,
+    strength: Any = None,
+    stress: Any = None,
+    weibull: bool = False,
+    answer: bool | None = None,
+    methods: str | Sequence[str] = FOUR_METHODS,
+    n_resamples: int = 2000,
+    confidence_level: float = 0.95,
+    alternative: str = "two-sided",
+    bootstrap_method: str = "percentile",
+    resampling: str = "parametric",
+    groups: Any = None,
+    block_size: int | None = None,
+    theta_method: str | None = None,
+    one_step: bool = True,
+    as_published: bool = False,
+    nan_policy: str = "raise",
+    rng: options.Seed = None,
+    workers: Workers = 1,
+    progress: bool | None = None,
+    digits: int = 5,
+    names: Sequence[str] | None = None,
+    row_labels: Sequence[Any] | None = None,
+    callback: Callable[[Report], object] | None = None,
+) -> Report:
+    """Give R = P(X > Y) with limits that hold, what they rest on, and the paper's methods.
+
+    The answer is `stress_strength.fit` with its default `likelihood_ci`, and depends on
+    the data alone. The paper's methods, which assume a Clayton copula, follow it.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Strength and stress, paired by position; or `x` alone, of shape (n, 2).
+    copula, paired, censored, strength, stress
+        For the answer, as in `stress_strength.fit`. The paper's methods need complete
+        pairs with no known margin, and are otherwise left out.
+    weibull : bool
+        Hold both lam at 0, in the answer and in the paper's methods.
+    answer : bool, optional
+        Whether to give the answer. By default it is left out only with `as_published`.
+    methods : sequence of {"mle", "lse", "wlse", "mps", "joint"}
+        The paper's methods.
+    n_resamples : int
+        For each of their bootstraps. 0 skips those, and leaves the answer uncalibrated.
+    confidence_level, alternative, resampling, groups, block_size, rng, workers, progress
+        As in `stress_strength.bootstrap_ci`. `resampling` and `rng` do not touch the answer.
+    bootstrap_method : {"percentile", "basic", "bca"}
+    theta_method, one_step, as_published, nan_policy
+        As in `clayton_mwd.fit`.
+    digits : int
+        Significant digits in the printed tables.
+    names, row_labels : sequence, optional
+        What the report calls the columns and the rows.
+    callback : callable, optional
+        Is passed the report as soon as it lacks only the bootstraps, which take longest.
+
+    Returns
+    -------
+    Report
+
+    Examples
+    --------
+    >>> from scipy_mwd import analyze, datasets
+    >>> report = analyze(*datasets.fox(), alternative="greater", n_resamples=200, rng=1)
+    >>> print(f"{report.answer['R'].low:.2f}", report.model.copula.name)
+    0.9... survival-gumbel
+    >>> print(f"{report.fits['mle'].failure_probability():.1e}")
+    7.8e-04
+    >>> "extrapolation" in [finding.code for finding in report.findings]
+    True
+    """
+    paper = PaperMethods(methods, theta_method, one_step, as_published)
+    paper_recipes = paper.recipes(weibull)
+    level = options.level(confidence_level, alternative)
+    drawing = n_resamples, bootstrap_method, resampling, groups, block_size, rng
+    steps = Steps.checked(level, *drawing, options.runner(workers, progress), digits)
+    wants_answer = not as_published if answer is None else bool(answer)
+    recipe = model_recipe(copula, weibull, (strength, stress))
+    reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
+    records = read_for(recipe, x, y, paired=paired, censored=censored, **reading)
+    data, has_paper = records.or_raise().data(), is_for_paper(records, recipe)
+    # Bad groups are refused before any work is done, and even if nothing is resampled.
+    pair_evidence(data, records.kept, groups, block_size)
+    if not has_paper:
+        paper.refuse_options(steps, wants_answer)
+
+    fields: dict[str, Any] = {"fits": FrozenMapping({}), "best": None}
+    try:
+        if wants_answer:
+            fields |= steps.answer(fit_records(stress_strength, records, recipe))
+    except FitError as error:
+        if not has_paper:
+            raise
+        fields["no_answer"] = str(error)
+    best = fields["best"]
+    if has_paper:
+        fields |= paper_fields(records, paper_recipes, best)
+    report = Report(
+        observed=ObservedShare.of(*data, level) if isinstance(data, Paired) else None,
+        findings=_findings(records, recipe, best),
+        model=best,
+        **fields,
+    )
+    settings = paper.settings() | {
+        "nan_policy": nan_policy.lower(),
+        "answer": wants_answer,
+        "paired": len(records.parts) == 1,
+        "copula": list(best.candidates if best else recipe.families),
+        "held_theta": recipe.held_theta,
+        "weibull": bool(weibull),
+    }
+    return steps.finish(report, settings, callback)

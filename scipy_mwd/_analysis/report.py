@@ -1,0 +1,180 @@
+"""The report of `analyze` and `analyze_margin`: the answer, and then each method."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from scipy_mwd._analysis.answer import answer_blocks, cautions
+from scipy_mwd._analysis.contents import Contents, is_for_margin, lead_fit
+from scipy_mwd._analysis.method_tables import method_blocks
+from scipy_mwd._analysis.validation import Validation
+from scipy_mwd._margin.estimate import MarginEstimate, fit_of
+from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._results import display, storage
+from scipy_mwd._results.display import Block, Printable
+from scipy_mwd._results.intervals import finite_or_none
+
+_LANDMARKS = ("characteristic_life", "median", "mean")
+
+
+def _margin_to_dict(estimate: MarginEstimate) -> dict[str, Any]:
+    return {
+        **storage.shapes_to_dict(fit_of(estimate).margin),
+        "params": estimate.params._asdict(),
+        **{
+            name: finite_or_none(getattr(estimate, name))
+            for name in ("loglik", "aic", "bic")
+        },
+        **{name: finite_or_none(getattr(estimate, name)) for name in _LANDMARKS},
+        "hazard_shape": estimate.hazard_shape,
+        "hazard_minimum": estimate.hazard_minimum,
+        "probability_below_zero": estimate.probability_below_zero,
+    }
+
+
+def _margin_parts(report: Contents) -> dict[str, Any]:
+    lead, test = lead_fit(report), report.weibull_test
+    counts = {name: getattr(lead, name) for name in ("n", "n_censored", "n_dropped")}
+    return {
+        "data": {"names": [lead.name], **counts},
+        "best": report.best and _margin_to_dict(report.best),
+        "fits": {method: _margin_to_dict(fit) for method, fit in report.fits.items()},
+        "weibull_test": test and test._asdict(),
+    }
+
+
+def _pair_parts(report: Contents) -> dict[str, Any]:
+    lead, observed = lead_fit(report), report.observed
+    record = record_of(lead)
+    assert record is not None
+    columns = record.data.columns()
+    return {
+        "data": {
+            "names": list(lead.names),
+            "n": lead.n,
+            "n_dropped": lead.n_dropped,
+            "kind": record.kind,
+            "sizes": [column and column.size for column in columns],
+            "n_censored": [column and column.n_censored for column in columns],
+        },
+        "best": report.best and report.best.to_dict(),
+        "model": report.model and report.model.to_dict(),
+        "fits": {method: fit.to_dict() for method, fit in report.fits.items()},
+        "kendall_tau": lead.sample_tau if observed else None,
+        "theta_tau": report.theta_tau,
+        "observed": observed
+        and observed._asdict() | {"interval": observed.interval._asdict()},
+    }
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Report(Contents, Printable):
+    """The result of `analyze` or `analyze_margin`. Print it, or call ``summary(digits=3)``.
+
+    Attributes
+    ----------
+    answer : Intervals or None
+        R and 1 - R with their likelihood limits; for one margin, its quantiles and times.
+    best : stress_strength, MarginEstimate or None
+        The fit behind the answer.
+    model : stress_strength or None
+        The most likely pair with modified Weibull margins.
+    no_answer : str or None
+        Why there is no answer, if one was asked for.
+    cautions : tuple of str
+        Reasons to doubt the answer, which are printed beside it.
+    fits : mapping of method to clayton_mwd or MarginEstimate
+        For a pair, the paper's methods; none unless the data are complete pairs.
+    asymptotic : Intervals or None
+        For the fit by `asymptotic_method`: "mle", or else the first that has one.
+    bootstrap : mapping of method to Intervals
+    theta_tau : float or None
+        theta from Kendall's tau.
+    observed : ObservedShare or None
+        The plain share of pairs with x > y, and its exact interval.
+    weibull_test : SignificanceResult or None
+        For one margin: the test of lam = 0.
+    findings : tuple of Finding
+        The warnings of `validate`.
+    options : mapping
+    seed : int
+        Passed as `rng`, it repeats the analysis.
+
+    Examples
+    --------
+    >>> from scipy_mwd import analyze, datasets
+    >>> report = analyze(*datasets.ocmulgee(), n_resamples=0)
+    >>> print(f"{report.answer.estimate['R']:.3f}", report.cautions)
+    0.689 ()
+    """
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return tuple(cautions(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the report as strict JSON data, in format 1.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> from scipy_mwd import analyze, datasets
+        >>> report = analyze(*datasets.fox(), n_resamples=0)
+        >>> report.to_dict()["format"]
+        1
+        """
+        is_margin = is_for_margin(self)
+        return {
+            **storage.header("margin" if is_margin else "pair"),
+            "options": {**self.options, "methods": list(self.fits)},
+            "seed": self.seed,
+            "answer": self.answer and self.answer.to_dict(),
+            "no_answer": self.no_answer,
+            "cautions": list(self.cautions),
+            **(_margin_parts if is_margin else _pair_parts)(self),
+            "asymptotic": self.asymptotic and self.asymptotic.to_dict(),
+            "asymptotic_method": self.asymptotic_method,
+            "bootstrap": {
+                method: ci.to_dict() for method, ci in self.bootstrap.items()
+            },
+            "findings": Validation(self.findings).to_dict()["findings"],
+        }
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the model's panels and the profile of R; return the figure.
+
+        Without an answer, they are the first fit's panels, and R by each method. One
+        margin has the three panels of its fit.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or sequence of them, optional
+            Four axes, or one for the first panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            `scipy_mwd.plots` has each panel alone.
+
+        Examples
+        --------
+        >>> from scipy_mwd import analyze, datasets
+        >>> report = analyze(*datasets.fox(), n_resamples=0)
+        >>> figure = report.plot()
+        """
+        from scipy_mwd import plots
+
+        if is_for_margin(self):
+            return plots.margin_figure(lead_fit(self), ax)
+        return plots.pair_figure(self, ax)
+
+    def _blocks(self, digits: int) -> list[Block]:
+        return answer_blocks(self, digits) + method_blocks(self, digits)
+
+
+def in_two_parts(report: Report, digits: int) -> tuple[str, str]:
+    """Give the printed answer, which needs no bootstrap, and the rest."""
+    first, second = answer_blocks(report, digits), method_blocks(report, digits)
+    return display.as_text(first), display.as_text(second)
