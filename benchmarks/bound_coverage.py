@@ -201,6 +201,21 @@ def grouped_cell(margins, samples):
     ]
 
 
+def censored_groups_cell(failures, samples):
+    """Each group of four shares half of its variance, and nearly all units run on."""
+    life, groups = mwd(*common.MARGINS["W"][0]), np.arange(8000) // 4
+    share = failures / len(groups)
+
+    def make_fit(rng):
+        scores = rng.standard_normal(2000)[groups] + rng.standard_normal(len(groups))
+        x, end = life.ppf(special.ndtr(scores / np.sqrt(2))), life.ppf(share)
+        return mwd.estimate(np.minimum(x, end), censored=x > end, flam=0)
+
+    asked = {"quantiles": [0.1], "groups": groups, "n_resamples": 60}
+    held = held_publicly(make_fit, life.ppf(0.1), samples, key="B10", **asked)
+    return [f"B10; 2000 groups of four, {failures} failures; λ held", *held]
+
+
 def separate_cell(margins, samples):
     model = stress_strength(*common.MARGINS[margins])
 
@@ -284,6 +299,7 @@ PARTS = {
         ["margins", "copula, τ", "n", *BOTH, "failed"],
     ),
     "groups": (grouped_cell, ["W"], ["margins", *BOTH, "failed"]),
+    "censored-groups": (censored_groups_cell, [20], ["data", *BOTH, "failed"]),
     "separate": (separate_cell, ["W", "E"], ["data", *BOTH, "failed"]),
     "censored": (censored_cell, ["W"], ["data", *BOTH, "failed"]),
     "life": (few_failures_cell, [{}, {"flam": 0}], ["data", *BOTH, "failed"]),

@@ -1,5 +1,6 @@
 """What the fits accept, and what they say about the rest."""
 
+import datetime
 from decimal import Decimal
 
 import numpy as np
@@ -114,3 +115,26 @@ def test_one_set_of_rules(x, words):
 def test_bad_pairs(arguments, words):
     with pytest.raises(ValueError, match=words):
         clayton_mwd.fit(*arguments)
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize(
+    "cell",
+    [
+        lambda k: datetime.date(2020, 1, 1 + k),
+        lambda k: datetime.datetime(2020, 1, 1, k),
+        lambda k: k % 2 == 0,
+    ],
+)
+def test_dates_and_flags_in_a_frame_are_not_numbers(frame, cell):
+    when = [cell(k) for k in range(len(D))]
+    with pytest.raises(ValueError, match="when has 6 non-numeric values"):
+        clayton_mwd.fit(frame({"when": when, "load": D}))
+    with pytest.raises(ValueError, match="when has 6 non-numeric values"):
+        mwd.fit(frame({"when": when}))
+
+
+def test_a_masked_group_has_no_label():
+    groups = np.ma.array([1, 1, 2, 2, 3, 3], mask=[0, 0, 0, 1, 0, 0])
+    with pytest.raises(ValueError, match="no label at position 3"):
+        mwd.estimate(D).bootstrap_ci(10, groups=groups)

@@ -48,12 +48,9 @@ def _distribution(text: str) -> Any:
         if not isinstance(family, stats.rv_continuous):
             raise ValueError
         keywords = {
-            str(given.arg): float(ast.literal_eval(given.value))
-            for given in call.keywords
+            str(given.arg): float(ast.unparse(given.value)) for given in call.keywords
         }
-        return family(
-            *(float(ast.literal_eval(given)) for given in call.args), **keywords
-        )
+        return family(*(float(ast.unparse(given)) for given in call.args), **keywords)
     except (SyntaxError, ValueError, TypeError):
         raise argparse.ArgumentTypeError(
             "name a continuous distribution of scipy.stats, or mwd, with its "

@@ -3,6 +3,8 @@
 It is the two margins' own likelihoods, plus what the copula adds for each pair: log c,
 or for a censored pair the log of its chance over that under independence. Separate
 samples have no pairs.
+
+See "Fitting θ" in docs/model.md.
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -21,7 +23,7 @@ from scipy_mwd._estimation.theta import in_solver, solver_limits
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.copulas.family import Curve, Slopes, Terms
 from scipy_mwd._formulas.logits import logit_of_eta, logit_slopes, softplus
-from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._formulas.margin import LOG_RANGE, Margin
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 
 BLOCKS = (slice(0, 3), slice(3, 6))
@@ -66,6 +68,12 @@ def copula_terms(
     return terms.through(*map(logit_slopes, etas))
 
 
+def _reached(margin: AnyMargin, units: Sample) -> Array:
+    """Give η. A value censored below the support says nothing, as does one far down it."""
+    eta = margin.eta(units.values)
+    return np.where(units.failed(), eta, np.maximum(eta, -LOG_RANGE))
+
+
 def _running(data: PairData) -> Array | None:
     if not isinstance(data, CensoredPairs):
         return None
@@ -79,7 +87,7 @@ def loglik(data: PairData, pair: Pair) -> Array:
     columns = zip(data.columns(), pair.margins, strict=True)
     value = sum(units.loglik(margin) for units, margin in columns if units is not None)
     if isinstance(data, CensoredPairs):
-        etas = [pair.strength.eta(data.x.values), pair.stress.eta(data.y.values)]
+        etas = list(map(_reached, pair.margins, data))
         value += copula_terms(etas, pair.copula, _running(data)).in_theta.value.sum(
             axis=1
         )
@@ -109,7 +117,7 @@ class Known(NamedTuple):
 
     @classmethod
     def of(cls, margin: AnyMargin, units: Sample | None, count: int) -> "Known":
-        eta = np.empty((count, 0)) if units is None else margin.eta(units.values)
+        eta = np.empty((count, 0)) if units is None else _reached(margin, units)
         return cls(eta[:, None] * _KNOWN_POINT[:, None])
 
 

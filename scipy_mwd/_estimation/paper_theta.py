@@ -1,4 +1,7 @@
-"""The paper's least squares and spacings for Clayton's θ, from the depths −log u."""
+"""The paper's least squares and spacings for Clayton's θ, from the depths −log u.
+
+See "Fitting θ" in docs/model.md.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,12 +1,16 @@
 """A SciPy distribution as a given margin, seen through η = log(−log sf) as ours are."""
 
-from collections.abc import Callable
+import pickle
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import integrate
+from scipy import integrate, stats
+from scipy.optimize import elementwise
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.margin import LOG_RANGE, cdf, eta_of_depth
@@ -24,12 +28,56 @@ _NEWER_NAMES = {
 _DOUBTFUL = float(np.log(1e-6))
 
 
+# A quantile is believed if the law's own tail puts it this near to its η.
+_AGREES, _ROUNDING = 1e-9, 1e-12
+
+
+@contextmanager
+def _unwarned() -> Iterator[None]:
+    """Some of SciPy's laws complain of far values, which are checked here in any case."""
+    with warnings.catch_warnings():
+        for kind in (RuntimeWarning, integrate.IntegrationWarning):
+            warnings.filterwarnings("ignore", category=kind, module=r"scipy\.stats")
+        yield
+
+
+def _restore_normals(dist: Any) -> None:
+    """Mend each `stats.Normal` within `dist`, which SciPy unpickles as the standard one."""
+    parts = getattr(dist, "__dict__", {})
+    if type(dist) is type(stats.Normal()) and parts["_original_parameters"]:
+        dist.__class__ = stats.Normal
+        # It remembers its methods, which were looked up in the wrong class.
+        dist.reset_cache()
+    for part in filter(None, [parts.get("_dist"), *parts.get("_components", ())]):
+        _restore_normals(part)
+
+
 @dataclass(frozen=True)
 class Law:
     """The distribution of `factor` times a value of `dist`: one for a whole batch."""
 
     dist: Any
     factor: float = 1.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Refuse a distribution that would come back as another."""
+        state = {"dist": self.dist, "factor": self.factor}
+        try:
+            copy = pickle.loads(pickle.dumps(self.dist))
+        except (pickle.PicklingError, AttributeError, TypeError):
+            # The caller's pickler will say the same, unless it can do more, as Dask's can.
+            return state
+        _restore_normals(copy)
+        if not np.allclose(Law(copy)._landmarks, self._landmarks, rtol=1e-12, atol=0):
+            raise pickle.PicklingError(
+                f"A margin of the class {type(self.dist).__name__} cannot be pickled: it "
+                "would come back as another distribution. Store its parameters instead."
+            )
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _restore_normals(state["dist"])
+        vars(self).update(dist=state["dist"], factor=state["factor"])
 
     def function(self, name: str) -> Callable[..., Any]:
         """Give a method of `dist`, by the name that a frozen distribution has for it."""
@@ -40,31 +88,37 @@ class Law:
         return method
 
     @cached_property
-    def _landmarks(self) -> tuple[float, float, float]:
+    def _landmarks(self) -> tuple[float, ...]:
+        """The support's lower end, the three quartiles, and its upper end."""
         low, high = self.dist.support()
-        return float(low), float(self.dist.median()), float(high)
+        quartiles = self.function("ppf")(np.array([0.25, 0.5, 0.75]))
+        return tuple(map(float, (low, *quartiles, high)))
 
     def scaled(self, factor: float) -> "Law":
         return replace(self, factor=factor * self.factor)
 
     def support(self) -> Array:
-        return np.array([self.factor * end for end in self._landmarks[::2]])
+        return np.array([self.factor * end for end in self._landmarks[::4]])
 
     @quiet
     def logpdf(self, x: Array) -> Array:
         return np.asarray(self.dist.logpdf(x / self.factor) - np.log(self.factor))
 
+    @_unwarned()
     def _log_tail(self, x: Array, *, upper: bool) -> Array:
         """Give logsf or logcdf; from the density, where they have lost their digits."""
         values = np.array(self.function("logsf" if upper else "logcdf")(x), dtype=float)
-        low, middle, high = self._landmarks
+        low, middle, high = self._landmarks[::2]
         far = np.flatnonzero(~(values > _DOUBTFUL) & (x > low) & (x < high))
         if not far.size:
             return values
         # A difference from 1 is a whole multiple of the spacing of floats there.
-        steps = self.function("sf" if upper else "cdf")(x[far]) * 2.0**55
+        tails = self.function("sf" if upper else "cdf")(x[far])
+        steps = tails * 2.0**55
         is_whole = np.abs(steps - np.rint(steps)) <= 2e-14 * steps
         is_difference = is_whole & ((steps != 0) | ~(values[far] > -LOG_RANGE))
+        # Some laws take the log of such a difference, though their plain tail is sound.
+        values[far] = np.where(tails > 1e-300, np.log(tails), values[far])
         far = far[is_difference | np.isnan(values[far])]
         values[far] = -np.inf
         far = far[self.dist.logpdf(x[far]) > -2 * LOG_RANGE]
@@ -87,17 +141,59 @@ class Law:
     @quiet
     def eta(self, x: Array) -> Array:
         x, eta = x / self.factor, np.full(x.shape, np.nan)
-        if (below := x <= self._landmarks[1]).any():
+        if (below := x <= self._landmarks[2]).any():
             eta[below] = eta_of_depth(-self._log_tail(x[below], upper=False))
-        if (above := x > self._landmarks[1]).any():
+        if (above := x > self._landmarks[2]).any():
             eta[above] = np.log(-self._log_tail(x[above], upper=True))
         return eta
 
+    def _claimed(self, eta: Array) -> Array:
+        """Give SciPy's quantiles, or NaN if it fails."""
+        below, x = eta < _MEDIAN_ETA, np.full(eta.shape, np.nan)
+        with suppress(ArithmeticError, RuntimeError, ValueError), _unwarned():
+            if below.any():
+                x[below] = self.function("ppf")(cdf(eta[below]))
+            if not below.all():
+                x[~below] = self.function("isf")(np.exp(-np.exp(eta[~below])))
+        return np.asarray(self.factor * x)
+
+    def _inverted(self, eta: Array) -> Array:
+        """Solve for each quantile, in the log of its distance from the median or an end."""
+        low, first, middle, third, high = self.factor * np.array(self._landmarks)
+
+        def x_at(outward: Array, way: Array) -> Array:
+            end = np.where(way < 0, low, high)
+            unbounded = middle + way * (third - first) * np.expm1(outward)
+            bounded = end + (middle - end) * np.exp(-outward)
+            return np.asarray(np.where(np.isinf(end), unbounded, bounded))
+
+        def excess(outward: Array, way: Array, wanted: Array) -> Array:
+            beyond = np.arcsinh(self.eta(x_at(outward, way))) - np.arcsinh(wanted)
+            # Where a law gives no tail at all, that tail is beyond the floats.
+            return np.asarray(np.fmin(way * beyond, 10.0))
+
+        # Going out by steps spares a law the absurd values at which some complain.
+        way, near, far = np.where(eta < _MEDIAN_ETA, -1.0, 1.0), 0 * eta, 1 + 0 * eta
+        short = np.arange(len(eta))
+        while (short := short[excess(far[short], way[short], eta[short]) < 0]).size:
+            near[short], far[short] = far[short], 2 * far[short]
+            short = short[far[short] < 4 * LOG_RANGE]
+        enough = {"xatol": _ROUNDING, "fatol": _ROUNDING}
+        found = elementwise.find_root(
+            excess, (near, far), args=(way, eta), tolerances=enough
+        )
+        return x_at(np.where(found.status == -1, near, found.x), way)
+
     @quiet
     def quantile(self, eta: Array) -> Array:
-        below, x = eta < _MEDIAN_ETA, np.empty(eta.shape)
-        if below.any():
-            x[below] = self.function("ppf")(cdf(eta[below]))
-        if not below.all():
-            x[~below] = self.function("isf")(np.exp(-np.exp(eta[~below])))
-        return self.factor * x
+        """Far out, many of SciPy's quantiles are finite and wrong, so each is checked."""
+        x = self._claimed(eta)
+        is_off = ~(np.abs(self.eta(x) - eta) < _AGREES) & np.isfinite(eta)
+        if is_off.any():
+            # In a steep law, or beside an end, the last digits of x move η more than that.
+            steps = np.array([[1 - _ROUNDING], [1 + _ROUNDING]])
+            less, more = np.sort(self.eta(x[is_off] * steps), axis=0)
+            is_off[is_off] = ~((less <= eta[is_off]) & (eta[is_off] <= more))
+        if is_off.any():
+            x[is_off] = self._inverted(eta[is_off])
+        return x

@@ -1,4 +1,7 @@
-"""The modified Weibull distribution, through η = log H = log a + b·log x + λ·x."""
+"""The modified Weibull distribution, through η = log H = log a + b·log x + λ·x.
+
+See "One margin" in docs/model.md.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""Moments and expectations, integrated over η, whose law is the same for all shapes."""
+"""Moments and expectations, integrated over η, whose law is the same for all shapes.
+
+See "One margin" in docs/model.md.
+"""
 
 from collections.abc import Callable
 from itertools import pairwise

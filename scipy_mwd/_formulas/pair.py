@@ -1,4 +1,7 @@
-"""Two margins joined by a copula."""
+"""Two margins joined by a copula.
+
+See "The pair" in docs/model.md.
+"""
 
 from typing import NamedTuple, TypeAlias
 

@@ -2,17 +2,32 @@
 
 import numpy as np
 from scipy import optimize
+from scipy.interpolate import CubicSpline
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.law import Law
-from scipy_mwd._formulas.logits import softplus
+from scipy_mwd._formulas.logits import eta_of_logit, logit_of_depth, softplus
 from scipy_mwd._formulas.margin import eta_of_depth
-from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.pair import AnyMargin, Pair
 from scipy_mwd._formulas.reliability import by_quadrature
 
 # Even steps in arcsinh of a logit, out to 1e-170, suit any tail that has a variance.
 _GRID = np.linspace(-6, 6, 401)
 _FARTHEST_LOG_FACTOR = 512.0
+
+
+def _many_quantiles(margin: AnyMargin, depths: Array) -> Array:
+    """SciPy's quantiles can be slow, and so are interpolated."""
+    if not isinstance(margin, Law):
+        return margin.quantile(eta_of_depth(depths))
+    places = np.linspace(_GRID[0], _GRID[-1], 4 * len(_GRID))
+    first, middle, third = margin.quantile(eta_of_logit(np.array([-1.0, 0, 1])))
+    # On this scale, even a heavy tail is nearly straight.
+    table = margin.quantile(eta_of_logit(2 * np.sinh(places))) - middle
+    table = np.arcsinh(table / (third - first))
+    curve = CubicSpline(places[np.isfinite(table)], table[np.isfinite(table)])
+    wanted = np.clip(np.arcsinh(logit_of_depth(depths) / 2), curve.x[0], curve.x[-1])
+    return np.asarray(middle + (third - first) * np.sinh(curve(wanted)))
 
 
 @quiet
@@ -29,8 +44,8 @@ def covariance(pair: Pair, means: Array) -> float:
         *(grid.reshape(1, -1) for grid in np.meshgrid(depths, depths))
     )
     x = pair.strength.quantile(eta_of_depth(p[:, : len(depths)]))[0] - means[0]
-    y = pair.stress.quantile(eta_of_depth(q)).reshape(len(depths), -1) - means[1]
-    # A quantile that SciPy cannot reach is infinite, at a node of no weight.
+    y = _many_quantiles(pair.stress, q).reshape(len(depths), -1) - means[1]
+    # A quantile beyond the floats is infinite, at a node of no weight.
     x, y = (np.where(np.isfinite(values), values, 0.0) for values in (x, y))
     return float(weights @ y @ (weights * x))
 

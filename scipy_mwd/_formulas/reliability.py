@@ -4,6 +4,8 @@ That side's probability is one integral along the line x = y: the density of one
 times the copula's chance that the other lies beyond it. `diagonal.py` lays the axis and
 its first panels, and `quadrature.py` refines them. Everything is in logs, so the result
 keeps its relative accuracy however small it is.
+
+See "The pair" in docs/model.md.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""Large-sample covariance of one margin's fit, and the sandwich that pairs share."""
+"""Large-sample covariance of one margin's fit, and the sandwich that pairs share.
+
+See "Intervals" in docs/model.md.
+"""
 
 from typing import Any, NamedTuple
 

@@ -1,6 +1,7 @@
 """Run chunks of random work, here or on workers, with the same numbers either way."""
 
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -40,7 +41,7 @@ class Runner(NamedTuple):
 
     def run(self, chunks: list[Chunk]) -> list[Any]:
         results = []
-        with _mapper(self.workers, len(chunks)) as mapper:
+        with _mapper(self.workers, chunks) as mapper:
             # Workers start first: forking after the bar starts its thread is unsafe.
             pending = mapper(_run_chunk, chunks)
             total = sum(chunk.size for chunk in chunks)
@@ -116,16 +117,28 @@ def _process_count(workers: int, chunk_count: int) -> int:
     return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
 
 
+def _require_picklable(task: Task) -> None:
+    """A pool that meets this failure in its own thread can hang as it shuts down."""
+    try:
+        pickle.dumps(task)
+    except Exception as error:
+        raise ValueError(
+            f"The model cannot be sent to other processes ({error}). Use workers=1, or "
+            "a margin that can be pickled, such as a frozen scipy.stats distribution."
+        ) from error
+
+
 @contextmanager
 def _mapper(
-    workers: Workers, chunk_count: int
+    workers: Workers, chunks: list[Chunk]
 ) -> Iterator[Callable[..., Iterable[Any]]]:
     if callable(workers):
         yield workers
         return
-    if (count := _process_count(workers, chunk_count)) <= 1:
+    if (count := _process_count(workers, len(chunks))) <= 1:
         yield map
         return
+    _require_picklable(chunks[0].task)
     from concurrent.futures import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(count, initializer=_start_worker)

@@ -1,4 +1,7 @@
-"""Confidence limits, from standard errors or from bootstrap replicates."""
+"""Confidence limits, from standard errors or from bootstrap replicates.
+
+See "Intervals" in docs/model.md.
+"""
 
 from typing import NamedTuple
 

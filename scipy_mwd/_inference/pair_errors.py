@@ -1,4 +1,7 @@
-"""Standard errors of a fitted pair, from the sandwich of its seven equations."""
+"""Standard errors of a fitted pair, from the sandwich of its seven equations.
+
+See "Intervals" in docs/model.md.
+"""
 
 import numpy as np
 

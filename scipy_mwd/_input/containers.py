@@ -16,6 +16,9 @@ def as_array(data: Any) -> Array:
             return as_array(data.tolist())
         kind = float if data.dtype.kind in "iuf" else object
         return np.where(np.ma.getmaskarray(data), np.nan, data.data.astype(kind))
+    if hasattr(data, "get_columns") and not all(k.is_numeric() for k in data.dtypes):
+        # As one array, polars would make numbers of dates and of booleans.
+        return np.array(data.rows(), dtype=object).reshape(data.shape)
     try:
         array = np.asarray(data)
     except (ValueError, TypeError):  # ragged, or not a container at all

@@ -20,6 +20,8 @@ _FEW_UNITS = 5000
 
 def _group_numbers(groups: Any, kept: Array) -> Array:
     labels = np.asarray(groups, dtype=object)
+    if np.ma.is_masked(groups):
+        labels = np.where(groups.mask, np.array(None), labels)
     if labels.shape != kept.shape:
         raise ValueError(
             f"groups must hold one label for each of the {len(kept)} rows, but has the "

@@ -1,4 +1,4 @@
-"""Every use of a name that SciPy does not make public."""
+"""Every use of a name that SciPy does not make public, but for unpickling a `Law`."""
 
 from typing import Any
 

@@ -49,6 +49,10 @@ def read_given(role: str, margin: Any) -> Given:
         return shapes.checked(role, *parse_shapes(family, *margin.args, **margin.kwds))
     if isinstance(family, stats.rv_continuous) or is_newer_continuous(type(margin)):
         return _law(role, margin)
+    # Such as `rv_histogram`: complete as it is, whereas `stats.norm` awaits loc and scale.
+    is_shapeless = isinstance(margin, stats.rv_continuous) and not margin.numargs
+    if is_shapeless and getattr(stats, margin.name, None) is not margin:
+        return _law(role, margin)
     values = list(margin) if np.iterable(margin) else []
     if len(values) not in (3, 5):
         raise ValueError(f"{role} must be {_ALLOWED}, not {_what_is(margin)}.")

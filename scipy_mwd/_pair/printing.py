@@ -25,7 +25,7 @@ def _law_in_words(law: Law) -> str:
     if (stored := law_to_dict(law)) is None:
         return "a given SciPy distribution"
     listed = ", ".join(
-        f"{name}={value:g}" for name, value in stored["parameters"].items()
+        f"{name}={float(value):g}" for name, value in stored["parameters"].items()
     )
     return f"{stored['distribution']}({listed})"
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
 from scipy_mwd._estimation import paper_theta
@@ -41,7 +42,12 @@ def law_to_dict(law: Law) -> dict[str, Any] | None:
         )
     ):
         return None
-    return {"distribution": name, "parameters": named_parameters(law.dist)}
+    # Strict JSON has no infinity, which is where a truncated law may end.
+    parameters = {
+        key: value if np.isfinite(value) else str(value)
+        for key, value in named_parameters(law.dist).items()
+    }
+    return {"distribution": name, "parameters": parameters}
 
 
 def model_to_dict(pair: Pair) -> dict[str, Any]:
@@ -66,6 +72,11 @@ def model_to_dict(pair: Pair) -> dict[str, Any]:
     return shapes | copula | exact
 
 
+def _parameter(name: str, value: Any) -> float:
+    is_infinite = value in ("inf", "-inf", np.inf, -np.inf)
+    return float(value) if is_infinite else options.number(name, value)
+
+
 def _margin_from_dict(fit: Mapping[str, Any], role: str, suffix: str) -> AnyMargin:
     stored = fit.get(role)
     if not (isinstance(stored, Mapping) and "distribution" in stored):
@@ -77,9 +88,7 @@ def _margin_from_dict(fit: Mapping[str, Any], role: str, suffix: str) -> AnyMarg
         )
     try:
         parameters = dict(stored["parameters"])
-        dist = maker(
-            **{name: options.number(name, v) for name, v in parameters.items()}
-        )
+        dist = maker(**{name: _parameter(name, v) for name, v in parameters.items()})
     except (KeyError, TypeError):
         raise ValueError(f"The stored {role} has damaged parameters.") from None
     return inner(read_given(role, dist))

@@ -1,4 +1,7 @@
-"""Plain and weighted least squares between F and the plotting positions."""
+"""Plain and weighted least squares between F and the plotting positions.
+
+See "Fitting" in docs/model.md.
+"""
 
 from functools import partial
 from itertools import combinations, product

@@ -4,6 +4,8 @@ Every unit adds the cumulative hazard that it lived through. A failure at a know
 time then adds −log h, and one within an interval −log(1 − e^−ΔH). Spacings are
 the same likelihood, with each failure placed in the interval since the one before.
 A unit that entered late takes its hazard up to then off again, which is not convex.
+
+See "Fitting" in docs/model.md.
 """
 
 from collections.abc import Callable

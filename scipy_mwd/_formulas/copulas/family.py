@@ -4,6 +4,8 @@ Points come as the logits s and t of u and v, which are finite, and all argument
 broadcast. The density alone takes the family's own coordinates x and y, so that a fit
 with the margins held converts them once. Survival copulas are made from these in
 `copula.py`. A family's docstring is the help of its class in `scipy_mwd.copulas`.
+
+See "The pair" in docs/model.md.
 """
 
 from abc import ABC, abstractmethod

@@ -1,4 +1,7 @@
-"""Goodness-of-fit statistics, for the data and for samples drawn from the fit."""
+"""Goodness-of-fit statistics, for the data and for samples drawn from the fit.
+
+See "Goodness of fit" in docs/model.md.
+"""
 
 from typing import Any, NamedTuple
 

@@ -3,6 +3,8 @@
 In a small sample, or near a bound, the signed root is not standard normal. So the
 cutoff is mean ± z·sd of the roots of new samples: `by_simulation` from the model, or
 `by_resampling` the data, where no model says how they came about.
+
+See "Intervals" in docs/model.md.
 """
 
 from functools import partial
