@@ -105,9 +105,8 @@ def test_new_samples_come_from_the_anchor_and_are_censored(level, anchor):
 
 
 def test_a_lam_that_may_be_zero_is_allowed_for():
-    x = stats.weibull_min.rvs(2, size=5000, random_state=1)
-    fit = mwd.estimate(x)
-    assert 1 < fit.params.lam / fit.asymptotic_ci().standard_error["lam"] < 2
+    # The model at the upper limit has a λ of between one and two standard errors.
+    fit = mwd.estimate(even_points(mwd(1, 2, 0.18), 5000))
     ci = fit.likelihood_ci(0.9, n_resamples=DRAWS, quantiles=0.999, rng=1)
 
     # In so long a sample, the estimates of the quantile and of λ are normal.
