@@ -88,7 +88,7 @@ def analyze_margin(
         "times": options.as_list(times),
     }
     runner = options.runner(workers, progress)
-    steps = Steps.checked(level, *drawing, runner, digits, **lives)
+    steps = Steps(level, *drawing, runner, digits, lives)
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
     rows = {"censored": censored, "counts": counts, "entry": entry}
     estimate = partial(mwd.estimate, x, flam=0 if weibull else None, **rows, **reading)

@@ -122,7 +122,7 @@ def analyze(
     paper_recipes = paper.recipes(weibull)
     level = options.level(confidence_level, alternative)
     drawing = n_resamples, bootstrap_method, resampling, groups, block_size, rng
-    steps = Steps.checked(level, *drawing, options.runner(workers, progress), digits)
+    steps = Steps(level, *drawing, options.runner(workers, progress), digits, {})
     wants_answer = not as_published if answer is None else bool(answer)
     recipe = model_recipe(copula, weibull, (strength, stress))
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}

@@ -10,7 +10,7 @@ from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._results import display, storage
-from scipy_mwd._results.display import Block, Printable
+from scipy_mwd._results.display import Block, Plottable
 from scipy_mwd._results.intervals import finite_or_none
 
 _LANDMARKS = ("characteristic_life", "median", "mean")
@@ -67,7 +67,7 @@ def _pair_parts(report: Contents) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Report(Contents, Printable):
+class Report(Contents, Plottable):
     """The result of `analyze` or `analyze_margin`. Print it, or call ``summary(digits=3)``.
 
     Attributes
@@ -141,34 +141,6 @@ class Report(Contents, Printable):
             },
             "findings": Validation(self.findings).to_dict()["findings"],
         }
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the model's panels and the profile of R; return the figure.
-
-        Without an answer, they are the first fit's panels, and R by each method. One
-        margin has the three panels of its fit.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes or sequence of them, optional
-            Four axes, or one for the first panel.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            `scipy_mwd.plots` has each panel alone.
-
-        Examples
-        --------
-        >>> from scipy_mwd import analyze, datasets
-        >>> report = analyze(*datasets.fox(), n_resamples=0)
-        >>> figure = report.plot()
-        """
-        from scipy_mwd import plots
-
-        if is_for_margin(self):
-            return plots.margin_figure(lead_fit(self), ax)
-        return plots.pair_figure(self, ax)
 
     def _blocks(self, digits: int) -> list[Block]:
         return answer_blocks(self, digits) + method_blocks(self, digits)

@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 from scipy.stats import FitError
 
@@ -16,7 +16,8 @@ from scipy_mwd._results.runs import RESAMPLINGS
 from scipy_mwd._warnings import ResamplingWarning
 
 
-class Steps(NamedTuple):
+@dataclass
+class Steps:
     """The options for a report's intervals, which every kind of fit takes."""
 
     level: Level
@@ -25,38 +26,23 @@ class Steps(NamedTuple):
     resampling: str | None
     groups: Any
     block_size: int | None
-    seed: int
+    seed: Any
     runner: Runner
     digits: int
     # For one margin: its quantiles and times.
     lives: Mapping[str, Any]
 
-    @classmethod
-    def checked(
-        cls,
-        level: Level,
-        n_resamples: int,
-        bootstrap_method: str,
-        resampling: str | None,
-        groups: Any,
-        block_size: int | None,
-        rng: options.Seed,
-        runner: Runner,
-        digits: int,
-        **lives: Any,
-    ) -> "Steps":
-        return cls(
-            level,
-            options.resample_count(n_resamples),
-            options.choice("bootstrap_method", bootstrap_method, BOOTSTRAP_METHODS),
-            resampling and options.choice("resampling", resampling, RESAMPLINGS),
-            groups,
-            None if block_size is None else options.count("block_size", block_size, 1),
-            options.seed(rng),
-            runner,
-            options.count("digits", digits, 1),
-            lives,
+    def __post_init__(self) -> None:
+        self.n_resamples = options.resample_count(self.n_resamples)
+        self.bootstrap_method = options.choice(
+            "bootstrap_method", self.bootstrap_method, BOOTSTRAP_METHODS
         )
+        if self.resampling is not None:
+            self.resampling = options.choice("resampling", self.resampling, RESAMPLINGS)
+        if self.block_size is not None:
+            self.block_size = options.count("block_size", self.block_size, 1)
+        self.seed = options.seed(self.seed)
+        self.digits = options.count("digits", self.digits, 1)
 
     @property
     def _asked(self) -> dict[str, Any]:

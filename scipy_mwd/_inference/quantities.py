@@ -22,6 +22,14 @@ class Scale(NamedTuple):
     derivative: Callable[[Array], Array]
     ends: tuple[float, float]
 
+    def moved(self, loc: float, factor: float) -> "Scale":
+        """Give the scale of loc + factor·value."""
+        return Scale(
+            lambda values: loc + factor * self.natural(values),
+            lambda values: factor * self.derivative(values),
+            (loc + factor * self.ends[0], loc + factor * self.ends[1]),
+        )
+
 
 def _exp(values: Array) -> Array:
     return np.asarray(np.exp(np.minimum(values, 709.0)))

@@ -20,7 +20,7 @@ from scipy_mwd._margin.lives import Lives
 from scipy_mwd._margin.margin_fitting import MarginFit
 from scipy_mwd._results import display
 from scipy_mwd._results.criteria import InformationCriteria
-from scipy_mwd._results.display import Block, Printable, TextTable
+from scipy_mwd._results.display import Block, Plottable, TextTable
 from scipy_mwd._results.intervals import (
     Intervals,
 )
@@ -29,7 +29,7 @@ from scipy_mwd._results.significance import MarginGoodness, SignificanceResult
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MarginEstimate(Printable, InformationCriteria):
+class MarginEstimate(Plottable, InformationCriteria):
     """One fitted margin, as `mwd.estimate` returns it.
 
     Attributes
@@ -344,29 +344,6 @@ class MarginEstimate(Printable, InformationCriteria):
         fit, data = self._fit, self._fit.sample.expanded()
         observed, null = against_null(data, fit.margin, fit.recipe, run)
         return MarginGoodness.of(observed, null, run.n_resamples)
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw probability paper, the density and the hazard.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes or sequence of them, optional
-            Three axes, or one for the first panel.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            `scipy_mwd.plots` has each panel alone.
-
-        Examples
-        --------
-        >>> from scipy_mwd import datasets, mwd
-        >>> estimate = mwd.estimate(datasets.aarset())
-        >>> figure = estimate.plot()
-        """
-        from scipy_mwd import plots
-
-        return plots.margin_figure(self, ax)
 
     def _blocks(self, digits: int) -> list[Block]:
         def number(value: float) -> str:

@@ -24,12 +24,7 @@ from scipy_mwd._inference.quantities import (
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding, warning
 from scipy_mwd._margin.margin_fitting import MarginFit
-from scipy_mwd._results.intervals import (
-    Intervals,
-    from_errors,
-    life_name,
-    with_lives_moved,
-)
+from scipy_mwd._results.intervals import Intervals, from_errors, life_name
 from scipy_mwd._results.likelihood_result import Profiled, likelihood_intervals
 from scipy_mwd._results.runs import bootstrap_intervals
 
@@ -68,12 +63,15 @@ class Lives(NamedTuple):
     def _ages(self) -> Array:
         return np.asarray((np.array(self.times) - self.fit.loc) / self.fit.scale)
 
+    def _moved(self, scale: Scale, unit: float = 1.0) -> Scale:
+        """Go from the fit's axis, counted in this unit, to the data's."""
+        return scale.moved(self.fit.loc, unit * self.fit.scale)
+
     def _quantities(self, positive: Array, scale: Scale) -> dict[str, Quantity]:
         wanted = dict(MARGIN_QUANTITIES)
         for k, probability in enumerate(self.probabilities):
-            wanted[life_name(probability)] = Quantity(
-                3 + k, scale if positive[k] else quantities.REAL
-            )
+            life = self._moved(scale if positive[k] else quantities.REAL)
+            wanted[life_name(probability)] = Quantity(3 + k, life)
         for k, time in enumerate(self.times, 3 + len(self.probabilities)):
             survival, failure = _names_at(time)
             wanted[survival] = Quantity(k, quantities.SURVIVAL)
@@ -114,7 +112,6 @@ class Lives(NamedTuple):
             f"Warning [{found.code}]: {found.message}"
             for found in self.extrapolations()
         ]
-        intervals = with_lives_moved(intervals, self.fit.loc, self.fit.scale)
         return replace(intervals, notes=(*intervals.notes, *notes))
 
     @quiet
@@ -146,23 +143,18 @@ class Lives(NamedTuple):
     @quiet
     def likelihood(self, evidence: Evidence, level: Level, run: Run) -> Intervals:
         unit, wanted = self.fit.sample.middle().item(), {}
-        for name, eta in zip(
-            map(life_name, self.probabilities), self._etas, strict=True
-        ):
-            if self.fit.fixed.b == 0:
-                life = Profiled(
-                    Quantile(eta, unit), lambda v: unit * v, (-np.inf, np.inf)
-                )
-            else:
-                measure = LogQuantile(eta, unit)
-                life = Profiled(measure, measure.natural, (0.0, np.inf))
-            wanted[name] = life
+        is_log = self.fit.fixed.b != 0
+        kind, scale = (
+            (LogQuantile, quantities.LOG) if is_log else (Quantile, quantities.REAL)
+        )
+        for probability, eta in zip(self.probabilities, self._etas, strict=True):
+            wanted[life_name(probability)] = Profiled(
+                kind(eta, unit), self._moved(scale, unit)
+            )
         for time, age in zip(self.times, self._ages, strict=True):
             survival, failure = _names_at(time)
-            wanted[survival] = Profiled(
-                AtAge(age), quantities.SURVIVAL.natural, (0.0, 1.0)
-            )
-            wanted[failure] = Profiled(AtAge(age), lambda v: cdf(-v), (1.0, 0.0))
+            wanted[survival] = Profiled(AtAge(age), quantities.SURVIVAL)
+            wanted[failure] = Profiled(AtAge(age), quantities.FAILURE, sign=-1)
         return self._finished(
             likelihood_intervals(evidence, self.fit.recipe, wanted, level, run)
         )

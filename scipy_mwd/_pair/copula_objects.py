@@ -1,8 +1,7 @@
 """The classes of `scipy_mwd.copulas`: one is made for each family in `FAMILIES`."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import prod
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,9 +18,8 @@ from scipy_mwd._formulas.logits import logit_of_probability
 from scipy_mwd._formulas.ranks import concordance
 from scipy_mwd._input import options
 from scipy_mwd._input.points import at_points, read_uniforms, split_points
+from scipy_mwd._pair.bivariate import Bivariate
 from scipy_mwd._warnings import DependenceWarning, warn
-
-_Formula = Callable[[Copula, Array, Array], Array]
 
 # A fit by likelihood starts from the τ of this many of the points.
 _START_POINTS = 2000
@@ -58,7 +56,7 @@ def warn_of_limits(
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class FrozenCopula:
+class FrozenCopula(Bivariate):
     """What every copula offers. Points have the shape ``(..., 2)``.
 
     Attributes
@@ -190,55 +188,18 @@ class FrozenCopula:
         lower, upper = self._family().tail_dependence(self.theta)
         return (upper, lower) if NAMES[self.name][1] else (lower, upper)
 
-    def _of_uniforms(self, formula: _Formula, u: Array, v: Array) -> Array:
-        return formula(batch_of(self), logit_of_probability(u), logit_of_probability(v))
+    def _at_uniforms(self, function: str, u: Array, v: Array) -> Array:
+        logits = logit_of_probability(u), logit_of_probability(v)
+        return np.asarray(getattr(batch_of(self), function)(*logits))
 
-    def _at(self, formula: _Formula, points: Any) -> Any:
-        return at_points(lambda u, v: self._of_uniforms(formula, u, v), points)
+    def _log_of(self, function: str, x: Array, y: Array) -> Array:
+        values = self._at_uniforms(function, x, y)
+        if function == "logpdf":
+            values[(x < 0) | (x > 1) | (y < 0) | (y > 1)] = -np.inf
+        return values
 
-    @quiet
-    def cdf(self, points: Any) -> Any:
-        """Give P(U <= u, V <= v).
-
-        Parameters
-        ----------
-        points : array_like of shape (..., 2)
-            Values of u and v.
-
-        Returns
-        -------
-        float or ndarray
-            One value for each point.
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas
-        >>> print(f"{copulas.gumbel(2.0).cdf([0.3, 0.6]):.4f}")
-        0.2704
-        """
-        return np.exp(self._at(Copula.logcdf, points))
-
-    @quiet
-    def sf(self, points: Any) -> Any:
-        """Give P(U > u, V > v).
-
-        Parameters
-        ----------
-        points : array_like of shape (..., 2)
-            Values of u and v.
-
-        Returns
-        -------
-        float or ndarray
-            One value for each point.
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas
-        >>> print(f"{copulas.gumbel(2.0).sf([0.3, 0.6]):.4f}")
-        0.3704
-        """
-        return np.exp(self._at(Copula.logsf, points))
+    def _draw(self, count: int, random_state: options.Seed) -> Array:
+        return batch_of(self).uniforms(count, options.generator(random_state))
 
     def conditional_cdf(self, points: Any) -> Any:
         """Give P(V <= v | U = u).
@@ -259,81 +220,10 @@ class FrozenCopula:
         >>> print(f"{copulas.gumbel(2.0).conditional_cdf([0.3, 0.6]):.4f}")
         0.8297
         """
-        v, chance = split_points(points)[1], expit(self._at(Copula.conditional, points))
+        v = split_points(points)[1]
+        chance = expit(at_points(partial(self._at_uniforms, "conditional"), points))
         is_certain = ((v <= 0) | (v >= 1)) & ~np.isnan(chance)
         return np.where(is_certain, v >= 1, chance)[()]
-
-    def _logpdf(self, u: Array, v: Array) -> Array:
-        values = self._of_uniforms(Copula.logpdf, u, v)
-        values[(u < 0) | (u > 1) | (v < 0) | (v > 1)] = -np.inf
-        return values
-
-    def logpdf(self, points: Any) -> Any:
-        """Give the log of the density.
-
-        Parameters
-        ----------
-        points : array_like of shape (..., 2)
-            Values of u and v.
-
-        Returns
-        -------
-        float or ndarray
-            One value for each point.
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas
-        >>> print(f"{copulas.gumbel(2.0).logpdf([0.3, 0.6]):.4f}")
-        -0.0480
-        """
-        return at_points(self._logpdf, points)
-
-    def pdf(self, points: Any) -> Any:
-        """Give the density.
-
-        Parameters
-        ----------
-        points : array_like of shape (..., 2)
-            Values of u and v.
-
-        Returns
-        -------
-        float or ndarray
-            One value for each point.
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas
-        >>> print(f"{copulas.gumbel(2.0).pdf([0.3, 0.6]):.4f}")
-        0.9531
-        """
-        return at_points(lambda u, v: np.exp(self._logpdf(u, v)), points)
-
-    @quiet
-    def rvs(
-        self, size: int | Sequence[int] | None = None, random_state: options.Seed = None
-    ) -> Array:
-        """Draw points, of shape ``(*size, 2)``.
-
-        Parameters
-        ----------
-        size : int or tuple of int, optional
-        random_state : int or numpy.random.Generator, optional
-
-        Returns
-        -------
-        ndarray
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas
-        >>> copulas.gumbel(2.0).rvs(5, random_state=1).shape
-        (5, 2)
-        """
-        shape = options.sample_shape(size)
-        points = batch_of(self).uniforms(prod(shape), options.generator(random_state))
-        return points.reshape(*shape, 2)
 
 
 def _class_for(name: str) -> type[FrozenCopula]:

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import expit
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._estimation import joint
@@ -14,6 +13,7 @@ from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.profiles.measures import LogitR
+from scipy_mwd._inference.quantities import RELIABILITIES
 from scipy_mwd._input import options
 from scipy_mwd._pair import pair_inference
 from scipy_mwd._pair.given import Given
@@ -29,8 +29,7 @@ from scipy_mwd._results.likelihood_result import Profiled, likelihood_intervals
 from scipy_mwd._results.significance import PairGoodness
 
 _PROFILED = {
-    "R": Profiled(LogitR(), expit, (0.0, 1.0)),
-    "failure_probability": Profiled(LogitR(), lambda logit: expit(-logit), (1.0, 0.0)),
+    name: Profiled(LogitR(), q.scale, q.sign) for name, q in RELIABILITIES.items()
 }
 
 

@@ -26,12 +26,12 @@ from scipy_mwd._pair.recipe_options import (
 )
 from scipy_mwd._pair.stored import model_from_dict, model_to_dict
 from scipy_mwd._results import storage
-from scipy_mwd._results.display import Block, Printable
+from scipy_mwd._results.display import Block, Plottable
 from scipy_mwd._results.intervals import finite_or_none
 from scipy_mwd._warnings import DependenceWarning, warn
 
 
-class stress_strength(Printable, FittedPair):
+class stress_strength(Plottable, FittedPair):
     """Strength X and stress Y, joined by a copula.
 
     Points have the shape ``(..., 2)``: strength, then stress.
@@ -257,29 +257,6 @@ class stress_strength(Printable, FittedPair):
                 name: f.to_dict() for name, f in self.candidates.items()
             }
         return data
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the joint density, the interference, the copula and R.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes or sequence of them, optional
-            Four axes, or one for the first panel.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            `scipy_mwd.plots` has each panel alone.
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas, stress_strength
-        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
-        >>> figure = pair.plot()
-        """
-        from scipy_mwd import plots
-
-        return plots.pair_figure(self, ax)
 
     def _blocks(self, digits: int) -> list[Block]:
         return printing.pair_blocks(self, digits)

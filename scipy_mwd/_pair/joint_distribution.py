@@ -1,9 +1,7 @@
 """A pair as a distribution: its parts, densities, samples and R."""
 
-from collections.abc import Sequence
 from dataclasses import FrozenInstanceError
 from functools import cached_property
-from math import prod
 from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
@@ -15,10 +13,10 @@ from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import Pair, chance_below_zero
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature
 from scipy_mwd._input import options
-from scipy_mwd._input.points import at_points
 from scipy_mwd._input.scipy_private import check_random_state
 from scipy_mwd._input.shapes import MarginParams, hand_out
 from scipy_mwd._margin.distribution import mwd
+from scipy_mwd._pair.bivariate import Bivariate
 from scipy_mwd._pair.copula_objects import FrozenCopula, frozen
 from scipy_mwd._pair.given import ROLES, Given
 from scipy_mwd._results.frozen import read_only
@@ -43,7 +41,7 @@ class Probability(NamedTuple):
     error: float
 
 
-class JointDistribution:
+class JointDistribution(Bivariate):
     _pair: Pair
     # Margins as the caller wrote them, so that they come back digit for digit.
     _given: tuple[Given | None, ...]
@@ -160,146 +158,12 @@ class JointDistribution:
             )
         return read_only(matrix)
 
-    def logcdf(self, points: Any) -> Any:
-        """Give the log of `cdf`, also where that underflows.
+    def _log_of(self, function: str, x: Array, y: Array) -> Array:
+        return np.asarray(getattr(self._pair, function)(x, y))
 
-        Parameters
-        ----------
-        points : array_like of shape (..., 2)
-            Strength, then stress.
-
-        Returns
-        -------
-        float or ndarray
-            One value for each point.
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas, stress_strength
-        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
-        >>> print(f"{pair.logcdf([2.0, 1.0]):.4f}")
-        -0.6487
-        """
-        return at_points(self._pair.logcdf, points)
-
-    def logpdf(self, points: Any) -> Any:
-        """Give the log of the joint density.
-
-        Parameters
-        ----------
-        points : array_like of shape (..., 2)
-            Strength, then stress.
-
-        Returns
-        -------
-        float or ndarray
-            One value for each point.
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas, stress_strength
-        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
-        >>> print(f"{pair.logpdf([2.0, 1.0]):.4f}")
-        -1.0862
-        """
-        return at_points(self._pair.logpdf, points)
-
-    @quiet
-    def pdf(self, points: Any) -> Any:
-        """Give the joint density.
-
-        Parameters
-        ----------
-        points : array_like of shape (..., 2)
-            Strength, then stress.
-
-        Returns
-        -------
-        float or ndarray
-            One value for each point.
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas, stress_strength
-        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
-        >>> print(f"{pair.pdf([2.0, 1.0]):.4f}")
-        0.3375
-        """
-        return np.exp(self.logpdf(points))
-
-    @quiet
-    def cdf(self, points: Any) -> Any:
-        """Give P(X <= x, Y <= y).
-
-        Parameters
-        ----------
-        points : array_like of shape (..., 2)
-            Strength, then stress.
-
-        Returns
-        -------
-        float or ndarray
-            One value for each point.
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas, stress_strength
-        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
-        >>> print(f"{pair.cdf([2.0, 1.0]):.4f}")
-        0.5227
-        """
-        return np.exp(self.logcdf(points))
-
-    @quiet
-    def sf(self, points: Any) -> Any:
-        """Give P(X > x, Y > y).
-
-        Parameters
-        ----------
-        points : array_like of shape (..., 2)
-            Strength, then stress.
-
-        Returns
-        -------
-        float or ndarray
-            One value for each point.
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas, stress_strength
-        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
-        >>> print(f"{pair.sf([2.0, 1.0]):.4f}")
-        0.2585
-        """
-        return np.exp(at_points(self._pair.logsf, points))
-
-    @quiet
-    def rvs(
-        self, size: int | Sequence[int] | None = None, random_state: options.Seed = None
-    ) -> Array:
-        """Draw points, of shape ``(*size, 2)``.
-
-        Parameters
-        ----------
-        size : int or tuple of int, optional
-        random_state : int or numpy.random.Generator, optional
-
-        Returns
-        -------
-        ndarray
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas, stress_strength
-        >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
-        >>> pair.rvs(5, random_state=1).shape
-        (5, 2)
-        """
-        shape = options.sample_shape(size)
-        rng = options.generator(
-            self._random_state if random_state is None else random_state
-        )
-        return np.stack(self._pair.draw(prod(shape), rng), axis=-1).reshape(*shape, 2)
+    def _draw(self, count: int, random_state: options.Seed) -> Array:
+        seed = self._random_state if random_state is None else random_state
+        return np.stack(self._pair.draw(count, options.generator(seed)), axis=-1)
 
     def _probability(
         self, sign: int, method: str, n_samples: int, rng: options.Seed

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 from html import escape
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from scipy_mwd._input import options
 
@@ -99,6 +99,30 @@ class Printable:
             f"<p>{_escape(block)}</p>" if isinstance(block, str) else block.html()
             for block in self._blocks(self.digits)
         )
+
+
+class Plottable(Printable):
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the panels of `plots.pair_figure`, or for one margin of `plots.margin_figure`.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or sequence of them, optional
+            One for each panel, or one for the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            `scipy_mwd.plots` has each panel alone.
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> figure = mwd.estimate(datasets.aarset()).plot()
+        """
+        from scipy_mwd.plots._figures import figure_of
+
+        return figure_of(self, ax)
 
 
 def blocks_of(result: Printable, digits: int) -> list[Block]:

@@ -279,31 +279,3 @@ def cells(ci: Intervals, name: str, digits: int) -> list[str]:
         display.reliability(*both, digits)
         for both in zip(values, failures, strict=True)
     ]
-
-
-def with_lives_moved(ci: Intervals, loc: float, scale: float) -> Intervals:
-    """Take the quantiles from the fit's own axis to the data's."""
-
-    def moved(values: Mapping[Name, Any], shift: float, kind: Any) -> Any:
-        return ByName(
-            {
-                name: kind(shift + scale * np.asarray(value))
-                if str(name).startswith("B")
-                else value
-                for name, value in values.items()
-            }
-        )
-
-    def both_ends(ends: Array) -> ConfidenceInterval:
-        return ConfidenceInterval(*ends.tolist())
-
-    replicates = ci.bootstrap_distribution
-    return replace(
-        ci,
-        _limits=moved(ci, loc, both_ends),
-        estimate=moved(ci.estimate, loc, float),
-        standard_error=moved(ci.standard_error, 0.0, float),
-        simulation_error=ci.simulation_error
-        and moved(ci.simulation_error, 0.0, both_ends),
-        bootstrap_distribution=replicates and moved(replicates, loc, read_only),
-    )

@@ -1,10 +1,11 @@
 """From the limits of profile likelihoods to `Intervals`, with notes on how they came."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from scipy_mwd._batch import quiet
 from scipy_mwd._estimation.pair_data import Separate
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
@@ -19,6 +20,7 @@ from scipy_mwd._inference.profiles.interval import (
 )
 from scipy_mwd._inference.profiles.measures import Measure
 from scipy_mwd._inference.profiles.subject import Subject, stretch
+from scipy_mwd._inference.quantities import Scale
 from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals, Name
 from scipy_mwd._warnings import ResamplingWarning, warn
 
@@ -29,16 +31,18 @@ class Profiled(NamedTuple):
     """One quantity: a monotone function of a measure."""
 
     measure: Measure
-    function: Callable[[Any], Any]
-    # Its values at the lower and the upper end of the measure.
-    ends: tuple[float, float]
+    scale: Scale
+    # −1 where it falls as the measure rises, as 1 − R does.
+    sign: int = 1
 
     @property
-    def rises(self) -> bool:
-        return self.ends[0] < self.ends[1]
+    def ends(self) -> tuple[float, ...]:
+        """Its values at the lower and the upper end of the measure."""
+        return self.scale.ends[:: self.sign]
 
+    @quiet
     def natural(self, value: float) -> float:
-        return float(self.function(stretch(value)))
+        return float(self.scale.natural(self.sign * stretch(value)))
 
     def _limit(
         self, side: int, limit: ProfileLimit | None
@@ -57,7 +61,7 @@ class Profiled(NamedTuple):
         return value, error, side * limit.way * limit.cutoff
 
     def sides(self, interval: ProfileInterval) -> list[ConfidenceInterval]:
-        sides = (-1, 1) if self.rises else (1, -1)
+        sides = -self.sign, self.sign
         both = (self._limit(side, interval.limits.get(side)) for side in sides)
         return [
             ConfidenceInterval(*map(float, pair)) for pair in zip(*both, strict=True)
@@ -128,10 +132,12 @@ def likelihood_intervals(
         interval = found[quantity.measure]
         sides[name] = quantity.sides(interval)
         estimates[name] = quantity.natural(interval.estimate)
+        if stretch(interval.estimate) <= quantity.measure.ends[0]:
+            estimates[name] = quantity.ends[0]
         notes += [
             _unlimited(name, quantity, limit.way)
             for limit in interval.limits.values()
-            if limit.at_end and quantity.rises
+            if limit.at_end and quantity.sign > 0
         ]
     resampling = evidence.resampling if run.n_resamples else None
     calibrations = [interval.calibration for interval in found.values()]

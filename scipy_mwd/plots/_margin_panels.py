@@ -229,7 +229,7 @@ def hazard_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
 
 
 def margin_figure(estimate: MarginEstimate, ax: Any = None) -> Any:
-    """Draw all three panels, and return the figure.
+    """Draw probability paper, the density and the hazard; return the figure.
 
     Parameters
     ----------

@@ -247,7 +247,7 @@ def margins_plot(result: stress_strength | Report, ax: Any = None) -> Any:
 
 
 def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
-    """Draw all four panels, and return the figure.
+    """Draw the joint density, the interference, the copula and R; return the figure.
 
     The last is `profile_plot` for an answer or a fit by `stress_strength.fit`, and
     otherwise `reliability_plot`. Without complete pairs, `margins_plot` takes the place of

@@ -108,9 +108,6 @@ class LogQuantile(Measure):
         b = np.clip(needed, point[:, 1], fit.upper[:, 1])
         return np.column_stack([point[:, 0], b, point[:, 2]])
 
-    def natural(self, value: float) -> float:
-        return self.unit * float(np.exp(value)) if value > self.ends[0] else 0.0
-
     def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:
         frame, margin = fit.frame, fit.model(point)
         log_z = log_quantile(np.array(self.eta), margin.log_a, margin.b, margin.lam)
