@@ -1,34 +1,24 @@
 """How often 95% likelihood bounds hold: python benchmarks/bound_coverage.py [part ...]
 
-A bound holds if the sample's root at the true R is within its cutoff. "main" and
-"outside" find just that, for many samples at once: each draws from its own anchor as
-`likelihood_ci` does, but stops drawing once the outcome is clear. The other parts go
-through the public calls.
+These are for modified Weibull margins and the six copulas of "auto". "main" tests at the
+true R, and the other parts go through the public calls.
 """
 
-import argparse
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from itertools import product
 
 import common
 import numpy as np
+from at_the_truth import HEADER, SAFE_ROOT, coverage, percent
 from scipy import optimize, special, stats
 
 from scipy_mwd import MWDWarning, copulas, mwd, stress_strength
-from scipy_mwd._batch import concatenate, in_chunks, take
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.copulas.copula import AUTO
-from scipy_mwd._inference.new_samples.model_draws import FromModel
-from scipy_mwd._inference.profiles.envelope import signed_roots
 from scipy_mwd._inference.profiles.measures import LogitR
-from scipy_mwd._inference.profiles.quadratic import Quadratic
-from scipy_mwd._inference.profiles.search import FINE, ROUGH, Goal, set_out, walk
 from scipy_mwd._inference.profiles.subject import Subject, compress
 
-Z = special.ndtri(0.95)
 COPULAS = {
     "Clayton, 0.5": copulas.clayton(2),
     "Gumbel, 0.5": copulas.gumbel(2),
@@ -37,120 +27,27 @@ COPULAS = {
     "Gaussian, −0.4": copulas.gaussian(-np.sin(np.pi / 5)),
 }
 SUBJECT = Subject(Recipe.default("joint")._replace(families=AUTO), LogitR())
-STAGES = (25, 25, 50, 100)
-# Cutoffs lie well above this, so a smaller root is taken to hold without calibration.
-SAFE_ROOT = 0.6
 
 
-def roots_at(data, values):
-    def part(rows):
-        return signed_roots(
-            SUBJECT.surface(take(data, rows), ROUGH.solver), values[rows]
-        )
-
-    return in_chunks(part, *data.x.shape)
-
-
-def anchors(data, ways):
-    """Give each sample's best model with a root of 2, its measure and its allowance."""
-    surface, count = SUBJECT.surface(data, FINE.solver), len(ways)
-    room = (4 - 2 * (surface.loss - surface.loss.min(axis=0))).ravel()
-    rows = np.flatnonzero(room > 0)
-    fits, way = surface.fits(rows), ways[rows % count]
-    goal = Goal(way, surface.end(way), np.sqrt(room[rows]))
-    end = walk(fits, set_out(fits, way, ROUGH), goal, ROUGH)
-    outward = np.full(room.shape, -np.inf)
-    outward[rows] = np.where(end.found, way * end.value, -1e9)
-    best = np.searchsorted(
-        rows, outward.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
-    )
-    at = take(fits._replace(point=end.point), best)
-    allowances = [
-        Quadratic.of(take(at, [k]), way, end.slope[best[k]]).allowance(way)
-        for k, way in enumerate(ways)
-    ]
-    return (
-        at.profile.fit.model(at.point),
-        at.profile.measure(at.point, FINE.measure),
-        allowances,
-    )
-
-
-def misses(data, truth, rng):
-    """Give each sample's root at the truth, and its cutoff on that side."""
-    count, n = data.x.shape
-    roots = roots_at(data, np.full(count, compress(special.logit(truth))))
-    cutoffs, doubtful = (
-        np.full(count, np.inf),
-        np.flatnonzero(np.abs(roots) > SAFE_ROOT),
-    )
-    sides = np.sign(roots[doubtful])
-    models, values, allowances = anchors(take(data, doubtful), -sides)
-    drawn, pending = (
-        np.full((len(doubtful), sum(STAGES)), np.nan),
-        np.arange(len(doubtful)),
-    )
-    for done, size in zip(np.cumsum(STAGES), STAGES, strict=True):
-        new = concatenate(
-            [FromModel(take(models, [k]), n).draw(size, rng)[0] for k in pending]
-        )
-        found = roots_at(new, values[pending].repeat(size)).reshape(-1, size)
-        drawn[pending, done - size : done] = found * sides[pending, None]
-        spread = np.nanstd(drawn, axis=1, ddof=1)
-        cutoffs[doubtful] = np.nanmean(drawn, axis=1) + Z * spread + allowances
-        error = spread * np.sqrt((1 + Z**2 / 2) / done)
-        unclear = np.abs(np.abs(roots) - cutoffs)[doubtful] < 2.5 * error
-        if not (pending := pending[unclear[pending]]).size:
-            break
-    return roots, cutoffs
-
-
-def percent(held):
-    return f"{100 * np.mean(held):.1f}"
-
-
-def at_the_truth(draw, truth, n, samples):
+def tested_at_truth(draw, truth, n, samples):
     rng = np.random.default_rng([n, int(-1e6 * np.log1p(-truth))])
     points = draw((samples, n), rng)
-    with np.errstate(all="ignore"):
-        roots, cutoffs = misses(Paired(points[..., 0], points[..., 1]), truth, rng)
-    # A sample whose search failed counts against both bounds.
-    held = [side * roots <= cutoff for cutoff in (cutoffs, Z) for side in (1, -1)]
-    return [f"{1 - truth:.2g}", n, *map(percent, held), np.isnan(roots).sum()]
+    data = Paired(points[..., 0], points[..., 1])
+    return [
+        f"{1 - truth:.2g}",
+        n,
+        *coverage(SUBJECT, data, compress(special.logit(truth)), rng),
+    ]
 
 
 def main_cell(cell, samples):
     margins, copula, n = cell
     model = stress_strength(*common.MARGINS[margins], COPULAS[copula])
-    return [margins, copula, *at_the_truth(model.rvs, model.reliability(), n, samples)]
-
-
-def student_t(margins):
-    """Give a sampler with a t copula (4 degrees of freedom, τ = 0.5), and its R."""
-    rho, plain = np.sin(np.pi / 4), stress_strength(*common.MARGINS[margins])
-
-    def draw(size, rng):
-        scores = stats.multivariate_t(shape=[[1, rho], [rho, 1]], df=4).rvs(size, rng)
-        u, v = np.moveaxis(stats.t.cdf(scores, 4), -1, 0)
-        return np.stack([plain.strength.ppf(u), plain.stress.ppf(v)], axis=-1)
-
-    logits = np.linspace(-35, 35, 70_001)
-    u = special.expit(logits)
-    x, y = (stats.t.ppf(p, 4) for p in (u, plain.stress.cdf(plain.strength.ppf(u))))
-    chance = stats.t.sf((y - rho * x) / np.sqrt((4 + x**2) * (1 - rho**2) / 5), 5)
-    return draw, 1 - np.trapezoid(np.nan_to_num(chance) * u * (1 - u), logits)
-
-
-def outside_cell(cell, samples):
-    margins, kind, n = cell
-    if kind == "Student t, 0.5":
-        return [margins, kind, *at_the_truth(*student_t(margins), n, samples)]
-    strength, stress = common.MARGINS[margins]
-    median = stress_strength(strength, stress).stress.median()
-    model = stress_strength(
-        strength, stats.lognorm(0.5, scale=median), COPULAS["Gaussian, 0.5"]
-    )
-    return [margins, kind, *at_the_truth(model.rvs, model.reliability(), n, samples)]
+    return [
+        margins,
+        copula,
+        *tested_at_truth(model.rvs, model.reliability(), n, samples),
+    ]
 
 
 def held_publicly(make_fit, truth, samples, key="R", **options):
@@ -159,7 +56,7 @@ def held_publicly(make_fit, truth, samples, key="R", **options):
     A truth within the uncalibrated limits at `SAFE_ROOT` is not calibrated for.
     """
     held, level = np.ones((samples, 2), dtype=bool), 2 * special.ndtr(SAFE_ROOT) - 1
-    plain = {name: value for name, value in options.items() if name != "groups"}
+    plain = {k: v for k, v in options.items() if k not in ("groups", "n_resamples")}
     failed = 0
     for k in range(samples):
         with warnings.catch_warnings():
@@ -277,17 +174,12 @@ def width_cell(cell, samples):
 
 
 BOTH = ["lower", "upper"]
-AT_TRUTH = ["1 − R", "n", *BOTH, "uncalibrated lower", "upper", "failed"]
+AT_TRUTH = ["1 − R", "n", *HEADER]
 PARTS = {
     "main": (
         main_cell,
         list(product("AWE", COPULAS, (20, 100))),
         ["margins", "copula, τ", *AT_TRUTH],
-    ),
-    "outside": (
-        outside_cell,
-        list(product("WE", ["Student t, 0.5", "lognormal stress"], (20, 100))),
-        ["margins", "truth", *AT_TRUTH],
     ),
     "public": (
         public_cell,
@@ -311,21 +203,5 @@ PARTS = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS), metavar="part")
-    parser.add_argument("--samples", type=int, default=1000)
-    parser.add_argument("--workers", type=int, default=2)
-    flags = parser.parse_args()
-    common.print_machine()
-    with ProcessPoolExecutor(flags.workers) as pool:
-        jobs = [
-            (header, pool.map(partial(function, samples=flags.samples), cells))
-            for function, cells, header in map(PARTS.get, flags.parts)
-        ]
-        for header, rows in jobs:
-            common.print_table(header, rows)
-
-
 if __name__ == "__main__":
-    main()
+    common.run_study(__doc__, PARTS, 1000)

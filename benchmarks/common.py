@@ -1,8 +1,11 @@
 """What the benchmark scripts share. Importing it first pins BLAS to one core."""
 
+import argparse
 import os
 import platform
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import median
 from time import perf_counter
@@ -55,3 +58,22 @@ def print_machine():
         f"{platform.python_version()}, NumPy {numpy.__version__}, SciPy "
         f"{scipy.__version__}"
     )
+
+
+def run_study(about, parts, samples):
+    """Run the cells of `parts`: by name, a function, its cells and its table's header."""
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("parts", nargs="*", default=list(parts), metavar="part")
+    parser.add_argument("--samples", type=int, default=samples)
+    parser.add_argument(
+        "--cells", type=int, nargs="+", help="only these, counted from 0"
+    )
+    parser.add_argument("--workers", type=int, default=1)
+    flags = parser.parse_args()
+    print_machine()
+    with ProcessPoolExecutor(flags.workers) as pool:
+        for function, cells, header in map(parts.get, flags.parts):
+            chosen = [cells[k] for k in flags.cells] if flags.cells else cells
+            print_table(
+                header, pool.map(partial(function, samples=flags.samples), chosen)
+            )

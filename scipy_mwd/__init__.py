@@ -15,7 +15,7 @@ from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.simulation import Simulation, simulate
 from scipy_mwd._analysis.validation import Validation, validate
 from scipy_mwd._input.findings import Finding
-from scipy_mwd._margin.distribution import mwd
+from scipy_mwd._margin.distribution import modified_frechet, modified_lognormal, mwd
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.general import stress_strength
@@ -23,6 +23,7 @@ from scipy_mwd._results import old_pickles as _old_pickles
 from scipy_mwd._results.intervals import ConfidenceInterval, Intervals
 from scipy_mwd._version import __version__
 from scipy_mwd._warnings import (
+    CandidateWarning,
     DependenceWarning,
     MissingDataWarning,
     MWDWarning,
@@ -32,6 +33,7 @@ from scipy_mwd._warnings import (
 from scipy_mwd.copulas import clayton
 
 __all__ = [
+    "CandidateWarning",
     "ConfidenceInterval",
     "DependenceWarning",
     "Finding",
@@ -51,6 +53,8 @@ __all__ = [
     "clayton_mwd",
     "copulas",
     "datasets",
+    "modified_frechet",
+    "modified_lognormal",
     "mwd",
     "simulate",
     "stress_strength",

@@ -32,6 +32,15 @@ def take(batch: Batch, rows: Any) -> Batch:
     return batch
 
 
+def put(batch: Any, rows: Any, values: Any) -> None:
+    """Undo `take`, in place."""
+    if isinstance(batch, np.ndarray):
+        batch[rows] = values
+    elif isinstance(batch, tuple):
+        for field, new in zip(batch, values, strict=True):
+            put(field, rows, new)
+
+
 def count_of(batch: Any) -> int:
     """Give the number of rows."""
     if isinstance(batch, tuple):
@@ -59,6 +68,31 @@ def concatenate(batches: list[Batch]) -> Batch:
     if isinstance(first, np.ndarray):
         return cast(Batch, np.concatenate(cast(Any, batches)))
     return first
+
+
+def by_kind(codes: Array, formula: Callable[..., Batch], *arrays: Any) -> Batch:
+    """Call `formula(code, *arrays)` on the rows of each code, and merge the results."""
+    if not len(codes) or not np.count_nonzero(codes != codes[0]):
+        return formula(codes[0] if len(codes) else 0, *arrays)
+    groups = [np.flatnonzero(codes == k) for k in np.flatnonzero(np.bincount(codes))]
+    found = [
+        formula(codes[rows[0]], *(array[as_slice(rows)] for array in arrays))
+        for rows in groups
+    ]
+    return _merged(found, groups, len(codes))
+
+
+def _merged(parts: list[Batch], groups: list[Array], count: int) -> Batch:
+    first: Any = parts[0]
+    if isinstance(first, tuple):
+        fields = zip(*cast(Any, parts), strict=True)
+        return cast(
+            Batch, type(first)(*(_merged(list(f), groups, count) for f in fields))
+        )
+    whole = np.empty((count, *first.shape[1:]), dtype=first.dtype)
+    for rows, part in zip(groups, parts, strict=True):
+        whole[rows] = part
+    return cast(Batch, whole)
 
 
 def pieces(length: int, size: int) -> list[slice]:

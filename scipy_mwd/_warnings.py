@@ -12,6 +12,10 @@ class DependenceWarning(MWDWarning):
     """The sample's dependence is negative or perfect, so theta is on a bound."""
 
 
+class CandidateWarning(MWDWarning):
+    """Some of the candidate models could not be fitted. The result names them."""
+
+
 class ResamplingWarning(MWDWarning):
     """Some replicates could not be fitted. The result counts them."""
 

@@ -1,4 +1,5 @@
-"""Copulas on the unit square: `clayton`, `gumbel`, `frank`, `gaussian`, `independence`.
+"""Copulas on the unit square: `clayton`, `gumbel`, `frank`, `gaussian`, `student4`
+and `independence`.
 
 Each is a `Copula`, and keeps its digits in both tails.
 

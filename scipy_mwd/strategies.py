@@ -22,11 +22,13 @@ from scipy.stats import CensoredData, kendalltau
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation import paper_theta
+from scipy_mwd._estimation.margin_families import MarginFamily
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import NAMES, Copula
 from scipy_mwd._input import options
-from scipy_mwd._margin.distribution import mwd, mwd_frozen
+from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._margin.distribution import DISTRIBUTIONS, mwd, mwd_frozen
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import FrozenCopula, by_name
 from scipy_mwd._pair.general import stress_strength
@@ -156,11 +158,23 @@ def shapes(
     return build()
 
 
-def distributions(**bounds: Any) -> st.SearchStrategy[mwd_frozen]:
-    """Draw frozen `mwd` distributions.
+def _frozen(family: MarginFamily, values: tuple[float, float, float]) -> mwd_frozen:
+    a, b, lam = values
+    # A family that holds one shape at 0 takes the whole slope in the other.
+    if family.held:
+        b, lam = (0.0, lam or b) if family.b == 0 else (b or lam, 0.0)
+    return DISTRIBUTIONS[family.code].freeze(a, b, lam)
+
+
+def distributions(
+    margins: str | Sequence[str] = "mwd", **bounds: Any
+) -> st.SearchStrategy[mwd_frozen]:
+    """Draw frozen distributions: `mwd`, or its siblings.
 
     Parameters
     ----------
+    margins : str or sequence of str
+        The families, as in `stress_strength.fit`.
     **bounds
         The keywords of `shapes`.
 
@@ -178,7 +192,7 @@ def distributions(**bounds: Any) -> st.SearchStrategy[mwd_frozen]:
     ...     assert life.ppf(0.1) <= life.ppf(0.9)
     >>> test()
     """
-    return shapes(**bounds).map(lambda values: mwd.freeze(*values))
+    return st.builds(_frozen, st.sampled_from(read_margins(margins)), shapes(**bounds))
 
 
 def copulas(
@@ -251,6 +265,7 @@ def copulas(
 
 def pairs(
     *,
+    margins: str | Sequence[str] | None = None,
     copula: str | Sequence[str] | None = None,
     min_theta: float | None = None,
     max_theta: float | None = None,
@@ -262,8 +277,8 @@ def pairs(
 
     Parameters
     ----------
-    copula : str or sequence of str, optional
-        Families, or "auto". Without it, the models are `clayton_mwd`.
+    margins, copula : str or sequence of str, optional
+        Families, as in `stress_strength.fit`. Without either, the models are `clayton_mwd`.
     min_theta, max_theta, allow_boundaries
         As in `copulas`.
     allow_extreme_units, **bounds
@@ -283,19 +298,22 @@ def pairs(
     ...     assert 0 <= pair.reliability() <= 1
     >>> test()
     """
-    margins = shapes(
+    families = st.sampled_from(read_margins(margins or "mwd"))
+    values = shapes(
         allow_boundaries=allow_boundaries, allow_extreme_units=False, **bounds
     )
 
     def build(
-        strength: Any, stress: Any, joined: FrozenCopula, unit: float
+        strength: Any,
+        stress: Any,
+        joined: FrozenCopula,
+        unit: float,
+        *kinds: MarginFamily,
     ) -> stress_strength:
-        both = _in_units(strength, unit), _in_units(stress, unit)
-        return (
-            clayton_mwd(*both, joined.theta)
-            if copula is None
-            else stress_strength(*both, joined)
-        )
+        x, y = map(_frozen, kinds, (_in_units(strength, unit), _in_units(stress, unit)))
+        if copula is None and margins is None:
+            return clayton_mwd(x, y, joined.theta)
+        return stress_strength(x, y, joined)
 
     dependence = copulas(
         paper_theta.FAMILY if copula is None else copula,
@@ -304,7 +322,7 @@ def pairs(
         allow_boundaries=allow_boundaries,
     )
     units = _units(allow_extreme_units and _unit_is_free(bounds))
-    return st.builds(build, margins, margins, dependence, units)
+    return st.builds(build, values, values, dependence, units, families, families)
 
 
 def _rows(

@@ -2,26 +2,45 @@
 
 import warnings
 from itertools import product
+from unittest import mock
 
 import numpy as np
 from copula_oracles import SIX, make
 from profile_oracle import best_life_loglik, best_loglik
 from scipy.special import ndtri
 
-from scipy_mwd import DependenceWarning, mwd, stress_strength
+from scipy_mwd import (
+    DependenceWarning,
+    modified_frechet,
+    modified_lognormal,
+    mwd,
+    stress_strength,
+)
+from scipy_mwd._estimation import candidates
 
 LEVELS = (0.8, 0.95, 0.995)
 
 
-def sample(seed):
+def any_margin(shapes, rng):
+    """Take any link; and for one margin in four, a positive law with b = 0."""
+    family = [mwd, modified_lognormal, modified_frechet][rng.integers(3)]
+    if rng.random() < 0.25:
+        slope = rng.uniform(15, 25) if family is mwd else rng.uniform(6, 25)
+        return family(np.exp(-slope), 0, slope, 0, shapes[-1])
+    return family(*shapes)
+
+
+def sample(seed, every_family=False):
     """Draw 8 to 500 pairs, of any family and in any units; round every other sample."""
-    rng, name = np.random.default_rng(seed), SIX[seed // 2 % 6]
+    names = [*SIX, "student4"] if every_family else SIX
+    rng, name = np.random.default_rng(seed), names[seed // 2 % len(names)]
     tau, sign = rng.uniform(0, 0.85), rng.choice([-1, 1])
     theta = {
         "clayton": 2 * tau / (1 - tau),
         "gumbel": 1 / (1 - tau),
         "frank": sign * 5 * tau / (1 - tau),
         "gaussian": sign * np.sin(tau * np.pi / 2),
+        "student4": sign * np.sin(tau * np.pi / 2),
     }[name.removeprefix("survival-")]
     strength, stress = (
         (
@@ -34,6 +53,8 @@ def sample(seed):
         for scale in (np.exp(rng.uniform(-0.3, 1.5)), 1)
     )
     n = round(np.exp(rng.uniform(np.log(8), np.log(500))))
+    if every_family:
+        strength, stress = (any_margin(shapes, rng) for shapes in (strength, stress))
     points = stress_strength(strength, stress, make(name, theta)).rvs(n, rng)
     if seed % 2:
         step = points.std(axis=0).min() / rng.uniform(2, 10)
@@ -41,15 +62,31 @@ def sample(seed):
     return points * 10 ** rng.uniform(-9, 9)
 
 
-def fitted(seed):
+def fitted(seed, every_family=False):
+    """With every family, one sample in three is taken as two separate ones."""
+    points = sample(seed, every_family)
+    every = {"margins": "all", "copula": "all", "paired": seed % 3 != 2}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DependenceWarning)
-        return stress_strength.fit(sample(seed))
+        return stress_strength.fit(points, **every if every_family else {})
 
 
-def check_intervals(seed, n_resamples):
+def dropping_changes(seed):
+    """Give how far a limit's logit moves if hopeless candidates are dropped.
+
+    A sample as short as these would otherwise have all of its candidates fitted.
+    """
+    fit = fitted(seed, every_family=True)
+    whole = fit.likelihood_ci(0.995, n_resamples=0)
+    with mock.patch.object(candidates, "_FEW_VALUES", 0):
+        fewer = fit.likelihood_ci(0.995, n_resamples=0)
+    ends = [[*ci["R"], *ci["failure_probability"]] for ci in (whole, fewer)]
+    return np.abs(np.diff(np.log(np.maximum(ends, 1e-300)), axis=0)).max()
+
+
+def check_intervals(seed, n_resamples, every_family=False):
     """Assert that the intervals nest around the estimate; give the share of failed draws."""
-    fit = fitted(seed)
+    fit = fitted(seed, every_family)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         intervals = [

@@ -11,6 +11,8 @@ from scipy_mwd import clayton_mwd, datasets
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
 METHODS = ["mle", "lse", "wlse", "mps"]
+# The candidates of the answer in version 0.2.
+RELEASED = {"margins": "mwd", "copula": "auto"}
 D = np.array([1.0, 2, 3, 5, 8, 13])
 STRENGTH, STRESS = (0.75, 1.5, 0.6), (1.2, 0.5, 0.9)
 PAIR = clayton_mwd(STRENGTH, STRESS, 1.0)

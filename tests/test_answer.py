@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import CLOSE_PAIR, COMPLETE, ROOT, STRENGTH
+from support import CLOSE_PAIR, COMPLETE, RELEASED, ROOT, STRENGTH
 
 from scipy_mwd import (
     DependenceWarning,
@@ -24,7 +24,9 @@ from scipy_mwd._cli import main
 from scipy_mwd.testing import check_data
 
 X, Y = datasets.fox()
-REPORT = analyze(X, Y, methods="mle", n_resamples=20, alternative="greater", rng=1)
+REPORT = analyze(
+    X, Y, methods="mle", n_resamples=20, alternative="greater", rng=1, **RELEASED
+)
 UPPER_TAIL = stress_strength(STRENGTH, STRENGTH, copulas.clayton(3).survival()).rvs(
     120, 1
 )
@@ -141,7 +143,12 @@ def test_the_profile_panel():
 
 def test_check_data_checks_the_answer():
     x, y = datasets.ocmulgee()
-    options = {"copula": "gaussian", "max_examples": 1, "resolution": 0}
+    options = {
+        "margins": "mwd",
+        "copula": "gaussian",
+        "max_examples": 1,
+        "resolution": 0,
+    }
     y[17] *= 100
     with pytest.raises(
         AssertionError, match="leaving out row 17 moves R's lower limit"
@@ -163,6 +170,7 @@ def test_the_command_line(capsys):
             [
                 *floods,
                 "--one-sided",
+                *["--margins", "mwd", "--copula", "auto"],
                 "--resamples",
                 "20",
                 "--seed",
@@ -173,12 +181,16 @@ def test_the_command_line(capsys):
         )
         == 0
     )
-    expected = str(REPORT).replace("x > y", "wrightstown > berlin")
+    expected = re.sub(r"x\s+>\s+y", "wrightstown > berlin", str(REPORT))
+    expected = expected.replace('margins="all"', "--margins all")
     assert capsys.readouterr().out.split() == expected.split()
     for flags, words in [
         (["--no-answer"], "^The paper's methods"),
         (["--copula", "frank,gumbel", "--weibull"], "plain Weibull.*any of 2 copulas"),
-        (["--copula", "gumbel=2"], r"taken to be Gumbel.* gumbel 2\.0000"),
+        (
+            ["--copula", "gumbel=2", "--margins", "mwd"],
+            r"taken to be Gumbel.* gumbel 2\.0000",
+        ),
     ]:
         assert main([*floods, "--resamples", "0", *flags]) == 0
         assert re.search(words, " ".join(capsys.readouterr().out.split()))

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from scipy_mwd import datasets, mwd, stress_strength
-from scipy_mwd._estimation.margins import Fixed
+from scipy_mwd._estimation.margin_families import MarginFamily
 from scipy_mwd._estimation.pair_data import Separate
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
@@ -145,7 +145,8 @@ def test_two_exponentials_have_the_limits_of_an_f_ratio():
         np.array([[2.1, 9.5, 4.4]]),
         np.random.default_rng(1).exponential(size=(1, 12)),
     )
-    recipe = Recipe.for_margin("joint", Fixed(b=1.0, lam=0.0))
+    recipe = Recipe("joint", "mle", families=("independence",))
+    recipe = recipe.with_margins((MarginFamily(b=1.0, lam=0.0),))
     found = profile_interval(
         Subject(recipe, LogitR()),
         Evidence(Separate(Sample(x), Sample(y))),
@@ -227,7 +228,8 @@ def test_a_bound_at_a_level_below_a_half_lies_beyond_the_estimate(n_resamples):
             fit.likelihood_ci(0.2, s, n_resamples) for s in ("greater", "less")
         )
         assert_allclose([upper[name].high, lower[name].low], both[name], rtol=1e-9)
-        assert (upper[name].low, lower.cutoff[name].low) == (0, -both.cutoff[name].high)
+        assert upper[name].low == 0
+        assert_allclose(lower.cutoff[name].low, -both.cutoff[name].high)
 
 
 @pytest.mark.parametrize("level", [1 - 1e-16, 1e-17])

@@ -23,7 +23,8 @@ THETAS = {
     "gaussian": [-0.9999, -0.4, 1e-12, 0.6, 1 - 1e-7],
 }
 CASES = [(name, t) for name in SIX for t in THETAS[name.removeprefix("survival-")]]
-MODERATE = list(zip(SIX, [2.0, 2.0, -5.0, 0.7, 1.0, 3.0], strict=True))
+MODERATE = [*zip(SIX, [2.0, 2.0, -5.0, 0.7, 1.0, 3.0], strict=True), ("student4", -0.6)]
+STUDENT = [("student4", theta) for theta in (-0.9999, 0, 0.5, 0.99999)]
 POINTS = [
     (0.3, 0.6),
     (1e-130, 1e-120),
@@ -34,7 +35,9 @@ POINTS = [
 ]
 
 
-@pytest.mark.parametrize("case", reference("copulas")["points"])
+@pytest.mark.parametrize(
+    "case", reference("copulas")["points"] + reference("tails")["student4"]
+)
 def test_reference_points(case):
     copula, point = make(case["copula"], case["theta"]), (case["u"], case["v"])
     for name in ("cdf", "conditional_cdf", "logpdf"):
@@ -90,20 +93,23 @@ def test_edges_of_the_square(name, theta):
 def test_pyvinecopulib_agrees(name, theta):
     copula = make(name, theta)
     options = {
-        "family": getattr(pv.BicopFamily, name.removeprefix("survival-")),
+        "family": getattr(pv.BicopFamily, name.removeprefix("survival-").rstrip("4")),
         "rotation": 180 * name.startswith("survival"),
     }
-    theirs = pv.Bicop(parameters=np.array([[theta]]), **options)
+    degrees = [[4.0]] * (name == "student4")
+    theirs = pv.Bicop(parameters=np.array([[theta], *degrees]), **options)
     points = np.asfortranarray(copula.rvs(300, random_state=1))
     assert_allclose(copula.pdf(points), theirs.pdf(points), rtol=1e-8)
     assert_allclose(copula.cdf(points), theirs.cdf(points), atol=1e-8)
     assert_allclose(copula.conditional_cdf(points), theirs.hfunc1(points), atol=1e-9)
     assert_allclose(copula.kendall_tau(), theirs.tau, rtol=1e-8)
+    if degrees:
+        return  # Its fit frees the degrees too.
     theirs.fit(points)
     assert_allclose(copula.fit(points).theta, theirs.parameters.item(), rtol=1e-3)
 
 
-@pytest.mark.parametrize(("name", "theta"), CASES)
+@pytest.mark.parametrize(("name", "theta"), CASES + STUDENT)
 def test_the_sampler_inverts_the_conditional(name, theta):
     p, level = np.array(np.meshgrid(*[[1e-12, 0.01, 1, 40]] * 2)).reshape(2, 1, -1)
     copula = Copula.named([name], theta)
@@ -186,3 +192,28 @@ def test_dependence_that_a_family_cannot_express():
 def test_bad_arguments(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+@pytest.mark.parametrize(("name", "theta"), STUDENT)
+def test_students_far_tails(name, theta):
+    def cdf(score, degrees):
+        tail = mp.betainc(degrees / 2, 0.5, 0, degrees / (degrees + score**2), True) / 2
+        return tail if score < 0 else 1 - tail
+
+    with mp.workdps(60):
+        for x, y in np.array([(-1e60, -3e59), (-1e30, 2.0), (0.3, -1e40), (30, -25)]):
+            x, y, rest = mp.mpf(x), mp.mpf(y), 1 - mp.mpf(theta) ** 2
+            point = [float(cdf(score, 4)) for score in (x, y)]
+            chance = cdf((y - theta * x) / mp.sqrt((4 + x**2) * rest / 5), 5)
+            joint = (
+                1 + (x**2 - 2 * theta * x * y + y**2) / (4 * rest)
+            ) ** -3 / mp.sqrt(rest)
+            density = (
+                joint * ((1 + x**2 / 4) * (1 + y**2 / 4)) ** 2.5 * 32 / (9 * mp.pi)
+            )
+            copula = make(name, theta)
+            assert_allclose(copula.conditional_cdf(point), float(chance), rtol=1e-9)
+            assert_allclose(copula.logpdf(point), float(mp.log(density)), rtol=1e-9)
+    assert_allclose(
+        copula.cdf([1e-200, 1e-200]) * 1e200, copula.tail_dependence(), 1e-8
+    )

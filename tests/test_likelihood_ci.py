@@ -67,7 +67,7 @@ def test_a_walk_that_leaps_to_and_fro_over_its_goal():
         Subject(Recipe("joint", "mle", families=AUTO), LogitR()),
     )
     surface = subject.surface(Paired(*np.array([[x], [y]])), search.ROUGH.solver)
-    root = signed_roots(surface, compress(special.logit(0.936)))
+    root = signed_roots(surface, compress(special.logit(0.936))).signed
     fall = fit.loglik - best_loglik(fit.candidates["clayton"], 0.064)
     assert_allclose(root, np.sqrt(2 * fall), atol=0.01)
 

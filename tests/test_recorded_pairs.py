@@ -79,6 +79,7 @@ def test_reference_fits_and_limits(name):
 def test_each_kind_has_both_intervals_and_a_report(name):
     data, options = KINDS[name]
     options = options | ({"copula": "frank"} if name.startswith("diabetic") else {})
+    options |= {"margins": "mwd"}
     report = analyze(*data, **options)
     assert_allclose(report.answer.cutoff["R"], 1.96, atol=0.45)
     for resampling in (None, "pairs"):

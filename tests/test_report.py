@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.stats import CensoredData
-from support import METHODS, PAIR, ROOT, D, reference
+from support import METHODS, PAIR, RELEASED, ROOT, D, reference
 
 from scipy_mwd import (
     DependenceWarning,
@@ -72,7 +72,7 @@ def test_percentile_bounds_come_with_a_caution():
 
 def test_a_bound_is_warned_of_once():
     with pytest.warns(DependenceWarning) as caught:
-        analyze(D, D[::-1], n_resamples=20, rng=1)
+        analyze(D, D[::-1], n_resamples=20, rng=1, **RELEASED)
     assert len(caught) == 1
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.stats import sampling
 from support import STRENGTH
 
-from scipy_mwd import mwd
+from scipy_mwd import modified_frechet, modified_lognormal, mwd
 
 with warnings.catch_warnings():
     # SciPy's test modules use marks that only its own configuration declares.
@@ -21,13 +21,19 @@ with warnings.catch_warnings():
 
 DIST = mwd(*STRENGTH)
 X = DIST.rvs(60, random_state=1)
+every_family = pytest.mark.parametrize(
+    "family",
+    [mwd, modified_lognormal, modified_frechet],
+    ids=lambda family: family.name,
+)
 every_kind = pytest.mark.parametrize(
     "shapes", [STRENGTH, (1.2, 0.5, 0.9), (2.0, 3.0, 0.0), (0.01, 0.0, 7.0)]
 )
 
 
+@every_family
 @every_kind
-def test_generic_functions(shapes):
+def test_generic_functions(family, shapes):
     for name in [
         "cdf_ppf",
         "sf_isf",
@@ -41,10 +47,10 @@ def test_generic_functions(shapes):
         "ppf_broadcast",
         "ppf_private",
     ]:
-        getattr(basic, f"check_{name}")(mwd, shapes, "mwd")
-    functions = [mwd.pdf, mwd.logpdf, mwd.cdf, mwd.logcdf, mwd.logsf]
-    common.check_named_args(mwd, 0.5, shapes, (0, 1), functions)
-    common.check_meth_dtype(mwd, shapes, functions)
+        getattr(basic, f"check_{name}")(family, shapes, family.name)
+    functions = [family.pdf, family.logpdf, family.cdf, family.logcdf, family.logsf]
+    common.check_named_args(family, 0.5, shapes, (0, 1), functions)
+    common.check_meth_dtype(family, shapes, functions)
     for name in [
         "random_state_property",
         "pickling",
@@ -54,32 +60,36 @@ def test_generic_functions(shapes):
         "cmplx_deriv",
         "entropy_vect_scale",
     ]:
-        getattr(common, f"check_{name}")(mwd, shapes)
-    basic.check_retrieving_support(mwd, shapes)
+        getattr(common, f"check_{name}")(family, shapes)
+    basic.check_retrieving_support(family, shapes)
 
 
+@every_family
 @every_kind
-def test_generic_moments(shapes):
-    mean, variance, skewness, kurtosis = mwd.stats(*shapes, moments="mvsk")
-    common.check_normalization(mwd, shapes, "mwd")
-    common.check_moment(mwd, shapes, mean, variance, "mwd")
-    common.check_mean_expect(mwd, shapes, mean, "mwd")
-    common.check_var_expect(mwd, shapes, mean, variance, "mwd")
-    common.check_skew_expect(mwd, shapes, mean, variance, skewness, "mwd")
-    common.check_kurt_expect(mwd, shapes, mean, variance, kurtosis, "mwd")
-    common.check_munp_expect(mwd, shapes, "mwd")
-    common.check_entropy(mwd, shapes, "mwd")
-    common.check_private_entropy(mwd, shapes, stats.rv_continuous)
-    basic.check_loc_scale(mwd, shapes, mean, variance, "mwd")
+def test_generic_moments(family, shapes):
+    if family is modified_frechet and not shapes[2]:
+        shapes = (2.0, 30.0, 0.0)  # so that four moments are finite
+    mean, variance, skewness, kurtosis = family.stats(*shapes, moments="mvsk")
+    common.check_normalization(family, shapes, family.name)
+    common.check_moment(family, shapes, mean, variance, family.name)
+    common.check_mean_expect(family, shapes, mean, family.name)
+    common.check_var_expect(family, shapes, mean, variance, family.name)
+    common.check_skew_expect(family, shapes, mean, variance, skewness, family.name)
+    common.check_kurt_expect(family, shapes, mean, variance, kurtosis, family.name)
+    common.check_munp_expect(family, shapes, family.name)
+    common.check_entropy(family, shapes, family.name)
+    common.check_private_entropy(family, shapes, stats.rv_continuous)
+    basic.check_loc_scale(family, shapes, mean, variance, family.name)
 
 
+@every_family
 @every_kind
 @pytest.mark.parametrize("method", ["MLE", "MM"])
-def test_generic_sampling_and_fitting(shapes, method):
-    sample = mwd.rvs(*shapes, size=200, random_state=3)
-    basic.check_distribution_rvs(mwd.cdf, shapes, 0.01, sample)
-    basic.check_fit_args(mwd, shapes, sample[sample > 0], method)
-    basic.check_fit_args_fix(mwd, shapes, sample[sample > 0], method)
+def test_generic_sampling_and_fitting(family, shapes, method):
+    sample = family.rvs(*shapes, size=200, random_state=3)
+    basic.check_distribution_rvs(family.cdf, shapes, 0.01, sample)
+    basic.check_fit_args(family, shapes, sample[sample > 0], method)
+    basic.check_fit_args_fix(family, shapes, sample[sample > 0], method)
 
 
 def test_stats_fit():

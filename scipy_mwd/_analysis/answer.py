@@ -18,16 +18,20 @@ from scipy_mwd._pair.printing import (
     data_in_words,
     family_table,
     margin_blocks,
+    margin_titles,
+    support_blocks,
 )
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, blocks_of
-from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._results.intervals import Intervals, setters_in_words
+from scipy_mwd._results.model_words import ROLES, candidate_in_words, support_in_words
 
 _FEWEST_DIGITS, _MOST_DIGITS = 2, 3
 _PLAIN_DOWN_TO = Decimal("1e-5")
 _SHARE_LEVEL = 0.005
 _CAUTIONS = {
     "poor-margin-fit": "a margin fits its data poorly",
+    "likelier-family": "another family of margins is much more likely",
     "poor-copula-fit": "even the most likely copula fits the dependence poorly",
     "negative-dependence": "the dependence is negative, which the copula cannot express",
     "serial-correlation": "neighbouring rows resemble each other, so the limits are too narrow",
@@ -103,6 +107,8 @@ def cautions(report: Contents) -> Iterator[str]:
         return
     codes = {finding.code for finding in report.findings if finding.affects_answer}
     yield from (words for code, words in _CAUTIONS.items() if code in codes)
+    if ci.failed_candidates:
+        yield "a candidate that might have set a limit could not be fitted"
     if observed is not None:
         # A tie may have been either, so it is counted in the model's favour.
         failures, chance = (
@@ -117,19 +123,37 @@ def cautions(report: Contents) -> Iterator[str]:
             )
 
 
-def _basis(model: stress_strength, ci: Intervals, settings: Mapping[str, Any]) -> str:
-    count, best = len(model.candidates), in_words(model.copula.name)
-    text = (
-        f"From {data_in_words(model)}, fitted with "
-        f"{'plain' if settings['weibull'] else 'modified'} Weibull margins. "
-    )
-    if count > 1:
-        text += (
-            f"The limits allow for any of {count} copulas; the most likely is "
-            f"{best}. They come"
+def _models(model: stress_strength) -> str:
+    """Say which margins and copulas the limits allow for."""
+    counts = {role: len(shares) for role, shares in model.support.items()}
+    titles = dict(zip(ROLES, margin_titles(model), strict=True))
+    fitted = {role: titles[role] for role in ROLES if role in counts}
+    copula = in_words(model.copula.name)
+    if any(counts[role] > 1 for role in fitted):
+        choices = [
+            f"{counts[role]} {'families' if counts[role] > 1 else 'family'} of {role}"
+            for role in fitted
+        ]
+        choices += [f"{counts['copula']} copulas"] * (counts["copula"] > 1)
+        return (
+            f". The limits allow for {', '.join(choices)}; the most likely model is: "
+            f"{candidate_in_words(model.families)}."
         )
-    else:
-        text += f"The copula is taken to be {best}. " * model.paired + "The limits come"
+    names = dict.fromkeys(
+        f"{'plain ' * (title == 'Weibull')}{title}" for title in fitted.values()
+    )
+    text = f", fitted with {' and '.join(names)} margins." if names else "."
+    if counts["copula"] > 1:
+        count = counts["copula"]
+        return (
+            f"{text} The limits allow for any of {count} copulas; the most "
+            f"likely is {copula}."
+        )
+    return text + f" The copula is taken to be {copula}." * model.paired
+
+
+def _basis(model: stress_strength, ci: Intervals, settings: Mapping[str, Any]) -> str:
+    text = f"From {data_in_words(model)}{_models(model)} The limits come"
     text += " from the profile likelihood"
     if ci.resampling == "parametric":
         text += f", calibrated with {ci.n_resamples} new samples each"
@@ -142,7 +166,10 @@ def _basis(model: stress_strength, ci: Intervals, settings: Mapping[str, Any]) -
         )
     if any(np.any(flags) for flags in model.censored):
         text += ". Censored data get no test of fit, so judge that from the picture"
-    return " ".join([f"{text}.", *ci.notes])
+    has_choice = any(len(shares) > 1 for shares in model.support.values())
+    return " ".join(
+        [f"{text}.", *[setters_in_words(ci)] * has_choice, *ci.notes]
+    ).strip()
 
 
 def _pair_blocks(report: Contents, ci: Intervals, digits: int) -> list[Block]:
@@ -152,6 +179,7 @@ def _pair_blocks(report: Contents, ci: Intervals, digits: int) -> list[Block]:
         " ".join([text, *_caution(report)]),
         _basis(model, ci, report.options),
     ]
+    blocks += support_blocks(model)
     if model.paired:
         blocks.append(family_table(model.candidates, digits))
     blocks += margin_blocks(model, digits)
@@ -179,6 +207,11 @@ def answer_blocks(report: Contents, digits: int) -> list[Block]:
     )
     if is_for_margin(report):
         limits = interval_blocks(report.answer, checks, digits)
+        if report.answer and len(shares := report.best.support) > 1:
+            limits.append(
+                f"The limits allow for {len(shares)} families, with this support: "
+                f"{support_in_words(shares)}. {setters_in_words(report.answer)}"
+            )
         return [*blocks, *limits, *_caution(report), *checks]
     if report.answer is not None:
         return _pair_blocks(report, report.answer, digits) + checks

@@ -5,8 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.margins import Fixed, has_finite_optimum
+from scipy_mwd._estimation.candidates import Candidates
+from scipy_mwd._estimation.margin_families import EVERY_LINK, MarginFamily
+from scipy_mwd._estimation.margins import has_finite_optimum
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._inference.fit_tests import screening
 from scipy_mwd._input.columns import Columns, Labels
 from scipy_mwd._input.findings import Finding, error, warning
@@ -14,6 +18,8 @@ from scipy_mwd._input.wording import counted
 from scipy_mwd._margin.margin_fitting import NO_OPTIMUM
 
 _TIED_SHARE = 0.2
+# In log-likelihood.
+_MUCH_LIKELIER = 3.0
 
 CHECK_SLIP = (
     "Check for a slip in typing or units, and compare the answer with and without."
@@ -47,10 +53,12 @@ def _rounding(values: Array, rows: Array, name: str) -> Iterator[Finding]:
         )
 
 
-def _stray_values(values: Array, rows: Array, labels: Labels) -> Iterator[Finding]:
+def _stray_values(
+    values: Array, rows: Array, labels: Labels, family: MarginFamily
+) -> Iterator[Finding]:
     name = labels.names[0]
     yield from _rounding(values, rows, name)
-    if (found := np.sort(screening.outliers(values))).size:
+    if (found := np.sort(screening.outliers(values, family))).size:
         places = ", ".join(
             f"{values[k]:g} at {labels.place(int(rows[k]))}" for k in found
         )
@@ -81,8 +89,8 @@ def serial_correlation(columns: Columns) -> Iterator[Finding]:
         )
 
 
-def poor_margin(name: str, fixed: Fixed, *, given: bool = False) -> Finding:
-    fitted = "The plain Weibull" if fixed.lam == 0 else "The modified Weibull"
+def poor_margin(name: str, family: MarginFamily, *, given: bool = False) -> Finding:
+    fitted = f"The {'plain ' * (family.name == 'weibull')}{family.title}"
     model = "The given distribution" if given else fitted
     return warning(
         "poor-margin-fit",
@@ -102,16 +110,16 @@ def _unit_rows(column: Columns) -> Array:
     )
 
 
-def no_optimum(column: Columns, fixed: Fixed) -> Iterator[Finding]:
+def no_optimum(column: Columns, family: MarginFamily) -> Iterator[Finding]:
     units = column.units()
-    if units.censored and not has_finite_optimum(Sample.of(*units), "mle", fixed)[0]:
+    if units.censored and not has_finite_optimum(Sample.of(*units), "mle", family)[0]:
         yield error("too-few", NO_OPTIMUM)
 
 
-def value_findings(column: Columns) -> Iterator[Finding]:
+def value_findings(column: Columns, family: MarginFamily) -> Iterator[Finding]:
     """Look for rounding, a ceiling and outliers; in incomplete data, for rounding alone."""
     units, rows = column.units(), np.flatnonzero(column.kept)
-    if units.censored or units.entry is not None:
+    if not units.is_complete:
         exact = np.flatnonzero(units.failed() & (units.starts() == units.values))
         ties = _rounding(column.values[0][exact], rows[exact], column.labels.names[0])
         yield from (
@@ -119,15 +127,34 @@ def value_findings(column: Columns) -> Iterator[Finding]:
         )
         return
     each = _unit_rows(column)
-    yield from _stray_values(column.values[0][each], rows[each], column.labels)
+    yield from _stray_values(column.values[0][each], rows[each], column.labels, family)
 
 
-def margin_findings(column: Columns, fixed: Fixed) -> Iterator[Finding]:
+def likelier_family(column: Columns, family: MarginFamily) -> Iterator[Finding]:
+    """Compare a sample's only candidate with every link."""
+    recipe = Recipe.for_margin("mle", family, *EVERY_LINK)
+    loss, *others = Candidates(column.units(), recipe).loss[:, 0]
+    best = EVERY_LINK[np.argmin(others)]
+    # Each shape that is held may be worth about one unit by chance.
+    if (
+        best.code != family.code
+        and _MUCH_LIKELIER + len(family.held) < loss - min(others) < np.inf
+    ):
+        ratio = np.exp(min(loss - min(others), LOG_RANGE))
+        yield warning(
+            "likelier-family",
+            f"The {best.title} is {ratio:.2g} times as likely for "
+            f"{column.labels.names[0]} as the {family.title}, and has other tails. Pass "
+            'margins="all", so that the limits allow for it.',
+        )
+
+
+def margin_findings(column: Columns, family: MarginFamily) -> Iterator[Finding]:
     """Check a sample that has no partner."""
-    yield from value_findings(column)
-    if column.units().censored or column.entry is not None:
+    yield from value_findings(column, family)
+    if not column.units().is_complete:
         return
     if column.counts is None:
         yield from serial_correlation(column)
-    if screening.margin_misfit(column.values[0][_unit_rows(column)], fixed):
-        yield poor_margin(column.labels.names[0], fixed)
+    if screening.margin_misfit(column.values[0][_unit_rows(column)], family):
+        yield poor_margin(column.labels.names[0], family)

@@ -2,26 +2,49 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
+import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.steps import Steps
 from scipy_mwd._analysis.validation import examine_margin
+from scipy_mwd._estimation.candidates import most_likely
+from scipy_mwd._estimation.margin_families import Families, MarginFamily
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
-from scipy_mwd._margin.distribution import mwd
-from scipy_mwd._margin.estimate import fit_of
+from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._margin.distribution import DISTRIBUTIONS
+from scipy_mwd._margin.estimate import MarginEstimate, among_rivals, fit_of
 from scipy_mwd._margin.lives import Lives
 from scipy_mwd._results.frozen import FrozenMapping
+
+
+def _estimate(x: Any, family: MarginFamily, keywords: Any) -> MarginEstimate:
+    held = {f"f{name}": value for name, value in family.held.items()}
+    return DISTRIBUTIONS[family.code].estimate(x, **held, **keywords)
+
+
+def estimate_most_likely(x: Any, families: Families, keywords: Any) -> MarginEstimate:
+    """Fit each family, and give the most likely fit, which remembers its rivals."""
+    fits, errors = [], []
+    for family in families:
+        try:
+            fits.append(_estimate(x, family, keywords))
+        except FitError as error:
+            errors.append(error)
+    if not fits:
+        raise errors[0]
+    best = fits[most_likely(-np.array([fit.loglik for fit in fits]), 1)[0]]
+    return among_rivals(best, families) if len(families) > 1 else best
 
 
 def analyze_margin(
     x: Any,
     *,
+    margins: str | Sequence[str] = "mwd",
     censored: Any = None,
     counts: Any = None,
     entry: Any = None,
@@ -53,12 +76,15 @@ def analyze_margin(
     Parameters
     ----------
     x : array_like or scipy.stats.CensoredData
+    margins : "all", str or list of str
+        As in `stress_strength.fit`. The answer allows for all of these families, and each
+        method fits the most likely.
     censored, counts, entry, nan_policy
         As in `mwd.fit`.
     quantiles, times
         As in `MarginEstimate.likelihood_ci`. The default is the B10 life.
     weibull : bool
-        Hold lam at 0.
+        The same as ``margins="weibull"``.
     answer : bool
         Whether to give the likelihood limits.
     methods : sequence of {"mle", "lse", "wlse", "mps"}
@@ -90,19 +116,27 @@ def analyze_margin(
     runner = options.runner(workers, progress)
     steps = Steps(level, *drawing, runner, digits, lives)
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
-    rows = {"censored": censored, "counts": counts, "entry": entry}
-    estimate = partial(mwd.estimate, x, flam=0 if weibull else None, **rows, **reading)
-    fits = {m: estimate(method=m) for m in options.methods(methods, list(METHODS))}
-    method, lead = next(iter(fits.items()))
-    fit, fields = fit_of(lead), {}
+    keywords = reading | {"censored": censored, "counts": counts, "entry": entry}
+    families, methods = (
+        read_margins(margins, weibull),
+        options.methods(methods, list(METHODS)),
+    )
+    best = estimate_most_likely(x, families, keywords)
+    fit = fit_of(best)
+    fits = {
+        method: _estimate(x, fit.family, keywords | {"method": method})
+        for method in methods
+    }
     # Bad groups are refused even if nothing is resampled.
     fit.evidence(groups, block_size)
-    if answer:
-        fields = steps.answer(fits.get("mle") or estimate(method="mle"))
-    if not weibull:
-        with suppress(FitError):
-            fields["weibull_test"] = lead.weibull_test()
-    findings = examine_margin(fit.columns, fit.fixed).findings
+    fields = steps.answer(best) if answer else {}
+    with suppress(FitError):
+        fields["weibull_test"] = None if fit.family.held else best.weibull_test()
+    findings = examine_margin(fit.columns, families).findings
     findings += tuple(Lives.checked(fit, **lives).extrapolations())
-    report = Report(FrozenMapping(fits), None, method, findings=findings, **fields)
-    return steps.finish(report, {"weibull": bool(weibull)}, callback)
+    report = Report(FrozenMapping(fits), None, methods[0], findings=findings, **fields)
+    settings = {
+        "weibull": bool(weibull),
+        "margins": [family.name for family in families],
+    }
+    return steps.finish(report, settings, callback)

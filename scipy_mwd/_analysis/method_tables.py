@@ -1,13 +1,15 @@
 """Each method's fit and intervals in the printed report: the paper's, or one margin's."""
 
-from scipy_mwd._analysis.contents import Contents, is_for_margin
+from scipy_mwd._analysis.contents import Contents, is_for_margin, lead_fit
 from scipy_mwd._analysis.validation import Validation
+from scipy_mwd._margin.estimate import fit_of
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.joint_distribution import PairParams
-from scipy_mwd._pair.printing import data_in_words
+from scipy_mwd._pair.printing import data_in_words, margin_titles
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, TextTable, blocks_of
 from scipy_mwd._results.intervals import Intervals, cells, level_in_words, needs_log
+from scipy_mwd._results.model_words import ONE_FAMILY
 
 
 def interval_rows(report: Contents) -> list[tuple[str, Intervals | None]]:
@@ -67,11 +69,15 @@ def _paper_blocks(report: Contents, digits: int) -> list[Block]:
     lead, settings = next(iter(report.fits.values())), report.options
     level = level_in_words(settings["confidence_level"], settings["alternative"])
     blocks: list[Block] = [
-        f"The paper's methods, which assume a {in_words(lead.copula.name)} copula: R = "
-        f"P({lead.names[0]} > {lead.names[1]}), from {data_in_words(lead)}, with "
+        f"The paper's methods, which assume a {in_words(lead.copula.name)} copula and "
+        f"{margin_titles(lead)[0]} margins: R = P({lead.names[0]} > "
+        f"{lead.names[1]}), from {data_in_words(lead)}, with "
         f"{level}",
         _by_method(report, digits),
     ]
+    if any(ci and ONE_FAMILY in ci.notes for _, ci in interval_rows(report)):
+        is_covered = report.answer is not None and ONE_FAMILY not in report.answer.notes
+        blocks.append(ONE_FAMILY + " The answer above does." * is_covered)
     if report.answer is None and report.observed:
         blocks.append(report.observed.in_words(digits))
     if settings["resampling"] in ("groups", "blocks"):
@@ -119,7 +125,8 @@ def _margin_blocks(report: Contents, digits: int) -> list[Block]:
         for ci in (ci for name, ci in interval_rows(report) if name == method):
             blocks += interval_blocks(ci, checks, digits)
     if test := report.weibull_test:
-        blocks.append(f"Test of lam = 0, the plain Weibull: p = {test.pvalue:.3g}.")
+        plain = fit_of(lead_fit(report)).family.link.textbook["lam"].title
+        blocks.append(f"Test of lam = 0, the plain {plain}: p = {test.pvalue:.3g}.")
     return blocks + [f"Seed {report.seed}."] * bool(report.bootstrap)
 
 

@@ -3,48 +3,48 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from scipy.stats import FitError
 
-from scipy_mwd._analysis.pair_findings import Models, is_for_paper
+from scipy_mwd._analysis.pair_findings import Models, is_for_paper, released_margins
 from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_fields
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.steps import Steps
 from scipy_mwd._analysis.validation import examine_pair
-from scipy_mwd._estimation.candidates import BestFits
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._formulas.copulas.copula import ALL, AUTO
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
-from scipy_mwd._input.findings import Finding
+from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._input.related import pair_evidence
-from scipy_mwd._pair.fitted import record_of
-from scipy_mwd._pair.general import fit_records, stress_strength
-from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._pair.pair_fitting import read_for
+from scipy_mwd._pair.general import best_of, stress_strength
+from scipy_mwd._pair.pair_fitting import fit_candidates, read_for
 from scipy_mwd._pair.recipe_options import model_recipe
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.significance import ObservedShare
 
 
-def _findings(
-    records: Records, recipe: Recipe, best: stress_strength | None
-) -> tuple[Finding, ...]:
-    models = Models.of(
-        recipe, answer=best is not None, paper=is_for_paper(records, recipe)
-    )
-    if best is not None and (record := record_of(best)):
-        fit = BestFits(arrays_of(best), np.ones(1, dtype=bool), record.ranks)
-        models = models._replace(fit=fit)
-    return examine_pair(records, models).findings
+def _released_model(
+    records: Records, recipe: Recipe, best: stress_strength
+) -> stress_strength | None:
+    """Fit modified Weibull margins, whose shapes programs read from `report.model`."""
+    families = AUTO if recipe.families == ALL else recipe.families
+    released = recipe._replace(families=families).with_margins(released_margins(recipe))
+    if released.margins == recipe.margins and families == recipe.families:
+        return best
+    try:
+        return best_of(stress_strength, records, fit_candidates(records, released))
+    except FitError:
+        return None
 
 
 def analyze(
     x: Any = None,
     y: Any = None,
     *,
-    copula: Any = "auto",
+    margins: str | Sequence[str] = "all",
+    copula: Any = "all",
     paired: bool = True,
     censored: Any = None,
     strength: Any = None,
@@ -73,18 +73,19 @@ def analyze(
 ) -> Report:
     """Give R = P(X > Y) with limits that hold, what they rest on, and the paper's methods.
 
-    The answer is `stress_strength.fit` with its default `likelihood_ci`, and depends on
-    the data alone. The paper's methods, which assume a Clayton copula, follow it.
+    The answer is the `likelihood_ci` of `stress_strength.fit` with every family of margins
+    and every copula, and depends on the data alone. The paper's methods, which assume
+    modified Weibull margins and a Clayton copula, follow it.
 
     Parameters
     ----------
     x, y : array_like
         Strength and stress, paired by position; or `x` alone, of shape (n, 2).
-    copula, paired, censored, strength, stress
+    margins, copula, paired, censored, strength, stress
         For the answer, as in `stress_strength.fit`. The paper's methods need complete
         pairs with no known margin, and are otherwise left out.
     weibull : bool
-        Hold both lam at 0, in the answer and in the paper's methods.
+        Take plain Weibull margins, in the answer and in the paper's methods.
     answer : bool, optional
         Whether to give the answer. By default it is left out only with `as_published`.
     methods : sequence of {"mle", "lse", "wlse", "mps", "joint"}
@@ -111,20 +112,22 @@ def analyze(
     --------
     >>> from scipy_mwd import analyze, datasets
     >>> report = analyze(*datasets.fox(), alternative="greater", n_resamples=200, rng=1)
-    >>> print(f"{report.answer['R'].low:.2f}", report.model.copula.name)
-    0.9... survival-gumbel
+    >>> print(f"{report.answer['R'].low:.2f}", report.best.families)
+    0.9... ('mwd', 'modified-lognormal', 'student4')
     >>> print(f"{report.fits['mle'].failure_probability():.1e}")
     7.8e-04
     >>> "extrapolation" in [finding.code for finding in report.findings]
     True
     """
     paper = PaperMethods(methods, theta_method, one_step, as_published)
-    paper_recipes = paper.recipes(weibull)
     level = options.level(confidence_level, alternative)
     drawing = n_resamples, bootstrap_method, resampling, groups, block_size, rng
     steps = Steps(level, *drawing, options.runner(workers, progress), digits, {})
     wants_answer = not as_published if answer is None else bool(answer)
-    recipe = model_recipe(copula, weibull, (strength, stress))
+    recipe = model_recipe(
+        copula, read_margins(margins, weibull, default="all"), (strength, stress)
+    )
+    paper_recipes = paper.recipes(released_margins(recipe))
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
     records = read_for(recipe, x, y, paired=paired, censored=censored, **reading)
     data, has_paper = records.or_raise().data(), is_for_paper(records, recipe)
@@ -134,9 +137,11 @@ def analyze(
         paper.refuse_options(steps, wants_answer)
 
     fields: dict[str, Any] = {"fits": FrozenMapping({}), "best": None}
+    fits = None
     try:
         if wants_answer:
-            fields |= steps.answer(fit_records(stress_strength, records, recipe))
+            fits = fit_candidates(records, recipe)
+            fields |= steps.answer(best_of(stress_strength, records, fits))
     except FitError as error:
         if not has_paper:
             raise
@@ -144,10 +149,11 @@ def analyze(
     best = fields["best"]
     if has_paper:
         fields |= paper_fields(records, paper_recipes, best)
+    models = Models.of(recipe, answer=best is not None, paper=has_paper)
     report = Report(
         observed=ObservedShare.of(*data, level) if isinstance(data, Paired) else None,
-        findings=_findings(records, recipe, best),
-        model=best,
+        findings=examine_pair(records, models, fits).findings,
+        model=best and _released_model(records, recipe, best),
         **fields,
     )
     settings = paper.settings() | {
@@ -155,6 +161,10 @@ def analyze(
         "answer": wants_answer,
         "paired": len(records.parts) == 1,
         "copula": list(best.candidates if best else recipe.families),
+        "margins": [
+            [f.name for f in families] * (not given)
+            for families, given in zip(recipe.margins, recipe.given, strict=True)
+        ],
         "held_theta": recipe.held_theta,
         "weibull": bool(weibull),
     }

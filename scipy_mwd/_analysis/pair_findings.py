@@ -13,28 +13,38 @@ from scipy_mwd._analysis.column_findings import (
     serial_correlation,
     value_findings,
 )
+from scipy_mwd._batch import take
 from scipy_mwd._estimation import paper_theta
-from scipy_mwd._estimation.candidates import BestFits, fit_best
-from scipy_mwd._estimation.pair_data import Paired, Separate, samples_of
+from scipy_mwd._estimation.candidates import BestFits, Candidates
+from scipy_mwd._estimation.margin_families import MWD, PLAIN_WEIBULL, Families
+from scipy_mwd._estimation.pair_data import PairData, Paired, Separate, samples_of
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._formulas.margin import eta_of_probability
+from scipy_mwd._formulas.logits import logit_of_probability
+from scipy_mwd._formulas.pair import Pair, quantile_at
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference.fit_tests import screening
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.findings import Finding, warning
 from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike
 from scipy_mwd._pair.copula_objects import in_words
-from scipy_mwd._pair.recipe_options import suited
+from scipy_mwd._pair.pair_inference import extrapolates
+from scipy_mwd._pair.recipe_options import known_families, suited
 
 _UNIT_RATIO = 8.0
 _LOST_TAIL = 0.05
-# Below this many expected events in the whole sample, the data cannot check 1 − R.
-_EXPECTED_EVENTS = 0.1
+# In log-likelihood.
+_AS_LIKELY = 1.0
 _PAPER = Recipe.default("mle")
 ONLY_THE_PAPER = (
     "Only the table of the paper's methods, which assume "
     f"{in_words(paper_theta.FAMILY)}, is affected"
 )
+
+
+def released_margins(recipe: Recipe) -> Families:
+    """Give the margins of the paper's methods and of `report.model`."""
+    fitted = {recipe.margins[k] for k in range(2) if not recipe.given[k]}
+    return (PLAIN_WEIBULL,) if fitted == {(PLAIN_WEIBULL,)} else (MWD,)
 
 
 class Models(NamedTuple):
@@ -44,12 +54,10 @@ class Models(NamedTuple):
     recipe: Recipe
     # The paper's, if its methods are given beside the answer.
     paper: Recipe | None = None
-    # The fit by `recipe`, if it has been made.
-    fit: BestFits | None = None
 
     @classmethod
     def of(cls, recipe: Recipe, *, answer: bool, paper: bool) -> "Models":
-        papers = _PAPER._replace(fixed=recipe.fixed)
+        papers = _PAPER.with_margins(released_margins(recipe))
         return cls(recipe, papers if paper else None) if answer else cls(papers)
 
 
@@ -78,7 +86,7 @@ def _scale_mismatch(records: Records, recipe: Recipe) -> Iterator[Finding]:
         [
             np.quantile(column.values[0], shares)
             if column
-            else known.quantile(eta_of_probability(shares)[None])[0]  # type: ignore[union-attr]
+            else quantile_at(known, logit_of_probability(shares)[None])[0]  # type: ignore[arg-type]
             for column, known in zip(records.by_column(), recipe.known, strict=True)
         ]
     )
@@ -137,11 +145,11 @@ def _misfit(
     """Test the one family of `recipe`, and the paper's if that is another."""
     x, y = columns.values
     *poor_margins, poor_copula = screening.pair_misfit(x, y, recipe)
-    for name, poor, given in zip(
-        columns.labels.names, poor_margins, recipe.given, strict=True
+    for name, poor, given, (margin,) in zip(
+        columns.labels.names, poor_margins, recipe.given, recipe.margins, strict=True
     ):
         if poor:
-            yield poor_margin(name, recipe.fixed, given=given)
+            yield poor_margin(name, margin, given=given)
     family, effect = (
         recipe.families[0],
         "Compare R with the plain share of pairs before relying on it.",
@@ -163,28 +171,41 @@ def _misfit(
         )
 
 
-def _extrapolation(logit: float, n: int) -> Iterator[Finding]:
-    if (rare := expit(-abs(logit))) * n < _EXPECTED_EVENTS:
+def _extrapolation(data: PairData, models: Pair) -> Iterator[Finding]:
+    """Judge the best model, which comes first, and then its peers."""
+    logits = by_quadrature(models).logit
+    rare = expit(-np.abs(logits))
+    first = 0 if extrapolates(rare[0], data) else rare.argmin()
+    if extrapolates(rare[first], data):
+        n = min(sample.size for sample in samples_of(data))
+        by = " by a model that is nearly as likely as the best" * bool(first)
         yield warning(
             "extrapolation",
-            f"{'1 - R' if logit > 0 else 'R'} is about {rare:.1e}, far below 1/n = "
-            f"{1 / n:.1e}. It rests on the model's tails, which these data cannot "
-            "check: quote a bound, not the estimate.",
+            f"{'1 - R' if logits[first] > 0 else 'R'} is about {rare[first]:.1e}{by}, far "
+            f"below 1/n = {1 / n:.1e}. It rests on the model's tails, which these data "
+            "cannot check: quote a bound, not the estimate.",
         )
 
 
-def pair_findings(records: Records, models: Models) -> Iterator[Finding]:
+def pair_findings(
+    records: Records, models: Models, fits: Candidates | None = None
+) -> Iterator[Finding]:
+    """`fits` are those of the models' recipe, if they have been made."""
     data = records.data()
     recipe = suited(models.recipe, data)
-    fit = models.fit or fit_best(data, recipe)
+    fits = fits or Candidates(data, recipe)
+    fit = fits.best()
     if not fit.converged[0] and models.paper:
         yield from pair_findings(records, Models(models.paper))
         return
-    for column, given in zip(records.by_column(), recipe.given, strict=True):
+    best = known_families(recipe, fit.model, fit.candidate[0])
+    for column, given, (family,) in zip(
+        records.by_column(), best.given, best.margins, strict=True
+    ):
         if column is not None and isinstance(data, Separate):
-            yield from margin_findings(column, recipe.fixed)
+            yield from margin_findings(column, family)
         elif column is not None and not given:
-            yield from value_findings(column)
+            yield from value_findings(column, family)
     if not isinstance(data, Separate):
         yield from _not_pairs(records.present[0])
         yield from serial_correlation(records.present[0])
@@ -194,8 +215,8 @@ def pair_findings(records: Records, models: Models) -> Iterator[Finding]:
         yield from _negative(columns, fit, bool(models.paper))
         yield from _discordant(columns, fit)
         # Two steps test the same model as the full likelihood does, at a fraction of its cost.
-        best = recipe._replace(method="mle", families=tuple(fit.model.copula.names()))
-        yield from _misfit(columns, best, models.paper)
+        yield from _misfit(columns, best._replace(method="mle"), models.paper)
     if fit.converged[0]:
-        n = min(sample.size for sample in samples_of(data))
-        yield from _extrapolation(by_quadrature(fit.model).logit[0], n)
+        fall = _AS_LIKELY * recipe.has_rival_margins
+        peers = np.flatnonzero(fits.loss < fits.loss.min() + fall)
+        yield from _extrapolation(data, take(fits.model, np.r_[fit.candidate, peers]))

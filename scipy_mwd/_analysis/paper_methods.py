@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 
 from scipy_mwd._analysis.pair_findings import ONLY_THE_PAPER
 from scipy_mwd._analysis.steps import Steps
+from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
 from scipy_mwd._input import options
 from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import warn_of_limits
-from scipy_mwd._pair.general import fit_records, stress_strength
+from scipy_mwd._pair.general import best_of, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._pair.pair_fitting import fit_candidates
 from scipy_mwd._pair.recipe_options import recipe_for
 from scipy_mwd._results.frozen import FrozenMapping
 
@@ -27,11 +29,11 @@ class PaperMethods(NamedTuple):
     one_step: bool
     as_published: bool
 
-    def recipes(self, weibull: bool) -> list[Recipe]:
+    def recipes(self, margins: Families) -> list[Recipe]:
         methods = options.methods(self.methods, PAIR_METHODS)
         flags = {"one_step": self.one_step, "as_published": self.as_published}
         return [
-            recipe_for(method, self.theta_method, **flags).with_weibull(weibull)
+            recipe_for(method, self.theta_method, **flags).with_margins(margins)
             for method in methods
         ]
 
@@ -65,7 +67,10 @@ def paper_fields(
     records: Records, recipes: Sequence[Recipe], best: stress_strength | None
 ) -> dict[str, Any]:
     """Fit by each recipe, and give the report's fields. `best` is the answer's fit."""
-    fits = {r.method: fit_records(clayton_mwd, records, r) for r in recipes}
+    fits = {
+        r.method: best_of(clayton_mwd, records, fit_candidates(records, r))
+        for r in recipes
+    }
     tightest = max(fits.values(), key=lambda fit: fit.theta)
     copula, is_negative = (
         arrays_of(tightest).copula,

@@ -19,7 +19,12 @@ _LANDMARKS = ("characteristic_life", "median", "mean")
 def _margin_to_dict(estimate: MarginEstimate) -> dict[str, Any]:
     return {
         **storage.shapes_to_dict(fit_of(estimate).margin),
-        "params": estimate.params._asdict(),
+        "family": estimate.family,
+        "support": dict(estimate.support),
+        # A program that knows only `mwd` must not find a sibling's shapes under its keys.
+        "params"
+        if estimate.dist.dist.name == "mwd"
+        else "parameters": estimate.params._asdict(),
         **{
             name: finite_or_none(getattr(estimate, name))
             for name in ("loglik", "aic", "bic")
@@ -77,7 +82,7 @@ class Report(Contents, Plottable):
     best : stress_strength, MarginEstimate or None
         The fit behind the answer.
     model : stress_strength or None
-        The most likely pair with modified Weibull margins.
+        The most likely pair with modified Weibull margins and a copula of "auto".
     no_answer : str or None
         Why there is no answer, if one was asked for.
     cautions : tuple of str
@@ -104,7 +109,7 @@ class Report(Contents, Plottable):
     >>> from scipy_mwd import analyze, datasets
     >>> report = analyze(*datasets.ocmulgee(), n_resamples=0)
     >>> print(f"{report.answer.estimate['R']:.3f}", report.cautions)
-    0.689 ()
+    0.709 ()
     """
 
     @property

@@ -19,6 +19,7 @@ from scipy_mwd._inference.study import (
     applies,
 )
 from scipy_mwd._input import options
+from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
@@ -178,6 +179,7 @@ def simulate(
     *,
     methods: str | Sequence[str] = tuple(METHODS),
     n_replicates: int = 1000,
+    margins: str | Sequence[str] | None = None,
     copula: Any = None,
     weibull: bool = False,
     intervals: str | Sequence[str] | None = "asymptotic",
@@ -195,16 +197,17 @@ def simulate(
     Parameters
     ----------
     pair : stress_strength
-        The true model. A margin that is not a modified Weibull is taken as known.
+        The true model. A margin that is not `mwd` or a sibling is taken as known.
     n : int or sequence of int
         Sample sizes.
     methods : sequence of {"mle", "lse", "wlse", "mps", "joint"}
         Every method sees the same samples.
     n_replicates : int
         Samples of each size.
-    copula, weibull : optional
+    margins, copula, weibull : optional
         What to fit, as in `stress_strength.fit`; by default the true family. From another
-        family, "theta" is the value with the same Kendall's tau in the true one.
+        family, "theta" is the value with the same Kendall's tau in the true one. A
+        margin that may be fitted with another link has no rows for its shapes.
     intervals : sequence of str, or None
         "likelihood" (for R and 1 - R); "asymptotic";
         "published" (for "mle" only); the parametric bootstrap's
@@ -246,7 +249,9 @@ def simulate(
             recipe = with_families(
                 recipe, *read_families(copula), asked=has_theta_method
             )
-        return recipe.with_weibull(weibull)
+        if margins is None and not weibull:
+            return recipe
+        return recipe.with_margins(read_margins(margins or "mwd", weibull))
 
     recipes = tuple(
         recipe_by(method) for method in options.choices("method", methods, PAIR_METHODS)
@@ -258,7 +263,7 @@ def simulate(
     kinds = tuple(
         dict.fromkeys(kind.replace("bootstrap", "percentile") for kind in asked)
     )
-    quantities, values = pair_quantities(truth), pair_values(truth)[0]
+    quantities, values = pair_quantities(truth, recipes[0]), pair_values(truth)[0]
     names = [
         f"log_{name}"
         if name.startswith("a") and not representable(values[quantities[name].column])

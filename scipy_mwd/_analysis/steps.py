@@ -13,7 +13,7 @@ from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level
 from scipy_mwd._input import options
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.runs import RESAMPLINGS
-from scipy_mwd._warnings import ResamplingWarning
+from scipy_mwd._warnings import CandidateWarning, ResamplingWarning
 
 
 @dataclass
@@ -65,6 +65,7 @@ class Steps:
             with warnings.catch_warnings():
                 # The report prints the result's notes, which say the same.
                 warnings.simplefilter("ignore", ResamplingWarning)
+                warnings.simplefilter("ignore", CandidateWarning)
                 ci = best.likelihood_ci(**self._asked, **drawing)
         except FitError as error:
             return {"best": best, "no_answer": str(error)}

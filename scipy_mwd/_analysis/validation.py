@@ -4,11 +4,18 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from scipy_mwd._analysis.column_findings import margin_findings, no_optimum
+from scipy_mwd._analysis.column_findings import (
+    likelier_family,
+    margin_findings,
+    no_optimum,
+)
 from scipy_mwd._analysis.pair_findings import Models, is_for_paper, pair_findings
 from scipy_mwd._batch import quiet
-from scipy_mwd._estimation.margins import ALL_FREE, Fixed
+from scipy_mwd._estimation.candidates import Candidates, fit_best
+from scipy_mwd._estimation.margin_families import Families
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._input.columns import Columns
+from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.pair_reading import Records, is_paired
 from scipy_mwd._input.reading import read_margin
@@ -69,30 +76,41 @@ class Validation(Printable):
 
 
 @quiet
-def examine_margin(column: Columns, fixed: Fixed = ALL_FREE) -> Validation:
-    """Check a sample that has been read. Warnings need data without errors."""
-    errors = column.errors or list(no_optimum(column, fixed))
-    return Validation(tuple(errors or margin_findings(column, fixed)))
+def examine_margin(column: Columns, families: Families) -> Validation:
+    """Check a sample against its most likely family. Warnings need data without errors."""
+    if errors := column.errors or list(no_optimum(column, families[0])):
+        return Validation(tuple(errors))
+    fit = fit_best(column.units(), Recipe.for_margin("mle", *families))
+    family = families[fit.candidate[0]]
+    findings = list(margin_findings(column, family))
+    if len(families) == 1:
+        findings += likelier_family(column, family)
+    return Validation(tuple(findings))
 
 
 @quiet
-def examine_pair(records: Records, models: Models) -> Validation:
+def examine_pair(
+    records: Records, models: Models, fits: Candidates | None = None
+) -> Validation:
     if records.errors:
         return Validation(tuple(records.errors))
     recipe = models.recipe
     errors = [
         found
-        for column, given in zip(records.by_column(), recipe.given, strict=True)
+        for column, given, families in zip(
+            records.by_column(), recipe.given, recipe.margins, strict=True
+        )
         if column is not None and not given
-        for found in no_optimum(column, recipe.fixed)
+        for found in no_optimum(column, families[0])
     ]
-    return Validation(tuple(errors or pair_findings(records, models)))
+    return Validation(tuple(errors or pair_findings(records, models, fits)))
 
 
 def validate(
     x: Any = None,
     y: Any = None,
     *,
+    margins: str | Sequence[str] | None = None,
     copula: Any = None,
     paired: bool = True,
     censored: Any = None,
@@ -111,6 +129,9 @@ def validate(
     ----------
     x, y : array_like
         One sample; or strength and stress, as two columns or one of shape (n, 2).
+    margins : optional
+        As in `stress_strength.fit`. Findings are about the most likely family. The default
+        is "all" for a pair, as in `analyze`, and "mwd" for one sample.
     copula : optional
         As in `stress_strength.fit`. Findings on the dependence are about the most likely
         of these families. By default they are those of `analyze`: about the most likely
@@ -142,15 +163,18 @@ def validate(
         "names": names,
         "row_labels": row_labels,
     }
+    is_lone = not is_paired(x, y) and strength is None and stress is None
+    default = "mwd" if is_lone else "all"
+    families = read_margins(margins or default, weibull, default=default)
     recipe = model_recipe(
-        "auto" if copula is None else copula, weibull, (strength, stress)
+        "all" if copula is None else copula, families, (strength, stress)
     )
-    if not (is_paired(x, y) or any(recipe.given)):
-        least = recipe.fixed.free_count
+    if is_lone:
+        least = recipe.free_count(0)
         column = read_margin(
             x, censored=censored, counts=counts, entry=entry, least=least, **reading
         )
-        return examine_margin(column, recipe.fixed)
+        return examine_margin(column, families)
     if counts is not None or entry is not None:
         raise ValueError(
             "counts and entry apply to one sample, not to strength and stress."

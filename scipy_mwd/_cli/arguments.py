@@ -6,10 +6,12 @@ from typing import Any
 
 from scipy import stats
 
+from scipy_mwd._estimation.margin_families import BY_NAME
 from scipy_mwd._estimation.recipes import THETA_METHODS
 from scipy_mwd._formulas.copulas.copula import NAMES
 from scipy_mwd._inference.limits import ALTERNATIVES, BOOTSTRAP_METHODS
-from scipy_mwd._margin.distribution import mwd
+from scipy_mwd._margin.distribution import DISTRIBUTIONS
+from scipy_mwd._results.model_words import ROLES
 from scipy_mwd._results.runs import RESAMPLINGS
 from scipy_mwd._version import __version__
 
@@ -44,7 +46,8 @@ def _distribution(text: str) -> Any:
         call = ast.parse(text.strip(), mode="eval").body
         if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
             raise ValueError
-        family = mwd if call.func.id == "mwd" else getattr(stats, call.func.id, None)
+        ours = {family.name: family for family in DISTRIBUTIONS}
+        family = ours.get(call.func.id) or getattr(stats, call.func.id, None)
         if not isinstance(family, stats.rv_continuous):
             raise ValueError
         keywords = {
@@ -119,12 +122,18 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_model(add: Any) -> None:
+    names = {"nargs": "+", "action": "extend", "metavar": "NAME"}
+    add(
+        "--margins",
+        help=f"all (the default for a pair), or any of {', '.join(BY_NAME)}",
+        **names,
+    )
+    for role in ROLES:
+        add(f"--{role}-family", help=f"as --margins, for the {role} alone", **names)
     add(
         "--copula",
-        nargs="+",
-        action="extend",
-        metavar="NAME",
-        help=f"auto (the default), or any of {', '.join(NAMES)}; NAME=THETA holds theta",
+        help=f"all (the default), auto, or any of {', '.join(NAMES)}; NAME=THETA holds theta",
+        **names,
     )
     add("--weibull", action="store_true", help="hold lam at 0: plain Weibull margins")
 

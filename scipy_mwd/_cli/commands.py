@@ -24,6 +24,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.wording import printable
 from scipy_mwd._pair.copula_objects import by_name
+from scipy_mwd._results.model_words import ROLES
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.request import Request
 from scipy_mwd._tables.selection import Selection, select
@@ -38,6 +39,7 @@ _FLAGS = {
     "fb=1, flam=0": "fb=1, flam=0 from Python, or lam with --weibull",
     "groups= or block_size=": "--groups or --block-size",
     "copula='auto'": "--copula auto",
+    'margins="all"': "--margins all",
     "n_resamples=0": "--resamples 0",
     "n_resamples must": "--resamples must",
     "confidence_level must": "--level must",
@@ -84,9 +86,10 @@ def _keywords(chosen: Selection, flags: Namespace) -> dict[str, Any]:
         "censored": running if len(running) == 2 else running[0],
     }
     if chosen.is_margin:
+        if flags.strength_family or flags.stress_family:
+            raise ValueError("For one margin, name its families with --margins.")
         return keywords | {"counts": chosen.counts, "entry": chosen.entry}
-    known = {"strength": flags.known_strength, "stress": flags.known_stress}
-    return keywords | known | {"paired": not flags.unpaired}
+    return keywords | {"paired": not flags.unpaired}
 
 
 def _listed(given: Sequence[str]) -> list[str]:
@@ -105,6 +108,26 @@ def _copula(flags: Namespace) -> Any:
             "--copula holds theta for one family, as in gumbel=2.5."
         ) from None
     return by_name(name, value)
+
+
+def _model(flags: Namespace) -> dict[str, Any]:
+    """Give the keywords that say what is fitted, where a flag has changed them."""
+    chosen = {
+        "margins": _listed(flags.margins or ()),
+        "copula": _copula(flags),
+        "weibull": flags.weibull,
+    }
+    for role in ROLES:
+        known, names = (
+            getattr(flags, f"known_{role}", None),
+            getattr(flags, f"{role}_family"),
+        )
+        if known is not None and names:
+            raise ValueError(
+                f"--known-{role} holds the {role}, and --{role}-family fits it. Use one."
+            )
+        chosen[role] = known or _listed(names or ())
+    return {name: value for name, value in chosen.items() if value}
 
 
 def _report(
@@ -127,7 +150,7 @@ def _report(
         "answer": False if flags.no_answer else None,
     }
     report = job(
-        weibull=flags.weibull,
+        **_model(flags),
         callback=None if flags.json else show_answer,
         n_resamples=flags.resamples,
         confidence_level=flags.level,
@@ -147,7 +170,7 @@ def _pair_job(
     if getattr(flags, "times", None):
         raise ValueError("--times applies to one margin, and needs --column.")
     paper = {"theta_method": flags.theta_method, "as_published": flags.as_published}
-    return partial(analyze, x, y, copula=_copula(flags) or "auto", **paper, **keywords)
+    return partial(analyze, x, y, **paper, **keywords)
 
 
 def _file_job(chosen: Selection, flags: Namespace) -> Callable[..., Report]:
@@ -168,10 +191,8 @@ def _file_job(chosen: Selection, flags: Namespace) -> Callable[..., Report]:
 
 def _check(flags: Namespace) -> Validation:
     chosen = _read(flags, keep_bad_cells=True)
-    data = (measured.values for measured in chosen.measurements)
-    found = validate(
-        *data, copula=_copula(flags), weibull=flags.weibull, **_keywords(chosen, flags)
-    )
+    x, y, *_ = (*(measured.values for measured in chosen.measurements), None)
+    found = validate(x, y, **_model(flags), **_keywords(chosen, flags))
     return Validation(chosen.findings + found.findings)
 
 

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import optimize, stats
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation.margins import Fixed, bounds, fit_margins, frame_for
+from scipy_mwd._estimation.margin_families import MarginFamily
+from scipy_mwd._estimation.margins import bounds, fit_margins, frame_for
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas import moments
 from scipy_mwd._formulas.margin import Margin
@@ -14,7 +15,9 @@ _MATCHED = 1e-7
 
 def _mismatch(margin: Margin, values: Array, count: int) -> Array:
     """Give the errors in the first `count` of mean, spread and skewness."""
-    model = moments.summary(margin.log_a, margin.b, margin.lam, count)[:, 0]
+    model = moments.summary(
+        margin.link.first, margin.log_a, margin.b, margin.lam, count
+    )[:, 0]
     standard = values / margin.scale
     spread = standard.std() or standard.mean()
     errors = [(model[0] - standard.mean()) / spread]
@@ -25,17 +28,17 @@ def _mismatch(margin: Margin, values: Array, count: int) -> Array:
     return np.nan_to_num(np.arcsinh(errors), nan=1e3, posinf=1e3, neginf=-1e3)
 
 
-def moment_loss(margin: Margin, sample: Sample, fixed: Fixed) -> float:
+def moment_loss(margin: Margin, sample: Sample, family: MarginFamily) -> float:
     """Give the squared mismatch, with each moment outweighing the next by far."""
-    errors = _mismatch(margin, sample.values[0], fixed.free_count)
+    errors = _mismatch(margin, sample.values[0], family.free_count)
     return float(np.sum((errors * 1e6 ** np.arange(len(errors))[::-1]) ** 2))
 
 
-def _match(sample: Sample, fixed: Fixed) -> Margin | None:
+def _match(sample: Sample, family: MarginFamily) -> Margin | None:
     """Match as many moments as there are free shapes, if that is possible."""
-    frame = frame_for(sample, fixed)
-    lower, upper = (ends[0] for ends in bounds(frame, fixed))
-    start = frame.point(fit_margins(sample, "mle", fixed).margin)[0]
+    frame = frame_for(sample, family)
+    lower, upper = (ends[0] for ends in bounds(frame, family))
+    start = frame.point(fit_margins(sample, "mle", family).margin)[0]
     start, free = np.clip(start, lower, upper), lower < upper
 
     def margin_at(coordinates: Array) -> Margin:
@@ -44,7 +47,7 @@ def _match(sample: Sample, fixed: Fixed) -> Margin | None:
         return frame.margin(point[None])
 
     result = optimize.least_squares(
-        lambda point: _mismatch(margin_at(point), sample.values[0], fixed.free_count),
+        lambda point: _mismatch(margin_at(point), sample.values[0], family.free_count),
         np.maximum(start, lower + 0.02 * start[1:].sum())[free],
         bounds=(lower[free], upper[free]),
         x_scale="jac",
@@ -57,22 +60,24 @@ def _match(sample: Sample, fixed: Fixed) -> Margin | None:
 
 
 @quiet
-def fit_by_moments(sample: Sample, fixed: Fixed) -> Margin:
+def fit_by_moments(sample: Sample, family: MarginFamily) -> Margin:
     """Match every moment, or all but the last on the bound that comes nearest to it."""
-    if (margin := _match(sample, fixed)) is not None:
+    if (margin := _match(sample, family)) is not None:
         return margin
     faces = []
-    if fixed.free_count > 1 and fixed.lam is None and fixed.b != 0:
-        faces.append(fixed._replace(lam=0.0))
-    if fixed.free_count > 1 and fixed.b is None and fixed.lam != 0:
-        faces.append(fixed._replace(b=0.0))
+    if family.free_count > 1 and family.lam is None and family.b != 0:
+        faces.append(family._replace(lam=0.0))
+    if family.free_count > 1 and family.b is None and family.lam != 0:
+        faces.append(family._replace(b=0.0))
     matches = [match for face in faces if (match := _match(sample, face)) is not None]
     if not matches:
         raise stats.FitError(
-            "No modified Weibull distribution with these fixed values has the "
+            f"No {family.link.title} distribution with these fixed values has the "
             "sample's moments. Use another method, such as 'mle'."
         )
     return min(
         matches,
-        key=lambda match: abs(_mismatch(match, sample.values[0], fixed.free_count)[-1]),
+        key=lambda match: abs(
+            _mismatch(match, sample.values[0], family.free_count)[-1]
+        ),
     )

@@ -1,5 +1,6 @@
 """Fit each candidate model to each sample of a batch, and keep the most likely."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +11,19 @@ from scipy_mwd._batch import (
     as_slice,
     concatenate,
     in_chunks,
+    put,
     quiet,
     repeat,
     take,
 )
-from scipy_mwd._estimation import paper_theta, published, theta
+from scipy_mwd._estimation.first_look import first_look, is_hopeful
 from scipy_mwd._estimation.joint import PairProblem
 from scipy_mwd._estimation.joint_search import maximise
-from scipy_mwd._estimation.margins import fit_margins
+from scipy_mwd._estimation.margin_families import Families
+from scipy_mwd._estimation.margins import MarginFits, fit_margins
 from scipy_mwd._estimation.pair_data import (
+    CensoredPairs,
     Data,
-    PairData,
     Paired,
     Separate,
     samples_of,
@@ -29,12 +32,16 @@ from scipy_mwd._estimation.pair_data import (
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import TOLERANCE
-from scipy_mwd._formulas.margin import depth
-from scipy_mwd._formulas.pair import AnyMargin, Pair
+from scipy_mwd._estimation.two_steps import fit_theta
+from scipy_mwd._formulas.copulas.copula import Copula
+from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.ranks import Concordance, concordance
 
 # Families that all end at independence tie. The first wins, and not rounding.
 _TIED = 1e-7
+# So many values in all candidates are fitted as soon as they are looked over.
+_FEW_VALUES = CHUNK_VALUES
 
 
 class BestFits(NamedTuple):
@@ -42,38 +49,51 @@ class BestFits(NamedTuple):
     model: Any
     converged: Array
     ranks: Concordance
+    candidate: Array
 
 
-class Candidates(NamedTuple):
-    """Each family's fit to each sample: all samples of one family, then of the next."""
-
-    model: Any
+class _Finished(NamedTuple):
+    model: Pair
     converged: Array
-    # −log-likelihood, up to terms that a sample's candidates share.
     loss: Array
 
 
-def _margins(data: PairData, recipe: Recipe) -> list[tuple[AnyMargin, Array]]:
-    """Give each margin's own fit, and where it converged."""
-    columns, (count, n) = data.columns(), shape_of(data)
+def _by_family(units: Sample, method: str, families: Families) -> MarginFits:
+    """Fit all samples by one family, then by the next. The losses compare the families."""
+    sample = Sample.of(*units)
+    fits = [fit_margins(sample, method, family) for family in families]
+    if len(fits) == 1:
+        return fits[0]
+    if method != "mle":
+        fits = [fit._replace(loss=-sample.loglik(fit.margin)) for fit in fits]
+    found = concatenate(fits)
+    link = Links(np.repeat([family.code for family in families], len(sample.values)))
+    return found._replace(margin=found.margin._replace(link=link))
 
-    def fit(units: Sample | None) -> tuple[AnyMargin, Array]:
-        assert units is not None
-        return fit_margins(Sample.of(*units), recipe.margin_method, recipe.fixed)[:2]
 
-    if isinstance(data, Paired) and not any(recipe.given) and count * n <= CHUNK_VALUES:
+def _margins(data: Data, recipe: Recipe) -> list[MarginFits]:
+    """Fit each column on its own."""
+    (count, n), method, families = shape_of(data), recipe.margin_method, recipe.margins
+    are_alike = (
+        isinstance(data, Paired)
+        and not any(recipe.given)
+        and families[0] == families[1]
+    )
+    if are_alike and count * n <= CHUNK_VALUES:
         # As one batch, the two columns share the solver's overhead.
-        margin, converged = fit(concatenate(samples_of(data)))
-        return [
-            (take(margin, half), converged[half])
-            for half in (np.s_[:count], np.s_[count:])
-        ]
-    return [
-        fit(units)
-        if given is None
-        else (repeat(given, count), np.ones(count, dtype=bool))
-        for units, given in zip(columns, recipe.known, strict=True)
-    ]
+        fits = _by_family(concatenate(samples_of(data)), method, families[0])
+        rows = np.arange(len(fits.loss)).reshape(-1, 2, count)
+        return [take(fits, rows[:, column].ravel()) for column in range(2)]
+    found = []
+    for units, given, candidates in zip(
+        data.columns(), recipe.known, families, strict=False
+    ):
+        if given is None and units is not None:
+            found.append(_by_family(units, method, candidates))
+        else:
+            held: Any = repeat(given, count)
+            found.append(MarginFits(held, np.ones(count, dtype=bool), np.zeros(count)))
+    return found
 
 
 def _ranks(data: Data) -> Concordance:
@@ -85,93 +105,114 @@ def _ranks(data: Data) -> Concordance:
     return concordance(x.values, y.values)
 
 
-def copula_squares(
-    recipe: Recipe, p: Array, q: Array, counts: Array
-) -> paper_theta.CopulaSquares:
-    build = (
-        published.copula_squares
-        if recipe.as_published
-        else paper_theta.CopulaSquares.of
-    )
-    return build(p, q, counts, weighted=recipe.theta_method == "wlse")
-
-
-def _theta(
-    data: Paired, start: Pair, ranks: Concordance, recipe: Recipe
-) -> theta.ThetaFits:
-    if recipe.theta_method == "mle":
-        return theta.by_likelihood(*start.logits(*data), start.copula)
-    estimate = start.copula.theta
-    if recipe.theta_method == "tau":
-        return theta.ThetaFits(estimate, np.isfinite(estimate))
-    p, q = depth(start.strength.eta(data.x)), depth(start.stress.eta(data.y))
-    if recipe.theta_method == "mps":
-        estimate = paper_theta.by_spacings(p, q, estimate)
-    else:
-        criterion = copula_squares(recipe, p, q, ranks.counts)
-        if not (recipe.as_published and recipe.one_step):
-            return paper_theta.least_squares(
-                criterion, estimate, one_step=recipe.one_step
-            )
-        estimate = published.one_step(criterion, estimate)
-    return theta.ThetaFits(estimate, np.isfinite(estimate))
-
-
-def _complete(
-    data: PairData, start: BestFits, recipe: Recipe, tolerance: float
-) -> Candidates:
-    """Go on from the margins' own fits, and the θ that matches τ."""
-    pair, converged, ranks = start
-    held = np.full(pair.size, not recipe.fits_theta)
-    if recipe.follows_tau:
-        held |= (ranks.tau < 0) | (ranks.tau >= 1)
-    if recipe.method == "joint":
-        problem = PairProblem.of(data, pair, recipe, held)
-        point, loss, found = maximise(
-            problem, problem.point(pair), shape_of(data)[1], tolerance
-        )
-        return Candidates(problem.model(point), converged & found, loss)
-    if not isinstance(data, Paired):
-        return Candidates(pair, converged, np.zeros(pair.size))
-    if (rows := np.flatnonzero(converged & ~held)).size:
-        rows = as_slice(rows)
-        pair.copula.theta[rows], converged[rows] = _theta(
-            take(data, rows), take(pair, rows), take(ranks, rows), recipe
-        )
-    if len(recipe.families) == 1:
-        return Candidates(pair, converged, np.zeros(pair.size))
-    return Candidates(
-        pair, converged, -pair.copula.logpdf(*pair.logits(*data)).sum(axis=1)
-    )
-
-
-@quiet
-def fit_candidates(
-    data: Data, recipe: Recipe, tolerance: float = TOLERANCE
-) -> tuple[Candidates, Concordance]:
-    if isinstance(data, Sample):
-        fits = fit_margins(Sample.of(*data), recipe.margin_method, recipe.fixed)
-        return Candidates(*fits), _ranks(data)
-    (strength, strength_found), (stress, stress_found) = _margins(data, recipe)
-    ranks, copulas = _ranks(data), recipe.copulas
-    converged = strength_found & stress_found & np.isfinite(ranks.tau)
-    count, n = shape_of(data)
-
-    tau = np.nan_to_num(ranks.tau)
+def _starting_copulas(recipe: Recipe, ranks: Concordance, n: int) -> Copula:
+    """Give each copula, for each sample, the θ that matches τ."""
+    count, tau = len(ranks.tau), np.nan_to_num(ranks.tau)
+    family, sample = np.divmod(np.arange(len(recipe.families) * count), count)
+    copulas = take(recipe.copulas, family)
     if recipe.theta_method == "mle" and not recipe.follows_tau:
         # Near its cap a likelihood is all kinks, so only a long sample may start there.
         tau = np.clip(tau, 1 / n - 1, 1 - 1 / n)
+    return copulas.with_tau(tau[sample]) if recipe.held_theta is None else copulas
 
-    def complete(rows: Array) -> Candidates:
-        family, sample = np.divmod(rows, count)
-        copula, sample = take(copulas, family), as_slice(sample)
-        if recipe.held_theta is None:
-            copula = copula.with_tau(tau[sample])
-        pair = Pair(take(strength, sample), take(stress, sample), copula)
-        start = BestFits(pair, converged[sample].copy(), take(ranks, sample))
-        return _complete(take(data, sample), start, recipe, tolerance)
 
-    return in_chunks(complete, count * len(recipe.families), n), ranks
+class Candidates:
+    """Each candidate's fit to each sample: all samples of one candidate, then of the next.
+
+    Pairs start from their margins' own fits. Where there are many, only those that may
+    be the most likely go on from there at once, and the others if `settle` needs them.
+    """
+
+    @quiet
+    def __init__(
+        self, data: Data, recipe: Recipe, tolerance: float = TOLERANCE
+    ) -> None:
+        self.data, self.recipe, self._tolerance = data, recipe, tolerance
+        self.count, n = shape_of(data)
+        margins, self.ranks = _margins(data, recipe), _ranks(data)
+        candidate, sample = np.divmod(np.arange(recipe.size * self.count), self.count)
+        copula, *chosen = (
+            k * self.count + sample for k in np.unravel_index(candidate, recipe.shape)
+        )
+        starts = list(map(take, margins, chosen))
+        self.converged = np.isfinite(self.ranks.tau[sample])
+        for start in starts:
+            self.converged &= start.converged
+        # −log-likelihood, up to terms that a sample's candidates share.
+        self._loss: Array = np.add.reduce([start.loss for start in starts])
+        self._pending = self.converged & isinstance(data, Paired | CensoredPairs)
+        # The loss at each start, where it is worth knowing.
+        self.first_loss: Array | None = None
+        # A `Pair`, or for one column a `Margin`.
+        self.model: Any = starts[0].margin
+        if isinstance(data, Sample):
+            return
+        copulas = _starting_copulas(recipe, self.ranks, n)
+        self.model = Pair(starts[0].margin, starts[1].margin, take(copulas, copula))
+        is_many = recipe.has_rival_margins and len(sample) * n > _FEW_VALUES
+        if is_many and isinstance(data, Paired):
+            fitted = [fits.margin for fits in margins]
+            self.first_loss = first_look(data, fitted, copulas, self._table(self._loss))
+        self.settle(0.0)
+
+    def _table(self, losses: Array) -> Array:
+        return np.where(self.converged, losses, np.inf).reshape(-1, self.count)
+
+    @property
+    def loss(self) -> Array:
+        """(candidate, sample); infinite where a fit failed, or was not needed."""
+        return self._table(np.where(self._pending, np.inf, self._loss))
+
+    def best(self) -> BestFits:
+        """Keep each sample's most likely candidate, of those that could be fitted."""
+        rows = most_likely(self.loss, self.count)
+        return BestFits(
+            take(self.model, rows), self.converged[rows], self.ranks, rows // self.count
+        )
+
+    @quiet
+    def settle(self, shortfall: Array | float, among: Any = ...) -> None:
+        """Finish each fit that may come within `shortfall` of its sample's best.
+
+        `among` picks the candidates to compare, if not all.
+        """
+        rows = np.arange(len(self._loss)).reshape(-1, self.count)[among]
+        if self.first_loss is not None:
+            rows = rows[is_hopeful(self.first_loss[among], shortfall, self._tolerance)]
+        self._complete(rows.ravel())
+
+    @quiet
+    def _complete(self, rows: Array) -> None:
+        if (rows := rows[self._pending[rows]]).size:
+            n = shape_of(self.data)[1]
+            found = in_chunks(lambda some: self._fitted(rows[some]), len(rows), n)
+            put(self.model, rows, found.model)
+            self.converged[rows], self._loss[rows] = found.converged, found.loss
+            self._pending[rows] = False
+
+    def _fitted(self, rows: Array) -> _Finished:
+        """Go on from the margins' own fits, and the θ that matches τ."""
+        recipe, (candidate, sample) = self.recipe, np.divmod(rows, self.count)
+        data: Any = take(self.data, as_slice(sample))
+        pair, ranks = take(self.model, rows), take(self.ranks, as_slice(sample))
+        held = np.full(len(rows), not recipe.fits_theta)
+        if recipe.follows_tau:
+            held |= (ranks.tau < 0) | (ranks.tau >= 1)
+        if recipe.method == "joint":
+            problem = PairProblem.of(data, pair, recipe, candidate, held)
+            point, loss, found = maximise(
+                problem, problem.point(pair), shape_of(data)[1], self._tolerance
+            )
+            return _Finished(problem.model(point), found, loss)
+        converged, loss = np.ones(len(rows), dtype=bool), self._loss[rows]
+        if (free := np.flatnonzero(~held)).size:
+            free = as_slice(free)
+            pair.copula.theta[free], converged[free] = fit_theta(
+                take(data, free), take(pair, free), take(ranks, free), recipe
+            )
+        if recipe.size > 1:
+            loss -= pair.copula.logpdf(*pair.logits(*data)).sum(axis=1)
+        return _Finished(pair, converged, loss)
 
 
 def most_likely(loss: Array, count: int) -> Array:
@@ -182,10 +223,27 @@ def most_likely(loss: Array, count: int) -> Array:
 
 
 def fit_best(data: Data, recipe: Recipe) -> BestFits:
-    """Keep each sample's most likely family. If any failed, that one is unknown."""
-    candidates, ranks = fit_candidates(data, recipe)
-    count = len(ranks.tau)
-    converged = np.asarray(candidates.converged.reshape(-1, count).all(axis=0))
-    return BestFits(
-        take(candidates.model, most_likely(candidates.loss, count)), converged, ranks
-    )
+    return Candidates(data, recipe).best()
+
+
+def groups_of(recipe: Recipe) -> dict[str, dict[str, Array]]:
+    """For the strength, the stress and the copula: the candidates that have each family."""
+    copula, *margins = np.unravel_index(np.arange(recipe.size), recipe.shape)
+    groups = {
+        role: {family.name: chosen == k for k, family in enumerate(families)}
+        for role, families, chosen in zip(
+            ("strength", "stress"), recipe.margins, margins, strict=True
+        )
+    }
+    return groups | {
+        "copula": {name: copula == k for k, name in enumerate(recipe.families)}
+    }
+
+
+def support(losses: Array, groups: Mapping[str, Array]) -> dict[str, float]:
+    """Give each family's highest likelihood over the best one's, from the likeliest down."""
+    falls = {name: losses[rows].min() - losses.min() for name, rows in groups.items()}
+    return {
+        name: float(np.exp(-falls[name]))
+        for name in sorted(falls, key=lambda name: round(falls[name], 6))
+    }

@@ -6,11 +6,12 @@ import numpy as np
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
 from scipy_mwd._formulas.margin import Margin
 
 
 class Frame(NamedTuple):
-    """Coordinates β with η = β·features(x). Each field has the shape (batch, 1).
+    """Coordinates β with η = β·features(x). The first three have the shape (batch, 1).
 
     The features are 1, log(x/unit) and (x − shift)/width. `basis`, if given, holds
     other directions in β as its columns, and the features are then along those.
@@ -20,17 +21,23 @@ class Frame(NamedTuple):
     shift: Array
     width: Array
     basis: Array | None = None
+    link: Links = WEIBULL
 
     @classmethod
     def around(
-        cls, values: Array, middle: Array | None = None, *, centred: bool = True
+        cls,
+        values: Array,
+        middle: Array | None = None,
+        link: Links = WEIBULL,
+        *,
+        centred: bool = True,
     ) -> "Frame":
         """Centre on each sorted row's median. Uncentred, β₀ is log a itself."""
         top = values[:, -1:]
         middle = Sample(values).middle() if middle is None else middle
         if centred:
-            return cls(middle, middle, top)
-        return cls(np.ones_like(top), np.zeros_like(top), top)
+            return cls(middle, middle, top, None, link)
+        return cls(np.ones_like(top), np.zeros_like(top), top, None, link)
 
     def _stack(self, level: float, power: Array | float, linear: Array) -> Array:
         # With each feature in one block of memory, weighting them is one long pass.
@@ -54,7 +61,7 @@ class Frame(NamedTuple):
         unit, shift, width = self.unit[:, 0], self.shift[:, 0], self.width[:, 0]
         log_a = point[:, 0] - point[:, 2] * (shift / width)
         lam = point[:, 2] * (unit / width)
-        return Margin(log_a, point[:, 1], lam, np.zeros(len(point)), unit)
+        return Margin(log_a, point[:, 1], lam, np.zeros(len(point)), unit, self.link)
 
     def with_share_in_b(self, point: Array, share: float) -> Array:
         """Keep η and its slope at the centre, with this share of the slope coming from b."""

@@ -7,13 +7,15 @@ samples have no pairs.
 See "Fitting θ" in docs/model.md.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.frame import Frame, combine, gram, total
-from scipy_mwd._estimation.margins import Fixed, bounds, frame_for
+from scipy_mwd._estimation.margin_families import Families
+from scipy_mwd._estimation.margins import bounds, frame_for
 from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
 from scipy_mwd._estimation.pair_data import CensoredPairs, PairData, Paired, Separate
 from scipy_mwd._estimation.recipes import Recipe
@@ -21,9 +23,11 @@ from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._estimation.theta import in_solver, solver_limits
 from scipy_mwd._formulas.copulas.copula import Copula
-from scipy_mwd._formulas.copulas.family import Curve, Slopes, Terms
-from scipy_mwd._formulas.logits import logit_of_eta, logit_slopes, softplus
-from scipy_mwd._formulas.margin import LOG_RANGE, Margin
+from scipy_mwd._formulas.copulas.family import Slopes, Terms
+from scipy_mwd._formulas.curve import Curve
+from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.logits import LOG_RANGE, softplus
+from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 
 BLOCKS = (slice(0, 3), slice(3, 6))
@@ -43,13 +47,16 @@ def _beyond(copula: Copula, s: Array, t: Array, x_runs: bool, y_runs: bool) -> T
 
 
 def copula_terms(
-    etas: list[Array], copula: Copula, running: Array | None = None
+    etas: list[Array],
+    links: Sequence[Links],
+    copula: Copula,
+    running: Array | None = None,
 ) -> Terms:
     """Give what the copula adds at each pair, with derivatives in both η and in θ.
 
     `running` (batch, 2, n) marks the values that are right-censored.
     """
-    s, t = map(logit_of_eta, etas)
+    (s, *by_x), (t, *by_y) = map(Links.logit_curve, links, etas)
     terms = copula.logpdf_terms(s, t)
     if running is not None:
         table = np.array([*terms.in_theta, *terms.in_x, *terms.in_y, terms.in_both])
@@ -65,13 +72,14 @@ def copula_terms(
         terms = Terms(
             Curve(*table[:3]), Slopes(*table[3:6]), Slopes(*table[6:9]), table[9]
         )
-    return terms.through(*map(logit_slopes, etas))
+    return terms.through(by_x, by_y)
 
 
 def _reached(margin: AnyMargin, units: Sample) -> Array:
     """Give η. A value censored below the support says nothing, as does one far down it."""
     eta = margin.eta(units.values)
-    return np.where(units.failed(), eta, np.maximum(eta, -LOG_RANGE))
+    floor = margin.link.eta(np.full((len(eta), 1), -LOG_RANGE))
+    return np.where(units.failed(), eta, np.maximum(eta, floor))
 
 
 def _running(data: PairData) -> Array | None:
@@ -88,9 +96,9 @@ def loglik(data: PairData, pair: Pair) -> Array:
     value = sum(units.loglik(margin) for units, margin in columns if units is not None)
     if isinstance(data, CensoredPairs):
         etas = list(map(_reached, pair.margins, data))
-        value += copula_terms(etas, pair.copula, _running(data)).in_theta.value.sum(
-            axis=1
-        )
+        value += copula_terms(
+            etas, pair.links, pair.copula, _running(data)
+        ).in_theta.value.sum(axis=1)
     return np.asarray(value)
 
 
@@ -113,12 +121,13 @@ def copula_loss(terms: Terms, features: list[Array]) -> Expansion:
 class Known(NamedTuple):
     """A given margin: its η is the first feature, and β is held at (1, 0, 0)."""
 
-    reached: Array
+    features: Array
+    link: Links
 
     @classmethod
     def of(cls, margin: AnyMargin, units: Sample | None, count: int) -> "Known":
         eta = np.empty((count, 0)) if units is None else _reached(margin, units)
-        return cls(eta[:, None] * _KNOWN_POINT[:, None])
+        return cls(eta[:, None] * _KNOWN_POINT[:, None], margin.link)
 
 
 class JointLikelihood(NamedTuple):
@@ -142,10 +151,11 @@ class JointLikelihood(NamedTuple):
                 np.zeros(point.shape),
                 np.zeros((len(point), 7, 7)),
             )
-        features = [self.strength.reached, self.stress.reached]
+        features = [self.strength.features, self.stress.features]
         etas = [combine(point[:, BLOCKS[k]], features[k]) for k in range(2)]
         theta = self.copula.from_solver(point[:, 6])
-        terms = copula_terms(etas, self.copula.at(theta.value), self.running)
+        links = self.strength.link, self.stress.link
+        terms = copula_terms(etas, links, self.copula.at(theta.value), self.running)
         return in_solver(copula_loss(terms, features), theta)
 
     def __call__(self, point: Array) -> Expansion:
@@ -169,9 +179,15 @@ class MarginProblem(NamedTuple):
     upper: Array
 
     @classmethod
-    def of(cls, units: Sample, fixed: Fixed) -> "MarginProblem":
-        frame = frame_for(Sample.of(units.values, None, None, units.counts), fixed)
-        return cls(likelihood(units, frame), frame, *bounds(frame, fixed))
+    def of(
+        cls, units: Sample, link: Links, families: Families, chosen: Array
+    ) -> "MarginProblem":
+        """Each row has the family that `chosen` says, and so this link."""
+        ordered = Sample.of(units.values, None, None, units.counts)
+        frame = frame_for(ordered, families[0])._replace(link=link)
+        ends = np.array([bounds(frame, family) for family in families])
+        lower, upper = ends[chosen, :, np.arange(len(chosen))].swapaxes(0, 1)
+        return cls(likelihood(units, frame), frame, lower, upper)
 
     def frames(self) -> dict[int, Frame]:
         return {0: self.frame}
@@ -195,10 +211,11 @@ class PairProblem(NamedTuple):
 
     @classmethod
     def of(
-        cls, data: PairData, start: Pair, recipe: Recipe, held: Array
+        cls, data: PairData, start: Pair, recipe: Recipe, candidates: Array, held: Array
     ) -> "PairProblem":
-        """Set up the rows of `start`, whose θ stays where `held` says."""
+        """Set up the rows of `start`, which are these candidates. θ stays where `held` says."""
         lower, upper = np.empty((2, start.size, 7))
+        _, *chosen = np.unravel_index(candidates, recipe.shape)
         parts: list[Likelihood | Known] = []
         sides: list[Frame | AnyMargin] = []
         for k, (units, margin) in enumerate(
@@ -209,7 +226,7 @@ class PairProblem(NamedTuple):
                 sides.append(margin)
                 lower[:, BLOCKS[k]] = upper[:, BLOCKS[k]] = _KNOWN_POINT
                 continue
-            alone = MarginProblem.of(units, recipe.fixed)
+            alone = MarginProblem.of(units, margin.link, recipe.margins[k], chosen[k])
             parts.append(alone.likelihood)
             sides.append(alone.frame)
             lower[:, BLOCKS[k]], upper[:, BLOCKS[k]] = alone.lower, alone.upper

@@ -5,28 +5,43 @@ import numpy as np
 from scipy_mwd._batch import Array, take
 from scipy_mwd._estimation.frame import Frame, combine
 from scipy_mwd._estimation.sample import Sample
-from scipy_mwd._estimation.solver import Criterion, Solution, keep_better, minimize
+from scipy_mwd._estimation.solver import (
+    Criterion,
+    Solution,
+    expand,
+    keep_better,
+    minimize,
+)
+from scipy_mwd._formulas.links.link import Link
 
 # Each further start has this multiple of the first one's slope, with this share in b.
 _STARTS = [(size, share) for size in (0.1, 1.0, 4.0) for share in (0.0, 1.0)]
 # If η rises by less than this over all ages, the fit is on its way to a hazard of c/x.
 _LEAST_RISE = 1e-3
+# Far up a long tail, the hazard no longer depends on a, and the loss only levels off.
+_LEAST_BEND = 1e-6
+
+
+def level_shift(link: Link, failed: Array, lived: Array) -> Array:
+    """Give about the change in η that makes the mean H lived through the share that failed.
+
+    For the Weibull link it is exact, and gives the best a for the other shapes.
+    """
+    return np.asarray(link.eta_of_cumhazard(failed) - link.eta_of_cumhazard(lived))
 
 
 def _with_best_level(sample: Sample, frame: Frame, point: Array) -> Array:
-    """Choose a so that the hazard lived through equals the number of failures."""
     assert sample.entry is not None
     at_exit = combine(point, frame.features(sample.values))
     at_entry = combine(
         point, frame.features(np.where(sample.entry > 0, sample.entry, sample.values))
     )
-    top = at_exit.max(axis=1)
-    lived = np.exp(at_exit - top[:, None]) - (sample.entry > 0) * np.exp(
-        at_entry - top[:, None]
-    )
-    failures = (sample.weights() * sample.failed()).sum(axis=1)
+    top, link = at_exit.max(axis=1, keepdims=True), frame.link.first
+    lived = link.cumhazard(at_exit - top)
+    lived -= (sample.entry > 0) * link.cumhazard(at_entry - top)
+    means = (np.average(v, 1, sample.weights()) for v in (sample.failed(), lived))
     point = point.copy()
-    point[:, 0] += np.log(failures / (sample.weights() * lived).sum(axis=1)) - top
+    point[:, 0] += level_shift(link, *means) - top[:, 0]
     return point
 
 
@@ -59,4 +74,6 @@ def solve_late_entry(
     )
     rise = combine(best.point, frame.differences(earliest, sample.values[:, -1:]))[:, 0]
     is_free = (lower < upper)[:, 0] & (lower < upper)[:, 1:].any(axis=1)
-    return best._replace(converged=best.converged & ~(is_free & (rise < _LEAST_RISE)))
+    is_level = expand(criterion, best.point).hessian[:, 0, 0] < _LEAST_BEND
+    is_adrift = (is_free & (rise < _LEAST_RISE)) | ((lower < upper)[:, 0] & is_level)
+    return best._replace(converged=best.converged & ~is_adrift)

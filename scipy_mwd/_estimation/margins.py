@@ -6,32 +6,14 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.frame import Frame
+from scipy_mwd._estimation.margin_families import MWD, MarginFamily
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.margin import Margin, bend
 
 _DWARFED = 300.0
 _IDLE_ETA = 1e-4
-
-
-class Fixed(NamedTuple):
-    """The shapes that are held, in the data's units. None means free."""
-
-    a: float | None = None
-    b: float | None = None
-    lam: float | None = None
-
-    @property
-    def free_count(self) -> int:
-        return self.count(None)
-
-    @property
-    def title(self) -> str:
-        """Name the family that is left when these are held."""
-        return "Weibull" if self.lam == 0 else "Modified Weibull"
-
-
-ALL_FREE = Fixed()
 
 
 class MarginFits(NamedTuple):
@@ -41,44 +23,45 @@ class MarginFits(NamedTuple):
     loss: Array
 
 
-def frame_for(sample: Sample, fixed: Fixed) -> Frame:
-    return Frame.around(sample.values, sample.middle(), centred=fixed.a is None)
+def frame_for(sample: Sample, family: MarginFamily) -> Frame:
+    middle, link = sample.middle(), Links(family.code)
+    return Frame.around(sample.values, middle, link, centred=family.a is None)
 
 
-def bounds(frame: Frame, fixed: Fixed) -> tuple[Array, Array]:
+def bounds(frame: Frame, family: MarginFamily) -> tuple[Array, Array]:
     lower, upper = (
         np.zeros((len(frame.width), 3)),
         np.full((len(frame.width), 3), np.inf),
     )
     lower[:, 0] = -np.inf
-    if fixed.a is not None:
-        lower[:, 0] = upper[:, 0] = np.log(fixed.a)
-    if fixed.b is not None:
-        lower[:, 1] = upper[:, 1] = fixed.b
-    if fixed.lam is not None:
-        lower[:, 2] = upper[:, 2] = fixed.lam * frame.width[:, 0]
+    if family.a is not None:
+        lower[:, 0] = upper[:, 0] = np.log(family.a)
+    if family.b is not None:
+        lower[:, 1] = upper[:, 1] = family.b
+    if family.lam is not None:
+        lower[:, 2] = upper[:, 2] = family.lam * frame.width[:, 0]
     return lower, upper
 
 
-def has_finite_optimum(sample: Sample, method: str, fixed: Fixed) -> Array:
+def has_finite_optimum(sample: Sample, method: str, family: MarginFamily) -> Array:
     """Tell where the data pin down the free shapes.
 
     They do not if the model can sharpen into a step that every unit agrees with,
     for then the loss only levels off, which the solver would take for an optimum.
     """
-    if not METHODS[method].efficient or (not sample.censored and fixed.free_count > 1):
-        return np.asarray(sample.new_failures().sum(axis=1) >= fixed.free_count)
+    if not METHODS[method].efficient or (not sample.censored and family.free_count > 1):
+        return np.asarray(sample.new_failures().sum(axis=1) >= family.free_count)
     failed = sample.failed()
     earliest_end = np.where(failed, sample.values, np.inf).min(axis=1)
     latest_start = np.where(sample.weights() > 0, sample.starts(), 0.0).max(axis=1)
     one_sided = (earliest_end == np.inf) | (latest_start == 0)
     step_fits = latest_start <= earliest_end
-    if fixed.a is None:
-        return np.asarray(~(one_sided if fixed.free_count == 1 else step_fits))
+    if family.a is None:
+        return np.asarray(~(one_sided if family.free_count == 1 else step_fits))
     # With a held, b can only make a step at x = 1, and λ moves that step lower.
-    if fixed.b is not None:
+    if family.b is not None:
         return np.asarray(latest_start > 0)
-    reachable = (latest_start <= 1) & ((earliest_end >= 1) | (fixed.lam is None))
+    reachable = (latest_start <= 1) & ((earliest_end >= 1) | (family.lam is None))
     return np.asarray(~(step_fits & reachable))
 
 
@@ -99,13 +82,13 @@ def _without_idle_b(margin: Margin, values: Array) -> Margin:
 
 
 @quiet
-def fit_margins(sample: Sample, method: str, fixed: Fixed = ALL_FREE) -> MarginFits:
+def fit_margins(sample: Sample, method: str, family: MarginFamily = MWD) -> MarginFits:
     """Fit sorted samples. Only an efficient method takes counts."""
-    frame = frame_for(sample, fixed)
-    solution = METHODS[method].solve(sample, frame, *bounds(frame, fixed))
+    frame = frame_for(sample, family)
+    solution = METHODS[method].solve(sample, frame, *bounds(frame, family))
     rises = solution.point[:, 1] + solution.point[:, 2] > 0
-    converged = solution.converged & rises & has_finite_optimum(sample, method, fixed)
+    converged = solution.converged & rises & has_finite_optimum(sample, method, family)
     margin = frame.margin(solution.point)
-    if fixed == ALL_FREE:
+    if family.free_count == 3:
         margin = _without_idle_b(margin, sample.values)
     return MarginFits(margin, converged, solution.loss)

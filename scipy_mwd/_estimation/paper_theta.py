@@ -14,7 +14,7 @@ from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._estimation.theta import ThetaFits, in_solver, in_theta_alone, iterate
 from scipy_mwd._formulas.copulas import clayton
 from scipy_mwd._formulas.copulas.copula import Copula
-from scipy_mwd._formulas.copulas.family import Curve
+from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.ranks import run_ends
 
 FAMILY = clayton.FAMILY.name

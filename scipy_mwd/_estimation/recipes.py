@@ -1,9 +1,12 @@
 """How a pair, or one margin, is fitted."""
 
+from math import prod
 from typing import NamedTuple
 
+import numpy as np
+
 from scipy_mwd._estimation import paper_theta, published
-from scipy_mwd._estimation.margins import ALL_FREE, Fixed
+from scipy_mwd._estimation.margin_families import MWD, Families, MarginFamily
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.pair import AnyMargin
@@ -23,10 +26,11 @@ class Recipe(NamedTuple):
     # Margins that are given, not fitted, as batches of one.
     strength: AnyMargin | None = None
     stress: AnyMargin | None = None
-    # The candidates, of which the most likely is kept.
+    # The candidate copulas.
     families: tuple[str, ...] = (paper_theta.FAMILY,)
     held_theta: float | None = None
-    fixed: Fixed = ALL_FREE
+    # The candidates for each margin. One that is given, or absent, has a single entry.
+    margins: tuple[Families, Families] = ((MWD,), (MWD,))
     # Whether τ < 0 and τ = 1 put θ on its limits, whatever its criterion says.
     follows_tau: bool = True
 
@@ -38,11 +42,53 @@ class Recipe(NamedTuple):
         return cls(method, theta_method, as_published=as_published)
 
     @classmethod
-    def for_margin(cls, method: str, fixed: Fixed = ALL_FREE) -> "Recipe":
-        return cls(method, "mle", families=("independence",), fixed=fixed)
+    def for_margin(cls, method: str, *families: MarginFamily) -> "Recipe":
+        return cls(
+            method, "mle", families=("independence",), margins=(families, (MWD,))
+        )
 
-    def with_weibull(self, weibull: bool) -> "Recipe":
-        return self._replace(fixed=Fixed(lam=0.0) if weibull else ALL_FREE)
+    def with_margins(
+        self, strength: Families, stress: Families | None = None
+    ) -> "Recipe":
+        """Set the candidates of the margins that are fitted; by default, alike."""
+        x, y = (
+            (MWD,) if given else families
+            for given, families in zip(
+                self.given, (strength, stress or strength), strict=True
+            )
+        )
+        return self._replace(margins=(x, y))
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The candidates are numbered through an array of copulas, strengths and stresses."""
+        return len(self.families), len(self.margins[0]), len(self.margins[1])
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def has_rival_margins(self) -> bool:
+        return self.size > len(self.families)
+
+    def only(self, candidate: int) -> "Recipe":
+        copula, x, y = np.unravel_index(candidate, self.shape)
+        margins = (self.margins[0][x],), (self.margins[1][y],)
+        return self._replace(families=(self.families[copula],), margins=margins)
+
+    def names(self, candidate: int) -> tuple[str | None, str | None, str]:
+        """Name a candidate's strength, stress and copula. A given margin has None."""
+        single = self.only(candidate)
+        x, y = (
+            None if given else families[0].name
+            for given, families in zip(self.given, single.margins, strict=True)
+        )
+        return x, y, single.families[0]
+
+    def free_count(self, column: int) -> int:
+        """Give the most shapes that a margin's candidates estimate."""
+        return max(family.free_count for family in self.margins[column])
 
     @property
     def margin_method(self) -> str:
@@ -76,7 +122,9 @@ class Recipe(NamedTuple):
         return self.method == self.theta_method == "mle"
 
     def swapped(self) -> "Recipe":
-        return self._replace(strength=self.stress, stress=self.strength)
+        return self._replace(
+            strength=self.stress, stress=self.strength, margins=self.margins[::-1]
+        )
 
     def by_likelihood(self) -> "Recipe":
         """Give the same models, fitted by their full likelihood."""

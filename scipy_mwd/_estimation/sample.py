@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
-from scipy_mwd._formulas.margin import log_between
 from scipy_mwd._formulas.pair import AnyMargin
 
 
@@ -124,10 +123,13 @@ class Sample(NamedTuple):
             eta = margin.eta(self.values)
             starts = self.starts()
             eta_start = np.where(starts > 0, margin.eta(starts), -np.inf)
-            terms = np.where(starts < self.values, log_between(eta_start, eta), terms)
-            terms = np.where(self.failed(), terms, -np.exp(eta))
+            terms = np.where(
+                starts < self.values, margin.link.log_between(eta_start, eta), terms
+            )
+            terms = np.where(self.failed(), terms, -margin.link.cumhazard(eta))
         if self.entry is not None:
-            terms += np.where(self.entry > 0, np.exp(margin.eta(self.entry)), 0.0)
+            spared = margin.link.cumhazard(margin.eta(self.entry))
+            terms += np.where(self.entry > 0, spared, 0.0)
         return np.asarray(
             (terms if self.counts is None else terms * self.counts).sum(axis=1)
         )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.solver import Criterion, Expansion, minimize
 from scipy_mwd._formulas.copulas.copula import Copula
-from scipy_mwd._formulas.copulas.family import Curve
+from scipy_mwd._formulas.curve import Curve
 
 
 class ThetaFits(NamedTuple):

@@ -11,9 +11,11 @@ from scipy_mwd._batch import (
     quiet,
     repeat,
 )
-from scipy_mwd._estimation.margins import Fixed, fit_margins
+from scipy_mwd._estimation.margin_families import MarginFamily
+from scipy_mwd._estimation.margins import fit_margins
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.logits import logit_of_eta
 from scipy_mwd._formulas.margin import Margin
 
 _ZOOMS = 7
@@ -30,11 +32,11 @@ def _losses(
     trial_values: Callable[[Array], Array],
     trials: Array,
     method: str,
-    fixed: Fixed,
+    family: MarginFamily,
 ) -> Array:
     def losses(rows: Array) -> Array:
         trial = repeat(sample, len(rows))._replace(values=trial_values(trials[rows]))
-        fits = fit_margins(trial, method, fixed)
+        fits = fit_margins(trial, method, family)
         loss = -trial.loglik(fits.margin) if method == "mle" else fits.loss
         return np.where(fits.converged, loss, np.inf)
 
@@ -51,7 +53,7 @@ def _zoom(loss: Callable[[Array], Array], grid: Array, best: int) -> float:
 
 
 @quiet
-def best_loc(units: Sample, method: str, fixed: Fixed) -> float:
+def best_loc(units: Sample, method: str, family: MarginFamily) -> float:
     """Find the loc below one complete sample that gives the best fit."""
     sample = _pooled(units, method)
     values = sample.values[0]
@@ -63,7 +65,7 @@ def best_loc(units: Sample, method: str, fixed: Fixed) -> float:
             lambda part: values - (lowest - np.exp(part))[:, None],
             log_gaps,
             method,
-            fixed,
+            family,
         )
 
     nearest = max(1e-12 * spread, 8 * np.spacing(abs(lowest)))
@@ -82,7 +84,7 @@ def best_loc(units: Sample, method: str, fixed: Fixed) -> float:
             )
         best = 1 + int(dips[losses[1 + dips].argmin()])
     elif losses[-1] <= losses[best] + slack:
-        if (fixed.b is not None and fixed.b > 0) or fixed.lam == 0:
+        if (family.b is not None and family.b > 0) or family.lam == 0:
             raise FitError(
                 "There is no finite optimum: the fit keeps improving as loc falls. "
                 "Free b and lam, or hold the threshold with floc."
@@ -94,12 +96,12 @@ def best_loc(units: Sample, method: str, fixed: Fixed) -> float:
     return float(lowest - _zoom(loss, grid, best))
 
 
-def _scale_grid(values: Array, fixed: Fixed) -> Array:
+def _scale_grid(values: Array, family: MarginFamily) -> Array:
     """Give log scales that put the data anywhere from far down to far up the tail."""
-    if not fixed.free_count:
-        a, b, lam = np.array(fixed, dtype=float)
+    if not family.free_count:
+        a, b, lam = np.array(family[:3], dtype=float)
         quantiles = Margin.single(np.log(a), b, lam).quantile(
-            np.linspace(-30, 5, 141)[None]
+            family.link.eta(logit_of_eta(np.linspace(-30, 5, 141)))[None]
         )[0]
         return np.sort(np.log(values[-1] / quantiles[quantiles > 0]))
     # A held a ties the scale to the data within some of their spreads, however small.
@@ -110,7 +112,7 @@ def _scale_grid(values: Array, fixed: Fixed) -> Array:
 
 
 @quiet
-def best_scale(units: Sample, method: str, fixed: Fixed) -> float:
+def best_scale(units: Sample, method: str, family: MarginFamily) -> float:
     """Find the scale at which the held shapes, with the best others, fit one sample."""
     sample = _pooled(units, method)
     values = sample.values[0]
@@ -121,16 +123,16 @@ def best_scale(units: Sample, method: str, fixed: Fixed) -> float:
             lambda part: values / np.exp(part)[:, None],
             log_scales,
             method,
-            fixed,
+            family,
         )
         return losses + sample.size * log_scales if method == "mle" else losses
 
-    grid = _scale_grid(values, fixed)
+    grid = _scale_grid(values, family)
     losses = loss(grid) if grid.size else grid
     if not np.isfinite(losses).any():
         raise FitError("No scale brings these shapes to the data. Free a shape.")
     best, slack = int(losses.argmin()), _FLAT * (1 + abs(losses.min()))
-    if fixed.free_count and min(losses[0], losses[-1]) <= losses[best] + slack:
+    if family.free_count and min(losses[0], losses[-1]) <= losses[best] + slack:
         raise FitError(
             "There is no finite optimum: the fit keeps improving as the scale moves. "
             "Leave out scale=, or hold it with fscale."

@@ -1,7 +1,7 @@
 """Axes along the line x = y, on which R is integrated, and their first panels.
 
 One margin is the axis's base: the integrand is its density, times the chance that the
-other value lies on the far side of it. Two modified Weibulls share a `LogAxis`. A SciPy
+other value lies on the far side of it. Two of our margins share a `LogAxis`. A SciPy
 distribution offers no such coordinate, and a pair with one gets a `LevelAxis`.
 
 The quadrature refines any step or bump that a node touches. So the edges need only
@@ -14,19 +14,12 @@ import numpy as np
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._formulas.law import Law
-from scipy_mwd._formulas.logits import logit_of_eta
-from scipy_mwd._formulas.margin import (
-    EPS,
-    LOG_RANGE,
-    Margin,
-    depth,
-    log_eta_density,
-    log_quantile,
-)
+from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
+from scipy_mwd._formulas.logits import EPS, LOG_RANGE, logit_of_eta
+from scipy_mwd._formulas.margin import Margin, log_quantile
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 
-# Panels start at these levels of each η. Outside them lies less than e^−800.
-_LEVELS = np.array([-800.0, -28.0, -11.0, -4.0, 1.0, 3.5, 10.0])
+# Places among a link's `levels`, at which panels start.
 _BOTTOM, _LOW, _MIDDLE, _TOP = 0, 3, 4, -1
 # A small b leaves a long flat tail in t, which bends where log(λx) passes these.
 _KNEES = np.array([-40.0, -6.0])
@@ -36,6 +29,7 @@ _SMALL_B = 0.2
 _ALIKE = 0.4
 # Nothing is known of a SciPy distribution's shape, so its levels lie closer.
 _LAW_LEVELS = np.array([-LOG_RANGE, -200, -70, -28, -12, -4, -1, 1, 2.5, 3.5, 5, 6.55])
+_TOP_LEVEL = 10.0
 _LAW_MARKS = _LAW_LEVELS[3:-2]
 
 
@@ -45,10 +39,13 @@ class Nodes(NamedTuple):
     base: Array
     other: Array
     base_slope: Array | float
+    # Each panel's links.
+    base_link: Links
+    other_link: Links
 
     def logits(self) -> tuple[Array, Array]:
         """Give both as a copula takes them, with a row for each panel."""
-        return logit_of_eta(self.base).T, logit_of_eta(self.other).T
+        return self.base_link.logit(self.base.T), self.other_link.logit(self.other.T)
 
 
 class Places(NamedTuple):
@@ -99,17 +96,19 @@ class LogAxis(NamedTuple):
 
     # (batch, field of `_Curve`, margin), with the base margin first.
     curves: Array
-    # (batch, level, margin): the t at which each η reaches `_LEVELS`.
+    # (batch, level, margin): the t at which each η reaches its link's levels.
     marks: Array
+    base_link: Links
+    other_link: Links
     base_is_stress: Array
     origin: Array
     unit: Array
-    # Two margins with b = 0 cover the whole line. As laws of e^x they are Weibulls.
+    # Two margins with b = 0 cover the whole line. As laws of e^x they have λ = 0.
     whole_line: Array
 
     @classmethod
     def of(cls, strength: Margin, stress: Margin) -> "LogAxis":
-        log_a, b, lam, loc, scale = np.array([strength, stress]).swapaxes(0, 1)
+        log_a, b, lam, loc, scale = np.array([strength[:5], stress[:5]]).swapaxes(0, 1)
         bounded = b > 0
         origin = np.where(bounded, loc, -np.inf).max(axis=0)
         # The steeper margin sets the unit, since it has the most digits to lose.
@@ -127,9 +126,15 @@ class LogAxis(NamedTuple):
                 np.where(bounded, gap, 0.0),
             ]
         )
-        marks = _Curve(*curves).invert(_LEVELS[:, None, None])
+        levels = np.empty((len(WEIBULL.first.levels), *b.shape))
+        for k, margin in enumerate((strength, stress)):
+            levels[:, k] = margin.link.lookup(lambda link: link.levels).T
+        marks = _Curve(*curves).invert(levels)
         by_row = curves.transpose(2, 0, 1), marks.transpose(2, 0, 1)
-        return cls(*by_row, np.zeros(len(unit), dtype=bool), origin, unit, whole_line)
+        is_stress = np.zeros(len(unit), dtype=bool)
+        return cls(
+            *by_row, strength.link, stress.link, is_stress, origin, unit, whole_line
+        )
 
     @property
     def base_is_smaller(self) -> Array:
@@ -144,7 +149,9 @@ class LogAxis(NamedTuple):
         curves, marks = (
             np.where(where[:, None, None], both[..., ::-1], both) for both in self[:2]
         )
-        return LogAxis(curves, marks, self.base_is_stress ^ where, *self[3:])
+        base, other = self.base_link, self.other_link
+        links = base.where(where, other), other.where(where, base)
+        return LogAxis(curves, marks, *links, self.base_is_stress ^ where, *self[5:])
 
     def noise(self) -> Array:
         """η is a difference of terms as large as `level`; their rounding is not chased."""
@@ -152,10 +159,12 @@ class LogAxis(NamedTuple):
 
     def log_outside(self) -> Array:
         """Give log of the base mass below the origin, all of which counts."""
-        return -depth(_Curve(*self.curves[..., 0].T).at_origin())
+        return -self.base_link.depth(_Curve(*self.curves[..., 0].T).at_origin())
 
-    def position(self, base_eta: Array) -> Array:
-        return _Curve(*self.curves[..., 0].T).invert(base_eta)
+    def position(self, cumhazard: Array) -> Array:
+        """Give the t at which the base margin of a batch of one has this H."""
+        eta = self.base_link.first.eta_of_cumhazard(cumhazard)
+        return _Curve(*self.curves[..., 0].T).invert(eta)
 
     def _span(self, base: _Curve, marks: Array) -> tuple[Array, Array]:
         # With mass below the origin, the density in t falls off as e^t does.
@@ -173,9 +182,10 @@ class LogAxis(NamedTuple):
         base, other = _Curve(*curves[0]), _Curve(*curves[1])
         start, stop = self._span(base, marks)
         passing = np.empty((0, len(start)))
-        # A change in the base mass below the origin acts where the other's η passes it.
+        # A change in the base mass below the origin acts where the other margin passes it.
         if gradient and np.count_nonzero(base.b == 0):
-            passing = other.invert(base.at_origin() + _PASSING[:, None])
+            logits = self.base_link.logit(base.at_origin()[:, None] + _PASSING)
+            passing = other.invert(self.other_link.eta(logits).T)
             passing = np.where((base.b == 0) & (passing > -np.inf), passing, np.nan)
             start = np.fmin(start, passing[0])
         # The two η can touch or cross twice here, in a narrow bump that needs a node.
@@ -201,13 +211,16 @@ class LogAxis(NamedTuple):
         curves = self.curves.transpose(2, 1, 0)[..., rows]
         return [_Curve(*curve).eta_and_slope(t, growth) for curve in curves]
 
+    def _links(self, rows: Array) -> tuple[Links, Links]:
+        return take(self.base_link, rows), take(self.other_link, rows)
+
     def at(self, t: Array, rows: Array) -> Nodes:
         (base, slope), (other, _) = self._both(t, rows)
-        return Nodes(base, other, slope)
+        return Nodes(base, other, slope, *self._links(rows))
 
     def places(self, t: Array, rows: Array) -> tuple[Nodes, Places]:
         (base, slope), (other, other_slope) = self._both(t, rows)
-        origin, unit, whole_line = (field[rows] for field in self[3:])
+        origin, unit, whole_line = (field[rows] for field in self[5:])
         x_slope = unit * np.where(whole_line, 1.0, np.exp(np.minimum(t, 300)))
         x = origin + np.where(whole_line, unit * t, x_slope)
         is_log = (origin == 0) & ~whole_line
@@ -215,11 +228,13 @@ class LogAxis(NamedTuple):
             np.where(is_log, t + np.log(unit), np.log(x)),
             np.where(is_log, 1.0, x_slope / x),
         )
-        return Nodes(base, other, slope), Places(other_slope, x, x_slope, *logs)
+        return Nodes(base, other, slope, *self._links(rows)), Places(
+            other_slope, x, x_slope, *logs
+        )
 
 
 class LevelAxis(NamedTuple):
-    """t is the base margin's η, whose density is the same for every distribution.
+    """t is the base margin's η, whose density is its link's.
 
     The other margin is a SciPy distribution, of which this asks only the two tails.
     """
@@ -266,8 +281,8 @@ class LevelAxis(NamedTuple):
     def log_outside(self) -> Array:
         return np.full(len(self.base_is_smaller), -np.inf)
 
-    def position(self, base_eta: Array) -> Array:
-        return base_eta
+    def position(self, cumhazard: Array) -> Array:
+        return self.base.link.first.eta_of_cumhazard(cumhazard)
 
     def edges(self, *, coarse: bool, gradient: bool) -> Array:
         step = 2 if coarse else 1
@@ -275,13 +290,15 @@ class LevelAxis(NamedTuple):
         marks = self._base_eta(
             np.r_[self.other.quantile(_LAW_MARKS[::step]), self.other.support()]
         )
-        start, stop = np.full((2, len(marks), 1), _LAW_LEVELS[[0, -1], None, None])
+        logits = np.tile(logit_of_eta(np.r_[_LAW_LEVELS, _TOP_LEVEL]), (len(marks), 1))
+        levels = self.base.link.eta(logits)
+        start, stop, top = levels[:, :1], levels[:, -2:-1], levels[:, -1:]
         if isinstance(self.base, Margin):
             # Its quantiles hold beyond the range of probabilities, so follow the other.
             finite = np.where(np.isfinite(marks), marks, 0.0)
             start = np.minimum(start, finite.min(axis=1, keepdims=True) - 40)
-            stop = np.clip(finite.max(axis=1, keepdims=True), stop, _LEVELS[_TOP])
-        levels = np.tile(_LAW_LEVELS[1:-1:step], (len(marks), 1))
+            stop = np.clip(finite.max(axis=1, keepdims=True), stop, top)
+        levels = levels[:, 1:-2:step]
         edges = np.hstack([start, levels, marks, stop])
         return np.sort(np.fmin(np.fmax(edges, start), stop))
 
@@ -289,19 +306,21 @@ class LevelAxis(NamedTuple):
         return take(self.base, rows).quantile(t.T).T
 
     def at(self, t: Array, rows: Array) -> Nodes:
-        return Nodes(t, self.other.eta(self._x(t, rows)), 1.0)
+        other = self.other.eta(self._x(t, rows))
+        return Nodes(t, other, 1.0, take(self.base.link, rows), self.other.link)
 
     def places(self, t: Array, rows: Array) -> tuple[Nodes, Places]:
         x = self._x(t, rows)
         other = self.other.eta(x)
         # An η rises at its density over the standard one.
         log_rises = [
-            margin.logpdf(x.T).T - log_eta_density(eta)
+            (margin.logpdf(x.T) - margin.link.log_density(eta.T)).T
             for margin, eta in ((take(self.base, rows), t), (self.other, other))
         ]
         slope = np.exp(log_rises[1] - log_rises[0])
         x_slope = np.exp(-log_rises[0])
-        return Nodes(t, other, 1.0), Places(slope, x, x_slope, np.log(x), x_slope / x)
+        nodes = Nodes(t, other, 1.0, take(self.base.link, rows), self.other.link)
+        return nodes, Places(slope, x, x_slope, np.log(x), x_slope / x)
 
 
 Axis: TypeAlias = LogAxis | LevelAxis

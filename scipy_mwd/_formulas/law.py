@@ -1,4 +1,4 @@
-"""A SciPy distribution as a given margin, seen through η = log(−log sf) as ours are."""
+"""A SciPy distribution as a given margin, seen through the Weibull link's η."""
 
 import pickle
 import warnings
@@ -6,14 +6,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import integrate, stats
 from scipy.optimize import elementwise
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas.margin import LOG_RANGE, cdf, eta_of_depth
+from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
+from scipy_mwd._formulas.logits import LOG_RANGE, cdf, eta_of_depth
 
 _MEDIAN_ETA = float(np.log(np.log(2)))
 # What the newer kind of distribution, such as `stats.Normal`, calls these.
@@ -58,6 +59,7 @@ class Law:
 
     dist: Any
     factor: float = 1.0
+    link: ClassVar[Links] = WEIBULL
 
     def __getstate__(self) -> dict[str, Any]:
         """Refuse a distribution that would come back as another."""

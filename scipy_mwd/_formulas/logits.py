@@ -1,14 +1,17 @@
 """Probabilities as logits, s = log(u/(1 − u)), which hold both tails to full precision.
 
-The logit of 1 − u is −s. Two other forms are in use: η = log(−log(1 − u)), in which
-a margin is linear, and the depth −log u.
+The logit of 1 − u is −s. Two other forms are in use: η = log(−log(1 − u)), which is the
+Weibull link's, and the depth −log u.
 """
 
 import numpy as np
+from scipy.special import ndtri, ndtri_exp
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas.margin import LOG_RANGE
 
+# exp() of anything within this range is a normal float, with room to spare.
+LOG_RANGE = 700.0
+EPS = float(np.finfo(float).eps)
 # This logit stands for u = 1, and its negative for 0, so that no formula meets ∞ − ∞.
 EDGE = 1e60
 _LOG_EDGE = float(np.log(EDGE))
@@ -52,3 +55,51 @@ def eta_of_logit(s: Array) -> Array:
     """Give log of `softplus`, also where that underflows."""
     kept = np.maximum(s, -LOG_RANGE)
     return np.asarray(np.log(softplus(kept)) + (s - kept))
+
+
+@quiet
+def cdf(eta: Array) -> Array:
+    return np.asarray(-np.expm1(-np.exp(eta)))
+
+
+@quiet
+def complement(depth: Array) -> Array:
+    """Turn −log P into −log(1 − P), to full precision at both ends."""
+    return np.asarray(np.log1p(1 / np.expm1(depth)))
+
+
+def _beyond_floor(depths: Array, eta: Array) -> Array:
+    """Add what was cut off η at −LOG_RANGE. Down there, F equals H to rounding."""
+    if np.count_nonzero(eta < -LOG_RANGE):
+        return np.asarray(depths + np.maximum(-LOG_RANGE - eta, 0))
+    return np.asarray(depths)
+
+
+@quiet
+def depth(eta: Array) -> Array:
+    """Give −log F, the form in which the copula takes its arguments."""
+    return _beyond_floor(complement(np.exp(np.maximum(eta, -LOG_RANGE))), eta)
+
+
+@quiet
+def depth_curve(eta: Array) -> tuple[Array, Array, Array]:
+    """Give `depth` and its first two derivatives, from one pair of exponentials."""
+    # From the ceiling on, the odds are exactly 0.
+    cumhazard = np.exp(eta.clip(-LOG_RANGE, 6.7))
+    odds = 1 / np.expm1(cumhazard)
+    ratio = cumhazard * odds
+    return _beyond_floor(np.log1p(odds), eta), -ratio, ratio * (cumhazard + ratio - 1)
+
+
+@quiet
+def eta_of_depth(depths: Array) -> Array:
+    return np.where(depths > LOG_RANGE, -depths, np.log(complement(depths)))
+
+
+def normal_score(s: Array) -> Array:
+    """Give Φ⁻¹(u)."""
+    size = np.abs(s)
+    score = ndtri(1 / (1 + np.exp(size)))
+    if np.count_nonzero(far := size > LOG_RANGE):
+        score = np.where(far, ndtri_exp(-size), score)
+    return np.asarray(np.copysign(score, s))

@@ -1,21 +1,22 @@
-"""The modified Weibull distribution, through η = log H = log a + b·log x + λ·x.
+"""A margin, F = G(η), with η = log a + b·log x + λ·x and a link G.
 
 See "One margin" in docs/model.md.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
-
-# exp() of anything within this range is a normal float, with room to spare.
-LOG_RANGE = 700.0
-EPS = float(np.finfo(float).eps)
+from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
+from scipy_mwd._formulas.links.link import Link
+from scipy_mwd._formulas.logits import LOG_RANGE
 
 
 class Margin(NamedTuple):
-    """A batch of distributions: SciPy's five parameters, with log a in place of a.
+    """A batch of distributions: SciPy's five parameters, with log a for a, and a link.
 
     Fits put `scale` in the middle of the data, so that no units cost them digits.
     """
@@ -25,12 +26,20 @@ class Margin(NamedTuple):
     lam: Array
     loc: Array
     scale: Array
+    link: Links = WEIBULL
 
     @classmethod
     def single(
-        cls, log_a: float, b: float, lam: float, loc: float = 0.0, scale: float = 1.0
+        cls,
+        log_a: float,
+        b: float,
+        lam: float,
+        loc: float = 0.0,
+        scale: float = 1.0,
+        link: Links = WEIBULL,
     ) -> "Margin":
-        return cls(*np.array([[log_a], [b], [lam], [loc], [scale]], dtype=float))
+        numbers = np.array([[log_a], [b], [lam], [loc], [scale]], dtype=float)
+        return cls._make([*numbers, link])
 
     @property
     def margins(self) -> tuple["Margin"]:
@@ -62,10 +71,12 @@ class Margin(NamedTuple):
         return self.moved(0.0, factor)
 
     def eta(self, x: Array) -> Array:
-        return log_cumhazard(self.standardize(x), *self.shapes())
+        return predictor(self.standardize(x), *self.shapes())
 
     def logpdf(self, x: Array) -> Array:
-        standard = logpdf(self.standardize(x), *self.shapes())
+        standard = self.link.each(
+            lambda link: partial(logpdf, link), self.standardize(x), *self.shapes()
+        )
         return np.asarray(standard - np.log(self.scale)[:, None])
 
     def quantile(self, eta: Array) -> Array:
@@ -74,7 +85,9 @@ class Margin(NamedTuple):
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Draw values of shape (1, count) from a batch of one."""
-        return self.quantile(np.log(rng.standard_exponential((1, count))))
+        return self.quantile(
+            self.link.eta_of_cumhazard(rng.standard_exponential((1, count)))
+        )
 
 
 def _present(shape: Array, factor: Array, neutral: float) -> Array:
@@ -84,86 +97,44 @@ def _present(shape: Array, factor: Array, neutral: float) -> Array:
 
 
 @quiet
-def log_cumhazard(x: Array, log_a: Array, b: Array, lam: Array) -> Array:
+def predictor(x: Array, log_a: Array, b: Array, lam: Array) -> Array:
     power = b * np.log(_present(b, np.maximum(x, 0), 1.0))
     return np.asarray(log_a + power + lam * _present(lam, x, 0.0))
 
 
-@quiet
-def log_hazard(x: Array, log_a: Array, b: Array, lam: Array) -> Array:
-    """Give log h = log a + (b − 1)·log x + λx + log(b + λx), with its limits."""
-    growth = lam * _present(lam, x, 0.0)
-    power = (b - 1) * np.log(np.where(b == 1, 1.0, x))
-    factor = np.where(b > 0, power + np.log(b + growth), np.log(lam))
-    value = np.where(growth == np.inf, np.inf, log_a + growth + factor)
-    return np.where((x < 0) & (b > 0), -np.inf, value)
+def _per_unit_of_x(
+    of_eta: Callable[[Array], Array], x: Array, log_a: Array, b: Array, lam: Array
+) -> Array:
+    """Add log dη/dx to the log of a rate in η, and take the limits at both ends."""
+    eta, growth = predictor(x, log_a, b, lam), lam * _present(lam, x, 0.0)
+    log_slope = np.where(b > 0, np.log(b + growth) - np.log(x), np.log(lam))
+    value = np.asarray(of_eta(eta) + log_slope)
+    if not np.isnan(value).any():
+        return value
+    # A rate that runs as e^η leaves a power of x; any other outweighs that power.
+    far = eta.clip(-LOG_RANGE, LOG_RANGE)
+    power = log_a + np.log(b) + (b - 1) * np.log(np.where(b == 1, 1.0, x))
+    limit = np.where(of_eta(far) == far, power, -np.inf)
+    steady = of_eta(far) + np.log(lam)
+    limit = np.where(growth == np.inf, np.where(of_eta(far) > 1, np.inf, steady), limit)
+    limit = np.where((x < 0) | (of_eta(far) < -2 * LOG_RANGE), -np.inf, limit)
+    return np.where(np.isnan(value) & ~np.isnan(eta), limit, value)
 
 
 @quiet
-def logpdf(x: Array, log_a: Array, b: Array, lam: Array) -> Array:
-    cumhazard = np.exp(log_cumhazard(x, log_a, b, lam))
-    value = log_hazard(x, log_a, b, lam) - cumhazard
-    return np.where(cumhazard == np.inf, -np.inf, value)
+def log_hazard(link: Link, x: Array, log_a: Array, b: Array, lam: Array) -> Array:
+    return _per_unit_of_x(link.log_hazard, x, log_a, b, lam)
 
 
 @quiet
-def cdf(eta: Array) -> Array:
-    return np.asarray(-np.expm1(-np.exp(eta)))
-
-
-def log_eta_density(eta: Array | float) -> Array:
-    """Give log of `cdf`'s derivative: η has this one density, whatever the shapes."""
-    return np.asarray(eta - np.exp(eta))
-
-
-@quiet
-def complement(depth: Array) -> Array:
-    """Turn −log P into −log(1 − P), to full precision at both ends."""
-    return np.asarray(np.log1p(1 / np.expm1(depth)))
-
-
-def _beyond_floor(depths: Array, eta: Array) -> Array:
-    """Add what was cut off η at −LOG_RANGE. Down there, F equals H to rounding."""
-    if np.count_nonzero(eta < -LOG_RANGE):
-        return np.asarray(depths + np.maximum(-LOG_RANGE - eta, 0))
-    return np.asarray(depths)
-
-
-@quiet
-def depth(eta: Array) -> Array:
-    """Give −log F, the form in which the copula takes its arguments."""
-    return _beyond_floor(complement(np.exp(np.maximum(eta, -LOG_RANGE))), eta)
-
-
-@quiet
-def log_between(low: Array | float, high: Array | float) -> Array:
-    """Give log of the probability between two values of η, also where it underflows."""
-    return np.asarray(-np.exp(low) - depth(high + np.log(-np.expm1(low - high))))
+def logpdf(link: Link, x: Array, log_a: Array, b: Array, lam: Array) -> Array:
+    value = _per_unit_of_x(link.log_density, x, log_a, b, lam)
+    return np.where(x == np.inf, -np.inf, value)
 
 
 def bend(ratio: Array) -> Array:
     """Give how far log x falls below its tangent, at `ratio` times the point of contact."""
     return np.asarray(ratio - 1 - np.log(ratio))
-
-
-@quiet
-def depth_curve(eta: Array) -> tuple[Array, Array, Array]:
-    """Give `depth` and its first two derivatives, from one pair of exponentials."""
-    # From the ceiling on, the odds are exactly 0.
-    cumhazard = np.exp(eta.clip(-LOG_RANGE, 6.7))
-    odds = 1 / np.expm1(cumhazard)
-    ratio = cumhazard * odds
-    return _beyond_floor(np.log1p(odds), eta), -ratio, ratio * (cumhazard + ratio - 1)
-
-
-@quiet
-def eta_of_probability(probability: Array) -> Array:
-    return np.asarray(np.log(-np.log1p(-probability)))
-
-
-@quiet
-def eta_of_depth(depths: Array) -> Array:
-    return np.where(depths > LOG_RANGE, -depths, np.log(complement(depths)))
 
 
 def _wright_omega(z: Array) -> Array:
@@ -200,7 +171,7 @@ def _invert(
 
 @quiet
 def quantile(eta: Array, log_a: Array, b: Array, lam: Array) -> Array:
-    """Give the x at which log H = `eta`."""
+    """Give the x at which η has this value."""
     x, weibull, is_weibull = _invert(eta, log_a, b, lam)
     return (
         np.where(is_weibull, np.exp(weibull), x) if is_weibull.any() else np.asarray(x)

@@ -4,29 +4,31 @@ See "One margin" in docs/model.md.
 """
 
 from collections.abc import Callable
+from functools import cache
 from itertools import pairwise
-from math import comb, factorial
+from math import comb
 from typing import Any
 
 import numpy as np
 from scipy import integrate as scipy_integrate
-from scipy import special
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas.margin import (
-    Margin,
-    log_between,
-    log_eta_density,
-    log_quantile,
-)
+from scipy_mwd._formulas.links.link import Link
+from scipy_mwd._formulas.margin import Margin, log_quantile
 from scipy_mwd._formulas.quadrature import integrate
 
-_LEVELS = np.array([-745.0, -120.0, -36.0, -12.0, -4.0, 0.0, 2.0, 3.6, 6.6])
+# Panels start at these logits. A high moment, or a small b, has its mass farther out.
+_LEVELS = np.array([-745.0, -120.0, -36.0, -12.0, -4.0, 0.5, 7.0, 36.0, 735.0])
+_FAR_LEVELS = np.r_[_LEVELS, 735.0 * 8.0 ** np.arange(1, 13)]
 _RTOL = 1e-11
 
 
 def _log_power_mean(
-    order: int, log_centre: Array, span: tuple[Array, Array], shapes: list[Array]
+    link: Link,
+    order: int,
+    log_centre: Array,
+    span: tuple[Array, Array],
+    shapes: list[Array],
 ) -> Array:
     """Give log of the integral of |x − centre|^order over a span of η, for b > 0."""
     log_a, b, lam = shapes
@@ -35,19 +37,18 @@ def _log_power_mean(
         log_x = log_quantile(eta, log_a[rows], b[rows], lam[rows])
         apart = np.abs(log_x - log_centre[rows])
         log_distance = np.maximum(log_x, log_centre[rows]) + np.log(-np.expm1(-apart))
-        return np.asarray(order * log_distance + log_eta_density(eta))
+        return np.asarray(order * log_distance + link.log_density(eta))
 
-    # A Weibull's integrand peaks at H = 1 + order/b, far out when b is small.
-    peak = np.log1p(order / b)[:, None] + np.array([0.0, 4.0])
-    levels = np.broadcast_to(_LEVELS, (len(b), len(_LEVELS)))
-    edges = np.sort(np.hstack([levels, peak]))
-    edges = np.clip(edges, span[0][:, None], span[1][:, None])
-    return integrate(log_integrand, edges, _RTOL).log_value
+    edges = np.clip(link.eta(_FAR_LEVELS), span[0][:, None], span[1][:, None])
+    diverges = (
+        link.has_long_upper_tail & (lam == 0) & (b <= order) & (span[1] == np.inf)
+    )
+    return np.where(diverges, np.inf, integrate(log_integrand, edges, _RTOL).log_value)
 
 
-def _log_raw_moment(order: int, shapes: list[Array]) -> Array:
+def _log_raw_moment(link: Link, order: int, shapes: list[Array]) -> Array:
     everywhere = np.full(len(shapes[0]), np.inf)
-    return _log_power_mean(order, -everywhere, (-everywhere, everywhere), shapes)
+    return _log_power_mean(link, order, -everywhere, (-everywhere, everywhere), shapes)
 
 
 def _by_support(
@@ -67,50 +68,47 @@ def _by_support(
     return result
 
 
-def _extreme_value_cumulant(order: int, log_a: Array, lam: Array) -> Array:
-    if order == 1:
-        return np.asarray(-(log_a + np.euler_gamma) / lam)
-    return np.asarray(factorial(order - 1) * special.zeta(order) / (-lam) ** order)
+@cache
+def _eta_moment(link: Link, order: int) -> float:
+    """Give η's mean for an order of 1, and otherwise its central moment."""
+    centre = 0.0 if order == 1 else _eta_moment(link, 1)
+    return float(expectation(link, lambda eta: (eta - centre) ** order, epsrel=1e-12))
 
 
 @quiet
-def raw_moment(order: int, log_a: Array, b: Array, lam: Array) -> Array:
+def raw_moment(link: Link, order: int, log_a: Array, b: Array, lam: Array) -> Array:
     def whole_line(log_a: Array, lam: Array) -> Array:
-        moments = [np.ones_like(lam)]
-        for k in range(order):
-            terms = [
-                comb(k, j) * _extreme_value_cumulant(j + 1, log_a, lam) * moments[k - j]
-                for j in range(k + 1)
-            ]
-            moments.append(np.sum(terms, axis=0))
-        return moments[-1]
+        mean = _eta_moment(link, 1) - log_a
+        terms = (
+            comb(order, k) * _eta_moment(link, k) * mean ** (order - k)
+            for k in range(2, order + 1)
+        )
+        return np.asarray((mean**order + sum(terms)) / lam**order)
 
     def half_line(shapes: list[Array]) -> Array:
-        return np.asarray(np.exp(_log_raw_moment(order, shapes)))
+        return np.asarray(np.exp(_log_raw_moment(link, order, shapes)))
 
     return np.asarray(_by_support((log_a, b, lam), 1, half_line, whole_line)[0])
 
 
 @quiet
-def summary(log_a: Array, b: Array, lam: Array, count: int = 4) -> Array:
+def summary(link: Link, log_a: Array, b: Array, lam: Array, count: int = 4) -> Array:
     """Give the first `count` of mean, variance, skewness and excess kurtosis."""
 
     def whole_line(log_a: Array, lam: Array) -> list[Array]:
-        mean, variance = (_extreme_value_cumulant(k, log_a, lam) for k in (1, 2))
-        unit = [_extreme_value_cumulant(k, log_a, np.ones_like(lam)) for k in (2, 3, 4)]
-        return [mean, variance, unit[1] / unit[0] ** 1.5, unit[2] / unit[0] ** 2][
-            :count
-        ]
+        mean, second, third, fourth = (_eta_moment(link, k) for k in (1, 2, 3, 4))
+        shape = np.ones_like(lam) * [[third / second**1.5], [fourth / second**2 - 3]]
+        return [(mean - log_a) / lam, second / lam**2, *shape][:count]
 
     def half_line(shapes: list[Array]) -> list[Array]:
-        log_mean = _log_raw_moment(1, shapes)
+        log_mean = _log_raw_moment(link, 1, shapes)
         linear = np.where(shapes[2] > 0, shapes[2] * np.exp(log_mean), 0.0)
         middle = shapes[0] + shapes[1] * log_mean + linear
         everywhere = np.full(len(middle), np.inf)
         # Each side of the mean on its own: raw moments would cancel for large b.
         sides = {
             order: [
-                _log_power_mean(order, log_mean, span, shapes)
+                _log_power_mean(link, order, log_mean, span, shapes)
                 for span in ((-everywhere, middle), (middle, everywhere))
             ]
             for order in range(2, count + 1)
@@ -122,7 +120,10 @@ def summary(log_a: Array, b: Array, lam: Array, count: int = 4) -> Array:
         for order, logs in sides.items():
             below, above = np.exp(logs - order / 2 * log_variance)
             values.append(above - below if order == 3 else above + below - 3)
-        return values
+        # Beside an infinite mean or variance, the higher ones are taken as infinite too.
+        return list(
+            np.where(np.maximum.accumulate(np.isposinf(values)), np.inf, values)
+        )
 
     return _by_support((log_a, b, lam), count, half_line, whole_line)
 
@@ -130,14 +131,21 @@ def summary(log_a: Array, b: Array, lam: Array, count: int = 4) -> Array:
 @quiet
 def landmarks(margin: Margin) -> list[float]:
     """Give the characteristic life (where H = 1), the median and the mean of one margin."""
-    mean = margin.loc + margin.scale * summary(margin.log_a, margin.b, margin.lam, 1)[0]
-    return [*margin.quantile(np.log([[1, np.log(2)]]))[0].tolist(), float(mean[0])]
+    link = margin.link.first
+    mean = (
+        margin.loc
+        + margin.scale * summary(link, margin.log_a, margin.b, margin.lam, 1)[0]
+    )
+    lives = margin.quantile(link.eta_of_cumhazard(np.array([[1, np.log(2)]])))
+    return [*lives[0].tolist(), float(mean[0])]
 
 
+@quiet
 def expectation(
+    link: Link,
     function: Callable[[float], Any],
-    low: float,
-    high: float,
+    low: Any = -np.inf,
+    high: Any = np.inf,
     *,
     conditional: bool = False,
     points: Any = None,
@@ -150,15 +158,18 @@ def expectation(
     `piece_rule(ends, log_mass, options)` may integrate a piece; None leaves it to us.
     No piece ends beside `clear_of`, which may be a pole.
     """
-    log_mass = log_between(low, high) if conditional else 0
+    low, high = np.array([low, high], dtype=float)
+    log_mass = link.log_between(low, high) if conditional else 0
 
     def integrand(eta: float) -> Any:
-        density = np.exp(log_eta_density(eta) - log_mass)
+        density = np.exp(link.log_density(np.asarray(eta)) - log_mass)
         return function(eta) * density if density > 0 else 0.0
 
     # If the span lies in a tail, its mass hugs the inner end.
-    near_ends = [*np.logaddexp(low, np.log([3, 40, 750])), high - 40]
-    marks = np.r_[_LEVELS, near_ends, [] if points is None else points]
+    steps = np.array([3.0, 40.0, 750.0])
+    above, below = link.cumhazard(low) + steps, link.depth(high) + steps[:2]
+    near_ends = np.r_[link.eta_of_cumhazard(above), link.eta_of_depth(below)]
+    marks = np.r_[link.eta(_LEVELS), near_ends, [] if points is None else points]
     marks = marks[np.isfinite(marks) & ~(np.abs(marks - clear_of) < 0.01)]
     edges = np.unique(np.clip(marks, low, high))
     if len(edges) < 2:
@@ -185,16 +196,15 @@ def expectation(
 
 
 @quiet
-def entropy(log_a: float, b: float, lam: float) -> float:
-    """Give −E log f, where log f = log(b/x + λ) + η − e^η."""
+def entropy(link: Link, log_a: float, b: float, lam: float) -> float:
+    """Give −E log f, where log f = log(b/x + λ) + log g(η)."""
     if np.isnan(log_a + b + lam):
         return np.nan
-    if b == 0:
-        return float(1 + np.euler_gamma - np.log(lam))
     shapes = [np.asarray(shape) for shape in (log_a, b, lam)]
 
-    def log_slope(eta: float) -> Any:
+    def log_density(eta: float) -> Any:
         log_x = log_quantile(np.asarray(eta), *shapes)
-        return np.logaddexp(np.log(b) - log_x, np.log(lam))
+        log_slope = np.logaddexp(np.log(b) - log_x if b else -np.inf, np.log(lam))
+        return log_slope + link.log_density(np.asarray(eta))
 
-    return float(1 + np.euler_gamma - expectation(log_slope, -60.0, 4.5))
+    return float(-expectation(link, log_density, *link.eta(np.array([-60.0, 90.0]))))

@@ -11,14 +11,25 @@ from scipy.special import expit
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.law import Law
-from scipy_mwd._formulas.logits import logit_of_eta
-from scipy_mwd._formulas.margin import Margin, cdf, eta_of_depth
+from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.margin import Margin
 
 AnyMargin: TypeAlias = Margin | Law
 
 
+@quiet
+def logit_at(margin: AnyMargin, x: Array) -> Array:
+    return margin.link.logit(margin.eta(x))
+
+
+@quiet
+def quantile_at(margin: AnyMargin, logit: Array) -> Array:
+    return margin.quantile(margin.link.eta(logit))
+
+
+@quiet
 def chance_below_zero(margin: AnyMargin) -> float:
-    return float(cdf(margin.eta(np.zeros((1, 1)))).item())
+    return float(margin.link.first.cdf(margin.eta(np.zeros((1, 1)))).item())
 
 
 class Pair(NamedTuple):
@@ -33,11 +44,15 @@ class Pair(NamedTuple):
         return self.strength, self.stress
 
     @property
+    def links(self) -> tuple[Links, Links]:
+        return self.strength.link, self.stress.link
+
+    @property
     def size(self) -> int:
         return len(self.copula.theta)
 
     def logits(self, x: Array, y: Array) -> tuple[Array, Array]:
-        return logit_of_eta(self.strength.eta(x)), logit_of_eta(self.stress.eta(y))
+        return logit_at(self.strength, x), logit_at(self.stress, y)
 
     @quiet
     def logpdf(self, x: Array, y: Array) -> Array:
@@ -60,9 +75,10 @@ class Pair(NamedTuple):
         either = expit(-s) + expit(-t) - np.exp(self.copula.logsf(s, t))
         return np.where(near_one, np.log1p(-either), value)
 
+    @quiet
     def from_depths(self, p: Array, q: Array) -> tuple[Array, Array]:
-        x = self.strength.quantile(eta_of_depth(p))
-        return x, self.stress.quantile(eta_of_depth(q))
+        x = self.strength.quantile(self.strength.link.eta_of_depth(p))
+        return x, self.stress.quantile(self.stress.link.eta_of_depth(q))
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draw `count` points from a batch of one, as flat arrays."""

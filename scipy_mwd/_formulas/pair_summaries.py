@@ -7,8 +7,7 @@ from scipy.interpolate import CubicSpline
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import eta_of_logit, logit_of_depth, softplus
-from scipy_mwd._formulas.margin import eta_of_depth
-from scipy_mwd._formulas.pair import AnyMargin, Pair
+from scipy_mwd._formulas.pair import AnyMargin, Pair, quantile_at
 from scipy_mwd._formulas.reliability import by_quadrature
 
 # Even steps in arcsinh of a logit, out to 1e-170, suit any tail that has a variance.
@@ -19,7 +18,7 @@ _FARTHEST_LOG_FACTOR = 512.0
 def _many_quantiles(margin: AnyMargin, depths: Array) -> Array:
     """SciPy's quantiles can be slow, and so are interpolated."""
     if not isinstance(margin, Law):
-        return margin.quantile(eta_of_depth(depths))
+        return margin.quantile(margin.link.eta_of_depth(depths))
     places = np.linspace(_GRID[0], _GRID[-1], 4 * len(_GRID))
     first, middle, third = margin.quantile(eta_of_logit(np.array([-1.0, 0, 1])))
     # On this scale, even a heavy tail is nearly straight.
@@ -43,7 +42,7 @@ def covariance(pair: Pair, means: Array) -> float:
     p, q = pair.copula.join(
         *(grid.reshape(1, -1) for grid in np.meshgrid(depths, depths))
     )
-    x = pair.strength.quantile(eta_of_depth(p[:, : len(depths)]))[0] - means[0]
+    x = quantile_at(pair.strength, logit_of_depth(p[:, : len(depths)]))[0] - means[0]
     y = _many_quantiles(pair.stress, q).reshape(len(depths), -1) - means[1]
     # A quantile beyond the floats is infinite, at a node of no weight.
     x, y = (np.where(np.isfinite(values), values, 0.0) for values in (x, y))

@@ -22,6 +22,9 @@ class Panels(NamedTuple):
     rows: Array
     left: Array
     width: Array
+    # Log of the highest value at a node, times the width if that is above 1. A narrow
+    # panel adds little to the integral, but may hold a step that moves it much.
+    log_size: Array
 
 
 class LogIntegral(NamedTuple):
@@ -79,10 +82,11 @@ def integrate(
         unsettled &= np.bincount(rows, unsettled, count)[rows] < _MAX_PANELS
         total += np.bincount(rows, area * ~unsettled, count)
         error = error * rescale + np.bincount(rows, doubt * ~unsettled, count)
+        panels = Panels(rows, left, width, highest + np.log(np.maximum(width, 1)))
         if not np.count_nonzero(unsettled):
-            settled.append(Panels(rows, left, width))
+            settled.append(panels)
             break
-        settled.append(take(Panels(rows, left, width), ~unsettled))
+        settled.append(take(panels, ~unsettled))
         parts = len(_SPLIT) - 1
         width = width[unsettled]
         left = (left[unsettled, None] + width[:, None] * _SPLIT[:-1]).ravel()

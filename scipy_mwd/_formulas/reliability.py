@@ -15,8 +15,7 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.diagonal import Axis, Nodes, axis_of
-from scipy_mwd._formulas.logits import logit_of_depth, softplus
-from scipy_mwd._formulas.margin import EPS, log_eta_density
+from scipy_mwd._formulas.logits import EPS, logit_of_depth, softplus
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.quadrature import LogIntegral, Panels, integrate
 
@@ -58,7 +57,9 @@ def log_chance(copula: Copula, s: Array, t: Array, base_is_smaller: Array) -> Ar
 
 
 def log_density(nodes: Nodes) -> Array:
-    return np.asarray(log_eta_density(nodes.base) + np.log(nodes.base_slope))
+    return np.asarray(
+        nodes.base_link.log_density(nodes.base.T).T + np.log(nodes.base_slope)
+    )
 
 
 def _integrate(axis: Axis, copula: Copula, rtol: float, gradient: bool) -> LogIntegral:
@@ -108,11 +109,9 @@ def by_monte_carlo(pair: Pair, count: int, rng: np.random.Generator) -> Reliabil
     axis = axis_of(pair)
     sizes, means, squares = [], [], 0.0
     for done in range(0, count, _MONTE_CARLO_CHUNK):
-        base = np.log(
-            rng.standard_exponential((min(count - done, _MONTE_CARLO_CHUNK), 1))
-        )
-        t = axis.position(base)
-        nodes = axis.at(t, np.zeros(1, dtype=int))._replace(base=base)
+        size = min(count - done, _MONTE_CARLO_CHUNK)
+        t = axis.position(rng.standard_exponential((size, 1)))
+        nodes = axis.at(t, np.zeros(1, dtype=int))
         chance = np.exp(log_chance(pair.copula, *nodes.logits(), ~axis.base_is_stress))
         chance = np.where(t > -np.inf, chance, 1.0)
         sizes.append(len(chance))

@@ -16,7 +16,6 @@ from numpy.polynomial.legendre import leggauss
 from scipy_mwd._batch import Array, concatenate, quiet, take
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.diagonal import Nodes, Places
-from scipy_mwd._formulas.logits import logit_slopes
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.reliability import log_chance, log_density, small_side
@@ -24,6 +23,7 @@ from scipy_mwd._formulas.reliability import log_chance, log_density, small_side
 # Gauss's nodes avoid the panels' ends, where a given margin's density may jump.
 _NODES, _WEIGHTS = (part[:, None] for part in leggauss(10))
 _STEP = 1e-5
+_NEGLIGIBLE = 0.1
 _SWAPPED = np.array([3, 4, 5, 0, 1, 2, 6])
 
 
@@ -43,10 +43,12 @@ def _margin_terms(
     copula: Copula, nodes: Nodes, places: Places, scales: Array, log_weights: Array
 ) -> tuple[Array, Array]:
     """Give each panel's gradient (6) and Hessian (6, 7) of P(base < other), base first."""
-    terms = copula.logpdf_terms(*nodes.logits())
-    etas = nodes.base, nodes.other
-    cumhazards = [np.exp(eta) for eta in etas]
-    log_flow = terms.in_theta.value.T + log_weights + sum(etas) - sum(cumhazards)
+    both = (nodes.base_link, nodes.base.T), (nodes.other_link, nodes.other.T)
+    logits = [link.logit_curve(eta) for link, eta in both]
+    densities = [link.log_density_curve(eta) for link, eta in both]
+    terms = copula.logpdf_terms(logits[0].value, logits[1].value)
+    log_joint = terms.in_theta.value + densities[0].value + densities[1].value
+    log_flow = log_joint.T + log_weights
     flow = np.exp(log_flow)
 
     # Each direction's flow, and its effect on the log of the density.
@@ -55,9 +57,9 @@ def _margin_terms(
     features[:, 1] = places.log_x - np.log(scales)[:, None]
     features[:, 2] = places.x / scales[:, None] - 1
     features = _finite(features)
-    by_logit = terms.in_x.first.T, terms.in_y.first.T
+    by_logit = terms.in_x.first, terms.in_y.first
     for k, across in enumerate((places.other_slope, -nodes.base_slope)):
-        by_eta = by_logit[k] * logit_slopes(etas[k])[0] + 1 - cumhazards[k]
+        by_eta = (by_logit[k] * logits[k].slope + densities[k].slope).T
         np.multiply(features[k], _finite(flow * across), out=flows[3 * k : 3 * k + 3])
         np.multiply(features[k], _finite(by_eta), out=effects[3 * k : 3 * k + 3])
     effects[6], effects[7] = _finite(terms.in_theta.slope.T), 1.0
@@ -92,11 +94,16 @@ def _theta_terms(
 
 
 @quiet
-def sensitivity(pair: Pair, rtol: float) -> Sensitivity:
+def sensitivity(pair: Pair, rtol: float, *, with_theta: bool = True) -> Sensitivity:
+    """Without θ, its derivatives are left out."""
     side = small_side(pair, rtol, gradient=True)
     axis, log_value, count = side.axis, side.integral.log_value, pair.size
     panels = concatenate(side.integral.panels)
-    rows, left, width = take(panels, np.argsort(panels.rows, kind="stable"))
+    # Most panels hold next to nothing. But mass below the origin flows through those too.
+    least = log_value + np.log(rtol * _NEGLIGIBLE)
+    least = np.where(axis.log_outside() > least, -np.inf, least)
+    panels = take(panels, ~(panels.log_size < least[panels.rows]))
+    rows, left, width, _ = take(panels, np.argsort(panels.rows, kind="stable"))
     nodes, places = axis.places(left + width * (_NODES + 1) / 2, rows)
     # With these weights, every derivative comes divided by the side's probability.
     log_weights = np.log(_WEIGHTS * width / 2) - log_value[rows]
@@ -112,7 +119,7 @@ def sensitivity(pair: Pair, rtol: float) -> Sensitivity:
         sums[present] = np.add.reduceat(values, starts)
         return sums
 
-    gradient, hessian = np.empty((count, 7)), np.empty((count, 7, 7))
+    gradient, hessian = np.zeros((count, 7)), np.zeros((count, 7, 7))
     first, second = map(
         by_row, _margin_terms(copula, nodes, places, scales[:, rows], log_weights)
     )
@@ -120,9 +127,9 @@ def sensitivity(pair: Pair, rtol: float) -> Sensitivity:
     gradient[:, :6], hessian[:, :6] = way * first, way[..., None] * second
     hessian[:, :6, 6] *= pair.copula.from_solver(pair.copula.to_solver()).slope[:, None]
     hessian[:, 3:6, :3], hessian[:, 6, :6] = hessian[:, :3, 3:6].mT, hessian[:, :6, 6]
-    gradient[:, 6], hessian[:, 6, 6] = map(
-        by_row, _theta_terms(copula, nodes, axis.base_is_smaller[rows], log_weights)
-    )
+    if with_theta:
+        terms = _theta_terms(copula, nodes, axis.base_is_smaller[rows], log_weights)
+        gradient[:, 6], hessian[:, 6, 6] = map(by_row, terms)
     swap = axis.base_is_stress
     gradient[swap] = gradient[swap][:, _SWAPPED]
     hessian[swap] = hessian[swap][:, _SWAPPED[:, None], _SWAPPED]

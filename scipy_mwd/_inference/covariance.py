@@ -9,7 +9,8 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.frame import Frame
-from scipy_mwd._estimation.margins import Fixed, frame_for
+from scipy_mwd._estimation.margin_families import MarginFamily
+from scipy_mwd._estimation.margins import frame_for
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.methods.method import Linearization
 from scipy_mwd._estimation.sample import Sample
@@ -34,16 +35,16 @@ class Local(NamedTuple):
         return self.frame.basis
 
 
-def _basis(sample: Sample, frame: Frame, point: Array, fixed: Fixed) -> Array:
+def _basis(sample: Sample, frame: Frame, point: Array, family: MarginFamily) -> Array:
     """Give as columns: a shift of η, a stretch, and an exchange of b for λ.
 
     b and λ are nearly collinear; these directions are not, and a short step along
     each stays within the bounds. Held shapes leave a column of zeros.
     """
     basis = np.zeros((len(point), 3, 3))
-    basis[:, 0, 0] = fixed.a is None
-    if fixed.b is not None or fixed.lam is not None:
-        basis[:, 1, 1], basis[:, 2, 2] = fixed.b is None, fixed.lam is None
+    basis[:, 0, 0] = family.a is None
+    if family.b is not None or family.lam is not None:
+        basis[:, 1, 1], basis[:, 2, 2] = family.b is None, family.lam is None
         return basis
     reach = (sample.middle() / frame.width)[:, 0]
     power, linear = point[:, 1], point[:, 2] * reach
@@ -64,13 +65,15 @@ def _exchange_is_unidentified(equations: Linearization, efficient: bool) -> Arra
     return np.asarray(~(remaining > ratio / _UNIDENTIFIED**2))
 
 
-def localize(sample: Sample, margin: Margin, method: str, fixed: Fixed) -> Local:
-    frame = frame_for(sample, fixed)
+def localize(
+    sample: Sample, margin: Margin, method: str, family: MarginFamily
+) -> Local:
+    frame = frame_for(sample, family)
     point = frame.point(margin)
-    frame = frame._replace(basis=_basis(sample, frame, point, fixed))
+    frame = frame._replace(basis=_basis(sample, frame, point, family))
     equations = METHODS[method].linearize(sample, frame, point)
     unidentified = np.zeros((len(point), 3), dtype=bool)
-    if fixed.b is None and fixed.lam is None:
+    if family.b is None and family.lam is None:
         unidentified[:, 2] = _exchange_is_unidentified(
             equations, METHODS[method].efficient
         )
@@ -115,9 +118,9 @@ class MarginCovariance(NamedTuple):
     @classmethod
     @quiet
     def of(
-        cls, sample: Sample, margin: Margin, method: str, fixed: Fixed
+        cls, sample: Sample, margin: Margin, method: str, family: MarginFamily
     ) -> "MarginCovariance":
-        local = localize(sample, margin, method, fixed)
+        local = localize(sample, margin, method, family)
         scores, jacobian = local.equations
         variance = jacobian if METHODS[method].efficient else scores @ scores.mT
         return cls(local, sandwich(jacobian, variance, local.unidentified))

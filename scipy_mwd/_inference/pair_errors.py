@@ -4,17 +4,19 @@ See "Intervals" in docs/model.md.
 """
 
 import numpy as np
+from scipy.special import expit
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, concatenate, pieces, quiet, take
 from scipy_mwd._estimation import published
-from scipy_mwd._estimation.candidates import copula_squares
 from scipy_mwd._estimation.frame import total
 from scipy_mwd._estimation.joint import BLOCKS, copula_loss, copula_terms
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.two_steps import copula_squares
 from scipy_mwd._formulas.copulas.copula import Copula
-from scipy_mwd._formulas.margin import Margin, depth, depth_curve
+from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 from scipy_mwd._formulas.ranks import concordance, dominated_weight, gather, scatter
 from scipy_mwd._inference.covariance import Local, delta_method, localize, sandwich
@@ -40,17 +42,19 @@ def _tau_equation(data: Paired, copula: Copula) -> tuple[Array, Array]:
 
 
 def _squares_equation(
-    data: Paired, etas: list[Array], features: list[Array], theta: Array, recipe: Recipe
+    data: Paired, etas: list[Array], features: list[Array], pair: Pair, recipe: Recipe
 ) -> tuple[Array, Array]:
     """Linearise Σ w (C − p) C′, through each pair's effect on the ranks above it."""
-    counts = concordance(*data).counts
-    squares = copula_squares(recipe, depth(etas[0]), depth(etas[1]), counts)
+    counts, theta = concordance(*data).counts, pair.copula.theta
+    p, q = map(Links.depth, pair.links, etas)
+    squares = copula_squares(recipe, p, q, counts)
     by_theta, by_depth = squares.by_depth(theta)
     pull = squares.weights * by_theta
     row = np.empty((len(theta), 7))
     row[:, 6] = np.vecdot(pull, by_theta)
     for side, block in enumerate(BLOCKS):
-        by_eta = by_depth[side] * depth_curve(etas[side])[1]
+        logit, slope, _ = pair.links[side].logit_curve(etas[side])
+        by_eta = -by_depth[side] * slope * expit(-logit)
         row[:, block] = total(features[side], pull * by_eta)
     above = dominated_weight(-data.x, -data.y, pull) / data.x.shape[1]
     return above.mean(axis=1, keepdims=True) - above, row
@@ -71,7 +75,7 @@ def _equations(
         order, block = np.lexsort((data[1 - side], data[side])), BLOCKS[side]
         sample = Sample(gather(data[side], order))
         local = margins[side] = localize(
-            sample, margin, recipe.margin_method, recipe.fixed
+            sample, margin, recipe.margin_method, recipe.margins[side][0]
         )
         features[side] = local.frame.features(data[side])
         jacobian[:, block, block] = local.equations.jacobian
@@ -79,12 +83,12 @@ def _equations(
             scores[:, block.start + k] = scatter(local.equations.scores[:, k], order)
 
     if recipe.theta_method == "mle":
-        _add_likelihood(scores, jacobian, etas, features, pair.copula, recipe)
+        _add_likelihood(scores, jacobian, etas, features, pair, recipe)
     elif recipe.fits_theta and recipe.theta_method == "tau":
         scores[:, 6], jacobian[:, 6] = _tau_equation(data, pair.copula)
     elif recipe.fits_theta:
         scores[:, 6], jacobian[:, 6] = _squares_equation(
-            data, etas, features, pair.copula.theta, recipe
+            data, etas, features, pair, recipe
         )
     return scores, jacobian, margins
 
@@ -94,15 +98,15 @@ def _add_likelihood(
     jacobian: Array,
     etas: list[Array],
     features: list[Array],
-    copula: Copula,
+    pair: Pair,
     recipe: Recipe,
 ) -> None:
     """Add the copula's likelihood: to all equations of a joint fit, else to θ's alone."""
-    hessian, outer = np.zeros((2, *jacobian.shape))
+    (hessian, outer), copula = np.zeros((2, *jacobian.shape)), pair.copula
     # In pieces, since the derivatives take twenty times the memory of the data.
     for units in pieces(scores.shape[2], CHUNK_VALUES):
         piece = np.s_[..., units]
-        terms = copula_terms([eta[piece] for eta in etas], copula)
+        terms = copula_terms([eta[piece] for eta in etas], pair.links, copula)
         in_x, in_y = (whole[piece] for whole in features)
         hessian += copula_loss(terms, [in_x, in_y]).hessian
         parts = [in_x * terms.in_x.first[:, None], in_y * terms.in_y.first[:, None]]
@@ -139,7 +143,10 @@ def _moved(margin: AnyMargin, local: Local | None, step: Array) -> AnyMargin:
 def standard_errors(
     data: Paired, pair: Pair, recipe: Recipe, like: Copula | None = None
 ) -> Array:
-    """Give the standard errors of `pair_values`; NaN where the sandwich has none."""
+    """Give the standard errors of `pair_values`; NaN where the sandwich has none.
+
+    Each margin must have a single family, which is taken as known.
+    """
     scores, jacobian, margins = _equations(data, pair, recipe)
     unidentified = np.zeros((len(scores), 7), dtype=bool)
     for block, local in zip(BLOCKS, margins, strict=True):

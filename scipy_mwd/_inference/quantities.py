@@ -6,11 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from scipy_mwd._batch import Array, repeat, take
+from scipy_mwd._batch import Array, quiet, repeat, take
+from scipy_mwd._estimation.margin_families import Families
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import Copula
-from scipy_mwd._formulas.margin import LOG_RANGE, Margin, cdf, log_eta_density
-from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.links.batch_links import WEIBULL
+from scipy_mwd._formulas.logits import LOG_RANGE, cdf
+from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._formulas.pair import AnyMargin, Pair
 from scipy_mwd._formulas.reliability import RTOL, by_quadrature
 
 # Far beyond where R or 1 − R underflows, and still safe to square.
@@ -40,14 +44,14 @@ def _expit_derivative(values: Array) -> Array:
 
 
 def _eta_density(eta: Array) -> Array:
-    return _exp(log_eta_density(np.minimum(eta, LOG_RANGE)))
+    return _exp(WEIBULL.first.log_density(np.minimum(eta, LOG_RANGE)))
 
 
 REAL = Scale(np.asarray, np.ones_like, (-np.inf, np.inf))
 NONNEGATIVE = REAL._replace(ends=(0.0, np.inf))
 LOG = Scale(_exp, _exp, (0.0, np.inf))
 LOGIT = Scale(expit, _expit_derivative, (0.0, 1.0))
-# The chance of outliving an age, from −η there; and of failing by then, from η.
+# The chance of outliving an age, from −log H there; and of failing by then, from log H.
 SURVIVAL = Scale(
     lambda value: np.exp(-_exp(-value)), lambda value: _eta_density(-value), (0.0, 1.0)
 )
@@ -75,19 +79,31 @@ RELIABILITIES = {
 }
 
 
-def life_values(margin: Margin, etas: Array, ages: Array) -> Array:
-    """Give log a, b and λ, the quantile at each of `etas`, and −η at each of `ages`."""
-    lives = margin.quantile(etas[None]), -margin.eta(ages[None])
+@quiet
+def life_values(margin: Margin, probabilities: Array, ages: Array) -> Array:
+    """Give log a, b and λ, each of the quantiles, and −log H at each of `ages`."""
+    etas = margin.link.eta_of_probability(probabilities[None])
+    at_ages = margin.link.log_cumhazard_curve(margin.eta(ages[None]))
+    lives = margin.quantile(etas), -at_ages.value
     return np.column_stack([*margin.unit_shapes(), *lives])
 
 
-def pair_quantities(pair: Pair) -> dict[str, Quantity]:
-    """Name the columns of `pair_values` for a model. A SciPy margin has no shapes."""
+def has_shapes(margin: AnyMargin, refitted: Families) -> bool:
+    """A SciPy margin has none, and those of different links cannot be compared."""
+    return isinstance(margin, Margin) and all(
+        f.link is margin.link.first for f in refitted
+    )
+
+
+def pair_quantities(pair: Pair, recipe: Recipe) -> dict[str, Quantity]:
+    """Name the columns of `pair_values`, for a model that is refitted by this recipe."""
     shapes: dict[str, Quantity] = {}
     logs: dict[str, Quantity] = {}
     for k, margin in enumerate(pair.margins):
         for name, quantity in (
-            MARGIN_QUANTITIES.items() if isinstance(margin, Margin) else ()
+            MARGIN_QUANTITIES.items()
+            if has_shapes(margin, () if recipe.given[k] else recipe.margins[k])
+            else ()
         ):
             moved = quantity._replace(column=3 * k + quantity.column)
             (logs if name == "log_a" else shapes)[f"{name}{k + 1}"] = moved

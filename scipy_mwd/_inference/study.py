@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 from scipy.stats import FitError
 
-from scipy_mwd._batch import Array, rows_per_chunk, take
+from scipy_mwd._batch import Array, by_kind, rows_per_chunk, take
 from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
@@ -54,7 +54,7 @@ class Study(NamedTuple):
 
     @property
     def quantities(self) -> dict[str, Quantity]:
-        return pair_quantities(self.pair)
+        return pair_quantities(self.pair, self.recipes[0])
 
     @property
     def chunk_size(self) -> int:
@@ -98,11 +98,9 @@ class Study(NamedTuple):
         for k, kind in enumerate(self.kinds):
             if kind in WALD_KINDS and len(values) and applies(kind, recipe):
                 as_published = kind == "published"
-                errors = standard_errors(
-                    data,
-                    pair,
-                    recipe._replace(as_published=as_published),
-                    self.pair.copula,
+                chosen = fits.candidate[fits.converged]
+                errors = self._errors(
+                    data, pair, recipe._replace(as_published=as_published), chosen
                 )
                 for q, name in enumerate(self.names):
                     quantity = self.quantities[name]
@@ -116,6 +114,18 @@ class Study(NamedTuple):
                 take(data, one), take(pair, one), recipe, seed, take(outcome, row)
             )
         return outcome
+
+    def _errors(self, data: Paired, pair: Pair, recipe: Recipe, chosen: Array) -> Array:
+        """Take each sample's most likely margins as known."""
+
+        def of_margins(candidate: int, rows: Array) -> Array:
+            known = recipe._replace(margins=recipe.only(candidate).margins)
+            return standard_errors(
+                take(data, rows), take(pair, rows), known, self.pair.copula
+            )
+
+        margins = chosen % (recipe.size // len(recipe.families))
+        return by_kind(margins, of_margins, np.arange(len(chosen)))
 
     def _bootstrap(
         self, data: Paired, pair: Pair, recipe: Recipe, seed: int, outcome: Outcome

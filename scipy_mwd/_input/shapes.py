@@ -6,7 +6,9 @@ import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._batch import quiet
-from scipy_mwd._formulas.margin import LOG_RANGE, Margin
+from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
+from scipy_mwd._formulas.logits import LOG_RANGE
+from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._input import options
 
 
@@ -19,8 +21,8 @@ class MarginParams(NamedTuple):
     loc: float = 0.0
     scale: float = 1.0
 
-    def margin(self) -> Margin:
-        return Margin.single(np.log(self.a), *self[1:])
+    def margin(self, link: Links = WEIBULL) -> Margin:
+        return Margin.single(np.log(self.a), *self[1:], link)
 
 
 def checked(

@@ -12,6 +12,10 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
+def capitalized(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" + ("" if count == 1 else "s")
 

@@ -1,13 +1,18 @@
-"""`mwd`, the modified Weibull distribution as a SciPy `rv_continuous`."""
+"""`mwd` and its siblings, one for each link, as SciPy's `rv_continuous`."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.stats import rv_continuous
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, pieces, quiet
 from scipy_mwd._formulas import margin, moments
+from scipy_mwd._formulas.links import LINKS
+from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.links.link import Link
+from scipy_mwd._formulas.moments import summary
 from scipy_mwd._input.reading import TWO_COLUMNS, is_table
 from scipy_mwd._input.scipy_private import (
     ShapeInfo,
@@ -30,7 +35,7 @@ def _inner(a: Any, b: Any, lam: Any) -> tuple[Array, Array, Array]:
 
 
 def _eta(x: Any, a: Any, b: Any, lam: Any) -> Array:
-    return margin.log_cumhazard(x, *_inner(a, b, lam))
+    return margin.predictor(x, *_inner(a, b, lam))
 
 
 @quiet
@@ -49,7 +54,7 @@ def _quantile(to_eta: Callable[[Array], Array], q: Any, *shapes: Any) -> Array:
 
 
 class mwd_frozen(rv_continuous_frozen):  # type: ignore[misc]
-    """`mwd` with its parameters set. As in SciPy, `a` and `b` are the support's ends."""
+    """A family with its parameters set. As in SciPy, `a` and `b` are the support's ends."""
 
     def hazard(self, x: Any) -> Any:
         return self.dist.hazard(x, *self.args, **self.kwds)
@@ -63,37 +68,19 @@ class mwd_frozen(rv_continuous_frozen):  # type: ignore[misc]
     def __repr__(self) -> str:
         values = parse_shapes(self.dist, *self.args, **self.kwds)
         named = zip(("a", "b", "lam", "loc", "scale"), values, strict=True)
-        return f"mwd({', '.join(f'{name}={value}' for name, value in named)})"
+        return (
+            f"{self.dist.name}({', '.join(f'{name}={value}' for name, value in named)})"
+        )
 
 
-class mwd_gen(rv_continuous):  # type: ignore[misc]
-    r"""A modified Weibull continuous random variable.
+class _linked_gen(rv_continuous):  # type: ignore[misc]
+    """What the families share. Each is a subclass with a link, whose help it takes."""
 
-    Besides every method of `scipy.stats.rv_continuous`, it has `hazard`, `loghazard`,
-    `cumhazard` and `estimate`.
+    _code: ClassVar[int]
 
-    Notes
-    -----
-    The cumulative hazard and the distribution function are
-
-    .. math:: H(x) = a x^b e^{\lambda x}, \qquad F(x) = 1 - e^{-H(x)},
-
-    for shapes ``a > 0``, ``b >= 0`` and ``lam >= 0``, with `b` and `lam` not both zero.
-    The support is ``x > 0``, or the whole line for ``b = 0``. ``lam = 0`` is
-    ``weibull_min(b, scale=a**(-1/b))``, and ``b = 0`` is
-    ``gumbel_l(loc=-log(a)/lam, scale=1/lam)``.
-
-    References
-    ----------
-    .. [1] Lai, Xie and Murthy (2003), https://doi.org/10.1109/TR.2002.805788.
-
-    Examples
-    --------
-    >>> from scipy_mwd import mwd
-    >>> life = mwd(0.75, 1.5, 0.6)
-    >>> print(f"{life.ppf(0.1):.4f} {life.hazard(1.0):.4f}")
-    0.2450 2.8698
-    """
+    @property
+    def _link(self) -> Link:
+        return LINKS[self._code]
 
     def _shape_info(self) -> list[Any]:
         return [
@@ -112,40 +99,44 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
         return lower[()], np.full_like(lower, np.inf)[()]
 
     def _logpdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
-        return margin.logpdf(x, *_inner(a, b, lam))
+        return margin.logpdf(self._link, x, *_inner(a, b, lam))
 
     @quiet
     def _pdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
         return np.exp(self._logpdf(x, a, b, lam))
 
+    @quiet
     def _cdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
-        return margin.cdf(_eta(x, a, b, lam))
+        return self._link.cdf(_eta(x, a, b, lam))
 
     @quiet
     def _logcdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
-        return -margin.depth(_eta(x, a, b, lam))
+        return -self._link.depth(_eta(x, a, b, lam))
 
     @quiet
     def _logsf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
-        return -np.exp(_eta(x, a, b, lam))
+        return -self._link.cumhazard(_eta(x, a, b, lam))
 
     @quiet
     def _sf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
         return np.exp(self._logsf(x, a, b, lam))
 
     def _ppf(self, q: Any, a: Any, b: Any, lam: Any) -> Any:
-        return _quantile(margin.eta_of_probability, q, a, b, lam)
+        return _quantile(self._link.eta_of_probability, q, a, b, lam)
 
     def _isf(self, q: Any, a: Any, b: Any, lam: Any) -> Any:
-        return _quantile(lambda sf: np.log(-np.log(sf)), q, a, b, lam)
+        return _quantile(
+            lambda sf: self._link.eta_of_cumhazard(-np.log(sf)), q, a, b, lam
+        )
 
     def _munp(self, n: Any, a: Any, b: Any, lam: Any) -> Any:
-        return moments.raw_moment(int(np.ravel(n)[0]), *_inner(a, b, lam))[()]
+        return moments.raw_moment(self._link, int(np.ravel(n)[0]), *_inner(a, b, lam))[
+            ()
+        ]
 
     def _stats(self, a: Any, b: Any, lam: Any, moments: str = "mv") -> Any:
-        return _summary(
-            max("mvsk".index(letter) for letter in f"m{moments}") + 1, a, b, lam
-        )
+        count = max("mvsk".index(letter) for letter in f"m{moments}") + 1
+        return (*summary(self._link, *_inner(a, b, lam), count), *[None] * (4 - count))
 
     @quiet
     def entropy(self, *args: Any, **kwds: Any) -> Any:
@@ -169,7 +160,9 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
         return super().entropy(*args, **kwds)
 
     def _entropy(self, a: Any, b: Any, lam: Any) -> Any:
-        return np.vectorize(moments.entropy, otypes=[float])(*_inner(a, b, lam))[()]
+        return np.vectorize(partial(moments.entropy, self._link), otypes=[float])(
+            *_inner(a, b, lam)
+        )[()]
 
     def freeze(self, *args: Any, **kwds: Any) -> mwd_frozen:
         """Set the parameters, and keep the hazard functions.
@@ -186,8 +179,8 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
         Examples
         --------
         >>> from scipy_mwd import mwd
-        >>> print(mwd.freeze(2, 1, 0).hazard(5.0))
-        2.0
+        >>> print(f"{mwd.freeze(2, 1, 0).hazard(5.0):.4f}")
+        2.0000
         """
         return mwd_frozen(self, *args, **kwds)
 
@@ -213,7 +206,7 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
         """
         a, b, lam, loc, scale = map(np.asarray, parse_shapes(self, *args, **kwds))
         standard = (np.asarray(x, dtype=float) - loc) / scale
-        value = margin.log_hazard(standard, *_inner(a, b, lam)) - np.log(
+        value = margin.log_hazard(self._link, standard, *_inner(a, b, lam)) - np.log(
             scale, dtype=float
         )
         valid = self._argcheck(a, b, lam) & (scale > 0) & ~np.isnan(standard)
@@ -276,8 +269,8 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
     ) -> Any:
         """Give the expected value of `func`, as `rv_continuous.expect` does.
 
-        It integrates over log H, so it finds the mass in any units. The options of
-        `scipy.integrate.quad`, such as `points` and `weight`, act on x.
+        It integrates over probability, so it finds the mass in any units. The options
+        of `scipy.integrate.quad`, such as `points` and `weight`, act on x.
 
         Parameters
         ----------
@@ -306,7 +299,9 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
         if not (self._argcheck(*args) and scale > 0):
             return np.float64(np.nan)
         log_a, b, lam = (shape.item() for shape in _inner(*args))
-        law = expectation.Placed(margin.Margin.single(log_a, b, lam, loc, scale))
+        law = expectation.Placed(
+            margin.Margin.single(log_a, b, lam, loc, scale, Links(self._code))
+        )
         value = expectation.expect(
             law, func or (lambda x: x), lb, ub, conditional=conditional, **kwds
         )
@@ -330,7 +325,8 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
             Maximum likelihood (the default), plain or weighted least squares, maximum
             product of spacings, or moments.
         fa, fb, flam, floc, fscale : float, optional
-            Values to hold; also spelled `f0` or `fix_a`. ``flam=0`` is the Weibull.
+            Values to hold; also spelled `f0` or `fix_a`. ``flam=0`` is the Weibull, or
+            for a sibling the lognormal or the Frechet.
         loc : float, optional
             Any value asks for a threshold to be estimated.
         scale : float, optional
@@ -365,7 +361,7 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
         >>> print(f"{a:.4f} {b:.3f} {lam:.5f}")
         0.0624 0.355 0.02332
         """
-        fit = fit_margin(data, args, kwds, flatten=True)
+        fit = fit_margin(self._code, data, args, kwds, flatten=True)
         if is_table(data):
             warn(
                 f"The columns of the data were fitted as one sample. {TWO_COLUMNS}",
@@ -396,15 +392,26 @@ class mwd_gen(rv_continuous):  # type: ignore[misc]
         >>> estimate.hazard_shape, round(estimate.aic, 2)
         ('bathtub', 460.31)
         """
-        fit = fit_margin(data, args, kwds)
+        fit = fit_margin(self._code, data, args, kwds)
         params = fit.params()
         return MarginEstimate(self.freeze(*params), params, fit)
 
 
-def _summary(count: int, a: Any, b: Any, lam: Any) -> tuple[Any, ...]:
-    values = moments.summary(*_inner(a, b, lam), count)
-    return (*values, *[None] * (4 - count))
+def _distribution(code: int) -> _linked_gen:
+    name = LINKS[code].name.replace("-", "_")
+    members = {"_code": code, "__doc__": LINKS[code].__doc__, "__module__": __name__}
+    # Pickles look the class up by its name.
+    kind = globals()[f"{name}_gen"] = type(f"{name}_gen", (_linked_gen,), members)
+    # Here `a` is the support's lower end, not the shape.
+    distribution: _linked_gen = kind(a=0.0, name=name, shapes="a, b, lam")
+    return distribution
 
 
-# Here `a` is the support's lower end, not the shape.
-mwd = mwd_gen(a=0.0, name="mwd", shapes="a, b, lam")
+# In the order of LINKS.
+DISTRIBUTIONS = [_distribution(code) for code in range(len(LINKS))]
+mwd, modified_lognormal, modified_frechet = DISTRIBUTIONS[:3]
+
+
+def link_of(distribution: Any) -> Links | None:
+    """Give the link of `mwd` or of a sibling, and None for anything else."""
+    return Links(distribution._code) if isinstance(distribution, _linked_gen) else None

@@ -1,7 +1,7 @@
 """The full result of fitting one margin."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,14 @@ import numpy as np
 from scipy import special
 from scipy.stats import FitError
 
+from scipy_mwd._batch import Array
+from scipy_mwd._estimation.candidates import Candidates, groups_of, support
+from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.margins import fit_margins
 from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._formulas.pair import chance_below_zero
 from scipy_mwd._inference.jobs import Workers
-from scipy_mwd._input import options
+from scipy_mwd._input import options, wording
 from scipy_mwd._input.shapes import MarginParams, representable
 from scipy_mwd._input.wording import counted
 from scipy_mwd._margin.lives import Lives
@@ -21,11 +24,25 @@ from scipy_mwd._margin.margin_fitting import MarginFit
 from scipy_mwd._results import display
 from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.display import Block, Plottable, TextTable
+from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import (
     Intervals,
 )
+from scipy_mwd._results.model_words import textbook_law
 from scipy_mwd._results.runs import against_null, read_plan
 from scipy_mwd._results.significance import MarginGoodness, SignificanceResult
+
+# The logit of 1 − 1e-6.
+_HAZARD_REACH = 13.8
+# By the hazard's first trend, and how often it turns.
+_HAZARD_SHAPES = {
+    (0.0, 0): "constant",
+    (1.0, 0): "increasing",
+    (-1.0, 0): "decreasing",
+    (-1.0, 1): "bathtub",
+    (1.0, 1): "hump",
+    (1.0, 2): "hump, then bathtub",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,7 +51,7 @@ class MarginEstimate(Plottable, InformationCriteria):
 
     Attributes
     ----------
-    dist : frozen mwd
+    dist : frozen mwd, or one of its siblings
     params : MarginParams
         ``(a, b, lam, loc, scale)``, as from `mwd.fit`.
 
@@ -75,7 +92,7 @@ class MarginEstimate(Plottable, InformationCriteria):
 
     @property
     def n_params(self) -> int:
-        return self._fit.fixed.free_count + (self._fit.profiled is not None)
+        return self._fit.family.free_count + (self._fit.profiled is not None)
 
     @property
     def log_a(self) -> float:
@@ -107,21 +124,44 @@ class MarginEstimate(Plottable, InformationCriteria):
     def _landmarks(self) -> list[float]:
         return landmarks(self._fit.margin.moved(self._fit.loc, self._fit.scale))
 
+    @cached_property
+    def _hazard(self) -> tuple[str, Array]:
+        """The hazard's shape, and the times at which it turns."""
+        margin, link = self._fit.margin, self._fit.family.link
+        eta = link.eta(np.linspace(-_HAZARD_REACH, _HAZARD_REACH, 4001))
+        z = margin.standardize(margin.quantile(eta[None]))[0]
+        with np.errstate(all="ignore"):
+            trend, turns = link.hazard_turns(margin.b[0], margin.lam[0], z, eta)
+        placed = margin.moved(self._fit.loc, self._fit.scale)
+        shape = _HAZARD_SHAPES.get((trend, len(turns)), "rising and falling in turn")
+        return shape, placed.loc + placed.scale * turns
+
     @property
     def hazard_shape(self) -> str:
-        """One of "increasing", "decreasing", "constant" and "bathtub"."""
-        _, b, lam, _, _ = self.params
-        if lam > 0:
-            return "bathtub" if 0 < b < 1 else "increasing"
-        return "constant" if b == 1 else "increasing" if b > 1 else "decreasing"
+        """One of "increasing", "decreasing", "constant" and "bathtub".
+
+        The siblings of `mwd` also have "hump", and "hump, then bathtub". Theirs is judged
+        between the quantiles 1e-6 and 1 - 1e-6.
+        """
+        return self._hazard[0]
 
     @property
     def hazard_minimum(self) -> float | None:
         """The time at which a bathtub hazard is lowest; None for other shapes."""
-        _, b, lam, loc, scale = self.params
-        return (
-            loc + scale * (b**0.5 - b) / lam if self.hazard_shape == "bathtub" else None
-        )
+        shape, turns = self._hazard
+        return float(turns[-1]) if shape.endswith("bathtub") else None
+
+    @property
+    def family(self) -> str:
+        """The name of the family that was fitted, as ``margins=`` takes it."""
+        return self._fit.family.name
+
+    @cached_property
+    def support(self) -> Mapping[str, float]:
+        """Each candidate family's likelihood, over that of the most likely."""
+        recipe = self._fit.recipe
+        losses = Candidates(self._fit.units, recipe.by_likelihood()).loss[:, 0]
+        return FrozenMapping(support(losses, groups_of(recipe)["strength"]))
 
     @property
     def probability_below_zero(self) -> float:
@@ -130,7 +170,7 @@ class MarginEstimate(Plottable, InformationCriteria):
         return chance_below_zero(margin)
 
     def weibull_test(self) -> SignificanceResult:
-        """Test lam = 0, the plain Weibull, by the ratio of maximised likelihoods.
+        """Test lam = 0, for `mwd` the plain Weibull, by the ratio of maximised likelihoods.
 
         lam = 0 is on the boundary, so under it the statistic is 0 half of the time and
         chi-squared with one degree of freedom otherwise.
@@ -147,14 +187,14 @@ class MarginEstimate(Plottable, InformationCriteria):
         >>> print(f"{estimate.weibull_test().pvalue:.0e}")
         7e-08
         """
-        fixed = self._fit.fixed
-        if fixed.lam is not None or fixed.b == 0 or self._fit.profiled:
+        family = self._fit.family
+        if family.lam is not None or family.b == 0 or self._fit.profiled:
             raise ValueError(
                 "weibull_test needs lam free, b not held at 0, and loc held."
             )
         full, plain = (
             fit_margins(self._fit.sample, "mle", held)
-            for held in (fixed, fixed._replace(lam=0.0))
+            for held in (family, family._replace(lam=0.0))
         )
         if not (full.converged[0] and plain.converged[0]):
             raise FitError("The likelihood has no finite optimum, so there is no test.")
@@ -349,7 +389,8 @@ class MarginEstimate(Plottable, InformationCriteria):
         def number(value: float) -> str:
             return display.number(value, digits)
 
-        title = f"{self._fit.fixed.title} fit by {self.method} to {self.name}: {self.n} values"
+        title = wording.capitalized(self._fit.family.title)
+        title += f" fit by {self.method} to {self.name}: {self.n} values"
         if self.n_censored:
             title += f", {self.n_censored} censored"
         if self._fit.units.entry is not None:
@@ -364,11 +405,14 @@ class MarginEstimate(Plottable, InformationCriteria):
         elif self.params[3:] == (0, 1):
             del cells["loc"], cells["scale"]
         cells |= {"log-likelihood": self.loglik, "AIC": self.aic, "BIC": self.bic}
-        remarks = f"The hazard is {self.hazard_shape}."
+        shape = self.hazard_shape
+        remarks = f"The hazard is {'a ' * shape.startswith(('hump', 'bathtub'))}{shape}"
         if self.hazard_minimum is not None:
-            remarks = (
-                f"The hazard is a bathtub, lowest at {number(self.hazard_minimum)}."
-            )
+            remarks += f", lowest at {number(self.hazard_minimum)}"
+        remarks += "."
+        placed = self._fit.margin.moved(self._fit.loc, self._fit.scale)
+        if law := textbook_law(placed, digits):
+            remarks += f" The fit is {law}."
         if self.params.b == 0:
             remarks += (
                 " With b = 0 the distribution covers the whole line: it puts "
@@ -386,3 +430,8 @@ class MarginEstimate(Plottable, InformationCriteria):
 
 def fit_of(estimate: MarginEstimate) -> MarginFit:
     return estimate._fit
+
+
+def among_rivals(estimate: MarginEstimate, families: Families) -> MarginEstimate:
+    """Give an estimate whose likelihood limits and bootstraps allow for these families."""
+    return replace(estimate, _fit=estimate._fit._replace(rivals=families))

@@ -1,4 +1,4 @@
-"""`mwd.expect`: an integral over η = log H, with `quad`'s options acting on x."""
+"""`mwd.expect`: an integral over η, with `quad`'s options acting on x."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,8 +11,8 @@ from scipy_mwd._formulas import moments
 from scipy_mwd._formulas.margin import Margin
 
 _WEIGHTS = ("cos", "sin", "cauchy", "alg", "alg-loga", "alg-logb", "alg-log")
-# Pieces this short in η are smooth in x too, as `quad`'s weighted rules need.
-_SHORT_PIECES = np.arange(-40, 7, 0.5)
+# Pieces between these logits are smooth in x too, as `quad`'s weighted rules need.
+_SHORT_PIECES = np.r_[np.arange(-40, 0, 0.5), np.geomspace(0.5, 700, 16)]
 
 
 class _Weight(NamedTuple):
@@ -94,10 +94,13 @@ def _weighted(
         )[0]
 
     weight.check()
-    options["points"] = np.r_[_SHORT_PIECES, options.get("points", [])]
+    options["points"] = np.r_[
+        law.margin.link.first.eta(_SHORT_PIECES), options.get("points", [])
+    ]
     if weight.name == "cauchy":
         options["clear_of"] = law.eta_at(weight.wvar)
     return moments.expectation(
+        law.margin.link.first,
         lambda eta: func(x := law.x_at(eta)) * weight.at(x),
         *ends,
         piece_rule=piece_rule,
@@ -120,7 +123,9 @@ def expect(
     if (points := options.pop("points", None)) is not None:
         options["points"] = law.eta_at(points)
     if name is None:
-        value = moments.expectation(lambda eta: func(law.x_at(eta)), *ends, **options)
+        value = moments.expectation(
+            law.margin.link.first, lambda eta: func(law.x_at(eta)), *ends, **options
+        )
     else:
         value = _weighted(law, func, _Weight(name, wvar, *sorted(span)), ends, options)
     return value if options["conditional"] or span[0] <= span[1] else -value

@@ -1,14 +1,15 @@
 """The quantiles and ages that are asked of one margin, and their three kinds of interval."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas.margin import cdf, eta_of_probability
+from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference import quantities
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
@@ -19,6 +20,7 @@ from scipy_mwd._inference.quantities import (
     MARGIN_QUANTITIES,
     Quantity,
     Scale,
+    has_shapes,
     life_values,
 )
 from scipy_mwd._input import options
@@ -26,6 +28,7 @@ from scipy_mwd._input.findings import Finding, warning
 from scipy_mwd._margin.margin_fitting import MarginFit
 from scipy_mwd._results.intervals import Intervals, from_errors, life_name
 from scipy_mwd._results.likelihood_result import Profiled, likelihood_intervals
+from scipy_mwd._results.model_words import ONE_FAMILY
 from scipy_mwd._results.runs import bootstrap_intervals
 
 # An age is far beyond the data at this factor, or with this few units expected past it.
@@ -57,11 +60,16 @@ class Lives(NamedTuple):
 
     @property
     def _etas(self) -> Array:
-        return eta_of_probability(np.array(self.probabilities))
+        return self.fit.family.link.eta_of_probability(np.array(self.probabilities))
 
     @property
     def _ages(self) -> Array:
         return np.asarray((np.array(self.times) - self.fit.loc) / self.fit.scale)
+
+    @property
+    def _values(self) -> Callable[[Margin], Array]:
+        probabilities = np.array(self.probabilities)
+        return partial(life_values, probabilities=probabilities, ages=self._ages)
 
     def _moved(self, scale: Scale, unit: float = 1.0) -> Scale:
         """Go from the fit's axis, counted in this unit, to the data's."""
@@ -92,7 +100,7 @@ class Lives(NamedTuple):
             units.values.max(),
         )
         for name, age, eta in zip(names, ages, etas, strict=True):
-            expected = units.size * min(cdf(eta), np.exp(-np.exp(eta)))
+            expected = units.size * expit(-abs(fit.family.link.logit(eta)))
             if (
                 age > _FAR_FACTOR * last
                 or 0 < age < first / _FAR_FACTOR
@@ -104,7 +112,7 @@ class Lives(NamedTuple):
                     f"{name} is for the age {fit.loc + fit.scale * age:.4g}, far "
                     f"beyond the data, which run from {low:.4g} to {high:.4g}. It "
                     "rests on the model's tails, which these data cannot check: quote "
-                    "a bound, not the estimate.",
+                    "a bound, not the estimate." + f" {ONE_FAMILY}" * (not fit.rivals),
                 )
 
     def _finished(self, intervals: Intervals) -> Intervals:
@@ -117,25 +125,29 @@ class Lives(NamedTuple):
     @quiet
     def asymptotic(self, level: Level) -> Intervals:
         covariance, columns = self.fit.covariance(), np.s_[:, 3 : 3 + len(self._etas)]
-        values = life_values(self.fit.margin, self._etas, self._ages)
+        values = self._values(self.fit.margin)
         b, lam, lives = values[:, 1:2], values[:, 2:3], values[columns]
         positive = lives > 0
         life_errors = covariance.eta_errors(lives) / np.where(
             positive, b + lam * lives, lam
         )
+        ages, margin = self._ages[None], self.fit.margin
+        to_log_cumhazard = margin.link.log_cumhazard_curve(margin.eta(ages)).slope
         errors = [
             covariance.shape_errors(),
             life_errors,
-            covariance.eta_errors(self._ages[None]),
+            covariance.eta_errors(ages) * to_log_cumhazard,
         ]
         values[columns] = np.where(positive, np.log(lives), lives)
         wanted = self._quantities(positive[0], quantities.LOG)
         return self._finished(from_errors(wanted, values, np.hstack(errors), level))
 
     def bootstrap(self, plan: Plan, level: Level, method: str, run: Run) -> Intervals:
-        values = partial(life_values, etas=self._etas, ages=self._ages)
+        values = self._values
         statistic, centre = Refit(self.fit.recipe, values), values(self.fit.margin)[0]
         wanted = self._quantities(centre[3:] > 0, quantities.NONNEGATIVE)
+        if not has_shapes(self.fit.margin, self.fit.rivals):
+            wanted = {k: q for k, q in wanted.items() if k not in MARGIN_QUANTITIES}
         return self._finished(
             bootstrap_intervals(plan, statistic, wanted, centre, level, method, run)
         )
@@ -143,13 +155,13 @@ class Lives(NamedTuple):
     @quiet
     def likelihood(self, evidence: Evidence, level: Level, run: Run) -> Intervals:
         unit, wanted = self.fit.sample.middle().item(), {}
-        is_log = self.fit.fixed.b != 0
+        is_log = any(family.b != 0 for family in self.fit.recipe.margins[0])
         kind, scale = (
             (LogQuantile, quantities.LOG) if is_log else (Quantile, quantities.REAL)
         )
-        for probability, eta in zip(self.probabilities, self._etas, strict=True):
+        for probability in self.probabilities:
             wanted[life_name(probability)] = Profiled(
-                kind(eta, unit), self._moved(scale, unit)
+                kind(probability, unit), self._moved(scale, unit)
             )
         for time, age in zip(self.times, self._ages, strict=True):
             survival, failure = _names_at(time)

@@ -10,15 +10,12 @@ from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation import threshold
 from scipy_mwd._estimation.by_moments import fit_by_moments, moment_loss
 from scipy_mwd._estimation.frame import Frame
-from scipy_mwd._estimation.margins import (
-    ALL_FREE,
-    Fixed,
-    fit_margins,
-    has_finite_optimum,
-)
+from scipy_mwd._estimation.margin_families import EVERY_LINK, Families, MarginFamily
+from scipy_mwd._estimation.margins import fit_margins, has_finite_optimum
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference.covariance import MarginCovariance
 from scipy_mwd._inference.new_samples.evidence import Evidence
@@ -41,7 +38,7 @@ class MarginFit(NamedTuple):
     """A fit to (data − loc)/scale, where loc and scale were held or profiled."""
 
     method: str
-    fixed: Fixed
+    family: MarginFamily
     columns: Columns
     loc: float
     scale: float
@@ -53,6 +50,8 @@ class MarginFit(NamedTuple):
     # Whether loc and scale may carry an a that no float holds.
     free_loc: bool
     free_scale: bool
+    # The families of which this one was the most likely, if there were several.
+    rivals: Families = ()
 
     @property
     def sample(self) -> Sample:
@@ -60,24 +59,23 @@ class MarginFit(NamedTuple):
 
     @property
     def recipe(self) -> Recipe:
-        return Recipe.for_margin(self.method, self.fixed)
+        return Recipe.for_margin(self.method, *(self.rivals or [self.family]))
 
     def evidence(self, groups: Any, block_size: int | None) -> Evidence:
         return margin_evidence(self.units, self.columns, groups, block_size)
 
     def covariance(self) -> MarginCovariance:
-        return MarginCovariance.of(self.sample, self.margin, self.method, self.fixed)
+        return MarginCovariance.of(self.sample, self.margin, self.method, self.family)
 
     def params(self) -> MarginParams:
-        if self.fixed.a is not None:
+        if self.family.a is not None:
             params = MarginParams(*(float(s[0]) for s in self.margin.unit_shapes()))
         else:
             params = hand_out(
                 self.margin, free_loc=self.free_loc, free_scale=self.free_scale
             )
-        held = {name: v for name, v in self.fixed._asdict().items() if v is not None}
         loc, scale = self.loc + self.scale * params.loc, self.scale * params.scale
-        return params._replace(loc=loc, scale=scale, **held)
+        return params._replace(loc=loc, scale=scale, **self.family.held)
 
 
 def _held(kwds: dict[str, Any], *spellings: str) -> Any:
@@ -91,20 +89,20 @@ def _held(kwds: dict[str, Any], *spellings: str) -> Any:
     return next(iter(given.values()), None)
 
 
-def _fixed_shapes(kwds: dict[str, Any]) -> Fixed:
+def _read_family(code: int, kwds: dict[str, Any]) -> MarginFamily:
     if not kwds:
-        return ALL_FREE
+        return EVERY_LINK[code]
     values = []
     for index, name in enumerate(_SHAPES):
         value = _held(kwds, f"f{index}", f"f{name}", f"fix_{name}")
         check = options.positive if name == "a" else options.nonnegative
         values.append(None if value is None else check(f"f{name}", value))
-    fixed = Fixed(*values)
-    if fixed.b == 0 and fixed.lam == 0:
+    family = MarginFamily._make([*values, code])
+    if family.b == 0 and family.lam == 0:
         raise ValueError(
             "fb and flam are both 0. At least one of b and lam must be positive."
         )
-    return fixed
+    return family
 
 
 def _refuse_censoring(columns: Columns, method: str, profiled: str | None) -> None:
@@ -125,13 +123,13 @@ def _refuse_censoring(columns: Columns, method: str, profiled: str | None) -> No
         )
 
 
-def _solve(sample: Sample, method: str, fixed: Fixed) -> Margin:
+def _solve(sample: Sample, method: str, family: MarginFamily) -> Margin:
     if method == "mm":
-        return fit_by_moments(sample, fixed)
-    fits = fit_margins(sample, method, fixed)
+        return fit_by_moments(sample, family)
+    fits = fit_margins(sample, method, family)
     if fits.converged[0]:
         return fits.margin
-    if not has_finite_optimum(sample, method, fixed)[0]:
+    if not has_finite_optimum(sample, method, family)[0]:
         raise FitError(NO_OPTIMUM)
     raise FitError(
         "There is no finite optimum with b or lam positive, or the fixed values lie too "
@@ -141,7 +139,7 @@ def _solve(sample: Sample, method: str, fixed: Fixed) -> Margin:
 
 @quiet
 def _polish(
-    optimizer: Any, sample: Sample, method: str, fixed: Fixed, optimum: Margin
+    optimizer: Any, sample: Sample, method: str, family: MarginFamily, optimum: Margin
 ) -> Margin:
     """Let the caller's optimiser search on from our optimum, and keep what is better."""
     if isinstance(optimizer, str):
@@ -152,21 +150,23 @@ def _polish(
             f"optimizer must be callable, like optimize.fmin, not {optimizer!r}."
         )
     a, b, lam, loc, scale = hand_out(optimum)
-    start, free = np.array([a, b, lam]), [value is None for value in fixed]
-    frame = Frame.around(sample.values)
+    start, free = np.array([a, b, lam]), [value is None for value in family[:3]]
+    frame = Frame.around(sample.values, link=optimum.link)
     criterion = None if method == "mm" else METHODS[method].criterion(sample, frame)
 
     def margin_at(values: Array) -> Margin:
         shapes = start.copy()
         shapes[free] = values
-        return MarginParams(shapes[0], shapes[1], shapes[2], loc, scale).margin()
+        return MarginParams(shapes[0], shapes[1], shapes[2], loc, scale).margin(
+            optimum.link
+        )
 
     def loss(values: Array, *_: Any) -> float:
         margin = margin_at(values)
         if min(margin.b[0], margin.lam[0]) < 0:
             return np.inf
         if criterion is None:
-            value = moment_loss(margin, sample, fixed)
+            value = moment_loss(margin, sample, family)
         else:
             value = criterion(frame.point(margin)).loss[0]
         return float(value) if np.isfinite(value) else np.inf
@@ -177,12 +177,12 @@ def _polish(
     return margin_at(found) if loss(found) < best - 1e-10 * (1 + abs(best)) else optimum
 
 
-def _scale_is_identified(fixed: Fixed) -> bool:
+def _scale_is_identified(family: MarginFamily) -> bool:
     """Tell whether the free shapes cannot make up for a change of scale by s.
 
     That turns a into a/s^b, and λ into λ/s.
     """
-    return bool(fixed.lam) or (fixed.a is not None and fixed.b != 0)
+    return bool(family.lam) or (family.a is not None and family.b != 0)
 
 
 def _standardised(units: Sample, loc: float, scale: float) -> Sample:
@@ -198,19 +198,32 @@ def _standardised(units: Sample, loc: float, scale: float) -> Sample:
 
 
 @quiet
-def _without_failures(units: Sample, fixed: Fixed, loc: float, scale: float) -> str:
+def _without_failures(
+    units: Sample, family: MarginFamily, loc: float, scale: float
+) -> str:
     """Say what can be known when no unit has failed: with b and λ held, a bound."""
-    if fixed.a is not None or fixed.b is None or fixed.lam is None:
+    if family.a is not None or family.b is None or family.lam is None:
         return (
             "There is no finite optimum, since no unit has failed. Hold b and lam, for "
             "example with fb=2, flam=0, and this error gives a lower bound on the life."
         )
     top = units.values.max()
-    shape = Margin.single(-fixed.lam * top, fixed.b, fixed.lam * top, 0.0, top)
-    # The chance of no failure, e^(−ΣH), is 5% at the bound on a.
-    lived = -units.loglik(shape)
-    bound = shape._replace(log_a=shape.log_a + np.log(-np.log(0.05) / lived))
-    life, b10 = loc + scale * bound.quantile(np.array([[0.0, np.log(-np.log(0.9))]]))[0]
+    link, b, lam = family.link, family.b, family.lam
+
+    def with_level(eta: float) -> Margin:
+        return Margin.single(
+            eta - lam * top, b, lam * top, 0.0, top, Links(family.code)
+        )
+
+    # At the bound on a, the chance of no failure is 5%.
+    level = optimize.brentq(
+        lambda eta: (
+            np.arcsinh(units.loglik(with_level(eta))[0]) - np.arcsinh(np.log(0.05))
+        ),
+        *link.eta(np.array([-100.0, 100.0])),
+    )
+    etas = link.eta_of_cumhazard(np.array([[1.0, -np.log(0.9)]]))
+    life, b10 = loc + scale * with_level(level).quantile(etas)[0]
     return (
         "There is no finite optimum, since no unit has failed, but there is a bound. "
         f"With 95% confidence, the characteristic life is at least {life:.4g}, and B10 "
@@ -219,15 +232,20 @@ def _without_failures(units: Sample, fixed: Fixed, loc: float, scale: float) -> 
 
 
 def fit_margin(
-    data: Any, guesses: tuple[Any, ...], kwds: dict[str, Any], *, flatten: bool = False
+    code: int,
+    data: Any,
+    guesses: tuple[Any, ...],
+    kwds: dict[str, Any],
+    *,
+    flatten: bool = False,
 ) -> MarginFit:
     if len(guesses) > len(_SHAPES):
         raise TypeError(
             "Too many input arguments: give at most a guess for a, b and lam."
         )
     method = options.choice("method", kwds.pop("method", "mle"), MARGIN_METHODS)
-    fixed, floc, fscale = (
-        _fixed_shapes(kwds),
+    family, floc, fscale = (
+        _read_family(code, kwds),
         _held(kwds, "floc"),
         _held(kwds, "fscale"),
     )
@@ -244,13 +262,13 @@ def fit_margin(
         raise TypeError(f"Unknown arguments: {', '.join(kwds)}.")
 
     profiled = "loc" if wants_loc and floc is None else None
-    if not (profiled or fixed.free_count):
+    if not (profiled or family.free_count):
         if fscale is not None:
             raise ValueError("All parameters fixed. There is nothing to optimize.")
         profiled = "scale"
-    if wants_scale and not profiled and _scale_is_identified(fixed):
+    if wants_scale and not profiled and _scale_is_identified(family):
         profiled = "scale"
-    least = fixed.free_count + (profiled is not None)
+    least = family.free_count + (profiled is not None)
     columns = read_margin(
         data,
         least=max(least, 2) if profiled == "loc" else least,
@@ -266,16 +284,18 @@ def fit_margin(
         units = units.expanded()
     if profiled == "loc":
         loc = scale * threshold.best_loc(
-            _standardised(units, 0.0, scale), method, fixed
+            _standardised(units, 0.0, scale), method, family
         )
     elif profiled == "scale":
-        scale = threshold.best_scale(_standardised(units, loc, 1.0), method, fixed)
+        scale = threshold.best_scale(_standardised(units, loc, 1.0), method, family)
     units = _standardised(units, loc, scale)
     if not units.failed().any():
-        raise FitError(_without_failures(units, fixed, loc, scale))
+        raise FitError(_without_failures(units, family, loc, scale))
     sample = Sample.of(*units)
-    margin = _solve(sample, method, fixed)
-    if optimizer is not None and fixed.free_count:
-        margin = _polish(optimizer, sample, method, fixed, margin)
-    free = floc is None, fscale is None and not fixed.lam
-    return MarginFit(method, fixed, columns, loc, scale, units, margin, profiled, *free)
+    margin = _solve(sample, method, family)
+    if optimizer is not None and family.free_count:
+        margin = _polish(optimizer, sample, method, family, margin)
+    free = floc is None, fscale is None and not family.lam
+    return MarginFit(
+        method, family, columns, loc, scale, units, margin, profiled, *free
+    )

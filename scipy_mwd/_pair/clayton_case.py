@@ -3,9 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.links.batch_links import WEIBULL
+from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._input import options
+from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.pair_reading import is_paired
+from scipy_mwd._input.shapes import MarginParams
 from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.given import Given, read_given
@@ -42,7 +45,7 @@ class clayton_mwd(stress_strength):
 
     @classmethod
     def _read_margin(cls, role: str, margin: Any) -> Given:
-        if isinstance(given := read_given(role, margin), Law):
+        if not isinstance(given := read_given(role, margin), MarginParams):
             raise ValueError(
                 f"{role} must be (a, b, lam) or a frozen mwd. For other distributions, "
                 "use stress_strength with copulas.clayton(theta)."
@@ -114,7 +117,7 @@ class clayton_mwd(stress_strength):
                 "known margin, use stress_strength.fit."
             )
         return cls._fit_by(
-            recipe.with_weibull(weibull),
+            recipe.with_margins(read_margins("mwd", weibull)),
             (x, y),
             (strength, stress),
             nan_policy=nan_policy,
@@ -146,7 +149,10 @@ class clayton_mwd(stress_strength):
         2.0
         """
         pair = model_from_dict(storage.select_fit(stored, method))
-        if pair.copula.names() != ["clayton"] or Law in map(type, pair.margins):
+        are_ours = all(
+            isinstance(m, Margin) and m.link == WEIBULL for m in pair.margins
+        )
+        if pair.copula.names() != ["clayton"] or not are_ours:
             raise ValueError(
                 "The stored model has another copula or margin than clayton_mwd's. Use "
                 "stress_strength.from_dict."

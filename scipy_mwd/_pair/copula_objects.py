@@ -27,8 +27,8 @@ _START_POINTS = 2000
 
 def in_words(name: str) -> str:
     """Write a family's name as prose does: "survival Gumbel"."""
-    *flipped, family = name.split("-")
-    return " ".join([*flipped, family if family == "independence" else family.title()])
+    code, flipped = NAMES[name]
+    return "survival " * flipped + FAMILIES[code].title
 
 
 def warn_of_limits(

@@ -8,6 +8,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._estimation import joint
+from scipy_mwd._estimation.candidates import groups_of, support
 from scipy_mwd._estimation.pair_data import Separate, samples_of
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.pair import Pair
@@ -22,10 +23,12 @@ from scipy_mwd._pair.pair_fitting import (
     PairFit,
 )
 from scipy_mwd._pair.pair_inference import Design
+from scipy_mwd._pair.recipe_options import known_families, recipe_for, recipe_like
 from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.likelihood_result import Profiled, likelihood_intervals
+from scipy_mwd._results.model_words import ROLES
 from scipy_mwd._results.significance import PairGoodness
 
 _PROFILED = {
@@ -61,16 +64,54 @@ class FittedPair(JointDistribution, InformationCriteria):
 
     @cached_property
     def candidates(self) -> Mapping[str, Self]:
-        """Each candidate family's own fit, by name."""
-        record, fits = self._record, {}
-        for k, name in enumerate(record.recipe.families):
-            single = record._replace(
-                recipe=record.recipe._replace(families=(name,)), candidates=None
-            )
-            fits[name] = self._of(
-                take(record.candidates or self._pair, [k]), single, self._given
-            )
+        """The best fit with each candidate copula, by name."""
+        fits = {}
+        for index, name in enumerate(self._record.recipe.families):
+            record = self._record.with_copula(index)
+            if record.losses is None or np.isfinite(record.losses).any():
+                pair = take(record.candidates, [record.chosen]) or self._pair
+                fits[name] = self._of(pair, record, self._given)
         return FrozenMapping(fits)
+
+    @property
+    def families(self) -> tuple[str | None, str | None, str]:
+        """The names of the strength's, the stress's and the copula's family.
+
+        A margin that was taken as known, or is a SciPy distribution, has None.
+        """
+        if self._fit is None:
+            recipe, chosen = recipe_like(self._pair, recipe_for("mle")), 0
+        else:
+            recipe, chosen = self._fit.recipe, self._fit.chosen
+        return *recipe.names(chosen)[:2], self.copula.name
+
+    @cached_property
+    def support(self) -> Mapping[str, Mapping[str, float]]:
+        """For "strength", "stress" and "copula": each family's highest likelihood, over
+        that of the most likely."""
+        recipe, losses = self._record.recipe, self._record.losses
+        if losses is None:
+            losses = -np.array([fit.loglik for fit in self.candidates.values()])
+        groups = groups_of(recipe)
+        for role, given in zip(ROLES, recipe.given, strict=True):
+            if given:
+                del groups[role]
+        return FrozenMapping(
+            {
+                role: FrozenMapping(support(np.fmin(losses, np.inf), rows))
+                for role, rows in groups.items()
+            }
+        )
+
+    @property
+    def failed_candidates(self) -> tuple[tuple[str | None, str | None, str], ...]:
+        """The candidates that could not be fitted, named as in `families`."""
+        recipe, losses = self._record.recipe, self._record.losses
+        return (
+            ()
+            if losses is None
+            else tuple(map(recipe.names, np.flatnonzero(np.isnan(losses)).tolist()))
+        )
 
     @property
     def data(self) -> Any:
@@ -120,8 +161,11 @@ class FittedPair(JointDistribution, InformationCriteria):
     @property
     def n_params(self) -> int:
         """The number of parameters that were estimated."""
-        recipe = self._record.recipe._replace(families=(self.copula.name,))
-        return recipe.fixed.free_count * recipe.given.count(False) + recipe.fits_theta
+        recipe = known_families(self._record.recipe, self._pair, self._record.chosen)
+        shapes = (
+            recipe.free_count(k) for k, given in enumerate(recipe.given) if not given
+        )
+        return sum(shapes) + recipe.fits_theta
 
     @property
     def method(self) -> str:
@@ -159,7 +203,7 @@ class FittedPair(JointDistribution, InformationCriteria):
         workers: Workers = 1,
         progress: bool | None = None,
     ) -> Intervals:
-        """Give limits for R that allow for doubt about the copula, and for a small sample.
+        """Give limits for R that allow for doubt about the model, and for a small sample.
 
         They come from the profile likelihood of R over all of the fit's candidate
         families, calibrated by simulation from the best model at each limit. Whatever
@@ -204,9 +248,8 @@ class FittedPair(JointDistribution, InformationCriteria):
         level = options.level(confidence_level, alternative)
         run = options.calibration_run(n_resamples, rng, workers, progress)
         evidence = self._record.evidence(groups, block_size)
-        return likelihood_intervals(
-            evidence, self._record.recipe, _PROFILED, level, run
-        )
+        ci = likelihood_intervals(evidence, self._record.recipe, _PROFILED, level, run)
+        return pair_inference.with_family_note(ci, self._record)
 
     def asymptotic_ci(
         self,
@@ -219,8 +262,8 @@ class FittedPair(JointDistribution, InformationCriteria):
         """Give large-sample intervals from the full sandwich covariance.
 
         The keys are the seven parameters, "R", "failure_probability", "log_a1" and
-        "log_a2". The pairs must be independent of each other, and the copula's family
-        is taken as known. For a bound on R to act on, prefer `likelihood_ci`,
+        "log_a2". The pairs must be independent of each other, and the most likely families
+        are taken as known. For a bound on R to act on, prefer `likelihood_ci`,
         above all with fewer than a few hundred pairs, or R near 1.
 
         Parameters
@@ -295,7 +338,8 @@ class FittedPair(JointDistribution, InformationCriteria):
         Returns
         -------
         Intervals
-            With the keys of `asymptotic_ci`.
+            With the keys of `asymptotic_ci`, less the shapes of a margin that may have
+            more than one link.
 
         Warns
         -----

@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeVar
 
+from scipy_mwd._estimation.candidates import Candidates
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._input import options
+from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike
 from scipy_mwd._pair import printing
 from scipy_mwd._pair.copula_objects import (
@@ -16,19 +18,21 @@ from scipy_mwd._pair.copula_objects import (
     warn_of_limits,
 )
 from scipy_mwd._pair.fitted import FittedPair
-from scipy_mwd._pair.given import ROLES, Given, inner, read_given
-from scipy_mwd._pair.pair_fitting import fit_pair, read_for
+from scipy_mwd._pair.given import Given, inner, read_given
+from scipy_mwd._pair.pair_fitting import fit_candidates, read_for, remembered
 from scipy_mwd._pair.recipe_options import (
     read_families,
     recipe_for,
     with_families,
     with_given,
+    with_roles,
 )
 from scipy_mwd._pair.stored import model_from_dict, model_to_dict
 from scipy_mwd._results import storage
 from scipy_mwd._results.display import Block, Plottable
 from scipy_mwd._results.intervals import finite_or_none
-from scipy_mwd._warnings import DependenceWarning, warn
+from scipy_mwd._results.model_words import ROLES
+from scipy_mwd._warnings import CandidateWarning, DependenceWarning, warn
 
 
 class stress_strength(Plottable, FittedPair):
@@ -90,6 +94,7 @@ class stress_strength(Plottable, FittedPair):
         y: Any = None,
         method: str = "joint",
         *,
+        margins: str | Sequence[str] = "mwd",
         copula: Any = "auto",
         paired: bool = True,
         censored: Any = None,
@@ -102,7 +107,7 @@ class stress_strength(Plottable, FittedPair):
         nan_policy: str = "raise",
         names: Sequence[str] | None = None,
     ) -> Self:
-        """Fit modified Weibull margins with each candidate copula, and keep the likeliest.
+        """Fit each candidate pair of margins with each copula, and keep the likeliest.
 
         Parameters
         ----------
@@ -112,9 +117,14 @@ class stress_strength(Plottable, FittedPair):
         method : {"joint", "mle", "lse", "wlse", "mps"}
             "joint" maximises the full likelihood. The others fit each margin as
             `mwd.fit` does, and then theta.
-        copula : "auto", str, list of str, or copulas.Copula
+        margins : "all", str or list of str
+            The families that each margin may have. "all" is "mwd", "modified-lognormal"
+            and "modified-frechet". With a shape held at 0, those are "weibull";
+            "lognormal" and "normal"; and "frechet" and "gumbel".
+        copula : "auto", "all", str, list of str, or copulas.Copula
             "auto" is "clayton", "gumbel", "frank", "gaussian", "survival-clayton" and
-            "survival-gumbel"; there is also "independence". An object's theta is held.
+            "survival-gumbel", and "all" adds "student4". There is also "independence".
+            An object's theta is held.
         paired : bool
             False for separate samples of any lengths, which may be
             `scipy.stats.CensoredData`. They are taken as independent, as is one sample
@@ -122,13 +132,14 @@ class stress_strength(Plottable, FittedPair):
         censored : (array_like, array_like), optional
             For `x` and for `y`: True where a value is right-censored. Either may be None.
         weibull : bool
-            Hold both lam at 0, for plain Weibull margins.
+            The same as ``margins="weibull"``.
         theta_method : {"mle", "tau"}, optional
             With ``copula="clayton"``, also the others of `clayton_mwd.fit`.
         one_step, as_published : bool
             As in `clayton_mwd.fit`, for ``copula="clayton"``.
-        strength, stress : (a, b, lam) or distribution, optional
-            Margins to take as known.
+        strength, stress : str, list of str, (a, b, lam) or distribution, optional
+            That margin's own families, in place of `margins`; or the margin itself, to
+            take as known.
         nan_policy : {"raise", "omit"}
             "omit" drops incomplete pairs, and `n_dropped` counts them.
         names : two str, optional
@@ -137,12 +148,14 @@ class stress_strength(Plottable, FittedPair):
         Returns
         -------
         stress_strength
-            It remembers its data, and has each family's own fit in `candidates`.
+            It remembers its data, and has each copula's best fit in `candidates`.
 
         Warns
         -----
         DependenceWarning
             If the dependence is perfect, or negative where no candidate allows that.
+        CandidateWarning
+            If some candidates could not be fitted. `failed_candidates` names them.
 
         Examples
         --------
@@ -161,10 +174,13 @@ class stress_strength(Plottable, FittedPair):
         )
         if theta_method is not None and not paired:
             raise ValueError("theta_method needs complete pairs, not separate samples.")
+        recipe, known = with_roles(
+            recipe, read_margins(margins, weibull), (strength, stress)
+        )
         return cls._fit_by(
-            recipe.with_weibull(weibull),
+            recipe,
             (x, y),
-            (strength, stress),
+            known,
             paired=paired,
             censored=censored,
             nan_policy=nan_policy,
@@ -176,7 +192,7 @@ class stress_strength(Plottable, FittedPair):
         cls,
         recipe: Recipe,
         data: tuple[Any, Any],
-        margins: tuple[Any, Any],
+        margins: Sequence[Any],
         **reading: Any,
     ) -> Self:
         given = tuple(
@@ -184,8 +200,11 @@ class stress_strength(Plottable, FittedPair):
             for role, margin in zip(ROLES, margins, strict=True)
         )
         recipe = with_given(recipe, given)
-        pair, record = fit_pair(read_for(recipe, *data, **reading).or_raise(), recipe)
+        records = read_for(recipe, *data, **reading).or_raise()
+        pair, record = remembered(records, fit_candidates(records, recipe))
         fit = cls._of(pair, record, given)
+        if fit.failed_candidates:
+            warn(printing.failures_in_words(fit), CandidateWarning)
         if isinstance(record.data, Paired) and recipe.fits_theta:
             if not recipe.follows_tau and are_sorted_alike(*record.data):
                 warn(
@@ -252,6 +271,11 @@ class stress_strength(Plottable, FittedPair):
             return data
         data |= {"method": self.method, "theta_method": self.theta_method}
         data |= {k: finite_or_none(getattr(self, k)) for k in ("loglik", "aic", "bic")}
+        data |= {
+            "families": list(self.families),
+            "support": {role: dict(shares) for role, shares in self.support.items()},
+            "failed_candidates": list(map(list, self.failed_candidates)),
+        }
         if len(self.candidates) > 1:
             data["candidates"] = {
                 name: f.to_dict() for name, f in self.candidates.items()
@@ -265,6 +289,6 @@ class stress_strength(Plottable, FittedPair):
 Kind = TypeVar("Kind", bound=stress_strength)
 
 
-def fit_records(kind: type[Kind], records: Records, recipe: Recipe) -> Kind:
-    """Fit data that have been read, and leave any warning to the caller."""
-    return kind._of(*fit_pair(records, recipe))
+def best_of(kind: type[Kind], records: Records, fits: Candidates) -> Kind:
+    """Keep the best of fits that have been made, and leave any warning to the caller."""
+    return kind._of(*remembered(records, fits))

@@ -1,21 +1,29 @@
-"""Margins that the caller gives: modified Weibull shapes, or a SciPy distribution."""
+"""Margins that the caller gives: the shapes of one of ours, or a SciPy distribution."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import stats
 
 from scipy_mwd._batch import quiet
 from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
 from scipy_mwd._formulas.pair import AnyMargin
 from scipy_mwd._input import shapes
 from scipy_mwd._input.scipy_private import is_newer_continuous, parse_shapes
 from scipy_mwd._input.shapes import MarginParams
-from scipy_mwd._margin.distribution import mwd_gen
+from scipy_mwd._margin.distribution import link_of
 
-Given: TypeAlias = MarginParams | Law
 
-ROLES = ("strength", "stress")
+class Sibling(NamedTuple):
+    """A margin with another link than the modified Weibull's."""
+
+    params: MarginParams
+    link: Links
+
+
+Given: TypeAlias = MarginParams | Sibling | Law
+
 _ALLOWED = (
     "(a, b, lam), a frozen mwd, or a continuous SciPy distribution with its parameters "
     "set, such as stats.norm(330, 30) or stats.Normal(mu=330, sigma=30)"
@@ -45,8 +53,11 @@ def _what_is(margin: Any) -> str:
 
 def read_given(role: str, margin: Any) -> Given:
     family = getattr(margin, "dist", None)
-    if isinstance(family, mwd_gen):
-        return shapes.checked(role, *parse_shapes(family, *margin.args, **margin.kwds))
+    if (link := link_of(family)) is not None:
+        params = shapes.checked(
+            role, *parse_shapes(family, *margin.args, **margin.kwds)
+        )
+        return params if link == WEIBULL else Sibling(params, link)
     if isinstance(family, stats.rv_continuous) or is_newer_continuous(type(margin)):
         return _law(role, margin)
     # Such as `rv_histogram`: complete as it is, whereas `stats.norm` awaits loc and scale.
@@ -60,4 +71,6 @@ def read_given(role: str, margin: Any) -> Given:
 
 
 def inner(given: Given) -> AnyMargin:
+    if isinstance(given, Sibling):
+        return given.params.margin(given.link)
     return given if isinstance(given, Law) else given.margin()

@@ -10,20 +10,22 @@ from scipy.special import expit, logit
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas import pair_summaries
 from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.pair import Pair, chance_below_zero
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature
 from scipy_mwd._input import options
 from scipy_mwd._input.scipy_private import check_random_state
 from scipy_mwd._input.shapes import MarginParams, hand_out
-from scipy_mwd._margin.distribution import mwd
+from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._pair.bivariate import Bivariate
 from scipy_mwd._pair.copula_objects import FrozenCopula, frozen
-from scipy_mwd._pair.given import ROLES, Given
+from scipy_mwd._pair.given import Given, Sibling
 from scipy_mwd._results.frozen import read_only
+from scipy_mwd._results.model_words import ROLES
 
 
 class PairParams(NamedTuple):
-    """A margin that is not a modified Weibull has None for its shapes."""
+    """Each margin's shapes are those of its own family. A SciPy margin has None."""
 
     a1: Any
     b1: Any
@@ -77,31 +79,34 @@ class JointDistribution(Bivariate):
         distribution, whose loc or scale carries the rest; `to_dict` gives log a.
         """
         values: list[float | None] = []
-        for given, margin in zip(self._given, self._pair.margins, strict=True):
+        for index, margin in enumerate(self._pair.margins):
             if isinstance(margin, Law):
                 values += [None] * 3
-            elif isinstance(given, MarginParams) and given[3:] == (0, 1):
+            elif (given := self._as_written(index)) and given[3:] == (0, 1):
                 values += given[:3]
             else:
                 values += hand_out(margin)[:3]
         return PairParams._make([*values, self.theta])
 
+    def _as_written(self, index: int) -> MarginParams | None:
+        given = self._given[index]
+        given = given.params if isinstance(given, Sibling) else given
+        return given if isinstance(given, MarginParams) else None
+
     def _distribution(self, index: int) -> Any:
-        given, margin = self._given[index], self._pair.margins[index]
-        if isinstance(margin, Law):
+        if isinstance(margin := self._pair.margins[index], Law):
             return margin.dist
-        return mwd.freeze(
-            *(given if isinstance(given, MarginParams) else hand_out(margin))
-        )
+        family = DISTRIBUTIONS[LINKS.index(margin.link.first)]
+        return family.freeze(*(self._as_written(index) or hand_out(margin)))
 
     @cached_property
     def strength(self) -> Any:
-        """The distribution of X: a frozen `mwd`, or the one that was given."""
+        """The distribution of X: `mwd` or a sibling, frozen; or the one that was given."""
         return self._distribution(0)
 
     @cached_property
     def stress(self) -> Any:
-        """The distribution of Y: a frozen `mwd`, or the one that was given."""
+        """The distribution of Y: `mwd` or a sibling, frozen; or the one that was given."""
         return self._distribution(1)
 
     @property

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import FitError
 
-from scipy_mwd._batch import take
-from scipy_mwd._estimation.candidates import fit_candidates, most_likely
+from scipy_mwd._batch import Array, take
+from scipy_mwd._estimation.candidates import Candidates, groups_of, most_likely
 from scipy_mwd._estimation.margins import has_finite_optimum
 from scipy_mwd._estimation.pair_data import PairData, Paired, Separate
 from scipy_mwd._estimation.recipes import (
@@ -36,9 +36,27 @@ class PairFit(NamedTuple):
     labels: Labels
     # Marks the original rows that `data` holds; for separate samples, in each.
     kept: Any
-    # A row for each of the recipe's families, if there are several.
+    # A row for each of the recipe's candidates, if there are several.
     candidates: Pair | None = None
     n_idle: int = 0
+    # Each candidate's loss: NaN if it failed, and infinite if it was not worth finishing.
+    losses: Array | None = None
+
+    @property
+    def chosen(self) -> int:
+        """The most likely candidate. Version 0.2 kept no losses, and had no rival margins."""
+        return (
+            0
+            if self.losses is None
+            else int(most_likely(np.fmin(self.losses, np.inf), 1)[0])
+        )
+
+    def with_copula(self, index: int) -> "PairFit":
+        """Keep the candidates that have one of the copulas."""
+        rows = np.arange(self.recipe.size).reshape(len(self.recipe.families), -1)[index]
+        recipe = self.recipe._replace(families=(self.recipe.families[index],))
+        models, losses = take(self.candidates, rows), take(self.losses, rows)
+        return self._replace(recipe=recipe, candidates=models, losses=losses)
 
     @property
     def kind(self) -> str:
@@ -60,19 +78,23 @@ class PairFit(NamedTuple):
 
 def read_for(recipe: Recipe, x: Any, y: Any, **reading: Any) -> Records:
     """Read the data. A given margin needs fewer values, and a SciPy one sets their range."""
-    least = [2 if given else recipe.fixed.free_count for given in recipe.given]
+    least = [
+        2 if given else recipe.free_count(k) for k, given in enumerate(recipe.given)
+    ]
     floors = [-np.inf if isinstance(margin, Law) else 0.0 for margin in recipe.known]
     return read_records(x, y, needs=Needs(recipe.given, least, floors), **reading)
 
 
 def _check_columns(records: Records, recipe: Recipe) -> None:
-    for column, given in zip(records.by_column(), recipe.known, strict=True):
+    for column, given, families in zip(
+        records.by_column(), recipe.known, recipe.margins, strict=True
+    ):
         if column is None:
             continue
         units, name = column.units(), column.labels.names[0]
         if given is None:
             if units.censored and not has_finite_optimum(
-                Sample.of(*units), recipe.margin_method, recipe.fixed
+                Sample.of(*units), recipe.margin_method, families[0]
             ):
                 raise FitError(
                     f"There is no finite optimum: {name} has too few failures to fix "
@@ -92,30 +114,35 @@ def _check_columns(records: Records, recipe: Recipe) -> None:
             )
 
 
-def fit_pair(records: Records, recipe: Recipe) -> tuple[Pair, PairFit]:
+def fit_candidates(records: Records, recipe: Recipe) -> Candidates:
     data = records.data()
     recipe = suited(recipe, data)
     _check_columns(records, recipe)
-    candidates, ranks = fit_candidates(data, recipe)
-    several = len(recipe.families) > 1
-    if not candidates.converged.all():
-        failed = np.array(recipe.families)[~candidates.converged]
-        which = (
-            f" for {', '.join(failed)}"
-            if several and candidates.converged.any()
-            else ""
-        )
+    fits = Candidates(data, recipe)
+    if not fits.converged.any():
         raise FitError(
-            f"The fit by {recipe.method!r} found no finite optimum{which}. Run "
+            f"The fit by {recipe.method!r} found no finite optimum. Run "
             "validate on the data, and check any given margin against it."
         )
+    return fits
+
+
+def remembered(records: Records, fits: Candidates) -> tuple[Pair, PairFit]:
+    """Give the most likely model, and what it remembers."""
+    data: Any = fits.data
+    recipe = fits.recipe
+    # Every family's support needs its best candidate.
+    for groups in groups_of(recipe).values() if recipe.has_rival_margins else ():
+        for rows in groups.values():
+            fits.settle(0.0, rows)
     record = PairFit(
         data,
         recipe,
-        ranks,
+        fits.ranks,
         records.labels,
         records.kept,
-        candidates.model if several else None,
+        fits.model if recipe.size > 1 else None,
         sum(part.n_idle for part in records.present),
+        np.where(fits.converged, fits.loss[:, 0], np.nan),
     )
-    return take(candidates.model, most_likely(candidates.loss, 1)), record
+    return take(fits.model, [record.chosen]), record

@@ -1,11 +1,12 @@
 """Intervals and tests for a pair, from its data or for a study that is being planned."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from scipy_mwd._estimation.pair_data import shape_of
+from scipy_mwd._estimation.pair_data import PairData, samples_of, shape_of
 from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
@@ -20,10 +21,12 @@ from scipy_mwd._input import options
 from scipy_mwd._pair.pair_fitting import PairFit
 from scipy_mwd._pair.recipe_options import (
     by_method,
+    known_families,
     recipe_for,
     recipe_like,
 )
 from scipy_mwd._results.intervals import Intervals, from_errors
+from scipy_mwd._results.model_words import ONE_FAMILY
 from scipy_mwd._results.runs import against_null, bootstrap_intervals, read_plan
 from scipy_mwd._results.significance import (
     MarginGoodness,
@@ -34,6 +37,8 @@ from scipy_mwd._results.significance import (
 
 # Evenly spread points that stand in for the model when no data exist.
 _EXPECTATION_POINTS = 10_946
+# Below this many expected events in the whole sample, the data cannot check 1 − R.
+_EXPECTED_EVENTS = 0.1
 
 
 def require_refittable(pair: Pair, recipe: Recipe) -> None:
@@ -50,6 +55,22 @@ def require_refittable(pair: Pair, recipe: Recipe) -> None:
             )
 
 
+def extrapolates(rare: float, data: PairData) -> bool:
+    """Tell whether a chance is too small for these data to check."""
+    return rare * min(sample.size for sample in samples_of(data)) < _EXPECTED_EVENTS
+
+
+def with_family_note(ci: Intervals, fit: PairFit | None) -> Intervals:
+    rare = min(ci.estimate["R"], ci.estimate["failure_probability"])
+    if fit is None or fit.recipe.has_rival_margins or all(fit.recipe.given):
+        return ci
+    return (
+        replace(ci, notes=(*ci.notes, ONE_FAMILY))
+        if extrapolates(rare, fit.data)
+        else ci
+    )
+
+
 class Design(NamedTuple):
     """A model, a sample size and a recipe; `fit` is set if they come from real data."""
 
@@ -57,6 +78,8 @@ class Design(NamedTuple):
     n: int
     recipe: Recipe
     fit: PairFit | None
+    # Which of the recipe's candidates the model is.
+    chosen: int
 
     @classmethod
     def checked(
@@ -77,8 +100,12 @@ class Design(NamedTuple):
         require_refittable(pair, recipe)
         if fit is not None and n is None:
             same = recipe.method == fit.recipe.method
-            return cls(pair, shape_of(fit.data)[1], recipe, fit if same else None)
-        return cls(pair, options.count("n", n, 4), recipe, None)
+            return cls(
+                pair, shape_of(fit.data)[1], recipe, fit if same else None, fit.chosen
+            )
+        return cls(
+            pair, options.count("n", n, 4), recipe, None, fit.chosen if fit else 0
+        )
 
     def asymptotic(self, level: Level) -> Intervals:
         if not self.recipe.has_asymptotic_interval:
@@ -92,18 +119,18 @@ class Design(NamedTuple):
             data = self.fit.complete_pairs(
                 "asymptotic_ci", "Use likelihood_ci or bootstrap_ci."
             )
-        errors = standard_errors(
-            data,
-            self.pair,
-            self.recipe._replace(families=tuple(self.pair.copula.names())),
-        ) * np.sqrt(data.x.size / self.n)
-        return from_errors(
-            pair_quantities(self.pair),
+        recipe = known_families(self.recipe, self.pair, self.chosen)
+        errors = standard_errors(data, self.pair, recipe) * np.sqrt(
+            data.x.size / self.n
+        )
+        ci = from_errors(
+            pair_quantities(self.pair, recipe),
             pair_values(self.pair),
             errors,
             level,
             as_published=self.recipe.as_published,
         )
+        return with_family_note(ci, self.fit and self.fit._replace(recipe=recipe))
 
     def plan(self, resampling: str | None, groups: Any, block_size: int | None) -> Plan:
         if self.fit is not None:
@@ -122,8 +149,12 @@ class Design(NamedTuple):
 
     def bootstrap(self, plan: Plan, level: Level, method: str, run: Run) -> Intervals:
         statistic = Refit.of_pair(self.recipe, self.pair.copula)
-        wanted, centre = pair_quantities(self.pair), pair_values(self.pair)[0]
-        return bootstrap_intervals(plan, statistic, wanted, centre, level, method, run)
+        wanted, centre = (
+            pair_quantities(self.pair, self.recipe),
+            pair_values(self.pair)[0],
+        )
+        ci = bootstrap_intervals(plan, statistic, wanted, centre, level, method, run)
+        return with_family_note(ci, self.fit)
 
 
 def goodness_of_fit(pair: Pair, fit: PairFit, level: Level, run: Run) -> PairGoodness:

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scipy_mwd._estimation.margins import ALL_FREE
+from scipy_mwd._estimation.margin_families import BY_NAME
 from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.links.batch_links import WEIBULL
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._formulas.pair import chance_below_zero
@@ -14,11 +15,16 @@ from scipy_mwd._input import wording
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import FittedPair, record_of
-from scipy_mwd._pair.given import ROLES
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.stored import law_to_dict
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, TextTable
+from scipy_mwd._results.model_words import (
+    ROLES,
+    candidates_in_words,
+    support_in_words,
+    textbook_law,
+)
 
 
 def _law_in_words(law: Law) -> str:
@@ -64,11 +70,21 @@ def assumption(model: FittedPair) -> str:
     )
 
 
+def margin_titles(model: FittedPair) -> list[str | None]:
+    """Give each margin's family in words, or None for a SciPy distribution."""
+    return [
+        None
+        if isinstance(margin, Law)
+        else BY_NAME[name or margin.link.first.name].title
+        for name, margin in zip(model.families, arrays_of(model).margins, strict=False)
+    ]
+
+
 def _title(model: FittedPair) -> str:
-    ours = all(isinstance(margin, Margin) for margin in arrays_of(model).margins)
-    record = record_of(model)
-    family = (record.recipe.fixed if record else ALL_FREE).title
-    title = f"{family} strength and stress, " if ours else "Strength and stress, "
+    x, y = margin_titles(model)
+    title = "Strength and stress, "
+    if x and y:
+        title = wording.capitalized(f"{x} strength and {f'{y} ' * (x != y)}stress, ")
     if model.copula.name == "independence":
         title += "independent"
     else:
@@ -78,13 +94,18 @@ def _title(model: FittedPair) -> str:
     return title
 
 
-def _support_remarks(role: str, margin: Margin, digits: int) -> list[str]:
+def _remarks(role: str, margin: Margin, digits: int) -> list[str]:
+    remarks = []
+    if law := textbook_law(margin, digits):
+        remarks.append(f"The {role} is {law}.")
     if margin.b[0] > 0 and margin.loc[0] != 0:
-        return [f"The {role} starts at loc = {display.number(margin.loc[0], digits)}."]
-    if below := chance_below_zero(margin):
+        remarks.append(
+            f"The {role} starts at loc = {display.number(margin.loc[0], digits)}."
+        )
+    elif below := chance_below_zero(margin):
         chance = display.number(below, digits)
-        return [f"With b = 0, the {role} has probability {chance} below zero."]
-    return []
+        remarks.append(f"With b = 0, the {role} has probability {chance} below zero.")
+    return remarks
 
 
 def margin_blocks(model: FittedPair, digits: int) -> list[Block]:
@@ -105,13 +126,35 @@ def margin_blocks(model: FittedPair, digits: int) -> list[Block]:
         "median",
         "mean",
     ]
-    blocks: list[Block] = [TextTable(header, rows)] if rows else []
+    names = [margin.link.first.name for margin in ours.values()]
+    table = TextTable(header, rows)
+    if set(names) != {WEIBULL.first.name}:
+        rows = [[row[0], name, *row[1:]] for row, name in zip(rows, names, strict=True)]
+        table = TextTable(["", "family", *header[1:]], rows, labels=2)
+    remarks = []
     for role, margin in margins.items():
         if isinstance(margin, Law):
-            blocks.append(f"The {role} is {_law_in_words(margin)}.")
+            remarks.append(f"The {role} is {_law_in_words(margin)}.")
         else:
-            blocks += _support_remarks(role, margin, digits)
-    return blocks
+            remarks += _remarks(role, margin, digits)
+    blocks: list[Block] = [table] if rows else []
+    return blocks + [" ".join(remarks)] * bool(remarks)
+
+
+def failures_in_words(model: FittedPair) -> str:
+    failed = model.failed_candidates
+    count = wording.counted(len(failed), "candidate")
+    return f"{count} could not be fitted: {candidates_in_words(failed)}."
+
+
+def support_blocks(model: FittedPair) -> list[Block]:
+    """Give the support for each family of margins, where there is a choice."""
+    lines = [
+        f"Support for the {role}'s family: {support_in_words(shares)}."
+        for role, shares in model.support.items()
+        if role != "copula" and len(shares) > 1
+    ]
+    return [*lines, *[failures_in_words(model)] * bool(model.failed_candidates)]
 
 
 def family_table(candidates: Mapping[str, FittedPair], digits: int) -> TextTable:
@@ -140,6 +183,8 @@ def pair_blocks(model: FittedPair, digits: int) -> list[Block]:
     blocks = [_title(model), answer, *margin_blocks(model, digits)]
     if record_of(model) is not None and not model.paired:
         blocks.append(assumption(model))
+    if record_of(model) is not None:
+        blocks += support_blocks(model)
     if record_of(model) is not None and len(model.candidates) > 1:
         blocks.append(family_table(model.candidates, digits))
     return blocks

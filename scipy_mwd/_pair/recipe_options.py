@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from scipy_mwd._estimation import paper_theta
+from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
 from scipy_mwd._estimation.pair_data import (
     PairData,
     Paired,
@@ -16,12 +17,17 @@ from scipy_mwd._estimation.recipes import (
     THETA_METHODS,
     Recipe,
 )
-from scipy_mwd._formulas.copulas.copula import AUTO, NAMES
+from scipy_mwd._formulas.copulas.copula import ALL, AUTO, NAMES
 from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._input import options
+from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._pair.copula_objects import FrozenCopula, in_words
-from scipy_mwd._pair.given import ROLES, Given, inner, read_given
+from scipy_mwd._pair.given import Given, inner, read_given
+from scipy_mwd._results.model_words import ROLES
+
+_SETS = {"auto": AUTO, "all": ALL}
 
 
 def recipe_for(
@@ -52,12 +58,10 @@ def read_families(copula: Any) -> tuple[tuple[str, ...], float | None]:
         return (copula.name,), copula.theta
     if isinstance(copula, type) and issubclass(copula, FrozenCopula):
         copula = getattr(copula, "name", copula)
-    names = options.choices("copula", copula, ["auto", *NAMES])
+    names = options.choices("copula", copula, [*_SETS, *NAMES])
     if not names:
         raise ValueError("copula is empty. Name at least one family, or pass 'auto'.")
-    listed = (
-        name for given in names for name in (AUTO if given == "auto" else [given])
-    )
+    listed = (name for given in names for name in _SETS.get(given, [given]))
     return tuple(dict.fromkeys(listed)), None
 
 
@@ -90,21 +94,42 @@ def with_families(
     return recipe._replace(theta_method="mle")
 
 
+def _is_named(margin: Any) -> bool:
+    names = margin if isinstance(margin, list | tuple) and margin else [margin]
+    return all(isinstance(name, str) for name in names)
+
+
+def with_roles(
+    recipe: Recipe, families: Families, roles: Sequence[Any]
+) -> tuple[Recipe, list[Any]]:
+    """Read `strength=` and `stress=`: names are fitted. Give the rest, which are held."""
+    x, y = (
+        read_margins(margin, name=role) if _is_named(margin) else families
+        for role, margin in zip(ROLES, roles, strict=True)
+    )
+    if recipe.as_published and any(family.code for family in x + y):
+        raise ValueError(
+            "as_published is the paper's recipe, for modified Weibull margins."
+        )
+    return recipe.with_margins(x, y), [None if _is_named(m) else m for m in roles]
+
+
 def with_given(recipe: Recipe, given: Sequence[Given | None]) -> Recipe:
     strength, stress = (None if margin is None else inner(margin) for margin in given)
-    return recipe._replace(strength=strength, stress=stress)
+    return recipe._replace(strength=strength, stress=stress).with_margins(
+        *recipe.margins
+    )
 
 
-def model_recipe(
-    copula: Any, weibull: bool, margins: Sequence[Any] = (None, None)
-) -> Recipe:
+def model_recipe(copula: Any, families: Families, roles: Sequence[Any]) -> Recipe:
     """Give the recipe behind an answer: the full likelihood of each candidate."""
     recipe = with_families(recipe_for("joint"), *read_families(copula), asked=False)
+    recipe, margins = with_roles(recipe, families, roles)
     given = [
         None if m is None else read_given(role, m)
         for role, m in zip(ROLES, margins, strict=True)
     ]
-    return with_given(recipe.with_weibull(weibull), given)
+    return with_given(recipe, given)
 
 
 def suited(recipe: Recipe, data: PairData) -> Recipe:
@@ -126,7 +151,7 @@ def suited(recipe: Recipe, data: PairData) -> Recipe:
             f"method={recipe.method!r} takes right-censored data, but not left- or "
             "interval-censored data. Use method='joint'."
         )
-    if recipe.families == AUTO:
+    if recipe.families in _SETS.values():
         return recipe._replace(families=("independence",))
     if recipe.fits_theta:
         raise ValueError(
@@ -138,11 +163,12 @@ def suited(recipe: Recipe, data: PairData) -> Recipe:
 
 
 def recipe_like(pair: Pair, recipe: Recipe, *, asked: bool = False) -> Recipe:
-    """Turn the paper's recipe to a model's own family. Its SciPy margins are known."""
+    """Turn the paper's recipe to a model's own families. Its SciPy margins are known."""
     if (families := tuple(pair.copula.names())) != recipe.families:
         recipe = with_families(recipe, families, None, asked=asked)
     strength, stress = (m if isinstance(m, Law) else None for m in pair.margins)
-    return recipe._replace(strength=strength, stress=stress)
+    x, y = ((EVERY_LINK[LINKS.index(link.first)],) for link in pair.links)
+    return recipe._replace(strength=strength, stress=stress, margins=(x, y))
 
 
 def by_method(recipe: Recipe, method: str) -> Recipe:
@@ -151,3 +177,8 @@ def by_method(recipe: Recipe, method: str) -> Recipe:
     return recipe._replace(
         method=method, theta_method=other.theta_method, one_step=True
     )
+
+
+def known_families(recipe: Recipe, pair: Pair, chosen: int) -> Recipe:
+    """Keep only the families of a fit, which is this candidate of the recipe."""
+    return recipe.only(chosen)._replace(families=tuple(pair.copula.names()))

@@ -12,8 +12,9 @@ from scipy_mwd._formulas.pair import AnyMargin, Pair
 from scipy_mwd._input import options
 from scipy_mwd._input.scipy_private import is_newer_continuous, named_parameters
 from scipy_mwd._pair.copula_objects import batch_of, by_name
-from scipy_mwd._pair.given import ROLES, inner, read_given
+from scipy_mwd._pair.given import inner, read_given
 from scipy_mwd._results import storage
+from scipy_mwd._results.model_words import ROLES
 
 
 def _maker(name: Any) -> Any:
@@ -54,14 +55,12 @@ def model_to_dict(pair: Pair) -> dict[str, Any]:
     shapes: dict[str, Any] = {}
     exact: dict[str, Any] = {}
     for suffix, role, margin in zip("12", ROLES, pair.margins, strict=True):
-        if not isinstance(margin, Law):
-            shapes |= storage.shapes_to_dict(margin, suffix)
-            exact[role] = storage.margin_to_dict(margin)
-            continue
-        shapes |= dict.fromkeys(
-            f"{name}{suffix}" for name in ("a", "b", "lam", "log_a")
+        shapes |= storage.shapes_to_dict(margin, suffix)
+        exact[role] = (
+            law_to_dict(margin)
+            if isinstance(margin, Law)
+            else storage.margin_to_dict(margin)
         )
-        exact[role] = law_to_dict(margin)
         if exact[role] is None:
             raise ValueError(
                 f"The {role} cannot be stored as JSON, which holds only the named "
@@ -79,7 +78,10 @@ def _parameter(name: str, value: Any) -> float:
 
 def _margin_from_dict(fit: Mapping[str, Any], role: str, suffix: str) -> AnyMargin:
     stored = fit.get(role)
-    if not (isinstance(stored, Mapping) and "distribution" in stored):
+    if (
+        not isinstance(stored, Mapping)
+        or str(stored.get("distribution", "mwd")) in storage.LINK_CODES
+    ):
         return storage.margin_from_dict(fit, role, suffix)
     if (maker := _maker(stored["distribution"])) is None:
         raise ValueError(

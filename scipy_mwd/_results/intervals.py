@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array
-from scipy_mwd._formulas.margin import LOG_RANGE
+from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._inference.limits import Level, Limits, Replicates, wald
 from scipy_mwd._inference.quantities import Quantity
 from scipy_mwd._input import wording
@@ -16,6 +16,7 @@ from scipy_mwd._input.shapes import representable
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping, read_only
+from scipy_mwd._results.model_words import candidate_in_words
 
 Name: TypeAlias = str | float
 
@@ -72,6 +73,11 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     simulation_error, cutoff : mapping of (low, high), or None
         For a likelihood interval: each limit's Monte Carlo error, and the root of twice
         the fall in log-likelihood at which it lies.
+    set_by : mapping of (low, high), or None
+        For a likelihood interval: the candidate on whose profile each limit lies, as the
+        names of its strength, stress and copula, or of one margin's family.
+    failed_candidates : tuple
+        Candidates that might have set a limit, but could not be fitted there.
     notes : tuple of str
         What else there is to know, such as why a side has no limit.
 
@@ -96,6 +102,8 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     simulation_error: Mapping[Name, ConfidenceInterval] | None = None
     cutoff: Mapping[Name, ConfidenceInterval] | None = None
     notes: tuple[str, ...] = ()
+    set_by: Mapping[Name, tuple[Any, Any]] | None = None
+    failed_candidates: tuple[tuple[str | None, ...], ...] = ()
 
     def __getitem__(self, name: Name) -> ConfidenceInterval:
         return self._limits[name]
@@ -144,11 +152,14 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
 
     def _profile_details(self, name: Name) -> dict[str, Any]:
         details = {"simulation_error": self.simulation_error, "cutoff": self.cutoff}
-        return {
+        found: dict[str, Any] = {
             key: list(map(finite_or_none, values[name]))
             for key, values in details.items()
             if values
         }
+        if self.set_by:
+            found["set_by"] = [names and list(names) for names in self.set_by[name]]
+        return found
 
     def to_dict(self) -> dict[str, Any]:
         """Give the intervals as strict JSON data, with None for an infinite limit.
@@ -172,6 +183,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             "n_resamples": self.n_resamples,
             "n_failed": self.n_failed,
             "notes": list(self.notes),
+            "failed_candidates": list(map(list, self.failed_candidates)),
             "intervals": {
                 name: {
                     "estimate": finite_or_none(self.estimate.get(name, np.nan)),
@@ -185,6 +197,17 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
                 for name, (low, high) in self.items()
             },
         }
+
+
+def setters_in_words(ci: Intervals) -> str:
+    """Say which candidate sets each limit."""
+    return " ".join(
+        f"The {side} limit of {name} is set by: {candidate_in_words(names)}."
+        for name, both in (ci.set_by or {}).items()
+        if not str(name).startswith(("failure", "F("))
+        for side, names in zip(("lower", "upper"), both, strict=True)
+        if names
+    )
 
 
 def level_in_words(confidence_level: float, alternative: str) -> str:

@@ -1,7 +1,7 @@
 """From the limits of profile likelihoods to `Intervals`, with notes on how they came."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,10 @@ from scipy_mwd._inference.profiles.interval import (
 from scipy_mwd._inference.profiles.measures import Measure
 from scipy_mwd._inference.profiles.subject import Subject, stretch
 from scipy_mwd._inference.quantities import Scale
+from scipy_mwd._input import wording
 from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals, Name
-from scipy_mwd._warnings import ResamplingWarning, warn
+from scipy_mwd._results.model_words import candidates_in_words
+from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, warn
 
 _MANY_FAILED = 0.25
 
@@ -59,6 +61,14 @@ class Profiled(NamedTuple):
         if value == self.ends[side < 0]:
             value = float(np.nextafter(value, self.ends[side > 0]))
         return value, error, side * limit.way * limit.cutoff
+
+    def set_by(self, interval: ProfileInterval, width: int) -> tuple[Any, Any]:
+        """Name each limit's candidate, by the first `width` of its names."""
+        low, high = (
+            limit.candidate[:width] if limit and not limit.at_end else None
+            for limit in map(interval.limits.get, (-self.sign, self.sign))
+        )
+        return low, high
 
     def sides(self, interval: ProfileInterval) -> list[ConfidenceInterval]:
         sides = -self.sign, self.sign
@@ -105,6 +115,11 @@ def _notes(calibrations: list[Calibration], resampling: str | None) -> list[str]
         )
         if failed > _MANY_FAILED * drawn:
             warn(notes[-1], ResamplingWarning)
+    if partial := sum(each.n_partial for each in calibrations):
+        notes.append(
+            f"In {partial} of the new samples a candidate could not be fitted, and the "
+            "others stood in."
+        )
     return notes
 
 
@@ -142,6 +157,17 @@ def likelihood_intervals(
     resampling = evidence.resampling if run.n_resamples else None
     calibrations = [interval.calibration for interval in found.values()]
     notes += _notes(calibrations, resampling)
+    width = 1 if isinstance(evidence.data, Sample) else 3
+    every = (limit for interval in found.values() for limit in interval.limits.values())
+    lost = tuple(
+        dict.fromkeys(names[:width] for limit in every for names in limit.lost)
+    )
+    if lost:
+        notes.append(
+            f"{wording.counted(len(lost), 'candidate')} could not be fitted at a limit, "
+            f"which may therefore be too narrow: {candidates_in_words(lost)}."
+        )
+        warn(notes[-1], CandidateWarning)
     is_unpaired = isinstance(evidence.data, Sample | Separate)
     if recipe.method != "joint" and not (recipe.method == "mle" and is_unpaired):
         notes.append(
@@ -162,4 +188,8 @@ def likelihood_intervals(
         simulation_error=errors,
         cutoff=cutoffs,
         notes=tuple(notes),
+        set_by=ByName(
+            {name: q.set_by(found[q.measure], width) for name, q in quantities.items()}
+        ),
+        failed_candidates=lost,
     )

@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from scipy_mwd._estimation import paper_theta
+from scipy_mwd._estimation.margin_families import MWD, PLAIN_WEIBULL
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.pair import Pair
@@ -21,6 +22,7 @@ _MOVED = {
     "_analysis.margin_report": {"MarginReport": "_OldReport"},
     "_analysis.pair_report": {"Report": "_OldReport"},
     "_analysis.whole_analysis": {"analyze": "_analysis.pair_analysis"},
+    "_estimation.margins": {"Fixed": "_estimation.margin_families:MarginFamily"},
     "_estimation.pairs": {"Paired": "_estimation.pair_data", "Recipe": "_OldRecipe"},
     "_estimation.recipe": {"Recipe": "_OldRecipe"},
     "_estimation.sample": {"Frame": "_estimation.frame"},
@@ -67,7 +69,8 @@ class _OldRecipe:
     """Its ninth field, if it had one, said whether λ was held."""
 
     def __new__(cls, *fields: Any) -> Any:
-        return Recipe(*fields).with_weibull(any(fields[8:9]))
+        family = PLAIN_WEIBULL if any(fields[8:9]) else MWD
+        return Recipe(*fields).with_margins((family,))
 
 
 class _OldClaytonPair:
@@ -97,7 +100,8 @@ def _find(module: str, name: str) -> Any:
     if name not in _MOVED[module]:
         raise AttributeError(f"module 'scipy_mwd.{module}' has no attribute {name!r}")
     place = _MOVED[module][name]
-    return globals().get(place) or resolve_name(f"scipy_mwd.{place}:{name.lstrip('_')}")
+    whole = place if ":" in place else f"{place}:{name.lstrip('_')}"
+    return globals().get(place) or resolve_name(f"scipy_mwd.{whole}")
 
 
 def register() -> None:

@@ -5,33 +5,45 @@ from typing import Any
 
 import numpy as np
 
+from scipy_mwd._formulas.links import LINKS
+from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
 from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._formulas.pair import AnyMargin
 from scipy_mwd._input import options, shapes
 from scipy_mwd._version import __version__
 
 FORMAT = 1
+_NUMBERS = Margin._fields[:5]
+LINK_CODES = {link.name: code for code, link in enumerate(LINKS)}
 
 
 def header(kind: str) -> dict[str, Any]:
     return {"format": FORMAT, "version": __version__, "kind": kind}
 
 
-def margin_to_dict(margin: Margin) -> dict[str, float]:
-    return {name: float(field[0]) for name, field in margin._asdict().items()}
+def margin_to_dict(margin: Margin) -> dict[str, Any]:
+    """Give the exact form. Another link's is one that earlier versions refuse."""
+    numbers = dict(zip(_NUMBERS, np.ravel(margin[:5]).tolist(), strict=True))
+    if margin.link.first is WEIBULL.first:
+        return numbers
+    return {"distribution": margin.link.first.name, "parameters": numbers}
 
 
-def shapes_to_dict(margin: Margin, suffix: str = "") -> dict[str, float | None]:
-    """Give the shapes in the data's units, with None for an a that no float holds."""
-    log_a, b, lam = (float(shape[0]) for shape in margin.unit_shapes())
-    a = float(np.exp(log_a)) if shapes.representable(log_a) else None
-    values = {"a": a, "b": b, "lam": lam, "log_a": log_a}
+def shapes_to_dict(margin: AnyMargin, suffix: str = "") -> dict[str, float | None]:
+    """Give a modified Weibull's shapes in the data's units; None for any other margin's,
+    and for an a that no float holds."""
+    values: dict[str, float | None] = dict.fromkeys(("a", "b", "lam", "log_a"))
+    if isinstance(margin, Margin) and margin.link.first is WEIBULL.first:
+        log_a, b, lam = (float(shape[0]) for shape in margin.unit_shapes())
+        a = float(np.exp(log_a)) if shapes.representable(log_a) else None
+        values = {"a": a, "b": b, "lam": lam, "log_a": log_a}
     return {name + suffix: value for name, value in values.items()}
 
 
 def select_fit(
     stored: Any, method: str | None, *, answering: bool = False
 ) -> Mapping[str, Any]:
-    """Give one fit, from itself or from a whole report; `answering` prefers its "model"."""
+    """Give one fit, from itself or from a whole report; `answering` prefers its answer's."""
     if not isinstance(stored, Mapping):
         raise ValueError(
             f"from_dict needs a dictionary, not {type(stored).__name__}. Use json.load."
@@ -43,8 +55,12 @@ def select_fit(
         )
     if "fits" not in stored:
         return stored
-    if method is None and answering and stored.get("model"):
-        return select_fit(stored["model"], None)
+    if (
+        method is None
+        and answering
+        and (best := stored.get("best") or stored.get("model"))
+    ):
+        return select_fit(best, None)
     fits = stored["fits"]
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError("The report's 'fits' is empty or damaged.")
@@ -62,8 +78,15 @@ def field(stored: Any, name: str) -> Any:
 
 def margin_from_dict(fit: Mapping[str, Any], role: str, suffix: str) -> Margin:
     """Read the exact form, or failing that the shapes in the data's units."""
+    link = WEIBULL
     if role in fit:
-        log_a, *others = (field(fit[role], name) for name in Margin._fields)
+        exact = fit[role]
+        if isinstance(exact, Mapping) and "distribution" in exact:
+            link, exact = (
+                Links(LINK_CODES[exact["distribution"]]),
+                field(exact, "parameters"),
+            )
+        log_a, *others = (field(exact, name) for name in _NUMBERS)
     else:
         others = [field(fit, f"b{suffix}"), field(fit, f"lam{suffix}")]
         log_a = fit.get(f"log_a{suffix}")
@@ -72,4 +95,5 @@ def margin_from_dict(fit: Mapping[str, Any], role: str, suffix: str) -> Margin:
     return Margin.single(
         options.number(f"log_a of {role}", log_a),
         *shapes.checked(role, 1.0, *others)[1:],
+        link,
     )

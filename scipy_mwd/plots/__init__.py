@@ -17,6 +17,7 @@ from scipy_mwd.plots._pair_panels import (
     joint_plot,
     margins_plot,
     pair_figure,
+    tails_plot,
 )
 from scipy_mwd.plots._profile_panel import profile_plot
 
@@ -32,4 +33,5 @@ __all__ = [
     "probability_plot",
     "profile_plot",
     "reliability_plot",
+    "tails_plot",
 ]

@@ -56,7 +56,7 @@ def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
             _row(method, result.fits[method], ci)
             for method, ci in interval_rows(result)
         ]
-        rows += [_row("answer", pair, result.answer)] if result.model else []
+        rows += [_row("answer", pair, result.answer)] if result.best else []
         level = Level(result.options["confidence_level"], result.options["alternative"])
     elif not isinstance(record.data, Paired):
         rows = [_row(pair.method, pair, pair.likelihood_ci())]

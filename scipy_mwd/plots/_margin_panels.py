@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
 from scipy_mwd._extras import require
-from scipy_mwd._formulas.margin import eta_of_probability
+from scipy_mwd._formulas.links.link import Link
 from scipy_mwd._input import options, wording
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd.plots import _style
@@ -49,10 +49,10 @@ def _time_grid(estimate: MarginEstimate) -> Array:
     return _in_data_units(estimate, np.linspace(low, high, 401)[1:])
 
 
-def _percent_ticks(ax: Any, low: float, high: float) -> None:
+def _percent_ticks(ax: Any, link: Link, low: float, high: float) -> None:
     chosen: dict[float, str] = {}
     for percent in _PERCENTS:
-        eta = float(eta_of_probability(np.array(percent / 100)))
+        eta = float(link.eta_of_probability(np.array(percent / 100)))
         if low <= eta <= high and all(
             abs(eta - other) > (high - low) / 18 for other in chosen
         ):
@@ -77,7 +77,7 @@ def _log_axis(ax: Any, low: float, high: float) -> None:
 def probability_plot(
     estimate: MarginEstimate, ax: Any = None, *, confidence_level: float = 0.95
 ) -> Any:
-    """Draw the data and the fit on Weibull paper, with a pointwise confidence band.
+    """Draw the data and the fit on its link's paper, with a pointwise confidence band.
 
     Running units are marked along the foot, and shift the failures by Johnson's ranks.
     Interval-censored data are drawn at Turnbull's estimate.
@@ -101,7 +101,8 @@ def probability_plot(
     level = options.probability("confidence_level", confidence_level)
     ax, fit, sample = _style.axes(ax), fit_of(estimate), fit_of(estimate).sample
     times, positions = plotting_points(sample)
-    heights = eta_of_probability(positions)
+    link = fit.family.link
+    heights = link.eta_of_probability(positions)
     _style.points(ax, fit.scale * times, heights, "failures")
 
     low, high = sample.values[0, [0, -1]]
@@ -130,11 +131,15 @@ def probability_plot(
 
     _log_axis(ax, shown[0], shown[-1])
     heights = heights if heights.size else eta
-    _percent_ticks(ax, heights.min() - 0.8, heights.max() + 0.6)
+    _percent_ticks(ax, link, heights.min() - 0.8, heights.max() + 0.6)
     ax.grid(alpha=0.25)
     xlabel = estimate.name + (f" − ({fit.loc:.6g})" if fit.loc else "")
     return _style.finish(
-        ax, "Weibull probability paper", xlabel, "percent failed", "upper left"
+        ax,
+        f"{wording.capitalized(link.textbook['lam'].title)} probability paper",
+        xlabel,
+        "percent failed",
+        "upper left",
     )
 
 

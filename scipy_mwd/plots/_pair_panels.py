@@ -1,27 +1,32 @@
 """Panels for a pair. Each takes a `stress_strength`, or the report of `analyze`."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import expit, xlogy
 
 from scipy_mwd._analysis.contents import lead_fit
 from scipy_mwd._analysis.report import Report
-from scipy_mwd._batch import Array
-from scipy_mwd._estimation.nonparametric import empirical_cdf
+from scipy_mwd._batch import Array, take
+from scipy_mwd._estimation.candidates import groups_of
+from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.pair import AnyMargin, logit_at, quantile_at
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._results.model_words import ROLES
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._intervals_panel import reliability_plot
 from scipy_mwd.plots._profile_panel import profile_plot
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
 
-_CENTRAL_ETAS = np.log(-np.log([[0.995, 0.005]]))
+_CENTRAL_LOGITS = np.log([[1 / 199, 199]])
+_DASHES = ("-", "--", ":", "-.")
 _CONTOUR_SHARES = (0.95, 0.8, 0.5, 0.2)
 
 
@@ -40,7 +45,7 @@ def _samples(pair: stress_strength) -> tuple[Sample | None, ...]:
 def _extent(pair: stress_strength) -> list[Array]:
     """Give values that each axis must hold: the data, or the margin's central range."""
     return [
-        (margin.quantile(_CENTRAL_ETAS) if sample is None else sample.values)[0]
+        (quantile_at(margin, _CENTRAL_LOGITS) if sample is None else sample.values)[0]
         for margin, sample in zip(arrays_of(pair).margins, _samples(pair), strict=True)
     ]
 
@@ -246,12 +251,82 @@ def margins_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     )
 
 
+def _by_family(pair: stress_strength, column: int) -> dict[str, AnyMargin]:
+    """Give a margin as its best candidate of each family has it, from the likeliest down."""
+    record, role = record_of(pair), ROLES[column]
+    if record is None or record.losses is None or len(pair.support.get(role, ())) < 2:
+        return {pair.families[column] or "given": arrays_of(pair).margins[column]}
+    groups, losses = groups_of(record.recipe)[role], np.fmin(record.losses, np.inf)
+    assert record.candidates is not None
+    return {
+        name: take(
+            record.candidates.margins[column],
+            [np.where(groups[name], losses, np.inf).argmin()],
+        )
+        for name in pair.support[role]
+        if np.isfinite(losses[groups[name]]).any()
+    }
+
+
+def tails_plot(result: stress_strength | Report, ax: Any = None) -> Any:
+    """Draw the strength's lower tail and the stress's upper tail, on a log scale.
+
+    Each candidate family has a line, with its support. Failures arise where the two
+    tails cross, and the families part there if that is beyond the data.
+
+    Parameters
+    ----------
+    result : stress_strength or Report
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from scipy_mwd import datasets, plots, stress_strength
+    >>> fit = stress_strength.fit(*datasets.carbon_fibres(), paired=False, margins="all")
+    >>> plots.tails_plot(fit).get_yscale()
+    'log'
+    """
+    ax, pair = _style.axes(ax), lead_fit(result)
+    grid = np.linspace(*_style.span(np.concatenate(_extent(pair)), 0.15), 400)[1:]
+    lowest = 1e-3
+    for column, (sample, colour) in enumerate(
+        zip(_samples(pair), (BLUE, VERMILION), strict=True)
+    ):
+        role, sign = ROLES[column], (1, -1)[column]
+        shares = pair.support.get(role, {}) if record_of(pair) else {}
+        for (name, margin), dashes in zip(
+            _by_family(pair, column).items(), cycle(_DASHES)
+        ):
+            label = f"{role}: {name}" + (
+                f" ({shares[name]:.2g})" if len(shares) > 1 else ""
+            )
+            tail = expit(sign * logit_at(margin, grid[None])[0])
+            ax.plot(grid, tail, color=colour, ls=dashes, lw=1.3, label=label)
+        if sample is not None:
+            times, levels = plotting_points(Sample.of(*sample))
+            ax.plot(
+                times, (levels, 1 - levels)[column], ".", color=colour, ms=4, alpha=0.6
+            )
+            lowest = min(lowest, 0.1 / sample.size)
+    ax.set_yscale("log")
+    # Room below the crossing shows the families part, and holds the legend.
+    ax.set_ylim(max(min(lowest, pair.failure_probability()) * 1e-4, 1e-30), 1.5)
+    _style.few_ticks(ax.xaxis)
+    ylabel = "chance of less strength, or of more stress"
+    return _style.finish(ax, "Tails", "strength and stress", ylabel, "lower center")
+
+
 def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
     """Draw the joint density, the interference, the copula and R; return the figure.
 
     The last is `profile_plot` for an answer or a fit by `stress_strength.fit`, and
     otherwise `reliability_plot`. Without complete pairs, `margins_plot` takes the place of
-    `copula_plot`.
+    `copula_plot`. With several families of margins, `tails_plot` takes that of
+    `interference_plot`.
 
     Parameters
     ----------
@@ -281,5 +356,8 @@ def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
         if record is None or isinstance(record.data, Paired)
         else margins_plot
     )
-    panels = (joint_plot, interference_plot, third, last)
+    second = (
+        tails_plot if record and record.recipe.has_rival_margins else interference_plot
+    )
+    panels = (joint_plot, second, third, last)
     return _style.figure(panels, result, ax, (2, 2))

@@ -8,6 +8,8 @@ from scipy.special import expit
 
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._batch import Array
+from scipy_mwd._estimation.candidates import groups_of
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._extras import require
 from scipy_mwd._inference.profiles.envelope import Trace, traces
@@ -32,21 +34,33 @@ def _heights(trace: Trace, grid: Array) -> Array:
     return np.asarray(-trace.shortfall - roots**2 / 2)
 
 
+def _curves(recipe: Recipe) -> dict[str, Array]:
+    """Group the candidates by their copula or, if there is no choice of that, by a margin."""
+    groups = groups_of(recipe)
+    role = next(
+        (role for role in ("copula", "stress", "strength") if len(groups[role]) > 1),
+        "copula",
+    )
+    prefix = "" if role == "copula" else f"{role}: "
+    return {prefix + name: rows for name, rows in groups[role].items()}
+
+
 def _model_and_answer(
     result: stress_strength | Report,
 ) -> tuple[stress_strength, Intervals]:
     if not isinstance(result, Report):
         return result, result.likelihood_ci()
-    if result.model is None or result.answer is None:
+    if result.best is None or result.answer is None:
         raise ValueError(
             "This report has no answer, and so no profile. Use reliability_plot."
         )
-    return result.model, result.answer
+    return result.best, result.answer
 
 
 def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     """Draw the profile likelihood of R for each family, their envelope, and the limits.
 
+    The curves are the copulas', each with its best margins; or else the margins' families'.
     When failures are rare, the axis is 1 - R on a log scale.
 
     Parameters
@@ -81,9 +95,12 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     heights = {k: _heights(trace, grid) for k, trace in found.items()}
     envelope = np.fmax.reduce(list(heights.values()))
     ax.plot(x, envelope, color=INK, lw=5, alpha=0.25, label="envelope")
-    for k, height in heights.items():
-        style = {"color": PALETTE[k % len(PALETTE)], "ls": "-" if k < 4 else "--"}
-        ax.plot(x, height, lw=1.3, label=record.recipe.families[k], **style)
+    for k, (family, rows) in enumerate(_curves(record.recipe).items()):
+        if members := [
+            heights[row] for row in np.flatnonzero(rows).tolist() if row in heights
+        ]:
+            style = {"color": PALETTE[k % len(PALETTE)], "ls": "-" if k < 4 else "--"}
+            ax.plot(x, np.fmax.reduce(members), lw=1.3, label=family, **style)
     limits = [limit for limit in ci[name] if 0 < limit < 1]
     kind = "limits" if ci.alternative == "two-sided" else "bound"
     for k, limit in enumerate(limits):

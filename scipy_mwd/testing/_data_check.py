@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import FitError, rankdata
 
+from scipy_mwd._analysis.margin_analysis import estimate_most_likely
 from scipy_mwd._batch import Array
 from scipy_mwd._input import options
+from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.pair_reading import is_paired, read_records
 from scipy_mwd._input.reading import read_margin
-from scipy_mwd._margin.distribution import mwd
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._results.intervals import Intervals
@@ -248,6 +249,7 @@ def check_data(
     y: Any = None,
     *,
     method: str | None = None,
+    margins: str | Sequence[str] | None = None,
     copula: Any = None,
     answer: bool = False,
     tolerance: float = 0.05,
@@ -269,11 +271,12 @@ def check_data(
         One sample; or strength and stress, as two columns or one of shape (n, 2).
     method : str, optional
         As in the fits.
-    copula : optional
-        Checks the R of `stress_strength.fit` with these families, not `clayton_mwd`'s.
+    margins, copula : optional
+        Checks the R of `stress_strength.fit` with these families, not `clayton_mwd`'s;
+        for one sample, the fit of its most likely family.
     answer : bool
-        Checks the answer of `analyze`: that R, with ``copula="auto"`` by default, and its
-        one-sided 95% limits. They are left uncalibrated, and still take a minute or so.
+        Checks the answer of `analyze`: that R, with every family by default, and its
+        one-sided 95% limits. They are left uncalibrated, and still take some minutes.
     tolerance : float
     max_rows : int, optional
         The most rows to leave out at once. Each of n rows can move any estimate of a
@@ -323,10 +326,16 @@ def check_data(
 
     def fit(*data: Array) -> Any:
         if not paired:
-            return mwd.estimate(data[0], **chosen)
-        if copula is None and not answer:
+            return estimate_most_likely(data[0], read_margins(margins or "mwd"), chosen)
+        if copula is None and margins is None and not answer:
             return clayton_mwd.fit(data[0], data[1], **chosen)
-        model = stress_strength.fit(data[0], data[1], copula=copula or "auto", **chosen)
+        model = stress_strength.fit(
+            data[0],
+            data[1],
+            margins=margins or ("all" if answer else "mwd"),
+            copula=copula or ("all" if answer else "auto"),
+            **chosen,
+        )
         return model.likelihood_ci(0.9, n_resamples=0) if answer else model
 
     subject = _Subject(

@@ -6,6 +6,8 @@ import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import quiet
+from scipy_mwd._formulas.copulas import FAMILIES
+from scipy_mwd._formulas.copulas.copula import NAMES
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.reliability import by_quadrature
@@ -13,8 +15,8 @@ from scipy_mwd._input import options
 from scipy_mwd._margin.distribution import mwd_frozen
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._pair.general import stress_strength
-from scipy_mwd._pair.given import ROLES
 from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._results.model_words import ROLES
 from scipy_mwd.testing._counterexamples import search, st
 
 _RTOL = 1e-7
@@ -79,6 +81,8 @@ def _check_joint(pair: stress_strength, max_examples: int) -> None:
         low, high = u * v, min(u, v)
         if pair.copula.kendall_tau() < 0:
             low, high = max(u + v - 1 - 1e-15, 0), u * v
+        if not FAMILIES[NAMES[pair.copula.name][0]].is_ordered:
+            low, high = max(u + v - 1 - 1e-15, 0), min(u, v)
         where = f"at ({point[0]:.6g}, {point[1]:.6g})"
         if not low * (1 - _RTOL) <= both <= high * (1 + _RTOL):
             return (
@@ -126,7 +130,7 @@ def check_model(dist_or_pair: Any, *, max_examples: int = 60) -> None:
     """Search for a point at which a model breaks an identity.
 
     For a margin, cdf and ppf must invert each other, and pdf, sf and hazard must agree
-    with them. For a pair, so must its modified Weibull margins and the joint cdf and sf;
+    with them. For a pair, so must its margins, if they are ours, and the joint cdf and sf;
     and R must agree with Monte Carlo, ignore the units, and become 1 - R when the
     margins swap.
 

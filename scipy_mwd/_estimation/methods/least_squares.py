@@ -15,6 +15,8 @@ from scipy_mwd._estimation.methods.method import Linearization, Method
 from scipy_mwd._estimation.methods.start import regress
 from scipy_mwd._estimation.sample import Sample, plotting_positions, rank_weights
 from scipy_mwd._estimation.solver import Expansion, Solution, keep_better, minimize
+from scipy_mwd._formulas.curve import Curve
+from scipy_mwd._formulas.links.link import Link
 from scipy_mwd._formulas.margin import bend
 
 # A start is (from, to, share): a regression on that stretch of the distinct failures,
@@ -44,21 +46,19 @@ class Squares(NamedTuple):
     # One minus the plotting positions.
     survivals: Array
     weights: Array
+    link: Link
 
-    def _parts(self, point: Array) -> tuple[Array, Array, Array]:
-        """Give H, dF/dη and F − p."""
-        # From here on e^−H is exactly 0.
-        cumhazard = np.exp(np.minimum(combine(point, self.features), 6.7))
-        survival = np.exp(-cumhazard)
-        return cumhazard, cumhazard * survival, self.survivals - survival
+    def survival(self, point: Array) -> Curve:
+        return self.link.survival_curve(combine(point, self.features))
 
     def __call__(self, point: Array) -> Expansion:
-        cumhazard, slope, residual = self._parts(point)
-        pull = 2 * self.weights * slope
+        survival, slope, curvature = self.survival(point)
+        residual = survival - self.survivals
+        pull = self.weights * residual
         return Expansion(
-            np.vecdot(self.weights * residual, residual),
-            total(self.features, pull * residual),
-            gram(self.features, pull * (slope + residual * (1 - cumhazard))),
+            np.vecdot(pull, residual),
+            2 * total(self.features, pull * slope),
+            2 * gram(self.features, self.weights * slope * slope + pull * curvature),
         )
 
     def pooled(self, groups: Array) -> Array:
@@ -74,15 +74,18 @@ class Squares(NamedTuple):
     def start(self, window: Array | float, lower: Array, upper: Array) -> Array:
         """Regress in η, with the weights that mimic the loss near a perfect fit."""
         cumhazard = -np.log(self.survivals)
-        weights = self.weights * window * (cumhazard * self.survivals) ** 2
-        return regress(self.features, np.log(cumhazard), weights, lower, upper)
+        eta = self.link.eta_of_cumhazard(cumhazard)
+        density = np.exp(self.link.log_hazard(eta)) * self.survivals
+        return regress(
+            self.features, eta, self.weights * window * density**2, lower, upper
+        )
 
 
 def squares(weighted: bool, sample: Sample, frame: Frame) -> Squares:
     n, ranks = sample.values.shape[1], sample.ranks()
     weights = sample.failed() * (rank_weights(ranks, n) if weighted else 1.0)
     survivals = 1 - plotting_positions(ranks, n) + np.zeros_like(weights)
-    return Squares(frame.features(sample.values), survivals, weights)
+    return Squares(frame.features(sample.values), survivals, weights, frame.link.first)
 
 
 class _Problems(NamedTuple):
@@ -164,7 +167,7 @@ def _linearize(
 ) -> Linearization:
     """Follow each unit's effect on the plotting positions, which are what is random."""
     criterion = squares(weighted, sample, frame._replace(basis=None))
-    _, slope, _ = criterion._parts(point)
+    slope = -criterion.survival(point).slope
     features, pull = frame.features(sample.values), 2 * criterion.weights * slope
     leverage = features * (pull * criterion.survivals)[:, None]
     from_here = np.cumsum(leverage[..., ::-1], axis=-1)[..., ::-1]

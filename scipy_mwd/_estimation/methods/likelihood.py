@@ -1,124 +1,147 @@
 """Maximum likelihood and maximum product of spacings, both convex in β.
 
-Every unit adds the cumulative hazard that it lived through. A failure at a known
-time then adds −log h, and one within an interval −log(1 − e^−ΔH). Spacings are
-the same likelihood, with each failure placed in the interval since the one before.
-A unit that entered late takes its hazard up to then off again, which is not convex.
+A failure at a known time adds −log g(η) − log dη/dx, one within an interval the log of
+its chance, and a unit that is still running its cumulative hazard H. Spacings are the
+same likelihood, with each failure placed in the interval since the one before. A unit
+that entered late takes its H up to then off again, which is not convex.
 
 See "Fitting" in docs/model.md.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.frame import Frame, combine, gram, total
-from scipy_mwd._estimation.late_entry import solve_late_entry
+from scipy_mwd._estimation.late_entry import level_shift, solve_late_entry
 from scipy_mwd._estimation.methods.method import Linearization, Method
 from scipy_mwd._estimation.methods.start import regress
 from scipy_mwd._estimation.sample import Sample, plotting_positions
 from scipy_mwd._estimation.solver import Expansion, Solution, expand, minimize
-from scipy_mwd._formulas.margin import depth_curve
+from scipy_mwd._formulas.curve import Curve
+from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.links.link import Between
 
 _SHARE_IN_B = 0.1
+_BOTH_WAYS, _BOTH_ENDS = np.array([-1.0, 1.0]), np.array([0, -1])
 
 
-class _Points(NamedTuple):
-    """−Σ log h over exact failures, up to a constant."""
+def _summed(features: Array, curve: Curve, weights: Array | None) -> Expansion:
+    """Add up a function of η over the units."""
+    value, slope, curvature = curve if weights is None else (p * weights for p in curve)
+    return Expansion(
+        value.sum(axis=1), total(features, slope), gram(features, curvature)
+    )
 
-    # −Σ features, summed in advance to a last axis of length 1.
-    drift: Array
+
+class _Exact(NamedTuple):
     slopes: Array
-    weights: Array
+    # How many failures each value stands for, if not one.
+    weights: Array | None
 
-    def __call__(self, point: Array) -> Expansion:
-        slope = combine(point, self.slopes)
-        inverse, drift = self.weights / slope, np.add.reduce(self.drift, axis=2)
+    def __call__(self, point: Array, features: Array, link: Links) -> Expansion:
+        eta, slope, weights = (
+            combine(point, features),
+            combine(point, self.slopes),
+            self.weights,
+        )
+        if weights is not None:
+            eta = np.where(weights > 0, eta, 0.0)
+        value, first, second = link.log_density_curve(eta)
+        value += np.log(slope)
+        inverse = (1.0 if weights is None else weights) / slope
+        loglik, gradient, hessian = _summed(
+            features, Curve(value, first, second), weights
+        )
         return Expansion(
-            np.vecdot(point, drift) - np.vecdot(self.weights, np.log(slope)),
-            drift - total(self.slopes, inverse),
-            gram(self.slopes, inverse / slope),
+            -loglik,
+            -(gradient + total(self.slopes, inverse)),
+            gram(self.slopes, inverse / slope) - hessian,
         )
 
 
 class _Intervals(NamedTuple):
-    """−Σ log(1 − e^−ΔH), with log ΔH = η + log(1 − e^−Δη) at each interval's end."""
+    """Failures up to each value, from a start whose features are less by `differences`."""
+
+    differences: Array
+    # Added to the rise in η: infinite for an interval with no start, else zero.
+    openness: Array
+    weights: Array | None
+
+    def __call__(self, point: Array, features: Array, link: Links) -> Expansion:
+        eta, rise = combine(point, features), combine(point, self.differences)
+        if self.weights is not None:
+            eta = np.where(self.weights > 0, eta, 0.0)
+        terms = link.each(lambda one: one.between, eta, rise + self.openness)
+        if self.weights is not None:
+            terms = Between(*(term * self.weights for term in terms))
+        across = gram(features, terms.by_both, self.differences)
+        return Expansion(
+            terms.value.sum(axis=1),
+            total(features, terms.by_eta) + total(self.differences, terms.by_rise),
+            gram(features, terms.by_eta_twice)
+            + gram(self.differences, terms.by_rise_twice)
+            + (across + across.mT),
+        )
+
+
+class _Survivals(NamedTuple):
+    """Times that were outlived. An entry has a negative weight."""
 
     features: Array
-    differences: Array
-    # Added to Δη: infinite for an interval with no start, else zero.
-    openness: Array
     weights: Array
 
-    def __call__(self, point: Array) -> Expansion:
-        rise = combine(point, self.differences) + self.openness
-        odds = 1 / np.expm1(rise)
-        log_increase = combine(point, self.features) - np.log1p(odds)
-        value, first, second = depth_curve(log_increase)
-        first *= self.weights
-        direction = self.features + self.differences * odds[:, None]
-        return Expansion(
-            np.vecdot(self.weights, value),
-            total(direction, first),
-            gram(direction, second * self.weights)
-            - gram(self.differences, first * odds * (1 + odds)),
-        )
+    @classmethod
+    def of(cls, frame: Frame, times: list[Array], weights: list[Array]) -> "_Survivals":
+        counted = np.hstack(weights)
+        features = frame.features(np.where(counted != 0, np.hstack(times), frame.unit))
+        return cls(features * (counted != 0)[:, None], counted)
+
+    def __call__(self, point: Array, features: Array, link: Links) -> Expansion:
+        curve = link.cumhazard_curve(combine(point, self.features))
+        return _summed(self.features, curve, self.weights)
 
 
 class Likelihood(NamedTuple):
-    # Features of the time that each unit reached, or zeros if none is known.
-    reached: Array
-    points: _Points | None
-    intervals: _Intervals | None
-    # How many times each of `reached` counts, if not once.
-    exposure: Array | None = None
+    # Of the sample's values.
+    features: Array
+    link: Links
+    exact: _Exact | None = None
+    intervals: _Intervals | None = None
+    survivals: _Survivals | None = None
 
     def __call__(self, point: Array) -> Expansion:
-        cumhazard = np.exp(combine(point, self.reached))
-        if self.exposure is not None:
-            cumhazard = np.where(self.exposure != 0, cumhazard * self.exposure, 0.0)
-        hessian = gram(self.reached, cumhazard)
-        # The first feature is 1, so the Hessian holds ΣH and its gradient too.
-        expansion = Expansion(hessian[:, 0, 0], hessian[:, 0], hessian)
-        for term in (self.points, self.intervals):
-            if term is not None:
-                expansion = expansion.plus(term(point))
-        return expansion
+        terms = (term(point, self.features, self.link) for term in self[2:] if term)
+        return reduce(Expansion.plus, terms)
 
 
-def _reached(frame: Frame, starts: Array) -> Array:
-    known = starts > 0
-    return frame.features(np.where(known, starts, frame.width)) * known[:, None]
-
-
-def _intervals(frame: Frame, starts: Array, ends: Array, counted: Array) -> _Intervals:
-    closed = (counted > 0) & (starts > 0)
+def _intervals(
+    frame: Frame, starts: Array, ends: Array, weights: Array | None
+) -> _Intervals:
+    closed = (starts > 0) & (starts < ends)
     differences = frame.differences(np.where(closed, starts, ends), ends)
-    openness = np.where(closed, 0.0, np.inf)
-    return _Intervals(frame.features(ends), differences, openness, counted)
+    return _Intervals(differences, np.where(closed, 0.0, np.inf), weights)
 
 
 def likelihood(sample: Sample, frame: Frame) -> Likelihood:
-    features = frame.features(sample.values)
-    exact, reached, intervals = sample.failed(), features, None
+    features, slopes = frame.features(sample.values), frame.slopes(sample.values)
+    if sample.is_complete:
+        return Likelihood(features, frame.link, _Exact(slopes, sample.counts))
+    counts, within = sample.weights(), sample.starts() < sample.values
+    exact, intervals = _Exact(slopes, counts * (sample.failed() & ~within)), None
     if sample.since is not None:
-        within = sample.since < sample.values
-        intervals = _intervals(
-            frame, sample.since, sample.values, within * sample.weights()
+        intervals = _intervals(frame, sample.since, sample.values, counts * within)
+    times, weights = [sample.values], [counts * ~sample.failed()]
+    if sample.entry is not None:
+        times, weights = (
+            [*times, sample.entry],
+            [*weights, -counts * (sample.entry > 0)],
         )
-        exact, reached = exact & ~within, _reached(frame, sample.since)
-    weights = exact * sample.weights()
-    points = _Points(
-        -total(features, weights)[..., None], frame.slopes(sample.values), weights
-    )
-    if sample.entry is None:
-        return Likelihood(reached, points, intervals, sample.counts)
-    reached = np.concatenate([reached, _reached(frame, sample.entry)], axis=2)
     return Likelihood(
-        reached, points, intervals, np.hstack([sample.weights(), -sample.weights()])
+        features, frame.link, exact, intervals, _Survivals.of(frame, times, weights)
     )
 
 
@@ -128,17 +151,15 @@ def spacings(sample: Sample, frame: Frame) -> Likelihood:
     latest = np.maximum.accumulate(values * failed, axis=1)
     earlier = np.zeros_like(values)
     earlier[:, 1:] = latest[:, :-1] * (latest[:, :-1] < values[:, 1:])
-    starts = np.where(failed, np.maximum.accumulate(earlier, axis=1), values)
-    reached = _reached(frame, np.concatenate([starts, latest[:, -1:]], axis=1))
-    intervals = _intervals(frame, starts, values, failed * sample.weights())
-    if sample.counts is None:
-        return Likelihood(reached, None, intervals)
-    return Likelihood(
-        reached,
-        None,
-        intervals,
-        np.pad(sample.counts, [(0, 0), (0, 1)], constant_values=1),
-    )
+    starts, counts = np.maximum.accumulate(earlier, axis=1), sample.counts
+    # The last spacing reaches from the last failure to infinity.
+    times, weights = [latest[:, -1:]], [np.ones((len(values), 1))]
+    if sample.censored:
+        times, weights = [*times, values], [*weights, sample.weights() * ~failed]
+        counts = sample.weights() * failed
+    intervals = _intervals(frame, starts, values, counts)
+    survivals = _Survivals.of(frame, times, weights)
+    return Likelihood(frame.features(values), frame.link, None, intervals, survivals)
 
 
 def _start(sample: Sample, frame: Frame, lower: Array, upper: Array) -> Array:
@@ -147,12 +168,14 @@ def _start(sample: Sample, frame: Frame, lower: Array, upper: Array) -> Array:
         np.ones((1, sample.values.shape[1])) if sample.counts is None else sample.counts
     )
     totals, features = np.cumsum(counts, axis=1), frame.features(sample.values)
-    n = totals[:, -1]
+    n, link = totals[:, -1], frame.link.first
     positions = plotting_positions(totals - (counts - 1) / 2, n[:, None])
-    cumhazard = -np.log1p(-positions)
+    targets = link.eta_of_probability(positions)
     # Weighting by the inverse of each η's variance lands near the optimum.
-    weights = cumhazard**2 * (1 / positions - 1) * counts
-    point = regress(features, np.log(cumhazard), weights, lower, upper)
+    weights = (
+        np.exp(2 * link.log_density(targets)) / (positions - positions**2) * counts
+    )
+    point = regress(features, targets, weights, lower, upper)
     if lower[0, 0] == upper[0, 0]:
         return point
     # From b = 0, with a value near 0, each of Newton's steps would only double b.
@@ -161,17 +184,16 @@ def _start(sample: Sample, frame: Frame, lower: Array, upper: Array) -> Array:
         point = np.where(
             at_zero & np.all(lower < upper, axis=1, keepdims=True), moved, point
         )
-    # An outlier can leave all of ΣH to itself, from where Newton's method is slow.
-    highest, limit = np.vecdot(point, features[..., -1]), np.log(n) + 1
-    if np.count_nonzero(highest > limit):
-        point = np.clip(
-            point * (limit / np.maximum(highest, limit))[:, None], lower, upper
-        )
-    # Given the slopes, the best a makes ΣH equal the number of failures.
+    # An outlier can leave all of the loss to itself, from where Newton's method is slow.
     eta = combine(point, features)
+    farthest = link.eta(np.e * n[:, None] * _BOTH_WAYS)
+    if np.count_nonzero((excess := (eta[:, _BOTH_ENDS] / farthest).max(axis=1)) > 1):
+        point = np.clip(point / np.maximum(excess, 1)[:, None], lower, upper)
+        eta = combine(point, features)
     failures = n if sample.running is None else n - np.vecdot(sample.running, counts)
-    shares = np.vecdot(np.exp(eta - eta[:, -1:]), counts)
-    point[:, 0] += np.log(failures / shares) - eta[:, -1]
+    point[:, 0] += level_shift(
+        link, failures / n, np.vecdot(link.cumhazard(eta), counts) / n
+    )
     return point
 
 
@@ -197,7 +219,8 @@ def _linearize(sample: Sample, frame: Frame, point: Array) -> Linearization:
     """
     plain = frame._replace(basis=None)
     hessian = expand(likelihood(sample, plain), point).hessian
-    excess = np.exp(combine(point, plain.features(sample.values))) - 1
+    eta = combine(point, plain.features(sample.values))
+    excess = -frame.link.log_density_curve(eta).slope
     slope = combine(point, plain.slopes(sample.values))
     scores = frame.features(sample.values) * excess[:, None]
     scores -= frame.slopes(sample.values) / slope[:, None]

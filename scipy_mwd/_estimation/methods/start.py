@@ -1,4 +1,4 @@
-"""Starting points, from the regression of log(−log(1 − p)) on the features."""
+"""Starting points, from the regression of G⁻¹(p) on the features."""
 
 from typing import NamedTuple
 

@@ -11,5 +11,6 @@ _FILES = [
     "gumbel",
     "frank",
     "gaussian",
+    "student",
 ]
 FAMILIES: list[Family] = [import_module(f"{__name__}.{file}").FAMILY for file in _FILES]

@@ -9,14 +9,13 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.copulas.family import (
     LEAST_THETA,
-    Curve,
     Family,
     Slopes,
     Terms,
     logsf_from_lift,
 )
-from scipy_mwd._formulas.logits import eta_of_logit, logit_of_depth, softplus
-from scipy_mwd._formulas.margin import depth
+from scipy_mwd._formulas.curve import Curve
+from scipy_mwd._formulas.logits import depth, eta_of_logit, logit_of_depth, softplus
 
 # Below this θ·M, differences lose the derivatives in θ, and a series takes over.
 _SERIES_BELOW = 1e-3

@@ -9,11 +9,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from scipy_mwd._batch import Array, concatenate, quiet, take
+from scipy_mwd._batch import Array, by_kind, quiet, take
 from scipy_mwd._formulas.copulas import FAMILIES
-from scipy_mwd._formulas.copulas.family import Curve, Family, Terms
-from scipy_mwd._formulas.logits import EDGE, logit_of_depth, softplus
-from scipy_mwd._formulas.margin import complement
+from scipy_mwd._formulas.copulas.family import Family, Terms
+from scipy_mwd._formulas.curve import Curve
+from scipy_mwd._formulas.logits import EDGE, complement, logit_of_depth, softplus
 
 Result = TypeVar("Result")
 
@@ -25,7 +25,9 @@ NAMES = {family.name: (code, False) for code, family in enumerate(FAMILIES)} | {
 }
 _NAME_OF = {kind: name for name, kind in NAMES.items()}
 _LIMITS = np.array([family.limits for family in FAMILIES])
-AUTO = tuple(name for name, (code, _) in NAMES.items() if np.ptp(_LIMITS[code]))
+ALL = tuple(name for name, (code, _) in NAMES.items() if np.ptp(_LIMITS[code]))
+# "auto" means for good what it meant in version 0.2, which had the first five families.
+AUTO = tuple(name for name in ALL if NAMES[name][0] < 5)
 _KENDALL_POINTS = 6765
 
 
@@ -56,21 +58,9 @@ class Copula(NamedTuple):
     @quiet
     def by_family(self, formula: Callable[..., Result], *arrays: Array) -> Result:
         """Call `formula(family, *arrays)` on each family's rows, and merge the results."""
-        codes = self.family
-        if not len(codes) or not np.count_nonzero(codes != codes[0]):
-            return formula(FAMILIES[codes[0] if len(codes) else 0], *arrays)
-        groups = [
-            np.flatnonzero(codes == code) for code in np.flatnonzero(np.bincount(codes))
-        ]
-        merged = concatenate(
-            [
-                formula(FAMILIES[codes[rows[0]]], *(array[rows] for array in arrays))
-                for rows in groups
-            ]
+        return by_kind(
+            self.family, lambda code, *some: formula(FAMILIES[code], *some), *arrays
         )
-        if not np.count_nonzero(codes[1:] < codes[:-1]):
-            return merged
-        return take(merged, np.argsort(np.concatenate(groups)))
 
     def _signed(self, logit: Array) -> Array:
         return logit * self._signs() if np.count_nonzero(self.flipped) else logit
@@ -132,9 +122,15 @@ class Copula(NamedTuple):
     # Functions of a point
 
     def coordinates(self, logit: Array) -> Array:
-        """Convert logits for `logpdf_curve`."""
+        """Convert logits for the next two functions."""
         return np.asarray(
             self.by_family(lambda family, s: family.coordinate(s), self._signed(logit))
+        )
+
+    def logpdf_in_coordinates(self, x: Array, y: Array) -> Array:
+        theta = self.theta[:, None]
+        return np.asarray(
+            self.by_family(lambda family, *at: family.logpdf(*at), x, y, theta)
         )
 
     def logpdf_curve(self, x: Array, y: Array) -> Curve:

@@ -9,14 +9,14 @@ See "The pair" in docs/model.md.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._formulas.logits import softplus
-from scipy_mwd._formulas.margin import depth
+from scipy_mwd._formulas.curve import Curve
+from scipy_mwd._formulas.logits import depth, softplus
 
 # Where 0 is independence, this θ equals it to rounding, and can be divided by.
 LEAST_THETA = 1e-100
@@ -26,14 +26,6 @@ _DIRECTIONS = np.array(
     [[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 1, 1], [1, 0, 1], [1, 1, 0]]
 )
 _STENCIL = np.vstack([[0, 0, 0], _DIRECTIONS, -_DIRECTIONS]).T[..., None, None]
-
-
-class Curve(NamedTuple):
-    """A function of one variable, with its first two derivatives."""
-
-    value: Array
-    slope: Array
-    curvature: Array
 
 
 class Slopes(NamedTuple):
@@ -59,8 +51,8 @@ class Terms(NamedTuple):
 
     def through(
         self,
-        x: tuple[Array | float, Array | float],
-        y: tuple[Array | float, Array | float],
+        x: Sequence[Array | float],
+        y: Sequence[Array | float],
     ) -> "Terms":
         in_both = self.in_both * x[0] * y[0]
         return Terms(
@@ -78,6 +70,12 @@ class Family(ABC):
     independent: float = 0.0
     # Whether the family is its own survival copula.
     symmetric: bool = False
+    # Whether C lies wholly above uv, or wholly below, as the sign of τ says.
+    is_ordered: bool = True
+
+    @property
+    def title(self) -> str:
+        return self.name.title()
 
     def allows(self, theta: float) -> bool:
         return self.domain[0] <= theta <= self.domain[1]

@@ -10,12 +10,12 @@ from scipy import special
 from scipy_mwd._batch import Array
 from scipy_mwd._formulas.copulas.family import (
     LEAST_THETA,
-    Curve,
     Family,
     Slopes,
     Terms,
     shifted,
 )
+from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.logits import eta_of_logit, logit_of_depth, softplus
 
 # Nearer to 0, terms in 1/θ² cancel in the derivatives, so those are taken from here.

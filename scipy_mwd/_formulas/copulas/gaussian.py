@@ -1,27 +1,21 @@
 """The Gaussian copula, in the normal scores x = Φ⁻¹(u) and y = Φ⁻¹(v)."""
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+from scipy.special import log_ndtr, ndtr, ndtri_exp
 
-from scipy_mwd._batch import CHUNK_VALUES, Array, pieces
-from scipy_mwd._formulas.copulas.family import Curve, Family, Slopes, Terms
-from scipy_mwd._formulas.logits import logit_of_depth, softplus
-from scipy_mwd._formulas.margin import LOG_RANGE
+from scipy_mwd._batch import Array
+from scipy_mwd._formulas.copulas.elliptical import (
+    Elliptical,
+    log_least,
+    over_points,
+    residual_variance,
+)
+from scipy_mwd._formulas.copulas.family import Slopes, Terms
+from scipy_mwd._formulas.curve import Curve
+from scipy_mwd._formulas.logits import logit_of_depth, normal_score, softplus
 from scipy_mwd._formulas.quadrature import integrate
 
 _LOG_TWO_PI = float(np.log(2 * np.pi))
-
-
-def _score(s: Array) -> Array:
-    size = np.abs(s)
-    score = ndtri(1 / (1 + np.exp(size)))
-    if np.count_nonzero(far := size > LOG_RANGE):
-        score = np.where(far, ndtri_exp(-size), score)
-    return np.asarray(np.copysign(score, s))
-
-
-def _variance(theta: Array) -> Array:
-    return np.asarray((1 - theta) * (1 + theta))
 
 
 def _log_gain(x: Array, y: Array, theta: Array) -> Array:
@@ -51,7 +45,7 @@ def _log_gain(x: Array, y: Array, theta: Array) -> Array:
     return np.asarray(log_value - _LOG_TWO_PI)
 
 
-class Gaussian(Family):
+class Gaussian(Elliptical):
     r"""The copula of the bivariate normal distribution, with no dependence in either tail.
 
     Parameters
@@ -68,29 +62,9 @@ class Gaussian(Family):
     """
 
     name = "gaussian"
-    domain = (-1.0, 1.0)
-    range_in_words = "above -1 and below 1"
-    limits = (-0.999995, 0.999995)
-    symmetric = True
-
-    def allows(self, theta: float) -> bool:
-        return abs(theta) < 1
-
-    def kendall_tau(self, theta: Array) -> Array:
-        return np.asarray(np.arcsin(theta) * (2 / np.pi))
-
-    def theta_of_tau(self, tau: Array) -> Array:
-        return np.asarray(np.sin(tau * (np.pi / 2)))
-
-    def to_solver(self, theta: Array) -> Array:
-        return np.asarray(np.arctanh(theta))
-
-    def from_solver(self, position: Array) -> Curve:
-        theta = np.tanh(position)
-        return Curve(theta, _variance(theta), -2 * theta * _variance(theta))
 
     def coordinate(self, s: Array) -> Array:
-        return _score(s)
+        return normal_score(s)
 
     def coordinate_slopes(self, s: Array, x: Array) -> tuple[Array, Array]:
         size = np.abs(s)
@@ -101,16 +75,16 @@ class Gaussian(Family):
         size = np.abs(theta)
         gap = x - np.where(theta < 0, -1.0, 1.0) * y
         log_variance = np.where(
-            size < 0.5, np.log1p(-(theta**2)), np.log(_variance(theta))
+            size < 0.5, np.log1p(-(theta**2)), np.log(residual_variance(theta))
         )
         return np.asarray(
             x * y * (theta / (1 + size))
-            - gap**2 * (theta**2 / (2 * _variance(theta)))
+            - gap**2 * (theta**2 / (2 * residual_variance(theta)))
             - log_variance / 2
         )
 
     def logpdf_terms(self, x: Array, y: Array, theta: Array) -> Terms:
-        variance = _variance(theta)
+        variance = residual_variance(theta)
         # Each score's residual on the other, over its variance.
         rest_x, rest_y = (x - theta * y) / variance, (y - theta * x) / variance
         turn_x = (2 * theta * rest_x - y) / variance
@@ -129,28 +103,28 @@ class Gaussian(Family):
         )
 
     def logcdf(self, s: Array, t: Array, theta: Array) -> Array:
-        # log(u + v − 1) = log uv + log(1 − e^(−s − t)), where that is positive.
-        least = np.where(theta < 0, np.log(-np.expm1(-np.maximum(s + t, 0))), 0.0)
-        start = least - softplus(-s) - softplus(-t)
+        start = np.where(theta < 0, log_least(s, t), -softplus(-s) - softplus(-t))
         # Beyond these scores the gain has long been lost beside `start`, or underflowed.
-        x, y = (np.clip(_score(logit), -1e4, 1e4) for logit in (s, t))
-        flat = [array.ravel() for array in np.broadcast_arrays(x, y, theta)]
-        gain = np.empty(start.size)
-        for piece in pieces(start.size, CHUNK_VALUES // 16):
-            gain[piece] = _log_gain(*(array[piece] for array in flat))
-        return np.asarray(np.logaddexp(start, gain.reshape(start.shape)))
+        x, y = (np.clip(normal_score(logit), -1e4, 1e4) for logit in (s, t))
+        return np.asarray(np.logaddexp(start, over_points(_log_gain, x, y, theta)))
 
     def conditional(self, s: Array, t: Array, theta: Array) -> Array:
-        score = (_score(t) - theta * _score(s)) / np.sqrt(_variance(theta))
+        score = (normal_score(t) - theta * normal_score(s)) / np.sqrt(
+            residual_variance(theta)
+        )
         return np.asarray(np.copysign(logit_of_depth(-log_ndtr(-np.abs(score))), score))
 
     def conditional_depth(self, p: Array, level: Array, theta: Array) -> Array:
-        score = theta * ndtri_exp(-p) + np.sqrt(_variance(theta)) * ndtri_exp(-level)
+        score = theta * ndtri_exp(-p) + np.sqrt(residual_variance(theta)) * ndtri_exp(
+            -level
+        )
         return np.asarray(-log_ndtr(score))
 
     def draw(self, count: int, theta: Array, rng: np.random.Generator) -> Array:
         scores = rng.standard_normal((count, 2))
-        scores[:, 1] = theta * scores[:, 0] + np.sqrt(_variance(theta)) * scores[:, 1]
+        scores[:, 1] = (
+            theta * scores[:, 0] + np.sqrt(residual_variance(theta)) * scores[:, 1]
+        )
         return np.asarray(ndtr(scores))
 
 

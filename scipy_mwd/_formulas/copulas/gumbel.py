@@ -7,15 +7,9 @@ with perfect dependence. Log depths stay finite where 1 − u underflows.
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._formulas.copulas.family import (
-    Curve,
-    Family,
-    Slopes,
-    Terms,
-    logsf_from_lift,
-)
-from scipy_mwd._formulas.logits import eta_of_logit, logit_of_eta, softplus
-from scipy_mwd._formulas.margin import depth
+from scipy_mwd._formulas.copulas.family import Family, Slopes, Terms, logsf_from_lift
+from scipy_mwd._formulas.curve import Curve
+from scipy_mwd._formulas.logits import depth, eta_of_logit, logit_of_eta, softplus
 
 # Below e^−460, a ratio of depths is lost beside 1, and can still be divided by.
 _FAR = 460.0

@@ -3,7 +3,8 @@
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._formulas.copulas.family import Curve, Family, Slopes, Terms
+from scipy_mwd._formulas.copulas.family import Family, Slopes, Terms
+from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.logits import softplus
 
 
@@ -22,7 +23,7 @@ class Independence(Family):
     0.18
     """
 
-    name = "independence"
+    name = title = "independence"
     domain = (0.0, 0.0)
     range_in_words = "0, or left out"
     limits = (0.0, 0.0)

@@ -12,7 +12,6 @@ from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
-from scipy_mwd._formulas.margin import depth
 from scipy_mwd._formulas.pair import AnyMargin
 from scipy_mwd._formulas.ranks import (
     Concordance,
@@ -29,10 +28,12 @@ MARGIN_TESTS = ("ad", "cvm", "ks")
 def _margin_statistics(values: Array, margin: AnyMargin) -> Array:
     """Give Anderson–Darling, Cramér–von Mises and Kolmogorov–Smirnov, for sorted rows."""
     n = values.shape[1]
-    eta = np.minimum(margin.eta(values), 600.0)
-    depths, middles = depth(eta), (np.arange(n) + 0.5) / n
+    eta, middles = margin.eta(values), (np.arange(n) + 0.5) / n
+    depths, cumhazards = np.minimum(
+        [margin.link.depth(eta), margin.link.cumhazard(eta)], 1e260
+    )
     apart = np.exp(-depths) - middles
-    anderson = 2 * (depths @ middles + np.exp(eta) @ middles[::-1]) - n
+    anderson = 2 * (depths @ middles + cumhazards @ middles[::-1]) - n
     cramer = np.vecdot(apart, apart) + 1 / (12 * n)
     return np.column_stack([anderson, cramer, np.abs(apart).max(axis=1) + 0.5 / n])
 

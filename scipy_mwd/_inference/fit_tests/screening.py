@@ -5,13 +5,13 @@ from scipy import stats
 
 from scipy_mwd._batch import Array, concatenate, quiet, repeat
 from scipy_mwd._estimation.candidates import fit_best
-from scipy_mwd._estimation.margins import Fixed, fit_margins
+from scipy_mwd._estimation.margin_families import MarginFamily
+from scipy_mwd._estimation.margins import fit_margins
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.logits import softplus
-from scipy_mwd._formulas.margin import depth
 from scipy_mwd._formulas.ranks import rank_logits
 from scipy_mwd._inference.fit_tests import goodness
 from scipy_mwd._inference.jobs import Run
@@ -30,22 +30,24 @@ _FEWEST = 10
 _DISCORDANT = 1e-3
 
 
-def _end_group(ordered: Array) -> slice | None:
+def _end_group(ordered: Array, family: MarginFamily) -> slice | None:
     """Find the few values at one end that the others cannot account for.
 
     The measure is what the rest lose by having to fit them too, plus how unlikely they
     remain even then. It thereby allows for the shapes being uncertain.
     """
     n = len(ordered)
-    whole = fit_margins(Sample(ordered[None]), "mle")
+    whole = fit_margins(Sample(ordered[None]), "mle", family)
     if not whole.converged[0]:
         return None
     for size in range(1, min(_MOST_OUTLIERS, n // _FEWEST) + 1):
         rest = Sample(np.array([ordered[size:], ordered[:-size]]))
-        fits = fit_margins(rest, "mle")
+        fits = fit_margins(rest, "mle", family)
         cost = rest.loglik(fits.margin) - rest.loglik(repeat(whole.margin, 2))
         low, high = whole.margin.eta(ordered[None, [size - 1, -size]])[0]
-        rarity = np.array([depth(low), np.exp(high)]) - np.log(n / size)
+        rarity = np.array(
+            [family.link.depth(low), family.link.cumhazard(high)]
+        ) - np.log(n / size)
         surprise = np.where(fits.converged, cost + size * np.maximum(rarity, 0), 0)
         if surprise.max() > _SURPRISE + _MORE_SURPRISE * (size - 1):
             return slice(size) if surprise.argmax() == 0 else slice(n - size, n)
@@ -53,10 +55,12 @@ def _end_group(ordered: Array) -> slice | None:
 
 
 @quiet
-def outliers(values: Array) -> Array:
+def outliers(values: Array, family: MarginFamily) -> Array:
+    """Judge by the family's link, with all three shapes free."""
+    free = MarginFamily(code=family.code)
     order = remaining = np.argsort(values)
     for _ in range(_MOST_OUTLIERS):
-        if (group := _end_group(values[remaining])) is None:
+        if (group := _end_group(values[remaining], free)) is None:
             break
         remaining = np.delete(remaining, group)
     return np.setdiff1d(order, remaining, assume_unique=True)
@@ -134,8 +138,8 @@ def _misfits(
     return _rejections(from_model(fit.model, data), null, observed, levels)
 
 
-def margin_misfit(values: Array, fixed: Fixed) -> bool:
-    sample, recipe = Sample(_thinned(values)), Recipe.for_margin("mle", fixed)
+def margin_misfit(values: Array, family: MarginFamily) -> bool:
+    sample, recipe = Sample(_thinned(values)), Recipe.for_margin("mle", family)
     return _misfits(sample, recipe, {0: 2 * _MARGIN_LEVEL}) != [False]
 
 
@@ -145,4 +149,5 @@ def pair_misfit(
     """Tell whether the strength, the stress and the copula each fit poorly; or the last."""
     levels = dict.fromkeys([0, 3] * margins, _MARGIN_LEVEL) | {6: _COPULA_LEVEL}
     found = _misfits(Paired(_thinned(x), _thinned(y)), recipe, levels)
-    return found or [*(margin_misfit(values, recipe.fixed) for values in (x, y)), False]
+    families = (candidates[0] for candidates in recipe.margins)
+    return found or [*map(margin_misfit, (x, y), families), False]

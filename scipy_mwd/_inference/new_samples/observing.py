@@ -36,10 +36,11 @@ def counted_like(
     margin: Margin, like: Sample, count: int, rng: np.random.Generator
 ) -> Sample:
     """Draw like one pooled sample. A million units that are running stay one row."""
+    link = margin.link.first
 
     def cumhazard(x: Array) -> Array:
         # Fits take only positive values, so a draw is one that is known to be positive.
-        return np.asarray(np.exp(margin.eta(np.maximum(x, SMALLEST)[None]))[0])
+        return np.asarray(link.cumhazard(margin.eta(np.maximum(x, SMALLEST)[None]))[0])
 
     failed = like.failed()[0]
     values, counts = like.values[0], like.weights()[0].astype(np.int64)
@@ -50,7 +51,7 @@ def counted_like(
     single = np.flatnonzero(failed).repeat(counts[failed])
     limits = _later_limits(like, values[single], rng.random((count, len(single))))
     lived = at_entry[single] + rng.standard_exponential(limits.shape)
-    times = margin.quantile(np.log(lived))
+    times = margin.quantile(link.eta_of_cumhazard(lived))
 
     # Of each row that was running, some now fail. Rows of no units pad the batch.
     rows = np.flatnonzero(~failed)
@@ -62,7 +63,9 @@ def counted_like(
     lived = at_entry[rows][source] - np.log1p(
         -chance[source] * rng.random(source.shape)
     )
-    early = np.minimum(margin.quantile(np.log(lived)), values[rows][source])
+    early = np.minimum(
+        margin.quantile(link.eta_of_cumhazard(lived)), values[rows][source]
+    )
 
     def joined(first: Array, second: Array, third: Array) -> Array:
         parts = zip((first, second, third), (limits, lost, source), strict=True)

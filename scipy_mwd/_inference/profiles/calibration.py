@@ -20,7 +20,7 @@ from scipy_mwd._inference.jobs import Run, Task, split
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.new_samples.model_draws import from_model
 from scipy_mwd._inference.new_samples.schemes import Scheme, Units
-from scipy_mwd._inference.profiles.envelope import outermost, signed_roots
+from scipy_mwd._inference.profiles.envelope import Roots, outermost, signed_roots
 from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
 from scipy_mwd._inference.profiles.subject import Subject, Surface
@@ -44,6 +44,8 @@ class Calibration(NamedTuple):
     cutoffs: dict[int, Cutoff]
     n_drawn: int = 0
     n_failed: int = 0
+    # New samples in which some candidates failed, and the others gave the root.
+    n_partial: int = 0
     is_quadratic: bool = False
     # The share of the data that a resample had.
     share: float = 1.0
@@ -51,7 +53,7 @@ class Calibration(NamedTuple):
 
 def _roots_of_samples(
     subject: Subject, scheme: Scheme, value: float, count: int, rng: np.random.Generator
-) -> Array:
+) -> Roots:
     batches = scheme.draw(count, rng)
     return concatenate(
         [signed_roots(subject.surface(b, ROUGH.solver), value) for b in batches]
@@ -62,7 +64,8 @@ class _Draws:
     """Runs the new samples, and counts them."""
 
     def __init__(self, run: Run, width: int) -> None:
-        self.run, self.size, self.drawn, self.failed = run, rows_per_chunk(width), 0, 0
+        self.run, self.size = run, rows_per_chunk(width)
+        self.drawn = self.failed = self.partial = 0
 
     def roots(self, tasks: list[Task]) -> list[Array]:
         count, seed, runner = self.run
@@ -70,7 +73,8 @@ class _Draws:
         jobs = [split(task, count, self.size, seed) for task in tasks]
         results = iter(runner.run([chunk for job in jobs for chunk in job]))
         drawn = [concatenate([next(results) for _ in job]) for job in jobs]
-        kept = [roots[np.isfinite(roots)] for roots in drawn]
+        kept = [roots.signed[np.isfinite(roots.signed)] for roots in drawn]
+        self.partial += sum(int(roots.is_partial.sum()) for roots in drawn)
         self.drawn += count * len(tasks)
         self.failed += count * len(tasks) - sum(map(len, kept))
         if (fewest := min(map(len, kept), default=count)) < max(count / 4, 2):
@@ -107,7 +111,9 @@ def by_simulation(surface: Surface, levels: dict[int, float], run: Run) -> Calib
     draws, pending, floor = _Draws(run, width), list(levels), 0.0
     for anchor, top in _BANDS:
         ways = np.array(pending, dtype=float)
-        place, candidates, at_end = outermost(surface, ways, np.full(len(ways), anchor))
+        place, candidates, at_end, _ = outermost(
+            surface, ways, np.full(len(ways), anchor)
+        )
         tasks: dict[int, Task] = {}
         allowances = {}
         for k, way in enumerate(pending):
@@ -127,7 +133,7 @@ def by_simulation(surface: Surface, levels: dict[int, float], run: Run) -> Calib
         pending, floor = [way for way in tasks if cutoffs[way].root > top], top
         if not pending:
             break
-    return Calibration(cutoffs, draws.drawn, draws.failed, is_quadratic)
+    return Calibration(cutoffs, draws.drawn, draws.failed, draws.partial, is_quadratic)
 
 
 def _enough_of(evidence: Evidence) -> Units:
@@ -167,4 +173,6 @@ def by_resampling(
         way: _cutoff(resampled, way, spread * stdtrit(units.number - 1, level))
         for way, level in levels.items()
     }
-    return Calibration(cutoffs, draws.drawn, draws.failed, share=fewer.n / units.n)
+    return Calibration(
+        cutoffs, draws.drawn, draws.failed, draws.partial, share=fewer.n / units.n
+    )

@@ -5,6 +5,7 @@ fit has passed costs only that fit's shortfall, so the envelope never turns back
 limit is the outermost value with its root.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ from scipy_mwd._inference.profiles.subject import Surface
 _ONE_BRANCH = 5000
 # A new sample's root is followed this far, and then along its tangent.
 _FARTHEST_ROOT = 30.0
+# A new sample's rivals are walked in these groups, by their rank.
+_WAVES = (0, 5, np.inf)
 _TRACED = np.array([-1, -0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8, 1])
 
 
@@ -35,6 +38,8 @@ class Outermost(NamedTuple):
     # Whose profile each limit is on.
     candidate: Array
     at_end: Array
+    # (limit, candidate): those that might reach farther, but whose search failed.
+    is_lost: Array
 
 
 class Trace(NamedTuple):
@@ -99,6 +104,7 @@ def _reach(surface: Surface, rows: Array, way: Array, roots: Array) -> Place:
 @quiet
 def traces(surface: Surface, deepest: float) -> dict[int, Trace]:
     """Give points of each candidate's profile of one sample, down to this root."""
+    surface.candidates.settle(deepest**2 / 2)
     shortfall = surface.loss[:, 0] - surface.loss.min()
     (shown,) = np.nonzero(2 * shortfall < deepest**2)
     roots = np.sqrt(deepest**2 - 2 * shortfall[shown, None]) * _TRACED
@@ -117,7 +123,8 @@ def traces(surface: Surface, deepest: float) -> dict[int, Trace]:
 
 
 def outermost(surface: Surface, ways: Array, roots: Array) -> Outermost:
-    """Give the outermost value with each root, which needs every candidate's."""
+    """Give the outermost value with each root, of one sample."""
+    surface.candidates.settle(roots.max() ** 2 / 2)
     room = roots[:, None] ** 2 - 2 * (surface.loss[:, 0] - surface.loss.min())
     requests, rows = np.nonzero(room >= 0)
     place = _reach(surface, rows, ways[requests], np.sqrt(room[requests, rows]))
@@ -130,42 +137,60 @@ def outermost(surface: Surface, ways: Array, roots: Array) -> Outermost:
         serves & (table >= table.max(axis=1, keepdims=True) - 1e-9), axis=1
     )
     at_end = outward[best] >= ways * ends
-    if (serves[~at_end] & ~place.found).any():
+    if not place.found[best].all():
         raise FitError(
             "The search for a limit did not converge, so there is no "
             "likelihood interval. The sample may be too small for this model: try "
             "plain Weibull margins or, for a pair, fewer copulas."
         )
-    return Outermost(take(place, best), rows[best], at_end)
+    is_lost = np.tile(~surface.candidates.converged, (len(ways), 1))
+    is_lost[requests, rows] = ~place.found
+    return Outermost(take(place, best), rows[best], at_end, is_lost & ~at_end[:, None])
+
+
+class Roots(NamedTuple):
+    # Positive where a sample's estimate is above the value; NaN where there is none.
+    signed: Array
+    # Where a candidate that might have had a lower root could not be fitted.
+    is_partial: Array
 
 
 @quiet
-def signed_roots(surface: Surface, value: Array | float) -> Array:
-    """Give each sample's root at `value`: positive if its estimate is above; else NaN."""
-    loss, count = surface.loss, surface.loss.shape[1]
-    roots, value = np.full(count, np.nan), np.broadcast_to(value, count)
-    samples = np.flatnonzero(np.isfinite(loss).all(axis=0))
-    if not samples.size:
-        return roots
-    best = most_likely(loss, count)[samples]
-    fits = surface.fits(best)
-    way = np.ones(count)
-    way[samples] = np.where(
-        fits.profile.measure(fits.point, ROUGH.measure) > value[samples], -1, 1
-    )
+def signed_roots(surface: Surface, value: Array | float) -> Roots:
+    """Give each sample's root at `value`."""
+    candidates, count = surface.candidates, surface.candidates.count
+    value, way = np.broadcast_to(value, count), np.ones(count)
+    least, lowest = surface.loss.min(axis=0), np.full(count, np.inf)
+    is_partial = np.zeros(count, dtype=bool)
 
-    def rise(rows: Array, farthest: Array) -> Array:
-        """Give the loss of these rows at the value, over their samples' least."""
-        goal = Goal(way[rows % count], value[rows % count], farthest)
+    def walk_to_value(rows: Array, farthest: Array) -> None:
+        sample = rows % count
+        goal = Goal(way[sample], value[sample], farthest)
         end = _walk_rows(surface, rows, goal, ROUGH)
         root = end.root + end.slope * np.maximum(goal.way * (goal.value - end.value), 0)
-        return np.where(end.found, root**2 / 2 + shortfall.ravel()[rows], np.nan)
+        loss = surface.loss.ravel()[rows] + root**2 / 2
+        np.minimum.at(lowest, sample[end.found], loss[end.found])
+        is_partial[sample[~end.found]] = True
 
-    shortfall, lowest = loss - loss.min(axis=0), np.full(count, np.nan)
-    lowest[samples] = rise(best, np.full(len(best), _FARTHEST_ROOT))
-    # Only a candidate whose free fit is below that can do better, and only so far.
-    room = (lowest - shortfall).ravel()
-    room[best] = 0
-    if (rivals := np.flatnonzero(room > ROUGH.solver)).size:
-        np.minimum.at(lowest, rivals % count, rise(rivals, np.sqrt(2 * room[rivals])))
-    return np.asarray(-way * np.sqrt(2 * lowest))
+    if (samples := np.flatnonzero(np.isfinite(least))).size:
+        best = most_likely(surface.loss, count)[samples]
+        fits = surface.fits(best)
+        is_above = fits.profile.measure(fits.point, ROUGH.measure) > value[samples]
+        way[samples] = np.where(is_above, -1, 1)
+        walk_to_value(best, np.full(len(best), _FARTHEST_ROOT))
+        # Only a candidate whose free fit is below the lowest so far can do better, and only
+        # so far. The likelier ones go first, and often leave the others no room.
+        is_found = np.isfinite(lowest)
+        candidates.settle(np.where(is_found, lowest - least, 0.0))
+        waiting = np.where(is_found, surface.loss, np.inf)
+        waiting.ravel()[best] = np.inf
+        ranks = waiting.argsort(axis=0, kind="stable").argsort(axis=0)
+        for first, last in pairwise(_WAVES):
+            room = np.where(
+                (ranks >= first) & (ranks < last), lowest - waiting, 0
+            ).ravel()
+            if (rivals := np.flatnonzero(room > ROUGH.solver)).size:
+                walk_to_value(rivals, np.sqrt(2 * room[rivals]))
+    is_partial |= ~candidates.converged.reshape(-1, count).all(axis=0)
+    rise = np.where(np.isfinite(lowest), lowest - surface.loss.min(axis=0), np.nan)
+    return Roots(-way * np.sqrt(2 * rise), is_partial & np.isfinite(rise))

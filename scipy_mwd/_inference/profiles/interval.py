@@ -1,6 +1,6 @@
 """The likelihood interval of one sample: from its cutoffs to its limits."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.stats import FitError
@@ -21,6 +21,9 @@ from scipy_mwd._inference.profiles.envelope import outermost
 from scipy_mwd._inference.profiles.search import FINE
 from scipy_mwd._inference.profiles.subject import Subject, Surface
 
+# A candidate's strength, stress and copula.
+Names: TypeAlias = tuple[str | None, str | None, str]
+
 
 class ProfileLimit(NamedTuple):
     """On the scale of the compressed measure."""
@@ -31,6 +34,9 @@ class ProfileLimit(NamedTuple):
     at_end: bool
     cutoff: float
     simulation_error: float
+    # The candidate on whose profile it lies, and any that might have reached farther.
+    candidate: Names
+    lost: tuple[Names, ...]
 
 
 class ProfileInterval(NamedTuple):
@@ -49,17 +55,25 @@ class ProfileInterval(NamedTuple):
 
 
 def _limits(
-    surface: Surface, estimate: float, cutoffs: dict[int, Cutoff]
+    surface: Surface, estimate: float, cutoffs: dict[int, Cutoff], swap: bool
 ) -> dict[int, ProfileLimit]:
     roots = np.maximum([cutoff.root for cutoff in cutoffs.values()], 0.0)
-    place, _, at_end = outermost(surface, np.array(list(cutoffs), dtype=float), roots)
+    ways, sign = np.array(list(cutoffs), dtype=float), -1 if swap else 1
+    place, candidates, at_end, is_lost = outermost(surface, ways, roots)
+
+    def names(candidate: int) -> Names:
+        x, y, copula = surface.subject.recipe.names(candidate)
+        return (y, x, copula) if swap else (x, y, copula)
+
     return {
         way: ProfileLimit(
-            way,
-            way * max(way * place.value[k], way * estimate),
+            sign * way,
+            sign * way * max(way * place.value[k], way * estimate),
             bool(at_end[k]),
             roots[k],
             cutoff.error / place.slope[k],
+            names(candidates[k]),
+            tuple(map(names, np.flatnonzero(is_lost[k]).tolist())),
         )
         for k, (way, cutoff) in enumerate(cutoffs.items())
     }
@@ -74,7 +88,7 @@ def profile_interval(
     if run.seed is None:
         run = run._replace(seed=evidence.seed())
     surface = subject.surface(evidence.data, TOLERANCE)
-    if not np.isfinite(surface.loss).all():
+    if not np.isfinite(surface.loss).any():
         raise FitError("The likelihood has no finite optimum, so there is no interval.")
     best = surface.best()
     estimate = float(best.profile.measure(best.point, FINE.measure / 1000)[0])
@@ -90,9 +104,6 @@ def profile_interval(
         calibration = by_simulation(surface, levels, run)
     else:
         calibration = by_resampling(subject, evidence, estimate, levels, run)
-    found = _limits(surface, estimate, calibration.cutoffs)
-    limits = {
-        side: found[way]._replace(way=sign * way, value=sign * found[way].value)
-        for side, way in ways.items()
-    }
+    found = _limits(surface, estimate, calibration.cutoffs, swap)
+    limits = {side: found[way] for side, way in ways.items()}
     return ProfileInterval(sign * estimate, limits, calibration)

@@ -12,7 +12,8 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.joint import BLOCKS, MarginProblem, PairProblem
 from scipy_mwd._estimation.solver import Expansion
-from scipy_mwd._formulas.margin import LOG_RANGE, log_quantile
+from scipy_mwd._formulas.logits import LOG_RANGE
+from scipy_mwd._formulas.margin import log_quantile
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._formulas.sensitivity import sensitivity
 
@@ -61,8 +62,10 @@ class LogitR(Measure):
         return np.asarray((way > 0) == (column == 0))
 
     def expand(self, fit: PairProblem, point: Array, rtol: float) -> Expansion:
-        logit, gradient, hessian = sensitivity(fit.model(point), rtol)
         free, size = fit.lower < fit.upper, np.ones(point.shape)
+        logit, gradient, hessian = sensitivity(
+            fit.model(point), rtol, with_theta=bool(free[:, 6].any())
+        )
         for column, frame in fit.frames().items():
             size[:, BLOCKS[column].start + 2] = (frame.unit / frame.width)[:, 0]
         hessian = hessian * size[:, None] * size[..., None]
@@ -75,16 +78,22 @@ class LogitR(Measure):
 
 @dataclass(frozen=True)
 class AtAge(Measure):
-    """−η at this age, which rises with the reliability there."""
+    """−log H at this age, which rises with the reliability there."""
 
     age: float
     ends = (-float(np.log(LOG_RANGE)), LOG_RANGE)
 
     def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:
         features = fit.frame.features(np.full((len(point), 1), self.age))[..., 0]
-        return Expansion(
-            -np.vecdot(point, features), -features, np.zeros((len(point), 3, 3))
+        value, slope, bend = fit.frame.link.log_cumhazard_curve(
+            np.vecdot(point, features)
         )
+        gradient = -slope[:, None] * features
+        return Expansion(-value, gradient, -_outer(bend[:, None] * features, features))
+
+
+def _eta(fit: MarginProblem, probability: float) -> Array:
+    return fit.frame.link.eta_of_probability(np.full(len(fit.lower), probability))
 
 
 def _outer(first: Array, second: Array) -> Array:
@@ -93,9 +102,9 @@ def _outer(first: Array, second: Array) -> Array:
 
 @dataclass(frozen=True)
 class LogQuantile(Measure):
-    """log(x/unit), for the x at which η has this value. It is never below age 0."""
+    """log(x/unit), for the quantile x. It is never below age 0."""
 
-    eta: float
+    probability: float
     unit: float
     ends = (-LOG_RANGE / 2, LOG_RANGE / 2)
 
@@ -104,13 +113,17 @@ class LogQuantile(Measure):
 
     def start(self, fit: MarginProblem, point: Array) -> Array:
         """Raise b until the quantile has a log to walk from."""
-        needed = np.maximum((fit.model(point).log_a - self.eta) / LOG_RANGE, LEAST_B)
+        needed = np.maximum(
+            (fit.model(point).log_a - _eta(fit, self.probability)) / LOG_RANGE, LEAST_B
+        )
         b = np.clip(needed, point[:, 1], fit.upper[:, 1])
         return np.column_stack([point[:, 0], b, point[:, 2]])
 
     def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:
         frame, margin = fit.frame, fit.model(point)
-        log_z = log_quantile(np.array(self.eta), margin.log_a, margin.b, margin.lam)
+        log_z = log_quantile(
+            _eta(fit, self.probability), margin.log_a, margin.b, margin.lam
+        )
         linear = np.exp(np.minimum(log_z, _FAR)) * (frame.unit / frame.width)[:, 0]
         ones = np.ones(len(point))
         features = np.column_stack(
@@ -130,13 +143,16 @@ class LogQuantile(Measure):
 class Quantile(Measure):
     """x/unit itself, where b is held at 0: η is then a line, and x may be negative."""
 
-    eta: float
+    probability: float
     unit: float
     ends = (-1e100, 1e100)
 
     def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:
         frame, level, rate = fit.frame, point[:, 0], point[:, 2]
-        place, size = (self.eta - level) / rate, frame.width[:, 0] / self.unit
+        place, size = (
+            (_eta(fit, self.probability) - level) / rate,
+            frame.width[:, 0] / self.unit,
+        )
         gradient, hessian = np.zeros(point.shape), np.zeros((len(point), 3, 3))
         gradient[:, 0], gradient[:, 2] = -size / rate, -size * place / rate
         hessian[:, 0, 2] = hessian[:, 2, 0] = size / rate**2

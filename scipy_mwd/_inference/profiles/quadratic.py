@@ -12,16 +12,29 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.joint import BLOCKS
 from scipy_mwd._estimation.solver import bounded_step, expand
+from scipy_mwd._formulas.links.link import Link
+from scipy_mwd._inference.profiles.envelope import Roots
 from scipy_mwd._inference.profiles.search import FINE
 from scipy_mwd._inference.profiles.subject import Fits
 
-# A λ that is within this many standard errors of 0 may well be 0.
+# A shape that is within this many standard errors of 0 may well be 0.
 _NEAR = 2.0
 _DRAWS = 400
 # The allowance is that of a 95% bound at every level, so that limits widen with the level.
 _USUAL = 1.645
 # Holds the measure, while the solver can still tell the loss's flat directions.
 _STIFF = 1e3
+
+
+def _nearest_textbook(link: Link, first: int, free: Array, below: Array) -> list[int]:
+    """Give the place, among the free coordinates, of the shape of one margin that is
+    nearest to 0, of those whose 0 is a law that data often follow; if there is any."""
+    places = [
+        int(np.count_nonzero(free[: first + k]))
+        for k, shape in ((1, "b"), (2, "lam"))
+        if free[first + k] and link.textbook[shape].name
+    ]
+    return sorted(places, key=lambda place: -below[place])[:1]
 
 
 class Quadratic(NamedTuple):
@@ -35,8 +48,8 @@ class Quadratic(NamedTuple):
     # How far each coordinate can fall and rise.
     below: Array
     above: Array
-    # The coordinates that are a λ which may well be 0, though it is not.
-    doubtful: Array
+    # The coordinates that are a shape which may well be 0, though it is not.
+    doubtful: list[int]
 
     @classmethod
     @quiet
@@ -53,15 +66,20 @@ class Quadratic(NamedTuple):
         gradient = fits.profile.expand_measure(point, FINE.measure).gradient[0, free]
         below, above = ((bound - point)[0, free] * size for bound in (lower, upper))
         errors = np.sqrt(vectors**2 @ (1 / values))
-        lams = [BLOCKS[column].start + 2 for column in fits.profile.fit.frames()]
-        is_lam = np.isin(np.flatnonzero(free), lams)
+        nearest = [
+            place
+            for column, frame in fits.profile.fit.frames().items()
+            for place in _nearest_textbook(
+                frame.link.first, BLOCKS[column].start, free, below
+            )
+        ]
         return cls(
             hessian,
             (vectors * values**0.5) @ vectors.T,
             slope * gradient / size,
             np.minimum(below, 0),
             np.maximum(above, 0),
-            np.flatnonzero(is_lam & (below < 0) & (-below < _NEAR * errors)),
+            [k for k in nearest if 0 < -below[k] < _NEAR * errors[k]],
         )
 
     @quiet
@@ -75,16 +93,17 @@ class Quadratic(NamedTuple):
         rise = np.maximum(loss[count:] - loss[:count], 0)
         return np.asarray(np.sign(step[:count] @ self.direction) * np.sqrt(2 * rise))
 
-    def __call__(self, count: int, rng: np.random.Generator) -> Array:
-        return self._roots(rng.standard_normal((count, len(self.below))), self.below)
+    def __call__(self, count: int, rng: np.random.Generator) -> Roots:
+        normals = rng.standard_normal((count, len(self.below)))
+        return Roots(self._roots(normals, self.below), np.zeros(count, dtype=bool))
 
     def allowance(self, way: int) -> float:
-        """Give how much higher the cutoff would be if a doubtful λ were 0.
+        """Give how much higher the cutoff would be if a shape that is near 0 were 0.
 
-        An estimate of λ can only err upwards from 0. Where the truth is a plain Weibull,
+        An estimate can only err upwards from 0. Where the truth is a textbook law,
         samples from the estimate therefore understate the very bias that they should show.
         """
-        if not self.doubtful.size:
+        if not self.doubtful:
             return 0.0
         # Mirrored draws, the same in each case, leave little noise in the difference.
         half = np.random.default_rng(0).standard_normal((_DRAWS // 2, len(self.below)))

@@ -144,7 +144,7 @@ def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
     value, last = way * value, way * goal.value
     end = Place(value.copy(), root.copy(), slope, point, (value >= last) & (root == 0))
     # The goal lies between these two values.
-    short, past = np.where(root == 0, value, -np.inf), np.full(count, np.inf)
+    short, past = value.copy(), np.full(count, np.inf)
     stiffness, reach = np.full(count, _STIFFNESS), np.full(count, _LONGEST)
     going, solved = start.found & ~end.found, np.zeros(count, dtype=bool)
 
@@ -165,12 +165,19 @@ def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
             break
 
         aim = np.clip(aim, value - reach, value + reach)
-        aim = np.where((aim < short) | (aim > past), (short + past) / 2, aim)
+        middle = np.where(past < np.inf, (short + past) / 2, short)
+        aim = np.where((aim < short) | (aim > past), middle, aim)
         pull = slope * np.maximum(root + slope * (aim - value), 0)
         pulled = _Pulled(
             aim, pull, stiffness * unit**2, way, fits.profile, precision.measure
         )
         new = _settle(take(pulled, rows), point[rows], fits.loss[rows], precision)
+        # A round that costs more than the goal, and ends short of where a cheaper one did,
+        # has strayed onto a worse branch.
+        is_behind = (short[rows] - new.value) * unit[rows] > precision.gap
+        new = new._replace(
+            found=new.found & ~(is_behind & (new.root > goal.root[rows]))
+        )
         # After a failure, try a shorter step; with nothing solved and no step, give up.
         failed, rows, new = rows[~new.found], rows[new.found], take(new, new.found)
         reach[failed] = np.abs(aim - value)[failed] / 3

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
-from scipy_mwd._estimation.candidates import Candidates, fit_candidates, most_likely
+from scipy_mwd._estimation.candidates import Candidates, most_likely
 from scipy_mwd._estimation.joint import BLOCKS, MarginProblem, PairProblem, Problem
 from scipy_mwd._estimation.pair_data import Data, samples_of, shape_of
 from scipy_mwd._estimation.recipes import Recipe
@@ -89,7 +89,7 @@ class Subject(NamedTuple):
 
     def surface(self, data: Data, tolerance: float) -> "Surface":
         recipe = self.recipe.by_likelihood()
-        return Surface(self, data, fit_candidates(data, recipe, tolerance)[0])
+        return Surface(self, data, Candidates(data, recipe, tolerance))
 
 
 class Surface(NamedTuple):
@@ -101,9 +101,8 @@ class Surface(NamedTuple):
 
     @property
     def loss(self) -> Array:
-        """(candidate, sample); infinite where a fit failed."""
-        loss = np.where(self.candidates.converged, self.candidates.loss, np.inf)
-        return loss.reshape(-1, shape_of(self.data)[0])
+        """(candidate, sample); infinite where a fit failed, or was not needed."""
+        return self.candidates.loss
 
     @property
     def width(self) -> int:
@@ -122,14 +121,15 @@ class Surface(NamedTuple):
 
     @quiet
     def fits(self, rows: Array) -> Fits:
-        (recipe, measure), (model, _, loss) = self.subject, take(self.candidates, rows)
-        data = take(self.data, rows % shape_of(self.data)[0])
+        (recipe, measure), model = self.subject, take(self.candidates.model, rows)
+        candidate, sample = np.divmod(rows, self.candidates.count)
+        data, loss = take(self.data, sample), self.loss.ravel()[rows]
         fit: Problem
         if isinstance(data, Sample):
-            fit = MarginProblem.of(data, recipe.fixed)
+            fit = MarginProblem.of(data, model.link, recipe.margins[0], candidate)
         else:
             held = np.full(len(rows), not recipe.fits_theta)
-            fit = PairProblem.of(data, model, recipe, held)
+            fit = PairProblem.of(data, model, recipe, candidate, held)
         return Fits(Profile(fit, measure), measure.start(fit, fit.point(model)), loss)
 
     def best(self) -> Fits:

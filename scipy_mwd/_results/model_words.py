@@ -1,0 +1,61 @@
+"""Candidate models, and fits that land on a textbook law, in words."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from scipy_mwd._batch import quiet
+from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._input import wording
+from scipy_mwd._results import display
+
+ROLES = ("strength", "stress")
+
+
+@quiet
+def textbook_law(margin: Margin, digits: int) -> str | None:
+    """Name a batch of one that has a shape of 0, with that law's usual parameters."""
+    log_a, b, lam, loc, scale = np.ravel(margin[:5])
+    if b == 0:
+        law, at, slope = (
+            margin.link.first.textbook["b"],
+            loc - scale * log_a / lam,
+            lam / scale,
+        )
+    elif lam == loc == 0:
+        law, at, slope = (
+            margin.link.first.textbook["lam"],
+            scale * np.exp(-log_a / b),
+            b,
+        )
+    else:
+        return None
+    values = (
+        f"{name} {display.number(v, digits)}"
+        for name, v in law.parameters(at, slope).items()
+    )
+    return f"{law.title}, with {' and '.join(values)}"
+
+
+def candidate_in_words(names: Sequence[str | None]) -> str:
+    """Write the families of a strength, a stress and a copula; or of one margin."""
+    if len(names) == 1:
+        return str(names[0])
+    parts = zip(names, (*ROLES, "copula"), strict=True)
+    return ", ".join(
+        f"{name} {role}" for name, role in parts if name not in (None, "independence")
+    )
+
+
+def candidates_in_words(candidates: Sequence[Sequence[str | None]]) -> str:
+    return wording.listed(list(map(candidate_in_words, candidates)), separator="; ")
+
+
+def support_in_words(support: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {share:.2g}" for name, share in support.items())
+
+
+ONE_FAMILY = (
+    "These limits assume one family of margins, whose tails the data cannot check. "
+    'margins="all" allows for others.'
+)
