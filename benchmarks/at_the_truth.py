@@ -12,7 +12,7 @@ from scipy_mwd._estimation.pair_data import shape_of
 from scipy_mwd._inference.new_samples.model_draws import from_model
 from scipy_mwd._inference.profiles.envelope import signed_roots
 from scipy_mwd._inference.profiles.quadratic import Quadratic
-from scipy_mwd._inference.profiles.search import FINE, ROUGH, Goal, set_out, walk
+from scipy_mwd._inference.profiles.search import FINE, ROUGH, Goal, walk
 
 Z = special.ndtri(0.95)
 STAGES = (25, 25, 50, 100)
@@ -36,7 +36,7 @@ def anchors(subject, data, ways):
     rows = np.flatnonzero(room > 0)
     fits, way = surface.fits(rows), ways[rows % count]
     goal = Goal(way, surface.end(way), np.sqrt(room[rows]))
-    end = walk(fits, set_out(fits, way, ROUGH), goal, ROUGH)
+    end = walk(fits, goal, ROUGH)
     outward = np.full(room.shape, -np.inf)
     outward[rows] = np.where(end.found, way * end.value, -1e9)
     best = np.searchsorted(

@@ -25,11 +25,12 @@ def rows_per_chunk(width: int) -> int:
 
 def take(batch: Batch, rows: Any) -> Batch:
     """Index every array in `batch` by `rows`."""
+    found: Any = batch
     if isinstance(batch, np.ndarray):
-        return cast(Batch, batch[rows])
-    if isinstance(batch, tuple):
-        return cast(Batch, type(batch)(*(take(field, rows) for field in batch)))
-    return batch
+        found = batch[rows]
+    elif isinstance(batch, tuple):
+        found = tuple.__new__(type(batch), [take(field, rows) for field in batch])
+    return found  # type: ignore[no-any-return]
 
 
 def put(batch: Any, rows: Any, values: Any) -> None:

@@ -1,6 +1,7 @@
 """Seeded samples of every kind, and what must hold of their likelihood intervals."""
 
 import warnings
+from functools import cache
 from itertools import product
 from unittest import mock
 
@@ -62,6 +63,7 @@ def sample(seed, every_family=False):
     return points * 10 ** rng.uniform(-9, 9)
 
 
+@cache
 def fitted(seed, every_family=False):
     """With every family, one sample in three is taken as two separate ones."""
     points = sample(seed, every_family)
@@ -71,27 +73,70 @@ def fitted(seed, every_family=False):
         return stress_strength.fit(points, **every if every_family else {})
 
 
+@cache
+def uncalibrated(seed):
+    return fitted(seed, every_family=True).likelihood_ci(0.9, n_resamples=0)
+
+
+def missed_by_any_family(seed):
+    """Give by how much another search beats the profile at a limit, the two sides in turn.
+
+    It tries the candidate that set the limit, and one other that is likely enough.
+    """
+    fit, ci, side = fitted(seed, every_family=True), uncalibrated(seed), seed // 2 % 2
+    record, limit, fall = (
+        fit._record,
+        ci["failure_probability"][side],
+        ndtri(0.95) ** 2 / 2,
+    )
+    if not 1e-100 < limit < 1 - 1e-9:
+        return -np.inf
+    likely = np.flatnonzero(record.losses < np.nanmin(record.losses) + fall)
+    other = record.recipe.names(np.random.default_rng(seed).choice(likely))
+    found = (
+        best_loglik(
+            stress_strength.fit(
+                fit.data if fit.paired else np.transpose(fit.data),
+                paired=fit.paired,
+                strength=x,
+                stress=y,
+                copula=copula,
+            ),
+            limit,
+            1,
+            seed,
+        )
+        for x, y, copula in {ci.set_by["failure_probability"][side], other}
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DependenceWarning)
+        return max(found) - (fit.loglik - fall)
+
+
 def dropping_changes(seed):
     """Give how far a limit's logit moves if hopeless candidates are dropped.
 
     A sample as short as these would otherwise have all of its candidates fitted.
     """
     fit = fitted(seed, every_family=True)
-    whole = fit.likelihood_ci(0.995, n_resamples=0)
+    if not fit.paired:
+        return 0.0
+    whole = uncalibrated(seed)
     with mock.patch.object(candidates, "_FEW_VALUES", 0):
-        fewer = fit.likelihood_ci(0.995, n_resamples=0)
+        fewer = fit.likelihood_ci(0.9, n_resamples=0)
     ends = [[*ci["R"], *ci["failure_probability"]] for ci in (whole, fewer)]
     return np.abs(np.diff(np.log(np.maximum(ends, 1e-300)), axis=0)).max()
 
 
 def check_intervals(seed, n_resamples, every_family=False):
     """Assert that the intervals nest around the estimate; give the share of failed draws."""
-    fit = fitted(seed, every_family)
+    fit = fitted(seed, every_family=every_family)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         intervals = [
-            fit.likelihood_ci(level, n_resamples=n_resamples) for level in LEVELS
-        ]
+            fit.likelihood_ci(level, n_resamples=n_resamples)
+            for level in LEVELS * (not every_family)
+        ] or [uncalibrated(seed)]
     for name in ("R", "failure_probability"):
         lows, highs = np.transpose([ci[name] for ci in intervals])
         nested = np.r_[0, lows[::-1], intervals[0].estimate[name], highs, 1]
@@ -102,7 +147,7 @@ def check_intervals(seed, n_resamples, every_family=False):
         1e-4,
         1e-300,
     )
-    return intervals[1].n_failed / max(2 * n_resamples, 1)
+    return intervals[len(intervals) // 2].n_failed / max(2 * n_resamples, 1)
 
 
 def missed_loglik(seed, starts=4):

@@ -1,6 +1,7 @@
 """Constrained searches by SciPy, which know only a model's density and its R."""
 
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 from copula_oracles import make
@@ -13,20 +14,38 @@ RANGES = {
     "gumbel": (1, 100),
     "frank": (-300, 300),
     "gaussian": (-0.999, 0.999),
+    "student4": (-0.999, 0.999),
+    "independence": (0, 0),
 }
 
 
 def best_loglik(fit, failure_probability, starts=4, seed=0):
     """Give the highest log-likelihood found with this 1 − R, in the family of `fit`."""
     data, name, rng = fit.data, fit.copula.name, np.random.default_rng(seed)
+    data = data if fit.paired else np.transpose(data)
     middle = np.median(data, axis=0)
     slopes = 1 / np.log(data).std(axis=0)
 
     def model(p):
+        # Freezing one of SciPy's distributions would take longer than all the rest.
         shapes = [
-            (np.exp(np.clip(level - s * lam, -700, 700)), s * b, s * lam, 0, m)
-            for (level, b, lam), s, m in zip(
-                p[:6].reshape(2, 3), slopes, middle, strict=True
+            SimpleNamespace(
+                dist=law.dist,
+                kwds={},
+                args=(
+                    np.exp(np.clip(level - s * lam, -700, 700)),
+                    s * b,
+                    s * lam,
+                    0,
+                    m,
+                ),
+            )
+            for (level, b, lam), s, m, law in zip(
+                p[:6].reshape(2, 3),
+                slopes,
+                middle,
+                (fit.strength, fit.stress),
+                strict=True,
             )
         ]
         return stress_strength(*shapes, make(name, p[6]))

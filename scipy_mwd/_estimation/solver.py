@@ -161,6 +161,7 @@ def minimize(
     upper: Array,
     tolerance: float = TOLERANCE,
     max_steps: int = _MAX_STEPS,
+    at_start: Expansion | None = None,
 ) -> Solution:
     """Minimise each row from its `start`. Equal bounds hold a coordinate fixed.
 
@@ -172,7 +173,8 @@ def minimize(
     ceiling, gain, length = np.full(count, np.inf), np.zeros(count), np.ones(count)
 
     for _ in range(max_steps):
-        loss, gradient, hessian = expand(criterion, trial)
+        loss, gradient, hessian = at_start or expand(criterion, trial)
+        at_start = None
         newton = bounded_step(gradient, hessian, lower - trial, upper - trial)
         newton_gain = -np.vecdot(gradient, newton)
         accepted = (loss < ceiling - 1e-4 * length * gain) & np.isfinite(newton_gain)

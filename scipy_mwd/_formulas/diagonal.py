@@ -14,13 +14,13 @@ import numpy as np
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._formulas.law import Law
-from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
+from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.logits import EPS, LOG_RANGE, logit_of_eta
 from scipy_mwd._formulas.margin import Margin, log_quantile
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 
 # Places among a link's `levels`, at which panels start.
-_BOTTOM, _LOW, _MIDDLE, _TOP = 0, 3, 4, -1
+_BOTTOM, _LOW, _MIDDLE, _TOP, _LEVEL_COUNT = 0, 3, 4, -1, 7
 # A small b leaves a long flat tail in t, which bends where log(λx) passes these.
 _KNEES = np.array([-40.0, -6.0])
 # Steps in η about a crossing, finer towards it, for dependence of any strength.
@@ -126,9 +126,8 @@ class LogAxis(NamedTuple):
                 np.where(bounded, gap, 0.0),
             ]
         )
-        levels = np.empty((len(WEIBULL.first.levels), *b.shape))
-        for k, margin in enumerate((strength, stress)):
-            levels[:, k] = margin.link.lookup(lambda link: link.levels).T
+        levels = np.empty((_LEVEL_COUNT, *b.shape))
+        levels[:, 0], levels[:, 1] = strength.link.levels(), stress.link.levels()
         marks = _Curve(*curves).invert(levels)
         by_row = curves.transpose(2, 0, 1), marks.transpose(2, 0, 1)
         is_stress = np.zeros(len(unit), dtype=bool)

@@ -9,32 +9,23 @@ See "Fitting" in docs/model.md.
 """
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array
+from scipy_mwd._batch import CHUNK_VALUES, Array
 from scipy_mwd._estimation.frame import Frame, combine, gram, total
 from scipy_mwd._estimation.late_entry import level_shift, solve_late_entry
 from scipy_mwd._estimation.methods.method import Linearization, Method
 from scipy_mwd._estimation.methods.start import regress
 from scipy_mwd._estimation.sample import Sample, plotting_positions
 from scipy_mwd._estimation.solver import Expansion, Solution, expand, minimize
-from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.links.batch_links import Links
-from scipy_mwd._formulas.links.link import Between
+from scipy_mwd._formulas.links.link import Between, Link
 
 _SHARE_IN_B = 0.1
-_BOTH_WAYS, _BOTH_ENDS = np.array([-1.0, 1.0]), np.array([0, -1])
-
-
-def _summed(features: Array, curve: Curve, weights: Array | None) -> Expansion:
-    """Add up a function of η over the units."""
-    value, slope, curvature = curve if weights is None else (p * weights for p in curve)
-    return Expansion(
-        value.sum(axis=1), total(features, slope), gram(features, curvature)
-    )
+_BOTH_ENDS = np.array([0, -1])
 
 
 class _Exact(NamedTuple):
@@ -53,13 +44,12 @@ class _Exact(NamedTuple):
         value, first, second = link.log_density_curve(eta)
         value += np.log(slope)
         inverse = (1.0 if weights is None else weights) / slope
-        loglik, gradient, hessian = _summed(
-            features, Curve(value, first, second), weights
-        )
+        if weights is not None:
+            value, first, second = value * weights, first * weights, second * weights
         return Expansion(
-            -loglik,
-            -(gradient + total(self.slopes, inverse)),
-            gram(self.slopes, inverse / slope) - hessian,
+            -np.add.reduce(value, axis=1),
+            -(total(features, first) + total(self.slopes, inverse)),
+            gram(self.slopes, inverse / slope) - gram(features, second),
         )
 
 
@@ -80,7 +70,7 @@ class _Intervals(NamedTuple):
             terms = Between(*(term * self.weights for term in terms))
         across = gram(features, terms.by_both, self.differences)
         return Expansion(
-            terms.value.sum(axis=1),
+            np.add.reduce(terms.value, axis=1),
             total(features, terms.by_eta) + total(self.differences, terms.by_rise),
             gram(features, terms.by_eta_twice)
             + gram(self.differences, terms.by_rise_twice)
@@ -101,8 +91,12 @@ class _Survivals(NamedTuple):
         return cls(features * (counted != 0)[:, None], counted)
 
     def __call__(self, point: Array, features: Array, link: Links) -> Expansion:
-        curve = link.cumhazard_curve(combine(point, self.features))
-        return _summed(self.features, curve, self.weights)
+        value, slope, curvature = link.cumhazard_curve(combine(point, self.features))
+        return Expansion(
+            np.vecdot(value, self.weights),
+            total(self.features, slope * self.weights),
+            gram(self.features, curvature * self.weights),
+        )
 
 
 class Likelihood(NamedTuple):
@@ -114,7 +108,7 @@ class Likelihood(NamedTuple):
     survivals: _Survivals | None = None
 
     def __call__(self, point: Array) -> Expansion:
-        terms = (term(point, self.features, self.link) for term in self[2:] if term)
+        terms = [term(point, self.features, self.link) for term in self[2:] if term]
         return reduce(Expansion.plus, terms)
 
 
@@ -162,18 +156,31 @@ def spacings(sample: Sample, frame: Frame) -> Likelihood:
     return Likelihood(frame.features(values), frame.link, None, intervals, survivals)
 
 
-def _start(sample: Sample, frame: Frame, lower: Array, upper: Array) -> Array:
-    """Regress as if every unit had failed: a convex loss needs only a finite start."""
-    counts = (
-        np.ones((1, sample.values.shape[1])) if sample.counts is None else sample.counts
-    )
-    totals, features = np.cumsum(counts, axis=1), frame.features(sample.values)
-    n, link = totals[:, -1], frame.link.first
-    positions = plotting_positions(totals - (counts - 1) / 2, n[:, None])
+@lru_cache(maxsize=8)
+def _plain_targets(link: Link, n: int) -> tuple[Array, Array, Array]:
+    return _targets(link, np.ones((1, n)))
+
+
+def _targets(link: Link, counts: Array) -> tuple[Array, Array, Array]:
+    """Give each value's η on probability paper, its weight, and how far out any η may be."""
+    totals = np.cumsum(counts, axis=1)
+    positions = plotting_positions(totals - (counts - 1) / 2, totals[:, -1:])
     targets = link.eta_of_probability(positions)
     # Weighting by the inverse of each η's variance lands near the optimum.
     weights = (
         np.exp(2 * link.log_density(targets)) / (positions - positions**2) * counts
+    )
+    return targets, weights, link.eta(np.e * totals[:, -1:] * [-1, 1])
+
+
+def _start(
+    sample: Sample, frame: Frame, features: Array, lower: Array, upper: Array
+) -> Array:
+    """Regress as if every unit had failed: a convex loss needs only a finite start."""
+    link, counts, width = frame.link.first, sample.weights(), sample.values.shape[1]
+    is_plain = sample.counts is None and width <= CHUNK_VALUES
+    targets, weights, farthest = (
+        _plain_targets(link, width) if is_plain else _targets(link, counts)
     )
     point = regress(features, targets, weights, lower, upper)
     if lower[0, 0] == upper[0, 0]:
@@ -186,10 +193,10 @@ def _start(sample: Sample, frame: Frame, lower: Array, upper: Array) -> Array:
         )
     # An outlier can leave all of the loss to itself, from where Newton's method is slow.
     eta = combine(point, features)
-    farthest = link.eta(np.e * n[:, None] * _BOTH_WAYS)
     if np.count_nonzero((excess := (eta[:, _BOTH_ENDS] / farthest).max(axis=1)) > 1):
         point = np.clip(point / np.maximum(excess, 1)[:, None], lower, upper)
         eta = combine(point, features)
+    n = counts.sum(axis=1)
     failures = n if sample.running is None else n - np.vecdot(sample.running, counts)
     point[:, 0] += level_shift(
         link, failures / n, np.vecdot(link.cumhazard(eta), counts) / n
@@ -204,12 +211,11 @@ def _solve(
     lower: Array,
     upper: Array,
 ) -> Solution:
-    start = _start(sample, frame, lower, upper)
+    criterion = build(sample, frame)
+    start = _start(sample, frame, criterion.features, lower, upper)
     if sample.entry is not None:
-        return solve_late_entry(
-            build(sample, frame), sample, frame, start, (lower, upper)
-        )
-    return minimize(build(sample, frame), start, lower, upper)
+        return solve_late_entry(criterion, sample, frame, start, (lower, upper))
+    return minimize(criterion, start, lower, upper)
 
 
 def _linearize(sample: Sample, frame: Frame, point: Array) -> Linearization:

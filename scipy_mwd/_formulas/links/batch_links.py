@@ -1,7 +1,7 @@
 """A batch of links, in which each row may have another."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.links.link import Link
 
 Result = TypeVar("Result")
+_LEVELS = np.transpose([link.levels for link in LINKS])
 
 
 class Links(NamedTuple):
@@ -39,11 +40,9 @@ class Links(NamedTuple):
             self.codes, lambda code, *some: function(LINKS[code])(*some), *rows
         )
 
-    def lookup(self, value: Callable[[Link], Any]) -> Array:
-        """Give something that each link declares, with a row for each code."""
-        return np.array([value(link) for link in LINKS]).take(
-            np.atleast_1d(self.codes), 0
-        )
+    def levels(self) -> Array:
+        """Give each link's levels, as a column for each code."""
+        return _LEVELS[:, self.codes].reshape(len(_LEVELS), -1)
 
     def where(self, condition: Array, others: "Links") -> "Links":
         """Take `others` in the rows that are marked."""

@@ -19,8 +19,8 @@ from scipy_mwd._inference.profiles.search import (
     Goal,
     Place,
     Precision,
-    set_out,
     walk,
+    walk_on,
 )
 from scipy_mwd._inference.profiles.subject import Surface
 
@@ -54,8 +54,7 @@ def _walk_rows(
     surface: Surface, rows: Array, goal: Goal, precision: Precision
 ) -> Place:
     def part(some: Array) -> Place:
-        fits, aim = surface.fits(rows[some]), take(goal, some)
-        return walk(fits, set_out(fits, aim.way, precision), aim, precision)
+        return walk(surface.fits(rows[some]), take(goal, some), precision)
 
     return in_chunks(part, len(rows), surface.width)
 
@@ -75,7 +74,7 @@ def _on_other_branches(
         root=np.where(lost, 0.0, start.root), found=np.isfinite(start.value)
     )
     again = in_chunks(
-        lambda some: walk(
+        lambda some: walk_on(
             take(fits, same[some]), take(start, some), take(goal, same[some]), FINE
         ),
         len(same),

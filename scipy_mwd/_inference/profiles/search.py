@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array, quiet, take
+from scipy_mwd._batch import Array, as_slice, quiet, take
 from scipy_mwd._estimation.solver import (
     Expansion,
     bounded_step,
@@ -66,6 +66,19 @@ class Place(NamedTuple):
     found: Array
 
 
+class _Expanded(NamedTuple):
+    """The measure and the loss about one point. A round's pull does not enter."""
+
+    measure: Expansion
+    loss: Expansion
+
+    @classmethod
+    def at(cls, profile: Profile, point: Array, rtol: float) -> "_Expanded":
+        return cls(
+            profile.expand_measure(point, rtol), expand(profile.fit.likelihood, point)
+        )
+
+
 class _Pulled(NamedTuple):
     """The loss of one round. Here, values are turned so that every row walks upwards."""
 
@@ -85,7 +98,10 @@ class _Pulled(NamedTuple):
         return np.asarray(self.pull - self.spring * (value - self.aim))
 
     def __call__(self, point: Array) -> Expansion:
-        value, gradient, hessian = self.profile.expand_measure(point, self.rtol)
+        return self.of(_Expanded.at(self.profile, point, self.rtol))
+
+    def of(self, expanded: _Expanded) -> Expansion:
+        value, gradient, hessian = expanded.measure
         value = self.way * value
         tension = self.tension(value)
         # Far from the aim, the tension is no guide to what it will be there.
@@ -96,27 +112,33 @@ class _Pulled(NamedTuple):
             self.spring[:, None, None] * gradient[:, None] * gradient[..., None]
             - settled[:, None, None] * hessian,
         )
-        return expand(self.profile.fit.likelihood, point).plus(extra)
+        return expanded.loss.plus(extra)
 
 
 @quiet
-def set_out(fits: Fits, way: Array, precision: Precision) -> Place:
-    """Give the free fits as places, with the slope that the Hessian and bounds suggest."""
+def walk(fits: Fits, goal: Goal, precision: Precision) -> Place:
+    """Walk from the free fits, at first by the slope that the Hessian and bounds suggest."""
+    way = goal.way
     lower, upper = fits.profile.bounds(way)
     point, slope = np.clip(fits.point, lower, upper), np.ones(len(way))
-    value, direction, _ = fits.profile.expand_measure(point, precision.measure)
-    _, gradient, hessian = expand(fits.profile.fit.likelihood, point)
+    expanded = _Expanded.at(fits.profile, point, precision.measure)
+    (value, direction, _), (_, gradient, hessian) = expanded
     # Which bounds are met depends on the pull, and so on the slope itself.
     for _ in range(2):
         pull = (1.5 * slope * way)[:, None] * direction
         step = bounded_step(gradient - pull, hessian, lower - point, upper - point)
         variance = np.vecdot(pull, step) / (1.5 * slope) ** 2
         slope = np.where(variance > 0, np.maximum(variance**-0.5, 0.05), slope)
-    return Place(value, np.zeros(len(way)), slope, point, np.isfinite(value))
+    start = Place(value, np.zeros(len(way)), slope, point, np.isfinite(value))
+    return walk_on(fits, start, goal, precision, expanded)
 
 
 def _settle(
-    pulled: _Pulled, start: Array, least_loss: Array, precision: Precision
+    pulled: _Pulled,
+    start: Array,
+    least_loss: Array,
+    precision: Precision,
+    expanded: _Expanded | None,
 ) -> Place:
     """Solve one round, and read off the place on the profile where it ended."""
     lower, upper = pulled.profile.bounds(pulled.way)
@@ -127,6 +149,7 @@ def _settle(
         upper,
         precision.solver,
         _SOLVER_STEPS,
+        expanded and pulled.of(expanded),
     )
     value = pulled.way * pulled.profile.measure(point, precision.measure)
     root = np.sqrt(2 * np.maximum(loss - pulled.extra_loss(value) - least_loss, 0))
@@ -134,8 +157,14 @@ def _settle(
 
 
 @quiet
-def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
-    """Walk from `start` to the first goal that is met.
+def walk_on(
+    fits: Fits,
+    start: Place,
+    goal: Goal,
+    precision: Precision,
+    expanded: _Expanded | None = None,
+) -> Place:
+    """Walk from `start`, which may have been `expanded`, to the first goal that is met.
 
     A free fit that is already beyond the goal's value stays where it is.
     """
@@ -171,7 +200,11 @@ def walk(fits: Fits, start: Place, goal: Goal, precision: Precision) -> Place:
         pulled = _Pulled(
             aim, pull, stiffness * unit**2, way, fits.profile, precision.measure
         )
-        new = _settle(take(pulled, rows), point[rows], fits.loss[rows], precision)
+        some = as_slice(rows)
+        known, expanded = take(expanded, some), None
+        new = _settle(
+            take(pulled, some), point[rows], fits.loss[rows], precision, known
+        )
         # A round that costs more than the goal, and ends short of where a cheaper one did,
         # has strayed onto a worse branch.
         is_behind = (short[rows] - new.value) * unit[rows] > precision.gap
