@@ -16,7 +16,13 @@ from scipy_mwd._batch import (
     repeat,
     take,
 )
-from scipy_mwd._estimation.first_look import first_look, is_hopeful
+from scipy_mwd._estimation.first_look import (
+    first_look,
+    is_hopeful,
+    is_rough,
+    is_worth_a_look,
+    thinned,
+)
 from scipy_mwd._estimation.joint import PairProblem
 from scipy_mwd._estimation.joint_search import maximise
 from scipy_mwd._estimation.margin_families import Families
@@ -40,8 +46,6 @@ from scipy_mwd._formulas.ranks import Concordance, concordance
 
 # Families that all end at independence tie. The first wins, and not rounding.
 _TIED = 1e-7
-# So many values in all candidates are fitted as soon as they are looked over.
-_FEW_VALUES = CHUNK_VALUES
 
 
 class BestFits(NamedTuple):
@@ -141,18 +145,23 @@ class Candidates:
         # −log-likelihood, up to terms that a sample's candidates share.
         self._loss: Array = np.add.reduce([start.loss for start in starts])
         self._pending = self.converged & isinstance(data, Paired | CensoredPairs)
-        # The loss at each start, where it is worth knowing.
-        self.first_loss: Array | None = None
+        # Cheap guesses at the losses. A candidate is dropped only if all of them agree.
+        self._looks: list[Array] = []
         # A `Pair`, or for one column a `Margin`.
         self.model: Any = starts[0].margin
         if isinstance(data, Sample):
             return
         copulas = _starting_copulas(recipe, self.ranks, n)
         self.model = Pair(starts[0].margin, starts[1].margin, take(copulas, copula))
-        is_many = recipe.has_rival_margins and len(sample) * n > _FEW_VALUES
-        if is_many and isinstance(data, Paired):
+        if (
+            is_worth_a_look(n, len(sample), tolerance)
+            and recipe.has_rival_margins
+            and isinstance(data, Paired)
+        ):
             fitted = [fits.margin for fits in margins]
-            self.first_loss = first_look(data, fitted, copulas, self._table(self._loss))
+            self._looks = [first_look(data, fitted, copulas, self._table(self._loss))]
+            if not is_rough(tolerance):
+                self._looks.append(Candidates(thinned(data), recipe, tolerance).loss)
         self.settle(0.0)
 
     def _table(self, losses: Array) -> Array:
@@ -177,8 +186,12 @@ class Candidates:
         `among` picks the candidates to compare, if not all.
         """
         rows = np.arange(len(self._loss)).reshape(-1, self.count)[among]
-        if self.first_loss is not None:
-            rows = rows[is_hopeful(self.first_loss[among], shortfall, self._tolerance)]
+        if self._looks:
+            hopes = [
+                is_hopeful(look[among], shortfall, self._tolerance)
+                for look in self._looks
+            ]
+            rows = rows[np.any(hopes, axis=0)]
         self._complete(rows.ravel())
 
     @quiet
