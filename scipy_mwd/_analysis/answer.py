@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from scipy_mwd._analysis.contents import Contents, is_for_margin
+from scipy_mwd._analysis.contents import Contents, checks_of, is_for_margin
 from scipy_mwd._analysis.method_tables import interval_blocks
-from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.general import stress_strength
@@ -17,6 +16,7 @@ from scipy_mwd._pair.printing import (
     assumption,
     data_in_words,
     family_table,
+    known_in_words,
     margin_blocks,
     margin_titles,
     support_blocks,
@@ -39,6 +39,16 @@ _CAUTIONS = {
     "unequal-columns": "the end of a column was dropped, so its rows may not be pairs",
     "unused-status": "a column that seems to mark censoring was not used",
     "unused-count": "a column that seems to count units was not used",
+    "unused-entry": "a column that seems to give the age at entry was not used",
+    "unused-upper": "two columns seem to be the ends of intervals",
+    "unused-groups": "the values cluster along a label, so the limits are too narrow",
+    "status-sense": "the status column may mean the opposite of what it was taken to",
+    "two-lists": "two columns seem to list failures and survivors",
+    "units-differ": "the values seem to be in different units",
+    "possible-summary": "a row may be a summary of the others",
+    "biased-drop": "the rows that were dropped may not be like the others",
+    "quoted-rows": "a quoted note holds what look like rows of data",
+    "positional-loc": "a known law's last number was taken as a shift",
 }
 
 
@@ -105,8 +115,12 @@ def cautions(report: Contents) -> Iterator[str]:
     ci, observed = report.answer, report.observed
     if ci is None:
         return
-    codes = {finding.code for finding in report.findings if finding.affects_answer}
-    yield from (words for code, words in _CAUTIONS.items() if code in codes)
+    for code, words in _CAUTIONS.items():
+        found = [f for f in report.findings if f.code == code and f.affects_answer]
+        if remedies := " or ".join(f.remedy for f in found if f.remedy):
+            yield f"{words} (see {remedies})"
+        elif found:
+            yield words
     if ci.failed_candidates:
         yield "a candidate that might have set a limit could not be fitted"
     if observed is not None:
@@ -164,8 +178,6 @@ def _basis(model: stress_strength, ci: Intervals, settings: Mapping[str, Any]) -
         text += (
             f". Without resamples, they do not allow for the {settings['resampling']}"
         )
-    if any(np.any(flags) for flags in model.censored):
-        text += ". Censored data get no test of fit, so judge that from the picture"
     has_choice = any(len(shares) > 1 for shares in model.support.values())
     return " ".join(
         [f"{text}.", *[setters_in_words(ci)] * has_choice, *ci.notes]
@@ -177,6 +189,7 @@ def _pair_blocks(report: Contents, ci: Intervals, digits: int) -> list[Block]:
     text = sentence(ci, model.names) + ("" if model.paired else f" {assumption(model)}")
     blocks: list[Block] = [
         " ".join([text, *_caution(report)]),
+        *known_in_words(model, digits),
         _basis(model, ci, report.options),
     ]
     blocks += support_blocks(model)
@@ -201,7 +214,7 @@ def _caution(report: Contents) -> list[str]:
 
 def answer_blocks(report: Contents, digits: int) -> list[Block]:
     """Give the answer or why there is none, and then the checks on the data."""
-    checks = blocks_of(Validation(report.findings), digits)
+    checks = blocks_of(checks_of(report), digits)
     blocks: list[Block] = [f"There is no answer. {report.no_answer}"] * bool(
         report.no_answer
     )

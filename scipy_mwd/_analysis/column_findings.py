@@ -13,7 +13,7 @@ from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._inference.fit_tests import screening
 from scipy_mwd._input.columns import Columns, Labels
-from scipy_mwd._input.findings import Finding, error, warning
+from scipy_mwd._input.findings import Finding, Unchecked, error, warning
 from scipy_mwd._input.wording import counted
 from scipy_mwd._margin.margin_fitting import NO_OPTIMUM
 
@@ -149,12 +149,31 @@ def likelier_family(column: Columns, family: MarginFamily) -> Iterator[Finding]:
         )
 
 
-def margin_findings(column: Columns, family: MarginFamily) -> Iterator[Finding]:
+def lone_fit(
+    column: Columns, family: MarginFamily | None
+) -> Iterator[Finding | Unchecked]:
+    """Test one column's fit, and say what was left out. A given margin has no `family`."""
+    name, units = column.labels.names[0], column.units()
+    if units.is_complete:
+        units = Sample(units.values[:, _unit_rows(column)])
+    obstacle = "its margin is given" if family is None else screening.obstacle(units)
+    if family and not obstacle and screening.margin_misfit(units, family):
+        yield poor_margin(name, family)
+    if obstacle:
+        yield Unchecked(f"The fit of {name} was not tested, since {obstacle}.")
+    if not units.is_complete:
+        yield Unchecked(
+            f"As it is incomplete, {name} was checked for "
+            f"ties{' and for its fit' * (not obstacle)}, "
+            "but not for outliers or a ceiling."
+        )
+
+
+def margin_findings(
+    column: Columns, family: MarginFamily
+) -> Iterator[Finding | Unchecked]:
     """Check a sample that has no partner."""
     yield from value_findings(column, family)
-    if not column.units().is_complete:
-        return
-    if column.counts is None:
+    if column.units().is_complete and column.counts is None:
         yield from serial_correlation(column)
-    if screening.margin_misfit(column.values[0][_unit_rows(column)], family):
-        yield poor_margin(column.labels.names[0], family)
+    yield from lone_fit(column, family)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._pair.general import stress_strength
@@ -32,6 +33,11 @@ class Contents:
     no_answer: str | None = None
     best: Any = None
     weibull_test: SignificanceResult | None = None
+    not_checked: tuple[str, ...] = ()
+
+
+def checks_of(report: Contents) -> Validation:
+    return Validation(report.findings, report.not_checked)
 
 
 def lead_fit(result: Any) -> Any:

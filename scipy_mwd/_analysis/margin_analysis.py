@@ -46,6 +46,7 @@ def analyze_margin(
     *,
     margins: str | Sequence[str] = "mwd",
     censored: Any = None,
+    upper: Any = None,
     counts: Any = None,
     entry: Any = None,
     quantiles: Sequence[float] | float | None = (0.1,),
@@ -79,7 +80,7 @@ def analyze_margin(
     margins : "all", str or list of str
         As in `stress_strength.fit`. The answer allows for all of these families, and each
         method fits the most likely.
-    censored, counts, entry, nan_policy
+    censored, upper, counts, entry, nan_policy
         As in `mwd.fit`.
     quantiles, times
         As in `MarginEstimate.likelihood_ci`. The default is the B10 life.
@@ -116,7 +117,12 @@ def analyze_margin(
     runner = options.runner(workers, progress)
     steps = Steps(level, *drawing, runner, digits, lives)
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
-    keywords = reading | {"censored": censored, "counts": counts, "entry": entry}
+    keywords = reading | {
+        "censored": censored,
+        "upper": upper,
+        "counts": counts,
+        "entry": entry,
+    }
     families, methods = (
         read_margins(margins, weibull),
         options.methods(methods, list(METHODS)),
@@ -132,9 +138,9 @@ def analyze_margin(
     fields = steps.answer(best) if answer else {}
     with suppress(FitError):
         fields["weibull_test"] = None if fit.family.held else best.weibull_test()
-    findings = examine_margin(fit.columns, families).findings
-    findings += tuple(Lives.checked(fit, **lives).extrapolations())
-    report = Report(FrozenMapping(fits), None, methods[0], findings=findings, **fields)
+    fields |= vars(examine_margin(fit.columns, families))
+    fields["findings"] += tuple(Lives.checked(fit, **lives).extrapolations())
+    report = Report(FrozenMapping(fits), None, methods[0], **fields)
     settings = {
         "weibull": bool(weibull),
         "margins": [family.name for family in families],

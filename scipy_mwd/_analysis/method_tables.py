@@ -1,7 +1,6 @@
 """Each method's fit and intervals in the printed report: the paper's, or one margin's."""
 
-from scipy_mwd._analysis.contents import Contents, is_for_margin, lead_fit
-from scipy_mwd._analysis.validation import Validation
+from scipy_mwd._analysis.contents import Contents, checks_of, is_for_margin, lead_fit
 from scipy_mwd._margin.estimate import fit_of
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.joint_distribution import PairParams
@@ -92,7 +91,7 @@ def _paper_blocks(report: Contents, digits: int) -> list[Block]:
             "basic bootstrap errs on the safe side."
         )
     if report.answer is None:
-        blocks += blocks_of(Validation(report.findings), digits)
+        blocks += blocks_of(checks_of(report), digits)
     blocks += _parameters(report, digits)
     closing = (
         f"Kendall's tau = {display.number(lead.sample_tau, digits)}, which gives "
@@ -119,7 +118,7 @@ def interval_blocks(
 
 
 def _margin_blocks(report: Contents, digits: int) -> list[Block]:
-    blocks, checks = [], blocks_of(Validation(report.findings), digits)
+    blocks, checks = [], blocks_of(checks_of(report), digits)
     for method, fit in report.fits.items():
         blocks += blocks_of(fit, digits)
         for ci in (ci for name, ci in interval_rows(report) if name == method):

@@ -47,6 +47,7 @@ def analyze(
     copula: Any = "all",
     paired: bool = True,
     censored: Any = None,
+    upper: Any = None,
     strength: Any = None,
     stress: Any = None,
     weibull: bool = False,
@@ -81,7 +82,7 @@ def analyze(
     ----------
     x, y : array_like
         Strength and stress, paired by position; or `x` alone, of shape (n, 2).
-    margins, copula, paired, censored, strength, stress
+    margins, copula, paired, censored, upper, strength, stress
         For the answer, as in `stress_strength.fit`. The paper's methods need complete
         pairs with no known margin, and are otherwise left out.
     weibull : bool
@@ -100,7 +101,8 @@ def analyze(
     digits : int
         Significant digits in the printed tables.
     names, row_labels : sequence, optional
-        What the report calls the columns and the rows.
+        What the report calls the columns and the rows. Separate samples may each have
+        their own rows.
     callback : callable, optional
         Is passed the report as soon as it lacks only the bootstraps, which take longest.
 
@@ -129,7 +131,9 @@ def analyze(
     )
     paper_recipes = paper.recipes(released_margins(recipe))
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
-    records = read_for(recipe, x, y, paired=paired, censored=censored, **reading)
+    records = read_for(
+        recipe, x, y, paired=paired, censored=censored, upper=upper, **reading
+    )
     data, has_paper = records.or_raise().data(), is_for_paper(records, recipe)
     # Bad groups are refused before any work is done, and even if nothing is resampled.
     pair_evidence(data, records.kept, groups, block_size)
@@ -152,7 +156,7 @@ def analyze(
     models = Models.of(recipe, answer=best is not None, paper=has_paper)
     report = Report(
         observed=ObservedShare.of(*data, level) if isinstance(data, Paired) else None,
-        findings=examine_pair(records, models, fits).findings,
+        **vars(examine_pair(records, models, fits)),
         model=best and _released_model(records, recipe, best),
         **fields,
     )

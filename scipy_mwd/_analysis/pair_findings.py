@@ -1,13 +1,14 @@
 """What there is to say about a pair of columns, given the model that answers for them."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._analysis.column_findings import (
     CHECK_SLIP,
+    lone_fit,
     margin_findings,
     poor_margin,
     serial_correlation,
@@ -17,18 +18,26 @@ from scipy_mwd._batch import take
 from scipy_mwd._estimation import paper_theta
 from scipy_mwd._estimation.candidates import BestFits, Candidates
 from scipy_mwd._estimation.margin_families import MWD, PLAIN_WEIBULL, Families
-from scipy_mwd._estimation.pair_data import PairData, Paired, Separate, samples_of
+from scipy_mwd._estimation.pair_data import (
+    CensoredPairs,
+    PairData,
+    Paired,
+    Separate,
+    samples_of,
+)
 from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import logit_of_probability
-from scipy_mwd._formulas.pair import Pair, quantile_at
+from scipy_mwd._formulas.pair import AnyMargin, Pair, quantile_at
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference.fit_tests import screening
 from scipy_mwd._input.columns import Columns
-from scipy_mwd._input.findings import Finding, warning
+from scipy_mwd._input.findings import Finding, Unchecked, doubt, warning
 from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.pair_inference import extrapolates
 from scipy_mwd._pair.recipe_options import known_families, suited
+from scipy_mwd._results.model_words import ROLES
 
 _UNIT_RATIO = 8.0
 _LOST_TAIL = 0.05
@@ -97,6 +106,22 @@ def _scale_mismatch(records: Records, recipe: Recipe) -> Iterator[Finding]:
             f"{middle[1]:.4g}. R compares them directly, so check that they have the "
             "same units.",
         )
+
+
+def positional_loc(margins: Sequence[AnyMargin | None]) -> Iterator[Finding]:
+    """Find a known law whose last number, often meant as its scale, SciPy takes as loc."""
+    for role, margin in zip(ROLES, margins, strict=True):
+        law: Any = margin.dist if isinstance(margin, Law) else None
+        given = getattr(law, "args", ())
+        if given and len(given) == law.dist.numargs + 1 and "scale" not in law.kwds:
+            remedy = f"scale={float(given[-1]):g}"
+            yield doubt(
+                "positional-loc",
+                f"SciPy takes the last number of the {role}'s {law.dist.name} as loc, a "
+                f"shift, with a scale of 1. If it is the scale, write {remedy}. To keep "
+                "the shift, write loc=.",
+                remedy,
+            )
 
 
 def _negative(columns: Columns, fit: BestFits, paper_too: bool) -> Iterator[Finding]:
@@ -189,7 +214,7 @@ def _extrapolation(data: PairData, models: Pair) -> Iterator[Finding]:
 
 def pair_findings(
     records: Records, models: Models, fits: Candidates | None = None
-) -> Iterator[Finding]:
+) -> Iterator[Finding | Unchecked]:
     """`fits` are those of the models' recipe, if they have been made."""
     data = records.data()
     recipe = suited(models.recipe, data)
@@ -206,6 +231,13 @@ def pair_findings(
             yield from margin_findings(column, family)
         elif column is not None and not given:
             yield from value_findings(column, family)
+        if column is not None and isinstance(data, CensoredPairs):
+            yield from lone_fit(column, None if given else family)
+    if isinstance(data, CensoredPairs):
+        yield Unchecked(
+            "The copula's fit was not tested, since that needs complete pairs."
+        )
+    yield from positional_loc(recipe.known)
     if not isinstance(data, Separate):
         yield from _not_pairs(records.present[0])
         yield from serial_correlation(records.present[0])

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from scipy_mwd._analysis.answer import answer_blocks, cautions
-from scipy_mwd._analysis.contents import Contents, is_for_margin, lead_fit
+from scipy_mwd._analysis.contents import Contents, checks_of, is_for_margin, lead_fit
 from scipy_mwd._analysis.method_tables import method_blocks
-from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._results import display, storage
@@ -100,6 +99,8 @@ class Report(Contents, Plottable):
         For one margin: the test of lam = 0.
     findings : tuple of Finding
         The warnings of `validate`.
+    not_checked : tuple of str
+        Which of its checks could not run, and why.
     options : mapping
     seed : int
         Passed as `rng`, it repeats the analysis.
@@ -144,7 +145,8 @@ class Report(Contents, Plottable):
             "bootstrap": {
                 method: ci.to_dict() for method, ci in self.bootstrap.items()
             },
-            "findings": Validation(self.findings).to_dict()["findings"],
+            "findings": checks_of(self).to_dict()["findings"],
+            "not_checked": list(self.not_checked),
         }
 
     def _blocks(self, digits: int) -> list[Block]:

@@ -276,9 +276,9 @@ def simulate(
         kinds,
         (*names, "R", "failure_probability"),
         options.level(confidence_level, alternative),
-        options.count("n_resamples", n_resamples, 2),
+        options.draw_count("n_resamples", n_resamples),
     )
-    count, seed = options.count("n_replicates", n_replicates, 2), options.seed(rng)
+    count, seed = options.draw_count("n_replicates", n_replicates), options.seed(rng)
 
     studies = [Study(truth, size, *settings) for size in sizes]
     jobs = [split(study, count, study.chunk_size, seed, study.n) for study in studies]

@@ -1,6 +1,6 @@
 """`validate`: does this data suit the model?"""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.family_names import read_margins
-from scipy_mwd._input.findings import Finding
+from scipy_mwd._input.findings import Finding, Unchecked
 from scipy_mwd._input.pair_reading import Records, is_paired
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.pair_fitting import read_for
@@ -31,6 +31,8 @@ class Validation(Printable):
     Attributes
     ----------
     findings : tuple of Finding
+    not_checked : tuple of str
+        Which checks could not run, and why.
 
     Examples
     --------
@@ -41,6 +43,7 @@ class Validation(Printable):
     """
 
     findings: tuple[Finding, ...]
+    not_checked: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -65,14 +68,29 @@ class Validation(Printable):
         True
         """
         findings = [asdict(f) | {"rows": list(f.rows)} for f in self.findings]
-        return {"ok": self.ok, "findings": findings}
+        return {
+            "ok": self.ok,
+            "findings": findings,
+            "not_checked": list(self.not_checked),
+        }
 
     def _blocks(self, digits: int) -> list[Block]:
-        if not self.findings:
-            return ["The checks on the data found nothing."]
-        return [
+        found: list[Block] = [
             f"{f.severity.capitalize()} [{f.code}]: {f.message}" for f in self.findings
         ]
+        which = "that could run" if self.not_checked else "on the data"
+        last = [f"The checks {which} found nothing."] * (not found) + [
+            *self.not_checked
+        ]
+        return found + [" ".join(last)] * bool(last)
+
+
+def _sorted_out(results: Iterable[Finding | Unchecked]) -> Validation:
+    results = list(results)
+    return Validation(
+        tuple(each for each in results if isinstance(each, Finding)),
+        tuple(each.message for each in results if isinstance(each, Unchecked)),
+    )
 
 
 @quiet
@@ -85,7 +103,7 @@ def examine_margin(column: Columns, families: Families) -> Validation:
     findings = list(margin_findings(column, family))
     if len(families) == 1:
         findings += likelier_family(column, family)
-    return Validation(tuple(findings))
+    return _sorted_out(findings)
 
 
 @quiet
@@ -103,7 +121,7 @@ def examine_pair(
         if column is not None and not given
         for found in no_optimum(column, families[0])
     ]
-    return Validation(tuple(errors or pair_findings(records, models, fits)))
+    return _sorted_out(errors or pair_findings(records, models, fits))
 
 
 def validate(
@@ -114,6 +132,7 @@ def validate(
     copula: Any = None,
     paired: bool = True,
     censored: Any = None,
+    upper: Any = None,
     counts: Any = None,
     entry: Any = None,
     strength: Any = None,
@@ -136,10 +155,10 @@ def validate(
         As in `stress_strength.fit`. Findings on the dependence are about the most likely
         of these families. By default they are those of `analyze`: about the most likely
         of all, and about the paper's, saying so if that alone is affected.
-    paired, censored, strength, stress : optional
+    paired, censored, upper, strength, stress : optional
         As in `stress_strength.fit`.
     counts, entry : array_like, optional
-        For one sample, as in `mwd.fit`, which also describes its `censored`.
+        For one sample, as in `mwd.fit`, which also describes its `censored` and `upper`.
     weibull : bool
         Check plain Weibull margins.
     nan_policy : {"raise", "omit"}
@@ -162,6 +181,7 @@ def validate(
         "nan_policy": nan_policy,
         "names": names,
         "row_labels": row_labels,
+        "upper": upper,
     }
     is_lone = not is_paired(x, y) and strength is None and stress is None
     default = "mwd" if is_lone else "all"

@@ -1,6 +1,7 @@
 """The distribution function of one sample, without the model."""
 
 import numpy as np
+from scipy import optimize
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.sample import Sample, johnson_rest, plotting_positions
@@ -44,9 +45,31 @@ def product_limit(sample: Sample, events: Array) -> Array:
     return np.cumprod(1 - events * sample.weights()[0] / at_risk(sample))
 
 
+def is_one_look(sample: Sample) -> bool:
+    """Tell whether each unit of one sample was inspected once, and had failed or not."""
+    return sample.since is not None and bool((sample.since[sample.failed()] <= 0).all())
+
+
+def is_one_schedule(sample: Sample) -> bool:
+    """Tell whether no time in one sample lies inside another row's interval."""
+    times, failed = np.unique([sample.starts(), sample.values]), sample.failed()
+    first, last = np.searchsorted(
+        times, [sample.starts()[failed], sample.values[failed]]
+    )
+    return bool((last - first <= 1).all())
+
+
 def empirical_cdf(sample: Sample) -> tuple[Array, Array]:
-    """Give the known times, and F at each: Kaplan–Meier's, or Turnbull's."""
-    if sample.since is not None:
+    """Give the known times, and F at each: Turnbull's estimate.
+
+    Unless intervals overlap, that is Kaplan and Meier's.
+    """
+    if is_one_look(sample):
+        times, rows = np.unique(sample.values[0], return_inverse=True)
+        seen = np.bincount(rows, sample.weights()[0])
+        failed = np.bincount(rows, (sample.weights() * sample.failed())[0])
+        return times, optimize.isotonic_regression(failed / seen, weights=seen).x
+    if sample.since is not None and not is_one_schedule(sample):
         ends = np.where(sample.failed(), sample.values, np.inf)
         return _turnbull(sample.since[0], ends[0], sample.weights()[0])
     is_last = np.r_[np.diff(sample.values[0]) > 0, True]

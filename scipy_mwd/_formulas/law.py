@@ -28,7 +28,7 @@ _NEWER_NAMES = {
 # A tail that is found as 1 − cdf has under ten digits below this.
 _DOUBTFUL = float(np.log(1e-6))
 
-
+_NARROW = 1e-7
 # A quantile is believed if the law's own tail puts it this near to its η.
 _AGREES, _ROUNDING = 1e-9, 1e-12
 
@@ -95,6 +95,24 @@ class Law:
         low, high = self.dist.support()
         quartiles = self.function("ppf")(np.array([0.25, 0.5, 0.75]))
         return tuple(map(float, (low, *quartiles, high)))
+
+    @classmethod
+    def around(cls, constant: float) -> "Law":
+        """Stand in for a constant by a law so narrow that no digit of R can tell."""
+        return cls(stats.uniform(constant * (1 - _NARROW / 2), constant * _NARROW))
+
+    @property
+    def constant(self) -> float | None:
+        low, middle, high = self._landmarks[::2]
+        return self.factor * middle if high - low < 2 * _NARROW * middle else None
+
+    @quiet
+    @_unwarned()
+    def outline(self) -> Array:
+        """Give the mean, the sd, and the quantiles at 0.001 and 0.999."""
+        ends = self.function("ppf")(np.array([0.001, 0.999]))
+        mean, variance = (self.function(name)() for name in ("mean", "var"))
+        return np.asarray(self.factor * np.r_[mean, np.sqrt(variance), ends])
 
     def scaled(self, factor: float) -> "Law":
         return replace(self, factor=factor * self.factor)

@@ -21,6 +21,11 @@ class Labels(NamedTuple):
     names: tuple[str, ...]
     rows: Sequence[Any] | None = None
 
+    def in_days(self) -> "Labels":
+        return self._replace(
+            names=tuple(f"{name.removesuffix(' (days)')} (days)" for name in self.names)
+        )
+
     def place(self, position: int) -> str:
         return (
             f"position {position}"
@@ -134,7 +139,8 @@ def _value_errors(
             need = "be positive"
             remedy = (
                 "A zero often means 'below the detection limit': a single margin can "
-                "take it as left-censored at that limit, with scipy.stats.CensoredData."
+                "take it as left-censored at that limit, with upper= or "
+                "scipy.stats.CensoredData."
             )
         else:
             need = "be positive"

@@ -1,5 +1,6 @@
 """From lists, masked arrays, and pandas or polars columns to plain arrays."""
 
+from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -8,12 +9,15 @@ import numpy as np
 
 from scipy_mwd._batch import Array
 
+_DAY = timedelta(days=1)
 
-def as_array(data: Any) -> Array:
-    """Give an array with NaN for masked entries, of objects if not all are numbers."""
+
+def _plain_array(data: Any) -> Array:
     if isinstance(data, np.ma.MaskedArray):
         if data.dtype.names:
-            return as_array(data.tolist())
+            return _plain_array(data.tolist())
+        if data.dtype.kind == "m":
+            return np.asarray(data.filled(np.timedelta64("NaT")))
         kind = float if data.dtype.kind in "iuf" else object
         return np.where(np.ma.getmaskarray(data), np.nan, data.data.astype(kind))
     if hasattr(data, "get_columns") and not all(k.is_numeric() for k in data.dtypes):
@@ -28,6 +32,54 @@ def as_array(data: Any) -> Array:
         # NumPy turns the numbers beside a string into strings too.
         return np.asarray(data, dtype=object)
     return array
+
+
+def _days(array: Array) -> Array | None:
+    """Give durations in days, and None for anything else, months and years included."""
+    if array.dtype.kind == "O" and any(
+        isinstance(k, timedelta) for k in array.flat[:100]
+    ):
+        cells = [
+            k / _DAY
+            if isinstance(k, timedelta)
+            else np.nan
+            if k is None or k != k
+            else None
+            for k in array.flat
+        ]
+        return None if None in cells else np.array(cells).reshape(array.shape)
+    if array.dtype.kind != "m" or np.datetime_data(array.dtype)[0] in (
+        "Y",
+        "M",
+        "generic",
+    ):
+        return None
+    return np.asarray(array / np.timedelta64(1, "D"))
+
+
+def as_array(data: Any) -> Array:
+    """Give an array with NaN for masked entries, of objects if not all are numbers.
+
+    Durations become days.
+    """
+    array = _plain_array(data)
+    return array if (days := _days(array)) is None else days
+
+
+def are_durations(**columns: Any) -> bool:
+    """Tell whether the columns that were given hold durations: all must, or none."""
+    found = {
+        name: _days(_plain_array(data)) is not None
+        for name, data in columns.items()
+        if data is not None
+    }
+    if len(set(found.values())) > 1:
+        timed, plain = sorted(found, key=found.__getitem__)[::-1][:: len(found) - 1]
+        raise ValueError(
+            f"{timed} holds durations, but {plain} holds plain numbers, whose unit is "
+            "unknown. Give both as durations, or both as numbers."
+        )
+    return any(found.values())
 
 
 def as_number(item: Any) -> float | None:

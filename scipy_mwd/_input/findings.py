@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class Finding:
         What was found, and what to do.
     affects_answer : bool
         False if it concerns only the paper's methods.
+    remedy : str
+        The message's advice in a few words, if a caution repeats it.
 
     Examples
     --------
@@ -37,6 +40,13 @@ class Finding:
     rows: tuple[int, ...]
     message: str
     affects_answer: bool = True
+    remedy: str = ""
+
+
+class Unchecked(NamedTuple):
+    """Says which checks could not run on some data, and which did."""
+
+    message: str
 
 
 def error(code: str, message: str, rows: Array | Sequence[int] = ()) -> Finding:
@@ -45,3 +55,8 @@ def error(code: str, message: str, rows: Array | Sequence[int] = ()) -> Finding:
 
 def warning(code: str, message: str, rows: Array | Sequence[int] = ()) -> Finding:
     return Finding(code, "warning", tuple(np.unique(rows).tolist()), message)
+
+
+def doubt(code: str, message: str, remedy: str = "") -> Finding:
+    """Make a warning that the input may not mean what it was taken to mean."""
+    return Finding(code, "warning", (), message, remedy=remedy)

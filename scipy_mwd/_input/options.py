@@ -8,10 +8,14 @@ import numpy as np
 
 from scipy_mwd._inference.jobs import Run, Runner, Workers
 from scipy_mwd._inference.limits import ALTERNATIVES, Level
+from scipy_mwd._input.containers import as_array
 
 Seed: TypeAlias = (
     int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 )
+
+
+MOST_DRAWS = 10_000_000
 
 
 def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
@@ -36,7 +40,7 @@ def methods(values: str | Sequence[str], allowed: Sequence[str]) -> tuple[str, .
 
 
 def as_list(values: Any) -> list[Any]:
-    return list(np.atleast_1d(() if values is None else values).tolist())
+    return list(np.atleast_1d(as_array(() if values is None else values)).tolist())
 
 
 def number(name: str, value: Any) -> float:
@@ -78,9 +82,21 @@ def count(name: str, value: Any, least: int) -> int:
     return int(result)
 
 
+def draw_count(name: str, value: Any) -> int:
+    """Read a number of new samples. One alone has no spread."""
+    if (result := count(name, value, 2)) > MOST_DRAWS:
+        raise ValueError(
+            f"{name} must be at most {MOST_DRAWS:,}, not {result:,}: more would fill the "
+            "memory, and change no printed digit."
+        )
+    return result
+
+
 def resample_count(n_resamples: Any) -> int:
-    """Read a number of resamples that may be 0, for none; one alone has no spread."""
-    return count("n_resamples", n_resamples, 0) and count("n_resamples", n_resamples, 2)
+    """Read a number of resamples that may be 0, for none."""
+    return count("n_resamples", n_resamples, 0) and draw_count(
+        "n_resamples", n_resamples
+    )
 
 
 def level(confidence_level: float, alternative: str) -> Level:
@@ -106,7 +122,7 @@ def runner(workers: Workers, progress: bool | None) -> Runner:
 
 def run(n_resamples: int, rng: Seed, workers: Workers, progress: bool | None) -> Run:
     return Run(
-        count("n_resamples", n_resamples, 2), seed(rng), runner(workers, progress)
+        draw_count("n_resamples", n_resamples), seed(rng), runner(workers, progress)
     )
 
 

@@ -16,7 +16,7 @@ from scipy_mwd._input.columns import (
     read_labels,
     unusable,
 )
-from scipy_mwd._input.containers import as_array, names_of
+from scipy_mwd._input.containers import are_durations, as_array, names_of
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.per_row import CENSORED, read_per_row
 from scipy_mwd._input.reading import at_start, read_margin
@@ -178,23 +178,28 @@ def _read_paired(
     )
 
 
-def _two_flags(censored: Any, sample: int | None) -> Sequence[Any]:
-    """Give each column's flags. Those of a lone `sample` may come bare."""
-    if censored is None:
+def _for_each(name: str, given: Any, sample: int | None) -> Sequence[Any]:
+    """Give each column's part of `censored` or `upper`. A lone `sample`'s may come bare."""
+    if given is None:
         return None, None
-    if (
-        isinstance(censored, tuple | list)
-        and len(censored) == 2
-        and all(marks is None or np.ndim(marks) for marks in censored)
-    ):
-        return censored
+    if _are_two(given):
+        return list(given)
     if sample is not None:
-        return (censored, None) if sample == 0 else (None, censored)
-    if (table := as_array(censored)).ndim == 2 and 2 in table.shape:
+        return (given, None) if sample == 0 else (None, given)
+    if (table := as_array(given)).ndim == 2 and 2 in table.shape:
         return list(table.T if table.shape[1] == 2 else table)
+    what, each = ("flags", "running") if name == "censored" else ("ends", name)
     raise ValueError(
-        "censored must hold the flags of both columns: (x_running, y_running). "
+        f"{name} must hold the {what} of both columns: (x_{each}, y_{each}). "
         "Either may be None."
+    )
+
+
+def _are_two(given: Any) -> bool:
+    return (
+        isinstance(given, tuple | list)
+        and len(given) == 2
+        and all(part is None or np.ndim(part) for part in given)
     )
 
 
@@ -204,6 +209,7 @@ def read_records(
     *,
     paired: bool = True,
     censored: Any = None,
+    upper: Any = None,
     needs: Needs = Needs(),  # noqa: B008 (immutable)
     nan_policy: str = "raise",
     names: Sequence[str] | None = None,
@@ -229,7 +235,14 @@ def read_records(
     labels = read_labels(
         names, found if found and len(found) == 2 else ("x", "y"), row_labels
     )
-    flags = _two_flags(censored, lone)
+    if are_durations(x=x, y=y) and lone is None and paired:
+        labels = labels.in_days()
+    flags, ends = _for_each("censored", censored, lone), _for_each("upper", upper, lone)
+    if lone is None and paired and any(end is not None for end in ends):
+        raise ValueError(
+            "upper is for separate samples, or for one against a known margin. A pair "
+            "can be right-censored, but can hold no interval."
+        )
     if lone is None and (paired or y is None):
         arrays = _two_arrays(x, y, labels)
         if isinstance(arrays, Columns):
@@ -239,22 +252,28 @@ def read_records(
                 (_read_paired(arrays, flags, needs, labels, nan_policy),), labels
             )
         x, y = arrays
-    if lone is not None and flags[1 - lone] is not None:
+    if lone is not None and not (flags[1 - lone] is None and ends[1 - lone] is None):
         raise ValueError(
-            "censored has flags for the known margin, which has no sample."
+            "censored or upper has flags for the known margin, which has no sample."
         )
 
     def part(k: int, sample: Any) -> Columns:
         size = (
             len(sample) if isinstance(sample, CensoredData) else as_array(sample).size
         )
+        rows: Any = (
+            row_labels[k]
+            if row_labels is not None and _are_two(row_labels)
+            else labels.rows
+        )
         return read_margin(
             sample,
             censored=flags[k],
+            upper=ends[k],
             nan_policy=nan_policy,
             least=needs.least[k],
             names=labels.names[k : k + 1],
-            row_labels=None if labels.rows is None else labels.rows[:size],
+            row_labels=None if rows is None else rows[:size],
         )
 
     return Records(

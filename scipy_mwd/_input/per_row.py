@@ -1,4 +1,4 @@
-"""What may be known of each row besides its value: censoring, a count, an age at entry."""
+"""What may be known of each row besides its value: censoring, a count, an entry, an end."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -33,9 +33,27 @@ ENTRY = Rule(
     "entry", lambda values: (values >= 0) & (values < np.inf), "ages from 0 up"
 )
 
+UPPER = Rule(
+    "upper",
+    lambda values: values > -np.inf,
+    "the end of each interval, or inf for a unit that is still running",
+)
+
+
+class PerRow(NamedTuple):
+    """As the caller gave them. None is for one that was left out."""
+
+    censored: Any = None
+    counts: Any = None
+    entry: Any = None
+    upper: Any = None
+
+
+RULES = CENSORED, COUNTS, ENTRY, UPPER
+
 
 def _as_floats(array: Array, rule: Rule) -> Array:
-    """Give NaN for a missing cell, and −1, which no rule allows, for one that is no number."""
+    """Give NaN for a missing cell, and −inf, which no rule allows, for text."""
     if array.dtype.kind in "iuf" or (array.dtype.kind == "b" and rule.takes_booleans):
         return array.astype(float)
     cells = [
@@ -44,7 +62,7 @@ def _as_floats(array: Array, rule: Rule) -> Array:
         else as_number(cell)
         for cell in array
     ]
-    return np.array([-1.0 if cell is None else cell for cell in cells])
+    return np.array([-np.inf if cell is None else cell for cell in cells])
 
 
 def read_per_row(

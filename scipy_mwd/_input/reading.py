@@ -1,6 +1,6 @@
 """Read one sample, in whichever form the caller holds it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,9 @@ from scipy_mwd._input.columns import (
     read_labels,
     unusable,
 )
-from scipy_mwd._input.containers import as_array, as_number, names_of
+from scipy_mwd._input.containers import are_durations, as_array, as_number, names_of
 from scipy_mwd._input.findings import Finding, error
-from scipy_mwd._input.per_row import CENSORED, COUNTS, ENTRY, read_per_row
+from scipy_mwd._input.per_row import RULES, UPPER, PerRow, read_per_row
 from scipy_mwd._input.scipy_private import censored_parts
 
 TWO_COLUMNS = (
@@ -26,10 +26,15 @@ TWO_COLUMNS = (
 )
 
 
+def _floats(array: Array) -> Array:
+    """Give NaN for whatever is no number."""
+    cells = array if array.dtype.kind in "iuf" else list(map(as_number, array))
+    return np.asarray(cells, dtype=float)
+
+
 def at_start(array: Array, floor: float) -> Array:
     """Mark the values at which no unit can yet have failed."""
-    if array.dtype.kind not in "iuf":
-        array = np.array([as_number(cell) for cell in array], dtype=float)
+    array = _floats(array)
     return np.asarray((array <= floor) & (array >= min(floor, 0)) & (floor > -np.inf))
 
 
@@ -43,35 +48,36 @@ def is_table(data: Any) -> bool:
     )
 
 
-def _censored(data: Any, labels: Labels, least: int, floor: float) -> Columns:
+def _as_intervals(data: Any) -> tuple[Array, Array]:
+    """Give both ends for each value of a `CensoredData`."""
     exact, right, left, interval = censored_parts(data)
-    values = np.concatenate([exact, right, left, interval[:, 1]]).astype(float)
-    running = np.zeros(len(values), dtype=bool)
-    running[len(exact) : len(exact) + len(right)] = True
-    idle = running & at_start(values, floor)
-    if len(values) - idle.sum() == len(exact):
-        columns = check_columns([values], labels, "raise", [least], [floor], skip=idle)
-        return columns._replace(n_idle=int(idle.sum()))
-    # Whether censored data suffice depends on more than their count; the fit decides.
-    name = f"{labels.names[0]} (exact, right-, left-, then interval-censored)"
-    columns = check_columns(
-        [values], labels._replace(names=(name,)), "raise", [1], [floor], skip=idle
-    )
-    if floor == 0 and (rows := np.flatnonzero(interval[:, 0] < 0)).size:
-        message = (
-            f"The interval at position {rows[0]} starts at {interval[rows[0], 0]:g}. "
-            "Times must be positive: start it at 0."
-        )
-        columns.errors.append(
-            error("non-positive", message, rows - len(interval) + len(values))
-        )
-    since = np.concatenate([exact, right, np.full(len(left), -np.inf), interval[:, 0]])
-    return columns._replace(
-        labels=labels,
-        running=running[~idle] if running[~idle].any() else None,
-        since=np.maximum(since, floor)[~idle] if len(left) + len(interval) else None,
-        n_idle=int(idle.sum()),
-    )
+    low = np.concatenate([exact, right, np.full(len(left), -np.inf), interval[:, 0]])
+    high = np.concatenate([exact, np.full(len(right), np.inf), left, interval[:, 1]])
+    return low.astype(float), high.astype(float)
+
+
+def _interval_errors(
+    low: Array, high: Array, running: Array, labels: Labels, floor: float
+) -> Iterator[Finding]:
+    faults = [
+        (high < low, "ends before it starts. Correct it, or exchange the columns"),
+        (
+            (low < 0) & (low > -np.inf) & (high > low) & (high < np.inf) & (floor == 0),
+            "starts below 0. Times must be positive: start it at 0",
+        ),
+        (
+            (running == 1) & (high > low) & (high < np.inf),
+            "has an end, but is marked as still running. Correct one of them",
+        ),
+    ]
+    for is_faulty, fault in faults:
+        if (rows := np.flatnonzero(is_faulty)).size:
+            k = rows[0]
+            message = (
+                f"The interval at {labels.place(k)}, from {low[k]:g} to {high[k]:g}, "
+                f"{fault}."
+            )
+            yield error("non-positive", message, rows)
 
 
 def _late_entries(columns: Columns, entry: Array) -> list[Finding]:
@@ -88,33 +94,45 @@ def _late_entries(columns: Columns, entry: Array) -> list[Finding]:
 
 def _with_rows(
     array: Array,
-    given: Sequence[Any],
+    given: PerRow,
     labels: Labels,
     nan_policy: str,
     least: int,
     floor: float,
 ) -> Columns:
-    """Read values with their flags, counts and entries, any of which may be None."""
-    table, errors = np.zeros((3, len(array))), []
-    running, counts, entry = table
+    table, errors = np.zeros((len(RULES), len(array))), []
+    running, counts, entry, upper = table
     counts[:] = 1
-    for read, cells, rule in zip(table, given, (CENSORED, COUNTS, ENTRY), strict=True):
+    for read, cells, rule in zip(table, given, RULES, strict=True):
         if cells is not None:
+            if rule is UPPER and (ends := as_array(cells)).shape == running.shape:
+                # Durations have no infinity, so a unit that is flagged needs no end.
+                cells = np.where((running == 1) & np.isnan(_floats(ends)), np.inf, ends)
             read[:], found = read_per_row(
                 cells, rule, array, labels, nan_policy.lower() == "omit"
             )
             errors += found
+    since, is_interval = np.zeros(len(array)), np.zeros(len(array), dtype=bool)
+    if given.upper is not None and not errors:
+        since = _floats(array)
+        errors += _interval_errors(since, upper, running, labels, floor)
+        running[upper == np.inf] = 1
+        is_interval = (running == 0) & (upper > since)
+        array = np.where(is_interval, upper, array)
     idle = (counts == 0) | ((running == 1) & at_start(array, floor))
     skip = idle | np.isnan(table).any(axis=0)
     # Whether censored data suffice depends on more than their count; the fit decides.
-    least = 1 if (running[~skip] == 1).any() else least
+    least = 1 if ((running == 1) | is_interval)[~skip].any() else least
     columns = check_columns([array], labels, nan_policy, [least], [floor], skip=skip)
-    running, counts, entry = table[:, columns.kept]
+    running, counts, entry, _ = table[:, columns.kept]
+    if (has_intervals := is_interval[columns.kept].any()) and entry.any():
+        raise ValueError("entry= cannot go with left- or interval-censored data.")
     return columns._replace(
         errors=errors
         or columns.errors
-        or ([] if given[2] is None else _late_entries(columns, entry)),
+        or ([] if given.entry is None else _late_entries(columns, entry)),
         running=running == 1 if running.any() else None,
+        since=np.maximum(since, floor)[columns.kept] if has_intervals else None,
         counts=counts if (counts != 1).any() else None,
         entry=entry if entry.any() else None,
         n_idle=int(idle.sum()),
@@ -127,6 +145,7 @@ def read_margin(
     censored: Any = None,
     counts: Any = None,
     entry: Any = None,
+    upper: Any = None,
     nan_policy: str = "raise",
     least: int = 3,
     floor: float = 0.0,
@@ -139,16 +158,24 @@ def read_margin(
     labels = read_labels(
         names, found if found and len(found) == 1 else ("data",), row_labels
     )
-    per_row = censored, counts, entry
+    per_row = PerRow(censored, counts, entry, upper)
     has_rows = any(given is not None for given in per_row)
     if isinstance(data, CensoredData):
         if has_rows:
             raise ValueError(
                 "CensoredData loses the order of its rows, so it cannot go with "
-                "censored=, counts= or entry=. Pass plain values, with censored= for "
-                "those still running."
+                "censored=, counts=, entry= or upper=. Pass plain values, with censored= "
+                "for those still running, or upper= for the ends of intervals."
             )
-        return _censored(data, labels, least, floor)
+        low, high = _as_intervals(data)
+        order = " (exact, right-, left-, then interval-censored)" * bool(
+            data.num_censored()
+        )
+        in_order = labels._replace(names=(labels.names[0] + order,))
+        columns = _with_rows(low, PerRow(upper=high), in_order, "raise", least, floor)
+        return columns._replace(labels=labels)
+    if are_durations(data=data, entry=entry, upper=upper):
+        labels = labels.in_days()
     array = as_array(data)
     if array.ndim == 2 and not flatten and is_table(data):
         message = (

@@ -317,7 +317,7 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
         ----------
         data : array_like or scipy.stats.CensoredData
             Positive values. "mle" takes any censoring; "lse", "wlse" and "mps" take
-            right-censoring.
+            right-censoring. Durations are taken in days.
         *args : float, optional
             Guesses for the shapes. They are accepted, and the optimum does not depend
             on them.
@@ -334,6 +334,9 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
             make up for it: with `fa`, or with a `flam` above 0.
         censored : array_like of bool, optional
             True for each unit that is still running.
+        upper : array_like, optional
+            Each unit failed between its value in `data` and this. Equal ends are exact, a
+            start of 0 is left-censored, and an end of inf is still running.
         counts : array_like of int, optional
             How many units each value stands for.
         entry : array_like, optional

@@ -15,6 +15,7 @@ from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.margins import fit_margins
 from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._formulas.pair import chance_below_zero
+from scipy_mwd._inference.fit_tests.goodness import obstacle
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options, wording
 from scipy_mwd._input.shapes import MarginParams, representable
@@ -357,6 +358,9 @@ class MarginEstimate(Plottable, InformationCriteria):
     ) -> MarginGoodness:
         """Test the fit, with p-values from refitting samples of the fitted model.
 
+        Censored data are compared with their Kaplan-Meier or Turnbull estimate, and the new
+        samples are censored as they were.
+
         Parameters
         ----------
         n_resamples : int
@@ -376,12 +380,13 @@ class MarginEstimate(Plottable, InformationCriteria):
         True
         """
         self._require_refittable("goodness_of_fit")
-        if not self._fit.units.is_complete:
+        run, fit = options.run(n_resamples, rng, workers, progress), self._fit
+        data = fit.sample.expanded() if fit.units.is_complete else fit.units.pooled()
+        if reason := obstacle(data):
             raise ValueError(
-                "goodness_of_fit needs complete data. Judge a censored fit with plot()."
+                f"goodness_of_fit cannot test this sample, since {reason}. Judge the fit "
+                "with plot()."
             )
-        run = options.run(n_resamples, rng, workers, progress)
-        fit, data = self._fit, self._fit.sample.expanded()
         observed, null = against_null(data, fit.margin, fit.recipe, run)
         return MarginGoodness.of(observed, null, run.n_resamples)
 

@@ -31,7 +31,7 @@ NO_OPTIMUM = (
     "unit is known to have outlived a failure. Hold some, for example with fb=1, flam=0."
 )
 _SHAPES = ("a", "b", "lam")
-_READING = ("censored", "counts", "entry", "nan_policy", "names", "row_labels")
+_READING = ("censored", "counts", "entry", "upper", "nan_policy", "names", "row_labels")
 
 
 class MarginFit(NamedTuple):
@@ -242,6 +242,12 @@ def fit_margin(
     if len(guesses) > len(_SHAPES):
         raise TypeError(
             "Too many input arguments: give at most a guess for a, b and lam."
+        )
+    if any(np.size(guess) > 1 for guess in guesses):
+        raise ValueError(
+            "The arguments after the data are guesses for a, b and lam, but one is an "
+            "array. If it marks the events, pass censored=, which is true for a unit that "
+            "is still running: fit(times, censored=np.logical_not(events))."
         )
     method = options.choice("method", kwds.pop("method", "mle"), MARGIN_METHODS)
     family, floc, fscale = (

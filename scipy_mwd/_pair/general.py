@@ -44,7 +44,8 @@ class stress_strength(Plottable, FittedPair):
     ----------
     strength, stress : (a, b, lam) or distribution
         Modified Weibull shapes, a frozen `mwd`, or any continuous SciPy distribution
-        with its parameters set: ``stats.norm(330, 30)`` or ``stats.Normal()``.
+        with its parameters set: ``stats.norm(330, 30)`` or ``stats.Normal()``. A number
+        is a constant.
     copula : copulas.Copula, optional
         By default the two are independent.
     seed : int or numpy.random.Generator, optional
@@ -98,6 +99,7 @@ class stress_strength(Plottable, FittedPair):
         copula: Any = "auto",
         paired: bool = True,
         censored: Any = None,
+        upper: Any = None,
         weibull: bool = False,
         theta_method: str | None = None,
         one_step: bool = True,
@@ -131,6 +133,8 @@ class stress_strength(Plottable, FittedPair):
             against a known margin, unless `copula` is an object that says otherwise.
         censored : (array_like, array_like), optional
             For `x` and for `y`: True where a value is right-censored. Either may be None.
+        upper : (array_like, array_like), optional
+            For separate samples: the ends of each one's intervals, as in `mwd.fit`.
         weibull : bool
             The same as ``margins="weibull"``.
         theta_method : {"mle", "tau"}, optional
@@ -183,6 +187,7 @@ class stress_strength(Plottable, FittedPair):
             known,
             paired=paired,
             censored=censored,
+            upper=upper,
             nan_policy=nan_policy,
             names=names,
         )

@@ -1,5 +1,6 @@
 """Margins that the caller gives: the shapes of one of ours, or a SciPy distribution."""
 
+from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy_mwd._batch import quiet
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
 from scipy_mwd._formulas.pair import AnyMargin
-from scipy_mwd._input import shapes
+from scipy_mwd._input import options, shapes
 from scipy_mwd._input.scipy_private import is_newer_continuous, parse_shapes
 from scipy_mwd._input.shapes import MarginParams
 from scipy_mwd._margin.distribution import link_of
@@ -25,7 +26,8 @@ class Sibling(NamedTuple):
 Given: TypeAlias = MarginParams | Sibling | Law
 
 _ALLOWED = (
-    "(a, b, lam), a frozen mwd, or a continuous SciPy distribution with its parameters "
+    "a number, (a, b, lam), a frozen mwd, or a continuous SciPy distribution with "
+    "its parameters "
     "set, such as stats.norm(330, 30) or stats.Normal(mu=330, sigma=30)"
 )
 
@@ -52,6 +54,8 @@ def _what_is(margin: Any) -> str:
 
 
 def read_given(role: str, margin: Any) -> Given:
+    if isinstance(margin, Real) and not isinstance(margin, bool):
+        return Law.around(options.positive(f"A constant {role}", margin))
     family = getattr(margin, "dist", None)
     if (link := link_of(family)) is not None:
         params = shapes.checked(

@@ -36,6 +36,30 @@ def _law_in_words(law: Law) -> str:
     return f"{stored['distribution']}({listed})"
 
 
+def known_in_words(model: FittedPair, digits: int) -> list[str]:
+    """Say where each margin that was not fitted lies, so that a slip in it shows."""
+    record, sentences = record_of(model), []
+    for k, (role, margin) in enumerate(
+        zip(ROLES, arrays_of(model).margins, strict=True)
+    ):
+        if not (isinstance(margin, Law) or (record and record.recipe.given[k])):
+            continue
+        law = Law(model.marginal(k))
+        if law.constant is not None:
+            sentences.append(f"The {role} is constant at {law.constant:.12g}.")
+            continue
+        name = _law_in_words(law) if isinstance(margin, Law) else repr(law.dist)
+        mean, sd, low, high = (
+            "undefined" if np.isnan(value) else display.number(value, digits)
+            for value in law.outline()
+        )
+        sentences.append(
+            f"The {role} is {name}. Its mean is {mean} and its sd {sd}, and 99.8% of it "
+            f"lies between {low} and {high}."
+        )
+    return sentences
+
+
 def data_in_words(model: FittedPair) -> str:
     record = record_of(model)
     assert record is not None
@@ -131,12 +155,7 @@ def margin_blocks(model: FittedPair, digits: int) -> list[Block]:
     if set(names) != {WEIBULL.first.name}:
         rows = [[row[0], name, *row[1:]] for row, name in zip(rows, names, strict=True)]
         table = TextTable(["", "family", *header[1:]], rows, labels=2)
-    remarks = []
-    for role, margin in margins.items():
-        if isinstance(margin, Law):
-            remarks.append(f"The {role} is {_law_in_words(margin)}.")
-        else:
-            remarks += _remarks(role, margin, digits)
+    remarks = [text for role in ours for text in _remarks(role, ours[role], digits)]
     blocks: list[Block] = [table] if rows else []
     return blocks + [" ".join(remarks)] * bool(remarks)
 
@@ -181,6 +200,7 @@ def pair_blocks(model: FittedPair, digits: int) -> list[Block]:
         f"{display.number(model.theta, digits)}"
     )
     blocks = [_title(model), answer, *margin_blocks(model, digits)]
+    blocks += known_in_words(model, digits)
     if record_of(model) is not None and not model.paired:
         blocks.append(assumption(model))
     if record_of(model) is not None:

@@ -27,6 +27,7 @@ from scipy_mwd._results.model_words import candidates_in_words
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, warn
 
 _MANY_FAILED = 0.25
+_FEW_GROUPS = 8
 
 
 class Profiled(NamedTuple):
@@ -157,6 +158,11 @@ def likelihood_intervals(
     resampling = evidence.resampling if run.n_resamples else None
     calibrations = [interval.calibration for interval in found.values()]
     notes += _notes(calibrations, resampling)
+    if any(evidence.related) and (number := evidence.units().number) < _FEW_GROUPS:
+        notes.append(
+            f"There are only {number} {resampling}, and that is why the limits are wide: "
+            f"more {resampling} would narrow them, and more rows in each would not."
+        )
     width = 1 if isinstance(evidence.data, Sample) else 3
     every = (limit for interval in found.values() for limit in interval.limits.values())
     lost = tuple(

@@ -7,11 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array, quiet
+from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.candidates import fit_best
+from scipy_mwd._estimation.nonparametric import (
+    empirical_cdf,
+    is_one_look,
+    is_one_schedule,
+)
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.logits import EPS
 from scipy_mwd._formulas.pair import AnyMargin
 from scipy_mwd._formulas.ranks import (
     Concordance,
@@ -38,10 +44,42 @@ def _margin_statistics(values: Array, margin: AnyMargin) -> Array:
     return np.column_stack([anderson, cramer, np.abs(apart).max(axis=1) + 0.5 / n])
 
 
+@quiet
+def _against_steps(sample: Sample, margin: AnyMargin) -> list[float]:
+    """Give the three statistics' counterparts for one incomplete sample.
+
+    Model and `empirical_cdf` are compared at the known times alone, so that a long gap
+    between inspections does not count as misfit.
+    """
+    assert sample.counts is not None
+    sample = take(sample, (slice(None), sample.counts[0] > 0)).pooled()
+    times, levels = empirical_cdf(Sample.of(*sample))
+    cumhazard = margin.link.cumhazard(margin.eta(times[None]))[0]
+    if sample.entry is not None and (first := sample.entry.min(keepdims=True)) > 0:
+        cumhazard -= margin.link.cumhazard(margin.eta(first))[0]
+    model = -np.expm1(-cumhazard)
+    # At an exact failure the estimate jumps, and is read halfway.
+    is_jump = np.isin(
+        times, sample.values[sample.failed() & (sample.starts() == sample.values)]
+    )
+    levels = levels - is_jump * np.diff(levels, prepend=0) / 2
+    edges = np.r_[0, model, model[-1]]
+    squares = sample.size * (levels - model) ** 2 * (edges[2:] - edges[:-2]) / 2
+    middle = np.clip((levels + model) / 2, EPS, 1 - EPS)
+    return [
+        squares @ (1 / (middle * (1 - middle))),
+        squares.sum(),
+        np.abs(levels - model).max(),
+    ]
+
+
 def statistics(
     data: Paired | Sample, model: Any, ranks: Concordance | None = None
 ) -> Array:
     """Give each margin's three statistics; for pairs, then the copula's Cramér–von Mises."""
+    if isinstance(data, Sample) and not data.is_complete:
+        rows = np.arange(len(data.values))[:, None]
+        return np.array([_against_steps(take(data, k), take(model, k)) for k in rows])
     both = zip(data.columns(), model.margins, strict=True)
     found = [
         _margin_statistics(np.sort(column.values), margin) for column, margin in both
@@ -77,10 +115,18 @@ class Null(NamedTuple):
         return cls(recipe, tuple(sizes for _, sizes in counts))
 
     def __call__(self, data: Paired | Sample) -> Array:
-        values = (column.values for column in data.columns())
-        data = type(data)(*map(_with_ties, values, self.ties))
+        if all(column.is_complete for column in data.columns()):
+            values = (column.values for column in data.columns())
+            data = type(data)(*map(_with_ties, values, self.ties))
         fits = fit_best(data, self.recipe)
         return np.asarray(statistics(data, fits.model, fits.ranks)[fits.converged])
+
+
+def obstacle(sample: Sample) -> str | None:
+    """Say why no new samples can be recorded as this one was, if none can."""
+    if is_one_look(sample) or is_one_schedule(sample):
+        return None
+    return "its intervals overlap, and so do not show when each unit was inspected"
 
 
 def p_values(observed: Array, null: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from scipy_mwd._batch import Array, concatenate, quiet, repeat
+from scipy_mwd._batch import Array, concatenate, quiet, repeat, take
 from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.margin_families import MarginFamily
 from scipy_mwd._estimation.margins import fit_margins
@@ -27,6 +27,8 @@ _FIT_TEST_ROWS = 1000
 _STAGES, _TOP_UPS = (39, 160), 10
 _MARGIN_LEVEL, _COPULA_LEVEL = 0.005, 0.01
 _FEWEST = 10
+# Three shapes can pass through three points.
+_FEWEST_FAILURES, _FEWEST_TIMES = 5, 4
 _DISCORDANT = 1e-3
 
 
@@ -138,8 +140,36 @@ def _misfits(
     return _rejections(from_model(fit.model, data), null, observed, levels)
 
 
-def margin_misfit(values: Array, family: MarginFamily) -> bool:
-    sample, recipe = Sample(_thinned(values)), Recipe.for_margin("mle", family)
+def _fewer_units(sample: Sample) -> Sample:
+    """Pool an incomplete sample, and thin it at random if it is long."""
+    pooled = sample.pooled()
+    share = _FIT_TEST_ROWS / max(
+        pooled.failures, pooled.values.size / 5, _FIT_TEST_ROWS
+    )
+    counts = np.random.default_rng(0).binomial(pooled.weights().astype(np.int64), share)
+    return take(pooled._replace(counts=counts * 1.0), (slice(None), counts[0] > 0))
+
+
+def obstacle(sample: Sample) -> str | None:
+    """Say why `margin_misfit` cannot test a sample, if it cannot."""
+    if sample.is_complete:
+        return None
+    fewer = _fewer_units(sample)
+    if (
+        fewer.failures < _FEWEST_FAILURES
+        or len(np.unique(fewer.values)) < _FEWEST_TIMES
+    ):
+        return "it has too few failures or distinct times"
+    return goodness.obstacle(fewer)
+
+
+def margin_misfit(sample: Sample, family: MarginFamily) -> bool:
+    recipe = Recipe.for_margin("mle", family)
+    sample = (
+        Sample(_thinned(sample.values[0]))
+        if sample.is_complete
+        else _fewer_units(sample)
+    )
     return _misfits(sample, recipe, {0: 2 * _MARGIN_LEVEL}) != [False]
 
 
@@ -150,4 +180,7 @@ def pair_misfit(
     levels = dict.fromkeys([0, 3] * margins, _MARGIN_LEVEL) | {6: _COPULA_LEVEL}
     found = _misfits(Paired(_thinned(x), _thinned(y)), recipe, levels)
     families = (candidates[0] for candidates in recipe.margins)
-    return found or [*map(margin_misfit, (x, y), families), False]
+    return found or [
+        *map(margin_misfit, (Sample(x[None]), Sample(y[None])), families),
+        False,
+    ]

@@ -13,6 +13,7 @@ from scipy_mwd._inference.new_samples.observing import (
     SMALLEST,
     censored_like,
     counted_like,
+    inspected_like,
 )
 from scipy_mwd._inference.new_samples.schemes import Apart, Scheme
 
@@ -57,7 +58,8 @@ class FromModel(NamedTuple):
         model, size, like = self
         if isinstance(like, Sample) and like.counts is not None:
             assert isinstance(model, Margin)
-            return [counted_like(model, like, count, rng)]
+            observed = counted_like if like.since is None else inspected_like
+            return [observed(model, like, count, rng)]
         values = _positive_draws(model, count * size, rng).reshape(-1, count, size)
         if like is None:
             return [Paired(*values) if isinstance(model, Pair) else Sample(values[0])]
@@ -71,7 +73,7 @@ class FromModel(NamedTuple):
 
 
 def from_model(model: Any, data: Data) -> Scheme:
-    """Draw as `data` were recorded. They must have no intervals."""
+    """Draw as `data` were recorded. Intervals must be pooled, and `inspected_like`'s kind."""
     if isinstance(data, Separate):
         both = zip(model.margins, data, strict=True)
         return Apart(

@@ -1,4 +1,4 @@
-"""New samples observed as the data were: censored, in counts, or from a late entry.
+"""New samples observed as the data were: censored, inspected, or from a late entry.
 
 No model describes the censoring, so it is taken from the data (the conditional bootstrap
 of Davison and Hinkley, 1997). A unit that was still running keeps its time limit. One
@@ -8,7 +8,7 @@ that failed draws a later limit from the Kaplan–Meier estimate of the limits.
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation.nonparametric import product_limit
+from scipy_mwd._estimation.nonparametric import is_one_look, product_limit
 from scipy_mwd._estimation.sample import Sample
 from scipy_mwd._formulas.margin import Margin
 
@@ -79,3 +79,39 @@ def counted_like(
         counts=joined(np.ones(1), counts[rows] - lost, is_real),
         entry=None if like.entry is None else entries,
     )
+
+
+def _in_intervals(times: Array, like: Sample) -> tuple[Array, Array]:
+    """Give the ends between which the one schedule of `like` would record these failures."""
+    starts, ends = like.starts()[0], like.values[0]
+    edges = np.unique(np.r_[0, starts.clip(0), ends, np.inf])
+    cell = np.searchsorted(edges, times).clip(1)
+    # Where some failures were seen as they happened, so were all outside the intervals.
+    has_exact = (like.failed()[0] & (starts == ends)).any()
+    is_coarse = np.isin(edges[cell], ends[starts < ends]) | ~has_exact
+    return np.where(is_coarse, edges[cell - 1], times), np.where(
+        is_coarse, edges[cell], times
+    )
+
+
+@quiet
+def inspected_like(
+    margin: Margin, like: Sample, count: int, rng: np.random.Generator
+) -> Sample:
+    """Draw like one pooled sample whose units had one look each, or one schedule."""
+    if is_one_look(like):
+        times, units = like.values, like.weights().astype(np.int64)
+        chance = margin.link.first.cdf(margin.eta(times))
+        failed = rng.binomial(units, chance, (count, units.size))
+        values = np.tile(times, (count, 2))
+        running = np.tile(np.arange(2 * units.size) >= units.size, (count, 1))
+        return Sample(
+            values, running, values * running, np.hstack([failed, units - failed]) * 1.0
+        )
+    drawn = counted_like(margin, like, count, rng)
+    low, high = np.where(
+        drawn.failed(), _in_intervals(drawn.values, like), drawn.values
+    )
+    # A unit that outlives the last inspection is still running there.
+    running = ~drawn.failed() | (high == np.inf)
+    return Sample(np.where(running, low, high), running, low, drawn.counts)
