@@ -155,6 +155,21 @@ def few_failures_cell(held_shapes, samples):
     ]
 
 
+def inspections_cell(cell, samples):
+    """All units are inspected at five even times, by the last of which a share has failed."""
+    share, held_shapes = cell
+    life = mwd(*common.MARGINS["W"][0]) if held_shapes else mwd(*common.STRENGTH)
+    times = np.r_[np.linspace(0, life.ppf(share), 6), np.inf]
+
+    def make_fit(rng):
+        counts = rng.multinomial(100, np.diff(life.cdf(times)))
+        return mwd.estimate(times[:-1], upper=times[1:], counts=counts, **held_shapes)
+
+    held = held_publicly(make_fit, life.ppf(0.1), samples, key="B10", quantiles=[0.1])
+    kind = "held" if held_shapes else "free"
+    return [f"B10; 100 units, five inspections, {share:.0%} fail; λ {kind}", *held]
+
+
 def width_cell(cell, samples):
     """Give the median width in logit R of the 90% interval, over that for the true family."""
     margins, copula, n = cell
@@ -195,6 +210,11 @@ PARTS = {
     "separate": (separate_cell, ["W", "E"], ["data", *BOTH, "failed"]),
     "censored": (censored_cell, ["W"], ["data", *BOTH, "failed"]),
     "life": (few_failures_cell, [{}, {"flam": 0}], ["data", *BOTH, "failed"]),
+    "inspections": (
+        inspections_cell,
+        [(0.5, {}), (0.9, {}), (0.5, {"flam": 0})],
+        ["data", *BOTH, "failed"],
+    ),
     "width": (
         width_cell,
         list(product("WE", ["Clayton, 0.5", "Gaussian, 0.5"], (20, 100))),

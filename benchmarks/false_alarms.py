@@ -1,47 +1,119 @@
-"""How often `validate` warns on sound data: python benchmarks/false_alarms.py [samples]"""
+"""How often the checks warn on sound data: python benchmarks/false_alarms.py"""
 
+import contextlib
+import io
 import sys
-from concurrent.futures import ProcessPoolExecutor
 
 import common
 import numpy as np
+from scipy import stats
 
 from scipy_mwd import clayton_mwd, validate
 
-WARNINGS = [
-    "ties",
-    "saturation",
-    "outlier",
-    "scale-mismatch",
-    "negative-dependence",
-    "serial-correlation",
-    "poor-margin-fit",
-    "poor-copula-fit",
-    "extrapolation",
-    "sorted-columns",
+sys.path.insert(0, str(common.ROOT / "tests"))
+from sound_tables import read_table, sound_table
+
+RECORDINGS = [
+    "stopped at a time",
+    "random censoring",
+    "random censoring, rounded",
+    "late entry",
+    "five inspections",
+    "one look",
+    "detection limit",
 ]
 
 
-def codes(seed):
+def random_margin(rng):
+    return (
+        np.exp(rng.normal()),
+        np.exp(rng.uniform(-1, 1.5)),
+        rng.choice([0, 0.3, 1, 2]),
+    )
+
+
+def pair_codes(seed):
     """Check 60 pairs from a random model with R between 0.1 and 0.9."""
     rng = np.random.default_rng(seed)
     while True:
-        strength, stress = (
-            (
-                np.exp(rng.normal()),
-                np.exp(rng.uniform(-1, 1.5)),
-                rng.choice([0, 0.3, 1, 2]),
-            )
-            for _ in range(2)
-        )
-        pair = clayton_mwd(strength, stress, rng.choice([0, 0.5, 1, 2, 5]))
+        margins = random_margin(rng), random_margin(rng)
+        pair = clayton_mwd(*margins, rng.choice([0, 0.5, 1, 2, 5]))
         if 0.1 < pair.reliability() < 0.9:
             return validate(pair.rvs(60, rng)).codes
 
 
+def table_codes(seed):
+    try:
+        with contextlib.redirect_stderr(io.StringIO()):
+            columns = sound_table(seed)
+            codes = {finding.code for finding in read_table(columns).findings}
+    except ValueError as error:
+        print(f"seed {seed}: {error}", file=sys.stderr)
+        return {"refused"}
+    has_two_values = "life" in columns and columns.keys() & {"coated", "note"}
+    return {
+        code + " (beside yes/no or notes)" * bool(has_two_values and "status" in code)
+        for code in codes
+    }
+
+
+def shares(codes_of, samples):
+    found = [codes_of(seed) for seed in range(samples)]
+    rates = {code: np.mean([code in f for f in found]) for code in set().union(*found)}
+    return [samples, "; ".join(f"{code} {rates[code]:.1%}" for code in sorted(rates))]
+
+
+def recorded(kind, life, law, rng):
+    """Give the arguments of `validate` for lives that were recorded in this way."""
+    n = len(life)
+    if kind == "five inspections":
+        times = np.r_[0, law.ppf([0.05, 0.15, 0.3, 0.5, 0.7]), np.inf]
+        cell = np.searchsorted(times, life)
+        return times[cell - 1], {"upper": times[cell]}
+    if kind == "one look":
+        time = law.ppf(rng.choice(np.linspace(0.1, 0.9, 7), n))
+        is_failed = life < time
+        return np.where(is_failed, 0, time), {
+            "upper": np.where(is_failed, time, np.inf)
+        }
+    if kind == "detection limit":
+        limit = law.ppf(0.25)
+        return np.where(life < limit, 0, life), {"upper": np.maximum(life, limit)}
+    if kind == "late entry":
+        entry = law.ppf(rng.uniform(0, 0.6, n))
+        return life[life > entry], {"entry": entry[life > entry]}
+    limit = law.ppf(0.6) if kind == "stopped at a time" else 1.2 * law.rvs(n, rng)
+    seen, step = np.minimum(life, limit), law.std() / 5
+    if "rounded" in kind:
+        seen = np.maximum(np.rint(seen / step), 1) * step
+    return seen, {"censored": life > limit}
+
+
+def censored_cell(kind, samples):
+    """Give the share of alarms for Weibull lives, and for a mixture of two."""
+    rng, rates = np.random.default_rng(RECORDINGS.index(kind)), []
+    for is_mixed, count in ((False, samples), (True, samples // 25)):
+        alarms = []
+        for _ in range(count):
+            law, n = stats.weibull_min(rng.uniform(1.5, 5)), rng.choice([30, 100, 300])
+            life = law.rvs(n, rng)
+            if is_mixed:
+                life = law.ppf(np.where(rng.random(n) < 0.3, 0.1, 0.55)) * life**0.2
+            values, keywords = recorded(kind, life, law, rng)
+            alarms.append("poor-margin-fit" in validate(values, **keywords).codes)
+        rates.append(f"{np.mean(alarms):.1%}")
+    return [kind, *rates]
+
+
+def tables_cell(codes_of, samples):
+    return shares(codes_of, 2 * samples)
+
+
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 500
-    with ProcessPoolExecutor() as pool:
-        found = list(pool.map(codes, range(count), chunksize=20))
-    rates = ((code, f"{np.mean([code in f for f in found]):.1%}") for code in WARNINGS)
-    common.print_table(["warning", f"share of {count} sound samples"], rates)
+    header = ["samples", "warnings"]
+    parts = {
+        "pairs": (shares, [pair_codes], header),
+        "tables": (tables_cell, [table_codes], header),
+        "censored": (censored_cell, RECORDINGS, ["recording", "sound", "mixture"]),
+    }
+    common.run_study(__doc__, parts, 500)

@@ -86,7 +86,7 @@ def test_the_callers_data_are_neither_changed_nor_kept():
         ([1, 2, 3, "4", 5, 6], "non-numeric.*position 3: '4'"),
         (D + 1j, "non-numeric"),
         (D > 3, "non-numeric"),
-        (D.astype("timedelta64[D]"), "non-numeric"),
+        (D.astype("timedelta64[M]"), "non-numeric"),
         ([1, 1, 1, 2, 2, 2], "too few distinct values: 2"),
     ],
 )

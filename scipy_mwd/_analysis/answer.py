@@ -118,7 +118,7 @@ def cautions(report: Contents) -> Iterator[str]:
     for code, words in _CAUTIONS.items():
         found = [f for f in report.findings if f.code == code and f.affects_answer]
         if remedies := " or ".join(f.remedy for f in found if f.remedy):
-            yield f"{words} (see {remedies})"
+            yield f"{words} (consider {remedies})"
         elif found:
             yield words
     if ci.failed_candidates:

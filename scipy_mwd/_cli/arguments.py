@@ -1,16 +1,14 @@
 """The command line's flags."""
 
 import argparse
-import ast
+from collections.abc import Sequence
 from typing import Any
 
-from scipy import stats
-
+from scipy_mwd._cli.known_laws import known_law
 from scipy_mwd._estimation.margin_families import BY_NAME
 from scipy_mwd._estimation.recipes import THETA_METHODS
 from scipy_mwd._formulas.copulas.copula import NAMES
 from scipy_mwd._inference.limits import ALTERNATIVES, BOOTSTRAP_METHODS
-from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._results.model_words import ROLES
 from scipy_mwd._results.runs import RESAMPLINGS
 from scipy_mwd._version import __version__
@@ -40,41 +38,70 @@ def _decimal(text: str) -> str:
     return mark
 
 
-def _distribution(text: str) -> Any:
-    """Read a call such as lognorm(0.5, scale=90), whose arguments are plain numbers."""
-    try:
-        call = ast.parse(text.strip(), mode="eval").body
-        if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
-            raise ValueError
-        ours = {family.name: family for family in DISTRIBUTIONS}
-        family = ours.get(call.func.id) or getattr(stats, call.func.id, None)
-        if not isinstance(family, stats.rv_continuous):
-            raise ValueError
-        keywords = {
-            str(given.arg): float(ast.unparse(given.value)) for given in call.keywords
-        }
-        return family(*(float(ast.unparse(given)) for given in call.args), **keywords)
-    except (SyntaxError, ValueError, TypeError):
-        raise argparse.ArgumentTypeError(
-            "name a continuous distribution of scipy.stats, or mwd, with its "
-            "parameters: 'norm(330, 30)' or 'lognorm(0.5, scale=90)'"
-        ) from None
+class _Once(argparse.Action):
+    """Store a flag's value, and refuse to replace it by another."""
+
+    def __call__(
+        self, parser: Any, flags: Any, value: Any, flag: str | None = None
+    ) -> None:
+        given = vars(flags).setdefault("given", {})
+        if given.setdefault(self.dest, value) != value:
+            raise argparse.ArgumentError(self, "was given twice, with different values")
+        setattr(flags, self.dest, value)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("action", None, _Once)
+
+
+def _add_marks(add: Any) -> None:
+    each = {"metavar": "COL[=VALUE]", "action": "append"}
+    add(
+        "--censored",
+        help="1 or yes if still running, or the value that means so; or left, right",
+        **each,
+    )
+    add(
+        "--failed",
+        help="these rows failed; all others, blanks too, are still running",
+        **each,
+    )
+    add(
+        "--upper",
+        metavar="COL",
+        help="the other end of each interval; blank if still running",
+    )
+    for role in ROLES:
+        for flag in ("censored", "failed"):
+            add(f"--{role}-{flag}", help=f"as --{flag}, for the {role}", **each)
+        add(f"--{role}-upper", metavar="COL", help=f"as --upper, for the {role}")
 
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
+        nargs="?",
         help="a CSV, TSV, xlsx, xls or ods file, or - for standard input",
     )
     add = parser.add_argument_group("columns, by name or by number from 1").add_argument
     add("--strength", metavar="COL")
     add("--stress", metavar="COL")
     add("--column", metavar="COL", help="one margin instead of a pair")
-    status = "1 or yes if still running; COL=VALUE names the value that means so"
-    add("--censored", metavar="COL", help=f"with --column: {status}")
-    add("--strength-censored", metavar="COL", help="as --censored, for the strength")
-    add("--stress-censored", metavar="COL", help="as --censored, for the stress")
+    _add_marks(add)
+    add("--since", metavar="COL", help="count each life from this date, in days")
+    add(
+        "--by",
+        metavar="COL",
+        help="long form: --strength, --stress and --column name labels in this column",
+    )
+    add(
+        "--values",
+        metavar="COL",
+        help="with --by: the column of values, if there are several",
+    )
     add(
         "--counts",
         metavar="COL",
@@ -93,14 +120,22 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     for role in ("strength", "stress"):
         add(
             f"--known-{role}",
-            type=_distribution,
+            type=known_law,
             metavar="DIST",
-            help=f"in place of the {role} column: a name in scipy.stats, as in 'norm(330, 30)'",
+            help="a number, 'gumbel(mean=250, sd=50)', or a law of scipy.stats",
         )
     add(
         "--drop-missing",
         action="store_true",
-        help="skip and count rows with a missing or non-numeric cell",
+        help="skip and count summary rows, and rows with a missing or non-numeric cell",
+    )
+    add(
+        "--keep-rows",
+        type=int,
+        nargs="+",
+        action="extend",
+        metavar="N",
+        help="observations that only look like summaries",
     )
     add = parser.add_argument_group(
         "format, where it cannot be worked out"
@@ -206,7 +241,7 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
 
 
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
+    top = _Parser(
         prog="scipy-mwd",
         description="How likely is strength to exceed stress, and how sure can we be?",
     )
@@ -223,6 +258,7 @@ def parser() -> argparse.ArgumentParser:
         "--quantiles",
         type=float,
         nargs="+",
+        action="extend",
         metavar="P",
         help="for one margin (default: 0.1, the B10 life)",
     )
@@ -230,6 +266,7 @@ def parser() -> argparse.ArgumentParser:
         "--times",
         type=float,
         nargs="+",
+        action="extend",
         metavar="T",
         help="for one margin: give R at these ages",
     )
@@ -244,3 +281,13 @@ def parser() -> argparse.ArgumentParser:
         commands.add_parser("demo", help="analyse the bundled Ocmulgee floods")
     )
     return top
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    top = parser()
+    flags = top.parse_args(argv)
+    if flags.command != "demo" and flags.file is None:
+        are_known = None not in (flags.known_strength, flags.known_stress)
+        if flags.command == "check" or not are_known:
+            top.error("the following arguments are required: FILE")
+    return flags

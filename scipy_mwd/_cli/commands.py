@@ -16,6 +16,7 @@ from typing import Any
 from scipy_mwd import datasets
 from scipy_mwd._analysis.margin_analysis import analyze_margin
 from scipy_mwd._analysis.pair_analysis import analyze
+from scipy_mwd._analysis.pair_findings import positional_loc
 from scipy_mwd._analysis.report import Report, in_two_parts
 from scipy_mwd._analysis.validation import Validation, validate
 from scipy_mwd._cli import arguments, output
@@ -24,9 +25,12 @@ from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.wording import printable
 from scipy_mwd._pair.copula_objects import by_name
+from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._results.display import as_text
 from scipy_mwd._results.model_words import ROLES
 from scipy_mwd._tables.grid import Format
-from scipy_mwd._tables.request import Request
+from scipy_mwd._tables.request import SHARED, Marks, Request
 from scipy_mwd._tables.selection import Selection, select
 
 # The library's messages name its own arguments; here the remedies are flags.
@@ -34,6 +38,8 @@ _FLAGS = {
     "paired=False with nan_policy='omit'": "--unpaired",
     "paired=False": "--unpaired",
     "nan_policy='omit'": "--drop-missing",
+    "with upper= or scipy.stats.CensoredData": "written as <0.5",
+    "entry= cannot": "--entry cannot",
     "answer=False": "--no-answer",
     "fb=2, flam=0": "fb=2, flam=0 from Python",
     "fb=1, flam=0": "fb=1, flam=0 from Python, or lam with --weibull",
@@ -58,16 +64,30 @@ def _say(kind: str, message: object) -> None:
     print(f"scipy-mwd: {kind}: {printable(_in_flags(str(message)))}", file=sys.stderr)
 
 
+def _request(flags: Namespace) -> Request:
+    given = vars(flags)
+    starts = {"--": ""} | {f"--{role}-": f"{role}_" for role in ROLES}
+    return Request(
+        flags.file,
+        flags.column,
+        [given[role] for role in ROLES],
+        [given[f"known_{role}"] is not None for role in ROLES],
+        {
+            prefix: Marks(*(given[start + flag] for flag in Marks._fields))
+            for prefix, start in starts.items()
+        },
+        {flag: given[flag] for flag in SHARED if given[flag] is not None},
+        flags.unpaired,
+        flags.drop_missing,
+        flags.keep_rows or (),
+    )
+
+
 def _read(flags: Namespace, *, keep_bad_cells: bool = False) -> Selection:
     notes: list[str] = []
-    known = flags.known_strength is not None, flags.known_stress is not None
-    request = Request._make(
-        known if field == "known" else getattr(flags, field)
-        for field in Request._fields
-    )
     form = Format(*(getattr(flags, field) for field in Format._fields))
     try:
-        chosen = select(request, form, notes, keep_bad_cells=keep_bad_cells)
+        chosen = select(_request(flags), form, notes, keep_bad_cells=keep_bad_cells)
     finally:
         for note in notes:
             _say("note", note)
@@ -76,20 +96,36 @@ def _read(flags: Namespace, *, keep_bad_cells: bool = False) -> Selection:
     return chosen
 
 
-def _keywords(chosen: Selection, flags: Namespace) -> dict[str, Any]:
-    """Give the keywords with which the library reads the selected values."""
-    running = [measured.running for measured in chosen.measurements]
+def _arguments(chosen: Selection, flags: Namespace) -> tuple[list[Any], dict[str, Any]]:
+    """Give the samples, and the keywords with which the library reads them."""
+    samples = chosen.measurements
+    if not chosen.is_margin:
+        samples = [sample.written_out() for sample in samples]
+    elif flags.strength_family or flags.stress_family:
+        raise ValueError("For one margin, name its families with --margins.")
+
+    def each(field: str, *, is_shared: bool = False) -> Any:
+        found = [getattr(sample, field) for sample in samples]
+        return (
+            found[0]
+            if len(found) == 1 or is_shared or all(f is None for f in found)
+            else found
+        )
+
     keywords = {
-        "names": [measured.name for measured in chosen.measurements],
-        "row_labels": chosen.row_numbers,
+        "names": [sample.name for sample in samples],
+        "row_labels": each("rows", is_shared=chosen.are_pairs),
         "nan_policy": "omit" if flags.drop_missing else "raise",
-        "censored": running if len(running) == 2 else running[0],
+        "censored": each("censored"),
+        "upper": each("upper"),
     }
+    if flags.groups is not None:
+        keywords["groups"] = each("groups", is_shared=chosen.are_pairs)
     if chosen.is_margin:
-        if flags.strength_family or flags.stress_family:
-            raise ValueError("For one margin, name its families with --margins.")
-        return keywords | {"counts": chosen.counts, "entry": chosen.entry}
-    return keywords | {"paired": not flags.unpaired}
+        keywords |= {"counts": each("counts"), "entry": each("entry")}
+    else:
+        keywords["paired"] = chosen.are_pairs
+    return [sample.values for sample in samples], keywords
 
 
 def _listed(given: Sequence[str]) -> list[str]:
@@ -138,7 +174,11 @@ def _report(
     """Run `analyze` or `analyze_margin`, and show the answer as soon as it is known."""
 
     def with_findings(report: Report) -> Report:
-        return replace(report, findings=findings + report.findings)
+        # Resampling whole runs of rows allows for groups that come in runs.
+        kept = (
+            f for f in findings if not (flags.block_size and f.code == "unused-groups")
+        )
+        return replace(report, findings=(*kept, *report.findings))
 
     def show_answer(report: Report) -> None:
         if text := in_two_parts(with_findings(report), flags.digits)[0]:
@@ -174,11 +214,7 @@ def _pair_job(
 
 
 def _file_job(chosen: Selection, flags: Namespace) -> Callable[..., Report]:
-    values = [measured.values for measured in chosen.measurements]
-    groups = [measured.groups for measured in chosen.measurements]
-    are_apart = flags.unpaired and len(groups) == 2 and flags.groups is not None
-    keywords = _keywords(chosen, flags)
-    keywords["groups"] = groups if are_apart else groups[0]
+    values, keywords = _arguments(chosen, flags)
     if not chosen.is_margin:
         return _pair_job(flags, *values, **keywords)
     if flags.theta_method or flags.as_published or flags.copula:
@@ -191,9 +227,37 @@ def _file_job(chosen: Selection, flags: Namespace) -> Callable[..., Report]:
 
 def _check(flags: Namespace) -> Validation:
     chosen = _read(flags, keep_bad_cells=True)
-    x, y, *_ = (*(measured.values for measured in chosen.measurements), None)
-    found = validate(x, y, **_model(flags), **_keywords(chosen, flags))
-    return Validation(chosen.findings + found.findings)
+    values, keywords = _arguments(chosen, flags)
+    x, y, *_ = *values, None
+    found = validate(x, y, **_model(flags), **keywords)
+    return replace(found, findings=chosen.findings + found.findings)
+
+
+def _both_known(flags: Namespace) -> stress_strength:
+    """Show R for two known laws, which has no sampling error."""
+    request, model = _request(flags), _model(flags)
+    copula = model.pop("copula", None)
+    if request.names() or model.keys() != set(ROLES):
+        raise ValueError(
+            "With no file, there are no columns to name and no margins to fit."
+        )
+    if isinstance(copula, list) and copula != ["independence"]:
+        raise ValueError("With no data, --copula needs its theta, as in gaussian=0.3.")
+    pair = stress_strength(**model, copula=None if isinstance(copula, list) else copula)
+    checks = Validation(tuple(positional_loc(arrays_of(pair).margins)))
+    cautions = [finding.message for finding in checks.findings]
+    if flags.json:
+        _show_json(
+            pair.to_dict()
+            | {"cautions": cautions, "findings": checks.to_dict()["findings"]}
+        )
+    else:
+        print(
+            pair.summary(flags.digits),
+            *(as_text([f"CAUTION: {text}"]) for text in cautions),
+            sep="\n\n",
+        )
+    return pair
 
 
 def _prepare_plot(target: str, source: str) -> None:
@@ -208,9 +272,13 @@ def _prepare_plot(target: str, source: str) -> None:
         )
 
 
+def _show_json(stored: dict[str, Any]) -> None:
+    print(json.dumps(stored, indent=2, allow_nan=False))
+
+
 def _show(result: Any, flags: Namespace) -> None:
     if flags.json:
-        print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+        _show_json(result.to_dict())
     elif isinstance(result, Report):
         # Its answer was shown as soon as it was known.
         if rest := in_two_parts(result, flags.digits)[1]:
@@ -220,15 +288,7 @@ def _show(result: Any, flags: Namespace) -> None:
     sys.stdout.flush()
 
 
-def _run(flags: Namespace) -> int:
-    if flags.command == "check":
-        validation = _check(flags)
-        _show(validation, flags)
-        return 0 if validation.ok else 1
-
-    options.count("--digits", flags.digits, 1)
-    if flags.plot is not None:
-        _prepare_plot(flags.plot, getattr(flags, "file", os.devnull))
+def _analysis(flags: Namespace) -> Report:
     if flags.command == "demo":
         flags.seed = 2026 if flags.seed is None else flags.seed
         if not flags.json:
@@ -241,8 +301,22 @@ def _run(flags: Namespace) -> int:
         chosen = _read(flags)
         report = _report(_file_job(chosen, flags), flags, chosen.findings)
     _show(report, flags)
+    return report
+
+
+def _run(flags: Namespace) -> int:
+    if flags.command == "check":
+        validation = _check(flags)
+        _show(validation, flags)
+        return 0 if validation.ok else 1
+
+    options.count("--digits", flags.digits, 1)
     if flags.plot is not None:
-        figure = report.plot()
+        _prepare_plot(flags.plot, getattr(flags, "file", None) or os.devnull)
+    is_known = flags.command == "fit" and flags.file is None
+    result = _both_known(flags) if is_known else _analysis(flags)
+    if flags.plot is not None:
+        figure = result.plot()
         output.write_whole(flags.plot, lambda path: figure.savefig(path, dpi=130))
         require("matplotlib.pyplot", "plot").close(figure)
     return 0
@@ -250,7 +324,7 @@ def _run(flags: Namespace) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and give the exit status: 0, or 1 for bad input."""
-    flags = arguments.parser().parse_args(argv)
+    flags = arguments.parse(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column's name must not crash a console that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")

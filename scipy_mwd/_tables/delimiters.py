@@ -14,7 +14,13 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from scipy_mwd._tables.grid import key_of
-from scipy_mwd._tables.layout import SAMPLED_ROWS, Layout, cell_at, find_layout
+from scipy_mwd._tables.layout import (
+    SAMPLED_ROWS,
+    Layout,
+    cell_at,
+    find_layout,
+    with_dates_as_values,
+)
 from scipy_mwd._tables.numbers import Cell, clean, is_missing, is_value
 
 DELIMITERS = ("\t", ";", "|", ",")
@@ -93,6 +99,7 @@ def _readings(text: str, names: Sequence[str]) -> Iterator[Reading]:
             rows = rows[:-1]
         if delimiter == " ":
             rows = [row[:-1] if row[-1] == "" else row for row in rows]
+        rows = with_dates_as_values(rows)
         layout = find_layout(rows, names) if rows else None
         if layout is None or layout.first == len(rows):
             continue

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,7 +12,10 @@ from scipy_mwd._extras import require
 MAX_ROWS = 10_000_000
 MAX_CELLS = 100_000_000
 MAX_BYTES = 500_000_000
+# In a sheet, all of which is held in memory up to its farthest cell.
+MAX_EMPTY_CELLS = 10_000_000
 
+_CONTROL, _FEW_CONTROLS = re.compile(r"[\x01-\x08\x0e-\x1f]"), 3
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,7 +34,8 @@ class TooLarge(ValueError):
 
 def too_large(what: str) -> TooLarge:
     return TooLarge(
-        f"The input is too large: {what}. The limits are {MAX_ROWS:,} rows and "
+        f"The input is too large: {what}. The limits are {MAX_ROWS:,} rows, "
+        f"{MAX_CELLS:,} cells and "
         f"{MAX_BYTES // 10**6} MB, unpacked. Take a sample, or call the library from "
         "Python."
     )
@@ -101,6 +106,13 @@ def decode(
         page = _code_page(content, names)
         notes.append(f"Read as {page}. If names look wrong, set --encoding.")
         text = content.decode(page, errors="replace")
-    if "\0" in text.rstrip("\0"):
-        raise ValueError("The input is not a text table or a workbook. Save it as one.")
+    if (at := text.rstrip("\0").find("\0")) >= 0:
+        if len(_CONTROL.findall(text[:4096])) > _FEW_CONTROLS:
+            raise ValueError(
+                "The input is not a text table or a workbook. Save it as one."
+            )
+        line = len(re.findall(r"\r\n?|\n", text[:at])) + 1
+        raise ValueError(
+            f"Line {line} holds a NUL character, which no cell may. Remove it."
+        )
     return text.replace("\ufeff", "").rstrip("\0\x1a")

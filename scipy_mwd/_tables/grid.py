@@ -53,6 +53,10 @@ class Grid(NamedTuple):
     delimiter: str | None
     # Cells that are merged down a column, as (column, first row's number, last's).
     merged: Sequence[tuple[int, int, int]] = ()
+    # Cells whose formula ranges over other rows of their column, as (column, row's number).
+    totals: Sequence[tuple[int, int]] = ()
+    # The numbers of rows with a quoted cell whose lines look like further rows.
+    row_like: Sequence[int] = ()
 
     @classmethod
     def of(cls, rows: Iterable[Sequence[Cell]], delimiter: str | None) -> "Grid":

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
+from scipy_mwd._tables.dates import is_date
 from scipy_mwd._tables.grid import key_of
-from scipy_mwd._tables.numbers import Cell, is_missing, is_value
+from scipy_mwd._tables.numbers import Cell, is_missing, is_value, starts_like_number
 
 SAMPLED_ROWS = 500
-_UNIT = re.compile(
-    r"\(.*\)|\[.*\]|-|%|[kMG]?(Pa|N|Nm|psi|W|V|J)|ksi|kips?|lbf?|kgf?|bar|[mµ]?[sm]|h|hrs?|"
-    r"km|ft|cfs|°[CF]|N/mm.*|m[3³]/s|"
+UNIT = re.compile(
+    r"%|[kMG]?(Pa|N|Nm|psi|W|V|J)|ksi|kips?|lbf?|kgf?|bar|[mµ]?[sm]|h|hrs?|km|ft|cfs|°[CF]|"
+    r"N/mm.*|m[3³]/s"
 )
+_BRACKETED = re.compile(r"\(.*\)|\[.*\]|-|")
 
 
 class Layout(NamedTuple):
@@ -40,7 +42,9 @@ def numeric_columns(rows: Sequence[Sequence[Cell]]) -> list[int]:
 
 
 def _is_unit(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(_UNIT.fullmatch(cell))
+    return isinstance(cell, str) and bool(
+        UNIT.fullmatch(cell) or _BRACKETED.fullmatch(cell)
+    )
 
 
 def _find_header(
@@ -51,6 +55,11 @@ def _find_header(
     def count_words(row: Sequence[Cell]) -> int:
         cells = (cell_at(row, column) for column in numeric)
         return sum(not (is_missing(c) or is_value(c)) for c in cells)
+
+    def has_a_name(row: Sequence[Cell]) -> bool:
+        """A cell that starts like a number, as 12.5* does, is a damaged observation."""
+        cells = (cell_at(row, column) for column in numeric)
+        return any(not (is_missing(c) or starts_like_number(c)) for c in cells)
 
     def is_units(k: int) -> bool:
         """Units stand right under a row of names, and over every numeric column."""
@@ -78,7 +87,10 @@ def _find_header(
     worded = [
         k
         for k in range(full)
-        if not counts[k] and 2 * count_words(rows[k]) > len(numeric) and not is_units(k)
+        if not counts[k]
+        and has_a_name(rows[k])
+        and 2 * count_words(rows[k]) > len(numeric)
+        and not is_units(k)
     ]
     if named or worded:
         # Titles come before the header, and fill fewer columns. Right below a row of
@@ -91,9 +103,19 @@ def _find_header(
         header = max(named or early, key=lambda k: (count_words(rows[k]), k))
         return header, header + 1 + (header + 1 < len(rows) and is_units(header + 1))
     is_title = [
-        not counts[k] and any(not is_missing(c) for c in rows[k]) for k in range(full)
+        not counts[k]
+        and any(not is_missing(c) for c in rows[k])
+        and (has_a_name(rows[k]) or not count_words(rows[k]))
+        for k in range(full)
     ]
     return None, [*is_title, False].index(False)
+
+
+def with_dates_as_values(rows: list[list[Cell]]) -> list[list[Cell]]:
+    """Let dates stand for the numbers in a table that has none."""
+    if numeric_columns(rows[1:] or rows):
+        return rows
+    return [[0.0 if is_date(cell) else cell for cell in row] for row in rows]
 
 
 def find_layout(

@@ -13,7 +13,10 @@ Cell: TypeAlias = str | float
 _GAPS = " \u00a0\u202f\u2009'’"
 _PLAIN = str.maketrans("\u2212", "-", _GAPS)
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
-_CENSORED = re.compile(r"(?:>=?|≥)\s*(?P<before>.+)|(?P<after>.+?)\s*\+")
+# What is known of a unit's value, which for the last lies between two columns.
+BELOW, EXACT, ABOVE, BETWEEN = -1, 0, 1, 2
+_CENSORED = re.compile(r"(?:[<>]=?|[≤≥])\s*(?P<before>.+)|(?P<after>.+?)\s*\+")
+_NUMBER_FIRST = re.compile(r"[-+\u2212<>=≤≥~≈*(\s]*[.,]?\d")
 _DURATION = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _MISSING = {
     "",
@@ -68,12 +71,22 @@ def clean(cell: Cell) -> Cell:
     return cell
 
 
-def without_mark(cell: Cell) -> Cell:
-    """Take the mark of censoring off a number such as 46.2+ or >400."""
+def split_mark(cell: Cell) -> tuple[Cell, int]:
+    """Take the mark of censoring off a number such as 46.2+, >400 or <0.5."""
     if isinstance(cell, str) and (found := _CENSORED.fullmatch(cell)):
         bare = found["before"] or found["after"]
-        return bare if is_number(bare) else cell
-    return cell
+        if is_number(without_percent(bare)):
+            return bare, BELOW if cell[0] in "<≤" else ABOVE
+    return cell, EXACT
+
+
+def without_percent(cell: Cell) -> Cell:
+    is_percent = isinstance(cell, str) and cell.endswith("%")
+    return bare if is_percent and is_number(bare := str(cell)[:-1].rstrip()) else cell
+
+
+def starts_like_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(_NUMBER_FIRST.match(cell))
 
 
 def hours(cell: Cell) -> float | None:
@@ -87,7 +100,7 @@ def hours(cell: Cell) -> float | None:
 
 def is_value(cell: Cell) -> bool:
     """Tell whether a cell could be a measurement."""
-    return is_number(without_mark(cell)) or hours(cell) is not None
+    return is_number(without_percent(split_mark(cell)[0])) or hours(cell) is not None
 
 
 def parse(cell: Cell, decimal: str) -> float | None:

@@ -1,54 +1,69 @@
 """Which columns of a file the user asks for, and which they turn out to be."""
 
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from scipy_mwd._input.wording import listed
+from scipy_mwd._results.model_words import ROLES
+from scipy_mwd._tables.grid import key_of
 from scipy_mwd._tables.roles import measured_columns
-from scipy_mwd._tables.status import split_value
+from scipy_mwd._tables.status import Status
 from scipy_mwd._tables.table import Table
 
-_CENSORED_ALONE = (
-    "--censored needs --column. For strength and stress, pass --strength-censored and "
-    "--stress-censored."
-)
+# The flags that name a column for all samples.
+SHARED = "counts", "entry", "groups", "since", "by", "values"
+
+
+class Marks(NamedTuple):
+    """The flags that say how a sample's values are censored."""
+
+    censored: Sequence[str] | None = None
+    failed: Sequence[str] | None = None
+    upper: str | None = None
 
 
 class Request(NamedTuple):
     """Which columns are wanted, each by name or number. None means: work it out."""
 
     file: str
-    strength: str | None = None
-    stress: str | None = None
-    column: str | None = None
-    censored: str | None = None
-    strength_censored: str | None = None
-    stress_censored: str | None = None
-    counts: str | None = None
-    entry: str | None = None
-    groups: str | None = None
-    unpaired: bool = False
-    drop_missing: bool = False
-    # Which of strength and stress has a known distribution, and so no column.
-    known: tuple[bool, bool] = (False, False)
+    column: str | None
+    # For the strength and the stress: its name, and whether it is known and so has none.
+    roles: Sequence[str | None]
+    known: Sequence[bool]
+    # By the start of the flags: "--", "--strength-" and "--stress-".
+    marks: Mapping[str, Marks]
+    # By the flag, for those of SHARED that were given.
+    shared: Mapping[str, str]
+    unpaired: bool
+    drop_missing: bool
+    keep_rows: Sequence[int]
+
+    def _is_asked(self, k: int) -> bool:
+        return self.roles[k] is not None or any(self.marks[f"--{ROLES[k]}-"])
 
     @property
     def is_for_pair(self) -> bool:
-        flags = self.strength, self.stress, self.strength_censored, self.stress_censored
         is_two = self.unpaired and self.column is None
-        return is_two or any(self.known) or any(flag is not None for flag in flags)
+        return is_two or any(self.known) or self._is_asked(0) or self._is_asked(1)
 
     def names(self) -> list[str]:
-        statuses = self.censored, self.strength_censored, self.stress_censored
-        plain = (
-            self.strength,
-            self.stress,
-            self.column,
-            self.counts,
-            self.entry,
-            self.groups,
-        )
-        return [name for name in plain if name is not None] + [
-            name.rpartition("=")[0] or name for name in statuses if name is not None
+        """Give the names that the header must have."""
+        plain = [] if "by" in self.shared else [self.column, *self.roles]
+        plain += [
+            *self.shared.values(),
+            *(marks.upper for marks in self.marks.values()),
         ]
+        statuses = [
+            text
+            for marks in self.marks.values()
+            for given in marks[:2]
+            for text in given or ()
+        ]
+        named = (text.rpartition("=")[0] or text for text in statuses)
+        return list(
+            dict.fromkeys([*(name for name in plain if name is not None), *named])
+        )
 
     def check(self) -> None:
         if self.column is not None and self.is_for_pair:
@@ -56,92 +71,149 @@ class Request(NamedTuple):
                 "Pass --column for one margin, or --strength and --stress with "
                 "their flags, not both."
             )
-        if self.censored is not None and self.is_for_pair:
-            raise ValueError(_CENSORED_ALONE)
-        by_role = (
-            (self.strength, self.strength_censored),
-            (self.stress, self.stress_censored),
-        )
-        if any(
-            known and flags != (None, None)
-            for known, flags in zip(self.known, by_role, strict=True)
-        ):
+        if any(self.known[k] and self._is_asked(k) for k in range(2)):
             raise ValueError("A margin with a known distribution takes no column.")
         if all(self.known):
-            raise ValueError("With both distributions known, there is nothing to fit.")
+            raise ValueError(
+                "With both distributions known, there is nothing to fit. Leave out the file."
+            )
+        if "values" in self.shared and "by" not in self.shared:
+            raise ValueError(
+                "--values needs --by. Without it, name the column with --column."
+            )
+        for prefix, marks in self.marks.items():
+            if marks.censored and marks.failed:
+                raise ValueError(f"Pass {prefix}censored or {prefix}failed, not both.")
 
 
-class Status(NamedTuple):
-    flag: str
-    column: int | None = None
-    # The value that means "still running", if it was named.
-    value: str | None = None
+class Source(NamedTuple):
+    """Where one sample is in the table."""
+
+    name: str
+    column: int
+    # The start of its flags.
+    prefix: str
+    status: Status | None
+    upper: int | None
+    # In long form: the label of its rows.
+    label: str | None
+
+    @property
+    def marking(self) -> list[int]:
+        return [
+            k for k in (self.status and self.status.column, self.upper) if k is not None
+        ]
 
 
 class Chosen(NamedTuple):
-    measured: list[int]
-    # One for each of them.
-    statuses: list[Status]
-    # By flag: --counts, --entry and --groups, if they were given.
-    others: dict[str, int]
+    sources: list[Source]
+    # By the flag, for those of SHARED that were given.
+    shared: dict[str, int]
     is_margin: bool
+    are_pairs: bool
+    # Whether the user or the header said what each column is.
+    are_named: bool
+
+    @property
+    def measured(self) -> list[int]:
+        return list(dict.fromkeys(source.column for source in self.sources))
 
     @property
     def used(self) -> set[int]:
-        marking = (
-            status.column for status in self.statuses if status.column is not None
-        )
-        return {*self.measured, *marking, *self.others.values()}
+        marking = (k for source in self.sources for k in source.marking)
+        return {*self.measured, *marking, *self.shared.values()}
 
-    @property
-    def free_flags(self) -> list[str]:
-        free = [flag for flag in ("--counts", "--entry") if flag not in self.others]
-        return free + [status.flag for status in self.statuses if status.column is None]
+
+def _find_marks(
+    table: Table, prefix: str, marks: Marks
+) -> tuple[Status | None, int | None]:
+    flag, given = (
+        ("failed", marks.failed) if marks.failed else ("censored", marks.censored)
+    )
+    status = Status.of(table, prefix + flag, given) if given else None
+    return status, None if marks.upper is None else table.find(marks.upper)
+
+
+def _labels(table: Table, by: int, names: Sequence[str | None]) -> list[str]:
+    """Find the labels that the flags name, and say which others are left out."""
+    found = Counter(label for label in table.labels(by) if label is not None)
+    labels = [key_of(name) for name in names if name is not None]
+    if len(set(labels) & found.keys()) < len(names):
+        raise ValueError(
+            f"With --by, --strength and --stress, or --column, each name another label in "
+            f"{table.names[by]!r}. Those are: {listed(list(map(repr, found)))}."
+        )
+    if others := [
+        f"{label!r} ({found[label]})" for label in found if label not in labels
+    ]:
+        table.notes.append(f"Left out the rows with other labels: {listed(others)}.")
+    return labels
 
 
 def choose(table: Table, request: Request) -> Chosen:
-    def status(flag: str, wanted: str | None) -> Status:
-        return (
-            Status(flag)
-            if wanted is None
-            else Status(flag, *split_value(table, wanted))
-        )
-
-    flags = {
-        "--counts": request.counts,
-        "--entry": request.entry,
-        "--groups": request.groups,
+    shared = {flag: table.find(name) for flag, name in request.shared.items()}
+    marks = {
+        prefix: _find_marks(table, prefix, m) for prefix, m in request.marks.items()
     }
-    others = {
-        flag: table.find(name) for flag, name in flags.items() if name is not None
-    }
+    taken = {k for flag, k in shared.items() if flag != "values"}
+    taken |= {status.column for status, _ in marks.values() if status}
+    taken |= {upper for _, upper in marks.values() if upper is not None}
     sides = [k for k in range(2) if not request.known[k]]
-    alone = status("--censored", request.censored)
-    both = (
-        status("--strength-censored", request.strength_censored),
-        status("--stress-censored", request.stress_censored),
-    )
-    taken = {
-        *others.values(),
-        *(status.column for status in (alone, *both) if status.column is not None),
-    }
     names = (
-        [request.column]
-        if request.column is not None
-        else [request[1:3][k] for k in sides]
+        [request.roles[k] for k in sides]
+        if request.column is None
+        else [request.column]
     )
-    given = [None if name is None else table.find(name) for name in names]
-    if len(given) == 2 and given[0] is not None and given[0] == given[1]:
-        raise ValueError("--strength and --stress name the same column.")
-    measured = measured_columns(table, given, taken, may_be_one=not request.is_for_pair)
+    labels: Sequence[str | None]
+    if "by" in shared:
+        labels = _labels(table, shared["by"], names)
+        given = [shared.get("values")]
+        measured = measured_columns(
+            table, given, taken, may_be_one=True, by=True
+        ) * len(labels)
+    else:
+        given = [None if name is None else table.find(name) for name in names]
+        if len(given) == 2 and given[0] is not None and given[0] == given[1]:
+            raise ValueError("--strength and --stress name the same column.")
+        measured = measured_columns(
+            table, given, taken, may_be_one=not request.is_for_pair
+        )
+        labels = [None] * len(measured)
 
-    is_margin = len(measured) == 1 and not request.is_for_pair
-    if not is_margin and request.censored is not None:
-        raise ValueError(_CENSORED_ALONE)
-    if not is_margin and others.keys() & {"--counts", "--entry"}:
-        raise ValueError("--counts and --entry apply to one margin, and need --column.")
-    if taken & set(measured) or len(set(others.values())) < len(others):
-        raise ValueError("Two flags name the same column.")
-    return Chosen(
-        measured, [alone] if is_margin else [both[k] for k in sides], others, is_margin
+    is_margin, is_one_column = (
+        len(measured) == 1 and not request.is_for_pair,
+        len(set(measured)) == 1,
     )
+    if not is_one_column and any(request.marks["--"]):
+        flag = next(
+            flag
+            for flag, name in zip(Marks._fields, request.marks["--"], strict=True)
+            if name
+        )
+        raise ValueError(
+            f"--{flag} needs --column. For strength and stress, pass --strength-{flag} "
+            f"and --stress-{flag}."
+        )
+    if ("counts" in shared and not is_one_column) or (
+        "entry" in shared and not is_margin
+    ):
+        raise ValueError("--counts and --entry apply to one margin, and need --column.")
+    if taken & set(measured) or len(set(shared.values())) < len(shared):
+        raise ValueError("Two flags name the same column.")
+    sources = []
+    for side, column, label in zip(sides, measured, labels, strict=False):
+        prefix = "--" if is_margin or any(request.marks["--"]) else f"--{ROLES[side]}-"
+        if prefix == "--" and any(request.marks[f"--{ROLES[side]}-"]):
+            raise ValueError(
+                f"Say how the {ROLES[side]} is censored by its own flags, or by those "
+                "for all samples, not both."
+            )
+        name = table.spelled(shared["by"], label) if label else table.names[column]
+        sources.append(Source(name, column, prefix, *marks[prefix], label))
+    are_pairs = not (is_one_column or request.unpaired)
+    if are_pairs and any(source.upper is not None for source in sources):
+        raise ValueError(
+            "Intervals can be fitted for one margin or for separate samples, but not in pairs."
+        )
+    has_role = any(role in key_of(table.names[k]) for role in ROLES for k in measured)
+    return Chosen(sources, shared, is_margin, are_pairs, has_role or None not in names)

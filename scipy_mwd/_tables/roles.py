@@ -1,26 +1,45 @@
-"""Which columns are the measurements, and what the unused ones look like."""
+"""What each column of a table looks like, and which are the measurements."""
 
 import re
 import shlex
-from collections.abc import Collection, Iterator
-from itertools import pairwise
+from collections.abc import Collection
+from itertools import pairwise, permutations
 
-from scipy_mwd._input.findings import Finding, warning
+import numpy as np
+
+from scipy_mwd._batch import Array
 from scipy_mwd._input.wording import counted
 from scipy_mwd._tables.grid import key_of
+from scipy_mwd._tables.layout import SAMPLED_ROWS
 from scipy_mwd._tables.numbers import hours, parse
-from scipy_mwd._tables.status import status_advice
+from scipy_mwd._tables.status import MEANS_FAILURE, MEANS_RUNNING, status_advice
 from scipy_mwd._tables.table import Table
 
 _COUNT = re.compile(
     r"(?<![a-z])(counts?|quantity|qty|freq(uency)?|(number|no\.?|#) (of|in)|anzahl)(?![a-z])"
     r"|^(n|units|num|number|weights?)$"
 )
-_ENTRY = re.compile(r"(?<![a-z])(entry|entered|truncat\w*)(?![a-z])")
 _INDEX = re.compile(
     r"(^|[ "
     r"_])(id|index|idx|no\.?|nr\.?|#)$|^(row|unit|specimen|sample|serial|item|obs|test|case)$"
 )
+
+_FEWEST_INTERVALS, _MOST_COLUMNS = 3, 12
+INTERVALS = "If each unit failed between two inspections, pass {}."
+TWO_LISTS = (
+    "If the columns list the failures and the units that are still running, lay them out "
+    "as one life column: put one list below the other, and write a unit that was still "
+    "running at 400 as 400+."
+)
+
+
+def first_numbers(table: Table, column: int) -> Array:
+    """Give a rough reading of a column's first rows, with NaN for what is no number."""
+    rows = range(min(len(table.row_numbers), SAMPLED_ROWS))
+    cells = (table.cell(row, column) for row in rows)
+    return np.array(
+        [parse(c, "," if "," in str(c) else ".") for c in cells], dtype=float
+    )
 
 
 def _whole_numbers(table: Table, column: int) -> list[float]:
@@ -40,30 +59,121 @@ def _is_index(table: Table, column: int) -> bool:
     return counts_up or bool(values and _INDEX.search(key_of(table.names[column])))
 
 
-def _is_count(table: Table, column: int) -> bool:
-    is_named = _COUNT.search(key_of(table.names[column]))
-    return bool(is_named and _whole_numbers(table, column)) and not _is_index(
-        table, column
-    )
+def is_count(
+    table: Table, column: int, *, beside: Collection[int] = (), grouped: bool = False
+) -> bool:
+    """Judge by the name; or, `beside` a life's columns, by the rows all being unlike.
+
+    Some rows then stand for one unit, unless the lives are `grouped` in intervals.
+    """
+    values = _whole_numbers(table, column)
+    if not values or min(values) < 0 or set(values) == {1} or _is_index(table, column):
+        return False
+    if _COUNT.search(key_of(table.names[column])):
+        return True
+    rows = list(zip(*(table.labels(k, SAMPLED_ROWS) for k in beside), strict=True))
+    kinds = set(values)
+    # Numbers from 1 up, none of them missing, are labels such as a batch's.
+    is_label = max(kinds) <= len(kinds) and 2 * values.count(1) <= len(values)
+    is_small = grouped or (1 in kinds and not is_label)
+    return len(kinds) > 2 and is_small and 0 < len(rows) == len(set(rows))
 
 
 def _looks_like(table: Table, column: int) -> str | None:
     if _is_index(table, column):
         return "a running index"
-    if _is_count(table, column):
+    if is_count(table, column):
         return "a count (--counts)"
-    return "a status (--censored)" if status_advice(table, column, "") else None
+    is_two_way = len(set(table.sample(column))) == 2 < len(table.sample(column)) // 2
+    is_status = is_two_way or status_advice(table, column, "--", beside_life=False)
+    return "a status (--failed)" if is_status else None
+
+
+def _are_ends(low: Array, high: Array) -> bool:
+    """Tell whether two columns chain up into the intervals of one schedule, or start at 0."""
+    is_closed = np.isfinite(low + high)
+    starts, ends = low[is_closed], high[is_closed]
+    if (starts > ends).any() or np.count_nonzero(starts < ends) < _FEWEST_INTERVALS:
+        return False
+    times = np.unique(np.r_[starts, ends])
+    never_overlap = (
+        np.searchsorted(times, ends) - np.searchsorted(times, starts) <= 1
+    ).all()
+    is_chain = len(times) > _FEWEST_INTERVALS and 2 * np.isin(ends, low).sum() > len(
+        ends
+    )
+    return bool(starts.min() == 0 or (never_overlap and is_chain))
+
+
+def as_intervals(table: Table, among: Collection[int] | None = None) -> str | None:
+    """Give the flags for two columns that are the ends of intervals, one of them `among`."""
+    numeric = [k for k in table.numeric[:_MOST_COLUMNS] if not _looks_like(table, k)]
+    values = {k: first_numbers(table, k) for k in numeric}
+    for low, high in permutations(numeric, 2):
+        if (among is None or {low, high} & set(among)) and _are_ends(
+            values[low], values[high]
+        ):
+            others = (k for k in table.numeric if k not in (low, high))
+            counts = [
+                k
+                for k in others
+                if is_count(table, k, beside=(low, high), grouped=True)
+            ]
+            return _flags(
+                table,
+                column=low,
+                upper=high,
+                counts=counts[0] if len(counts) == 1 else None,
+            )
+    return None
+
+
+def as_dates(table: Table) -> str | None:
+    """Give the flags for two columns of dates, of which one is never the later."""
+    dated = [k for k in range(len(table.names)) if table.is_dated(k)]
+    if len(dated) != 2:
+        return None
+    days = table.dates(dated)
+    for start, end in permutations(dated):
+        if not (days[start].values > days[end].values).any():
+            return _flags(table, column=end, since=start)
+    return None
+
+
+def _flags(table: Table, **columns: int | None) -> str:
+    named = {flag: table.names[k] for flag, k in columns.items() if k is not None}
+    return " ".join(f"--{flag} {shlex.quote(name)}" for flag, name in named.items())
+
+
+def are_two_lists(table: Table) -> bool:
+    """Tell whether the names say that failures and survivors each have a column."""
+    names = [key_of(table.names[k]) for k in table.numeric if not _looks_like(table, k)]
+    running = [name for name in names if MEANS_RUNNING.search(name)]
+    return bool(running) and any(
+        MEANS_FAILURE.search(n) for n in names if n not in running
+    )
 
 
 def measured_columns(
-    table: Table, given: list[int | None], others: Collection[int], *, may_be_one: bool
+    table: Table,
+    given: list[int | None],
+    others: Collection[int],
+    *,
+    may_be_one: bool,
+    by: bool = False,
 ) -> list[int]:
     """Fill in the columns that were not named, where the file leaves no doubt."""
     if None not in given:
         return [column for column in given if column is not None]
-    spare = [k for k in table.numeric if k not in (*given, *others)]
+    numeric = [k for k in table.numeric if not table.is_dated(k)]
+    spare = [k for k in numeric if k not in (*given, *others)]
     # Times of day are written as durations are, so those are taken only if alone.
-    spare = [k for k in spare if not any(map(hours, table.sample(k)))] or spare
+    plain = [
+        k
+        for k in spare
+        if not (any(map(hours, table.sample(k))) or table.is_percent(k))
+    ]
+    spare = [k for k in plain or spare if not (by and _looks_like(table, k))]
     if may_be_one and len(spare) == 1:
         given = [None]
     doubts = [
@@ -72,11 +182,21 @@ def measured_columns(
         if (what := _looks_like(table, k))
     ]
     if len(spare) != given.count(None) or doubts:
-        names = ", ".join(table.names[k] for k in table.numeric)
+        names = ", ".join(table.names[k] for k in numeric)
+        found = f"{counted(len(numeric), 'numeric column')} ({names})"
+        remedy = "Choose with --strength and --stress, or with --column for one margin."
+        if by:
+            remedy = "Name the one that holds the values with --values."
+        elif flags := as_intervals(table):
+            remedy = INTERVALS.format(flags)
+        elif flags := as_dates(table):
+            remedy = (
+                f"For the time between its dates, pass {flags}."
+                + f" Or: {remedy}" * (len(spare) > len(doubts))
+            )
         raise ValueError(
-            f"The file has {counted(len(table.numeric), 'numeric column')} "
-            f"({names}){''.join(f'; {doubt}' for doubt in doubts)}. Choose with "
-            "--strength and --stress, or with --column for one margin."
+            f"The file has {found if numeric else 'no numeric column'}"
+            f"{''.join(f'; {doubt}' for doubt in doubts)}. {remedy}"
         )
     spare.sort(
         key=lambda k: (
@@ -92,55 +212,3 @@ def measured_columns(
         else f"Took {taken[0]!r} as strength and {taken[1]!r} as stress."
     )
     return chosen
-
-
-def _unused_status(table: Table, column: int, flags: list[str]) -> Iterator[Finding]:
-    name = table.names[column]
-    # Of --strength-censored and --stress-censored, the name may say which is meant.
-    flags = [flag for flag in flags if flag.split("-")[2] in key_of(name)] or flags
-    if advice := [
-        text for flag in flags if (text := status_advice(table, column, flag))
-    ]:
-        yield warning(
-            "unused-status",
-            f"Column {name!r} looks like a status, but was not used, so its units are "
-            "taken to have failed. If some are still running, pass "
-            f"{' or '.join(advice)}.",
-        )
-
-
-def unused_columns(
-    table: Table, used: Collection[int], free_flags: list[str], *, is_margin: bool
-) -> Iterator[Finding]:
-    """Warn of columns that would change the answer, and that `free_flags` could take."""
-    for column, name in enumerate(table.names):
-        if column in used:
-            continue
-        yield from _unused_status(
-            table, column, [f for f in free_flags if f.endswith("censored")]
-        )
-        if (
-            "--counts" in free_flags
-            and _is_count(table, column)
-            and set(_whole_numbers(table, column)) != {1}
-        ):
-            remedy = (
-                f"pass --counts {shlex.quote(name)}" if is_margin else "repeat the rows"
-            )
-            yield warning(
-                "unused-count",
-                f"Column {name!r} looks like a count, but was not used, so each row is "
-                f"taken as one unit. If it gives the number of units, {remedy}.",
-            )
-        if (
-            is_margin
-            and "--entry" in free_flags
-            and column in table.numeric
-            and _ENTRY.search(key_of(name))
-        ):
-            yield warning(
-                "unused-entry",
-                f"Column {name!r} looks like the age at which a unit came under "
-                "observation, but was not used. If it is, pass --entry "
-                f"{shlex.quote(name)}.",
-            )

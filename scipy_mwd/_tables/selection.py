@@ -1,126 +1,105 @@
-"""From a request and a file to the arrays that are analysed."""
+"""From a request and a file to the arrays that are analysed.
 
-from typing import NamedTuple
+The steps, each in its own module: a `grid` of cells, a `table` with named columns, the
+`request`'s columns in it, their `observations`, less `summaries` and `gaps`; and `doubts`.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._input.findings import Finding
+from scipy_mwd._input.findings import Finding, doubt
+from scipy_mwd._input.per_row import COUNTS
+from scipy_mwd._input.wording import listed
+from scipy_mwd._tables import files
+from scipy_mwd._tables.doubts import doubts
 from scipy_mwd._tables.gaps import Gaps
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.numbers import is_missing
-from scipy_mwd._tables.request import Chosen, Request, Status, choose
-from scipy_mwd._tables.roles import unused_columns
-from scipy_mwd._tables.status import read_status
+from scipy_mwd._tables.observations import are_blank, in_words, observe, read_numbers
+from scipy_mwd._tables.request import Chosen, Request, Source, choose
+from scipy_mwd._tables.summaries import find_summaries
 from scipy_mwd._tables.table import Table, read_grid
 
 
 class Measurement(NamedTuple):
-    """One column, with NaN in the rows that are dropped."""
+    """One sample, with NaN as the value of each row that is dropped."""
 
     name: str
+    rows: Array
     values: Array
-    running: Array | None
-    groups: list[str | None] | None
+    censored: Array | None
+    upper: Array | None
+    counts: Array | None
+    entry: Array | None
+    groups: Array | None
+
+    def at(self, rows: Any) -> "Measurement":
+        return self._replace(
+            **{
+                k: v[rows]
+                for k, v in self._asdict().items()
+                if isinstance(v, np.ndarray)
+            }
+        )
+
+    def written_out(self) -> "Measurement":
+        """Give each unit a row, since the library takes counts for one margin alone."""
+        if self.counts is None:
+            return self
+        counts = np.nan_to_num(self.counts, nan=1)
+        if (rows := self.rows[~COUNTS.holds(counts)]).size:
+            raise ValueError(
+                f"--counts must be {COUNTS.in_words}, and is not at row {rows[0]}."
+            )
+        files.check_extent(int(counts.sum()), 1)
+        return self.at(np.arange(len(counts)).repeat(counts.astype(int)))._replace(
+            counts=None
+        )
 
 
 class Selection(NamedTuple):
     # One for a margin, or for a sample beside a known distribution; else two.
     measurements: list[Measurement]
-    row_numbers: Array
-    counts: Array | None
-    entry: Array | None
     findings: tuple[Finding, ...]
     is_margin: bool
+    are_pairs: bool
 
 
 def _with_bad_cells(table: Table, column: int, values: Array) -> Array:
     """Put back any text, for `validate` to report."""
-    if not np.isnan(values).any():
+    rows = np.flatnonzero(np.isnan(values) & ~are_blank(table, column, values)).tolist()
+    if not rows:
         return values
     cells = values.astype(object)
-    for position in np.flatnonzero(np.isnan(values)).tolist():
-        if not is_missing(cell := table.cell(position, column)):
-            cells[position] = cell
+    cells[rows] = [table.cell(row, column) for row in rows]
     return cells
 
 
-class _Column(NamedTuple):
-    """A measurement as it was read, up to its own end."""
-
-    place: int
-    values: Array
-    running: Array | None
-    end: int
-    # The unusable cells of each column on which it depends.
-    bad: dict[int, Array]
-
-
-def _running(table: Table, column: int, marked: Array, status: Status) -> Array | None:
-    """Join the marks in a column's own cells with its status column."""
-    if status.column is None:
-        return marked * 1.0 if marked.any() else None
-    running = read_status(table, status.column, status.value, status.flag)
-    if (rows := np.flatnonzero(marked & (running == 0))).size:
-        raise ValueError(
-            f"{table.place(rows[0], column)} is marked as still running, but its "
-            "status says failed. Correct one of them."
+def _own_rows(
+    table: Table, chosen: Chosen, source: Source, summaries: Array, to_its_end: bool
+) -> Array:
+    """Mark a sample's rows: those with its label, or those down to its own end."""
+    if source.label is not None:
+        return np.array(
+            [label == source.label for label in table.labels(chosen.shared["by"])]
         )
-    return np.where(marked, 1.0, running)
-
-
-def _read_column(
-    table: Table,
-    index: int,
-    status: Status,
-    shared: dict[int, Array],
-    beside: list[int],
-    *,
-    to_its_end: bool,
-) -> _Column:
-    values, marked = table.numbers(index)
-    running, end = _running(table, index, marked, status), len(values)
-    if to_its_end:
-        end = min(table.summary_rows(), default=end)
-        # A status or a count with no value beside it is a gap, not the end.
-        columns = [k for k in (index, status.column, *beside) if k is not None]
-        while end and all(is_missing(table.cell(end - 1, k)) for k in columns):
-            end -= 1
-    needed = {index: values} | shared
-    if status.column is not None and running is not None:
-        needed[status.column] = running
-    inside = np.arange(len(values)) < end
-    return _Column(
-        index,
-        values,
-        running,
-        end,
-        {k: np.isnan(cells) & inside for k, cells in needed.items()},
+    # A status or a count with no value beside it is a gap, not the end.
+    beside = (
+        chosen.shared[flag] for flag in chosen.shared.keys() & {"counts", "entry"}
     )
-
-
-def _gaps(table: Table, chosen: Chosen, columns: list[_Column]) -> Gaps:
-    bad: dict[int, Array] = {}
-    for column in columns:
-        bad |= {k: marks | bad.get(k, False) for k, marks in column.bad.items()}
-    statuses = [
-        status.column for status in chosen.statuses if status.column is not None
-    ]
-    kinds = dict.fromkeys(statuses, "not 1 (still running) or 0 (failed)")
-    return Gaps(table, bad, table.summary_rows(), kinds)
-
-
-def _note_censoring(table: Table, column: _Column, counts: Array | None) -> None:
-    if column.running is not None:
-        kept = ~np.isnan(column.values) & (np.arange(len(column.values)) < column.end)
-        weights, running = (
-            (np.ones(len(kept)) if counts is None else counts)[kept],
-            column.running[kept],
+    columns, end = [source.column, *source.marking, *beside], len(summaries)
+    while (
+        to_its_end
+        and end
+        and (
+            summaries[end - 1]
+            or all(is_missing(table.cell(end - 1, k)) for k in columns)
         )
-        table.notes.append(
-            f"Read {table.names[column.place]!r} as {weights @ (1 - running):.0f} "
-            f"failed and {weights @ running:.0f} still running."
-        )
+    ):
+        end -= 1
+    return np.arange(len(summaries)) < end
 
 
 def select(
@@ -131,66 +110,91 @@ def select(
     names = request.names()
     table = Table.of(read_grid(request.file, form, names, notes), form, names, notes)
     chosen = choose(table, request)
-    extras = {
-        f: table.numbers(k).values for f, k in chosen.others.items() if f != "--groups"
+    numbers = read_numbers(table, chosen)
+    observed = [observe(table, source, chosen, numbers) for source in chosen.sources]
+    shared = {
+        flag: numbers[k].values
+        for flag, k in chosen.shared.items()
+        if k in numbers and flag != "values"
     }
-    shared, labels = (
-        {chosen.others[flag]: cells for flag, cells in extras.items()},
-        None,
-    )
-    if (groups := chosen.others.get("--groups")) is not None:
-        labels = table.labels(groups)
-        shared[groups] = np.array(
-            [np.nan if label is None else 0.0 for label in labels]
-        )
-    beside = [chosen.others[flag] for flag in extras]
-    columns = [
-        _read_column(table, index, status, shared, beside, to_its_end=request.unpaired)
-        for index, status in zip(chosen.measured, chosen.statuses, strict=True)
-    ]
+    is_missed = {
+        chosen.shared[flag]: np.isnan(values) for flag, values in shared.items()
+    }
+    for flag in chosen.shared.keys() & {"groups", "by"}:
+        shared[flag] = np.array(table.labels(chosen.shared[flag]), dtype=object)
+        is_missed[chosen.shared[flag]] = np.equal(shared[flag], np.array(None))
 
-    gaps, may_be_separate = (
-        _gaps(table, chosen, columns),
-        not request.unpaired,
-    )
+    found = find_summaries(table, {k: numbers[k].values for k in chosen.measured})
+    certain, possible = np.array(found) & ~np.isin(table.row_numbers, request.keep_rows)
+    summaries = {
+        k: certain.any(axis=0) if chosen.are_pairs else marks
+        for k, marks in zip(chosen.measured, certain, strict=True)
+    }
+    own = [
+        _own_rows(table, chosen, s, summaries[s.column], request.unpaired)
+        for s in chosen.sources
+    ]
+    # A row with no label could be any sample's.
+    bad = {k: is_missed[k] for flag, k in chosen.shared.items() if flag == "by"}
+    may_be_running = np.full(len(table.row_numbers), "since" in shared)
+    for seen, rows in zip(observed, own, strict=True):
+        for column, marks in (seen.bad | is_missed).items():
+            bad[column] = bad.get(column, False) | (marks & rows)
+        if seen.running is not None:
+            may_be_running |= rows & (seen.running != 0)
+    gaps = Gaps(table, chosen, bad, certain.any(axis=0), may_be_running)
+    may_be_separate = not (request.unpaired or "by" in shared)
     keep_bad_cells &= not request.drop_missing and not (
         may_be_separate and gaps.short_column() is not None
     )
     if keep_bad_cells:
         gaps = gaps._replace(
-            bad={k: marks & (k not in chosen.measured) for k, marks in gaps.bad.items()}
+            bad={k: m & (k not in chosen.measured) for k, m in bad.items()}
         )
     if gaps.rows.size and not request.drop_missing:
         raise gaps.refusal(may_be_separate=may_be_separate)
-    if gaps.rows.size:
-        notes.append(gaps.dropping())
+    findings = list(gaps.drop()) if gaps.rows.size else []
 
-    measurements = []
-    for column in columns:
-        index, values, running, end, bad = column
+    measurements, samples = [], []
+    entry = shared["entry"] - shared.get("since", 0) if "entry" in shared else None
+    for source, seen, rows in zip(chosen.sources, observed, own, strict=True):
         # Dropped rows stay in place as NaN, so that the library counts and reports them.
-        values[
-            np.logical_or.reduce(list(bad.values())) if request.unpaired else gaps.rows
-        ] = np.nan
-        _note_censoring(table, column, extras.get("--counts"))
-        cells = _with_bad_cells(table, index, values) if keep_bad_cells else values
-        flags = None if running is None else running[:end]
-        measurements.append(
-            Measurement(table.names[index], cells[:end], flags, labels and labels[:end])
+        columns = gaps.bad if chosen.are_pairs else seen.bad | is_missed
+        rows, is_left = (
+            rows & ~summaries[source.column],
+            np.any([gaps.bad[k] for k in columns], axis=0),
         )
-    findings = unused_columns(
-        table, chosen.used, chosen.free_flags, is_margin=chosen.is_margin
+        samples.append(values := np.where(is_left | ~rows, np.nan, seen.values))
+        if seen.running is not None or seen.upper is not None:
+            weights = np.where(np.isnan(values), 0, shared.get("counts", 1))
+            notes.append(in_words(source.name, seen, weights))
+        if keep_bad_cells:
+            values = _with_bad_cells(table, source.column, values)
+        whole = Measurement(
+            source.name + " (days)" * table.is_dated(source.column),
+            table.row_numbers,
+            values,
+            seen.running,
+            seen.upper,
+            shared.get("counts"),
+            entry,
+            shared.get("groups"),
+        )
+        measurements.append(whole.at(... if rows.all() else rows))
+
+    if rows_in_doubt := [f"row {k}" for k in table.row_numbers[possible.any(axis=0)]]:
+        findings.append(
+            doubt(
+                "possible-summary",
+                f"The numbers in {listed(rows_in_doubt)} equal the sum, mean, spread "
+                "or count of "
+                "the rows beside them. They were fitted as data. If they are a "
+                "summary, delete them.",
+            )
+        )
+    is_marked = any(seen.running is not None for seen in observed)
+    is_grouped = any(seen.upper is not None for seen in observed)
+    findings += doubts(
+        table, chosen, samples, is_marked=is_marked or is_grouped, is_grouped=is_grouped
     )
-    last = max(column.end for column in columns)
-    counts, entry = (
-        extras[flag][:last] if flag in extras else None
-        for flag in ("--counts", "--entry")
-    )
-    return Selection(
-        measurements,
-        table.row_numbers[:last],
-        counts,
-        entry,
-        tuple(findings),
-        chosen.is_margin,
-    )
+    return Selection(measurements, tuple(findings), chosen.is_margin, chosen.are_pairs)

@@ -7,8 +7,10 @@ cell, and it makes room for a whole sheet at once. So the XML is looked at first
 import posixpath
 import re
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from itertools import product
 from xml.parsers import expat
 
 from scipy_mwd._tables import files
@@ -16,11 +18,40 @@ from scipy_mwd._tables import files
 UNSAVED = "=(a formula with no saved value)"
 
 
-class Survey(NamedTuple):
-    # Text for cells that would seem empty, by (row, column) from 0.
-    hidden: dict[tuple[int, int], str]
+_RANGE = re.compile(r"(?<![!\w.$])\$?([A-Z]+)\$?(\d+):\$?([A-Z]+)\$?(\d+)")
+
+
+@dataclass
+class Survey:
+    """Of one sheet. Cells are (row, column), from 0."""
+
+    name: str
+    # Text for cells that would seem empty.
+    hidden: dict[tuple[int, int], str] = field(default_factory=dict)
     # As in `Grid`, for a format whose merged cells the library does not give.
-    merged: list[tuple[int, int, int]]
+    merged: list[tuple[int, int, int]] = field(default_factory=list)
+    totals: list[tuple[int, int]] = field(default_factory=list)
+    filled: int = 0
+    lowest: tuple[int, int] = (0, 0)
+    rightmost: tuple[int, int] = (0, 0)
+
+    def count(self, cell: tuple[int, int]) -> None:
+        self.filled, self.lowest = self.filled + 1, max(self.lowest, cell)
+        if cell[1] > self.rightmost[1]:
+            self.rightmost = cell
+
+    def check_extent(self) -> None:
+        height, width = self.lowest[0] + 1, self.rightmost[1] + 1
+        if height * width - 5 * self.filled > files.MAX_EMPTY_CELLS:
+            far = " and ".join(
+                dict.fromkeys(map(_reference, (self.lowest, self.rightmost)))
+            )
+            raise files.TooLarge(
+                f"The sheet {self.name!r} is too large: it reaches as far as {far}, with "
+                f"over {files.MAX_EMPTY_CELLS:,} cells empty or repeated. Clear any "
+                "stray cell there."
+            )
+        files.check_extent(height - 1, width)
 
 
 def _events(content: bytes) -> Iterator[tuple[str, str, dict[str, str]]]:
@@ -55,9 +86,32 @@ def _place(reference: str) -> tuple[int, int]:
     return int(reference[len(letters) :]) - 1, column - 1
 
 
-def _survey_xlsx_sheet(content: bytes) -> Survey:
-    hidden, row, column, height, width = {}, -1, -1, 0, 0
-    kind, inside, has_formula, value = "", "", False, None
+def _reference(cell: tuple[int, int]) -> str:
+    letters, column = "", cell[1] + 1
+    while column:
+        column, letter = divmod(column - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"{letters}{cell[0] + 1}"
+
+
+def _is_total(formula: str, row: int, column: int) -> bool:
+    """Tell whether a formula ranges over several other rows of its own column."""
+    for found in _RANGE.finditer(formula):
+        (top, left), (bottom, right) = (
+            _place(found[1] + found[2]),
+            _place(found[3] + found[4]),
+        )
+        if top < bottom and left <= column <= right and not top <= row <= bottom:
+            return True
+    return False
+
+
+def _survey_xlsx_sheet(name: str, content: bytes, *, is_stale: bool) -> Survey:
+    """`is_stale` says that the workbook asks to be calculated when it is opened."""
+    survey, row, column = Survey(name), -1, -1
+    kind, inside, formula, shared, value = "", "", None, None, None
+    shared_totals: set[str | None] = set()
+    results: dict[int, dict[int, str | None]] = defaultdict(dict)
     for event, name, attributes in _events(content):
         if event == "start":
             inside = name
@@ -67,59 +121,67 @@ def _survey_xlsx_sheet(content: bytes) -> Survey:
                 row, column = (
                     _place(attributes["r"]) if "r" in attributes else (row, column + 1)
                 )
-                kind, has_formula, value = attributes.get("t", "n"), False, None
-            has_formula |= name == "f"
+                kind, formula, value = attributes.get("t", "n"), None, None
+            elif name == "f":
+                formula, shared = "", attributes.get("si")
             # A formula whose result is text may have saved an empty one.
             value = "" if name == "is" or (name == "v" and kind == "str") else value
         elif event == "text" and inside == "v":
             value = (value or "") + name
+        elif event == "text" and inside == "f":
+            formula = (formula or "") + name
         elif event == "end":
             inside = ""
-            if name == "c" and (has_formula or value is not None):
-                height, width = max(height, row + 1), max(width, column + 1)
-                if value is None or kind == "e":
-                    hidden[row, column] = value or UNSAVED
-    files.check_extent(height - 1, width)
-    return Survey(hidden, [])
-
-
-def _xlsx_parts(archive: zipfile.ZipFile) -> dict[str, str]:
-    """Give the part that holds each sheet, by the sheet's name."""
-    links = _events(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {
-        attributes["Id"]: attributes["Target"]
-        for _, _, attributes in links
-        if "Target" in attributes
-    }
-    return {
-        attributes["name"]: posixpath.normpath(
-            posixpath.join("xl", targets[attributes["id"]])
-        ).lstrip("/")
-        for event, name, attributes in _events(archive.read("xl/workbook.xml"))
-        if (event, name) == ("start", "sheet")
-    }
+            if name != "c" or (formula is None and value is None):
+                continue
+            survey.count((row, column))
+            if value is None or kind == "e":
+                survey.hidden[row, column] = value or UNSAVED
+            if formula is not None:
+                results[column][row] = value
+                if _is_total(formula, row, column) or (
+                    shared and shared in shared_totals
+                ):
+                    survey.totals.append((column, row + 1))
+                    shared_totals.add(shared)
+    # Some writers save a 0 for every formula, and leave the rest to the spreadsheet.
+    for column, values in results.items():
+        if is_stale and set(values.values()) == {"0"}:
+            survey.hidden |= {(row, column): UNSAVED for row in values}
+    survey.check_extent()
+    return survey
 
 
 def _survey_ods(content: bytes) -> dict[str, Survey]:
-    surveys, survey = {}, Survey({}, [])
-    row = column = repeats = height = width = 0
+    surveys, survey = {}, Survey("")
+    row = column = repeats = 0
+    untyped: list[tuple[int, int]] = []
     for event, name, attributes in _events(content):
         if (event, name) == ("end", "table-row"):
             row += repeats
         elif event != "start":
             continue
         elif name == "table":
-            survey = surveys[attributes.get("name", "")] = Survey({}, [])
-            row = height = width = 0
+            survey, row = Survey(attributes.get("name", "")), 0
+            surveys[survey.name] = survey
+        elif name == "p":
+            # A formula that gave an empty text has no type either, but has a paragraph.
+            survey.hidden |= dict.fromkeys(untyped, "")
         elif name == "table-row":
             column, repeats = 0, int(attributes.get("number-rows-repeated", 1))
         elif name in ("table-cell", "covered-table-cell"):
             across = int(attributes.get("number-columns-repeated", 1))
-            if "value-type" in attributes or "formula" in attributes:
-                height, width = max(height, row + repeats), max(width, column + across)
-                files.check_extent(height - 1, width)
-            if attributes.get("value-type") == "error":
-                survey.hidden[row, column] = "#ERROR"
+            kind, formula = attributes.get("value-type"), attributes.get("formula", "")
+            if kind or formula:
+                survey.count((row + repeats - 1, column + across - 1))
+                survey.check_extent()
+            cells = product(range(row, row + repeats), range(column, column + across))
+            untyped = list(cells) if formula and not kind else []
+            survey.hidden |= dict.fromkeys(untyped, UNSAVED)
+            if kind == "error":
+                survey.hidden |= dict.fromkeys(cells, "#ERROR")
+            if _is_total(re.sub(r"(?<=[\[:])\.", "", formula), row, column):
+                survey.totals.append((column, row + 1))
             if (down := int(attributes.get("number-rows-spanned", 1))) > 1:
                 survey.merged.append((column, row + 1, row + down))
             column += across
@@ -139,14 +201,33 @@ class Archive:
         # The library reads all of an .ods as it opens it.
         self._is_ods = "content.xml" in archive.namelist()
         self._ods = _survey_ods(archive.read("content.xml")) if self._is_ods else {}
-        self._parts = {} if self._is_ods else _xlsx_parts(archive)
+
+    def _part(self, name: str) -> bytes:
+        """The names of an .xlsx's parts ignore case."""
+        names = {known.lower(): known for known in self._archive.namelist()}
+        return self._archive.read(names.get(name.lower(), name))
+
+    def _elements(self, part: str, kind: str) -> list[dict[str, str]]:
+        events = _events(self._part(part))
+        return [attributes for *event, attributes in events if event == ["start", kind]]
 
     def survey(self, sheet: str) -> Survey:
         if self._is_ods:
             return self._ods[sheet]
-        # The library undoes escapes such as _x000D_ in names too.
+        links = self._elements("xl/_rels/workbook.xml.rels", "Relationship")
+        targets = {link["Id"]: link["Target"] for link in links}
         parts = {
-            re.sub(r"_x([0-9A-Fa-f]{4})_", lambda m: chr(int(m[1], 16)), k): v
-            for k, v in self._parts.items()
+            tab["name"]: targets[tab["id"]]
+            for tab in self._elements("xl/workbook.xml", "sheet")
         }
-        return _survey_xlsx_sheet(self._archive.read((parts | self._parts)[sheet]))
+        # The library undoes escapes such as _x000D_ in names too.
+        plain = {
+            re.sub(r"_x([0-9A-Fa-f]{4})_", lambda m: chr(int(m[1], 16)), k): v
+            for k, v in parts.items()
+        }
+        path = posixpath.normpath(posixpath.join("xl", (plain | parts)[sheet])).lstrip(
+            "/"
+        )
+        settings = self._elements("xl/workbook.xml", "calcPr")
+        is_stale = any(each.get("fullCalcOnLoad") in ("1", "true") for each in settings)
+        return _survey_xlsx_sheet(sheet, self._part(path), is_stale=is_stale)

@@ -1,25 +1,27 @@
 """From a file to named columns, in which every row that is not empty is used or named."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from scipy_mwd._batch import Array
 from scipy_mwd._input.wording import counted, listed
-from scipy_mwd._tables import files, numbers
+from scipy_mwd._tables import dates, files, numbers
 from scipy_mwd._tables.grid import Format, Grid, key_of, text_of
-from scipy_mwd._tables.layout import SAMPLED_ROWS, Layout, cell_at, find_layout
+from scipy_mwd._tables.layout import (
+    SAMPLED_ROWS,
+    Layout,
+    cell_at,
+    find_layout,
+    with_dates_as_values,
+)
 from scipy_mwd._tables.numbers import Cell, clean, is_missing
 from scipy_mwd._tables.sheet_xml import UNSAVED
 from scipy_mwd._tables.text import from_text
 from scipy_mwd._tables.workbook import from_workbook, is_workbook
 
-_SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|sum|mean|average|avg|median|min|max|count|sd|std|stdev)\W*",
-    re.I,
-)
+_ONLY_A_HEADER = "The input has a header, but no rows of data."
 SAVE_FORMULAS = (
     "hold formulas with no saved value. Open the workbook in a spreadsheet, and "
     "save it again."
@@ -29,8 +31,12 @@ SAVE_FORMULAS = (
 class Numbers(NamedTuple):
     # NaN where a cell holds none.
     values: Array
-    # Marks cells such as 46.2+ and >400.
-    censored: Array
+    # BELOW for cells such as <0.5, and ABOVE for 46.2+ and >400.
+    sides: Array
+
+    @classmethod
+    def exact(cls, values: Array) -> "Numbers":
+        return cls(values, np.full(len(values), numbers.EXACT, dtype=np.int8))
 
 
 def read_grid(
@@ -52,19 +58,24 @@ def _layout(grid: Grid, form: Format, names: Sequence[str]) -> Layout:
                 f"--header-row is {form.header_row}, but that row is empty."
             )
         start = int(np.searchsorted(grid.numbers, form.header_row))
-    rows = grid.rows(start, start + SAMPLED_ROWS)
+    if not (rows := grid.rows(start, start + SAMPLED_ROWS)):
+        raise ValueError("The input is empty, so it holds no column of numbers.")
     # A formula stands where a number will.
-    rows = [[0.0 if cell == UNSAVED else cell for cell in row] for row in rows]
+    rows = with_dates_as_values(
+        [[0.0 if cell == UNSAVED else cell for cell in row] for row in rows]
+    )
     layout = find_layout(
         rows, names, None if form.header_row is None else bool(form.header_row)
     )
+    if layout is None and len(rows) == 1:
+        raise ValueError(_ONLY_A_HEADER)
     if layout is None:
         raise ValueError(
             "The input holds no column of numbers. Check the file, or set --delimiter."
         )
     header, first, numeric = layout
     if start + first == len(grid.numbers):
-        raise ValueError("The input has a header, but no rows of data.")
+        raise ValueError(_ONLY_A_HEADER)
     return Layout(None if header is None else start + header, start + first, numeric)
 
 
@@ -81,6 +92,8 @@ class Table(NamedTuple):
     numeric: list[int]
     decimal: str | None
     notes: list[str]
+    # Any row between the header and the data.
+    units: list[Cell]
 
     @classmethod
     def of(
@@ -104,7 +117,8 @@ class Table(NamedTuple):
         labels = [
             text_of(cell_at(titles, k)) or f"column {k + 1}" for k in range(width)
         ]
-        table = cls(labels, grid, first, numeric, form.decimal, notes)
+        units = [] if header in (None, first - 1) else grid.row(first - 1)
+        table = cls(labels, grid, first, numeric, form.decimal, notes, units)
         if grid.delimiter is not None:
             table._check_widths(titles)
         return table
@@ -172,6 +186,14 @@ class Table(NamedTuple):
         cells = map(clean, self._raw(column, SAMPLED_ROWS))
         return [cell for cell in cells if not is_missing(cell)]
 
+    def is_dated(self, column: int) -> bool:
+        cells = self.sample(column)
+        return 2 * sum(map(dates.is_date, cells)) > len(cells)
+
+    def is_percent(self, column: int) -> bool:
+        cells = (numbers.split_mark(cell)[0] for cell in self.sample(column))
+        return any(numbers.without_percent(cell) is not cell for cell in cells)
+
     def place(self, position: int, column: int) -> str:
         return f"row {self.row_numbers[position]}, column {self.names[column]!r}"
 
@@ -230,57 +252,58 @@ class Table(NamedTuple):
 
     def numbers(self, column: int) -> Numbers:
         if (bare := self._bare_numbers(column)) is not None:
-            return Numbers(bare, np.zeros(len(bare), dtype=bool))
+            return Numbers.exact(bare)
         marked = list(map(clean, self._raw(column)))
         if unsaved := [
             f"row {self.row_numbers[k]}"
             for k, cell in enumerate(marked)
-            if cell == UNSAVED
+            if cell == UNSAVED and (column, self.row_numbers[k]) not in self.grid.totals
         ]:
             raise ValueError(
                 f"In column {self.names[column]!r}, the cells of "
                 f"{listed(unsaved)} {SAVE_FORMULAS}"
             )
-        cells = list(map(numbers.without_mark, marked))
+        split = list(map(numbers.split_mark, marked))
+        cells = [cell for cell, _ in split]
+        # Among plain numbers a percentage is a bad cell, since 5% may be stored as 0.05.
+        if self.is_percent(column) and not any(map(numbers.is_number, cells)):
+            cells = list(map(numbers.without_percent, cells))
+            self.notes.append(f"Read {self.names[column]!r} without its % signs.")
         decimal = self._decimal_mark(column, cells)
         values = np.array([numbers.parse(cell, decimal) for cell in cells], dtype=float)
         # Among plain numbers, whose unit is unknown, a duration is a bad cell.
         if np.isnan(values).all() and any(map(numbers.hours, cells)):
             values = np.array(list(map(numbers.hours, cells)), dtype=float)
             self.notes.append(f"Read the durations in {self.names[column]!r} as hours.")
-        return Numbers(
-            values, np.array([a is not b for a, b in zip(marked, cells, strict=True)])
-        )
+        return Numbers(values, np.array([side for _, side in split]))
 
-    def labels(self, column: int) -> list[str | None]:
-        """Give a column as text that ignores case, with None where it is missing."""
-        raw = self._raw(column)
+    def labels(self, column: int, count: int | None = None) -> list[str | None]:
+        """Give a column, or its first cells, as text that ignores case; None if missing."""
+        raw = self._raw(column, count)
         keys = {
             cell: None if is_missing(c := clean(cell)) else key_of(c)
             for cell in set(raw)
         }
-        if UNSAVED in keys:
+        if UNSAVED in keys and count is None:
             raise ValueError(f"Cells in column {self.names[column]!r} {SAVE_FORMULAS}")
         labels = [keys[cell] for cell in raw]
         for merged_column, top, bottom in self.grid.merged:
-            start, stop = np.searchsorted(self.row_numbers, [top, bottom + 1])
+            start, stop = np.searchsorted(self.row_numbers[:count], [top, bottom + 1])
             if merged_column == column and start < stop:
                 labels[start:stop] = [labels[start]] * (stop - start)
         return labels
 
-    def summary_rows(self) -> list[int]:
-        """Find rows such as "Total" at the foot, whose numbers are not observations."""
-        count, found = len(self.row_numbers), {}
-        for position in range(max(count - 8, 0), count):
-            label = next(
-                (cell for cell in self.grid.row(self.first + position) if cell != ""),
-                "",
-            )
-            if isinstance(label, str) and _SUMMARY.fullmatch(label):
-                found[position] = key_of(label)
-        # A label that the data use too, such as "max", is no summary.
-        earlier = self.grid.rows(
-            self.first, self.first + min(*found, 50) if found else 0
+    def spelled(self, column: int, label: str) -> str:
+        """Give one of `labels` as the file writes it."""
+        return next(
+            text_of(c) for c in map(clean, self._raw(column)) if key_of(c) == label
         )
-        used = {key_of(cell) for row in earlier for cell in row}
-        return [position for position, label in found.items() if label not in used]
+
+    def dates(self, columns: Collection[int]) -> dict[int, Numbers]:
+        """Give each date as a number of days."""
+        cells = {column: list(map(clean, self._raw(column))) for column in columns}
+        days = dates.day_numbers(set().union(*cells.values()))
+        return {
+            column: Numbers.exact(np.array([days.get(cell, np.nan) for cell in found]))
+            for column, found in cells.items()
+        }

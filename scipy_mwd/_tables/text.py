@@ -115,10 +115,18 @@ def from_text(text: str, form: Format, names: Sequence[str]) -> Grid:
         grid = Grid.of(_records(text, delimiter, tall), delimiter)
     except csv.Error as error:
         raise ValueError(
-            f"The input is not a readable table ({error}). Check its quotes."
+            f"A cell has over {csv.field_size_limit():,} characters, which is the "
+            "limit. Shorten it."
+            if "field limit" in str(error)
+            else f"The input is not a readable table ({error}). Check its quotes."
         ) from None
     numeric = numeric_columns(grid.rows(0, SAMPLED_ROWS)) if tall else []
-    for number, row in tall.items():
-        if _swallows_a_row(row, delimiter, numeric):
+    row_like = [
+        k for k, row in tall.items() if _swallows_a_row(row, delimiter, numeric)
+    ]
+    for number in row_like:
+        # Quotes that each fill a cell of their own are ditto marks.
+        ends = {cell[0] + cell[-1] for cell in tall[number] if _LINE_END.search(cell)}
+        if any(set(both) <= {delimiter, "\r", "\n"} for both in ends):
             raise _opens_a_quote(number)
-    return grid
+    return grid._replace(row_like=row_like)

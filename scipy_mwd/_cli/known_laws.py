@@ -1,0 +1,72 @@
+"""A known strength or stress, from the text of its flag."""
+
+import argparse
+import ast
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from scipy_mwd._margin.distribution import DISTRIBUTIONS
+
+_FORMS = (
+    "give a positive number; or normal, lognormal, gumbel or weibull by its mean and sd, "
+    "as in 'gumbel(mean=250, sd=50)'; or name a continuous distribution of scipy.stats, "
+    "or mwd, with its parameters: 'norm(330, 30)' or 'lognorm(0.5, scale=90)'"
+)
+
+
+def _lognormal(mean: float, sd: float) -> Any:
+    variance = np.log1p((sd / mean) ** 2)
+    return stats.lognorm(np.sqrt(variance), scale=mean * np.exp(-variance / 2))
+
+
+def _gumbel(mean: float, sd: float) -> Any:
+    scale = sd * np.sqrt(6) / np.pi
+    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
+
+
+def _weibull(mean: float, sd: float) -> Any:
+    def excess(power: float) -> float:
+        log_ratio = special.gammaln(1 + 2 * power) - 2 * special.gammaln(1 + power)
+        return float(log_ratio - np.log1p((sd / mean) ** 2))
+
+    power = optimize.brentq(excess, 1e-7, 50, xtol=1e-18)
+    return stats.weibull_min(1 / power, scale=mean / special.gamma(1 + power))
+
+
+_BY_MOMENTS = {
+    "normal": stats.norm,
+    "lognormal": _lognormal,
+    "gumbel": _gumbel,
+    "weibull": _weibull,
+}
+
+
+def _positive(value: float) -> float:
+    if not 0 < value < np.inf:
+        raise ValueError
+    return value
+
+
+def known_law(text: str) -> Any:
+    """Read a number, or a call such as lognorm(0.5, scale=90) with plain numbers in it."""
+    try:
+        call = ast.parse(text.strip(), mode="eval").body
+        if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
+            return _positive(float(text))
+        name, numbers = call.func.id, [float(ast.unparse(given)) for given in call.args]
+        keywords = {str(k.arg): float(ast.unparse(k.value)) for k in call.keywords}
+        if len(keywords) < len(call.keywords):
+            raise ValueError
+        if name in _BY_MOMENTS and not numbers and keywords.keys() == {"mean", "sd"}:
+            return _BY_MOMENTS[name](
+                _positive(keywords["mean"]), _positive(keywords["sd"])
+            )
+        ours = {family.name: family for family in DISTRIBUTIONS}
+        family = ours.get(name) or getattr(stats, name, None)
+        if not isinstance(family, stats.rv_continuous):
+            raise ValueError
+        return family(*numbers, **keywords)
+    except (SyntaxError, ValueError, TypeError, OverflowError):
+        raise argparse.ArgumentTypeError(_FORMS) from None
