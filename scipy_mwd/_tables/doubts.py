@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Iterator, Sequence
+from itertools import permutations, product
 
 import numpy as np
 from scipy import stats
@@ -17,6 +18,7 @@ from scipy_mwd._tables.roles import (
     INTERVALS,
     TWO_LISTS,
     are_two_lists,
+    as_flags,
     as_intervals,
     is_count,
 )
@@ -38,6 +40,8 @@ _SAME_UNITS = {
 }
 # A table's labels are tested together at this level, on so many of its first rows.
 _CLUSTER_LEVEL, _CLUSTER_ROWS = 0.01, 5000
+# Most ages of a tally come twice.
+_TALLIED = 0.7
 
 
 def _unused_status(
@@ -94,6 +98,22 @@ def _unused_number(
             flag,
         )
     return None
+
+
+def _tally(table: Table, chosen: Chosen, unused: Sequence[int]) -> Iterator[Finding]:
+    """Find that a supposed pair is an age and a count, with a row for each age and status."""
+    statuses = [k for k in unused if len(set(table.labels(k, SAMPLED_ROWS))) == 2]
+    for (age, count), status in product(permutations(chosen.measured), statuses):
+        ages = table.labels(age, SAMPLED_ROWS)
+        is_tally = is_count(table, count, beside=(age, status), grouped=True)
+        if is_tally and len(set(ages)) <= _TALLIED * len(ages):
+            flags = as_flags(table, column=age, counts=count)
+            yield doubt(
+                "unused-count",
+                f"Each {table.names[age]!r} has a row for each {table.names[status]!r}, so "
+                f"{table.names[count]!r} may count units. If it does, pass {flags}.",
+                flags,
+            )
 
 
 def _cluster_p(labels: Array, values: Array) -> float | None:
@@ -209,6 +229,8 @@ def doubts(
             yield found
         elif not status_advice(table, column, "--", beside_life=False):
             labels.append(column)
+    if chosen.are_pairs and not chosen.are_named:
+        yield from _tally(table, chosen, unused)
     yield from _units_differ(table, chosen, unused)
     if not (is_grouped or chosen.shared.keys() & {"groups", "counts"}):
         differences = [samples[0] - samples[-1]] * chosen.are_pairs

@@ -119,7 +119,7 @@ def as_intervals(table: Table, among: Collection[int] | None = None) -> str | No
                 for k in others
                 if is_count(table, k, beside=(low, high), grouped=True)
             ]
-            return _flags(
+            return as_flags(
                 table,
                 column=low,
                 upper=high,
@@ -136,11 +136,11 @@ def as_dates(table: Table) -> str | None:
     days = table.dates(dated)
     for start, end in permutations(dated):
         if not (days[start].values > days[end].values).any():
-            return _flags(table, column=end, since=start)
+            return as_flags(table, column=end, since=start)
     return None
 
 
-def _flags(table: Table, **columns: int | None) -> str:
+def as_flags(table: Table, **columns: int | None) -> str:
     named = {flag: table.names[k] for flag, k in columns.items() if k is not None}
     return " ".join(f"--{flag} {shlex.quote(name)}" for flag, name in named.items())
 

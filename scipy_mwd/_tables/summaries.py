@@ -88,6 +88,15 @@ def _accident(column: Array, values: Array, widths: Array) -> Array:
     )
 
 
+def _likeness(columns: Array) -> float:
+    """Give the factor by which dependent columns make a joint match likelier."""
+    whole = columns[:, np.isfinite(columns).all(axis=0)]
+    if min(whole.shape) < 2:
+        return 1.0
+    rho = np.nan_to_num(np.corrcoef(stats.rankdata(whole, axis=1))[0, 1], nan=1)
+    return float(1 / np.sqrt(max(1 - rho**2, 1e-30)))
+
+
 class _Search:
     """The candidate `rows` of some columns, of shape (column, row), against their blocks."""
 
@@ -98,6 +107,7 @@ class _Search:
         self.accident = np.array(
             list(map(_accident, self.values, self.seen, self.step))
         )
+        self.likeness = _likeness(self.seen)
         others = [k for k in range(len(table.names)) if k not in columns]
         odd = [
             _odd_cells([table.cell(row, k) for row in rows.tolist()]) for k in others
@@ -137,9 +147,7 @@ class _Search:
         near = [mean, sd, sd * np.sqrt(1 - 1 / size), sd / root]
         exact = [size, variance, sd / mean, 100 * sd / mean]
         # The statistic may have been taken before the values were rounded.
-        noise = 0.6 * np.nanmedian(
-            np.c_[self.step, self.step[:, :1] * 0], axis=1, keepdims=True
-        )
+        noise = 0.6 * np.nanmedian(np.pad(self.step, [(0, 0), (0, 1)]), axis=1)[:, None]
         slack = [noise * root, *[noise / root] * len(near), *[0 * root] * len(exact)]
         return np.concatenate([mean * size, *near, *exact]), np.concatenate(slack)
 
@@ -165,7 +173,12 @@ class _Search:
         alone = np.where(apart <= 0.5001 + slack / self.step, chance, np.inf)
         is_empty = np.isnan(self.seen)
         together = np.where(is_empty, 1, alone).prod(axis=1, keepdims=True)
-        return np.where(is_empty, np.inf, np.minimum(alone, together).min(axis=0))
+        together = together * self.likeness
+        return np.where(
+            is_empty,
+            np.inf,
+            np.minimum(alone, np.where(together < 1, together, np.inf)).min(axis=0),
+        )
 
     def _marks(self, chosen: Array) -> Array:
         marks = np.zeros(self.values.shape, dtype=bool)
