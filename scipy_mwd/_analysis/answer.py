@@ -1,5 +1,6 @@
 """The answer in words: R and 1 − R with their limits, and what to beware of."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import Any
@@ -18,6 +19,7 @@ from scipy_mwd._pair.printing import (
     family_table,
     known_in_words,
     margin_blocks,
+    margin_remarks,
     margin_titles,
     support_blocks,
 )
@@ -144,13 +146,8 @@ def _models(model: stress_strength) -> str:
     fitted = {role: titles[role] for role in ROLES if role in counts}
     copula = in_words(model.copula.name)
     if any(counts[role] > 1 for role in fitted):
-        choices = [
-            f"{counts[role]} {'families' if counts[role] > 1 else 'family'} of {role}"
-            for role in fitted
-        ]
-        choices += [f"{counts['copula']} copulas"] * (counts["copula"] > 1)
         return (
-            f". The limits allow for {', '.join(choices)}; the most likely model is: "
+            f", and {math.prod(counts.values())} candidate models. The most likely is: "
             f"{candidate_in_words(model.families)}."
         )
     names = dict.fromkeys(
@@ -184,7 +181,9 @@ def _basis(model: stress_strength, ci: Intervals, settings: Mapping[str, Any]) -
     ).strip()
 
 
-def _pair_blocks(report: Contents, ci: Intervals, digits: int) -> list[Block]:
+def _pair_blocks(
+    report: Contents, ci: Intervals, digits: int, details: bool
+) -> list[Block]:
     model = report.best
     text = sentence(ci, model.names) + ("" if model.paired else f" {assumption(model)}")
     blocks: list[Block] = [
@@ -192,13 +191,15 @@ def _pair_blocks(report: Contents, ci: Intervals, digits: int) -> list[Block]:
         *known_in_words(model, digits),
         _basis(model, ci, report.options),
     ]
-    blocks += support_blocks(model)
-    if model.paired:
-        blocks.append(family_table(model.candidates, digits))
-    blocks += margin_blocks(model, digits)
+    blocks += support_blocks(model, with_copula=not details)
+    if details:
+        blocks += [family_table(model.candidates, digits)] * model.paired
+        blocks += margin_blocks(model, digits)
+    else:
+        blocks += margin_remarks(model, digits)
     if report.observed:
         comparison = report.observed.in_words(digits)
-        if lead := next(iter(report.fits.values()), None):
+        if details and (lead := next(iter(report.fits.values()), None)):
             value = display.reliability(
                 lead.reliability(), lead.failure_probability(), digits
             )
@@ -212,7 +213,7 @@ def _caution(report: Contents) -> list[str]:
     return [f"CAUTION: {reasons}."] if reasons else []
 
 
-def answer_blocks(report: Contents, digits: int) -> list[Block]:
+def answer_blocks(report: Contents, digits: int, details: bool) -> list[Block]:
     """Give the answer or why there is none, and then the checks on the data."""
     checks = blocks_of(checks_of(report), digits)
     blocks: list[Block] = [f"There is no answer. {report.no_answer}"] * bool(
@@ -227,6 +228,6 @@ def answer_blocks(report: Contents, digits: int) -> list[Block]:
             )
         return [*blocks, *limits, *_caution(report), *checks]
     if report.answer is not None:
-        return _pair_blocks(report, report.answer, digits) + checks
+        return _pair_blocks(report, report.answer, digits, details) + checks
     # The paper's methods, if there are any, are followed by the checks.
     return blocks if report.fits else blocks + blocks_of(report.best, digits) + checks

@@ -64,7 +64,7 @@ def _parameters(report: Contents, digits: int) -> list[Block]:
     return blocks + ([TextTable(["interval", *labels], limits)] if limits else [])
 
 
-def _paper_blocks(report: Contents, digits: int) -> list[Block]:
+def _paper_blocks(report: Contents, digits: int, details: bool) -> list[Block]:
     lead, settings = next(iter(report.fits.values())), report.options
     level = level_in_words(settings["confidence_level"], settings["alternative"])
     blocks: list[Block] = [
@@ -92,15 +92,20 @@ def _paper_blocks(report: Contents, digits: int) -> list[Block]:
         )
     if report.answer is None:
         blocks += blocks_of(checks_of(report), digits)
+    failed = [
+        f"{ci.n_failed} by {m}" for m, ci in report.bootstrap.items() if ci.n_failed
+    ]
+    if not details:
+        lost = f"Resamples that could not be fitted: {', '.join(failed)}. " * bool(
+            failed
+        )
+        return [*blocks, f"{lost}For each fit's parameters, use summary(details=True)."]
     blocks += _parameters(report, digits)
     closing = (
         f"Kendall's tau = {display.number(lead.sample_tau, digits)}, which gives "
         f"theta = {display.number(lead.theta_tau, digits)}."
     )
     if report.bootstrap:
-        failed = [
-            f"{ci.n_failed} by {m}" for m, ci in report.bootstrap.items() if ci.n_failed
-        ]
         closing += (
             f" Bootstrap: {settings['n_resamples']} resamples per method, seed "
             f"{report.seed}; {', '.join(failed) or 'none'} failed."
@@ -129,7 +134,14 @@ def _margin_blocks(report: Contents, digits: int) -> list[Block]:
     return blocks + [f"Seed {report.seed}."] * bool(report.bootstrap)
 
 
-def method_blocks(report: Contents, digits: int) -> list[Block]:
+def method_blocks(report: Contents, digits: int, details: bool) -> list[Block]:
     if not report.fits:
         return []
-    return (_margin_blocks if is_for_margin(report) else _paper_blocks)(report, digits)
+    if is_for_margin(report):
+        return _margin_blocks(report, digits)
+    # Where the paper's methods are all that there is, they are printed whole.
+    return _paper_blocks(
+        report,
+        digits,
+        details or report.answer is None or report.options["as_published"],
+    )

@@ -6,6 +6,7 @@ from typing import Any
 from scipy_mwd._analysis.answer import answer_blocks, cautions
 from scipy_mwd._analysis.contents import Contents, checks_of, is_for_margin, lead_fit
 from scipy_mwd._analysis.method_tables import method_blocks
+from scipy_mwd._input import options
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._results import display, storage
@@ -72,7 +73,7 @@ def _pair_parts(report: Contents) -> dict[str, Any]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Report(Contents, Plottable):
-    """The result of `analyze` or `analyze_margin`. Print it, or call ``summary(digits=3)``.
+    """The result of `analyze` or `analyze_margin`. Print it, or call ``summary(details=True)``.
 
     Attributes
     ----------
@@ -149,11 +150,37 @@ class Report(Contents, Plottable):
             "not_checked": list(self.not_checked),
         }
 
+    def summary(self, digits: int | None = None, *, details: bool = False) -> str:
+        """Give the printed form.
+
+        Parameters
+        ----------
+        digits : int, optional
+            Significant digits.
+        details : bool
+            Add each copula's fit, and the parameters of every fit.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from scipy_mwd import analyze, datasets
+        >>> report = analyze(*datasets.ocmulgee(), n_resamples=0)
+        >>> "Parameters" in report.summary(), "Parameters" in report.summary(details=True)
+        (False, True)
+        """
+        digits = self.digits if digits is None else options.count("digits", digits, 1)
+        return "\n\n".join(filter(None, in_two_parts(self, digits, details)))
+
     def _blocks(self, digits: int) -> list[Block]:
-        return answer_blocks(self, digits) + method_blocks(self, digits)
+        return answer_blocks(self, digits, False) + method_blocks(self, digits, False)
 
 
-def in_two_parts(report: Report, digits: int) -> tuple[str, str]:
+def in_two_parts(report: Report, digits: int, details: bool) -> tuple[str, str]:
     """Give the printed answer, which needs no bootstrap, and the rest."""
-    first, second = answer_blocks(report, digits), method_blocks(report, digits)
+    first, second = (
+        part(report, digits, details) for part in (answer_blocks, method_blocks)
+    )
     return display.as_text(first), display.as_text(second)

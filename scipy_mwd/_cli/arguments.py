@@ -235,6 +235,7 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         help="processes; -1 for every core",
     )
     add = parser.add_argument_group("output").add_argument
+    add("--details", action="store_true", help="add the long tables of parameters")
     add("--digits", type=int, default=5, metavar="N")
     add("--json", action="store_true", help="print the report as JSON")
     add("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")

@@ -40,6 +40,7 @@ _FLAGS = {
     "nan_policy='omit'": "--drop-missing",
     "with upper= or scipy.stats.CensoredData": "written as <0.5",
     "entry= cannot": "--entry cannot",
+    "summary(details=True)": "--details",
     "answer=False": "--no-answer",
     "fb=2, flam=0": "fb=2, flam=0 from Python",
     "fb=1, flam=0": "fb=1, flam=0 from Python, or lam with --weibull",
@@ -181,7 +182,7 @@ def _report(
         return replace(report, findings=(*kept, *report.findings))
 
     def show_answer(report: Report) -> None:
-        if text := in_two_parts(with_findings(report), flags.digits)[0]:
+        if text := in_two_parts(with_findings(report), flags.digits, flags.details)[0]:
             print(_in_flags(text), end="\n\n" if report.fits else "\n", flush=True)
 
     asked = {
@@ -281,7 +282,7 @@ def _show(result: Any, flags: Namespace) -> None:
         _show_json(result.to_dict())
     elif isinstance(result, Report):
         # Its answer was shown as soon as it was known.
-        if rest := in_two_parts(result, flags.digits)[1]:
+        if rest := in_two_parts(result, flags.digits, flags.details)[1]:
             print(_in_flags(rest))
     else:
         print(_in_flags(result.summary(getattr(flags, "digits", None))))

@@ -132,6 +132,17 @@ def _remarks(role: str, margin: Margin, digits: int) -> list[str]:
     return remarks
 
 
+def margin_remarks(model: FittedPair, digits: int) -> list[Block]:
+    both = zip(ROLES, arrays_of(model).margins, strict=True)
+    remarks = [
+        text
+        for role, m in both
+        if isinstance(m, Margin)
+        for text in _remarks(role, m, digits)
+    ]
+    return [" ".join(remarks)] * bool(remarks)
+
+
 def margin_blocks(model: FittedPair, digits: int) -> list[Block]:
     margins = dict(zip(ROLES, arrays_of(model).margins, strict=True))
     ours = {role: m for role, m in margins.items() if isinstance(m, Margin)}
@@ -155,9 +166,8 @@ def margin_blocks(model: FittedPair, digits: int) -> list[Block]:
     if set(names) != {WEIBULL.first.name}:
         rows = [[row[0], name, *row[1:]] for row, name in zip(rows, names, strict=True)]
         table = TextTable(["", "family", *header[1:]], rows, labels=2)
-    remarks = [text for role in ours for text in _remarks(role, ours[role], digits)]
     blocks: list[Block] = [table] if rows else []
-    return blocks + [" ".join(remarks)] * bool(remarks)
+    return blocks + margin_remarks(model, digits)
 
 
 def failures_in_words(model: FittedPair) -> str:
@@ -166,14 +176,15 @@ def failures_in_words(model: FittedPair) -> str:
     return f"{count} could not be fitted: {candidates_in_words(failed)}."
 
 
-def support_blocks(model: FittedPair) -> list[Block]:
-    """Give the support for each family of margins, where there is a choice."""
+def support_blocks(model: FittedPair, *, with_copula: bool = False) -> list[Block]:
+    """Give the support for each family, where there is a choice."""
     lines = [
         f"Support for the {role}'s family: {support_in_words(shares)}."
         for role, shares in model.support.items()
-        if role != "copula" and len(shares) > 1
+        if (with_copula or role != "copula") and len(shares) > 1
     ]
-    return [*lines, *[failures_in_words(model)] * bool(model.failed_candidates)]
+    lines += [failures_in_words(model)] * bool(model.failed_candidates)
+    return [" ".join(lines)] * bool(lines)
 
 
 def family_table(candidates: Mapping[str, FittedPair], digits: int) -> TextTable:
