@@ -8,10 +8,22 @@ import common
 import numpy as np
 from scipy import integrate, stats
 
-from scipy_mwd import clayton_mwd, copulas, mwd, stress_strength
+from scipy_mwd import (
+    clayton_mwd,
+    copulas,
+    modified_frechet,
+    modified_lognormal,
+    mwd,
+    stress_strength,
+)
 
 THETAS = {"clayton": 2.0, "gumbel": 2.0, "frank": 5.7, "gaussian": 0.7}
 SIZE = 100_000
+SIBLINGS = {
+    "lognormal": (modified_lognormal, {"flam": 0}),
+    "Gumbel": (modified_frechet, {"fb": 0}),
+    "Frechet": (modified_frechet, {"flam": 0}),
+}
 # For each θ, the strength's scale that puts 1 − R near 1e-6.
 STRONG = {0: 100.0, 2: 6.0}
 
@@ -44,6 +56,16 @@ def weibull_case(x, theirs):
     return "Weibull fit, n = 95", ours, theirs, close
 
 
+def sibling_case(name, x, theirs, median_of):
+    """The fits agree if their medians do."""
+    family, held = SIBLINGS[name]
+
+    def agree(ours, fitted):
+        close(family.median(*ours), median_of(fitted))
+
+    return f"{name} fit, n = 95", partial(family.fit, x, **held), theirs, agree
+
+
 def scipy_cases(x, _):
     generic, levels = GenericMWD(a=0.0), np.linspace(0.01, 0.99, 100)
     yield (
@@ -61,6 +83,14 @@ def scipy_cases(x, _):
             close,
         )
     yield weibull_case(x, lambda: stats.weibull_min.fit(x, floc=0)[::-2])
+    for name, law, held in (
+        ("lognormal", stats.lognorm, {"floc": 0}),
+        ("Gumbel", stats.gumbel_r, {}),
+        ("Frechet", stats.invweibull, {"floc": 0}),
+    ):
+        yield sibling_case(
+            name, x, partial(law.fit, x, **held), lambda p, law=law: law.median(*p)
+        )
 
 
 def surpyval_cases(x, y):
@@ -75,6 +105,11 @@ def surpyval_cases(x, y):
         return Clayton.fit(np.c_[x, y], margins=margins, how="MLE").params[0]
 
     yield weibull_case(x, lambda: surpyval.Weibull.fit(x).params)
+    for name, law in (
+        ("lognormal", surpyval.LogNormal),
+        ("Gumbel", surpyval.GumbelLEV),
+    ):
+        yield sibling_case(name, x, partial(law.fit, x), lambda fit: fit.qf(0.5))
     yield "joint fit of a Weibull pair, n = 95", ours, theirs, close
 
 
@@ -127,7 +162,7 @@ def openturns_cases(*_):
 
 def reliability_cases(x, _):
     from reliability import Distributions, Other_functions
-    from reliability.Fitters import Fit_Weibull_2P
+    from reliability.Fitters import Fit_Lognormal_2P, Fit_Weibull_2P
 
     def theirs():
         fit = Fit_Weibull_2P(x, show_probability_plot=False, print_results=False)
@@ -140,6 +175,10 @@ def reliability_cases(x, _):
         return Other_functions.stress_strength(stress, strength, False, False)
 
     yield weibull_case(x, theirs)
+    lognormal = partial(
+        Fit_Lognormal_2P, x, show_probability_plot=False, print_results=False
+    )
+    yield sibling_case("lognormal", x, lognormal, lambda fit: np.exp(fit.mu))
     yield rare_failure_case(interference)
 
 

@@ -26,6 +26,7 @@ from scipy_mwd import analyze, clayton_mwd, datasets, mwd, simulate, stress_stre
 
 DAMS_MODEL = clayton_mwd((0.98579, 2.6611, 2.1128), (0.024278, 0.45908, 6.3306), 0.5055)
 PAIR = clayton_mwd(*common.MARGINS["A"], 2.0)
+EVERY = {"margins": "all", "copula": "all"}
 SETUP = f"import scipy_mwd as m; pair = m.clayton_mwd(*{common.MARGINS['A']}, 2.0)"
 
 
@@ -48,8 +49,8 @@ def row(job, value, limit, unit, at_least=False):
     return job, f"{value:.3g} {unit}", target, "met" if met else "MISSED"
 
 
-def answer(x, y, n_resamples=200):
-    return stress_strength.fit(x, y).likelihood_ci(
+def answer(x, y, n_resamples=200, **model):
+    return stress_strength.fit(x, y, **model).likelihood_ci(
         n_resamples=n_resamples, progress=False
     )
 
@@ -63,10 +64,23 @@ def small_jobs(x, y):
         "W",
     )
     yield row("the same, uncalibrated", in_w(partial(answer, x, y, 0)), 40, "W")
+    yield row(
+        "the same, calibrated, over 63 candidates",
+        in_w(partial(answer, x, y, **EVERY), rounds=5),
+        600,
+        "W",
+    )
+    loads = np.loadtxt(
+        common.ROOT / "tests/cases/gumbel_load.csv", delimiter=",", skiprows=1
+    )
+    separate = partial(answer, *loads.T, paired=False, margins="all")
+    yield row(
+        "separate samples of 30, over 9 candidates", in_w(separate, rounds=5), 200, "W"
+    )
     whole = partial(
         analyze, x, y, n_resamples=1000, answer=False, rng=1, progress=False
     )
-    yield row("the paper's four methods, 1000 resamples each", in_w(whole), 90, "W")
+    yield row("the paper's four methods, 1000 resamples each", in_w(whole), 80, "W")
     tied = np.round(20 + 12 * np.random.default_rng(1).weibull(2.5, 10**5))
     cost = in_w(partial(mwd.fit, tied, loc=0, method="mps"), rounds=5)
     yield row(
@@ -124,7 +138,7 @@ def big_file():
         yield row(
             "`scipy-mwd fit`, a million rows",
             common.ratio(*jobs, rounds=3),
-            1.5,
+            1.4,
             "× the call from Python",
         )
         yield row("the same", peak_megabytes(command), 500, "MB")
@@ -139,6 +153,17 @@ def large_jobs():
         15,
         "× the time",
     )
+    every = partial(large, **EVERY)
+    yield row(
+        "n = 1e5, 63 candidates",
+        common.ratio(every, large, rounds=1),
+        3,
+        "× the time of six",
+    )
+    peak = peak_megabytes(
+        f"m.stress_strength.fit(pair.rvs(10**5, 1), **{EVERY}).likelihood_ci()"
+    )
+    yield row("the same", peak, 500, "MB")
     methods = ("mle", "lse", "wlse", "mps", "joint")
     peak = max(
         peak_megabytes(f"pair.fit(pair.rvs(10**6, 1), method={m!r})") for m in methods

@@ -20,6 +20,7 @@ from scipy_mwd import (
     mwd,
     plots,
 )
+from scipy_mwd._cli import main
 from scipy_mwd._estimation.nonparametric import empirical_cdf
 from scipy_mwd._estimation.sample import Sample
 
@@ -208,3 +209,13 @@ def test_empirical_cdf_is_kaplan_meier():
         stats.ecdf(CensoredData.right_censored(x, running)).cdf.evaluate(times),
         atol=1e-5,
     )
+
+
+def test_the_demo_fits_one_screen_and_the_details_have_the_rest(capsys):
+    assert main(["demo", "--resamples", "20"]) == 0
+    short = capsys.readouterr().out
+    assert len(short.splitlines()) <= 35
+    assert "Parameters" not in short and "--details" in short
+    for flag in ("--details", "--no-answer"):
+        assert main(["demo", "--resamples", "0", flag]) == 0
+        assert "Parameters" in capsys.readouterr().out

@@ -183,13 +183,13 @@ class Candidates:
     def settle(self, shortfall: Array | float, among: Any = ...) -> None:
         """Finish each fit that may come within `shortfall` of its sample's best.
 
-        `among` picks the candidates to compare, if not all.
+        `among` picks the candidates to compare, if not all. The best of such a group
+        sets no limit, so the first look is enough to find it.
         """
         rows = np.arange(len(self._loss)).reshape(-1, self.count)[among]
-        if self._looks:
+        if looks := self._looks if among is ... else self._looks[:1]:
             hopes = [
-                is_hopeful(look[among], shortfall, self._tolerance)
-                for look in self._looks
+                is_hopeful(look[among], shortfall, self._tolerance) for look in looks
             ]
             rows = rows[np.any(hopes, axis=0)]
         self._complete(rows.ravel())
