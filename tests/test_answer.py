@@ -183,6 +183,7 @@ def test_the_command_line(capsys):
     )
     expected = re.sub(r"x\s+>\s+y", "wrightstown > berlin", str(REPORT))
     expected = expected.replace('margins="all"', "--margins all")
+    expected = expected.replace("summary(details=True)", "--details")
     assert capsys.readouterr().out.split() == expected.split()
     for flags, words in [
         (["--no-answer"], "^The paper's methods"),

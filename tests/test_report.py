@@ -31,7 +31,7 @@ NARROW = 25 + np.log(PAIR.rvs(40, random_state=1)) / 100
 
 
 def test_report_leads_with_the_answer():
-    text = str(REPORT)
+    text = REPORT.summary(details=True)
     assert (
         text.index("0.67954") < text.index("Parameters") < text.index("Kendall's tau")
     )
@@ -95,7 +95,7 @@ def test_json_rebuilds_every_fit_exactly(data):
     assert (
         (stored["fits"]["mle"]["a1"] is None)
         == (data is NARROW)
-        == ("log a1" in str(report))
+        == ("log a1" in report.summary(details=True))
     )
     for method, fit in report.fits.items():
         for model in (
