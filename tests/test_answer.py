@@ -189,7 +189,7 @@ def test_the_command_line(capsys):
         (["--no-answer"], "^The paper's methods"),
         (["--copula", "frank,gumbel", "--weibull"], "plain Weibull.*any of 2 copulas"),
         (
-            ["--copula", "gumbel=2", "--margins", "mwd"],
+            ["--copula", "gumbel=2", "--margins", "mwd", "--details"],
             r"taken to be Gumbel.* gumbel 2\.0000",
         ),
     ]:

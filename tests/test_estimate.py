@@ -163,7 +163,7 @@ def test_what_cannot_be_done_is_refused():
     censored = mwd.estimate(CensoredData(D, right=[9]))
     for call, words in [
         (lambda: censored.bootstrap_ci(resampling="parametric"), "resampling='pairs'"),
-        (censored.goodness_of_fit, "complete data"),
+        (mwd.estimate(D, upper=D + 2).goodness_of_fit, "intervals overlap"),
         (mwd.estimate(D, loc=0, method="mps").asymptotic_ci, "floc"),
         (mwd.estimate(D, method="mm").bootstrap_ci, "'mm'"),
         (lambda: AARSET.asymptotic_ci(quantiles=[10]), "quantiles must lie between"),

@@ -208,6 +208,10 @@ def test_interrupt_cancels_dask_chunks(monkeypatch):
         assert {future.status for future in futures} == {"cancelled"}
 
 
+def its_count(count, rng):
+    return count
+
+
 def test_windows_takes_at_most_61_workers(monkeypatch):
     sizes = []
 
@@ -218,5 +222,5 @@ def test_windows_takes_at_most_61_workers(monkeypatch):
     monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", pool)
     monkeypatch.setattr(jobs, "os", SimpleNamespace(cpu_count=lambda: 64))
     monkeypatch.setattr(jobs, "sys", SimpleNamespace(platform="win32"))
-    chunks = jobs.split(lambda count, rng: count, 100, 1, 0)
+    chunks = jobs.split(its_count, 100, 1, 0)
     assert (jobs.Runner(-1).run(chunks), sizes) == ([1] * 100, [61])

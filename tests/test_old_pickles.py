@@ -63,7 +63,8 @@ def test_results_of_0_2_keep_their_numbers(second, name):
     def figures(text):
         return set(re.findall(r"\d*\.\d+(?:e[-+]\d+)?", text))
 
-    now = str(pickle.loads(pickle.dumps(second[name])))
+    result = pickle.loads(pickle.dumps(second[name]))
+    now = result.summary(details=True) if "report" in name else str(result)
     assert figures(reference("results_0_2")["printed"][name]) <= figures(now)
 
 
@@ -80,6 +81,9 @@ def test_reports_of_0_2_give_the_json_that_they_gave(second, name):
         if isinstance(then, dict):
             for key in then.keys() - {"version"}:
                 assert_holds(now[key], then[key])
+        elif isinstance(then, list):
+            for both in zip(now, then, strict=True):
+                assert_holds(*both)
         else:
             assert now == (pytest.approx(then) if isinstance(then, float) else then)
 

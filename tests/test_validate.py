@@ -95,7 +95,7 @@ def test_censored_data():
 
 
 def test_analyze_prints_findings_under_its_answer():
-    text = str(analyze(*datasets.fox(), n_resamples=0))
+    text = analyze(*datasets.fox(), n_resamples=0).summary(details=True)
     assert (
         text.index("0.99922") < text.index("[extrapolation]") < text.index("Parameters")
     )

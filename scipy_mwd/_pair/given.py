@@ -26,7 +26,7 @@ class Sibling(NamedTuple):
 Given: TypeAlias = MarginParams | Sibling | Law
 
 _ALLOWED = (
-    "a number, (a, b, lam), a frozen mwd, or a continuous SciPy distribution with "
+    "(a, b, lam), a number, a frozen mwd, or a continuous SciPy distribution with "
     "its parameters "
     "set, such as stats.norm(330, 30) or stats.Normal(mu=330, sigma=30)"
 )
