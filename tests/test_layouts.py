@@ -465,6 +465,7 @@ def test_a_constant_load_is_a_time_of_one_margin(fit):
     found = fit(as_csv({"x": X}), "--known-stress 50")["answer"]["intervals"]["R"]
     expected = analyze_margin(X, margins="all", times=50, n_resamples=0).answer["R(50)"]
     assert_allclose([found["low"], found["high"]], expected, rtol=1e-5)
+    assert len(analyze(X, stress=50, margins="mwd", n_resamples=0).plot().axes) == 3
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from scipy_mwd._estimation.candidates import groups_of
 from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import AnyMargin, logit_at, quantile_at
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import in_words
@@ -326,7 +327,7 @@ def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
     The last is `profile_plot` for an answer or a fit by `stress_strength.fit`, and
     otherwise `reliability_plot`. Without complete pairs, `margins_plot` takes the place of
     `copula_plot`. With several families of margins, `tails_plot` takes that of
-    `interference_plot`.
+    `interference_plot`. A constant has no density, and gets only the tails, the margins and R.
 
     Parameters
     ----------
@@ -359,5 +360,9 @@ def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
     second = (
         tails_plot if record and record.recipe.has_rival_margins else interference_plot
     )
+    if any(
+        isinstance(m, Law) and m.constant for m in arrays_of(lead_fit(result)).margins
+    ):
+        return _style.figure((tails_plot, margins_plot, last), result, ax, (1, 3))
     panels = (joint_plot, second, third, last)
     return _style.figure(panels, result, ax, (2, 2))

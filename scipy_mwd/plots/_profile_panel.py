@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._batch import Array
@@ -86,7 +86,11 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
         Subject(record.recipe, LogitR()).surface(record.data, TOLERANCE), deepest
     )
     every = np.concatenate([trace.values for trace in found.values()])
-    farthest = compress(np.array(690.0))
+    # An unlikely family may reach hundreds of decades farther than the estimate and limits.
+    rare = [ci.estimate["failure_probability"], *ci["failure_probability"]]
+    logits = np.abs(logit([p for p in rare if 0 < p < 1]))
+    farthest = compress(np.minimum(2 * logits.max(initial=0) + 10, 690.0))
+    farthest = max(farthest, np.abs(every).min() + 1)
     low, high = np.clip([every.min(), every.max()], -farthest, farthest)
     grid = np.linspace(low, high, 400)
 
