@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy
 from law_sweep import error_of
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -53,6 +54,10 @@ def test_a_normal_comes_back_with_its_parameters(law):
         assert_allclose((again.reliability(), again.stress.median()), expected)
 
 
+@pytest.mark.skipif(
+    scipy.__version__.startswith("1.15"),
+    reason="SciPy 1.15 cannot open a later one's laws",
+)
 def test_a_normal_that_version_0_2_pickled():
     pair = pickle.loads((ROOT / "tests/reference/normal_0_2.pickle").read_bytes())
     assert (pair.strength.mean(), pair.strength.standard_deviation()) == (330, 30)

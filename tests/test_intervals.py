@@ -266,3 +266,14 @@ def test_goodness_rejects_wrong_models():
         199, rng=1
     )
     assert result.copula.pvalue < 0.01
+
+
+def test_rounding_does_not_rank_a_resample_that_equals_the_data():
+    points, groups = np.transpose(datasets.ocmulgee()), np.arange(40) % 4
+    limits = [
+        clayton_mwd.fit(unit * points).bootstrap_ci(
+            200, groups=groups, method="bca", rng=1
+        )["R"]
+        for unit in (1, 3, 7e5, 1e-3)
+    ]
+    np.testing.assert_allclose(limits, [limits[0]] * 4, rtol=1e-7)

@@ -88,8 +88,10 @@ def wald(
 def _bca_probabilities(
     probabilities: Array, centre: Array, replicates: Array, jackknife: Array
 ) -> Array:
-    # Replicates equal to the estimate, as on a bound, count half.
-    below = (np.mean(replicates < centre) + np.mean(replicates <= centre)) / 2
+    # Replicates equal to the estimate count half: on a bound, or from a resample that
+    # has each group once, and so differs from the data by rounding alone.
+    is_tied = np.isclose(replicates, centre, rtol=1e-9, atol=0)
+    below = np.mean(np.where(is_tied, 0.5, replicates < centre))
     least = 0.5 / len(replicates)
     bias = ndtri(np.clip(below, least, 1 - least))
     influence = jackknife.mean() - jackknife if len(jackknife) else jackknife
