@@ -8,6 +8,7 @@ from support import CLOSE_PAIR, METHODS, PAIR
 
 from scipy_mwd import clayton_mwd, datasets, mwd
 from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._inference.limits import _bca_probabilities
 from scipy_mwd._inference.new_samples.model_draws import FromModel
 from scipy_mwd._inference.new_samples.resampling import FromRows, Related
 
@@ -269,11 +270,10 @@ def test_goodness_rejects_wrong_models():
 
 
 def test_rounding_does_not_rank_a_resample_that_equals_the_data():
-    points, groups = np.transpose(datasets.ocmulgee()), np.arange(40) % 4
-    limits = [
-        clayton_mwd.fit(unit * points).bootstrap_ci(
-            200, groups=groups, method="bca", rng=1
-        )["R"]
-        for unit in (1, 3, 7e5, 1e-3)
-    ]
-    np.testing.assert_allclose(limits, [limits[0]] * 4, rtol=1e-7)
+    replicates, levels = (
+        np.r_[np.linspace(0.1, 0.5, 5), np.linspace(0.8, 1.2, 5)],
+        np.array([0.05, 0.95]),
+    )
+    for rounding in (-1e-15, 0, 1e-15):
+        with_tie = np.r_[replicates, 0.7 + rounding]
+        assert_allclose(_bca_probabilities(levels, 0.7, with_tie, np.zeros(0)), levels)

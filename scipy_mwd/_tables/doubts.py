@@ -13,6 +13,7 @@ from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.wording import listed
 from scipy_mwd._tables.grid import key_of, text_of
 from scipy_mwd._tables.layout import SAMPLED_ROWS, UNIT, cell_at
+from scipy_mwd._tables.observations import Observed
 from scipy_mwd._tables.request import Chosen
 from scipy_mwd._tables.roles import (
     INTERVALS,
@@ -189,18 +190,21 @@ def _units_differ(
         )
 
 
-def doubts(
-    table: Table,
-    chosen: Chosen,
-    samples: Sequence[Array],
-    *,
-    is_marked: bool,
-    is_grouped: bool,
-) -> Iterator[Finding]:
-    """`samples` have a value or NaN for each row.
+def possible_summaries(numbers: Array) -> Iterator[Finding]:
+    if rows := [f"row {number}" for number in numbers]:
+        yield doubt(
+            "possible-summary",
+            f"The numbers in {listed(rows)} equal the sum, mean, spread or count of the "
+            "rows beside them. They were fitted as data: if they are a summary, delete it.",
+        )
 
-    `is_marked` says that some are censored, and `is_grouped` that some are intervals.
-    """
+
+def doubts(
+    table: Table, chosen: Chosen, observed: Sequence[Observed], samples: Sequence[Array]
+) -> Iterator[Finding]:
+    """`samples` have the values that are used, and NaN in all other rows."""
+    is_grouped = any(seen.upper is not None for seen in observed)
+    is_marked = is_grouped or any(seen.running is not None for seen in observed)
     if table.grid.row_like:
         rows = listed([f"row {number}" for number in table.grid.row_like])
         yield doubt(

@@ -1,7 +1,7 @@
 """Cells that cannot be used, and advice about them that is safe to follow."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy_mwd._batch import Array
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.wording import counted, listed
 from scipy_mwd._tables.numbers import is_missing
+from scipy_mwd._tables.observations import Observed
 from scipy_mwd._tables.request import Chosen
 from scipy_mwd._tables.roles import INTERVALS, TWO_LISTS, are_two_lists, as_intervals
 from scipy_mwd._tables.status import Status, for_blanks, status_advice
@@ -28,6 +29,28 @@ class Gaps(NamedTuple):
     summaries: Array
     # Marks the rows that are, or may be, units that have not failed.
     may_be_running: Array
+
+    @classmethod
+    def of(
+        cls,
+        table: Table,
+        chosen: Chosen,
+        samples: Iterable[tuple[Observed, Array]],
+        summaries: Array,
+    ) -> "Gaps":
+        """Each sample comes with the marks of its own rows."""
+        bad: dict[int, Array] = {}
+        may_be_running = np.full(len(summaries), "since" in chosen.shared)
+        for seen, rows in samples:
+            bad |= {
+                k: bad.get(k, False) | (marks & rows) for k, marks in seen.bad.items()
+            }
+            if seen.running is not None:
+                may_be_running |= rows & (seen.running != 0)
+        # A row with no label could be any sample's.
+        if (by := chosen.shared.get("by")) is not None:
+            bad[by] = np.array([label is None for label in table.labels(by)])
+        return cls(table, chosen, bad, summaries, may_be_running)
 
     @property
     def _statuses(self) -> dict[int, Status]:

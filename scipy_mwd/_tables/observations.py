@@ -12,6 +12,7 @@ from scipy_mwd._tables.roles import as_dates
 from scipy_mwd._tables.status import read_status
 from scipy_mwd._tables.table import Numbers, Table
 
+_NUMERIC = "counts", "entry", "since"
 _ENDLESS = {"inf", "+inf", "infinity", "∞"}
 
 
@@ -21,6 +22,9 @@ class Observed(NamedTuple):
     values: Array
     running: Array | None
     upper: Array | None
+    counts: Array | None
+    entry: Array | None
+    groups: Array | None
     # The unusable cells of each column on which they depend.
     bad: dict[int, Array]
 
@@ -72,53 +76,64 @@ def _sides(table: Table, source: Source, marks: Array) -> Array:
     return np.where(marks != EXACT, marks, sides)
 
 
+def _with_ends(
+    table: Table, source: Source, numbers: Mapping[int, Numbers], sides: Array
+) -> tuple[Array, Array, Array]:
+    """Give the sides, and mark the intervals that have no start and those with no end."""
+    assert source.upper is not None
+    ends, marks = numbers[source.upper]
+    is_blank = [
+        label is None or label in _ENDLESS for label in table.labels(source.upper)
+    ]
+    has_no_end = (np.isnan(ends) & is_blank) | (marks == ABOVE)
+    if source.status is None:
+        sides = np.where(has_no_end & (sides == EXACT), ABOVE, sides)
+    has_no_start = are_blank(table, source.column, numbers[source.column].values)
+    return sides, has_no_start & np.isfinite(ends) & (sides != ABOVE), has_no_end
+
+
 def observe(
     table: Table, source: Source, chosen: Chosen, numbers: Mapping[int, Numbers]
 ) -> Observed:
-    since = chosen.shared.get("since")
-    origin = 0.0 if since is None else numbers[since].values
-    cells, marks = numbers[source.column]
-    sides, low, upper = _sides(table, source, marks), cells - origin, None
+    shared = {
+        flag: numbers[k].values for flag, k in chosen.shared.items() if flag in _NUMERIC
+    }
+    origin, (cells, marks) = shared.get("since", 0.0), numbers[source.column]
+    sides = _sides(table, source, marks)
     if chosen.are_pairs:
-        # A pair can hold no value below a limit, so such a cell is bad.
+        # A pair can hold no value below a limit, so the cell that says so is bad.
         cells = np.where(marks == BELOW, np.nan, cells)
-        low, sides = (
-            cells - origin,
-            np.where(sides == BELOW, np.where(marks, EXACT, np.nan), sides),
-        )
-    bad = {source.column: np.isnan(cells)}
+        sides = np.where(sides == BELOW, np.where(marks, EXACT, np.nan), sides)
+    low, upper, groups, bad = (
+        cells - origin,
+        None,
+        None,
+        {source.column: np.isnan(cells)},
+    )
+    bad |= {chosen.shared[flag]: np.isnan(values) for flag, values in shared.items()}
     if source.status is not None:
         bad[source.status.column] = np.isnan(sides)
     if source.upper is not None:
-        ends, end_marks = numbers[source.upper]
-        is_open = np.isnan(ends) & [
-            label is None or label in _ENDLESS for label in table.labels(source.upper)
-        ]
-        is_open |= end_marks == ABOVE
-        has_no_start = (
-            are_blank(table, source.column, cells)
-            & np.isfinite(ends)
-            & (sides != ABOVE)
-            & ~is_open
-        )
-        if source.status is None:
-            sides = np.where(is_open & (sides == EXACT), ABOVE, sides)
-        low = np.where(has_no_start, 0.0, low)
-        upper = np.where(is_open, low, ends - origin)
+        sides, has_no_start, has_no_end = _with_ends(table, source, numbers, sides)
+        ends, low = numbers[source.upper].values, np.where(has_no_start, 0.0, low)
+        upper = np.where(has_no_end, low, ends - origin)
         bad[source.column] &= ~has_no_start
-        bad[source.upper] = np.where(is_open, sides == BETWEEN, np.isnan(ends))
+        bad[source.upper] = np.where(has_no_end, sides == BETWEEN, np.isnan(ends))
     if (sides == BELOW).any():
-        low, upper = (
-            np.where(sides == BELOW, 0 * low, low),
-            low if upper is None else upper,
-        )
+        upper = low if upper is None else upper
+        low = np.where(sides == BELOW, 0 * low, low)
+    if (column := chosen.shared.get("groups")) is not None:
+        groups = np.array(table.labels(column), dtype=object)
+        bad[column] = np.equal(groups, np.array(None))
     is_running = np.where(np.isnan(sides), np.nan, sides == ABOVE)
-    has_flags = source.status is not None or is_running.any()
-    return Observed(low, is_running if has_flags else None, upper, bad)
+    running = is_running if source.status or is_running.any() else None
+    entry = shared["entry"] - origin if "entry" in shared else None
+    return Observed(low, running, upper, shared.get("counts"), entry, groups, bad)
 
 
-def in_words(name: str, seen: Observed, weights: Array) -> str:
-    """Say how many units were read in which way. Rows that are left out weigh nothing."""
+def in_words(name: str, seen: Observed, is_used: Array) -> str:
+    """Say how many units were read in which way."""
+    weights = np.where(is_used, 1 if seen.counts is None else seen.counts, 0)
     running = 0 if seen.running is None else weights @ (seen.running == 1)
     text = (
         f"Read {name!r} as {weights.sum() - running:.0f} failed and {running:.0f} "

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._input.findings import Finding, doubt
+from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.per_row import COUNTS
-from scipy_mwd._input.wording import listed
 from scipy_mwd._tables import files
-from scipy_mwd._tables.doubts import doubts
+from scipy_mwd._tables.doubts import doubts, possible_summaries
 from scipy_mwd._tables.gaps import Gaps
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.numbers import is_missing
@@ -82,9 +81,8 @@ def _own_rows(
 ) -> Array:
     """Mark a sample's rows: those with its label, or those down to its own end."""
     if source.label is not None:
-        return np.array(
-            [label == source.label for label in table.labels(chosen.shared["by"])]
-        )
+        labels = table.labels(chosen.shared["by"])
+        return np.asarray(~summaries & [label == source.label for label in labels])
     # A status or a count with no value beside it is a gap, not the end.
     beside = (
         chosen.shared[flag] for flag in chosen.shared.keys() & {"counts", "entry"}
@@ -99,7 +97,23 @@ def _own_rows(
         )
     ):
         end -= 1
-    return np.arange(len(summaries)) < end
+    return np.asarray((np.arange(len(summaries)) < end) & ~summaries)
+
+
+def _settled(
+    gaps: Gaps, request: Request, keep_bad_cells: bool
+) -> tuple[Gaps, list[Finding]]:
+    """Give the gaps that are to be dropped, and refuse any others."""
+    may_be_separate = not (request.unpaired or "by" in request.shared)
+    is_short = may_be_separate and gaps.short_column() is not None
+    if keep_bad_cells and not (request.drop_missing or is_short):
+        measured = gaps.chosen.measured
+        gaps = gaps._replace(
+            bad={k: m & (k not in measured) for k, m in gaps.bad.items()}
+        )
+    if gaps.rows.size and not request.drop_missing:
+        raise gaps.refusal(may_be_separate=may_be_separate)
+    return gaps, list(gaps.drop()) if gaps.rows.size else []
 
 
 def select(
@@ -112,89 +126,38 @@ def select(
     chosen = choose(table, request)
     numbers = read_numbers(table, chosen)
     observed = [observe(table, source, chosen, numbers) for source in chosen.sources]
-    shared = {
-        flag: numbers[k].values
-        for flag, k in chosen.shared.items()
-        if k in numbers and flag != "values"
-    }
-    is_missed = {
-        chosen.shared[flag]: np.isnan(values) for flag, values in shared.items()
-    }
-    for flag in chosen.shared.keys() & {"groups", "by"}:
-        shared[flag] = np.array(table.labels(chosen.shared[flag]), dtype=object)
-        is_missed[chosen.shared[flag]] = np.equal(shared[flag], np.array(None))
 
     found = find_summaries(table, {k: numbers[k].values for k in chosen.measured})
     certain, possible = np.array(found) & ~np.isin(table.row_numbers, request.keep_rows)
-    summaries = {
-        k: certain.any(axis=0) if chosen.are_pairs else marks
-        for k, marks in zip(chosen.measured, certain, strict=True)
-    }
+    # Separate samples may each have their summary in another row.
+    summaries = dict(
+        zip(
+            chosen.measured,
+            certain | (certain.any(axis=0) & chosen.are_pairs),
+            strict=True,
+        )
+    )
     own = [
         _own_rows(table, chosen, s, summaries[s.column], request.unpaired)
         for s in chosen.sources
     ]
-    # A row with no label could be any sample's.
-    bad = {k: is_missed[k] for flag, k in chosen.shared.items() if flag == "by"}
-    may_be_running = np.full(len(table.row_numbers), "since" in shared)
-    for seen, rows in zip(observed, own, strict=True):
-        for column, marks in (seen.bad | is_missed).items():
-            bad[column] = bad.get(column, False) | (marks & rows)
-        if seen.running is not None:
-            may_be_running |= rows & (seen.running != 0)
-    gaps = Gaps(table, chosen, bad, certain.any(axis=0), may_be_running)
-    may_be_separate = not (request.unpaired or "by" in shared)
-    keep_bad_cells &= not request.drop_missing and not (
-        may_be_separate and gaps.short_column() is not None
-    )
-    if keep_bad_cells:
-        gaps = gaps._replace(
-            bad={k: m & (k not in chosen.measured) for k, m in bad.items()}
-        )
-    if gaps.rows.size and not request.drop_missing:
-        raise gaps.refusal(may_be_separate=may_be_separate)
-    findings = list(gaps.drop()) if gaps.rows.size else []
+    gaps = Gaps.of(table, chosen, zip(observed, own, strict=True), certain.any(axis=0))
+    gaps, findings = _settled(gaps, request, keep_bad_cells)
 
     measurements, samples = [], []
-    entry = shared["entry"] - shared.get("since", 0) if "entry" in shared else None
     for source, seen, rows in zip(chosen.sources, observed, own, strict=True):
         # Dropped rows stay in place as NaN, so that the library counts and reports them.
-        columns = gaps.bad if chosen.are_pairs else seen.bad | is_missed
-        rows, is_left = (
-            rows & ~summaries[source.column],
-            np.any([gaps.bad[k] for k in columns], axis=0),
-        )
-        samples.append(values := np.where(is_left | ~rows, np.nan, seen.values))
+        columns = gaps.bad if chosen.are_pairs else seen.bad
+        is_dropped = np.any([gaps.bad[k] for k in columns], axis=0)
+        samples.append(values := np.where(is_dropped | ~rows, np.nan, seen.values))
         if seen.running is not None or seen.upper is not None:
-            weights = np.where(np.isnan(values), 0, shared.get("counts", 1))
-            notes.append(in_words(source.name, seen, weights))
-        if keep_bad_cells:
+            notes.append(in_words(source.name, seen, np.isfinite(values)))
+        if keep_bad_cells and not request.drop_missing:
             values = _with_bad_cells(table, source.column, values)
-        whole = Measurement(
-            source.name + " (days)" * table.is_dated(source.column),
-            table.row_numbers,
-            values,
-            seen.running,
-            seen.upper,
-            shared.get("counts"),
-            entry,
-            shared.get("groups"),
-        )
+        name = source.name + " (days)" * table.is_dated(source.column)
+        whole = Measurement(name, table.row_numbers, values, *seen[1:6])
         measurements.append(whole.at(... if rows.all() else rows))
 
-    if rows_in_doubt := [f"row {k}" for k in table.row_numbers[possible.any(axis=0)]]:
-        findings.append(
-            doubt(
-                "possible-summary",
-                f"The numbers in {listed(rows_in_doubt)} equal the sum, mean, spread "
-                "or count of "
-                "the rows beside them. They were fitted as data. If they are a "
-                "summary, delete them.",
-            )
-        )
-    is_marked = any(seen.running is not None for seen in observed)
-    is_grouped = any(seen.upper is not None for seen in observed)
-    findings += doubts(
-        table, chosen, samples, is_marked=is_marked or is_grouped, is_grouped=is_grouped
-    )
+    findings += possible_summaries(table.row_numbers[possible.any(axis=0)])
+    findings += doubts(table, chosen, observed, samples)
     return Selection(measurements, tuple(findings), chosen.is_margin, chosen.are_pairs)
