@@ -267,7 +267,8 @@ def test_size_limits(run, monkeypatch):
 
 def test_plot_appears_whole_or_not_at_all(run, tmp_path, monkeypatch):
     picture = tmp_path / "picture.png"
-    assert run(CLEAN, *NAMED, *QUICK, "--plot", picture)[0] == 0
+    flags = [*NAMED, *QUICK, "--copula", "frank", "--plot", picture]
+    assert run(CLEAN, *flags)[0] == 0
     saved = picture.read_bytes()
     assert saved.startswith(b"\x89PNG")
 
@@ -276,7 +277,7 @@ def test_plot_appears_whole_or_not_at_all(run, tmp_path, monkeypatch):
         raise OSError("disk full")
 
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", fail_halfway)
-    assert run(CLEAN, *NAMED, *QUICK, "--plot", picture)[0] == 1
+    assert run(CLEAN, *flags)[0] == 1
     assert picture.read_bytes() == saved
     assert sorted(path.name for path in tmp_path.iterdir()) == ["data", "picture.png"]
 

@@ -51,11 +51,9 @@ def test_report_holds_what_the_parts_give():
 
 
 def test_the_recorded_seed_repeats_a_run():
-    first = analyze(X, Y, methods="lse", n_resamples=20)
-    assert (
-        analyze(X, Y, methods="lse", n_resamples=20, rng=first.seed).to_dict()
-        == first.to_dict()
-    )
+    asked = {"methods": "lse", "n_resamples": 20, "copula": ["frank", "gumbel"]}
+    first = analyze(X, Y, **asked)
+    assert analyze(X, Y, **asked, rng=first.seed).to_dict() == first.to_dict()
 
 
 def test_percentile_bounds_come_with_a_caution():
@@ -67,6 +65,7 @@ def test_percentile_bounds_come_with_a_caution():
             n_resamples=20,
             alternative="greater",
             bootstrap_method=method,
+            **RELEASED,
         )
         assert ("too hopeful" in str(report)) == (method == "percentile")
 
@@ -174,7 +173,9 @@ def assert_labels_do_not_overlap(figure):
         lambda: PAIR,
         lambda: clayton_mwd.fit(NARROW),
         lambda: clayton_mwd.fit(X * 1e6, Y),
-        lambda: analyze(*datasets.fox(), n_resamples=20, alternative="greater", rng=1),
+        lambda: analyze(
+            *datasets.fox(), n_resamples=20, alternative="greater", rng=1, **RELEASED
+        ),
         lambda: mwd.estimate(datasets.aarset(), names=NAMES[:1]),
         lambda: mwd.estimate(NARROW[:, 0]),
         lambda: mwd.estimate(D, loc=0, method="mps"),

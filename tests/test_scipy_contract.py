@@ -103,7 +103,8 @@ def test_checks_inside_a_given_test(pair, unit):
 
 
 def test_control_characters_in_names(tmp_path):
-    report = analyze(*datasets.fox(), names=["a\x1b[2J\x00", "b\x07$\\"], n_resamples=0)
+    names = ["a\x1b[2J\x00", "b\x07$\\"]
+    report = analyze(*datasets.fox(), names=names, n_resamples=0, copula="frank")
     assert all(c.isprintable() or c == "\n" for c in str(report))
     report.plot().savefig(tmp_path / "report.svg")
     assert (

@@ -124,9 +124,10 @@ class _Search:
             self.values[np.arange(len(is_used)), is_used.argmax(axis=1)]
         )[:, None]
         offsets = np.where(is_used, self.values - centre, 0)
-        totals = np.pad(
-            np.cumsum([is_used, offsets, offsets**2], axis=-1), [(0, 0), (0, 0), (1, 0)]
-        )
+        totals = np.zeros((3, len(offsets), n + 1))
+        totals[0, :, 1:], totals[1, :, 1:], totals[2, :, 1:] = is_used, offsets, offsets
+        totals[2] **= 2
+        np.cumsum(totals, axis=-1, out=totals)
         is_out = left_out.any(axis=0)
         out, kept = np.flatnonzero(is_out), np.r_[0, np.flatnonzero(~is_out), n - 1]
         edges = np.unique(np.r_[0, n, out, out + 1, self.after_gaps])

@@ -75,7 +75,8 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     Examples
     --------
     >>> from scipy_mwd import analyze, datasets, plots
-    >>> plots.profile_plot(analyze(*datasets.fox(), n_resamples=0)).get_xscale()
+    >>> report = analyze(*datasets.fox(), margins="mwd", n_resamples=0)
+    >>> plots.profile_plot(report).get_xscale()
     'log'
     """
     model, ci = _model_and_answer(result)

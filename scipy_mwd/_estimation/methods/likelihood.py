@@ -147,13 +147,14 @@ def spacings(sample: Sample, frame: Frame) -> Likelihood:
     earlier[:, 1:] = latest[:, :-1] * (latest[:, :-1] < values[:, 1:])
     starts, counts = np.maximum.accumulate(earlier, axis=1), sample.counts
     # The last spacing reaches from the last failure to infinity.
-    times, weights = [latest[:, -1:]], [np.ones((len(values), 1))]
-    if sample.censored:
-        times, weights = [*times, values], [*weights, sample.weights() * ~failed]
+    features, once = frame.features(values), np.ones((len(values), 1))
+    survivals = _Survivals(features[..., -1:], once)
+    if sample.censored or counts is not None:
+        weights = [once, sample.weights() * ~failed]
+        survivals = _Survivals.of(frame, [latest[:, -1:], values], weights)
         counts = sample.weights() * failed
     intervals = _intervals(frame, starts, values, counts)
-    survivals = _Survivals.of(frame, times, weights)
-    return Likelihood(frame.features(values), frame.link, None, intervals, survivals)
+    return Likelihood(features, frame.link, None, intervals, survivals)
 
 
 @lru_cache(maxsize=8)
