@@ -11,11 +11,14 @@ See "The pair" in docs/model.md.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.diagonal import Axis, Nodes, axis_of
+from scipy_mwd._formulas.independent import independent_logit
 from scipy_mwd._formulas.logits import EPS, logit_of_depth, softplus
+from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.quadrature import LogIntegral, Panels, integrate
 
@@ -98,6 +101,16 @@ def small_side(pair: Pair, rtol: float, *, gradient: bool = False) -> SmallSide:
 
 @quiet
 def by_quadrature(pair: Pair, rtol: float = RTOL) -> Reliability:
+    strength, stress, copula = pair
+    # A batch shares the overhead of adapting; a lone pair would pay it all.
+    if (
+        pair.size == 1
+        and copula.is_independent()
+        and isinstance(strength, Margin)
+        and isinstance(stress, Margin)
+        and (logit := independent_logit(strength, stress, rtol)) is not None
+    ):
+        return Reliability(np.array([logit]), np.array([rtol * expit(-abs(logit))]))
     side = small_side(pair, rtol)
     log_value, relative_error, _ = side.integral
     return Reliability(side.logit(), relative_error * np.exp(log_value))

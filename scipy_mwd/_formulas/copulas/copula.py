@@ -93,6 +93,11 @@ class Copula(NamedTuple):
 
     # The parameter
 
+    def is_independent(self) -> bool:
+        """For a batch of one. Student's copula never is, whatever its τ."""
+        family = FAMILIES[self.family[0]]
+        return bool(family.is_ordered and self.theta[0] == family.independent)
+
     def kendall_tau(self) -> Array:
         return np.asarray(
             self.by_family(lambda family, theta: family.kendall_tau(theta), self.theta)
@@ -113,11 +118,11 @@ class Copula(NamedTuple):
         theta: Curve = self.by_family(
             lambda family, at: family.from_solver(at), position
         )
-        value = theta.value
-        for limit in self.limits():
-            on_limit = np.abs(value - limit) <= 1e-14 * np.abs(limit)
-            value = np.where(on_limit, limit, value)
-        return theta._replace(value=value)
+        limits = _LIMITS[self.family].T
+        on_limit = np.abs(theta.value - limits) <= 1e-14 * np.abs(limits)
+        if not np.count_nonzero(on_limit):
+            return theta
+        return theta._replace(value=np.select(on_limit, limits, theta.value))
 
     # Functions of a point
 
