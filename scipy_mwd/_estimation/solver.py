@@ -21,10 +21,12 @@ from scipy_mwd._batch import CHUNK_VALUES, Array, quiet, take
 
 # Twice the gain that is left. The last step is still taken, which squares the error.
 TOLERANCE = 1e-11
-# This suffices once a step has cut the gain a thousandfold, as Newton's do at the end.
-_TOLERANCE_IF_FAST = 1e-8
+# At the end, each of Newton's steps squares the share of the gain that the last one left.
+# A row also ends if that share is this small, and its last step will leave this little.
+_FAST_SHARE, _LEFT_IF_FAST, _MOST_IF_FAST = 1e-3, 1e-14, 1e-6
 _MAX_STEPS = 400
 _ROUNDING = 1e-13
+_LEAST_PIVOT = 1e-200
 
 
 class Expansion(NamedTuple):
@@ -70,7 +72,7 @@ def _eliminate(system: Array) -> Array:
     definite one and leaves any other alone. LAPACK would refuse the whole batch.
     """
     # Along a direction this flat, rounding would steer the step.
-    floors = 1e-10 * np.abs(system.diagonal().T) + 1e-200
+    floors = 1e-10 * np.abs(system.diagonal().T) + _LEAST_PIVOT
     for k in range(len(system)):
         # Each pass uses up the first column.
         column, rest = system[:, :1], system[:, 1:]
@@ -108,7 +110,7 @@ def _bounded_minimum(
         holding.reshape(size * (size + 1), -1)[:: size + 2], holding[:, -1] = 1, step
         system = np.where(held[:, None], holding, newton)
     target = _eliminate(system)
-    outside = ((target < below) | (target > above)) & ~held
+    outside = (target < below) | (target > above)
     if not np.count_nonzero(outside):
         return target
     state, stray = (newton, below, above, held, step, target), outside.any(axis=0)
@@ -124,6 +126,9 @@ def _bounded_minimum(
 def bounded_step(gradient: Array, hessian: Array, below: Array, above: Array) -> Array:
     """Give Newton's step, kept between `below` ≤ 0 and `above` ≥ 0."""
     count, size = gradient.shape
+    if size == 1:
+        step = -gradient / np.maximum(np.abs(hessian[:, 0]), _LEAST_PIVOT)
+        return np.asarray(np.minimum(np.maximum(step, below), above))
     # With the batch axis last, every operation runs along contiguous memory.
     newton = np.empty((size, size + 1, count))
     newton[:, :-1], newton[:, -1] = hessian.transpose(1, 2, 0), -gradient.T
@@ -179,7 +184,8 @@ def minimize(
         newton_gain = -np.vecdot(gradient, newton)
         accepted = (loss < ceiling - 1e-4 * length * gain) & np.isfinite(newton_gain)
         slack = loss + _ROUNDING * (np.abs(loss) + 1)
-        enough = np.maximum(np.minimum(1e-3 * gain, _TOLERANCE_IF_FAST), tolerance)
+        fast = np.minimum(_FAST_SHARE * gain, np.cbrt(_LEFT_IF_FAST * gain * gain))
+        enough = np.maximum(np.minimum(fast, _MOST_IF_FAST), tolerance)
         finished = converged = accepted & (newton_gain < enough)
         if np.count_nonzero(accepted) == len(rows):
             point, step, gain, ceiling = trial, newton, newton_gain, slack
