@@ -73,7 +73,7 @@ def concatenate(batches: list[Batch]) -> Batch:
 
 def by_kind(codes: Array, formula: Callable[..., Batch], *arrays: Any) -> Batch:
     """Call `formula(code, *arrays)` on the rows of each code, and merge the results."""
-    if not len(codes) or not np.count_nonzero(codes != codes[0]):
+    if len(codes) < 2 or not np.count_nonzero(codes != codes[0]):
         return formula(codes[0] if len(codes) else 0, *arrays)
     groups = [np.flatnonzero(codes == k) for k in np.flatnonzero(np.bincount(codes))]
     found = [

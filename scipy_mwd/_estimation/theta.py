@@ -43,7 +43,7 @@ class CopulaLikelihood(NamedTuple):
     def __call__(self, point: Array) -> Expansion:
         theta = self.copula.from_solver(point[:, 0])
         terms = self.copula.at(theta.value).logpdf_curve(self.x, self.y)
-        loss = Curve(*(-term.sum(axis=1) for term in terms))
+        loss = Curve(*(-np.add.reduce(term, axis=1) for term in terms))
         return in_solver(in_theta_alone(loss), theta)
 
 

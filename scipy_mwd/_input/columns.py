@@ -90,9 +90,11 @@ def unusable(labels: Labels, code: str, message: str) -> Columns:
 
 def _numbers(array: Array, name: str, labels: Labels) -> tuple[Array, list[Finding]]:
     """Convert one column. Cells that are not numbers become 1 and an error."""
+    if array.dtype == float:
+        return array, []
     if array.dtype.kind in "iuf":
         with np.errstate(over="ignore"):
-            return array.astype(float, copy=False), []
+            return array.astype(float), []
     cells = [as_number(item) for item in array]
     values = np.array([1.0 if cell is None else cell for cell in cells])
     rows = [k for k, cell in enumerate(cells) if cell is None]
@@ -109,7 +111,9 @@ def _numbers(array: Array, name: str, labels: Labels) -> tuple[Array, list[Findi
 def _value_errors(
     values: Array, kept: Array, name: str, labels: Labels, floor: float
 ) -> list[Finding]:
-    errors = []
+    errors: list[Finding] = []
+    if np.count_nonzero((values > floor) & (values < np.inf)) == len(values):
+        return errors
     if (rows := np.flatnonzero(kept & ~np.isfinite(values))).size:
         missing = np.isnan(values[rows[0]])
         remedy = "Fill it in, or pass nan_policy='omit'."
@@ -156,7 +160,7 @@ def _value_errors(
 def _too_few(values: Array, name: str, least: int) -> list[Finding]:
     # The first rows nearly always settle it, which saves sorting a long column.
     if (
-        len(set(values[:50].tolist())) >= least
+        len(set(values[:12].tolist())) >= least
         or (found := len(np.unique(values))) >= least
     ):
         return []

@@ -74,7 +74,7 @@ def are_durations(**columns: Any) -> bool:
         if data is not None
     }
     if len(set(found.values())) > 1:
-        timed, plain = sorted(found, key=found.__getitem__)[::-1][:: len(found) - 1]
+        timed, plain = (pick(found, key=found.__getitem__) for pick in (max, min))
         raise ValueError(
             f"{timed} holds durations, but {plain} holds plain numbers, whose unit is "
             "unknown. Give both as durations, or both as numbers."

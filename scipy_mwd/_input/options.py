@@ -1,5 +1,6 @@
 """Checks on arguments other than data."""
 
+import math
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -45,12 +46,14 @@ def as_list(values: Any) -> list[Any]:
 
 def number(name: str, value: Any) -> float:
     try:
-        if isinstance(value, str | bytes) or np.ndim(value) or np.iscomplexobj(value):
+        if not isinstance(value, float | int) and (
+            isinstance(value, str | bytes) or np.ndim(value) or np.iscomplexobj(value)
+        ):
             raise TypeError
         result = float(value)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must be a single number, not {value!r}.") from None
-    if not np.isfinite(result):
+    if not math.isfinite(result):
         raise ValueError(f"{name} must be finite, not {result}.")
     return result
 

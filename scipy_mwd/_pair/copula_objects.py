@@ -21,14 +21,18 @@ from scipy_mwd._input.points import at_points, read_uniforms, split_points
 from scipy_mwd._pair.bivariate import Bivariate
 from scipy_mwd._warnings import DependenceWarning, warn
 
-# A fit by likelihood starts from the τ of this many of the points.
-_START_POINTS = 2000
-
 
 def in_words(name: str) -> str:
     """Write a family's name as prose does: "survival Gumbel"."""
     code, flipped = NAMES[name]
     return "survival " * flipped + FAMILIES[code].title
+
+
+def _rough_tau(u: Array, v: Array) -> Array:
+    """Give a likelihood its start without ranking: the τ of normals with this correlation."""
+    u, v = u - u.sum() / u.size, v - v.sum() / v.size
+    correlation = np.vecdot(u, v) / np.sqrt(np.vecdot(u, u) * np.vecdot(v, v))
+    return np.asarray(np.arcsin(np.fmin(np.fmax(correlation, -1), 1)) * (2 / np.pi))
 
 
 def warn_of_limits(
@@ -124,8 +128,7 @@ class FrozenCopula(Bivariate):
         """
         method = options.choice("method", method, GENERAL_THETA_METHODS)
         u, v = read_uniforms(points)
-        step = 1 if method == "tau" else u.size // _START_POINTS + 1
-        tau = np.nan_to_num(concordance(u[:, ::step], v[:, ::step]).tau)
+        tau = concordance(u, v).tau if method == "tau" else _rough_tau(u, v)
         fitted = Copula.named([cls.name]).with_tau(tau)
         if method == "mle":
             s, t = logit_of_probability(u), logit_of_probability(v)

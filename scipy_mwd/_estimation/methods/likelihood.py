@@ -187,11 +187,8 @@ def _start(
     if lower[0, 0] == upper[0, 0]:
         return point
     # From b = 0, with a value near 0, each of Newton's steps would only double b.
-    if np.count_nonzero(at_zero := point[:, 1:2] == 0):
-        moved = frame.with_share_in_b(point, _SHARE_IN_B)
-        point = np.where(
-            at_zero & np.all(lower < upper, axis=1, keepdims=True), moved, point
-        )
+    if (lower[0] < upper[0]).all() and np.count_nonzero(at_zero := point[:, 1:2] == 0):
+        point = np.where(at_zero, frame.with_share_in_b(point, _SHARE_IN_B), point)
     # An outlier can leave all of the loss to itself, from where Newton's method is slow.
     eta = combine(point, features)
     if np.count_nonzero((excess := (eta[:, _BOTH_ENDS] / farthest).max(axis=1)) > 1):

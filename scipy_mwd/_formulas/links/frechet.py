@@ -7,7 +7,7 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.links.link import Link, Textbook
-from scipy_mwd._formulas.logits import eta_of_logit, logit_of_eta, logit_slopes
+from scipy_mwd._formulas.logits import depth, eta_of_logit, logit_of_eta, logit_slopes
 
 
 class Frechet(Link):
@@ -54,12 +54,15 @@ class Frechet(Link):
         return np.where(logit < np.inf, -eta_of_logit(-logit), np.inf)
 
     def log_density_curve(self, eta: Array) -> Curve:
-        depth = np.exp(-eta)
-        return Curve(-eta - depth, depth - 1, -depth)
+        fall = -np.exp(-eta)
+        return Curve(fall - eta, -1 - fall, fall)
 
     def logit_curve(self, eta: Array) -> Curve:
         first, second = logit_slopes(-eta)
         return Curve(self.logit(eta), first, -second)
+
+    def cumhazard(self, eta: Array) -> Array:
+        return depth(-eta)
 
     def depth(self, eta: Array) -> Array:
         return np.asarray(np.exp(-eta))
