@@ -16,7 +16,7 @@ from scipy_mwd._batch import take
 from scipy_mwd._estimation.margin_families import EVERY_LINK, MWD
 from scipy_mwd._estimation.pair_data import Paired, Separate
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.copulas.copula import ALL
 from scipy_mwd._inference.profiles.measures import LogitR, LogQuantile
 from scipy_mwd._inference.profiles.subject import Subject, compress

@@ -102,14 +102,11 @@ def small_jobs(x, y):
         yield row(f"`{name}`, 1e6 values", cost, limit, "× `weibull_min.ppf`")
 
 
-def import_ratio():
+def start_ratio(code):
     # pip compiles what it installs, so SciPy has this advantage too.
     compileall.compile_dir(common.ROOT / "scipy_mwd", quiet=1)
-    timed = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
-    ours, theirs = timed.format("scipy_mwd"), timed.format("scipy.stats")
-    return median(
-        float(in_new_process(ours)) / float(in_new_process(theirs)) for _ in range(15)
-    )
+    jobs = (partial(in_new_process, text) for text in (code, "import scipy.stats"))
+    return common.ratio(*jobs, rounds=11)
 
 
 def two_worker_gain():
@@ -147,13 +144,11 @@ def big_file():
 def large_jobs():
     yield from big_file()
     small, large = (partial(answer, *PAIR.rvs(n, 1).T) for n in (10**4, 10**5))
-    yield row(
-        "the answer, n from 1e4 to 1e5",
-        common.ratio(large, small, rounds=3),
-        15,
-        "× the time",
-    )
+    growth = common.ratio(large, small, rounds=3)
+    yield row("the answer, n from 1e4 to 1e5", growth, 15, "× the time")
     every = partial(large, **EVERY)
+    growth = common.ratio(every, partial(small, **EVERY), rounds=1)
+    yield row("the same, over 63 candidates", growth, 15, "× the time")
     yield row(
         "n = 1e5, 63 candidates",
         common.ratio(every, large, rounds=1),
@@ -180,7 +175,11 @@ def large_jobs():
         )
     gain = two_worker_gain()
     yield row("`simulate`, two workers", gain, 1.7, "× one worker", at_least=True)
-    yield row("`import scipy_mwd`", import_ratio(), 1.15, "× `import scipy.stats`")
+    for job, code, limit in (
+        ("`from scipy_mwd import *`", "from scipy_mwd import *", 1.15),
+        ("`scipy-mwd --help`", "import scipy_mwd._cli as c; c.main(['--help'])", 0.2),
+    ):
+        yield row(job, start_ratio(code), limit, "× `import scipy.stats`")
 
 
 def main():

@@ -8,19 +8,10 @@
 The modules `plots`, `strategies` and `testing` need extras, and are imported by name.
 """
 
-from scipy_mwd import copulas, datasets
-from scipy_mwd._analysis.margin_analysis import analyze_margin
-from scipy_mwd._analysis.pair_analysis import analyze
-from scipy_mwd._analysis.report import Report
-from scipy_mwd._analysis.simulation import Simulation, simulate
-from scipy_mwd._analysis.validation import Validation, validate
-from scipy_mwd._input.findings import Finding
-from scipy_mwd._margin.distribution import modified_frechet, modified_lognormal, mwd
-from scipy_mwd._margin.estimate import MarginEstimate
-from scipy_mwd._pair.clayton_case import clayton_mwd
-from scipy_mwd._pair.general import stress_strength
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from scipy_mwd._results import old_pickles as _old_pickles
-from scipy_mwd._results.intervals import ConfidenceInterval, Intervals
 from scipy_mwd._version import __version__
 from scipy_mwd._warnings import (
     CandidateWarning,
@@ -30,7 +21,6 @@ from scipy_mwd._warnings import (
     ResamplingWarning,
     ShapeWarning,
 )
-from scipy_mwd.copulas import clayton
 
 __all__ = [
     "CandidateWarning",
@@ -60,5 +50,50 @@ __all__ = [
     "stress_strength",
     "validate",
 ]
+
+if TYPE_CHECKING:
+    from scipy_mwd import copulas, datasets
+    from scipy_mwd._analysis.margin_analysis import analyze_margin
+    from scipy_mwd._analysis.pair_analysis import analyze
+    from scipy_mwd._analysis.report import Report
+    from scipy_mwd._analysis.simulation import Simulation, simulate
+    from scipy_mwd._analysis.validation import Validation, validate
+    from scipy_mwd._input.findings import Finding
+    from scipy_mwd._margin.distribution import modified_frechet, modified_lognormal, mwd
+    from scipy_mwd._margin.estimate import MarginEstimate
+    from scipy_mwd._pair.clayton_case import clayton_mwd
+    from scipy_mwd._pair.general import stress_strength
+    from scipy_mwd._results.intervals import ConfidenceInterval, Intervals
+    from scipy_mwd.copulas import clayton
+else:
+    # Each name is loaded on first use, so that the command line can start before SciPy.
+    _HOMES = {
+        "_analysis.margin_analysis": ["analyze_margin"],
+        "_analysis.pair_analysis": ["analyze"],
+        "_analysis.report": ["Report"],
+        "_analysis.simulation": ["Simulation", "simulate"],
+        "_analysis.validation": ["Validation", "validate"],
+        "_input.findings": ["Finding"],
+        "_margin.distribution": ["modified_frechet", "modified_lognormal", "mwd"],
+        "_margin.estimate": ["MarginEstimate"],
+        "_pair.clayton_case": ["clayton_mwd"],
+        "_pair.general": ["stress_strength"],
+        "_results.intervals": ["ConfidenceInterval", "Intervals"],
+        "copulas": ["clayton"],
+    }
+
+    def __getattr__(name: str) -> Any:
+        if name in ("copulas", "datasets"):
+            return import_module(f"{__name__}.{name}")
+        for home, names in _HOMES.items():
+            if name in names:
+                found = getattr(import_module(f"{__name__}.{home}"), name)
+                return globals().setdefault(name, found)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
 
 _old_pickles.register()

@@ -8,7 +8,7 @@ from scipy_mwd import datasets
 from scipy_mwd._estimation.frame import Frame
 from scipy_mwd._estimation.joint import JointLikelihood
 from scipy_mwd._estimation.methods.likelihood import likelihood
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.copulas.copula import NAMES, Copula
 
 

@@ -22,7 +22,7 @@ LAYERS = [
     "_tables",
     "_cli",
 ]
-SHARED = ["_batch", "_extras", "_version", "_warnings", "datasets"]
+SHARED = ["_batch", "_choices", "_extras", "_version", "_warnings", "datasets"]
 
 
 def room(path):

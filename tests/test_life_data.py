@@ -13,7 +13,7 @@ from support import METHODS, D, reference, table
 
 from scipy_mwd import datasets, mwd, strategies, validate
 from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference.new_samples.model_draws import from_model
 

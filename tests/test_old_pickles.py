@@ -49,8 +49,12 @@ def test_results_print_and_can_be_stored_again(old):
 
 
 def test_they_open_before_the_library_is_imported():
-    code = f"import pickle; print(pickle.load(open({str(PATH)!r}, 'rb'))['copula'])"
-    assert run_python("-c", code).stdout == "clayton(theta=2.0)\n"
+    code = (
+        "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))[sys.argv[2]])"
+    )
+    assert run_python("-c", code, PATH, "copula").stdout == "clayton(theta=2.0)\n"
+    second, name = PATH.with_name("results_0_2.pickle"), "report"
+    assert "R = P(" in run_python("-c", code, second, name).stdout
 
 
 @pytest.fixture(scope="module")

@@ -117,6 +117,28 @@ def test_every_public_function_is_documented():
     assert gaps == set()
 
 
+@pytest.mark.parametrize("words", ["--help", "--version", "demo --level high", "fit"])
+def test_the_flags_are_read_before_scipy_is_imported(words):
+    ran = run_python("-X", "importtime", "-m", "scipy_mwd", *words.split())
+    assert re.search("usage: scipy-mwd|scipy_mwd 0", ran.stdout + ran.stderr)
+    assert not re.search(r"\| +(scipy|numpy)\b", ran.stderr)
+
+
+def test_help_names_every_family(capsys):
+    with pytest.raises(SystemExit):
+        main(["fit", "--help"])
+    epilog = re.sub(r"-\n", "-", capsys.readouterr().out).rpartition("Margins:")[2]
+    assert {"modified-frechet", "normal", "survival-gumbel", "student4"} <= set(
+        re.findall(r"[\w-]+", epilog)
+    )
+
+
+def test_the_names_that_load_late_are_all_there():
+    assert set(scipy_mwd.__all__) <= set(dir(scipy_mwd))
+    assert all(hasattr(scipy_mwd, name) for name in scipy_mwd.__all__)
+    assert not hasattr(scipy_mwd, "analyse")
+
+
 def test_without_the_extras():
     code = """if True:
         import sys

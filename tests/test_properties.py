@@ -14,7 +14,7 @@ from scipy_mwd._estimation import joint, paper_theta, theta
 from scipy_mwd._estimation.frame import Frame
 from scipy_mwd._estimation.methods import METHODS as CRITERIA
 from scipy_mwd._estimation.methods.likelihood import likelihood
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas import ranks
 from scipy_mwd._formulas.copulas.copula import Copula
 

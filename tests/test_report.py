@@ -22,7 +22,7 @@ from scipy_mwd import (
 )
 from scipy_mwd._cli import main
 from scipy_mwd._estimation.nonparametric import empirical_cdf
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 
 X, Y = datasets.ocmulgee()
 NAMES = ["<b>cost</b> $\\frac$", "_load $"]

@@ -10,6 +10,7 @@ from scipy import stats
 
 from scipy_mwd._analysis.contents import Contents, checks_of, is_for_margin
 from scipy_mwd._analysis.method_tables import interval_blocks
+from scipy_mwd._choices import ROLES
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.general import stress_strength
@@ -26,7 +27,7 @@ from scipy_mwd._pair.printing import (
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, blocks_of
 from scipy_mwd._results.intervals import Intervals, setters_in_words
-from scipy_mwd._results.model_words import ROLES, candidate_in_words, support_in_words
+from scipy_mwd._results.model_words import candidate_in_words, support_in_words
 
 _FEWEST_DIGITS, _MOST_DIGITS = 2, 3
 _PLAIN_DOWN_TO = Decimal("1e-5")

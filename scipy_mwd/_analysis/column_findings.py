@@ -7,9 +7,9 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.candidates import Candidates
 from scipy_mwd._estimation.margin_families import EVERY_LINK, MarginFamily
-from scipy_mwd._estimation.margins import has_finite_optimum
+from scipy_mwd._estimation.margin_fits import has_finite_optimum
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._inference.fit_tests import screening
 from scipy_mwd._input.columns import Columns, Labels

@@ -15,6 +15,7 @@ from scipy_mwd._analysis.column_findings import (
     value_findings,
 )
 from scipy_mwd._batch import take
+from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation import paper_theta
 from scipy_mwd._estimation.candidates import BestFits, Candidates
 from scipy_mwd._estimation.margin_families import MWD, PLAIN_WEIBULL, Families
@@ -37,7 +38,6 @@ from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.pair_inference import extrapolates
 from scipy_mwd._pair.recipe_options import known_families, suited
-from scipy_mwd._results.model_words import ROLES
 
 _UNIT_RATIO = 8.0
 _LOST_TAIL = 0.05

@@ -8,11 +8,11 @@ from typing import Any
 from scipy.stats import FitError
 
 from scipy_mwd._analysis.report import Report
+from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
 from scipy_mwd._inference.jobs import Runner
-from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level
+from scipy_mwd._inference.limits import Level
 from scipy_mwd._input import options
 from scipy_mwd._results.frozen import FrozenMapping
-from scipy_mwd._results.runs import RESAMPLINGS
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning
 
 

@@ -1,5 +1,14 @@
 """The command line: it reads a table, calls the library and shows the result."""
 
-from scipy_mwd._cli.commands import main
+from collections.abc import Sequence
 
-__all__ = ["main"]
+from scipy_mwd._cli.arguments import parse
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and give the exit status: 0, or 1 for bad input."""
+    flags = parse(argv)
+    # Help, and a mistake in the flags, need not wait for the library to load.
+    from scipy_mwd._cli.commands import execute
+
+    return execute(flags)

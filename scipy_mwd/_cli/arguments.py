@@ -1,16 +1,16 @@
-"""The command line's flags."""
+"""The command line's flags. SciPy is imported only by what cannot do without it."""
 
 import argparse
 from collections.abc import Sequence
 from typing import Any
 
-from scipy_mwd._cli.known_laws import known_law
-from scipy_mwd._estimation.margin_families import BY_NAME
-from scipy_mwd._estimation.recipes import THETA_METHODS
-from scipy_mwd._formulas.copulas.copula import NAMES
-from scipy_mwd._inference.limits import ALTERNATIVES, BOOTSTRAP_METHODS
-from scipy_mwd._results.model_words import ROLES
-from scipy_mwd._results.runs import RESAMPLINGS
+from scipy_mwd._choices import (
+    ALTERNATIVES,
+    BOOTSTRAP_METHODS,
+    RESAMPLINGS,
+    ROLES,
+    THETA_METHODS,
+)
 from scipy_mwd._version import __version__
 
 _MARKS = {
@@ -38,6 +38,12 @@ def _decimal(text: str) -> str:
     return mark
 
 
+def _known_law(text: str) -> Any:
+    from scipy_mwd._cli.known_laws import known_law
+
+    return known_law(text)
+
+
 class _Once(argparse.Action):
     """Store a flag's value, and refuse to replace it by another."""
 
@@ -54,6 +60,15 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.register("action", None, _Once)
+
+
+class _Command(_Parser):
+    def format_help(self) -> str:
+        from scipy_mwd._estimation.margin_families import BY_NAME
+        from scipy_mwd._formulas.copulas.copula import NAMES
+
+        self.epilog = f"Margins: {', '.join(BY_NAME)}. Copulas: {', '.join(NAMES)}."
+        return super().format_help()
 
 
 def _add_marks(add: Any) -> None:
@@ -117,10 +132,10 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="the columns are separate samples: read each to its own end",
     )
-    for role in ("strength", "stress"):
+    for role in ROLES:
         add(
             f"--known-{role}",
-            type=known_law,
+            type=_known_law,
             metavar="DIST",
             help="a number, 'gumbel(mean=250, sd=50)', or a law of scipy.stats",
         )
@@ -160,14 +175,14 @@ def _add_model(add: Any) -> None:
     names = {"nargs": "+", "action": "extend", "metavar": "NAME"}
     add(
         "--margins",
-        help=f"all (the default for a pair), or any of {', '.join(BY_NAME)}",
+        help="all (the default for a pair), or any of those named below",
         **names,
     )
     for role in ROLES:
         add(f"--{role}-family", help=f"as --margins, for the {role} alone", **names)
     add(
         "--copula",
-        help=f"all (the default), auto, or any of {', '.join(NAMES)}; NAME=THETA holds theta",
+        help="all (the default), auto, or any of those named below; NAME=THETA holds theta",
         **names,
     )
     add("--weibull", action="store_true", help="hold lam at 0: plain Weibull margins")
@@ -247,7 +262,9 @@ def parser() -> argparse.ArgumentParser:
         description="How likely is strength to exceed stress, and how sure can we be?",
     )
     top.add_argument("--version", action="version", version=f"scipy_mwd {__version__}")
-    commands: Any = top.add_subparsers(dest="command", required=True)
+    commands: Any = top.add_subparsers(
+        dest="command", required=True, parser_class=_Command
+    )
 
     fit = commands.add_parser("fit", help="analyse strength and stress, or one margin")
     _add_input(fit)

@@ -19,7 +19,8 @@ from scipy_mwd._analysis.pair_analysis import analyze
 from scipy_mwd._analysis.pair_findings import positional_loc
 from scipy_mwd._analysis.report import Report, in_two_parts
 from scipy_mwd._analysis.validation import Validation, validate
-from scipy_mwd._cli import arguments, output
+from scipy_mwd._choices import ROLES
+from scipy_mwd._cli import output
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
@@ -28,7 +29,6 @@ from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._results.display import as_text
-from scipy_mwd._results.model_words import ROLES
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.request import SHARED, Marks, Request
 from scipy_mwd._tables.selection import Selection, select
@@ -323,9 +323,8 @@ def _run(flags: Namespace) -> int:
     return 0
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and give the exit status: 0, or 1 for bad input."""
-    flags = arguments.parse(argv)
+def execute(flags: Namespace) -> int:
+    """Run a command, and turn its warnings and errors into lines on standard error."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column's name must not crash a console that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")

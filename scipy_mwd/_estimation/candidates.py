@@ -26,7 +26,7 @@ from scipy_mwd._estimation.first_look import (
 from scipy_mwd._estimation.joint import PairProblem
 from scipy_mwd._estimation.joint_search import maximise
 from scipy_mwd._estimation.margin_families import Families
-from scipy_mwd._estimation.margins import MarginFits, fit_margins
+from scipy_mwd._estimation.margin_fits import MarginFits, fit_margins
 from scipy_mwd._estimation.pair_data import (
     CensoredPairs,
     Data,
@@ -36,7 +36,7 @@ from scipy_mwd._estimation.pair_data import (
     shape_of,
 )
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._estimation.two_steps import fit_theta
 from scipy_mwd._formulas.copulas.copula import Copula

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
 from scipy_mwd._formulas.margin import Margin
 

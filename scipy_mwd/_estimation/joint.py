@@ -15,11 +15,11 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.frame import Frame, combine, gram, total
 from scipy_mwd._estimation.margin_families import Families
-from scipy_mwd._estimation.margins import bounds, frame_for
+from scipy_mwd._estimation.margin_fits import bounds, frame_for
 from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
 from scipy_mwd._estimation.pair_data import CensoredPairs, PairData, Paired, Separate
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._estimation.theta import in_solver, solver_limits
 from scipy_mwd._formulas.copulas.copula import Copula

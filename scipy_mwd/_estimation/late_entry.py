@@ -4,7 +4,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._estimation.frame import Frame, combine
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.solver import (
     Criterion,
     Solution,

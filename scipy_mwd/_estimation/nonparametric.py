@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.sample import Sample, johnson_rest, plotting_positions
+from scipy_mwd._estimation.samples import Sample, johnson_rest, plotting_positions
 
 _EM_STEPS = 2000
 _MOST_POINTS = 5000

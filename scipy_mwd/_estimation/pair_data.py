@@ -6,7 +6,7 @@
 from typing import NamedTuple, TypeAlias
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 
 
 class Paired(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, repeat, take
-from scipy_mwd._estimation.sample import plotting_positions, rank_weights
+from scipy_mwd._estimation.samples import plotting_positions, rank_weights
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._estimation.theta import ThetaFits, in_solver, in_theta_alone, iterate
 from scipy_mwd._formulas.copulas import clayton

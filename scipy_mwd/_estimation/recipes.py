@@ -12,8 +12,6 @@ from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.pair import AnyMargin
 
 PAIR_METHODS = (*METHODS, "joint")
-GENERAL_THETA_METHODS = ("tau", "mle")
-THETA_METHODS = (*GENERAL_THETA_METHODS, "lse", "wlse", "mps")
 
 
 class Recipe(NamedTuple):

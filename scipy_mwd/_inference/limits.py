@@ -12,9 +12,6 @@ from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation import published
 from scipy_mwd._inference.quantities import Quantity
 
-ALTERNATIVES = ("two-sided", "greater", "less")
-BOOTSTRAP_METHODS = ("percentile", "basic", "bca")
-
 
 class Level(NamedTuple):
     confidence: float = 0.95

@@ -12,7 +12,7 @@ from scipy_mwd._estimation.frame import total
 from scipy_mwd._estimation.joint import BLOCKS, copula_loss, copula_terms
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.two_steps import copula_squares
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.links.batch_links import Links

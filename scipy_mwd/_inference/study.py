@@ -7,12 +7,13 @@ from scipy.special import expit
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, by_kind, rows_per_chunk, take
+from scipy_mwd._choices import BOOTSTRAP_METHODS
 from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Run
-from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level, wald
+from scipy_mwd._inference.limits import Level, wald
 from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.new_samples.model_draws import FromModel

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._input import options
 from scipy_mwd._input.containers import as_number
 from scipy_mwd._input.findings import Finding, error

@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from scipy_mwd._choices import ALTERNATIVES
 from scipy_mwd._inference.jobs import Run, Runner, Workers
-from scipy_mwd._inference.limits import ALTERNATIVES, Level
+from scipy_mwd._inference.limits import Level
 from scipy_mwd._input.containers import as_array
 
 Seed: TypeAlias = (

@@ -8,7 +8,7 @@ from scipy.stats import CensoredData
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.pair_data import CensoredPairs, PairData, Paired, Separate
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._input.columns import (
     Columns,
     Labels,

@@ -6,7 +6,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.pair_data import PairData, Separate
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.new_samples.resampling import (
     Related,

@@ -12,7 +12,7 @@ from scipy.stats import FitError
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.candidates import Candidates, groups_of, support
 from scipy_mwd._estimation.margin_families import Families
-from scipy_mwd._estimation.margins import fit_margins
+from scipy_mwd._estimation.margin_fits import fit_margins
 from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._formulas.pair import chance_below_zero
 from scipy_mwd._inference.fit_tests.goodness import obstacle

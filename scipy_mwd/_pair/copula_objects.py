@@ -9,7 +9,7 @@ from scipy.special import expit
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation.recipes import GENERAL_THETA_METHODS
+from scipy_mwd._choices import GENERAL_THETA_METHODS
 from scipy_mwd._estimation.theta import by_likelihood
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import NAMES, Copula

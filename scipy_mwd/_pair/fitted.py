@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from scipy_mwd._batch import Array, take
+from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation import joint
 from scipy_mwd._estimation.candidates import groups_of, support
 from scipy_mwd._estimation.pair_data import Separate, samples_of
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.profiles.measures import LogitR
@@ -28,7 +29,6 @@ from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.likelihood_result import Profiled, likelihood_intervals
-from scipy_mwd._results.model_words import ROLES
 from scipy_mwd._results.significance import PairGoodness
 
 _PROFILED = {

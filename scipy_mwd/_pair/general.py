@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeVar
 
+from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import Candidates
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
@@ -31,7 +32,6 @@ from scipy_mwd._pair.stored import model_from_dict, model_to_dict
 from scipy_mwd._results import storage
 from scipy_mwd._results.display import Block, Plottable
 from scipy_mwd._results.intervals import finite_or_none
-from scipy_mwd._results.model_words import ROLES
 from scipy_mwd._warnings import CandidateWarning, DependenceWarning, warn
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from scipy_mwd._batch import Array, quiet
+from scipy_mwd._choices import ROLES
 from scipy_mwd._formulas import pair_summaries
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links import LINKS
@@ -21,7 +22,6 @@ from scipy_mwd._pair.bivariate import Bivariate
 from scipy_mwd._pair.copula_objects import FrozenCopula, frozen
 from scipy_mwd._pair.given import Given, Sibling
 from scipy_mwd._results.frozen import read_only
-from scipy_mwd._results.model_words import ROLES
 
 
 class PairParams(NamedTuple):

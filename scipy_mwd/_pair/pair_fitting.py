@@ -7,12 +7,12 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._estimation.candidates import Candidates, groups_of, most_likely
-from scipy_mwd._estimation.margins import has_finite_optimum
+from scipy_mwd._estimation.margin_fits import has_finite_optimum
 from scipy_mwd._estimation.pair_data import PairData, Paired, Separate
 from scipy_mwd._estimation.recipes import (
     Recipe,
 )
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.ranks import Concordance

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.margin_families import BY_NAME
 from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._formulas.law import Law
@@ -20,7 +21,6 @@ from scipy_mwd._pair.stored import law_to_dict
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, TextTable
 from scipy_mwd._results.model_words import (
-    ROLES,
     candidates_in_words,
     support_in_words,
     textbook_law,

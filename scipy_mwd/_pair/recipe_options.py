@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from scipy_mwd._choices import GENERAL_THETA_METHODS, ROLES, THETA_METHODS
 from scipy_mwd._estimation import paper_theta
 from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
 from scipy_mwd._estimation.pair_data import (
@@ -11,12 +12,7 @@ from scipy_mwd._estimation.pair_data import (
     Separate,
     has_intervals,
 )
-from scipy_mwd._estimation.recipes import (
-    GENERAL_THETA_METHODS,
-    PAIR_METHODS,
-    THETA_METHODS,
-    Recipe,
-)
+from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
 from scipy_mwd._formulas.copulas.copula import ALL, AUTO, NAMES
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links import LINKS
@@ -25,7 +21,6 @@ from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._pair.copula_objects import FrozenCopula, in_words
 from scipy_mwd._pair.given import Given, inner, read_given
-from scipy_mwd._results.model_words import ROLES
 
 _SETS = {"auto": AUTO, "all": ALL}
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation import paper_theta
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import AnyMargin, Pair
@@ -14,7 +15,6 @@ from scipy_mwd._input.scipy_private import is_newer_continuous, named_parameters
 from scipy_mwd._pair.copula_objects import batch_of, by_name
 from scipy_mwd._pair.given import inner, read_given
 from scipy_mwd._results import storage
-from scipy_mwd._results.model_words import ROLES
 
 
 def _maker(name: Any) -> Any:

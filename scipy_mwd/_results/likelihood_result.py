@@ -8,7 +8,7 @@ import numpy as np
 from scipy_mwd._batch import quiet
 from scipy_mwd._estimation.pair_data import Separate
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.evidence import Evidence

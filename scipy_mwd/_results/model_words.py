@@ -5,11 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from scipy_mwd._batch import quiet
+from scipy_mwd._choices import ROLES
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._input import wording
 from scipy_mwd._results import display
-
-ROLES = ("strength", "stress")
 
 
 @quiet

@@ -1,8 +1,8 @@
 """Opens the pickles of earlier releases, which name the modules of their day.
 
 Each module that has gone is stood in for by one that looks its classes up in `_MOVED`.
-A module that remains is given back the classes that have left it. Fields that a named
-tuple or a dataclass has gained since have defaults.
+So a module that loses a pickled class must change its name. Fields that a named tuple or
+a dataclass has gained since have defaults. Nothing is imported until a pickle asks.
 """
 
 import sys
@@ -10,12 +10,6 @@ from functools import partial
 from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
-
-from scipy_mwd._estimation import paper_theta
-from scipy_mwd._estimation.margin_families import MWD, PLAIN_WEIBULL
-from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._formulas.copulas.copula import Copula
-from scipy_mwd._formulas.pair import Pair
 
 # For each module of an earlier version: where its classes are now, or what stands in here.
 _MOVED = {
@@ -25,7 +19,10 @@ _MOVED = {
     "_estimation.margins": {"Fixed": "_estimation.margin_families:MarginFamily"},
     "_estimation.pairs": {"Paired": "_estimation.pair_data", "Recipe": "_OldRecipe"},
     "_estimation.recipe": {"Recipe": "_OldRecipe"},
-    "_estimation.sample": {"Frame": "_estimation.frame"},
+    "_estimation.sample": {
+        "Frame": "_estimation.frame",
+        "Sample": "_estimation.samples",
+    },
     "_objects": {},
     "_objects.copula": {"clayton": "copulas"},
     "_objects.data": {
@@ -69,6 +66,9 @@ class _OldRecipe:
     """Its ninth field, if it had one, said whether λ was held."""
 
     def __new__(cls, *fields: Any) -> Any:
+        from scipy_mwd._estimation.margin_families import MWD, PLAIN_WEIBULL
+        from scipy_mwd._estimation.recipes import Recipe
+
         family = PLAIN_WEIBULL if any(fields[8:9]) else MWD
         return Recipe(*fields).with_margins((family,))
 
@@ -77,8 +77,11 @@ class _OldClaytonPair:
     """Becomes today's class as it is filled. Its `Pair` held θ in the copula's place."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        from scipy_mwd._formulas.copulas.copula import Copula
+        from scipy_mwd._formulas.pair import Pair
+
         strength, stress, theta = state["_pair"]
-        pair = Pair(strength, stress, Copula.named([paper_theta.FAMILY], theta[0]))
+        pair = Pair(strength, stress, Copula.named(["clayton"], theta[0]))
         vars(self).update(state, _pair=pair)
         self.__class__ = resolve_name("scipy_mwd:clayton_mwd")
 
@@ -105,8 +108,7 @@ def _find(module: str, name: str) -> Any:
 
 
 def register() -> None:
-    """Call this once the package's own modules have been imported."""
     for module in _MOVED:
         name = f"scipy_mwd.{module}"
-        stand_in = sys.modules.setdefault(name, ModuleType(name))
+        stand_in = sys.modules[name] = ModuleType(name)
         vars(stand_in)["__getattr__"] = partial(_find, module)

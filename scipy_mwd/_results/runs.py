@@ -6,13 +6,14 @@ from dataclasses import replace
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array
+from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
 from scipy_mwd._estimation.pair_data import Paired, has_intervals, samples_of
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import Model
 from scipy_mwd._inference.fit_tests.goodness import Null, statistics
 from scipy_mwd._inference.jobs import Run
-from scipy_mwd._inference.limits import BOOTSTRAP_METHODS, Level
+from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.bootstrap import Plan, Statistic, replicate
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.new_samples.model_draws import from_model
@@ -20,8 +21,6 @@ from scipy_mwd._inference.quantities import Quantity
 from scipy_mwd._input import options
 from scipy_mwd._results.intervals import Intervals, from_replicates
 from scipy_mwd._warnings import ResamplingWarning, warn
-
-RESAMPLINGS = ("parametric", "pairs")
 
 
 def _report_failures(values: Array, run: Run) -> None:

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from scipy_mwd._choices import ROLES
 from scipy_mwd._input.wording import listed
-from scipy_mwd._results.model_words import ROLES
 from scipy_mwd._tables.grid import key_of
 from scipy_mwd._tables.roles import measured_columns
 from scipy_mwd._tables.status import Status

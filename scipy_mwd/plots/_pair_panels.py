@@ -9,10 +9,11 @@ from scipy.special import expit, xlogy
 from scipy_mwd._analysis.contents import lead_fit
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._batch import Array, take
+from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import groups_of
 from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import AnyMargin, logit_at, quantile_at
 from scipy_mwd._pair.clayton_case import clayton_mwd
@@ -20,7 +21,6 @@ from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._results.model_words import ROLES
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._intervals_panel import reliability_plot
 from scipy_mwd.plots._profile_panel import profile_plot

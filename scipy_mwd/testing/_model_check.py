@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import quiet
+from scipy_mwd._choices import ROLES
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import NAMES
 from scipy_mwd._formulas.law import Law
@@ -16,7 +17,6 @@ from scipy_mwd._margin.distribution import mwd_frozen
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._results.model_words import ROLES
 from scipy_mwd.testing._counterexamples import search, st
 
 _RTOL = 1e-7

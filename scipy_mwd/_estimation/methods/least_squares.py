@@ -13,7 +13,7 @@ from scipy_mwd._batch import CHUNK_VALUES, Array, as_slice, pieces, rows_per_chu
 from scipy_mwd._estimation.frame import Frame, combine, gram, total
 from scipy_mwd._estimation.methods.method import Linearization, Method
 from scipy_mwd._estimation.methods.start import regress
-from scipy_mwd._estimation.sample import Sample, plotting_positions, rank_weights
+from scipy_mwd._estimation.samples import Sample, plotting_positions, rank_weights
 from scipy_mwd._estimation.solver import Expansion, Solution, keep_better, minimize
 from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.links.link import Link

@@ -19,7 +19,7 @@ from scipy_mwd._estimation.frame import Frame, combine, gram, total
 from scipy_mwd._estimation.late_entry import level_shift, solve_late_entry
 from scipy_mwd._estimation.methods.method import Linearization, Method
 from scipy_mwd._estimation.methods.start import regress
-from scipy_mwd._estimation.sample import Sample, plotting_positions
+from scipy_mwd._estimation.samples import Sample, plotting_positions
 from scipy_mwd._estimation.solver import Expansion, Solution, expand, minimize
 from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.links.link import Between, Link

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.frame import Frame
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.solver import Criterion, Solution
 
 

@@ -16,7 +16,7 @@ from scipy_mwd._estimation.nonparametric import (
 )
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.logits import EPS
 from scipy_mwd._formulas.pair import AnyMargin
 from scipy_mwd._formulas.ranks import (

@@ -6,10 +6,10 @@ from scipy import stats
 from scipy_mwd._batch import Array, concatenate, quiet, repeat, take
 from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.margin_families import MarginFamily
-from scipy_mwd._estimation.margins import fit_margins
+from scipy_mwd._estimation.margin_fits import fit_margins
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.logits import softplus
 from scipy_mwd._formulas.ranks import rank_logits

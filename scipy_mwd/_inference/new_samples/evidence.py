@@ -12,7 +12,7 @@ from scipy.stats import rankdata
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.pair_data import Data, Separate, has_intervals, samples_of
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._inference.new_samples.resampling import (
     FromCounts,
     FromRows,

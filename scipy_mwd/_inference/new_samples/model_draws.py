@@ -6,7 +6,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.pair_data import CensoredPairs, Data, Paired, Separate
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Model, Pair
 from scipy_mwd._inference.new_samples.observing import (

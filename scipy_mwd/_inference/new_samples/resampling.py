@@ -7,7 +7,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array, Batch, pieces, repeat, rows_per_chunk, take
 from scipy_mwd._estimation.pair_data import shape_of
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 
 JACKKNIFE_GROUPS = 200
 

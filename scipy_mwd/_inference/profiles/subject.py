@@ -10,7 +10,7 @@ from scipy_mwd._estimation.candidates import Candidates, most_likely
 from scipy_mwd._estimation.joint import BLOCKS, MarginProblem, PairProblem, Problem
 from scipy_mwd._estimation.pair_data import Data, samples_of, shape_of
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._estimation.sample import Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._inference.profiles.measures import LEAST_B, Measure
 
