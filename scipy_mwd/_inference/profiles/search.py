@@ -26,6 +26,8 @@ from scipy_mwd._inference.profiles.subject import Fits, Profile
 
 # The spring, over the profile's own curvature. A stiffer one slows the solver.
 _STIFFNESS = 4.0
+# A point that even this spring cannot hold has lost the slope of its measure.
+_STIFFEST = 1e12
 # The longest step in the measure, which `compress` makes about the size of a logit.
 _LONGEST = 3.0
 # A root that would rise by less than this on all the way to the goal has levelled off.
@@ -189,7 +191,7 @@ def walk_on(
         aim = np.where(closed, np.minimum(np.clip(aim, short, past), last), aim)
         end.value[arrived], end.found[arrived] = aim[arrived], True
         end.root[arrived] = np.maximum(root + slope * (aim - value), 0)[arrived]
-        going &= ~arrived
+        going &= ~arrived & (stiffness < _STIFFEST)
         if not (rows := np.flatnonzero(going)).size:
             break
 
@@ -211,10 +213,12 @@ def walk_on(
         new = new._replace(
             found=new.found & ~(is_behind & (new.root > goal.root[rows]))
         )
-        # After a failure, try a shorter step; with nothing solved and no step, give up.
+        # After a failure, try a shorter step. Give up if that is none, or the same again.
         failed, rows, new = rows[~new.found], rows[new.found], take(new, new.found)
-        reach[failed] = np.abs(aim - value)[failed] / 3
-        going[failed] = reach[failed] * unit[failed] > precision.gap / 100
+        shorter = np.abs(aim - value)[failed] / 3
+        is_new = shorter != reach[failed]
+        going[failed] = is_new & (shorter * unit[failed] > precision.gap / 100)
+        reach[failed] = shorter
         over = (new.root > goal.root[rows]) | (new.value > last[rows])
         bracket = past[rows] - short[rows]
         past[rows] = np.where(over, np.minimum(past[rows], new.value), past[rows])
