@@ -330,6 +330,14 @@ def test_every_layout_gives_one_fit(fit, seed):
         )
 
 
+def test_left_named_as_the_failures_is_doubted(fit):
+    text = as_csv(SECOND["found_cracked"])
+    columns = "--column age --counts pièces"
+    (doubt,) = fit(text, f"{columns} --failed censoring=Left")["findings"]
+    assert (doubt["code"], doubt["remedy"]) == ("status-sense", "--censored censoring")
+    assert fit(text, f"{columns} {doubt['remedy']}")["findings"] == []
+
+
 def test_a_status_of_left_right_or_interval(fit):
     text = "from,to,kind\n,2,left\n3,,left\n2,5,interval\n4,,exact\n6,6,exact\n5,9,interval\n"
     text += "8,,right\n"

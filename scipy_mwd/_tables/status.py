@@ -225,8 +225,19 @@ def for_blanks(table: Table, status: Status) -> str | None:
 
 
 def doubt_of_sense(table: Table, status: Status) -> Iterator[Finding]:
-    """A yes or a 1 means still running to us, and failed to most others."""
+    """A yes or a 1 means still running to us, and failed to most others.
+
+    And "left" means censored on that side, even where a flag names it as the failures.
+    """
     name, seen = table.names[status.column], _words(table.labels(status.column)).keys()
+    if status.names_failures and "left" in seen and _is_sided(seen):
+        remedy = status.written(table, "censored")
+        yield doubt(
+            "status-sense",
+            f"Took left in {name!r} to mean failed at some time before the value. If those "
+            f"units failed at their values, write another word. To confirm, pass {remedy}.",
+            remedy,
+        )
     is_open = not (
         status.values or status.names_failures or MEANS_RUNNING.search(key_of(name))
     )
