@@ -70,8 +70,7 @@ def _paper_blocks(report: Contents, digits: int, details: bool) -> list[Block]:
     blocks: list[Block] = [
         f"The paper's methods, which assume a {in_words(lead.copula.name)} copula and "
         f"{margin_titles(lead)[0]} margins: R = P({lead.names[0]} > "
-        f"{lead.names[1]}), from {data_in_words(lead)}, with "
-        f"{level}",
+        f"{lead.names[1]}), from {data_in_words(lead)}, with {level}",
         _by_method(report, digits),
     ]
     if any(ci and ONE_FAMILY in ci.notes for _, ci in interval_rows(report)):

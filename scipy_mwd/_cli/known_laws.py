@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
+from scipy_mwd._input.options import positive
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
 
 _FORMS = (
@@ -43,25 +44,19 @@ _BY_MOMENTS = {
 }
 
 
-def _positive(value: float) -> float:
-    if not 0 < value < np.inf:
-        raise ValueError
-    return value
-
-
 def known_law(text: str) -> Any:
     """Read a number, or a call such as lognorm(0.5, scale=90) with plain numbers in it."""
     try:
         call = ast.parse(text.strip(), mode="eval").body
         if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
-            return _positive(float(text))
+            return positive("a constant", float(text))
         name, numbers = call.func.id, [float(ast.unparse(given)) for given in call.args]
         keywords = {str(k.arg): float(ast.unparse(k.value)) for k in call.keywords}
         if len(keywords) < len(call.keywords):
             raise ValueError
         if name in _BY_MOMENTS and not numbers and keywords.keys() == {"mean", "sd"}:
             return _BY_MOMENTS[name](
-                _positive(keywords["mean"]), _positive(keywords["sd"])
+                *(positive(k, keywords[k]) for k in ("mean", "sd"))
             )
         ours = {family.name: family for family in DISTRIBUTIONS}
         family = ours.get(name) or getattr(stats, name, None)

@@ -27,8 +27,7 @@ Given: TypeAlias = MarginParams | Sibling | Law
 
 _ALLOWED = (
     "(a, b, lam), a number, a frozen mwd, or a continuous SciPy distribution with "
-    "its parameters "
-    "set, such as stats.norm(330, 30) or stats.Normal(mu=330, sigma=30)"
+    "its parameters set, such as stats.norm(330, 30) or stats.Normal(mu=330, sigma=30)"
 )
 
 

@@ -1,7 +1,6 @@
 """Signs that a table means something other than what it was taken to mean."""
 
 import re
-import shlex
 from collections.abc import Iterator, Sequence
 from itertools import permutations, product
 
@@ -27,6 +26,7 @@ from scipy_mwd._tables.status import doubt_of_sense, status_advice
 from scipy_mwd._tables.table import Table
 
 _ENTRY = re.compile(r"(?<![a-z])(entry|entered|truncat\w*)(?![a-z])")
+# These pass for units beside a name, but are too common as words to mark a row of units.
 _MORE_UNITS = re.compile(
     r"[kmg]?pa|psi|ksi|[km]n|[mc]m|in|min|hours|days|cycles|t", re.I
 )
@@ -65,7 +65,7 @@ def _unused_status(
         f"taken to have failed. If some are still running, pass {' or '.join(flags)}."
     )
     if chosen.is_margin and "VALUE" in text:
-        text += f" If it parts two samples, pass --by {shlex.quote(name)}."
+        text += f" If it parts two samples, pass {as_flags(table, by=column)}."
     return doubt(
         "unused-status", text, " or ".join(f.partition(", with")[0] for f in flags)
     )
@@ -81,7 +81,7 @@ def _unused_number(
     if "counts" not in chosen.shared and is_count(
         table, column, beside=beside, grouped=is_grouped
     ):
-        flag = f"--counts {shlex.quote(name)}" if is_lone else ""
+        flag = as_flags(table, counts=column) if is_lone else ""
         return doubt(
             "unused-count",
             f"Column {name!r} looks like a count, but was not used, so each row is taken as "
@@ -91,7 +91,7 @@ def _unused_number(
         )
     is_entry = column in table.numeric and _ENTRY.search(key_of(name))
     if is_entry and chosen.is_margin and "entry" not in chosen.shared:
-        flag = f"--entry {shlex.quote(name)}"
+        flag = as_flags(table, entry=column)
         return doubt(
             "unused-entry",
             f"Column {name!r} looks like the age at which a unit came under "
@@ -145,10 +145,10 @@ def _clusters(
         if is_sorted if in_runs else column in table.numeric:
             continue
         found = (_cluster_p(codes, values[:_CLUSTER_ROWS]) for values in samples)
-        p_values += [(p, table.names[column]) for p in found if p is not None]
+        p_values += [(p, column) for p in found if p is not None]
     if p_values and min(p_values)[0] * len(p_values) < _CLUSTER_LEVEL:
-        name = min(p_values)[1]
-        flag = f"--groups {shlex.quote(name)}"
+        column = min(p_values)[1]
+        name, flag = table.names[column], as_flags(table, groups=column)
         yield doubt(
             "unused-groups",
             f"Rows with the same {name!r} resemble each other, so limits that take them as "
@@ -185,8 +185,7 @@ def _units_differ(
         yield doubt(
             "units-differ",
             f"The file gives different units: {listed(list(dict.fromkeys(found)))}. "
-            "Nothing is converted, so "
-            "write all values in one unit.",
+            "Nothing is converted, so write all values in one unit.",
         )
 
 

@@ -35,9 +35,8 @@ class TooLarge(ValueError):
 def too_large(what: str) -> TooLarge:
     return TooLarge(
         f"The input is too large: {what}. The limits are {MAX_ROWS:,} rows, "
-        f"{MAX_CELLS:,} cells and "
-        f"{MAX_BYTES // 10**6} MB, unpacked. Take a sample, or call the library from "
-        "Python."
+        f"{MAX_CELLS:,} cells and {MAX_BYTES // 10**6} MB, unpacked. Take a sample, or "
+        "call the library from Python."
     )
 
 

@@ -8,6 +8,8 @@ from itertools import pairwise, permutations
 import numpy as np
 
 from scipy_mwd._batch import Array
+from scipy_mwd._estimation.nonparametric import is_one_schedule
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._input.wording import counted
 from scipy_mwd._tables.grid import key_of
 from scipy_mwd._tables.layout import SAMPLED_ROWS
@@ -20,8 +22,8 @@ _COUNT = re.compile(
     r"|^(n|units|num|number|weights?)$"
 )
 _INDEX = re.compile(
-    r"(^|[ "
-    r"_])(id|index|idx|no\.?|nr\.?|#)$|^(row|unit|specimen|sample|serial|item|obs|test|case)$"
+    r"(^|[ _])(id|index|idx|no\.?|nr\.?|#)$"
+    r"|^(row|unit|specimen|sample|serial|item|obs|test|case)$"
 )
 
 _FEWEST_INTERVALS, _MOST_COLUMNS = 3, 12
@@ -95,14 +97,10 @@ def _are_ends(low: Array, high: Array) -> bool:
     starts, ends = low[is_closed], high[is_closed]
     if (starts > ends).any() or np.count_nonzero(starts < ends) < _FEWEST_INTERVALS:
         return False
-    times = np.unique(np.r_[starts, ends])
-    never_overlap = (
-        np.searchsorted(times, ends) - np.searchsorted(times, starts) <= 1
-    ).all()
-    is_chain = len(times) > _FEWEST_INTERVALS and 2 * np.isin(ends, low).sum() > len(
-        ends
-    )
-    return bool(starts.min() == 0 or (never_overlap and is_chain))
+    are_many = len(np.union1d(starts, ends)) > _FEWEST_INTERVALS
+    is_chain = are_many and 2 * np.isin(ends, low).sum() > len(ends)
+    intervals = Sample(ends[None], since=starts[None])
+    return bool(starts.min() == 0 or (is_chain and is_one_schedule(intervals)))
 
 
 def as_intervals(table: Table, among: Collection[int] | None = None) -> str | None:
