@@ -3,7 +3,8 @@
 A field that is neither an array nor a tuple belongs to every row.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -71,25 +72,31 @@ def concatenate(batches: list[Batch]) -> Batch:
     return first
 
 
+@lru_cache(maxsize=16)
+def _groups(codes: bytes) -> dict[int, Any]:
+    """Give each code's rows. One step of a search asks many times about the same codes."""
+    values = np.frombuffer(codes, dtype=np.uint8)
+    present = np.flatnonzero(np.bincount(values)).tolist()
+    return {code: as_slice(np.flatnonzero(values == code)) for code in present}
+
+
 def by_kind(codes: Array, formula: Callable[..., Batch], *arrays: Any) -> Batch:
     """Call `formula(code, *arrays)` on the rows of each code, and merge the results."""
-    if len(codes) < 2 or not np.count_nonzero(codes != codes[0]):
-        return formula(codes[0] if len(codes) else 0, *arrays)
-    groups = [np.flatnonzero(codes == k) for k in np.flatnonzero(np.bincount(codes))]
+    groups = _groups(codes.astype(np.uint8).tobytes())
+    if len(groups) < 2:
+        return formula(next(iter(groups), 0), *arrays)
     found = [
-        formula(codes[rows[0]], *(array[as_slice(rows)] for array in arrays))
-        for rows in groups
+        formula(code, *[array[rows] for array in arrays])
+        for code, rows in groups.items()
     ]
-    return _merged(found, groups, len(codes))
+    return _merged(found, groups.values(), len(codes))
 
 
-def _merged(parts: list[Batch], groups: list[Array], count: int) -> Batch:
+def _merged(parts: Sequence[Batch], groups: Iterable[Any], count: int) -> Batch:
     first: Any = parts[0]
     if isinstance(first, tuple):
         fields = zip(*cast(Any, parts), strict=True)
-        return cast(
-            Batch, type(first)(*(_merged(list(f), groups, count) for f in fields))
-        )
+        return cast(Batch, type(first)(*[_merged(f, groups, count) for f in fields]))
     whole = np.empty((count, *first.shape[1:]), dtype=first.dtype)
     for rows, part in zip(groups, parts, strict=True):
         whole[rows] = part
