@@ -60,7 +60,7 @@ def _walk_rows(
 
 
 def _on_other_branches(
-    surface: Surface, rows: Array, goal: Goal, first: Place
+    surface: Surface, rows: Array, goal: Goal, first: Place, precision: Precision
 ) -> Place:
     """Walk again from each variant of where `first` ended, and keep the farthest."""
     fits, count = surface.fits(rows), len(rows)
@@ -75,7 +75,7 @@ def _on_other_branches(
     )
     again = in_chunks(
         lambda some: walk_on(
-            take(fits, same[some]), take(start, some), take(goal, same[some]), FINE
+            take(fits, same[some]), take(start, some), take(goal, same[some]), precision
         ),
         len(same),
         surface.width,
@@ -91,13 +91,15 @@ def _on_other_branches(
 
 
 @quiet
-def _reach(surface: Surface, rows: Array, way: Array, roots: Array) -> Place:
+def _reach(
+    surface: Surface, rows: Array, way: Array, roots: Array, precision: Precision
+) -> Place:
     """Walk candidates of one sample as far as these roots, counted from their own fits."""
     goal = Goal(way, surface.end(way), roots)
-    place = _walk_rows(surface, rows, goal, FINE)
+    place = _walk_rows(surface, rows, goal, precision)
     if surface.width > _ONE_BRANCH or not surface.has_branches:
         return place
-    return _on_other_branches(surface, rows, goal, place)
+    return _on_other_branches(surface, rows, goal, place, precision)
 
 
 @quiet
@@ -108,7 +110,7 @@ def traces(surface: Surface, deepest: float) -> dict[int, Trace]:
     (shown,) = np.nonzero(2 * shortfall < deepest**2)
     roots = np.sqrt(deepest**2 - 2 * shortfall[shown, None]) * _TRACED
     rows = shown.repeat(len(_TRACED))
-    place = _reach(surface, rows, np.sign(roots).ravel(), np.abs(roots).ravel())
+    place = _reach(surface, rows, np.sign(roots).ravel(), np.abs(roots).ravel(), ROUGH)
     fits, found = surface.fits(shown), {}
     for k, estimate in zip(
         shown, fits.profile.measure(fits.point, FINE.measure), strict=True
@@ -126,7 +128,7 @@ def outermost(surface: Surface, ways: Array, roots: Array) -> Outermost:
     surface.candidates.settle(roots.max() ** 2 / 2)
     room = roots[:, None] ** 2 - 2 * (surface.loss[:, 0] - surface.loss.min())
     requests, rows = np.nonzero(room >= 0)
-    place = _reach(surface, rows, ways[requests], np.sqrt(room[requests, rows]))
+    place = _reach(surface, rows, ways[requests], np.sqrt(room[requests, rows]), FINE)
     ends = surface.end(ways)
     outward = np.where(place.found, ways[requests] * place.value, -np.inf)
     serves = requests == np.arange(len(ways))[:, None]
