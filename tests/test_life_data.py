@@ -315,3 +315,14 @@ def test_bad_rows(options, words):
         mwd.estimate(D, **options)
     with pytest.raises(ValueError, match="loses the order"):
         mwd.fit(CensoredData(D), **options)
+
+
+def test_aarsets_devices_in_print():
+    hours = datasets.aarset()
+    assert " ".join(str(mwd.estimate(hours)).split()) == (
+        "Modified Weibull fit by mle to data: 50 values a b lam log-likelihood AIC BIC "
+        "0.062401 0.35480 0.023317 -227.16 460.31 466.05 The characteristic life (B63.2) is "
+        "57.359, the median 45.249 and the mean 45.711. The hazard is a bathtub, lowest at "
+        "10.329."
+    )
+    assert round(mwd.estimate(hours, flam=0).aic, 2) == 486.0

@@ -160,3 +160,9 @@ def test_sampling():
 def test_pickle_and_copy(clone):
     assert_array_equal(clone(DIST).hazard(X), DIST.hazard(X))
     assert clone(mwd).fit(X) == mwd.fit(X)
+
+
+def test_goodness_of_fit_frees_the_scale_for_a_guess():
+    x, held = stats.weibull_min(2, scale=40).rvs(50, 1), {"a": 1, "lam": 0, "loc": 0}
+    guess = {"known_params": held, "guessed_params": {"scale": 40}}
+    assert stats.goodness_of_fit(mwd, x, **guess, n_mc_samples=19, rng=1).pvalue > 0.05
