@@ -1,7 +1,7 @@
 """Stress-strength reliability, R = P(X > Y), with dependent modified Weibull margins.
 
 >>> from scipy_mwd import analyze, datasets
->>> report = analyze(*datasets.ocmulgee(), n_resamples=200, rng=1)
+>>> report = analyze(*datasets.ocmulgee(), margins="mwd", n_resamples=200, rng=1)
 >>> round(report.fits["mle"].reliability(), 3)
 0.68
 

@@ -1,5 +1,9 @@
+import gc
 import os
 import sys
+
+# Set before NumPy loads: BLAS's idle threads would slow the other worker.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -19,6 +23,11 @@ _shared = {
 settings.register_profile("quick", max_examples=40, **_shared)
 settings.register_profile("long", max_examples=5000, **_shared)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    # Else every full collection of garbage walks through all of pandas, Dask and the rest.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

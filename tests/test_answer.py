@@ -144,7 +144,7 @@ def test_the_profile_panel():
 def test_check_data_checks_the_answer():
     x, y = datasets.ocmulgee()
     options = {
-        "margins": "mwd",
+        "margins": "weibull",
         "copula": "gaussian",
         "max_examples": 1,
         "resolution": 0,

@@ -94,7 +94,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_answer(run, form):
     content, flags = FORMS[form]
-    status, out, err = run(content, *flags, *QUICK)
+    status, out, err = run(content, *flags, *QUICK, "--no-answer")
     assert status == 0, err
     report = json.loads(out)
     assert (report["data"]["n"], report["fits"]["mle"]["R"]) == (
@@ -182,7 +182,7 @@ def test_json_is_the_report(run):
         "3",
         "--json",
     ]
-    _, out, _ = run(CLEAN, *NAMED, *flags, "--groups", "year")
+    _, out, _ = run(CLEAN, *NAMED, *flags, "--groups", "year", "--copula", "frank")
     options = {
         "methods": ["mle", "lse"],
         "n_resamples": 30,
@@ -194,6 +194,7 @@ def test_json_is_the_report(run):
         alternative="greater",
         groups=range(40),
         names=NAMED[1::2],
+        copula=["frank"],
         **options,
     )
     assert json.loads(out) == report.to_dict()
@@ -290,7 +291,13 @@ def test_the_input_is_never_replaced(run, tmp_path):
 
 def test_standard_input_and_warnings():
     result = run_python(
-        "-m", "scipy_mwd", "fit", "-", *QUICK, input="a,b\n1,9\n2,7\n4,3\n8,2\n"
+        "-m",
+        "scipy_mwd",
+        "fit",
+        "-",
+        *QUICK,
+        "--weibull",
+        input="a,b\n1,9\n2,7\n4,3\n8,2\n",
     )
     assert json.loads(result.stdout)["fits"]["mle"]["theta"] == 0
     assert "scipy-mwd: warning: The sample's dependence is negative" in result.stderr

@@ -156,9 +156,9 @@ def test_marked_cells_are_censored(run, mark):
         margin.dist.ppf(0.1)
     )
     pair = stress_strength.fit(X, Y, censored=(running, None))
-    assert loaded(run(content, *QUICK))["model"]["R"] == pytest.approx(
-        pair.reliability()
-    )
+    assert loaded(run(content, *QUICK, "--margins", "mwd"))["model"][
+        "R"
+    ] == pytest.approx(pair.reliability())
 
 
 def test_a_known_stress(case):

@@ -173,7 +173,7 @@ def test_a_pickle_gives_the_same_numbers_in_a_new_process(tmp_path):
         fit,
         fit.strength,
         mwd.estimate(X),
-        analyze(X, Y, n_resamples=20, rng=1),
+        analyze(X, Y, n_resamples=20, rng=1, copula="frank"),
         fit.goodness_of_fit(20, rng=1),
     ]
     (tmp_path / "fit").write_bytes(pickle.dumps(things))

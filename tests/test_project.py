@@ -146,7 +146,7 @@ def test_without_the_extras():
         extras += " python_calamine charset_normalizer"
         sys.modules.update(dict.fromkeys(extras.split()))
         import scipy_mwd, scipy_mwd._cli
-        scipy_mwd._cli.main(["demo", "--resamples", "20"])
+        scipy_mwd._cli.main(["demo", "--resamples", "20", "--margins", "mwd"])
         for call in (
             "import scipy_mwd.testing",
             "import scipy_mwd.strategies",

@@ -72,7 +72,9 @@ def test_percentile_bounds_come_with_a_caution():
 
 def test_a_bound_is_warned_of_once():
     with pytest.warns(DependenceWarning) as caught:
-        analyze(D, D[::-1], n_resamples=20, rng=1, **RELEASED)
+        analyze(
+            D, D[::-1], n_resamples=20, rng=1, weibull=True, copula=["clayton", "frank"]
+        )
     assert len(caught) == 1
 
 
@@ -218,5 +220,5 @@ def test_the_demo_fits_one_screen_and_the_details_have_the_rest(capsys):
     assert len(short.splitlines()) <= 35
     assert "Parameters" not in short and "--details" in short
     for flag in ("--details", "--no-answer"):
-        assert main(["demo", "--resamples", "0", flag]) == 0
+        assert main(["demo", "--resamples", "0", "--copula", "frank", flag]) == 0
         assert "Parameters" in capsys.readouterr().out

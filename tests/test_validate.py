@@ -4,7 +4,7 @@ from random import Random
 
 import numpy as np
 import pytest
-from hypothesis import find, settings
+from hypothesis import Phase, find, settings
 from scipy.stats import CensoredData
 from support import CLOSE_PAIR, PAIR, STRENGTH, D, run_python
 
@@ -189,9 +189,8 @@ def test_check_model_catches_broken_ones(monkeypatch):
 
 
 def simplest(strategy, condition=lambda _: True):
-    return find(
-        strategy, condition, settings=settings(max_examples=500), random=Random(0)
-    )
+    search = settings(max_examples=500, phases=[Phase.generate, Phase.shrink])
+    return find(strategy, condition, settings=search, random=Random(0))
 
 
 def test_strategies_shrink_and_reach_the_corners():

@@ -128,7 +128,7 @@ class Report(Contents, Plottable):
         Examples
         --------
         >>> from scipy_mwd import analyze, datasets
-        >>> report = analyze(*datasets.fox(), n_resamples=0)
+        >>> report = analyze(*datasets.fox(), margins="mwd", n_resamples=0)
         >>> report.to_dict()["format"]
         1
         """
@@ -167,7 +167,7 @@ class Report(Contents, Plottable):
         Examples
         --------
         >>> from scipy_mwd import analyze, datasets
-        >>> report = analyze(*datasets.ocmulgee(), n_resamples=0)
+        >>> report = analyze(*datasets.ocmulgee(), margins="mwd", n_resamples=0)
         >>> "Parameters" in report.summary(), "Parameters" in report.summary(details=True)
         (False, True)
         """
