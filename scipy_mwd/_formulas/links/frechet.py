@@ -7,7 +7,13 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.links.link import Link, Textbook
-from scipy_mwd._formulas.logits import depth, eta_of_logit, logit_of_eta, logit_slopes
+from scipy_mwd._formulas.logits import (
+    depth,
+    eta_of_depth,
+    eta_of_logit,
+    logit_of_eta,
+    logit_slopes,
+)
 
 
 class Frechet(Link):
@@ -63,6 +69,9 @@ class Frechet(Link):
 
     def cumhazard(self, eta: Array) -> Array:
         return depth(-eta)
+
+    def eta_of_cumhazard(self, cumhazard: Array) -> Array:
+        return -eta_of_depth(cumhazard)
 
     def depth(self, eta: Array) -> Array:
         return np.asarray(np.exp(-eta))
