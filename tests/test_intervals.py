@@ -277,3 +277,9 @@ def test_rounding_does_not_rank_a_resample_that_equals_the_data():
     for rounding in (-1e-15, 0, 1e-15):
         with_tie = np.r_[replicates, 0.7 + rounding]
         assert_allclose(_bca_probabilities(levels, 0.7, with_tie, np.zeros(0)), levels)
+
+
+def test_bca_does_not_take_a_small_spread_for_ties():
+    replicates = 1e12 + np.arange(-80.0, 20.0) + 0.5
+    levels = _bca_probabilities(np.array([0.5]), 1e12, replicates, np.empty(0))
+    assert_allclose(levels, special.ndtr(2 * special.ndtri(0.8)))

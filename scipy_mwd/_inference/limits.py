@@ -12,6 +12,9 @@ from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation import published
 from scipy_mwd._inference.quantities import Quantity
 
+# In standard errors.
+_TIED = 1e-5
+
 
 class Level(NamedTuple):
     confidence: float = 0.95
@@ -86,8 +89,8 @@ def _bca_probabilities(
     probabilities: Array, centre: Array, replicates: Array, jackknife: Array
 ) -> Array:
     # Replicates equal to the estimate count half: on a bound, or from a resample that
-    # has each group once, and so differs from the data by rounding alone.
-    is_tied = np.isclose(replicates, centre, rtol=1e-9, atol=0)
+    # has each group once, and so differs from the data by the solver's error alone.
+    is_tied = np.abs(replicates - centre) <= _TIED * replicates.std()
     below = np.mean(np.where(is_tied, 0.5, replicates < centre))
     least = 0.5 / len(replicates)
     bias = ndtri(np.clip(below, least, 1 - least))
