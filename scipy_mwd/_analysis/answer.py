@@ -45,7 +45,7 @@ _CAUTIONS = {
     "unused-entry": "a column that seems to give the age at entry was not used",
     "unused-upper": "two columns seem to be the ends of intervals",
     "unused-groups": "the values cluster along a label, so the limits are too narrow",
-    "status-sense": "the status column may mean the opposite of what it was taken to",
+    "status-sense": "the status column may not mean what it was taken to",
     "two-lists": "two columns seem to list failures and survivors",
     "units-differ": "the values seem to be in different units",
     "possible-summary": "a row may be a summary of the others",
