@@ -70,6 +70,8 @@ def small_jobs(x, y):
         600,
         "W",
     )
+    floods = partial(answer, *datasets.ocmulgee(), **EVERY)
+    yield row("the same for the Ocmulgee's 40 pairs", in_w(floods, rounds=5), 600, "W")
     loads = np.loadtxt(
         common.ROOT / "tests/cases/gumbel_load.csv", delimiter=",", skiprows=1
     )
