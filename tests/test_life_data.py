@@ -258,7 +258,7 @@ def test_a_quantile_below_zero():
     assert_allclose([fit.loglik - profile(x) for x in ci[0.1]], 1.96**2 / 2, rtol=1e-3)
 
 
-@pytest.mark.parametrize("seed", [8, 113, 197, 252, 260, 271])
+@pytest.mark.parametrize("seed", [8, 113, 197, 252, 260, 271, 430, 664, 856])
 def test_limits_of_small_samples_that_allow_failures_at_age_zero(seed):
     check_strength(seed)
 

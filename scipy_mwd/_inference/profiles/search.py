@@ -178,6 +178,7 @@ def walk_on(
     short, past = value.copy(), np.full(count, np.inf)
     stiffness, reach = np.full(count, _STIFFNESS), np.full(count, _LONGEST)
     going, solved = start.found & ~end.found, np.zeros(count, dtype=bool)
+    tangent, is_spent = slope.copy(), np.zeros(count, dtype=bool)
 
     for _ in range(_MAX_ROUNDS):
         aim = np.minimum(last, value + (goal.root - root) / slope)
@@ -191,7 +192,7 @@ def walk_on(
         aim = np.where(closed, np.minimum(np.clip(aim, short, past), last), aim)
         end.value[arrived], end.found[arrived] = aim[arrived], True
         end.root[arrived] = np.maximum(root + slope * (aim - value), 0)[arrived]
-        going &= ~arrived & (stiffness < _STIFFEST)
+        going &= ~arrived & ~is_spent & (stiffness < _STIFFEST)
         if not (rows := np.flatnonzero(going)).size:
             break
 
@@ -217,7 +218,7 @@ def walk_on(
         failed, rows, new = rows[~new.found], rows[new.found], take(new, new.found)
         shorter = np.abs(aim - value)[failed] / 3
         is_new = shorter != reach[failed]
-        going[failed] = is_new & (shorter * unit[failed] > precision.gap / 100)
+        is_spent[failed] = ~(is_new & (shorter * unit[failed] > precision.gap / 100))
         reach[failed] = shorter
         over = (new.root > goal.root[rows]) | (new.value > last[rows])
         bracket = past[rows] - short[rows]
@@ -236,6 +237,8 @@ def walk_on(
             True,
         )
         # One round may be flat by chance, so the slope falls only tenfold in each.
-        tangent = np.where(new.root > 0.1, new.slope, slope[rows])
-        slope[rows] = np.maximum(tangent, slope[rows] / 10)
+        tangent[rows] = np.where(new.root > 0.1, new.slope, slope[rows])
+        slope[rows] = np.maximum(tangent[rows], slope[rows] / 10)
+        # With no round to come, the last tangent decides whether the root has levelled off.
+        slope = np.where(is_spent & (tangent > 0), tangent, slope)
     return end._replace(value=way * end.value)
