@@ -35,11 +35,12 @@ def key_of(cell: Cell) -> str:
     return unicodedata.normalize("NFKC", text_of(cell)).casefold()
 
 
-def _is_filled(row: Sequence[Cell]) -> bool:
+def _are_filled(rows: Sequence[Sequence[Cell]]) -> list[bool]:
     try:
-        return bool("".join(row).strip().strip("\u200b"))  # type: ignore[arg-type]
-    except TypeError:
-        return True
+        texts = list(map("".join, rows))  # type: ignore[arg-type]
+    except TypeError:  # a sheet's numbers
+        texts = ["".join(map(str, row)) for row in rows]
+    return [bool(text.strip().strip("\u200b")) for text in texts]
 
 
 class Grid(NamedTuple):
@@ -64,7 +65,7 @@ class Grid(NamedTuple):
         numbers, lengths = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)]
         source, seen, kept = iter(rows), 0, 0
         while some := list(islice(source, _ROWS_AT_ONCE)):
-            filled = list(map(_is_filled, some))
+            filled = _are_filled(some)
             numbers.append(seen + 1 + np.flatnonzero(filled))
             seen, some = seen + len(some), list(compress(some, filled))
             lengths.append(np.array(list(map(len, some)), dtype=int))

@@ -146,8 +146,10 @@ def parse_bare(cells: Sequence[Cell], decimal: str) -> Array | None:
     if _NOT_BARE[decimal].search(joined):
         return None
     texts = joined.replace(",", ".").split("\n") if decimal == "," else cells
+    if "" in texts:
+        texts = [text or "nan" for text in texts]
     try:
-        values = np.array([float(text or "nan") for text in texts])
+        values = np.fromiter(map(float, texts), dtype=float, count=len(texts))
     except ValueError:
         return None
     return values if len(values) == len(cells) else None

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 from scipy_mwd._tables import files
 from scipy_mwd._tables.delimiters import DELIMITERS, find_delimiter, reader
@@ -16,13 +17,17 @@ _LINE_END = re.compile(r"\r\n|\r|\n")
 _BLOCK = 1_000_000
 
 
-def _lines(text: str) -> Iterator[str]:
-    """Give the lines with their ends, a block at a time: StringIO quadruples its text."""
+def _blocks(text: str) -> Iterator[io.StringIO]:
+    """Cut the text between lines, since StringIO quadruples what it holds."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + _BLOCK) + 1 or len(text)
-        yield from io.StringIO(text[start:end], newline="")
+        yield io.StringIO(text[start:end], newline="")
         start = end
+
+
+def _lines(text: str) -> Iterator[str]:
+    return chain.from_iterable(_blocks(text))
 
 
 def _opens_a_quote(number: int) -> ValueError:
@@ -32,13 +37,10 @@ def _opens_a_quote(number: int) -> ValueError:
     )
 
 
-def _records(
+def _quoted_records(
     text: str, delimiter: str, tall: dict[int, list[str]]
 ) -> Iterator[list[str]]:
     """Give each row, and put those that span several lines in `tall`, by their number."""
-    if '"' not in text:
-        yield from reader(_lines(text), delimiter)
-        return
     lines: list[str] = []
 
     def remembered() -> Iterator[str]:
@@ -112,7 +114,10 @@ def from_text(text: str, form: Format, names: Sequence[str]) -> Grid:
         delimiter = find_delimiter(text, names, form.decimal)
     tall: dict[int, list[str]] = {}
     try:
-        grid = Grid.of(_records(text, delimiter, tall), delimiter)
+        if '"' in text:
+            grid = Grid.of(_quoted_records(text, delimiter, tall), delimiter)
+        else:
+            grid = Grid.of(reader(_lines(text), delimiter), delimiter)
     except csv.Error as error:
         raise ValueError(
             f"A cell has over {csv.field_size_limit():,} characters, which is the "
