@@ -173,6 +173,7 @@ def walk_on(
     way, count = goal.way, len(goal.way)
     value, root, slope, point, _ = (np.copy(field) for field in start)
     value, last = way * value, way * goal.value
+    # `slope` and `point` change in place, so `end` always has the last of each.
     end = Place(value.copy(), root.copy(), slope, point, (value >= last) & (root == 0))
     # The goal lies between these two values.
     short, past = value.copy(), np.full(count, np.inf)
@@ -240,5 +241,5 @@ def walk_on(
         tangent[rows] = np.where(new.root > 0.1, new.slope, slope[rows])
         slope[rows] = np.maximum(tangent[rows], slope[rows] / 10)
         # With no round to come, the last tangent decides whether the root has levelled off.
-        slope = np.where(is_spent & (tangent > 0), tangent, slope)
+        np.copyto(slope, tangent, where=is_spent & (tangent > 0))
     return end._replace(value=way * end.value)
