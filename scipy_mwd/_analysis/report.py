@@ -172,15 +172,9 @@ class Report(Contents, Plottable):
         (False, True)
         """
         digits = self.digits if digits is None else options.count("digits", digits, 1)
-        return "\n\n".join(filter(None, in_two_parts(self, digits, details)))
+        return display.as_text(self._blocks(digits, details))
 
-    def _blocks(self, digits: int) -> list[Block]:
-        return answer_blocks(self, digits, False) + method_blocks(self, digits, False)
-
-
-def in_two_parts(report: Report, digits: int, details: bool) -> tuple[str, str]:
-    """Give the printed answer, which needs no bootstrap, and the rest."""
-    first, second = (
-        part(report, digits, details) for part in (answer_blocks, method_blocks)
-    )
-    return display.as_text(first), display.as_text(second)
+    def _blocks(self, digits: int, details: bool = False) -> list[Block]:
+        return answer_blocks(self, digits, details) + method_blocks(
+            self, digits, details
+        )

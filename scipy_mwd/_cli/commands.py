@@ -14,10 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from scipy_mwd import datasets
+from scipy_mwd._analysis.answer import answer_blocks
 from scipy_mwd._analysis.margin_analysis import analyze_margin
+from scipy_mwd._analysis.method_tables import method_blocks
 from scipy_mwd._analysis.pair_analysis import analyze
 from scipy_mwd._analysis.pair_findings import positional_loc
-from scipy_mwd._analysis.report import Report, in_two_parts
+from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.validation import Validation, validate
 from scipy_mwd._choices import ROLES
 from scipy_mwd._cli import output
@@ -182,7 +184,8 @@ def _report(
         return replace(report, findings=(*kept, *report.findings))
 
     def show_answer(report: Report) -> None:
-        if text := in_two_parts(with_findings(report), flags.digits, flags.details)[0]:
+        blocks = answer_blocks(with_findings(report), flags.digits, flags.details)
+        if text := as_text(blocks):
             print(_in_flags(text), end="\n\n" if report.fits else "\n", flush=True)
 
     asked = {
@@ -282,7 +285,7 @@ def _show(result: Any, flags: Namespace) -> None:
         _show_json(result.to_dict())
     elif isinstance(result, Report):
         # Its answer was shown as soon as it was known.
-        if rest := in_two_parts(result, flags.digits, flags.details)[1]:
+        if rest := as_text(method_blocks(result, flags.digits, flags.details)):
             print(_in_flags(rest))
     else:
         print(_in_flags(result.summary(getattr(flags, "digits", None))))
