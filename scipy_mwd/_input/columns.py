@@ -90,11 +90,9 @@ def unusable(labels: Labels, code: str, message: str) -> Columns:
 
 def _numbers(array: Array, name: str, labels: Labels) -> tuple[Array, list[Finding]]:
     """Convert one column. Cells that are not numbers become 1 and an error."""
-    if array.dtype == float:
-        return array, []
     if array.dtype.kind in "iuf":
         with np.errstate(over="ignore"):
-            return array.astype(float), []
+            return array.astype(float, copy=False), []
     cells = [as_number(item) for item in array]
     values = np.array([1.0 if cell is None else cell for cell in cells])
     rows = [k for k, cell in enumerate(cells) if cell is None]

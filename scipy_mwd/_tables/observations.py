@@ -104,12 +104,8 @@ def observe(
         # A pair can hold no value below a limit, so the cell that says so is bad.
         cells = np.where(marks == BELOW, np.nan, cells)
         sides = np.where(sides == BELOW, np.where(marks, EXACT, np.nan), sides)
-    low, upper, groups, bad = (
-        cells - origin,
-        None,
-        None,
-        {source.column: np.isnan(cells)},
-    )
+    low, upper, groups = cells - origin, None, None
+    bad = {source.column: np.isnan(cells)}
     bad |= {chosen.shared[flag]: np.isnan(values) for flag, values in shared.items()}
     if source.status is not None:
         bad[source.status.column] = np.isnan(sides)

@@ -155,7 +155,16 @@ def select(
         if keep_bad_cells and not request.drop_missing:
             values = _with_bad_cells(table, source.column, values)
         name = source.name + " (days)" * table.is_dated(source.column)
-        whole = Measurement(name, table.row_numbers, values, *seen[1:6])
+        whole = Measurement(
+            name,
+            table.row_numbers,
+            values,
+            seen.running,
+            seen.upper,
+            seen.counts,
+            seen.entry,
+            seen.groups,
+        )
         measurements.append(whole.at(... if rows.all() else rows))
 
     findings += possible_summaries(table.row_numbers[possible.any(axis=0)])
