@@ -339,7 +339,7 @@ def test_a_slice_of_the_sweep(seed):
     assert dropping_changes(seed) < 1e-6
 
 
-@settings(max_examples=settings().max_examples // 4)
+@settings(max_examples=settings().max_examples // 2)
 @given(strategies.pairs(**EVERY))
 def test_identities(pair):
     check_model(pair, max_examples=3)
