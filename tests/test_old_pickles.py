@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+from functools import cache
 
 import pytest
 from numpy.testing import assert_allclose
@@ -53,34 +54,41 @@ def test_they_open_before_the_library_is_imported():
         "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))[sys.argv[2]])"
     )
     assert run_python("-c", code, PATH, "copula").stdout == "clayton(theta=2.0)\n"
-    second, name = PATH.with_name("results_0_2.pickle"), "report"
-    assert "R = P(" in run_python("-c", code, second, name).stdout
+    for later in ("results_0_2.pickle", "results_0_3.pickle"):
+        assert (
+            "R = P(" in run_python("-c", code, PATH.with_name(later), "report").stdout
+        )
 
 
-@pytest.fixture(scope="module")
-def second():
-    return pickle.loads(PATH.with_name("results_0_2.pickle").read_bytes())
+@cache
+def stored_by(version):
+    return pickle.loads(PATH.with_name(f"results_{version}.pickle").read_bytes())
 
 
-@pytest.mark.parametrize("name", reference("results_0_2")["printed"])
-def test_results_of_0_2_keep_their_numbers(second, name):
+def cases(names_of):
+    listed = [(v, name) for v in ("0_2", "0_3") for name in names_of(v)]
+    return pytest.mark.parametrize(("version", "name"), listed)
+
+
+@cases(lambda version: reference(f"results_{version}")["printed"])
+def test_results_keep_their_numbers(version, name):
     def figures(text):
         return set(re.findall(r"\d*\.\d+(?:e[-+]\d+)?", text))
 
-    result = pickle.loads(pickle.dumps(second[name]))
+    result = pickle.loads(pickle.dumps(stored_by(version)[name]))
     now = result.summary(details=True) if "report" in name else str(result)
-    assert figures(reference("results_0_2")["printed"][name]) <= figures(now)
+    assert figures(reference(f"results_{version}")["printed"][name]) <= figures(now)
 
 
-@pytest.mark.parametrize("name", reference("results_0_2")["limits"])
-def test_fits_of_0_2_keep_their_data_and_recipes(second, name):
-    quantity, *limits = reference("results_0_2")["limits"][name]
-    ci = second[name].likelihood_ci(n_resamples=10, rng=1)
+@cases(lambda version: reference(f"results_{version}")["limits"])
+def test_later_fits_keep_their_data_and_recipes(version, name):
+    quantity, *limits = reference(f"results_{version}")["limits"][name]
+    ci = stored_by(version)[name].likelihood_ci(n_resamples=10, rng=1)
     assert_allclose(ci[quantity], limits, rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["report", "separate_report", "margin_report"])
-def test_reports_of_0_2_give_the_json_that_they_gave(second, name):
+@cases(lambda version: [k for k in reference(f"reports_{version}") if "report" in k])
+def test_reports_give_the_json_that_they_gave(version, name):
     def assert_holds(now, then):
         if isinstance(then, dict):
             for key in then.keys() - {"version"}:
@@ -91,15 +99,16 @@ def test_reports_of_0_2_give_the_json_that_they_gave(second, name):
         else:
             assert now == (pytest.approx(then) if isinstance(then, float) else then)
 
-    now = json.loads(json.dumps(second[name].to_dict()))
-    assert_holds(now, reference("reports_0_2")[name])
+    now = json.loads(json.dumps(stored_by(version)[name].to_dict()))
+    assert_holds(now, reference(f"reports_{version}")[name])
 
 
-def test_json_of_0_2():
-    stored = reference("reports_0_2")
+@pytest.mark.parametrize(("version", "answering"), [("0_2", "model"), ("0_3", "best")])
+def test_json_rebuilds_its_models(version, answering):
+    stored = reference(f"reports_{version}")
     for whole, fit in [
-        (stored["report"], stored["report"]["model"]),
-        (stored["separate_report"], stored["separate_report"]["model"]),
+        (stored["report"], stored["report"][answering]),
+        (stored["separate_report"], stored["separate_report"][answering]),
         (stored["known"], stored["known"]),
     ]:
         assert_allclose(stress_strength.from_dict(whole).reliability(), fit["R"])
