@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import mpmath as mp
 import numpy as np
@@ -87,8 +88,9 @@ def test_with_a_shape_held_it_has_scipys_fit(name, censored):
 
 
 def test_the_usual_parameters_of_a_normal_fit():
-    text = " ".join(str(modified_lognormal.estimate(MACON, fb=0)).split())
-    assert f"normal, with mean {MACON.mean():#.5g} and sd {MACON.std():#.5g}" in text
+    text = " ".join(modified_lognormal.estimate(MACON, fb=0).summary(9).split())
+    printed = re.search(r"normal, with mean (\S+) and sd (\S+)\. ", text).groups()
+    assert_allclose(list(map(float, printed)), [MACON.mean(), MACON.std()], rtol=1e-7)
 
 
 def test_moments_are_infinite_where_they_are():
