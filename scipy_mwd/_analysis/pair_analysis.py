@@ -10,7 +10,7 @@ from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.steps import Steps
 from scipy_mwd._analysis.validation import examine_pair
-from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.copulas.copula import ALL, AUTO
 from scipy_mwd._inference.jobs import Workers
@@ -155,7 +155,9 @@ def analyze(
         fields |= paper_fields(records, paper_recipes, best)
     models = Models.of(recipe, answer=best is not None, paper=has_paper)
     report = Report(
-        observed=ObservedShare.of(*data, level) if isinstance(data, Paired) else None,
+        observed=ObservedShare.of(*pairs, level)
+        if (pairs := complete_pairs(data))
+        else None,
         **vars(examine_pair(records, models, fits)),
         model=best and _released_model(records, recipe, best),
         **fields,

@@ -20,10 +20,8 @@ from scipy_mwd._estimation import paper_theta
 from scipy_mwd._estimation.candidates import BestFits, Candidates
 from scipy_mwd._estimation.margin_families import MWD, PLAIN_WEIBULL, Families
 from scipy_mwd._estimation.pair_data import (
-    CensoredPairs,
     PairData,
-    Paired,
-    Separate,
+    complete_pairs,
     samples_of,
 )
 from scipy_mwd._estimation.recipes import Recipe
@@ -72,7 +70,7 @@ class Models(NamedTuple):
 
 def is_for_paper(records: Records, recipe: Recipe) -> bool:
     """Tell whether the paper's methods apply."""
-    return isinstance(records.data(), Paired) and not any(recipe.given)
+    return bool(complete_pairs(records.data())) and not any(recipe.given)
 
 
 def _not_pairs(columns: Columns) -> Iterator[Finding]:
@@ -224,25 +222,28 @@ def pair_findings(
         yield from pair_findings(records, Models(models.paper))
         return
     best = known_families(recipe, fit.model, fit.candidate[0])
+    are_censored_pairs = data.is_paired and not data.is_complete
     for column, given, (family,) in zip(
         records.by_column(), best.given, best.margins, strict=True
     ):
-        if column is not None and isinstance(data, Separate):
+        if column is None:
+            continue
+        if not data.is_paired:
             yield from margin_findings(column, family)
-        elif column is not None and not given:
+        elif not given:
             yield from value_findings(column, family)
-        if column is not None and isinstance(data, CensoredPairs):
+        if are_censored_pairs:
             yield from lone_fit(column, None if given else family)
-    if isinstance(data, CensoredPairs):
+    if are_censored_pairs:
         yield Unchecked(
             "The copula's fit was not tested, since that needs complete pairs."
         )
     yield from positional_loc(recipe.known)
-    if not isinstance(data, Separate):
+    if data.is_paired:
         yield from _not_pairs(records.present[0])
         yield from serial_correlation(records.present[0])
     yield from _scale_mismatch(records, recipe)
-    if isinstance(data, Paired):
+    if complete_pairs(data):
         (columns,) = records.present
         yield from _negative(columns, fit, bool(models.paper))
         yield from _discordant(columns, fit)

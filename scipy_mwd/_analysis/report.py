@@ -57,7 +57,7 @@ def _pair_parts(report: Contents) -> dict[str, Any]:
             "names": list(lead.names),
             "n": lead.n,
             "n_dropped": lead.n_dropped,
-            "kind": record.kind,
+            "kind": record.data.kind,
             "sizes": [column and column.size for column in columns],
             "n_censored": [column and column.n_censored for column in columns],
         },

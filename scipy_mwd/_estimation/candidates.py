@@ -28,10 +28,8 @@ from scipy_mwd._estimation.joint_search import maximise
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.margin_fits import MarginFits, fit_margins
 from scipy_mwd._estimation.pair_data import (
-    CensoredPairs,
     Data,
-    Paired,
-    Separate,
+    complete_pairs,
     samples_of,
     shape_of,
 )
@@ -79,9 +77,7 @@ def _margins(data: Data, recipe: Recipe) -> list[MarginFits]:
     """Fit each column on its own."""
     (count, n), method, families = shape_of(data), recipe.margin_method, recipe.margins
     are_alike = (
-        isinstance(data, Paired)
-        and not any(recipe.given)
-        and families[0] == families[1]
+        complete_pairs(data) and not any(recipe.given) and families[0] == families[1]
     )
     if are_alike and count * n <= CHUNK_VALUES:
         # As one batch, the two columns share the solver's overhead.
@@ -102,10 +98,10 @@ def _margins(data: Data, recipe: Recipe) -> list[MarginFits]:
 
 def _ranks(data: Data) -> Concordance:
     """Rank the pairs. For censored ones this is only a start; other data have τ = 0."""
-    if isinstance(data, Separate | Sample):
+    if not data.is_paired:
         count = shape_of(data)[0]
         return Concordance(np.empty((count, 0)), np.zeros(count))
-    x, y = data.columns()
+    x, y = samples_of(data)
     return concordance(x.values, y.values)
 
 
@@ -144,24 +140,24 @@ class Candidates:
             self.converged &= start.converged
         # −log-likelihood, up to terms that a sample's candidates share.
         self._loss: Array = np.add.reduce([start.loss for start in starts])
-        self._pending = self.converged & isinstance(data, Paired | CensoredPairs)
+        self._pending = self.converged & data.is_paired
         # Cheap guesses at the losses. A candidate is dropped only if all of them agree.
         self._looks: list[Array] = []
         # A `Pair`, or for one column a `Margin`.
         self.model: Any = starts[0].margin
-        if isinstance(data, Sample):
+        if len(margins) == 1:
             return
         copulas = _starting_copulas(recipe, self.ranks, n)
         self.model = Pair(starts[0].margin, starts[1].margin, take(copulas, copula))
         if (
             is_worth_a_look(n, len(sample), tolerance)
             and recipe.has_rival_margins
-            and isinstance(data, Paired)
+            and (pairs := complete_pairs(data))
         ):
             fitted = [fits.margin for fits in margins]
-            self._looks = [first_look(data, fitted, copulas, self._table(self._loss))]
+            self._looks = [first_look(pairs, fitted, copulas, self._table(self._loss))]
             if not is_rough(tolerance):
-                self._looks.append(Candidates(thinned(data), recipe, tolerance).loss)
+                self._looks.append(Candidates(thinned(pairs), recipe, tolerance).loss)
         self.settle(0.0)
 
     def _table(self, losses: Array) -> Array:

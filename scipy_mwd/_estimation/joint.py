@@ -17,7 +17,11 @@ from scipy_mwd._estimation.frame import Frame, combine, gram, total
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.margin_fits import bounds, frame_for
 from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
-from scipy_mwd._estimation.pair_data import CensoredPairs, PairData, Paired, Separate
+from scipy_mwd._estimation.pair_data import (
+    PairData,
+    complete_pairs,
+    samples_of,
+)
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.solver import Expansion
@@ -83,19 +87,20 @@ def _reached(margin: AnyMargin, units: Sample) -> Array:
 
 
 def _running(data: PairData) -> Array | None:
-    if not isinstance(data, CensoredPairs):
+    """Mark the censored values of pairs, if there are any."""
+    if data.is_complete or not data.is_paired:
         return None
-    return np.stack([~column.failed() for column in data], axis=1)
+    return np.stack([~column.failed() for column in samples_of(data)], axis=1)
 
 
 @quiet
 def loglik(data: PairData, pair: Pair) -> Array:
-    if isinstance(data, Paired):
-        return np.asarray(pair.logpdf(*data).sum(axis=1))
+    if pairs := complete_pairs(data):
+        return np.asarray(pair.logpdf(*pairs).sum(axis=1))
     columns = zip(data.columns(), pair.margins, strict=True)
     value = sum(units.loglik(margin) for units, margin in columns if units is not None)
-    if isinstance(data, CensoredPairs):
-        etas = list(map(_reached, pair.margins, data))
+    if data.is_paired:
+        etas = list(map(_reached, pair.margins, samples_of(data)))
         value += copula_terms(
             etas, pair.links, pair.copula, _running(data)
         ).in_theta.value.sum(axis=1)
@@ -234,11 +239,7 @@ class PairProblem(NamedTuple):
             held, start.copula.to_solver(), solver_limits(start.copula)
         )
         criterion = JointLikelihood(
-            parts[0],
-            parts[1],
-            start.copula,
-            _running(data),
-            not isinstance(data, Separate),
+            parts[0], parts[1], start.copula, _running(data), data.is_paired
         )
         return cls(criterion, sides[0], sides[1], lower, upper)
 

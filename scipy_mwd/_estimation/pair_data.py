@@ -1,9 +1,12 @@
 """The ways in which strength and stress are recorded, each a batch of samples.
 
-`columns()` gives both with their rows in the caller's order, and so unsorted.
+Every kind of data, one margin's `Sample` too, has `columns()`, whose rows are in the
+caller's order, and `parts()`, which are drawn or resampled independently of each other.
+It `is_paired` if each row holds both values, and `is_complete` if none is censored.
 """
 
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.samples import Sample
@@ -15,8 +18,23 @@ class Paired(NamedTuple):
     x: Array
     y: Array
 
+    @property
+    def kind(self) -> str:
+        return "pairs"
+
+    @property
+    def is_paired(self) -> bool:
+        return True
+
+    @property
+    def is_complete(self) -> bool:
+        return True
+
     def columns(self) -> tuple[Sample, Sample]:
         return Sample(self.x), Sample(self.y)
+
+    def parts(self) -> tuple["Paired"]:
+        return (self,)
 
 
 class CensoredPairs(NamedTuple):
@@ -25,8 +43,23 @@ class CensoredPairs(NamedTuple):
     x: Sample
     y: Sample
 
+    @property
+    def kind(self) -> str:
+        return "censored pairs"
+
+    @property
+    def is_paired(self) -> bool:
+        return True
+
+    @property
+    def is_complete(self) -> bool:
+        return False
+
     def columns(self) -> tuple[Sample, Sample]:
         return self.x, self.y
+
+    def parts(self) -> tuple["CensoredPairs"]:
+        return (self,)
 
 
 class Separate(NamedTuple):
@@ -35,12 +68,37 @@ class Separate(NamedTuple):
     x: Sample | None
     y: Sample | None
 
+    @property
+    def kind(self) -> str:
+        return "separate samples" if all(self) else "one sample"
+
+    @property
+    def is_paired(self) -> bool:
+        return False
+
+    @property
+    def is_complete(self) -> bool:
+        return all(sample.is_complete for sample in self if sample)
+
     def columns(self) -> tuple[Sample | None, Sample | None]:
+        return self.x, self.y
+
+    def parts(self) -> tuple[Sample | None, Sample | None]:
         return self.x, self.y
 
 
 PairData: TypeAlias = Paired | CensoredPairs | Separate
 Data: TypeAlias = PairData | Sample
+
+
+def from_parts(parts: Sequence[Any]) -> Any:
+    """Undo `parts()`."""
+    return Separate(*parts) if len(parts) == 2 else parts[0]
+
+
+def complete_pairs(data: Data) -> Paired | None:
+    """Give the data if they are complete pairs, which the paper's methods need."""
+    return data if isinstance(data, Paired) else None
 
 
 def samples_of(data: Data) -> list[Sample]:

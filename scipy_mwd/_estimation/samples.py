@@ -35,6 +35,13 @@ class Sample(NamedTuple):
         """One margin's data are the case with one column."""
         return (self,)
 
+    def parts(self) -> tuple["Sample"]:
+        return (self,)
+
+    @property
+    def is_paired(self) -> bool:
+        return False
+
     @property
     def censored(self) -> bool:
         return self.running is not None or self.since is not None

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.pair_data import PairData, Separate
+from scipy_mwd._estimation.pair_data import PairData
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.new_samples.resampling import (
@@ -57,7 +57,7 @@ def pair_evidence(
     data: PairData, kept: Any, groups: Any, block_size: int | None
 ) -> Evidence:
     """`kept` marks the original rows that `data` holds; for separate samples, in each."""
-    if not isinstance(data, Separate):
+    if data.is_paired:
         return Evidence(data, (_related(kept, groups, block_size), None))
     if groups is None or any(column is None for column in data):
         groups = groups, groups

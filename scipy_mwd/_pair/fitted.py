@@ -10,7 +10,7 @@ from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation import joint
 from scipy_mwd._estimation.candidates import groups_of, support
-from scipy_mwd._estimation.pair_data import Separate, samples_of
+from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Workers
@@ -128,14 +128,18 @@ class FittedPair(JointDistribution, InformationCriteria):
 
     def _by_column(self, field: Callable[[Sample], Array]) -> Any:
         data = self._record.data
-        if isinstance(data, Separate):
-            return tuple(sample and read_only(field(sample)[0]) for sample in data)
-        return read_only(np.concatenate([field(sample) for sample in data.columns()]).T)
+        if not data.is_paired:
+            return tuple(
+                sample and read_only(field(sample)[0]) for sample in data.columns()
+            )
+        return read_only(
+            np.concatenate([field(sample) for sample in samples_of(data)]).T
+        )
 
     @property
     def paired(self) -> bool:
         """Whether the data are pairs, and so can show the dependence."""
-        return not isinstance(self._record.data, Separate)
+        return self._record.data.is_paired
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from typing import Any, Self, TypeVar
 
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import Candidates
-from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._input import options
@@ -210,8 +210,8 @@ class stress_strength(Plottable, FittedPair):
         fit = cls._of(pair, record, given)
         if fit.failed_candidates:
             warn(printing.failures_in_words(fit), CandidateWarning)
-        if isinstance(record.data, Paired) and recipe.fits_theta:
-            if not recipe.follows_tau and are_sorted_alike(*record.data):
+        if (pairs := complete_pairs(record.data)) and recipe.fits_theta:
+            if not recipe.follows_tau and are_sorted_alike(*pairs):
                 warn(
                     f"The dependence is perfect or nearly so. {SORTED}",
                     DependenceWarning,

@@ -8,7 +8,7 @@ from scipy.stats import FitError
 from scipy_mwd._batch import Array, take
 from scipy_mwd._estimation.candidates import Candidates, groups_of, most_likely
 from scipy_mwd._estimation.margin_fits import has_finite_optimum
-from scipy_mwd._estimation.pair_data import PairData, Paired, Separate
+from scipy_mwd._estimation.pair_data import PairData, Paired, complete_pairs
 from scipy_mwd._estimation.recipes import (
     Recipe,
 )
@@ -58,19 +58,12 @@ class PairFit(NamedTuple):
         models, losses = take(self.candidates, rows), take(self.losses, rows)
         return self._replace(recipe=recipe, candidates=models, losses=losses)
 
-    @property
-    def kind(self) -> str:
-        """Name how the data were recorded, to follow "fitted to"."""
-        if isinstance(self.data, Separate):
-            return "one sample" if any(self.recipe.given) else "separate samples"
-        return "pairs" if isinstance(self.data, Paired) else "censored pairs"
-
     def complete_pairs(self, wanted: str, remedy: str = "") -> Paired:
-        if not isinstance(self.data, Paired):
+        if (pairs := complete_pairs(self.data)) is None:
             raise NotApplicableError(
-                f"{wanted} needs complete pairs, not {self.kind}. {remedy}".strip()
+                f"{wanted} needs complete pairs, not {self.data.kind}. {remedy}".strip()
             )
-        return self.data
+        return pairs
 
     def evidence(self, groups: Any, block_size: int | None) -> Evidence:
         return pair_evidence(self.data, self.kept, groups, block_size)

@@ -68,7 +68,7 @@ def data_in_words(model: FittedPair) -> str:
     text = {
         "one sample": f"one sample of {sizes}",
         "separate samples": f"separate samples of {sizes}",
-    }.get(record.kind, f"{model.n} pairs")
+    }.get(record.data.kind, f"{model.n} pairs")
     remarks = []
     if any(sample.censored for sample in samples):
         remarks.append(

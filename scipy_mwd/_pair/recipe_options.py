@@ -8,8 +8,7 @@ from scipy_mwd._estimation import paper_theta
 from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
 from scipy_mwd._estimation.pair_data import (
     PairData,
-    Paired,
-    Separate,
+    complete_pairs,
     has_intervals,
 )
 from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
@@ -129,13 +128,13 @@ def model_recipe(copula: Any, families: Families, roles: Sequence[Any]) -> Recip
 
 def suited(recipe: Recipe, data: PairData) -> Recipe:
     """Fit the recipe to how the data were recorded, or refuse what does not apply."""
-    if isinstance(data, Paired):
+    if complete_pairs(data):
         return recipe
     if recipe.as_published:
         raise ValueError(
             "as_published is the paper's recipe, which needs complete pairs."
         )
-    if not isinstance(data, Separate):
+    if data.is_paired:
         if recipe.method != "joint":
             raise ValueError(
                 f"Censored pairs need method='joint', not {recipe.method!r}."

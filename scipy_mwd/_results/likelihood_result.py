@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import quiet
-from scipy_mwd._estimation.pair_data import Separate
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.evidence import Evidence
@@ -163,7 +161,7 @@ def likelihood_intervals(
             f"There are only {number} {resampling}, and that is why the limits are wide: "
             f"more {resampling} would narrow them, and more rows in each would not."
         )
-    width = 1 if isinstance(evidence.data, Sample) else 3
+    width = 1 if len(evidence.data.columns()) == 1 else 3
     every = (limit for interval in found.values() for limit in interval.limits.values())
     lost = tuple(
         dict.fromkeys(names[:width] for limit in every for names in limit.lost)
@@ -174,8 +172,7 @@ def likelihood_intervals(
             f"which may therefore be too narrow: {candidates_in_words(lost)}."
         )
         warn(notes[-1], CandidateWarning)
-    is_unpaired = isinstance(evidence.data, Sample | Separate)
-    if recipe.method != "joint" and not (recipe.method == "mle" and is_unpaired):
+    if recipe.method != "joint" and (recipe.method != "mle" or evidence.data.is_paired):
         notes.append(
             f"The estimate is that of the likelihood, not of the fit by {recipe.method}."
         )

@@ -51,7 +51,7 @@ def read_plan(model: Model, evidence: Evidence, resampling: str | None) -> Plan:
     """Choose what a bootstrap draws. Groups and blocks override `resampling`."""
     data, units = evidence.data, evidence.units()
     needs_units = has_intervals(data) or (
-        isinstance(data, Sample) and not data.is_complete
+        len(data.columns()) == 1 and not data.is_complete
     )
     if resampling is None:
         has_counts = any(sample.counts is not None for sample in samples_of(data))

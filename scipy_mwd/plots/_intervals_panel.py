@@ -7,7 +7,7 @@ import numpy as np
 from scipy_mwd._analysis.contents import lead_fit
 from scipy_mwd._analysis.method_tables import interval_rows
 from scipy_mwd._analysis.report import Report
-from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._extras import require
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._input import wording
@@ -58,7 +58,7 @@ def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
         ]
         rows += [_row("answer", pair, result.answer)] if result.best else []
         level = Level(result.options["confidence_level"], result.options["alternative"])
-    elif not isinstance(record.data, Paired):
+    elif not complete_pairs(record.data):
         rows = [_row(pair.method, pair, pair.likelihood_ci())]
     else:
         rows = [
@@ -68,8 +68,8 @@ def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
                 pair.asymptotic_ci() if record.recipe.has_asymptotic_interval else None,
             )
         ]
-    if isinstance(record.data, Paired):
-        share, (low, high), *_ = ObservedShare.of(*record.data, level)
+    if pairs := complete_pairs(record.data):
+        share, (low, high), *_ = ObservedShare.of(*pairs, level)
         rows.append(
             _Row(
                 "share of pairs",

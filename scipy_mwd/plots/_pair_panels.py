@@ -12,7 +12,7 @@ from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import groups_of
 from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
-from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import AnyMargin, logit_at, quantile_at
@@ -353,9 +353,7 @@ def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
     last = profile_plot if has_profile else reliability_plot
     record = record_of(lead_fit(result))
     third = (
-        copula_plot
-        if record is None or isinstance(record.data, Paired)
-        else margins_plot
+        copula_plot if record is None or complete_pairs(record.data) else margins_plot
     )
     second = (
         tails_plot if record and record.recipe.has_rival_margins else interference_plot

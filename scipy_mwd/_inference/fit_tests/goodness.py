@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.nonparametric import (
@@ -14,7 +15,7 @@ from scipy_mwd._estimation.nonparametric import (
     is_one_look,
     is_one_schedule,
 )
-from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.pair_data import Paired, complete_pairs
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.logits import EPS
@@ -77,16 +78,19 @@ def statistics(
     data: Paired | Sample, model: Any, ranks: Concordance | None = None
 ) -> Array:
     """Give each margin's three statistics; for pairs, then the copula's Cramér–von Mises."""
-    if isinstance(data, Sample) and not data.is_complete:
-        rows = np.arange(len(data.values))[:, None]
-        return np.array([_against_steps(take(data, k), take(model, k)) for k in rows])
+    if not data.is_complete:
+        (sample,) = samples_of(data)
+        rows = np.arange(len(sample.values))[:, None]
+        return np.array(
+            [_against_steps(take(sample, k), take(model, k)) for k in rows]
+        )
     both = zip(data.columns(), model.margins, strict=True)
     found = [
         _margin_statistics(np.sort(column.values), margin) for column, margin in both
     ]
-    if isinstance(data, Paired):
-        copula = np.exp(model.copula.logcdf(*map(rank_logits, data)))
-        apart = (ranks or concordance(*data)).counts / data.x.shape[1] - copula
+    if pairs := complete_pairs(data):
+        copula = np.exp(model.copula.logcdf(*map(rank_logits, pairs)))
+        apart = (ranks or concordance(*pairs)).counts / pairs.x.shape[1] - copula
         found.append(np.vecdot(apart, apart))
     return np.column_stack(found)
 
@@ -115,7 +119,7 @@ class Null(NamedTuple):
         return cls(recipe, tuple(sizes for _, sizes in counts))
 
     def __call__(self, data: Paired | Sample) -> Array:
-        if all(column.is_complete for column in data.columns()):
+        if data.is_complete:
             values = (column.values for column in data.columns())
             data = type(data)(*map(_with_ties, values, self.ties))
         fits = fit_best(data, self.recipe)

@@ -11,7 +11,12 @@ import numpy as np
 from scipy.stats import rankdata
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation.pair_data import Data, Separate, has_intervals, samples_of
+from scipy_mwd._estimation.pair_data import (
+    Data,
+    from_parts,
+    has_intervals,
+    samples_of,
+)
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._inference.new_samples.resampling import (
     FromCounts,
@@ -19,7 +24,7 @@ from scipy_mwd._inference.new_samples.resampling import (
     Related,
     at_rows,
 )
-from scipy_mwd._inference.new_samples.schemes import Apart, Units
+from scipy_mwd._inference.new_samples.schemes import Units, side_by_side
 
 # The seed sees each value to about 3%: finely enough to tell samples apart, and so
 # coarsely that the rounding in a change of units does not show.
@@ -68,14 +73,14 @@ def _sorted(
 
 
 def _units(part: Any, related: Related | None, share: float) -> Units:
-    if not related and isinstance(part, Sample) and part.counts is not None:
+    if not related and part.columns()[0].counts is not None:
         return FromCounts(part)
     return FromRows(part, related or Related(), share)
 
 
 class Evidence(NamedTuple):
     data: Data
-    # For each of two separate samples. Other data have only the first.
+    # For each of the data's parts.
     related: tuple[Related | None, ...] = (None, None)
 
     @property
@@ -86,18 +91,19 @@ class Evidence(NamedTuple):
 
     def units(self, share: float = 1.0) -> Units:
         """Resample this share of the groups, the runs, or else the single units."""
-        if not isinstance(self.data, Separate):
-            return _units(self.data, self.related[0], share)
-        both = zip(self.data, self.related, strict=True)
-        return Apart(*(part and _units(part, related, share) for part, related in both))
+        parts = zip(self.data.parts(), self.related, strict=False)
+        units: Units = side_by_side(
+            [part and _units(part, related, share) for part, related in parts]
+        )
+        return units
 
     def _by_part(self, keys: list[Array]) -> list[Array]:
-        return keys if isinstance(self.data, Separate) else [np.vstack(keys)]
+        return [np.vstack(keys)] if self.data.is_paired else keys
 
     def in_standard_order(self, given: tuple[bool, bool]) -> tuple["Evidence", bool]:
         """Also tell whether the columns were exchanged. A `given` margin goes second."""
         data: Any = self.data
-        if isinstance(data, Sample) and not any(self.related):
+        if len(data.columns()) == 1 and not any(self.related):
             return Evidence(data.pooled()), False
 
         def fingerprint(keys: list[Array]) -> bytes:
@@ -109,11 +115,11 @@ class Evidence(NamedTuple):
         swap = (given[0], fingerprint(keys)) > (given[1], fingerprint(keys[::-1]))
         if swap:
             data, keys = type(data)(*data[::-1]), keys[::-1]
-        if not isinstance(data, Separate):
-            data, rows = _sorted(data, np.vstack(keys), related[0])
-            return Evidence(data, (rows, None)), swap
-        x, y = map(_sorted, data, keys, related[::-1] if swap else related)
-        return Evidence(Separate(x[0], y[0]), (x[1], y[1])), swap
+            related = related[: len(data.parts())][::-1]
+        parts, related = zip(
+            *map(_sorted, data.parts(), self._by_part(keys), related), strict=True
+        )
+        return Evidence(from_parts(parts), related), swap
 
     @quiet
     def seed(self) -> int:

@@ -5,7 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation.pair_data import CensoredPairs, Data, Paired, Separate
+from scipy_mwd._estimation.pair_data import (
+    CensoredPairs,
+    Data,
+    Paired,
+    samples_of,
+)
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Model, Pair
@@ -15,7 +20,7 @@ from scipy_mwd._inference.new_samples.observing import (
     counted_like,
     inspected_like,
 )
-from scipy_mwd._inference.new_samples.schemes import Apart, Scheme
+from scipy_mwd._inference.new_samples.schemes import Scheme, side_by_side
 
 _MAX_REDRAWS = 2000
 
@@ -46,20 +51,14 @@ class FromModel(NamedTuple):
 
     model: Model
     size: int
-    like: Sample | CensoredPairs | None = None
+    like: Data | None = None
 
     @property
     def n(self) -> int:
-        if isinstance(self.like, Sample) and self.like.counts is not None:
-            return self.like.values.size + 2 * self.like.failures
         return self.size
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
         model, size, like = self
-        if isinstance(like, Sample) and like.counts is not None:
-            assert isinstance(model, Margin)
-            observed = counted_like if like.since is None else inspected_like
-            return [observed(model, like, count, rng)]
         values = _positive_draws(model, count * size, rng).reshape(-1, count, size)
         if like is None:
             return [Paired(*values) if isinstance(model, Pair) else Sample(values[0])]
@@ -67,21 +66,43 @@ class FromModel(NamedTuple):
         uniforms = rng.random((count, size))
         columns = [
             censored_like(times, column, uniforms)
-            for times, column in zip(values, like.columns(), strict=True)
+            for times, column in zip(values, samples_of(like), strict=True)
         ]
         return [CensoredPairs(*columns) if isinstance(model, Pair) else columns[0]]
 
 
+class CountedFromModel(NamedTuple):
+    """Samples like one that is incomplete and has counts, at a cost that follows its rows."""
+
+    model: Margin
+    like: Sample
+
+    @property
+    def n(self) -> int:
+        return self.like.values.size + 2 * self.like.failures
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Sample]:
+        observed = counted_like if self.like.since is None else inspected_like
+        return [observed(self.model, self.like, count, rng)]
+
+
+def _part_from_model(model: Any, part: Data) -> Scheme:
+    first = samples_of(part)[0]
+    if part.is_complete:
+        return FromModel(model, first.size)
+    if first.counts is not None:
+        return CountedFromModel(model, first)
+    return FromModel(model, first.size, part)
+
+
 def from_model(model: Any, data: Data) -> Scheme:
     """Draw as `data` were recorded. Intervals must be pooled, and `inspected_like`'s kind."""
-    if isinstance(data, Separate):
-        both = zip(model.margins, data, strict=True)
-        return Apart(
-            *(column and from_model(margin, column) for margin, column in both)
-        )
-    if isinstance(data, Paired) or (isinstance(data, Sample) and data.is_complete):
-        return FromModel(model, data.columns()[0].size)
-    return FromModel(model, data.columns()[0].size, data)
+    models = [model] if data.is_paired else model.margins
+    parts = zip(models, data.parts(), strict=True)
+    scheme: Scheme = side_by_side(
+        [part and _part_from_model(own, part) for own, part in parts]
+    )
+    return scheme
 
 
 @quiet

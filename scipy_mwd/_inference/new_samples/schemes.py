@@ -1,7 +1,7 @@
 """What every way of making new samples provides, and two such ways side by side."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any, NamedTuple, Protocol
 
@@ -75,3 +75,8 @@ class Apart(NamedTuple):
                 sides = [repeat(data, len(batch.values)) for data in self.data]
                 sides[k] = batch
                 yield Separate(*sides)
+
+
+def side_by_side(schemes: Sequence[Any]) -> Any:
+    """Join the schemes of the data's parts."""
+    return Apart(*schemes) if len(schemes) == 2 else schemes[0]
