@@ -18,7 +18,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._margin.estimate import MarginEstimate, among_rivals, fit_of
-from scipy_mwd._margin.lives import Lives
+from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results.frozen import FrozenMapping
 
 
@@ -133,13 +133,14 @@ def analyze_margin(
         method: _estimate(x, fit.family, keywords | {"method": method})
         for method in methods
     }
+    inference = MarginInference.checked(fit, **lives)
     # Bad groups are refused even if nothing is resampled.
-    fit.evidence(groups, block_size)
+    inference.evidence(groups, block_size)
     fields = steps.answer(best) if answer else {}
     with suppress(FitError):
         fields["weibull_test"] = None if fit.family.held else best.weibull_test()
     fields |= vars(examine_margin(fit.columns, families))
-    fields["findings"] += tuple(Lives.checked(fit, **lives).extrapolations())
+    fields["findings"] += tuple(inference.extrapolations())
     report = Report(FrozenMapping(fits), None, methods[0], **fields)
     settings = {
         "weibull": bool(weibull),

@@ -20,17 +20,17 @@ from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options, wording
 from scipy_mwd._input.shapes import MarginParams, representable
 from scipy_mwd._input.wording import counted
-from scipy_mwd._margin.lives import Lives
 from scipy_mwd._margin.margin_fitting import MarginFit
+from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results import display
 from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.display import Block, Plottable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.inference import against_null
 from scipy_mwd._results.intervals import (
     Intervals,
 )
 from scipy_mwd._results.model_words import textbook_law
-from scipy_mwd._results.runs import against_null, read_plan
 from scipy_mwd._results.significance import MarginGoodness, SignificanceResult
 
 # The logit of 1 − 1e-6.
@@ -254,10 +254,10 @@ class MarginEstimate(Plottable, InformationCriteria):
         self._require_refittable("likelihood_ci")
         level = options.level(confidence_level, alternative)
         run = options.calibration_run(n_resamples, rng, workers, progress)
-        lives = Lives.checked(self._fit, quantiles, times)
-        if not (lives.probabilities or lives.times):
-            lives = lives._replace(probabilities=[0.1])
-        return lives.likelihood(self._fit.evidence(groups, block_size), level, run)
+        inference = MarginInference.checked(self._fit, quantiles, times)
+        if not (inference.probabilities or inference.times):
+            inference = replace(inference, probabilities=[0.1])
+        return inference.likelihood(inference.evidence(groups, block_size), level, run)
 
     def asymptotic_ci(
         self,
@@ -295,7 +295,7 @@ class MarginEstimate(Plottable, InformationCriteria):
         """
         level = options.level(confidence_level, alternative)
         self._require_refittable("asymptotic_ci")
-        return Lives.checked(self._fit, quantiles, times).asymptotic(level)
+        return MarginInference.checked(self._fit, quantiles, times).asymptotic(level)
 
     def bootstrap_ci(
         self,
@@ -343,10 +343,9 @@ class MarginEstimate(Plottable, InformationCriteria):
         self._require_refittable("bootstrap_ci")
         level = options.level(confidence_level, alternative)
         run = options.run(n_resamples, rng, workers, progress)
-        lives = Lives.checked(self._fit, quantiles, times)
-        evidence = self._fit.evidence(groups, block_size)
-        plan = read_plan(self._fit.margin, evidence, resampling)
-        return lives.bootstrap(plan, level, method, run)
+        inference = MarginInference.checked(self._fit, quantiles, times)
+        evidence = inference.evidence(groups, block_size)
+        return inference.bootstrap(evidence, resampling, level, method, run)
 
     def goodness_of_fit(
         self,

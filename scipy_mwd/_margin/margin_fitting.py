@@ -18,11 +18,9 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference.covariance import MarginCovariance
-from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.reading import read_margin
-from scipy_mwd._input.related import margin_evidence
 from scipy_mwd._input.shapes import MarginParams, hand_out
 
 MARGIN_METHODS = (*METHODS, "mm")
@@ -60,9 +58,6 @@ class MarginFit(NamedTuple):
     @property
     def recipe(self) -> Recipe:
         return Recipe.for_margin(self.method, *(self.rivals or [self.family]))
-
-    def evidence(self, groups: Any, block_size: int | None) -> Evidence:
-        return margin_evidence(self.units, self.columns, groups, block_size)
 
     def covariance(self) -> MarginCovariance:
         return MarginCovariance.of(self.sample, self.margin, self.method, self.family)

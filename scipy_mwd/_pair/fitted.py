@@ -14,8 +14,6 @@ from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Workers
-from scipy_mwd._inference.profiles.measures import LogitR
-from scipy_mwd._inference.quantities import RELIABILITIES
 from scipy_mwd._input import options
 from scipy_mwd._pair import pair_inference
 from scipy_mwd._pair.given import Given
@@ -23,17 +21,12 @@ from scipy_mwd._pair.joint_distribution import JointDistribution
 from scipy_mwd._pair.pair_fitting import (
     PairFit,
 )
-from scipy_mwd._pair.pair_inference import Design
+from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._pair.recipe_options import known_families, recipe_for, recipe_like
 from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.likelihood_result import Profiled, likelihood_intervals
 from scipy_mwd._results.significance import PairGoodness
-
-_PROFILED = {
-    name: Profiled(LogitR(), q.scale, q.sign) for name, q in RELIABILITIES.items()
-}
 
 
 class NotFittedError(ValueError, AttributeError):
@@ -251,9 +244,8 @@ class FittedPair(JointDistribution, InformationCriteria):
         """
         level = options.level(confidence_level, alternative)
         run = options.calibration_run(n_resamples, rng, workers, progress)
-        evidence = self._record.evidence(groups, block_size)
-        ci = likelihood_intervals(evidence, self._record.recipe, _PROFILED, level, run)
-        return pair_inference.with_family_note(ci, self._record)
+        inference = PairInference.checked(self._pair, self._record)
+        return inference.likelihood(inference.evidence(groups, block_size), level, run)
 
     def asymptotic_ci(
         self,
@@ -293,7 +285,9 @@ class FittedPair(JointDistribution, InformationCriteria):
         0.578 to 0.766
         """
         level = options.level(confidence_level, alternative)
-        return Design.checked(self._pair, self._fit, n, estimator).asymptotic(level)
+        return PairInference.checked(self._pair, self._fit, n, estimator).asymptotic(
+            level
+        )
 
     def bootstrap_ci(
         self,
@@ -359,11 +353,10 @@ class FittedPair(JointDistribution, InformationCriteria):
         0.5 to 0.8
         """
         level = options.level(confidence_level, alternative)
-        design = Design.checked(self._pair, self._fit, n, estimator)
-        plan = design.plan(resampling, groups, block_size)
-        return design.bootstrap(
-            plan, level, method, options.run(n_resamples, rng, workers, progress)
-        )
+        inference = PairInference.checked(self._pair, self._fit, n, estimator)
+        evidence = inference.evidence(groups, block_size)
+        run = options.run(n_resamples, rng, workers, progress)
+        return inference.bootstrap(evidence, resampling, level, method, run)
 
     def goodness_of_fit(
         self,

@@ -16,10 +16,8 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.ranks import Concordance
-from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._input.columns import Labels
 from scipy_mwd._input.pair_reading import Needs, Records, read_records
-from scipy_mwd._input.related import pair_evidence
 from scipy_mwd._pair.recipe_options import suited
 
 
@@ -64,9 +62,6 @@ class PairFit(NamedTuple):
                 f"{wanted} needs complete pairs, not {self.data.kind}. {remedy}".strip()
             )
         return pairs
-
-    def evidence(self, groups: Any, block_size: int | None) -> Evidence:
-        return pair_evidence(self.data, self.kept, groups, block_size)
 
 
 def read_for(recipe: Recipe, x: Any, y: Any, **reading: Any) -> Records:

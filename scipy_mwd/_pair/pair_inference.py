@@ -1,11 +1,12 @@
 """Intervals and tests for a pair, from its data or for a study that is being planned."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
+from scipy_mwd._batch import Array
 from scipy_mwd._estimation.pair_data import PairData, samples_of, shape_of
 from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
 from scipy_mwd._formulas.margin import Margin
@@ -16,8 +17,15 @@ from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.new_samples.model_draws import FromModel, typical_sample
 from scipy_mwd._inference.pair_errors import standard_errors
-from scipy_mwd._inference.quantities import pair_quantities, pair_values
+from scipy_mwd._inference.profiles.measures import LogitR
+from scipy_mwd._inference.quantities import (
+    RELIABILITIES,
+    Quantity,
+    pair_quantities,
+    pair_values,
+)
 from scipy_mwd._input import options
+from scipy_mwd._input.related import pair_evidence
 from scipy_mwd._pair.pair_fitting import PairFit
 from scipy_mwd._pair.recipe_options import (
     by_method,
@@ -25,9 +33,10 @@ from scipy_mwd._pair.recipe_options import (
     recipe_for,
     recipe_like,
 )
-from scipy_mwd._results.intervals import Intervals, from_errors
+from scipy_mwd._results.inference import Inference, against_null
+from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._results.likelihood_result import Profiled
 from scipy_mwd._results.model_words import ONE_FAMILY
-from scipy_mwd._results.runs import against_null, bootstrap_intervals, read_plan
 from scipy_mwd._results.significance import (
     MarginGoodness,
     ObservedShare,
@@ -39,6 +48,10 @@ from scipy_mwd._results.significance import (
 _EXPECTATION_POINTS = 10_946
 # Below this many expected events in the whole sample, the data cannot check 1 − R.
 _EXPECTED_EVENTS = 0.1
+_NEEDS_DATA = (
+    "Resampling pairs, groups or blocks needs the data and their own fit. Call it on "
+    "the result of a fit, without n and estimator."
+)
 
 
 def require_refittable(pair: Pair, recipe: Recipe) -> None:
@@ -60,31 +73,24 @@ def extrapolates(rare: float, data: PairData) -> bool:
     return rare * min(sample.size for sample in samples_of(data)) < _EXPECTED_EVENTS
 
 
-def with_family_note(ci: Intervals, fit: PairFit | None) -> Intervals:
-    rare = min(ci.estimate["R"], ci.estimate["failure_probability"])
-    if fit is None or fit.recipe.has_rival_margins or all(fit.recipe.given):
-        return ci
-    return (
-        replace(ci, notes=(*ci.notes, ONE_FAMILY))
-        if extrapolates(rare, fit.data)
-        else ci
-    )
+@dataclass(frozen=True)
+class PairInference(Inference):
+    """R and the parameters, from `n` pairs; `fit` is set if those are real data."""
 
-
-class Design(NamedTuple):
-    """A model, a sample size and a recipe; `fit` is set if they come from real data."""
-
-    pair: Pair
+    model: Pair
     n: int
-    recipe: Recipe
     fit: PairFit | None
     # Which of the recipe's candidates the model is.
     chosen: int
 
     @classmethod
     def checked(
-        cls, pair: Pair, fit: PairFit | None, n: int | None, estimator: str | None
-    ) -> "Design":
+        cls,
+        pair: Pair,
+        fit: PairFit | None,
+        n: int | None = None,
+        estimator: str | None = None,
+    ) -> "PairInference":
         if fit is None and n is None:
             raise ValueError(
                 "This pair was not fitted to data, so it has no sample size. Pass n=, "
@@ -101,60 +107,66 @@ class Design(NamedTuple):
         if fit is not None and n is None:
             same = recipe.method == fit.recipe.method
             return cls(
-                pair, shape_of(fit.data)[1], recipe, fit if same else None, fit.chosen
+                pair, recipe, shape_of(fit.data)[1], fit if same else None, fit.chosen
             )
         return cls(
-            pair, options.count("n", n, 4), recipe, None, fit.chosen if fit else 0
+            pair, recipe, options.count("n", n, 4), None, fit.chosen if fit else 0
         )
 
-    def asymptotic(self, level: Level) -> Intervals:
+    def evidence(self, groups: Any, block_size: int | None) -> Evidence:
+        if self.fit is not None:
+            return pair_evidence(self.fit.data, self.fit.kept, groups, block_size)
+        if groups is not None or block_size is not None:
+            raise ValueError(_NEEDS_DATA)
+        return Evidence(typical_sample(self.model, self.n))
+
+    def plan(self, evidence: Evidence, resampling: str | None) -> Plan:
+        plan = super().plan(evidence, resampling)
+        if self.fit is not None:
+            return plan
+        if plan.name != "parametric":
+            raise ValueError(_NEEDS_DATA)
+        return plan._replace(scheme=FromModel(self.model, self.n))
+
+    def with_errors(self) -> tuple[dict[str, Quantity], Array, Array]:
         if not self.recipe.has_asymptotic_interval:
             raise ValueError(
                 "theta_method='mps' does not settle as the sample grows, so it has no "
                 "asymptotic interval. Use bootstrap_ci."
             )
         if self.fit is None:
-            data = typical_sample(self.pair, _EXPECTATION_POINTS)
+            data = typical_sample(self.model, _EXPECTATION_POINTS)
         else:
             data = self.fit.complete_pairs(
                 "asymptotic_ci", "Use likelihood_ci or bootstrap_ci."
             )
-        recipe = known_families(self.recipe, self.pair, self.chosen)
-        errors = standard_errors(data, self.pair, recipe) * np.sqrt(
+        recipe = known_families(self.recipe, self.model, self.chosen)
+        errors = standard_errors(data, self.model, recipe) * np.sqrt(
             data.x.size / self.n
         )
-        ci = from_errors(
-            pair_quantities(self.pair, recipe),
-            pair_values(self.pair),
-            errors,
-            level,
-            as_published=self.recipe.as_published,
-        )
-        return with_family_note(ci, self.fit and self.fit._replace(recipe=recipe))
+        return pair_quantities(self.model, recipe), pair_values(self.model), errors
 
-    def plan(self, resampling: str | None, groups: Any, block_size: int | None) -> Plan:
-        if self.fit is not None:
-            return read_plan(
-                self.pair, self.fit.evidence(groups, block_size), resampling
-            )
-        plan = read_plan(
-            self.pair, Evidence(typical_sample(self.pair, self.n)), resampling
+    def replicated(self) -> tuple[dict[str, Quantity], Array, Refit]:
+        refit = Refit.of_pair(self.recipe, self.model.copula)
+        return (
+            pair_quantities(self.model, self.recipe),
+            pair_values(self.model)[0],
+            refit,
         )
-        if plan.name != "parametric" or groups is not None or block_size is not None:
-            raise ValueError(
-                "Resampling pairs, groups or blocks needs the data and their own "
-                "fit. Call it on the result of a fit, without n and estimator."
-            )
-        return plan._replace(scheme=FromModel(self.pair, self.n))
 
-    def bootstrap(self, plan: Plan, level: Level, method: str, run: Run) -> Intervals:
-        statistic = Refit.of_pair(self.recipe, self.pair.copula)
-        wanted, centre = (
-            pair_quantities(self.pair, self.recipe),
-            pair_values(self.pair)[0],
-        )
-        ci = bootstrap_intervals(plan, statistic, wanted, centre, level, method, run)
-        return with_family_note(ci, self.fit)
+    def profiled(self, evidence: Evidence) -> dict[str, Profiled]:
+        return {
+            name: Profiled(LogitR(), q.scale, q.sign)
+            for name, q in RELIABILITIES.items()
+        }
+
+    def notes(self, ci: Intervals) -> list[str]:
+        # An asymptotic interval takes the most likely families as known.
+        allows_for_others = self.recipe.has_rival_margins and ci.method != "asymptotic"
+        if self.fit is None or allows_for_others or all(self.recipe.given):
+            return []
+        rare = min(ci.estimate["R"], ci.estimate["failure_probability"])
+        return [ONE_FAMILY] if extrapolates(rare, self.fit.data) else []
 
 
 def goodness_of_fit(pair: Pair, fit: PairFit, level: Level, run: Run) -> PairGoodness:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.nonparametric import (
@@ -15,7 +14,7 @@ from scipy_mwd._estimation.nonparametric import (
     is_one_look,
     is_one_schedule,
 )
-from scipy_mwd._estimation.pair_data import Paired, complete_pairs
+from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.logits import EPS
@@ -81,9 +80,7 @@ def statistics(
     if not data.is_complete:
         (sample,) = samples_of(data)
         rows = np.arange(len(sample.values))[:, None]
-        return np.array(
-            [_against_steps(take(sample, k), take(model, k)) for k in rows]
-        )
+        return np.array([_against_steps(take(sample, k), take(model, k)) for k in rows])
     both = zip(data.columns(), model.margins, strict=True)
     found = [
         _margin_statistics(np.sort(column.values), margin) for column, margin in both

@@ -1,9 +1,9 @@
-"""The quantiles and ages that are asked of one margin, and their three kinds of interval."""
+"""The quantiles and ages that are asked of one margin."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -11,9 +11,7 @@ from scipy.special import expit
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference import quantities
-from scipy_mwd._inference.jobs import Run
-from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit
+from scipy_mwd._inference.new_samples.bootstrap import Refit
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.profiles.measures import AtAge, LogQuantile, Quantile
 from scipy_mwd._inference.quantities import (
@@ -25,11 +23,12 @@ from scipy_mwd._inference.quantities import (
 )
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding, warning
+from scipy_mwd._input.related import margin_evidence
 from scipy_mwd._margin.margin_fitting import MarginFit
-from scipy_mwd._results.intervals import Intervals, from_errors, life_name
-from scipy_mwd._results.likelihood_result import Profiled, likelihood_intervals
+from scipy_mwd._results.inference import Inference
+from scipy_mwd._results.intervals import Intervals, life_name
+from scipy_mwd._results.likelihood_result import Profiled
 from scipy_mwd._results.model_words import ONE_FAMILY
-from scipy_mwd._results.runs import bootstrap_intervals
 
 # An age is far beyond the data at this factor, or with this few units expected past it.
 _FAR_FACTOR, _FEW_EXPECTED = 1.5, 0.1
@@ -40,19 +39,20 @@ def _names_at(time: float) -> tuple[str, str]:
     return f"R({time:.10g})", f"F({time:.10g})"
 
 
-class Lives(NamedTuple):
-    """What is asked of a fit."""
-
+@dataclass(frozen=True)
+class MarginInference(Inference):
     fit: MarginFit
     probabilities: list[float]
     times: list[float]
 
     @classmethod
-    def checked(cls, fit: MarginFit, quantiles: Any, times: Any) -> "Lives":
+    def checked(cls, fit: MarginFit, quantiles: Any, times: Any) -> "MarginInference":
         ages = [options.number("times", time) for time in options.as_list(times)]
         if early := [age for age in ages if age <= fit.loc]:
             raise ValueError(f"times must lie above {fit.loc:g}, but has {early[0]:g}.")
         return cls(
+            fit.margin,
+            fit.recipe,
             fit,
             [options.probability("quantiles", p) for p in options.as_list(quantiles)],
             ages,
@@ -115,15 +115,17 @@ class Lives(NamedTuple):
                     "a bound, not the estimate." + f" {ONE_FAMILY}" * (not fit.rivals),
                 )
 
-    def _finished(self, intervals: Intervals) -> Intervals:
-        notes = [
+    def notes(self, ci: Intervals) -> list[str]:
+        return [
             f"Warning [{found.code}]: {found.message}"
             for found in self.extrapolations()
         ]
-        return replace(intervals, notes=(*intervals.notes, *notes))
+
+    def evidence(self, groups: Any, block_size: int | None) -> Evidence:
+        return margin_evidence(self.fit.units, self.fit.columns, groups, block_size)
 
     @quiet
-    def asymptotic(self, level: Level) -> Intervals:
+    def with_errors(self) -> tuple[dict[str, Quantity], Array, Array]:
         covariance, columns = self.fit.covariance(), np.s_[:, 3 : 3 + len(self._etas)]
         values = self._values(self.fit.margin)
         b, lam, lives = values[:, 1:2], values[:, 2:3], values[columns]
@@ -140,20 +142,17 @@ class Lives(NamedTuple):
         ]
         values[columns] = np.where(positive, np.log(lives), lives)
         wanted = self._quantities(positive[0], quantities.LOG)
-        return self._finished(from_errors(wanted, values, np.hstack(errors), level))
+        return wanted, values, np.hstack(errors)
 
-    def bootstrap(self, plan: Plan, level: Level, method: str, run: Run) -> Intervals:
-        values = self._values
-        statistic, centre = Refit(self.fit.recipe, values), values(self.fit.margin)[0]
+    def replicated(self) -> tuple[dict[str, Quantity], Array, Refit]:
+        centre = self._values(self.fit.margin)[0]
         wanted = self._quantities(centre[3:] > 0, quantities.NONNEGATIVE)
         if not has_shapes(self.fit.margin, self.fit.rivals):
             wanted = {k: q for k, q in wanted.items() if k not in MARGIN_QUANTITIES}
-        return self._finished(
-            bootstrap_intervals(plan, statistic, wanted, centre, level, method, run)
-        )
+        return wanted, centre, Refit(self.recipe, self._values)
 
     @quiet
-    def likelihood(self, evidence: Evidence, level: Level, run: Run) -> Intervals:
+    def profiled(self, evidence: Evidence) -> dict[str, Profiled]:
         unit, wanted = self.fit.sample.middle().item(), {}
         is_log = any(family.b != 0 for family in self.fit.recipe.margins[0])
         kind, scale = (
@@ -167,6 +166,4 @@ class Lives(NamedTuple):
             survival, failure = _names_at(time)
             wanted[survival] = Profiled(AtAge(age), quantities.SURVIVAL)
             wanted[failure] = Profiled(AtAge(age), quantities.FAILURE, sign=-1)
-        return self._finished(
-            likelihood_intervals(evidence, self.fit.recipe, wanted, level, run)
-        )
+        return wanted

@@ -1,0 +1,147 @@
+"""The three kinds of interval and the tests of fit, for one margin or a pair alike."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from scipy.stats import FitError
+
+from scipy_mwd._batch import Array
+from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
+from scipy_mwd._estimation.pair_data import Paired, has_intervals, samples_of
+from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._formulas.pair import Model
+from scipy_mwd._inference.fit_tests.goodness import Null, statistics
+from scipy_mwd._inference.jobs import Run
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit, replicate
+from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.model_draws import from_model
+from scipy_mwd._inference.quantities import Quantity
+from scipy_mwd._input import options
+from scipy_mwd._results.intervals import Intervals, from_errors, from_replicates
+from scipy_mwd._results.likelihood_result import Profiled, likelihood_intervals
+from scipy_mwd._warnings import ResamplingWarning, warn
+
+
+def _report_failures(values: Array, run: Run) -> None:
+    if len(values) < 2:
+        raise FitError(
+            f"Only {len(values)} of {run.n_resamples} resamples could be fitted. "
+            "The sample is too small or too tied to resample."
+        )
+    if failed := run.n_resamples - len(values):
+        warn(
+            f"{failed} of {run.n_resamples} resamples could not be fitted, usually "
+            "for want of distinct values. The result rests on the others; n_failed "
+            "has the count.",
+            ResamplingWarning,
+        )
+
+
+@dataclass(frozen=True)
+class Inference(ABC):
+    """A model, the recipe that fits it, and the quantities that are asked of it.
+
+    A subclass says what those quantities are, and where the data come from.
+    """
+
+    model: Model
+    recipe: Recipe
+
+    @abstractmethod
+    def evidence(self, groups: Any, block_size: int | None) -> Evidence: ...
+
+    @abstractmethod
+    def with_errors(self) -> tuple[Mapping[str, Quantity], Array, Array]:
+        """Give the quantities, their working values, and the standard errors of those."""
+
+    @abstractmethod
+    def replicated(self) -> tuple[Mapping[str, Quantity], Array, Refit]:
+        """Give the quantities, their working values, and how to find those in new samples."""
+
+    @abstractmethod
+    def profiled(self, evidence: Evidence) -> dict[str, Profiled]:
+        """Give the quantities that have likelihood limits."""
+
+    @abstractmethod
+    def notes(self, ci: Intervals) -> list[str]:
+        """Say where the limits reach beyond what the data can check."""
+
+    def _with_notes(self, ci: Intervals) -> Intervals:
+        return replace(ci, notes=(*ci.notes, *self.notes(ci)))
+
+    def asymptotic(self, level: Level) -> Intervals:
+        return self._with_notes(
+            from_errors(
+                *self.with_errors(), level, as_published=self.recipe.as_published
+            )
+        )
+
+    def likelihood(self, evidence: Evidence, level: Level, run: Run) -> Intervals:
+        return self._with_notes(
+            likelihood_intervals(
+                evidence, self.recipe, self.profiled(evidence), level, run
+            )
+        )
+
+    def plan(self, evidence: Evidence, resampling: str | None) -> Plan:
+        """Choose what a bootstrap draws. Groups and blocks override `resampling`."""
+        data, units = evidence.data, evidence.units()
+        is_lone = len(data.columns()) == 1
+        needs_units = has_intervals(data) or (is_lone and not data.is_complete)
+        if resampling is None:
+            has_counts = any(sample.counts is not None for sample in samples_of(data))
+            resampling = "pairs" if needs_units or has_counts else "parametric"
+        resampling = options.choice("resampling", resampling, RESAMPLINGS)
+        if any(evidence.related):
+            return Plan(evidence.resampling, units, units)
+        if resampling == "pairs":
+            return Plan(resampling, units, units)
+        if needs_units:
+            kind = "Censored data, or data with late entry,"
+            if has_intervals(data):
+                kind = "Left- or interval-censored data"
+            raise ValueError(
+                f"{kind} cannot be drawn from the model, which does not describe the "
+                "censoring. Use resampling='pairs'."
+            )
+        return Plan(resampling, from_model(self.model, data), units)
+
+    def bootstrap(
+        self,
+        evidence: Evidence,
+        resampling: str | None,
+        level: Level,
+        method: str,
+        run: Run,
+    ) -> Intervals:
+        plan = self.plan(evidence, resampling)
+        method = options.choice("method", method, BOOTSTRAP_METHODS)
+        quantities, centre, refit = self.replicated()
+        found = plan.replicates(refit, centre, run, with_jackknife=method == "bca")
+        _report_failures(found.values, run)
+        if found.failed_in_jackknife:
+            warn(
+                "Some of the jackknife's samples could not be fitted, so BCa's "
+                "acceleration rests on the others. Prefer method='percentile'.",
+                ResamplingWarning,
+            )
+        ci = replace(
+            from_replicates(quantities, found, level, method),
+            resampling=plan.name,
+            n_resamples=run.n_resamples,
+            n_failed=run.n_resamples - len(found.values),
+        )
+        return self._with_notes(ci)
+
+
+def against_null(
+    data: Paired | Sample, model: Model, recipe: Recipe, run: Run
+) -> tuple[Array, Array]:
+    """Give the statistics of fit, and those of samples from the fitted model."""
+    null = replicate(from_model(model, data), Null.like(data, recipe), run)
+    _report_failures(null, run)
+    return statistics(data, model)[0], null
