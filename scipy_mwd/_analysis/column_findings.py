@@ -120,7 +120,7 @@ def value_findings(column: Columns, family: MarginFamily) -> Iterator[Finding]:
     """Look for rounding, a ceiling and outliers; in incomplete data, for rounding alone."""
     units, rows = column.units(), np.flatnonzero(column.kept)
     if not units.is_complete:
-        exact = np.flatnonzero(units.failed() & (units.starts() == units.values))
+        exact = np.flatnonzero(units.exact())
         ties = _rounding(column.values[0][exact], rows[exact], column.labels.names[0])
         yield from (
             found for found in (ties if exact.size else ()) if found.code == "ties"

@@ -8,8 +8,12 @@ It `is_paired` if each row holds both values, and `is_complete` if none is censo
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from scipy_mwd._batch import Array
+import numpy as np
+
+from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.samples import Sample
+
+_SAME_RATIO = 1e-14
 
 
 class Paired(NamedTuple):
@@ -35,6 +39,15 @@ class Paired(NamedTuple):
 
     def parts(self) -> tuple["Paired"]:
         return (self,)
+
+    @quiet
+    def ratios(self) -> Sample:
+        """Give x/y of one sample. Ratios that differ only by rounding, as 0.3/0.1 and 3/1
+        do, are made equal, so that the units cannot decide which of them tie."""
+        distinct, places = np.unique(self.x[0] / self.y[0], return_inverse=True)
+        is_new = np.diff(distinct, prepend=0) > _SAME_RATIO * distinct
+        firsts = np.maximum.accumulate(np.arange(len(distinct)) * is_new)
+        return Sample(distinct[firsts][places][None])
 
 
 class CensoredPairs(NamedTuple):

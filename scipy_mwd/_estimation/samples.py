@@ -61,6 +61,10 @@ class Sample(NamedTuple):
         )
         return failed if self.counts is None else failed & (self.counts > 0)
 
+    def exact(self) -> Array:
+        """Mark the failures whose value is known exactly."""
+        return np.asarray(self.failed() & (self.starts() == self.values))
+
     def middle(self) -> Array:
         """Give the median unit's value, of shape (batch, 1)."""
         if self.counts is None:
@@ -69,7 +73,7 @@ class Sample(NamedTuple):
         rows = np.argmax(totals > totals[:, -1:] // 2, axis=1, keepdims=True)
         return np.take_along_axis(self.values, rows, axis=1)
 
-    # These five are for a batch of one.
+    # These six are for a batch of one.
 
     @property
     def size(self) -> int:
@@ -81,7 +85,11 @@ class Sample(NamedTuple):
 
     @property
     def n_censored(self) -> int:
-        return int(self.weights()[~self.failed() | (self.starts() < self.values)].sum())
+        return self.size - self.n_exact
+
+    @property
+    def n_exact(self) -> int:
+        return int(self.weights()[self.exact()].sum())
 
     def expanded(self) -> "Sample":
         """Give each unit a row of its own."""

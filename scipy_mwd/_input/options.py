@@ -41,6 +41,13 @@ def methods(values: str | Sequence[str], allowed: Sequence[str]) -> tuple[str, .
     return chosen
 
 
+def switch(name: str, value: Any) -> bool | None:
+    """Read an option that is on, off, or left to its default."""
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True, False or None, not {value!r}.")
+    return None if value is None else bool(value)
+
+
 def as_list(values: Any) -> list[Any]:
     return list(np.atleast_1d(as_array(() if values is None else values)).tolist())
 

@@ -224,6 +224,7 @@ class MarginEstimate(Plottable, InformationCriteria):
         *,
         quantiles: Sequence[float] | float | None = None,
         times: Sequence[float] | float | None = None,
+        tails: bool | None = False,
         groups: Any = None,
         block_size: int | None = None,
         rng: options.Seed = None,
@@ -236,6 +237,8 @@ class MarginEstimate(Plottable, InformationCriteria):
         ----------
         quantiles, times
             As in `asymptotic_ci`. Without either, it gives the B10 life.
+        tails : bool
+            Fit only the values nearest to each quantile or age, and censor the others.
         confidence_level, alternative, n_resamples, groups, block_size, rng, workers, progress
             As in `stress_strength.likelihood_ci`.
 
@@ -257,7 +260,9 @@ class MarginEstimate(Plottable, InformationCriteria):
         inference = MarginInference.checked(self._fit, quantiles, times)
         if not (inference.probabilities or inference.times):
             inference = replace(inference, probabilities=[0.1])
-        return inference.likelihood(inference.evidence(groups, block_size), level, run)
+        return inference.likelihood(
+            inference.evidence(groups, block_size), tails, level, run
+        )
 
     def asymptotic_ci(
         self,

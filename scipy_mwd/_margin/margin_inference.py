@@ -13,7 +13,7 @@ from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference import quantities
 from scipy_mwd._inference.new_samples.bootstrap import Refit
 from scipy_mwd._inference.new_samples.evidence import Evidence
-from scipy_mwd._inference.profiles.measures import AtAge, LogQuantile, Quantile
+from scipy_mwd._inference.profiles.questions import Question, about_age, about_quantile
 from scipy_mwd._inference.quantities import (
     MARGIN_QUANTITIES,
     Quantity,
@@ -27,7 +27,6 @@ from scipy_mwd._input.related import margin_evidence
 from scipy_mwd._margin.margin_fitting import MarginFit
 from scipy_mwd._results.inference import Inference
 from scipy_mwd._results.intervals import Intervals, life_name
-from scipy_mwd._results.likelihood_result import Profiled
 from scipy_mwd._results.model_words import ONE_FAMILY
 
 # An age is far beyond the data at this factor, or with this few units expected past it.
@@ -71,9 +70,9 @@ class MarginInference(Inference):
         probabilities = np.array(self.probabilities)
         return partial(life_values, probabilities=probabilities, ages=self._ages)
 
-    def _moved(self, scale: Scale, unit: float = 1.0) -> Scale:
-        """Go from the fit's axis, counted in this unit, to the data's."""
-        return scale.moved(self.fit.loc, unit * self.fit.scale)
+    def _moved(self, scale: Scale) -> Scale:
+        """Go from the fit's axis to the data's."""
+        return scale.moved(self.fit.loc, self.fit.scale)
 
     def _quantities(self, positive: Array, scale: Scale) -> dict[str, Quantity]:
         wanted = dict(MARGIN_QUANTITIES)
@@ -151,19 +150,14 @@ class MarginInference(Inference):
             wanted = {k: q for k, q in wanted.items() if k not in MARGIN_QUANTITIES}
         return wanted, centre, Refit(self.recipe, self._values)
 
-    @quiet
-    def profiled(self, evidence: Evidence) -> dict[str, Profiled]:
-        unit, wanted = self.fit.sample.middle().item(), {}
-        is_log = any(family.b != 0 for family in self.fit.recipe.margins[0])
-        kind, scale = (
-            (LogQuantile, quantities.LOG) if is_log else (Quantile, quantities.REAL)
-        )
+    def questions(self, evidence: Evidence, tails: bool | None) -> dict[str, Question]:
+        wanted = {}
         for probability in self.probabilities:
-            wanted[life_name(probability)] = Profiled(
-                kind(probability, unit), self._moved(scale, unit)
+            question = about_quantile(probability, self.recipe, evidence, tails)
+            wanted[life_name(probability)] = question._replace(
+                scale=self._moved(question.scale)
             )
         for time, age in zip(self.times, self._ages, strict=True):
-            survival, failure = _names_at(time)
-            wanted[survival] = Profiled(AtAge(age), quantities.SURVIVAL)
-            wanted[failure] = Profiled(AtAge(age), quantities.FAILURE, sign=-1)
+            both = about_age(age, self.recipe, evidence, tails)
+            wanted.update(zip(_names_at(time), both, strict=True))
         return wanted

@@ -194,6 +194,7 @@ class FittedPair(JointDistribution, InformationCriteria):
         alternative: str = "two-sided",
         n_resamples: int = 200,
         *,
+        tails: bool | None = False,
         groups: Any = None,
         block_size: int | None = None,
         rng: options.Seed = None,
@@ -213,6 +214,10 @@ class FittedPair(JointDistribution, InformationCriteria):
             "greater" gives a lower bound on R, and so an upper bound on 1 - R.
         n_resamples : int
             New samples for each limit. 0 gives the uncalibrated limits.
+        tails : bool or None
+            Fit only the values nearest to failure, and censor the others. For pairs, the
+            margins' families are then fitted to the ratios x/y, and no copula enters.
+            None does so unless a family was named, as `analyze` does.
         groups : array_like, optional
             A label per pair, or a tuple of them for two separate samples. The calibration
             then resamples whole groups.
@@ -245,7 +250,9 @@ class FittedPair(JointDistribution, InformationCriteria):
         level = options.level(confidence_level, alternative)
         run = options.calibration_run(n_resamples, rng, workers, progress)
         inference = PairInference.checked(self._pair, self._record)
-        return inference.likelihood(inference.evidence(groups, block_size), level, run)
+        return inference.likelihood(
+            inference.evidence(groups, block_size), tails, level, run
+        )
 
     def asymptotic_ci(
         self,

@@ -17,7 +17,7 @@ from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.new_samples.model_draws import FromModel, typical_sample
 from scipy_mwd._inference.pair_errors import standard_errors
-from scipy_mwd._inference.profiles.measures import LogitR
+from scipy_mwd._inference.profiles.questions import Question, about_reliability
 from scipy_mwd._inference.quantities import (
     RELIABILITIES,
     Quantity,
@@ -35,7 +35,6 @@ from scipy_mwd._pair.recipe_options import (
 )
 from scipy_mwd._results.inference import Inference, against_null
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.likelihood_result import Profiled
 from scipy_mwd._results.model_words import ONE_FAMILY
 from scipy_mwd._results.significance import (
     MarginGoodness,
@@ -154,11 +153,9 @@ class PairInference(Inference):
             refit,
         )
 
-    def profiled(self, evidence: Evidence) -> dict[str, Profiled]:
-        return {
-            name: Profiled(LogitR(), q.scale, q.sign)
-            for name, q in RELIABILITIES.items()
-        }
+    def questions(self, evidence: Evidence, tails: bool | None) -> dict[str, Question]:
+        both = about_reliability(self.recipe, evidence, tails)
+        return dict(zip(RELIABILITIES, both, strict=True))
 
     def notes(self, ci: Intervals) -> list[str]:
         # An asymptotic interval takes the most likely families as known.

@@ -19,10 +19,11 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit, replicate
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.new_samples.model_draws import from_model
+from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._inference.quantities import Quantity
 from scipy_mwd._input import options
 from scipy_mwd._results.intervals import Intervals, from_errors, from_replicates
-from scipy_mwd._results.likelihood_result import Profiled, likelihood_intervals
+from scipy_mwd._results.likelihood_result import likelihood_intervals
 from scipy_mwd._warnings import ResamplingWarning, warn
 
 
@@ -63,8 +64,8 @@ class Inference(ABC):
         """Give the quantities, their working values, and how to find those in new samples."""
 
     @abstractmethod
-    def profiled(self, evidence: Evidence) -> dict[str, Profiled]:
-        """Give the quantities that have likelihood limits."""
+    def questions(self, evidence: Evidence, tails: bool | None) -> dict[str, Question]:
+        """Give the quantities that have likelihood limits, and how each is profiled."""
 
     @abstractmethod
     def notes(self, ci: Intervals) -> list[str]:
@@ -80,12 +81,17 @@ class Inference(ABC):
             )
         )
 
-    def likelihood(self, evidence: Evidence, level: Level, run: Run) -> Intervals:
-        return self._with_notes(
-            likelihood_intervals(
-                evidence, self.recipe, self.profiled(evidence), level, run
+    def likelihood(
+        self, evidence: Evidence, tails: bool | None, level: Level, run: Run
+    ) -> Intervals:
+        questions = self.questions(evidence, options.switch("tails", tails))
+        ci, method = likelihood_intervals(questions, level, run), self.recipe.method
+        if method != "joint" and (method != "mle" or evidence.data.is_paired):
+            note = (
+                f"The estimate is that of the likelihood, not of the fit by {method}."
             )
-        )
+            ci = replace(ci, notes=(*ci.notes, note))
+        return self._with_notes(ci)
 
     def plan(self, evidence: Evidence, resampling: str | None) -> Plan:
         """Choose what a bootstrap draws. Groups and blocks override `resampling`."""

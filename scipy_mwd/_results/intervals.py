@@ -46,6 +46,11 @@ def life_name(probability: float) -> str:
     return f"B{100 * probability:.10g}"
 
 
+def is_complement(name: Name) -> bool:
+    """Tell whether a quantity is 1 − R, which says nothing that R does not."""
+    return str(name).startswith(("failure_probability", "F("))
+
+
 class ByName(FrozenMapping[Name, Any]):
     """Finds a quantile by its name or by its probability."""
 
@@ -75,7 +80,11 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
         the fall in log-likelihood at which it lies.
     set_by : mapping of (low, high), or None
         For a likelihood interval: the candidate on whose profile each limit lies, as the
-        names of its strength, stress and copula, or of one margin's family.
+        names of its strength, stress and copula; or of the family of one margin, or of
+        the pairs' ratios.
+    n_exact : mapping of tuple of int, or None
+        For limits by the tails: how many values of each sample were exact, and not
+        censored. Pairs have one sample, their ratios. None for whole samples.
     failed_candidates : tuple
         Candidates that might have set a limit, but could not be fitted there.
     notes : tuple of str
@@ -104,6 +113,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     notes: tuple[str, ...] = ()
     set_by: Mapping[Name, tuple[Any, Any]] | None = None
     failed_candidates: tuple[tuple[str | None, ...], ...] = ()
+    n_exact: Mapping[Name, tuple[int, ...] | None] | None = None
 
     def __getitem__(self, name: Name) -> ConfidenceInterval:
         return self._limits[name]
@@ -159,6 +169,8 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
         }
         if self.set_by:
             found["set_by"] = [names and list(names) for names in self.set_by[name]]
+            counts = self.n_exact and self.n_exact[name]
+            found["n_exact"] = list(counts) if counts else None
         return found
 
     def to_dict(self) -> dict[str, Any]:
@@ -204,7 +216,7 @@ def setters_in_words(ci: Intervals) -> str:
     return " ".join(
         f"The {side} limit of {name} is set by: {candidate_in_words(names)}."
         for name, both in (ci.set_by or {}).items()
-        if not str(name).startswith(("failure", "F("))
+        if not is_complement(name)
         for side, names in zip(("lower", "upper"), both, strict=True)
         if names
     )

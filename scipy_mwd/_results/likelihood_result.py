@@ -1,26 +1,28 @@
 """From the limits of profile likelihoods to `Intervals`, with notes on how they came."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from scipy_mwd._batch import quiet
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.profiles.calibration import LARGE_SAMPLE, Calibration
 from scipy_mwd._inference.profiles.interval import (
     ProfileInterval,
     ProfileLimit,
     profile_interval,
 )
-from scipy_mwd._inference.profiles.measures import Measure
-from scipy_mwd._inference.profiles.subject import Subject, stretch
-from scipy_mwd._inference.quantities import Scale
+from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._inference.profiles.subject import stretch
 from scipy_mwd._input import wording
-from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals, Name
+from scipy_mwd._results.intervals import (
+    ByName,
+    ConfidenceInterval,
+    Intervals,
+    Name,
+    is_complement,
+)
 from scipy_mwd._results.model_words import candidates_in_words
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, warn
 
@@ -28,63 +30,48 @@ _MANY_FAILED = 0.25
 _FEW_GROUPS = 8
 
 
-class Profiled(NamedTuple):
-    """One quantity: a monotone function of a measure."""
-
-    measure: Measure
-    scale: Scale
-    # −1 where it falls as the measure rises, as 1 − R does.
-    sign: int = 1
-
-    @property
-    def ends(self) -> tuple[float, ...]:
-        """Its values at the lower and the upper end of the measure."""
-        return self.scale.ends[:: self.sign]
-
-    @quiet
-    def natural(self, value: float) -> float:
-        return float(self.scale.natural(self.sign * stretch(value)))
-
-    def _limit(
-        self, side: int, limit: ProfileLimit | None
-    ) -> tuple[float, float, float]:
-        """Give the limit, its simulation error and its cutoff."""
-        if limit is None:
-            return self.ends[side > 0], 0.0, np.inf
-        value, error = self.ends[limit.way > 0], 0.0
-        if not limit.at_end:
-            value = self.natural(limit.value)
-            nearer = self.natural(limit.value - limit.way * limit.simulation_error)
-            error = abs(nearer - value)
-        # Rounding must not turn a limit into a certainty.
-        if value == self.ends[side < 0]:
-            value = float(np.nextafter(value, self.ends[side > 0]))
-        return value, error, side * limit.way * limit.cutoff
-
-    def set_by(self, interval: ProfileInterval, width: int) -> tuple[Any, Any]:
-        """Name each limit's candidate, by the first `width` of its names."""
-        low, high = (
-            limit.candidate[:width] if limit and not limit.at_end else None
-            for limit in map(interval.limits.get, (-self.sign, self.sign))
-        )
-        return low, high
-
-    def sides(self, interval: ProfileInterval) -> list[ConfidenceInterval]:
-        sides = -self.sign, self.sign
-        both = (self._limit(side, interval.limits.get(side)) for side in sides)
-        return [
-            ConfidenceInterval(*map(float, pair)) for pair in zip(*both, strict=True)
-        ]
+def _limit(
+    question: Question, side: int, limit: ProfileLimit | None
+) -> tuple[float, float, float]:
+    """Give the limit, its simulation error and its cutoff."""
+    ends = question.ends
+    if limit is None:
+        return ends[side > 0], 0.0, np.inf
+    value, error = ends[limit.way > 0], 0.0
+    if not limit.at_end:
+        value = float(question.natural(limit.value))
+        nearer = question.natural(limit.value - limit.way * limit.simulation_error)
+        error = abs(nearer - value)
+    # Rounding must not turn a limit into a certainty.
+    if value == ends[side < 0]:
+        value = float(np.nextafter(value, ends[side > 0]))
+    return value, error, side * limit.way * limit.cutoff
 
 
-def _unlimited(name: str, quantity: Profiled, way: int) -> str:
+def _set_by(question: Question, interval: ProfileInterval) -> tuple[Any, Any]:
+    low, high = (
+        question.named(limit.candidate) if limit and not limit.at_end else None
+        for limit in map(interval.limits.get, (-question.sign, question.sign))
+    )
+    return low, high
+
+
+def _sides(question: Question, interval: ProfileInterval) -> list[ConfidenceInterval]:
+    """Give both limits, both simulation errors and both cutoffs."""
+    sides = -question.sign, question.sign
+    both = (_limit(question, side, interval.limits.get(side)) for side in sides)
+    return [ConfidenceInterval(*map(float, pair)) for pair in zip(*both, strict=True)]
+
+
+def _unlimited(name: str, quantity: Question, way: int) -> str:
     end = quantity.ends[way > 0]
     where = "beyond the range of floats"
     if np.isfinite(end):
         where = f"as near to {end:g} as floats can tell"
+    side = "upper" if way * quantity.sign > 0 else "lower"
     return (
-        f"The data set no {'upper' if way > 0 else 'lower'} limit on {name}: models "
-        f"that fit well enough take it {where}."
+        f"The data set no {side} limit on {name}: models that fit well enough take it "
+        f"{where}."
     )
 
 
@@ -122,63 +109,72 @@ def _notes(calibrations: list[Calibration], resampling: str | None) -> list[str]
     return notes
 
 
+def _on_the_data(questions: Mapping[str, Question]) -> list[str]:
+    """Say what the data's own kind means for the limits."""
+    evidence, notes = next(iter(questions.values())).evidence, []
+    if any(evidence.related) and (number := evidence.units().number) < _FEW_GROUPS:
+        kind = evidence.resampling
+        notes.append(
+            f"There are only {number} {kind}, and that is why the limits are wide: "
+            f"more {kind} would narrow them, and more rows in each would not."
+        )
+    blocked = {name: q.obstacle for name, q in questions.items() if q.obstacle}
+    if names := [name for name in blocked if not is_complement(name)]:
+        notes.append(
+            f"For {wording.listed(names)}, a whole sample was used in place of its tail, "
+            f"since {blocked[names[0]]}. On real measurements, such limits can be too hopeful."
+        )
+    return notes
+
+
 def likelihood_intervals(
-    evidence: Evidence,
-    recipe: Recipe,
-    quantities: Mapping[str, Profiled],
-    level: Level,
-    run: Run,
+    questions: Mapping[str, Question], level: Level, run: Run
 ) -> Intervals:
     """Search once for each measure, and give the limits of every quantity."""
-    if any(evidence.related) and not run.n_resamples:
+    evidences = [question.evidence for question in questions.values()]
+    if any(evidences[0].related) and not run.n_resamples:
         raise ValueError(
-            f"Only the calibration allows for {evidence.resampling}, and n_resamples=0 "
-            "skips it. Leave out one or the other."
+            f"Only the calibration allows for {evidences[0].resampling}, and "
+            "n_resamples=0 skips it. Leave out one or the other."
         )
+    by_measure = {q.subject.measure: q for q in questions.values()}
     found = {
-        measure: profile_interval(Subject(recipe, measure), evidence, level, run)
-        for measure in dict.fromkeys(q.measure for q in quantities.values())
+        measure: profile_interval(q.subject, q.evidence, level, run)
+        for measure, q in by_measure.items()
     }
     sides: dict[Name, list[ConfidenceInterval]] = {}
     estimates: dict[Name, float] = {}
-    notes = []
-    for name, quantity in quantities.items():
-        interval = found[quantity.measure]
-        sides[name] = quantity.sides(interval)
-        estimates[name] = quantity.natural(interval.estimate)
-        if stretch(interval.estimate) <= quantity.measure.ends[0]:
-            estimates[name] = quantity.ends[0]
-        notes += [
-            _unlimited(name, quantity, limit.way)
-            for limit in interval.limits.values()
-            if limit.at_end and quantity.sign > 0
-        ]
-    resampling = evidence.resampling if run.n_resamples else None
-    calibrations = [interval.calibration for interval in found.values()]
-    notes += _notes(calibrations, resampling)
-    if any(evidence.related) and (number := evidence.units().number) < _FEW_GROUPS:
-        notes.append(
-            f"There are only {number} {resampling}, and that is why the limits are wide: "
-            f"more {resampling} would narrow them, and more rows in each would not."
+    setters: dict[Name, tuple[Any, Any]] = {}
+    notes: list[str] = []
+    lost: dict[tuple[str | None, ...], None] = {}
+    for name, question in questions.items():
+        measure = question.subject.measure
+        interval = found[measure]
+        sides[name], setters[name] = (
+            _sides(question, interval),
+            _set_by(question, interval),
         )
-    width = 1 if len(evidence.data.columns()) == 1 else 3
-    every = (limit for interval in found.values() for limit in interval.limits.values())
-    lost = tuple(
-        dict.fromkeys(names[:width] for limit in every for names in limit.lost)
-    )
+        estimates[name] = float(question.natural(interval.estimate))
+        if stretch(interval.estimate) <= measure.ends[0]:
+            estimates[name] = question.ends[0]
+        for limit in interval.limits.values():
+            lost |= dict.fromkeys(map(question.named, limit.lost))
+            if limit.at_end and not is_complement(name):
+                notes.append(_unlimited(name, question, limit.way))
+    # Where only some quantities can be simulated, name the resampling of the others.
+    resampling = min(e.resampling for e in evidences) if run.n_resamples else None
+    calibrations = [interval.calibration for interval in found.values()]
+    notes += _notes(calibrations, resampling) + _on_the_data(questions)
     if lost:
         notes.append(
             f"{wording.counted(len(lost), 'candidate')} could not be fitted at a limit, "
-            f"which may therefore be too narrow: {candidates_in_words(lost)}."
+            f"which may therefore be too narrow: {candidates_in_words(list(lost))}."
         )
         warn(notes[-1], CandidateWarning)
-    if recipe.method != "joint" and (recipe.method != "mle" or evidence.data.is_paired):
-        notes.append(
-            f"The estimate is that of the likelihood, not of the fit by {recipe.method}."
-        )
     limits, errors, cutoffs = (
         ByName({name: parts[k] for name, parts in sides.items()}) for k in range(3)
     )
+    n_exact = ByName({name: question.n_exact for name, question in questions.items()})
     return Intervals(
         limits,
         ByName(estimates),
@@ -191,8 +187,7 @@ def likelihood_intervals(
         simulation_error=errors,
         cutoff=cutoffs,
         notes=tuple(notes),
-        set_by=ByName(
-            {name: q.set_by(found[q.measure], width) for name, q in quantities.items()}
-        ),
-        failed_candidates=lost,
+        set_by=ByName(setters),
+        failed_candidates=tuple(lost),
+        n_exact=n_exact if any(n_exact.values()) else None,
     )

@@ -59,9 +59,7 @@ def _against_steps(sample: Sample, margin: AnyMargin) -> list[float]:
         cumhazard -= margin.link.cumhazard(margin.eta(first))[0]
     model = -np.expm1(-cumhazard)
     # At an exact failure the estimate jumps, and is read halfway.
-    is_jump = np.isin(
-        times, sample.values[sample.failed() & (sample.starts() == sample.values)]
-    )
+    is_jump = np.isin(times, sample.values[sample.exact()])
     levels = levels - is_jump * np.diff(levels, prepend=0) / 2
     edges = np.r_[0, model, model[-1]]
     squares = sample.size * (levels - model) ** 2 * (edges[2:] - edges[:-2]) / 2

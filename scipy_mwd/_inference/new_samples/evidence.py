@@ -1,10 +1,12 @@
-"""Data, with which of their rows belong together, and their standard order.
+"""Data, with which of their rows belong together and which tails are read, and their
+standard order.
 
 In that order, neither the units, nor the order of the rows, nor which column is the
 strength can affect a result. A change to the order changes what every `rng` gives.
 """
 
 import hashlib
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,13 +20,15 @@ from scipy_mwd._estimation.pair_data import (
     samples_of,
 )
 from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.tails import Tail
+from scipy_mwd._inference.new_samples.model_draws import from_model
 from scipy_mwd._inference.new_samples.resampling import (
     FromCounts,
     FromRows,
     Related,
     at_rows,
 )
-from scipy_mwd._inference.new_samples.schemes import Units, side_by_side
+from scipy_mwd._inference.new_samples.schemes import InTail, Scheme, Units, side_by_side
 
 # The seed sees each value to about 3%: finely enough to tell samples apart, and so
 # coarsely that the rounding in a change of units does not show.
@@ -82,20 +86,54 @@ class Evidence(NamedTuple):
     data: Data
     # For each of the data's parts.
     related: tuple[Related | None, ...] = (None, None)
+    tails: tuple[Tail | None, ...] = (None, None)
+
+    def _parts(self) -> Iterator[tuple[Any, Related | None, Tail | None]]:
+        return zip(self.data.parts(), self.related, self.tails, strict=False)
+
+    def censored(self) -> Any:
+        """Give the data as they are fitted: censored beyond each tail."""
+        return from_parts(
+            [tail.censor(part) if tail else part for part, _, tail in self._parts()]
+        )
+
+    def fewest_failures(self) -> int:
+        """Count the failures that tell the shape, in the column that has the fewest."""
+        return min(
+            tail.censor(part).n_exact if tail else sample.failures
+            for part, _, tail in self._parts()
+            if part
+            for sample in part.columns()
+        )
 
     @property
     def resampling(self) -> str:
         """Name what new samples can be made from: "parametric" is the model."""
-        unrelated = "pairs" if has_intervals(self.data) else "parametric"
+        whole = (part for part, _, tail in self._parts() if part and not tail)
+        unrelated = "pairs" if any(map(has_intervals, whole)) else "parametric"
         return next((related.name for related in self.related if related), unrelated)
+
+    def from_model(self, model: Any) -> Scheme:
+        return from_model(model, self.data, self.tails)
 
     def units(self, share: float = 1.0) -> Units:
         """Resample this share of the groups, the runs, or else the single units."""
-        parts = zip(self.data.parts(), self.related, strict=False)
         units: Units = side_by_side(
-            [part and _units(part, related, share) for part, related in parts]
+            [
+                part and _units(part, related, share)
+                for part, related, _ in self._parts()
+            ]
         )
         return units
+
+    def resampled(self, share: float) -> Scheme:
+        """Resample as `units` does, and then censor beyond each tail."""
+        schemes = []
+        for part, related, tail in self._parts():
+            units = part and _units(part, related, share)
+            schemes.append(InTail(units, tail) if tail else units)
+        scheme: Scheme = side_by_side(schemes)
+        return scheme
 
     def _by_part(self, keys: list[Array]) -> list[Array]:
         return [np.vstack(keys)] if self.data.is_paired else keys
@@ -104,22 +142,23 @@ class Evidence(NamedTuple):
         """Also tell whether the columns were exchanged. A `given` margin goes second."""
         data: Any = self.data
         if len(data.columns()) == 1 and not any(self.related):
-            return Evidence(data.pooled()), False
+            return self._replace(data=data.pooled()), False
 
         def fingerprint(keys: list[Array]) -> bytes:
             tables = [table[:, np.lexsort(table)] for table in self._by_part(keys)]
             return b"".join(table.tobytes() for table in tables)
 
-        keys, related = _sort_keys(data), self.related
+        keys, related, tails = _sort_keys(data), self.related, self.tails
         # Any rule will do that picks the same column either way round.
         swap = (given[0], fingerprint(keys)) > (given[1], fingerprint(keys[::-1]))
         if swap:
             data, keys = type(data)(*data[::-1]), keys[::-1]
-            related = related[: len(data.parts())][::-1]
+            if not data.is_paired:
+                related, tails = related[::-1], tails[::-1]
         parts, related = zip(
             *map(_sorted, data.parts(), self._by_part(keys), related), strict=True
         )
-        return Evidence(from_parts(parts), related), swap
+        return Evidence(from_parts(parts), related, tails), swap
 
     @quiet
     def seed(self) -> int:

@@ -1,5 +1,6 @@
 """New samples from a model: drawn whole and positive, then observed as the data were."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy_mwd._estimation.pair_data import (
     samples_of,
 )
 from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.tails import UPPER, Tail
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Model, Pair
 from scipy_mwd._inference.new_samples.observing import (
@@ -20,9 +22,10 @@ from scipy_mwd._inference.new_samples.observing import (
     counted_like,
     inspected_like,
 )
-from scipy_mwd._inference.new_samples.schemes import Scheme, side_by_side
+from scipy_mwd._inference.new_samples.schemes import InTail, Scheme, side_by_side
 
 _MAX_REDRAWS = 2000
+_LARGEST = 1e300
 
 
 def _refused(points: Array, model: Model) -> Array:
@@ -86,7 +89,37 @@ class CountedFromModel(NamedTuple):
         return [observed(self.model, self.like, count, rng)]
 
 
-def _part_from_model(model: Any, part: Data) -> Scheme:
+class LoadsFromModel(NamedTuple):
+    """Samples for an upper tail, left-censored like one that is.
+
+    A value at or below zero is not drawn again: it is among the censored in any case.
+    """
+
+    model: Margin
+    like: Sample
+
+    @property
+    def n(self) -> int:
+        return self.like.size
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Sample]:
+        values = self.model.draw(count * self.n, rng).reshape(count, self.n)
+        is_censored = np.zeros(values.shape, dtype=bool)
+        if self.like.censored:
+            # With the signs turned round, left-censoring is right-censoring.
+            units = self.like.expanded()
+            mirrored = Sample(-units.values, ~units.exact())
+            drawn = censored_like(-values, mirrored, rng.random(values.shape))
+            values, is_censored = -drawn.values, ~drawn.failed()
+        is_censored |= (is_low := values < SMALLEST)
+        if not is_censored.any():
+            return [Sample(values)]
+        least = values.min(axis=1, keepdims=True, where=~is_low, initial=_LARGEST)
+        values = np.maximum(values, least)
+        return [Sample(values, since=values * ~is_censored)]
+
+
+def _whole_from_model(model: Any, part: Data) -> Scheme:
     first = samples_of(part)[0]
     if part.is_complete:
         return FromModel(model, first.size)
@@ -95,12 +128,26 @@ def _part_from_model(model: Any, part: Data) -> Scheme:
     return FromModel(model, first.size, part)
 
 
-def from_model(model: Any, data: Data) -> Scheme:
-    """Draw as `data` were recorded. Intervals must be pooled, and `inspected_like`'s kind."""
+def _part_from_model(model: Any, part: Any, tail: Tail | None) -> Scheme:
+    if tail is None:
+        return _whole_from_model(model, part)
+    draws = LoadsFromModel if tail.side == UPPER else _whole_from_model
+    # New samples have no ties, so they keep as many values as the data's ties made exact.
+    share = max(tail.share, tail.censor(part).n_exact / part.size)
+    return InTail(draws(model, part), tail._replace(share=share))
+
+
+def from_model(
+    model: Any, data: Data, tails: Sequence[Tail | None] = (None, None)
+) -> Scheme:
+    """Draw as `data` were recorded, and censor each part beyond its tail, if it has one.
+
+    Other intervals than a tail's must be pooled, and `inspected_like`'s kind.
+    """
     models = [model] if data.is_paired else model.margins
-    parts = zip(models, data.parts(), strict=True)
+    parts = zip(models, data.parts(), tails, strict=False)
     scheme: Scheme = side_by_side(
-        [part and _part_from_model(own, part) for own, part in parts]
+        [part and _part_from_model(own, part, tail) for own, part, tail in parts]
     )
     return scheme
 

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from scipy_mwd._batch import concatenate, repeat, take
+from scipy_mwd._batch import concatenate, pieces, repeat, rows_per_chunk, take
 from scipy_mwd._estimation.pair_data import Separate
+from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.tails import Tail, stacked
 
 
 class Scheme(Protocol):
@@ -75,6 +77,27 @@ class Apart(NamedTuple):
                 sides = [repeat(data, len(batch.values)) for data in self.data]
                 sides[k] = batch
                 yield Separate(*sides)
+
+
+class InTail(NamedTuple):
+    """Whole samples by another scheme, each then censored beyond its tail."""
+
+    whole: Any
+    tail: Tail
+
+    @property
+    def n(self) -> int:
+        return int(self.tail.share * self.whole.n) + 1
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Sample]:
+        # Whole samples may be far longer than their tails, so draw a few at a time.
+        sizes = (
+            len(range(count)[p]) for p in pieces(count, rows_per_chunk(self.whole.n))
+        )
+        batches = (batch for size in sizes for batch in self.whole.draw(size, rng))
+        tails = stacked([self.tail.censor(batch) for batch in batches])
+        # Resampled groups come sorted by length, which must not line up with another sample.
+        return [take(tails, rng.permutation(count))]
 
 
 def side_by_side(schemes: Sequence[Any]) -> Any:

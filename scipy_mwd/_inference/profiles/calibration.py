@@ -18,8 +18,7 @@ from scipy_mwd._batch import Array, concatenate, rows_per_chunk
 from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._inference.jobs import Run, Task, split
 from scipy_mwd._inference.new_samples.evidence import Evidence
-from scipy_mwd._inference.new_samples.model_draws import from_model
-from scipy_mwd._inference.new_samples.schemes import Scheme, Units
+from scipy_mwd._inference.new_samples.schemes import Scheme
 from scipy_mwd._inference.profiles.envelope import Roots, outermost, signed_roots
 from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
@@ -95,19 +94,19 @@ def uncalibrated(levels: dict[int, float]) -> Calibration:
     return Calibration({way: Cutoff(float(ndtri(p))) for way, p in levels.items()})
 
 
-def by_simulation(surface: Surface, levels: dict[int, float], run: Run) -> Calibration:
+def by_simulation(
+    surface: Surface, evidence: Evidence, levels: dict[int, float], run: Run
+) -> Calibration:
     """Draw from the best model near each limit.
 
     The models are those at fixed anchors, each of which serves a band of roots around
     it, and not at the limit itself. The cutoffs are then one function of the data for
     every level, so a higher level cannot give a narrower interval.
     """
-    subject, data, _ = surface
-    samples, cutoffs = samples_of(data), uncalibrated(levels).cutoffs
-    is_quadratic = max(sample.size for sample in samples) > LARGE_SAMPLE and all(
-        sample.failures >= _ENOUGH_FAILURES for sample in samples
-    )
-    width = 1 if is_quadratic else from_model(surface.candidates.model, data).n
+    subject, cutoffs = surface.subject, uncalibrated(levels).cutoffs
+    is_long = max(sample.size for sample in samples_of(evidence.data)) > LARGE_SAMPLE
+    is_quadratic = is_long and evidence.fewest_failures() >= _ENOUGH_FAILURES
+    width = 1 if is_quadratic else evidence.from_model(surface.candidates.model).n
     draws, pending, floor = _Draws(run, width), list(levels), 0.0
     for anchor, top in _BANDS:
         ways = np.array(pending, dtype=float)
@@ -124,7 +123,7 @@ def by_simulation(surface: Surface, levels: dict[int, float], run: Run) -> Calib
             tasks[way] = quadratic = Quadratic.of(fits, way, place.slope[k])
             allowances[way] = quadratic.allowance(way)
             if not is_quadratic:
-                scheme = from_model(fits.profile.fit.model(fits.point), data)
+                scheme = evidence.from_model(fits.profile.fit.model(fits.point))
                 value = fits.profile.measure(fits.point, FINE.measure)[0]
                 tasks[way] = partial(_roots_of_samples, subject, scheme, value)
         for way, roots in zip(tasks, draws.roots(list(tasks.values())), strict=True):
@@ -136,16 +135,15 @@ def by_simulation(surface: Surface, levels: dict[int, float], run: Run) -> Calib
     return Calibration(cutoffs, draws.drawn, draws.failed, draws.partial, is_quadratic)
 
 
-def _enough_of(evidence: Evidence) -> Units:
-    """Draw fewer units than there are, where that leaves the root's law as it is."""
+def _enough_of(evidence: Evidence) -> float:
+    """Give the least share of the units that leaves the root's law as it is."""
     units = evidence.units()
-    failures = min(sample.failures for sample in samples_of(evidence.data))
     share = max(
         LARGE_SAMPLE / units.n,
         _ENOUGH_UNITS / units.number,
-        _ENOUGH_FAILURES / max(failures, 1),
+        _ENOUGH_FAILURES / max(evidence.fewest_failures(), 1),
     )
-    return evidence.units(min(share, 1))
+    return min(share, 1)
 
 
 def by_resampling(
@@ -156,11 +154,12 @@ def by_resampling(
     run: Run,
 ) -> Calibration:
     """Resample the data's units, groups or runs, and take their roots at the estimate."""
-    units, fewer = evidence.units(), _enough_of(evidence)
-    schemes = [fewer]
+    units, share = evidence.units(), _enough_of(evidence)
+    schemes = [evidence.resampled(share)]
     if any(evidence.related):
-        schemes.append(_enough_of(Evidence(evidence.data)))
-    draws = _Draws(run, fewer.n)
+        singles = evidence._replace(related=(None, None))
+        schemes.append(singles.resampled(_enough_of(singles)))
+    draws = _Draws(run, schemes[0].n)
     resampled, *singly = draws.roots(
         [partial(_roots_of_samples, subject, scheme, estimate) for scheme in schemes]
     )
@@ -174,5 +173,9 @@ def by_resampling(
         for way, level in levels.items()
     }
     return Calibration(
-        cutoffs, draws.drawn, draws.failed, draws.partial, share=fewer.n / units.n
+        cutoffs,
+        draws.drawn,
+        draws.failed,
+        draws.partial,
+        share=evidence.units(share).n / units.n,
     )

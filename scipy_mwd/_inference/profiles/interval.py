@@ -87,7 +87,7 @@ def profile_interval(
         subject = subject._replace(recipe=subject.recipe.swapped())
     if run.seed is None:
         run = run._replace(seed=evidence.seed())
-    surface = subject.surface(evidence.data, TOLERANCE)
+    surface = subject.surface(evidence.censored(), TOLERANCE)
     if not np.isfinite(surface.loss).any():
         raise FitError("The likelihood has no finite optimum, so there is no interval.")
     best = surface.best()
@@ -101,7 +101,7 @@ def profile_interval(
     if not run.n_resamples:
         calibration = uncalibrated(levels)
     elif evidence.resampling == "parametric":
-        calibration = by_simulation(surface, levels, run)
+        calibration = by_simulation(surface, evidence, levels, run)
     else:
         calibration = by_resampling(subject, evidence, estimate, levels, run)
     found = _limits(surface, estimate, calibration.cutoffs, swap)

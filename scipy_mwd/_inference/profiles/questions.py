@@ -1,0 +1,179 @@
+"""What is profiled, in which data, to answer each question: R, a quantile or an age.
+
+See "Reading by the tails" in docs/model.md.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scipy_mwd._batch import quiet
+from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
+from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
+from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, facing_tails, tail_at
+from scipy_mwd._formulas.copulas.copula import ALL
+from scipy_mwd._formulas.law import Law
+from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.profiles.interval import Names
+from scipy_mwd._inference.profiles.measures import AtAge, LogitR, LogQuantile, Quantile
+from scipy_mwd._inference.profiles.subject import Subject, stretch
+from scipy_mwd._inference.quantities import FAILURE, LOG, LOGIT, REAL, SURVIVAL, Scale
+
+_HIDDEN = "the tail that matters is hidden by censoring or late entry"
+# Three shapes need as many distinct values.
+_FEWEST_RATIOS = 3
+
+
+class Question(NamedTuple):
+    """One quantity, as a monotone function of a subject's measure."""
+
+    subject: Subject
+    evidence: Evidence
+    scale: Scale
+    # −1 where the quantity falls as the measure rises, as 1 − R does.
+    sign: int = 1
+    # Why a tail that was wanted cannot be read, if one cannot.
+    obstacle: str | None = None
+    # Against a constant: which column of the pair the sample is.
+    column: int | None = None
+
+    @property
+    def ends(self) -> tuple[float, ...]:
+        """Its values at the lower and the upper end of the measure."""
+        return self.scale.ends[:: self.sign]
+
+    @quiet
+    def natural(self, value: Any) -> Any:
+        """Give the quantity at a compressed value of the measure."""
+        return self.scale.natural(self.sign * stretch(value))
+
+    def named(self, candidate: Names) -> tuple[str | None, ...]:
+        """Name a candidate as callers know it: a pair's three families, or a margin's one."""
+        if self.column is not None:
+            return (*(candidate[0], None)[:: -1 if self.column else 1], candidate[2])
+        return candidate if len(self.evidence.data.columns()) == 2 else candidate[:1]
+
+    @property
+    def n_exact(self) -> tuple[int, ...] | None:
+        """How many values of each sample are exact; None if all are read whole."""
+        if not any(self.evidence.tails):
+            return None
+        return tuple(sample.n_exact for sample in samples_of(self.evidence.censored()))
+
+
+def _wants_tail(families: Families, tails: bool | None) -> bool:
+    """By default, a sample is read by its tail unless its family is named."""
+    return set(families) == set(EVERY_LINK) if tails is None else tails
+
+
+def _of_margin(
+    recipe: Recipe, evidence: Evidence, tail: Tail | None, tails: bool | None
+) -> tuple[Evidence, str | None]:
+    if not _wants_tail(recipe.margins[0], tails):
+        return evidence, None
+    return evidence._replace(tails=(tail,)), None if tail else _HIDDEN
+
+
+def about_quantile(
+    probability: float, recipe: Recipe, evidence: Evidence, tails: bool | None
+) -> Question:
+    (sample,) = samples_of(evidence.data)
+    side, beyond = (
+        (LOWER, probability) if probability <= 0.5 else (UPPER, 1 - probability)
+    )
+    evidence, obstacle = _of_margin(
+        recipe, evidence, Tail.of(sample, side, beyond), tails
+    )
+    unit = sample.of(*sample).middle().item()
+    is_log = any(family.b != 0 for family in recipe.margins[0])
+    measure, scale = (LogQuantile, LOG) if is_log else (Quantile, REAL)
+    subject = Subject(recipe, measure(probability, unit))
+    return Question(subject, evidence, scale.moved(0.0, unit), obstacle=obstacle)
+
+
+def about_age(
+    age: float, recipe: Recipe, evidence: Evidence, tails: bool | None
+) -> list[Question]:
+    """Ask for the chance of a value above `age`, and of one below."""
+    (sample,) = samples_of(evidence.data)
+    evidence, obstacle = _of_margin(recipe, evidence, tail_at(sample, age), tails)
+    subject = Subject(recipe, AtAge(age))
+    return [
+        Question(subject, evidence, SURVIVAL, 1, obstacle),
+        Question(subject, evidence, FAILURE, -1, obstacle),
+    ]
+
+
+def _about_logit(
+    recipe: Recipe, evidence: Evidence, obstacle: str | None = None
+) -> list[Question]:
+    subject = Subject(recipe, LogitR())
+    return [Question(subject, evidence, LOGIT, sign, obstacle) for sign in (1, -1)]
+
+
+def _about_ratios(pairs: Paired, recipe: Recipe, evidence: Evidence) -> list[Question]:
+    """R = P(X/Y > 1), so the ratios are one margin. The larger column goes on top."""
+    lead = np.sign(pairs.x - pairs.y).sum()
+    swap = lead < 0 if lead else evidence.in_standard_order(recipe.given)[1]
+    ratios = (Paired(pairs.y, pairs.x) if swap else pairs).ratios()
+    distinct = np.unique(ratios.values)
+    if len(distinct) < _FEWEST_RATIOS:
+        return _about_logit(recipe, evidence, "the ratios of the pairs hardly vary")
+    if not 1e-150 < distinct[0] < distinct[-1] < 1e150:
+        return _about_logit(
+            recipe, evidence, "the ratios of the pairs are beyond the floats"
+        )
+    families = sorted(
+        set(recipe.margins[0] + recipe.margins[1]), key=lambda f: (f.code, f.name)
+    )
+    margin = Recipe.for_margin("mle", *families)
+    both = about_age(1.0, margin, Evidence(ratios, evidence.related), True)
+    return both[::-1] if swap else both
+
+
+def _about_pairs(
+    recipe: Recipe, evidence: Evidence, tails: bool | None
+) -> list[Question]:
+    is_wanted = all(_wants_tail(families, tails) for families in recipe.margins)
+    if not is_wanted or (tails is None and recipe.families != ALL):
+        return _about_logit(recipe, evidence)
+    if any(recipe.given):
+        return _about_logit(recipe, evidence, "the pairs have a known margin")
+    if not (pairs := complete_pairs(evidence.data)):
+        return _about_logit(recipe, evidence, "a censored pair has no exact ratio")
+    return _about_ratios(pairs, recipe, evidence)
+
+
+def about_reliability(
+    recipe: Recipe, evidence: Evidence, tails: bool | None
+) -> list[Question]:
+    """Ask for R and for 1 − R."""
+    if evidence.data.is_paired:
+        return _about_pairs(recipe, evidence, tails)
+    samples = evidence.data.columns()
+    for k, known in enumerate(recipe.known[::-1]):
+        if isinstance(known, Law) and known.constant and (sample := samples[k]):
+            # Against a constant, R is the sample's own chance of lying beyond it.
+            margin = Recipe.for_margin("mle", *recipe.margins[k])
+            lone = Evidence(sample, (evidence.related[k],))
+            both = [
+                q._replace(column=k)
+                for q in about_age(known.constant, margin, lone, tails)
+            ]
+            return both[::-1] if k else both
+    wanted = [
+        sample is not None and _wants_tail(families, tails)
+        for sample, families in zip(samples, recipe.margins, strict=True)
+    ]
+    if not any(wanted):
+        return _about_logit(recipe, evidence)
+    sides: Any = [
+        sample or known for sample, known in zip(samples, recipe.known, strict=True)
+    ]
+    found = tuple(
+        tail if is_wanted else None
+        for tail, is_wanted in zip(facing_tails(*sides), wanted, strict=True)
+    )
+    obstacle = _HIDDEN if sum(map(bool, found)) < sum(wanted) else None
+    return _about_logit(recipe, evidence._replace(tails=found), obstacle)
