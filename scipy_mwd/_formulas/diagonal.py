@@ -170,10 +170,14 @@ class LogAxis(NamedTuple):
         bend = np.where(base.gap > 0, np.log(base.gap / base.b), np.inf)
         tail = np.minimum(np.minimum(-np.log(base.rate), bend), marks[_TOP, 0]) - 40
         start = np.where(marks[_BOTTOM, 0] > -np.inf, marks[_BOTTOM, 0], tail)
-        # When the margins lie far apart, the mass is just below the lower one's top.
+        # When the margins lie far apart, the mass may be anywhere in the gap between them.
         wanted = marks[_LOW, 1]
-        start = np.where((wanted < start) & (wanted > -np.inf), wanted, start)
-        return start, marks[_TOP].min(axis=0)
+        if np.count_nonzero(is_far := (wanted < start) & (wanted > -np.inf)):
+            # All of the base mass below the other margin counts, so go on until it is spent.
+            eta = base.eta_and_slope(wanted, np.exp(wanted))[0]
+            lower = base.invert(self.base_link.eta(self.base_link.logit(eta) - 40))
+            start = np.where(is_far, np.where(lower > -np.inf, lower, wanted), start)
+        return start, np.fmax(marks[_TOP].min(axis=0), marks[_LOW, 0])
 
     def edges(self, *, coarse: bool, gradient: bool) -> Array:
         """Place panels where either margin, or the gap between the two, changes."""
@@ -185,7 +189,10 @@ class LogAxis(NamedTuple):
         if gradient and np.count_nonzero(base.b == 0):
             logits = self.base_link.logit(base.at_origin()[:, None] + _PASSING)
             passing = other.invert(self.other_link.eta(logits).T)
-            passing = np.where((base.b == 0) & (passing > -np.inf), passing, np.nan)
+            # A mass that no float holds would put these edges so far out, as at −1e28, that
+            # rounding makes their panel overlap the others.
+            has_mass = (base.b == 0) & (logits[:, 0] > -2 * LOG_RANGE)
+            passing = np.where(has_mass & (passing > -np.inf), passing, np.nan)
             start = np.fmin(start, passing[0])
         # The two η can touch or cross twice here, in a narrow bump that needs a node.
         turn = np.log((base.b - other.b) / (other.rate - base.rate))
