@@ -94,6 +94,12 @@ def uncalibrated(levels: dict[int, float]) -> Calibration:
     return Calibration({way: Cutoff(float(ndtri(p))) for way, p in levels.items()})
 
 
+def _is_open(surface: Surface, way: int, cutoff: Cutoff) -> bool:
+    return bool(
+        outermost(surface, np.array([way * 1.0]), np.array([cutoff.root])).at_end[0]
+    )
+
+
 def by_simulation(
     surface: Surface, evidence: Evidence, levels: dict[int, float], run: Run
 ) -> Calibration:
@@ -116,8 +122,8 @@ def by_simulation(
         tasks: dict[int, Task] = {}
         allowances = {}
         for k, way in enumerate(pending):
-            # An estimate that is itself beyond the floats leaves nothing to calibrate.
-            if at_end[k] and place.root[k] == 0:
+            # A limit that is beyond the floats even uncalibrated is left open.
+            if at_end[k] and _is_open(surface, way, cutoffs[way]):
                 continue
             fits = surface.fits(candidates[[k]])._replace(point=place.point[[k]])
             tasks[way] = quadratic = Quadratic.of(fits, way, place.slope[k])

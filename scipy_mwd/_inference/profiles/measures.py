@@ -30,6 +30,8 @@ class Measure(ABC):
     ends: tuple[float, float]
     # Whether its profile can have several branches, even where the loss is convex.
     has_branches = False
+    # Whether it is of a probability, which comes nearer to 1/2 as the margins widen.
+    is_probability = False
 
     @abstractmethod
     def expand(self, fit: Any, point: Array, rtol: float) -> Expansion: ...
@@ -52,6 +54,7 @@ class LogitR(Measure):
     ends = (-LOG_RANGE, LOG_RANGE)
     # Failures can be made in the lower tails or in the upper.
     has_branches = True
+    is_probability = True
 
     @quiet
     def value(self, fit: PairProblem, point: Array, rtol: float) -> Array:
@@ -82,6 +85,7 @@ class AtAge(Measure):
 
     age: float
     ends = (-float(np.log(LOG_RANGE)), LOG_RANGE)
+    is_probability = True
 
     def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:
         features = fit.frame.features(np.full((len(point), 1), self.age))[..., 0]

@@ -15,14 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array, as_slice, quiet, take
+from scipy_mwd._batch import Array, as_slice, put, quiet, take
 from scipy_mwd._estimation.solver import (
     Expansion,
     bounded_step,
     expand,
     minimize,
 )
-from scipy_mwd._inference.profiles.subject import Fits, Profile
+from scipy_mwd._inference.profiles.subject import Fits, Profile, end_of
 
 # The spring, over the profile's own curvature. A stiffer one slows the solver.
 _STIFFNESS = 4.0
@@ -36,6 +36,8 @@ _LEVEL = 1e-4
 _NARROWED = 0.9
 _MAX_ROUNDS = 60
 _SOLVER_STEPS = 50
+# A margin is widened by at most e^20, and to within 2% of what it needs.
+_LOG_WIDEST, _BISECTIONS = 20.0, 10
 
 
 class Goal(NamedTuple):
@@ -117,6 +119,36 @@ class _Pulled(NamedTuple):
         return expanded.loss.plus(extra)
 
 
+def _from_within_range(fits: Fits, goal: Goal) -> Place:
+    """Give starts for free fits whose probability is too small for floats.
+
+    A short tail can put its log at −1e100, where the derivatives have no digits left, and
+    from where a walk would crawl. So widen the margins until the measure is at its goal
+    or, if that is the far end of its range, at the near end. The first round of the walk
+    corrects the root.
+    """
+    profile, way = fits.profile, goal.way
+    is_to_end = goal.value == end_of(profile.of, way)
+    value = np.where(is_to_end, end_of(profile.of, -way), goal.value)
+    # Bisect on the log of the factor, keeping `enough` on the side within the range.
+    too_little, enough = np.zeros(len(way)), np.full(len(way), _LOG_WIDEST)
+    for _ in range(_BISECTIONS):
+        middle = (too_little + enough) / 2
+        reached = profile.measure(
+            profile.widened(fits.point, np.exp(middle)), ROUGH.measure
+        )
+        is_enough = way * reached >= way * value
+        too_little, enough = np.where(is_enough, [too_little, middle], [middle, enough])
+    point = profile.widened(fits.point, np.exp(enough))
+    measure, loss = _Expanded.at(profile, point, ROUGH.measure)
+    root, path = np.sqrt(2 * (loss.loss - fits.loss)), point - fits.point
+    slope = (
+        way * np.vecdot(loss.gradient, path) / np.vecdot(measure.gradient, path) / root
+    )
+    is_usable = (enough < _LOG_WIDEST) & (slope > 0) & np.isfinite(slope)
+    return Place(value, root, slope, point, is_usable)
+
+
 @quiet
 def walk(fits: Fits, goal: Goal, precision: Precision) -> Place:
     """Walk from the free fits, at first by the slope that the Hessian and bounds suggest."""
@@ -132,7 +164,15 @@ def walk(fits: Fits, goal: Goal, precision: Precision) -> Place:
         variance = np.vecdot(pull, step) / (1.5 * slope) ** 2
         slope = np.where(variance > 0, np.maximum(variance**-0.5, 0.05), slope)
     start = Place(value, np.zeros(len(way)), slope, point, np.isfinite(value))
-    return walk_on(fits, start, goal, precision, expanded)
+    is_beyond = way * value < np.minimum(
+        way * end_of(fits.profile.of, -way), way * goal.value
+    )
+    if not (fits.profile.of.is_probability and is_beyond.any()):
+        return walk_on(fits, start, goal, precision, expanded)
+    rows = np.flatnonzero(is_beyond)
+    nearer = _from_within_range(take(fits, rows), take(goal, rows))
+    put(start, rows[nearer.found], take(nearer, nearer.found))
+    return walk_on(fits, start, goal, precision)
 
 
 def _settle(

@@ -26,6 +26,12 @@ def stretch(value: Array | float) -> Array:
     return np.asarray(_KNEE * np.sinh(value / _KNEE))
 
 
+def end_of(measure: Measure, way: Array) -> Array:
+    """Give the compressed value at which each way reaches an end of the measure's range."""
+    low, high = measure.ends
+    return compress(np.where(way > 0, high, low))
+
+
 def _compressed(measure: Expansion) -> Expansion:
     value, gradient, hessian = measure
     slope = 1 / np.hypot(1, value / _KNEE)[:, None]
@@ -54,6 +60,13 @@ class Profile(NamedTuple):
 
     def expand_measure(self, point: Array, rtol: float) -> Expansion:
         return _compressed(self.of.expand(self.fit, point, rtol))
+
+    def widened(self, point: Array, factor: Array) -> Array:
+        """Spread each fitted margin about its centre, by dividing b and λ by `factor`."""
+        wider = point.copy()
+        for column in self.fit.frames():
+            wider[:, BLOCKS[column]][:, 1:] /= factor[:, None]
+        return np.asarray(np.clip(wider, self.fit.lower, self.fit.upper))
 
     def variants(self, point: Array) -> list[Array]:
         """Put each margin's slope all in b or all in λ.
@@ -115,9 +128,7 @@ class Surface(NamedTuple):
         return self.subject.measure.has_branches or not is_convex
 
     def end(self, way: Array) -> Array:
-        """Give the value at which each way reaches an end of the measure's range."""
-        low, high = self.subject.measure.ends
-        return compress(np.where(way > 0, high, low))
+        return end_of(self.subject.measure, way)
 
     @quiet
     def fits(self, rows: Array) -> Fits:
