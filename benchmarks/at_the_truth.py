@@ -4,20 +4,62 @@ A bound holds if the sample's root at the true value is within its cutoff. Each 
 draws from its own anchor as `likelihood_ci` does, but stops once the outcome is clear.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from scipy_mwd._batch import concatenate, count_of, in_chunks, take
-from scipy_mwd._estimation.pair_data import shape_of
-from scipy_mwd._inference.new_samples.model_draws import from_model
+from scipy_mwd._estimation.margin_families import EVERY_LINK
+from scipy_mwd._estimation.pair_data import from_parts, shape_of
+from scipy_mwd._estimation.tails import stacked
+from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.profiles.envelope import signed_roots
 from scipy_mwd._inference.profiles.quadratic import Quadratic
+from scipy_mwd._inference.profiles.questions import about_reliability
 from scipy_mwd._inference.profiles.search import FINE, ROUGH, Goal, walk
+from scipy_mwd._inference.profiles.subject import Subject
+from scipy_mwd._pair.recipe_options import model_recipe, suited
 
 Z = special.ndtri(0.95)
 STAGES = (25, 25, 50, 100)
 # Cutoffs lie well above this, so a smaller root is taken to hold without calibration.
 SAFE_ROOT = 0.6
+WIDTH_SAMPLES = 100
+
+
+class Samples(NamedTuple):
+    """Many samples, each read as the library would read it."""
+
+    subject: Subject
+    evidences: list
+
+    @classmethod
+    def of(cls, data, ask):
+        """`ask` gives the library's question for the evidence of one sample."""
+        questions = [ask(Evidence(take(data, [k]))) for k in range(count_of(data))]
+        assert len({question.sign for question in questions}) == 1
+        return cls(questions[0].subject, [question.evidence for question in questions])
+
+    @classmethod
+    def whole(cls, subject, data):
+        return cls(subject, [Evidence(take(data, [k])) for k in range(count_of(data))])
+
+    def at(self, rows):
+        return self._replace(evidences=[self.evidences[row] for row in rows])
+
+    def joined(self, batches):
+        """Make one batch, though the samples' tails differ in length."""
+        parts = zip(*(batch.parts() for batch in batches), strict=True)
+        return from_parts(
+            [
+                stacked(list(part)) if tail else concatenate(list(part))
+                for part, tail in zip(parts, self.evidences[0].tails, strict=False)
+            ]
+        )
+
+    def fitted(self):
+        return self.joined([evidence.censored() for evidence in self.evidences])
 
 
 def roots_at(subject, data, values):
@@ -28,61 +70,74 @@ def roots_at(subject, data, values):
     return in_chunks(part, *shape_of(data))
 
 
-def anchors(subject, data, ways):
-    """Give each sample's best model with a root of 2, its measure and its allowance."""
-    surface, count = subject.surface(data, FINE.solver), len(ways)
-    surface.candidates.settle(2.0)
-    room = (4 - 2 * (surface.loss - surface.loss.min(axis=0))).ravel()
+def outermost(samples, ways, roots):
+    """Give each sample's outermost model with its root, and where the walk to it ended."""
+    surface, count = samples.subject.surface(samples.fitted(), FINE.solver), len(ways)
+    surface.candidates.settle(np.max(roots) ** 2 / 2)
+    room = (roots**2 - 2 * (surface.loss - surface.loss.min(axis=0))).ravel()
     rows = np.flatnonzero(room > 0)
     fits, way = surface.fits(rows), ways[rows % count]
-    goal = Goal(way, surface.end(way), np.sqrt(room[rows]))
-    end = walk(fits, goal, ROUGH)
+    end = walk(fits, Goal(way, surface.end(way), np.sqrt(room[rows])), ROUGH)
     outward = np.full(room.shape, -np.inf)
     outward[rows] = np.where(end.found, way * end.value, -1e9)
     best = np.searchsorted(
         rows, outward.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
     )
-    at = take(fits._replace(point=end.point), best)
-    allowances = [
-        Quadratic.of(take(at, [k]), way, end.slope[best[k]]).allowance(way)
-        for k, way in enumerate(ways)
+    return take(fits._replace(point=end.point), best), take(end, best)
+
+
+def calibrated(samples, ways, rng, is_unclear):
+    """Give each sample's cutoff, and the allowance in it. Draw on while it `is_unclear`."""
+    fits, end = outermost(samples, ways, 2.0)
+    allowances = np.array(
+        [
+            Quadratic.of(take(fits, [k]), way, end.slope[k]).allowance(way)
+            for k, way in enumerate(ways)
+        ]
+    )
+    values = fits.profile.measure(fits.point, FINE.measure)
+    models = fits.profile.fit.model(fits.point)
+    schemes = [
+        evidence.from_model(take(models, [k]))
+        for k, evidence in enumerate(samples.evidences)
     ]
-    values = at.profile.measure(at.point, FINE.measure)
-    return at.profile.fit.model(at.point), values, allowances
+    drawn, pending = np.full((len(ways), sum(STAGES)), np.nan), np.arange(len(ways))
+    for done, size in zip(np.cumsum(STAGES), STAGES, strict=True):
+        new = samples.joined([schemes[k].draw(size, rng)[0] for k in pending])
+        found = roots_at(samples.subject, new, values[pending].repeat(size))
+        drawn[pending, done - size : done] = -ways[pending, None] * found.reshape(
+            -1, size
+        )
+        spread = np.nanstd(drawn, axis=1, ddof=1)
+        cutoffs = np.nanmean(drawn, axis=1) + Z * spread + allowances
+        error = spread * np.sqrt((1 + Z**2 / 2) / done)
+        if not (pending := pending[is_unclear(cutoffs, error)[pending]]).size:
+            break
+    return cutoffs, allowances
 
 
 @np.errstate(all="ignore")
-def roots_and_cutoffs(subject, data, truth, rng):
+def roots_and_cutoffs(samples, truth, rng):
     """Give each sample's root at the true measure, and its cutoff; also with no allowance."""
-    count = count_of(data)
-    roots = roots_at(subject, data, np.full(count, truth))
-    cutoffs, doubtful = (
-        np.full(count, np.inf),
-        np.flatnonzero(np.abs(roots) > SAFE_ROOT),
+    count = len(samples.evidences)
+    roots = roots_at(samples.subject, samples.fitted(), np.full(count, truth))
+    doubtful = np.flatnonzero(np.abs(roots) > SAFE_ROOT)
+    cutoffs, allowances = np.full(count, np.inf), np.zeros(count)
+    cutoffs[doubtful], allowances[doubtful] = calibrated(
+        samples.at(doubtful),
+        -np.sign(roots[doubtful]),
+        rng,
+        lambda cutoffs, error: np.abs(np.abs(roots[doubtful]) - cutoffs) < 2.5 * error,
     )
-    sides = np.sign(roots[doubtful])
-    models, values, allowances = anchors(subject, take(data, doubtful), -sides)
-    schemes = [
-        from_model(take(models, [k]), take(data, [row]))
-        for k, row in enumerate(doubtful)
-    ]
-    drawn, pending = (
-        np.full((len(doubtful), sum(STAGES)), np.nan),
-        np.arange(len(doubtful)),
-    )
-    for done, size in zip(np.cumsum(STAGES), STAGES, strict=True):
-        new = concatenate([schemes[k].draw(size, rng)[0] for k in pending])
-        found = roots_at(subject, new, values[pending].repeat(size)).reshape(-1, size)
-        drawn[pending, done - size : done] = found * sides[pending, None]
-        spread = np.nanstd(drawn, axis=1, ddof=1)
-        cutoffs[doubtful] = np.nanmean(drawn, axis=1) + Z * spread + allowances
-        error = spread * np.sqrt((1 + Z**2 / 2) / done)
-        unclear = np.abs(np.abs(roots) - cutoffs)[doubtful] < 2.5 * error
-        if not (pending := pending[unclear[pending]]).size:
-            break
-    plain = cutoffs.copy()
-    plain[doubtful] -= allowances
-    return roots, cutoffs, plain
+    return roots, cutoffs, cutoffs - allowances
+
+
+@np.errstate(all="ignore")
+def median_limit(samples, way, rng):
+    """Give the median of the limits, on the measure's scale. Rough cutoffs serve for that."""
+    ways = np.full(len(samples.evidences), float(way))
+    cutoffs, _ = calibrated(samples, ways, rng, lambda cutoffs, error: error > 0.25)
+    return np.median(outermost(samples, ways, np.fmax(cutoffs, 0.1))[1].value)
 
 
 def percent(held):
@@ -100,8 +155,21 @@ HEADER = [
 ]
 
 
-def coverage(subject, data, truth, rng):
+def coverage(samples, truth, rng):
     """Give the cells of `HEADER`. A sample whose search failed counts against both bounds."""
-    roots, *cutoffs = roots_and_cutoffs(subject, data, truth, rng)
+    roots, *cutoffs = roots_and_cutoffs(samples, truth, rng)
     held = [side * roots <= cutoff for cutoff in (*cutoffs, Z) for side in (1, -1)]
     return [*map(percent, held), int(np.isnan(roots).sum())]
+
+
+def answer_cell(data, failure, rng, tails=None):
+    """For the answer of `analyze`, give how often its lower and its upper bound on R hold,
+    in percent; the median bound on 1 − R over the truth; and how many searches failed."""
+    recipe = suited(model_recipe("all", EVERY_LINK, (None, None)), data)
+    samples = Samples.of(data, lambda one: about_reliability(recipe, one, tails)[1])
+    question = about_reliability(recipe, Evidence(take(data, [0])), tails)[1]
+    truth = optimize.brentq(lambda value: question.natural(value) - failure, -20, 20)
+    lower, upper, *_, failed = coverage(samples, truth, rng)
+    some = samples.at(range(min(count_of(data), WIDTH_SAMPLES)))
+    width = question.natural(median_limit(some, -1, rng)) / failure
+    return [float(lower), float(upper), round(float(width), 2), failed]

@@ -9,7 +9,7 @@ from itertools import product
 
 import common
 import numpy as np
-from at_the_truth import HEADER, SAFE_ROOT, coverage, percent
+from at_the_truth import HEADER, SAFE_ROOT, Samples, coverage, percent
 from scipy import optimize, special, stats
 
 from scipy_mwd import MWDWarning, copulas, mwd, stress_strength
@@ -36,7 +36,7 @@ def tested_at_truth(draw, truth, n, samples):
     return [
         f"{1 - truth:.2g}",
         n,
-        *coverage(SUBJECT, data, compress(special.logit(truth)), rng),
+        *coverage(Samples.whole(SUBJECT, data), compress(special.logit(truth)), rng),
     ]
 
 
