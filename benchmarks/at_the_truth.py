@@ -25,7 +25,7 @@ Z = special.ndtri(0.95)
 STAGES = (25, 25, 50, 100)
 # Cutoffs lie well above this, so a smaller root is taken to hold without calibration.
 SAFE_ROOT = 0.6
-WIDTH_SAMPLES = 100
+WIDTH_SAMPLES = 60
 
 
 class Samples(NamedTuple):
@@ -133,11 +133,14 @@ def roots_and_cutoffs(samples, truth, rng):
 
 
 @np.errstate(all="ignore")
-def median_limit(samples, way, rng):
-    """Give the median of the limits, on the measure's scale. Rough cutoffs serve for that."""
+def median_limits(samples, way, rng):
+    """Give the median limit on the measure's scale, calibrated roughly and uncalibrated."""
     ways = np.full(len(samples.evidences), float(way))
     cutoffs, _ = calibrated(samples, ways, rng, lambda cutoffs, error: error > 0.25)
-    return np.median(outermost(samples, ways, np.fmax(cutoffs, 0.1))[1].value)
+    both = np.fmax(cutoffs, 0.1), Z
+    return np.median(
+        [outermost(samples, ways, roots)[1].value for roots in both], axis=1
+    )
 
 
 def percent(held):
@@ -164,12 +167,13 @@ def coverage(samples, truth, rng):
 
 def answer_cell(data, failure, rng, tails=None):
     """For the answer of `analyze`, give how often its lower and its upper bound on R hold,
-    in percent; the median bound on 1 − R over the truth; and how many searches failed."""
+    in percent; the median bound on 1 − R over the truth, calibrated and not; and how many
+    searches failed."""
     recipe = suited(model_recipe("all", EVERY_LINK, (None, None)), data)
     samples = Samples.of(data, lambda one: about_reliability(recipe, one, tails)[1])
     question = about_reliability(recipe, Evidence(take(data, [0])), tails)[1]
     truth = optimize.brentq(lambda value: question.natural(value) - failure, -20, 20)
     lower, upper, *_, failed = coverage(samples, truth, rng)
     some = samples.at(range(min(count_of(data), WIDTH_SAMPLES)))
-    width = question.natural(median_limit(some, -1, rng)) / failure
-    return [float(lower), float(upper), round(float(width), 2), failed]
+    widths = question.natural(median_limits(some, -1, rng)) / failure
+    return [float(lower), float(upper), *widths.round(2).tolist(), failed]

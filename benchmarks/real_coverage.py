@@ -35,7 +35,7 @@ SEPARATE = [(30, 1e-3), (200, 1e-3), (200, 0.2)]
 PAIRS = [(40, 1e-2), (200, 1e-2), (200, 0.2)]
 QUANTILES = [(200, 0.01)]
 TRUTH_POINTS = 400_000
-HEADER = ["safe side", "other side", "bound over truth", "failed"]
+HEADER = ["safe side", "other side", "bound over truth", "uncalibrated", "failed"]
 
 
 def read(folder, name):
@@ -78,7 +78,7 @@ def held_publicly(calls, truth, sign):
     other, safe = table.T[::sign]
     held = [percent(sign * safe >= sign * truth), percent(sign * other <= sign * truth)]
     width = round(float(np.nanmedian(safe) / truth), 2)
-    return [*map(float, held), width, limits.count(None)]
+    return [*map(float, held), width, None, limits.count(None)]
 
 
 def reliability_cell(draw, flags, names, n, failure, rng):
@@ -116,7 +116,7 @@ def quantile_cell(side, flags, names, n, beyond, rng):
     samples = Samples.of(data, lambda one: about_quantile(p, recipe, one, flags.tails))
     in_units_of_truth = samples._replace(subject=Subject(recipe, LogQuantile(p, truth)))
     *held, failed = coverage(in_units_of_truth, 0.0, rng)
-    return [*map(float, held[:2][::-side]), None, failed]
+    return [*map(float, held[:2][::-side]), None, None, failed]
 
 
 def read_pairings(folder):
@@ -152,9 +152,9 @@ def rows_of(folder):
 
 
 def summary(cells):
-    safe, other, widths, failed = zip(*cells, strict=True)
-    width = "" if None in widths else f"{np.median(widths):.2g}"
-    return [min(safe), f"{np.mean(safe):.1f}", min(other), width, sum(failed)]
+    safe, other, *widths, failed = zip(*cells, strict=True)
+    medians = ["" if None in each else f"{np.median(each):.2g}" for each in widths]
+    return [min(safe), f"{np.mean(safe):.1f}", min(other), *medians, sum(failed)]
 
 
 def main(flags):

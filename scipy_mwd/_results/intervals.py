@@ -1,6 +1,6 @@
 """The result of `likelihood_ci`, `asymptotic_ci` and `bootstrap_ci`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,10 +13,11 @@ from scipy_mwd._inference.limits import Level, Limits, Replicates, wald
 from scipy_mwd._inference.quantities import Quantity
 from scipy_mwd._input import wording
 from scipy_mwd._input.shapes import representable
-from scipy_mwd._results import display
+from scipy_mwd._results import display, rounding
 from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.model_words import candidate_in_words
+from scipy_mwd._results.rounding import Figures
 
 Name: TypeAlias = str | float
 
@@ -70,7 +71,8 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
         The replicates that were fitted.
     confidence_level : float
     alternative : {"two-sided", "greater", "less"}
-    method : {"likelihood", "asymptotic", "published", "percentile", "basic", "bca"}
+    method : str
+        "likelihood", "counting", "asymptotic", "published", "percentile", "basic" or "bca".
     resampling : {"parametric", "pairs", "groups", "blocks"} or None
     n_resamples, n_failed : int
         How many replicates were drawn, and how many of them could not be fitted. A
@@ -87,6 +89,8 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
         censored. Pairs have one sample, their ratios. None for whole samples.
     failed_candidates : tuple
         Candidates that might have set a limit, but could not be fitted there.
+    cautions : tuple of str
+        Reasons to doubt these limits, such as a family that was only just ruled out.
     notes : tuple of str
         What else there is to know, such as why a side has no limit.
 
@@ -114,6 +118,10 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     set_by: Mapping[Name, tuple[Any, Any]] | None = None
     failed_candidates: tuple[tuple[str | None, ...], ...] = ()
     n_exact: Mapping[Name, tuple[int, ...] | None] | None = None
+    cautions: tuple[str, ...] = ()
+    # Whether tables round the limits to their simulation error. Results that were stored
+    # before version 0.4 print as they did.
+    _is_rounded: bool = False
 
     def __getitem__(self, name: Name) -> ConfidenceInterval:
         return self._limits[name]
@@ -158,7 +166,12 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             for name in self._shown()
         ]
         header = ["", "estimate", "low", "high", *["std. error"] * bool(errors)]
-        return [title, TextTable(header, rows), *self.notes]
+        return [
+            title,
+            TextTable(header, rows),
+            *caution_blocks(self.cautions),
+            *self.notes,
+        ]
 
     def _profile_details(self, name: Name) -> dict[str, Any]:
         details = {"simulation_error": self.simulation_error, "cutoff": self.cutoff}
@@ -195,6 +208,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             "n_resamples": self.n_resamples,
             "n_failed": self.n_failed,
             "notes": list(self.notes),
+            "cautions": list(self.cautions),
             "failed_candidates": list(map(list, self.failed_candidates)),
             "intervals": {
                 name: {
@@ -209,6 +223,11 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
                 for name, (low, high) in self.items()
             },
         }
+
+
+def caution_blocks(reasons: Iterable[str]) -> list[str]:
+    text = "; ".join(reasons)
+    return [f"CAUTION: {text}."] if text else []
 
 
 def setters_in_words(ci: Intervals) -> str:
@@ -299,16 +318,41 @@ def needs_log(ci: Intervals, name: str) -> bool:
     return not all(representable(value) for value in logs if np.isfinite(value))
 
 
+def complement_of(name: str) -> str | None:
+    """Name 1 − R, given the name of an R; None for any other quantity."""
+    if not name.startswith("R"):
+        return None
+    return "failure_probability" if name == "R" else f"F{name[1:]}"
+
+
+def figures(ci: Intervals, digits: int) -> dict[str, Figures]:
+    """Write every estimate and limit. Limits are rounded outwards, as `rounding` says."""
+
+    def numbers(name: str) -> tuple[float, tuple[float, float], tuple[float, float]]:
+        errors = ci.simulation_error[name] if ci.simulation_error else (0.0, 0.0)
+        return ci.estimate[name], ci[name], errors
+
+    written = {}
+    for name in (str(name) for name in ci if not is_complement(name)):
+        if other := complement_of(name):
+            small, large = sorted((other, name), key=ci.estimate.__getitem__)
+            written[small], written[large] = rounding.of_probability(*numbers(small))
+        else:
+            written[name] = rounding.of_number(*numbers(name), digits)
+    return written
+
+
 def cells(ci: Intervals, name: str, digits: int) -> list[str]:
     """Write the estimate and both limits."""
+    if ci._is_rounded:
+        return list(figures(ci, digits)[name])
     values = (ci.estimate[name], *ci[name])
-    if not name.startswith("R"):
+    if not (other := complement_of(name)):
         is_profile = ci.method == "likelihood"
         return [
             "unlimited" if is_profile and np.isinf(v) else display.number(v, digits)
             for v in values
         ]
-    other = "failure_probability" if name == "R" else f"F{name[1:]}"
     failures = (ci.estimate[other], *reversed(ci[other]))
     return [
         display.reliability(*both, digits)

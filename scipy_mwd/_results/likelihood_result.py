@@ -1,6 +1,6 @@
 """From the limits of profile likelihoods to `Intervals`, with notes on how they came."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy_mwd._inference.profiles.calibration import LARGE_SAMPLE, Calibration
 from scipy_mwd._inference.profiles.interval import (
     ProfileInterval,
     ProfileLimit,
+    in_order,
     profile_interval,
 )
 from scipy_mwd._inference.profiles.questions import Question
@@ -23,7 +24,7 @@ from scipy_mwd._results.intervals import (
     Name,
     is_complement,
 )
-from scipy_mwd._results.model_words import candidates_in_words
+from scipy_mwd._results.model_words import candidate_in_words, candidates_in_words
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, warn
 
 _MANY_FAILED = 0.25
@@ -73,6 +74,26 @@ def _unlimited(name: str, quantity: Question, way: int) -> str:
         f"The data set no {side} limit on {name}: models that fit well enough take it "
         f"{where}."
     )
+
+
+def _ruled_out(name: str, question: Question, limit: ProfileLimit) -> Iterator[str]:
+    """Name a candidate that nearly set a far worse limit: a likelier failure, or a more
+    extreme quantile. That some short tail is far more hopeful is no cause for doubt."""
+    if limit.ruled_out is None:
+        return
+    candidate, support, value = limit.ruled_out
+    measure, estimate = question.subject.measure, question.natural(value)
+    if measure.is_probability:
+        is_worse = question.natural(limit.value) < min(estimate, 0.5)
+    else:
+        is_worse = limit.way * (measure.rank - 0.5) >= 0
+    if is_worse:
+        quantity = "1 - R" if name == "failure_probability" else name
+        yield (
+            f"the data only just rule out {candidate_in_words(question.named(candidate))} "
+            f"(support {support:.2g}), which estimates {quantity} as "
+            f"{estimate:.{2 if measure.is_probability else 4}g}, beyond the limit"
+        )
 
 
 def _notes(calibrations: list[Calibration], resampling: str | None) -> list[str]:
@@ -138,14 +159,17 @@ def likelihood_intervals(
             "n_resamples=0 skips it. Leave out one or the other."
         )
     by_measure = {q.subject.measure: q for q in questions.values()}
-    found = {
-        measure: profile_interval(q.subject, q.evidence, level, run)
-        for measure, q in by_measure.items()
-    }
+    found = in_order(
+        {
+            measure: profile_interval(q.subject, q.evidence, level, run)
+            for measure, q in by_measure.items()
+        }
+    )
     sides: dict[Name, list[ConfidenceInterval]] = {}
     estimates: dict[Name, float] = {}
     setters: dict[Name, tuple[Any, Any]] = {}
     notes: list[str] = []
+    cautions: list[str] = []
     lost: dict[tuple[str | None, ...], None] = {}
     for name, question in questions.items():
         measure = question.subject.measure
@@ -161,6 +185,7 @@ def likelihood_intervals(
             lost |= dict.fromkeys(map(question.named, limit.lost))
             if limit.at_end and not is_complement(name):
                 notes.append(_unlimited(name, question, limit.way))
+            cautions += _ruled_out(name, question, limit)
     # Where only some quantities can be simulated, name the resampling of the others.
     resampling = min(e.resampling for e in evidences) if run.n_resamples else None
     calibrations = [interval.calibration for interval in found.values()]
@@ -190,4 +215,6 @@ def likelihood_intervals(
         set_by=ByName(setters),
         failed_candidates=tuple(lost),
         n_exact=n_exact if any(n_exact.values()) else None,
+        cautions=tuple(cautions),
+        _is_rounded=bool(run.n_resamples),
     )

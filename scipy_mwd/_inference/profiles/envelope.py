@@ -30,6 +30,8 @@ _ONE_BRANCH = 5000
 _FARTHEST_ROOT = 30.0
 # A new sample's rivals are walked in these groups, by their rank.
 _WAVES = (0, 5, np.inf)
+# In units of the root.
+_JUST_SHORT = 1.0
 _TRACED = np.array([-1, -0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8, 1])
 
 
@@ -147,6 +149,23 @@ def outermost(surface: Surface, ways: Array, roots: Array) -> Outermost:
     is_lost = np.tile(~surface.candidates.converged, (len(ways), 1))
     is_lost[requests, rows] = ~place.found
     return Outermost(take(place, best), rows[best], at_end, is_lost & ~at_end[:, None])
+
+
+@quiet
+def just_ruled_out(surface: Surface, root: float) -> tuple[Array, Array, Array]:
+    """Give the candidates of one sample whose fits fall just short of this root, their
+    support, and their own estimates of the measure."""
+    shortfall = surface.loss[:, 0] - surface.loss.min()
+    roots = np.sqrt(2 * shortfall)
+    (rows,) = np.nonzero((roots > root) & (roots < root + _JUST_SHORT))
+    if not rows.size:
+        return rows, np.empty(0), np.empty(0)
+    fits = surface.fits(rows)
+    return (
+        rows,
+        np.exp(-shortfall[rows]),
+        fits.profile.measure(fits.point, FINE.measure),
+    )
 
 
 class Roots(NamedTuple):

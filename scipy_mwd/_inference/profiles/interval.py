@@ -17,12 +17,28 @@ from scipy_mwd._inference.profiles.calibration import (
     by_simulation,
     uncalibrated,
 )
-from scipy_mwd._inference.profiles.envelope import outermost
+from scipy_mwd._inference.profiles.envelope import just_ruled_out, outermost
+from scipy_mwd._inference.profiles.measures import Measure
 from scipy_mwd._inference.profiles.search import FINE
 from scipy_mwd._inference.profiles.subject import Subject, Surface
 
 # A candidate's strength, stress and copula.
 Names: TypeAlias = tuple[str | None, str | None, str]
+
+
+# A limit that would move by this many units of the root has jumped.
+_JUMP = 0.5
+
+
+class RuledOut(NamedTuple):
+    """A candidate that just misses the cutoff, and whose estimate is well beyond the limit.
+
+    A candidate drops out all at once, so slightly different data would move the limit there.
+    """
+
+    candidate: Names
+    support: float
+    value: float
 
 
 class ProfileLimit(NamedTuple):
@@ -37,6 +53,7 @@ class ProfileLimit(NamedTuple):
     # The candidate on whose profile it lies, and any that might have reached farther.
     candidate: Names
     lost: tuple[Names, ...]
+    ruled_out: RuledOut | None
 
 
 class ProfileInterval(NamedTuple):
@@ -65,6 +82,14 @@ def _limits(
         x, y, copula = surface.subject.recipe.names(candidate)
         return (y, x, copula) if swap else (x, y, copula)
 
+    def ruled_out(k: int) -> RuledOut | None:
+        rows, supports, values = just_ruled_out(surface, roots[k])
+        jumps = ways[k] * (values - place.value[k]) * place.slope[k]
+        if at_end[k] or not (jumps > _JUMP).any():
+            return None
+        far = np.nanargmax(jumps)
+        return RuledOut(names(rows[far]), supports[far], sign * values[far])
+
     return {
         way: ProfileLimit(
             sign * way,
@@ -74,6 +99,7 @@ def _limits(
             cutoff.error / place.slope[k],
             names(candidates[k]),
             tuple(map(names, np.flatnonzero(is_lost[k]).tolist())),
+            ruled_out(k),
         )
         for k, (way, cutoff) in enumerate(cutoffs.items())
     }
@@ -107,3 +133,28 @@ def profile_interval(
     found = _limits(surface, estimate, calibration.cutoffs, swap)
     limits = {side: found[way] for side, way in ways.items()}
     return ProfileInterval(sign * estimate, limits, calibration)
+
+
+def in_order(found: dict[Measure, ProfileInterval]) -> dict[Measure, ProfileInterval]:
+    """Widen the limits of several ages or quantiles until they are in the right order.
+
+    Each has its own cutoff and its own tail, so an earlier age could get a lower bound.
+    """
+
+    def widest(measure: Measure, side: int) -> ProfileLimit:
+        rivals = [found[measure]] + [
+            interval
+            for other, interval in found.items()
+            if type(other) is type(measure) and side * other.rank < side * measure.rank
+        ]
+        outermost = max(rivals, key=lambda each: side * each.values()[max(side, 0)])
+        return outermost.limits[side]._replace(
+            ruled_out=found[measure].limits[side].ruled_out
+        )
+
+    return {
+        measure: interval._replace(
+            limits={side: widest(measure, side) for side in interval.limits}
+        )
+        for measure, interval in found.items()
+    }

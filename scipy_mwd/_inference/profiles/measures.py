@@ -40,6 +40,11 @@ class Measure(ABC):
     def value(self, fit: Any, point: Array, rtol: float) -> Array:
         return self.expand(fit, point, rtol).loss
 
+    @property
+    def rank(self) -> float:
+        """Of two measures of one kind, that with the higher rank is higher in every model."""
+        return 0.0
+
     def needs_positive(self, column: int, way: Array) -> Array | bool:
         """Tell in which walks a margin must keep its b above 0."""
         return False
@@ -87,6 +92,10 @@ class AtAge(Measure):
     ends = (-float(np.log(LOG_RANGE)), LOG_RANGE)
     is_probability = True
 
+    @property
+    def rank(self) -> float:
+        return -self.age
+
     def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:
         features = fit.frame.features(np.full((len(point), 1), self.age))[..., 0]
         value, slope, bend = fit.frame.link.log_cumhazard_curve(
@@ -105,11 +114,20 @@ def _outer(first: Array, second: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class LogQuantile(Measure):
-    """log(x/unit), for the quantile x. It is never below age 0."""
+class AtProbability(Measure):
+    """A function of the quantile x at this probability, counted in this unit."""
 
     probability: float
     unit: float
+
+    @property
+    def rank(self) -> float:
+        return self.probability
+
+
+class LogQuantile(AtProbability):
+    """log(x/unit). It is never below age 0."""
+
     ends = (-LOG_RANGE / 2, LOG_RANGE / 2)
 
     def needs_positive(self, column: int, way: Array) -> bool:
@@ -143,12 +161,9 @@ class LogQuantile(Measure):
         return Expansion(value, gradient, -hessian / slope[:, None, None])
 
 
-@dataclass(frozen=True)
-class Quantile(Measure):
+class Quantile(AtProbability):
     """x/unit itself, where b is held at 0: η is then a line, and x may be negative."""
 
-    probability: float
-    unit: float
     ends = (-1e100, 1e100)
 
     def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:

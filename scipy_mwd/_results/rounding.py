@@ -1,0 +1,99 @@
+"""Write limits to the digits that their simulation supports, rounded outwards."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+# For a limit that has no simulation error; and the most for one that has.
+_USUAL_DIGITS, _MOST_DIGITS = 3, 5
+# One digit of an estimate could fall outside its limits.
+_FEWEST_OF_ESTIMATE = 2
+_PLAIN_DOWN_TO = Decimal("1e-5")
+
+
+class Figures(NamedTuple):
+    estimate: str
+    low: str
+    high: str
+
+
+def supported_digits(value: float, error: float, usual: int = _USUAL_DIGITS) -> int:
+    """Count the digits of a limit, down to the first that its simulation error shakes."""
+    if not (error and value and np.isfinite(value / error)):
+        return usual
+    digits = np.floor(np.log10(abs(value))) - np.round(np.log10(error)) + 1
+    return int(np.clip(digits, 1, max(usual, _MOST_DIGITS)))
+
+
+def _rounded(value: float, digits: int, rounding: str) -> Decimal:
+    exact = Decimal(repr(float(value)))
+    short = exact.quantize(Decimal(1).scaleb(exact.adjusted() - digits + 1), rounding)
+    # Rounding 0.096 up gives 0.10, which has a digit too many.
+    return Context(prec=digits).plus(short)
+
+
+def number(value: float, digits: int, rounding: str = ROUND_HALF_EVEN) -> str:
+    if np.isinf(value) or value == 0:
+        return "unlimited" if value else "0"
+    short = _rounded(value, digits, rounding)
+    return f"{short:f}" if -5 <= short.adjusted() < 9 else f"{short:e}"
+
+
+def probability(
+    value: float, digits: int, rounding: str = ROUND_HALF_EVEN
+) -> tuple[str, str]:
+    """Write a probability and its complement, so that the two agree."""
+    if value in (0, 1):
+        return str(int(value)), str(1 - int(value))
+    short = _rounded(value, digits, rounding)
+    if short < _PLAIN_DOWN_TO:
+        return f"{short:e}", f"1 - {short:e}"
+    return f"{short:f}", f"{1 - short:f}"
+
+
+def estimated_probability(value: float, digits: int) -> tuple[str, str]:
+    """As `probability`, but a model's 0 is only too small for floats."""
+    return probability(value, digits) if value else ("below 1e-300", "above 1 - 1e-300")
+
+
+def digits_of_estimate(
+    limits: tuple[float, float], errors: tuple[float, float], usual: int = _USUAL_DIGITS
+) -> int:
+    closed = (
+        supported_digits(limit, error, usual)
+        for limit, error in zip(limits, errors, strict=True)
+        if limit not in (0, 1) and np.isfinite(limit)
+    )
+    return max(min(closed, default=usual), _FEWEST_OF_ESTIMATE)
+
+
+def of_number(
+    estimate: float,
+    limits: tuple[float, float],
+    errors: tuple[float, float],
+    usual: int,
+) -> Figures:
+    low, high = (
+        number(limit, supported_digits(limit, error, usual), rounding)
+        for limit, error, rounding in zip(
+            limits, errors, (ROUND_FLOOR, ROUND_CEILING), strict=True
+        )
+    )
+    return Figures(
+        number(estimate, digits_of_estimate(limits, errors, usual)), low, high
+    )
+
+
+def of_probability(
+    estimate: float, limits: tuple[float, float], errors: tuple[float, float]
+) -> tuple[Figures, Figures]:
+    """Write the smaller of R and 1 − R, which holds the digits, and then the larger."""
+    middle = estimated_probability(estimate, digits_of_estimate(limits, errors))
+    low, high = (
+        probability(limit, supported_digits(limit, error), rounding)
+        for limit, error, rounding in zip(
+            limits, errors, (ROUND_FLOOR, ROUND_CEILING), strict=True
+        )
+    )
+    return Figures(middle[0], low[0], high[0]), Figures(middle[1], high[1], low[1])
