@@ -95,8 +95,10 @@ def _advance_to_first_bound(
     hit = outside & (np.arange(size)[:, None] == priority.argmin(axis=0))
     step = np.where(hit, wall, step + reach.min(axis=0) * move)
     target = _bounded_minimum(newton, below, above, held | hit, step)
-    # Mended pivots differ from leg to leg, so a later leg may not descend.
-    return np.where((newton[:, -1] * target).sum(axis=0) < 0, step, target)
+    # Mended pivots differ from leg to leg, so a later leg may undo the descent. A long
+    # step that gains nothing would then be taken for the last step of a converged fit.
+    so_far, in_all = ((newton[:, -1] * end).sum(axis=0) for end in (step, target))
+    return np.where(in_all < 0.1 * np.maximum(so_far, 0), step, target)
 
 
 def _bounded_minimum(

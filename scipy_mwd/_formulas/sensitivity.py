@@ -36,7 +36,8 @@ class Sensitivity(NamedTuple):
 
 
 def _finite(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, 0.0)
+    """Zero what is so large that a product could overflow. There, the density is 0."""
+    return np.where(np.abs(values) < 1e150, values, 0.0)
 
 
 def _margin_terms(
