@@ -1,39 +1,45 @@
 """The answer in words: R and 1 − R with their limits, and what to beware of."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-import numpy as np
 from scipy import stats
 
+from scipy_mwd._analysis.basis import basis_in_words, estimate_blocks
 from scipy_mwd._analysis.contents import Contents, checks_of, is_for_margin
-from scipy_mwd._analysis.method_tables import interval_blocks
-from scipy_mwd._choices import ROLES
+from scipy_mwd._estimation.pair_data import Data
+from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._input.wording import percent
-from scipy_mwd._pair.copula_objects import in_words
-from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._margin.estimate import fit_of
+from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.pair_inference import extrapolates
 from scipy_mwd._pair.printing import (
     assumption,
-    data_in_words,
+    failures_in_words,
     family_table,
     known_in_words,
     margin_blocks,
     margin_remarks,
-    margin_titles,
     support_blocks,
 )
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, blocks_of
-from scipy_mwd._results.intervals import Intervals, setters_in_words
+from scipy_mwd._results.intervals import (
+    Intervals,
+    caution_blocks,
+    complement_of,
+    figures,
+    is_complement,
+    probability_of,
+    setters_in_words,
+)
 from scipy_mwd._results.model_words import candidate_in_words, support_in_words
+from scipy_mwd._results.rounding import Figures
 
-_FEWEST_DIGITS, _MOST_DIGITS = 2, 3
-_PLAIN_DOWN_TO = Decimal("1e-5")
 _SHARE_LEVEL = 0.005
 _CAUTIONS = {
     "poor-margin-fit": "a margin fits its data poorly",
+    "poor-tail-fit": "even the most likely family fits the tail poorly",
     "likelier-family": "another family of margins is much more likely",
     "poor-copula-fit": "even the most likely copula fits the dependence poorly",
     "negative-dependence": "the dependence is negative, which the copula cannot express",
@@ -55,62 +61,47 @@ _CAUTIONS = {
 }
 
 
-def _supported_digits(value: float, error: float) -> int:
-    """Count the digits of a limit, down to the one that its simulation error shakes."""
-    if not (error and value):
-        return _MOST_DIGITS
-    digits = np.floor(np.log10(value)) - np.round(np.log10(error)) + 1
-    return int(np.clip(digits, _FEWEST_DIGITS, _MOST_DIGITS + 2))
+def _claim(numbers: Figures, alternative: str) -> str:
+    return {
+        "two-sided": f"between {numbers.low} and {numbers.high}",
+        "greater": f"at least {numbers.low}",
+        "less": f"at most {numbers.high}",
+    }[alternative]
 
 
-def _written(value: float, digits: int, rounding: str) -> tuple[str, str]:
-    """Write a probability and its complement, so that the two agree."""
-    if value in (0, 1):
-        return str(int(value)), str(1 - int(value))
-    exact = Decimal(repr(value))
-    short = exact.quantize(Decimal(1).scaleb(exact.adjusted() - digits + 1), rounding)
-    if short < _PLAIN_DOWN_TO:
-        return f"{short:e}", f"1 - {short:e}"
-    return f"{short:f}", f"{1 - short:f}"
+def _sentences(
+    ci: Intervals, name: str, titles: Sequence[str], data: Data | None, digits: int
+) -> str:
+    """State one quantity's limits, and for an R those of 1 − R too.
+
+    An estimate that the `data` cannot check is left out, lest it be quoted as the answer.
+    """
+    written, complement = figures(ci, digits), complement_of(name)
+    if complement:
+        rare = min(ci.estimate[name], ci.estimate[complement])
+    else:
+        rare = 0.5 - abs(probability_of(name) - 0.5)
+    is_checked = data is not None and not extrapolates(rare, data)
+
+    def ending(name: str) -> str:
+        return f"; the estimate is {written[name].estimate}." if is_checked else "."
+
+    text = f"{titles[0]} is {_claim(written[name], ci.alternative)}"
+    text += f", with {percent(ci.confidence_level)} confidence"
+    if ci.method == "likelihood" and not ci.n_resamples:
+        text += " (uncalibrated)"
+    text += ending(name)
+    if complement:
+        opposite = {"greater": "less", "less": "greater"}.get(
+            ci.alternative, ci.alternative
+        )
+        text += f" {titles[1]} is {_claim(written[complement], opposite)}{ending(complement)}"
+    return text
 
 
-def _figures(ci: Intervals) -> dict[str, list[str]]:
-    """Give the estimate and both limits of R and of 1 − R. Limits are rounded outwards."""
-    small, large = sorted(("failure_probability", "R"), key=ci.estimate.__getitem__)
-    assert ci.simulation_error is not None
-    digits = list(map(_supported_digits, ci[small], ci.simulation_error[small]))
-    closed = [
-        k for k, limit in zip(digits, ci[small], strict=True) if limit not in (0, 1)
-    ]
-    middle, low, high = (
-        _written(
-            ci.estimate[small], min(closed, default=_MOST_DIGITS), ROUND_HALF_EVEN
-        ),
-        _written(ci[small].low, digits[0], ROUND_FLOOR),
-        _written(ci[small].high, digits[1], ROUND_CEILING),
-    )
-    if ci.estimate[small] == 0:
-        middle = "below 1e-300", "above 1 - 1e-300"
-    return {small: [middle[0], low[0], high[0]], large: [middle[1], high[1], low[1]]}
-
-
-def sentence(ci: Intervals, names: Sequence[str]) -> str:
-    figures, sure = _figures(ci), f"with {percent(ci.confidence_level)} confidence"
-    sure += "" if ci.n_resamples else " (uncalibrated)"
-    (value, low, high), (failure, least, most) = (
-        figures["R"],
-        figures["failure_probability"],
-    )
-    claims = {
-        "two-sided": (f"between {low} and {high}", f"between {least} and {most}"),
-        "greater": (f"at least {low}", f"at most {most}"),
-        "less": (f"at most {high}", f"at least {least}"),
-    }[ci.alternative]
-    return (
-        f"R = P({names[0]} > {names[1]}) is {claims[0]}, {sure}; the estimate is "
-        f"{value}. The failure probability, 1 - R, is {claims[1]}; the estimate is "
-        f"{failure}."
-    )
+def _about_reliability(ci: Intervals, names: Sequence[str], data: Data | None) -> str:
+    titles = f"R = P({names[0]} > {names[1]})", "The failure probability, 1 - R,"
+    return _sentences(ci, "R", titles, data, 0)
 
 
 def cautions(report: Contents) -> Iterator[str]:
@@ -124,6 +115,7 @@ def cautions(report: Contents) -> Iterator[str]:
             yield f"{words} (consider {remedies})"
         elif found:
             yield words
+    yield from ci.cautions
     if ci.failed_candidates:
         yield "a candidate that might have set a limit could not be fitted"
     if observed is not None:
@@ -140,95 +132,98 @@ def cautions(report: Contents) -> Iterator[str]:
             )
 
 
-def _models(model: stress_strength) -> str:
-    """Say which margins and copulas the limits allow for."""
-    counts = {role: len(shares) for role, shares in model.support.items()}
-    titles = dict(zip(ROLES, margin_titles(model), strict=True))
-    fitted = {role: titles[role] for role in ROLES if role in counts}
-    copula = in_words(model.copula.name)
-    if any(counts[role] > 1 for role in fitted):
-        return (
-            f", and {math.prod(counts.values())} candidate models. The most likely is: "
-            f"{candidate_in_words(model.families)}."
-        )
-    names = dict.fromkeys(
-        f"{'plain ' * (title == 'Weibull')}{title}" for title in fitted.values()
+def _check_blocks(report: Contents, digits: int, details: bool) -> list[Block]:
+    """Give the checks; in short, only name those of fits that the tails have replaced."""
+    checks = checks_of(report)
+    aside = dict.fromkeys(f.code for f in checks.findings if not f.affects_answer)
+    if details or not (aside and report.answer and report.answer.n_exact):
+        return blocks_of(checks, digits)
+    rest = replace(
+        checks, findings=tuple(f for f in checks.findings if f.affects_answer)
     )
-    text = f", fitted with {' and '.join(names)} margins." if names else "."
-    if counts["copula"] > 1:
-        count = counts["copula"]
-        return (
-            f"{text} The limits allow for any of {count} copulas; the most "
-            f"likely is {copula}."
-        )
-    return text + f" The copula is taken to be {copula}." * model.paired
-
-
-def _basis(model: stress_strength, ci: Intervals, settings: Mapping[str, Any]) -> str:
-    text = f"From {data_in_words(model)}{_models(model)} The limits come"
-    text += " from the profile likelihood"
-    if ci.resampling == "parametric":
-        text += f", calibrated with {ci.n_resamples} new samples each"
-    elif ci.resampling:
-        units = "the rows" if ci.resampling == "pairs" else f"whole {ci.resampling}"
-        text += f", calibrated with {ci.n_resamples} resamples of {units}"
-    elif settings["resampling"] in ("groups", "blocks"):
-        text += (
-            f". Without resamples, they do not allow for the {settings['resampling']}"
-        )
-    has_choice = any(len(shares) > 1 for shares in model.support.values())
-    return " ".join(
-        [f"{text}.", *[setters_in_words(ci)] * has_choice, *ci.notes]
-    ).strip()
+    return [
+        *(blocks_of(rest, digits) if rest.findings else rest.not_checked),
+        "The whole-sample fits, on which the answer does not rest, have warnings: "
+        f"{', '.join(aside)}. To read them, use summary(details=True).",
+    ]
 
 
 def _pair_blocks(
     report: Contents, ci: Intervals, digits: int, details: bool
 ) -> list[Block]:
-    model = report.best
-    text = sentence(ci, model.names) + ("" if model.paired else f" {assumption(model)}")
+    model, record = report.best, record_of(report.best)
+    assert record is not None
+    lead = [_about_reliability(ci, model.names, record.data)]
+    if not (model.paired or any(map(constant_of, record.recipe.known))):
+        lead.append(assumption(model))
+    has_choice = any(len(shares) > 1 for shares in model.support.values())
+    setters = (
+        [setters_in_words(ci)] if has_choice and (details or not ci.n_exact) else []
+    )
     blocks: list[Block] = [
-        " ".join([text, *_caution(report)]),
+        " ".join([*lead, *caution_blocks(cautions(report))]),
         *known_in_words(model, digits),
-        _basis(model, ci, report.options),
+        " ".join([basis_in_words(report, ci), *filter(None, setters), *ci.notes]),
+        *estimate_blocks(report, ci, digits),
     ]
-    blocks += support_blocks(model, with_copula=not details)
     if details:
+        if ci.n_exact:
+            blocks.append(
+                f"The best whole-sample model is: {candidate_in_words(model.families)}."
+            )
+        blocks += support_blocks(model)
         blocks += [family_table(model.candidates, digits)] * model.paired
         blocks += margin_blocks(model, digits)
-    else:
+    elif not ci.n_exact:
+        blocks += [failures_in_words(model)] if model.failed_candidates else []
         blocks += margin_remarks(model, digits)
-    if report.observed:
+    if report.observed and (details or not ci.n_exact):
         comparison = report.observed.in_words(digits)
-        if details and (lead := next(iter(report.fits.values()), None)):
+        if details and (lead_method := next(iter(report.fits.values()), None)):
             value = display.reliability(
-                lead.reliability(), lead.failure_probability(), digits
+                lead_method.reliability(), lead_method.failure_probability(), digits
             )
-            comparison += f" The paper's model, by {lead.method}, gives {value}."
+            comparison += f" The paper's model, by {lead_method.method}, gives {value}."
         blocks.append(comparison)
     return blocks
 
 
-def _caution(report: Contents) -> list[str]:
-    reasons = "; ".join(cautions(report))
-    return [f"CAUTION: {reasons}."] if reasons else []
+def _margin_blocks(
+    report: Contents, ci: Intervals, digits: int, details: bool
+) -> list[Block]:
+    units, checks = fit_of(report.best).units, blocks_of(checks_of(report), digits)
+    lead = [
+        _sentences(ci, name, (name, complement_of(name) or ""), units, digits)
+        for name in map(str, ci)
+        if not is_complement(name)
+    ]
+    notes = [note for note in ci.notes if note not in checks]
+    blocks: list[Block] = [
+        " ".join([*lead, *caution_blocks(cautions(report))]),
+        " ".join([basis_in_words(report, ci), *notes]),
+        *estimate_blocks(report, ci, digits),
+    ]
+    if details:
+        blocks += blocks_of(replace(ci, notes=(), cautions=()), digits)
+        blocks += filter(None, [setters_in_words(ci)])
+        if len(shares := report.best.support) > 1:
+            blocks.append(f"Support in the whole sample: {support_in_words(shares)}.")
+    return blocks
 
 
 def answer_blocks(report: Contents, digits: int, details: bool) -> list[Block]:
     """Give the answer or why there is none, and then the checks on the data."""
-    checks = blocks_of(checks_of(report), digits)
-    blocks: list[Block] = [f"There is no answer. {report.no_answer}"] * bool(
-        report.no_answer
+    ci, checks = report.answer, _check_blocks(report, digits, details)
+    if ci is not None and report.unfitted:
+        lead = _about_reliability(ci, report.unfitted["names"], None)
+        return [" ".join([lead, *caution_blocks(cautions(report))]), *ci.notes, *checks]
+    if ci is not None:
+        write = _margin_blocks if is_for_margin(report) else _pair_blocks
+        return write(report, ci, digits, details) + checks
+    blocks: list[Block] = (
+        [f"There is no answer. {report.no_answer}"] if report.no_answer else []
     )
     if is_for_margin(report):
-        limits = interval_blocks(report.answer, checks, digits)
-        if report.answer and len(shares := report.best.support) > 1:
-            limits.append(
-                f"The limits allow for {len(shares)} families, with this support: "
-                f"{support_in_words(shares)}. {setters_in_words(report.answer)}"
-            )
-        return [*blocks, *limits, *_caution(report), *checks]
-    if report.answer is not None:
-        return _pair_blocks(report, report.answer, digits, details) + checks
+        return blocks + checks
     # The paper's methods, if there are any, are followed by the checks.
     return blocks if report.fits else blocks + blocks_of(report.best, digits) + checks

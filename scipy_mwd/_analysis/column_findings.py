@@ -1,6 +1,8 @@
 """What there is to say about one column of values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,8 +12,10 @@ from scipy_mwd._estimation.margin_families import EVERY_LINK, MarginFamily
 from scipy_mwd._estimation.margin_fits import has_finite_optimum
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.tails import LOWER
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._inference.fit_tests import screening
+from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input.columns import Columns, Labels
 from scipy_mwd._input.findings import Finding, Unchecked, error, warning
 from scipy_mwd._input.wording import counted
@@ -27,6 +31,14 @@ CHECK_SLIP = (
 
 # A longer sample with counts is checked by this many of its units, evenly spread.
 _MOST_UNITS = 20_000
+_WHOLE_FIT = {
+    "poor-margin-fit",
+    "likelier-family",
+    "poor-copula-fit",
+    "negative-dependence",
+}
+
+Result: TypeAlias = Finding | Unchecked
 
 
 def _rounding(values: Array, rows: Array, name: str) -> Iterator[Finding]:
@@ -97,6 +109,32 @@ def poor_margin(name: str, family: MarginFamily, *, given: bool = False) -> Find
         f"{model} fits {name} poorly (Anderson-Darling test at the 1% level). "
         "Look at the plots for mixed populations or a tail that the model misses.",
     )
+
+
+def tail_findings(question: Question, names: Sequence[str]) -> Iterator[Finding]:
+    """Test the fit of each tail that a question reads. `names` are those of its samples."""
+    evidence, margins = question.evidence, question.subject.recipe.margins
+    for sample, tail, families, name in zip(
+        evidence.data.columns(), evidence.tails, margins, names, strict=False
+    ):
+        if sample and tail and screening.tail_misfit(sample, tail, families):
+            end = "lowest" if tail.side == LOWER else "highest"
+            which = f"the {end} values of {name}" if tail.share < 1 else name
+            yield warning(
+                "poor-tail-fit",
+                f"Even the most likely family fits {which} poorly (Anderson-Darling test "
+                "at the 1% level). Look at the picture for outliers, a mixture, or "
+                "values that pile up at a limit.",
+            )
+
+
+def beside_the_tails(findings: Iterable[Result]) -> Iterator[Result]:
+    """Mark what is about a whole sample's fit, for an answer that does not rest on that."""
+    for found in findings:
+        if isinstance(found, Finding) and found.code in _WHOLE_FIT:
+            yield replace(found, affects_answer=False)
+        else:
+            yield found
 
 
 def _unit_rows(column: Columns) -> Array:

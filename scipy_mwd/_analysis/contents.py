@@ -5,10 +5,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from scipy_mwd._analysis.validation import Validation
+from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.findings import Finding
-from scipy_mwd._margin.estimate import MarginEstimate
+from scipy_mwd._margin.estimate import MarginEstimate, fit_of
+from scipy_mwd._margin.margin_inference import MarginInference
+from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.inference import Inference
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.significance import ObservedShare, SignificanceResult
 
@@ -34,6 +41,8 @@ class Contents:
     best: Any = None
     weibull_test: SignificanceResult | None = None
     not_checked: tuple[str, ...] = ()
+    # Where no model could be fitted and the answer is by counting: the JSON's "data".
+    unfitted: Mapping[str, Any] | None = None
 
 
 def checks_of(report: Contents) -> Validation:
@@ -41,11 +50,29 @@ def checks_of(report: Contents) -> Validation:
 
 
 def lead_fit(result: Any) -> Any:
-    """Give a fit itself, or a report's: the answer's, or else the first method's."""
+    """Give a fit itself, or a report's: the answer's, or else the first method's, if any."""
     if not isinstance(result, Contents):
         return result
-    return result.best or next(iter(result.fits.values()))
+    return result.best or next(iter(result.fits.values()), None)
 
 
 def is_for_margin(report: Contents) -> bool:
     return isinstance(lead_fit(report), MarginEstimate)
+
+
+def questions_of(report: Contents) -> dict[str, Question]:
+    """Give what was profiled for the answer, and in which values."""
+    best, settings = report.best, report.options
+    inference: Inference
+    if is_for_margin(report):
+        rivals = read_margins(settings.get("answer_margins", best.family))
+        fit = fit_of(best)._replace(rivals=rivals)
+        inference = MarginInference.checked(
+            fit, settings["quantiles"], settings["times"]
+        )
+    else:
+        inference = PairInference.checked(arrays_of(best), record_of(best))
+    # Reports from before version 0.4 read whole samples.
+    return inference.questions(
+        inference.evidence(None, None), settings.get("tails", False)
+    )

@@ -11,7 +11,7 @@ from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.steps import Steps
 from scipy_mwd._analysis.validation import examine_margin
 from scipy_mwd._estimation.candidates import most_likely
-from scipy_mwd._estimation.margin_families import Families, MarginFamily
+from scipy_mwd._estimation.margin_families import EVERY_LINK, Families, MarginFamily
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
@@ -44,7 +44,7 @@ def estimate_most_likely(x: Any, families: Families, keywords: Any) -> MarginEst
 def analyze_margin(
     x: Any,
     *,
-    margins: str | Sequence[str] = "mwd",
+    margins: str | Sequence[str] | None = None,
     censored: Any = None,
     upper: Any = None,
     counts: Any = None,
@@ -52,9 +52,10 @@ def analyze_margin(
     quantiles: Sequence[float] | float | None = (0.1,),
     times: Sequence[float] | float | None = (),
     weibull: bool = False,
+    tails: bool | None = None,
     answer: bool = True,
     methods: str | Sequence[str] = "mle",
-    n_resamples: int = 2000,
+    n_resamples: int | None = None,
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     bootstrap_method: str = "percentile",
@@ -77,15 +78,20 @@ def analyze_margin(
     Parameters
     ----------
     x : array_like or scipy.stats.CensoredData
-    margins : "all", str or list of str
+    margins : "all", str or list of str, optional
         As in `stress_strength.fit`. The answer allows for all of these families, and each
-        method fits the most likely.
+        method fits the most likely. By default the answer allows for "all", and the
+        methods fit "mwd".
     censored, upper, counts, entry, nan_policy
         As in `mwd.fit`.
     quantiles, times
         As in `MarginEstimate.likelihood_ci`. The default is the B10 life.
     weibull : bool
         The same as ``margins="weibull"``.
+    tails : bool, optional
+        Whether to keep exact only the values nearest to each quantile or age, and to
+        censor the others. By default it does so unless a family is named. False reads
+        the whole sample, by default with "mwd" alone.
     answer : bool
         Whether to give the likelihood limits.
     methods : sequence of {"mle", "lse", "wlse", "mps"}
@@ -106,7 +112,7 @@ def analyze_margin(
     >>> from scipy_mwd import analyze_margin, datasets
     >>> report = analyze_margin(datasets.aarset(), times=[50], n_resamples=0)
     >>> print(f"{report.answer['R(50)'].low:.3f}", report.best.hazard_shape)
-    0.333 bathtub
+    0.337 bathtub
     """
     level = options.level(confidence_level, alternative)
     drawing = n_resamples, bootstrap_method, resampling, groups, block_size, rng
@@ -115,7 +121,7 @@ def analyze_margin(
         "times": options.as_list(times),
     }
     runner = options.runner(workers, progress)
-    steps = Steps(level, *drawing, runner, digits, lives)
+    steps = Steps(level, *drawing, runner, digits, lives, tails)
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
     keywords = reading | {
         "censored": censored,
@@ -124,7 +130,7 @@ def analyze_margin(
         "entry": entry,
     }
     families, methods = (
-        read_margins(margins, weibull),
+        read_margins("mwd" if margins is None else margins, weibull),
         options.methods(methods, list(METHODS)),
     )
     best = estimate_most_likely(x, families, keywords)
@@ -133,17 +139,26 @@ def analyze_margin(
         method: _estimate(x, fit.family, keywords | {"method": method})
         for method in methods
     }
-    inference = MarginInference.checked(fit, **lives)
+    is_unnamed = margins is None and not weibull and steps.tails is not False
+    rivals = EVERY_LINK if answer and is_unnamed else families
+    answering = best if rivals == families else among_rivals(best, rivals)
+    inference = MarginInference.checked(fit_of(answering), **lives)
     # Bad groups are refused even if nothing is resampled.
-    inference.evidence(groups, block_size)
-    fields = steps.answer(best) if answer else {}
+    evidence = inference.evidence(groups, block_size)
+    fields = {"best": best, **steps.answer(answering)} if answer else {}
     with suppress(FitError):
         fields["weibull_test"] = None if fit.family.held else best.weibull_test()
-    fields |= vars(examine_margin(fit.columns, families))
+    questions = (
+        list(inference.questions(evidence, steps.tails).values()) if answer else []
+    )
+    # Check the whole-sample families that the answer rests on; if none, those of the fits.
+    checked = families if all(question.n_exact for question in questions) else rivals
+    fields |= vars(examine_margin(fit.columns, checked, questions))
     fields["findings"] += tuple(inference.extrapolations())
     report = Report(FrozenMapping(fits), None, methods[0], **fields)
     settings = {
         "weibull": bool(weibull),
         "margins": [family.name for family in families],
+        "answer_margins": [family.name for family in rivals],
     }
     return steps.finish(report, settings, callback)

@@ -112,35 +112,31 @@ def _paper_blocks(report: Contents, digits: int, details: bool) -> list[Block]:
     return [*blocks, closing]
 
 
-def interval_blocks(
-    ci: Intervals | None, checks: list[Block], digits: int
-) -> list[Block]:
-    """Leave out the warnings that every interval repeats, and that the checks give."""
-    return (
-        [block for block in blocks_of(ci, digits) if block not in checks] if ci else []
-    )
-
-
-def _margin_blocks(report: Contents, digits: int) -> list[Block]:
+def _margin_blocks(report: Contents, digits: int, details: bool) -> list[Block]:
     blocks, checks = [], blocks_of(checks_of(report), digits)
     for method, fit in report.fits.items():
         blocks += blocks_of(fit, digits)
-        for ci in (ci for name, ci in interval_rows(report) if name == method):
-            blocks += interval_blocks(ci, checks, digits)
+        for name, ci in interval_rows(report) if details else ():
+            if ci and name == method:
+                # Every interval repeats the warnings that the checks give.
+                blocks += [b for b in blocks_of(ci, digits) if b not in checks]
+    closing = []
     if test := report.weibull_test:
         plain = fit_of(lead_fit(report)).family.link.textbook["lam"].title
-        blocks.append(f"Test of lam = 0, the plain {plain}: p = {test.pvalue:.3g}.")
-    return blocks + [f"Seed {report.seed}."] * bool(report.bootstrap)
+        closing.append(f"Test of lam = 0, the plain {plain}: p = {test.pvalue:.3g}.")
+    if not details:
+        closing.append("For each fit's own intervals, use summary(details=True).")
+    elif report.bootstrap:
+        closing.append(f"Seed {report.seed}.")
+    return [*blocks, " ".join(closing)] if closing else blocks
 
 
 def method_blocks(report: Contents, digits: int, details: bool) -> list[Block]:
     if not report.fits:
         return []
-    if is_for_margin(report):
-        return _margin_blocks(report, digits)
-    # Where the paper's methods are all that there is, they are printed whole.
-    return _paper_blocks(
-        report,
-        digits,
-        details or report.answer is None or report.options["as_published"],
+    # Where the methods are all that there is, they are printed whole.
+    details = (
+        details or report.answer is None or report.options.get("as_published", False)
     )
+    write = _margin_blocks if is_for_margin(report) else _paper_blocks
+    return write(report, digits, details)

@@ -5,11 +5,12 @@ from typing import Any
 
 from scipy.stats import FitError
 
+from scipy_mwd._analysis.by_counting import bound_by_counting
 from scipy_mwd._analysis.pair_findings import Models, is_for_paper, released_margins
 from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_fields
-from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.report import Report, data_to_dict
 from scipy_mwd._analysis.steps import Steps
-from scipy_mwd._analysis.validation import examine_pair
+from scipy_mwd._analysis.validation import Validation, examine_pair
 from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.copulas.copula import ALL, AUTO
@@ -23,6 +24,8 @@ from scipy_mwd._pair.pair_fitting import fit_candidates, read_for
 from scipy_mwd._pair.recipe_options import model_recipe
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.significance import ObservedShare
+
+_NOT_CHECKED = Validation((), ("No model was fitted, so no fit was tested.",))
 
 
 def _released_model(
@@ -51,9 +54,10 @@ def analyze(
     strength: Any = None,
     stress: Any = None,
     weibull: bool = False,
+    tails: bool | None = None,
     answer: bool | None = None,
     methods: str | Sequence[str] = FOUR_METHODS,
-    n_resamples: int = 2000,
+    n_resamples: int | None = None,
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     bootstrap_method: str = "percentile",
@@ -74,9 +78,9 @@ def analyze(
 ) -> Report:
     """Give R = P(X > Y) with limits that hold, what they rest on, and the paper's methods.
 
-    The answer is the `likelihood_ci` of `stress_strength.fit` with every family of margins
-    and every copula, and depends on the data alone. The paper's methods, which assume
-    modified Weibull margins and a Clayton copula, follow it.
+    The answer rests on the values nearest to failure, with every family of margins as a
+    candidate, and depends on the data alone. The paper's methods, which assume modified
+    Weibull margins and a Clayton copula, follow it.
 
     Parameters
     ----------
@@ -87,12 +91,18 @@ def analyze(
         pairs with no known margin, and are otherwise left out.
     weibull : bool
         Take plain Weibull margins, in the answer and in the paper's methods.
+    tails : bool, optional
+        Whether to keep exact only the lowest strengths and the highest stresses, or for
+        pairs the lowest ratios x/y, and to censor the others. By default a sample is read
+        so unless its family is named, and pairs are unless a margin or the copula is.
+        True fits named families to the tails too, and False reads whole samples.
     answer : bool, optional
         Whether to give the answer. By default it is left out only with `as_published`.
     methods : sequence of {"mle", "lse", "wlse", "mps", "joint"}
         The paper's methods.
-    n_resamples : int
-        For each of their bootstraps. 0 skips those, and leaves the answer uncalibrated.
+    n_resamples : int, optional
+        For each of their bootstraps, which take 2000 by default; and, if above its own
+        200, for the answer's calibration. 0 skips both.
     confidence_level, alternative, resampling, groups, block_size, rng, workers, progress
         As in `stress_strength.bootstrap_ci`. `resampling` and `rng` do not touch the answer.
     bootstrap_method : {"percentile", "basic", "bca"}
@@ -124,7 +134,7 @@ def analyze(
     paper = PaperMethods(methods, theta_method, one_step, as_published)
     level = options.level(confidence_level, alternative)
     drawing = n_resamples, bootstrap_method, resampling, groups, block_size, rng
-    steps = Steps(level, *drawing, options.runner(workers, progress), digits, {})
+    steps = Steps(level, *drawing, options.runner(workers, progress), digits, {}, tails)
     wants_answer = not as_published if answer is None else bool(answer)
     recipe = model_recipe(
         copula, read_margins(margins, weibull, default="all"), (strength, stress)
@@ -136,7 +146,7 @@ def analyze(
     )
     data, has_paper = records.or_raise().data(), is_for_paper(records, recipe)
     # Bad groups are refused before any work is done, and even if nothing is resampled.
-    pair_evidence(data, records.kept, groups, block_size)
+    evidence = pair_evidence(data, records.kept, groups, block_size)
     if not has_paper:
         paper.refuse_options(steps, wants_answer)
 
@@ -145,20 +155,36 @@ def analyze(
     try:
         if wants_answer:
             fits = fit_candidates(records, recipe)
-            fields |= steps.answer(best_of(stress_strength, records, fits))
+            fields["best"] = best_of(stress_strength, records, fits)
+            fields |= steps.answer(fields["best"])
     except FitError as error:
-        if not has_paper:
+        if has_paper:
+            fields["no_answer"] = str(error)
+        elif bound := bound_by_counting(evidence, recipe, level):
+            fields |= {
+                "answer": bound,
+                "unfitted": FrozenMapping(
+                    data_to_dict(
+                        data, records.labels.names, records.present[0].n_dropped
+                    )
+                ),
+            }
+        else:
             raise
-        fields["no_answer"] = str(error)
     best = fields["best"]
     if has_paper:
         fields |= paper_fields(records, paper_recipes, best)
-    models = Models.of(recipe, answer=best is not None, paper=has_paper)
+    models = Models.of(
+        recipe, answer=best is not None, paper=has_paper, tails=steps.tails
+    )
+    checks = (
+        _NOT_CHECKED if "unfitted" in fields else examine_pair(records, models, fits)
+    )
     report = Report(
         observed=ObservedShare.of(*pairs, level)
         if (pairs := complete_pairs(data))
         else None,
-        **vars(examine_pair(records, models, fits)),
+        **vars(checks),
         model=best and _released_model(records, recipe, best),
         **fields,
     )

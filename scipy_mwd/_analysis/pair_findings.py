@@ -1,6 +1,7 @@
 """What there is to say about a pair of columns, given the model that answers for them."""
 
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,28 +9,40 @@ from scipy.special import expit
 
 from scipy_mwd._analysis.column_findings import (
     CHECK_SLIP,
+    Result,
+    beside_the_tails,
     lone_fit,
     margin_findings,
     poor_margin,
     serial_correlation,
+    tail_findings,
     value_findings,
 )
-from scipy_mwd._batch import take
+from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation import paper_theta
 from scipy_mwd._estimation.candidates import BestFits, Candidates
-from scipy_mwd._estimation.margin_families import MWD, PLAIN_WEIBULL, Families
+from scipy_mwd._estimation.margin_families import (
+    MWD,
+    PLAIN_WEIBULL,
+    Families,
+    MarginFamily,
+)
 from scipy_mwd._estimation.pair_data import (
     PairData,
     complete_pairs,
     samples_of,
 )
 from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import logit_of_probability
-from scipy_mwd._formulas.pair import AnyMargin, Pair, quantile_at
+from scipy_mwd._formulas.pair import AnyMargin, quantile_at
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference.fit_tests import screening
+from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.profiles.questions import Question, about_reliability
+from scipy_mwd._inference.profiles.search import FINE
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.findings import Finding, Unchecked, doubt, warning
 from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike
@@ -61,11 +74,14 @@ class Models(NamedTuple):
     recipe: Recipe
     # The paper's, if its methods are given beside the answer.
     paper: Recipe | None = None
+    tails: bool | None = False
 
     @classmethod
-    def of(cls, recipe: Recipe, *, answer: bool, paper: bool) -> "Models":
+    def of(
+        cls, recipe: Recipe, *, answer: bool, paper: bool, tails: bool | None
+    ) -> "Models":
         papers = _PAPER.with_margins(released_margins(recipe))
-        return cls(recipe, papers if paper else None) if answer else cls(papers)
+        return cls(recipe, papers if paper else None, tails) if answer else cls(papers)
 
 
 def is_for_paper(records: Records, recipe: Recipe) -> bool:
@@ -194,25 +210,64 @@ def _misfit(
         )
 
 
-def _extrapolation(data: PairData, models: Pair) -> Iterator[Finding]:
-    """Judge the best model, which comes first, and then its peers."""
-    logits = by_quadrature(models).logit
-    rare = expit(-np.abs(logits))
+def _extrapolation(data: PairData, chances: Array) -> Iterator[Finding]:
+    """`chances` has R and 1 − R as columns: of the best model first, and then of its peers."""
+    rare = chances.min(axis=1)
     first = 0 if extrapolates(rare[0], data) else rare.argmin()
     if extrapolates(rare[first], data):
         n = min(sample.size for sample in samples_of(data))
-        by = " by a model that is nearly as likely as the best" * bool(first)
+        by = " by a model that is nearly as likely as the best" if first else ""
+        size = f"about {rare[first]:.1e}" if rare[first] else "below 1e-300"
         yield warning(
             "extrapolation",
-            f"{'1 - R' if logits[first] > 0 else 'R'} is about {rare[first]:.1e}{by}, far "
+            f"{('R', '1 - R')[chances[first].argmin()]} is {size}{by}, far "
             f"below 1/n = {1 / n:.1e}. It rests on the model's tails, which these data "
             "cannot check: quote a bound, not the estimate.",
         )
 
 
+def _best_and_peers(fits: Candidates) -> Array:
+    fall = _AS_LIKELY * fits.recipe.has_rival_margins
+    peers = np.flatnonzero(fits.loss < fits.loss.min() + fall)
+    return np.concatenate([fits.best().candidate, peers])
+
+
+def _about_the_tails(
+    records: Records, questions: Sequence[Question]
+) -> Iterator[Finding]:
+    question = questions[0]
+    yield from tail_findings(question, question.sample_names(records.labels.names))
+    surface = question.subject.surface(question.evidence.censored(), TOLERANCE)
+    if np.isfinite(surface.loss).any():
+        profile, points, _ = surface.fits(_best_and_peers(surface.candidates))
+        values = profile.measure(points, FINE.measure)
+        chances = np.transpose([each.natural(values) for each in questions])
+        yield from _extrapolation(records.data(), chances)
+
+
+def _about_the_column(
+    column: Columns, family: MarginFamily, data: PairData, *, given: bool
+) -> Iterator[Result]:
+    if not data.is_paired:
+        yield from margin_findings(column, family)
+    elif not given:
+        yield from value_findings(column, family)
+    if data.is_paired and not data.is_complete:
+        yield from lone_fit(column, None if given else family)
+
+
+def _about_the_pairs(
+    columns: Columns, fit: BestFits, best: Recipe, paper: Recipe | None
+) -> Iterator[Finding]:
+    yield from _negative(columns, fit, bool(paper))
+    yield from _discordant(columns, fit)
+    # Two steps test the same model as the full likelihood does, at a fraction of its cost.
+    yield from _misfit(columns, best._replace(method="mle"), paper)
+
+
 def pair_findings(
     records: Records, models: Models, fits: Candidates | None = None
-) -> Iterator[Finding | Unchecked]:
+) -> Iterator[Result]:
     """`fits` are those of the models' recipe, if they have been made."""
     data = records.data()
     recipe = suited(models.recipe, data)
@@ -222,19 +277,16 @@ def pair_findings(
         yield from pair_findings(records, Models(models.paper))
         return
     best = known_families(recipe, fit.model, fit.candidate[0])
-    are_censored_pairs = data.is_paired and not data.is_complete
-    for column, given, (family,) in zip(
-        records.by_column(), best.given, best.margins, strict=True
+    questions = about_reliability(recipe, Evidence(data), models.tails)
+    tails = questions[0].evidence.tails
+    # A lone tail, of the ratios or against a constant, stands for both columns.
+    for column, given, (family,), tail in zip(
+        records.by_column(), best.given, best.margins, cycle(tails), strict=False
     ):
-        if column is None:
-            continue
-        if not data.is_paired:
-            yield from margin_findings(column, family)
-        elif not given:
-            yield from value_findings(column, family)
-        if are_censored_pairs:
-            yield from lone_fit(column, None if given else family)
-    if are_censored_pairs:
+        if column is not None:
+            found = _about_the_column(column, family, data, given=given)
+            yield from beside_the_tails(found) if tail else found
+    if data.is_paired and not data.is_complete:
         yield Unchecked(
             "The copula's fit was not tested, since that needs complete pairs."
         )
@@ -244,12 +296,10 @@ def pair_findings(
         yield from serial_correlation(records.present[0])
     yield from _scale_mismatch(records, recipe)
     if complete_pairs(data):
-        (columns,) = records.present
-        yield from _negative(columns, fit, bool(models.paper))
-        yield from _discordant(columns, fit)
-        # Two steps test the same model as the full likelihood does, at a fraction of its cost.
-        yield from _misfit(columns, best._replace(method="mle"), models.paper)
-    if fit.converged[0]:
-        fall = _AS_LIKELY * recipe.has_rival_margins
-        peers = np.flatnonzero(fits.loss < fits.loss.min() + fall)
-        yield from _extrapolation(data, take(fits.model, np.r_[fit.candidate, peers]))
+        found = _about_the_pairs(records.present[0], fit, best, models.paper)
+        yield from beside_the_tails(found) if any(tails) else found
+    if any(tails):
+        yield from _about_the_tails(records, questions)
+    elif fit.converged[0]:
+        logits = by_quadrature(take(fits.model, _best_and_peers(fits))).logit
+        yield from _extrapolation(data, expit(np.transpose([logits, -logits])))

@@ -1,11 +1,13 @@
 """The report of `analyze` and `analyze_margin`: the answer, and then each method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from scipy_mwd._analysis.answer import answer_blocks, cautions
 from scipy_mwd._analysis.contents import Contents, checks_of, is_for_margin, lead_fit
 from scipy_mwd._analysis.method_tables import method_blocks
+from scipy_mwd._estimation.pair_data import PairData
 from scipy_mwd._input import options
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pair.fitted import record_of
@@ -47,20 +49,27 @@ def _margin_parts(report: Contents) -> dict[str, Any]:
     }
 
 
+def data_to_dict(
+    data: PairData, names: Sequence[str], n_dropped: int
+) -> dict[str, Any]:
+    sizes = [column and column.size for column in data.columns()]
+    return {
+        "names": list(names),
+        "n": sizes[0] if data.is_paired else sum(filter(None, sizes)),
+        "n_dropped": n_dropped,
+        "kind": data.kind,
+        "sizes": sizes,
+        "n_censored": [column and column.n_censored for column in data.columns()],
+    }
+
+
 def _pair_parts(report: Contents) -> dict[str, Any]:
     lead, observed = lead_fit(report), report.observed
-    record = record_of(lead)
-    assert record is not None
-    columns = record.data.columns()
+    record: Any = lead and record_of(lead)
     return {
-        "data": {
-            "names": list(lead.names),
-            "n": lead.n,
-            "n_dropped": lead.n_dropped,
-            "kind": record.data.kind,
-            "sizes": [column and column.size for column in columns],
-            "n_censored": [column and column.n_censored for column in columns],
-        },
+        "data": dict(
+            report.unfitted or data_to_dict(record.data, lead.names, lead.n_dropped)
+        ),
         "best": report.best and report.best.to_dict(),
         "model": report.model and report.model.to_dict(),
         "fits": {method: fit.to_dict() for method, fit in report.fits.items()},
@@ -79,8 +88,9 @@ class Report(Contents, Plottable):
     ----------
     answer : Intervals or None
         R and 1 - R with their likelihood limits; for one margin, its quantiles and times.
+        Its `n_exact` says how many values they rest on.
     best : stress_strength, MarginEstimate or None
-        The fit behind the answer.
+        The best fit to the whole sample. An answer by the tails has its own estimate.
     model : stress_strength or None
         The most likely pair with modified Weibull margins and a copula of "auto".
     no_answer : str or None
@@ -158,7 +168,8 @@ class Report(Contents, Plottable):
         digits : int, optional
             Significant digits.
         details : bool
-            Add each copula's fit, and the parameters of every fit.
+            Add each family's support, each copula's fit, and the parameters and intervals
+            of every fit.
 
         Returns
         -------

@@ -15,13 +15,15 @@ from scipy_mwd._input import options
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning
 
+_BOOTSTRAP_RESAMPLES, _CALIBRATION_RESAMPLES = 2000, 200
+
 
 @dataclass
 class Steps:
     """The options for a report's intervals, which every kind of fit takes."""
 
     level: Level
-    n_resamples: int
+    asked_resamples: int | None
     bootstrap_method: str
     resampling: str | None
     groups: Any
@@ -31,9 +33,17 @@ class Steps:
     digits: int
     # For one margin: its quantiles and times.
     lives: Mapping[str, Any]
+    tails: bool | None
 
     def __post_init__(self) -> None:
-        self.n_resamples = options.resample_count(self.n_resamples)
+        self.n_resamples, self._calibration = (
+            _BOOTSTRAP_RESAMPLES,
+            _CALIBRATION_RESAMPLES,
+        )
+        if self.asked_resamples is not None:
+            self.n_resamples = options.resample_count(self.asked_resamples)
+            self._calibration = max(self.n_resamples, _CALIBRATION_RESAMPLES)
+        self.tails = options.switch("tails", self.tails)
         self.bootstrap_method = options.choice(
             "bootstrap_method", self.bootstrap_method, BOOTSTRAP_METHODS
         )
@@ -58,18 +68,20 @@ class Steps:
         related = {"groups": self.groups, "block_size": self.block_size}
         return related | self.runner._asdict()
 
-    def answer(self, best: Any) -> dict[str, Any]:
+    def answer(self, fit: Any) -> dict[str, Any]:
         """Give the report's fields for the likelihood limits of a fit."""
-        drawing = self._drawing if self.n_resamples else {"n_resamples": 0}
+        drawing: dict[str, Any] = {"n_resamples": 0}
+        if self.n_resamples:
+            drawing = self._drawing | {"n_resamples": self._calibration}
         try:
             with warnings.catch_warnings():
                 # The report prints the result's notes, which say the same.
                 warnings.simplefilter("ignore", ResamplingWarning)
                 warnings.simplefilter("ignore", CandidateWarning)
-                ci = best.likelihood_ci(**self._asked, **drawing)
+                ci = fit.likelihood_ci(tails=self.tails, **self._asked, **drawing)
         except FitError as error:
-            return {"best": best, "no_answer": str(error)}
-        return {"best": best, "answer": ci}
+            return {"no_answer": str(error)}
+        return {"answer": ci}
 
     def finish(
         self,
@@ -92,6 +104,7 @@ class Steps:
             "bootstrap_method": self.bootstrap_method,
             "resampling": scheme,
             "block_size": self.block_size,
+            "tails": self.tails,
         }
         method = report.asymptotic_method
         report = replace(

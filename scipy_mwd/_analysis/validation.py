@@ -5,15 +5,19 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from scipy_mwd._analysis.column_findings import (
+    beside_the_tails,
     likelier_family,
     margin_findings,
     no_optimum,
+    tail_findings,
 )
 from scipy_mwd._analysis.pair_findings import Models, is_for_paper, pair_findings
 from scipy_mwd._batch import quiet
 from scipy_mwd._estimation.candidates import Candidates, fit_best
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.findings import Finding, Unchecked
@@ -94,8 +98,13 @@ def _sorted_out(results: Iterable[Finding | Unchecked]) -> Validation:
 
 
 @quiet
-def examine_margin(column: Columns, families: Families) -> Validation:
-    """Check a sample against its most likely family. Warnings need data without errors."""
+def examine_margin(
+    column: Columns, families: Families, questions: Sequence[Question] = ()
+) -> Validation:
+    """Check a sample against its most likely family, and the tails that `questions` read.
+
+    Warnings need data without errors.
+    """
     if errors := column.errors or list(no_optimum(column, families[0])):
         return Validation(tuple(errors))
     fit = fit_best(column.units(), Recipe.for_margin("mle", *families))
@@ -103,7 +112,12 @@ def examine_margin(column: Columns, families: Families) -> Validation:
     findings = list(margin_findings(column, family))
     if len(families) == 1:
         findings += likelier_family(column, family)
-    return _sorted_out(findings)
+    by_tail = {question.evidence.tails[0]: question for question in questions}
+    if by_tail and None not in by_tail:
+        findings = list(beside_the_tails(findings))
+    for question in by_tail.values():
+        findings += tail_findings(question, column.labels.names)
+    return _sorted_out(dict.fromkeys(findings))
 
 
 @quiet
@@ -138,6 +152,7 @@ def validate(
     strength: Any = None,
     stress: Any = None,
     weibull: bool = False,
+    tails: bool | None = None,
     nan_policy: str = "raise",
     names: Sequence[str] | None = None,
     row_labels: Sequence[Any] | None = None,
@@ -161,6 +176,8 @@ def validate(
         For one sample, as in `mwd.fit`, which also describes its `censored` and `upper`.
     weibull : bool
         Check plain Weibull margins.
+    tails : bool, optional
+        For strength and stress, as in `analyze`. The fit of each tail is then tested.
     nan_policy : {"raise", "omit"}
         Whether a missing value is an error or is left out, as in the fits.
     names, row_labels : sequence, optional
@@ -201,4 +218,7 @@ def validate(
         )
     records = read_for(recipe, x, y, paired=paired, censored=censored, **reading)
     paper = copula is None and not records.errors and is_for_paper(records, recipe)
-    return examine_pair(records, Models.of(recipe, answer=True, paper=paper))
+    models = Models.of(
+        recipe, answer=True, paper=paper, tails=options.switch("tails", tails)
+    )
+    return examine_pair(records, models)

@@ -175,7 +175,7 @@ def _add_model(add: Any) -> None:
     names = {"nargs": "+", "action": "extend", "metavar": "NAME"}
     add(
         "--margins",
-        help="all (the default for a pair), or any of those named below",
+        help="all (the answer's default), or any of those named below",
         **names,
     )
     for role in ROLES:
@@ -186,6 +186,11 @@ def _add_model(add: Any) -> None:
         **names,
     )
     add("--weibull", action="store_true", help="hold lam at 0: plain Weibull margins")
+    add(
+        "--tails",
+        action=argparse.BooleanOptionalAction,
+        help="fit only the values nearest to failure (the default, unless a family is named)",
+    )
 
 
 def _add_analysis(parser: argparse.ArgumentParser) -> None:
@@ -205,10 +210,9 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         "--resamples",
         "--n-resamples",
         type=int,
-        default=2000,
         metavar="N",
-        help="for each method's bootstrap; 0 skips it, and the answer's calibration "
-        "(default: 2000)",
+        help="for each method's bootstrap (default: 2000), and if above 200 for the "
+        "answer's calibration; 0 skips both",
     )
     add(
         "--level",

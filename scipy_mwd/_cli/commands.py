@@ -196,6 +196,7 @@ def _report(
     report = job(
         **_model(flags),
         callback=None if flags.json else show_answer,
+        tails=flags.tails,
         n_resamples=flags.resamples,
         confidence_level=flags.level,
         alternative=flags.alternative,
@@ -233,7 +234,7 @@ def _check(flags: Namespace) -> Validation:
     chosen = _read(flags, keep_bad_cells=True)
     values, keywords = _arguments(chosen, flags)
     x, y, *_ = *values, None
-    found = validate(x, y, **_model(flags), **keywords)
+    found = validate(x, y, tails=flags.tails, **_model(flags), **keywords)
     return replace(found, findings=chosen.findings + found.findings)
 
 

@@ -17,6 +17,8 @@ LOWER, UPPER = -1, 1
 _FEWEST_DISTINCT = 5
 # A count that should be whole may be this far above it, through rounding.
 _ROUNDING = 1e-9
+# A value this near to a limit is at it, whatever the units.
+_SAME = 1e-12
 
 
 class Tail(NamedTuple):
@@ -47,12 +49,17 @@ class Tail(NamedTuple):
         with fewer exact values than that is left as it is.
         """
         values, is_exact, counts = self._from_the_end(sample)
+        # A model's draws may reach below zero, where no fit accepts an exact value.
+        is_positive = -self.side * values > 0
+        is_exact &= is_positive
         k = np.rint(self.share * counts.sum(axis=1, keepdims=True))
         is_new = is_exact & (np.diff(values, axis=1, prepend=np.nan) != 0)
         is_enough = (np.cumsum(counts * is_exact, axis=1) >= k) & (
             np.cumsum(is_new, axis=1) >= _FEWEST_DISTINCT
         )
-        last = np.where(is_enough.any(axis=1), is_enough.argmax(axis=1), -1)
+        last = np.where(
+            is_enough.any(axis=1), is_enough.argmax(axis=1), is_positive.sum(axis=1) - 1
+        )
         limit = np.take_along_axis(values, last[:, None], axis=1)
         is_kept = np.where(is_exact, values <= limit, values < limit)
         others = (counts * ~is_kept).sum(axis=1, keepdims=True)
@@ -118,7 +125,7 @@ def share_below(column: Sample | AnyMargin, limits: Array) -> Array:
 
 def tail_at(sample: Sample, limit: float) -> Tail | None:
     """Give the tail on that side of the median where `limit` lies."""
-    below = share_below(sample, np.array([limit]))[0]
+    below = share_below(sample, np.array([limit * (1 + _SAME)]))[0]
     return Tail.of(sample, LOWER if below <= 0.5 else UPPER, min(below, 1 - below))
 
 

@@ -217,3 +217,8 @@ class Law:
         if is_off.any():
             x[is_off] = self._inverted(eta[is_off])
         return x
+
+
+def constant_of(margin: object) -> float | None:
+    """Give the constant that a margin stands in for, if it does."""
+    return margin.constant if isinstance(margin, Law) else None

@@ -24,7 +24,7 @@ class Finding:
     message : str
         What was found, and what to do.
     affects_answer : bool
-        False if it concerns only the paper's methods.
+        False if it concerns only fits that the answer does not rest on.
     remedy : str
         The message's advice in a few words, if a caution repeats it.
 

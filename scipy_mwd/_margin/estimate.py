@@ -258,8 +258,6 @@ class MarginEstimate(Plottable, InformationCriteria):
         level = options.level(confidence_level, alternative)
         run = options.calibration_run(n_resamples, rng, workers, progress)
         inference = MarginInference.checked(self._fit, quantiles, times)
-        if not (inference.probabilities or inference.times):
-            inference = replace(inference, probabilities=[0.1])
         return inference.likelihood(
             inference.evidence(groups, block_size), tails, level, run
         )

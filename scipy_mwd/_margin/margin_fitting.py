@@ -1,5 +1,6 @@
 """From the arguments of SciPy's `fit` to one fitted margin."""
 
+from decimal import ROUND_CEILING
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._input.shapes import MarginParams, hand_out
+from scipy_mwd._results import rounding
 
 MARGIN_METHODS = (*METHODS, "mm")
 NO_OPTIMUM = (
@@ -198,9 +200,12 @@ def _without_failures(
 ) -> str:
     """Say what can be known when no unit has failed: with b and λ held, a bound."""
     if family.a is not None or family.b is None or family.lam is None:
+        _, least = rounding.probability(1 - 0.05 ** (1 / units.size), 3, ROUND_CEILING)
         return (
-            "There is no finite optimum, since no unit has failed. Hold b and lam, for "
-            "example with fb=2, flam=0, and this error gives a lower bound on the life."
+            "There is no finite optimum, since no unit has failed. With no model, the "
+            f"chance of outlasting {loc + scale * units.values.min():.10g} is at least "
+            f"{least}, with 95% confidence. Hold b and lam, for example with fb=2, "
+            "flam=0, and this error gives a lower bound on the life."
         )
     top = units.values.max()
     link, b, lam = family.link, family.b, family.lam

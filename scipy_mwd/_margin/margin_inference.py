@@ -151,8 +151,9 @@ class MarginInference(Inference):
         return wanted, centre, Refit(self.recipe, self._values)
 
     def questions(self, evidence: Evidence, tails: bool | None) -> dict[str, Question]:
+        """Without quantiles or times, ask for the B10 life."""
         wanted = {}
-        for probability in self.probabilities:
+        for probability in self.probabilities or ([] if self.times else [0.1]):
             question = about_quantile(probability, self.recipe, evidence, tails)
             wanted[life_name(probability)] = question._replace(
                 scale=self._moved(question.scale)

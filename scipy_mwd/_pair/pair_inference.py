@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.pair_data import PairData, samples_of, shape_of
+from scipy_mwd._estimation.pair_data import Data, samples_of, shape_of
 from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
@@ -67,7 +67,7 @@ def require_refittable(pair: Pair, recipe: Recipe) -> None:
             )
 
 
-def extrapolates(rare: float, data: PairData) -> bool:
+def extrapolates(rare: float, data: Data) -> bool:
     """Tell whether a chance is too small for these data to check."""
     return rare * min(sample.size for sample in samples_of(data)) < _EXPECTED_EVENTS
 

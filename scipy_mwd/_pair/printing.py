@@ -176,12 +176,12 @@ def failures_in_words(model: FittedPair) -> str:
     return f"{count} could not be fitted: {candidates_in_words(failed)}."
 
 
-def support_blocks(model: FittedPair, *, with_copula: bool = False) -> list[Block]:
-    """Give the support for each family, where there is a choice."""
+def support_blocks(model: FittedPair) -> list[Block]:
+    """Give the support for each margin's family, where there is a choice."""
     lines = [
         f"Support for the {role}'s family: {support_in_words(shares)}."
         for role, shares in model.support.items()
-        if (with_copula or role != "copula") and len(shares) > 1
+        if role != "copula" and len(shares) > 1
     ]
     lines += [failures_in_words(model)] * bool(model.failed_candidates)
     return [" ".join(lines)] * bool(lines)

@@ -47,6 +47,11 @@ def life_name(probability: float) -> str:
     return f"B{100 * probability:.10g}"
 
 
+def probability_of(name: str) -> float:
+    """Undo `life_name`."""
+    return float(name[1:]) / 100
+
+
 def is_complement(name: Name) -> bool:
     """Tell whether a quantity is 1 − R, which says nothing that R does not."""
     return str(name).startswith(("failure_probability", "F("))
@@ -323,6 +328,10 @@ def complement_of(name: str) -> str | None:
     if not name.startswith("R"):
         return None
     return "failure_probability" if name == "R" else f"F{name[1:]}"
+
+
+def title_of(name: str) -> str:
+    return "1 - R" if name == "failure_probability" else name
 
 
 def figures(ci: Intervals, digits: int) -> dict[str, Figures]:

@@ -23,6 +23,7 @@ from scipy_mwd._results.intervals import (
     Intervals,
     Name,
     is_complement,
+    title_of,
 )
 from scipy_mwd._results.model_words import candidate_in_words, candidates_in_words
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, warn
@@ -88,10 +89,9 @@ def _ruled_out(name: str, question: Question, limit: ProfileLimit) -> Iterator[s
     else:
         is_worse = limit.way * (measure.rank - 0.5) >= 0
     if is_worse:
-        quantity = "1 - R" if name == "failure_probability" else name
         yield (
             f"the data only just rule out {candidate_in_words(question.named(candidate))} "
-            f"(support {support:.2g}), which estimates {quantity} as "
+            f"(support {support:.2g}), which estimates {title_of(name)} as "
             f"{estimate:.{2 if measure.is_probability else 4}g}, beyond the limit"
         )
 

@@ -276,7 +276,8 @@ def check_data(
         for one sample, the fit of its most likely family.
     answer : bool
         Checks the answer of `analyze`: that R, with every family by default, and its
-        one-sided 95% limits. They are left uncalibrated, and still take some minutes.
+        one-sided 95% limits, by the tails unless a family is named. They are left
+        uncalibrated, and still take a while.
     tolerance : float
     max_rows : int, optional
         The most rows to leave out at once. Each of n rows can move any estimate of a
@@ -336,7 +337,7 @@ def check_data(
             copula=copula or ("all" if answer else "auto"),
             **chosen,
         )
-        return model.likelihood_ci(0.9, n_resamples=0) if answer else model
+        return model.likelihood_ci(0.9, n_resamples=0, tails=None) if answer else model
 
     subject = _Subject(
         np.array(columns.values), np.flatnonzero(columns.kept), estimator or fit

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
-from scipy_mwd._estimation.candidates import fit_best
+from scipy_mwd._estimation.candidates import BestFits, fit_best
 from scipy_mwd._estimation.nonparametric import (
     empirical_cdf,
     is_one_look,
@@ -17,6 +17,7 @@ from scipy_mwd._estimation.nonparametric import (
 from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.tails import LOWER, UPPER, Tail
 from scipy_mwd._formulas.logits import EPS
 from scipy_mwd._formulas.pair import AnyMargin
 from scipy_mwd._formulas.ranks import (
@@ -45,16 +46,19 @@ def _margin_statistics(values: Array, margin: AnyMargin) -> Array:
 
 
 @quiet
-def _against_steps(sample: Sample, margin: AnyMargin) -> list[float]:
+def _against_steps(sample: Sample, margin: AnyMargin, side: int = LOWER) -> list[float]:
     """Give the three statistics' counterparts for one incomplete sample.
 
     Model and `empirical_cdf` are compared at the known times alone, so that a long gap
-    between inspections does not count as misfit.
+    between inspections does not count as misfit. An upper tail is counted from the top.
     """
     assert sample.counts is not None
     sample = take(sample, (slice(None), sample.counts[0] > 0)).pooled()
+    if side == UPPER:
+        sample = Sample(-sample.values, ~sample.exact(), counts=sample.counts)
     times, levels = empirical_cdf(Sample.of(*sample))
-    cumhazard = margin.link.cumhazard(margin.eta(times[None]))[0]
+    of_eta = margin.link.depth if side == UPPER else margin.link.cumhazard
+    cumhazard = of_eta(margin.eta(-side * times[None]))[0]
     if sample.entry is not None and (first := sample.entry.min(keepdims=True)) > 0:
         cumhazard -= margin.link.cumhazard(margin.eta(first))[0]
     model = -np.expm1(-cumhazard)
@@ -72,13 +76,18 @@ def _against_steps(sample: Sample, margin: AnyMargin) -> list[float]:
 
 
 def statistics(
-    data: Paired | Sample, model: Any, ranks: Concordance | None = None
+    data: Paired | Sample,
+    model: Any,
+    ranks: Concordance | None = None,
+    side: int = LOWER,
 ) -> Array:
     """Give each margin's three statistics; for pairs, then the copula's Cramér–von Mises."""
     if not data.is_complete:
         (sample,) = samples_of(data)
         rows = np.arange(len(sample.values))[:, None]
-        return np.array([_against_steps(take(sample, k), take(model, k)) for k in rows])
+        return np.array(
+            [_against_steps(take(sample, k), take(model, k), side) for k in rows]
+        )
     both = zip(data.columns(), model.margins, strict=True)
     found = [
         _margin_statistics(np.sort(column.values), margin) for column, margin in both
@@ -105,20 +114,31 @@ class Null(NamedTuple):
     recipe: Recipe
     # For each column, the size of each group of equal values, in rising order.
     ties: tuple[Array, ...]
+    tail: Tail | None = None
 
     @classmethod
-    def like(cls, data: Paired | Sample, recipe: Recipe) -> "Null":
+    def like(
+        cls, data: Paired | Sample, recipe: Recipe, tail: Tail | None = None
+    ) -> "Null":
         counts = (
             np.unique(column.values, return_counts=True) for column in data.columns()
         )
-        return cls(recipe, tuple(sizes for _, sizes in counts))
+        return cls(recipe, tuple(sizes for _, sizes in counts), tail)
 
     def __call__(self, data: Paired | Sample) -> Array:
         if data.is_complete:
             values = (column.values for column in data.columns())
             data = type(data)(*map(_with_ties, values, self.ties))
+        fits, found = self.against_fit(data)
+        return np.asarray(found[fits.converged])
+
+    def against_fit(self, data: Any) -> tuple[BestFits, Array]:
+        """Fit each sample, or its tail, and give the statistics."""
+        data, side = (
+            (self.tail.censor(data), self.tail.side) if self.tail else (data, LOWER)
+        )
         fits = fit_best(data, self.recipe)
-        return np.asarray(statistics(data, fits.model, fits.ranks)[fits.converged])
+        return fits, statistics(data, fits.model, fits.ranks, side)
 
 
 def obstacle(sample: Sample) -> str | None:

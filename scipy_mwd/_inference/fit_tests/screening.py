@@ -5,25 +5,26 @@ from scipy import stats
 
 from scipy_mwd._batch import Array, concatenate, quiet, repeat, take
 from scipy_mwd._estimation.candidates import fit_best
-from scipy_mwd._estimation.margin_families import MarginFamily
+from scipy_mwd._estimation.margin_families import Families, MarginFamily
 from scipy_mwd._estimation.margin_fits import fit_margins
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.tails import Tail
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.logits import softplus
 from scipy_mwd._formulas.ranks import rank_logits
 from scipy_mwd._inference.fit_tests import goodness
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.new_samples.bootstrap import Statistic, replicate
-from scipy_mwd._inference.new_samples.model_draws import from_model
+from scipy_mwd._inference.new_samples.model_draws import whole_from_model
 from scipy_mwd._inference.new_samples.schemes import Scheme
 
 _MOST_OUTLIERS = 3
 # Log-likelihood units, for the first value of a group and for each further one.
 _SURPRISE, _MORE_SURPRISE = 7.5, 3.0
 # Longer samples are thinned for the tests of fit, which then take bounded time.
-_FIT_TEST_ROWS = 1000
+_FIT_TEST_ROWS, _TAIL_TEST_UNITS = 1000, 20_000
 _STAGES, _TOP_UPS = (39, 160), 10
 _MARGIN_LEVEL, _COPULA_LEVEL = 0.005, 0.01
 _FEWEST = 10
@@ -128,16 +129,21 @@ def _thinned(values: Array) -> Array:
 
 
 def _misfits(
-    data: Paired | Sample, recipe: Recipe, levels: dict[int, float]
+    data: Paired | Sample,
+    recipe: Recipe,
+    levels: dict[int, float],
+    tail: Tail | None = None,
 ) -> list[bool] | None:
-    fit = fit_best(data, recipe)
+    null = goodness.Null.like(data, recipe, tail)
+    fit, (observed,) = null.against_fit(data)
     if not fit.converged[0]:
         return None
-    null, observed = (
-        goodness.Null.like(data, recipe),
-        goodness.statistics(data, fit.model, fit.ranks)[0],
-    )
-    return _rejections(from_model(fit.model, data), null, observed, levels)
+    return _rejections(whole_from_model(fit.model, data, tail), null, observed, levels)
+
+
+def _share_of(pooled: Sample, share: float) -> Sample:
+    counts = np.random.default_rng(0).binomial(pooled.weights().astype(np.int64), share)
+    return take(pooled._replace(counts=counts * 1.0), (slice(None), counts[0] > 0))
 
 
 def _fewer_units(sample: Sample) -> Sample:
@@ -146,8 +152,7 @@ def _fewer_units(sample: Sample) -> Sample:
     share = _FIT_TEST_ROWS / max(
         pooled.failures, pooled.values.size / 5, _FIT_TEST_ROWS
     )
-    counts = np.random.default_rng(0).binomial(pooled.weights().astype(np.int64), share)
-    return take(pooled._replace(counts=counts * 1.0), (slice(None), counts[0] > 0))
+    return _share_of(pooled, share)
 
 
 def obstacle(sample: Sample) -> str | None:
@@ -171,6 +176,20 @@ def margin_misfit(sample: Sample, family: MarginFamily) -> bool:
         else _fewer_units(sample)
     )
     return _misfits(sample, recipe, {0: 2 * _MARGIN_LEVEL}) != [False]
+
+
+def tail_misfit(sample: Sample, tail: Tail, families: Families) -> bool:
+    """Test the most likely family's fit to the values that a tail keeps exact."""
+    pooled = sample.pooled()
+    share = min(
+        _FIT_TEST_ROWS / tail.censor(pooled).n_exact, _TAIL_TEST_UNITS / pooled.size, 1
+    )
+    fewer = _share_of(pooled, share).expanded()
+    if tail.censor(fewer).n_exact < _FEWEST_FAILURES:
+        return False
+    recipe = Recipe.for_margin("mle", *families)
+    best = recipe.only(fit_best(tail.censor(fewer), recipe).candidate[0])
+    return _misfits(fewer, best, {0: 2 * _MARGIN_LEVEL}, tail) == [True]
 
 
 def pair_misfit(

@@ -25,7 +25,6 @@ from scipy_mwd._inference.new_samples.observing import (
 from scipy_mwd._inference.new_samples.schemes import InTail, Scheme, side_by_side
 
 _MAX_REDRAWS = 2000
-_LARGEST = 1e300
 
 
 def _refused(points: Array, model: Model) -> Array:
@@ -92,7 +91,7 @@ class CountedFromModel(NamedTuple):
 class LoadsFromModel(NamedTuple):
     """Samples for an upper tail, left-censored like one that is.
 
-    A value at or below zero is not drawn again: it is among the censored in any case.
+    A value at or below zero is not drawn again, since the tail censors it.
     """
 
     model: Margin
@@ -104,23 +103,20 @@ class LoadsFromModel(NamedTuple):
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Sample]:
         values = self.model.draw(count * self.n, rng).reshape(count, self.n)
-        is_censored = np.zeros(values.shape, dtype=bool)
-        if self.like.censored:
-            # With the signs turned round, left-censoring is right-censoring.
-            units = self.like.expanded()
-            mirrored = Sample(-units.values, ~units.exact())
-            drawn = censored_like(-values, mirrored, rng.random(values.shape))
-            values, is_censored = -drawn.values, ~drawn.failed()
-        is_censored |= (is_low := values < SMALLEST)
-        if not is_censored.any():
+        if not self.like.censored:
             return [Sample(values)]
-        least = values.min(axis=1, keepdims=True, where=~is_low, initial=_LARGEST)
-        values = np.maximum(values, least)
-        return [Sample(values, since=values * ~is_censored)]
+        # With the signs turned round, left-censoring is right-censoring.
+        units = self.like.expanded()
+        mirrored = Sample(-units.values, ~units.exact())
+        drawn = censored_like(-values, mirrored, rng.random(values.shape))
+        return [Sample(-drawn.values, since=-drawn.values * drawn.failed())]
 
 
-def _whole_from_model(model: Any, part: Data) -> Scheme:
+def whole_from_model(model: Any, part: Any, tail: Tail | None = None) -> Scheme:
+    """Draw like one part of the data, as it is before any `tail` is taken."""
     first = samples_of(part)[0]
+    if tail and tail.side == UPPER:
+        return LoadsFromModel(model, first)
     if part.is_complete:
         return FromModel(model, first.size)
     if first.counts is not None:
@@ -129,12 +125,12 @@ def _whole_from_model(model: Any, part: Data) -> Scheme:
 
 
 def _part_from_model(model: Any, part: Any, tail: Tail | None) -> Scheme:
+    whole = whole_from_model(model, part, tail)
     if tail is None:
-        return _whole_from_model(model, part)
-    draws = LoadsFromModel if tail.side == UPPER else _whole_from_model
+        return whole
     # New samples have no ties, so they keep as many values as the data's ties made exact.
     share = max(tail.share, tail.censor(part).n_exact / part.size)
-    return InTail(draws(model, part), tail._replace(share=share))
+    return InTail(whole, tail._replace(share=share))
 
 
 def from_model(

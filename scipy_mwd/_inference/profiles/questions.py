@@ -3,6 +3,7 @@
 See "Reading by the tails" in docs/model.md.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, facing_tails, tail_at
 from scipy_mwd._formulas.copulas.copula import ALL
-from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.profiles.interval import Names
 from scipy_mwd._inference.profiles.measures import AtAge, LogitR, LogQuantile, Quantile
@@ -47,6 +48,15 @@ class Question(NamedTuple):
     def natural(self, value: Any) -> Any:
         """Give the quantity at a compressed value of the measure."""
         return self.scale.natural(self.sign * stretch(value))
+
+    def sample_names(self, names: Sequence[str]) -> list[str]:
+        """Name the samples of the evidence, given the names of the caller's columns."""
+        if self.column is not None:
+            return [names[self.column]]
+        if len(self.evidence.data.columns()) == len(names):
+            return list(names)
+        # For R itself, a sign of −1 means that the ratios are upside down.
+        return ["/".join(names[:: self.sign])]
 
     def named(self, candidate: Names) -> tuple[str | None, ...]:
         """Name a candidate as callers know it: a pair's three families, or a margin's one."""
@@ -153,13 +163,12 @@ def about_reliability(
         return _about_pairs(recipe, evidence, tails)
     samples = evidence.data.columns()
     for k, known in enumerate(recipe.known[::-1]):
-        if isinstance(known, Law) and known.constant and (sample := samples[k]):
+        if (constant := constant_of(known)) and (sample := samples[k]):
             # Against a constant, R is the sample's own chance of lying beyond it.
             margin = Recipe.for_margin("mle", *recipe.margins[k])
             lone = Evidence(sample, (evidence.related[k],))
             both = [
-                q._replace(column=k)
-                for q in about_age(known.constant, margin, lone, tails)
+                q._replace(column=k) for q in about_age(constant, margin, lone, tails)
             ]
             return both[::-1] if k else both
     wanted = [
