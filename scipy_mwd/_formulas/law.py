@@ -27,6 +27,7 @@ _NEWER_NAMES = {
 }
 # A tail that is found as 1 − cdf has under ten digits below this.
 _DOUBTFUL = float(np.log(1e-6))
+_UNHELD, _STEP = float(np.log(1e-300)), 1e-7
 
 _NARROW = 1e-7
 # A quantile is believed if the law's own tail puts it this near to its η.
@@ -128,7 +129,7 @@ class Law:
     def _log_tail(self, x: Array, *, upper: bool) -> Array:
         """Give logsf or logcdf; from the density, where they have lost their digits."""
         values = np.array(self.function("logsf" if upper else "logcdf")(x), dtype=float)
-        low, middle, high = self._landmarks[::2]
+        low, high = self._landmarks[::4]
         far = np.flatnonzero(~(values > _DOUBTFUL) & (x > low) & (x < high))
         if not far.size:
             return values
@@ -140,23 +141,40 @@ class Law:
         # Some laws take the log of such a difference, though their plain tail is sound.
         values[far] = np.where(tails > 1e-300, np.log(tails), values[far])
         far = far[is_difference | np.isnan(values[far])]
-        values[far] = -np.inf
-        far = far[self.dist.logpdf(x[far]) > -2 * LOG_RANGE]
         if far.size:
-            # Counted in distances from the median, the tail has a like width in any units.
-            reach = x[far] - middle
+            values[far] = self._from_density(
+                x[far], high if upper else low, values[far]
+            )
+        return values
+
+    def _from_density(self, x: Array, end: float, claimed: Array) -> Array:
+        """Give the log of the tail from `x` to the `end` of the support."""
+        # Counted in distances from the median, the tail has a like width in any units.
+        reach, log_density = x - self._landmarks[2], self.dist.logpdf(x)
+        fall = (self.dist.logpdf(x - _STEP * reach) - log_density) / _STEP
+        # Where no float holds a tail, the density over its rate of fall is near enough.
+        values = np.fmax(log_density + np.log(np.abs(reach) / fall), -np.inf)
+        is_held = (log_density > -2 * LOG_RANGE) & ~(
+            np.isfinite(values) & (values < _UNHELD)
+        )
+        # Beside an end, x itself has too few digits for an integral to add any.
+        is_beside_end = np.abs(end - x) < _ROUNDING * np.abs(x)
+        values[is_beside_end] = np.fmax(claimed[is_beside_end], -np.inf)
+        if (rows := np.flatnonzero(is_held & ~is_beside_end)).size:
             found = integrate.tanhsinh(
                 lambda k, start, reach: np.fmax(
                     self.dist.logpdf(start + k * reach), -1e300
                 ),
                 0.0,
-                ((high if upper else low) - x[far]) / reach,
-                args=(x[far], reach),
+                (end - x[rows]) / reach[rows],
+                args=(x[rows], reach[rows]),
                 log=True,
                 minlevel=4,
             )
-            values[far] = np.fmax(found.integral.real + np.log(np.abs(reach)), -np.inf)
-        return values
+            values[rows] = np.fmax(
+                found.integral.real + np.log(np.abs(reach[rows])), -np.inf
+            )
+        return np.asarray(values)
 
     @quiet
     def eta(self, x: Array) -> Array:
