@@ -188,11 +188,11 @@ class LogAxis(NamedTuple):
         # A change in the base mass below the origin acts where the other margin passes it.
         if gradient and np.count_nonzero(base.b == 0):
             logits = self.base_link.logit(base.at_origin()[:, None] + _PASSING)
+            # A short tail would put these edges so far out, as at −1e28, that rounding
+            # makes their panel overlap the others.
+            logits = np.maximum(logits, -LOG_RANGE)
             passing = other.invert(self.other_link.eta(logits).T)
-            # A mass that no float holds would put these edges so far out, as at −1e28, that
-            # rounding makes their panel overlap the others.
-            has_mass = (base.b == 0) & (logits[:, 0] > -2 * LOG_RANGE)
-            passing = np.where(has_mass & (passing > -np.inf), passing, np.nan)
+            passing = np.where((base.b == 0) & (passing > -np.inf), passing, np.nan)
             start = np.fmin(start, passing[0])
         # The two η can touch or cross twice here, in a narrow bump that needs a node.
         turn = np.log((base.b - other.b) / (other.rate - base.rate))

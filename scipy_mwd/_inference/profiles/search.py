@@ -252,6 +252,7 @@ def walk_on(
         # A round that costs more than the goal, and ends short of where a cheaper one did,
         # has strayed onto a worse branch.
         is_behind = (short[rows] - new.value) * unit[rows] > precision.gap
+        is_behind &= solved[rows] | (root[rows] <= goal.root[rows])
         new = new._replace(
             found=new.found & ~(is_behind & (new.root > goal.root[rows]))
         )
