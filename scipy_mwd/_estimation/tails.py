@@ -19,6 +19,7 @@ _FEWEST_DISTINCT = 5
 _ROUNDING = 1e-9
 # A value this near to a limit is at it, whatever the units.
 _SAME = 1e-12
+_SMALLEST = 1e-300
 
 
 class Tail(NamedTuple):
@@ -48,42 +49,61 @@ class Tail(NamedTuple):
         Values that tie with the k-th stay exact, and so do five distinct values. A sample
         with fewer exact values than that is left as it is.
         """
-        values, is_exact, counts = self._from_the_end(sample)
-        # A model's draws may reach below zero, where no fit accepts an exact value.
-        is_positive = -self.side * values > 0
-        is_exact &= is_positive
+        sample = self._from_the_end(_above_zero(sample))
+        is_exact, counts = self._counts_towards_k(sample), sample.weights()
         k = np.rint(self.share * counts.sum(axis=1, keepdims=True))
-        is_new = is_exact & (np.diff(values, axis=1, prepend=np.nan) != 0)
+        is_new = is_exact & (np.diff(sample.values, axis=1, prepend=np.nan) != 0)
         is_enough = (np.cumsum(counts * is_exact, axis=1) >= k) & (
             np.cumsum(is_new, axis=1) >= _FEWEST_DISTINCT
         )
-        last = np.where(
-            is_enough.any(axis=1), is_enough.argmax(axis=1), is_positive.sum(axis=1) - 1
-        )
-        limit = np.take_along_axis(values, last[:, None], axis=1)
-        is_kept = np.where(is_exact, values <= limit, values < limit)
+        last = np.where(is_enough.any(axis=1), is_enough.argmax(axis=1), -1)
+        limit = np.take_along_axis(sample.values, last[:, None], axis=1)
+        outwards = self.side * (sample.values - limit)
+        is_kept = np.where(is_exact, outwards >= 0, outwards > 0)
         others = (counts * ~is_kept).sum(axis=1, keepdims=True)
-        # Rows of no units pad the samples that keep fewer.
         kept = np.s_[:, : is_kept.sum(axis=1).max()]
-        values = np.hstack([np.minimum(values[kept], limit), limit])
-        counts = np.hstack([counts[kept] * is_kept[kept], others])
-        is_censored = np.hstack([~is_exact[kept] & is_kept[kept], others > 0])
-        if self.side == LOWER:
-            return Sample(values, running=is_censored, counts=counts)
-        rising = Sample(-values, since=-values * ~is_censored, counts=counts)
-        return take(rising, np.s_[:, ::-1])
 
-    def _from_the_end(self, sample: Sample) -> tuple[Array, Array, Array]:
-        """Sort from this tail inwards. An upper tail's values are negated, so they rise too."""
-        values = -self.side * sample.values
+        def joined(own: Array, padding: Array | float, of_others: Array) -> Array:
+            """Put the censored row after the kept ones, and sort from the lowest up."""
+            rows = np.hstack([np.where(is_kept[kept], own[kept], padding), of_others])
+            return rows[:, :: -self.side]
+
+        values, counts = joined(sample.values, limit, limit), joined(counts, 0, others)
+        if self.side == UPPER:
+            since = joined(sample.starts(), limit, limit * (others == 0))
+            return Sample(values, None, since, counts)
+        starts = None if sample.since is None else joined(sample.since, limit, limit)
+        return Sample(values, joined(~is_exact, False, others > 0), starts, counts)
+
+    def _counts_towards_k(self, sample: Sample) -> Array:
+        """Mark the units that are not censored on the far side."""
+        return sample.failed() if self.side == LOWER else sample.exact()
+
+    def _from_the_end(self, sample: Sample) -> Sample:
+        """Sort from this tail inwards, with exact values before censored ones that tie."""
         if sample.is_complete and sample.counts is None:
-            return np.sort(values), sample.exact(), sample.weights()
-        order = np.lexsort((~sample.exact(), values))
-        values, is_exact, counts = (
-            np.take_along_axis(field, order, axis=1)
-            for field in (values, sample.exact(), sample.weights())
+            return Sample(np.sort(sample.values)[:, :: -self.side])
+        order = np.lexsort(
+            (~self._counts_towards_k(sample), -self.side * sample.values)
         )
-        return values, is_exact, counts
+        return take(sample, (np.arange(len(order))[:, None], order))
+
+
+def _above_zero(sample: Sample) -> Sample:
+    """Left-censor a model's draws at or below zero, at the least of the other values.
+
+    No fit accepts them as exact. Drawing them again would leave out the very failures
+    that the model has, and so put the calibration off centre.
+    """
+    if not (is_low := sample.values < _SMALLEST).any():
+        return sample
+    least = sample.values.min(
+        axis=1, keepdims=True, where=~is_low, initial=1 / _SMALLEST
+    )
+    return sample._replace(
+        values=np.maximum(sample.values, least),
+        since=np.where(is_low, 0.0, sample.starts()),
+    )
 
 
 def shows_tail(sample: Sample, side: int) -> bool:
@@ -99,11 +119,13 @@ def shows_tail(sample: Sample, side: int) -> bool:
 def stacked(tails: list[Sample]) -> Sample:
     """Join batches of censored samples, padding the narrower ones with rows of no units."""
     width = max(tail.values.shape[1] for tail in tails)
+    has_starts = any(tail.since is not None for tail in tails)
 
     def padded(tail: Sample) -> Sample:
         own = tail.values.shape[1]
+        tail = tail._replace(since=tail.starts()) if has_starts else tail
         # The censored row is first or last, and stays so. The padding copies its neighbour.
-        inner = own - 2 if tail.since is None else 1
+        inner = own - 2 if tail.running is not None else 1
         columns = np.insert(np.arange(own), inner + 1, np.full(width - own, inner))
         wide = take(tail, np.s_[:, columns])
         assert wide.counts is not None

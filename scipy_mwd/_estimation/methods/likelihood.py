@@ -8,7 +8,7 @@ that entered late takes its H up to then off again, which is not convex.
 See "Fitting" in docs/model.md.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
@@ -26,6 +26,12 @@ from scipy_mwd._formulas.links.link import Between, Link
 
 _SHARE_IN_B = 0.1
 _BOTH_ENDS = np.array([0, -1])
+
+
+def _used(arrays: Sequence[Array], weights: Array) -> list[Array]:
+    """Leave out the rows that count in no sample: a tail has just one censored row."""
+    rows = np.flatnonzero(weights.any(axis=0))
+    return [array[..., rows] for array in arrays]
 
 
 class _Exact(NamedTuple):
@@ -56,12 +62,14 @@ class _Exact(NamedTuple):
 class _Intervals(NamedTuple):
     """Failures up to each value, from a start whose features are less by `differences`."""
 
+    features: Array
     differences: Array
     # Added to the rise in η: infinite for an interval with no start, else zero.
     openness: Array
     weights: Array | None
 
     def __call__(self, point: Array, features: Array, link: Links) -> Expansion:
+        features = self.features
         eta, rise = combine(point, features), combine(point, self.differences)
         if self.weights is not None:
             eta = np.where(self.weights > 0, eta, 0.0)
@@ -87,7 +95,8 @@ class _Survivals(NamedTuple):
     @classmethod
     def of(cls, frame: Frame, times: list[Array], weights: list[Array]) -> "_Survivals":
         counted = np.hstack(weights)
-        features = frame.features(np.where(counted != 0, np.hstack(times), frame.unit))
+        outlived, counted = _used([np.hstack(times), counted], counted)
+        features = frame.features(np.where(counted != 0, outlived, frame.unit))
         return cls(features * (counted != 0)[:, None], counted)
 
     def __call__(self, point: Array, features: Array, link: Links) -> Expansion:
@@ -113,11 +122,11 @@ class Likelihood(NamedTuple):
 
 
 def _intervals(
-    frame: Frame, starts: Array, ends: Array, weights: Array | None
+    frame: Frame, features: Array, starts: Array, ends: Array, weights: Array | None
 ) -> _Intervals:
     closed = (starts > 0) & (starts < ends)
     differences = frame.differences(np.where(closed, starts, ends), ends)
-    return _Intervals(differences, np.where(closed, 0.0, np.inf), weights)
+    return _Intervals(features, differences, np.where(closed, 0.0, np.inf), weights)
 
 
 def likelihood(sample: Sample, frame: Frame) -> Likelihood:
@@ -127,15 +136,21 @@ def likelihood(sample: Sample, frame: Frame) -> Likelihood:
     counts, within = sample.weights(), sample.starts() < sample.values
     exact, intervals = _Exact(slopes, counts * (sample.failed() & ~within)), None
     if sample.since is not None:
-        intervals = _intervals(frame, sample.since, sample.values, counts * within)
+        columns = features, sample.since, sample.values, counts * within
+        intervals = _intervals(frame, *_used(columns, counts * within))
     times, weights = [sample.values], [counts * ~sample.failed()]
     if sample.entry is not None:
         times, weights = (
             [*times, sample.entry],
             [*weights, -counts * (sample.entry > 0)],
         )
+    survivals = _Survivals.of(frame, times, weights)
     return Likelihood(
-        features, frame.link, exact, intervals, _Survivals.of(frame, times, weights)
+        features,
+        frame.link,
+        exact,
+        intervals,
+        survivals if survivals.weights.size else None,
     )
 
 
@@ -153,7 +168,7 @@ def spacings(sample: Sample, frame: Frame) -> Likelihood:
         weights = [once, sample.weights() * ~failed]
         survivals = _Survivals.of(frame, [latest[:, -1:], values], weights)
         counts = sample.weights() * failed
-    intervals = _intervals(frame, starts, values, counts)
+    intervals = _intervals(frame, features, starts, values, counts)
     return Likelihood(features, frame.link, None, intervals, survivals)
 
 

@@ -88,8 +88,8 @@ class CountedFromModel(NamedTuple):
         return [observed(self.model, self.like, count, rng)]
 
 
-class LoadsFromModel(NamedTuple):
-    """Samples for an upper tail, left-censored like one that is.
+class ForTail(NamedTuple):
+    """Whole samples of which a tail is to be taken, left-censored `like` one that is.
 
     A value at or below zero is not drawn again, since the tail censors it.
     """
@@ -115,8 +115,8 @@ class LoadsFromModel(NamedTuple):
 def whole_from_model(model: Any, part: Any, tail: Tail | None = None) -> Scheme:
     """Draw like one part of the data, as it is before any `tail` is taken."""
     first = samples_of(part)[0]
-    if tail and tail.side == UPPER:
-        return LoadsFromModel(model, first)
+    if tail and (tail.side == UPPER or part.is_complete):
+        return ForTail(model, first)
     if part.is_complete:
         return FromModel(model, first.size)
     if first.counts is not None:
