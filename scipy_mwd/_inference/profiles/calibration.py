@@ -26,6 +26,8 @@ from scipy_mwd._inference.profiles.subject import Subject, Surface
 
 # Each anchor's root, and the highest cutoff that it serves.
 _BANDS = ((2.0, 2.75), (3.5, 4.25), (5.0, np.inf))
+# A tail's cutoffs are about 0.7 higher. The first band still serves all usual levels.
+_TAIL_BANDS = ((2.0, 3.5), (4.25, np.inf))
 # With so many rows, failures and independent units, more no longer change the root's law.
 LARGE_SAMPLE = 2000
 _ENOUGH_FAILURES = 200
@@ -114,7 +116,7 @@ def by_simulation(
     is_quadratic = is_long and evidence.fewest_failures() >= _ENOUGH_FAILURES
     width = 1 if is_quadratic else evidence.from_model(surface.candidates.model).n
     draws, pending, floor = _Draws(run, width), list(levels), 0.0
-    for anchor, top in _BANDS:
+    for anchor, top in _TAIL_BANDS if any(evidence.tails) else _BANDS:
         ways = np.array(pending, dtype=float)
         place, candidates, at_end, _ = outermost(
             surface, ways, np.full(len(ways), anchor)
