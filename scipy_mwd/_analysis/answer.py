@@ -6,7 +6,7 @@ from dataclasses import replace
 from scipy import stats
 
 from scipy_mwd._analysis.basis import basis_in_words, estimate_blocks
-from scipy_mwd._analysis.contents import Contents, checks_of, is_for_margin
+from scipy_mwd._analysis.contents import Contents, checks_of, is_by_tails, is_for_margin
 from scipy_mwd._estimation.pair_data import Data
 from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._input.wording import percent
@@ -136,7 +136,7 @@ def _check_blocks(report: Contents, digits: int, details: bool) -> list[Block]:
     """Give the checks; in short, only name those of fits that the tails have replaced."""
     checks = checks_of(report)
     aside = dict.fromkeys(f.code for f in checks.findings if not f.affects_answer)
-    if details or not (aside and report.answer and report.answer.n_exact):
+    if details or not (aside and is_by_tails(report)):
         return blocks_of(checks, digits)
     rest = replace(
         checks, findings=tuple(f for f in checks.findings if f.affects_answer)
@@ -177,7 +177,9 @@ def _pair_blocks(
     elif not ci.n_exact:
         blocks += [failures_in_words(model)] if model.failed_candidates else []
         blocks += margin_remarks(model, digits)
-    if report.observed and (details or not ci.n_exact):
+    # The share's exact interval needs no model, so it is the one to quote if the fit is poor.
+    is_poor = "poor-tail-fit" in checks_of(report).codes
+    if report.observed and (details or is_poor or not ci.n_exact):
         comparison = report.observed.in_words(digits)
         if details and (lead_method := next(iter(report.fits.values()), None)):
             value = display.reliability(

@@ -60,6 +60,13 @@ def is_for_margin(report: Contents) -> bool:
     return isinstance(lead_fit(report), MarginEstimate)
 
 
+def is_by_tails(result: Any) -> bool:
+    """Tell whether a result is a report whose answer rests on tails."""
+    return isinstance(result, Contents) and bool(
+        result.answer and result.answer.n_exact
+    )
+
+
 def questions_of(report: Contents) -> dict[str, Question]:
     """Give what was profiled for the answer, and in which values."""
     best, settings = report.best, report.options

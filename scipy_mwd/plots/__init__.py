@@ -17,9 +17,9 @@ from scipy_mwd.plots._pair_panels import (
     joint_plot,
     margins_plot,
     pair_figure,
-    tails_plot,
 )
 from scipy_mwd.plots._profile_panel import profile_plot
+from scipy_mwd.plots._tails_panel import tails_plot
 
 __all__ = [
     "copula_plot",

@@ -1,21 +1,15 @@
 """Panels for a pair. Each takes a `stress_strength`, or the report of `analyze`."""
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, xlogy
+from scipy.special import xlogy
 
-from scipy_mwd._analysis.contents import lead_fit
+from scipy_mwd._analysis.contents import is_by_tails, lead_fit
 from scipy_mwd._analysis.report import Report
-from scipy_mwd._batch import Array, take
-from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.candidates import groups_of
-from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
-from scipy_mwd._estimation.pair_data import complete_pairs
+from scipy_mwd._estimation.nonparametric import empirical_cdf
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._formulas.law import Law
-from scipy_mwd._formulas.pair import AnyMargin, logit_at, quantile_at
+from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
@@ -25,9 +19,8 @@ from scipy_mwd.plots import _style
 from scipy_mwd.plots._intervals_panel import reliability_plot
 from scipy_mwd.plots._profile_panel import profile_plot
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
+from scipy_mwd.plots._tails_panel import columns_of, extent_of, tails_plot
 
-_CENTRAL_LOGITS = np.log([[1 / 199, 199]])
-_DASHES = ("-", "--", ":", "-.")
 _CONTOUR_SHARES = (0.95, 0.8, 0.5, 0.2)
 
 
@@ -35,19 +28,6 @@ def _labels(pair: stress_strength) -> list[str]:
     return [
         role if name.lower() in ("x", "y", role) else f"{role}: {name}"
         for role, name in zip(("strength", "stress"), pair.names, strict=True)
-    ]
-
-
-def _samples(pair: stress_strength) -> tuple[Sample | None, ...]:
-    record = record_of(pair)
-    return (None, None) if record is None else record.data.columns()
-
-
-def _extent(pair: stress_strength) -> list[Array]:
-    """Give values that each axis must hold: the data, or the margin's central range."""
-    return [
-        (quantile_at(margin, _CENTRAL_LOGITS) if sample is None else sample.values)[0]
-        for margin, sample in zip(arrays_of(pair).margins, _samples(pair), strict=True)
     ]
 
 
@@ -93,7 +73,7 @@ def joint_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     >>> ax = plots.joint_plot(clayton_mwd.fit(*datasets.fox()))
     """
     ax, pair = _style.axes(ax), lead_fit(result)
-    across, up = (_style.span(column) for column in _extent(pair))
+    across, up = (_style.span(column) for column in extent_of(pair))
     if across[0] >= up[1] or up[0] >= across[1]:
         # The line x = y must be in view.
         across, up = (
@@ -150,7 +130,7 @@ def interference_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     >>> ax = plots.interference_plot(clayton_mwd.fit(*datasets.fox()))
     """
     ax, pair = _style.axes(ax), lead_fit(result)
-    extent = _extent(pair)
+    extent = extent_of(pair)
     # Each margin gets points of its own, in case one is far narrower than the other.
     ranges = [_style.span(values, 0.12) for values in (np.concatenate(extent), *extent)]
     grid = np.unique([np.linspace(*ends, 301)[1:] for ends in ranges])
@@ -161,10 +141,10 @@ def interference_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     ax.fill_between(
         grid, densities.min(axis=0), color=GREY, alpha=0.3, lw=0, label="overlap"
     )
-    ax.set_ylim(0, 1.3 * np.quantile(densities, 0.99, axis=1).max())
+    ax.set_ylim(0, 1.1 * np.quantile(densities, 0.99, axis=1).max())
     _style.few_ticks(ax.xaxis)
     return _style.finish(
-        ax, "Interference", "strength and stress", "density", "upper right"
+        ax, "Interference", "strength and stress", "density", _style.BELOW
     )
 
 
@@ -230,10 +210,10 @@ def margins_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     >>> ax = plots.margins_plot(clayton_mwd.fit(*datasets.fox()))
     """
     ax, pair = _style.axes(ax), lead_fit(result)
-    grid = np.linspace(*_style.span(np.concatenate(_extent(pair))), 400)[1:]
+    grid = np.linspace(*_style.span(np.concatenate(extent_of(pair))), 400)[1:]
     styles = ({"color": BLUE}, {"color": VERMILION, "ls": "--"})
     for k, (sample, label, style) in enumerate(
-        zip(_samples(pair), _labels(pair), styles, strict=True)
+        zip(columns_of(pair), _labels(pair), styles, strict=True)
     ):
         ax.plot(grid, pair.marginal(k).cdf(grid), label=_style.short(label), **style)
         if sample is not None:
@@ -248,86 +228,22 @@ def margins_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     ax.set_ylim(bottom=0)
     _style.few_ticks(ax.xaxis)
     return _style.finish(
-        ax, "Margins: fit and data", "strength and stress", "share at or below"
+        ax,
+        "Margins: fit and data",
+        "strength and stress",
+        "share at or below",
+        _style.BELOW,
     )
 
 
-def _by_family(pair: stress_strength, column: int) -> dict[str, AnyMargin]:
-    """Give a margin as its best candidate of each family has it, from the likeliest down."""
-    record, role = record_of(pair), ROLES[column]
-    if record is None or record.losses is None or len(pair.support.get(role, ())) < 2:
-        return {pair.families[column] or "given": arrays_of(pair).margins[column]}
-    groups, losses = groups_of(record.recipe)[role], np.fmin(record.losses, np.inf)
-    assert record.candidates is not None
-    return {
-        name: take(
-            record.candidates.margins[column],
-            [np.where(groups[name], losses, np.inf).argmin()],
-        )
-        for name in pair.support[role]
-        if np.isfinite(losses[groups[name]]).any()
-    }
-
-
-def tails_plot(result: stress_strength | Report, ax: Any = None) -> Any:
-    """Draw the strength's lower tail and the stress's upper tail, on a log scale.
-
-    Each candidate family has a line, with its support. Failures arise where the two
-    tails cross, and the families part there if that is beyond the data.
-
-    Parameters
-    ----------
-    result : stress_strength or Report
-    ax : matplotlib Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> from scipy_mwd import datasets, plots, stress_strength
-    >>> fit = stress_strength.fit(*datasets.carbon_fibres(), paired=False, margins="all")
-    >>> plots.tails_plot(fit).get_yscale()
-    'log'
-    """
-    ax, pair = _style.axes(ax), lead_fit(result)
-    grid = np.linspace(*_style.span(np.concatenate(_extent(pair)), 0.15), 400)[1:]
-    lowest = 1e-3
-    for column, (sample, colour) in enumerate(
-        zip(_samples(pair), (BLUE, VERMILION), strict=True)
-    ):
-        role, sign = ROLES[column], (1, -1)[column]
-        shares = pair.support.get(role, {}) if record_of(pair) else {}
-        for (name, margin), dashes in zip(
-            _by_family(pair, column).items(), cycle(_DASHES)
-        ):
-            label = f"{role}: {name}" + (
-                f" ({shares[name]:.2g})" if len(shares) > 1 else ""
-            )
-            tail = expit(sign * logit_at(margin, grid[None])[0])
-            ax.plot(grid, tail, color=colour, ls=dashes, lw=1.3, label=label)
-        if sample is not None:
-            times, levels = plotting_points(Sample.of(*sample))
-            ax.plot(
-                times, (levels, 1 - levels)[column], ".", color=colour, ms=4, alpha=0.6
-            )
-            lowest = min(lowest, 0.1 / sample.size)
-    ax.set_yscale("log")
-    # Room below the crossing shows the families part, and holds the legend.
-    ax.set_ylim(max(min(lowest, pair.failure_probability()) * 1e-4, 1e-30), 1.5)
-    _style.few_ticks(ax.xaxis)
-    ylabel = "chance of less strength, or of more stress"
-    return _style.finish(ax, "Tails", "strength and stress", ylabel, "lower center")
-
-
 def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
-    """Draw the joint density, the interference, the copula and R; return the figure.
+    """Draw the joint density, the tails, the copula and R; return the figure.
 
     The last is `profile_plot` for an answer or a fit by `stress_strength.fit`, and
-    otherwise `reliability_plot`. Without complete pairs, `margins_plot` takes the place of
-    `copula_plot`. With several families of margins, `tails_plot` takes that of
-    `interference_plot`. A constant has no density, and gets only the tails, the margins and R.
+    otherwise `reliability_plot`. Separate samples have `interference_plot` in place of
+    the joint density, and pairs with one family of margins in place of the tails. Without
+    complete pairs, `margins_plot` takes the place of `copula_plot`. A constant has no
+    density, and gets only the tails, the margins and R.
 
     Parameters
     ----------
@@ -351,16 +267,14 @@ def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
             result, clayton_mwd
         )
     last = profile_plot if has_profile else reliability_plot
-    record = record_of(lead_fit(result))
-    third = (
-        copula_plot if record is None or complete_pairs(record.data) else margins_plot
-    )
-    second = (
-        tails_plot if record and record.recipe.has_rival_margins else interference_plot
-    )
-    if any(
-        isinstance(m, Law) and m.constant for m in arrays_of(lead_fit(result)).margins
-    ):
+    pair = lead_fit(result)
+    if any(map(constant_of, arrays_of(pair).margins)):
         return _style.figure((tails_plot, margins_plot, last), result, ax, (1, 3))
-    panels = (joint_plot, second, third, last)
-    return _style.figure(panels, result, ax, (2, 2))
+    record = record_of(pair)
+    if record and not record.data.is_paired:
+        panels = interference_plot, tails_plot, margins_plot, last
+        return _style.figure(panels, result, ax, (2, 2))
+    has_tails = is_by_tails(result) or (record and record.recipe.has_rival_margins)
+    second = tails_plot if has_tails else interference_plot
+    third = copula_plot if record is None or record.data.is_complete else margins_plot
+    return _style.figure((joint_plot, second, third, last), result, ax, (2, 2))

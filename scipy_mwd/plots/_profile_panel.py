@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.special import expit, logit
+from scipy.special import logit
 
+from scipy_mwd._analysis.contents import questions_of
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.candidates import groups_of
@@ -13,11 +14,13 @@ from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._extras import require
 from scipy_mwd._inference.profiles.envelope import Trace, traces
-from scipy_mwd._inference.profiles.measures import LogitR
-from scipy_mwd._inference.profiles.subject import Subject, compress, stretch
+from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._inference.profiles.subject import compress
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import INK, PALETTE, VERMILION
@@ -37,24 +40,24 @@ def _heights(trace: Trace, grid: Array) -> Array:
 def _curves(recipe: Recipe) -> dict[str, Array]:
     """Group the candidates by their copula or, if there is no choice of that, by a margin."""
     groups = groups_of(recipe)
-    role = next(
-        (role for role in ("copula", "stress", "strength") if len(groups[role]) > 1),
-        "copula",
-    )
-    prefix = "" if role == "copula" else f"{role}: "
+    roles = [role for role in ("copula", "stress", "strength") if len(groups[role]) > 1]
+    role = roles[0] if roles else "copula"
+    prefix = f"{role}: " if role == "stress" else ""
     return {prefix + name: rows for name, rows in groups[role].items()}
 
 
-def _model_and_answer(
+def _questions_and_answer(
     result: stress_strength | Report,
-) -> tuple[stress_strength, Intervals]:
+) -> tuple[dict[str, Question], Intervals]:
     if not isinstance(result, Report):
-        return result, result.likelihood_ci()
+        ci = result.likelihood_ci()
+        inference = PairInference.checked(arrays_of(result), record_of(result))
+        return inference.questions(inference.evidence(None, None), False), ci
     if result.best is None or result.answer is None:
         raise ValueError(
             "This report has no answer, and so no profile. Use reliability_plot."
         )
-    return result.best, result.answer
+    return questions_of(result), result.answer
 
 
 def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
@@ -79,13 +82,11 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     >>> plots.profile_plot(report).get_xscale()
     'log'
     """
-    model, ci = _model_and_answer(result)
-    ax, record = _style.axes(ax), record_of(model)
-    assert record is not None and ci.cutoff is not None
+    questions, ci = _questions_and_answer(result)
+    ax, (subject, evidence, *_) = _style.axes(ax), questions["R"]
+    assert ci.cutoff is not None
     deepest = max([2.0, *filter(np.isfinite, ci.cutoff["R"])]) + 0.8
-    found = traces(
-        Subject(record.recipe, LogitR()).surface(record.data, TOLERANCE), deepest
-    )
+    found = traces(subject.surface(evidence.censored(), TOLERANCE), deepest)
     every = np.concatenate([trace.values for trace in found.values()])
     # An unlikely family may reach hundreds of decades farther than the estimate and limits.
     rare = [ci.estimate["failure_probability"], *ci["failure_probability"]]
@@ -96,11 +97,11 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     grid = np.linspace(low, high, 400)
 
     name = "failure_probability" if ci.estimate["failure_probability"] < _RARE else "R"
-    x = expit(stretch(grid if name == "R" else -grid))
+    x = questions[name].natural(grid)
     heights = {k: _heights(trace, grid) for k, trace in found.items()}
     envelope = np.fmax.reduce(list(heights.values()))
     ax.plot(x, envelope, color=INK, lw=5, alpha=0.25, label="envelope")
-    for k, (family, rows) in enumerate(_curves(record.recipe).items()):
+    for k, (family, rows) in enumerate(_curves(subject.recipe).items()):
         if members := [
             heights[row] for row in np.flatnonzero(rows).tolist() if row in heights
         ]:

@@ -12,7 +12,7 @@ from scipy_mwd._extras import require
 BLUE, VERMILION, SKY, GREY, INK = "#0072B2", "#D55E00", "#56B4E9", "#999999", "#222222"
 PALETTE = (BLUE, "#E69F00", "#009E73", "#CC79A7", SKY, INK)
 # Places for the legend: where the panel has no free corner, and where it has left a strip.
-ABOVE, TOP = "above", "top"
+ABOVE, BELOW, TOP = "above", "below", "top"
 _MOST_POINTS = 5000
 
 
@@ -62,6 +62,9 @@ def finish(
                 "ncols": 4,
                 "handlelength": 1.2,
             }
+            place |= {"frameon": False, "columnspacing": 1, "borderaxespad": 0}
+        if legend == BELOW:
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2}
             place |= {"frameon": False, "columnspacing": 1, "borderaxespad": 0}
         if legend == TOP:
             place |= {
