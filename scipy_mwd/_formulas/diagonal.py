@@ -188,9 +188,6 @@ class LogAxis(NamedTuple):
         # A change in the base mass below the origin acts where the other margin passes it.
         if gradient and np.count_nonzero(base.b == 0):
             logits = self.base_link.logit(base.at_origin()[:, None] + _PASSING)
-            # A short tail would put these edges so far out, as at −1e28, that rounding
-            # makes their panel overlap the others.
-            logits = np.maximum(logits, -LOG_RANGE)
             passing = other.invert(self.other_link.eta(logits).T)
             passing = np.where((base.b == 0) & (passing > -np.inf), passing, np.nan)
             start = np.fmin(start, passing[0])

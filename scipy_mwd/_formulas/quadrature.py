@@ -21,7 +21,7 @@ _NOTHING = -1e300
 class Panels(NamedTuple):
     rows: Array
     left: Array
-    width: Array
+    right: Array
     # Log of the highest value at a node, times the width if that is above 1. A narrow
     # panel adds little to the integral, but may hold a step that moves it much.
     log_size: Array
@@ -32,6 +32,14 @@ class LogIntegral(NamedTuple):
     relative_error: Array
     # Those on which each round settled.
     panels: list[Panels]
+
+
+def within(left: Array, right: Array, shares: Array) -> Array:
+    """Give points at these shares of each panel, as rows.
+
+    Both ends are exact. As left + width, a panel from −1e20 to −40 would end at 0.
+    """
+    return np.asarray(left * (1 - shares[:, None]) + right * shares[:, None])
 
 
 @cache
@@ -57,15 +65,14 @@ def integrate(
     """
     nodes, weights = _rule()
     count = len(edges)
-    widths = edges[:, 1:] - edges[:, :-1]
-    rows, columns = np.nonzero(widths > 0)
-    left, width = edges[rows, columns], widths[rows, columns]
+    rows, columns = np.nonzero(edges[:, 1:] > edges[:, :-1])
+    left, right = edges[rows, columns], edges[rows, columns + 1]
     shift = np.full(count, _NOTHING)
     total, error = np.zeros((2, count))
     settled = []
 
     for remaining in reversed(range(_MAX_ROUNDS)):
-        logs = log_integrand(left + width * nodes[:, None], rows)
+        logs, width = log_integrand(within(left, right, nodes), rows), right - left
         highest, peak = logs.max(axis=0), shift.copy()
         np.maximum.at(peak, rows, highest)
         rescale, shift = np.exp(shift - peak), peak
@@ -82,15 +89,14 @@ def integrate(
         unsettled &= np.bincount(rows, unsettled, count)[rows] < _MAX_PANELS
         total += np.bincount(rows, area * ~unsettled, count)
         error = error * rescale + np.bincount(rows, doubt * ~unsettled, count)
-        panels = Panels(rows, left, width, highest + np.log(np.maximum(width, 1)))
+        panels = Panels(rows, left, right, highest + np.log(np.maximum(width, 1)))
         if not np.count_nonzero(unsettled):
             settled.append(panels)
             break
         settled.append(take(panels, ~unsettled))
-        parts = len(_SPLIT) - 1
-        width = width[unsettled]
-        left = (left[unsettled, None] + width[:, None] * _SPLIT[:-1]).ravel()
-        width, rows = (width / parts).repeat(parts), rows[unsettled].repeat(parts)
+        cuts = within(left[unsettled], right[unsettled], _SPLIT).T
+        left, right = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+        rows = rows[unsettled].repeat(len(_SPLIT) - 1)
 
     relative_error = np.where(total > 0, error / total, 0.0)
     return LogIntegral(shift + np.log(total), relative_error, settled)

@@ -18,10 +18,11 @@ from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.diagonal import Nodes, Places
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.quadrature import within
 from scipy_mwd._formulas.reliability import log_chance, log_density, small_side
 
 # Gauss's nodes avoid the panels' ends, where a given margin's density may jump.
-_NODES, _WEIGHTS = (part[:, None] for part in leggauss(10))
+_NODES, _WEIGHTS = leggauss(10)
 _STEP = 1e-5
 _NEGLIGIBLE = 0.1
 _SWAPPED = np.array([3, 4, 5, 0, 1, 2, 6])
@@ -104,10 +105,10 @@ def sensitivity(pair: Pair, rtol: float, *, with_theta: bool = True) -> Sensitiv
     least = log_value + np.log(rtol * _NEGLIGIBLE)
     least = np.where(axis.log_outside() > least, -np.inf, least)
     panels = take(panels, ~(panels.log_size < least[panels.rows]))
-    rows, left, width, _ = take(panels, np.argsort(panels.rows, kind="stable"))
-    nodes, places = axis.places(left + width * (_NODES + 1) / 2, rows)
+    rows, left, right, _ = take(panels, np.argsort(panels.rows, kind="stable"))
+    nodes, places = axis.places(within(left, right, (_NODES + 1) / 2), rows)
     # With these weights, every derivative comes divided by the side's probability.
-    log_weights = np.log(_WEIGHTS * width / 2) - log_value[rows]
+    log_weights = np.log(_WEIGHTS[:, None] * (right - left) / 2) - log_value[rows]
     copula = take(pair.copula, rows)
     scales = np.array(
         [m.scale if isinstance(m, Margin) else np.ones(count) for m in pair.margins]
