@@ -45,3 +45,15 @@ COMPLETE = {
         table("rubber")["abrasion"],
     ),
 }
+
+
+def case(name):
+    """Give the columns of a file in tests/cases, each to its own end."""
+    rows = np.genfromtxt(
+        ROOT / "tests" / "cases" / f"{name}.csv", delimiter=",", skip_header=1, ndmin=2
+    )
+    return [column[np.isfinite(column)] for column in rows.T]
+
+
+def flat(result):
+    return " ".join(str(result).split())

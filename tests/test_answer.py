@@ -37,6 +37,11 @@ def first_paragraph(result):
     return " ".join(str(result).split("\n\n")[0].split())
 
 
+def as_flags(text):
+    text = text.replace('margins="all"', "--margins all")
+    return text.replace("summary(details=True)", "--details")
+
+
 def test_the_answer_is_the_models_likelihood_interval():
     model = stress_strength.fit(X, Y)
     assert REPORT.model.to_dict() == model.to_dict()
@@ -54,7 +59,7 @@ def test_the_answer_is_the_models_likelihood_interval():
 
 def test_limits_are_rounded_outwards_to_supported_digits():
     least, most = re.search(
-        r"at least (\S+), .* at most (\S+);", first_paragraph(REPORT)
+        r"at least (\S+), .* at most (\S+)\.$", first_paragraph(REPORT)
     ).groups()
     assert re.fullmatch(r"0\.0\d\d", most) and float(least) + float(
         most
@@ -88,7 +93,9 @@ def test_leaving_the_answer_out(options):
 def test_cautions_stand_beside_the_answer():
     x, y = CLOSE_PAIR.rvs(200, random_state=1).T
     assert "CAUTION" not in str(analyze(x, y, **QUICK))
-    report = analyze(x + 3 * (x > 0.7), y, **QUICK)
+    (caution,) = analyze(x + 3 * (x > 0.7), y, **QUICK).cautions
+    assert "fits the tail poorly" in caution
+    report = analyze(x + 3 * (x > 0.7), y, tails=False, **QUICK)
     assert re.search(
         "CAUTION: .*a margin fits its data poorly", first_paragraph(report)
     )
@@ -98,7 +105,7 @@ def test_cautions_stand_beside_the_answer():
 
 
 def test_findings_say_when_only_the_clayton_table_is_affected():
-    report = analyze(UPPER_TAIL, **QUICK)
+    report = analyze(UPPER_TAIL, tails=False, **QUICK)
     (finding,) = report.findings
     assert (finding.code, finding.affects_answer, report.cautions) == (
         "poor-copula-fit",
@@ -106,7 +113,7 @@ def test_findings_say_when_only_the_clayton_table_is_affected():
         (),
     )
     assert "Only the table of the paper's methods" in finding.message
-    assert validate(UPPER_TAIL).findings == report.findings
+    assert validate(UPPER_TAIL, tails=False).findings == report.findings
     assert validate(UPPER_TAIL, copula="auto").findings == ()
     assert validate(UPPER_TAIL, copula="clayton").findings[0].affects_answer
     x, y = UPPER_TAIL.T
@@ -181,9 +188,7 @@ def test_the_command_line(capsys):
         )
         == 0
     )
-    expected = re.sub(r"x\s+>\s+y", "wrightstown > berlin", str(REPORT))
-    expected = expected.replace('margins="all"', "--margins all")
-    expected = expected.replace("summary(details=True)", "--details")
+    expected = as_flags(re.sub(r"x\s+>\s+y", "wrightstown > berlin", str(REPORT)))
     assert capsys.readouterr().out.split() == expected.split()
     for flags, words in [
         (["--no-answer"], "^The paper's methods"),
@@ -210,12 +215,13 @@ def test_the_report_says_why_there_is_no_answer(monkeypatch):
 def test_one_margins_report_is_what_the_command_line_prints(run):
     hours = datasets.aarset()
     report = analyze_margin(hours, times=50, n_resamples=20, rng=1, names=["hours"])
-    assert report.answer == mwd.estimate(hours).likelihood_ci(quantiles=0.1, times=50)
+    whole = analyze_margin(hours, times=50, tails=False, n_resamples=20)
+    assert whole.answer == mwd.estimate(hours).likelihood_ci(quantiles=0.1, times=50)
     assert report.best.params == mwd.fit(hours)
-    assert "CAUTION: a margin fits its data poorly" in str(report)
+    assert "a margin fits its data poorly" in whole.cautions
     flags = ["--times", "50.0", "--resamples", 20, "--seed", 1]
     table = "hours\n" + "\n".join(map(str, hours))
-    assert run(table, *flags)[1].split() == str(report).split()
+    assert run(table, *flags)[1].split() == as_flags(str(report)).split()
     stored = json.loads(json.dumps(report.to_dict(), allow_nan=False))
     assert json.loads(run(table, *flags, "--json")[1]) == stored
     assert str(pickle.loads(pickle.dumps(report))) == str(report)

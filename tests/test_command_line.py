@@ -239,7 +239,7 @@ def test_one_margin(run):
     assert tuple(stored["fits"]["mle"]["params"].values()) == mwd.fit(
         CensoredData.right_censored(x, running)
     )
-    assert re.search(r"13 censored.*B10", run(table, *flags)[1], re.DOTALL)
+    assert re.search(r"B10.*13 censored", run(table, *flags)[1], re.DOTALL)
     single = "hours\n" + "\n".join(str(t).replace(".", ",") for t in x)
     assert json.loads(run(single, *QUICK)[1])["fits"]["mle"]["b"] == mwd.fit(x)[1]
 

@@ -7,11 +7,10 @@ import re
 import numpy as np
 import pytest
 from bound_sweep import check_intervals, dropping_changes
-from copula_oracles import make
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
 from scipy import special, stats
-from support import RELEASED, ROOT, reference
+from support import RELEASED, ROOT, flat, reference
 from test_report import assert_labels_do_not_overlap
 from test_siblings import FAMILIES
 
@@ -55,47 +54,6 @@ DATA = dict(
 APART = stress_strength.fit(STRENGTH, LOAD, paired=False, margins="all")
 
 
-def flat(result):
-    return " ".join(str(result).split())
-
-
-@pytest.mark.parametrize("case", reference("tails")["failures"])
-def test_reference_integrals(case):
-    margins = (
-        FAMILIES[name](*shapes) for name, *shapes in (case["strength"], case["stress"])
-    )
-    pair = stress_strength(*margins, make(case["copula"], case["theta"]))
-    assert_allclose(pair.failure_probability(), case["failure_probability"], rtol=1e-8)
-
-
-@pytest.mark.parametrize("name", DATA)
-def test_reference_fits_and_limits(name):
-    expected, paired = reference("tail_fits")["pairs"][name], "unpaired" not in name
-    fit = stress_strength.fit(*DATA[name], paired=paired, **EVERY)
-    assert list(fit.families) == expected["fits"][0]["candidate"]
-    assert_allclose(
-        fit.failure_probability(), expected["fits"][0]["failure_probability"], 2e-3
-    )
-    record = fit._record
-    found = {
-        record.recipe.names(k): fit.loglik + record.losses.min() - loss
-        for k, loss in enumerate(record.losses)
-    }
-    for known in expected["fits"]:
-        assert -1e-5 < found[tuple(known["candidate"])] - known["loglik"] < 1e-3, known
-    for k, role in enumerate(["strength", "stress", "copula"]):
-        for family, share in fit.support[role].items():
-            best = max(loglik for names, loglik in found.items() if names[k] == family)
-            assert_allclose(share, np.exp(best - fit.loglik))
-    ci = fit.likelihood_ci(0.9, n_resamples=0)
-    for k, side in enumerate(["low", "high"]):
-        if (limit := expected[f"failure_{side}"]) is None:
-            assert ci["failure_probability"][k] < 1e-8
-            continue
-        assert_allclose(ci["failure_probability"][k], limit, rtol=1e-3)
-        assert list(ci.set_by["failure_probability"][k]) == expected[f"{side}_set_by"]
-
-
 def test_two_normals_have_their_closed_form():
     x, y = (
         stats.multivariate_normal([500, 380], [[1600, 700], [700, 1225]]).rvs(40, 1).T
@@ -116,9 +74,9 @@ def test_two_normals_have_their_closed_form():
 
 
 def test_a_gumbel_load_gets_a_bound_above_the_truth(capsys):
-    assert main(["fit", str(CASE), "--unpaired", "--one-sided"]) == 0
+    assert main(["fit", str(CASE), "--unpaired", "--one-sided", "--no-tails"]) == 0
     text = flat(capsys.readouterr().out)
-    assert 1.2e-3 < float(re.search(r"at most (\S+);", text)[1]) < 0.03
+    assert 1.2e-3 < float(re.search(r"at most (\S+)\. ", text)[1]) < 0.03
     assert "Gumbel, with loc 224.06 and scale 32.476" in text
     assert "set by: modified-lognormal strength, modified-frechet stress" in text
     flags = [
@@ -148,7 +106,7 @@ def test_the_report_keeps_the_released_model_beside_the_best():
         == released.best.to_dict()
         == stress_strength.fit(x, y).to_dict()
     )
-    assert report.answer == report.best.likelihood_ci(n_resamples=0)
+    assert report.answer == report.best.likelihood_ci(n_resamples=0, tails=True)
     assert list(report.best.candidates) == [
         *list(report.model.candidates)[:4],
         "student4",
@@ -273,15 +231,16 @@ def test_a_search_that_fails_is_named_and_cautioned(monkeypatch):
 
 def test_one_margin_is_cautioned_if_another_family_is_much_more_likely():
     x = stats.invweibull.rvs(5, scale=100, size=60, random_state=1)
-    report = analyze_margin(x, n_resamples=0)
+    report = analyze_margin(x, tails=False, n_resamples=0)
     assert report.best.family == "mwd" and "another family" in " ".join(report.cautions)
     assert 'margins="all"' in flat(report)
-    report = analyze_margin(x, margins="all", times=300, n_resamples=20)
+    assert analyze_margin(x, n_resamples=0).cautions == ()
+    report = analyze_margin(x, margins="all", tails=False, times=300, n_resamples=20)
     assert (report.best.family, report.cautions) == ("modified-frechet", ())
     assert_allclose(
         report.answer.estimate["R(300)"], report.best.dist.sf(300), rtol=1e-6
     )
-    assert "set by: modified-frechet" in flat(report)
+    assert "set by: modified-frechet" in flat(report.summary(details=True))
     assert "a" not in report.best.bootstrap_ci(10, rng=1)
 
 

@@ -153,7 +153,7 @@ FIRST_TRIES = {
     ],
     "two_lists": [("", "as one life column")] * 2,
     "long": [("", "--failed kind=VALUE"), ("--column kN", "--failed Art=VALUE")],
-    "mixture_one_runout": [("", "a margin fits its data poorly")] * 2,
+    "mixture_one_runout": [("", "fits the tail poorly")] * 2,
     "batches": [
         ("--copula frank", "--groups batch"),
         (f"{NAMED} --copula frank", "--groups Charge"),
@@ -189,7 +189,7 @@ def fit(run):
 def result(report):
     if "model" in report:
         return report["model"]["R"]
-    return report["answer"]["intervals"]["B10"]["estimate"]
+    return report["asymptotic"]["intervals"]["B10"]["estimate"]
 
 
 @pytest.mark.parametrize("second", [0, 1])
@@ -206,7 +206,9 @@ def test_each_layout_gives_its_result(fit, kind, second):
     [("inspections", (475.9, 778.4)), ("found_cracked", (427.4, 809.0))],
 )
 def test_limits_from_inspections(fit, kind, limits):
-    b10 = fit(content(kind, 0), RIGHT[kind][0][0])["answer"]["intervals"]["B10"]
+    b10 = fit(content(kind, 0), f"{RIGHT[kind][0][0]} --no-tails")["answer"][
+        "intervals"
+    ]["B10"]
     assert_allclose([b10["low"], b10["high"]], limits, rtol=1e-3)
 
 

@@ -199,7 +199,9 @@ def test_reference_fits_and_limits(name):
             1e-3,
         )
     best = max(expected, key=lambda link: expected[link]["loglik"])
-    report = analyze_margin(x, censored=flags, margins="all", n_resamples=0)
+    report = analyze_margin(
+        x, censored=flags, margins="all", tails=False, n_resamples=0
+    )
     assert report.best.family == best
     falls = [
         expected[link]["loglik"] - expected[best]["loglik"]

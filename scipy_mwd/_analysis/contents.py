@@ -74,9 +74,8 @@ def questions_of(report: Contents) -> dict[str, Question]:
     if is_for_margin(report):
         rivals = read_margins(settings.get("answer_margins", best.family))
         fit = fit_of(best)._replace(rivals=rivals)
-        inference = MarginInference.checked(
-            fit, settings["quantiles"], settings["times"]
-        )
+        asked = settings["quantiles"], settings["times"]
+        inference = MarginInference.checked(fit, *asked).or_b10()
     else:
         inference = PairInference.checked(arrays_of(best), record_of(best))
     # Reports from before version 0.4 read whole samples.

@@ -112,7 +112,7 @@ def analyze_margin(
     >>> from scipy_mwd import analyze_margin, datasets
     >>> report = analyze_margin(datasets.aarset(), times=[50], n_resamples=0)
     >>> print(f"{report.answer['R(50)'].low:.3f}", report.best.hazard_shape)
-    0.337 bathtub
+    0.333 bathtub
     """
     level = options.level(confidence_level, alternative)
     drawing = n_resamples, bootstrap_method, resampling, groups, block_size, rng
@@ -149,7 +149,9 @@ def analyze_margin(
     with suppress(FitError):
         fields["weibull_test"] = None if fit.family.held else best.weibull_test()
     questions = (
-        list(inference.questions(evidence, steps.tails).values()) if answer else []
+        list(inference.or_b10().questions(evidence, steps.tails).values())
+        if answer
+        else []
     )
     # Check the whole-sample families that the answer rests on; if none, those of the fits.
     checked = families if all(question.n_exact for question in questions) else rivals

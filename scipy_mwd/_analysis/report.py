@@ -121,7 +121,7 @@ class Report(Contents, Plottable):
     >>> from scipy_mwd import analyze, datasets
     >>> report = analyze(*datasets.ocmulgee(), n_resamples=0)
     >>> print(f"{report.answer.estimate['R']:.3f}", report.cautions)
-    0.709 ()
+    0.668 ()
     """
 
     @property

@@ -20,7 +20,8 @@ from scipy_mwd._formulas.margin import Margin, log_quantile
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 
 # Places among a link's `levels`, at which panels start.
-_BOTTOM, _LOW, _MIDDLE, _TOP, _LEVEL_COUNT = 0, 3, 4, -1, 7
+_BOTTOM, _FAR_LOW, _LOW, _MIDDLE, _FAR_HIGH, _TOP = 0, 1, 3, 4, 5, 6
+_LEVEL_COUNT = 7
 # A small b leaves a long flat tail in t, which bends where log(λx) passes these.
 _KNEES = np.array([-40.0, -6.0])
 # Steps in η about a crossing, finer towards it, for dependence of any strength.
@@ -177,7 +178,8 @@ class LogAxis(NamedTuple):
             eta = base.eta_and_slope(wanted, np.exp(wanted))[0]
             lower = base.invert(self.base_link.eta(self.base_link.logit(eta) - 40))
             start = np.where(is_far, np.where(lower > -np.inf, lower, wanted), start)
-        return start, np.fmax(marks[_TOP].min(axis=0), marks[_LOW, 0])
+        is_apart = marks[_TOP, 1] < marks[_FAR_LOW, 0]
+        return start, np.where(is_apart, marks[_FAR_HIGH, 0], marks[_TOP].min(axis=0))
 
     def edges(self, *, coarse: bool, gradient: bool) -> Array:
         """Place panels where either margin, or the gap between the two, changes."""

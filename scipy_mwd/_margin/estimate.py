@@ -257,7 +257,7 @@ class MarginEstimate(Plottable, InformationCriteria):
         self._require_refittable("likelihood_ci")
         level = options.level(confidence_level, alternative)
         run = options.calibration_run(n_resamples, rng, workers, progress)
-        inference = MarginInference.checked(self._fit, quantiles, times)
+        inference = MarginInference.checked(self._fit, quantiles, times).or_b10()
         return inference.likelihood(
             inference.evidence(groups, block_size), tails, level, run
         )

@@ -1,7 +1,7 @@
 """The quantiles and ages that are asked of one margin."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -55,6 +55,14 @@ class MarginInference(Inference):
             fit,
             [options.probability("quantiles", p) for p in options.as_list(quantiles)],
             ages,
+        )
+
+    def or_b10(self) -> "MarginInference":
+        """Likelihood limits need a quantile or a time; with neither, take the B10 life."""
+        return (
+            self
+            if self.probabilities or self.times
+            else replace(self, probabilities=[0.1])
         )
 
     @property
@@ -151,9 +159,8 @@ class MarginInference(Inference):
         return wanted, centre, Refit(self.recipe, self._values)
 
     def questions(self, evidence: Evidence, tails: bool | None) -> dict[str, Question]:
-        """Without quantiles or times, ask for the B10 life."""
         wanted = {}
-        for probability in self.probabilities or ([] if self.times else [0.1]):
+        for probability in self.probabilities:
             question = about_quantile(probability, self.recipe, evidence, tails)
             wanted[life_name(probability)] = question._replace(
                 scale=self._moved(question.scale)

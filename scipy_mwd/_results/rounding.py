@@ -22,8 +22,11 @@ def supported_digits(value: float, error: float, usual: int = _USUAL_DIGITS) -> 
     """Count the digits of a limit, down to the first that its simulation error shakes."""
     if not (error and value and np.isfinite(value / error)):
         return usual
-    digits = np.floor(np.log10(abs(value))) - np.round(np.log10(error)) + 1
-    return int(np.clip(digits, 1, max(usual, _MOST_DIGITS)))
+    first = np.floor(np.log10(abs(value)))
+    # Rounding outwards to one digit costs much, so do it only if that digit is in doubt.
+    fewest = 2 if error < 10**first else 1
+    digits = first - np.round(np.log10(error)) + 1
+    return int(np.clip(digits, fewest, max(usual, _MOST_DIGITS)))
 
 
 def _rounded(value: float, digits: int, rounding: str) -> Decimal:

@@ -1,0 +1,331 @@
+"""Limits that rest on the values nearest to failure."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+from support import case, flat, reference
+
+from scipy_mwd import analyze, analyze_margin, copulas, datasets, mwd, stress_strength
+from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, stacked
+from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.resampling import Related
+
+EXPECTED = reference("decisions")
+REVIEW, LONG, RELATED = map(case, ["review", "long_tails", "related_pairs"])
+BOUND = {"alternative": "greater", "n_resamples": 0}
+APART = {"paired": False, **BOUND}
+NAMED = {"strength": "weibull", "stress": "gumbel"}
+
+
+def every_family(*samples, **options):
+    """The ratio's tail is the same whatever the copula, and one is quicker to fit."""
+    copula = "independence" if options.get("paired", len(samples) == 2) else "all"
+    return stress_strength.fit(*samples, margins="all", copula=copula, **options)
+
+
+@pytest.mark.parametrize(
+    ("file", "row", "samples", "options"),
+    [
+        ("review", "level 0.9", REVIEW, APART | {"confidence_level": 0.9}),
+        (
+            "review",
+            "level 0.9, weibull and gumbel",
+            REVIEW,
+            APART | NAMED | {"confidence_level": 0.9},
+        ),
+        ("long_tails", "default", LONG, APART),
+        ("long_tails", "tails=False", LONG, APART | {"tails": False}),
+        ("long_tails", "strength x 0.7", (0.7 * LONG[0], LONG[1]), APART),
+        (
+            "long_tails",
+            "strength against the constant 380",
+            LONG[:1],
+            BOUND | {"stress": 380},
+        ),
+        ("related_pairs", "default", RELATED, BOUND | {"methods": "mle"}),
+    ],
+)
+def test_reference_bounds(file, row, samples, options):
+    expected, ci = EXPECTED[file][row], analyze(*samples, **options).answer
+    assert_allclose(
+        [ci.estimate["failure_probability"], ci["failure_probability"].high],
+        [expected["failure_probability"], expected["failure_high"]],
+        rtol=1e-3,
+    )
+    counts = np.ravel(expected["n_exact"]).tolist()
+    if counts == list(map(len, samples)):
+        assert ci.n_exact is None
+    else:
+        assert ci.n_exact["R"] == ci.n_exact["failure_probability"] == tuple(counts)
+
+
+@pytest.mark.parametrize(
+    ("row", "column", "p"),
+    [("strength, quantile 0.01", 0, 0.01), ("load, quantile 0.99", 1, 0.99)],
+)
+def test_reference_quantiles(row, column, p):
+    expected, side = EXPECTED["long_tails"][row], ("greater", "less")[column]
+    report = analyze_margin(LONG[column], quantiles=p, alternative=side, n_resamples=0)
+    ci = report.answer
+    assert_allclose(
+        [ci.estimate[p], ci[p][column]],
+        [expected["quantile"], expected["safe_limit"]],
+        rtol=1e-4,
+    )
+    assert ci.n_exact[p] == (expected["n_exact"],)
+    assert report.best.params == mwd.fit(LONG[column])
+
+
+def n_exact(*samples, **options):
+    return (
+        every_family(*samples, **options)
+        .likelihood_ci(tails=True, **BOUND)
+        .n_exact["R"]
+    )
+
+
+def rule(n, share):
+    return min(n, math.ceil(2 * share * n + 2 * math.sqrt(n)))
+
+
+def test_the_rule_for_k():
+    x = 100.0 + np.arange(90)
+    # Ten strengths are at or below 109.5, and five of 45 loads above it.
+    y = np.r_[np.linspace(50, 90, 40), 109.6 + np.arange(5) / 100]
+    assert n_exact(x, y, paired=False) == (rule(90, 1 / 9), rule(45, 1 / 9))
+    assert n_exact(y, x, paired=False) == (rule(45, 1 / 9), rule(90, 1 / 9))
+    assert n_exact(x, stress=109) == n_exact(x, strength=109) == (rule(90, 1 / 9),)
+    assert n_exact(x, stress=179.5) == (rule(90, 1 / 9),)
+    # The law has a tenth above 109, where nine strengths lie below.
+    law = stats.norm(109 - stats.norm.ppf(0.9), 1)
+    assert n_exact(x, stress=law) == (rule(90, 0.1),)
+    assert n_exact(x, np.where(x < 104, x + 1, x / 2 - np.sqrt(x))) == (
+        rule(90, 4 / 90),
+    )
+    # 2sn + 2√n is a whole number here, which rounding must not raise.
+    assert n_exact(100.0 + np.arange(100), stress=106) == (34,)
+
+
+def test_ties_and_five_distinct_values_stay_exact():
+    x = np.r_[1:10, [10] * 7, 11:25] + 100.0
+    assert rule(30, 0) == 11 and n_exact(x, stress=50) == (16,)
+    x = np.repeat([101.0, 102, 103, 104, 105, 106], [6, 6, 6, 4, 4, 4])
+    assert n_exact(x, stress=50) == (26,)
+
+
+def test_it_is_the_fit_of_the_sample_censored_by_hand():
+    x, y = np.sort(LONG[0]), np.sort(LONG[1])
+    by_hand = every_family(
+        stats.CensoredData(x[:30], right=[x[29]] * 170),
+        stats.CensoredData(y[-22:], left=[y[-22]] * 98),
+        paired=False,
+    ).likelihood_ci(n_resamples=0)
+    ci = every_family(x, y, paired=False).likelihood_ci(n_resamples=0, tails=True)
+    assert_allclose(
+        ci["failure_probability"], by_hand["failure_probability"], rtol=1e-4
+    )
+
+
+def test_only_failures_count_towards_k():
+    x = 100.0 + np.arange(100)
+    running = np.arange(100) % 3 == 0
+    assert n_exact(x, censored=running, stress=50) == (20,)
+    assert n_exact(np.minimum(x, 111.5), censored=x > 111.5, stress=50) == (12,)
+    # The mirror image: loads that were below the limit of their gauge.
+    loads = stats.CensoredData(x[~running], left=x[running])
+    ci = every_family(loads, strength=300).likelihood_ci(tails=True, n_resamples=20)
+    assert (ci.n_exact["R"], ci.resampling) == ((20,), "parametric")
+
+
+def test_counts_are_repeated_rows():
+    values, counts = np.unique(LONG[0], return_counts=True)
+    asked = {"quantiles": [0.01, 0.9], "times": 400, "n_resamples": 20}
+    counted = mwd.estimate(values, counts=counts).likelihood_ci(tails=True, **asked)
+    written = mwd.estimate(LONG[0]).likelihood_ci(tails=True, **asked)
+    assert dict(counted.n_exact) == dict(written.n_exact)
+    assert_allclose(list(counted.values()), list(written.values()), rtol=1e-5)
+
+
+def test_which_samples_are_read_by_their_tails():
+    def counts(*samples, **options):
+        ci = analyze(*samples, **options).answer
+        return ci.n_exact and ci.n_exact["R"]
+
+    assert counts(*REVIEW, **APART, strength="weibull") == (28, 15)
+    assert counts(*REVIEW, **APART, **NAMED, tails=True) == (12, 15)
+    assert counts(*REVIEW, **APART, copula=copulas.gaussian(0.3)) == (12, 15)
+    assert counts(*REVIEW, **APART, weibull=True) is None
+    fox, quick = datasets.fox(), BOUND | {"methods": "mle"}
+    assert counts(*fox, **quick, copula="frank") is None
+    assert counts(*fox, **quick, margins="lognormal") is None
+    assert counts(*fox, **quick, margins="lognormal", tails=True) == (12,)
+    assert analyze_margin(REVIEW[0], margins="mwd", **BOUND).answer.n_exact is None
+    assert analyze_margin(REVIEW[0], margins="all", **BOUND).answer.n_exact["B10"] == (
+        17,
+    )
+    with pytest.raises(ValueError, match="tails must be True, False or None, not 'no'"):
+        analyze(*REVIEW, **APART, tails="no")
+
+
+def test_where_a_tail_cannot_be_read_the_report_says_so():
+    x, y = REVIEW
+    treated, untreated, running = datasets.diabetic()
+    pairs = stress_strength.fit(treated, untreated, censored=running, copula="frank")
+    late = analyze_margin(x, entry=x / 2, **BOUND)
+    loads_run_out = analyze(x, y, censored=(None, y > 330), **APART)
+    for ci, reason in [
+        (pairs.likelihood_ci(tails=True, **BOUND), "a censored pair"),
+        (late.answer, "late entry"),
+        (loads_run_out.answer, "censoring"),
+    ]:
+        assert any(
+            "in place of its tail" in note and reason in note for note in ci.notes
+        )
+    assert "3 candidate models" in flat(late) and "in place of its tail" in flat(late)
+    assert "lowest of 28 strengths and all 50 stresses" in flat(loads_run_out)
+
+
+def drawn(sample, tail, margin, count=2000):
+    scheme = Evidence(sample, tails=(tail,)).from_model(margin)
+    (batch,) = scheme.draw(count, np.random.default_rng(1))
+    return batch
+
+
+def exact_counts(batch):
+    return (batch.counts * batch.exact()).sum(axis=1)
+
+
+@pytest.mark.parametrize("side", [LOWER, UPPER])
+def test_new_samples_are_censored_at_the_datas_own_k(side):
+    # Ties take k from 10 to 12.
+    x = np.r_[1:10, [10] * 3, 11:24, [24] * 3, 25:34] + 0.0
+    batch = drawn(Sample(x[None]), Tail(side, 10 / 37), Margin.single(0, 1, 0))
+    assert set(exact_counts(batch)) == {12} and set(batch.counts.sum(axis=1)) == {37}
+    # F at the k-th of n values has a beta distribution.
+    last = batch.values[:, -1] if side == LOWER else batch.values[:, 0]
+    share = stats.expon.cdf(last) if side == LOWER else stats.expon.sf(last)
+    assert stats.kstest(share, stats.beta(12, 26).cdf).pvalue > 0.01
+
+
+@pytest.mark.parametrize(("side", "mean"), [(UPPER, 0.0), (LOWER, 2.0)])
+def test_draws_below_zero_are_censored_and_not_drawn_again(side, mean):
+    normal = Margin.single(-mean, 0, 1, link=Links(1))
+    batch = drawn(Sample(np.arange(1.0, 61)[None]), Tail(side, 0.2), normal)
+    last = batch.values[:, -1] if side == LOWER else batch.values[:, 0]
+    share = stats.norm.cdf(side * (mean - last))
+    assert stats.kstest(share, stats.beta(12, 49).cdf).pvalue > 0.01
+    assert batch.values.min() > 0
+
+
+def test_new_loads_keep_the_limits_of_their_gauges():
+    x = np.arange(1.0, 41)
+    is_left = x % 4 == 0
+    sample = Sample(np.where(is_left, 1e3, x)[None], since=(x * ~is_left)[None])
+    batch = drawn(sample, Tail(UPPER, 0.25), Margin.single(-3, 1, 0), 50)
+    assert set(exact_counts(batch)) == {10}
+    at_limit = (batch.counts * (batch.values == 1e3) * (batch.since == 0)).sum(axis=1)
+    assert at_limit.min() >= 10
+
+
+def test_groups_are_resampled_whole_and_then_censored():
+    labels = np.repeat(np.arange(12), np.arange(12) % 3 + 2)
+    x = 100.0 * labels + np.arange(len(labels)) + 1
+    evidence = Evidence(Sample(x[None]), (Related(labels),), (Tail(LOWER, 1 / 3),))
+    (batch,) = evidence.resampled(1.0).draw(200, np.random.default_rng(1))
+    sizes = batch.counts.sum(axis=1)
+    assert len(set(sizes)) > 5 and (exact_counts(batch) >= np.rint(sizes / 3)).all()
+    for values, counts, is_exact in zip(
+        batch.values, batch.counts, batch.exact(), strict=True
+    ):
+        seen = np.bincount(
+            np.searchsorted(x, values[is_exact]), counts[is_exact], len(x)
+        )
+        whole = labels < labels[np.searchsorted(x, values.max())]
+        assert (np.diff(seen[whole])[np.diff(labels[whole]) == 0] == 0).all()
+
+
+@pytest.mark.parametrize("side", [LOWER, UPPER])
+def test_padding_changes_no_likelihood(side):
+    samples = [Sample(np.sqrt(np.arange(1.0, n))[None]) for n in (20, 50)]
+    tails = [Tail(side, 0.3).censor(sample) for sample in samples]
+    margin = Margin.single(-2, 1.5, 0.1)
+    assert_allclose(
+        stacked(tails).loglik(margin), [tail.loglik(margin)[0] for tail in tails]
+    )
+
+
+def test_the_calibration_of_an_exponential_tail_is_the_chi_squared_one():
+    """With k of n exact, 2 × the total time on test × the rate is χ² with 2k degrees."""
+    x = np.sort(stats.expon.rvs(size=36, random_state=1))
+    fit = mwd.estimate(x, fb=1, flam=0)
+    ci = fit.likelihood_ci(0.9, n_resamples=6000, quantiles=1e-6, tails=True, rng=1)
+    assert ci.n_exact[1e-6] == (13,)
+    time_on_test = x[:13].sum() + 23 * x[12]
+    expected = 1e-6 * 2 * time_on_test / stats.chi2.ppf([0.95, 0.05], 26)
+    assert_allclose(ci[1e-6], expected, rtol=0.012)
+
+
+@pytest.mark.parametrize(
+    "related", [{"groups": np.arange(150) // 5}, {"block_size": 5}]
+)
+def test_pairs_in_groups_or_runs(related):
+    fit = every_family(*RELATED)
+    ci = fit.likelihood_ci(alternative="greater", tails=True, **related)
+    assert ci.n_exact["R"] == (27,) and ci.resampling in ("groups", "blocks")
+    # These rows are in fact independent, so little should change.
+    plain = EXPECTED["related_pairs"]["default"]["failure_high"]
+    assert 0.8 < ci["failure_probability"].high / plain < 2.5
+
+
+@st.composite
+def rounded_columns(draw):
+    rng, n = (
+        np.random.default_rng(draw(st.integers(0, 10**6))),
+        draw(st.integers(12, 80)),
+    )
+    x, y = np.rint(40 * np.exp(rng.normal(0, 0.2, (2, n))))
+    return np.rint(x * draw(st.sampled_from([1, 1.2, 1.5, 3]))), y, rng
+
+
+def calibrated(*samples, **options):
+    return every_family(*samples, **options).likelihood_ci(
+        0.9, n_resamples=10, tails=True
+    )
+
+
+@pytest.mark.parametrize("paired", [True, False])
+@settings(max_examples=settings().max_examples // 8)
+@given(rounded_columns(), st.floats(-9, 9))
+def test_units_row_order_and_exchanged_columns_change_nothing(paired, columns, power):
+    x, y, rng = columns
+    ci, order = calibrated(x, y, paired=paired), rng.permutation(len(x))
+    other_order = order if paired else rng.permutation(len(x))
+    moved = calibrated(10**power * x[order], 10**power * y[other_order], paired=paired)
+    exchanged = calibrated(y, x, paired=paired)
+    assert moved.n_exact["R"] == ci.n_exact["R"] == exchanged.n_exact["R"][::-1]
+    for name, other in (("R", "failure_probability"), ("failure_probability", "R")):
+        assert_allclose(moved[name], ci[name], rtol=2e-3)
+        assert_allclose(exchanged[other], ci[name], rtol=2e-3)
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(rounded_columns(), st.floats(-9, 9), st.sampled_from([0.02, 0.1, 0.95]))
+def test_one_margins_limits_follow_the_units_and_ignore_the_order(columns, power, p):
+    (x, _, rng), unit = columns, 10**power
+    ci, moved = (
+        mwd.estimate(factor * rng.permutation(x)).likelihood_ci(
+            0.9, n_resamples=10, quantiles=p, times=factor * x[0], tails=True
+        )
+        for factor in (1, unit)
+    )
+    assert list(moved.n_exact.values()) == list(ci.n_exact.values())
+    assert_allclose(moved[p], unit * np.array(ci[p]), rtol=2e-3)
+    assert_allclose(list(moved.values())[1:], list(ci.values())[1:], rtol=2e-3)
