@@ -10,13 +10,15 @@ import numpy as np
 from scipy import optimize, special
 
 from scipy_mwd._batch import concatenate, count_of, in_chunks, take
-from scipy_mwd._estimation.margin_families import EVERY_LINK
+from scipy_mwd._estimation.margin_families import EVERY_LINK, MWD
 from scipy_mwd._estimation.pair_data import from_parts, shape_of
+from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.tails import stacked
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.profiles.envelope import signed_roots
+from scipy_mwd._inference.profiles.measures import LogQuantile
 from scipy_mwd._inference.profiles.quadratic import Quadratic
-from scipy_mwd._inference.profiles.questions import about_reliability
+from scipy_mwd._inference.profiles.questions import about_quantile, about_reliability
 from scipy_mwd._inference.profiles.search import FINE, ROUGH, Goal, walk
 from scipy_mwd._inference.profiles.subject import Subject
 from scipy_mwd._pair.recipe_options import model_recipe, suited
@@ -165,11 +167,11 @@ def coverage(samples, truth, rng):
     return [*map(percent, held), int(np.isnan(roots).sum())]
 
 
-def answer_cell(data, failure, rng, tails=None):
+def answer_cell(data, failure, rng, tails=None, families=(None, None)):
     """For the answer of `analyze`, give how often its lower and its upper bound on R hold,
     in percent; the median bound on 1 − R over the truth, calibrated and not; and how many
     searches failed."""
-    recipe = suited(model_recipe("all", EVERY_LINK, (None, None)), data)
+    recipe = suited(model_recipe("all", EVERY_LINK, families), data)
     samples = Samples.of(data, lambda one: about_reliability(recipe, one, tails)[1])
     question = about_reliability(recipe, Evidence(take(data, [0])), tails)[1]
     truth = optimize.brentq(lambda value: question.natural(value) - failure, -20, 20)
@@ -177,3 +179,13 @@ def answer_cell(data, failure, rng, tails=None):
     some = samples.at(range(min(count_of(data), WIDTH_SAMPLES)))
     widths = question.natural(median_limits(some, -1, rng)) / failure
     return [float(lower), float(upper), *widths.round(2).tolist(), failed]
+
+
+def quantile_coverage(data, probability, truth, rng, tails=None):
+    """For the answer of `analyze_margin`, give the cells of `HEADER`."""
+    recipe = Recipe.for_margin("mle", *([MWD] if tails is False else EVERY_LINK))
+    samples = Samples.of(
+        data, lambda one: about_quantile(probability, recipe, one, tails)
+    )
+    in_units_of_truth = Subject(recipe, LogQuantile(probability, truth))
+    return coverage(samples._replace(subject=in_units_of_truth), 0.0, rng)

@@ -1,6 +1,7 @@
 """How often 95% likelihood bounds hold: python benchmarks/bound_coverage.py [part ...]
 
-These are for modified Weibull margins and the six copulas of "auto". "main" tests at the
+These are for modified Weibull margins and the six copulas of "auto", read whole, except
+where "groups" takes the tails. "main" tests at the
 true R, and the other parts go through the public calls.
 """
 
@@ -82,20 +83,28 @@ def public_cell(cell, samples):
     return [margins, copula, n, *held]
 
 
-def grouped_cell(margins, samples):
+def grouped_cell(cell, samples):
     """Half of the variance of each row's normal scores is shared by its group of four."""
-    model = stress_strength(*common.MARGINS[margins], COPULAS["Gaussian, 0.5"])
-    groups = np.arange(96) // 4
+    margins, paired, tails = cell
+    copula = COPULAS["Gaussian, 0.5"] if paired else None
+    model, labels = (
+        stress_strength(*common.MARGINS[margins], copula),
+        np.arange(96) // 4,
+    )
+    # No copula enters the tails, so take the quickest.
+    asked = {"margins": "all", "copula": "independence"} if tails else {}
 
     def make_fit(rng):
         shared, own = (special.ndtri(model.copula.rvs(size, rng)) for size in (24, 96))
-        u, v = special.ndtr((shared[groups] + own) / np.sqrt(2)).T
-        return stress_strength.fit(model.strength.ppf(u), model.stress.ppf(v))
+        u, v = special.ndtr((shared[labels] + own) / np.sqrt(2)).T
+        x, y = model.strength.ppf(u), model.stress.ppf(v)
+        return stress_strength.fit(x, y, paired=paired, **asked)
 
-    return [
-        margins,
-        *held_publicly(make_fit, model.reliability(), samples, groups=groups),
-    ]
+    groups = labels if paired else (labels, labels)
+    held = held_publicly(
+        make_fit, model.reliability(), samples, groups=groups, tails=tails
+    )
+    return [*cell, f"{model.failure_probability():.1e}", *held]
 
 
 def censored_groups_cell(failures, samples):
@@ -205,7 +214,11 @@ PARTS = {
         ],
         ["margins", "copula, τ", "n", *BOTH, "failed"],
     ),
-    "groups": (grouped_cell, ["W"], ["margins", *BOTH, "failed"]),
+    "groups": (
+        grouped_cell,
+        [("W", True, True), ("E", True, True), ("E", False, True), ("W", True, False)],
+        ["margins", "paired", "tails", "1 − R", *BOTH, "failed"],
+    ),
     "censored-groups": (censored_groups_cell, [20], ["data", *BOTH, "failed"]),
     "separate": (separate_cell, ["W", "E"], ["data", *BOTH, "failed"]),
     "censored": (censored_cell, ["W"], ["data", *BOTH, "failed"]),

@@ -8,7 +8,7 @@ import common
 import numpy as np
 from scipy import stats
 
-from scipy_mwd import clayton_mwd, validate
+from scipy_mwd import analyze_margin, clayton_mwd, validate
 
 sys.path.insert(0, str(common.ROOT / "tests"))
 from sound_tables import read_table, sound_table
@@ -105,6 +105,19 @@ def censored_cell(kind, samples):
     return [kind, *rates]
 
 
+def tail_codes(seed):
+    """Give the cautions on a B1 or a B99 of a textbook law, rounded in every other sample."""
+    rng = np.random.default_rng(seed)
+    law = [stats.weibull_min(8), stats.lognorm(0.2), stats.norm(8), stats.gumbel_r(6)][
+        seed // 2 % 4
+    ]
+    x, step = law.rvs(rng.choice([30, 100, 300]), rng), law.std() / 5
+    x = np.rint(x / step) * step if seed % 2 else x
+    report = analyze_margin(x, quantiles=rng.choice([0.01, 0.99]), n_resamples=2)
+    codes = {finding.code for finding in report.findings} & {"poor-tail-fit"}
+    return codes | {"only just ruled out" for _ in report.answer.cautions}
+
+
 def tables_cell(codes_of, samples):
     return shares(codes_of, 2 * samples)
 
@@ -113,6 +126,7 @@ if __name__ == "__main__":
     header = ["samples", "warnings"]
     parts = {
         "pairs": (shares, [pair_codes], header),
+        "tails": (shares, [tail_codes], header),
         "tables": (tables_cell, [table_codes], header),
         "censored": (censored_cell, RECORDINGS, ["recording", "sound", "mixture"]),
     }

@@ -1,25 +1,19 @@
-"""How often the answer holds, over all families: python benchmarks/family_coverage.py
+"""How often the answer holds for textbook laws: python benchmarks/family_coverage.py
 
-"separate", "pairs" and "life" test at the true value. "public" puts some of the same
-samples through `analyze`, and "width" compares with knowing the families.
+"separate", "pairs" and "life" test at the true value. "width" compares the bound with
+those from whole samples, of all families and of the true ones.
 """
 
 from itertools import product
 
 import common
 import numpy as np
-from at_the_truth import HEADER, coverage, percent, roots_at
-from scipy import special, stats
+from at_the_truth import WIDTH_SAMPLES, answer_cell, quantile_coverage
+from scipy import stats
 
-from scipy_mwd import analyze, copulas, mwd, stress_strength
-from scipy_mwd._batch import take
-from scipy_mwd._estimation.margin_families import EVERY_LINK, MWD
+from scipy_mwd import copulas, mwd, stress_strength
 from scipy_mwd._estimation.pair_data import Paired, Separate
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._formulas.copulas.copula import ALL
-from scipy_mwd._inference.profiles.measures import LogitR, LogQuantile
-from scipy_mwd._inference.profiles.subject import Subject, compress
 
 # By name: the law, and the family that it is in, if any.
 LAWS = {
@@ -67,101 +61,46 @@ PAIRED = [
     ("E strength", "E stress", copulas.student4(0.707), 100),
     ("E strength", "E stress", copulas.clayton(2), 100),
 ]
-# No cutoff comes this low, as "public" shows, so a smaller root needs no call.
-PUBLIC_ROOT = 0.8
 
 
 def drawn(cell, samples):
-    """Give a cell's labels, its true model, its samples, and the subject of their answer."""
+    """Give a cell's labels, its samples and its true 1 − R."""
     strength, stress, copula, n = cell
     model = stress_strength(LAWS[strength][0], LAWS[stress][0], copula)
-    rng = np.random.default_rng([n, int(1e9 * model.failure_probability())])
+    failure = model.failure_probability()
+    rng = np.random.default_rng([n, int(1e9 * failure)])
     x, y = np.moveaxis(model.rvs((samples, n), rng), -1, 0)
     data = Paired(x, y) if copula else Separate(Sample(x), Sample(y))
-    recipe = Recipe("joint", "mle", families=ALL if copula else ("independence",))
-    labels = [
-        strength,
-        stress,
-        copula or "separate",
-        n,
-        f"{model.failure_probability():.1e}",
-    ]
-    return labels, model, data, Subject(recipe.with_margins(EVERY_LINK), LogitR())
-
-
-def logit_of(model):
-    return compress(-special.logit(model.failure_probability()))
+    return [strength, stress, copula or "separate", n, f"{failure:.1e}"], data, failure
 
 
 def cell_at_the_truth(cell, samples):
-    labels, model, data, subject = drawn(cell, samples)
-    return [
-        *labels,
-        *coverage(subject, data, logit_of(model), np.random.default_rng(1)),
-    ]
-
-
-def columns_of(data, row):
-    return [column.values[0] for column in take(data, [row]).columns()]
-
-
-def public_cell(cell, samples):
-    labels, model, data, subject = drawn(cell, samples)
-    roots = roots_at(subject, data, np.full(samples, logit_of(model)))
-    held, cutoffs, failed = np.ones((samples, 2), dtype=bool), [], 0
-    quick = {"methods": "mle"} if cell[2] else {"paired": False}
-    for row in np.flatnonzero(~(np.abs(roots) < PUBLIC_ROOT)):
-        side = "greater" if roots[row] > 0 else "less"
-        report = analyze(
-            *columns_of(data, row), alternative=side, n_resamples=2, **quick
-        )
-        if report.answer is None:
-            held[row], failed = False, failed + 1
-            continue
-        least, most = report.answer["failure_probability"]
-        held[row] = (
-            model.failure_probability() <= most,
-            model.failure_probability() >= least,
-        )
-        cutoffs.append(min(report.answer.cutoff["R"]))
-    return [*labels, *map(percent, held.T), f"{min(cutoffs):.2f}", failed]
+    labels, data, failure = drawn(cell, samples)
+    return [*labels, *answer_cell(data, failure, np.random.default_rng(1))]
 
 
 def width_cell(cell, samples):
-    """Compare the 90% intervals over all families with those of the true ones."""
-    labels, model, data, _ = drawn(cell, samples // 30)
-    known = {"strength": LAWS[cell[0]][1], "stress": LAWS[cell[1]][1]}
-    known["copula"] = cell[2].name if cell[2] else "auto"
-    limits = np.array(
-        [
-            [
-                stress_strength.fit(
-                    *columns_of(data, row), paired=bool(cell[2]), **asked
-                ).likelihood_ci(0.9, n_resamples=50)["failure_probability"]
-                for asked in ({"margins": "all", "copula": "all"}, known)
-            ]
-            for row in range(samples // 30)
-        ]
-    )
-    widths = np.ptp(special.logit(np.maximum(limits, 1e-300)), axis=2)
-    bounds = np.median(limits[..., 1], axis=0) / model.failure_probability()
-    return [*labels, f"{np.median(widths[:, 0] / widths[:, 1]):.2f}", *bounds.round(1)]
+    labels, data, failure = drawn(cell, WIDTH_SAMPLES)
+    true_families = [LAWS[name][1] for name in cell[:2]]
+
+    def width(tails, families=(None, None)):
+        return answer_cell(data, failure, np.random.default_rng(1), tails, families)[2]
+
+    is_named = all(true_families) and not data.is_paired
+    return [
+        *labels,
+        width(None),
+        width(False),
+        width(False, true_families) if is_named else "",
+    ]
 
 
 def life_cell(cell, samples):
     (name, n), rng = cell, np.random.default_rng(1)
     law = LAWS[name][0]
-    data, life = Sample(law.rvs((samples, n), rng)), law.ppf(0.1)
-    held = [
-        coverage(
-            Subject(Recipe.for_margin("mle", *families), LogQuantile(0.1, life)),
-            data,
-            0,
-            rng,
-        )
-        for families in (EVERY_LINK, [MWD])
-    ]
-    return [name, n, *held[0][:2], *held[1][:2], held[0][-1]]
+    data = Sample(law.rvs((samples, n), rng))
+    lower, upper, *_, failed = quantile_coverage(data, 0.1, law.ppf(0.1), rng)
+    return [name, n, lower, upper, failed]
 
 
 CELL = ["strength", "stress", "copula", "n", "1 − R"]
@@ -172,25 +111,21 @@ LIVES = [
     "Frechet(5, 200)",
     "Gumbel(218, 37.5)",
 ]
+HELD = [*CELL, "lower", "upper", "bound over truth", "uncalibrated", "failed"]
 PARTS = {
-    "separate": (cell_at_the_truth, APART, [*CELL, *HEADER]),
-    "pairs": (cell_at_the_truth, PAIRED, [*CELL, *HEADER]),
-    "public": (
-        public_cell,
-        [APART[2], APART[3], *PAIRED[:2]],
-        [*CELL, "lower", "upper", "least cutoff", "failed"],
-    ),
-    "width": (
-        width_cell,
-        [APART[0], APART[2], APART[6], APART[13], *PAIRED[:2]],
-        [*CELL, "width, all over true", "bound over 1 − R: all", "true"],
-    ),
+    "separate": (cell_at_the_truth, APART, HELD),
+    "pairs": (cell_at_the_truth, PAIRED, HELD),
     "life": (
         life_cell,
         list(product(LIVES, (30, 200))),
-        ["B10 of", "n", "all: lower", "upper", "mwd alone: lower", "upper", "failed"],
+        ["B10 of", "n", "lower", "upper", "failed"],
+    ),
+    "width": (
+        width_cell,
+        APART + PAIRED,
+        [*CELL, "bound over truth: tails", "whole", "whole, true families"],
     ),
 }
 
 if __name__ == "__main__":
-    common.run_study(__doc__, PARTS, 600)
+    common.run_study(__doc__, PARTS, 400)

@@ -17,18 +17,13 @@ from pathlib import Path
 
 import common
 import numpy as np
-from at_the_truth import Samples, answer_cell, coverage, percent
+from at_the_truth import answer_cell, percent, quantile_coverage
 from scipy import optimize
 
 from scipy_mwd import MWDWarning, analyze, analyze_margin
 from scipy_mwd._batch import take
-from scipy_mwd._estimation.margin_families import EVERY_LINK
 from scipy_mwd._estimation.pair_data import Paired, Separate
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._inference.profiles.measures import LogQuantile
-from scipy_mwd._inference.profiles.questions import about_quantile
-from scipy_mwd._inference.profiles.subject import Subject
 
 # The sample size, with 1 − R or the share of values beyond a quantile.
 SEPARATE = [(30, 1e-3), (200, 1e-3), (200, 0.2)]
@@ -110,12 +105,7 @@ def quantile_cell(side, flags, names, n, beyond, rng):
             return answer and answer[p]
 
         return held_publicly([partial(limits, x) for x in data.values], truth, side)
-    recipe = Recipe.for_margin(
-        "mle", *EVERY_LINK[: 1 if flags.tails is False else None]
-    )
-    samples = Samples.of(data, lambda one: about_quantile(p, recipe, one, flags.tails))
-    in_units_of_truth = samples._replace(subject=Subject(recipe, LogQuantile(p, truth)))
-    *held, failed = coverage(in_units_of_truth, 0.0, rng)
+    *held, failed = quantile_coverage(data, p, truth, rng, flags.tails)
     return [*map(float, held[:2][::-side]), None, None, failed]
 
 
