@@ -281,8 +281,24 @@ def test_pairs_in_groups_or_runs(related):
     ci = fit.likelihood_ci(alternative="greater", tails=True, **related)
     assert ci.n_exact["R"] == (27,) and ci.resampling in ("groups", "blocks")
     # These rows are in fact independent, so little should change.
-    plain = EXPECTED["related_pairs"]["default"]["failure_high"]
-    assert 0.8 < ci["failure_probability"].high / plain < 2.5
+    plain = fit.likelihood_ci(alternative="greater", tails=True)
+    assert (
+        0.9 < ci["failure_probability"].high / plain["failure_probability"].high < 1.5
+    )
+
+
+@pytest.mark.parametrize("file", ["constant_load", "two_ages"])
+def test_groups_never_narrow_a_far_bound(file):
+    """Resamples alone gave a cutoff of 1.5 for 2.3. These estimates are beyond the floats."""
+    (x,) = case(file)
+    fit, asked = (
+        every_family(x, stress=380),
+        {"alternative": "greater", "tails": True, "rng": 1},
+    )
+    grouped = fit.likelihood_ci(groups=np.arange(len(x)) // 2, **asked)
+    assert (
+        1 < grouped.cutoff["R"].low / fit.likelihood_ci(**asked).cutoff["R"].low < 2.5
+    )
 
 
 @st.composite

@@ -155,7 +155,7 @@ def _enough_of(evidence: Evidence) -> float:
 
 
 def by_resampling(
-    subject: Subject,
+    surface: Surface,
     evidence: Evidence,
     estimate: float,
     levels: dict[int, float],
@@ -163,27 +163,58 @@ def by_resampling(
 ) -> Calibration:
     """Resample the data's units, groups or runs, and take their roots at the estimate."""
     units, share = evidence.units(), _enough_of(evidence)
-    schemes = [evidence.resampled(share)]
+    schemes, singles = (
+        [evidence.resampled(share)],
+        evidence._replace(related=(None, None)),
+    )
     if any(evidence.related):
-        singles = evidence._replace(related=(None, None))
         schemes.append(singles.resampled(_enough_of(singles)))
+    # For an estimate beyond the floats, take roots at their edge, less the data's own there.
+    value = float(np.clip(estimate, *surface.end(np.array([-1, 1]))))
+    own = (
+        0.0
+        if value == estimate
+        else signed_roots(surface, value).signed[0] * share**0.5
+    )
     draws = _Draws(run, schemes[0].n)
     resampled, *singly = draws.roots(
-        [partial(_roots_of_samples, subject, scheme, estimate) for scheme in schemes]
+        [
+            partial(_roots_of_samples, surface.subject, scheme, value)
+            for scheme in schemes
+        ]
     )
     # As for a mean, few units understate the spread and leave it uncertain.
-    spread = np.sqrt(units.number / (units.number - 1))
-    # Single units should give a spread of 1. A sample that happens to lack extreme
-    # values gives less, and by the same share for its groups, just when R looks best.
-    spread /= min([1.0, *(roots.std(ddof=1) for roots in singly)])
-    cutoffs = {
-        way: _cutoff(resampled, way, spread * stdtrit(units.number - 1, level))
+    multipliers = {
+        way: np.sqrt(units.number / (units.number - 1))
+        * stdtrit(units.number - 1, level)
         for way, level in levels.items()
     }
-    return Calibration(
-        cutoffs,
+    # Single units should give a spread of 1. A sample that happens to lack extreme
+    # values gives less, and by the same share for its groups, just when R looks best.
+    shortfall = min([1.0, *(roots.std(ddof=1) for roots in singly)])
+    found = Calibration(
+        {
+            way: _cutoff(resampled - own, way, z / shortfall)
+            for way, z in multipliers.items()
+        },
         draws.drawn,
         draws.failed,
         draws.partial,
         share=evidence.units(share).n / units.n,
+    )
+    if not (singly and any(evidence.tails) and singles.resampling == "parametric"):
+        return found
+    # A resample has nothing beyond the data's own extremes, so it misses the bias of a
+    # tail's root. Simulation shows that, and the groups show how much more the root spreads.
+    simulated = by_simulation(surface, singles, levels, run)
+    widening = max(resampled.std() / singly[0].std(), 1.0)
+    cutoffs = {}
+    for way, (root, error) in simulated.cutoffs.items():
+        factor = widening * multipliers[way] / ndtri(max(levels[way], 0.51))
+        cutoffs[way] = max(found.cutoffs[way], Cutoff(factor * root, factor * error))
+    return found._replace(
+        cutoffs=cutoffs,
+        n_drawn=found.n_drawn + simulated.n_drawn,
+        n_failed=found.n_failed + simulated.n_failed,
+        n_partial=found.n_partial + simulated.n_partial,
     )

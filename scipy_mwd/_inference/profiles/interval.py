@@ -129,7 +129,7 @@ def profile_interval(
     elif evidence.resampling == "parametric":
         calibration = by_simulation(surface, evidence, levels, run)
     else:
-        calibration = by_resampling(subject, evidence, estimate, levels, run)
+        calibration = by_resampling(surface, evidence, estimate, levels, run)
     found = _limits(surface, estimate, calibration.cutoffs, swap)
     limits = {side: found[way] for side, way in ways.items()}
     return ProfileInterval(sign * estimate, limits, calibration)
