@@ -79,6 +79,14 @@ def small_jobs(x, y):
     yield row(
         "separate samples of 30, over 9 candidates", in_w(separate, rounds=5), 200, "W"
     )
+    for job, samples, options in (
+        ("the default answer: the Ocmulgee's 40 pairs", datasets.ocmulgee(), EVERY),
+        ("the same for separate samples of 30", loads.T, EVERY | {"paired": False}),
+    ):
+        by_tails = partial(
+            stress_strength.fit(*samples, **options).likelihood_ci, tails=True
+        )
+        yield row(job, in_w(by_tails, rounds=5), 400, "W")
     whole = partial(
         analyze, x, y, n_resamples=1000, answer=False, rng=1, progress=False
     )

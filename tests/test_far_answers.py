@@ -18,11 +18,15 @@ from scipy_mwd import (
     analyze_margin,
     modified_frechet,
     modified_lognormal,
+    mwd,
     stress_strength,
 )
+from scipy_mwd._batch import quiet
 from scipy_mwd._cli import main
+from scipy_mwd._estimation.solver import bounded_step
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.reliability import by_quadrature
+from scipy_mwd._formulas.sensitivity import sensitivity
 from scipy_mwd._inference.profiles import search
 
 BOUND = {"alternative": "greater"}
@@ -140,6 +144,25 @@ def test_a_tiny_b_is_a_mass_at_zero(b):
     )
 
 
+def test_the_hessian_is_finite_where_a_density_underflows():
+    """Some node of some of these has a slope just short of overflowing."""
+    for b in np.linspace(17.7, 17.9, 9):
+        strength = mwd(np.exp(-15.465), 0, 13.754)
+        stress = modified_frechet(np.exp(1.709), b, 0, scale=0.6384)
+        pair = stress_strength(strength, stress)._pair
+        assert np.isfinite(sensitivity(pair, 1e-3).hessian).all()
+
+
+def test_a_step_keeps_its_descent_where_the_loss_is_not_convex():
+    """A long step that gained 0.003 passed for convergence. Its first leg gains over 5."""
+    gradient = np.array([[2.0, -2, -2]])
+    hessian = np.array([[[1.0, -3, 3], [-3, 1, -4], [3, -4, 0]]])
+    step = quiet(bounded_step)(
+        gradient, hessian, np.full((1, 3), -3.0), np.full((1, 3), np.inf)
+    )
+    assert -np.vecdot(gradient, step) > 5
+
+
 def test_a_known_laws_tail_beyond_the_floats():
     z = np.array([[30.0, 40.0, 400.0]])
     assert_allclose(np.exp(Law(stats.norm()).eta(z)), -stats.norm.logsf(z), rtol=2e-6)
@@ -177,6 +200,8 @@ def test_counting_takes_only_units_that_reached_the_load():
     report = analyze(x, censored=running, stress=600, **BOUND)
     assert_allclose(report.answer["R"], (0.05 ** (1 / 20), 1))
     assert str(pickle.loads(pickle.dumps(report))) == str(report)
+    with pytest.raises(ValueError, match="no fit"):
+        report.plot()
     law = stats.norm(500, 40)
     against_law = analyze(x, censored=running, stress=law, **BOUND).answer
     assert_allclose(against_law["R"].low, 0.05 ** (1 / 20) - law.sf(600))

@@ -1,6 +1,7 @@
 """Limits that rest on the values nearest to failure."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -298,6 +299,18 @@ def test_groups_never_narrow_a_far_bound(file):
     grouped = fit.likelihood_ci(groups=np.arange(len(x)) // 2, **asked)
     assert (
         1 < grouped.cutoff["R"].low / fit.likelihood_ci(**asked).cutoff["R"].low < 2.5
+    )
+
+
+def test_workers_give_the_same_limits():
+    fit = every_family(*REVIEW, paired=False)
+    asked = {"alternative": "greater", "n_resamples": 6, "tails": True}
+
+    def through_pickles(function, chunks):
+        return [function(pickle.loads(pickle.dumps(chunk))) for chunk in chunks]
+
+    assert fit.likelihood_ci(workers=through_pickles, **asked) == fit.likelihood_ci(
+        **asked
     )
 
 

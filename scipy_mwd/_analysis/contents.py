@@ -50,14 +50,16 @@ def checks_of(report: Contents) -> Validation:
 
 
 def lead_fit(result: Any) -> Any:
-    """Give a fit itself, or a report's: the answer's, or else the first method's, if any."""
+    """Give a fit itself, or a report's: the answer's, or else the first method's."""
     if not isinstance(result, Contents):
         return result
-    return result.best or next(iter(result.fits.values()), None)
+    if result.unfitted:
+        raise ValueError("This report has no fit, since too few units failed.")
+    return result.best or next(iter(result.fits.values()))
 
 
 def is_for_margin(report: Contents) -> bool:
-    return isinstance(lead_fit(report), MarginEstimate)
+    return not report.unfitted and isinstance(lead_fit(report), MarginEstimate)
 
 
 def is_by_tails(result: Any) -> bool:

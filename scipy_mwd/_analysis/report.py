@@ -64,16 +64,18 @@ def data_to_dict(
 
 
 def _pair_parts(report: Contents) -> dict[str, Any]:
-    lead, observed = lead_fit(report), report.observed
-    record: Any = lead and record_of(lead)
+    data, observed = report.unfitted, report.observed
+    if data is None:
+        lead = lead_fit(report)
+        record = record_of(lead)
+        assert record is not None
+        data = data_to_dict(record.data, lead.names, lead.n_dropped)
     return {
-        "data": dict(
-            report.unfitted or data_to_dict(record.data, lead.names, lead.n_dropped)
-        ),
+        "data": dict(data),
         "best": report.best and report.best.to_dict(),
         "model": report.model and report.model.to_dict(),
         "fits": {method: fit.to_dict() for method, fit in report.fits.items()},
-        "kendall_tau": lead.sample_tau if observed else None,
+        "kendall_tau": lead_fit(report).sample_tau if observed else None,
         "theta_tau": report.theta_tau,
         "observed": observed
         and observed._asdict() | {"interval": observed.interval._asdict()},

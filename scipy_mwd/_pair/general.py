@@ -224,8 +224,8 @@ class stress_strength(Plottable, FittedPair):
     def from_dict(cls, stored: Mapping[str, Any], method: str | None = None) -> Self:
         """Rebuild a model exactly, from `to_dict` or from a part of a report.
 
-        Given a whole report, it takes the fit by `method`, or else the model behind
-        the report's answer. The result holds the model, not the data.
+        Given a whole report, it takes the fit by `method`, or else the report's best
+        model of the whole sample. The result holds the model, not the data.
 
         Parameters
         ----------

@@ -43,7 +43,7 @@ def shapes_to_dict(margin: AnyMargin, suffix: str = "") -> dict[str, float | Non
 def select_fit(
     stored: Any, method: str | None, *, answering: bool = False
 ) -> Mapping[str, Any]:
-    """Give one fit, from itself or from a whole report; `answering` prefers its answer's."""
+    """Give one fit, from itself or from a whole report; `answering` prefers its best."""
     if not isinstance(stored, Mapping):
         raise ValueError(
             f"from_dict needs a dictionary, not {type(stored).__name__}. Use json.load."

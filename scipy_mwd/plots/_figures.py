@@ -11,9 +11,7 @@ from scipy_mwd.plots._tails_panel import tails_plot
 
 
 def figure_of(result: Any, ax: Any) -> Any:
-    if (fit := lead_fit(result)) is None:
-        raise ValueError("There is nothing to draw: too few units failed for any fit.")
-    if not isinstance(fit, MarginEstimate):
+    if not isinstance(fit := lead_fit(result), MarginEstimate):
         return pair_figure(result, ax)
     if not is_by_tails(result):
         return margin_figure(fit, ax)

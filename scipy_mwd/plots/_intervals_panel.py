@@ -39,6 +39,7 @@ def _row(method: str, pair: stress_strength, ci: Intervals | None) -> _Row:
     )
     if ci.method == "likelihood":
         kind, style = ci.method, (INK, "o")
+        value, failure = ci.estimate["R"], ci.estimate["failure_probability"]
     return _Row(
         f"{method}, {kind}",
         style,
