@@ -1,7 +1,7 @@
 """What an answer rests on, and how its estimates compare with others."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from scipy_mwd._analysis import by_counting
@@ -145,11 +145,20 @@ def _other_estimates(report: Contents) -> dict[str, list[Any]]:
     return found
 
 
+def _chances(chance: float | None, rest: float | None, digits: int) -> tuple[str, str]:
+    """Write R and 1 − R, from whichever is the smaller."""
+    if chance is None or rest is None:
+        return "", ""
+    small, large = rounding.estimated_probability(min(chance, rest), digits)
+    return (small, large) if chance < rest else (large, small)
+
+
 def _rows(
     ci: Intervals, others: dict[str, list[Any]], digits: int
-) -> dict[str, list[str]]:
+) -> dict[str, Sequence[str]]:
     """Write the other estimates to as many digits as the answer's own."""
-    errors, rows = ci.simulation_error or {}, {}
+    errors = ci.simulation_error or {}
+    rows: dict[str, Sequence[str]] = {}
     for name in (name for name in others if not is_complement(name)):
         if not (complement := complement_of(name)):
             count = rounding.digits_of_estimate(ci[name], errors[name], digits)
@@ -159,20 +168,10 @@ def _rows(
             continue
         small = min(complement, name, key=ci.estimate.__getitem__)
         count = rounding.digits_of_estimate(ci[small], errors[small])
-        rows[name], rows[complement] = [], []
-        for both in zip(others[name], others[complement], strict=True):
-            order = (
-                [name, complement]
-                if None in both or both[0] < both[1]
-                else [complement, name]
-            )
-            texts = (
-                ("", "")
-                if None in both
-                else rounding.estimated_probability(min(both), count)
-            )
-            for row, text in zip(order, texts, strict=True):
-                rows[row].append(text)
+        both = zip(others[name], others[complement], strict=True)
+        rows[name], rows[complement] = zip(
+            *(_chances(*each, count) for each in both), strict=True
+        )
     return rows
 
 

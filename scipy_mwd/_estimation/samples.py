@@ -7,6 +7,9 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._formulas.pair import AnyMargin
 
+# Anything smaller is zero, or so near it that it has lost its digits.
+SMALLEST = float(np.finfo(float).tiny)
+
 
 class Sample(NamedTuple):
     """A batch of samples of shape (batch, n), each sorted by `values`."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import Array, concatenate, take
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.samples import SMALLEST, Sample
 from scipy_mwd._formulas.pair import AnyMargin, logit_at
 
 LOWER, UPPER = -1, 1
@@ -19,7 +19,6 @@ _FEWEST_DISTINCT = 5
 _ROUNDING = 1e-9
 # A value this near to a limit is at it, whatever the units.
 _SAME = 1e-12
-_SMALLEST = 1e-300
 
 
 class Tail(NamedTuple):
@@ -95,10 +94,10 @@ def _above_zero(sample: Sample) -> Sample:
     No fit accepts them as exact. Drawing them again would leave out the very failures
     that the model has, and so put the calibration off centre.
     """
-    if not (is_low := sample.values < _SMALLEST).any():
+    if not (is_low := sample.values < SMALLEST).any():
         return sample
     least = sample.values.min(
-        axis=1, keepdims=True, where=~is_low, initial=1 / _SMALLEST
+        axis=1, keepdims=True, where=~is_low, initial=1 / SMALLEST
     )
     return sample._replace(
         values=np.maximum(sample.values, least),

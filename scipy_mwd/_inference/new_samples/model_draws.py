@@ -12,12 +12,11 @@ from scipy_mwd._estimation.pair_data import (
     Paired,
     samples_of,
 )
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.samples import SMALLEST, Sample
 from scipy_mwd._estimation.tails import UPPER, Tail
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Model, Pair
 from scipy_mwd._inference.new_samples.observing import (
-    SMALLEST,
     censored_like,
     counted_like,
     inspected_like,

@@ -9,11 +9,8 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.nonparametric import is_one_look, product_limit
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.samples import SMALLEST, Sample
 from scipy_mwd._formulas.margin import Margin
-
-# Anything smaller is zero, or so near it that it has lost its digits.
-SMALLEST = float(np.finfo(float).tiny)
 
 
 def _later_limits(sample: Sample, times: Array, uniforms: Array) -> Array:

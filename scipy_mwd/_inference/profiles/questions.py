@@ -12,6 +12,7 @@ from scipy_mwd._batch import quiet
 from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
 from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
 from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, facing_tails, tail_at
 from scipy_mwd._formulas.copulas.copula import ALL
 from scipy_mwd._formulas.law import constant_of
@@ -95,7 +96,7 @@ def about_quantile(
     evidence, obstacle = _of_margin(
         recipe, evidence, Tail.of(sample, side, beyond), tails
     )
-    unit = sample.of(*sample).middle().item()
+    unit = Sample.of(*sample).middle().item()
     is_log = any(family.b != 0 for family in recipe.margins[0])
     measure, scale = (LogQuantile, LOG) if is_log else (Quantile, REAL)
     subject = Subject(recipe, measure(probability, unit))
