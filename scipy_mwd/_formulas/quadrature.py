@@ -94,7 +94,8 @@ def integrate(
             settled.append(panels)
             break
         settled.append(take(panels, ~unsettled))
-        cuts = within(left[unsettled], right[unsettled], _SPLIT).T
+        # In a panel only a few floats wide, rounding can put the cuts out of order.
+        cuts = np.sort(within(left[unsettled], right[unsettled], _SPLIT).T)
         left, right = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
         rows = rows[unsettled].repeat(len(_SPLIT) - 1)
 
