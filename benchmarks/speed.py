@@ -80,7 +80,7 @@ def small_jobs(x, y):
         "separate samples of 30, over 9 candidates", in_w(separate, rounds=5), 200, "W"
     )
     for job, samples, options in (
-        ("the default answer: the Ocmulgee's 40 pairs", datasets.ocmulgee(), EVERY),
+        ("limits by the tails: the Ocmulgee's 40 pairs", datasets.ocmulgee(), EVERY),
         ("the same for separate samples of 30", loads.T, EVERY | {"paired": False}),
     ):
         by_tails = partial(

@@ -6,9 +6,9 @@ from scipy_mwd import analyze, datasets
 
 if __name__ == "__main__":
     report = analyze(
-        *datasets.ocmulgee(),
+        *datasets.fox(),
         alternative="greater",
         methods="mle",
-        names=["Macon", "Hawkinsville"],
+        names=["Wrightstown", "Berlin"],
     )
-    report.plot().savefig(Path(__file__).parent / "images" / "ocmulgee.png", dpi=90)
+    report.plot().savefig(Path(__file__).parent / "images" / "fox.png", dpi=90)
