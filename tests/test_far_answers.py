@@ -169,7 +169,7 @@ def test_a_known_laws_tail_beyond_the_floats():
     assert_allclose(np.exp(Law(stats.gumbel_r()).eta(50 * z)), 50 * z, rtol=1e-8)
 
 
-@pytest.mark.parametrize("seed", [4, 26, 117, 416, 419, 437])
+@pytest.mark.parametrize("seed", [4, 117, 416, 419, 437, 735, 900])
 def test_a_slice_of_the_sweep(seed):
     assert check_answer(seed).answer.n_failed == 0
 

@@ -124,8 +124,11 @@ def by_simulation(
         tasks: dict[int, Task] = {}
         allowances = {}
         for k, way in enumerate(pending):
-            # A limit that is beyond the floats even uncalibrated is left open.
-            if at_end[k] and _is_open(surface, way, cutoffs[way]):
+            # There is nothing to calibrate at a fit that is itself beyond the floats, or
+            # for a limit that is beyond them even uncalibrated.
+            if at_end[k] and (
+                place.root[k] == 0 or _is_open(surface, way, cutoffs[way])
+            ):
                 continue
             fits = surface.fits(candidates[[k]])._replace(point=place.point[[k]])
             tasks[way] = quadratic = Quadratic.of(fits, way, place.slope[k])

@@ -19,6 +19,8 @@ from scipy_mwd._formulas.sensitivity import sensitivity
 
 # With b = 0 a margin reaches below zero, and a measure may jump. This b is just above 0.
 LEAST_B = 1e-8
+_STRAY_B = 1e-12
+_IS_B = np.isin(np.arange(7), [block.start + 1 for block in BLOCKS])
 # Beyond e^70 times the data, λ is 0 to any precision, and its derivative need only be huge.
 _FAR = 70.0
 
@@ -54,6 +56,11 @@ class Measure(ABC):
         return point
 
 
+def _without_stray_b(point: Array) -> Array:
+    """Take a b that rounding has left just above 0 for 0, on its own side of the jump."""
+    return np.where(_IS_B & (point < _STRAY_B), 0.0, point)
+
+
 @dataclass(frozen=True)
 class LogitR(Measure):
     ends = (-LOG_RANGE, LOG_RANGE)
@@ -63,7 +70,7 @@ class LogitR(Measure):
 
     @quiet
     def value(self, fit: PairProblem, point: Array, rtol: float) -> Array:
-        return by_quadrature(fit.model(point), rtol).logit
+        return by_quadrature(fit.model(_without_stray_b(point)), rtol).logit
 
     def needs_positive(self, column: int, way: Array) -> Array:
         """That is the margin which is being raised: the jump's favourable side."""
@@ -72,7 +79,7 @@ class LogitR(Measure):
     def expand(self, fit: PairProblem, point: Array, rtol: float) -> Expansion:
         free, size = fit.lower < fit.upper, np.ones(point.shape)
         logit, gradient, hessian = sensitivity(
-            fit.model(point), rtol, with_theta=bool(free[:, 6].any())
+            fit.model(_without_stray_b(point)), rtol, with_theta=bool(free[:, 6].any())
         )
         for column, frame in fit.frames().items():
             size[:, BLOCKS[column].start + 2] = (frame.unit / frame.width)[:, 0]

@@ -38,6 +38,8 @@ _MAX_ROUNDS = 60
 _SOLVER_STEPS = 50
 # A margin is widened by at most e^20, and to within 2% of what it needs.
 _LOG_WIDEST, _BISECTIONS = 20.0, 10
+# Widening alone may never bring a probability near 1/2, so it stops at about 1%.
+_NEAREST = 4.0
 
 
 class Goal(NamedTuple):
@@ -130,6 +132,7 @@ def _from_within_range(fits: Fits, goal: Goal) -> Place:
     profile, way = fits.profile, goal.way
     is_to_end = goal.value == end_of(profile.of, way)
     value = np.where(is_to_end, end_of(profile.of, -way), goal.value)
+    value = way * np.minimum(way * value, -_NEAREST)
     # Bisect on the log of the factor, keeping `enough` on the side within the range.
     too_little, enough = np.zeros(len(way)), np.full(len(way), _LOG_WIDEST)
     for _ in range(_BISECTIONS):
