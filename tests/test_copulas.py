@@ -121,7 +121,7 @@ def test_the_sampler_inverts_the_conditional(name, theta):
 
 @pytest.mark.parametrize(
     ("name", "theta"),
-    [*MODERATE, ("frank", 1e-3), ("frank", 60), ("gumbel", 1.01), ("gumbel", 30)],
+    [*MODERATE, ("frank", 1e-3), ("frank", 60), ("gumbel", 1.01)],
 )
 def test_exact_derivatives_are_those_by_differences(name, theta, monkeypatch):
     copula, points = (
@@ -134,6 +134,31 @@ def test_exact_derivatives_are_those_by_differences(name, theta, monkeypatch):
         monkeypatch.setattr(copula.by_family(type), method, getattr(Family, method))
     for part, expected in zip(found, copula.logpdf_terms(s, t), strict=True):
         assert_allclose(part, expected, rtol=1e-4, atol=1e-4)
+
+
+def test_the_derivatives_of_a_tight_gumbel_copula():
+    """Differences in floats are too noisy here, and differ between machines."""
+
+    def logpdf(s, t, theta):
+        p, q = mp.log1p(mp.exp(-s)), mp.log1p(mp.exp(-t))
+        size = (p**theta + q**theta) ** (1 / theta)
+        powers = (p * q) ** (theta - 1) * size ** (1 - 2 * theta)
+        return p + q - size + mp.log(powers * (size + theta - 1))
+
+    points = make("gumbel", 30).rvs(20, random_state=1)
+    s, t = np.log(points / (1 - points)).T
+    *curves, in_both = Copula.named(["gumbel"], 30).logpdf_terms(s[None], t[None])
+    found = np.vstack([*(part for curve in curves for part in curve), in_both])
+    orders = ["000", "001", "002", "100", "200", "101", "010", "020", "011", "110"]
+    with mp.workdps(30):
+        expected = [
+            [
+                float(mp.diff(logpdf, (*point, 30), tuple(map(int, order))))
+                for point in zip(s, t, strict=True)
+            ]
+            for order in orders
+        ]
+    assert_allclose(found, expected, rtol=1e-7, atol=1e-9)
 
 
 @pytest.mark.parametrize(("name", "theta"), MODERATE)
