@@ -1,5 +1,6 @@
 """Data as people record them. Each kind of file is tried twice, in other words and numbers."""
 
+import argparse
 import json
 import re
 import shlex
@@ -19,6 +20,7 @@ from support import ROOT
 
 from scipy_mwd import analyze, analyze_margin, mwd, stress_strength
 from scipy_mwd._cli import main
+from scipy_mwd._cli.known_laws import known_law
 
 CASES = ROOT / "tests" / "cases"
 QUICK = ["--resamples", "0", "--json"]
@@ -508,6 +510,44 @@ def test_two_known_laws_by_mean_and_sd(capsys, name, family):
         r"constant at 400.*mean is 250.00 and its sd 50.000",
         " ".join(capsys.readouterr().out.split()),
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "mean", "sd"),
+    [
+        ("weibull(mean=480, cov=0.05)", 480, 24),
+        ("lognormal(cov=0.3, mean=20)", 20, 6),
+        ("normal(mean=-40, sd=90)", -40, 90),
+        ("gumbel(mean=-40, cov=0.5)", -40, 20),
+    ],
+)
+def test_known_laws_as_engineers_state_them(text, mean, sd):
+    law = known_law(text)
+    assert_allclose([law.mean(), law.std()], [mean, sd])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("weibull(mean=-4, sd=1)", "mean of a weibull law must be positive"),
+        ("normal(mean=0, cov=0.1)", "cov times the mean must be positive"),
+        ("normal(mean=4, cov=-0.1)", "cov must be positive"),
+        ("normal(mean=4, sd=1, cov=0.1)", "its sd or cov"),
+    ],
+)
+def test_moments_that_no_such_law_has(text, words):
+    with pytest.raises(argparse.ArgumentTypeError, match=words):
+        known_law(text)
+
+
+def test_a_sample_against_a_load_with_a_negative_mean(run):
+    strengths = stats.norm(60, 5).ppf((np.arange(40) + 0.5) / 40)
+    flags = ["--strength", "x", "--known-stress", "normal(mean=-20, sd=40)", *QUICK]
+    stored = json.loads(
+        run("x\n" + "\n".join(f"{x:.2f}" for x in strengths), *flags)[1]
+    )
+    failure = stored["answer"]["intervals"]["failure_probability"]
+    assert failure["low"] < stats.norm.sf(80 / np.hypot(5, 40)) < failure["high"] < 0.03
 
 
 def test_a_known_law_is_shown_beside_the_answer(run):

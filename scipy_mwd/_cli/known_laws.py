@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
-from scipy_mwd._input.options import positive
+from scipy_mwd._input.options import number, positive
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
 
 _FORMS = (
-    "give a positive number; or normal, lognormal, gumbel or weibull by its mean and sd, "
-    "as in 'gumbel(mean=250, sd=50)'; or name a continuous distribution of scipy.stats, "
-    "or mwd, with its parameters: 'norm(330, 30)' or 'lognorm(0.5, scale=90)'"
+    "give a positive number; or normal, lognormal, gumbel or weibull by its mean, and its "
+    "sd or cov, as in 'gumbel(mean=250, sd=50)' or 'gumbel(mean=250, cov=0.2)'; or name a "
+    "continuous distribution of scipy.stats, or mwd, with its parameters: 'norm(330, 30)' "
+    "or 'lognorm(0.5, scale=90)'"
 )
 
 
@@ -42,6 +43,25 @@ _BY_MOMENTS = {
     "gumbel": _gumbel,
     "weibull": _weibull,
 }
+_MOMENTS = ({"mean", "sd"}, {"mean", "cov"})
+_WHOLE_LINE = ("normal", "gumbel")
+
+
+def _by_moments(name: str, moments: dict[str, float]) -> Any:
+    """`cov` is the coefficient of variation: the sd over the size of the mean."""
+    try:
+        mean = (number if name in _WHOLE_LINE else positive)(
+            f"the mean of a {name} law", moments["mean"]
+        )
+        if "sd" in moments:
+            sd = positive("sd", moments["sd"])
+        else:
+            sd = positive(
+                "cov times the mean", positive("cov", moments["cov"]) * abs(mean)
+            )
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return _BY_MOMENTS[name](mean, sd)
 
 
 def known_law(text: str) -> Any:
@@ -54,10 +74,8 @@ def known_law(text: str) -> Any:
         keywords = {str(k.arg): float(ast.unparse(k.value)) for k in call.keywords}
         if len(keywords) < len(call.keywords):
             raise ValueError
-        if name in _BY_MOMENTS and not numbers and keywords.keys() == {"mean", "sd"}:
-            return _BY_MOMENTS[name](
-                *(positive(k, keywords[k]) for k in ("mean", "sd"))
-            )
+        if name in _BY_MOMENTS and not numbers and keywords.keys() in _MOMENTS:
+            return _by_moments(name, keywords)
         ours = {family.name: family for family in DISTRIBUTIONS}
         family = ours.get(name) or getattr(stats, name, None)
         if not isinstance(family, stats.rv_continuous):
