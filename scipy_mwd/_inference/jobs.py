@@ -124,7 +124,8 @@ def _require_picklable(task: Task) -> None:
     except Exception as error:
         raise ValueError(
             f"The model cannot be sent to other processes ({error}). Use workers=1, or "
-            "a margin that can be pickled, such as a frozen scipy.stats distribution."
+            "margins and a statistic that can be pickled: a frozen scipy.stats "
+            "distribution can be, and a lambda cannot."
         ) from error
 
 

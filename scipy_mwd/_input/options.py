@@ -48,6 +48,12 @@ def switch(name: str, value: Any) -> bool | None:
     return None if value is None else bool(value)
 
 
+def function(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise ValueError(f"{name} must be a function, not {value!r}.")
+    return value
+
+
 def as_list(values: Any) -> list[Any]:
     return list(np.atleast_1d(as_array(() if values is None else values)).tolist())
 

@@ -1,8 +1,8 @@
 """The full result of fitting one margin."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,14 @@ from scipy_mwd._batch import Array
 from scipy_mwd._estimation.candidates import Candidates, groups_of, support
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.margin_fits import fit_margins
+from scipy_mwd._formulas.links import LINKS
+from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._formulas.pair import chance_below_zero
 from scipy_mwd._inference.fit_tests.goodness import obstacle
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options, wording
-from scipy_mwd._input.shapes import MarginParams, representable
+from scipy_mwd._input.shapes import MarginParams, hand_out, representable
 from scipy_mwd._input.wording import counted
 from scipy_mwd._margin.margin_fitting import MarginFit
 from scipy_mwd._margin.margin_inference import MarginInference
@@ -309,6 +311,7 @@ class MarginEstimate(Plottable, InformationCriteria):
         quantiles: Sequence[float] | float | None = None,
         times: Sequence[float] | float | None = None,
         method: str = "percentile",
+        statistic: Callable[[Any], float] | None = None,
         resampling: str | None = None,
         groups: Any = None,
         block_size: int | None = None,
@@ -324,6 +327,9 @@ class MarginEstimate(Plottable, InformationCriteria):
         ----------
         confidence_level, alternative, quantiles, times
             As in `asymptotic_ci`.
+        statistic : callable, optional
+            Any function that takes the frozen distribution and gives one finite number.
+            Its limits have the key "statistic".
         resampling : {"parametric", "pairs"}, optional
             The first is the default for complete data. Censored data use "pairs": each unit
             is resampled with its censoring, which no model describes. So do `counts` of over
@@ -348,7 +354,11 @@ class MarginEstimate(Plottable, InformationCriteria):
         run = options.run(n_resamples, rng, workers, progress)
         inference = MarginInference.checked(self._fit, quantiles, times)
         evidence = inference.evidence(groups, block_size)
-        return inference.bootstrap(evidence, resampling, level, method, run)
+        if statistic is not None:
+            statistic = partial(
+                _of_margin, self._fit, options.function("statistic", statistic)
+            )
+        return inference.bootstrap(evidence, resampling, level, method, run, statistic)
 
     def goodness_of_fit(
         self,
@@ -433,6 +443,16 @@ class MarginEstimate(Plottable, InformationCriteria):
             f"the median {number(self.median)} and the mean {number(self.mean)}."
         )
         return [title, table, f"{lives} {remarks}"]
+
+
+def _of_margin(
+    fit: MarginFit, statistic: Callable[[Any], float], margin: Margin
+) -> float:
+    # That module imports this one, since its distributions give these estimates.
+    from scipy_mwd._margin.distribution import DISTRIBUTIONS
+
+    family = DISTRIBUTIONS[LINKS.index(margin.link.first)]
+    return statistic(family.freeze(*hand_out(margin.moved(fit.loc, fit.scale))))
 
 
 def fit_of(estimate: MarginEstimate) -> MarginFit:

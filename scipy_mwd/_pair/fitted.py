@@ -1,7 +1,7 @@
 """What a pair knows of its data, and the intervals and tests that follow."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -303,6 +303,7 @@ class FittedPair(JointDistribution, InformationCriteria):
         confidence_level: float = 0.95,
         alternative: str = "two-sided",
         method: str = "percentile",
+        statistic: Callable[[Any], float] | None = None,
         resampling: str | None = None,
         groups: Any = None,
         block_size: int | None = None,
@@ -325,6 +326,9 @@ class FittedPair(JointDistribution, InformationCriteria):
         confidence_level, alternative, n, estimator
             As in `asymptotic_ci`.
         method : {"percentile", "basic", "bca"}
+        statistic : callable, optional
+            Any function that takes a pair and gives one finite number. Its limits have
+            the key "statistic".
         resampling : {"parametric", "pairs"}
             Draw from the model, censored as the data were, or from the data's own rows.
             The first is the default, except for left- or interval-censored samples.
@@ -358,12 +362,29 @@ class FittedPair(JointDistribution, InformationCriteria):
         >>> ci = fit.bootstrap_ci(500, method="bca", rng=1)
         >>> print(f"{ci['R'].low:.1f} to {ci['R'].high:.1f}")
         0.5 to 0.8
+
+        The joint return period of two floods, in years; and the reliability of a system
+        that needs two of four such parts, each under a load of its own:
+
+        >>> from scipy import stats
+        >>> ci = fit.bootstrap_ci(200, statistic=lambda pair: 1 / pair.sf([60, 60]), rng=1)
+        >>> ci["statistic"].low < 1 / fit.sf([60, 60]) < ci["statistic"].high
+        np.True_
+        >>> def two_of_four(pair):
+        ...     return stats.binom.sf(1, 4, pair.reliability())
+        >>> ci = fit.bootstrap_ci(200, statistic=two_of_four, rng=1)
+        >>> print(f"{ci.estimate['statistic']:.1f}")
+        0.9
         """
         level = options.level(confidence_level, alternative)
         inference = PairInference.checked(self._pair, self._fit, n, estimator)
         evidence = inference.evidence(groups, block_size)
         run = options.run(n_resamples, rng, workers, progress)
-        return inference.bootstrap(evidence, resampling, level, method, run)
+        if statistic is not None:
+            statistic = partial(
+                _of_arrays, type(self), options.function("statistic", statistic)
+            )
+        return inference.bootstrap(evidence, resampling, level, method, run, statistic)
 
     def goodness_of_fit(
         self,
@@ -400,6 +421,12 @@ class FittedPair(JointDistribution, InformationCriteria):
         level = options.level(confidence_level, "two-sided")
         run = options.run(n_resamples, rng, workers, progress)
         return pair_inference.goodness_of_fit(self._pair, self._record, level, run)
+
+
+def _of_arrays(
+    kind: type[FittedPair], statistic: Callable[[Any], float], pair: Pair
+) -> float:
+    return statistic(kind._of(pair))
 
 
 def record_of(model: FittedPair) -> PairFit | None:

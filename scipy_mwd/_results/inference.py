@@ -1,13 +1,15 @@
 """The three kinds of interval and the tests of fit, for one margin or a pair alike."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+import numpy as np
 from scipy.stats import FitError
 
-from scipy_mwd._batch import Array
+from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
 from scipy_mwd._estimation.pair_data import Paired, has_intervals, samples_of
 from scipy_mwd._estimation.recipes import Recipe
@@ -20,7 +22,7 @@ from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit, replicate
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.new_samples.model_draws import from_model
 from scipy_mwd._inference.profiles.questions import Question
-from scipy_mwd._inference.quantities import Quantity
+from scipy_mwd._inference.quantities import REAL, Quantity
 from scipy_mwd._input import options
 from scipy_mwd._results.intervals import Intervals, from_errors, from_replicates
 from scipy_mwd._results.likelihood_result import likelihood_intervals
@@ -40,6 +42,21 @@ def _report_failures(values: Array, run: Run) -> None:
             "has the count.",
             ResamplingWarning,
         )
+
+
+def _number(value: Any) -> float:
+    is_single = np.ndim(value) and np.size(value) == 1
+    return options.number(
+        "The value of statistic", np.ravel(value)[0] if is_single else value
+    )
+
+
+def _with_statistic(
+    values: Callable[[Any], Array], statistic: Callable[[Any], Any], models: Any
+) -> Array:
+    table = values(models)
+    own = [_number(statistic(take(models, [row]))) for row in range(len(table))]
+    return np.column_stack([table, own])
 
 
 @dataclass(frozen=True)
@@ -123,10 +140,18 @@ class Inference(ABC):
         level: Level,
         method: str,
         run: Run,
+        statistic: Callable[[Any], Any] | None = None,
     ) -> Intervals:
+        """`statistic` is the caller's own function of one model, a batch of one."""
         plan = self.plan(evidence, resampling)
         method = options.choice("method", method, BOOTSTRAP_METHODS)
         quantities, centre, refit = self.replicated()
+        if statistic is not None:
+            quantities = {**quantities, "statistic": Quantity(len(centre), REAL)}
+            refit = refit._replace(
+                values=partial(_with_statistic, refit.values, statistic)
+            )
+            centre = np.r_[centre, _number(statistic(self.model))]
         found = plan.replicates(refit, centre, run, with_jackknife=method == "bca")
         _report_failures(found.values, run)
         if found.failed_in_jackknife:
