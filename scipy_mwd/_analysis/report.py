@@ -6,8 +6,9 @@ from typing import Any
 
 from scipy_mwd._analysis.answer import answer_blocks, cautions
 from scipy_mwd._analysis.contents import Contents, checks_of, is_for_margin, lead_fit
-from scipy_mwd._analysis.method_tables import method_blocks
+from scipy_mwd._analysis.method_tables import interval_rows, method_blocks
 from scipy_mwd._estimation.pair_data import PairData
+from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pair.fitted import record_of
@@ -161,6 +162,30 @@ class Report(Contents, Plottable):
             "findings": checks_of(self).to_dict()["findings"],
             "not_checked": list(self.not_checked),
         }
+
+    def to_frame(self) -> Any:
+        """Give the answer and each method's intervals as one table. It needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `Intervals.to_frame`, indexed by method, interval and quantity. The
+            answer's method is "answer".
+
+        Examples
+        --------
+        >>> from scipy_mwd import analyze, datasets
+        >>> frame = analyze(*datasets.fox(), margins="mwd", n_resamples=0).to_frame()
+        >>> frame.xs("R", level="quantity").index.tolist()
+        [('answer', 'likelihood, uncalibrated'), ('mle', 'asymptotic')]
+        """
+        rows = [("answer", self.answer), *interval_rows(self)]
+        frames = {(method, ci.description): ci.to_frame() for method, ci in rows if ci}
+        if not frames:
+            raise ValueError(
+                "This report has no intervals. Its estimates are in report.fits."
+            )
+        return require("pandas", "pandas").concat(frames, names=["method", "interval"])
 
     def summary(self, digits: int | None = None, *, details: bool = False) -> str:
         """Give the printed form.

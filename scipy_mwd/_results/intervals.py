@@ -8,6 +8,7 @@ import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array
+from scipy_mwd._extras import require
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._inference.limits import Level, Limits, Replicates, wald
 from scipy_mwd._inference.quantities import Quantity
@@ -190,6 +191,31 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             counts = self.n_exact and self.n_exact[name]
             found["n_exact"] = list(counts) if counts else None
         return found
+
+    def to_frame(self) -> Any:
+        """Give a table with a row for each quantity, in full precision. It needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns "estimate", "low" and "high", and any "standard_error".
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> frame = mwd.estimate(datasets.aarset()).asymptotic_ci().to_frame()
+        >>> print(f"{frame.loc['b', 'high']:.2f}")
+        0.58
+        """
+        frame = (
+            require("pandas", "pandas")
+            .DataFrame(dict(self), ConfidenceInterval._fields)
+            .T
+        )
+        frame.insert(0, "estimate", dict(self.estimate))
+        if self.standard_error:
+            frame["standard_error"] = dict(self.standard_error)
+        return frame.rename_axis("quantity")
 
     def to_dict(self) -> dict[str, Any]:
         """Give the intervals as strict JSON data, with None for an infinite limit.
