@@ -153,7 +153,7 @@ def main(flags):
         saved = dict(map(json.loads, flags.save.read_text().splitlines()))
     totals = []
     for title, function, populations, sizes in rows_of(flags.folder):
-        for n, share in sizes:
+        for n, share in [(int(flags.size[0]), flags.size[1])] if flags.size else sizes:
             cells = []
             for names in populations:
                 label = f"{title}, n = {n}, {share:g}: {' '.join(names)}"
@@ -180,6 +180,12 @@ if __name__ == "__main__":
     add("folder", type=Path)
     add("--samples", type=int, default=400)
     add("--only", nargs="+", help="run the cells whose label has one of these phrases")
+    add(
+        "--size",
+        type=float,
+        nargs=2,
+        help="another n and 1 − R; near 1/2, add --public",
+    )
     add("--save", type=Path, help="keep each cell here, and skip those that it has")
     add("--public", action="store_true", help="go through analyze, which is slower")
     add("--no-tails", dest="tails", action="store_false", default=None)
