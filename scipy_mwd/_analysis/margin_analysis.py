@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.sections.margin_answer import MarginAnswer, margin_data
+from scipy_mwd._analysis.sections.method_tables import MarginMethods
 from scipy_mwd._analysis.steps import Steps
 from scipy_mwd._analysis.validation import examine_margin
 from scipy_mwd._estimation.candidates import most_likely
@@ -145,9 +148,11 @@ def analyze_margin(
     inference = MarginInference.checked(fit_of(answering), **lives)
     # Bad groups are refused even if nothing is resampled.
     evidence = inference.evidence(groups, block_size)
-    fields = {"best": best, **steps.answer(answering)} if answer else {}
-    with suppress(FitError):
-        fields["weibull_test"] = None if fit.family.held else best.weibull_test()
+    limits = {"best": best, **steps.answer(answering)} if answer else {}
+    by_method = MarginMethods(FrozenMapping(fits), methods[0])
+    if not fit.family.held:
+        with suppress(FitError):
+            by_method = replace(by_method, weibull_test=best.weibull_test())
     questions = (
         list(inference.or_b10().questions(evidence, steps.tails).values())
         if answer
@@ -155,12 +160,12 @@ def analyze_margin(
     )
     # Check the whole-sample families that the answer rests on; if none, those of the fits.
     checked = families if all(question.n_exact for question in questions) else rivals
-    fields |= vars(examine_margin(fit.columns, checked, questions))
-    fields["findings"] += tuple(inference.extrapolations())
-    report = Report(FrozenMapping(fits), None, methods[0], **fields)
+    checks = examine_margin(fit.columns, checked, questions)
+    checks = replace(checks, findings=(*checks.findings, *inference.extrapolations()))
+    found = MarginAnswer(margin_data(best), **limits)
     settings = {
         "weibull": bool(weibull),
         "margins": [family.name for family in families],
         "answer_margins": [family.name for family in rivals],
     }
-    return steps.finish(report, settings, callback)
+    return steps.report(found, checks, by_method, settings, callback)

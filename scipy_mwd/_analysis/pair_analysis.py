@@ -1,14 +1,17 @@
 """`analyze`: the answer, what it rests on, and the paper's methods beside it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from scipy.stats import FitError
 
 from scipy_mwd._analysis.by_counting import bound_by_counting
 from scipy_mwd._analysis.pair_findings import Models, is_for_paper, released_margins
-from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_fields
-from scipy_mwd._analysis.report import Report, data_to_dict
+from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_fits
+from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.sections.method_tables import PaperFits
+from scipy_mwd._analysis.sections.pair_answer import PairAnswer, data_to_dict
 from scipy_mwd._analysis.steps import Steps
 from scipy_mwd._analysis.validation import Validation, examine_pair
 from scipy_mwd._estimation.pair_data import complete_pairs
@@ -150,43 +153,37 @@ def analyze(
     if not has_paper:
         paper.refuse_options(steps, wants_answer)
 
-    fields: dict[str, Any] = {"fits": FrozenMapping({}), "best": None}
-    fits = None
+    best, fits = None, None
+    limits: dict[str, Any] = {}
     try:
         if wants_answer:
             fits = fit_candidates(records, recipe)
-            fields["best"] = best_of(stress_strength, records, fits)
-            fields |= steps.answer(fields["best"])
+            best = best_of(stress_strength, records, fits)
+            limits = steps.answer(best)
     except FitError as error:
         if has_paper:
-            fields["no_answer"] = str(error)
+            limits = {"no_answer": str(error)}
         elif bound := bound_by_counting(evidence, recipe, level):
-            fields |= {
-                "answer": bound,
-                "unfitted": FrozenMapping(
-                    data_to_dict(
-                        data, records.labels.names, records.present[0].n_dropped
-                    )
-                ),
-            }
+            limits = {"ci": bound}
         else:
             raise
-    best = fields["best"]
+    pairs = complete_pairs(data)
+    by_method = PaperFits(FrozenMapping({}))
     if has_paper:
-        fields |= paper_fields(records, paper_recipes, best)
+        by_method = paper_fits(records, paper_recipes, best)
+    elif pairs and best:
+        by_method = replace(by_method, sample_tau=best.sample_tau)
     models = Models.of(
         recipe, answer=best is not None, paper=has_paper, tails=steps.tails
     )
-    checks = (
-        _NOT_CHECKED if "unfitted" in fields else examine_pair(records, models, fits)
-    )
-    report = Report(
-        observed=ObservedShare.of(*pairs, level)
-        if (pairs := complete_pairs(data))
-        else None,
-        **vars(checks),
+    checks = examine_pair(records, models, fits) if best or has_paper else _NOT_CHECKED
+    n_dropped = sum(part.n_dropped for part in records.present)
+    found = PairAnswer(
+        data_to_dict(data, records.labels.names, n_dropped),
+        best=best,
         model=best and _released_model(records, recipe, best),
-        **fields,
+        observed=pairs and ObservedShare.of(*pairs, level),
+        **limits,
     )
     settings = paper.settings() | {
         "nan_policy": nan_policy.lower(),
@@ -200,4 +197,4 @@ def analyze(
         "held_theta": recipe.held_theta,
         "weibull": bool(weibull),
     }
-    return steps.finish(report, settings, callback)
+    return steps.report(found, checks, by_method, settings, callback)

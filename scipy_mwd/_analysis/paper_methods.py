@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from scipy_mwd._analysis.pair_findings import ONLY_THE_PAPER
+from scipy_mwd._analysis.sections.method_tables import PaperFits
 from scipy_mwd._analysis.steps import Steps
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.methods import METHODS
@@ -63,10 +64,10 @@ class PaperMethods(NamedTuple):
             )
 
 
-def paper_fields(
+def paper_fits(
     records: Records, recipes: Sequence[Recipe], best: stress_strength | None
-) -> dict[str, Any]:
-    """Fit by each recipe, and give the report's fields. `best` is the answer's fit."""
+) -> PaperFits:
+    """Fit by each recipe. `best` is the answer's fit."""
     fits = {
         r.method: best_of(clayton_mwd, records, fit_candidates(records, r))
         for r in recipes
@@ -79,8 +80,9 @@ def paper_fields(
     remark = f" {ONLY_THE_PAPER}." if is_negative else ""
     warn_of_limits(tightest.sample_tau, copula, copula, remark)
     eligible = [recipe.method for recipe in recipes if recipe.has_asymptotic_interval]
-    return {
-        "fits": FrozenMapping(fits),
-        "asymptotic_method": "mle" if "mle" in eligible else next(iter(eligible), None),
-        "theta_tau": fits[recipes[0].method].theta_tau,
-    }
+    return PaperFits(
+        FrozenMapping(fits),
+        "mle" if "mle" in eligible else next(iter(eligible), None),
+        sample_tau=tightest.sample_tau,
+        theta_tau=fits[recipes[0].method].theta_tau,
+    )

@@ -1,86 +1,30 @@
-"""The report of `analyze` and `analyze_margin`: the answer, and then each method."""
+"""The report of `analyze` and `analyze_margin`: its sections, and their results by name."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from scipy_mwd._analysis.answer import answer_blocks, cautions
-from scipy_mwd._analysis.contents import Contents, checks_of, is_for_margin, lead_fit
-from scipy_mwd._analysis.method_tables import interval_rows, method_blocks
-from scipy_mwd._estimation.pair_data import PairData
+from scipy_mwd._analysis.old_reports import upgraded
+from scipy_mwd._analysis.sections.answer import answer_of
+from scipy_mwd._analysis.sections.checks import checks_of
+from scipy_mwd._analysis.sections.contents import Contents, find, printed
+from scipy_mwd._analysis.sections.margin_answer import MarginAnswer
+from scipy_mwd._analysis.sections.method_tables import (
+    MarginMethods,
+    PaperFits,
+    methods_of,
+)
+from scipy_mwd._analysis.sections.pair_answer import PairAnswer
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
-from scipy_mwd._margin.estimate import MarginEstimate, fit_of
-from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._input.findings import Finding
+from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._results import display, storage
 from scipy_mwd._results.display import Block, Plottable
-from scipy_mwd._results.intervals import finite_or_none
-
-_LANDMARKS = ("characteristic_life", "median", "mean")
-
-
-def _margin_to_dict(estimate: MarginEstimate) -> dict[str, Any]:
-    return {
-        **storage.shapes_to_dict(fit_of(estimate).margin),
-        "family": estimate.family,
-        "support": dict(estimate.support),
-        # A program that knows only `mwd` must not find a sibling's shapes under its keys.
-        "params"
-        if estimate.dist.dist.name == "mwd"
-        else "parameters": estimate.params._asdict(),
-        **{
-            name: finite_or_none(getattr(estimate, name))
-            for name in ("loglik", "aic", "bic")
-        },
-        **{name: finite_or_none(getattr(estimate, name)) for name in _LANDMARKS},
-        "hazard_shape": estimate.hazard_shape,
-        "hazard_minimum": estimate.hazard_minimum,
-        "probability_below_zero": estimate.probability_below_zero,
-    }
-
-
-def _margin_parts(report: Contents) -> dict[str, Any]:
-    lead, test = lead_fit(report), report.weibull_test
-    counts = {name: getattr(lead, name) for name in ("n", "n_censored", "n_dropped")}
-    return {
-        "data": {"names": [lead.name], **counts},
-        "best": report.best and _margin_to_dict(report.best),
-        "fits": {method: _margin_to_dict(fit) for method, fit in report.fits.items()},
-        "weibull_test": test and test._asdict(),
-    }
-
-
-def data_to_dict(
-    data: PairData, names: Sequence[str], n_dropped: int
-) -> dict[str, Any]:
-    sizes = [column and column.size for column in data.columns()]
-    return {
-        "names": list(names),
-        "n": sizes[0] if data.is_paired else sum(filter(None, sizes)),
-        "n_dropped": n_dropped,
-        "kind": data.kind,
-        "sizes": sizes,
-        "n_censored": [column and column.n_censored for column in data.columns()],
-    }
-
-
-def _pair_parts(report: Contents) -> dict[str, Any]:
-    data, observed = report.unfitted, report.observed
-    if data is None:
-        lead = lead_fit(report)
-        record = record_of(lead)
-        assert record is not None
-        data = data_to_dict(record.data, lead.names, lead.n_dropped)
-    return {
-        "data": dict(data),
-        "best": report.best and report.best.to_dict(),
-        "model": report.model and report.model.to_dict(),
-        "fits": {method: fit.to_dict() for method, fit in report.fits.items()},
-        "kendall_tau": lead_fit(report).sample_tau if observed else None,
-        "theta_tau": report.theta_tau,
-        "observed": observed
-        and observed._asdict() | {"interval": observed.interval._asdict()},
-    }
+from scipy_mwd._results.intervals import (
+    Intervals,
+)
+from scipy_mwd._results.significance import ObservedShare, SignificanceResult
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -127,9 +71,64 @@ class Report(Contents, Plottable):
     0.668 ()
     """
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "sections" in state else upgraded(state))
+
+    @property
+    def answer(self) -> Intervals | None:
+        return answer_of(self).ci
+
+    @property
+    def no_answer(self) -> str | None:
+        return answer_of(self).no_answer
+
+    @property
+    def best(self) -> Any:
+        return answer_of(self).best
+
+    @property
+    def model(self) -> stress_strength | None:
+        return getattr(find(self, PairAnswer), "model", None)
+
+    @property
+    def observed(self) -> ObservedShare | None:
+        return getattr(find(self, PairAnswer), "observed", None)
+
     @property
     def cautions(self) -> tuple[str, ...]:
-        return tuple(cautions(self))
+        return tuple(answer_of(self).cautions(self))
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return checks_of(self).findings
+
+    @property
+    def not_checked(self) -> tuple[str, ...]:
+        return checks_of(self).not_checked
+
+    @property
+    def fits(self) -> Mapping[str, Any]:
+        return methods_of(self).fits
+
+    @property
+    def asymptotic(self) -> Intervals | None:
+        return methods_of(self).asymptotic
+
+    @property
+    def asymptotic_method(self) -> str | None:
+        return methods_of(self).asymptotic_method
+
+    @property
+    def bootstrap(self) -> Mapping[str, Intervals]:
+        return methods_of(self).bootstrap
+
+    @property
+    def theta_tau(self) -> float | None:
+        return getattr(find(self, PaperFits), "theta_tau", None)
+
+    @property
+    def weibull_test(self) -> SignificanceResult | None:
+        return getattr(find(self, MarginMethods), "weibull_test", None)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the report as strict JSON data, in format 1.
@@ -145,23 +144,14 @@ class Report(Contents, Plottable):
         >>> report.to_dict()["format"]
         1
         """
-        is_margin = is_for_margin(self)
-        return {
-            **storage.header("margin" if is_margin else "pair"),
+        stored = storage.header() | {
             "options": {**self.options, "methods": list(self.fits)},
             "seed": self.seed,
-            "answer": self.answer and self.answer.to_dict(),
-            "no_answer": self.no_answer,
             "cautions": list(self.cautions),
-            **(_margin_parts if is_margin else _pair_parts)(self),
-            "asymptotic": self.asymptotic and self.asymptotic.to_dict(),
-            "asymptotic_method": self.asymptotic_method,
-            "bootstrap": {
-                method: ci.to_dict() for method, ci in self.bootstrap.items()
-            },
-            "findings": checks_of(self).to_dict()["findings"],
-            "not_checked": list(self.not_checked),
         }
+        for section in self.sections:
+            stored |= section.to_dict()
+        return stored
 
     def to_frame(self) -> Any:
         """Give the answer and each method's intervals as one table. It needs pandas.
@@ -179,7 +169,7 @@ class Report(Contents, Plottable):
         >>> frame.xs("R", level="quantity").index.tolist()
         [('answer', 'likelihood, uncalibrated'), ('mle', 'asymptotic')]
         """
-        rows = [("answer", self.answer), *interval_rows(self)]
+        rows = [("answer", self.answer), *methods_of(self).interval_rows()]
         frames = {(method, ci.description): ci.to_frame() for method, ci in rows if ci}
         if not frames:
             raise ValueError(
@@ -213,6 +203,22 @@ class Report(Contents, Plottable):
         return display.as_text(self._blocks(digits, details))
 
     def _blocks(self, digits: int, details: bool = False) -> list[Block]:
-        return answer_blocks(self, digits, details) + method_blocks(
-            self, digits, details
-        )
+        return printed(self, self.sections, digits, details)
+
+
+def lead_fit(result: Any) -> Any:
+    """Give a fit itself, or a report's: the answer's, or else the first method's."""
+    if not isinstance(result, Report):
+        return result
+    if result.best is None and not result.fits:
+        raise ValueError("This report has no fit, since too few units failed.")
+    return result.best or next(iter(result.fits.values()))
+
+
+def is_for_margin(result: Any) -> bool:
+    return isinstance(result, Report) and find(result, MarginAnswer) is not None
+
+
+def is_by_tails(result: Any) -> bool:
+    """Tell whether a result is a report whose answer rests on tails."""
+    return isinstance(result, Report) and bool(result.answer and result.answer.n_exact)

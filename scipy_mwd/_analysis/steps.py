@@ -8,6 +8,11 @@ from typing import Any
 from scipy.stats import FitError
 
 from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.sections.answer import Answer
+from scipy_mwd._analysis.sections.checks import Checks
+from scipy_mwd._analysis.sections.contents import with_section
+from scipy_mwd._analysis.sections.method_tables import Methods
+from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
 from scipy_mwd._inference.jobs import Runner
 from scipy_mwd._inference.limits import Level
@@ -69,7 +74,7 @@ class Steps:
         return related | self.runner._asdict()
 
     def answer(self, fit: Any) -> dict[str, Any]:
-        """Give the report's fields for the likelihood limits of a fit."""
+        """Give the answer's fields for the likelihood limits of a fit."""
         drawing: dict[str, Any] = {"n_resamples": 0}
         if self.n_resamples:
             drawing = self._drawing | {"n_resamples": self._calibration}
@@ -81,41 +86,40 @@ class Steps:
                 ci = fit.likelihood_ci(tails=self.tails, **self._asked, **drawing)
         except FitError as error:
             return {"no_answer": str(error)}
-        return {"answer": ci}
+        return {"ci": ci}
 
-    def finish(
+    def report(
         self,
-        report: Report,
+        answer: Answer,
+        validation: Validation,
+        methods: Methods,
         settings: Mapping[str, Any],
         callback: Callable[[Report], object] | None,
     ) -> Report:
         """Add the options and each method's intervals; the bootstraps last."""
-        scheme, findings = (
-            "blocks" if self.block_size else self.resampling,
-            report.findings,
-        )
+        scheme = "blocks" if self.block_size else self.resampling
         if self.groups is not None:
             scheme = "groups"
         if self.n_resamples and scheme in ("groups", "blocks"):
-            findings = tuple(f for f in findings if f.code != "serial-correlation")
+            kept = (f for f in validation.findings if f.code != "serial-correlation")
+            validation = replace(validation, findings=tuple(kept))
         shared = {
-            "methods": tuple(report.fits),
+            "methods": tuple(methods.fits),
             "n_resamples": self.n_resamples,
             "bootstrap_method": self.bootstrap_method,
             "resampling": scheme,
             "block_size": self.block_size,
             "tails": self.tails,
         }
-        method = report.asymptotic_method
-        report = replace(
-            report,
-            asymptotic=report.fits[method].asymptotic_ci(**self._asked)
-            if method
-            else None,
-            findings=findings,
-            options=FrozenMapping(shared | self._asked | dict(settings)),
-            seed=self.seed,
-            digits=self.digits,
+        if method := methods.asymptotic_method:
+            asymptotic = methods.fits[method].asymptotic_ci(**self._asked)
+            methods = replace(methods, asymptotic=asymptotic)
+        checks = Checks(validation, bool(answer.ci and answer.ci.n_exact))
+        report = Report(
+            (answer, checks, methods),
+            FrozenMapping(shared | self._asked | dict(settings)),
+            self.seed,
+            self.digits,
         )
         if callback is not None:
             callback(report)
@@ -128,7 +132,9 @@ class Steps:
                 **self._asked,
                 **self._drawing,
             )
-            for method, fit in report.fits.items()
+            for method, fit in methods.fits.items()
             if self.n_resamples
         }
-        return replace(report, bootstrap=FrozenMapping(bootstrap))
+        return with_section(
+            report, replace(methods, bootstrap=FrozenMapping(bootstrap))
+        )

@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from scipy_mwd import datasets
-from scipy_mwd._analysis.answer import answer_blocks
 from scipy_mwd._analysis.margin_analysis import analyze_margin
-from scipy_mwd._analysis.method_tables import method_blocks
 from scipy_mwd._analysis.pair_analysis import analyze
 from scipy_mwd._analysis.pair_findings import positional_loc
 from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.sections.checks import Checks
+from scipy_mwd._analysis.sections.contents import printed, section_of, with_section
 from scipy_mwd._analysis.validation import Validation, validate
 from scipy_mwd._choices import ROLES
 from scipy_mwd._cli import output
@@ -181,10 +181,13 @@ def _report(
         kept = (
             f for f in findings if not (flags.block_size and f.code == "unused-groups")
         )
-        return replace(report, findings=(*kept, *report.findings))
+        checks = section_of(report, Checks)
+        validation = replace(checks.validation, findings=(*kept, *report.findings))
+        return with_section(report, replace(checks, validation=validation))
 
     def show_answer(report: Report) -> None:
-        blocks = answer_blocks(with_findings(report), flags.digits, flags.details)
+        report = with_findings(report)
+        blocks = printed(report, report.sections[:-1], flags.digits, flags.details)
         if text := as_text(blocks):
             print(_in_flags(text), end="\n\n" if report.fits else "\n", flush=True)
 
@@ -285,8 +288,9 @@ def _show(result: Any, flags: Namespace) -> None:
     if flags.json:
         _show_json(result.to_dict())
     elif isinstance(result, Report):
-        # Its answer was shown as soon as it was known.
-        if rest := as_text(method_blocks(result, flags.digits, flags.details)):
+        # All but its last section was shown before the bootstraps began.
+        last = printed(result, result.sections[-1:], flags.digits, flags.details)
+        if rest := as_text(last):
             print(_in_flags(rest))
     else:
         print(_in_flags(result.summary(getattr(flags, "digits", None))))

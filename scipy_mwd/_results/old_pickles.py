@@ -13,8 +13,8 @@ from typing import Any
 
 # For each module of an earlier version: where its classes are now, or what stands in here.
 _MOVED = {
-    "_analysis.margin_report": {"MarginReport": "_OldReport"},
-    "_analysis.pair_report": {"Report": "_OldReport"},
+    "_analysis.margin_report": {"MarginReport": "_analysis.report:Report"},
+    "_analysis.pair_report": {"Report": "_analysis.report"},
     "_analysis.whole_analysis": {"analyze": "_analysis.pair_analysis"},
     "_estimation.margins": {"Fixed": "_estimation.margin_families:MarginFamily"},
     "_estimation.pairs": {"Paired": "_estimation.pair_data", "Recipe": "_OldRecipe"},
@@ -52,7 +52,7 @@ _MOVED = {
     "_objects.pair_fitting": {"PairFit": "_pair.pair_fitting"},
     "_objects.shapes": {"MarginParams": "_input.shapes"},
     "_report": {
-        "Report": "_OldReport",
+        "Report": "_analysis.report",
         "analyze": "_analysis.pair_analysis",
     },
     "_simulate": dict.fromkeys(
@@ -84,19 +84,6 @@ class _OldClaytonPair:
         pair = Pair(strength, stress, Copula.named(["clayton"], theta[0]))
         vars(self).update(state, _pair=pair)
         self.__class__ = resolve_name("scipy_mwd:clayton_mwd")
-
-
-class _OldReport:
-    """A pair's had no `best`. One margin's was of another class, which held a `Validation`."""
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state["best"] = state.get("model")
-        if "validation" in state:
-            method, lead = next(iter(state["fits"].items()))
-            state["findings"] = state.pop("validation").findings
-            state.update(asymptotic_method=method, best=state["fits"].get("mle", lead))
-        vars(self).update(state)
-        self.__class__ = resolve_name("scipy_mwd:Report")
 
 
 def _find(module: str, name: str) -> Any:

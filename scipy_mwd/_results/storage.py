@@ -17,8 +17,8 @@ _NUMBERS = Margin._fields[:5]
 LINK_CODES = {link.name: code for code, link in enumerate(LINKS)}
 
 
-def header(kind: str) -> dict[str, Any]:
-    return {"format": FORMAT, "version": __version__, "kind": kind}
+def header() -> dict[str, Any]:
+    return {"format": FORMAT, "version": __version__}
 
 
 def margin_to_dict(margin: Margin) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from scipy_mwd._analysis.contents import is_by_tails, lead_fit
+from scipy_mwd._analysis.report import is_by_tails, lead_fit
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._margin_panels import hazard_plot, margin_figure, probability_plot

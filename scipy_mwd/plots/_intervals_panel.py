@@ -4,9 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scipy_mwd._analysis.contents import lead_fit
-from scipy_mwd._analysis.method_tables import interval_rows
-from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.report import Report, lead_fit
+from scipy_mwd._analysis.sections.method_tables import methods_of
 from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._extras import require
 from scipy_mwd._inference.limits import Level
@@ -55,7 +54,7 @@ def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
     if isinstance(result, Report):
         rows = [
             _row(method, result.fits[method], ci)
-            for method, ci in interval_rows(result)
+            for method, ci in methods_of(result).interval_rows()
         ]
         rows += [_row("answer", pair, result.answer)] if result.best else []
         level = Level(result.options["confidence_level"], result.options["alternative"])

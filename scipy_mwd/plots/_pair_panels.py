@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
-from scipy_mwd._analysis.contents import is_by_tails, lead_fit
-from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.report import Report, is_by_tails, lead_fit
 from scipy_mwd._estimation.nonparametric import empirical_cdf
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.law import constant_of

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import logit
 
-from scipy_mwd._analysis.contents import questions_of
 from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.sections.answer import questions_of
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.candidates import groups_of
 from scipy_mwd._estimation.recipes import Recipe

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from scipy_mwd._analysis.contents import (
+from scipy_mwd._analysis.report import (
+    Report,
     is_by_tails,
     is_for_margin,
     lead_fit,
-    questions_of,
 )
-from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.sections.answer import questions_of
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import Candidates, groups_of, support
@@ -239,7 +239,7 @@ def tails_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     >>> plots.tails_plot(fit).get_yscale()
     'log'
     """
-    is_lone = isinstance(result, Report) and is_for_margin(result)
+    is_lone = is_for_margin(result)
     if is_lone and not is_by_tails(result):
         raise ValueError(
             "This margin was read whole, so it has no tail. Use probability_plot."

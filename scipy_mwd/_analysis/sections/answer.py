@@ -1,0 +1,145 @@
+"""What the answers about a pair and about one margin share: limits in words, and cautions."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from scipy_mwd._analysis.sections.checks import Checks
+from scipy_mwd._analysis.sections.contents import Contents, Section, section_of
+from scipy_mwd._estimation.pair_data import Data
+from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.tails import LOWER, Tail
+from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._input.wording import percent
+from scipy_mwd._pair.pair_inference import extrapolates
+from scipy_mwd._results.display import Block
+from scipy_mwd._results.intervals import (
+    Intervals,
+    complement_of,
+    figures,
+    probability_of,
+)
+from scipy_mwd._results.model_words import (
+    candidate_in_words,
+)
+from scipy_mwd._results.rounding import Figures
+
+
+@dataclass(frozen=True)
+class Answer(Section):
+    """The limits, or why there are none."""
+
+    # The JSON's "data".
+    data: Mapping[str, Any]
+    ci: Intervals | None = None
+    no_answer: str | None = None
+    # The best fit to the whole sample.
+    best: Any = None
+
+    @abstractmethod
+    def questions(self, options: Mapping[str, Any]) -> dict[str, Question]:
+        """Give what was profiled for the limits, and in which values."""
+
+    def cautions(self, report: Contents) -> Iterator[str]:
+        """Give the reasons to doubt the limits."""
+        if self.ci is None:
+            return
+        yield from section_of(report, Checks).cautions()
+        yield from self.ci.cautions
+        if self.ci.failed_candidates:
+            yield "a candidate that might have set a limit could not be fitted"
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        return [f"There is no answer. {self.no_answer}"] if self.no_answer else []
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "data": dict(self.data),
+            "answer": self.ci and self.ci.to_dict(),
+            "no_answer": self.no_answer,
+        }
+
+
+def answer_of(report: Contents) -> Answer:
+    return section_of(report, Answer)  # type: ignore[type-abstract]
+
+
+def questions_of(report: Contents) -> dict[str, Question]:
+    return answer_of(report).questions(report.options)
+
+
+def _claim(numbers: Figures, alternative: str) -> str:
+    return {
+        "two-sided": f"between {numbers.low} and {numbers.high}",
+        "greater": f"at least {numbers.low}",
+        "less": f"at most {numbers.high}",
+    }[alternative]
+
+
+def limits_in_words(
+    ci: Intervals, name: str, titles: Sequence[str], data: Data | None, digits: int
+) -> str:
+    """State one quantity's limits, and for an R those of 1 − R too.
+
+    An estimate that the `data` cannot check is left out, lest it be quoted as the answer.
+    """
+    written, complement = figures(ci, digits), complement_of(name)
+    if complement:
+        rare = min(ci.estimate[name], ci.estimate[complement])
+    else:
+        rare = 0.5 - abs(probability_of(name) - 0.5)
+    is_checked = data is not None and not extrapolates(rare, data)
+
+    def ending(name: str) -> str:
+        return f"; the estimate is {written[name].estimate}." if is_checked else "."
+
+    text = f"{titles[0]} is {_claim(written[name], ci.alternative)}"
+    text += f", with {percent(ci.confidence_level)} confidence"
+    if ci.method == "likelihood" and not ci.n_resamples:
+        text += " (uncalibrated)"
+    text += ending(name)
+    if complement:
+        opposite = {"greater": "less", "less": "greater"}.get(
+            ci.alternative, ci.alternative
+        )
+        text += f" {titles[1]} is {_claim(written[complement], opposite)}{ending(complement)}"
+    return text
+
+
+def _values_in_words(sample: Sample, tail: Tail | None, noun: str) -> str:
+    if tail is None or (kept := tail.censor(sample).n_exact) == sample.n_exact:
+        return f"all {sample.size} {noun}"
+    end = "lowest" if tail.side == LOWER else "highest"
+    return f"the {kept} {end} of {sample.size} {noun}"
+
+
+def rests_on(question: Question, nouns: list[str]) -> str:
+    parts = zip(
+        question.evidence.data.columns(), question.evidence.tails, nouns, strict=False
+    )
+    return " and ".join(
+        _values_in_words(sample, tail, noun) for sample, tail, noun in parts if sample
+    )
+
+
+def _candidates_in_words(question: Question) -> str:
+    recipe = question.subject.recipe
+    if recipe.size > 1:
+        return f" of {recipe.size} candidate models"
+    return f" of one model ({candidate_in_words(question.named(recipe.names(0)))})"
+
+
+def method_in_words(report: Contents, ci: Intervals, question: Question | None) -> str:
+    """Say how the limits were found; with a `question`, among which candidates."""
+    text = "The limits come from the profile likelihood"
+    if question:
+        text += _candidates_in_words(question)
+    if ci.resampling == "parametric":
+        text += f", calibrated with {ci.n_resamples} new samples each"
+    elif ci.resampling:
+        units = "the rows" if ci.resampling == "pairs" else f"whole {ci.resampling}"
+        text += f", calibrated with {ci.n_resamples} resamples of {units}"
+    elif (related := report.options.get("resampling")) in ("groups", "blocks"):
+        text += f". Without resamples, they do not allow for the {related}"
+    return f"{text}."

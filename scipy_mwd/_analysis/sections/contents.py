@@ -1,0 +1,56 @@
+"""A report's contents: a list of sections, and the options that all of them share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from scipy_mwd._results.display import Block
+
+
+class Section(ABC):
+    @abstractmethod
+    def blocks(self, report: "Contents", digits: int, details: bool) -> list[Block]:
+        """Give the section's paragraphs and tables."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Give the section's keys of the report's JSON."""
+
+
+Kind = TypeVar("Kind", bound=Section)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Contents:
+    # In the order in which they are printed.
+    sections: tuple[Section, ...]
+    options: Mapping[str, Any]
+    seed: int = 0
+    digits: int = 5
+
+
+def find(report: Contents, kind: type[Kind]) -> Kind | None:
+    return next((s for s in report.sections if isinstance(s, kind)), None)
+
+
+def section_of(report: Contents, kind: type[Kind]) -> Kind:
+    """Give a section that every report has."""
+    found = find(report, kind)
+    assert found is not None
+    return found
+
+
+Whole = TypeVar("Whole", bound=Contents)
+
+
+def with_section(report: Whole, section: Section) -> Whole:
+    """Put a section in place of the one of its kind."""
+    sections = (section if type(s) is type(section) else s for s in report.sections)
+    return replace(report, sections=tuple(sections))
+
+
+def printed(
+    report: Contents, sections: Iterable[Section], digits: int, details: bool
+) -> list[Block]:
+    return [block for s in sections for block in s.blocks(report, digits, details)]

@@ -1,0 +1,119 @@
+"""The answer about one margin: limits on its quantiles, and on R at each age."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from scipy_mwd._analysis import by_counting
+from scipy_mwd._analysis.sections.answer import (
+    Answer,
+    limits_in_words,
+    method_in_words,
+    rests_on,
+)
+from scipy_mwd._analysis.sections.checks import checks_of
+from scipy_mwd._analysis.sections.contents import Contents
+from scipy_mwd._analysis.sections.estimates import estimate_blocks
+from scipy_mwd._analysis.sections.method_tables import margin_to_dict
+from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._input import wording
+from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._margin.estimate import MarginEstimate, fit_of
+from scipy_mwd._margin.margin_inference import MarginInference
+from scipy_mwd._results.display import Block, blocks_of
+from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.intervals import (
+    caution_blocks,
+    complement_of,
+    is_complement,
+    setters_in_words,
+)
+from scipy_mwd._results.model_words import (
+    support_in_words,
+)
+
+
+def margin_data(estimate: MarginEstimate) -> Mapping[str, Any]:
+    counts = {
+        name: getattr(estimate, name) for name in ("n", "n_censored", "n_dropped")
+    }
+    return FrozenMapping({"names": [estimate.name], **counts})
+
+
+def _tails_in_words(questions: Mapping[str, Question]) -> str:
+    by_values: dict[str, list[str]] = {}
+    for name in (name for name in questions if not is_complement(name)):
+        by_values.setdefault(rests_on(questions[name], ["values"]), []).append(name)
+    return " ".join(
+        f"{wording.listed(names)} {'rest' if names[1:] else 'rests'} on {values}."
+        for values, names in by_values.items()
+    )
+
+
+@dataclass(frozen=True)
+class MarginAnswer(Answer):
+    def questions(self, options: Mapping[str, Any]) -> dict[str, Question]:
+        rivals = read_margins(options.get("answer_margins", self.best.family))
+        fit = fit_of(self.best)._replace(rivals=rivals)
+        inference = MarginInference.checked(
+            fit, options["quantiles"], options["times"]
+        ).or_b10()
+        # Reports from before version 0.4 read whole samples.
+        return inference.questions(
+            inference.evidence(None, None), options.get("tails", False)
+        )
+
+    def _other_estimates(
+        self, questions: Mapping[str, Question]
+    ) -> dict[str, list[Any]]:
+        best, found = self.best, {}
+        units = fit_of(best).units
+        for name, question in questions.items():
+            measure: Any = question.subject.measure
+            if not measure.is_probability:
+                p = measure.probability
+                found[name] = [best.dist.ppf(p), by_counting.sample_quantile(units, p)]
+            elif is_complement(name):
+                found[name] = [
+                    best.dist.cdf(measure.age),
+                    by_counting.share_failed_by(units, measure.age),
+                ]
+            else:
+                share = by_counting.share_failed_by(units, measure.age)
+                found[name] = [best.dist.sf(measure.age), share and 1 - share]
+        return found
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        if (ci := self.ci) is None:
+            return super().blocks(report, digits, details)
+        units, questions = fit_of(self.best).units, self.questions(report.options)
+        lead = [
+            limits_in_words(ci, name, (name, complement_of(name) or ""), units, digits)
+            for name in map(str, ci)
+            if not is_complement(name)
+        ]
+        checks = blocks_of(checks_of(report), digits)
+        basis = [
+            _tails_in_words(questions),
+            method_in_words(report, ci, next(iter(questions.values()))),
+            *(note for note in ci.notes if note not in checks),
+        ]
+        blocks: list[Block] = [
+            " ".join([*lead, *caution_blocks(self.cautions(report))]),
+            " ".join(basis),
+            *estimate_blocks(ci, self._other_estimates(questions), digits),
+        ]
+        if details:
+            blocks += blocks_of(replace(ci, notes=(), cautions=()), digits)
+            blocks += filter(None, [setters_in_words(ci)])
+            if len(shares := self.best.support) > 1:
+                blocks.append(
+                    f"Support in the whole sample: {support_in_words(shares)}."
+                )
+        return blocks
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {
+            "kind": "margin",
+            "best": self.best and margin_to_dict(self.best),
+        }

@@ -1,0 +1,230 @@
+"""The answer about strength and stress: limits on R and 1 − R, and what they rest on."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from scipy import stats
+
+from scipy_mwd._analysis import by_counting
+from scipy_mwd._analysis.sections.answer import (
+    Answer,
+    limits_in_words,
+    method_in_words,
+    rests_on,
+)
+from scipy_mwd._analysis.sections.checks import checks_of
+from scipy_mwd._analysis.sections.contents import Contents
+from scipy_mwd._analysis.sections.estimates import estimate_blocks
+from scipy_mwd._analysis.sections.method_tables import methods_of
+from scipy_mwd._choices import ROLES
+from scipy_mwd._estimation.pair_data import PairData
+from scipy_mwd._formulas.law import constant_of
+from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._pair.copula_objects import in_words
+from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._pair.pair_inference import PairInference
+from scipy_mwd._pair.printing import (
+    assumption,
+    data_in_words,
+    failures_in_words,
+    family_table,
+    known_in_words,
+    margin_blocks,
+    margin_remarks,
+    margin_titles,
+    support_blocks,
+)
+from scipy_mwd._results import display
+from scipy_mwd._results.display import Block, blocks_of
+from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.intervals import (
+    Intervals,
+    caution_blocks,
+    setters_in_words,
+)
+from scipy_mwd._results.model_words import (
+    candidate_in_words,
+)
+from scipy_mwd._results.significance import ObservedShare
+
+_SHARE_LEVEL = 0.005
+
+
+def data_to_dict(
+    data: PairData, names: Sequence[str], n_dropped: int
+) -> Mapping[str, Any]:
+    sizes = [column and column.size for column in data.columns()]
+    return FrozenMapping(
+        {
+            "names": list(names),
+            "n": sizes[0] if data.is_paired else sum(filter(None, sizes)),
+            "n_dropped": n_dropped,
+            "kind": data.kind,
+            "sizes": sizes,
+            "n_censored": [column and column.n_censored for column in data.columns()],
+        }
+    )
+
+
+def _whole_models(model: stress_strength) -> str:
+    """Say which margins and copulas the limits allow for."""
+    counts = {role: len(shares) for role, shares in model.support.items()}
+    titles = dict(zip(ROLES, margin_titles(model), strict=True))
+    fitted = {role: titles[role] for role in ROLES if role in counts}
+    copula = in_words(model.copula.name)
+    if any(counts[role] > 1 for role in fitted):
+        return (
+            f", and {math.prod(counts.values())} candidate models. The most likely is: "
+            f"{candidate_in_words(model.families)}."
+        )
+    names = dict.fromkeys(
+        f"{'plain ' * (title == 'Weibull')}{title}" for title in fitted.values()
+    )
+    text = f", fitted with {' and '.join(names)} margins." if names else "."
+    if counts["copula"] > 1:
+        count = counts["copula"]
+        return (
+            f"{text} The limits allow for any of {count} copulas; the most "
+            f"likely is {copula}."
+        )
+    return text + f" The copula is taken to be {copula}." * model.paired
+
+
+def _tails_in_words(model: stress_strength, question: Question) -> str:
+    nouns, remark = question.sample_names(["strengths", "stresses"]), ""
+    if model.paired:
+        nouns = [f"ratios {question.sample_names(model.names)[0]}"]
+        remark = " R depends on that ratio alone, so no copula is needed."
+    values = rests_on(question, nouns)
+    return f"From {data_in_words(model)}. The answer rests on {values}.{remark}"
+
+
+@dataclass(frozen=True)
+class PairAnswer(Answer):
+    """With limits and no `best` fit, the answer is by counting."""
+
+    # The most likely pair with modified Weibull margins.
+    model: stress_strength | None = None
+    observed: ObservedShare | None = None
+
+    def questions(self, options: Mapping[str, Any]) -> dict[str, Question]:
+        inference = PairInference.checked(arrays_of(self.best), record_of(self.best))
+        # Reports from before version 0.4 read whole samples.
+        return inference.questions(
+            inference.evidence(None, None), options.get("tails", False)
+        )
+
+    def cautions(self, report: Contents) -> Iterator[str]:
+        yield from super().cautions(report)
+        if self.ci is None or (observed := self.observed) is None:
+            return
+        failures, chance = (
+            observed.n - observed.n_above,
+            self.ci.estimate["failure_probability"],
+        )
+        # A tie may have been either, so it is counted in the model's favour.
+        too_many = stats.binom.sf(failures - observed.n_tied - 1, observed.n, chance)
+        if min(too_many, stats.binom.cdf(failures, observed.n, chance)) < _SHARE_LEVEL:
+            yield (
+                "the model's R contradicts the share of pairs: strength exceeds "
+                f"stress in {observed.n_above} of {observed.n}"
+            )
+
+    def _lead(self, report: Contents, ci: Intervals) -> str:
+        strength, stress = self.data["names"]
+        titles = f"R = P({strength} > {stress})", "The failure probability, 1 - R,"
+        record = self.best and record_of(self.best)
+        sentences = [limits_in_words(ci, "R", titles, record and record.data, 0)]
+        if record and not (
+            self.best.paired or any(map(constant_of, record.recipe.known))
+        ):
+            sentences.append(assumption(self.best))
+        return " ".join([*sentences, *caution_blocks(self.cautions(report))])
+
+    def _basis(self, report: Contents, ci: Intervals, details: bool) -> str:
+        model, question = self.best, None
+        if ci.n_exact:
+            question = self.questions(report.options)["R"]
+            sentences = [_tails_in_words(model, question)]
+        else:
+            sentences = [f"From {data_in_words(model)}{_whole_models(model)}"]
+        sentences.append(method_in_words(report, ci, question))
+        has_choice = any(len(shares) > 1 for shares in model.support.values())
+        if has_choice and (details or not ci.n_exact):
+            sentences.append(setters_in_words(ci))
+        return " ".join([*filter(None, sentences), *ci.notes])
+
+    def _other_estimates(self) -> dict[str, list[Any]]:
+        record = record_of(self.best)
+        assert record is not None
+        share = by_counting.share_of_failures(record.data, record.recipe)
+        return {
+            "R": [self.best.reliability(), share and 1 - share],
+            "failure_probability": [self.best.failure_probability(), share],
+        }
+
+    def _whole_sample_blocks(
+        self, ci: Intervals, digits: int, details: bool
+    ) -> list[Block]:
+        model = self.best
+        blocks: list[Block] = []
+        if details:
+            if ci.n_exact:
+                blocks.append(
+                    f"The best whole-sample model is: {candidate_in_words(model.families)}."
+                )
+            blocks += support_blocks(model)
+            if model.paired:
+                blocks.append(family_table(model.candidates, digits))
+            blocks += margin_blocks(model, digits)
+        elif not ci.n_exact:
+            if model.failed_candidates:
+                blocks.append(failures_in_words(model))
+            blocks += margin_remarks(model, digits)
+        return blocks
+
+    def _share_of_pairs(
+        self, report: Contents, observed: ObservedShare, digits: int, details: bool
+    ) -> str:
+        text = observed.in_words(digits)
+        if details and (fit := next(iter(methods_of(report).fits.values()), None)):
+            value = display.reliability(
+                fit.reliability(), fit.failure_probability(), digits
+            )
+            text += f" The paper's model, by {fit.method}, gives {value}."
+        return text
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        if (ci := self.ci) is None:
+            blocks = super().blocks(report, digits, details)
+            if not methods_of(report).fits:
+                return blocks + blocks_of(self.best, digits)
+            return blocks
+        if self.best is None:
+            return [self._lead(report, ci), *ci.notes]
+        blocks = [
+            self._lead(report, ci),
+            *known_in_words(self.best, digits),
+            self._basis(report, ci, details),
+            *estimate_blocks(ci, self._other_estimates(), digits),
+            *self._whole_sample_blocks(ci, digits, details),
+        ]
+        # The share's exact interval needs no model, so show it if the fit is poor.
+        is_poor = "poor-tail-fit" in checks_of(report).codes
+        if self.observed and (details or is_poor or not ci.n_exact):
+            blocks.append(self._share_of_pairs(report, self.observed, digits, details))
+        return blocks
+
+    def to_dict(self) -> dict[str, Any]:
+        observed = self.observed
+        return super().to_dict() | {
+            "kind": "pair",
+            "best": self.best and self.best.to_dict(),
+            "model": self.model and self.model.to_dict(),
+            "observed": observed
+            and observed._asdict() | {"interval": observed.interval._asdict()},
+        }
