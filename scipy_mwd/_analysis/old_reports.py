@@ -5,7 +5,11 @@ from typing import Any
 from scipy_mwd._analysis.sections.checks import Checks
 from scipy_mwd._analysis.sections.contents import Section
 from scipy_mwd._analysis.sections.margin_answer import MarginAnswer, margin_data
-from scipy_mwd._analysis.sections.method_tables import MarginMethods, PaperFits
+from scipy_mwd._analysis.sections.method_tables import (
+    MarginMethods,
+    PaperFits,
+    in_order,
+)
 from scipy_mwd._analysis.sections.pair_answer import PairAnswer, data_to_dict
 from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._margin.estimate import MarginEstimate
@@ -38,7 +42,7 @@ def upgraded(old: dict[str, Any]) -> dict[str, Any]:
         record: Any = record_of(lead)
         data = data_to_dict(record.data, lead.names, lead.n_dropped)
         tau = lead.sample_tau if old["observed"] else None
-        sections = (
+        sections = in_order(
             PairAnswer(data, *answer, **fields("model", "observed")),
             Checks(validation),
             PaperFits(fits, **intervals, sample_tau=tau, theta_tau=old["theta_tau"]),

@@ -11,7 +11,7 @@ from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.answer import Answer
 from scipy_mwd._analysis.sections.checks import Checks
 from scipy_mwd._analysis.sections.contents import with_section
-from scipy_mwd._analysis.sections.method_tables import Methods
+from scipy_mwd._analysis.sections.method_tables import Methods, in_order
 from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
 from scipy_mwd._inference.jobs import Runner
@@ -116,7 +116,7 @@ class Steps:
             methods = replace(methods, asymptotic=asymptotic)
         checks = Checks(validation, bool(answer.ci and answer.ci.n_exact))
         report = Report(
-            (answer, checks, methods),
+            in_order(answer, checks, methods),
             FrozenMapping(shared | self._asked | dict(settings)),
             self.seed,
             self.digits,

@@ -19,7 +19,13 @@ from scipy_mwd._analysis.pair_analysis import analyze
 from scipy_mwd._analysis.pair_findings import positional_loc
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.checks import Checks
-from scipy_mwd._analysis.sections.contents import printed, section_of, with_section
+from scipy_mwd._analysis.sections.contents import (
+    Section,
+    printed,
+    section_of,
+    with_section,
+)
+from scipy_mwd._analysis.sections.method_tables import methods_of
 from scipy_mwd._analysis.validation import Validation, validate
 from scipy_mwd._choices import ROLES
 from scipy_mwd._cli import output
@@ -169,6 +175,12 @@ def _model(flags: Namespace) -> dict[str, Any]:
     return {name: value for name, value in chosen.items() if value}
 
 
+def _split(report: Report) -> tuple[Sequence[Section], Sequence[Section]]:
+    """Give the sections that need not wait for the bootstraps, and then the others."""
+    first = report.sections.index(methods_of(report))
+    return report.sections[:first], report.sections[first:]
+
+
 def _report(
     job: Callable[..., Report],
     flags: Namespace,
@@ -187,7 +199,7 @@ def _report(
 
     def show_answer(report: Report) -> None:
         report = with_findings(report)
-        blocks = printed(report, report.sections[:-1], flags.digits, flags.details)
+        blocks = printed(report, _split(report)[0], flags.digits, flags.details)
         if text := as_text(blocks):
             print(_in_flags(text), end="\n\n" if report.fits else "\n", flush=True)
 
@@ -288,8 +300,8 @@ def _show(result: Any, flags: Namespace) -> None:
     if flags.json:
         _show_json(result.to_dict())
     elif isinstance(result, Report):
-        # All but its last section was shown before the bootstraps began.
-        last = printed(result, result.sections[-1:], flags.digits, flags.details)
+        # Its first sections were shown before the bootstraps began.
+        last = printed(result, _split(result)[1], flags.digits, flags.details)
         if rest := as_text(last):
             print(_in_flags(rest))
     else:

@@ -26,7 +26,7 @@ from scipy_mwd._results.model_words import (
 from scipy_mwd._results.rounding import Figures
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Answer(Section):
     """The limits, or why there are none."""
 

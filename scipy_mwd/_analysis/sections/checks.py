@@ -32,7 +32,7 @@ _CAUTIONS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Checks(Section):
     validation: Validation
     # Whether the answer rests on tails, and so not on the whole-sample fits.

@@ -50,7 +50,7 @@ def _tails_in_words(questions: Mapping[str, Question]) -> str:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MarginAnswer(Answer):
     def questions(self, options: Mapping[str, Any]) -> dict[str, Question]:
         rivals = read_margins(options.get("answer_margins", self.best.family))

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from scipy_mwd._analysis.sections.answer import answer_of
-from scipy_mwd._analysis.sections.checks import checks_of
+from scipy_mwd._analysis.sections.answer import Answer, answer_of
+from scipy_mwd._analysis.sections.checks import Checks, checks_of
 from scipy_mwd._analysis.sections.contents import Contents, Section, section_of
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pair.copula_objects import in_words
@@ -53,7 +53,7 @@ def margin_to_dict(estimate: MarginEstimate) -> dict[str, Any]:
     }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Methods(Section):
     fits: Mapping[str, Any]
     asymptotic_method: str | None = None
@@ -93,11 +93,18 @@ class Methods(Section):
         }
 
 
+def in_order(answer: Answer, checks: Checks, methods: Methods) -> tuple[Section, ...]:
+    """The checks follow the answer, or the paper's methods where those stand in for it."""
+    if answer.ci is None and isinstance(methods, PaperFits):
+        return answer, methods, checks
+    return answer, checks, methods
+
+
 def methods_of(report: Contents) -> Methods:
     return section_of(report, Methods)  # type: ignore[type-abstract]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PaperFits(Methods):
     """There are none unless the data are complete pairs."""
 
@@ -203,7 +210,7 @@ class PaperFits(Methods):
         }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MarginMethods(Methods):
     weibull_test: SignificanceResult | None = None
 

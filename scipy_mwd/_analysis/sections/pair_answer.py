@@ -103,7 +103,7 @@ def _tails_in_words(model: stress_strength, question: Question) -> str:
     return f"From {data_in_words(model)}. The answer rests on {values}.{remark}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PairAnswer(Answer):
     """With limits and no `best` fit, the answer is by counting."""
 
