@@ -17,7 +17,7 @@ from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.logits import EPS, LOG_RANGE, logit_of_eta
 from scipy_mwd._formulas.margin import Margin, log_quantile
-from scipy_mwd._formulas.pair import AnyMargin, Pair
+from scipy_mwd._formulas.pair import AnyMargin, Pair, quantile_at
 
 # Places among a link's `levels`, at which panels start.
 _BOTTOM, _FAR_LOW, _LOW, _MIDDLE, _FAR_HIGH, _TOP = 0, 1, 3, 4, 5, 6
@@ -32,6 +32,8 @@ _ALIKE = 0.4
 _LAW_LEVELS = np.array([-LOG_RANGE, -200, -70, -28, -12, -4, -1, 1, 2.5, 3.5, 5, 6.55])
 _TOP_LEVEL = 10.0
 _LAW_MARKS = _LAW_LEVELS[3:-2]
+# The logit at log H = 0.
+_MIDDLE_LOGIT = float(np.log(np.e - 1))
 
 
 class Nodes(NamedTuple):
@@ -254,8 +256,8 @@ class LevelAxis(NamedTuple):
         strength, stress = pair.margins
         if isinstance(strength, Law) and isinstance(stress, Law):
             # This asks for quantiles in a lower tail, which SciPy has the more often.
-            middle = np.zeros(1)
-            swap = bool(strength.quantile(middle) < stress.quantile(middle))
+            middle = np.full(1, _MIDDLE_LOGIT)
+            swap = bool(quantile_at(strength, middle) < quantile_at(stress, middle))
         else:
             swap = isinstance(strength, Law)
         base, other = (stress, strength) if swap else (strength, stress)
@@ -267,8 +269,13 @@ class LevelAxis(NamedTuple):
     def _base_eta(self, x: Array) -> Array:
         return self.base.eta(np.broadcast_to(x, (len(self.base_is_smaller), len(x))))
 
+    def _other_at(self, levels: Array) -> Array:
+        """Give the other margin's quantiles, at these values of log H."""
+        return self.other.quantile(self.other.link.eta(logit_of_eta(levels)))
+
     def looks_likely(self) -> Array:
-        is_lower = self._base_eta(self.other.quantile(np.zeros(1)))[:, 0] > 0
+        middle = self._base_eta(self._other_at(np.zeros(1)))
+        is_lower = self.base.link.logit(middle)[:, 0] > _MIDDLE_LOGIT
         return np.asarray(is_lower == self.base_is_smaller)
 
     def turned(self, where: Array) -> "LevelAxis":
@@ -293,7 +300,7 @@ class LevelAxis(NamedTuple):
         step = 2 if coarse else 1
         # The ends of a bounded support make kinks.
         marks = self._base_eta(
-            np.r_[self.other.quantile(_LAW_MARKS[::step]), self.other.support()]
+            np.r_[self._other_at(_LAW_MARKS[::step]), self.other.support()]
         )
         logits = np.tile(logit_of_eta(np.r_[_LAW_LEVELS, _TOP_LEVEL]), (len(marks), 1))
         levels = self.base.link.eta(logits)
@@ -317,9 +324,8 @@ class LevelAxis(NamedTuple):
     def places(self, t: Array, rows: Array) -> tuple[Nodes, Places]:
         x = self._x(t, rows)
         other = self.other.eta(x)
-        # An η rises at its density over the standard one.
         log_rises = [
-            (margin.logpdf(x.T) - margin.link.log_density(eta.T)).T
+            margin.log_slope(x.T, eta.T).T
             for margin, eta in ((take(self.base, rows), t), (self.other, other))
         ]
         slope = np.exp(log_rises[1] - log_rises[0])

@@ -32,6 +32,9 @@ def _rule(link: Link) -> tuple[Array, Array, int]:
 
 def independent_logit(strength: Margin, stress: Margin, rtol: float) -> float | None:
     """Give logit R for a batch of one, or None if the rule cannot vouch for `rtol`."""
+    # An extreme of many values is too narrow for these steps.
+    if strength.link.table or stress.link.table:
+        return None
     # Along the steeper margin's η, the other's tail is smooth.
     over_stress = stress.b[0] + stress.lam[0] >= strength.b[0] + strength.lam[0]
     base, other = (stress, strength) if over_stress else (strength, stress)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy import integrate, stats
@@ -27,7 +27,10 @@ _NEWER_NAMES = {
 }
 # A tail that is found as 1 − cdf has under ten digits below this.
 _DOUBTFUL = float(np.log(1e-6))
-_UNHELD, _STEP = float(np.log(1e-300)), 1e-7
+# The log of a tail that is too small for floats.
+_UNHELD = float(np.log(1e-300))
+# The relative step with which the log-density is differenced.
+_STEP = 1e-7
 
 _NARROW = 1e-7
 # A quantile is believed if the law's own tail puts it this near to its η.
@@ -60,7 +63,8 @@ class Law:
 
     dist: Any
     factor: float = 1.0
-    link: ClassVar[Links] = WEIBULL
+    # Another link makes it the law of an extreme, for the integral for R alone.
+    link: Links = WEIBULL
 
     def __getstate__(self) -> dict[str, Any]:
         """Refuse a distribution that would come back as another."""
@@ -116,7 +120,16 @@ class Law:
         return np.asarray(self.factor * np.r_[mean, np.sqrt(variance), ends])
 
     def scaled(self, factor: float) -> "Law":
-        return replace(self, factor=factor * self.factor)
+        return self._changed(factor=factor * self.factor)
+
+    def with_link(self, link: Links) -> "Law":
+        return self._changed(link=link)
+
+    def _changed(self, **fields: Any) -> "Law":
+        """Keep the landmarks, which SciPy is slow to find."""
+        changed = replace(self, **fields)
+        vars(changed)["_landmarks"] = self._landmarks
+        return changed
 
     def support(self) -> Array:
         return np.array([self.factor * end for end in self._landmarks[::4]])
@@ -124,6 +137,10 @@ class Law:
     @quiet
     def logpdf(self, x: Array) -> Array:
         return np.asarray(self.dist.logpdf(x / self.factor) - np.log(self.factor))
+
+    def log_slope(self, x: Array, eta: Array) -> Array:
+        """Give log dη/dx: the density of x over that of η."""
+        return np.asarray(self.logpdf(x) - WEIBULL.log_density(eta))
 
     @_unwarned()
     def _log_tail(self, x: Array, *, upper: bool) -> Array:

@@ -70,6 +70,15 @@ class Margin(NamedTuple):
     def scaled(self, factor: float) -> "Margin":
         return self.moved(0.0, factor)
 
+    def with_link(self, link: Links) -> "Margin":
+        return self._replace(link=link)
+
+    def log_slope(self, x: Array, eta: Array) -> Array:
+        """Give log dη/dx."""
+        _, b, lam = self.shapes()
+        slope = b / _present(b, self.standardize(x), 1.0) + lam
+        return np.asarray(np.log(slope / self.scale[:, None]))
+
     def eta(self, x: Array) -> Array:
         return predictor(self.standardize(x), *self.shapes())
 

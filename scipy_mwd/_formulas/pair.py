@@ -3,6 +3,7 @@
 See "The pair" in docs/model.md.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.links.extreme import LARGEST, LEAST, Extreme
 from scipy_mwd._formulas.margin import Margin
 
 AnyMargin: TypeAlias = Margin | Law
@@ -32,6 +34,22 @@ def chance_below_zero(margin: AnyMargin) -> float:
     return float(margin.link.first.cdf(margin.eta(np.zeros((1, 1)))).item())
 
 
+class Service(NamedTuple):
+    """What a design must survive. See "Repeated loads and size" in docs/model.md."""
+
+    # How many independent loads a part meets, and how many parts bear each of them.
+    applications: float = 1.0
+    weakest_of: float = 1.0
+
+    @property
+    def extremes(self) -> tuple[Extreme, Extreme]:
+        """The weakest strength must exceed the largest load."""
+        return Extreme(LEAST, self.weakest_of), Extreme(LARGEST, self.applications)
+
+
+ONE_LOAD = Service()
+
+
 class Pair(NamedTuple):
     """A batch of models. Points have the shape (batch, n)."""
 
@@ -50,6 +68,16 @@ class Pair(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.copula.theta)
+
+    def of_extremes(self, extremes: Sequence[Extreme]) -> "Pair":
+        """Replace each margin by that of its extreme. They must be independent."""
+        strength, stress = (
+            margin
+            if extreme.number == 1
+            else margin.with_link(margin.link.of_extreme(extreme))
+            for margin, extreme in zip(self.margins, extremes, strict=True)
+        )
+        return Pair(strength, stress, self.copula)
 
     def logits(self, x: Array, y: Array) -> tuple[Array, Array]:
         return logit_at(self.strength, x), logit_at(self.stress, y)

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from scipy_mwd._choices import ALTERNATIVES
+from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.jobs import Run, Runner, Workers
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._input.containers import as_array
@@ -18,6 +19,8 @@ Seed: TypeAlias = (
 
 
 MOST_DRAWS = 10_000_000
+# The integral for R has been tested up to this many loads or parts.
+_MOST_REPEATS = 1e12
 
 
 def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
@@ -124,6 +127,16 @@ def level(confidence_level: float, alternative: str) -> Level:
             "floats cannot hold its tails."
         )
     return Level(confidence, choice("alternative", alternative, ALTERNATIVES))
+
+
+def service(applications: Any, weakest_of: Any) -> Service:
+    numbers = {"applications": applications, "weakest_of": weakest_of}
+    for name, value in numbers.items():
+        if isinstance(value, bool) or not 1 <= number(name, value) <= _MOST_REPEATS:
+            raise ValueError(
+                f"{name} must be a number from 1 to {_MOST_REPEATS:g}, not {value!r}."
+            )
+    return Service(float(applications), float(weakest_of))
 
 
 def runner(workers: Workers, progress: bool | None) -> Runner:

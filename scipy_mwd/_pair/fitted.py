@@ -55,6 +55,10 @@ class FittedPair(JointDistribution, InformationCriteria):
             )
         return self._fit
 
+    @property
+    def _is_of_occasions(self) -> bool:
+        return super()._is_of_occasions if self._fit is None else self.paired
+
     @cached_property
     def candidates(self) -> Mapping[str, Self]:
         """The best fit with each candidate copula, by name."""
@@ -195,6 +199,8 @@ class FittedPair(JointDistribution, InformationCriteria):
         n_resamples: int = 200,
         *,
         tails: bool | None = False,
+        applications: float = 1,
+        weakest_of: float = 1,
         groups: Any = None,
         block_size: int | None = None,
         rng: options.Seed = None,
@@ -218,6 +224,8 @@ class FittedPair(JointDistribution, InformationCriteria):
             Fit only the values nearest to failure, and censor the others. For pairs, the
             margins' families are then fitted to the ratios x/y, and no copula enters.
             None does so unless a family was named, as `analyze` does.
+        applications, weakest_of : float
+            As in `reliability`. The data are still of single loads and single specimens.
         groups : array_like, optional
             A label per pair, or a tuple of them for two separate samples. The calibration
             then resamples whole groups.
@@ -249,7 +257,8 @@ class FittedPair(JointDistribution, InformationCriteria):
         """
         level = options.level(confidence_level, alternative)
         run = options.calibration_run(n_resamples, rng, workers, progress)
-        inference = PairInference.checked(self._pair, self._record)
+        service = options.service(applications, weakest_of)
+        inference = PairInference.checked(self._pair, self._record).in_service(service)
         return inference.likelihood(
             inference.evidence(groups, block_size), tails, level, run
         )

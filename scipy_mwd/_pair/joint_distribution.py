@@ -12,7 +12,8 @@ from scipy_mwd._choices import ROLES
 from scipy_mwd._formulas import pair_summaries
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links import LINKS
-from scipy_mwd._formulas.pair import Pair, chance_below_zero
+from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
+from scipy_mwd._formulas.pair import Pair, Service, chance_below_zero
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature
 from scipy_mwd._input import options
 from scipy_mwd._input.scipy_private import check_random_state
@@ -21,6 +22,7 @@ from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._pair.bivariate import Bivariate
 from scipy_mwd._pair.copula_objects import FrozenCopula, frozen
 from scipy_mwd._pair.given import Given, Sibling
+from scipy_mwd._pair.recipe_options import check_service
 from scipy_mwd._results.frozen import read_only
 
 
@@ -170,18 +172,39 @@ class JointDistribution(Bivariate):
         seed = self._random_state if random_state is None else random_state
         return np.stack(self._pair.draw(count, options.generator(seed)), axis=-1)
 
+    @property
+    def _is_of_occasions(self) -> bool:
+        """Whether each load meets a strength of its own, as it does in pairs."""
+        return not self._pair.copula.is_independent()
+
+    def _in_service(self, service: Service) -> tuple[Pair, Extreme]:
+        """Give the pair to integrate, and what raises its R to the number of occasions."""
+        independent = self._pair.copula.is_independent()
+        check_service(service, paired=self._is_of_occasions, independent=independent)
+        if self._is_of_occasions:
+            return self._pair, Extreme(LARGEST, service.applications)
+        return self._pair.of_extremes(service.extremes), Extreme(LARGEST, 1.0)
+
     def _probability(
-        self, sign: int, method: str, n_samples: int, rng: options.Seed
+        self,
+        sign: int,
+        method: str,
+        n_samples: int,
+        rng: options.Seed,
+        service: Service,
     ) -> Probability:
+        pair, occasions = self._in_service(service)
         if options.choice("method", method, ("quad", "mc")) == "quad":
-            logits, error = by_quadrature(self._pair)
+            logits, error = by_quadrature(pair)
         else:
             generator = np.random.default_rng(
                 options.seed(self._random_state if rng is None else rng)
             )
             count = options.count("n_samples", n_samples, 2)
-            logits, error = by_monte_carlo(self._pair, count, generator)
-        value = float(expit(sign * logits[0]))
+            logits, error = by_monte_carlo(pair, count, generator)
+        value = float(expit(sign * occasions.logit(logits)[0]))
+        # The derivative of R^N.
+        error = error * occasions.number * expit(logits) ** (occasions.number - 1)
         return Probability(value, float(error[0] + np.spacing(value)))
 
     @overload
@@ -189,6 +212,8 @@ class JointDistribution(Bivariate):
         self,
         method: str = ...,
         *,
+        applications: float = ...,
+        weakest_of: float = ...,
         n_samples: int = ...,
         rng: options.Seed = ...,
         full_output: Literal[False] = ...,
@@ -198,6 +223,8 @@ class JointDistribution(Bivariate):
         self,
         method: str = ...,
         *,
+        applications: float = ...,
+        weakest_of: float = ...,
         n_samples: int = ...,
         rng: options.Seed = ...,
         full_output: Literal[True],
@@ -206,6 +233,8 @@ class JointDistribution(Bivariate):
         self,
         method: str = "quad",
         *,
+        applications: float = 1,
+        weakest_of: float = 1,
         n_samples: int = 100_000,
         rng: options.Seed = None,
         full_output: bool = False,
@@ -216,6 +245,13 @@ class JointDistribution(Bivariate):
         ----------
         method : {"quad", "mc"}
             Adaptive quadrature, or a Monte Carlo average as a check on it.
+        applications : float
+            The number of independent loads to survive. A part keeps its strength while it
+            meets them. But a fit to pairs, or a model with a dependence, describes one
+            occasion with its own strength, and N occasions then give R^N.
+        weakest_of : float
+            The number of independent parts that bear each load, or the part's size over
+            that of a specimen. It needs a strength that is independent of the stress.
         n_samples, rng
             The number and source of draws for "mc".
         full_output : bool
@@ -232,14 +268,20 @@ class JointDistribution(Bivariate):
         >>> pair = stress_strength((0.25, 2, 0), (1, 1.5, 0), copulas.gumbel(2.0))
         >>> round(pair.reliability(), 4)
         0.9268
+        >>> chain = stress_strength((1e-6, 6, 0), (1, 1.5, 0))
+        >>> round(chain.reliability(applications=20, weakest_of=6), 4)
+        0.9981
         """
-        result = self._probability(1, method, n_samples, rng)
+        service = options.service(applications, weakest_of)
+        result = self._probability(1, method, n_samples, rng, service)
         return result if full_output else result.value
 
     def failure_probability(
         self,
         method: str = "quad",
         *,
+        applications: float = 1,
+        weakest_of: float = 1,
         n_samples: int = 100_000,
         rng: options.Seed = None,
         full_output: bool = False,
@@ -248,7 +290,7 @@ class JointDistribution(Bivariate):
 
         Parameters
         ----------
-        method, n_samples, rng, full_output
+        method, applications, weakest_of, n_samples, rng, full_output
             As in `reliability`.
 
         Returns
@@ -263,7 +305,8 @@ class JointDistribution(Bivariate):
         >>> print(f"{pair.failure_probability():.6e}")
         1.000000e-20
         """
-        result = self._probability(-1, method, n_samples, rng)
+        service = options.service(applications, weakest_of)
+        result = self._probability(-1, method, n_samples, rng, service)
         return result if full_output else result.value
 
     def safety_factor(
@@ -271,16 +314,22 @@ class JointDistribution(Bivariate):
         reliability: float | None = None,
         *,
         failure_probability: float | None = None,
+        applications: float = 1,
+        weakest_of: float = 1,
     ) -> float:
         """Give the k for which P(kX > Y) is `reliability`: how much stronger X must be.
 
-        It is exact for this model, and does not allow for the error of a fit.
+        For a fit this is only an estimate, and can be below 1 for a part that has not been
+        shown to be strong enough. For the factor with confidence, use
+        ``analyze(x, y, require=reliability).verdict.factor``.
 
         Parameters
         ----------
         reliability : float
         failure_probability : float, optional
             In place of `reliability`, where that would round to 1.
+        applications, weakest_of : float
+            As in `reliability`.
 
         Returns
         -------
@@ -302,8 +351,10 @@ class JointDistribution(Bivariate):
             )
         else:
             wanted = logit(options.probability("reliability", reliability))
-        if (factor := pair_summaries.safety_factor(self._pair, wanted)) is None:
-            below = list(map(chance_below_zero, self._pair.margins))
+        pair, occasions = self._in_service(options.service(applications, weakest_of))
+        wanted = occasions.inverse().logit(np.array(wanted))
+        if (factor := pair_summaries.safety_factor(pair, float(wanted))) is None:
+            below = list(map(chance_below_zero, pair.margins))
             raise ValueError(
                 "No factor gives this reliability. A factor cannot change a sign, and "
                 f"the strength has probability {below[0]:.3g} below zero, the stress "

@@ -1,6 +1,6 @@
 """Intervals and tests for a pair, from its data or for a study that is being planned."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy_mwd._batch import Array
 from scipy_mwd._estimation.pair_data import Data, samples_of, shape_of
 from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
 from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.pair import ONE_LOAD, Pair, Service
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit
@@ -29,6 +29,7 @@ from scipy_mwd._input.related import pair_evidence
 from scipy_mwd._pair.pair_fitting import PairFit
 from scipy_mwd._pair.recipe_options import (
     by_method,
+    check_service,
     known_families,
     recipe_for,
     recipe_like,
@@ -72,6 +73,15 @@ def extrapolates(rare: float, data: Data) -> bool:
     return rare * min(sample.size for sample in samples_of(data)) < _EXPECTED_EVENTS
 
 
+def rarer_outcome(reliability: float, failure: float, service: Service) -> float:
+    """Give about the lesser of R and 1 − R for one load and one part, as the data are."""
+    count = service.applications * service.weakest_of
+    if count == 1 or not reliability:
+        return min(reliability, failure)
+    log_single = (np.log1p(-failure) if failure < 0.5 else np.log(reliability)) / count
+    return float(min(np.exp(log_single), -np.expm1(log_single)))
+
+
 @dataclass(frozen=True)
 class PairInference(Inference):
     """R and the parameters, from `n` pairs; `fit` is set if those are real data."""
@@ -81,6 +91,8 @@ class PairInference(Inference):
     fit: PairFit | None
     # Which of the recipe's candidates the model is.
     chosen: int
+    # For the likelihood limits.
+    service: Service = ONE_LOAD
 
     @classmethod
     def checked(
@@ -110,6 +122,19 @@ class PairInference(Inference):
             )
         return cls(
             pair, recipe, options.count("n", n, 4), None, fit.chosen if fit else 0
+        )
+
+    def in_service(self, service: Service) -> "PairInference":
+        assert self.fit is not None
+        independent = self.model.copula.is_independent()
+        check_service(service, paired=self.fit.data.is_paired, independent=independent)
+        return replace(self, service=service)
+
+    def likelihood(
+        self, evidence: Evidence, tails: bool | None, level: Level, run: Run
+    ) -> Intervals:
+        return replace(
+            super().likelihood(evidence, tails, level, run), **self.service._asdict()
         )
 
     def evidence(self, groups: Any, block_size: int | None) -> Evidence:
@@ -154,7 +179,7 @@ class PairInference(Inference):
         )
 
     def questions(self, evidence: Evidence, tails: bool | None) -> dict[str, Question]:
-        both = about_reliability(self.recipe, evidence, tails)
+        both = about_reliability(self.recipe, evidence, tails, self.service)
         return dict(zip(RELIABILITIES, both, strict=True))
 
     def notes(self, ci: Intervals) -> list[str]:
@@ -162,7 +187,9 @@ class PairInference(Inference):
         allows_for_others = self.recipe.has_rival_margins and ci.method != "asymptotic"
         if self.fit is None or allows_for_others or all(self.recipe.given):
             return []
-        rare = min(ci.estimate["R"], ci.estimate["failure_probability"])
+        rare = rarer_outcome(
+            ci.estimate["R"], ci.estimate["failure_probability"], self.service
+        )
         return [ONE_FAMILY] if extrapolates(rare, self.fit.data) else []
 
 

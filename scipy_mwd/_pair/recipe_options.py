@@ -15,7 +15,7 @@ from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
 from scipy_mwd._formulas.copulas.copula import ALL, AUTO, NAMES
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links import LINKS
-from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.pair import ONE_LOAD, Pair, Service
 from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._pair.copula_objects import FrozenCopula, in_words
@@ -154,6 +154,21 @@ def suited(recipe: Recipe, data: PairData) -> Recipe:
             "with its theta, such as copulas.gaussian(0.3)."
         )
     return recipe
+
+
+def check_service(service: Service, *, paired: bool, independent: bool) -> None:
+    """Refuse the loads and the parts that have no meaning for these data."""
+    if paired and service.weakest_of != 1:
+        raise ValueError(
+            "weakest_of has no meaning for pairs, or for a strength that depends on its "
+            "stress: each pair is one occasion, with a strength of its own. It is for "
+            "separate samples, with paired=False."
+        )
+    if not (paired or independent) and service != ONE_LOAD:
+        raise ValueError(
+            "applications and weakest_of need strengths that are independent of the loads, "
+            "since a copula joins just one of each. Leave out the copula."
+        )
 
 
 def recipe_like(pair: Pair, recipe: Recipe, *, asked: bool = False) -> Recipe:

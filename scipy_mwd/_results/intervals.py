@@ -10,6 +10,7 @@ from scipy.stats import FitError
 from scipy_mwd._batch import Array
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.logits import LOG_RANGE
+from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.limits import Level, Limits, Replicates, wald
 from scipy_mwd._inference.quantities import Quantity
 from scipy_mwd._input import wording
@@ -17,7 +18,7 @@ from scipy_mwd._input.shapes import representable
 from scipy_mwd._results import display, rounding
 from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping, read_only
-from scipy_mwd._results.model_words import candidate_in_words
+from scipy_mwd._results.model_words import candidate_in_words, service_in_words
 from scipy_mwd._results.rounding import Figures
 
 Name: TypeAlias = str | float
@@ -93,6 +94,8 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     n_exact : mapping of tuple of int, or None
         For limits by the tails: how many values of each sample were exact, and not
         censored. Pairs have one sample, their ratios. None for whole samples.
+    applications, weakest_of : float
+        The numbers of loads and of parts that R is for.
     failed_candidates : tuple
         Candidates that might have set a limit, but could not be fitted there.
     cautions : tuple of str
@@ -125,6 +128,8 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     failed_candidates: tuple[tuple[str | None, ...], ...] = ()
     n_exact: Mapping[Name, tuple[int, ...] | None] | None = None
     cautions: tuple[str, ...] = ()
+    applications: float = 1.0
+    weakest_of: float = 1.0
     # Whether tables round the limits to their simulation error. Results that were stored
     # before version 0.4 print as they did.
     _is_rounded: bool = False
@@ -162,7 +167,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
 
     def _blocks(self, digits: int) -> list[Block]:
         title = level_in_words(self.confidence_level, self.alternative)
-        title += f" ({self.description})"
+        title += f"{service_in_words(service_of(self))} ({self.description})"
         if self.n_resamples:
             title += f": {self.n_resamples} resamples, {self.n_failed} failed"
         errors = self.standard_error
@@ -238,6 +243,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             "alternative": self.alternative,
             "n_resamples": self.n_resamples,
             "n_failed": self.n_failed,
+            **service_of(self)._asdict(),
             "notes": list(self.notes),
             "cautions": list(self.cautions),
             "failed_candidates": list(map(list, self.failed_candidates)),
@@ -254,6 +260,10 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
                 for name, (low, high) in self.items()
             },
         }
+
+
+def service_of(ci: Intervals) -> Service:
+    return Service(ci.applications, ci.weakest_of)
 
 
 def caution_blocks(reasons: Iterable[str]) -> list[str]:

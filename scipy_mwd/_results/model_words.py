@@ -7,6 +7,7 @@ import numpy as np
 from scipy_mwd._batch import quiet
 from scipy_mwd._choices import ROLES
 from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._formulas.pair import Service
 from scipy_mwd._input import wording
 from scipy_mwd._results import display
 
@@ -52,6 +53,31 @@ def candidates_in_words(candidates: Sequence[Sequence[str | None]]) -> str:
 
 def support_in_words(support: Mapping[str, float]) -> str:
     return ", ".join(f"{name} {share:.2g}" for name, share in support.items())
+
+
+def _count(number: float) -> str:
+    return f"{number:,.13g}"
+
+
+def service_in_words(service: Service) -> str:
+    """Give what follows an R that is for more than one load or part; else nothing."""
+    loads, parts = service
+    text = f" over {_count(loads)} loads" if loads != 1 else ""
+    return text + (f" for the weakest of {_count(parts)} parts" if parts != 1 else "")
+
+
+def event_in_words(names: Sequence[str], service: Service, *, paired: bool) -> str:
+    """Write R as the probability of an event."""
+    (strength, stress), (loads, parts) = names, service
+    if parts != 1:
+        strength = f"the least {strength} of {_count(parts)} parts"
+    if loads != 1 and paired:
+        stress = f"{stress} under each of {_count(loads)} loads"
+    elif loads != 1:
+        stress = f"the largest {stress} of {_count(loads)} loads"
+        if names[1].lower() in ("load", "stress", "y"):
+            stress = f"the largest of {_count(loads)} loads"
+    return f"R = P({strength} > {stress})"
 
 
 ONE_FAMILY = (

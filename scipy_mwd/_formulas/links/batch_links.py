@@ -1,6 +1,7 @@
 """A batch of links, in which each row may have another."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -8,28 +9,44 @@ import numpy as np
 from scipy_mwd._batch import Array, by_kind
 from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.links import LINKS
+from scipy_mwd._formulas.links.extreme import Extreme, ExtremeLink
 from scipy_mwd._formulas.links.link import Link
 
 Result = TypeVar("Result")
-_LEVELS = np.transpose([link.levels for link in LINKS])
+
+
+@lru_cache(maxsize=16)
+def _extreme_links(extreme: Extreme) -> list[Link]:
+    return [ExtremeLink(link, extreme) for link in LINKS]
 
 
 class Links(NamedTuple):
     """Its functions are those of `Link`, for arrays with a row for each of the batch's."""
 
-    # Places in LINKS: one for each row, or one for all.
+    # Places in the table: one for each row, or one for all.
     codes: Array | int = 0
+    # The table, if it is not LINKS. Only the integral for R uses another.
+    table: list[Link] | None = None
+
+    @property
+    def _links(self) -> list[Link]:
+        return self.table or LINKS
+
+    def of_extreme(self, extreme: Extreme) -> "Links":
+        return Links(self.codes, _extreme_links(extreme))
 
     @property
     def first(self) -> Link:
         """The link of a batch of one, or of one whose rows are all alike."""
-        return LINKS[self.codes if isinstance(self.codes, int) else int(self.codes[0])]
+        return self._links[
+            self.codes if isinstance(self.codes, int) else int(self.codes[0])
+        ]
 
     def each(
         self, function: Callable[[Link], Callable[..., Result]], *arrays: Array
     ) -> Result:
         if isinstance(self.codes, int):
-            return function(LINKS[self.codes])(*arrays)
+            return function(self._links[self.codes])(*arrays)
         # One row of values serves all links.
         count = len(self.codes)
         rows = (
@@ -37,18 +54,22 @@ class Links(NamedTuple):
             for a in arrays
         )
         return by_kind(
-            self.codes, lambda code, *some: function(LINKS[code])(*some), *rows
+            self.codes, lambda code, *some: function(self._links[code])(*some), *rows
         )
 
     def levels(self) -> Array:
         """Give each link's levels, as a column for each code."""
-        return _LEVELS[:, self.codes].reshape(len(_LEVELS), -1)
+        levels = np.array([link.levels for link in self._links]).T
+        return levels[:, self.codes].reshape(len(levels), -1)
 
     def where(self, condition: Array, others: "Links") -> "Links":
         """Take `others` in the rows that are marked."""
+        if self.table is not others.table:
+            codes = np.where(condition, others.codes + len(self._links), self.codes)
+            return Links(codes, self._links + others._links)
         if isinstance(self.codes, int) and self.codes is others.codes:
             return self
-        return Links(np.where(condition, others.codes, self.codes))
+        return Links(np.where(condition, others.codes, self.codes), self.table)
 
     def logit(self, eta: Array) -> Array:
         return self.each(lambda link: link.logit, eta)

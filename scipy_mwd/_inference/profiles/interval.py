@@ -110,7 +110,7 @@ def profile_interval(
 ) -> ProfileInterval:
     evidence, swap = evidence.in_standard_order(subject.recipe.given)
     if swap:
-        subject = subject._replace(recipe=subject.recipe.swapped())
+        subject = Subject(subject.recipe.swapped(), subject.measure.swapped())
     if run.seed is None:
         run = run._replace(seed=evidence.seed())
     surface = subject.surface(evidence.censored(), TOLERANCE)

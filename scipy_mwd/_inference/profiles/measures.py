@@ -12,8 +12,10 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.joint import BLOCKS, MarginProblem, PairProblem
 from scipy_mwd._estimation.solver import Expansion
+from scipy_mwd._formulas.links.extreme import Extreme
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._formulas.margin import log_quantile
+from scipy_mwd._formulas.pair import ONE_LOAD, Pair
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._formulas.sensitivity import sensitivity
 
@@ -47,6 +49,10 @@ class Measure(ABC):
         """Of two measures of one kind, that with the higher rank is higher in every model."""
         return 0.0
 
+    def swapped(self) -> "Measure":
+        """Give the measure for data whose columns have been exchanged."""
+        return self
+
     def needs_positive(self, column: int, way: Array) -> Array | bool:
         """Tell in which walks a margin must keep its b above 0."""
         return False
@@ -63,23 +69,32 @@ def _without_stray_b(point: Array) -> Array:
 
 @dataclass(frozen=True)
 class LogitR(Measure):
+    """The logit of the chance that the first column's extreme exceeds the second's."""
+
+    extremes: tuple[Extreme, Extreme] = ONE_LOAD.extremes
     ends = (-LOG_RANGE, LOG_RANGE)
     # Failures can be made in the lower tails or in the upper.
     has_branches = True
     is_probability = True
 
+    def swapped(self) -> "LogitR":
+        return LogitR(self.extremes[::-1])
+
+    def _pair(self, fit: PairProblem, point: Array) -> Pair:
+        return fit.model(_without_stray_b(point)).of_extremes(self.extremes)
+
     @quiet
     def value(self, fit: PairProblem, point: Array, rtol: float) -> Array:
-        return by_quadrature(fit.model(_without_stray_b(point)), rtol).logit
+        return by_quadrature(self._pair(fit, point), rtol).logit
 
     def needs_positive(self, column: int, way: Array) -> Array:
-        """That is the margin which is being raised: the jump's favourable side."""
+        """Keep b > 0 in the margin that is being increased: R is discontinuous at b = 0."""
         return np.asarray((way > 0) == (column == 0))
 
     def expand(self, fit: PairProblem, point: Array, rtol: float) -> Expansion:
         free, size = fit.lower < fit.upper, np.ones(point.shape)
         logit, gradient, hessian = sensitivity(
-            fit.model(_without_stray_b(point)), rtol, with_theta=bool(free[:, 6].any())
+            self._pair(fit, point), rtol, with_theta=bool(free[:, 6].any())
         )
         for column, frame in fit.frames().items():
             size[:, BLOCKS[column].start + 2] = (frame.unit / frame.width)[:, 0]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import quiet
+from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
 from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
 from scipy_mwd._estimation.recipes import Recipe
@@ -16,6 +16,7 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, facing_tails, tail_at
 from scipy_mwd._formulas.copulas.copula import ALL
 from scipy_mwd._formulas.law import constant_of
+from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.profiles.interval import Names
 from scipy_mwd._inference.profiles.measures import AtAge, LogitR, LogQuantile, Quantile
@@ -117,9 +118,12 @@ def about_age(
 
 
 def _about_logit(
-    recipe: Recipe, evidence: Evidence, obstacle: str | None = None
+    recipe: Recipe,
+    evidence: Evidence,
+    obstacle: str | None = None,
+    service: Service = ONE_LOAD,
 ) -> list[Question]:
-    subject = Subject(recipe, LogitR())
+    subject = Subject(recipe, LogitR(service.extremes))
     return [Question(subject, evidence, LOGIT, sign, obstacle) for sign in (1, -1)]
 
 
@@ -156,12 +160,33 @@ def _about_pairs(
     return _about_ratios(pairs, recipe, evidence)
 
 
+def _raised(both: list[Question], power: float) -> list[Question]:
+    """Turn the questions for R and 1 − R into those for R^power and its complement."""
+    if power == 1:
+        return both
+    success, failure = (question.scale.natural for question in both)
+
+    def log_of_power(value: Array) -> Array:
+        chance = failure(-value)
+        return power * np.where(chance < 0.5, np.log1p(-chance), np.log(success(value)))
+
+    naturals = (
+        lambda value: np.exp(log_of_power(value)),
+        lambda value: -np.expm1(log_of_power(-value)),
+    )
+    return [
+        question._replace(scale=question.scale._replace(natural=natural))
+        for question, natural in zip(both, naturals, strict=True)
+    ]
+
+
 def about_reliability(
-    recipe: Recipe, evidence: Evidence, tails: bool | None
+    recipe: Recipe, evidence: Evidence, tails: bool | None, service: Service = ONE_LOAD
 ) -> list[Question]:
     """Ask for R and for 1 − R."""
     if evidence.data.is_paired:
-        return _about_pairs(recipe, evidence, tails)
+        # Each row is one occasion, and all of the occasions must be survived.
+        return _raised(_about_pairs(recipe, evidence, tails), service.applications)
     samples = evidence.data.columns()
     for k, known in enumerate(recipe.known[::-1]):
         if (constant := constant_of(known)) and (sample := samples[k]):
@@ -171,13 +196,13 @@ def about_reliability(
             both = [
                 q._replace(column=k) for q in about_age(constant, margin, lone, tails)
             ]
-            return both[::-1] if k else both
+            return _raised(both[::-1] if k else both, service.extremes[k].number)
     wanted = [
         sample is not None and _wants_tail(families, tails)
         for sample, families in zip(samples, recipe.margins, strict=True)
     ]
     if not any(wanted):
-        return _about_logit(recipe, evidence)
+        return _about_logit(recipe, evidence, None, service)
     sides: Any = [
         sample or known for sample, known in zip(samples, recipe.known, strict=True)
     ]
@@ -186,4 +211,4 @@ def about_reliability(
         for tail, is_wanted in zip(facing_tails(*sides), wanted, strict=True)
     )
     obstacle = _HIDDEN if sum(map(bool, found)) < sum(wanted) else None
-    return _about_logit(recipe, evidence._replace(tails=found), obstacle)
+    return _about_logit(recipe, evidence._replace(tails=found), obstacle, service)
