@@ -358,3 +358,26 @@ def test_one_margins_limits_follow_the_units_and_ignore_the_order(columns, power
     assert list(moved.n_exact.values()) == list(ci.n_exact.values())
     assert_allclose(moved[p], unit * np.array(ci[p]), rtol=2e-3)
     assert_allclose(list(moved.values())[1:], list(ci.values())[1:], rtol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("samples", "options"),
+    [
+        (RELATED, {"methods": "mle", "copula": "frank", "tails": True}),
+        (RELATED[::-1], {"methods": "mle", "copula": "frank", "tails": True}),
+        (REVIEW[:1], {"stress": 480}),
+        (REVIEW[1:], {"strength": 380}),
+        (REVIEW[1:], {"strength": 380, "tails": False}),
+        (REVIEW, {"paired": False}),
+        (REVIEW[::-1], {"paired": False}),
+    ],
+)
+def test_a_one_sided_bound_is_on_the_side_that_was_asked_for(samples, options):
+    def limits(level, alternative):
+        asked = {"confidence_level": level, "alternative": alternative}
+        return analyze(*samples, n_resamples=0, **asked, **options).answer["R"]
+
+    low, high = limits(0.9, "two-sided")
+    assert 0 < low < high
+    assert_allclose(limits(0.95, "greater"), (low, 1), rtol=1e-6)
+    assert_allclose(limits(0.95, "less"), (0, high), rtol=1e-6)

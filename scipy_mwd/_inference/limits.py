@@ -26,6 +26,11 @@ class Level(NamedTuple):
             return dict.fromkeys((-1, 1), (1 + self.confidence) / 2)
         return {-1 if self.alternative == "greater" else 1: self.confidence}
 
+    def turned(self, sign: int) -> "Level":
+        """Give the level for a quantity that rises (+1) or falls (−1) with this one."""
+        opposite = {"greater": "less", "less": "greater"}.get(self.alternative)
+        return Level(self.confidence, opposite) if sign < 0 and opposite else self
+
     def probabilities(self, quantity: Quantity) -> Array:
         """Give the probability below each limit; 0 and 1 stand for an open end."""
         alpha = 1 - self.confidence

@@ -158,10 +158,12 @@ def likelihood_intervals(
             f"Only the calibration allows for {evidences[0].resampling}, and "
             "n_resamples=0 skips it. Leave out one or the other."
         )
-    by_measure = {q.subject.measure: q for q in questions.values()}
+    by_measure = {
+        q.subject.measure: q for name, q in questions.items() if not is_complement(name)
+    }
     found = in_order(
         {
-            measure: profile_interval(q.subject, q.evidence, level, run)
+            measure: profile_interval(q.subject, q.evidence, level.turned(q.sign), run)
             for measure, q in by_measure.items()
         }
     )

@@ -10,6 +10,7 @@ from scipy_mwd._analysis.sections.contents import Contents, Section, section_of
 from scipy_mwd._estimation.pair_data import Data
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, Tail
+from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.pair_inference import extrapolates
@@ -100,9 +101,7 @@ def limits_in_words(
         text += " (uncalibrated)"
     text += ending(name)
     if complement:
-        opposite = {"greater": "less", "less": "greater"}.get(
-            ci.alternative, ci.alternative
-        )
+        opposite = Level(ci.confidence_level, ci.alternative).turned(-1).alternative
         text += f" {titles[1]} is {_claim(written[complement], opposite)}{ending(complement)}"
     return text
 
