@@ -125,16 +125,19 @@ class PairInference(Inference):
         )
 
     def in_service(self, service: Service) -> "PairInference":
-        assert self.fit is not None
         independent = self.model.copula.is_independent()
-        check_service(service, paired=self.fit.data.is_paired, independent=independent)
+        check_service(service, paired=self.is_paired, independent=independent)
         return replace(self, service=service)
 
-    def likelihood(
-        self, evidence: Evidence, tails: bool | None, level: Level, run: Run
-    ) -> Intervals:
+    @property
+    def is_paired(self) -> bool:
+        return self.fit is None or self.fit.data.is_paired
+
+    def intervals_of(self, *found: Any) -> Intervals:
         return replace(
-            super().likelihood(evidence, tails, level, run), **self.service._asdict()
+            super().intervals_of(*found),
+            applications=self.service.applications,
+            weakest_of=self.service.weakest_of,
         )
 
     def evidence(self, groups: Any, block_size: int | None) -> Evidence:

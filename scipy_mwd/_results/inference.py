@@ -21,11 +21,13 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit, replicate
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.new_samples.model_draws import from_model
+from scipy_mwd._inference.profiles.interval import ProfileInterval
+from scipy_mwd._inference.profiles.measures import Measure
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._inference.quantities import REAL, Quantity
 from scipy_mwd._input import options
 from scipy_mwd._results.intervals import Intervals, from_errors, from_replicates
-from scipy_mwd._results.likelihood_result import likelihood_intervals
+from scipy_mwd._results.likelihood_result import likelihood_intervals, search_limits
 from scipy_mwd._warnings import ResamplingWarning, warn
 
 
@@ -69,6 +71,10 @@ class Inference(ABC):
     model: Model
     recipe: Recipe
 
+    @property
+    def is_paired(self) -> bool:
+        return False
+
     @abstractmethod
     def evidence(self, groups: Any, block_size: int | None) -> Evidence: ...
 
@@ -102,8 +108,22 @@ class Inference(ABC):
         self, evidence: Evidence, tails: bool | None, level: Level, run: Run
     ) -> Intervals:
         questions = self.questions(evidence, options.switch("tails", tails))
-        ci, method = likelihood_intervals(questions, level, run), self.recipe.method
-        if method != "joint" and (method != "mle" or evidence.data.is_paired):
+        found = search_limits(questions, level, run)
+        return self.intervals_of(questions, found, level, run)
+
+    def intervals_of(
+        self,
+        questions: Mapping[str, Question],
+        found: Mapping[Measure, ProfileInterval],
+        level: Level,
+        run: Run,
+    ) -> Intervals:
+        """Turn the limits that the search found into the result, with its notes."""
+        ci, method = (
+            likelihood_intervals(questions, found, level, run),
+            self.recipe.method,
+        )
+        if method != "joint" and (method != "mle" or self.is_paired):
             note = (
                 f"The estimate is that of the likelihood, not of the fit by {method}."
             )

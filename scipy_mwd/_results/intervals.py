@@ -96,6 +96,9 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
         censored. Pairs have one sample, their ratios. None for whole samples.
     applications, weakest_of : float
         The numbers of loads and of parts that R is for.
+    is_exact : bool
+        Whether likelihood limits are the exact ones of one textbook family, which need no
+        new samples.
     failed_candidates : tuple
         Candidates that might have set a limit, but could not be fitted there.
     cautions : tuple of str
@@ -130,6 +133,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     cautions: tuple[str, ...] = ()
     applications: float = 1.0
     weakest_of: float = 1.0
+    is_exact: bool = False
     # Whether tables round the limits to their simulation error. Results that were stored
     # before version 0.4 print as they did.
     _is_rounded: bool = False
@@ -146,6 +150,8 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     @property
     def description(self) -> str:
         """The kind of interval, in words."""
+        if self.is_exact:
+            return "likelihood, exact"
         if self.method == "likelihood":
             by = "" if self.resampling == "parametric" else f" by {self.resampling}"
             return "likelihood, " + (
@@ -243,6 +249,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             "alternative": self.alternative,
             "n_resamples": self.n_resamples,
             "n_failed": self.n_failed,
+            "is_exact": self.is_exact,
             **service_of(self)._asdict(),
             "notes": list(self.notes),
             "cautions": list(self.cautions),
@@ -260,6 +267,10 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
                 for name, (low, high) in self.items()
             },
         }
+
+
+def is_uncalibrated(ci: Intervals) -> bool:
+    return ci.method == "likelihood" and not (ci.n_resamples or ci.is_exact)
 
 
 def service_of(ci: Intervals) -> Service:
@@ -383,7 +394,9 @@ def figures(ci: Intervals, digits: int) -> dict[str, Figures]:
             small, large = sorted((other, name), key=ci.estimate.__getitem__)
             written[small], written[large] = rounding.of_probability(*numbers(small))
         else:
-            written[name] = rounding.of_number(*numbers(name), digits)
+            written[name] = rounding.of_number(
+                *numbers(name), digits, is_exact=ci.is_exact
+            )
     return written
 
 

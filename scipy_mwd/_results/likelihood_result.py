@@ -14,6 +14,7 @@ from scipy_mwd._inference.profiles.interval import (
     in_order,
     profile_interval,
 )
+from scipy_mwd._inference.profiles.measures import Measure
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._inference.profiles.subject import stretch
 from scipy_mwd._input import wording
@@ -98,7 +99,7 @@ def _ruled_out(name: str, question: Question, limit: ProfileLimit) -> Iterator[s
 
 def _notes(calibrations: list[Calibration], resampling: str | None) -> list[str]:
     notes = []
-    if resampling is None:
+    if resampling is None and not calibrations[0].is_exact:
         notes.append(
             "These limits are uncalibrated, and can be too hopeful in a small sample."
         )
@@ -148,25 +149,34 @@ def _on_the_data(questions: Mapping[str, Question]) -> list[str]:
     return notes
 
 
-def likelihood_intervals(
+def search_limits(
     questions: Mapping[str, Question], level: Level, run: Run
-) -> Intervals:
-    """Search once for each measure, and give the limits of every quantity."""
-    evidences = [question.evidence for question in questions.values()]
-    if any(evidences[0].related) and not run.n_resamples:
+) -> dict[Measure, ProfileInterval]:
+    """Search once for each measure."""
+    evidence = next(iter(questions.values())).evidence
+    if any(evidence.related) and not run.n_resamples:
         raise ValueError(
-            f"Only the calibration allows for {evidences[0].resampling}, and "
+            f"Only the calibration allows for {evidence.resampling}, and "
             "n_resamples=0 skips it. Leave out one or the other."
         )
     by_measure = {
         q.subject.measure: q for name, q in questions.items() if not is_complement(name)
     }
-    found = in_order(
+    return in_order(
         {
             measure: profile_interval(q.subject, q.evidence, level.turned(q.sign), run)
             for measure, q in by_measure.items()
         }
     )
+
+
+def likelihood_intervals(
+    questions: Mapping[str, Question],
+    found: Mapping[Measure, ProfileInterval],
+    level: Level,
+    run: Run,
+) -> Intervals:
+    """Give the limits of every quantity, from those of its measure."""
     sides: dict[Name, list[ConfidenceInterval]] = {}
     estimates: dict[Name, float] = {}
     setters: dict[Name, tuple[Any, Any]] = {}
@@ -188,9 +198,12 @@ def likelihood_intervals(
             if limit.at_end and not is_complement(name):
                 notes.append(_unlimited(name, question, limit.way))
             cautions += _ruled_out(name, question, limit)
-    # Where only some quantities can be simulated, name the resampling of the others.
-    resampling = min(e.resampling for e in evidences) if run.n_resamples else None
     calibrations = [interval.calibration for interval in found.values()]
+    is_exact = all(each.is_exact for each in calibrations)
+    n_resamples = 0 if is_exact else run.n_resamples
+    # Where only some quantities can be simulated, name the resampling of the others.
+    resamplings = (question.evidence.resampling for question in questions.values())
+    resampling = min(resamplings) if n_resamples else None
     notes += _notes(calibrations, resampling) + _on_the_data(questions)
     if lost:
         notes.append(
@@ -209,7 +222,8 @@ def likelihood_intervals(
         *level,
         method="likelihood",
         resampling=resampling,
-        n_resamples=run.n_resamples,
+        n_resamples=n_resamples,
+        is_exact=is_exact,
         n_failed=sum(each.n_failed for each in calibrations),
         simulation_error=errors,
         cutoff=cutoffs,

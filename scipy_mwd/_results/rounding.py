@@ -9,6 +9,7 @@ import numpy as np
 _USUAL_DIGITS, _MOST_DIGITS = 3, 5
 # One digit of an estimate could fall outside its limits.
 _FEWEST_OF_ESTIMATE = 2
+_DIGITS_OF_FLOAT = 17
 _PLAIN_DOWN_TO = Decimal("1e-5")
 
 
@@ -30,7 +31,7 @@ def supported_digits(value: float, error: float, usual: int = _USUAL_DIGITS) -> 
 
 
 def _rounded(value: float, digits: int, rounding: str) -> Decimal:
-    exact = Decimal(repr(float(value)))
+    exact, digits = Decimal(repr(float(value))), min(digits, _DIGITS_OF_FLOAT)
     short = exact.quantize(Decimal(1).scaleb(exact.adjusted() - digits + 1), rounding)
     # Rounding 0.096 up gives 0.10, which has a digit too many.
     return Context(prec=digits).plus(short)
@@ -76,12 +77,16 @@ def of_number(
     limits: tuple[float, float],
     errors: tuple[float, float],
     usual: int,
+    *,
+    is_exact: bool = False,
 ) -> Figures:
+    """Exact limits with enough digits are rounded to the nearest, as the handbooks' are."""
+    roundings = ROUND_FLOOR, ROUND_CEILING
+    if is_exact and usual >= _MOST_DIGITS:
+        roundings = ROUND_HALF_EVEN, ROUND_HALF_EVEN
     low, high = (
         number(limit, supported_digits(limit, error, usual), rounding)
-        for limit, error, rounding in zip(
-            limits, errors, (ROUND_FLOOR, ROUND_CEILING), strict=True
-        )
+        for limit, error, rounding in zip(limits, errors, roundings, strict=True)
     )
     return Figures(
         number(estimate, digits_of_estimate(limits, errors, usual)), low, high

@@ -21,7 +21,7 @@ from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.pair_inference import PairInference
-from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._results.intervals import Intervals, is_uncalibrated
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import INK, PALETTE, VERMILION
 
@@ -122,7 +122,7 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
         _style.few_ticks(ax.xaxis)
     ax.set_ylim(-(deepest**2) / 2, 0.2 * deepest**2)
     ax.set_yticks([tick for tick in ax.get_yticks() if -(deepest**2) / 2 <= tick <= 0])
-    title = "Profile likelihood" + ("" if ci.n_resamples else ", uncalibrated")
+    title = "Profile likelihood" + (", uncalibrated" if is_uncalibrated(ci) else "")
     xlabel = (
         "R = P(strength > stress)" if name == "R" else "1 − R = P(strength < stress)"
     )

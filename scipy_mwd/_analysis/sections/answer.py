@@ -19,6 +19,7 @@ from scipy_mwd._results.intervals import (
     Intervals,
     complement_of,
     figures,
+    is_uncalibrated,
     probability_of,
 )
 from scipy_mwd._results.model_words import (
@@ -97,7 +98,7 @@ def limits_in_words(
 
     text = f"{titles[0]} is {_claim(written[name], ci.alternative)}"
     text += f", with {percent(ci.confidence_level)} confidence"
-    if ci.method == "likelihood" and not ci.n_resamples:
+    if is_uncalibrated(ci):
         text += " (uncalibrated)"
     text += ending(name)
     if complement:
@@ -131,6 +132,8 @@ def _candidates_in_words(question: Question) -> str:
 
 def method_in_words(report: Contents, ci: Intervals, question: Question | None) -> str:
     """Say how the limits were found; with a `question`, among which candidates."""
+    if ci.is_exact:
+        return "The limits are exact, provided that the family is the right one."
     text = "The limits come from the profile likelihood"
     if question:
         text += _candidates_in_words(question)

@@ -50,6 +50,8 @@ class Calibration(NamedTuple):
     is_quadratic: bool = False
     # The share of the data that a resample had.
     share: float = 1.0
+    # Whether the limits are exact, so that nothing was drawn.
+    is_exact: bool = False
 
 
 def _roots_of_samples(

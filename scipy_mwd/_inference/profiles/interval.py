@@ -1,11 +1,15 @@
 """The likelihood interval of one sample: from its cutoffs to its limits."""
 
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.special import ndtri
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array
+from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
@@ -17,10 +21,15 @@ from scipy_mwd._inference.profiles.calibration import (
     by_simulation,
     uncalibrated,
 )
-from scipy_mwd._inference.profiles.envelope import just_ruled_out, outermost
+from scipy_mwd._inference.profiles.envelope import (
+    just_ruled_out,
+    outermost,
+    signed_roots,
+)
+from scipy_mwd._inference.profiles.exact import ConditionalLaw, has_exact_limits
 from scipy_mwd._inference.profiles.measures import Measure
 from scipy_mwd._inference.profiles.search import FINE
-from scipy_mwd._inference.profiles.subject import Subject, Surface
+from scipy_mwd._inference.profiles.subject import Subject, Surface, stretch
 
 # A candidate's strength, stress and copula.
 Names: TypeAlias = tuple[str | None, str | None, str]
@@ -28,6 +37,8 @@ Names: TypeAlias = tuple[str | None, str | None, str]
 
 # A limit that would move by this many units of the root has jumped.
 _JUMP = 0.5
+# On the scale of the compressed measure.
+_LONGEST_GAP = 0.1
 
 
 class RuledOut(NamedTuple):
@@ -54,6 +65,9 @@ class ProfileLimit(NamedTuple):
     candidate: Names
     lost: tuple[Names, ...]
     ruled_out: RuledOut | None
+    # Gives the log of the factor on the first column that would move the limit to a value,
+    # if the same model went on setting it.
+    log_factor: Callable[[float], float]
 
 
 class ProfileInterval(NamedTuple):
@@ -90,6 +104,13 @@ def _limits(
         far = np.nanargmax(jumps)
         return RuledOut(names(rows[far]), supports[far], sign * values[far])
 
+    def log_factor(k: int, value: float) -> float:
+        profile, point = surface.fits(candidates[[k]]).profile, place.point[[k]]
+        # The limit lies a little way along the tangent from its model.
+        gap = place.value[k] - profile.measure(point, FINE.measure)[0]
+        wanted = stretch(sign * value - np.clip(gap, -_LONGEST_GAP, _LONGEST_GAP))
+        return sign * profile.of.log_factor(profile.fit, point, float(wanted))
+
     return {
         way: ProfileLimit(
             sign * way,
@@ -100,14 +121,79 @@ def _limits(
             names(candidates[k]),
             tuple(map(names, np.flatnonzero(is_lost[k]).tolist())),
             ruled_out(k),
+            partial(log_factor, k),
         )
         for k, (way, cutoff) in enumerate(cutoffs.items())
     }
 
 
-def profile_interval(
-    subject: Subject, evidence: Evidence, level: Level, run: Run
+def _exact_interval(
+    surface: Surface, estimate: float, sides: dict[int, float]
 ) -> ProfileInterval:
+    """Each limit is the measure of the free fit, with η shifted by the exact amount."""
+    profile, point, _ = surface.best()
+    measure: Any = profile.of
+    fit: Any = profile.fit.model(point)
+    law = ConditionalLaw.of(samples_of(surface.data)[0], fit)
+
+    def shifted_to(true: float, confidence: float) -> Array:
+        return np.asarray(
+            point + np.array([true - law.fitted_eta(true, confidence), 0, 0])
+        )
+
+    def log_factor(confidence: float, value: float) -> float:
+        true = fit.link.eta_of_cumhazard(np.exp(-stretch(np.array([value])))).item()
+        return float(
+            measure.log_factor(
+                profile.fit, shifted_to(true, confidence), stretch(value)
+            )
+        )
+
+    def limit(side: int, level: float) -> ProfileLimit:
+        confidence = level if side < 0 else 1 - level
+        if measure.is_probability:
+            fitted = fit.eta(np.full((1, 1), measure.age)).item()
+            shifted = point + np.array(
+                [law.true_eta(fitted, confidence) - fitted, 0, 0]
+            )
+        else:
+            true = fit.link.eta_of_probability(np.array([measure.probability])).item()
+            shifted = shifted_to(true, confidence)
+        value = float(profile.measure(shifted, FINE.measure)[0])
+        way = -1 if value < estimate else 1
+        ends = surface.end(np.array([-1, 1]))
+        root = abs(signed_roots(surface, np.clip(value, *ends)).signed[0])
+        return ProfileLimit(
+            way,
+            value,
+            at_end=bool(way * value >= way * ends[int(way > 0)]),
+            cutoff=float(root if np.isfinite(root) else abs(ndtri(level))),
+            simulation_error=0.0,
+            candidate=surface.subject.recipe.names(0),
+            lost=(),
+            ruled_out=None,
+            log_factor=partial(log_factor, confidence),
+        )
+
+    limits = {side: limit(side, level) for side, level in sides.items()}
+    return ProfileInterval(estimate, limits, Calibration({}, is_exact=True))
+
+
+def _is_exact(subject: Subject, evidence: Evidence) -> bool:
+    first, *others = evidence.data.columns()
+    if others or first is None or any(evidence.tails) or any(evidence.related):
+        return False
+    return has_exact_limits(subject.recipe.margins[0], first)
+
+
+def profile_interval(
+    subject: Subject,
+    evidence: Evidence,
+    level: Level,
+    run: Run,
+    cutoff: float | None = None,
+) -> ProfileInterval:
+    """A `cutoff` takes the place of the calibration, unless the limits are exact."""
     evidence, swap = evidence.in_standard_order(subject.recipe.given)
     if swap:
         subject = Subject(subject.recipe.swapped(), subject.measure.swapped())
@@ -124,7 +210,11 @@ def profile_interval(
     sign, sides = -1 if swap else 1, level.by_side()
     ways = {side: sign * (side if p >= 0.5 else -side) for side, p in sides.items()}
     levels = {ways[side]: max(p, 1 - p) for side, p in sides.items()}
-    if not run.n_resamples:
+    if run.n_resamples and _is_exact(subject, evidence):
+        return _exact_interval(surface, estimate, sides)
+    if cutoff is not None:
+        calibration = Calibration(dict.fromkeys(levels, Cutoff(cutoff)))
+    elif not run.n_resamples:
         calibration = uncalibrated(levels)
     elif evidence.resampling == "parametric":
         calibration = by_simulation(surface, evidence, levels, run)

@@ -16,7 +16,8 @@ from scipy_mwd._formulas.links.extreme import Extreme
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._formulas.margin import log_quantile
 from scipy_mwd._formulas.pair import ONE_LOAD, Pair
-from scipy_mwd._formulas.reliability import by_quadrature
+from scipy_mwd._formulas.pair_summaries import safety_factor
+from scipy_mwd._formulas.reliability import RTOL, by_quadrature
 from scipy_mwd._formulas.sensitivity import sensitivity
 
 # With b = 0 a margin reaches below zero, and a measure may jump. This b is just above 0.
@@ -48,6 +49,11 @@ class Measure(ABC):
     def rank(self) -> float:
         """Of two measures of one kind, that with the higher rank is higher in every model."""
         return 0.0
+
+    def log_factor(self, fit: Any, point: Array, value: float) -> float:
+        """Give the log of the factor on the first column at which one model has this
+        value. It is infinite if no factor will do."""
+        raise NotImplementedError
 
     def swapped(self) -> "Measure":
         """Give the measure for data whose columns have been exchanged."""
@@ -87,6 +93,11 @@ class LogitR(Measure):
     def value(self, fit: PairProblem, point: Array, rtol: float) -> Array:
         return by_quadrature(self._pair(fit, point), rtol).logit
 
+    def log_factor(self, fit: PairProblem, point: Array, value: float) -> float:
+        if factor := safety_factor(self._pair(fit, point), value):
+            return float(np.log(factor))
+        return np.inf if self.value(fit, point, RTOL)[0] < value else -np.inf
+
     def needs_positive(self, column: int, way: Array) -> Array:
         """Keep b > 0 in the margin that is being increased: R is discontinuous at b = 0."""
         return np.asarray((way > 0) == (column == 0))
@@ -117,6 +128,13 @@ class AtAge(Measure):
     @property
     def rank(self) -> float:
         return -self.age
+
+    @quiet
+    def log_factor(self, fit: MarginProblem, point: Array, value: float) -> float:
+        margin = fit.model(point)
+        eta = margin.link.eta_of_cumhazard(np.exp([-value]))
+        log_z = log_quantile(eta, margin.log_a, margin.b, margin.lam)
+        return float((np.log(self.age / margin.scale) - log_z)[0])
 
     def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:
         features = fit.frame.features(np.full((len(point), 1), self.age))[..., 0]

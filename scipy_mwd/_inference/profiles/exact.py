@@ -1,0 +1,132 @@
+"""The exact limits of the handbooks, for a complete sample from one textbook family.
+
+These are location-scale families, in x or in log x. So the true η is z·η̂ + u, and given
+the fitted η̂ of the sample, (z, u) has a known law: its density is z^(n−2)·Π g(z·η̂ᵢ + u).
+That is the conditional method (Lawless 1978, Technometrics 20, 355-364). For the normal
+it gives the noncentral t. See "Exact limits" in docs/model.md.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline
+
+from scipy_mwd._batch import Array, in_chunks, quiet
+from scipy_mwd._estimation.margin_families import PLAIN_WEIBULL, Families
+from scipy_mwd._estimation.margin_fits import fit_margins
+from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._formulas.margin import Margin
+
+# The law of z is computed at the first number of points, and interpolated to the second.
+_NODES, _FINE_NODES = 401, 4001
+# Limits on η are sought up to the sinh of this.
+_FARTHEST = 40.0
+# The law of a Weibull's modulus is averaged over samples with this many values in all.
+_SIMULATED_VALUES = 3000
+# By the link's name: +1 for the Weibull, −1 for its mirror image, and 0 for the normal.
+_SKEWS = {"mwd": 1, "modified-frechet": -1, "modified-lognormal": 0}
+
+
+def has_exact_limits(families: Families, sample: Sample) -> bool:
+    family = families[0]
+    is_textbook = family.held in ({"b": 0}, {"lam": 0}) and family.link.name in _SKEWS
+    return len(families) == 1 and is_textbook and sample.is_complete
+
+
+def _log_z_grid(n: int, nodes: int) -> Array:
+    """The sd of log z is at most 1/√n, but its lower tail falls only as z^(n−1)."""
+    return np.linspace(-8 / n**0.5 - 25 / (n - 1), 8 / n**0.5, nodes)
+
+
+def _weibull_law(etas: Array, counts: Array, log_z: Array) -> tuple[Array, Array]:
+    """Give log of the density of log z, up to a constant; and log Σ exp(z·η̂ᵢ)."""
+    n, z = counts.sum(), np.exp(log_z)
+    log_sums = in_chunks(
+        lambda rows: special.logsumexp(np.outer(z[rows], etas), axis=1, b=counts),
+        len(z),
+        len(etas),
+    )
+    return (n - 1) * log_z + z * (etas @ counts) - n * log_sums, log_sums
+
+
+class ConditionalLaw(NamedTuple):
+    """The law of (z, u) for one sample, on a grid of z."""
+
+    skew: int
+    n: int
+    z: Array
+    weights: Array
+    # With the Weibull link, exp(u + log_sums) has a gamma law.
+    log_sums: Array
+
+    @classmethod
+    @quiet
+    def of(cls, sample: Sample, fit: Margin) -> "ConditionalLaw":
+        skew, n = _SKEWS[fit.link.first.name], sample.size
+        log_z = _log_z_grid(n, _FINE_NODES)
+        if skew:
+            nodes = _log_z_grid(n, _NODES)
+            law = _weibull_law(
+                skew * fit.eta(sample.values)[0], sample.weights()[0], nodes
+            )
+            log_density, log_sums = CubicSpline(nodes, law, axis=1)(log_z)
+        else:
+            log_density, log_sums = (
+                (n - 1) * log_z - n * np.exp(2 * log_z) / 2,
+                0 * log_z,
+            )
+        return cls(skew, n, np.exp(log_z), special.softmax(log_density), log_sums)
+
+    @quiet
+    def confidence(self, fitted: float, true: float) -> float:
+        """Give the confidence that η is at most `true`, where the fit has it at `fitted`."""
+        u = true - self.z * fitted
+        if not self.skew:
+            return float(self.weights @ special.ndtr(self.n**0.5 * u))
+        gamma = special.gammainc if self.skew > 0 else special.gammaincc
+        return float(
+            self.weights @ gamma(self.n, np.exp(self.log_sums + self.skew * u))
+        )
+
+    def true_eta(self, fitted: float, confidence: float) -> float:
+        return _solve(lambda true: self.confidence(fitted, true) - confidence)
+
+    def fitted_eta(self, true: float, confidence: float) -> float:
+        return _solve(lambda fitted: confidence - self.confidence(fitted, true))
+
+
+def _solve(rising: Callable[[float], float]) -> float:
+    def excess(place: float) -> float:
+        return rising(np.sinh(place))
+
+    for end in (-_FARTHEST, _FARTHEST):
+        if end * excess(end) <= 0:
+            return float(np.sinh(end))
+    return float(np.sinh(optimize.brentq(excess, -_FARTHEST, _FARTHEST, xtol=1e-12)))
+
+
+@quiet
+def modulus_ratios(sample: Sample, fit: Margin, shares: Array) -> tuple[float, Array]:
+    """For a Weibull's modulus, give the factor that removes the estimate's bias, and these
+    quantiles of the true modulus over the estimate.
+
+    The standards tabulate the ratio's law over all samples. That is the mean of the
+    conditional laws, which differ so little that a few fixed samples give it.
+    """
+    n, etas, counts = sample.size, fit.eta(sample.values), sample.weights()[0]
+    if n < _SIMULATED_VALUES:
+        shape = _SIMULATED_VALUES // n, n
+        drawn = Sample.of(np.random.default_rng(0).standard_exponential(shape))
+        etas = fit_margins(drawn, "mle", PLAIN_WEIBULL).margin.eta(drawn.values)
+        counts = np.ones(n)
+    log_z = _log_z_grid(n, _NODES)
+    density = np.mean(
+        [special.softmax(_weibull_law(row, counts, log_z)[0]) for row in etas], axis=0
+    )
+    below = cumulative_trapezoid(density, initial=0)
+    # With two values the estimate has no finite mean.
+    unbiasing = 1 / (density @ np.exp(-log_z)) if n > 2 else 0.0
+    return float(unbiasing), np.exp(np.interp(shares, below / below[-1], log_z))
