@@ -7,13 +7,14 @@ draws from its own anchor as `likelihood_ci` does, but stops once the outcome is
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from scipy_mwd._batch import concatenate, count_of, in_chunks, take
 from scipy_mwd._estimation.margin_families import EVERY_LINK, MWD
 from scipy_mwd._estimation.pair_data import from_parts, shape_of
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.tails import stacked
+from scipy_mwd._formulas.pair import ONE_LOAD
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.profiles.envelope import signed_roots
 from scipy_mwd._inference.profiles.measures import LogQuantile
@@ -167,14 +168,18 @@ def coverage(samples, truth, rng):
     return [*map(percent, held), int(np.isnan(roots).sum())]
 
 
-def answer_cell(data, failure, rng, tails=None, families=(None, None)):
+def answer_cell(
+    data, failure, rng, tails=None, families=(None, None), service=ONE_LOAD
+):
     """For the answer of `analyze`, give how often its lower and its upper bound on R hold,
     in percent; the median bound on 1 − R over the truth, calibrated and not; and how many
     searches failed."""
     recipe = suited(model_recipe("all", EVERY_LINK, families), data)
-    samples = Samples.of(data, lambda one: about_reliability(recipe, one, tails)[1])
-    question = about_reliability(recipe, Evidence(take(data, [0])), tails)[1]
-    truth = optimize.brentq(lambda value: question.natural(value) - failure, -20, 20)
+    samples = Samples.of(
+        data, lambda one: about_reliability(recipe, one, tails, service)[1]
+    )
+    question = about_reliability(recipe, Evidence(take(data, [0])), tails, service)[1]
+    truth = question.value_at(failure)
     lower, upper, *_, failed = coverage(samples, truth, rng)
     some = samples.at(range(min(count_of(data), WIDTH_SAMPLES)))
     widths = question.natural(median_limits(some, -1, rng)) / failure

@@ -24,6 +24,7 @@ from scipy_mwd import MWDWarning, analyze, analyze_margin
 from scipy_mwd._batch import take
 from scipy_mwd._estimation.pair_data import Paired, Separate
 from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._formulas.pair import Service
 
 # The sample size, with 1 − R or the share of values beyond a quantile.
 SEPARATE = [(30, 1e-3), (200, 1e-3), (200, 0.2)]
@@ -45,22 +46,27 @@ def unrounded(values, rng):
     return copies + step * (rng.random(len(copies)) - 0.5)
 
 
-def drawn_apart(folder, names, n, failure, samples, rng):
-    (x,), (y,) = (read(folder, name) for name in names)
+def drawn_apart(flags, names, n, failure, rng):
+    (x,), (y,) = (read(flags.folder, name) for name in names)
     strengths, loads = np.sort(unrounded(x, rng)), np.sort(unrounded(y, rng))
+    # The chance that each load is the largest of those that a part meets.
+    chances = np.diff(np.linspace(0, 1, len(loads) + 1) ** flags.applications)
 
     def excess(log_factor):
         weaker = np.searchsorted(strengths * np.exp(log_factor), loads)
-        return weaker.mean() / len(strengths) - failure
+        return weaker @ chances / len(strengths) - failure
 
     factor = np.exp(optimize.brentq(excess, -30, 30))
-    return Separate(*(Sample(rng.choice(v, (samples, n))) for v in (factor * x, y)))
+    return Separate(
+        *(Sample(rng.choice(v, (flags.samples, n))) for v in (factor * x, y))
+    )
 
 
-def drawn_in_pairs(folder, names, n, failure, samples, rng):
-    x, y = read(folder, *names)
-    factor = 1 / np.quantile(unrounded(x, rng) / unrounded(y, rng), failure)
-    rows = rng.integers(len(x), size=(samples, n))
+def drawn_in_pairs(flags, names, n, failure, rng):
+    x, y = read(flags.folder, *names)
+    single = 1 - (1 - failure) ** (1 / flags.applications)
+    factor = 1 / np.quantile(unrounded(x, rng) / unrounded(y, rng), single)
+    rows = rng.integers(len(x), size=(flags.samples, n))
     return Paired(factor * x[rows], y[rows])
 
 
@@ -77,15 +83,17 @@ def held_publicly(calls, truth, sign):
 
 
 def reliability_cell(draw, flags, names, n, failure, rng):
-    data = draw(flags.folder, names, n, failure, flags.samples, rng)
+    data = draw(flags, names, n, failure, rng)
     if not flags.public:
-        return answer_cell(data, failure, rng, flags.tails)
+        return answer_cell(
+            data, failure, rng, flags.tails, service=Service(flags.applications)
+        )
 
     def limits(row):
         x, y = (column.values[0] for column in take(data, [row]).columns())
         quick = {"methods": "mle"} if data.is_paired else {"paired": False}
         asked = {"confidence_level": 0.9, "tails": flags.tails, "n_resamples": 20}
-        answer = analyze(x, y, **asked, **quick).answer
+        answer = analyze(x, y, applications=flags.applications, **asked, **quick).answer
         return answer and answer["failure_probability"]
 
     calls = [partial(limits, row) for row in range(flags.samples)]
@@ -159,7 +167,8 @@ def main(flags):
                 label = f"{title}, n = {n}, {share:g}: {' '.join(names)}"
                 if flags.only and not any(words in label for words in flags.only):
                     continue
-                key = f"{label}; {flags.samples} {flags.tails} {flags.public}"
+                settings = flags.samples, flags.tails, flags.public, flags.applications
+                key = f"{label}; {settings}"
                 if key not in saved:
                     rng = np.random.default_rng(zlib.crc32(label.encode()))
                     saved[key] = function(flags, names, n, share, rng)
@@ -186,6 +195,7 @@ if __name__ == "__main__":
         nargs=2,
         help="another n and 1 − R; near 1/2, add --public",
     )
+    add("--applications", type=float, default=1.0, help="the loads that a part meets")
     add("--save", type=Path, help="keep each cell here, and skip those that it has")
     add("--public", action="store_true", help="go through analyze, which is slower")
     add("--no-tails", dest="tails", action="store_false", default=None)

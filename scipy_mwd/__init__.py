@@ -36,6 +36,7 @@ __all__ = [
     "ShapeWarning",
     "Simulation",
     "Validation",
+    "Verdict",
     "__version__",
     "analyze",
     "analyze_margin",
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from scipy_mwd._analysis.margin_analysis import analyze_margin
     from scipy_mwd._analysis.pair_analysis import analyze
     from scipy_mwd._analysis.report import Report
+    from scipy_mwd._analysis.sections.verdict import Verdict
     from scipy_mwd._analysis.simulation import Simulation, simulate
     from scipy_mwd._analysis.validation import Validation, validate
     from scipy_mwd._input.findings import Finding
@@ -71,6 +73,7 @@ else:
         "_analysis.margin_analysis": ["analyze_margin"],
         "_analysis.pair_analysis": ["analyze"],
         "_analysis.report": ["Report"],
+        "_analysis.sections.verdict": ["Verdict"],
         "_analysis.simulation": ["Simulation", "simulate"],
         "_analysis.validation": ["Validation", "validate"],
         "_input.findings": ["Finding"],

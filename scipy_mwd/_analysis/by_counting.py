@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.nonparametric import empirical_cdf
@@ -12,9 +11,11 @@ from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import share_below
 from scipy_mwd._formulas.law import constant_of
+from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals
+from scipy_mwd._results.significance import least_share
 
 
 @quiet
@@ -64,14 +65,9 @@ def sample_quantile(sample: Sample, probability: float) -> float | None:
     return float(reached[0]) if is_seen else None
 
 
-def _least_share(successes: Array | int, failures: int, level: float) -> Array:
-    """Give Clopper and Pearson's lower bound on the chance of a success."""
-    return np.asarray(np.nan_to_num(betaincinv(successes, failures + 1, 1 - level)))
-
-
 @quiet
 def bound_by_counting(
-    evidence: Evidence, recipe: Recipe, level: Level
+    evidence: Evidence, recipe: Recipe, level: Level, service: Service = ONE_LOAD
 ) -> Intervals | None:
     """Bound R for a sample against a known margin, by the units that passed one level.
 
@@ -98,15 +94,19 @@ def bound_by_counting(
     failures, sides = int(has_failed.sum()), level.by_side()
     cleared = np.sort(worst[~has_failed])
     passed = len(cleared) - np.searchsorted(cleared, limits - 1e-12 * np.abs(limits))
-    least = _least_share(passed, failures, sides.get(-1, 1.0)) - beyond
+    # Each of the parts, or of the loads, must be on the safe side of the level.
+    own, other = (extreme.number for extreme in service.extremes[::sign])
+    least = least_share(passed, failures, sides.get(-1, 1.0)) ** own
+    least += np.expm1(other * np.log1p(-beyond))
     if not (passed[k := least.argmax()] + failures):
         return None
-    # A unit whose test stopped short of the level is left out here, and is a success there.
+    # A unit whose test stopped short of the level is left out of the lower limit, and
+    # counts as a success in the upper.
     reliability = ConfidenceInterval(
         max(float(least[k]), 0.0),
-        1 - float(_least_share(failures, len(cleared), sides.get(1, 1.0))),
+        float(1 - least_share(failures, len(cleared), sides.get(1, 1.0))) ** own,
     )
-    share = float(passed[k] / (passed[k] + failures))
+    share = float(passed[k] / (passed[k] + failures)) ** own
     note = (
         f"Too few units failed for any model to be fitted. So this is by counting: "
         f"{passed[k]} of {sample.size} units passed the level {sign * limits[k]:.10g}, and "
@@ -120,4 +120,6 @@ def bound_by_counting(
         *level,
         method="counting",
         notes=(note,),
+        applications=service.applications,
+        weakest_of=service.weakest_of,
     )

@@ -148,7 +148,16 @@ def analyze_margin(
     inference = MarginInference.checked(fit_of(answering), **lives)
     # Bad groups are refused even if nothing is resampled.
     evidence = inference.evidence(groups, block_size)
-    limits = {"best": best, **steps.answer(answering)} if answer else {}
+    found = MarginAnswer(margin_data(best))
+    if answer:
+        asked = inference.or_b10()
+        ci = steps.answer(
+            asked, lambda data, run: asked.likelihood(data, steps.tails, level, run)
+        )
+        if isinstance(ci, str):
+            found = replace(found, best=best, no_answer=ci)
+        else:
+            found = replace(found, best=best, ci=ci)
     by_method = MarginMethods(FrozenMapping(fits), methods[0])
     if not fit.family.held:
         with suppress(FitError):
@@ -162,7 +171,6 @@ def analyze_margin(
     checked = families if all(question.n_exact for question in questions) else rivals
     checks = examine_margin(fit.columns, checked, questions)
     checks = replace(checks, findings=(*checks.findings, *inference.extrapolations()))
-    found = MarginAnswer(margin_data(best), **limits)
     settings = {
         "weibull": bool(weibull),
         "margins": [family.name for family in families],

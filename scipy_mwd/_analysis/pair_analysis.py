@@ -2,30 +2,40 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from scipy.stats import FitError
 
 from scipy_mwd._analysis.by_counting import bound_by_counting
+from scipy_mwd._analysis.decision import decide, decide_by_counting, without_bound
 from scipy_mwd._analysis.pair_findings import Models, is_for_paper, released_margins
 from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_fits
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.method_tables import PaperFits
 from scipy_mwd._analysis.sections.pair_answer import PairAnswer, data_to_dict
+from scipy_mwd._analysis.sections.verdict import Verdict
 from scipy_mwd._analysis.steps import Steps
 from scipy_mwd._analysis.validation import Validation, examine_pair
 from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.copulas.copula import ALL, AUTO
-from scipy_mwd._inference.jobs import Workers
+from scipy_mwd._formulas.pair import ONE_LOAD, Service
+from scipy_mwd._inference.jobs import Run, Workers
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.requirement import Requirement
 from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._input.related import pair_evidence
+from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import best_of, stress_strength
+from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.pair_fitting import fit_candidates, read_for
-from scipy_mwd._pair.recipe_options import model_recipe
+from scipy_mwd._pair.pair_inference import PairInference
+from scipy_mwd._pair.recipe_options import check_service, model_recipe
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.significance import ObservedShare
 
 _NOT_CHECKED = Validation((), ("No model was fitted, so no fit was tested.",))
@@ -45,6 +55,65 @@ def _released_model(
         return None
 
 
+class _Limits(NamedTuple):
+    ci: Intervals | None = None
+    verdict: Verdict | None = None
+    no_answer: str | None = None
+
+
+def _level_and_requirement(
+    confidence_level: float, alternative: str | None, require: float | None
+) -> tuple[Level, float | None]:
+    if alternative is None:
+        alternative = "two-sided" if require is None else "greater"
+    level = options.level(confidence_level, alternative)
+    if require is None:
+        return level, None
+    if level.by_side().get(-1, 0) <= 0.5:
+        raise ValueError(
+            "require needs a lower bound on R, at a confidence above 50%. Leave out "
+            "alternative, and use a confidence_level such as 0.9."
+        )
+    return level, options.probability("require", require)
+
+
+def _by_likelihood(
+    best: stress_strength, steps: Steps, service: Service, required: float | None
+) -> _Limits:
+    inference = PairInference.checked(arrays_of(best), record_of(best)).in_service(
+        service
+    )
+
+    def search(evidence: Evidence, run: Run) -> _Limits:
+        if required is None:
+            return _Limits(
+                inference.likelihood(evidence, steps.tails, steps.level, run)
+            )
+        requirement = Requirement(
+            required, inference.recipe, evidence, steps.tails, service
+        )
+        return _Limits(*decide(inference, requirement, best.names, steps.level, run))
+
+    found = steps.answer(inference, search)
+    return _Limits(no_answer=found) if isinstance(found, str) else found
+
+
+def _by_counting(
+    records: Records,
+    evidence: Evidence,
+    recipe: Recipe,
+    level: Level,
+    service: Service,
+    required: float | None,
+) -> _Limits:
+    check_service(service, paired=False, independent=recipe.held_theta is None)
+    ci = bound_by_counting(evidence, recipe, level, service)
+    if ci is None or required is None:
+        return _Limits(ci)
+    requirement = Requirement(required, recipe, evidence, None, service)
+    return _Limits(ci, decide_by_counting(requirement, records.labels.names, ci))
+
+
 def analyze(
     x: Any = None,
     y: Any = None,
@@ -58,11 +127,14 @@ def analyze(
     stress: Any = None,
     weibull: bool = False,
     tails: bool | None = None,
+    applications: float = 1,
+    weakest_of: float = 1,
+    require: float | None = None,
     answer: bool | None = None,
     methods: str | Sequence[str] = FOUR_METHODS,
     n_resamples: int | None = None,
     confidence_level: float = 0.95,
-    alternative: str = "two-sided",
+    alternative: str | None = None,
     bootstrap_method: str = "percentile",
     resampling: str = "parametric",
     groups: Any = None,
@@ -99,6 +171,11 @@ def analyze(
         pairs the lowest ratios x/y, and to censor the others. By default a sample is read
         so unless its family is named, and pairs are unless a margin or the copula is.
         True fits named families to the tails too, and False reads whole samples.
+    applications, weakest_of : float
+        The answer is for a part that meets this many independent loads, and is the weakest
+        of this many. See `stress_strength.reliability`. By default R is for one load.
+    require : float, optional
+        The R that is required. The report then starts with a `verdict`.
     answer : bool, optional
         Whether to give the answer. By default it is left out only with `as_published`.
     methods : sequence of {"mle", "lse", "wlse", "mps", "joint"}
@@ -106,7 +183,9 @@ def analyze(
     n_resamples : int, optional
         For each of their bootstraps, which take 2000 by default; and, if above its own
         200, for the answer's calibration. 0 skips both.
-    confidence_level, alternative, resampling, groups, block_size, rng, workers, progress
+    alternative : {"two-sided", "greater", "less"}, optional
+        By default "two-sided"; with `require`, "greater".
+    confidence_level, resampling, groups, block_size, rng, workers, progress
         As in `stress_strength.bootstrap_ci`. `resampling` and `rng` do not touch the answer.
     bootstrap_method : {"percentile", "basic", "bca"}
     theta_method, one_step, as_published, nan_policy
@@ -135,10 +214,15 @@ def analyze(
     True
     """
     paper = PaperMethods(methods, theta_method, one_step, as_published)
-    level = options.level(confidence_level, alternative)
+    service = options.service(applications, weakest_of)
+    level, required = _level_and_requirement(confidence_level, alternative, require)
     drawing = n_resamples, bootstrap_method, resampling, groups, block_size, rng
     steps = Steps(level, *drawing, options.runner(workers, progress), digits, {}, tails)
     wants_answer = not as_published if answer is None else bool(answer)
+    if not wants_answer and (required or service != ONE_LOAD):
+        raise ValueError(
+            "require, applications and weakest_of are for the answer, which was left out."
+        )
     recipe = model_recipe(
         copula, read_margins(margins, weibull, default="all"), (strength, stress)
     )
@@ -153,20 +237,23 @@ def analyze(
     if not has_paper:
         paper.refuse_options(steps, wants_answer)
 
+    if data.is_paired:
+        check_service(service, paired=True, independent=False)
+
     best, fits = None, None
-    limits: dict[str, Any] = {}
+    limits = _Limits()
     try:
         if wants_answer:
             fits = fit_candidates(records, recipe)
             best = best_of(stress_strength, records, fits)
-            limits = steps.answer(best)
+            limits = _by_likelihood(best, steps, service, required)
     except FitError as error:
-        if has_paper:
-            limits = {"no_answer": str(error)}
-        elif bound := bound_by_counting(evidence, recipe, level):
-            limits = {"ci": bound}
-        else:
+        limits = _Limits(no_answer=str(error))
+        if not has_paper:
+            limits = _by_counting(records, evidence, recipe, level, service, required)
+        if not (has_paper or limits.ci):
             raise
+    verdict = limits.verdict or (required and without_bound(required, service))
     pairs = complete_pairs(data)
     by_method = PaperFits(FrozenMapping({}))
     if has_paper:
@@ -175,15 +262,16 @@ def analyze(
         by_method = replace(by_method, sample_tau=best.sample_tau)
     models = Models.of(
         recipe, answer=best is not None, paper=has_paper, tails=steps.tails
-    )
+    )._replace(service=service)
     checks = examine_pair(records, models, fits) if best or has_paper else _NOT_CHECKED
     n_dropped = sum(part.n_dropped for part in records.present)
     found = PairAnswer(
         data_to_dict(data, records.labels.names, n_dropped),
-        best=best,
+        limits.ci,
+        limits.no_answer,
+        best,
         model=best and _released_model(records, recipe, best),
         observed=pairs and ObservedShare.of(*pairs, level),
-        **limits,
     )
     settings = paper.settings() | {
         "nan_policy": nan_policy.lower(),
@@ -196,5 +284,9 @@ def analyze(
         ],
         "held_theta": recipe.held_theta,
         "weibull": bool(weibull),
+        **service._asdict(),
+        "require": required,
     }
-    return steps.report(found, checks, by_method, settings, callback)
+    return steps.report(
+        found, checks, by_method, settings, callback, [verdict] if verdict else []
+    )

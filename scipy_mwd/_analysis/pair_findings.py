@@ -37,7 +37,7 @@ from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import logit_of_probability
-from scipy_mwd._formulas.pair import AnyMargin, quantile_at
+from scipy_mwd._formulas.pair import ONE_LOAD, AnyMargin, Service, quantile_at
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference.fit_tests import screening
 from scipy_mwd._inference.new_samples.evidence import Evidence
@@ -75,6 +75,7 @@ class Models(NamedTuple):
     # The paper's, if its methods are given beside the answer.
     paper: Recipe | None = None
     tails: bool | None = False
+    service: Service = ONE_LOAD
 
     @classmethod
     def of(
@@ -210,7 +211,9 @@ def _misfit(
         )
 
 
-def _extrapolation(data: PairData, chances: Array) -> Iterator[Finding]:
+def _extrapolation(
+    data: PairData, chances: Array, service: Service
+) -> Iterator[Finding]:
     """`chances` has R and 1 − R as columns: of the best model first, and then of its peers."""
     rare = chances.min(axis=1)
     first = 0 if extrapolates(rare[0], data) else rare.argmin()
@@ -218,9 +221,12 @@ def _extrapolation(data: PairData, chances: Array) -> Iterator[Finding]:
         n = min(sample.size for sample in samples_of(data))
         by = " by a model that is nearly as likely as the best" if first else ""
         size = f"about {rare[first]:.1e}" if rare[first] else "below 1e-300"
+        name = ("R", "1 - R")[chances[first].argmin()]
+        if service != ONE_LOAD:
+            name += " for one load on one part"
         yield warning(
             "extrapolation",
-            f"{('R', '1 - R')[chances[first].argmin()]} is {size}{by}, far "
+            f"{name} is {size}{by}, far "
             f"below 1/n = {1 / n:.1e}. It rests on the model's tails, which these data "
             "cannot check: quote a bound, not the estimate.",
         )
@@ -233,7 +239,7 @@ def _best_and_peers(fits: Candidates) -> Array:
 
 
 def _about_the_tails(
-    records: Records, questions: Sequence[Question]
+    records: Records, questions: Sequence[Question], service: Service
 ) -> Iterator[Finding]:
     question = questions[0]
     yield from tail_findings(question, question.sample_names(records.labels.names))
@@ -242,7 +248,7 @@ def _about_the_tails(
         profile, points, _ = surface.fits(_best_and_peers(surface.candidates))
         values = profile.measure(points, FINE.measure)
         chances = np.transpose([each.natural(values) for each in questions])
-        yield from _extrapolation(records.data(), chances)
+        yield from _extrapolation(records.data(), chances, service)
 
 
 def _about_the_column(
@@ -299,7 +305,9 @@ def pair_findings(
         found = _about_the_pairs(records.present[0], fit, best, models.paper)
         yield from beside_the_tails(found) if any(tails) else found
     if any(tails):
-        yield from _about_the_tails(records, questions)
+        yield from _about_the_tails(records, questions, models.service)
     elif fit.converged[0]:
         logits = by_quadrature(take(fits.model, _best_and_peers(fits))).logit
-        yield from _extrapolation(data, expit(np.transpose([logits, -logits])))
+        yield from _extrapolation(
+            data, expit(np.transpose([logits, -logits])), models.service
+        )

@@ -15,6 +15,7 @@ from scipy_mwd._analysis.sections.method_tables import (
     methods_of,
 )
 from scipy_mwd._analysis.sections.pair_answer import PairAnswer
+from scipy_mwd._analysis.sections.verdict import Verdict
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
@@ -33,6 +34,8 @@ class Report(Contents, Plottable):
 
     Attributes
     ----------
+    verdict : Verdict or None
+        Whether the R of ``require=`` is shown, and the factor with which it would be.
     answer : Intervals or None
         R and 1 - R with their likelihood limits; for one margin, its quantiles and times.
         Its `n_exact` says how many values they rest on.
@@ -73,6 +76,11 @@ class Report(Contents, Plottable):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state if "sections" in state else upgraded(state))
+
+    @property
+    def verdict(self) -> Verdict | None:
+        found = find(self, Verdict)
+        return found and found.with_cautions(self)
 
     @property
     def answer(self) -> Intervals | None:
@@ -148,6 +156,7 @@ class Report(Contents, Plottable):
             "options": {**self.options, "methods": list(self.fits)},
             "seed": self.seed,
             "cautions": list(self.cautions),
+            "verdict": None,
         }
         for section in self.sections:
             stored |= section.to_dict()

@@ -1,26 +1,29 @@
 """From fits to a report: the steps that one margin and a pair take alike."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from scipy.stats import FitError
 
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.answer import Answer
 from scipy_mwd._analysis.sections.checks import Checks
-from scipy_mwd._analysis.sections.contents import with_section
+from scipy_mwd._analysis.sections.contents import Section, with_section
 from scipy_mwd._analysis.sections.method_tables import Methods, in_order
 from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
-from scipy_mwd._inference.jobs import Runner
+from scipy_mwd._inference.jobs import Run, Runner
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._input import options
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.inference import Inference
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning
 
 _BOOTSTRAP_RESAMPLES, _CALIBRATION_RESAMPLES = 2000, 200
+
+Found = TypeVar("Found")
 
 
 @dataclass
@@ -39,6 +42,7 @@ class Steps:
     # For one margin: its quantiles and times.
     lives: Mapping[str, Any]
     tails: bool | None
+    always_calibrates: bool = False
 
     def __post_init__(self) -> None:
         self.n_resamples, self._calibration = (
@@ -47,7 +51,10 @@ class Steps:
         )
         if self.asked_resamples is not None:
             self.n_resamples = options.resample_count(self.asked_resamples)
-            self._calibration = max(self.n_resamples, _CALIBRATION_RESAMPLES)
+            if self.n_resamples or self.always_calibrates:
+                self._calibration = max(self.n_resamples, _CALIBRATION_RESAMPLES)
+            else:
+                self._calibration = 0
         self.tails = options.switch("tails", self.tails)
         self.bootstrap_method = options.choice(
             "bootstrap_method", self.bootstrap_method, BOOTSTRAP_METHODS
@@ -73,20 +80,20 @@ class Steps:
         related = {"groups": self.groups, "block_size": self.block_size}
         return related | self.runner._asdict()
 
-    def answer(self, fit: Any) -> dict[str, Any]:
-        """Give the answer's fields for the likelihood limits of a fit."""
-        drawing: dict[str, Any] = {"n_resamples": 0}
-        if self.n_resamples:
-            drawing = self._drawing | {"n_resamples": self._calibration}
+    def answer(self, inference: Inference, search: Callable[..., Found]) -> Found | str:
+        """Call `search(evidence, run)` for the likelihood limits, or say why it failed."""
+        related = (self.groups, self.block_size) if self._calibration else (None, None)
         try:
             with warnings.catch_warnings():
                 # The report prints the result's notes, which say the same.
                 warnings.simplefilter("ignore", ResamplingWarning)
                 warnings.simplefilter("ignore", CandidateWarning)
-                ci = fit.likelihood_ci(tails=self.tails, **self._asked, **drawing)
+                return search(
+                    inference.evidence(*related),
+                    Run(self._calibration, None, self.runner),
+                )
         except FitError as error:
-            return {"no_answer": str(error)}
-        return {"ci": ci}
+            return str(error)
 
     def report(
         self,
@@ -95,6 +102,8 @@ class Steps:
         methods: Methods,
         settings: Mapping[str, Any],
         callback: Callable[[Report], object] | None,
+        first: Sequence[Section] = (),
+        after_answer: Sequence[Section] = (),
     ) -> Report:
         """Add the options and each method's intervals; the bootstraps last."""
         scheme = "blocks" if self.block_size else self.resampling
@@ -115,8 +124,9 @@ class Steps:
             asymptotic = methods.fits[method].asymptotic_ci(**self._asked)
             methods = replace(methods, asymptotic=asymptotic)
         checks = Checks(validation, bool(answer.ci and answer.ci.n_exact))
+        _, *others = in_order(answer, checks, methods)
         report = Report(
-            in_order(answer, checks, methods),
+            (*first, answer, *after_answer, *others),
             FrozenMapping(shared | self._asked | dict(settings)),
             self.seed,
             self.digits,

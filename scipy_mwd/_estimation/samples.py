@@ -115,6 +115,12 @@ class Sample(NamedTuple):
         counts = np.add.reduceat(self.weights()[:, order], firsts, axis=1)
         return take(self, (slice(None), order[firsts]))._replace(counts=counts)
 
+    def scaled(self, factor: float) -> "Sample":
+        times = {name: getattr(self, name) for name in ("values", "since", "entry")}
+        return self._replace(
+            **{k: factor * v for k, v in times.items() if v is not None}
+        )
+
     def starts(self) -> Array:
         """Give the time that each unit is known to have reached."""
         return self.values if self.since is None else self.since

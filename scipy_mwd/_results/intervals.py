@@ -302,8 +302,8 @@ def level_in_words(confidence_level: float, alternative: str) -> str:
     return f"{wording.percent(confidence_level)} {kinds[alternative]}"
 
 
-def finite_or_none(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None
+def finite_or_none(value: float | None) -> float | None:
+    return float(value) if value is not None and np.isfinite(value) else None
 
 
 def _assemble(limits: dict[str, Limits], level: Level, method: str) -> Intervals:

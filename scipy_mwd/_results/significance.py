@@ -10,7 +10,6 @@ from scipy import special
 from scipy_mwd._batch import Array
 from scipy_mwd._inference.fit_tests.goodness import MARGIN_TESTS, p_values
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.quantities import RELIABILITIES
 from scipy_mwd._input import wording
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, Printable, TextTable
@@ -29,6 +28,12 @@ class SignificanceResult(NamedTuple):
     pvalue: float
 
 
+def least_share(successes: Array | int, failures: int, level: float) -> Array:
+    """Give Clopper and Pearson's lower bound on the chance of a success."""
+    found = special.betaincinv(np.maximum(successes, 1), failures + 1, 1 - level)
+    return np.where(successes, found, 0.0)
+
+
 class ObservedShare(NamedTuple):
     """The share of pairs with x > y, with its exact (Clopper-Pearson) interval."""
 
@@ -42,11 +47,9 @@ class ObservedShare(NamedTuple):
     @classmethod
     def of(cls, x: Array, y: Array, level: Level) -> "ObservedShare":
         above, n = int(np.count_nonzero(x > y)), x.size
-        below_low, below_high = level.probabilities(RELIABILITIES["R"])
-        low = special.betaincinv(above, n - above + 1, below_low) if above else 0.0
-        high = (
-            special.betaincinv(above + 1, n - above, below_high) if above < n else 1.0
-        )
+        sides = level.by_side()
+        low = least_share(above, n - above, sides.get(-1, 1.0))
+        high = 1 - least_share(n - above, above, sides.get(1, 1.0))
         interval, tied = ConfidenceInterval(float(low), float(high)), np.sum(x == y)
         return cls(above / n, interval, above, int(tied), n, level.confidence)
 

@@ -13,7 +13,7 @@ from scipy_mwd._estimation.tails import LOWER, Tail
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input.wording import percent
-from scipy_mwd._pair.pair_inference import extrapolates
+from scipy_mwd._pair.pair_inference import extrapolates, rarer_outcome
 from scipy_mwd._results.display import Block
 from scipy_mwd._results.intervals import (
     Intervals,
@@ -21,6 +21,7 @@ from scipy_mwd._results.intervals import (
     figures,
     is_uncalibrated,
     probability_of,
+    service_of,
 )
 from scipy_mwd._results.model_words import (
     candidate_in_words,
@@ -88,7 +89,7 @@ def limits_in_words(
     """
     written, complement = figures(ci, digits), complement_of(name)
     if complement:
-        rare = min(ci.estimate[name], ci.estimate[complement])
+        rare = rarer_outcome(ci.estimate[name], ci.estimate[complement], service_of(ci))
     else:
         rare = 0.5 - abs(probability_of(name) - 0.5)
     is_checked = data is not None and not extrapolates(rare, data)

@@ -11,8 +11,10 @@ from scipy_mwd._results.intervals import (
     complement_of,
     figures,
     is_complement,
+    service_of,
     title_of,
 )
+from scipy_mwd._results.model_words import service_in_words
 
 
 def _chances(chance: float | None, rest: float | None, digits: int) -> tuple[str, str]:
@@ -53,7 +55,12 @@ def estimate_blocks(
     `others` has each quantity by that model, and by counting where that is possible.
     """
     own = figures(ci, digits)
-    header = ["estimate", "by the tails", "by the whole-sample model", "by counting"]
+    header = [
+        f"estimate{service_in_words(service_of(ci))}",
+        "by the tails",
+        "by the whole-sample model",
+        "by counting",
+    ]
     rows = [
         [title_of(name), own[name].estimate, *cells]
         for name, cells in _rows(ci, others, digits).items()

@@ -157,10 +157,11 @@ class PaperFits(Methods):
         lead, settings = next(iter(self.fits.values())), report.options
         answer: Any = answer_of(report)
         level = level_in_words(settings["confidence_level"], settings["alternative"])
+        loads = " for one load" if settings.get("applications", 1) != 1 else ""
         blocks: list[Block] = [
             f"The paper's methods, which assume a {in_words(lead.copula.name)} copula and "
             f"{margin_titles(lead)[0]} margins: R = P({lead.names[0]} > "
-            f"{lead.names[1]}), from {data_in_words(lead)}, with {level}",
+            f"{lead.names[1]}){loads}, from {data_in_words(lead)}, with {level}",
             self._by_method(digits),
         ]
         if any(ci and ONE_FAMILY in ci.notes for _, ci in self.interval_rows()):

@@ -21,6 +21,7 @@ from scipy_mwd._analysis.sections.method_tables import methods_of
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.pair_data import PairData
 from scipy_mwd._formulas.law import constant_of
+from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
@@ -44,14 +45,20 @@ from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import (
     Intervals,
     caution_blocks,
+    service_of,
     setters_in_words,
 )
 from scipy_mwd._results.model_words import (
     candidate_in_words,
+    event_in_words,
 )
 from scipy_mwd._results.significance import ObservedShare
 
 _SHARE_LEVEL = 0.005
+_LOADS = "The loads are taken as independent of each other, and a part as keeping its strength."
+_OCCASIONS = (
+    "Each load is taken as an independent occasion, with a strength of its own."
+)
 
 
 def data_to_dict(
@@ -113,6 +120,8 @@ class PairAnswer(Answer):
 
     def questions(self, options: Mapping[str, Any]) -> dict[str, Question]:
         inference = PairInference.checked(arrays_of(self.best), record_of(self.best))
+        if self.ci is not None:
+            inference = inference.in_service(service_of(self.ci))
         # Reports from before version 0.4 read whole samples.
         return inference.questions(
             inference.evidence(None, None), options.get("tails", False)
@@ -122,10 +131,9 @@ class PairAnswer(Answer):
         yield from super().cautions(report)
         if self.ci is None or (observed := self.observed) is None:
             return
-        failures, chance = (
-            observed.n - observed.n_above,
-            self.ci.estimate["failure_probability"],
-        )
+        failures = observed.n - observed.n_above
+        # The chance of failure on one occasion.
+        chance = 1 - self.ci.estimate["R"] ** (1 / self.ci.applications)
         # A tie may have been either, so it is counted in the model's favour.
         too_many = stats.binom.sf(failures - observed.n_tied - 1, observed.n, chance)
         if min(too_many, stats.binom.cdf(failures, observed.n, chance)) < _SHARE_LEVEL:
@@ -134,16 +142,33 @@ class PairAnswer(Answer):
                 f"stress in {observed.n_above} of {observed.n}"
             )
 
-    def _lead(self, report: Contents, ci: Intervals) -> str:
-        strength, stress = self.data["names"]
-        titles = f"R = P({strength} > {stress})", "The failure probability, 1 - R,"
-        record = self.best and record_of(self.best)
-        sentences = [limits_in_words(ci, "R", titles, record and record.data, 0)]
+    def _lead(self, report: Contents, ci: Intervals) -> list[str]:
+        """State the limits, unless a verdict has, and what is assumed."""
+        record, sentences = self.best and record_of(self.best), []
+        has_verdict = report.options.get("require") is not None
+        if not has_verdict:
+            event = event_in_words(
+                self.data["names"],
+                service_of(ci),
+                paired=bool(record and self.best.paired),
+            )
+            titles = event, "The failure probability, 1 - R,"
+            sentences.append(
+                limits_in_words(ci, "R", titles, record and record.data, 0)
+            )
         if record and not (
             self.best.paired or any(map(constant_of, record.recipe.known))
         ):
             sentences.append(assumption(self.best))
-        return " ".join([*sentences, *caution_blocks(self.cautions(report))])
+        if ci.applications != 1:
+            sentences.append(_OCCASIONS if record and self.best.paired else _LOADS)
+        if ci.weakest_of != 1:
+            sentences.append(
+                "The parts' strengths are taken as independent of each other."
+            )
+        if not has_verdict:
+            sentences += caution_blocks(self.cautions(report))
+        return [" ".join(sentences)] if sentences else []
 
     def _basis(self, report: Contents, ci: Intervals, details: bool) -> str:
         model, question = self.best, None
@@ -158,13 +183,14 @@ class PairAnswer(Answer):
             sentences.append(setters_in_words(ci))
         return " ".join([*filter(None, sentences), *ci.notes])
 
-    def _other_estimates(self) -> dict[str, list[Any]]:
-        record = record_of(self.best)
-        assert record is not None
-        share = by_counting.share_of_failures(record.data, record.recipe)
+    def _other_estimates(self, service: Service) -> dict[str, list[Any]]:
+        record, share = record_of(self.best), None
+        if record and service == ONE_LOAD:
+            share = by_counting.share_of_failures(record.data, record.recipe)
+        asked = service._asdict()
         return {
-            "R": [self.best.reliability(), share and 1 - share],
-            "failure_probability": [self.best.failure_probability(), share],
+            "R": [self.best.reliability(**asked), share and 1 - share],
+            "failure_probability": [self.best.failure_probability(**asked), share],
         }
 
     def _whole_sample_blocks(
@@ -178,6 +204,8 @@ class PairAnswer(Answer):
                     f"The best whole-sample model is: {candidate_in_words(model.families)}."
                 )
             blocks += support_blocks(model)
+            if model.paired and ci.applications != 1:
+                blocks.append("Each copula's fit, for one load:")
             if model.paired:
                 blocks.append(family_table(model.candidates, digits))
             blocks += margin_blocks(model, digits)
@@ -195,7 +223,7 @@ class PairAnswer(Answer):
             value = display.reliability(
                 fit.reliability(), fit.failure_probability(), digits
             )
-            text += f" The paper's model, by {fit.method}, gives {value}."
+            text += f" The paper's model, by {fit.method}, gives {value} for one pair."
         return text
 
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
@@ -205,12 +233,12 @@ class PairAnswer(Answer):
                 return blocks + blocks_of(self.best, digits)
             return blocks
         if self.best is None:
-            return [self._lead(report, ci), *ci.notes]
+            return [*self._lead(report, ci), *ci.notes]
         blocks = [
-            self._lead(report, ci),
+            *self._lead(report, ci),
             *known_in_words(self.best, digits),
             self._basis(report, ci, details),
-            *estimate_blocks(ci, self._other_estimates(), digits),
+            *estimate_blocks(ci, self._other_estimates(service_of(ci)), digits),
             *self._whole_sample_blocks(ci, digits, details),
         ]
         # The share's exact interval needs no model, so show it if the fit is poor.

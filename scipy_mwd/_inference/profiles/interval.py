@@ -60,6 +60,8 @@ class ProfileLimit(NamedTuple):
     value: float
     at_end: bool
     cutoff: float
+    # The Monte Carlo errors of the cutoff, and of the limit.
+    cutoff_error: float
     simulation_error: float
     # The candidate on whose profile it lies, and any that might have reached farther.
     candidate: Names
@@ -117,6 +119,7 @@ def _limits(
             sign * way * max(way * place.value[k], way * estimate),
             bool(at_end[k]),
             roots[k],
+            cutoff.error,
             cutoff.error / place.slope[k],
             names(candidates[k]),
             tuple(map(names, np.flatnonzero(is_lost[k]).tolist())),
@@ -168,6 +171,7 @@ def _exact_interval(
             value,
             at_end=bool(way * value >= way * ends[int(way > 0)]),
             cutoff=float(root if np.isfinite(root) else abs(ndtri(level))),
+            cutoff_error=0.0,
             simulation_error=0.0,
             candidate=surface.subject.recipe.names(0),
             lost=(),
@@ -177,6 +181,18 @@ def _exact_interval(
 
     limits = {side: limit(side, level) for side, level in sides.items()}
     return ProfileInterval(estimate, limits, Calibration({}, is_exact=True))
+
+
+def _estimate(surface: Surface) -> float:
+    if not np.isfinite(surface.loss).any():
+        raise FitError("The likelihood has no finite optimum, so there is no interval.")
+    best = surface.best()
+    return float(best.profile.measure(best.point, FINE.measure / 1000)[0])
+
+
+def profile_estimate(subject: Subject, evidence: Evidence) -> float:
+    """Give the compressed measure of the most likely candidate."""
+    return _estimate(subject.surface(evidence.censored(), TOLERANCE))
 
 
 def _is_exact(subject: Subject, evidence: Evidence) -> bool:
@@ -191,7 +207,7 @@ def profile_interval(
     evidence: Evidence,
     level: Level,
     run: Run,
-    cutoff: float | None = None,
+    cutoff: Cutoff | None = None,
 ) -> ProfileInterval:
     """A `cutoff` takes the place of the calibration, unless the limits are exact."""
     evidence, swap = evidence.in_standard_order(subject.recipe.given)
@@ -200,10 +216,7 @@ def profile_interval(
     if run.seed is None:
         run = run._replace(seed=evidence.seed())
     surface = subject.surface(evidence.censored(), TOLERANCE)
-    if not np.isfinite(surface.loss).any():
-        raise FitError("The likelihood has no finite optimum, so there is no interval.")
-    best = surface.best()
-    estimate = float(best.profile.measure(best.point, FINE.measure / 1000)[0])
+    estimate = _estimate(surface)
 
     # Exchanging the columns turns logit R into its negative. And a bound at a level
     # below 1/2 lies beyond the estimate: it is the other side's, at the rest of the level.
@@ -213,7 +226,7 @@ def profile_interval(
     if run.n_resamples and _is_exact(subject, evidence):
         return _exact_interval(surface, estimate, sides)
     if cutoff is not None:
-        calibration = Calibration(dict.fromkeys(levels, Cutoff(cutoff)))
+        calibration = Calibration(dict.fromkeys(levels, cutoff))
     elif not run.n_resamples:
         calibration = uncalibrated(levels)
     elif evidence.resampling == "parametric":

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
@@ -20,7 +21,7 @@ from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.profiles.interval import Names
 from scipy_mwd._inference.profiles.measures import AtAge, LogitR, LogQuantile, Quantile
-from scipy_mwd._inference.profiles.subject import Subject, stretch
+from scipy_mwd._inference.profiles.subject import Subject, end_of, stretch
 from scipy_mwd._inference.quantities import FAILURE, LOG, LOGIT, REAL, SURVIVAL, Scale
 
 _HIDDEN = "the tail that matters is hidden by censoring or late entry"
@@ -50,6 +51,17 @@ class Question(NamedTuple):
     def natural(self, value: Any) -> Any:
         """Give the quantity at a compressed value of the measure."""
         return self.scale.natural(self.sign * stretch(value))
+
+    def value_at(self, probability: float) -> float:
+        """Undo `natural`, for a quantity that is a probability."""
+        low, high = end_of(self.subject.measure, np.array([-1, 1]))
+
+        def excess(value: float) -> float:
+            return float(self.sign * (self.natural(value) - probability))
+
+        if excess(low) >= 0 or excess(high) <= 0:
+            return float(low if excess(low) >= 0 else high)
+        return float(optimize.brentq(excess, low, high, xtol=1e-13))
 
     def sample_names(self, names: Sequence[str]) -> list[str]:
         """Name the samples of the evidence, given the names of the caller's columns."""

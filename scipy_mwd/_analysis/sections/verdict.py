@@ -1,0 +1,116 @@
+"""Whether a requirement on R is met, and the factor with which it would be."""
+
+from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR
+from typing import Any
+
+import numpy as np
+
+from scipy_mwd._analysis.sections.answer import answer_of
+from scipy_mwd._analysis.sections.contents import Contents, Section
+from scipy_mwd._results import rounding
+from scipy_mwd._results.display import Block, Printable
+from scipy_mwd._results.intervals import caution_blocks, finite_or_none
+
+MET, NOT_MET, NOT_SHOWN = "met", "not met", "not shown"
+# A factor with more than this relative error is printed with a digit less.
+_ROUGH = 0.05
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Verdict(Printable, Section):
+    """Whether the data show that R is at least what was required.
+
+    Attributes
+    ----------
+    outcome : {"met", "not met", "not shown"}
+        "met" if the lower bound on R reaches the requirement, and "not met" if the upper
+        bound at the same confidence is below it.
+    required : float
+    bound, reliability_index : float
+        The lower bound on R, and its normal quantile, beta.
+    factor : float or None
+        The least factor on the strength with which the bound meets the requirement. It is
+        at most 1 exactly when the outcome is "met", and infinite if no factor will do. It
+        is None if it could not be found.
+    factor_error : float
+        The factor's Monte Carlo error.
+    allowable_load : float or None
+        The greatest factor on the loads that does the same: 1 / `factor`.
+    notes : tuple of str
+        What else there is to know, such as why no factor will do.
+    cautions : tuple of str
+        Reasons to doubt the verdict.
+
+    Examples
+    --------
+    >>> from scipy_mwd import analyze, datasets
+    >>> report = analyze(*datasets.fox(), require=0.9, methods="mle", n_resamples=200)
+    >>> report.verdict.outcome, report.verdict.factor < 1
+    ('met', True)
+    """
+
+    outcome: str
+    required: float
+    bound: float
+    reliability_index: float
+    factor: float | None
+    # The outcome and the bound, as sentences.
+    _headline: str
+    _statement: str
+    factor_error: float = 0.0
+    notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    # Whether the factor rests on data, and not on known laws alone.
+    _is_from_data: bool = True
+
+    @property
+    def allowable_load(self) -> float | None:
+        if self.factor is None:
+            return None
+        return 1 / self.factor if self.factor else np.inf
+
+    def _factor_in_words(self) -> str:
+        if not self.factor or np.isinf(self.factor):
+            return ""
+        digits = 3 if self.factor_error < _ROUGH * self.factor else 2
+        strength = rounding.number(self.factor, digits, ROUND_CEILING)
+        loads = rounding.number(1 / self.factor, digits, ROUND_FLOOR)
+        if self.outcome == MET:
+            return (
+                f"It would still be met with {strength} times the strength, or with up to "
+                f"{loads} times the loads."
+            )
+        aim = "To show it with these data" if self._is_from_data else "To meet it"
+        return (
+            f"{aim}, the strength must be {strength} times as high, or the loads at "
+            f"most {loads} times."
+        )
+
+    def _blocks(self, digits: int) -> list[Block]:
+        details = self._statement, self._factor_in_words(), *self.notes
+        return [
+            self._headline,
+            *caution_blocks(self.cautions),
+            " ".join(filter(None, details)),
+        ]
+
+    def with_cautions(self, report: Contents) -> "Verdict":
+        return replace(self, cautions=tuple(answer_of(report).cautions(report)))
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        return self.with_cautions(report)._blocks(digits)
+
+    def to_dict(self) -> dict[str, Any]:
+        numbers = (
+            "required",
+            "bound",
+            "reliability_index",
+            "factor",
+            "factor_error",
+            "allowable_load",
+        )
+        stored = {name: finite_or_none(getattr(self, name)) for name in numbers}
+        return {
+            "verdict": {"outcome": self.outcome, **stored, "notes": list(self.notes)}
+        }

@@ -1,0 +1,269 @@
+"""The verdict on a requirement, and the factor with confidence."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+from support import case, flat, reference
+
+from scipy_mwd import analyze, copulas, datasets
+
+EXPECTED = reference("decisions")
+X, Y = case("review")
+RELATED = case("related_pairs")
+QUICK = {"confidence_level": 0.9, "n_resamples": 0}
+APART = {"paired": False, **QUICK}
+NAMED = {"strength": "weibull", "stress": "gumbel"}
+PAIRS = {"methods": "mle", "copula": "frank", "tails": True}
+
+
+@pytest.mark.parametrize("row", EXPECTED["review"])
+def test_the_reference_review(row):
+    options = {
+        "applications": 20 if "20 applications" in row else 1,
+        "weakest_of": 6 if "weakest of 6" in row else 1,
+        **(NAMED if "weibull" in row else {}),
+    }
+    expected, report = (
+        EXPECTED["review"][row],
+        analyze(X, Y, require=0.999, **APART, **options),
+    )
+    ci = report.answer
+    assert_allclose(
+        [ci.estimate["failure_probability"], ci["failure_probability"].high],
+        [expected["failure_probability"], expected["failure_high"]],
+        rtol=1e-3,
+    )
+    assert list(ci.n_exact["R"] if ci.n_exact else (28, 50)) == expected["n_exact"]
+    assert report.verdict.outcome == (
+        "met" if expected["failure_high"] < 1e-3 else "not shown"
+    )
+    if factor := expected.get("factor for 0.999"):
+        assert_allclose(report.verdict.factor, factor, rtol=1e-3)
+
+
+def test_the_reference_factor_for_pairs():
+    verdict = analyze(*RELATED, require=0.99, n_resamples=0, methods="mle").verdict
+    assert_allclose(
+        verdict.factor,
+        EXPECTED["related_pairs"]["default"]["factor for 0.99"],
+        rtol=1e-3,
+    )
+
+
+def scaled(factor, x, y, options):
+    if x is None:
+        return None, y, options | {"strength": stats.lognorm(0.1, scale=450 * factor)}
+    return factor * x, y, options
+
+
+@pytest.mark.parametrize("required", [0.9, 0.9999])
+@pytest.mark.parametrize(
+    ("x", "y", "options"),
+    [
+        (X, Y, {"paired": False, "applications": 20, "weakest_of": 3}),
+        (0.5 * X, Y, {"paired": False, "applications": 1e9}),
+        (Y, X, {"paired": False, "applications": 5, "margins": "lognormal"}),
+        (X, Y, {"paired": False, "copula": copulas.gaussian(-0.3), **NAMED}),
+        (X, Y, {"paired": False, "censored": (X > 600, None), **NAMED}),
+        (X, None, {"stress": 450, "weakest_of": 4}),
+        (X, None, {"stress": stats.gumbel_r(250, 30), "applications": 50}),
+        (None, Y, {"applications": 50}),
+        (
+            *RELATED,
+            {
+                "methods": "mle",
+                "copula": "frank",
+                "margins": "weibull",
+                "applications": 3,
+            },
+        ),
+    ],
+)
+def test_the_factor_makes_the_bound_what_was_required(x, y, options, required):
+    def report(factor):
+        *samples, asked = scaled(factor, x, y, options)
+        return analyze(*samples, require=required, **QUICK, **asked)
+
+    first = report(1.0)
+    factor = first.verdict.factor
+    assert (
+        (factor <= 1)
+        == (first.verdict.outcome == "met")
+        == (first.answer["R"].low >= required)
+    )
+    assert_allclose(
+        report(factor).answer["failure_probability"].high, 1 - required, rtol=0.01
+    )
+    assert first.verdict.allowable_load == 1 / factor
+
+
+def test_pairs_whose_stress_mostly_wins_have_the_same_factor():
+    x, y = RELATED
+    usual, weak = (
+        analyze(k * x, y, require=0.99, **QUICK, **PAIRS).verdict for k in (1, 0.01)
+    )
+    assert (usual.outcome, weak.outcome) == ("not shown", "not met")
+    # Which column goes on top follows the data, but at the factor it is the same.
+    assert_allclose(weak.factor, 100 * usual.factor, rtol=1e-3)
+
+
+def test_a_constant_strength_is_scaled_like_a_sample():
+    options = {"require": 0.999, "applications": 20, **QUICK}
+    factor = analyze(Y, strength=400, **options).verdict.factor
+    assert_allclose(
+        analyze(Y, strength=400 * factor, **options).answer["R"].low, 0.999, rtol=1e-5
+    )
+
+
+@pytest.mark.parametrize("x", [X, X[:7], 0.7 * X])
+def test_the_order_of_the_columns_cannot_mix_up_loads_and_parts(x):
+    """The search may exchange the columns, and does so for some of these."""
+    report = analyze(x, Y, applications=1000, weakest_of=2, **APART, **NAMED)
+    expected = report.best.failure_probability(applications=1000, weakest_of=2)
+    assert_allclose(report.answer.estimate["failure_probability"], expected, rtol=1e-6)
+
+
+def test_the_three_outcomes_follow_the_two_bounds():
+    options = {"paired": False, "applications": 20, "n_resamples": 20, **NAMED}
+    low, high = analyze(0.85 * X, Y, confidence_level=0.8, **options).answer["R"]
+    for required, outcome in [
+        (low - 1e-6, "met"),
+        (low + 1e-6, "not shown"),
+        (high - 1e-6, "not shown"),
+        (high + 1e-6, "not met"),
+    ]:
+        report = analyze(0.85 * X, Y, confidence_level=0.9, require=required, **options)
+        assert report.verdict.outcome == outcome
+        assert (report.verdict.factor <= 1) == (outcome == "met")
+        assert str(report).startswith(f"{outcome.upper()}: ")
+        assert_allclose(report.answer["R"], (low, 1), rtol=1e-9)
+        assert ("within its simulation error" in flat(report)) == (
+            required < low + 1e-5
+        )
+
+
+def test_what_a_verdict_says():
+    report = analyze(
+        X, Y, paired=False, applications=20, require=0.999, confidence_level=0.9
+    )
+    verdict, text = report.verdict, flat(report)
+    assert text.startswith(
+        "NOT SHOWN: the data do not show R >= 0.999 over 20 loads, at 90% confidence. "
+        "R = P(x > the largest of 20 loads) is at least 0.9"
+    )
+    assert "reliability index 2." in text
+    assert "the strength must be 1." in text
+    assert "estimate over 20 loads" in text
+    assert "1 - R for one load on one part is about" in text
+    assert_allclose(special.ndtr(verdict.reliability_index), report.answer["R"].low)
+    assert 0 < verdict.factor_error < 0.1
+    stored = json.loads(json.dumps(report.to_dict(), allow_nan=False))
+    assert (stored["verdict"]["outcome"], stored["verdict"]["factor"]) == (
+        "not shown",
+        verdict.factor,
+    )
+    assert (stored["options"]["require"], stored["answer"]["applications"]) == (
+        0.999,
+        20,
+    )
+    assert str(pickle.loads(pickle.dumps(report))) == str(report)
+    assert analyze(X, Y, **APART).verdict is None
+
+
+def test_cautions_stand_beside_the_verdict():
+    report = analyze(np.sort(X), np.sort(Y[:28]), require=0.9, **QUICK, **PAIRS)
+    for printed in (report, report.verdict):
+        assert str(printed).split("\n\n")[1].startswith("CAUTION: ")
+    assert report.verdict.cautions == report.cautions != ()
+
+
+def test_the_exact_factor_is_the_load_over_the_basis_value():
+    x = 400 + 20 * stats.zscore(np.arange(5.0), ddof=1)
+    verdict = analyze(x, stress=330, margins="normal", require=0.9).verdict
+    k = stats.nct.ppf(0.95, 4, special.ndtri(0.9) * 5**0.5) / 5**0.5
+    assert_allclose(verdict.factor, 330 / (400 - 20 * k), rtol=1e-6)
+    assert (verdict.outcome, verdict.factor_error) == ("met", 0)
+
+
+@pytest.mark.parametrize(
+    ("samples", "options", "words"),
+    [
+        (
+            (X - X.min() + 1, Y / 5),
+            {"paired": False, "margins": "normal"},
+            "More specimens would help",
+        ),
+        (
+            (X - X.min() + 1,),
+            {"stress": 50, "margins": "normal"},
+            "next to no strength",
+        ),
+        (
+            (Y,),
+            {"strength": stats.norm(900, 300)},
+            "has probability 0.0013 at or below zero",
+        ),
+    ],
+)
+def test_no_factor_helps_a_strength_that_may_be_zero(samples, options, words):
+    report = analyze(*samples, require=0.9999, **QUICK, **options)
+    assert (report.verdict.factor, report.verdict.allowable_load) == (np.inf, 0)
+    assert "No factor will do" in flat(report.verdict)
+    assert words in flat(report.verdict)
+    assert report.to_dict()["verdict"]["factor"] is None
+
+
+def test_a_verdict_by_counting():
+    def report(**options):
+        return analyze(np.full(20, 500.0), censored=np.ones(20), stress=400, **options)
+
+    met = report(require=0.7, weakest_of=2, applications=1e6)
+    assert_allclose(met.answer["R"].low, 0.05 ** (2 / 20))
+    assert_allclose(met.verdict.factor, 400 / 500)
+    short = report(require=0.99).verdict
+    assert (met.verdict.outcome, short.outcome, short.factor) == (
+        "met",
+        "not shown",
+        np.inf,
+    )
+    assert "at least 299 with no failure" in flat(short)
+
+
+def test_counting_against_a_law_takes_off_the_chance_of_any_higher_load():
+    load = stats.norm(400, 30)
+    ci = analyze(
+        np.full(20, 500.0), censored=np.ones(20), stress=load, applications=50
+    ).answer
+    assert_allclose(ci["R"].low, 0.025 ** (1 / 20) - (1 - load.cdf(500) ** 50))
+
+
+def test_many_occasions_are_no_reason_to_doubt_the_share_of_pairs():
+    report = analyze(*datasets.ocmulgee(), applications=10, **QUICK, **PAIRS)
+    assert report.cautions == ()
+    assert "R = P(x > y under each of 10 loads)" in flat(report)
+    assert "R = P(x > y) for one load" in flat(report)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"require": 1}, "require must lie between 0 and 1"),
+        ({"require": 99.9}, "require must lie between 0 and 1"),
+        ({"require": 0.9, "alternative": "less"}, "needs a lower bound"),
+        ({"require": 0.9, "confidence_level": 0.1}, "above 50%"),
+        ({"require": 0.9, "answer": False}, "for the answer"),
+        ({"applications": 2, "as_published": True}, "for the answer"),
+        ({"weakest_of": 2}, "no meaning for pairs"),
+        (
+            {"applications": 2, "paired": False, "copula": copulas.frank(2)},
+            "independent of the loads",
+        ),
+    ],
+)
+def test_what_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        analyze(*RELATED, **options)
