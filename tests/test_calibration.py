@@ -167,7 +167,9 @@ def test_two_exponentials_have_the_limits_of_an_f_ratio():
     "limits_of",
     [
         lambda x: (
-            mwd.estimate(x, flam=0).likelihood_ci(0.95, "greater", 30).cutoff[0.1]
+            mwd.estimate(x, flam=0)
+            .likelihood_ci(0.95, "greater", 30, tails=True)
+            .cutoff[0.1]
         ),
         # These never overlap, so every sample has the same pooled ranks too.
         lambda x: (

@@ -9,6 +9,7 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, concatenate, quiet
 from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.pair_data import Separate
 from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
 from scipy_mwd._inference.jobs import Workers, split
 from scipy_mwd._inference.quantities import RELIABILITIES, pair_quantities, pair_values
@@ -16,7 +17,6 @@ from scipy_mwd._inference.study import (
     INTERVAL_KINDS,
     Outcome,
     Study,
-    applies,
 )
 from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
@@ -28,6 +28,7 @@ from scipy_mwd._pair.recipe_options import (
     read_families,
     recipe_for,
     recipe_like,
+    suited,
     with_families,
 )
 from scipy_mwd._results import display
@@ -38,7 +39,8 @@ from scipy_mwd._warnings import ResamplingWarning, warn
 class StudyRow(NamedTuple):
     """One cell of a study. Each `_error` is the Monte Carlo error of the field before."""
 
-    n: int
+    # For separate samples, the strengths' size and the loads'.
+    n: Any
     method: str
     parameter: str
     true: float
@@ -132,10 +134,13 @@ def _mean(values: Array) -> tuple[float, float]:
 def _rows(
     study: Study, recipe: Recipe, outcome: Outcome, count: int
 ) -> Iterator[StudyRow]:
-    n, truth = study.n, pair_values(study.pair)[0]
+    n, truth = (
+        study.sizes if study.sizes[1:] else study.sizes[0],
+        pair_values(study.pair)[0],
+    )
     if len(outcome.values) < 2:
         raise FitError(
-            f"Hardly any sample of {n} pairs could be fitted by {recipe.method!r}."
+            f"Hardly any sample of size {n} could be fitted by {recipe.method!r}."
         )
     for q, name in enumerate(study.names):
         column, scale, sign = study.quantities[name]
@@ -146,7 +151,8 @@ def _rows(
         kinds = [
             (k, kind)
             for k, kind in enumerate(study.kinds)
-            if applies(kind, recipe) and (kind != "likelihood" or name in RELIABILITIES)
+            if study.applies(kind, recipe)
+            and (kind != "likelihood" or name in RELIABILITIES)
         ]
         if not kinds:
             yield plain
@@ -172,11 +178,17 @@ def _rows(
             yield row
 
 
+def _with_stated_copula(recipe: Recipe, copula: Any) -> Recipe:
+    stated = with_families(recipe, *read_families(copula), asked=False)
+    return suited(stated, Separate(None, None))
+
+
 @quiet
 def simulate(
     pair: stress_strength,
-    n: int | Sequence[int],
+    n: int | Sequence[int] | Sequence[tuple[int, int]],
     *,
+    paired: bool = True,
     methods: str | Sequence[str] = tuple(METHODS),
     n_replicates: int = 1000,
     margins: str | Sequence[str] | None = None,
@@ -199,7 +211,10 @@ def simulate(
     pair : stress_strength
         The true model. A margin that is not `mwd` or a sibling is taken as known.
     n : int or sequence of int
-        Sample sizes.
+        Sample sizes. For separate samples, each may be ``(strengths, loads)``.
+    paired : bool
+        False draws separate samples. R then takes the true copula as stated, unless `copula`
+        states another. They have no asymptotic intervals.
     methods : sequence of {"mle", "lse", "wlse", "mps", "joint"}
         Every method sees the same samples.
     n_replicates : int
@@ -236,15 +251,17 @@ def simulate(
         raise ValueError(
             f"pair must be a stress_strength or a clayton_mwd, not {pair!r}."
         )
-    sizes = list(
-        dict.fromkeys(options.count("n", size, 3) for size in np.ravel(n).tolist())
-    )
+    sizes = options.study_sizes("n", n, 1 if paired else 2, 3)
     truth, has_theta_method = arrays_of(pair), theta_method is not None
 
     def recipe_by(method: str) -> Recipe:
         paper = recipe_for(method, theta_method, one_step=one_step)
         recipe = recipe_like(truth, paper, asked=has_theta_method)
-        if copula is not None:
+        if not paired:
+            recipe = _with_stated_copula(
+                recipe, pair.copula if copula is None else copula
+            )
+        elif copula is not None:
             recipe = recipe._replace(theta_method=paper.theta_method)
             recipe = with_families(
                 recipe, *read_families(copula), asked=has_theta_method
@@ -256,8 +273,12 @@ def simulate(
     recipes = tuple(
         recipe_by(method) for method in options.choices("method", methods, PAIR_METHODS)
     )
-    if not (sizes and recipes):
-        raise ValueError("n and methods must each have at least one entry.")
+    if not recipes:
+        raise ValueError("methods must have at least one entry.")
+    if not paired and (theta_method is not None or all(recipes[0].given)):
+        raise ValueError(
+            "Separate samples need a margin to fit, and take no theta_method."
+        )
     require_refittable(truth, recipes[0])
     asked = options.choices("interval", intervals or (), (*INTERVAL_KINDS, "bootstrap"))
     kinds = tuple(
@@ -269,7 +290,7 @@ def simulate(
         if name.startswith("a") and not representable(values[quantities[name].column])
         else name
         for name in PairParams._fields
-        if name in quantities
+        if name in quantities and (paired or name != "theta")
     ]
     settings = (
         recipes,
@@ -281,7 +302,9 @@ def simulate(
     count, seed = options.draw_count("n_replicates", n_replicates), options.seed(rng)
 
     studies = [Study(truth, size, *settings) for size in sizes]
-    jobs = [split(study, count, study.chunk_size, seed, study.n) for study in studies]
+    jobs = [
+        split(study, count, study.chunk_size, seed, *study.sizes) for study in studies
+    ]
     results = iter(
         options.runner(workers, progress).run([c for job in jobs for c in job])
     )

@@ -1,6 +1,6 @@
 """One chunk of a Monte Carlo study: draw samples, fit them, and build intervals."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -9,15 +9,15 @@ from scipy.stats import FitError
 from scipy_mwd._batch import Array, by_kind, rows_per_chunk, take
 from scipy_mwd._choices import BOOTSTRAP_METHODS
 from scipy_mwd._estimation.candidates import fit_best
-from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.pair_data import PairData, Paired, Separate
 from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level, wald
 from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit
 from scipy_mwd._inference.new_samples.evidence import Evidence
-from scipy_mwd._inference.new_samples.model_draws import FromModel
-from scipy_mwd._inference.new_samples.resampling import FromRows
+from scipy_mwd._inference.new_samples.model_draws import from_model
 from scipy_mwd._inference.pair_errors import standard_errors
 from scipy_mwd._inference.profiles.interval import profile_interval
 from scipy_mwd._inference.profiles.measures import LogitR
@@ -46,12 +46,31 @@ class Outcome(NamedTuple):
 
 class Study(NamedTuple):
     pair: Pair
-    n: int
+    # The number of pairs, or the sizes of two separate samples.
+    sizes: tuple[int, ...]
     recipes: tuple[Recipe, ...]
     kinds: tuple[str, ...]
     names: tuple[str, ...]
     level: Level
     n_resamples: int
+
+    @property
+    def like(self) -> PairData:
+        """Data of the study's kind and size, whose values do not matter."""
+        if len(self.sizes) == 1:
+            return Paired(*np.ones((2, 1, self.sizes[0])))
+        both = zip(self.sizes, self.recipes[0].given, strict=True)
+        return Separate(
+            *(None if given else Sample(np.ones((1, n))) for n, given in both)
+        )
+
+    def applies(self, kind: str, recipe: Recipe) -> bool:
+        """Tell whether this interval exists for this method, and for these data."""
+        if kind in WALD_KINDS and len(self.sizes) == 2:
+            return False
+        if kind == "published":
+            return recipe.is_two_step_likelihood
+        return kind != "asymptotic" or recipe.has_asymptotic_interval
 
     @property
     def quantities(self) -> dict[str, Quantity]:
@@ -60,17 +79,17 @@ class Study(NamedTuple):
     @property
     def chunk_size(self) -> int:
         resamples = set(self.kinds) - set(WALD_KINDS)
-        return 1 if resamples else max(rows_per_chunk(self.n) // 2, 1)
+        return 1 if resamples else max(rows_per_chunk(max(self.sizes)) // 2, 1)
 
     def __call__(self, count: int, rng: np.random.Generator) -> list[Outcome]:
-        (data,) = FromModel(self.pair, self.n).draw(count, rng)
+        (data,) = from_model(self.pair, self.like).draw(count, rng)
         seeds = rng.integers(2**63, size=count)
         outcomes = [self._outcome(data, recipe, seeds) for recipe in self.recipes]
         if "likelihood" in self.kinds:
             self._likelihood(data, outcomes)
         return outcomes
 
-    def _likelihood(self, data: Paired, outcomes: list[Outcome]) -> None:
+    def _likelihood(self, data: PairData, outcomes: list[Outcome]) -> None:
         """Fill in a chunk's one sample. Its interval is the same whatever the method."""
         subject = Subject(self.recipes[0], LogitR())
         try:
@@ -87,7 +106,7 @@ class Study(NamedTuple):
                 -logits[::-1]
             )
 
-    def _outcome(self, data: Paired, recipe: Recipe, seeds: Array) -> Outcome:
+    def _outcome(self, data: Any, recipe: Recipe, seeds: Array) -> Outcome:
         fits = fit_best(data, recipe)
         data, pair = take(data, fits.converged), take(fits.model, fits.converged)
         values = pair_values(pair, like=self.pair.copula)
@@ -97,7 +116,7 @@ class Study(NamedTuple):
             np.zeros((len(values), len(self.kinds)), dtype=int),
         )
         for k, kind in enumerate(self.kinds):
-            if kind in WALD_KINDS and len(values) and applies(kind, recipe):
+            if kind in WALD_KINDS and len(values) and self.applies(kind, recipe):
                 as_published = kind == "published"
                 chosen = fits.candidate[fits.converged]
                 errors = self._errors(
@@ -129,12 +148,15 @@ class Study(NamedTuple):
         return by_kind(margins, of_margins, np.arange(len(chosen)))
 
     def _bootstrap(
-        self, data: Paired, pair: Pair, recipe: Recipe, seed: int, outcome: Outcome
+        self, data: PairData, pair: Pair, recipe: Recipe, seed: int, outcome: Outcome
     ) -> None:
         """Fill in one sample's bootstrap intervals. Kinds share their replicates."""
-        statistic, units = Refit.of_pair(recipe, self.pair.copula), FromRows(data)
+        statistic, units = (
+            Refit.of_pair(recipe, self.pair.copula),
+            Evidence(data).units(),
+        )
         plans = {
-            "": Plan("parametric", FromModel(pair, self.n), units),
+            "": Plan("parametric", from_model(pair, data), units),
             "pairs-": Plan("pairs", units, units),
         }
         for prefix, plan in plans.items():
@@ -151,10 +173,3 @@ class Study(NamedTuple):
                 for q, name in enumerate(self.names if len(found.values) > 1 else ()):
                     limits = found.limits(self.quantities[name], self.level, method)
                     outcome.limits[k, q] = limits.low, limits.high
-
-
-def applies(kind: str, recipe: Recipe) -> bool:
-    """Tell whether this interval exists for this method."""
-    if kind == "published":
-        return recipe.is_two_step_likelihood
-    return kind != "asymptotic" or recipe.has_asymptotic_interval

@@ -139,6 +139,35 @@ def service(applications: Any, weakest_of: Any) -> Service:
     return Service(float(applications), float(weakest_of))
 
 
+def study_sizes(
+    name: str, given: Any, samples: int, least: int
+) -> list[tuple[int, ...]]:
+    """Read the sizes of several studies, each of one sample or of two separate ones."""
+    entries = (
+        list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    )
+    has_pairs = [np.ndim(entry) > 0 and np.size(entry) > 1 for entry in entries]
+    if samples == 1 and any(has_pairs):
+        raise ValueError(
+            f"{name} has {entries[has_pairs.index(True)]!r}, but a study of pairs or of one "
+            "sample has one size. Two sizes are for separate samples, with paired=False."
+        )
+    if samples == 2 and len(entries) == 2 and not any(has_pairs):
+        first, second = entries
+        raise ValueError(
+            f"{name}={given!r} could be one study or two. Write [({first}, {second})], or "
+            f"[({first}, {first}), ({second}, {second})]."
+        )
+    if not entries or any(np.size(entry) not in (1, 2) for entry in entries):
+        raise ValueError(
+            f"{name} must have at least one entry, of one size or two each."
+        )
+    sizes = (np.broadcast_to(np.ravel(entry), samples).tolist() for entry in entries)
+    return list(
+        dict.fromkeys(tuple(count(name, n, least) for n in each) for each in sizes)
+    )
+
+
 def runner(workers: Workers, progress: bool | None) -> Runner:
     if not callable(workers) and not (
         isinstance(workers, Integral) and (workers >= 1 or workers == -1)

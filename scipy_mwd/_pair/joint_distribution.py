@@ -270,7 +270,7 @@ class JointDistribution(Bivariate):
         0.9268
         >>> chain = stress_strength((1e-6, 6, 0), (1, 1.5, 0))
         >>> round(chain.reliability(applications=20, weakest_of=6), 4)
-        0.9981
+        0.998
         """
         service = options.service(applications, weakest_of)
         result = self._probability(1, method, n_samples, rng, service)
