@@ -35,6 +35,7 @@ __all__ = [
     "ResamplingWarning",
     "ShapeWarning",
     "Simulation",
+    "StudyPlan",
     "Validation",
     "Verdict",
     "__version__",
@@ -57,6 +58,7 @@ if TYPE_CHECKING:
     from scipy_mwd._analysis.margin_analysis import analyze_margin
     from scipy_mwd._analysis.pair_analysis import analyze
     from scipy_mwd._analysis.report import Report
+    from scipy_mwd._analysis.sections.study_plan import StudyPlan
     from scipy_mwd._analysis.sections.verdict import Verdict
     from scipy_mwd._analysis.simulation import Simulation, simulate
     from scipy_mwd._analysis.validation import Validation, validate
@@ -73,6 +75,7 @@ else:
         "_analysis.margin_analysis": ["analyze_margin"],
         "_analysis.pair_analysis": ["analyze"],
         "_analysis.report": ["Report"],
+        "_analysis.sections.study_plan": ["StudyPlan"],
         "_analysis.sections.verdict": ["Verdict"],
         "_analysis.simulation": ["Simulation", "simulate"],
         "_analysis.validation": ["Validation", "validate"],

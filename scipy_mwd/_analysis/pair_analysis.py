@@ -13,7 +13,7 @@ from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.method_tables import PaperFits
 from scipy_mwd._analysis.sections.pair_answer import PairAnswer, data_to_dict
-from scipy_mwd._analysis.sections.verdict import Verdict
+from scipy_mwd._analysis.sections.verdict import Verdict, VerdictSection
 from scipy_mwd._analysis.steps import Steps
 from scipy_mwd._analysis.validation import Validation, examine_pair
 from scipy_mwd._estimation.pair_data import complete_pairs
@@ -288,5 +288,10 @@ def analyze(
         "require": required,
     }
     return steps.report(
-        found, checks, by_method, settings, callback, [verdict] if verdict else []
+        found,
+        checks,
+        by_method,
+        settings,
+        callback,
+        [VerdictSection(verdict)] if verdict else [],
     )

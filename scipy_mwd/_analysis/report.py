@@ -15,8 +15,10 @@ from scipy_mwd._analysis.sections.method_tables import (
     methods_of,
 )
 from scipy_mwd._analysis.sections.pair_answer import PairAnswer
-from scipy_mwd._analysis.sections.verdict import Verdict
+from scipy_mwd._analysis.sections.study_plan import StudyPlan, plan_studies
+from scipy_mwd._analysis.sections.verdict import Verdict, VerdictSection
 from scipy_mwd._extras import require
+from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._pair.general import stress_strength
@@ -79,7 +81,7 @@ class Report(Contents, Plottable):
 
     @property
     def verdict(self) -> Verdict | None:
-        found = find(self, Verdict)
+        found = find(self, VerdictSection)
         return found and found.with_cautions(self)
 
     @property
@@ -137,6 +139,49 @@ class Report(Contents, Plottable):
     @property
     def weibull_test(self) -> SignificanceResult | None:
         return getattr(find(self, MarginMethods), "weibull_test", None)
+
+    def plan(
+        self,
+        sizes: Any = None,
+        *,
+        n_replicates: int = 400,
+        rng: options.Seed = None,
+        workers: Workers = 1,
+        progress: bool | None = None,
+    ) -> StudyPlan:
+        """Give the chance that a new study of each size would show the requirement.
+
+        The studies are drawn from the best fit to the whole sample, or from that to the
+        tails if its R is the lower.
+
+        Parameters
+        ----------
+        sizes : sequence, optional
+            For separate samples, ``(strengths, loads)`` for each study; else one number for
+            each. By default, each sample is made two and four times as large.
+        n_replicates : int
+            Simulated studies of each size.
+        rng : int or numpy.random.Generator, optional
+            By default the data make the seed.
+        workers, progress
+            As in `stress_strength.bootstrap_ci`.
+
+        Returns
+        -------
+        StudyPlan
+
+        Examples
+        --------
+        >>> from scipy_mwd import analyze, datasets
+        >>> x, y = datasets.carbon_fibres()
+        >>> report = analyze(x, y, paired=False, margins="weibull", require=0.72)
+        >>> [(row.n, row.chance > 0.8) for row in report.plan([(30, 30), (600, 600)])]
+        [((30, 30), False), ((600, 600), True)]
+        """
+        count = options.draw_count("n_replicates", n_replicates)
+        return plan_studies(
+            self, sizes, options.calibration_run(count, rng, workers, progress)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Give the report as strict JSON data, in format 1.

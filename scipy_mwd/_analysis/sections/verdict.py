@@ -9,16 +9,24 @@ import numpy as np
 from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.contents import Contents, Section
 from scipy_mwd._results import rounding
-from scipy_mwd._results.display import Block, Printable
+from scipy_mwd._results.display import Block, Printable, blocks_of
 from scipy_mwd._results.intervals import caution_blocks, finite_or_none
 
 MET, NOT_MET, NOT_SHOWN = "met", "not met", "not shown"
 # A factor with more than this relative error is printed with a digit less.
 _ROUGH = 0.05
+_NUMBERS = [
+    "required",
+    "bound",
+    "reliability_index",
+    "factor",
+    "factor_error",
+    "allowable_load",
+]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Verdict(Printable, Section):
+class Verdict(Printable):
     """Whether the data show that R is at least what was required.
 
     Attributes
@@ -95,22 +103,24 @@ class Verdict(Printable, Section):
             " ".join(filter(None, details)),
         ]
 
-    def with_cautions(self, report: Contents) -> "Verdict":
-        return replace(self, cautions=tuple(answer_of(report).cautions(report)))
+
+@dataclass(frozen=True, eq=False)
+class VerdictSection(Section):
+    verdict: Verdict
+
+    def with_cautions(self, report: Contents) -> Verdict:
+        return replace(self.verdict, cautions=tuple(answer_of(report).cautions(report)))
 
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
-        return self.with_cautions(report)._blocks(digits)
+        return blocks_of(self.with_cautions(report), digits)
 
     def to_dict(self) -> dict[str, Any]:
-        numbers = (
-            "required",
-            "bound",
-            "reliability_index",
-            "factor",
-            "factor_error",
-            "allowable_load",
-        )
-        stored = {name: finite_or_none(getattr(self, name)) for name in numbers}
+        verdict = self.verdict
+        stored = {name: finite_or_none(getattr(verdict, name)) for name in _NUMBERS}
         return {
-            "verdict": {"outcome": self.outcome, **stored, "notes": list(self.notes)}
+            "verdict": {
+                "outcome": verdict.outcome,
+                **stored,
+                "notes": list(verdict.notes),
+            }
         }

@@ -63,6 +63,15 @@ def _roots_of_samples(
     )
 
 
+def roots_of_new_samples(
+    subject: Subject, scheme: Scheme, value: float, run: Run
+) -> Array:
+    """Give each new sample's signed root at `value`; NaN where it could not be fitted."""
+    task = partial(_roots_of_samples, subject, scheme, value)
+    chunks = split(task, run.n_resamples, rows_per_chunk(scheme.n), run.seed)
+    return np.concatenate([roots.signed for roots in run.runner.run(chunks)])
+
+
 class _Draws:
     """Runs the new samples, and counts them."""
 

@@ -1,0 +1,208 @@
+"""What to test next: the chance that larger studies would show a requirement."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scipy_mwd._analysis.sections.answer import answer_of
+from scipy_mwd._analysis.sections.contents import Contents, Section
+from scipy_mwd._estimation.pair_data import samples_of
+from scipy_mwd._inference.jobs import Run
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.planning import chance_of_showing, fit_of_tails
+from scipy_mwd._inference.requirement import Requirement
+from scipy_mwd._input import options, wording
+from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._pair.pair_inference import PairInference
+from scipy_mwd._results.display import Block, Printable, TextTable, blocks_of
+from scipy_mwd._results.intervals import is_uncalibrated, service_of
+from scipy_mwd._results.model_words import service_in_words
+
+# How many times larger each sample is in the studies that are tried by default.
+_ONE_SAMPLE = [(2,), (4,), (8,)]
+_TWO_SAMPLES = [(2, 1), (1, 2), (2, 2), (4, 1), (1, 4), (4, 4)]
+_CALIBRATION_RESAMPLES = 400
+_FEWEST_VALUES = 3
+
+
+class PlanRow(NamedTuple):
+    """One study. For separate samples, `n` has the strengths' size and then the loads'."""
+
+    n: Any
+    chance: float
+    # The Monte Carlo error of the share of new studies.
+    chance_error: float
+
+
+@dataclass(frozen=True, repr=False)
+class StudyPlan(Printable, Sequence[PlanRow]):
+    """The rows of `Report.plan`, which ``pandas.DataFrame`` accepts as they are.
+
+    Attributes
+    ----------
+    rows : tuple of PlanRow
+        Each has `n`, `chance` and `chance_error`.
+    notes : tuple of str
+        Which sample is the better one to enlarge, or that no study is likely to help.
+
+    Examples
+    --------
+    >>> from scipy_mwd import analyze, datasets
+    >>> strengths = datasets.carbon_fibres()[0][::4]
+    >>> report = analyze(strengths, stress=1.5, margins="lognormal", require=0.99)
+    >>> [(row.n, row.chance > 0.8) for row in report.plan([10, 100])]
+    [(10, False), (100, True)]
+    """
+
+    rows: tuple[PlanRow, ...]
+    notes: tuple[str, ...]
+    _title: str
+    # What each sample is of.
+    _samples: tuple[str, ...]
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.rows[index]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def _blocks(self, digits: int) -> list[Block]:
+        rows = [
+            [*map(str, np.atleast_1d(row.n)), _percent(row.chance)] for row in self.rows
+        ]
+        return [
+            self._title,
+            TextTable([*self._samples, "chance"], rows, labels=0),
+            " ".join(self.notes),
+        ]
+
+
+def _percent(chance: float) -> str:
+    return (
+        "over 99%"
+        if chance > 0.99
+        else "under 1%"
+        if chance < 0.01
+        else f"{chance:.0%}"
+    )
+
+
+def _which_helps(rows: Sequence[PlanRow], present: Sequence[int]) -> list[str]:
+    """Compare the studies that enlarge one of two samples alone, by like factors."""
+    by_growth: list[dict[float, PlanRow]] = [{}, {}]
+    for row in rows:
+        for k in range(2):
+            if row.n[1 - k] == present[1 - k] and row.n[k] > present[k]:
+                by_growth[k][round(row.n[k] / present[k], 1)] = row
+    both = [
+        (by_growth[0][key], row)
+        for key, row in by_growth[1].items()
+        if key in by_growth[0]
+    ]
+    if not both:
+        return []
+    gain = sum(x.chance - y.chance for x, y in both)
+    if abs(gain) <= 2 * np.linalg.norm(
+        [row.chance_error for two in both for row in two]
+    ):
+        return ["More strengths and more loads help about equally."]
+    better, worse = ("strengths", "loads")[:: 1 if gain > 0 else -1]
+    return [f"More {better} help more than more {worse} do."]
+
+
+def _requirement_of(report: Contents) -> Requirement:
+    answer, settings = answer_of(report), report.options
+    if settings.get("require") is None:
+        raise ValueError("A plan needs a requirement. Pass require= to analyze.")
+    if answer.ci is None or answer.best is None:
+        raise ValueError(
+            "A plan needs a fitted model to draw new studies from, and this report has none."
+        )
+    inference = PairInference.checked(arrays_of(answer.best), record_of(answer.best))
+    evidence = inference.evidence(None, None)
+    requirement = Requirement(
+        settings["require"],
+        inference.recipe,
+        evidence,
+        settings["tails"],
+        service_of(answer.ci),
+    )
+    if (
+        settings["resampling"] in ("groups", "blocks")
+        or requirement.question()[0].evidence.resampling != "parametric"
+    ):
+        raise ValueError(
+            "A plan draws new studies from the model, which does not describe groups, "
+            "blocks or times of inspection."
+        )
+    return requirement
+
+
+def plan_studies(report: Contents, sizes: Any, run: Run) -> StudyPlan:
+    requirement, answer = _requirement_of(report), answer_of(report)
+    data, ci, best = requirement.evidence.data, answer.ci, answer.best
+    assert ci is not None
+    present = [sample.size for sample in samples_of(data)][: 1 if data.is_paired else 2]
+    if sizes is None:
+        sizes = (
+            np.array(_TWO_SAMPLES if present[1:] else _ONE_SAMPLE) * present
+        ).tolist()
+    # Of the two fits, take the less hopeful as the truth.
+    model, failure = (
+        arrays_of(best),
+        best.failure_probability(**requirement.service._asdict()),
+    )
+    if ci.n_exact and ci.estimate["failure_probability"] > failure:
+        model, failure = (
+            fit_of_tails(requirement.question()[0]),
+            ci.estimate["failure_probability"],
+        )
+    run = run._replace(
+        seed=requirement.evidence.seed() if run.seed is None else run.seed
+    )
+    calibration = Run(
+        0 if is_uncalibrated(ci) else _CALIBRATION_RESAMPLES, None, run.runner
+    )
+    level, rows = Level(ci.confidence_level, ci.alternative).by_side()[-1], []
+    for n in options.study_sizes("sizes", sizes, len(present), _FEWEST_VALUES):
+        chance = chance_of_showing(requirement, model, n, level, calibration, run)
+        error = (chance * (1 - chance) / run.n_resamples) ** 0.5
+        rows.append(PlanRow(n if present[1:] else n[0], chance, error))
+    notes = _which_helps(rows, present) if present[1:] else []
+    if 1 - failure < requirement.reliability:
+        notes = [
+            "The estimate of R itself falls short of the requirement, so more tests are "
+            "unlikely to help. Raise the strength, or lower the loads."
+        ]
+    notes.append(
+        f"These chances take the fit, with 1 - R = {failure:.2g}, as the truth, and so are "
+        "only as good as that estimate."
+    )
+    title = (
+        f"The chance that a new study of each size shows R >= {requirement.reliability!r}"
+        f"{service_in_words(requirement.service)}, at {wording.percent(ci.confidence_level)} "
+        f"confidence, from {run.n_resamples} simulated studies each:"
+    )
+    nouns = [
+        noun
+        for noun, column in zip(("strengths", "loads"), data.columns(), strict=True)
+        if column
+    ]
+    return StudyPlan(
+        tuple(rows), tuple(notes), title, ("pairs",) if data.is_paired else tuple(nouns)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class PlanSection(Section):
+    plan: StudyPlan
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        return blocks_of(self.plan, digits)
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [row._asdict() | {"n": np.array(row.n).tolist()} for row in self.plan]
+        return {"plan": {"rows": rows, "notes": list(self.plan.notes)}}

@@ -1,0 +1,110 @@
+"""The chance that a study of another size would show a requirement.
+
+See "From a bound to a decision" in docs/model.md.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scipy_mwd._batch import Array, take
+from scipy_mwd._estimation.pair_data import (
+    PairData,
+    Paired,
+    Separate,
+    complete_pairs,
+    samples_of,
+)
+from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.solver import TOLERANCE
+from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._inference.jobs import Run
+from scipy_mwd._inference.new_samples.model_draws import FromModel
+from scipy_mwd._inference.new_samples.schemes import InTail, Scheme
+from scipy_mwd._inference.profiles.calibration import roots_of_new_samples
+from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._inference.requirement import Requirement, lower_limit
+
+
+class _Ratios(NamedTuple):
+    """The ratios of new pairs: x/y, or with a `sign` of −1, y/x."""
+
+    pairs: FromModel
+    sign: int
+
+    @property
+    def n(self) -> int:
+        return self.pairs.n
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Sample]:
+        return [Sample((x / y) ** self.sign) for x, y in self.pairs.draw(count, rng)]
+
+
+def _stretched(sample: Sample, order: Array, n: int) -> Sample:
+    """Interpolate n values between the sorted rows. Each is censored like the nearest."""
+    places = np.linspace(0, len(order) - 1, n)
+    nearest = take(sample, np.s_[:, order[np.rint(places).astype(int)]])
+    values = np.interp(places, np.arange(len(order)), sample.values[0, order])[None]
+    if nearest.since is None:
+        return nearest._replace(values=values)
+    return nearest._replace(values=values, since=values * (nearest.since > 0))
+
+
+def resized(data: PairData, sizes: Sequence[int]) -> PairData:
+    """Give data like these but of other sizes, from which to take the tails and the cutoff."""
+    samples = samples_of(data)
+    if data.is_paired:
+        order = np.argsort(samples[0].values[0] / samples[1].values[0])
+        x, y = (_stretched(sample, order, sizes[0]) for sample in samples)
+        return Paired(x.values, y.values) if complete_pairs(data) else type(data)(x, y)  # type: ignore[arg-type]
+    wanted = iter(sizes)
+    return Separate(
+        *(
+            s and _stretched(s, np.argsort(s.values[0]), next(wanted))
+            for s in data.columns()
+        )
+    )
+
+
+def fit_of_tails(question: Question) -> Any:
+    """Give the most likely model of what a question reads."""
+    profile, point, _ = question.subject.surface(
+        question.evidence.censored(), TOLERANCE
+    ).best()
+    return profile.fit.model(point)
+
+
+def _new_samples(question: Question, model: Any) -> Scheme:
+    """Draw what the question reads, from the fit of its tails or from a whole pair."""
+    evidence = question.evidence
+    if not isinstance(model, Pair) or len(evidence.data.columns()) == 2:
+        return evidence.from_model(model)
+    if question.column is not None:
+        return evidence.from_model(model.margins[question.column])
+    tail: Any = evidence.tails[0]
+    return InTail(
+        _Ratios(FromModel(model, samples_of(evidence.data)[0].size), question.sign),
+        tail,
+    )
+
+
+def chance_of_showing(
+    requirement: Requirement,
+    model: Any,
+    sizes: Sequence[int],
+    level: float,
+    calibration: Run,
+    run: Run,
+) -> float:
+    """Give the share of new studies whose signed root at the required R passes the cutoff.
+
+    A study that cannot be fitted shows nothing, and so counts against.
+    """
+    planned = requirement.with_data(resized(requirement.evidence.data, sizes))
+    question, required = planned.question()
+    cutoff = lower_limit(question, level, calibration).cutoff
+    roots = roots_of_new_samples(
+        question.subject, _new_samples(question, model), required, run
+    )
+    return float(np.mean(question.sign * roots >= cutoff))
