@@ -9,18 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from scipy_mwd._batch import concatenate, count_of, in_chunks, take
+from scipy_mwd._batch import count_of, in_chunks, take
 from scipy_mwd._estimation.margin_families import EVERY_LINK, MWD
-from scipy_mwd._estimation.pair_data import from_parts, shape_of
+from scipy_mwd._estimation.pair_data import shape_of
 from scipy_mwd._estimation.recipes import Recipe
-from scipy_mwd._estimation.tails import stacked
 from scipy_mwd._formulas.pair import ONE_LOAD
 from scipy_mwd._inference.new_samples.evidence import Evidence
-from scipy_mwd._inference.profiles.envelope import signed_roots
+from scipy_mwd._inference.profiles.envelope import outermost_of_each, signed_roots
 from scipy_mwd._inference.profiles.measures import LogQuantile
 from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.questions import about_quantile, about_reliability
-from scipy_mwd._inference.profiles.search import FINE, ROUGH, Goal, walk
+from scipy_mwd._inference.profiles.search import FINE, ROUGH
 from scipy_mwd._inference.profiles.subject import Subject
 from scipy_mwd._pair.recipe_options import model_recipe, suited
 
@@ -51,18 +50,10 @@ class Samples(NamedTuple):
     def at(self, rows):
         return self._replace(evidences=[self.evidences[row] for row in rows])
 
-    def joined(self, batches):
-        """Make one batch, though the samples' tails differ in length."""
-        parts = zip(*(batch.parts() for batch in batches), strict=True)
-        return from_parts(
-            [
-                stacked(list(part)) if tail else concatenate(list(part))
-                for part, tail in zip(parts, self.evidences[0].tails, strict=False)
-            ]
-        )
-
     def fitted(self):
-        return self.joined([evidence.censored() for evidence in self.evidences])
+        return self.evidences[0].joined(
+            [evidence.censored() for evidence in self.evidences]
+        )
 
 
 def roots_at(subject, data, values):
@@ -75,18 +66,8 @@ def roots_at(subject, data, values):
 
 def outermost(samples, ways, roots):
     """Give each sample's outermost model with its root, and where the walk to it ended."""
-    surface, count = samples.subject.surface(samples.fitted(), FINE.solver), len(ways)
-    surface.candidates.settle(np.max(roots) ** 2 / 2)
-    room = (roots**2 - 2 * (surface.loss - surface.loss.min(axis=0))).ravel()
-    rows = np.flatnonzero(room > 0)
-    fits, way = surface.fits(rows), ways[rows % count]
-    end = walk(fits, Goal(way, surface.end(way), np.sqrt(room[rows])), ROUGH)
-    outward = np.full(room.shape, -np.inf)
-    outward[rows] = np.where(end.found, way * end.value, -1e9)
-    best = np.searchsorted(
-        rows, outward.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
-    )
-    return take(fits._replace(point=end.point), best), take(end, best)
+    surface = samples.subject.surface(samples.fitted(), FINE.solver)
+    return outermost_of_each(surface, ways, roots)
 
 
 def calibrated(samples, ways, rng, is_unclear):
@@ -106,7 +87,9 @@ def calibrated(samples, ways, rng, is_unclear):
     ]
     drawn, pending = np.full((len(ways), sum(STAGES)), np.nan), np.arange(len(ways))
     for done, size in zip(np.cumsum(STAGES), STAGES, strict=True):
-        new = samples.joined([schemes[k].draw(size, rng)[0] for k in pending])
+        new = samples.evidences[0].joined(
+            [schemes[k].draw(size, rng)[0] for k in pending]
+        )
         found = roots_at(samples.subject, new, values[pending].repeat(size))
         drawn[pending, done - size : done] = -ways[pending, None] * found.reshape(
             -1, size

@@ -24,7 +24,6 @@ from scipy_mwd._results.model_words import service_in_words
 # How many times larger each sample is in the studies that are tried by default.
 _ONE_SAMPLE = [(2,), (4,), (8,)]
 _TWO_SAMPLES = [(2, 1), (1, 2), (2, 2), (4, 1), (1, 4), (4, 4)]
-_CALIBRATION_RESAMPLES = 400
 _FEWEST_VALUES = 3
 
 
@@ -33,7 +32,7 @@ class PlanRow(NamedTuple):
 
     n: Any
     chance: float
-    # The Monte Carlo error of the share of new studies.
+    # Its Monte Carlo error.
     chance_error: float
 
 
@@ -141,35 +140,37 @@ def _requirement_of(report: Contents) -> Requirement:
     return requirement
 
 
+def truth_of(report: Contents) -> tuple[Any, float]:
+    """Give the less hopeful of the fits to the whole sample and to the tails, and its 1 − R."""
+    requirement, answer = _requirement_of(report), answer_of(report)
+    assert answer.ci is not None
+    whole = answer.best.failure_probability(**requirement.service._asdict())
+    if (
+        answer.ci.n_exact
+        and (by_tails := answer.ci.estimate["failure_probability"]) > whole
+    ):
+        return fit_of_tails(requirement.question()[0]), by_tails
+    return arrays_of(answer.best), whole
+
+
 def plan_studies(report: Contents, sizes: Any, run: Run) -> StudyPlan:
     requirement, answer = _requirement_of(report), answer_of(report)
-    data, ci, best = requirement.evidence.data, answer.ci, answer.best
+    data, ci = requirement.evidence.data, answer.ci
     assert ci is not None
     present = [sample.size for sample in samples_of(data)][: 1 if data.is_paired else 2]
     if sizes is None:
         sizes = (
             np.array(_TWO_SAMPLES if present[1:] else _ONE_SAMPLE) * present
         ).tolist()
-    # Of the two fits, take the less hopeful as the truth.
-    model, failure = (
-        arrays_of(best),
-        best.failure_probability(**requirement.service._asdict()),
-    )
-    if ci.n_exact and ci.estimate["failure_probability"] > failure:
-        model, failure = (
-            fit_of_tails(requirement.question()[0]),
-            ci.estimate["failure_probability"],
-        )
+    model, failure = truth_of(report)
     run = run._replace(
         seed=requirement.evidence.seed() if run.seed is None else run.seed
     )
-    calibration = Run(
-        0 if is_uncalibrated(ci) else _CALIBRATION_RESAMPLES, None, run.runner
-    )
     level, rows = Level(ci.confidence_level, ci.alternative).by_side()[-1], []
     for n in options.study_sizes("sizes", sizes, len(present), _FEWEST_VALUES):
-        chance = chance_of_showing(requirement, model, n, level, calibration, run)
-        error = (chance * (1 - chance) / run.n_resamples) ** 0.5
+        chance, error = chance_of_showing(
+            requirement, model, n, level, run, calibrated=not is_uncalibrated(ci)
+        )
         rows.append(PlanRow(n if present[1:] else n[0], chance, error))
     notes = _which_helps(rows, present) if present[1:] else []
     if 1 - failure < requirement.reliability:

@@ -6,13 +6,13 @@ strength can affect a result. A change to the order changes what every `rng` giv
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import rankdata
 
-from scipy_mwd._batch import Array, quiet
+from scipy_mwd._batch import Array, concatenate, quiet
 from scipy_mwd._estimation.pair_data import (
     Data,
     from_parts,
@@ -20,7 +20,7 @@ from scipy_mwd._estimation.pair_data import (
     samples_of,
 )
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.tails import Tail
+from scipy_mwd._estimation.tails import Tail, stacked
 from scipy_mwd._inference.new_samples.model_draws import from_model
 from scipy_mwd._inference.new_samples.resampling import (
     FromCounts,
@@ -95,6 +95,17 @@ class Evidence(NamedTuple):
         """Give the data as they are fitted: censored beyond each tail."""
         return from_parts(
             [tail.censor(part) if tail else part for part, _, tail in self._parts()]
+        )
+
+    def joined(self, batches: Sequence[Any]) -> Any:
+        """Make one batch of samples that were read like this one, though their tails may
+        differ in length."""
+        parts = zip(*(batch.parts() for batch in batches), strict=True)
+        return from_parts(
+            [
+                stacked(list(part)) if tail else concatenate(list(part))
+                for part, tail in zip(parts, self.tails, strict=False)
+            ]
         )
 
     def fewest_failures(self) -> int:

@@ -14,12 +14,17 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 from scipy.stats import FitError
 
-from scipy_mwd._batch import Array, concatenate, rows_per_chunk
-from scipy_mwd._estimation.pair_data import samples_of
+from scipy_mwd._batch import Array, concatenate, quiet, rows_per_chunk, take
+from scipy_mwd._estimation.pair_data import samples_of, shape_of
 from scipy_mwd._inference.jobs import Run, Task, split
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.new_samples.schemes import Scheme
-from scipy_mwd._inference.profiles.envelope import Roots, outermost, signed_roots
+from scipy_mwd._inference.profiles.envelope import (
+    Roots,
+    outermost,
+    outermost_of_each,
+    signed_roots,
+)
 from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
 from scipy_mwd._inference.profiles.subject import Subject, Surface
@@ -32,6 +37,8 @@ _TAIL_BANDS = ((2.0, 3.5), (4.25, np.inf))
 LARGE_SAMPLE = 2000
 _ENOUGH_FAILURES = 200
 _ENOUGH_UNITS = 50
+# For each of many samples whose cutoffs are to be averaged.
+FEW_DRAWS = 32
 
 
 class Cutoff(NamedTuple):
@@ -155,6 +162,48 @@ def by_simulation(
         if not pending:
             break
     return Calibration(cutoffs, draws.drawn, draws.failed, draws.partial, is_quadratic)
+
+
+@quiet
+def cutoffs_of_new_samples(
+    subject: Subject,
+    evidence: Evidence,
+    scheme: Scheme,
+    way: int,
+    level: float,
+    count: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Draw samples that are read like `evidence`, and calibrate each with a few of its own.
+
+    Each cutoff is rough, but their mean is that of `by_simulation`.
+    """
+    samples = evidence.joined(scheme.draw(count, rng))
+    samples = take(
+        samples, np.isfinite(subject.surface(samples, FINE.solver).loss).any(axis=0)
+    )
+    if not (count := shape_of(samples)[0]):
+        return np.empty(0)
+    surface = subject.surface(samples, FINE.solver)
+    fits, place = outermost_of_each(surface, np.full(count, way), _BANDS[0][0])
+    models = fits.profile.fit.model(fits.point)
+    drawn = [
+        batch
+        for k in range(count)
+        for batch in evidence.from_model(take(models, [k])).draw(FEW_DRAWS, rng)
+    ]
+    values = fits.profile.measure(fits.point, FINE.measure).repeat(FEW_DRAWS)
+    roots = signed_roots(
+        subject.surface(evidence.joined(drawn), ROUGH.solver), values
+    ).signed
+    return np.array(
+        [
+            _cutoff(own[np.isfinite(own)], way, ndtri(level)).root
+            + Quadratic.of(take(fits, [k]), way, place.slope[k]).allowance(way)
+            for k, own in enumerate(roots.reshape(count, FEW_DRAWS))
+            if place.found[k] and np.isfinite(own).sum() > FEW_DRAWS / 4
+        ]
+    )
 
 
 def _enough_of(evidence: Evidence) -> float:

@@ -22,7 +22,7 @@ from scipy_mwd._inference.profiles.search import (
     walk,
     walk_on,
 )
-from scipy_mwd._inference.profiles.subject import Surface
+from scipy_mwd._inference.profiles.subject import Fits, Surface
 
 # In a longer sample, a limit lies too near the free fit to be on another branch.
 _ONE_BRANCH = 5000
@@ -149,6 +149,24 @@ def outermost(surface: Surface, ways: Array, roots: Array) -> Outermost:
     is_lost = np.tile(~surface.candidates.converged, (len(ways), 1))
     is_lost[requests, rows] = ~place.found
     return Outermost(take(place, best), rows[best], at_end, is_lost & ~at_end[:, None])
+
+
+@quiet
+def outermost_of_each(
+    surface: Surface, ways: Array, roots: Array | float
+) -> tuple[Fits, Place]:
+    """Give, roughly, each sample's outermost model with its root, and that model's place."""
+    count = len(ways)
+    surface.candidates.settle(np.max(roots) ** 2 / 2)
+    room = (roots**2 - 2 * (surface.loss - surface.loss.min(axis=0))).ravel()
+    rows = np.flatnonzero(room > 0)
+    fits, way = surface.fits(rows), ways[rows % count]
+    end = walk(fits, Goal(way, surface.end(way), np.sqrt(room[rows])), ROUGH)
+    outward = np.full(room.shape, -np.inf)
+    outward[rows] = np.where(end.found, way * end.value, -1e9)
+    farthest = outward.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
+    best = np.searchsorted(rows, farthest)
+    return take(fits._replace(point=end.point), best), take(end, best)
 
 
 @quiet

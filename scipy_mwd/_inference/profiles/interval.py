@@ -195,7 +195,7 @@ def profile_estimate(subject: Subject, evidence: Evidence) -> float:
     return _estimate(subject.surface(evidence.censored(), TOLERANCE))
 
 
-def _is_exact(subject: Subject, evidence: Evidence) -> bool:
+def is_exact(subject: Subject, evidence: Evidence) -> bool:
     first, *others = evidence.data.columns()
     if others or first is None or any(evidence.tails) or any(evidence.related):
         return False
@@ -223,7 +223,7 @@ def profile_interval(
     sign, sides = -1 if swap else 1, level.by_side()
     ways = {side: sign * (side if p >= 0.5 else -side) for side, p in sides.items()}
     levels = {ways[side]: max(p, 1 - p) for side, p in sides.items()}
-    if run.n_resamples and _is_exact(subject, evidence):
+    if run.n_resamples and is_exact(subject, evidence):
         return _exact_interval(surface, estimate, sides)
     if cutoff is not None:
         calibration = Calibration(dict.fromkeys(levels, cutoff))
