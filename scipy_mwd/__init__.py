@@ -31,6 +31,7 @@ __all__ = [
     "MWDWarning",
     "MarginEstimate",
     "MissingDataWarning",
+    "NormalSample",
     "Report",
     "ResamplingWarning",
     "ShapeWarning",
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
     from scipy_mwd._analysis.simulation import Simulation, simulate
     from scipy_mwd._analysis.validation import Validation, validate
     from scipy_mwd._input.findings import Finding
+    from scipy_mwd._input.normal_sample import NormalSample
     from scipy_mwd._margin.distribution import modified_frechet, modified_lognormal, mwd
     from scipy_mwd._margin.estimate import MarginEstimate
     from scipy_mwd._pair.clayton_case import clayton_mwd
@@ -80,6 +82,7 @@ else:
         "_analysis.simulation": ["Simulation", "simulate"],
         "_analysis.validation": ["Validation", "validate"],
         "_input.findings": ["Finding"],
+        "_input.normal_sample": ["NormalSample"],
         "_margin.distribution": ["modified_frechet", "modified_lognormal", "mwd"],
         "_margin.estimate": ["MarginEstimate"],
         "_pair.clayton_case": ["clayton_mwd"],

@@ -9,20 +9,43 @@ import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.sections.contents import Section
+from scipy_mwd._analysis.sections.handbook import (
+    BASIS_LEVEL,
+    BASIS_QUANTILES,
+    BasisValues,
+    Modulus,
+    ReturnLevels,
+    quantile_of_period,
+    read_return_periods,
+)
 from scipy_mwd._analysis.sections.margin_answer import MarginAnswer, margin_data
 from scipy_mwd._analysis.sections.method_tables import MarginMethods
 from scipy_mwd._analysis.steps import Steps
-from scipy_mwd._analysis.validation import examine_margin
+from scipy_mwd._analysis.validation import Validation, examine_margin
 from scipy_mwd._estimation.candidates import most_likely
-from scipy_mwd._estimation.margin_families import EVERY_LINK, Families, MarginFamily
+from scipy_mwd._estimation.margin_families import (
+    EVERY_LINK,
+    PLAIN_WEIBULL,
+    Families,
+    MarginFamily,
+)
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.normal_sample import (
+    NOT_CHECKED,
+    NormalSample,
+    refuse_beside_summary,
+    values_like,
+)
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._margin.estimate import MarginEstimate, among_rivals, fit_of
 from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results.frozen import FrozenMapping
+
+_B10 = (0.1,)
 
 
 def _estimate(x: Any, family: MarginFamily, keywords: Any) -> MarginEstimate:
@@ -52,15 +75,17 @@ def analyze_margin(
     upper: Any = None,
     counts: Any = None,
     entry: Any = None,
-    quantiles: Sequence[float] | float | None = (0.1,),
+    quantiles: Sequence[float] | float | None = _B10,
     times: Sequence[float] | float | None = (),
+    basis: bool = False,
+    return_periods: Sequence[float] | float | None = None,
     weibull: bool = False,
     tails: bool | None = None,
     answer: bool = True,
     methods: str | Sequence[str] = "mle",
     n_resamples: int | None = None,
     confidence_level: float = 0.95,
-    alternative: str = "two-sided",
+    alternative: str | None = None,
     bootstrap_method: str = "percentile",
     resampling: str | None = None,
     groups: Any = None,
@@ -80,7 +105,7 @@ def analyze_margin(
 
     Parameters
     ----------
-    x : array_like or scipy.stats.CensoredData
+    x : array_like, scipy.stats.CensoredData or NormalSample
     margins : "all", str or list of str, optional
         As in `stress_strength.fit`. The answer allows for all of these families, and each
         method fits the most likely. By default the answer allows for "all", and the
@@ -89,8 +114,14 @@ def analyze_margin(
         As in `mwd.fit`.
     quantiles, times
         As in `MarginEstimate.likelihood_ci`. The default is the B10 life.
+    basis : bool
+        Give the B- and A-basis values: the 95% lower bounds on the quantiles 0.1 and 0.01.
+        They are calibrated even if `n_resamples` is 0.
+    return_periods : sequence of float, optional
+        Give the levels that are passed once in this many rows: for annual maxima, years.
     weibull : bool
-        The same as ``margins="weibull"``.
+        The same as ``margins="weibull"``. A complete sample then also gets the exact
+        limits of its modulus.
     tails : bool, optional
         Whether to keep exact only the values nearest to each quantile or age, and to
         censor the others. By default it does so unless a family is named. False reads
@@ -117,21 +148,46 @@ def analyze_margin(
     >>> print(f"{report.answer['R(50)'].low:.3f}", report.best.hazard_shape)
     0.333 bathtub
     """
-    level = options.level(confidence_level, alternative)
+    level = options.level(
+        confidence_level, alternative or ("greater" if basis else "two-sided")
+    )
+    periods = read_return_periods(return_periods)
+    if basis and level != BASIS_LEVEL:
+        raise ValueError(
+            "Basis values are 95% lower bounds, so leave out confidence_level and "
+            "alternative. For other bounds, pass quantiles."
+        )
+    named = [*BASIS_QUANTILES.values()] if basis else []
+    named += map(quantile_of_period, periods)
+    if named and not answer:
+        raise ValueError(
+            "basis and return_periods are for the answer, which was left out."
+        )
+    # The B10 life is only the default.
+    others = [] if named and quantiles is _B10 else options.as_list(quantiles)
     drawing = n_resamples, bootstrap_method, resampling, groups, block_size, rng
     lives: dict[str, Any] = {
-        "quantiles": options.as_list(quantiles),
+        "quantiles": others + [p for p in named if p not in others],
         "times": options.as_list(times),
     }
     runner = options.runner(workers, progress)
-    steps = Steps(level, *drawing, runner, digits, lives, tails)
+    steps = Steps(level, *drawing, runner, digits, lives, tails, bool(basis))
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
-    keywords = reading | {
-        "censored": censored,
-        "upper": upper,
-        "counts": counts,
-        "entry": entry,
-    }
+    per_row = {"censored": censored, "upper": upper, "counts": counts, "entry": entry}
+    keywords = reading | per_row
+    summary = x if isinstance(x, NormalSample) else None
+    if summary:
+        unsuited = {name: value is not None for name, value in per_row.items()}
+        unsuited |= {"groups": groups is not None, "block_size": bool(block_size)}
+        unsuited |= {
+            "tails": bool(tails),
+            "weibull": weibull,
+            "answer=False": not answer,
+        }
+        refuse_beside_summary(
+            unsuited | {"margins": options.as_list(margins) not in ([], ["normal"])}
+        )
+        x, margins = values_like(summary), "normal"
     families, methods = (
         read_margins("mwd" if margins is None else margins, weibull),
         options.methods(methods, list(METHODS)),
@@ -148,7 +204,7 @@ def analyze_margin(
     inference = MarginInference.checked(fit_of(answering), **lives)
     # Bad groups are refused even if nothing is resampled.
     evidence = inference.evidence(groups, block_size)
-    found = MarginAnswer(margin_data(best))
+    found = MarginAnswer(margin_data(best, summary))
     if answer:
         asked = inference.or_b10()
         ci = steps.answer(
@@ -171,9 +227,25 @@ def analyze_margin(
     checked = families if all(question.n_exact for question in questions) else rivals
     checks = examine_margin(fit.columns, checked, questions)
     checks = replace(checks, findings=(*checks.findings, *inference.extrapolations()))
+    if summary:
+        # These would speak of the values that stand in for the sample.
+        checks, by_method = (
+            Validation((), (NOT_CHECKED,)),
+            MarginMethods(FrozenMapping({})),
+        )
+        found = replace(found, ci=found.ci and replace(found.ci, notes=()))
+    first: list[Section] = []
+    if found.ci and basis:
+        first.append(BasisValues(found.ci))
+    if found.ci and periods:
+        first.append(ReturnLevels(found.ci, tuple(periods)))
+    is_plain = families == (PLAIN_WEIBULL,) and fit.units.is_complete and best.n > 2
+    modulus = (
+        [Modulus.of(best, level)] if is_plain and not any(evidence.related) else []
+    )
     settings = {
         "weibull": bool(weibull),
         "margins": [family.name for family in families],
         "answer_margins": [family.name for family in rivals],
     }
-    return steps.report(found, checks, by_method, settings, callback)
+    return steps.report(found, checks, by_method, settings, callback, first, modulus)

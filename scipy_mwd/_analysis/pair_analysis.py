@@ -16,7 +16,7 @@ from scipy_mwd._analysis.sections.pair_answer import PairAnswer, data_to_dict
 from scipy_mwd._analysis.sections.verdict import Verdict, VerdictSection
 from scipy_mwd._analysis.steps import Steps
 from scipy_mwd._analysis.validation import Validation, examine_pair
-from scipy_mwd._estimation.pair_data import complete_pairs
+from scipy_mwd._estimation.pair_data import complete_pairs, has_intervals
 from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.copulas.copula import ALL, AUTO
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
@@ -26,6 +26,7 @@ from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.requirement import Requirement
 from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.normal_sample import NormalSample, refuse_beside_summary
 from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._input.related import pair_evidence
 from scipy_mwd._pair.fitted import record_of
@@ -163,7 +164,8 @@ def analyze(
         Strength and stress, paired by position; or `x` alone, of shape (n, 2).
     margins, copula, paired, censored, upper, strength, stress
         For the answer, as in `stress_strength.fit`. The paper's methods need complete
-        pairs with no known margin, and are otherwise left out.
+        pairs with no known margin, and are otherwise left out. `strength` and `stress`
+        may also be a `NormalSample`.
     weibull : bool
         Take plain Weibull margins, in the answer and in the paper's methods.
     tails : bool, optional
@@ -223,15 +225,38 @@ def analyze(
         raise ValueError(
             "require, applications and weakest_of are for the answer, which was left out."
         )
-    recipe = model_recipe(
-        copula, read_margins(margins, weibull, default="all"), (strength, stress)
-    )
+    if isinstance(x, NormalSample) and strength is None:
+        x, strength = None, x
+    if isinstance(y, NormalSample) and stress is None:
+        y, stress = None, y
+    summaries = [m if isinstance(m, NormalSample) else None for m in (strength, stress)]
+    roles = [
+        "normal" if s else m for s, m in zip(summaries, (strength, stress), strict=True)
+    ]
+    recipe = model_recipe(copula, read_margins(margins, weibull, default="all"), roles)
     paper_recipes = paper.recipes(released_margins(recipe))
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
     records = read_for(
-        recipe, x, y, paired=paired, censored=censored, upper=upper, **reading
+        recipe,
+        x,
+        y,
+        summaries,
+        paired=paired,
+        censored=censored,
+        upper=upper,
+        **reading,
     )
     data, has_paper = records.or_raise().data(), is_for_paper(records, recipe)
+    if any(summaries):
+        # These would resample, or censor, the values that stand in for the sample.
+        unsuited = {
+            "groups": groups is not None,
+            "block_size": bool(block_size),
+            "tails": bool(tails),
+        }
+        refuse_beside_summary(
+            unsuited | {"Interval-censored data": has_intervals(data)}
+        )
     # Bad groups are refused before any work is done, and even if nothing is resampled.
     evidence = pair_evidence(data, records.kept, groups, block_size)
     if not has_paper:
@@ -262,11 +287,11 @@ def analyze(
         by_method = replace(by_method, sample_tau=best.sample_tau)
     models = Models.of(
         recipe, answer=best is not None, paper=has_paper, tails=steps.tails
-    )._replace(service=service)
+    )._replace(service=service, summarised=tuple(map(bool, summaries)))
     checks = examine_pair(records, models, fits) if best or has_paper else _NOT_CHECKED
     n_dropped = sum(part.n_dropped for part in records.present)
     found = PairAnswer(
-        data_to_dict(data, records.labels.names, n_dropped),
+        data_to_dict(data, records.labels.names, n_dropped, summaries),
         limits.ci,
         limits.no_answer,
         best,

@@ -45,6 +45,7 @@ from scipy_mwd._inference.profiles.questions import Question, about_reliability
 from scipy_mwd._inference.profiles.search import FINE
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.findings import Finding, Unchecked, doubt, warning
+from scipy_mwd._input.normal_sample import NOT_CHECKED
 from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.pair_inference import extrapolates
@@ -76,6 +77,8 @@ class Models(NamedTuple):
     paper: Recipe | None = None
     tails: bool | None = False
     service: Service = ONE_LOAD
+    # Marks the samples of which only a summary is known.
+    summarised: tuple[bool, ...] = (False, False)
 
     @classmethod
     def of(
@@ -285,11 +288,18 @@ def pair_findings(
     best = known_families(recipe, fit.model, fit.candidate[0])
     questions = about_reliability(recipe, Evidence(data), models.tails)
     tails = questions[0].evidence.tails
+    if any(models.summarised):
+        yield Unchecked(NOT_CHECKED)
     # A lone tail, of the ratios or against a constant, stands for both columns.
-    for column, given, (family,), tail in zip(
-        records.by_column(), best.given, best.margins, cycle(tails), strict=False
+    for column, given, (family,), tail, is_summary in zip(
+        records.by_column(),
+        best.given,
+        best.margins,
+        cycle(tails),
+        models.summarised,
+        strict=False,
     ):
-        if column is not None:
+        if column is not None and not is_summary:
             found = _about_the_column(column, family, data, given=given)
             yield from beside_the_tails(found) if tail else found
     if data.is_paired and not data.is_complete:

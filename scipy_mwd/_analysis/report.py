@@ -2,12 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 from scipy_mwd._analysis.old_reports import upgraded
 from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.checks import checks_of
 from scipy_mwd._analysis.sections.contents import Contents, find, printed
+from scipy_mwd._analysis.sections.handbook import (
+    BasisValues,
+    Modulus,
+    ReturnLevel,
+    ReturnLevels,
+    WeibullModulus,
+)
 from scipy_mwd._analysis.sections.margin_answer import MarginAnswer
 from scipy_mwd._analysis.sections.method_tables import (
     MarginMethods,
@@ -27,6 +35,7 @@ from scipy_mwd._results.display import Block, Plottable
 from scipy_mwd._results.intervals import (
     Intervals,
 )
+from scipy_mwd._results.output import write_whole
 from scipy_mwd._results.significance import ObservedShare, SignificanceResult
 
 
@@ -60,6 +69,12 @@ class Report(Contents, Plottable):
         The plain share of pairs with x > y, and its exact interval.
     weibull_test : SignificanceResult or None
         For one margin: the test of lam = 0.
+    basis : mapping or None
+        For one margin with ``basis=True``: the "B" and the "A" value.
+    return_levels : mapping or None
+        For each of its `return_periods`: the `estimate`, `low` and `high`.
+    weibull_modulus : tuple or None
+        For a complete sample from a plain Weibull: `estimate`, `unbiased`, `low`, `high`.
     findings : tuple of Finding
         The warnings of `validate`.
     not_checked : tuple of str
@@ -82,7 +97,7 @@ class Report(Contents, Plottable):
     @property
     def verdict(self) -> Verdict | None:
         found = find(self, VerdictSection)
-        return found and found.with_cautions(self)
+        return found.with_cautions(self) if found else None
 
     @property
     def answer(self) -> Intervals | None:
@@ -139,6 +154,18 @@ class Report(Contents, Plottable):
     @property
     def weibull_test(self) -> SignificanceResult | None:
         return getattr(find(self, MarginMethods), "weibull_test", None)
+
+    @property
+    def basis(self) -> Mapping[str, float] | None:
+        return getattr(find(self, BasisValues), "values", None)
+
+    @property
+    def return_levels(self) -> Mapping[float, ReturnLevel] | None:
+        return getattr(find(self, ReturnLevels), "values", None)
+
+    @property
+    def weibull_modulus(self) -> WeibullModulus | None:
+        return getattr(find(self, Modulus), "values", None)
 
     def plan(
         self,
@@ -207,6 +234,35 @@ class Report(Contents, Plottable):
             stored |= section.to_dict()
         return stored
 
+    def to_html(self, path: str | PathLike[str] | None = None) -> str:
+        """Give the report as one page to print and sign. It needs matplotlib.
+
+        The page has the verdict, the cautions, the picture, what the answer rests on, and
+        a checksum of the data. It needs no other file.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            Also write the page there.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from scipy_mwd import analyze, datasets
+        >>> report = analyze(*datasets.fox(), require=0.9, methods="mle", n_resamples=0)
+        >>> "MET: the data show" in report.to_html("review.html")
+        True
+        """
+        from scipy_mwd.plots._page import report_page
+
+        text = report_page(self)
+        if path is not None:
+            write_whole(path, lambda draft: draft.write_text(text, encoding="utf-8"))
+        return text
+
     def to_frame(self) -> Any:
         """Give the answer and each method's intervals as one table. It needs pandas.
 
@@ -266,6 +322,10 @@ def lead_fit(result: Any) -> Any:
         return result
     if result.best is None and not result.fits:
         raise ValueError("This report has no fit, since too few units failed.")
+    if not answer_of(result).has_values:
+        raise ValueError(
+            "A sample that is given by its mean, sd and n has no values to draw."
+        )
     return result.best or next(iter(result.fits.values()))
 
 

@@ -6,7 +6,8 @@ from scipy_mwd._cli.arguments import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and give the exit status: 0, or 1 for bad input."""
+    """Run a command, and give the exit status: 0; 1 for bad input; or 3 if a requirement
+    is not shown to be met."""
     flags = parse(argv)
     # Help, and a mistake in the flags, need not wait for the library to load.
     from scipy_mwd._cli.commands import execute

@@ -1,6 +1,7 @@
 """The command line's flags. SciPy is imported only by what cannot do without it."""
 
 import argparse
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -137,7 +138,8 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
             f"--known-{role}",
             type=_known_law,
             metavar="DIST",
-            help="a number, 'gumbel(mean=250, sd=50)', or a law of scipy.stats",
+            help="a number, 'gumbel(mean=250, sd=50)', a law of scipy.stats, or a sample's "
+            "summary: 'normal(mean=400, sd=20, n=5)'",
         )
     add(
         "--drop-missing",
@@ -227,10 +229,9 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         dest="alternative",
         action="store_const",
         const="greater",
-        default="two-sided",
-        help="give lower bounds",
+        help="give lower bounds, as --require and --basis do",
     )
-    sides("--alternative", choices=ALTERNATIVES, default="two-sided")
+    sides("--alternative", choices=ALTERNATIVES)
     add("--bootstrap-method", choices=BOOTSTRAP_METHODS, default="percentile")
     add(
         "--resampling",
@@ -253,11 +254,36 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="processes; -1 for every core",
     )
+    add = parser.add_argument_group("decision").add_argument
+    add(
+        "--applications",
+        type=float,
+        metavar="N",
+        help="the part meets N independent loads (default: 1)",
+    )
+    add(
+        "--weakest-of",
+        type=float,
+        metavar="K",
+        help="K parts, or K times the tested size, bear each load",
+    )
+    add(
+        "--require",
+        type=float,
+        metavar="R",
+        help="give a verdict on this R; the exit status is 3 unless it is met",
+    )
+    add(
+        "--plan",
+        action="store_true",
+        help="add the chance that larger studies would show it",
+    )
     add = parser.add_argument_group("output").add_argument
     add("--details", action="store_true", help="add the long tables of parameters")
     add("--digits", type=int, default=5, metavar="N")
     add("--json", action="store_true", help="print the report as JSON")
     add("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")
+    add("--report", metavar="FILE.html", help="save one page to print and sign")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -292,6 +318,19 @@ def parser() -> argparse.ArgumentParser:
         metavar="T",
         help="for one margin: give R at these ages",
     )
+    fit.add_argument(
+        "--basis",
+        action="store_true",
+        help="for one margin: give the B- and A-basis values",
+    )
+    fit.add_argument(
+        "--return-periods",
+        type=float,
+        nargs="+",
+        action="extend",
+        metavar="T",
+        help="for one margin: give the level that is passed once in T rows",
+    )
 
     check = commands.add_parser("check", help="check whether the data suit the model")
     _add_input(check)
@@ -309,7 +348,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     top = parser()
     flags = top.parse_args(argv)
     if flags.command != "demo" and flags.file is None:
-        are_known = None not in (flags.known_strength, flags.known_stress)
-        if flags.command == "check" or not are_known:
+        known = [
+            law for law in (flags.known_strength, flags.known_stress) if law is not None
+        ]
+        # A sample that is given by its summary has a size, and may be analysed alone.
+        is_enough = len(known) == 2 or any(hasattr(law, "n") for law in known)
+        if flags.command == "check" or not is_enough:
             top.error("the following arguments are required: FILE")
+    flags.words = list(sys.argv[1:] if argv is None else argv)
     return flags

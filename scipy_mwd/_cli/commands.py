@@ -1,9 +1,8 @@
 """The commands `fit`, `check` and `demo`."""
 
 import io
-import json
 import os
-import re
+import shlex
 import sys
 import warnings
 from argparse import Namespace
@@ -11,12 +10,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from scipy_mwd import datasets
-from scipy_mwd._analysis.margin_analysis import analyze_margin
-from scipy_mwd._analysis.pair_analysis import analyze
-from scipy_mwd._analysis.pair_findings import positional_loc
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.checks import Checks
 from scipy_mwd._analysis.sections.contents import (
@@ -26,153 +21,32 @@ from scipy_mwd._analysis.sections.contents import (
     with_section,
 )
 from scipy_mwd._analysis.sections.method_tables import methods_of
+from scipy_mwd._analysis.sections.study_plan import PlanSection
+from scipy_mwd._analysis.sections.verdict import MET
 from scipy_mwd._analysis.validation import Validation, validate
 from scipy_mwd._choices import ROLES
-from scipy_mwd._cli import output
+from scipy_mwd._cli.calls import (
+    arguments_of,
+    file_job,
+    listed,
+    model_of,
+    pair_job,
+    read_file,
+    summary_job,
+)
+from scipy_mwd._cli.known_pair import Shown, show_known_pair
+from scipy_mwd._cli.messages import in_flags, say, show_json
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
+from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.wording import printable
-from scipy_mwd._pair.copula_objects import by_name
-from scipy_mwd._pair.general import stress_strength
-from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._results import output
 from scipy_mwd._results.display import as_text
-from scipy_mwd._tables.grid import Format
-from scipy_mwd._tables.request import SHARED, Marks, Request
-from scipy_mwd._tables.selection import Selection, select
+from scipy_mwd.plots._page import report_page
 
-# The library's messages name its own arguments; here the remedies are flags.
-_FLAGS = {
-    "paired=False with nan_policy='omit'": "--unpaired",
-    "paired=False": "--unpaired",
-    "nan_policy='omit'": "--drop-missing",
-    "with upper= or scipy.stats.CensoredData": "written as <0.5",
-    "entry= cannot": "--entry cannot",
-    "summary(details=True)": "--details",
-    "answer=False": "--no-answer",
-    "fb=2, flam=0": "fb=2, flam=0 from Python",
-    "fb=1, flam=0": "fb=1, flam=0 from Python, or lam with --weibull",
-    "groups= or block_size=": "--groups or --block-size",
-    "copula='auto'": "--copula auto",
-    'margins="all"': "--margins all",
-    "n_resamples=0": "--resamples 0",
-    "n_resamples must": "--resamples must",
-    "confidence_level must": "--level must",
-    "block_size must": "--block-size must",
-    "rng must be None, an integer from 0 up or a NumPy generator": "--seed must be 0 or more",
-}
-
-
-def _in_flags(text: str) -> str:
-    for argument, flag in _FLAGS.items():
-        text = re.sub(r"\s+".join(map(re.escape, argument.split())), flag, text)
-    return text
-
-
-def _say(kind: str, message: object) -> None:
-    print(f"scipy-mwd: {kind}: {printable(_in_flags(str(message)))}", file=sys.stderr)
-
-
-def _request(flags: Namespace) -> Request:
-    given = vars(flags)
-    starts = {"--": ""} | {f"--{role}-": f"{role}_" for role in ROLES}
-    return Request(
-        flags.file,
-        flags.column,
-        [given[role] for role in ROLES],
-        [given[f"known_{role}"] is not None for role in ROLES],
-        {
-            prefix: Marks(*(given[start + flag] for flag in Marks._fields))
-            for prefix, start in starts.items()
-        },
-        {flag: given[flag] for flag in SHARED if given[flag] is not None},
-        flags.unpaired,
-        flags.drop_missing,
-        flags.keep_rows or (),
-    )
-
-
-def _read(flags: Namespace, *, keep_bad_cells: bool = False) -> Selection:
-    notes: list[str] = []
-    form = Format(*(getattr(flags, field) for field in Format._fields))
-    try:
-        chosen = select(_request(flags), form, notes, keep_bad_cells=keep_bad_cells)
-    finally:
-        for note in notes:
-            _say("note", note)
-    for finding in chosen.findings:
-        _say("warning", finding.message)
-    return chosen
-
-
-def _arguments(chosen: Selection, flags: Namespace) -> tuple[list[Any], dict[str, Any]]:
-    """Give the samples, and the keywords with which the library reads them."""
-    samples = chosen.measurements
-    if not chosen.is_margin:
-        samples = [sample.written_out() for sample in samples]
-    elif flags.strength_family or flags.stress_family:
-        raise ValueError("For one margin, name its families with --margins.")
-
-    def each(field: str, *, is_shared: bool = False) -> Any:
-        found = [getattr(sample, field) for sample in samples]
-        return (
-            found[0]
-            if len(found) == 1 or is_shared or all(f is None for f in found)
-            else found
-        )
-
-    keywords = {
-        "names": [sample.name for sample in samples],
-        "row_labels": each("rows", is_shared=chosen.are_pairs),
-        "nan_policy": "omit" if flags.drop_missing else "raise",
-        "censored": each("censored"),
-        "upper": each("upper"),
-    }
-    if flags.groups is not None:
-        keywords["groups"] = each("groups", is_shared=chosen.are_pairs)
-    if chosen.is_margin:
-        keywords |= {"counts": each("counts"), "entry": each("entry")}
-    else:
-        keywords["paired"] = chosen.are_pairs
-    return [sample.values for sample in samples], keywords
-
-
-def _listed(given: Sequence[str]) -> list[str]:
-    return [name.strip() for names in given for name in names.split(",") if name]
-
-
-def _copula(flags: Namespace) -> Any:
-    names = _listed(flags.copula or ())
-    if not any("=" in name for name in names):
-        return names or None
-    name, _, theta = names[0].partition("=")
-    try:
-        (value,) = map(float, [theta, *names[1:]])
-    except ValueError:
-        raise ValueError(
-            "--copula holds theta for one family, as in gumbel=2.5."
-        ) from None
-    return by_name(name, value)
-
-
-def _model(flags: Namespace) -> dict[str, Any]:
-    """Give the keywords that say what is fitted, where a flag has changed them."""
-    chosen = {
-        "margins": _listed(flags.margins or ()),
-        "copula": _copula(flags),
-        "weibull": flags.weibull,
-    }
-    for role in ROLES:
-        known, names = (
-            getattr(flags, f"known_{role}", None),
-            getattr(flags, f"{role}_family"),
-        )
-        if known is not None and names:
-            raise ValueError(
-                f"--known-{role} holds the {role}, and --{role}-family fits it. Use one."
-            )
-        chosen[role] = known or _listed(names or ())
-    return {name: value for name, value in chosen.items() if value}
+# The exit status for a requirement that is not met, or not shown.
+_NOT_MET = 3
 
 
 def _split(report: Report) -> tuple[Sequence[Section], Sequence[Section]]:
@@ -201,20 +75,21 @@ def _report(
         report = with_findings(report)
         blocks = printed(report, _split(report)[0], flags.digits, flags.details)
         if text := as_text(blocks):
-            print(_in_flags(text), end="\n\n" if report.fits else "\n", flush=True)
+            has_more = report.fits or flags.plan
+            print(in_flags(text), end="\n\n" if has_more else "\n", flush=True)
 
     asked = {
-        "methods": _listed(flags.methods) if flags.methods else None,
+        "methods": listed(flags.methods) if flags.methods else None,
         "resampling": flags.resampling,
         "answer": False if flags.no_answer else None,
     }
     report = job(
-        **_model(flags),
         callback=None if flags.json else show_answer,
         tails=flags.tails,
         n_resamples=flags.resamples,
         confidence_level=flags.level,
         alternative=flags.alternative,
+        digits=flags.digits,
         bootstrap_method=flags.bootstrap_method,
         block_size=flags.block_size,
         rng=flags.seed,
@@ -224,123 +99,111 @@ def _report(
     return with_findings(report)
 
 
-def _pair_job(
-    flags: Namespace, x: Any, y: Any = None, **keywords: Any
-) -> Callable[..., Report]:
-    if getattr(flags, "times", None):
-        raise ValueError("--times applies to one margin, and needs --column.")
-    paper = {"theta_method": flags.theta_method, "as_published": flags.as_published}
-    return partial(analyze, x, y, **paper, **keywords)
-
-
-def _file_job(chosen: Selection, flags: Namespace) -> Callable[..., Report]:
-    values, keywords = _arguments(chosen, flags)
-    if not chosen.is_margin:
-        return _pair_job(flags, *values, **keywords)
-    if flags.theta_method or flags.as_published or flags.copula:
-        raise ValueError(
-            "--copula, --theta-method and --as-published apply to a pair, not to one margin."
-        )
-    lives = {"quantiles": flags.quantiles or [0.1], "times": flags.times}
-    return partial(analyze_margin, values[0], **lives, **keywords)
-
-
 def _check(flags: Namespace) -> Validation:
-    chosen = _read(flags, keep_bad_cells=True)
-    values, keywords = _arguments(chosen, flags)
+    chosen = read_file(flags, [], keep_bad_cells=True)
+    values, keywords = arguments_of(chosen, flags)
     x, y, *_ = *values, None
-    found = validate(x, y, tails=flags.tails, **_model(flags), **keywords)
+    found = validate(x, y, tails=flags.tails, **model_of(flags), **keywords)
     return replace(found, findings=chosen.findings + found.findings)
 
 
-def _both_known(flags: Namespace) -> stress_strength:
-    """Show R for two known laws, which has no sampling error."""
-    request, model = _request(flags), _model(flags)
-    copula = model.pop("copula", None)
-    if request.names() or model.keys() != set(ROLES):
+def _prepare_files(flags: Namespace) -> None:
+    """Refuse, before any work is done, a picture or a page that cannot be written."""
+    for target in filter(None, (flags.plot, flags.report)):
+        output.check_output(target, getattr(flags, "file", None) or os.devnull)
+        require("matplotlib", "plot").use("agg")
+    if flags.report is not None and Path(flags.report).suffix.lower() not in (
+        ".html",
+        ".htm",
+    ):
         raise ValueError(
-            "With no file, there are no columns to name and no margins to fit."
+            f"--report needs a name that ends in .html, not {flags.report!r}."
         )
-    if isinstance(copula, list) and copula != ["independence"]:
-        raise ValueError("With no data, --copula needs its theta, as in gaussian=0.3.")
-    pair = stress_strength(**model, copula=None if isinstance(copula, list) else copula)
-    checks = Validation(tuple(positional_loc(arrays_of(pair).margins)))
-    cautions = [finding.message for finding in checks.findings]
-    if flags.json:
-        _show_json(
-            pair.to_dict()
-            | {"cautions": cautions, "findings": checks.to_dict()["findings"]}
-        )
-    else:
-        print(
-            pair.summary(flags.digits),
-            *(as_text([f"CAUTION: {text}"]) for text in cautions),
-            sep="\n\n",
-        )
-    return pair
-
-
-def _prepare_plot(target: str, source: str) -> None:
-    output.check_output(target, source)
-    require("matplotlib", "plot").use("agg")
+    if flags.plot is None:
+        return
     known = require(
         "matplotlib.backend_bases", "plot"
     ).FigureCanvasBase.get_supported_filetypes()
-    if Path(target).suffix.lower()[1:] not in known:
+    if Path(flags.plot).suffix.lower()[1:] not in known:
         raise ValueError(
-            f"--plot needs a name that ends in .png, .svg or .pdf, not {target!r}."
+            f"--plot needs a name that ends in .png, .svg or .pdf, not {flags.plot!r}."
         )
 
 
-def _show_json(stored: dict[str, Any]) -> None:
-    print(json.dumps(stored, indent=2, allow_nan=False))
+def _show(report: Report, sections: Sequence[Section], flags: Namespace) -> None:
+    if text := as_text(printed(report, sections, flags.digits, flags.details)):
+        print(in_flags(text), flush=True)
 
 
-def _show(result: Any, flags: Namespace) -> None:
-    if flags.json:
-        _show_json(result.to_dict())
-    elif isinstance(result, Report):
-        # Its first sections were shown before the bootstraps began.
-        last = printed(result, _split(result)[1], flags.digits, flags.details)
-        if rest := as_text(last):
-            print(_in_flags(rest))
-    else:
-        print(_in_flags(result.summary(getattr(flags, "digits", None))))
-    sys.stdout.flush()
-
-
-def _analysis(flags: Namespace) -> Report:
+def _analysis(flags: Namespace, record: dict[str, str]) -> Shown:
+    """Add to the `record` what was read."""
+    findings: tuple[Finding, ...] = ()
     if flags.command == "demo":
         flags.seed = 2026 if flags.seed is None else flags.seed
         if not flags.json:
             print(
                 "Annual maximum floods of the Ocmulgee River, 1910-1949, in 1000 ft^3/s\n"
             )
-        names = ["Macon", "Hawkinsville"]
-        report = _report(_pair_job(flags, *datasets.ocmulgee(), names=names), flags)
+        job = pair_job(flags, *datasets.ocmulgee(), names=["Macon", "Hawkinsville"])
+    elif flags.file is None:
+        job = summary_job(flags)
     else:
-        chosen = _read(flags)
-        report = _report(_file_job(chosen, flags), flags, chosen.findings)
-    _show(report, flags)
-    return report
+        notes: list[str] = []
+        chosen = read_file(flags, notes)
+        job, findings = file_job(chosen, flags), chosen.findings
+        record |= {"Input": flags.file, "SHA-256": chosen.checksum}
+        if notes:
+            record["Read"] = " ".join(notes)
+    report = _report(job, flags, findings)
+    if flags.plan:
+        plan = PlanSection(report.plan(workers=flags.workers))
+        report = replace(report, sections=(*report.sections, plan))
+    if flags.json:
+        show_json(report.to_dict())
+    else:
+        # Its first sections were shown before the bootstraps began.
+        _show(report, _split(report)[1], flags)
+    return Shown(
+        report, report.verdict, partial(report_page, report, reworded=in_flags)
+    )
 
 
 def _run(flags: Namespace) -> int:
     if flags.command == "check":
         validation = _check(flags)
-        _show(validation, flags)
+        if flags.json:
+            show_json(validation.to_dict())
+        else:
+            print(in_flags(validation.summary()), flush=True)
         return 0 if validation.ok else 1
 
     options.count("--digits", flags.digits, 1)
-    if flags.plot is not None:
-        _prepare_plot(flags.plot, getattr(flags, "file", None) or os.devnull)
-    is_known = flags.command == "fit" and flags.file is None
-    result = _both_known(flags) if is_known else _analysis(flags)
+    if flags.plan and flags.require is None:
+        raise ValueError(
+            "--plan needs --require, the R that a larger study is to show."
+        )
+    _prepare_files(flags)
+    record = {"Command": shlex.join(["scipy-mwd", *flags.words])}
+    laws = [getattr(flags, f"known_{role}", None) for role in ROLES]
+    has_sample = (
+        flags.command == "demo"
+        or flags.file
+        or any(isinstance(law, NormalSample) for law in laws)
+    )
+    result, verdict, page = (
+        _analysis(flags, record) if has_sample else show_known_pair(flags)
+    )
+    sys.stdout.flush()
     if flags.plot is not None:
         figure = result.plot()
         output.write_whole(flags.plot, lambda path: figure.savefig(path, dpi=130))
         require("matplotlib.pyplot", "plot").close(figure)
-    return 0
+    if flags.report is not None:
+        text = page({name: printable(entry) for name, entry in record.items()})
+        output.write_whole(
+            flags.report, lambda path: path.write_text(text, encoding="utf-8")
+        )
+    return _NOT_MET if verdict and verdict.outcome != MET else 0
 
 
 def execute(flags: Namespace) -> int:
@@ -351,20 +214,18 @@ def execute(flags: Namespace) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            warnings.showwarning = lambda message, *_, **__: say("warning", message)
             return _run(flags)
     except KeyboardInterrupt:
-        _say("stopped", "interrupted")
+        say("stopped", "interrupted")
         return 130
     except BrokenPipeError:
         # The reader has gone; without this, Python complains again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        _say(
-            "error", f"{error.filename}: {error.strerror}" if error.filename else error
-        )
+        say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
     except MemoryError:
-        _say("error", "Out of memory. Use fewer rows or resamples.")
+        say("error", "Out of memory. Use fewer rows or resamples.")
     except (ValueError, ImportError, RuntimeError) as error:
-        _say("error", error)
+        say("error", error)
     return 1

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
+from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.options import number, positive
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
 
 _FORMS = (
     "give a positive number; or normal, lognormal, gumbel or weibull by its mean, and its "
-    "sd or cov, as in 'gumbel(mean=250, sd=50)' or 'gumbel(mean=250, cov=0.2)'; or name a "
+    "sd or cov, as in 'gumbel(mean=250, sd=50)' or 'gumbel(mean=250, cov=0.2)'; or a "
+    "normal sample by its summary, as in 'normal(mean=400, sd=20, n=5)'; or name a "
     "continuous distribution of scipy.stats, or mwd, with its parameters: 'norm(330, 30)' "
     "or 'lognorm(0.5, scale=90)'"
 )
@@ -64,6 +66,14 @@ def _by_moments(name: str, moments: dict[str, float]) -> Any:
     return _BY_MOMENTS[name](mean, sd)
 
 
+def _summary(numbers: dict[str, Any]) -> NormalSample:
+    try:
+        sd = numbers["sd"] if "sd" in numbers else numbers["cov"] * numbers["mean"]
+        return NormalSample(numbers["mean"], sd, numbers["n"])
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
 def known_law(text: str) -> Any:
     """Read a number, or a call such as lognorm(0.5, scale=90) with plain numbers in it."""
     try:
@@ -76,6 +86,8 @@ def known_law(text: str) -> Any:
             raise ValueError
         if name in _BY_MOMENTS and not numbers and keywords.keys() in _MOMENTS:
             return _by_moments(name, keywords)
+        if name == "normal" and not numbers and keywords.keys() - {"n"} in _MOMENTS:
+            return _summary(keywords)
         ours = {family.name: family for family in DISTRIBUTIONS}
         family = ours.get(name) or getattr(stats, name, None)
         if not isinstance(family, stats.rv_continuous):

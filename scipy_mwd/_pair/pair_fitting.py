@@ -1,11 +1,13 @@
 """From a pair's data and recipe to the fitted arrays and their record."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, take
+from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import Candidates, groups_of, most_likely
 from scipy_mwd._estimation.margin_fits import has_finite_optimum
 from scipy_mwd._estimation.pair_data import PairData, Paired, complete_pairs
@@ -16,8 +18,10 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.ranks import Concordance
-from scipy_mwd._input.columns import Labels
+from scipy_mwd._input.columns import Labels, read_labels
+from scipy_mwd._input.normal_sample import NormalSample, values_like
 from scipy_mwd._input.pair_reading import Needs, Records, read_records
+from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.recipe_options import suited
 
 
@@ -64,13 +68,45 @@ class PairFit(NamedTuple):
         return pairs
 
 
-def read_for(recipe: Recipe, x: Any, y: Any, **reading: Any) -> Records:
+def read_for(
+    recipe: Recipe,
+    x: Any,
+    y: Any,
+    summaries: Sequence[NormalSample | None] = (None, None),
+    **reading: Any,
+) -> Records:
     """Read the data. A given margin needs fewer values, and a SciPy one sets their range."""
     least = [
         2 if given else recipe.free_count(k) for k, given in enumerate(recipe.given)
     ]
     floors = [-np.inf if isinstance(margin, Law) else 0.0 for margin in recipe.known]
-    return read_records(x, y, needs=Needs(recipe.given, least, floors), **reading)
+    if not any(summaries):
+        return read_records(x, y, needs=Needs(recipe.given, least, floors), **reading)
+    has_no_values = [
+        given or bool(s) for given, s in zip(recipe.given, summaries, strict=True)
+    ]
+    if all(has_no_values):
+        labels = read_labels(reading["names"], ROLES, None)
+        records, is_unused = (
+            Records((None, None), labels),
+            not (x is None and y is None),
+        )
+    else:
+        records = read_records(
+            x, y, needs=Needs(has_no_values, least, floors), **reading
+        )
+        is_unused = len(records.parts) == 1
+    if is_unused:
+        raise ValueError(
+            "A sample that is given by its mean, sd and n takes no values. Leave those out."
+        )
+    parts = (
+        read_margin(values_like(summary), least=2, names=[name]) if summary else part
+        for summary, part, name in zip(
+            summaries, records.parts, records.labels.names, strict=True
+        )
+    )
+    return Records(tuple(parts), records.labels)
 
 
 def _check_columns(records: Records, recipe: Recipe) -> None:

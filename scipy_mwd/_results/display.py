@@ -36,6 +36,18 @@ class TextTable(NamedTuple):
         return f"<table><thead>{row(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
 
 
+class Headline(str):
+    """A paragraph that a page sets in bold."""
+
+    __slots__ = ()
+
+
+class Caution(str):
+    """A paragraph that a page sets in a box."""
+
+    __slots__ = ()
+
+
 Block: TypeAlias = str | TextTable
 
 
@@ -56,6 +68,17 @@ def as_text(blocks: Sequence[Block]) -> str:
     return "\n\n".join(
         _wrapped(block) if isinstance(block, str) else block.text() for block in blocks
     )
+
+
+def _as_element(block: Block) -> str:
+    if not isinstance(block, str):
+        return block.html()
+    style = "" if type(block) is str else f' class="{type(block).__name__.lower()}"'
+    return f"<p{style}>{_escape(block)}</p>"
+
+
+def as_html(blocks: Sequence[Block]) -> str:
+    return "\n".join(map(_as_element, blocks))
 
 
 class Printable:
@@ -95,10 +118,7 @@ class Printable:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return "\n".join(
-            f"<p>{_escape(block)}</p>" if isinstance(block, str) else block.html()
-            for block in self._blocks(self.digits)
-        )
+        return as_html(self._blocks(self.digits))
 
 
 class Plottable(Printable):

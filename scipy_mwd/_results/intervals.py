@@ -16,7 +16,7 @@ from scipy_mwd._inference.quantities import Quantity
 from scipy_mwd._input import wording
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._results import display, rounding
-from scipy_mwd._results.display import Block, Printable, TextTable
+from scipy_mwd._results.display import Block, Caution, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.model_words import candidate_in_words, service_in_words
 from scipy_mwd._results.rounding import Figures
@@ -279,7 +279,7 @@ def service_of(ci: Intervals) -> Service:
 
 def caution_blocks(reasons: Iterable[str]) -> list[str]:
     text = "; ".join(reasons)
-    return [f"CAUTION: {text}."] if text else []
+    return [Caution(f"CAUTION: {text}.")] if text else []
 
 
 def setters_in_words(ci: Intervals) -> str:

@@ -23,7 +23,9 @@ def check_output(target: str, source: str) -> None:
             )
 
 
-def write_whole(target: str, write: Callable[[Path], object]) -> None:
+def write_whole(
+    target: str | os.PathLike[str], write: Callable[[Path], object]
+) -> None:
     path = Path(target).resolve()
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".scipy-mwd-") as folder:
         draft = Path(folder, path.name)

@@ -72,6 +72,13 @@ def digits_of_estimate(
     return max(min(closed, default=usual), _FEWEST_OF_ESTIMATE)
 
 
+def digits_of_number(
+    limits: tuple[float, float], errors: tuple[float, float], usual: int
+) -> int:
+    """Two digits would often print the estimates of neighbouring quantiles alike."""
+    return max(digits_of_estimate(limits, errors, usual), min(usual, _USUAL_DIGITS))
+
+
 def of_number(
     estimate: float,
     limits: tuple[float, float],
@@ -88,9 +95,7 @@ def of_number(
         number(limit, supported_digits(limit, error, usual), rounding)
         for limit, error, rounding in zip(limits, errors, roundings, strict=True)
     )
-    return Figures(
-        number(estimate, digits_of_estimate(limits, errors, usual)), low, high
-    )
+    return Figures(number(estimate, digits_of_number(limits, errors, usual)), low, high)
 
 
 def of_probability(

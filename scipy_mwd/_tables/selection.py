@@ -4,6 +4,7 @@ The steps, each in its own module: a `grid` of cells, a `table` with named colum
 `request`'s columns in it, their `observations`, less `summaries` and `gaps`; and `doubts`.
 """
 
+import hashlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.per_row import COUNTS
 from scipy_mwd._tables import files
 from scipy_mwd._tables.doubts import doubts, possible_summaries
+from scipy_mwd._tables.files import read_bytes
 from scipy_mwd._tables.gaps import Gaps
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.numbers import is_missing
@@ -64,6 +66,8 @@ class Selection(NamedTuple):
     findings: tuple[Finding, ...]
     is_margin: bool
     are_pairs: bool
+    # The SHA-256 of the file.
+    checksum: str
 
 
 def _with_bad_cells(table: Table, column: int, values: Array) -> Array:
@@ -122,7 +126,10 @@ def select(
     """Read the file. With `keep_bad_cells`, bad measurements are left for `validate`."""
     request.check()
     names = request.names()
-    table = Table.of(read_grid(request.file, form, names, notes), form, names, notes)
+    content = read_bytes(request.file)
+    checksum = hashlib.sha256(content).hexdigest()
+    table = Table.of(read_grid(content, form, names, notes), form, names, notes)
+    del content
     chosen = choose(table, request)
     numbers = read_numbers(table, chosen)
     observed = [observe(table, source, chosen, numbers) for source in chosen.sources]
@@ -169,4 +176,6 @@ def select(
 
     findings += possible_summaries(table.row_numbers[possible.any(axis=0)])
     findings += doubts(table, chosen, observed, samples)
-    return Selection(measurements, tuple(findings), chosen.is_margin, chosen.are_pairs)
+    return Selection(
+        measurements, tuple(findings), chosen.is_margin, chosen.are_pairs, checksum
+    )

@@ -40,9 +40,8 @@ class Numbers(NamedTuple):
 
 
 def read_grid(
-    source: str, form: Format, names: Sequence[str], notes: list[str]
+    content: bytes, form: Format, names: Sequence[str], notes: list[str]
 ) -> Grid:
-    content = files.read_bytes(source)
     if is_workbook(content):
         return from_workbook(content, form.sheet, notes)
     if form.sheet is not None:

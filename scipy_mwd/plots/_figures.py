@@ -2,15 +2,21 @@
 
 from typing import Any
 
-from scipy_mwd._analysis.report import is_by_tails, lead_fit
+from scipy_mwd._analysis.report import Report, is_by_tails, is_for_margin, lead_fit
+from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._margin_panels import hazard_plot, margin_figure, probability_plot
 from scipy_mwd.plots._pair_panels import pair_figure
+from scipy_mwd.plots._profile_panel import profile_plot
 from scipy_mwd.plots._tails_panel import tails_plot
 
 
 def figure_of(result: Any, ax: Any) -> Any:
+    if isinstance(result, Report) and not (
+        answer_of(result).has_values or is_for_margin(result)
+    ):
+        return _style.figure((profile_plot,), result, ax, (1, 1))
     if not isinstance(fit := lead_fit(result), MarginEstimate):
         return pair_figure(result, ax)
     if not is_by_tails(result):

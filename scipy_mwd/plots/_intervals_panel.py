@@ -12,7 +12,8 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._input import wording
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
-from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._results.intervals import Intervals, service_of
+from scipy_mwd._results.model_words import service_in_words
 from scipy_mwd._results.significance import ObservedShare
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
@@ -56,7 +57,8 @@ def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
             _row(method, result.fits[method], ci)
             for method, ci in methods_of(result).interval_rows()
         ]
-        rows += [_row("answer", pair, result.answer)] if result.best else []
+        loads = service_in_words(service_of(result.answer)) if result.answer else ""
+        rows += [_row(f"answer{loads}", pair, result.answer)] if result.best else []
         level = Level(result.options["confidence_level"], result.options["alternative"])
     elif not complete_pairs(record.data):
         rows = [_row(pair.method, pair, pair.likelihood_ci())]

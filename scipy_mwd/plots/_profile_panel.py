@@ -21,7 +21,8 @@ from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.pair_inference import PairInference
-from scipy_mwd._results.intervals import Intervals, is_uncalibrated
+from scipy_mwd._results.intervals import Intervals, is_uncalibrated, service_of
+from scipy_mwd._results.model_words import service_in_words
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import INK, PALETTE, VERMILION
 
@@ -63,7 +64,8 @@ def _questions_and_answer(
 def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     """Draw the profile likelihood of R for each family, their envelope, and the limits.
 
-    The curves are the copulas', each with its best margins; or else the margins' families'.
+    A report's requirement is drawn too. The curves are the copulas', each with its best
+    margins; or else the margins' families'.
     When failures are rare, the axis is 1 - R on a log scale.
 
     Parameters
@@ -97,6 +99,9 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     grid = np.linspace(low, high, 400)
 
     name = "failure_probability" if ci.estimate["failure_probability"] < _RARE else "R"
+    required = result.options.get("require") if isinstance(result, Report) else None
+    if required and 1 - required < _RARE:
+        name = "failure_probability"
     x = questions[name].natural(grid)
     heights = {k: _heights(trace, grid) for k, trace in found.items()}
     envelope = np.fmax.reduce(list(heights.values()))
@@ -112,20 +117,31 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     for k, limit in enumerate(limits):
         label = None if k else f"{percent(ci.confidence_level)} {kind}"
         ax.axvline(limit, color=VERMILION, lw=1.5, ls=":", label=label)
+    if required:
+        place = required if name == "R" else 1 - required
+        ax.axvline(
+            place, color=INK, lw=1.5, ls="-.", label=f"required: R = {required!r}"
+        )
 
-    if ci.estimate[name] < _RARE:
+    if name != "R" or ci.estimate[name] < _RARE:
         ax.set_xscale("log")
         ax.xaxis.set_minor_formatter(
             require("matplotlib.ticker", "plot").NullFormatter()
         )
     else:
         _style.few_ticks(ax.xaxis)
-    ax.set_ylim(-(deepest**2) / 2, 0.2 * deepest**2)
+    ax.set_ylim(-(deepest**2) / 2, (0.03 if required else 0.2) * deepest**2)
     ax.set_yticks([tick for tick in ax.get_yticks() if -(deepest**2) / 2 <= tick <= 0])
     title = "Profile likelihood" + (", uncalibrated" if is_uncalibrated(ci) else "")
     xlabel = (
         "R = P(strength > stress)" if name == "R" else "1 − R = P(strength < stress)"
     )
+    if service := service_in_words(service_of(ci)):
+        xlabel = xlabel.partition(" =")[0] + service
     return _style.finish(
-        ax, title, xlabel, "log-likelihood, below the best", _style.TOP
+        ax,
+        title,
+        xlabel,
+        "log-likelihood, below the best",
+        _style.BELOW if required else _style.TOP,
     )

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from scipy_mwd._analysis.sections.checks import Checks
@@ -12,6 +12,7 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, Tail
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.pair_inference import extrapolates, rarer_outcome
 from scipy_mwd._results.display import Block
@@ -26,7 +27,6 @@ from scipy_mwd._results.intervals import (
 from scipy_mwd._results.model_words import (
     candidate_in_words,
 )
-from scipy_mwd._results.rounding import Figures
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,20 @@ class Answer(Section):
     no_answer: str | None = None
     # The best fit to the whole sample.
     best: Any = None
+
+    @property
+    def has_values(self) -> bool:
+        """Tell whether every sample came with its values, and not as a summary."""
+        return not any(self.data.get("summaries", ()))
+
+    def _summaries_in_words(self) -> list[str]:
+        both = zip(self.data["names"], self.data.get("summaries", ()), strict=False)
+        return [
+            f"The {name} is a normal sample of {s['n']}, with mean "
+            f"{s['mean']:.12g} and sd {s['sd']:.12g}."
+            for name, s in both
+            if s
+        ]
 
     @abstractmethod
     def questions(self, options: Mapping[str, Any]) -> dict[str, Question]:
@@ -64,6 +78,10 @@ class Answer(Section):
         }
 
 
+def summaries_to_dict(summaries: Sequence[NormalSample | None]) -> dict[str, Any]:
+    return {"summaries": [s and asdict(s) for s in summaries]} if any(summaries) else {}
+
+
 def answer_of(report: Contents) -> Answer:
     return section_of(report, Answer)  # type: ignore[type-abstract]
 
@@ -72,11 +90,11 @@ def questions_of(report: Contents) -> dict[str, Question]:
     return answer_of(report).questions(report.options)
 
 
-def _claim(numbers: Figures, alternative: str) -> str:
+def claim_in_words(low: str, high: str, alternative: str) -> str:
     return {
-        "two-sided": f"between {numbers.low} and {numbers.high}",
-        "greater": f"at least {numbers.low}",
-        "less": f"at most {numbers.high}",
+        "two-sided": f"between {low} and {high}",
+        "greater": f"at least {low}",
+        "less": f"at most {high}",
     }[alternative]
 
 
@@ -97,14 +115,15 @@ def limits_in_words(
     def ending(name: str) -> str:
         return f"; the estimate is {written[name].estimate}." if is_checked else "."
 
-    text = f"{titles[0]} is {_claim(written[name], ci.alternative)}"
+    text = f"{titles[0]} is {claim_in_words(*written[name][1:], ci.alternative)}"
     text += f", with {percent(ci.confidence_level)} confidence"
     if is_uncalibrated(ci):
         text += " (uncalibrated)"
     text += ending(name)
     if complement:
         opposite = Level(ci.confidence_level, ci.alternative).turned(-1).alternative
-        text += f" {titles[1]} is {_claim(written[complement], opposite)}{ending(complement)}"
+        claim = claim_in_words(*written[complement][1:], opposite)
+        text += f" {titles[1]} is {claim}{ending(complement)}"
     return text
 
 

@@ -33,7 +33,7 @@ def _rows(
     rows: dict[str, Sequence[str]] = {}
     for name in (name for name in others if not is_complement(name)):
         if not (complement := complement_of(name)):
-            count = rounding.digits_of_estimate(ci[name], errors[name], digits)
+            count = rounding.digits_of_number(ci[name], errors[name], digits)
             rows[name] = [
                 "" if v is None else rounding.number(v, count) for v in others[name]
             ]

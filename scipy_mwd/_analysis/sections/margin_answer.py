@@ -10,6 +10,7 @@ from scipy_mwd._analysis.sections.answer import (
     limits_in_words,
     method_in_words,
     rests_on,
+    summaries_to_dict,
 )
 from scipy_mwd._analysis.sections.checks import checks_of
 from scipy_mwd._analysis.sections.contents import Contents
@@ -18,6 +19,7 @@ from scipy_mwd._analysis.sections.method_tables import margin_to_dict
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input import wording
 from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results.display import Block, blocks_of
@@ -33,11 +35,15 @@ from scipy_mwd._results.model_words import (
 )
 
 
-def margin_data(estimate: MarginEstimate) -> Mapping[str, Any]:
+def margin_data(
+    estimate: MarginEstimate, summary: NormalSample | None = None
+) -> Mapping[str, Any]:
     counts = {
         name: getattr(estimate, name) for name in ("n", "n_censored", "n_dropped")
     }
-    return FrozenMapping({"names": [estimate.name], **counts})
+    return FrozenMapping(
+        {"names": [estimate.name], **counts, **summaries_to_dict([summary])}
+    )
 
 
 def _tails_in_words(questions: Mapping[str, Question]) -> str:
@@ -81,6 +87,8 @@ class MarginAnswer(Answer):
             else:
                 share = by_counting.share_failed_by(units, measure.age)
                 found[name] = [best.dist.sf(measure.age), share and 1 - share]
+        if not self.has_values:
+            return {name: [by_model, None] for name, (by_model, _) in found.items()}
         return found
 
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
@@ -100,6 +108,7 @@ class MarginAnswer(Answer):
         ]
         blocks: list[Block] = [
             " ".join([*lead, *caution_blocks(self.cautions(report))]),
+            *self._summaries_in_words(),
             " ".join(basis),
             *estimate_blocks(ci, self._other_estimates(questions), digits),
         ]

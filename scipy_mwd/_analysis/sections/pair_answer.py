@@ -13,6 +13,7 @@ from scipy_mwd._analysis.sections.answer import (
     limits_in_words,
     method_in_words,
     rests_on,
+    summaries_to_dict,
 )
 from scipy_mwd._analysis.sections.checks import checks_of
 from scipy_mwd._analysis.sections.contents import Contents
@@ -23,6 +24,7 @@ from scipy_mwd._estimation.pair_data import PairData
 from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
@@ -49,6 +51,7 @@ from scipy_mwd._results.intervals import (
     setters_in_words,
 )
 from scipy_mwd._results.model_words import (
+    ONE_FAMILY,
     candidate_in_words,
     event_in_words,
 )
@@ -62,7 +65,10 @@ _OCCASIONS = (
 
 
 def data_to_dict(
-    data: PairData, names: Sequence[str], n_dropped: int
+    data: PairData,
+    names: Sequence[str],
+    n_dropped: int,
+    summaries: Sequence[NormalSample | None] = (),
 ) -> Mapping[str, Any]:
     sizes = [column and column.size for column in data.columns()]
     return FrozenMapping(
@@ -73,6 +79,7 @@ def data_to_dict(
             "kind": data.kind,
             "sizes": sizes,
             "n_censored": [column and column.n_censored for column in data.columns()],
+            **summaries_to_dict(summaries),
         }
     )
 
@@ -181,11 +188,13 @@ class PairAnswer(Answer):
         has_choice = any(len(shares) > 1 for shares in model.support.values())
         if has_choice and (details or not ci.n_exact):
             sentences.append(setters_in_words(ci))
-        return " ".join([*filter(None, sentences), *ci.notes])
+        # A summary can be fitted by no other family.
+        notes = (note for note in ci.notes if self.has_values or note != ONE_FAMILY)
+        return " ".join([*filter(None, sentences), *notes])
 
     def _other_estimates(self, service: Service) -> dict[str, list[Any]]:
         record, share = record_of(self.best), None
-        if record and service == ONE_LOAD:
+        if record and service == ONE_LOAD and self.has_values:
             share = by_counting.share_of_failures(record.data, record.recipe)
         asked = service._asdict()
         return {
@@ -209,7 +218,7 @@ class PairAnswer(Answer):
             if model.paired:
                 blocks.append(family_table(model.candidates, digits))
             blocks += margin_blocks(model, digits)
-        elif not ci.n_exact:
+        elif not ci.n_exact and self.has_values:
             if model.failed_candidates:
                 blocks.append(failures_in_words(model))
             blocks += margin_remarks(model, digits)
@@ -236,6 +245,7 @@ class PairAnswer(Answer):
             return [*self._lead(report, ci), *ci.notes]
         blocks = [
             *self._lead(report, ci),
+            *self._summaries_in_words(),
             *known_in_words(self.best, digits),
             self._basis(report, ci, details),
             *estimate_blocks(ci, self._other_estimates(service_of(ci)), digits),

@@ -9,7 +9,7 @@ import numpy as np
 from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.contents import Contents, Section
 from scipy_mwd._results import rounding
-from scipy_mwd._results.display import Block, Printable, blocks_of
+from scipy_mwd._results.display import Block, Headline, Printable, blocks_of
 from scipy_mwd._results.intervals import caution_blocks, finite_or_none
 
 MET, NOT_MET, NOT_SHOWN = "met", "not met", "not shown"
@@ -98,7 +98,7 @@ class Verdict(Printable):
     def _blocks(self, digits: int) -> list[Block]:
         details = self._statement, self._factor_in_words(), *self.notes
         return [
-            self._headline,
+            Headline(self._headline),
             *caution_blocks(self.cautions),
             " ".join(filter(None, details)),
         ]

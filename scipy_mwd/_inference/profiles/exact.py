@@ -114,7 +114,8 @@ def modulus_ratios(sample: Sample, fit: Margin, shares: Array) -> tuple[float, A
     quantiles of the true modulus over the estimate.
 
     The standards tabulate the ratio's law over all samples. That is the mean of the
-    conditional laws, which differ so little that a few fixed samples give it.
+    conditional laws, which differ so little that a few fixed samples give it. The estimate
+    has a mean only from three values up.
     """
     n, etas, counts = sample.size, fit.eta(sample.values), sample.weights()[0]
     if n < _SIMULATED_VALUES:
@@ -127,6 +128,5 @@ def modulus_ratios(sample: Sample, fit: Margin, shares: Array) -> tuple[float, A
         [special.softmax(_weibull_law(row, counts, log_z)[0]) for row in etas], axis=0
     )
     below = cumulative_trapezoid(density, initial=0)
-    # With two values the estimate has no finite mean.
-    unbiasing = 1 / (density @ np.exp(-log_z)) if n > 2 else 0.0
+    unbiasing = 1 / (density @ np.exp(-log_z))
     return float(unbiasing), np.exp(np.interp(shares, below / below[-1], log_z))

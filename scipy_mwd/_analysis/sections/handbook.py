@@ -1,0 +1,158 @@
+"""One margin's results under their names in the handbooks: basis values, return levels and
+the Weibull modulus."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scipy_mwd._analysis.sections.answer import claim_in_words
+from scipy_mwd._analysis.sections.contents import Contents, Section
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.profiles.exact import modulus_ratios
+from scipy_mwd._inference.quantities import MARGIN_QUANTITIES
+from scipy_mwd._input import options, wording
+from scipy_mwd._margin.estimate import MarginEstimate, fit_of
+from scipy_mwd._results import rounding
+from scipy_mwd._results.display import Block, TextTable
+from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.intervals import (
+    Intervals,
+    figures,
+    finite_or_none,
+    level_in_words,
+    life_name,
+)
+
+# A basis value is the 95% lower bound on this quantile.
+BASIS_QUANTILES = {"B": 0.1, "A": 0.01}
+BASIS_LEVEL = Level(0.95, "greater")
+# Beyond this, the names of quantiles no longer tell the periods apart.
+_LONGEST_PERIOD = 1e8
+
+
+class ReturnLevel(NamedTuple):
+    estimate: float
+    low: float
+    high: float
+
+
+class WeibullModulus(NamedTuple):
+    """The shape b of a plain Weibull: by maximum likelihood, unbiased, and its exact limits."""
+
+    estimate: float
+    unbiased: float
+    low: float
+    high: float
+
+
+def read_return_periods(given: Any) -> list[float]:
+    periods = [options.number("return_periods", t) for t in options.as_list(given)]
+    if bad := [t for t in periods if not 1 < t <= _LONGEST_PERIOD]:
+        raise ValueError(
+            f"return_periods must be above 1 and at most {_LONGEST_PERIOD:g}, counted in "
+            f"rows, but has {bad[0]:g}."
+        )
+    return periods
+
+
+def quantile_of_period(period: float) -> float:
+    return 1 - 1 / period
+
+
+def _to_dict(numbers: ReturnLevel | WeibullModulus) -> dict[str, float | None]:
+    return {name: finite_or_none(value) for name, value in numbers._asdict().items()}
+
+
+@dataclass(frozen=True, eq=False)
+class BasisValues(Section):
+    ci: Intervals
+
+    @property
+    def values(self) -> Mapping[str, float]:
+        return FrozenMapping(
+            {name: self.ci[p].low for name, p in BASIS_QUANTILES.items()}
+        )
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        written = figures(self.ci, digits)
+        b, a = (written[life_name(p)].low for p in BASIS_QUANTILES.values())
+        return [
+            f"The B-basis value is {b}, and the A-basis value is {a}. With 95% confidence, "
+            "90% of the population lies above the first, and 99% above the second."
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"basis": {name: finite_or_none(v) for name, v in self.values.items()}}
+
+
+@dataclass(frozen=True, eq=False)
+class ReturnLevels(Section):
+    ci: Intervals
+    periods: Sequence[float]
+
+    @property
+    def values(self) -> Mapping[float, ReturnLevel]:
+        quantiles = {period: quantile_of_period(period) for period in self.periods}
+        return FrozenMapping(
+            {
+                t: ReturnLevel(self.ci.estimate[p], *self.ci[p])
+                for t, p in quantiles.items()
+            }
+        )
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        written = figures(self.ci, digits)
+        names = {
+            period: life_name(quantile_of_period(period)) for period in self.periods
+        }
+        rows = [
+            [f"{period:.10g}", name, *written[name]] for period, name in names.items()
+        ]
+        level = level_in_words(self.ci.confidence_level, self.ci.alternative)
+        return [
+            f"Return levels, with {level}. Each is passed once in so many rows, on average; "
+            "for annual maxima, once in so many years.",
+            TextTable(
+                ["return period", "quantile", "return level", "low", "high"],
+                rows,
+                labels=2,
+            ),
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "return_levels": [
+                {"period": t, **_to_dict(v)} for t, v in self.values.items()
+            ]
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Modulus(Section):
+    values: WeibullModulus
+    level: Level
+
+    @classmethod
+    def of(cls, estimate: MarginEstimate, level: Level) -> "Modulus":
+        """Take the fit of a plain Weibull to a complete sample, by maximum likelihood."""
+        fit, shares = fit_of(estimate), level.probabilities(MARGIN_QUANTITIES["b"])
+        unbiasing, ratios = modulus_ratios(fit.units, fit.margin, shares)
+        b = float(fit.margin.b[0])
+        limits = np.where([shares[0] > 0, shares[1] < 1], b * ratios, [0, np.inf])
+        return cls(WeibullModulus(b, b * unbiasing, *limits.tolist()), level)
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        # The law of the estimate is known to about four digits.
+        estimate, unbiased, low, high = (
+            rounding.number(v, min(digits, 4)) for v in self.values
+        )
+        limits = claim_in_words(low, high, self.level.alternative)
+        return [
+            f"The Weibull modulus is {limits}, with {wording.percent(self.level.confidence)} "
+            f"confidence (exact). Its estimate is {estimate}, or {unbiased} unbiased."
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"weibull_modulus": _to_dict(self.values)}

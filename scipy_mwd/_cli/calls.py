@@ -1,0 +1,181 @@
+"""From the flags and the file to the library's arguments."""
+
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from scipy_mwd._analysis.margin_analysis import analyze_margin
+from scipy_mwd._analysis.pair_analysis import analyze
+from scipy_mwd._analysis.report import Report
+from scipy_mwd._choices import ROLES
+from scipy_mwd._cli.messages import say
+from scipy_mwd._pair.copula_objects import by_name
+from scipy_mwd._tables.grid import Format
+from scipy_mwd._tables.request import SHARED, Marks, Request
+from scipy_mwd._tables.selection import Selection, select
+
+_FOR_ONE_MARGIN = "times", "basis", "return_periods"
+_FOR_A_DECISION = "require", "applications", "weakest_of"
+
+
+def request_of(flags: Namespace) -> Request:
+    given = vars(flags)
+    starts = {"--": ""} | {f"--{role}-": f"{role}_" for role in ROLES}
+    return Request(
+        flags.file,
+        flags.column,
+        [given[role] for role in ROLES],
+        [given[f"known_{role}"] is not None for role in ROLES],
+        {
+            prefix: Marks(*(given[start + flag] for flag in Marks._fields))
+            for prefix, start in starts.items()
+        },
+        {flag: given[flag] for flag in SHARED if given[flag] is not None},
+        flags.unpaired,
+        flags.drop_missing,
+        flags.keep_rows or (),
+    )
+
+
+def read_file(
+    flags: Namespace, notes: list[str], *, keep_bad_cells: bool = False
+) -> Selection:
+    form = Format(*(getattr(flags, field) for field in Format._fields))
+    try:
+        chosen = select(request_of(flags), form, notes, keep_bad_cells=keep_bad_cells)
+    finally:
+        for note in notes:
+            say("note", note)
+    for finding in chosen.findings:
+        say("warning", finding.message)
+    return chosen
+
+
+def arguments_of(
+    chosen: Selection, flags: Namespace
+) -> tuple[list[Any], dict[str, Any]]:
+    """Give the samples, and the keywords with which the library reads them."""
+    samples = chosen.measurements
+    if not chosen.is_margin:
+        samples = [sample.written_out() for sample in samples]
+    elif flags.strength_family or flags.stress_family:
+        raise ValueError("For one margin, name its families with --margins.")
+
+    def each(field: str, *, is_shared: bool = False) -> Any:
+        found = [getattr(sample, field) for sample in samples]
+        return (
+            found[0]
+            if len(found) == 1 or is_shared or all(f is None for f in found)
+            else found
+        )
+
+    keywords = {
+        "names": [sample.name for sample in samples],
+        "row_labels": each("rows", is_shared=chosen.are_pairs),
+        "nan_policy": "omit" if flags.drop_missing else "raise",
+        "censored": each("censored"),
+        "upper": each("upper"),
+    }
+    if flags.groups is not None:
+        keywords["groups"] = each("groups", is_shared=chosen.are_pairs)
+    if chosen.is_margin:
+        keywords |= {"counts": each("counts"), "entry": each("entry")}
+    else:
+        keywords["paired"] = chosen.are_pairs
+    return [sample.values for sample in samples], keywords
+
+
+def listed(given: Sequence[str]) -> list[str]:
+    return [name.strip() for names in given for name in names.split(",") if name]
+
+
+def _copula(flags: Namespace) -> Any:
+    names = listed(flags.copula or ())
+    if not any("=" in name for name in names):
+        return names or None
+    name, _, theta = names[0].partition("=")
+    try:
+        (value,) = map(float, [theta, *names[1:]])
+    except ValueError:
+        raise ValueError(
+            "--copula holds theta for one family, as in gumbel=2.5."
+        ) from None
+    return by_name(name, value)
+
+
+def model_of(flags: Namespace) -> dict[str, Any]:
+    """Give the keywords that say what is fitted, where a flag has changed them."""
+    chosen = {
+        "margins": listed(flags.margins or ()),
+        "copula": _copula(flags),
+        "weibull": flags.weibull,
+    }
+    for role in ROLES:
+        known, names = (
+            getattr(flags, f"known_{role}", None),
+            getattr(flags, f"{role}_family"),
+        )
+        if known is not None and names:
+            raise ValueError(
+                f"--known-{role} holds the {role}, and --{role}-family fits it. Use one."
+            )
+        chosen[role] = known or listed(names or ())
+    return {name: value for name, value in chosen.items() if value}
+
+
+def refuse_flags(flags: Namespace, names: Sequence[str], reason: str) -> None:
+    for name in names:
+        if (value := getattr(flags, name, None)) is not None and value is not False:
+            raise ValueError(f"--{name.replace('_', '-')} {reason}")
+
+
+def pair_job(
+    flags: Namespace, x: Any = None, y: Any = None, **keywords: Any
+) -> Callable[..., Report]:
+    refuse_flags(flags, _FOR_ONE_MARGIN, "applies to one margin, and needs --column.")
+    asked = ("theta_method", "as_published", "applications", "weakest_of", "require")
+    keywords |= {name: v for name in asked if (v := getattr(flags, name)) is not None}
+    return partial(analyze, x, y, **model_of(flags), **keywords)
+
+
+def _margin_job(
+    flags: Namespace, sample: Any, **keywords: Any
+) -> Callable[..., Report]:
+    if flags.theta_method or flags.as_published or flags.copula:
+        raise ValueError(
+            "--copula, --theta-method and --as-published apply to a pair, not to one margin."
+        )
+    refuse_flags(
+        flags,
+        _FOR_A_DECISION,
+        "needs a strength and a stress. For one sample against a load or an age, use "
+        "--strength COL --known-stress VALUE.",
+    )
+    keywords |= {name: getattr(flags, name) for name in _FOR_ONE_MARGIN}
+    if flags.quantiles:
+        keywords["quantiles"] = flags.quantiles
+    model = {
+        name: value for name, value in model_of(flags).items() if name not in ROLES
+    }
+    return partial(analyze_margin, sample, **model, **keywords)
+
+
+def file_job(chosen: Selection, flags: Namespace) -> Callable[..., Report]:
+    values, keywords = arguments_of(chosen, flags)
+    return (_margin_job if chosen.is_margin else pair_job)(flags, *values, **keywords)
+
+
+def summary_job(flags: Namespace) -> Callable[..., Report]:
+    """Analyse, with no file, a sample that is given by its mean, sd and n."""
+    if request_of(flags).names():
+        raise ValueError("With no file, there are no columns to name.")
+    known = {
+        role: law
+        for role in ROLES
+        if (law := getattr(flags, f"known_{role}")) is not None
+    }
+    if len(known) == 2:
+        return pair_job(flags)
+    ((role, sample),) = known.items()
+    return _margin_job(flags, sample, names=[role])
