@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scipy_mwd._cli import arguments, commands
+from scipy_mwd._cli import arguments, calls
 
 SITES = ["North yard", "East mill", "South dock", "Quay", "Max", "Hill top"]
 
@@ -61,4 +61,4 @@ def read_table(columns, *flags):
         path = Path(folder, "table.csv")
         path.write_text(as_csv(columns))
         chosen = ["--column", "life"] if "life" in columns else named
-        return commands._read(arguments.parse(["fit", str(path), *chosen, *flags]))
+        return calls.read_file(arguments.parse(["fit", str(path), *chosen, *flags]), [])

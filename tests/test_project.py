@@ -37,7 +37,8 @@ def failures(tests):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_in_the_manual(page, request, tmp_path, monkeypatch):
+def test_examples_in_the_manual(page, request, tmp_path, monkeypatch, capsys):
+    text = page.read_text("utf-8")
     assert not blocks(page, "python"), "write examples as pycon, so that they are run"
     session = "\n".join(blocks(page, "pycon"))
     if needs_the_dams(session):
@@ -45,6 +46,7 @@ def test_examples_in_the_manual(page, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "datasets" / "ocmulgee.csv", "floods.csv")
     shutil.copy(ROOT / "datasets" / "carbon_fibres.csv", "fibres.csv")
+    shutil.copy(ROOT / "tests" / "cases" / "review.csv", "review.csv")
     (tmp_path / "life.csv").write_text(
         "hours,running\n12,0\n31,0\n40,1\n47,0\n58,0\n66,0\n70,1\n75,0\n81,0\n90,1\n"
     )
@@ -57,7 +59,16 @@ def test_examples_in_the_manual(page, request, tmp_path, monkeypatch):
     for command in re.findall(
         r"^\S*scipy-mwd (.*)", "".join(blocks(page, "sh")), re.MULTILINE
     ):
-        assert main(shlex.split(command)) == 0
+        assert main(shlex.split(command)) in (
+            (0, 3) if "--require" in command else (0,)
+        )
+        # Output that the page shows beneath a command must be what the command prints.
+        output = " ".join(capsys.readouterr().out.split())
+        shown = re.search(
+            rf"{re.escape(command)}\n```\n\n```text\n(.*?)```", text, re.DOTALL
+        )
+        if shown:
+            assert doctest.OutputChecker().check_output(shown[1], output, FLAGS)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
