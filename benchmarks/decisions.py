@@ -129,20 +129,26 @@ def timing(samples):
     pairs = draw(*CELLS["lognormal, Gumbel, in pairs"][:2], np.random.default_rng(1))
     rows = []
     for name, data, options in [
-        ("review.csv", (x, y), APART),
+        ("review.csv", (x, y), dict(APART)),
         ("review.csv, 20 loads", (x, y), APART | {"applications": 20}),
         ("the same, strength x 0.7", (0.7 * x, y), APART | {"applications": 20}),
+        (
+            "the same, for R = 0.99999",
+            (x, y),
+            APART | {"applications": 20, "require": 0.99999},
+        ),
         ("named families", (x, y), APART | {"margins": "weibull", "applications": 20}),
         ("against a known law", (x,), {"stress": GUMBEL, "applications": 20}),
         ("against a constant", (x,), {"stress": 450}),
         ("60 pairs", pairs, {"methods": "mle", "n_resamples": 2}),
     ]:
+        required = options.pop("require", 0.999)
         runs = [
-            [seconds(*data, require=r, **options) for r in (None, 0.999)]
+            [seconds(*data, require=r, **options) for r in (None, required)]
             for _ in range(5)
         ]
         alone, both = np.min(runs, axis=0)
-        outcome = analyze(*data, require=0.999, **options).verdict.outcome
+        outcome = analyze(*data, require=required, **options).verdict.outcome
         rows.append([name, outcome, f"{alone:.2f}", f"{both / alone:.2f}"])
     common.print_table(["data", "verdict", "bound, s", "with the verdict, times"], rows)
 

@@ -11,7 +11,7 @@ import openpyxl
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scipy_mwd._cli import arguments, commands
+from scipy_mwd._cli import arguments, calls
 
 NAMES = ["strength", "stress"]
 PHRASES = [
@@ -93,7 +93,7 @@ def read(content):
         flags = arguments.parser().parse_args(
             ["check", str(path), "--strength", "strength", "--stress", "stress"]
         )
-        return [own.values.tolist() for own in commands._read(flags).measurements]
+        return [own.values.tolist() for own in calls.read_file(flags, []).measurements]
 
 
 @given(

@@ -31,6 +31,10 @@ _CLOSED = 0.003
 # With this factor the samples no longer overlap, so the tails have stopped changing.
 _LOG_APART = float(np.log(1e6))
 _LOG_LARGEST = float(np.log(1e100))
+# Beyond this factor, or its inverse, the limit may need a calibration of its own.
+_LOG_FAR = float(np.log(1.5))
+# Keeps the factor above 1 where the requirement is missed by a rounding error.
+_LEAST_STEP = 1e-12
 _MAX_ROUNDS = 40
 
 
@@ -90,6 +94,69 @@ def _with_tail_of_quantile(question: Question, required: float) -> Question:
     return question._replace(evidence=asked.evidence)
 
 
+def _question_at(requirement: Requirement, log_factor: float) -> tuple[Question, float]:
+    question, required = requirement.stronger(np.exp(log_factor)).question()
+    if requirement.evidence.data.is_paired and any(question.evidence.tails):
+        question = _with_tail_of_quantile(question, required)
+    return question, required
+
+
+class _Round(NamedTuple):
+    """The lower limit of R with the strengths multiplied by one factor."""
+
+    log_factor: float
+    question: Question
+    required: float
+    limit: ProfileLimit
+
+    def next_log_factor(self, shift: float = 0.0) -> float:
+        """Give the factor that the model at this limit needs, if the limit were better by
+        `shift`."""
+        sign = self.question.sign
+        return self.log_factor + sign * self.limit.log_factor(
+            self.required - sign * shift
+        )
+
+
+def _search(
+    requirement: Requirement, last: _Round, level: float, run: Run, *, is_met: bool
+) -> tuple[float, _Round]:
+    """Give the log of the factor for the cutoff of the `last` round, and the final round.
+
+    Each round finds the factor that the model at the limit needs, and then the limit for
+    strengths so multiplied. That is Dinkelbach's method, which converges as Newton's does.
+    """
+    cutoff = Cutoff(last.limit.cutoff, last.limit.cutoff_error)
+    # The answer lies above `too_small`, and at or below `enough`.
+    too_small, enough = (-np.inf, 0.0) if is_met else (0.0, np.inf)
+    for _ in range(_MAX_ROUNDS):
+        proposed = last.next_log_factor()
+        if is_endless := abs(proposed) > _LOG_LARGEST:
+            proposed = last.log_factor + np.copysign(_LOG_APART, proposed)
+        step = proposed - last.log_factor
+        if _question_at(requirement, proposed)[0].n_exact == last.question.n_exact:
+            if is_endless and np.isinf(enough if step > 0 else too_small):
+                return np.copysign(np.inf, step), last
+            if abs(step) < _LAST_STEP and last.log_factor:
+                return float(np.clip(proposed, too_small + _LEAST_STEP, enough)), last
+        if enough - too_small < _CLOSED:
+            return enough, last
+        if not too_small <= proposed <= enough:
+            # The tails have changed on the way, or the step was lost in rounding.
+            proposed = np.clip(proposed, too_small + _CLOSED / 2, enough - _CLOSED / 2)
+            if np.isfinite(too_small + enough):
+                proposed = (too_small + enough) / 2
+        question, required = _question_at(requirement, proposed)
+        last = _Round(
+            proposed, question, required, lower_limit(question, level, run, cutoff)
+        )
+        if question.sign * (last.limit.value - required) >= 0:
+            enough = proposed
+        else:
+            too_small = proposed
+    raise FitError("The search for the factor did not converge.")
+
+
 def least_factor(
     requirement: Requirement,
     limit: ProfileLimit,
@@ -98,61 +165,18 @@ def least_factor(
     *,
     is_met: bool,
 ) -> Factor:
-    """Search from the lower `limit` of R for the data as they are, keeping its cutoff.
+    """Search from the lower `limit` of R for the data as they are.
 
-    Each round finds the factor that the model at the limit needs, and then the limit for
-    strengths so multiplied. That is Dinkelbach's method, which converges as Newton's does.
+    The cutoff changes little with the factor, unless another model comes to set the limit.
     """
-
-    def question_at(log_factor: float) -> tuple[Question, float]:
-        question, required = requirement.stronger(np.exp(log_factor)).question()
-        if requirement.evidence.data.is_paired and any(question.evidence.tails):
-            question = _with_tail_of_quantile(question, required)
-        return question, required
-
-    cutoff = Cutoff(limit.cutoff, limit.cutoff_error)
-    # The answer lies above `too_small`, and at or below `enough`.
-    too_small, enough = (-np.inf, 0.0) if is_met else (0.0, np.inf)
-    current, (question, required) = 0.0, requirement.question()
-    for _ in range(_MAX_ROUNDS):
-        step = question.sign * limit.log_factor(required)
-        is_endless = abs(current + step) > _LOG_LARGEST
-        if is_endless:
-            step = np.copysign(_LOG_APART, step)
-        proposed = current + step
-        has_same_tails = question_at(proposed)[0].n_exact == question.n_exact
-        if (
-            is_endless
-            and has_same_tails
-            and np.isinf(enough if step > 0 else too_small)
-        ):
-            return Factor(np.inf if step > 0 else 0.0)
-        if has_same_tails and abs(step) < _LAST_STEP and current:
-            break
-        if enough - too_small < _CLOSED:
-            proposed = enough
-            break
-        if not too_small <= proposed <= enough:
-            # The tails have changed on the way, or the step was lost in rounding.
-            middle = (too_small + enough) / 2
-            proposed = (
-                middle
-                if np.isfinite(middle)
-                else np.clip(proposed, too_small + _CLOSED / 2, enough - _CLOSED / 2)
-            )
-        current, (question, required) = proposed, question_at(proposed)
-        limit = lower_limit(question, level, run, cutoff)
-        if question.sign * (limit.value - required) >= 0:
-            enough = current
-        else:
-            too_small = current
-    else:
-        raise FitError("The search for the factor did not converge.")
-    factor = np.clip(
-        np.exp(proposed), np.nextafter(np.exp(too_small), np.inf), np.exp(enough)
-    )
-    if not limit.simulation_error:
-        return Factor(float(factor))
-    nearer = required - question.sign * limit.simulation_error
-    error = abs(question.sign * limit.log_factor(nearer) - step)
-    return Factor(float(factor), float(factor * np.fmin(error, 1.0)))
+    first = _Round(0.0, *requirement.question(), limit)
+    found, last = _search(requirement, first, level, run, is_met=is_met)
+    is_far = _LOG_FAR < abs(found) < np.inf
+    if limit.cutoff_error and is_far and last.limit.candidate != limit.candidate:
+        last = last._replace(limit=lower_limit(last.question, level, run))
+        found, last = _search(requirement, last, level, run, is_met=is_met)
+    error = 0.0
+    if last.limit.simulation_error and np.isfinite(found):
+        better = last.next_log_factor(last.limit.simulation_error)
+        error = np.exp(found) * np.fmin(abs(better - last.next_log_factor()), 1.0)
+    return Factor(float(np.exp(found)), float(error))
