@@ -22,7 +22,15 @@ LAYERS = [
     "_tables",
     "_cli",
 ]
-SHARED = ["_batch", "_choices", "_extras", "_version", "_warnings", "datasets"]
+SHARED = [
+    "_batch",
+    "_choices",
+    "_extras",
+    "_spelling",
+    "_version",
+    "_warnings",
+    "datasets",
+]
 
 
 def room(path):

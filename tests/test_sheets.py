@@ -12,7 +12,7 @@ from sound_tables import read_table, sound_table
 from support import ROOT
 from test_misread_files import ods, saved, xlsx
 
-from scipy_mwd._cli import arguments, commands
+from scipy_mwd._cli import arguments, calls
 
 CASES = ROOT / "tests" / "cases"
 NAMED = ["--strength", "strength", "--stress", "stress"]
@@ -65,7 +65,7 @@ def read(tmp_path):
         path.write_bytes(
             (CASES / content).read_bytes() if isinstance(content, str) else content
         )
-        chosen = commands._read(arguments.parse(["fit", str(path), *flags]))
+        chosen = calls.read_file(arguments.parse(["fit", str(path), *flags]), [])
         return np.transpose([sample.values for sample in chosen.measurements])
 
     return call

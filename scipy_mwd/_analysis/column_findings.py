@@ -19,7 +19,8 @@ from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input.columns import Columns, Labels
 from scipy_mwd._input.findings import Finding, Unchecked, error, warning
 from scipy_mwd._input.wording import counted
-from scipy_mwd._margin.margin_fitting import NO_OPTIMUM
+from scipy_mwd._margin.margin_fitting import no_optimum_message
+from scipy_mwd._spelling import setting
 
 _TIED_SHARE = 0.2
 # In log-likelihood.
@@ -97,7 +98,8 @@ def serial_correlation(columns: Columns) -> Iterator[Finding]:
             "serial-correlation",
             "Neighbouring rows resemble each other (lag-1 rank correlation "
             f"{' and '.join(found)}), so intervals that take them as independent are "
-            "too narrow. Resample with groups= or block_size=.",
+            f"too narrow. Resample with {setting('groups')} or {setting('block_size')}.",
+            caution="neighbouring rows resemble each other, so the limits are too narrow",
         )
 
 
@@ -108,6 +110,7 @@ def poor_margin(name: str, family: MarginFamily, *, given: bool = False) -> Find
         "poor-margin-fit",
         f"{model} fits {name} poorly (Anderson-Darling test at the 1% level). "
         "Look at the plots for mixed populations or a tail that the model misses.",
+        caution="a margin fits its data poorly",
     )
 
 
@@ -125,6 +128,7 @@ def tail_findings(question: Question, names: Sequence[str]) -> Iterator[Finding]
                 f"Even the most likely family fits {which} poorly (Anderson-Darling test "
                 "at the 1% level). Look at the picture for outliers, a mixture, or "
                 "values that pile up at a limit.",
+                caution="even the most likely family fits the tail poorly",
             )
 
 
@@ -151,7 +155,7 @@ def _unit_rows(column: Columns) -> Array:
 def no_optimum(column: Columns, family: MarginFamily) -> Iterator[Finding]:
     units = column.units()
     if units.censored and not has_finite_optimum(Sample.of(*units), "mle", family)[0]:
-        yield error("too-few", NO_OPTIMUM)
+        yield error("too-few", no_optimum_message())
 
 
 def value_findings(column: Columns, family: MarginFamily) -> Iterator[Finding]:
@@ -183,7 +187,8 @@ def likelier_family(column: Columns, family: MarginFamily) -> Iterator[Finding]:
             "likelier-family",
             f"The {best.title} is {ratio:.2g} times as likely for "
             f"{column.labels.names[0]} as the {family.title}, and has other tails. Pass "
-            'margins="all", so that the limits allow for it.',
+            f"{setting('margins', 'all')}, so that the limits allow for it.",
+            caution="another family of margins is much more likely",
         )
 
 

@@ -26,6 +26,7 @@ from scipy_mwd._results import display
 from scipy_mwd._results.intervals import Intervals, figures, is_uncalibrated
 from scipy_mwd._results.likelihood_result import search_limits
 from scipy_mwd._results.model_words import event_in_words, service_in_words
+from scipy_mwd._spelling import setting
 
 # Above this factor, a design that is estimated to pass needs tests more than strength.
 _LARGE_FACTOR = 5.0
@@ -97,7 +98,7 @@ def _verdict(
         notes = [
             *notes,
             "The bound is within its simulation error of the requirement, so use more "
-            "resamples, such as n_resamples=2000.",
+            f"resamples, such as {setting('n_resamples', 2000)}.",
         ]
     event = event_in_words(names, service, paired=requirement.evidence.data.is_paired)
     return Verdict(

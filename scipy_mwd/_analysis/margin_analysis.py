@@ -44,6 +44,7 @@ from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._margin.estimate import MarginEstimate, among_rivals, fit_of
 from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._spelling import argument
 
 _B10 = (0.1,)
 
@@ -154,14 +155,15 @@ def analyze_margin(
     periods = read_return_periods(return_periods)
     if basis and level != BASIS_LEVEL:
         raise ValueError(
-            "Basis values are 95% lower bounds, so leave out confidence_level and "
-            "alternative. For other bounds, pass quantiles."
+            f"Basis values are 95% lower bounds, so leave out {argument('confidence_level')} "
+            f"and {argument('alternative')}. For other bounds, pass {argument('quantiles')}."
         )
     named = [*BASIS_QUANTILES.values()] if basis else []
     named += map(quantile_of_period, periods)
     if named and not answer:
         raise ValueError(
-            "basis and return_periods are for the answer, which was left out."
+            f"{argument('basis')} and {argument('return_periods')} are for the answer, "
+            "which was left out."
         )
     # The B10 life is only the default.
     others = [] if named and quantiles is _B10 else options.as_list(quantiles)

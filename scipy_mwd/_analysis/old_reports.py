@@ -1,5 +1,6 @@
 """Turn the pickled reports of versions 0.1 to 0.3, which had no sections, into sections."""
 
+from dataclasses import replace
 from typing import Any
 
 from scipy_mwd._analysis.sections.checks import Checks
@@ -15,6 +16,30 @@ from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._pair.fitted import record_of
 
+# Findings did not yet carry their cautions.
+_CAUTIONS = {
+    "poor-margin-fit": "a margin fits its data poorly",
+    "poor-tail-fit": "even the most likely family fits the tail poorly",
+    "likelier-family": "another family of margins is much more likely",
+    "poor-copula-fit": "even the most likely copula fits the dependence poorly",
+    "negative-dependence": "the dependence is negative, which the copula cannot express",
+    "serial-correlation": "neighbouring rows resemble each other, so the limits are too narrow",
+    "sorted-columns": "both columns are sorted, so their rows may not be pairs",
+    "unequal-columns": "the end of a column was dropped, so its rows may not be pairs",
+    "unused-status": "a column that seems to mark censoring was not used",
+    "unused-count": "a column that seems to count units was not used",
+    "unused-entry": "a column that seems to give the age at entry was not used",
+    "unused-upper": "two columns seem to be the ends of intervals",
+    "unused-groups": "the values cluster along a label, so the limits are too narrow",
+    "status-sense": "the status column may not mean what it was taken to",
+    "two-lists": "two columns seem to list failures and survivors",
+    "units-differ": "the values seem to be in different units",
+    "possible-summary": "a row may be a summary of the others",
+    "biased-drop": "the rows that were dropped may not be like the others",
+    "quoted-rows": "a quoted note holds what look like rows of data",
+    "positional-loc": "a known law's last number was taken as a shift",
+}
+
 
 def upgraded(old: dict[str, Any]) -> dict[str, Any]:
     def fields(*names: str) -> dict[str, Any]:
@@ -28,6 +53,10 @@ def upgraded(old: dict[str, Any]) -> dict[str, Any]:
         best = fits.get("mle", fits[method])
     else:
         validation = Validation(**fields("findings", "not_checked"))
+    findings = (
+        replace(f, caution=_CAUTIONS.get(f.code, "")) for f in validation.findings
+    )
+    validation = replace(validation, findings=tuple(findings))
     lead = best or next(iter(fits.values()))
     answer = old.get("answer"), old.get("no_answer"), best
     intervals = fields("asymptotic", "asymptotic_method", "bootstrap")

@@ -38,6 +38,7 @@ from scipy_mwd._pair.recipe_options import check_service, model_recipe
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.significance import ObservedShare
+from scipy_mwd._spelling import argument, setting
 
 _NOT_CHECKED = Validation((), ("No model was fitted, so no fit was tested.",))
 
@@ -72,8 +73,9 @@ def _level_and_requirement(
         return level, None
     if level.by_side().get(-1, 0) <= 0.5:
         raise ValueError(
-            "require needs a lower bound on R, at a confidence above 50%. Leave out "
-            "alternative, and use a confidence_level such as 0.9."
+            f"{argument('require')} needs a lower bound on R, at a confidence above 50%. "
+            f"Leave out {argument('alternative')}, and use a level such as "
+            f"{setting('confidence_level', 0.9)}."
         )
     return level, options.probability("require", require)
 
@@ -223,7 +225,8 @@ def analyze(
     wants_answer = not as_published if answer is None else bool(answer)
     if not wants_answer and (required or service != ONE_LOAD):
         raise ValueError(
-            "require, applications and weakest_of are for the answer, which was left out."
+            f"{argument('require')}, {argument('applications')} and "
+            f"{argument('weakest_of')} are for the answer, which was left out."
         )
     if isinstance(x, NormalSample) and strength is None:
         x, strength = None, x

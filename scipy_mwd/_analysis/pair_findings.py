@@ -46,10 +46,11 @@ from scipy_mwd._inference.profiles.search import FINE
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.findings import Finding, Unchecked, doubt, warning
 from scipy_mwd._input.normal_sample import NOT_CHECKED
-from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike
+from scipy_mwd._input.pair_reading import Records, are_sorted_alike, sorted_message
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.pair_inference import extrapolates
 from scipy_mwd._pair.recipe_options import known_families, suited
+from scipy_mwd._spelling import setting
 
 _UNIT_RATIO = 8.0
 _LOST_TAIL = 0.05
@@ -95,15 +96,20 @@ def is_for_paper(records: Records, recipe: Recipe) -> bool:
 
 def _not_pairs(columns: Columns) -> Iterator[Finding]:
     if are_sorted_alike(*columns.values):
-        yield warning("sorted-columns", SORTED)
+        yield warning(
+            "sorted-columns",
+            sorted_message(),
+            caution="both columns are sorted, so their rows may not be pairs",
+        )
     last = np.flatnonzero(columns.kept)[-1]
     if (lost := len(columns.kept) - 1 - last) >= max(2, _LOST_TAIL * len(columns.kept)):
         yield warning(
             "unequal-columns",
             f"The last {lost} rows were dropped, as if one column were the shorter. If "
             "these are separate samples, that loses data and pairs unrelated values: "
-            "pass paired=False.",
+            f"pass {setting('paired', False)}.",
             np.arange(last + 1, len(columns.kept)),
+            caution="the end of a column was dropped, so its rows may not be pairs",
         )
 
 
@@ -135,6 +141,7 @@ def positional_loc(margins: Sequence[AnyMargin | None]) -> Iterator[Finding]:
             remedy = f"scale={float(given[-1]):g}"
             yield doubt(
                 "positional-loc",
+                "a known law's last number was taken as a shift",
                 f"SciPy takes the last number of the {role}'s {law.dist.name} as loc, a "
                 f"shift, with a scale of 1. If it is the scale, write {remedy}. To keep "
                 "the shift, write loc=.",
@@ -153,8 +160,8 @@ def _negative(columns: Columns, fit: BestFits, paper_too: bool) -> Iterator[Find
     effect = (
         f"{ONLY_THE_PAPER}: the answer allows for it."
         if is_expressed
-        else "That moves R away from 1/2: let copula='auto' choose, or rely on the "
-        "plain share of pairs."
+        else f"That moves R away from 1/2: let {setting('copula', 'auto')} choose, or rely "
+        "on the plain share of pairs."
     )
     yield Finding(
         "negative-dependence",
@@ -163,6 +170,7 @@ def _negative(columns: Columns, fit: BestFits, paper_too: bool) -> Iterator[Find
         f"Large {names[0]} goes with small {names[1]} (rank correlation tau = "
         f"{tau:.2f}), which the {in_words(family)} copula cannot express. {effect}",
         affects_answer=not is_expressed,
+        caution="the dependence is negative, which the copula cannot express",
     )
 
 
@@ -211,6 +219,7 @@ def _misfit(
             f"The {in_words(family)} copula fits the dependence poorly (Cramer-von "
             f"Mises test at the 1% level). {effect}",
             affects_answer=family == recipe.families[0],
+            caution="even the most likely copula fits the dependence poorly",
         )
 
 

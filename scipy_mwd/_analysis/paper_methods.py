@@ -18,6 +18,7 @@ from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.pair_fitting import fit_candidates
 from scipy_mwd._pair.recipe_options import recipe_for
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._spelling import argument, setting
 
 FOUR_METHODS = tuple(METHODS)
 
@@ -54,9 +55,9 @@ class PaperMethods(NamedTuple):
             "as_published": self.as_published,
             "bootstrap_method": steps.bootstrap_method != "percentile",
             "resampling": steps.resampling != "parametric",
-            "answer=False": not wants_answer,
+            setting("answer", False): not wants_answer,
         }
-        if names := [name for name, is_asked in asked.items() if is_asked]:
+        if names := [argument(name) for name, is_asked in asked.items() if is_asked]:
             raise ValueError(
                 f"{' and '.join(names)}: this is for the paper's methods, which need "
                 "complete pairs and no known margin. Leave it out: the answer covers "

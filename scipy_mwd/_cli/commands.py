@@ -35,7 +35,7 @@ from scipy_mwd._cli.calls import (
     summary_job,
 )
 from scipy_mwd._cli.known_pair import Shown, show_known_pair
-from scipy_mwd._cli.messages import in_flags, say, show_json
+from scipy_mwd._cli.messages import FLAGS, say, show_json
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
@@ -43,6 +43,7 @@ from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.wording import printable
 from scipy_mwd._results import output
 from scipy_mwd._results.display import as_text
+from scipy_mwd._spelling import spelled_as_flags
 from scipy_mwd.plots._page import report_page
 
 # The exit status for a requirement that is not met, or not shown.
@@ -76,7 +77,7 @@ def _report(
         blocks = printed(report, _split(report)[0], flags.digits, flags.details)
         if text := as_text(blocks):
             has_more = report.fits or flags.plan
-            print(in_flags(text), end="\n\n" if has_more else "\n", flush=True)
+            print(text, end="\n\n" if has_more else "\n", flush=True)
 
     asked = {
         "methods": listed(flags.methods) if flags.methods else None,
@@ -132,7 +133,7 @@ def _prepare_files(flags: Namespace) -> None:
 
 def _show(report: Report, sections: Sequence[Section], flags: Namespace) -> None:
     if text := as_text(printed(report, sections, flags.digits, flags.details)):
-        print(in_flags(text), flush=True)
+        print(text, flush=True)
 
 
 def _analysis(flags: Namespace, record: dict[str, str]) -> Shown:
@@ -163,9 +164,7 @@ def _analysis(flags: Namespace, record: dict[str, str]) -> Shown:
     else:
         # Its first sections were shown before the bootstraps began.
         _show(report, _split(report)[1], flags)
-    return Shown(
-        report, report.verdict, partial(report_page, report, reworded=in_flags)
-    )
+    return Shown(report, report.verdict, partial(report_page, report))
 
 
 def _run(flags: Namespace) -> int:
@@ -174,7 +173,7 @@ def _run(flags: Namespace) -> int:
         if flags.json:
             show_json(validation.to_dict())
         else:
-            print(in_flags(validation.summary()), flush=True)
+            print(validation.summary(), flush=True)
         return 0 if validation.ok else 1
 
     options.count("--digits", flags.digits, 1)
@@ -212,7 +211,7 @@ def execute(flags: Namespace) -> int:
         # A column's name must not crash a console that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelled_as_flags(FLAGS):
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: say("warning", message)
             return _run(flags)

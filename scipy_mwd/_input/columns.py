@@ -10,7 +10,8 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._input import options
 from scipy_mwd._input.containers import as_number
 from scipy_mwd._input.findings import Finding, error
-from scipy_mwd._input.wording import counted, printable
+from scipy_mwd._input.wording import as_separate_samples, counted, printable
+from scipy_mwd._spelling import advice, setting
 
 NAN_POLICIES = ("raise", "omit")
 
@@ -114,16 +115,16 @@ def _value_errors(
         return errors
     if (rows := np.flatnonzero(kept & ~np.isfinite(values))).size:
         missing = np.isnan(values[rows[0]])
-        remedy = "Fill it in, or pass nan_policy='omit'."
+        remedy = f"Fill it in, or pass {setting('nan_policy', 'omit')}."
         if (
             len(labels.names) == 2
             and rows[0] + len(rows) == len(values)
             and len(rows) > 1
         ):
-            remedy = (
-                "The column ends early. For separate samples, pass paired=False with "
-                "nan_policy='omit'."
+            both = as_separate_samples() + advice(
+                in_python=", with nan_policy='omit'", as_command=""
             )
+            remedy = f"The column ends early. For separate samples, pass {both}."
         message = (
             f"{name} has {counted(len(rows), 'non-finite value')}, the first at "
             f"{labels.place(rows[0])}: "
@@ -139,10 +140,19 @@ def _value_errors(
             need, remedy = f"lie above loc = {floor:g}", "Lower floc."
         elif first == 0:
             need = "be positive"
+            how = advice(
+                in_python="with upper= or scipy.stats.CensoredData in analyze_margin",
+                as_command="written as <0.5",
+            )
             remedy = (
                 "A zero often means 'below the detection limit': a single margin can "
-                "take it as left-censored at that limit, with upper= or "
-                "scipy.stats.CensoredData."
+                f"take it as left-censored at that limit, {how}."
+            )
+        elif not (values[kept] > 0).any():
+            need = "be positive"
+            remedy = (
+                "All of its values are negative. If the sign only shows a direction, as for "
+                "compression, use their magnitudes."
             )
         else:
             need = "be positive"
@@ -194,7 +204,7 @@ def check_columns(
             f"{labels.names[0]} and {labels.names[1]} must have the same length, but "
             f"have {lengths[0]} and {lengths[1]} values: {labels.place(min(lengths))} "
             "is the first without a partner. If they are separate samples, pass "
-            "paired=False."
+            f"{as_separate_samples()}."
         )
         errors.append(
             error("length-mismatch", message, range(min(lengths), max(lengths)))

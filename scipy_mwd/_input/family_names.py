@@ -11,6 +11,7 @@ from scipy_mwd._estimation.margin_families import (
     Families,
 )
 from scipy_mwd._input import options
+from scipy_mwd._spelling import argument, setting
 
 
 def read_margins(
@@ -28,8 +29,8 @@ def read_margins(
     if weibull:
         if names not in ((default,), ("weibull",), ("mwd",)):
             raise ValueError(
-                f"weibull=True means margins='weibull', but margins is {list(names)}. "
-                "Leave out one or the other."
+                f"{setting('weibull', True)} means {setting('margins', 'weibull')}, but "
+                f"{argument('margins')} is {list(names)}. Leave out one or the other."
             )
         return (PLAIN_WEIBULL,)
     listed = (EVERY_LINK if given == "all" else [BY_NAME[given]] for given in names)

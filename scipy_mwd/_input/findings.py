@@ -27,6 +27,8 @@ class Finding:
         False if it concerns only fits that the answer does not rest on.
     remedy : str
         The message's advice in a few words, if a caution repeats it.
+    caution : str
+        What is said beside the answer, if the finding is a reason to doubt that.
 
     Examples
     --------
@@ -41,6 +43,7 @@ class Finding:
     message: str
     affects_answer: bool = True
     remedy: str = ""
+    caution: str = ""
 
 
 class Unchecked(NamedTuple):
@@ -53,10 +56,14 @@ def error(code: str, message: str, rows: Array | Sequence[int] = ()) -> Finding:
     return Finding(code, "error", tuple(np.asarray(rows).tolist()), message)
 
 
-def warning(code: str, message: str, rows: Array | Sequence[int] = ()) -> Finding:
-    return Finding(code, "warning", tuple(np.unique(rows).tolist()), message)
+def warning(
+    code: str, message: str, rows: Array | Sequence[int] = (), caution: str = ""
+) -> Finding:
+    return Finding(
+        code, "warning", tuple(np.unique(rows).tolist()), message, caution=caution
+    )
 
 
-def doubt(code: str, message: str, remedy: str = "") -> Finding:
+def doubt(code: str, caution: str, message: str, remedy: str = "") -> Finding:
     """Make a warning that the input may not mean what it was taken to mean."""
-    return Finding(code, "warning", (), message, remedy=remedy)
+    return Finding(code, "warning", (), message, remedy=remedy, caution=caution)

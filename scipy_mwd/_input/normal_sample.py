@@ -7,6 +7,7 @@ from scipy import stats
 
 from scipy_mwd._batch import Array
 from scipy_mwd._input import options
+from scipy_mwd._spelling import argument
 
 _MOST_VALUES = 10_000_000
 # Each of these skews the values that stand in for the sample more than the last.
@@ -63,7 +64,7 @@ def values_like(sample: NormalSample) -> Array:
 
 
 def refuse_beside_summary(is_given: dict[str, bool]) -> None:
-    if names := [name for name, given in is_given.items() if given]:
+    if names := [argument(name) for name, given in is_given.items() if given]:
         raise ValueError(
             f"{' and '.join(names)} cannot be used with a sample that is given by its "
             "mean, sd and n, and so is taken as normal. Pass its values."

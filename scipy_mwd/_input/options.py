@@ -12,6 +12,7 @@ from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.jobs import Run, Runner, Workers
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._input.containers import as_array
+from scipy_mwd._spelling import advice, argument
 
 Seed: TypeAlias = (
     int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
@@ -47,13 +48,15 @@ def methods(values: str | Sequence[str], allowed: Sequence[str]) -> tuple[str, .
 def switch(name: str, value: Any) -> bool | None:
     """Read an option that is on, off, or left to its default."""
     if value is not None and not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True, False or None, not {value!r}.")
+        raise ValueError(
+            f"{argument(name)} must be True, False or None, not {value!r}."
+        )
     return None if value is None else bool(value)
 
 
 def function(name: str, value: Any) -> Any:
     if not callable(value):
-        raise ValueError(f"{name} must be a function, not {value!r}.")
+        raise ValueError(f"{argument(name)} must be a function, not {value!r}.")
     return value
 
 
@@ -69,27 +72,31 @@ def number(name: str, value: Any) -> float:
             raise TypeError
         result = float(value)
     except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{name} must be a single number, not {value!r}.") from None
+        raise ValueError(
+            f"{argument(name)} must be a single number, not {value!r}."
+        ) from None
     if not math.isfinite(result):
-        raise ValueError(f"{name} must be finite, not {result}.")
+        raise ValueError(f"{argument(name)} must be finite, not {result}.")
     return result
 
 
 def nonnegative(name: str, value: Any) -> float:
     if (result := number(name, value)) < 0:
-        raise ValueError(f"{name} must be zero or positive, not {result}.")
+        raise ValueError(f"{argument(name)} must be zero or positive, not {result}.")
     return result
 
 
 def positive(name: str, value: Any) -> float:
     if (result := number(name, value)) <= 0:
-        raise ValueError(f"{name} must be positive, not {result}.")
+        raise ValueError(f"{argument(name)} must be positive, not {result}.")
     return result
 
 
 def probability(name: str, value: Any) -> float:
     if not 0 < (result := number(name, value)) < 1:
-        raise ValueError(f"{name} must lie between 0 and 1, as 0.95 does, not {value}.")
+        raise ValueError(
+            f"{argument(name)} must lie between 0 and 1, as 0.95 does, not {value}."
+        )
     return result
 
 
@@ -97,7 +104,7 @@ def count(name: str, value: Any, least: int) -> int:
     result = number(name, value)
     if isinstance(value, bool) or result < least or not result.is_integer():
         raise ValueError(
-            f"{name} must be a whole number from {least} up, not {value!r}."
+            f"{argument(name)} must be a whole number from {least} up, not {value!r}."
         )
     return int(result)
 
@@ -106,8 +113,8 @@ def draw_count(name: str, value: Any) -> int:
     """Read a number of new samples. One alone has no spread."""
     if (result := count(name, value, 2)) > MOST_DRAWS:
         raise ValueError(
-            f"{name} must be at most {MOST_DRAWS:,}, not {result:,}: more would fill the "
-            "memory, and change no printed digit."
+            f"{argument(name)} must be at most {MOST_DRAWS:,}, not {result:,}: more "
+            "would fill the memory, and change no printed digit."
         )
     return result
 
@@ -123,8 +130,8 @@ def level(confidence_level: float, alternative: str) -> Level:
     confidence = probability("confidence_level", confidence_level)
     if (1 + confidence) / 2 in (0.5, 1):
         raise ValueError(
-            f"confidence_level must be farther from 0 and 1 than {confidence!r} is: "
-            "floats cannot hold its tails."
+            f"{argument('confidence_level')} must be farther from 0 and 1 than "
+            f"{confidence!r} is: floats cannot hold its tails."
         )
     return Level(confidence, choice("alternative", alternative, ALTERNATIVES))
 
@@ -134,7 +141,8 @@ def service(applications: Any, weakest_of: Any) -> Service:
     for name, value in numbers.items():
         if isinstance(value, bool) or not 1 <= number(name, value) <= _MOST_REPEATS:
             raise ValueError(
-                f"{name} must be a number from 1 to {_MOST_REPEATS:g}, not {value!r}."
+                f"{argument(name)} must be a number from 1 to {_MOST_REPEATS:g}, "
+                f"not {value!r}."
             )
     return Service(float(applications), float(weakest_of))
 
@@ -149,8 +157,8 @@ def study_sizes(
     has_pairs = [np.ndim(entry) > 0 and np.size(entry) > 1 for entry in entries]
     if samples == 1 and any(has_pairs):
         raise ValueError(
-            f"{name} has {entries[has_pairs.index(True)]!r}, but a study of pairs or of one "
-            "sample has one size. Two sizes are for separate samples, with paired=False."
+            f"{name} has {entries[has_pairs.index(True)]!r}, but a study of pairs or of "
+            "one sample has one size. Two sizes are for separate samples, with paired=False."
         )
     if samples == 2 and len(entries) == 2 and not any(has_pairs):
         first, second = entries
@@ -160,7 +168,7 @@ def study_sizes(
         )
     if not entries or any(np.size(entry) not in (1, 2) for entry in entries):
         raise ValueError(
-            f"{name} must have at least one entry, of one size or two each."
+            f"{argument(name)} must have at least one entry, of one size or two each."
         )
     sizes = (np.broadcast_to(np.ravel(entry), samples).tolist() for entry in entries)
     return list(
@@ -173,7 +181,7 @@ def runner(workers: Workers, progress: bool | None) -> Runner:
         isinstance(workers, Integral) and (workers >= 1 or workers == -1)
     ):
         raise ValueError(
-            "workers must be a positive count, -1 for every core, or a map-like "
+            f"{argument('workers')} must be a positive count, -1 for every core, or a map-like "
             f"callable, not {workers!r}."
         )
     return Runner(workers, progress)
@@ -209,9 +217,11 @@ def seed(rng: Seed) -> int:
     try:
         return int(np.random.default_rng(rng).integers(2**53))
     except (TypeError, ValueError):
-        raise ValueError(
-            f"rng must be None, an integer from 0 up or a NumPy generator, not {rng!r}."
-        ) from None
+        allowed = advice(
+            in_python="None, an integer from 0 up or a NumPy generator",
+            as_command="0 or more",
+        )
+        raise ValueError(f"{argument('rng')} must be {allowed}, not {rng!r}.") from None
 
 
 def generator(random_state: Seed) -> Any:

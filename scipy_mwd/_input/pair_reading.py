@@ -21,15 +21,17 @@ from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.per_row import CENSORED, read_per_row
 from scipy_mwd._input.reading import at_start, read_margin
 from scipy_mwd._input.scipy_private import censored_parts
+from scipy_mwd._input.wording import as_separate_samples
 
 # A value censored at 0 says nothing. This share of the others does the same, and has a log.
 _NEXT_TO_ZERO = 1e-100
 
 
-SORTED = (
-    "Both columns are sorted, so their rows may not be pairs. If they are separate "
-    "samples, pass paired=False."
-)
+def sorted_message() -> str:
+    return (
+        "Both columns are sorted, so their rows may not be pairs. If they are separate "
+        f"samples, pass {as_separate_samples()}."
+    )
 
 
 def are_sorted_alike(x: Array, y: Array) -> bool:

@@ -18,6 +18,7 @@ from scipy_mwd._input.containers import are_durations, as_array, as_number, name
 from scipy_mwd._input.findings import Finding, error
 from scipy_mwd._input.per_row import RULES, UPPER, PerRow, read_per_row
 from scipy_mwd._input.scipy_private import censored_parts
+from scipy_mwd._spelling import setting
 
 TWO_COLUMNS = (
     "If one column is a quantity, pass it as counts=. If they are strength and "
@@ -126,7 +127,9 @@ def _with_rows(
     columns = check_columns([array], labels, nan_policy, [least], [floor], skip=skip)
     running, counts, entry, _ = table[:, columns.kept]
     if (has_intervals := is_interval[columns.kept].any()) and entry.any():
-        raise ValueError("entry= cannot go with left- or interval-censored data.")
+        raise ValueError(
+            f"{setting('entry')} cannot go with left- or interval-censored data."
+        )
     return columns._replace(
         errors=errors
         or columns.errors

@@ -13,6 +13,7 @@ from scipy_mwd._inference.new_samples.resampling import (
 )
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
+from scipy_mwd._spelling import argument
 
 # Up to so many counted units are resampled exactly as if their rows were written out.
 _FEW_UNITS = 5000
@@ -40,7 +41,9 @@ def _group_numbers(groups: Any, kept: Array) -> Array:
 
 def _related(kept: Array, groups: Any, block_size: int | None) -> Related | None:
     if groups is not None and block_size is not None:
-        raise ValueError("Pass groups or block_size, not both.")
+        raise ValueError(
+            f"Pass {argument('groups')} or {argument('block_size')}, not both."
+        )
     if groups is not None:
         return Related(_group_numbers(groups, kept))
     if block_size is None:
@@ -48,7 +51,7 @@ def _related(kept: Array, groups: Any, block_size: int | None) -> Related | None
     size, n = options.count("block_size", block_size, 1), np.count_nonzero(kept)
     if 2 * size > n:
         raise ValueError(
-            f"block_size must be at most half of the {n} rows, not {size}."
+            f"{argument('block_size')} must be at most half of the {n} rows, not {size}."
         )
     return Related(None, size)
 

@@ -3,9 +3,19 @@
 import unicodedata
 from collections.abc import Sequence
 
+from scipy_mwd._spelling import advice
+
 _SHOWN = 5
 # Some scripts are spelled with these.
 _JOINERS = "\u200c\u200d"
+
+
+def as_separate_samples() -> str:
+    """Not every function that reads two columns takes `paired`, so name those that do."""
+    return advice(
+        in_python="paired=False to analyze or stress_strength.fit",
+        as_command="--unpaired",
+    )
 
 
 def percent(share: float) -> str:

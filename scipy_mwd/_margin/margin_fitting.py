@@ -24,14 +24,19 @@ from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._input.shapes import MarginParams, hand_out
 from scipy_mwd._results import rounding
+from scipy_mwd._spelling import advice, setting
 
 MARGIN_METHODS = (*METHODS, "mm")
-NO_OPTIMUM = (
-    "There is no finite optimum: the failures are too few to fix the shapes, as when no "
-    "unit is known to have outlived a failure. Hold some, for example with fb=1, flam=0."
-)
 _SHAPES = ("a", "b", "lam")
 _READING = ("censored", "counts", "entry", "upper", "nan_policy", "names", "row_labels")
+
+
+def no_optimum_message() -> str:
+    return (
+        "There is no finite optimum: the failures are too few to fix the shapes, as when no "
+        "unit is known to have outlived a failure. Hold some, for example with "
+        + advice(in_python="mwd.estimate(x, fb=1, flam=0).", as_command="--weibull.")
+    )
 
 
 class MarginFit(NamedTuple):
@@ -104,7 +109,9 @@ def _read_family(code: int, kwds: dict[str, Any]) -> MarginFamily:
 
 def _refuse_censoring(columns: Columns, method: str, profiled: str | None) -> None:
     if columns.entry is not None and (profiled or method != "mle"):
-        raise ValueError("entry= needs method='mle', with loc and scale held.")
+        raise ValueError(
+            f"{setting('entry')} needs {setting('method', 'mle')}, with loc and scale held."
+        )
     if columns.running is None and columns.since is None:
         return
     if profiled:
@@ -115,8 +122,8 @@ def _refuse_censoring(columns: Columns, method: str, profiled: str | None) -> No
         raise ValueError("method='mm' cannot fit censored data. Use method='mle'.")
     if columns.since is not None and not METHODS[method].takes_intervals:
         raise ValueError(
-            f"method={method!r} takes right-censored data, but not left- or "
-            "interval-censored data. Use method='mle'."
+            f"{setting('method', method)} takes right-censored data, but not left- or "
+            f"interval-censored data. Use {setting('method', 'mle')}."
         )
 
 
@@ -127,7 +134,7 @@ def _solve(sample: Sample, method: str, family: MarginFamily) -> Margin:
     if fits.converged[0]:
         return fits.margin
     if not has_finite_optimum(sample, method, family)[0]:
-        raise FitError(NO_OPTIMUM)
+        raise FitError(no_optimum_message())
     raise FitError(
         "There is no finite optimum with b or lam positive, or the fixed values lie too "
         "far from the data to reach it. Check the data and any fixed values."
@@ -204,8 +211,9 @@ def _without_failures(
         return (
             "There is no finite optimum, since no unit has failed. With no model, the "
             f"chance of outlasting {loc + scale * units.values.min():.10g} is at least "
-            f"{least}, with 95% confidence. Hold b and lam, for example with fb=2, "
-            "flam=0, and this error gives a lower bound on the life."
+            f"{least}, with 95% confidence. Hold b and lam, for example with "
+            "mwd.estimate(x, fb=2, flam=0) in Python, and this error gives a lower bound on "
+            "the life."
         )
     top = units.values.max()
     link, b, lam = family.link, family.b, family.lam

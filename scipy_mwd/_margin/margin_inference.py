@@ -27,7 +27,7 @@ from scipy_mwd._input.related import margin_evidence
 from scipy_mwd._margin.margin_fitting import MarginFit
 from scipy_mwd._results.inference import Inference
 from scipy_mwd._results.intervals import Intervals, life_name
-from scipy_mwd._results.model_words import ONE_FAMILY
+from scipy_mwd._results.model_words import one_family_note
 
 # An age is far beyond the data at this factor, or with this few units expected past it.
 _FAR_FACTOR, _FEW_EXPECTED = 1.5, 0.1
@@ -119,7 +119,9 @@ class MarginInference(Inference):
                     f"{name} is for the age {fit.loc + fit.scale * age:.4g}, far "
                     f"beyond the data, which run from {low:.4g} to {high:.4g}. It "
                     "rests on the model's tails, which these data cannot check: quote "
-                    "a bound, not the estimate." + f" {ONE_FAMILY}" * (not fit.rivals),
+                    "a bound, not the estimate."
+                    + f" {one_family_note()}"
+                    * (not fit.rivals),
                 )
 
     def notes(self, ci: Intervals) -> list[str]:

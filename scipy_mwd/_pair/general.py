@@ -10,7 +10,7 @@ from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
-from scipy_mwd._input.pair_reading import SORTED, Records, are_sorted_alike
+from scipy_mwd._input.pair_reading import Records, are_sorted_alike, sorted_message
 from scipy_mwd._pair import printing
 from scipy_mwd._pair.copula_objects import (
     FrozenCopula,
@@ -213,7 +213,7 @@ class stress_strength(Plottable, FittedPair):
         if (pairs := complete_pairs(record.data)) and recipe.fits_theta:
             if not recipe.follows_tau and are_sorted_alike(*pairs):
                 warn(
-                    f"The dependence is perfect or nearly so. {SORTED}",
+                    f"The dependence is perfect or nearly so. {sorted_message()}",
                     DependenceWarning,
                 )
             else:

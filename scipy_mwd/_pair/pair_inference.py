@@ -36,7 +36,7 @@ from scipy_mwd._pair.recipe_options import (
 )
 from scipy_mwd._results.inference import Inference, against_null
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.model_words import ONE_FAMILY
+from scipy_mwd._results.model_words import one_family_note
 from scipy_mwd._results.significance import (
     MarginGoodness,
     ObservedShare,
@@ -193,7 +193,7 @@ class PairInference(Inference):
         rare = rarer_outcome(
             ci.estimate["R"], ci.estimate["failure_probability"], self.service
         )
-        return [ONE_FAMILY] if extrapolates(rare, self.fit.data) else []
+        return [one_family_note()] if extrapolates(rare, self.fit.data) else []
 
 
 def goodness_of_fit(pair: Pair, fit: PairFit, level: Level, run: Run) -> PairGoodness:

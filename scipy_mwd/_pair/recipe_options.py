@@ -20,6 +20,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._pair.copula_objects import FrozenCopula, in_words
 from scipy_mwd._pair.given import Given, inner, read_given
+from scipy_mwd._spelling import advice, argument, setting
 
 _SETS = {"auto": AUTO, "all": ALL}
 
@@ -40,8 +41,9 @@ def recipe_for(
         )
     if method == "joint" and (recipe.theta_method != "mle" or as_published):
         raise ValueError(
-            "method='joint' estimates theta with the margins, and the paper has no such "
-            "method. Leave out theta_method and as_published."
+            f"{setting('method', 'joint')} estimates theta with the margins, and the paper "
+            f"has no such method. Leave out {argument('theta_method')} and "
+            f"{argument('as_published')}."
         )
     return recipe._replace(one_step=bool(one_step))
 
@@ -151,7 +153,10 @@ def suited(recipe: Recipe, data: PairData) -> Recipe:
         raise ValueError(
             "Without pairs, the data say nothing of the dependence, so no copula can "
             "be fitted. Leave out copula to take them as independent, or state one "
-            "with its theta, such as copulas.gaussian(0.3)."
+            "with its theta, such as "
+            + advice(
+                in_python="copulas.gaussian(0.3).", as_command="--copula gaussian=0.3."
+            )
         )
     return recipe
 
@@ -160,14 +165,15 @@ def check_service(service: Service, *, paired: bool, independent: bool) -> None:
     """Refuse the loads and the parts that have no meaning for these data."""
     if paired and service.weakest_of != 1:
         raise ValueError(
-            "weakest_of has no meaning for pairs, or for a strength that depends on its "
-            "stress: each pair is one occasion, with a strength of its own. It is for "
-            "separate samples, with paired=False."
+            f"{argument('weakest_of')} has no meaning for pairs, or for a strength that "
+            "depends on its stress: each pair is one occasion, with a strength of its own. "
+            f"It is for separate samples, with {setting('paired', False)}."
         )
     if not (paired or independent) and service != ONE_LOAD:
         raise ValueError(
-            "applications and weakest_of need strengths that are independent of the loads, "
-            "since a copula joins just one of each. Leave out the copula."
+            f"{argument('applications')} and {argument('weakest_of')} need strengths that "
+            "are independent of the loads, since a copula joins just one of each. Leave "
+            "out the copula."
         )
 
 

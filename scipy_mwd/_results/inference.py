@@ -28,6 +28,7 @@ from scipy_mwd._inference.quantities import REAL, Quantity
 from scipy_mwd._input import options
 from scipy_mwd._results.intervals import Intervals, from_errors, from_replicates
 from scipy_mwd._results.likelihood_result import likelihood_intervals, search_limits
+from scipy_mwd._spelling import setting
 from scipy_mwd._warnings import ResamplingWarning, warn
 
 
@@ -149,7 +150,7 @@ class Inference(ABC):
                 kind = "Left- or interval-censored data"
             raise ValueError(
                 f"{kind} cannot be drawn from the model, which does not describe the "
-                "censoring. Use resampling='pairs'."
+                f"censoring. Use {setting('resampling', 'pairs')}."
             )
         return Plan(resampling, from_model(self.model, data), units)
 
@@ -177,7 +178,7 @@ class Inference(ABC):
         if found.failed_in_jackknife:
             warn(
                 "Some of the jackknife's samples could not be fitted, so BCa's "
-                "acceleration rests on the others. Prefer method='percentile'.",
+                "acceleration rests on the others. Prefer the percentile bootstrap.",
                 ResamplingWarning,
             )
         ci = replace(

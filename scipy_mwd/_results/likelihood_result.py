@@ -27,6 +27,7 @@ from scipy_mwd._results.intervals import (
     title_of,
 )
 from scipy_mwd._results.model_words import candidate_in_words, candidates_in_words
+from scipy_mwd._spelling import setting
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, warn
 
 _MANY_FAILED = 0.25
@@ -157,7 +158,7 @@ def search_limits(
     if any(evidence.related) and not run.n_resamples:
         raise ValueError(
             f"Only the calibration allows for {evidence.resampling}, and "
-            "n_resamples=0 skips it. Leave out one or the other."
+            f"{setting('n_resamples', 0)} skips it. Leave out one or the other."
         )
     by_measure = {
         q.subject.measure: q for name, q in questions.items() if not is_complement(name)

@@ -10,6 +10,7 @@ from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Service
 from scipy_mwd._input import wording
 from scipy_mwd._results import display
+from scipy_mwd._spelling import setting
 
 
 @quiet
@@ -80,7 +81,8 @@ def event_in_words(names: Sequence[str], service: Service, *, paired: bool) -> s
     return f"R = P({strength} > {stress})"
 
 
-ONE_FAMILY = (
-    "These limits assume one family of margins, whose tails the data cannot check. "
-    'margins="all" allows for others.'
-)
+def one_family_note() -> str:
+    return (
+        "These limits assume one family of margins, whose tails the data cannot check. "
+        f"{setting('margins', 'all')} allows for others."
+    )

@@ -67,7 +67,10 @@ def _unused_status(
     if chosen.is_margin and "VALUE" in text:
         text += f" If it parts two samples, pass {as_flags(table, by=column)}."
     return doubt(
-        "unused-status", text, " or ".join(f.partition(", with")[0] for f in flags)
+        "unused-status",
+        "a column that seems to mark censoring was not used",
+        text,
+        " or ".join(f.partition(", with")[0] for f in flags),
     )
 
 
@@ -84,6 +87,7 @@ def _unused_number(
         flag = as_flags(table, counts=column) if is_lone else ""
         return doubt(
             "unused-count",
+            "a column that seems to count units was not used",
             f"Column {name!r} looks like a count, but was not used, so each row is taken as "
             "one unit. If it gives the number of units, "
             f"{f'pass {flag}' if flag else 'repeat the rows'}.",
@@ -94,6 +98,7 @@ def _unused_number(
         flag = as_flags(table, entry=column)
         return doubt(
             "unused-entry",
+            "a column that seems to give the age at entry was not used",
             f"Column {name!r} looks like the age at which a unit came under "
             f"observation, but was not used. If it is, pass {flag}.",
             flag,
@@ -111,6 +116,7 @@ def _tally(table: Table, chosen: Chosen, unused: Sequence[int]) -> Iterator[Find
             flags = as_flags(table, column=age, counts=count)
             yield doubt(
                 "unused-count",
+                "a column that seems to count units was not used",
                 f"Each {table.names[age]!r} has a row for each {table.names[status]!r}, so "
                 f"{table.names[count]!r} may count units. If it does, pass {flags}.",
                 flags,
@@ -151,6 +157,7 @@ def _clusters(
         name, flag = table.names[column], as_flags(table, groups=column)
         yield doubt(
             "unused-groups",
+            "the values cluster along a label, so the limits are too narrow",
             f"Rows with the same {name!r} resemble each other, so limits that take them as "
             f"independent are too narrow. Pass {flag}.",
             flag,
@@ -184,6 +191,7 @@ def _units_differ(
     if len({_SAME_UNITS.get(key := key_of(unit), key) for unit in found}) > 1:
         yield doubt(
             "units-differ",
+            "the values seem to be in different units",
             f"The file gives different units: {listed(list(dict.fromkeys(found)))}. "
             "Nothing is converted, so write all values in one unit.",
         )
@@ -193,6 +201,7 @@ def possible_summaries(numbers: Array) -> Iterator[Finding]:
     if rows := [f"row {number}" for number in numbers]:
         yield doubt(
             "possible-summary",
+            "a row may be a summary of the others",
             f"The numbers in {listed(rows)} equal the sum, mean, spread or count of the "
             "rows beside them. They were fitted as data: if they are a summary, delete it.",
         )
@@ -208,6 +217,7 @@ def doubts(
         rows = listed([f"row {number}" for number in table.grid.row_like])
         yield doubt(
             "quoted-rows",
+            "a quoted note holds what look like rows of data",
             f"A quoted cell in {rows} has several lines, which look like rows of data. It "
             "was read as one cell. If they are rows, remove its quotes.",
         )
@@ -216,6 +226,7 @@ def doubts(
     if not is_grouped and (flags := as_intervals(table, chosen.measured)):
         yield doubt(
             "unused-upper",
+            "two columns seem to be the ends of intervals",
             f"Two columns look like the ends of intervals. {INTERVALS.format(flags)}",
             flags,
         )
@@ -224,7 +235,11 @@ def doubts(
         and (chosen.is_margin or not chosen.are_named)
         and are_two_lists(table)
     ):
-        yield doubt("two-lists", f"No unit was taken to be still running. {TWO_LISTS}")
+        yield doubt(
+            "two-lists",
+            "two columns seem to list failures and survivors",
+            f"No unit was taken to be still running. {TWO_LISTS}",
+        )
     unused, labels = [k for k in range(len(table.names)) if k not in chosen.used], []
     for column in unused:
         found = _unused_number(table, chosen, column, is_grouped)

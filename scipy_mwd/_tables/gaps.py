@@ -202,7 +202,9 @@ class Gaps(NamedTuple):
         note = f"Dropped {counted(len(self.rows), 'row')}: {self.in_words()}."
         if harm := self.harm():
             yield doubt(
-                "biased-drop", f"{note} That could bias the answer, since {harm}."
+                "biased-drop",
+                "the rows that were dropped may not be like the others",
+                f"{note} That could bias the answer, since {harm}.",
             )
         else:
             self.table.notes.append(note)

@@ -234,6 +234,7 @@ def doubt_of_sense(table: Table, status: Status) -> Iterator[Finding]:
         remedy = status.written(table, "censored")
         yield doubt(
             "status-sense",
+            "the status column may not mean what it was taken to",
             f"Took left in {name!r} to mean failed at some time before the value. If those "
             f"units failed at their values, write another word. To confirm, pass {remedy}.",
             remedy,
@@ -250,6 +251,7 @@ def doubt_of_sense(table: Table, status: Status) -> Iterator[Finding]:
         )
         yield doubt(
             "status-sense",
+            "the status column may not mean what it was taken to",
             f"Took yes or 1 in {name!r} to mean still running. If it means failed, as "
             f"it does in R and lifelines, pass {remedy}. To confirm this reading, give "
             f"{status.flag} the value as well.",

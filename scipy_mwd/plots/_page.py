@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import io
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -119,12 +119,8 @@ def _record(report: Report) -> dict[str, str]:
     return record
 
 
-def report_page(
-    report: Report,
-    record: Mapping[str, str] | None = None,
-    reworded: Callable[[str], str] = str,
-) -> str:
-    """The command line gives its own `record`, and has paragraphs `reworded` in flags."""
+def report_page(report: Report, record: Mapping[str, str] | None = None) -> str:
+    """The command line gives its own `record` of the run."""
     answer = answer_of(report)
     # Beside an answer, the other methods' numbers would only invite a choice.
     sections = [
@@ -136,10 +132,7 @@ def report_page(
         printed(report, sections[: sections.index(answer)], report.digits, False)
     )
     count += report.verdict is None
-    blocks = [
-        type(block)(reworded(block)) if isinstance(block, str) else block
-        for block in printed(report, sections, report.digits, False)
-    ]
+    blocks = printed(report, sections, report.digits, False)
     title = f"Reliability: {' against '.join(answer.data['names'])}"
     return _page(
         title,

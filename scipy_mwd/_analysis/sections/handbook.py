@@ -24,6 +24,7 @@ from scipy_mwd._results.intervals import (
     level_in_words,
     life_name,
 )
+from scipy_mwd._spelling import argument
 
 # A basis value is the 95% lower bound on this quantile.
 BASIS_QUANTILES = {"B": 0.1, "A": 0.01}
@@ -51,8 +52,8 @@ def read_return_periods(given: Any) -> list[float]:
     periods = [options.number("return_periods", t) for t in options.as_list(given)]
     if bad := [t for t in periods if not 1 < t <= _LONGEST_PERIOD]:
         raise ValueError(
-            f"return_periods must be above 1 and at most {_LONGEST_PERIOD:g}, counted in "
-            f"rows, but has {bad[0]:g}."
+            f"{argument('return_periods')} must be above 1 and at most "
+            f"{_LONGEST_PERIOD:g}, counted in rows, but has {bad[0]:g}."
         )
     return periods
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from scipy_mwd._analysis.sections.answer import Answer, answer_of
-from scipy_mwd._analysis.sections.checks import Checks, checks_of
+from scipy_mwd._analysis.sections.checks import Checks, checks_of, details_option
 from scipy_mwd._analysis.sections.contents import Contents, Section, section_of
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pair.copula_objects import in_words
@@ -26,7 +26,7 @@ from scipy_mwd._results.intervals import (
     needs_log,
 )
 from scipy_mwd._results.model_words import (
-    ONE_FAMILY,
+    one_family_note,
 )
 from scipy_mwd._results.significance import SignificanceResult
 
@@ -164,9 +164,11 @@ class PaperFits(Methods):
             f"{lead.names[1]}){loads}, from {data_in_words(lead)}, with {level}",
             self._by_method(digits),
         ]
-        if any(ci and ONE_FAMILY in ci.notes for _, ci in self.interval_rows()):
-            is_covered = answer.ci is not None and ONE_FAMILY not in answer.ci.notes
-            blocks.append(ONE_FAMILY + " The answer above does." * is_covered)
+        if any(ci and one_family_note() in ci.notes for _, ci in self.interval_rows()):
+            is_covered = (
+                answer.ci is not None and one_family_note() not in answer.ci.notes
+            )
+            blocks.append(one_family_note() + " The answer above does." * is_covered)
         if answer.ci is None and answer.observed:
             blocks.append(answer.observed.in_words(digits))
         if settings["resampling"] in ("groups", "blocks"):
@@ -189,7 +191,7 @@ class PaperFits(Methods):
             )
             return [
                 *blocks,
-                f"{lost}For each fit's parameters, use summary(details=True).",
+                f"{lost}For each fit's parameters, use {details_option()}.",
             ]
         blocks += self._parameters(digits)
         closing = (
@@ -232,7 +234,7 @@ class MarginMethods(Methods):
                 f"Test of lam = 0, the plain {plain}: p = {test.pvalue:.3g}."
             )
         if not details:
-            closing.append("For each fit's own intervals, use summary(details=True).")
+            closing.append(f"For each fit's own intervals, use {details_option()}.")
         elif self.bootstrap:
             closing.append(f"Seed {report.seed}.")
         return [*blocks, " ".join(closing)] if closing else blocks

@@ -51,9 +51,9 @@ from scipy_mwd._results.intervals import (
     setters_in_words,
 )
 from scipy_mwd._results.model_words import (
-    ONE_FAMILY,
     candidate_in_words,
     event_in_words,
+    one_family_note,
 )
 from scipy_mwd._results.significance import ObservedShare
 
@@ -189,7 +189,9 @@ class PairAnswer(Answer):
         if has_choice and (details or not ci.n_exact):
             sentences.append(setters_in_words(ci))
         # A summary can be fitted by no other family.
-        notes = (note for note in ci.notes if self.has_values or note != ONE_FAMILY)
+        notes = (
+            note for note in ci.notes if self.has_values or note != one_family_note()
+        )
         return " ".join([*filter(None, sentences), *notes])
 
     def _other_estimates(self, service: Service) -> dict[str, list[Any]]:

@@ -28,6 +28,7 @@ from scipy_mwd._inference.profiles.envelope import (
 from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
 from scipy_mwd._inference.profiles.subject import Subject, Surface
+from scipy_mwd._spelling import setting
 
 # Each anchor's root, and the highest cutoff that it serves.
 _BANDS = ((2.0, 2.75), (3.5, 4.25), (5.0, np.inf))
@@ -99,7 +100,7 @@ class _Draws:
         if (fewest := min(map(len, kept), default=count)) < max(count / 4, 2):
             raise FitError(
                 f"Only {fewest} of {count} new samples could be fitted, too few to "
-                "calibrate the limits. n_resamples=0 gives them uncalibrated."
+                f"calibrate the limits. {setting('n_resamples', 0)} gives them uncalibrated."
             )
         return kept
 
