@@ -54,11 +54,15 @@ def as_csv(columns):
     return "".join(",".join(map(str, row)) + "\n" for row in [columns, *rows])
 
 
-def read_table(columns, *flags):
+def read_text(content, *flags):
     """Give what the command line would analyse."""
-    named = ["--strength", "strength", "--stress", "stress"]
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "table.csv")
-        path.write_text(as_csv(columns))
-        chosen = ["--column", "life"] if "life" in columns else named
-        return calls.read_file(arguments.parse(["fit", str(path), *chosen, *flags]), [])
+        path = Path(folder, "table")
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return calls.read_file(arguments.parse(["fit", str(path), *flags]))
+
+
+def read_table(columns, *flags):
+    named = ["--strength", "strength", "--stress", "stress"]
+    chosen = ["--column", "life"] if "life" in columns else named
+    return read_text(as_csv(columns), *chosen, *flags)

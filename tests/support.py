@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -57,3 +58,17 @@ def case(name):
 
 def flat(result):
     return " ".join(str(result).split())
+
+
+def suggestions(text):
+    flag = r"--[a-z-]+(?: (?!--|(?:and|or|to|the|for)\b)(?:'[^']*'|[\w=-]+(?:\.(?=\.| --))?))?"
+    return re.findall(rf"{flag}(?: {flag})*", text)
+
+
+def following(flags, advice):
+    """Add the advice, in place of the flags that it supersedes."""
+    names = set(re.findall(r"--[a-z-]+", advice.replace("failed", "failed --censored")))
+    kept = (
+        part for part in re.split(r"(?=--)", flags) if part.split(" ")[0] not in names
+    )
+    return " ".join([*kept, advice])

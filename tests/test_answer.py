@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -35,6 +36,12 @@ QUICK = {"methods": "mle", "n_resamples": 0}
 
 def first_paragraph(result):
     return " ".join(str(result).split("\n\n")[0].split())
+
+
+def without_reading(text):
+    lead, read, *rest = text.split("\n\n")
+    assert read.startswith("Read ")
+    return "\n\n".join([lead, *rest])
 
 
 def as_flags(text):
@@ -189,7 +196,7 @@ def test_the_command_line(capsys):
         == 0
     )
     expected = as_flags(re.sub(r"x\s+>\s+y", "wrightstown > berlin", str(REPORT)))
-    assert capsys.readouterr().out.split() == expected.split()
+    assert without_reading(capsys.readouterr().out).split() == expected.split()
     for flags, words in [
         (["--no-answer"], "^The paper's methods"),
         (["--copula", "frank,gumbel", "--weibull"], "plain Weibull.*any of 2 copulas"),
@@ -221,9 +228,11 @@ def test_one_margins_report_is_what_the_command_line_prints(run):
     assert "a margin fits its data poorly" in whole.cautions
     flags = ["--times", "50.0", "--resamples", 20, "--seed", 1]
     table = "hours\n" + "\n".join(map(str, hours))
-    assert run(table, *flags)[1].split() == as_flags(str(report)).split()
+    assert (
+        without_reading(run(table, *flags)[1]).split() == as_flags(str(report)).split()
+    )
     stored = json.loads(json.dumps(report.to_dict(), allow_nan=False))
-    assert json.loads(run(table, *flags, "--json")[1]) == stored
+    assert json.loads(run(table, *flags, "--json")[1]) == stored | {"read": ANY}
     assert str(pickle.loads(pickle.dumps(report))) == str(report)
     assert len(report.plot().axes) == 3
 

@@ -4,6 +4,7 @@ import io
 import json
 import re
 import zipfile
+from unittest.mock import ANY
 
 import numpy as np
 import openpyxl
@@ -197,7 +198,7 @@ def test_json_is_the_report(run):
         copula=["frank"],
         **options,
     )
-    assert json.loads(out) == report.to_dict()
+    assert json.loads(out) == report.to_dict() | {"read": ANY}
 
 
 def test_two_numeric_columns_need_no_flags(run):

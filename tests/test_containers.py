@@ -5,7 +5,10 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
+import pint
 import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 from scipy.stats import CensoredData
 from support import D
@@ -138,3 +141,76 @@ def test_a_masked_group_has_no_label():
     groups = np.ma.array([1, 1, 2, 2, 3, 3], mask=[0, 0, 0, 1, 0, 0])
     with pytest.raises(ValueError, match="no label at position 3"):
         mwd.estimate(D).bootstrap_ci(10, groups=groups)
+
+
+DAYS = [datetime.timedelta(days=k) for k in D]
+
+
+@pytest.mark.parametrize(
+    "holder",
+    [
+        lambda cells: [*cells, pd.NA],
+        lambda cells: pd.Series([pd.NA, *cells], dtype=object),
+        lambda cells: [*cells, pd.NaT],
+        lambda cells: pa.array([*cells, None]),
+        lambda cells: pa.chunked_array([cells, [None]]),
+        lambda cells: pd.Series([*cells, None], dtype=pd.ArrowDtype(pa.duration("s"))),
+    ],
+)
+def test_a_missing_duration(holder):
+    with pytest.raises(ValueError, match="missing"):
+        mwd.fit(holder(DAYS))
+    estimate = mwd.estimate(holder(DAYS), nan_policy="omit")
+    assert (estimate.params, estimate.n_dropped) == (mwd.fit(D), 1)
+
+
+@pytest.mark.parametrize("table", [pa.table, pa.record_batch])
+def test_arrow_tables(table):
+    fit = clayton_mwd.fit(table({"a": D, "b": E.astype(int)}))
+    assert (fit.params, fit.names) == (clayton_mwd.fit(D, E).params, ("a", "b"))
+    durations = table({"a": DAYS, "b": [datetime.timedelta(days=k) for k in E]})
+    assert clayton_mwd.fit(durations).params == fit.params
+    for other in (DAYS, [datetime.date(2020, 1, int(k)) for k in D], list(D > 3)):
+        with pytest.raises(ValueError, match="a has 6 non-numeric values"):
+            clayton_mwd.fit(table({"a": other, "b": E.astype(int)}))
+
+
+@pytest.mark.parametrize(
+    "holder",
+    [
+        lambda cells: pa.array(cells).dictionary_encode(),
+        lambda cells: pa.chunked_array([pa.array(cells).dictionary_encode()]),
+        lambda cells: pa.table({"a": pa.array(cells).dictionary_encode()}),
+        lambda cells: pc.run_end_encode(pa.array(cells)),
+    ],
+)
+def test_a_null_in_an_encoded_array_is_missing(holder):
+    column = holder([*D.tolist(), None])
+    with pytest.raises(ValueError, match="position 6"):
+        mwd.fit(column)
+    assert mwd.estimate(column, nan_policy="omit").params == mwd.fit(D)
+
+
+def test_quantities_with_units_are_refused():
+    units = pint.UnitRegistry()
+    for call in (
+        lambda: analyze(D * units.MPa, E * units.ksi),
+        lambda: analyze(D, [k * units.ksi for k in E], paired=False),
+        lambda: mwd.fit(D * units.MPa),
+        lambda: mwd.estimate(D).asymptotic_ci(times=[2 * units.hour]),
+    ):
+        with pytest.raises(ValueError, match=r"carry a unit.*magnitude"):
+            call()
+    for call in (
+        lambda: analyze(D, stress=2 * units.ksi),
+        lambda: clayton_mwd.fit(
+            pd.DataFrame({"a": [k * units.MPa for k in D], "b": E}, dtype=object)
+        ),
+    ):
+        with pytest.raises(ValueError, match=r"Quantity|non-numeric"):
+            call()
+
+
+def test_a_column_that_is_all_negative_gets_a_hint():
+    with pytest.raises(ValueError, match="use their magnitudes"):
+        mwd.fit(-D)

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 from sound_tables import as_csv, read_table
-from support import ROOT
+from support import ROOT, following, suggestions
 
 from scipy_mwd import analyze, analyze_margin, mwd, stress_strength
 from scipy_mwd._cli import main
@@ -222,20 +222,6 @@ def test_a_first_try_gets_an_error_or_a_caution(fit, kind, second):
     said = outcome if isinstance(outcome, str) else " ".join(outcome["cautions"])
     assert re.search(words, said), said
     assert not re.search("--unpaired|--drop-missing", said)
-
-
-def suggestions(text):
-    flag = r"--[a-z-]+(?: (?!--|(?:and|or|to|the|for)\b)(?:'[^']*'|[\w=]+))?"
-    return re.findall(rf"{flag}(?: {flag})*", text)
-
-
-def following(flags, advice):
-    """Add the advice, in place of the flags that it supersedes."""
-    names = set(re.findall(r"--[a-z-]+", advice.replace("failed", "failed --censored")))
-    kept = (
-        part for part in re.split(r"(?=--)", flags) if part.split(" ")[0] not in names
-    )
-    return " ".join([*kept, advice])
 
 
 @pytest.mark.parametrize("second", [0, 1])

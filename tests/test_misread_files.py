@@ -273,9 +273,14 @@ def test_dropping_is_offered_only_for_scattered_gaps(run, gaps, is_safe):
 
 def test_one_short_column_among_others(run):
     content = (ROOT / "datasets" / "carbon_fibres.csv").read_text()
-    status, _, err = run(content, "--column", "gauge_10mm", *QUICK)
-    assert (status, "--unpaired" in err, "--drop-missing" in err) == (1, True, False)
+    assert loaded(run(content, "--column", "gauge_10mm", *QUICK))["data"]["n"] == 63
     assert loaded(run(content, "--column", 1, "--unpaired", *QUICK))["data"]["n"] == 63
+    # Beside nothing but their numbers, the last rows may be units that are still running.
+    numbered = "unit,hours\n" + "".join(
+        f"{k},{x}\n" for k, x in enumerate([*X, "", ""])
+    )
+    status, _, err = run(numbered, *LIFE, *QUICK)
+    assert (status, "--unpaired" in err, "--drop-missing" in err) == (1, True, False)
 
 
 def test_a_status_without_a_value_is_not_the_end(run):

@@ -65,7 +65,7 @@ def read(tmp_path):
         path.write_bytes(
             (CASES / content).read_bytes() if isinstance(content, str) else content
         )
-        chosen = calls.read_file(arguments.parse(["fit", str(path), *flags]), [])
+        chosen = calls.read_file(arguments.parse(["fit", str(path), *flags]))
         return np.transpose([sample.values for sample in chosen.measurements])
 
     return call
@@ -89,7 +89,6 @@ SUMMARIES = {
     "autosum": ("autosum.xlsx", [17], 15),
     "subtotals": ("subtotals.xlsx", [9, 18], 15),
     "mean on top": ("mean_on_top.xlsx", [2], 15),
-    "four rows": ("summary_rows.xlsx", [18, 19, 20, 21], 15),
     "by formula": (xlsx([HEADER, *ROWS, FORMULAS]), [14], 12),
     "by formula, in an ods": (
         ods_with(
@@ -119,6 +118,13 @@ SUMMARIES = {
         12,
     ),
 }
+
+
+def test_summaries_below_a_gap_are_outside_the_table(read, capsys):
+    assert_allclose(read("summary_rows.xlsx", *NAMED).sum(axis=0), [7270.1, 6532.5])
+    assert "outside the table, in rows 18-21" in capsys.readouterr().err
+    assert read("summary_rows.xlsx", *NAMED, "--drop-missing").shape == (15, 2)
+    assert "warning" not in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("kind", SUMMARIES)

@@ -93,7 +93,7 @@ def read(content):
         flags = arguments.parser().parse_args(
             ["check", str(path), "--strength", "strength", "--stress", "stress"]
         )
-        return [own.values.tolist() for own in calls.read_file(flags, []).measurements]
+        return [own.values.tolist() for own in calls.read_file(flags).measurements]
 
 
 @given(

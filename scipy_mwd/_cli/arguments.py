@@ -1,6 +1,7 @@
 """The command line's flags. SciPy is imported only by what cannot do without it."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -37,6 +38,26 @@ def _decimal(text: str) -> str:
     if (mark := _MARKS.get(text.lower(), text)) not in (".", ","):
         raise argparse.ArgumentTypeError("use point or comma")
     return mark
+
+
+def _rows(text: str) -> list[tuple[int, int]]:
+    runs = [re.fullmatch(r" *(\d+) *(- *(\d*))? *", part) for part in text.split(",")]
+    ends = sorted(
+        (int(run[1]), int(run[3] or sys.maxsize if run[2] else run[1]))
+        for run in runs
+        if run
+    )
+    if len(ends) < len(runs) or any(not 0 < first <= last for first, last in ends):
+        raise argparse.ArgumentTypeError(
+            "give numbers of rows from 1 up, as in 11-19,21-38"
+        )
+    return ends
+
+
+def _condition(text: str) -> tuple[str, bool, str]:
+    if not (found := re.fullmatch(r"(.+?)(!?)=(.*)", text, re.DOTALL)):
+        raise argparse.ArgumentTypeError("write COL=VALUE, or COL!=VALUE")
+    return found[1].strip(), not found[2], found[3]
 
 
 def _known_law(text: str) -> Any:
@@ -107,6 +128,11 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--stress", metavar="COL")
     add("--column", metavar="COL", help="one margin instead of a pair")
     _add_marks(add)
+    add(
+        "--pass-fail",
+        action="store_true",
+        help="each unit was tried at one level: a failure lies below it, a survivor above",
+    )
     add("--since", metavar="COL", help="count each life from this date, in days")
     add(
         "--by",
@@ -141,6 +167,21 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
             help="a number, 'gumbel(mean=250, sd=50)', a law of scipy.stats, or a sample's "
             "summary: 'normal(mean=400, sd=20, n=5)'",
         )
+    add = parser.add_argument_group("rows").add_argument
+    add(
+        "--where",
+        type=_condition,
+        action="append",
+        metavar="COL=VALUE",
+        help="keep only these rows; COL!=VALUE leaves rows out",
+    )
+    add(
+        "--rows",
+        type=_rows,
+        metavar="11-19,21-38",
+        help="the rows of data, by their numbers",
+    )
+    add("--transpose", action="store_true", help="each sample lies in a row")
     add(
         "--drop-missing",
         action="store_true",
@@ -158,6 +199,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         "format, where it cannot be worked out"
     ).add_argument
     add("--sheet", help="a workbook's sheet, by name or number")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="of day, month and year")
     add("--encoding", help="for example cp1250")
     add(
         "--delimiter",
@@ -302,6 +344,10 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--groups", metavar="COL", help="resample whole groups with these labels"
     )
+    for role in ROLES:
+        fit.add_argument(
+            f"--{role}-groups", metavar="COL", help=f"as --groups, for the {role} alone"
+        )
     fit.add_argument(
         "--quantiles",
         type=float,
@@ -336,7 +382,6 @@ def parser() -> argparse.ArgumentParser:
     _add_input(check)
     _add_model(check.add_argument_group("model").add_argument)
     check.add_argument("--json", action="store_true", help="print the findings as JSON")
-    check.set_defaults(groups=None)
 
     _add_analysis(
         commands.add_parser("demo", help="analyse the bundled Ocmulgee floods")

@@ -5,15 +5,20 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from scipy_mwd._analysis.margin_analysis import analyze_margin
 from scipy_mwd._analysis.pair_analysis import analyze
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._choices import ROLES
 from scipy_mwd._cli.messages import say
+from scipy_mwd._cli.what_was_read import unit_counts
+from scipy_mwd._input.per_row import COUNTS
 from scipy_mwd._pair.copula_objects import by_name
+from scipy_mwd._tables import files
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.request import SHARED, Marks, Request
-from scipy_mwd._tables.selection import Selection, select
+from scipy_mwd._tables.selection import Measurement, Selection, select
 
 _FOR_ONE_MARGIN = "times", "basis", "return_periods"
 _FOR_A_DECISION = "require", "applications", "weakest_of"
@@ -31,34 +36,54 @@ def request_of(flags: Namespace) -> Request:
             prefix: Marks(*(given[start + flag] for flag in Marks._fields))
             for prefix, start in starts.items()
         },
-        {flag: given[flag] for flag in SHARED if given[flag] is not None},
+        {flag: given[flag] for flag in SHARED if given.get(flag) is not None},
         flags.unpaired,
         flags.drop_missing,
         flags.keep_rows or (),
+        flags.where or (),
+        flags.pass_fail,
     )
 
 
-def read_file(
-    flags: Namespace, notes: list[str], *, keep_bad_cells: bool = False
-) -> Selection:
+def read_file(flags: Namespace, *, keep_bad_cells: bool = False) -> Selection:
+    notes: list[str] = []
     form = Format(*(getattr(flags, field) for field in Format._fields))
     try:
-        chosen = select(request_of(flags), form, notes, keep_bad_cells=keep_bad_cells)
+        selection = select(
+            request_of(flags), form, notes, keep_bad_cells=keep_bad_cells
+        )
     finally:
         for note in notes:
             say("note", note)
-    for finding in chosen.findings:
+    for note in unit_counts(selection):
+        say("note", note)
+    for finding in selection.findings:
         say("warning", finding.message)
-    return chosen
+    return selection
+
+
+def _written_out(sample: Measurement) -> Measurement:
+    """Give each unit a row, since the library takes counts for one margin alone."""
+    if sample.counts is None:
+        return sample
+    counts = np.nan_to_num(sample.counts, nan=1)
+    if (rows := sample.rows[~COUNTS.holds(counts)]).size:
+        raise ValueError(
+            f"--counts must be {COUNTS.in_words}, and is not at row {rows[0]}."
+        )
+    files.check_extent(int(counts.sum()), 1)
+    return sample.at(np.arange(len(counts)).repeat(counts.astype(int)))._replace(
+        counts=None
+    )
 
 
 def arguments_of(
-    chosen: Selection, flags: Namespace
+    selection: Selection, flags: Namespace
 ) -> tuple[list[Any], dict[str, Any]]:
     """Give the samples, and the keywords with which the library reads them."""
-    samples = chosen.measurements
-    if not chosen.is_margin:
-        samples = [sample.written_out() for sample in samples]
+    samples = selection.measurements
+    if not selection.chosen.is_margin:
+        samples = list(map(_written_out, samples))
     elif flags.strength_family or flags.stress_family:
         raise ValueError("For one margin, name its families with --margins.")
 
@@ -72,17 +97,17 @@ def arguments_of(
 
     keywords = {
         "names": [sample.name for sample in samples],
-        "row_labels": each("rows", is_shared=chosen.are_pairs),
+        "row_labels": each("rows", is_shared=selection.chosen.are_pairs),
         "nan_policy": "omit" if flags.drop_missing else "raise",
         "censored": each("censored"),
         "upper": each("upper"),
     }
-    if flags.groups is not None:
-        keywords["groups"] = each("groups", is_shared=chosen.are_pairs)
-    if chosen.is_margin:
+    if any(sample.groups is not None for sample in samples):
+        keywords["groups"] = each("groups", is_shared=selection.chosen.are_pairs)
+    if selection.chosen.is_margin:
         keywords |= {"counts": each("counts"), "entry": each("entry")}
     else:
-        keywords["paired"] = chosen.are_pairs
+        keywords["paired"] = selection.chosen.are_pairs
     return [sample.values for sample in samples], keywords
 
 
@@ -161,9 +186,11 @@ def _margin_job(
     return partial(analyze_margin, sample, **model, **keywords)
 
 
-def file_job(chosen: Selection, flags: Namespace) -> Callable[..., Report]:
-    values, keywords = arguments_of(chosen, flags)
-    return (_margin_job if chosen.is_margin else pair_job)(flags, *values, **keywords)
+def file_job(selection: Selection, flags: Namespace) -> Callable[..., Report]:
+    values, keywords = arguments_of(selection, flags)
+    return (_margin_job if selection.chosen.is_margin else pair_job)(
+        flags, *values, **keywords
+    )
 
 
 def summary_job(flags: Namespace) -> Callable[..., Report]:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from scipy_mwd import datasets
 from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.checks import Checks
 from scipy_mwd._analysis.sections.contents import (
     Section,
@@ -23,7 +24,7 @@ from scipy_mwd._analysis.sections.contents import (
 from scipy_mwd._analysis.sections.method_tables import methods_of
 from scipy_mwd._analysis.sections.study_plan import PlanSection
 from scipy_mwd._analysis.sections.verdict import MET
-from scipy_mwd._analysis.validation import Validation, validate
+from scipy_mwd._analysis.validation import validate
 from scipy_mwd._choices import ROLES
 from scipy_mwd._cli.calls import (
     arguments_of,
@@ -36,6 +37,7 @@ from scipy_mwd._cli.calls import (
 )
 from scipy_mwd._cli.known_pair import Shown, show_known_pair
 from scipy_mwd._cli.messages import FLAGS, say, show_json
+from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
@@ -59,7 +61,8 @@ def _split(report: Report) -> tuple[Sequence[Section], Sequence[Section]]:
 def _report(
     job: Callable[..., Report],
     flags: Namespace,
-    findings: tuple[Finding, ...] = (),
+    findings: tuple[Finding, ...],
+    read: Sequence[Section],
 ) -> Report:
     """Run `analyze` or `analyze_margin`, and show the answer as soon as it is known."""
 
@@ -70,7 +73,11 @@ def _report(
         )
         checks = section_of(report, Checks)
         validation = replace(checks.validation, findings=(*kept, *report.findings))
-        return with_section(report, replace(checks, validation=validation))
+        report = with_section(report, replace(checks, validation=validation))
+        place = report.sections.index(answer_of(report)) + 1
+        return replace(
+            report, sections=(*report.sections[:place], *read, *report.sections[place:])
+        )
 
     def show_answer(report: Report) -> None:
         report = with_findings(report)
@@ -100,12 +107,20 @@ def _report(
     return with_findings(report)
 
 
-def _check(flags: Namespace) -> Validation:
-    chosen = read_file(flags, [], keep_bad_cells=True)
-    values, keywords = arguments_of(chosen, flags)
+def _check(flags: Namespace) -> bool:
+    """Show the findings, and tell whether none is an error."""
+    selection = read_file(flags, keep_bad_cells=True)
+    values, keywords = arguments_of(selection, flags)
     x, y, *_ = *values, None
     found = validate(x, y, tails=flags.tails, **model_of(flags), **keywords)
-    return replace(found, findings=chosen.findings + found.findings)
+    found = replace(found, findings=selection.findings + found.findings)
+    read = WhatWasRead.of(selection, flags.where or [])
+    if flags.json:
+        show_json(found.to_dict() | read.to_dict())
+    else:
+        say("note", read.record["text"])
+        print(found.summary(), flush=True)
+    return found.ok
 
 
 def _prepare_files(flags: Namespace) -> None:
@@ -139,6 +154,7 @@ def _show(report: Report, sections: Sequence[Section], flags: Namespace) -> None
 def _analysis(flags: Namespace, record: dict[str, str]) -> Shown:
     """Add to the `record` what was read."""
     findings: tuple[Finding, ...] = ()
+    read: list[Section] = []
     if flags.command == "demo":
         flags.seed = 2026 if flags.seed is None else flags.seed
         if not flags.json:
@@ -149,13 +165,15 @@ def _analysis(flags: Namespace, record: dict[str, str]) -> Shown:
     elif flags.file is None:
         job = summary_job(flags)
     else:
-        notes: list[str] = []
-        chosen = read_file(flags, notes)
-        job, findings = file_job(chosen, flags), chosen.findings
-        record |= {"Input": flags.file, "SHA-256": chosen.checksum}
-        if notes:
-            record["Read"] = " ".join(notes)
-    report = _report(job, flags, findings)
+        selection = read_file(flags)
+        job, findings = file_job(selection, flags), selection.findings
+        read = [WhatWasRead.of(selection, flags.where or [])]
+        record |= {"Input": flags.file, "SHA-256": selection.checksum}
+        if selection.table.notes:
+            record["Notes"] = " ".join(selection.table.notes)
+        # A long file's cells take much memory.
+        del selection
+    report = _report(job, flags, findings, read)
     if flags.plan:
         plan = PlanSection(report.plan(workers=flags.workers))
         report = replace(report, sections=(*report.sections, plan))
@@ -169,12 +187,7 @@ def _analysis(flags: Namespace, record: dict[str, str]) -> Shown:
 
 def _run(flags: Namespace) -> int:
     if flags.command == "check":
-        validation = _check(flags)
-        if flags.json:
-            show_json(validation.to_dict())
-        else:
-            print(validation.summary(), flush=True)
-        return 0 if validation.ok else 1
+        return 0 if _check(flags) else 1
 
     options.count("--digits", flags.digits, 1)
     if flags.plan and flags.require is None:

@@ -1,4 +1,4 @@
-"""From lists, masked arrays, and pandas or polars columns to plain arrays."""
+"""From lists, masked arrays, and pandas, polars, pyarrow or pint columns to plain arrays."""
 
 from datetime import timedelta
 from decimal import Decimal
@@ -12,7 +12,43 @@ from scipy_mwd._batch import Array
 _DAY = timedelta(days=1)
 
 
+def _from_arrow(data: Any) -> Array:
+    """NumPy would get numbers for a table's durations, and a value for a null."""
+    if hasattr(data, "column_names"):
+        columns = list(map(_from_arrow, data.columns))
+        if len({column.dtype for column in columns}) > 1 and any(
+            c.dtype.kind not in "iuf" for c in columns
+        ):
+            columns = [np.fromiter(c.to_pylist(), dtype=object) for c in data.columns]
+        return np.column_stack(columns)
+    if not hasattr(data, "to_pylist"):
+        return np.asarray(data.as_py())
+    if (
+        hasattr(data.type, "value_type")
+        or (array := np.asarray(data)).dtype.kind not in "iufm"
+    ):
+        return _plain_array(data.to_pylist())
+    return array
+
+
+def _refuse_units(data: Any) -> None:
+    """NumPy would strip pint's units, and leave MPa to be compared with ksi."""
+    first = data[0] if isinstance(data, list | tuple) and data else None
+    dtypes = getattr(data, "dtypes", ())
+    parts: list[Any] = [data, first, *(dtypes if np.iterable(dtypes) else [dtypes])]
+    for part in parts:
+        if hasattr(type(part), "units") or (
+            isinstance(part, np.ndarray) and hasattr(part, "unit")
+        ):
+            unit = getattr(part, "units", None) or part.unit
+            raise ValueError(
+                f"The values carry a unit, {unit}, which would be lost. Convert all of them to "
+                f"one unit and pass the plain numbers, as with quantity.to('{unit}').magnitude."
+            )
+
+
 def _plain_array(data: Any) -> Array:
+    _refuse_units(data)
     if isinstance(data, np.ma.MaskedArray):
         if data.dtype.names:
             return _plain_array(data.tolist())
@@ -20,6 +56,8 @@ def _plain_array(data: Any) -> Array:
             return np.asarray(data.filled(np.timedelta64("NaT")))
         kind = float if data.dtype.kind in "iuf" else object
         return np.where(np.ma.getmaskarray(data), np.nan, data.data.astype(kind))
+    if type(data).__module__.startswith("pyarrow"):
+        return _from_arrow(data)
     if hasattr(data, "get_columns") and not all(k.is_numeric() for k in data.dtypes):
         # As one array, polars would make numbers of dates and of booleans.
         return np.array(data.rows(), dtype=object).reshape(data.shape)
@@ -34,19 +72,21 @@ def _plain_array(data: Any) -> Array:
     return array
 
 
+def _in_days(item: Any) -> float | None:
+    if isinstance(item, timedelta):
+        return item / _DAY
+    is_missing = item is None or type(item).__name__ in ("NAType", "NaTType")
+    return (
+        np.nan if is_missing or (isinstance(item, float) and np.isnan(item)) else None
+    )
+
+
 def _days(array: Array) -> Array | None:
     """Give durations in days, and None for anything else, months and years included."""
     if array.dtype.kind == "O" and any(
         isinstance(k, timedelta) for k in array.flat[:100]
     ):
-        cells = [
-            k / _DAY
-            if isinstance(k, timedelta)
-            else np.nan
-            if k is None or k != k
-            else None
-            for k in array.flat
-        ]
+        cells = [_in_days(item) for item in array.flat]
         return None if None in cells else np.array(cells).reshape(array.shape)
     if array.dtype.kind != "m" or np.datetime_data(array.dtype)[0] in (
         "Y",
@@ -96,8 +136,12 @@ def as_number(item: Any) -> float | None:
 
 
 def names_of(x: Any, y: Any = None) -> tuple[str, ...] | None:
-    """Give the columns' own names, if pandas or polars has them."""
-    names = list(getattr(x, "columns", ())) if y is None else []
+    """Give the columns' own names, if their container has them."""
+    names = (
+        list(getattr(x, "column_names", None) or getattr(x, "columns", ()))
+        if y is None
+        else []
+    )
     names = names or [
         getattr(column, "name", None) for column in (x, y) if column is not None
     ]

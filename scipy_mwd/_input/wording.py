@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from scipy_mwd._spelling import advice
 
-_SHOWN = 5
 # Some scripts are spelled with these.
 _JOINERS = "\u200c\u200d"
 
@@ -31,11 +30,14 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(
-    items: Sequence[str], total: int | None = None, separator: str = ", "
+    items: Sequence[str],
+    total: int | None = None,
+    separator: str = ", ",
+    shown: int = 5,
 ) -> str:
     """Join the first few of `total` items."""
-    more = (len(items) if total is None else total) - _SHOWN
-    return separator.join([*items[:_SHOWN], *[f"and {more} more"] * (more > 0)])
+    more = (len(items) if total is None else total) - shown
+    return separator.join([*items[:shown], *[f"and {more} more"] * (more > 0)])
 
 
 def printable(text: str) -> str:

@@ -1,10 +1,13 @@
-"""Dates as people write them. The order of day and month is never guessed."""
+"""Dates as people write them. The order of day, month and year is never guessed."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 
+import numpy as np
+
+from scipy_mwd._batch import Array
 from scipy_mwd._tables.numbers import Cell
 
 _TIME = r"(?:[T ]+(?P<time>\d\d?:\d\d.*))?"
@@ -13,7 +16,11 @@ _DATE = re.compile(
     r"|\d\d?[- ][A-Za-z]{3,9}[- ](?:\d\d){1,2}|[A-Za-z]{3,9} \d\d?,? \d{4})" + _TIME
 )
 _PLAIN = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y")
-_DAY_FIRST, _MONTH_FIRST = ("%d %m %Y", "%d %m %y"), ("%m %d %Y", "%m %d %y")
+ORDERS = {
+    "dmy": ("%d %m %Y", "%d %m %y"),
+    "mdy": ("%m %d %Y", "%m %d %y"),
+    "ymd": ("%y %m %d",),
+}
 _TIMES = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p")
 _SECONDS_A_DAY = 86400
 
@@ -25,42 +32,73 @@ def is_date(cell: Cell) -> bool:
 def _day_number(cell: str, forms: Iterable[str]) -> float | None:
     if not (found := _DATE.fullmatch(cell)):
         return None
-    day, time = " ".join(re.findall(r"\w+", found["day"])), found["time"]
+    day, time = " ".join(re.findall(r"\w+", found["day"])), found["time"] or ""
+    # Python reads at most six digits of a second, and no zone by its name.
+    time = re.sub(r"(?<=\.\d{6})\d+", "", re.sub(r" ?(UTC|GMT)$", "Z", time))
     times = (
         [f"{form}{zone}" for form in _TIMES for zone in ("", "%z")] if time else [""]
     )
     for form in (f"{form} {clock}".strip() for form in forms for clock in times):
         with suppress(ValueError):
-            read = datetime.strptime(f"{day} {time or ''}".strip(), form)
+            read = datetime.strptime(f"{day} {time}".strip(), form)
             return read.replace(tzinfo=read.tzinfo or UTC).timestamp() / _SECONDS_A_DAY
     return None
 
 
-def day_numbers(cells: Collection[Cell]) -> dict[Cell, float]:
-    """Read all cells that are dates, in the one order of day and month that suits them."""
-    found: dict[Cell, float] = {}
-    day_first, month_first = dict(found), dict(found)
-    for cell in filter(is_date, cells):
-        orders = [(found, _PLAIN), (day_first, _DAY_FIRST)]
-        # Nobody puts the month first between points.
-        orders += [(month_first, _MONTH_FIRST)] * ("." not in str(cell)[:3])
-        for numbers, forms in orders:
-            if (number := _day_number(str(cell), forms)) is not None:
-                numbers[cell] = number
-                if numbers is found:
-                    break
-    if day_first.keys() == month_first.keys():
-        doubtful = [cell for cell in day_first if day_first[cell] != month_first[cell]]
-    else:
-        # Each order may have cells that only it can read.
-        only = [
-            day_first.keys() - month_first.keys(),
-            month_first.keys() - day_first.keys(),
-        ]
-        doubtful = list(only[0] | only[1]) if all(only) else []
-    if doubtful:
-        raise ValueError(
-            "The file does not show whether the day or the month comes first in dates such "
-            f"as {min(map(str, doubtful))!r}. Write them as 2023-01-31."
+def _read(columns: Sequence[Sequence[Cell]], forms: Sequence[str]) -> Array:
+    days = {c: _day_number(str(c), forms) for c in set().union(*columns) if is_date(c)}
+    return np.array([list(map(days.get, column)) for column in columns], dtype=float)
+
+
+def _reversals(days: Array) -> int:
+    """Count the dates that come before those of the first column."""
+    return int(np.sum(days < days[0]))
+
+
+def day_numbers(columns: Sequence[Sequence[Cell]], order: str | None) -> Array:
+    """Read dates as days, with NaN for other cells, in the one order that suits them all."""
+    plain, orders = _read(columns, _PLAIN), [order] if order else list(ORDERS)
+    rest = np.where(np.isnan(plain), np.array(columns, dtype=object), "").tolist()
+    # Nobody puts the month first between points.
+    if not order and any(
+        "." in c[:3] for cells in rest for c in filter(is_date, cells)
+    ):
+        orders.remove("mdy")
+    days = {name: np.fmin(plain, _read(rest, ORDERS[name])) for name in orders}
+    counts = {
+        name: np.count_nonzero(np.isfinite(found)) for name, found in days.items()
+    }
+    # An order is ruled out if it reads few dates, or only some of those that dmy or mdy
+    # reads; and the year first, if it gives more negative lives than another order.
+    days = {
+        name: found
+        for name, found in days.items()
+        if 2 * counts[name] >= max(counts.values())
+        and not any(
+            counts[name] < counts[other]
+            and not (np.isfinite(found) & np.isnan(rival)).any()
+            for other, rival in days.items()
+            if other != "ymd"
         )
-    return found | max(day_first, month_first, key=len)
+    }
+    if "ymd" in days and _reversals(days["ymd"]) > min(map(_reversals, days.values())):
+        del days["ymd"]
+    first, *others = days.values()
+    for found in others:
+        if (differs := (first != found) & ~(np.isnan(first) & np.isnan(found))).any():
+            column, row = np.argwhere(differs)[0]
+            readings = [
+                f"{datetime.fromtimestamp(d[column, row] * _SECONDS_A_DAY, UTC):%d %B %Y}"
+                for d in days.values()
+                if np.isfinite(d[column, row])
+            ]
+            raise ValueError(
+                "The file does not show whether the day or the month or the year comes first: "
+                f"{columns[column][row]!r} could be {' or '.join(readings)}. Pass "
+                f"{' or '.join(f'--date-order {name}' for name in days)}."
+            )
+    return np.asarray(first)
+
+
+def has_short_year(cell: Cell) -> bool:
+    return is_date(cell) and not re.search(r"\d{4}", re.sub(r"\d+:.*", "", str(cell)))

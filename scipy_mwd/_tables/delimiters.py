@@ -19,6 +19,7 @@ from scipy_mwd._tables.layout import (
     Layout,
     cell_at,
     find_layout,
+    has_names,
     with_dates_as_values,
 )
 from scipy_mwd._tables.numbers import Cell, clean, is_missing, is_value
@@ -76,7 +77,7 @@ class Reading(NamedTuple):
     def tears(self, other: "Reading") -> bool:
         """Tell whether this delimiter cuts through what the other reads as numbers."""
         return bool(self.delimiter) and any(
-            self.delimiter in cell and is_value(cell)
+            self.delimiter in cell.rstrip(self.delimiter) and is_value(cell)
             for cell in other.values()
             if isinstance(cell, str)
         )
@@ -148,10 +149,7 @@ def find_delimiter(text: str, names: Sequence[str], decimal: str | None) -> str:
         if all(is_value(line) for line in lines if "," in str(line)):
             return _one_column_or_two(by_mark[","], by_mark[""], names, decimal)
 
-    wanted = {key_of(name) for name in names if not name.isdecimal()}
-    readings = _best(
-        readings, lambda reading: wanted <= set(map(key_of, reading.header))
-    )
+    readings = _best(readings, lambda reading: has_names(reading.header, names))
     marked = [
         reading
         for reading in readings

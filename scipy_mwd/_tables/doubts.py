@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from itertools import permutations, product
+from math import comb
 
 import numpy as np
 from scipy import stats
@@ -10,68 +11,138 @@ from scipy import stats
 from scipy_mwd._batch import Array
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.wording import listed
-from scipy_mwd._tables.grid import key_of, text_of
-from scipy_mwd._tables.layout import SAMPLED_ROWS, UNIT, cell_at
+from scipy_mwd._tables.grid import key_of, rows_in_words, text_of
+from scipy_mwd._tables.layout import SAMPLED_ROWS, cell_at, is_words
+from scipy_mwd._tables.numbers import is_unit, is_value
 from scipy_mwd._tables.observations import Observed
-from scipy_mwd._tables.request import Chosen
+from scipy_mwd._tables.request import Chosen, Request
 from scipy_mwd._tables.roles import (
     INTERVALS,
     TWO_LISTS,
     are_two_lists,
     as_flags,
     as_intervals,
+    few_words,
     is_count,
+    is_status,
 )
-from scipy_mwd._tables.status import doubt_of_sense, status_advice
+from scipy_mwd._tables.status import Status, ask_for_failures, doubts_of_sense, flag_for
 from scipy_mwd._tables.table import Table
 
 _ENTRY = re.compile(r"(?<![a-z])(entry|entered|truncat\w*)(?![a-z])")
-# These pass for units beside a name, but are too common as words to mark a row of units.
-_MORE_UNITS = re.compile(
-    r"[kmg]?pa|psi|ksi|[km]n|[mc]m|in|min|hours|days|cycles|t", re.I
+_TIME = re.compile(
+    r"time|hour|day|week|month|year|cycle|life|\bage|km|mile|\bh\b", re.I
 )
-_SAME_UNITS = {
-    "n/mm2": "mpa",
-    "n/mm^2": "mpa",
-    "hr": "h",
-    "hrs": "h",
-    "hours": "h",
-    "lbf": "lb",
-    "kips": "kip",
-}
+_SAME_UNITS = {"n/mm2": "mpa", "n/mm^2": "mpa", "lbf": "lb", "kips": "kip"}
+_SAME_UNITS |= dict.fromkeys(["hr", "hrs", "hours"], "h")
+# A label marks values as censoring would if chance would do so less often than this.
+_BY_CHANCE = 0.02
+_MOST_LEVELS, _FEWEST_OUTSIDE = 15, 3
 # A table's labels are tested together at this level, on so many of its first rows.
 _CLUSTER_LEVEL, _CLUSTER_ROWS = 0.01, 5000
 # Most ages of a tally come twice.
 _TALLIED = 0.7
 
 
+def _marks_as_censoring(table: Table, column: int, values: Array) -> bool:
+    """Tell whether one label is on the highest values, on equal ones, or on a class apart."""
+    labels = np.array([k or "" for k in table.labels(column, len(table.row_numbers))])
+    labels, values = labels[np.isfinite(values)], values[np.isfinite(values)]
+    names, codes = np.unique(labels, return_inverse=True)
+    if len(names) < 2 or (len(names) > 2 and "" not in names):
+        return False
+    for own in (codes == k for k in range(len(names))):
+        marked, others = values[own], values[~own]
+        is_alike = len(marked) > 2 and np.ptp(marked) == 0 and marked[0] not in others
+        is_highest = marked.min() >= others.max() > others.min() and len(marked) > 1
+        if is_alike or (is_highest and comb(len(values), len(marked)) * _BY_CHANCE > 1):
+            return True
+    p = _cluster_p(codes + 1, values) if len(names) == 2 else None
+    return p is not None and p < _CLUSTER_LEVEL
+
+
 def _unused_status(
-    table: Table, chosen: Chosen, column: int, is_marked: bool
+    table: Table, chosen: Chosen, column: int, life: Array | None
 ) -> Finding | None:
-    name = table.names[column]
+    """`life` has the values of a lone sample in which no unit is marked as censored."""
+    name, seen = table.names[column], few_words(table, column)
     prefixes = list(dict.fromkeys(s.prefix for s in chosen.sources if s.status is None))
     if len(chosen.measured) == 1:
         prefixes = ["--"] * (len(prefixes) == len(chosen.sources))
+    if not (seen and prefixes) or not (
+        is_status(table, column, beside_life=life is not None)
+        or (life is not None and _marks_as_censoring(table, column, life))
+    ):
+        return None
     # The name may say whether the strength is meant, or the stress.
     prefixes = [p for p in prefixes if p.strip("-") in key_of(name)] or prefixes
-    beside_life = len(chosen.measured) == 1 and not is_marked
-    advice = (
-        status_advice(table, column, p, beside_life=beside_life) for p in prefixes
-    )
-    if not (flags := list(filter(None, advice))):
-        return None
-    text = (
-        f"Column {name!r} looks like a status, but was not used, so its units are "
-        f"taken to have failed. If some are still running, pass {' or '.join(flags)}."
-    )
-    if chosen.is_margin and "VALUE" in text:
-        text += f" If it parts two samples, pass {as_flags(table, by=column)}."
+    statuses = [Status(f"{prefix}censored", column) for prefix in prefixes]
+    flags = remedies = list(filter(None, (flag_for(table, s, seen) for s in statuses)))
+    other_use = ""
+    if not flags:
+        flags = [ask_for_failures(table, status, seen) for status in statuses]
+        remedies = [f"{status.written(table, 'failed')}=VALUE" for status in statuses]
+        if chosen.is_margin:
+            other_use = f" If it parts two samples, pass {as_flags(table, by=column)}."
     return doubt(
         "unused-status",
         "a column that seems to mark censoring was not used",
-        text,
-        " or ".join(f.partition(", with")[0] for f in flags),
+        f"Column {name!r} looks like a status, but was not used, so its units are taken "
+        f"to have failed. If some are still running, pass {' or '.join(flags)}.{other_use}",
+        " or ".join(remedies),
     )
+
+
+def _set_levels(name: str, seen: Observed, values: Array) -> Iterator[Finding]:
+    """Find a test at a few set levels, at which some units failed and others did not."""
+    if seen.running is None or seen.upper is not None or _TIME.search(name):
+        return
+    failed, passed = (values[np.isfinite(values) & (seen.running == k)] for k in (0, 1))
+    levels, n = np.union1d(failed, passed), len(failed) + len(passed)
+    are_few = len(levels) <= (
+        _MOST_LEVELS if seen.counts is not None else min(_MOST_LEVELS, n / 2)
+    )
+    if are_few and len(np.intersect1d(failed, passed)) > 1:
+        yield doubt(
+            "set-levels",
+            "a failure at a set level was taken for an exact value",
+            f"Units both failed and survived at the same few values of {name!r}, as in a "
+            "staircase test. If each was tried at one level, a failure only shows that its "
+            "strength is lower: pass --pass-fail.",
+            "--pass-fail",
+        )
+
+
+def _outside(table: Table, chosen: Chosen, request: Request) -> Iterator[Finding]:
+    """Find numbers in the measured columns that are not of the table, and may be data."""
+    outside, first = table.outside, table.row_numbers[0]
+    totals = [k for t in outside.excel_tables for k in range(t.last + 1, t.end + 1)]
+    rows = outside.numbers[:SAMPLED_ROWS]
+    has_numbers = [
+        any(is_value(cell_at(row, k)) for k in chosen.measured)
+        for row in outside.rows(0, SAMPLED_ROWS)
+    ]
+    rows = rows[np.array(has_numbers, dtype=bool) & ~np.isin(rows, totals)]
+    # A few numbers above a table are its settings, as are any above a header that was named.
+    is_named = table.form.header_row or (
+        table.header and any(map(table.matches, request.names()))
+    )
+    if is_named or np.count_nonzero(rows < first) < _FEWEST_OUTSIDE:
+        rows = rows[rows > first]
+    # Below a gap, --drop-missing lets odd rows go, but not another table.
+    is_dropped = request.drop_missing and not any(
+        map(is_words, outside.rows(int(np.sum(outside.numbers < first)), SAMPLED_ROWS))
+    )
+    if rows.size and not (table.form.rows or (is_dropped and rows[0] > first)):
+        flag = f"--rows {first}-{table.row_numbers[-1]}"
+        yield doubt(
+            "rows-outside",
+            "some rows with numbers lie outside the table, and were left out",
+            f"There are numbers outside the table, in rows {rows_in_words(rows)}, which "
+            f"were not fitted. To confirm, pass {flag}; to fit them, add them to that "
+            "flag.",
+            flag,
+        )
 
 
 def _unused_number(
@@ -138,7 +209,7 @@ def _cluster_p(labels: Array, values: Array) -> float | None:
 
 
 def _clusters(
-    table: Table, columns: Sequence[int], samples: Sequence[Array]
+    table: Table, chosen: Chosen, columns: Sequence[int], samples: Sequence[Array]
 ) -> Iterator[Finding]:
     p_values = []
     steps = (np.diff(values[:_CLUSTER_ROWS]) for values in samples)
@@ -151,10 +222,11 @@ def _clusters(
         if is_sorted if in_runs else column in table.numeric:
             continue
         found = (_cluster_p(codes, values[:_CLUSTER_ROWS]) for values in samples)
-        p_values += [(p, column) for p in found if p is not None]
+        p_values += [(p, column, k) for k, p in enumerate(found) if p is not None]
     if p_values and min(p_values)[0] * len(p_values) < _CLUSTER_LEVEL:
-        column = min(p_values)[1]
-        name, flag = table.names[column], as_flags(table, groups=column)
+        _, column, k = min(p_values)
+        own = chosen.groups_flag(chosen.sources[k % len(chosen.sources)])
+        name, flag = table.names[column], as_flags(table, **{own: column})
         yield doubt(
             "unused-groups",
             "the values cluster along a label, so the limits are too narrow",
@@ -164,18 +236,15 @@ def _clusters(
         )
 
 
-def _is_unit(text: str) -> bool:
-    return bool(UNIT.fullmatch(text) or _MORE_UNITS.fullmatch(text))
-
-
 def _unit_of(table: Table, column: int) -> str | None:
-    """Find a unit under the name, in brackets after it, or as its last word."""
-    if below := text_of(cell_at(table.units, column)).strip("()[]- "):
-        return below
-    words = re.findall(r"[^\s_,()\[\]]+", table.names[column])
-    if len(words) > 1 and _is_unit(words[-1]):
-        return str(words[-1])
-    return "%" if table.is_percent(column) else None
+    """Find a unit under the name, in brackets after it, as its last word, or in the cells."""
+    _, *below = table.titles[column] or [""]
+    if below and re.fullmatch(r"\(.*\)|\[.*\]", below[-1]):
+        return below[-1][1:-1].strip("- ") or None
+    words = re.findall(r"[^\s_,()\[\]]+", " ".join(table.titles[column]))
+    return (
+        words[-1] if words[1:] and is_unit(words[-1]) else table.unit_in_cells(column)
+    )
 
 
 def _units_differ(
@@ -186,7 +255,7 @@ def _units_differ(
     found = [unit or "none" for unit in units if unit or "%" in units]
     for column in unused:
         cells = set(map(text_of, table.sample(column)[:SAMPLED_ROWS]))
-        is_units = all(map(_is_unit, cells)) and any(len(cell) > 1 for cell in cells)
+        is_units = all(map(is_unit, cells)) and any(len(cell) > 1 for cell in cells)
         found += sorted(cells) if is_units and len(cells) > 1 else []
     if len({_SAME_UNITS.get(key := key_of(unit), key) for unit in found}) > 1:
         yield doubt(
@@ -208,7 +277,11 @@ def possible_summaries(numbers: Array) -> Iterator[Finding]:
 
 
 def doubts(
-    table: Table, chosen: Chosen, observed: Sequence[Observed], samples: Sequence[Array]
+    table: Table,
+    request: Request,
+    chosen: Chosen,
+    observed: Sequence[Observed],
+    samples: Sequence[Array],
 ) -> Iterator[Finding]:
     """`samples` have the values that are used, and NaN in all other rows."""
     is_grouped = any(seen.upper is not None for seen in observed)
@@ -221,8 +294,12 @@ def doubts(
             f"A quoted cell in {rows} has several lines, which look like rows of data. It "
             "was read as one cell. If they are rows, remove its quotes.",
         )
-    for status in {source.status for source in chosen.sources if source.status}:
-        yield from doubt_of_sense(table, status)
+    yield from _outside(table, chosen, request)
+    for source, seen, values in zip(chosen.sources, observed, samples, strict=True):
+        if source.status:
+            yield from doubts_of_sense(table, source.status, seen.meanings)
+        if not chosen.are_pairs and source.status:
+            yield from _set_levels(table.names[source.column], seen, values)
     if not is_grouped and (flags := as_intervals(table, chosen.measured)):
         yield doubt(
             "unused-upper",
@@ -241,15 +318,17 @@ def doubts(
             f"No unit was taken to be still running. {TWO_LISTS}",
         )
     unused, labels = [k for k in range(len(table.names)) if k not in chosen.used], []
+    life = None if is_marked or chosen.measured[1:] else np.fmax.reduce(samples)
     for column in unused:
         found = _unused_number(table, chosen, column, is_grouped)
-        if found := found or _unused_status(table, chosen, column, is_marked):
+        if found := found or _unused_status(table, chosen, column, life):
             yield found
-        elif not status_advice(table, column, "--", beside_life=False):
+        elif not is_status(table, column):
             labels.append(column)
     if chosen.are_pairs and not chosen.are_named:
         yield from _tally(table, chosen, unused)
     yield from _units_differ(table, chosen, unused)
-    if not (is_grouped or chosen.shared.keys() & {"groups", "counts"}):
+    has_groups = any(source.groups is not None for source in chosen.sources)
+    if not (is_grouped or has_groups or "counts" in chosen.shared):
         differences = [samples[0] - samples[-1]] * chosen.are_pairs
-        yield from _clusters(table, labels, [*samples, *differences])
+        yield from _clusters(table, chosen, labels, [*samples, *differences])

@@ -1,7 +1,7 @@
 """Cells that cannot be used, and advice about them that is safe to follow."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +9,25 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.wording import counted, listed
-from scipy_mwd._tables.numbers import is_missing
+from scipy_mwd._tables.numbers import EXACT, is_missing
 from scipy_mwd._tables.observations import Observed
 from scipy_mwd._tables.request import Chosen
-from scipy_mwd._tables.roles import INTERVALS, TWO_LISTS, are_two_lists, as_intervals
-from scipy_mwd._tables.status import Status, for_blanks, status_advice
+from scipy_mwd._tables.roles import (
+    INTERVALS,
+    TWO_LISTS,
+    are_two_lists,
+    as_flags,
+    as_intervals,
+    has_longer_sample,
+    is_status,
+)
+from scipy_mwd._tables.status import Status, count_words
 from scipy_mwd._tables.table import Table
 
 # Beyond this share of the rows, gaps are not scattered.
 _MANY = 0.25
 _MOST_CLASSES = 12
+_TEXT = "such text often stands for the smallest or the largest values"
 
 
 class Gaps(NamedTuple):
@@ -29,19 +38,22 @@ class Gaps(NamedTuple):
     summaries: Array
     # Marks the rows that are, or may be, units that have not failed.
     may_be_running: Array
+    observed: Sequence[Observed]
+    own_rows: Sequence[Array]
 
     @classmethod
     def of(
         cls,
         table: Table,
         chosen: Chosen,
-        samples: Iterable[tuple[Observed, Array]],
+        observed: Sequence[Observed],
+        own_rows: Sequence[Array],
         summaries: Array,
     ) -> "Gaps":
         """Each sample comes with the marks of its own rows."""
         bad: dict[int, Array] = {}
         may_be_running = np.full(len(summaries), "since" in chosen.shared)
-        for seen, rows in samples:
+        for seen, rows in zip(observed, own_rows, strict=True):
             bad |= {
                 k: bad.get(k, False) | (marks & rows) for k, marks in seen.bad.items()
             }
@@ -50,7 +62,7 @@ class Gaps(NamedTuple):
         # A row with no label could be any sample's.
         if (by := chosen.shared.get("by")) is not None:
             bad[by] = np.array([label is None for label in table.labels(by)])
-        return cls(table, chosen, bad, summaries, may_be_running)
+        return cls(table, chosen, bad, summaries, may_be_running, observed, own_rows)
 
     @property
     def _statuses(self) -> dict[int, Status]:
@@ -71,7 +83,7 @@ class Gaps(NamedTuple):
         column = next(column for column, bad in self.bad.items() if bad[position])
         cell, kind = self.table.cell(position, column), "non-numeric"
         if column in self._statuses:
-            kind = "not 1 (still running) or 0 (failed)"
+            kind = "not a word for failed or for still running"
         elif self.table.is_dated(column):
             kind = "not a date"
         what = "missing" if is_missing(cell) else f"{kind}: {cell!r:.40}"
@@ -112,7 +124,7 @@ class Gaps(NamedTuple):
                 is_missing(table.cell(k, column))
                 for k in np.flatnonzero(bad & ~is_remark & ~self.summaries).tolist()
             ):
-                return "such text often stands for the smallest or the largest values"
+                return _TEXT
         if (self.may_be_running & ~is_remark)[rows].any():
             return "they may be units that are still running"
         for column in range(len(table.names)) if len(rows) > 1 else ():
@@ -130,72 +142,101 @@ class Gaps(NamedTuple):
             return f"they are {len(rows)} of {len(table.row_numbers)}"
         return None
 
-    def _for_short_column(self, short: int) -> str | None:
+    def _may_end_early(self) -> bool:
+        """Tell whether a column's last blanks can be the end of its sample, and not units."""
         table, chosen = self.table, self.chosen
-        ends = f"Column {table.names[short]!r} ends early"
-        if are_two_lists(table):
-            return f"{ends}. {TWO_LISTS}"
-        # Beside a status, the rows with no value are units too.
         unused = set(range(len(table.names))) - chosen.used
-        is_life = chosen.is_margin and any(
-            status_advice(table, k, "--", beside_life=True) for k in unused
+        has_status = chosen.is_margin and any(
+            is_status(table, k, beside_life=True) for k in unused
         )
-        if (
-            is_life
-            or short not in chosen.measured
-            or self.may_be_running[self.rows].any()
-        ):
-            return None
-        if not chosen.are_named:
-            return (
-                f"{ends}, so the rows are not pairs. {TWO_LISTS} If they are a strength and "
-                "a stress, say which is which with --strength and --stress."
-            )
+        return self.short_column() in chosen.measured and not (
+            has_status or are_two_lists(table) or self.may_be_running[self.rows].any()
+        )
+
+    def is_beside_longer_sample(self) -> bool:
+        (column, *others), is_named = self.chosen.measured, self.chosen.are_named
         return (
-            f"{ends}. If the columns are separate samples, pass --unpaired; otherwise "
-            "complete or delete those rows."
+            is_named
+            and not others
+            and self._may_end_early()
+            and has_longer_sample(self.table, column)
         )
+
+    def _for_blanks(self) -> str | None:
+        """Give the flags with which a status's blank cells are units that are still running."""
+        for source, seen in zip(self.chosen.sources, self.observed, strict=True):
+            if (status := source.status) and (
+                self.bad[status.column] & ~self.summaries
+            ).any():
+                labels = self.table.labels(status.column)
+                failed = [
+                    w for w in count_words(labels) if seen.meanings.get(w) == EXACT
+                ]
+                if None in labels and None not in seen.meanings and 0 < len(failed) < 5:
+                    return " ".join(
+                        status.written(self.table, "failed", w) for w in failed
+                    )
+        return None
 
     def _advice(self, may_be_separate: bool) -> str:
-        table, has_upper = (
-            self.table,
-            any(s.upper is not None for s in self.chosen.sources),
-        )
-        if not has_upper and (flags := as_intervals(table, self.chosen.measured)):
+        table, chosen = self.table, self.chosen
+        has_upper = any(source.upper is not None for source in chosen.sources)
+        if not has_upper and (flags := as_intervals(table, chosen.measured)):
             return INTERVALS.format(flags)
-        for column, status in self._statuses.items():
-            if (self.bad[column] & ~self.summaries).any() and (
-                flags := for_blanks(table, status)
-            ):
-                return (
-                    "If a blank is a unit that is still running, name the failures "
-                    f"instead: {flags}."
-                )
-        short = self.short_column() if may_be_separate else None
-        if short is not None and (advice := self._for_short_column(short)):
-            return advice
-        if harm := self.harm():
-            advice = (
-                "Correct the file: leaving these rows out could bias the answer, "
-                f"since {harm}."
-            )
-            if table.first == 0 and 0 in self.rows:
-                return (
-                    f"{advice} If row {table.row_numbers[0]} is the header, say so "
-                    "with --header-row."
-                )
-            marks = (
-                "400+." if self.chosen.are_pairs else "400+, and a value below 5 as <5."
-            )
+        if flags := self._for_blanks():
             return (
-                advice
-                + f" Write a unit that was still running at 400 as {marks}"
-                * ("text" in harm)
+                "If a blank is a unit that is still running, name the failures instead: "
+                f"{flags}."
             )
-        return "Correct the file, or pass --drop-missing to skip such rows."
+        if may_be_separate and (short := self.short_column()) is not None:
+            ends = f"Column {table.names[short]!r} ends early"
+            if are_two_lists(table):
+                return f"{ends}. {TWO_LISTS}"
+            if self._may_end_early() and not chosen.are_named:
+                return (
+                    f"{ends}, so the rows are not pairs. {TWO_LISTS} If they are a "
+                    "strength and a stress, say which is which with --strength and "
+                    "--stress."
+                )
+            if self._may_end_early():
+                return (
+                    f"{ends}. If the columns are separate samples, pass --unpaired; otherwise "
+                    "complete or delete those rows."
+                )
+        if not (harm := self.harm()):
+            return "Correct the file, or pass --drop-missing to skip such rows."
+        advice = (
+            "Correct the file: leaving these rows out could bias the answer, since "
+            f"{harm}."
+        )
+        if table.header is None and 0 in self.rows:
+            return (
+                f"{advice} If row {table.row_numbers[0]} is the header, say so with "
+                "--header-row."
+            )
+        if harm is _TEXT:
+            below = "" if chosen.are_pairs else ", and a value below 5 as <5"
+            return (
+                f"{advice} Write a unit that was still running at 400 as 400+{below}."
+            )
+        return advice
 
     def refusal(self, *, may_be_separate: bool) -> ValueError:
-        return ValueError(f"{self.in_words()}. {self._advice(may_be_separate)}")
+        advice = self._advice(may_be_separate)
+        if (groups := self.chosen.shared.get("groups")) is not None:
+            whole = [
+                s
+                for s, rows in zip(self.chosen.sources, self.own_rows, strict=True)
+                if not (self.bad[groups] & rows).any()
+            ]
+            if len(whole) == 1 < len(self.chosen.sources):
+                flag = as_flags(
+                    self.table, **{self.chosen.groups_flag(whole[0]): groups}
+                )
+                advice = (
+                    f"If only {whole[0].name!r} comes in groups, pass {flag} instead."
+                )
+        return ValueError(f"{self.in_words()}. {advice}")
 
     def drop(self) -> Iterator[Finding]:
         """Note that the rows are dropped, and warn if that does harm."""

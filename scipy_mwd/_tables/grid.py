@@ -1,7 +1,8 @@
 """A sheet's or a text file's cells, kept by column so that a long file stays small."""
 
+import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress, islice, zip_longest
 from typing import NamedTuple
 
@@ -23,6 +24,10 @@ class Format(NamedTuple):
     delimiter: str | None = None
     decimal: str | None = None
     header_row: int | None = None
+    # The first and last number of each run of rows that are data.
+    rows: Sequence[tuple[int, int]] | None = None
+    transpose: bool = False
+    date_order: str | None = None
 
 
 def text_of(cell: Cell) -> str:
@@ -35,12 +40,33 @@ def key_of(cell: Cell) -> str:
     return unicodedata.normalize("NFKC", text_of(cell)).casefold()
 
 
+def plain_label(label: str | None) -> str | None:
+    """Take the label 1.0 for 1."""
+    return label and re.sub(r"(?<=\d)[.,]0+$", "", label)
+
+
+def rows_in_words(numbers: Array) -> str:
+    """Write row numbers as --rows takes them: 11-19,21."""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return ",".join(
+        f"{run[0]}-{run[-1]}" if run[1:].size else str(run[0]) for run in runs
+    )
+
+
 def _are_filled(rows: Sequence[Sequence[Cell]]) -> list[bool]:
     try:
         texts = list(map("".join, rows))  # type: ignore[arg-type]
     except TypeError:  # a sheet's numbers
         texts = ["".join(map(str, row)) for row in rows]
     return [bool(text.strip().strip("\u200b")) for text in texts]
+
+
+class ExcelTable(NamedTuple):
+    columns: range
+    # The numbers of its header's row, of its last row of data, and of its very last row.
+    header: int
+    last: int
+    end: int
 
 
 class Grid(NamedTuple):
@@ -52,10 +78,13 @@ class Grid(NamedTuple):
     lengths: Array
     # None for a workbook, "" for a single column.
     delimiter: str | None
-    # Cells that are merged down a column, as (column, first row's number, last's).
-    merged: Sequence[tuple[int, int, int]] = ()
-    # Cells whose formula ranges over other rows of their column, as (column, row's number).
-    totals: Sequence[tuple[int, int]] = ()
+    sheet: str | None = None
+    # Cells that are merged down a column: (column, first row's number, last's, the cell).
+    merged: Sequence[tuple[int, int, int, Cell]] = ()
+    # Cells whose formula ranges over other rows of their column, as (column, row's number),
+    # each with the number of the last row in that range.
+    totals: Mapping[tuple[int, int], int] = {}
+    excel_tables: Sequence[ExcelTable] = ()
     # The numbers of rows with a quoted cell whose lines look like further rows.
     row_like: Sequence[int] = ()
 
@@ -76,6 +105,21 @@ class Grid(NamedTuple):
                 column.extend(cells or [""] * len(some))
             kept += len(some)
         return cls(columns, np.concatenate(numbers), np.concatenate(lengths), delimiter)
+
+    def at(self, rows: range | Array) -> "Grid":
+        """Keep these rows, given by their places."""
+        if isinstance(rows, range):
+            columns = [column[rows.start : rows.stop] for column in self.columns]
+        else:
+            columns = [[column[k] for k in rows.tolist()] for column in self.columns]
+        places = np.arange(rows.start, rows.stop) if isinstance(rows, range) else rows
+        return self._replace(
+            columns=columns, numbers=self.numbers[places], lengths=self.lengths[places]
+        )
+
+    def transposed(self) -> "Grid":
+        # Unequal rows become columns that end early, so no row has lost a cell.
+        return Grid.of(self.columns, self.delimiter)._replace(sheet=self.sheet)
 
     def row(self, index: int) -> list[Cell]:
         return [clean(column[index]) for column in self.columns[: self.lengths[index]]]

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 from scipy_mwd._tables.dates import is_date
 from scipy_mwd._tables.grid import key_of
-from scipy_mwd._tables.numbers import Cell, is_missing, is_value, starts_like_number
+from scipy_mwd._tables.numbers import (
+    UNIT,
+    Cell,
+    is_missing,
+    is_value,
+    starts_like_number,
+)
 
 SAMPLED_ROWS = 500
-UNIT = re.compile(
-    r"%|[kMG]?(Pa|N|Nm|psi|W|V|J)|ksi|kips?|lbf?|kgf?|bar|[mµ]?[sm]|h|hrs?|km|ft|cfs|°[CF]|"
-    r"N/mm.*|m[3³]/s"
-)
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]|-|")
 
 
@@ -45,6 +47,41 @@ def _is_unit(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(
         UNIT.fullmatch(cell) or _BRACKETED.fullmatch(cell)
     )
+
+
+def form_of(cell: Cell) -> str:
+    """Give a cell's pattern, with 9 for a number and a for words: S12 is a9."""
+    if is_missing(cell) or is_value(cell):
+        return "" if is_missing(cell) else "9"
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+(?:[ -][^\W\d]+)*", "a", str(cell)))
+
+
+def is_words(row: Sequence[Cell]) -> bool:
+    return not any(map(is_value, row)) and not all(map(is_missing, row))
+
+
+def has_names(row: Sequence[Cell], names: Sequence[str]) -> bool:
+    """Tell whether a row has all of the names that were asked for, if any were."""
+    wanted = {key_of(name) for name in names if not name.isdecimal()}
+    return bool(wanted) and wanted <= set(map(key_of, row))
+
+
+def is_like_header(
+    row: Sequence[Cell], data: Sequence[Sequence[Cell]], numeric: list[int]
+) -> bool:
+    """Tell a further row of names from an observation whose numbers are all damaged."""
+    cells = [cell_at(row, k) for k in numeric]
+    if not is_words(row) or any(map(is_missing, cells)):
+        return False
+    labels = [
+        k for k, cell in enumerate(row) if k not in numeric and not is_missing(cell)
+    ]
+    if labels:
+        return all(
+            form_of(row[k]) not in {form_of(cell_at(r, k)) for r in data}
+            for k in labels
+        )
+    return len(set(cells)) > 1 and not any(map(starts_like_number, cells))
 
 
 def _find_header(
@@ -92,6 +129,10 @@ def _find_header(
         and 2 * count_words(rows[k]) > len(numeric)
         and not is_units(k)
     ]
+    # Numbers with a title between them and the first full row are not of the table, and
+    # neither are any words above those numbers.
+    titles = (k + 1 for k in range(full) if is_words(rows[k]) and any(counts[:k]))
+    after_titles = max(titles, default=0)
     if named or worded:
         # Titles come before the header, and fill fewer columns. Right below a row of
         # numbers as wide as itself, a row of words is a damaged observation.
@@ -101,7 +142,16 @@ def _find_header(
             if k == worded[0] or not counts[k - 1] or len(rows[k - 1]) < len(rows[k])
         ]
         header = max(named or early, key=lambda k: (count_words(rows[k]), k))
-        return header, header + 1 + (header + 1 < len(rows) and is_units(header + 1))
+        first = header + 1
+        while first < len(rows) and (
+            is_units(first)
+            or (first < full and is_like_header(rows[first], rows[full:], numeric))
+        ):
+            first += 1
+        if named or first >= after_titles or not is_words(rows[first]):
+            return header, first
+    if after_titles:
+        return None, after_titles
     is_title = [
         not counts[k]
         and any(not is_missing(c) for c in rows[k])

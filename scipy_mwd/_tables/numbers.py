@@ -17,22 +17,34 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 BELOW, EXACT, ABOVE, BETWEEN = -1, 0, 1, 2
 _CENSORED = re.compile(r"(?:[<>]=?|[≤≥])\s*(?P<before>.+)|(?P<after>.+?)\s*\+")
 _NUMBER_FIRST = re.compile(r"[-+\u2212<>=≤≥~≈*(\s]*[.,]?\d")
-_DURATION = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+UNIT = re.compile(
+    r"%|[kMG]?(Pa|N|Nm|psi|W|V|J)|ksi|kips?|lbf?|kgf?|bar|[mµ]?[sm]|h|hrs?|km|ft|cfs|°[CF]|"
+    r"N/mm.*|m[3³]/s"
+)
+# These pass for units beside a name or a number, but are too common as words to stand alone.
+_MORE_UNITS = re.compile(
+    r"[kmg]?pa|psi|ksi|[km]n|[mc]m|in|min|hours|days|cycles|t", re.I
+)
+# A unit of one letter needs a space before it, since 8s or 2N may be a label.
+_WITH_UNIT = re.compile(r"(.*?\d)(?:\s*(%|[^\d\s.,]\S+)|\s+(\S))")
+_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _MISSING = {
     "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "-",
-    "--",
-    "–",
-    "—",
-    "?",
-    ".",
-    "#n/a",
+    *[
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "null",
+        "none",
+        "-",
+        "--",
+        "–",
+        "—",
+        "?",
+        ".",
+        "#n/a",
+    ],
 }
 _NOT_BARE = {mark: re.compile(rf"[^-+0-9eE \n{mark}]") for mark in (".", ",", "")}
 
@@ -75,14 +87,23 @@ def split_mark(cell: Cell) -> tuple[Cell, int]:
     """Take the mark of censoring off a number such as 46.2+, >400 or <0.5."""
     if isinstance(cell, str) and (found := _CENSORED.fullmatch(cell)):
         bare = found["before"] or found["after"]
-        if is_number(without_percent(bare)):
+        if is_number(split_unit(bare)[0]):
             return bare, BELOW if cell[0] in "<≤" else ABOVE
     return cell, EXACT
 
 
-def without_percent(cell: Cell) -> Cell:
-    is_percent = isinstance(cell, str) and cell.endswith("%")
-    return bare if is_percent and is_number(bare := str(cell)[:-1].rstrip()) else cell
+def is_unit(text: str) -> bool:
+    return bool(UNIT.fullmatch(text) or _MORE_UNITS.fullmatch(text))
+
+
+def split_unit(cell: Cell) -> tuple[Cell, str | None]:
+    """Take the unit off a number such as 556.9 MPa or 5%."""
+    found = (
+        _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) and len(cell) < 40 else None
+    )
+    if found and is_number(found[1]) and is_unit(unit := found[2] or found[3]):
+        return found[1], unit
+    return cell, None
 
 
 def starts_like_number(cell: Cell) -> bool:
@@ -90,17 +111,18 @@ def starts_like_number(cell: Cell) -> bool:
 
 
 def hours(cell: Cell) -> float | None:
-    """Read a duration that is written h:mm:ss."""
+    """Read a duration that is written h:mm:ss, or as pandas does: 2 days 10:12:00."""
     if not (isinstance(cell, str) and (found := _DURATION.fullmatch(cell))):
         return None
-    return (
-        3600 * float(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))
-    ) / 3600
+    days, whole, minutes, seconds = (
+        float(k.replace(",", ".")) for k in found.groups("0")
+    )
+    return (3600 * (24 * days + whole) + 60 * minutes + seconds) / 3600
 
 
 def is_value(cell: Cell) -> bool:
     """Tell whether a cell could be a measurement."""
-    return is_number(without_percent(split_mark(cell)[0])) or hours(cell) is not None
+    return is_number(split_unit(split_mark(cell)[0])[0]) or hours(cell) is not None
 
 
 def parse(cell: Cell, decimal: str) -> float | None:

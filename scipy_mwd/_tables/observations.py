@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array
+from scipy_mwd._tables.dates import has_short_year
+from scipy_mwd._tables.grid import plain_label
 from scipy_mwd._tables.numbers import ABOVE, BELOW, BETWEEN, EXACT, is_missing
 from scipy_mwd._tables.request import Chosen, Source
 from scipy_mwd._tables.roles import as_dates
@@ -27,6 +29,8 @@ class Observed(NamedTuple):
     groups: Array | None
     # The unusable cells of each column on which they depend.
     bad: dict[int, Array]
+    # As from `read_status`.
+    meanings: Mapping[str | None, int]
 
 
 def read_numbers(table: Table, chosen: Chosen) -> dict[int, Numbers]:
@@ -43,7 +47,18 @@ def read_numbers(table: Table, chosen: Chosen) -> dict[int, Numbers]:
     if dated:
         table.notes.append("Counted the time between the dates in days.")
     plain = {k for k in (*times, chosen.shared.get("counts")) if k is not None} - dated
-    return table.dates(dated) | {k: table.numbers(k) for k in sorted(plain)}
+    # The column that the others count from comes first.
+    days = table.dates(sorted(dated, key=lambda k: k != chosen.shared.get("since")))
+    for column in dated & set(chosen.measured):
+        since = chosen.shared["since"]
+        for row in np.flatnonzero(days[column].values < days[since].values)[:1]:
+            if any(has_short_year(table.cell(row, k)) for k in (column, since)):
+                raise ValueError(
+                    f"{table.place(row, column)} comes before its start. The cause may be the "
+                    "century: years of two digits are taken to lie in 1969 to 2068. Write "
+                    "the years in full."
+                )
+    return days | {k: table.numbers(k) for k in sorted(plain)}
 
 
 def are_blank(table: Table, column: int, values: Array) -> Array:
@@ -54,11 +69,15 @@ def are_blank(table: Table, column: int, values: Array) -> Array:
     return is_blank
 
 
-def _sides(table: Table, source: Source, marks: Array) -> Array:
+def _sides(
+    table: Table, source: Source, marks: Array, meanings: Mapping[str | None, int]
+) -> Array:
     """Join the marks in a column's own cells with its status column."""
     if source.status is None:
         return marks
-    sides = read_status(table, source.status)
+    labels = table.labels(source.status.column)
+    by_label = {label: meanings.get(plain_label(label)) for label in set(labels)}
+    sides = np.array([by_label[label] for label in labels], dtype=float)
     is_opposed = (
         (marks != EXACT) & np.isfinite(sides) & ((marks == ABOVE) != (sides == ABOVE))
     )
@@ -99,7 +118,14 @@ def observe(
         flag: numbers[k].values for flag, k in chosen.shared.items() if flag in _NUMERIC
     }
     origin, (cells, marks) = shared.get("since", 0.0), numbers[source.column]
-    sides = _sides(table, source, marks)
+    meanings = read_status(table, source.status) if source.status else {}
+    sides = _sides(table, source, marks, meanings)
+    if chosen.pass_fail and source.status:
+        if chosen.are_pairs:
+            raise ValueError(
+                "--pass-fail is for one margin or separate samples, not for pairs."
+            )
+        sides = np.where(sides == EXACT, BELOW, sides)
     if chosen.are_pairs:
         # A pair can hold no value below a limit, so the cell that says so is bad.
         cells = np.where(marks == BELOW, np.nan, cells)
@@ -118,30 +144,12 @@ def observe(
     if (sides == BELOW).any():
         upper = low if upper is None else upper
         low = np.where(sides == BELOW, 0 * low, low)
-    if (column := chosen.shared.get("groups")) is not None:
+    if (column := source.groups) is not None:
         groups = np.array(table.labels(column), dtype=object)
         bad[column] = np.equal(groups, np.array(None))
     is_running = np.where(np.isnan(sides), np.nan, sides == ABOVE)
     running = is_running if source.status or is_running.any() else None
     entry = shared["entry"] - origin if "entry" in shared else None
-    return Observed(low, running, upper, shared.get("counts"), entry, groups, bad)
-
-
-def in_words(name: str, seen: Observed, is_used: Array) -> str:
-    """Say how many units were read in which way."""
-    weights = np.where(is_used, 1 if seen.counts is None else seen.counts, 0)
-    running = 0 if seen.running is None else weights @ (seen.running == 1)
-    text = (
-        f"Read {name!r} as {weights.sum() - running:.0f} failed and {running:.0f} "
-        "still running."
-    )
-    if seen.upper is None:
-        return text
-    is_vague = seen.upper > seen.values
-    below, between = (
-        weights @ (is_vague & k) for k in (seen.values == 0, seen.values > 0)
-    )
-    return (
-        f"{text} Of those failed, {below:.0f} lie below a limit and {between:.0f} "
-        "within an interval."
+    return Observed(
+        low, running, upper, shared.get("counts"), entry, groups, bad, meanings
     )

@@ -12,7 +12,16 @@ from scipy_mwd._tables.status import Status
 from scipy_mwd._tables.table import Table
 
 # The flags that name a column for all samples.
-SHARED = "counts", "entry", "groups", "since", "by", "values"
+SHARED = (
+    "counts",
+    "entry",
+    "groups",
+    "strength_groups",
+    "stress_groups",
+    "since",
+    "by",
+    "values",
+)
 
 
 class Marks(NamedTuple):
@@ -38,6 +47,9 @@ class Request(NamedTuple):
     unpaired: bool
     drop_missing: bool
     keep_rows: Sequence[int]
+    # Each is a column's name, whether it must equal the value or not, and the value.
+    where: Sequence[tuple[str, bool, str]]
+    pass_fail: bool
 
     def _is_asked(self, k: int) -> bool:
         return self.roles[k] is not None or any(self.marks[f"--{ROLES[k]}-"])
@@ -52,6 +64,7 @@ class Request(NamedTuple):
         plain = [] if "by" in self.shared else [self.column, *self.roles]
         plain += [
             *self.shared.values(),
+            *(name for name, _, _ in self.where),
             *(marks.upper for marks in self.marks.values()),
         ]
         statuses = [
@@ -81,6 +94,12 @@ class Request(NamedTuple):
             raise ValueError(
                 "--values needs --by. Without it, name the column with --column."
             )
+        if self.pass_fail and not any(
+            m.censored or m.failed for m in self.marks.values()
+        ):
+            raise ValueError(
+                "--pass-fail needs the column that says which units failed: --failed."
+            )
         for prefix, marks in self.marks.items():
             if marks.censored and marks.failed:
                 raise ValueError(f"Pass {prefix}censored or {prefix}failed, not both.")
@@ -97,6 +116,8 @@ class Source(NamedTuple):
     upper: int | None
     # In long form: the label of its rows.
     label: str | None
+    # The column of its groups.
+    groups: int | None
 
     @property
     def marking(self) -> list[int]:
@@ -113,10 +134,17 @@ class Chosen(NamedTuple):
     are_pairs: bool
     # Whether the user or the header said what each column is.
     are_named: bool
+    pass_fail: bool
 
     @property
     def measured(self) -> list[int]:
         return list(dict.fromkeys(source.column for source in self.sources))
+
+    def groups_flag(self, source: Source) -> str:
+        """Name the flag for one sample's groups. Each of two separate samples has its own."""
+        if self.are_pairs or len(self.sources) == 1:
+            return "groups"
+        return f"{ROLES[self.sources.index(source)]}-groups"
 
     @property
     def used(self) -> set[int]:
@@ -198,7 +226,8 @@ def choose(table: Table, request: Request) -> Chosen:
         "entry" in shared and not is_margin
     ):
         raise ValueError("--counts and --entry apply to one margin, and need --column.")
-    if taken & set(measured) or len(set(shared.values())) < len(shared):
+    ungrouped = {flag.rpartition("_")[2]: k for flag, k in shared.items()}
+    if taken & set(measured) or len(set(ungrouped.values())) < len(ungrouped):
         raise ValueError("Two flags name the same column.")
     sources = []
     for side, column, label in zip(sides, measured, labels, strict=False):
@@ -209,11 +238,26 @@ def choose(table: Table, request: Request) -> Chosen:
                 "for all samples, not both."
             )
         name = table.spelled(shared["by"], label) if label else table.names[column]
-        sources.append(Source(name, column, prefix, *marks[prefix], label))
+        groups = shared.get(f"{ROLES[side]}_groups", shared.get("groups"))
+        sources.append(Source(name, column, prefix, *marks[prefix], label, groups))
     are_pairs = not (is_one_column or request.unpaired)
     if are_pairs and any(source.upper is not None for source in sources):
         raise ValueError(
             "Intervals can be fitted for one margin or for separate samples, but not in pairs."
         )
-    has_role = any(role in key_of(table.names[k]) for role in ROLES for k in measured)
-    return Chosen(sources, shared, is_margin, are_pairs, has_role or None not in names)
+    for side, role in enumerate(ROLES):
+        if f"{role}_groups" in shared and (are_pairs or is_margin or side not in sides):
+            raise ValueError(
+                f"--{role}-groups is for one of two separate samples. Use --groups."
+            )
+    has_role = any(
+        role in key_of(" ".join(table.titles[k])) for role in ROLES for k in measured
+    )
+    return Chosen(
+        sources,
+        shared,
+        is_margin,
+        are_pairs,
+        has_role or None not in names,
+        request.pass_fail,
+    )

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections import Counter
 from collections.abc import Collection
 from itertools import pairwise, permutations
 
@@ -10,11 +11,19 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.nonparametric import is_one_schedule
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._input.wording import counted
+from scipy_mwd._input.wording import counted, listed
 from scipy_mwd._tables.grid import key_of
 from scipy_mwd._tables.layout import SAMPLED_ROWS
-from scipy_mwd._tables.numbers import hours, parse
-from scipy_mwd._tables.status import MEANS_FAILURE, MEANS_RUNNING, status_advice
+from scipy_mwd._tables.numbers import hours, is_value, parse
+from scipy_mwd._tables.sheet_xml import UNSAVED
+from scipy_mwd._tables.status import (
+    MEANS_FAILURE,
+    MEANS_RUNNING,
+    Status,
+    count_words,
+    flag_for,
+    is_sided,
+)
 from scipy_mwd._tables.table import Table
 
 _COUNT = re.compile(
@@ -26,6 +35,11 @@ _INDEX = re.compile(
     r"|^(row|unit|specimen|sample|serial|item|obs|test|case)$"
 )
 
+_STATUS = re.compile(r"status|state|outcome|delta|result|ergebnis|flag")
+# Where no unit is running, every one has a mode of failure.
+_MODE = re.compile(r"\b(mode|cause)\b")
+
+_MOST_VALUES = 4
 _FEWEST_INTERVALS, _MOST_COLUMNS = 3, 12
 INTERVALS = "If each unit failed between two inspections, pass {}."
 TWO_LISTS = (
@@ -81,14 +95,36 @@ def is_count(
     return len(kinds) > 2 and is_small and 0 < len(rows) == len(set(rows))
 
 
+def few_words(table: Table, column: int) -> Counter[str]:
+    """Count a column's words, if they are few enough for a status's, and not all the same."""
+    if len(count_words(table.labels(column, SAMPLED_ROWS))) > _MOST_VALUES:
+        return Counter()
+    labels = table.labels(column, len(table.row_numbers))
+    seen = count_words(labels)
+    is_varied = len(seen) + (None in labels) > 1 and len(seen) <= _MOST_VALUES
+    return seen if is_varied and key_of(UNSAVED) not in seen else Counter()
+
+
+def is_status(table: Table, column: int, *, beside_life: bool = False) -> bool:
+    """Judge by the column's words or its name. Left and right may be a machine's sides."""
+    if not (seen := few_words(table, column)):
+        return False
+    name = key_of(table.names[column])
+    if any(words.search(name) for words in (MEANS_FAILURE, MEANS_RUNNING, _STATUS)):
+        return True
+    if beside_life and _MODE.search(name) and seen.total() < len(table.row_numbers):
+        return True
+    is_worded = flag_for(table, Status("--censored", column), seen) is not None
+    return is_worded and (beside_life or not is_sided(seen))
+
+
 def _looks_like(table: Table, column: int) -> str | None:
     if _is_index(table, column):
         return "a running index"
     if is_count(table, column):
         return "a count (--counts)"
     is_two_way = len(set(table.sample(column))) == 2 < len(table.sample(column)) // 2
-    is_status = is_two_way or status_advice(table, column, "--", beside_life=False)
-    return "a status (--failed)" if is_status else None
+    return "a status (--failed)" if is_two_way or is_status(table, column) else None
 
 
 def _are_ends(low: Array, high: Array) -> bool:
@@ -143,6 +179,12 @@ def as_flags(table: Table, **columns: int | None) -> str:
     return " ".join(f"--{flag} {shlex.quote(name)}" for flag, name in named.items())
 
 
+def has_longer_sample(table: Table, column: int) -> bool:
+    """Tell whether another column of measurements goes on to the table's last row."""
+    others = (k for k in table.numeric if k != column and not _looks_like(table, k))
+    return any(is_value(table.cell(-1, k)) for k in others)
+
+
 def are_two_lists(table: Table) -> bool:
     """Tell whether the names say that failures and survivors each have a column."""
     names = [key_of(table.names[k]) for k in table.numeric if not _looks_like(table, k)]
@@ -169,7 +211,7 @@ def measured_columns(
     plain = [
         k
         for k in spare
-        if not (any(map(hours, table.sample(k))) or table.is_percent(k))
+        if not (any(map(hours, table.sample(k))) or table.unit_in_cells(k))
     ]
     spare = [k for k in plain or spare if not (by and _looks_like(table, k))]
     if may_be_one and len(spare) == 1:
@@ -180,7 +222,7 @@ def measured_columns(
         if (what := _looks_like(table, k))
     ]
     if len(spare) != given.count(None) or doubts:
-        names = ", ".join(table.names[k] for k in numeric)
+        names = listed([table.names[k] for k in numeric], shown=30)
         found = f"{counted(len(numeric), 'numeric column')} ({names})"
         remedy = "Choose with --strength and --stress, or with --column for one margin."
         if by:
@@ -194,14 +236,10 @@ def measured_columns(
             )
         raise ValueError(
             f"The file has {found if numeric else 'no numeric column'}"
-            f"{''.join(f'; {doubt}' for doubt in doubts)}. {remedy}"
+            f"{''.join(f'; {doubt}' for doubt in doubts)}. {remedy}{table.in_rows()}"
         )
-    spare.sort(
-        key=lambda k: (
-            ("stress" in table.names[k].lower())
-            - ("strength" in table.names[k].lower())
-        )
-    )
+    titles = {k: " ".join(table.titles[k]).lower() for k in spare}
+    spare.sort(key=lambda k: ("stress" in titles[k]) - ("strength" in titles[k]))
     chosen = [spare.pop(0) if column is None else column for column in given]
     taken = [table.names[column] for column in chosen]
     table.notes.append(

@@ -1,7 +1,8 @@
 """From a request and a file to the arrays that are analysed.
 
-The steps, each in its own module: a `grid` of cells, a `table` with named columns, the
-`request`'s columns in it, their `observations`, less `summaries` and `gaps`; and `doubts`.
+The steps, each in its own module: a `grid` of cells, the `extent` of a `table` with named
+columns, the `request`'s columns in it, their `observations`, less
+ `summaries` and `gaps`; and `doubts`.
 """
 
 import hashlib
@@ -9,16 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scipy_mwd._batch import Array
+from scipy_mwd._batch import Array, take
 from scipy_mwd._input.findings import Finding
-from scipy_mwd._input.per_row import COUNTS
-from scipy_mwd._tables import files
 from scipy_mwd._tables.doubts import doubts, possible_summaries
 from scipy_mwd._tables.files import read_bytes
 from scipy_mwd._tables.gaps import Gaps
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.numbers import is_missing
-from scipy_mwd._tables.observations import are_blank, in_words, observe, read_numbers
+from scipy_mwd._tables.observations import Observed, are_blank, observe, read_numbers
 from scipy_mwd._tables.request import Chosen, Request, Source, choose
 from scipy_mwd._tables.summaries import find_summaries
 from scipy_mwd._tables.table import Table, read_grid
@@ -37,35 +36,18 @@ class Measurement(NamedTuple):
     groups: Array | None
 
     def at(self, rows: Any) -> "Measurement":
-        return self._replace(
-            **{
-                k: v[rows]
-                for k, v in self._asdict().items()
-                if isinstance(v, np.ndarray)
-            }
-        )
-
-    def written_out(self) -> "Measurement":
-        """Give each unit a row, since the library takes counts for one margin alone."""
-        if self.counts is None:
-            return self
-        counts = np.nan_to_num(self.counts, nan=1)
-        if (rows := self.rows[~COUNTS.holds(counts)]).size:
-            raise ValueError(
-                f"--counts must be {COUNTS.in_words}, and is not at row {rows[0]}."
-            )
-        files.check_extent(int(counts.sum()), 1)
-        return self.at(np.arange(len(counts)).repeat(counts.astype(int)))._replace(
-            counts=None
-        )
+        return take(self, rows)
 
 
 class Selection(NamedTuple):
     # One for a margin, or for a sample beside a known distribution; else two.
     measurements: list[Measurement]
     findings: tuple[Finding, ...]
-    is_margin: bool
-    are_pairs: bool
+    table: Table
+    chosen: Chosen
+    observed: list[Observed]
+    # For each sample, the marks of the table's rows that are its units.
+    used: list[Array]
     # The SHA-256 of the file.
     checksum: str
 
@@ -128,8 +110,12 @@ def select(
     names = request.names()
     content = read_bytes(request.file)
     checksum = hashlib.sha256(content).hexdigest()
-    table = Table.of(read_grid(content, form, names, notes), form, names, notes)
+    table = Table.of(
+        read_grid(content, form, names, notes), form, names, request.keep_rows, notes
+    )
     del content
+    if request.where:
+        table = table.where(request.where)
     chosen = choose(table, request)
     numbers = read_numbers(table, chosen)
     observed = [observe(table, source, chosen, numbers) for source in chosen.sources]
@@ -144,38 +130,34 @@ def select(
             strict=True,
         )
     )
-    own = [
-        _own_rows(table, chosen, s, summaries[s.column], request.unpaired)
-        for s in chosen.sources
-    ]
-    gaps = Gaps.of(table, chosen, zip(observed, own, strict=True), certain.any(axis=0))
+
+    def gaps_of(to_its_end: bool) -> Gaps:
+        own = [
+            _own_rows(table, chosen, s, summaries[s.column], to_its_end)
+            for s in chosen.sources
+        ]
+        return Gaps.of(table, chosen, observed, own, certain.any(axis=0))
+
+    if (gaps := gaps_of(request.unpaired)).rows.size and gaps.is_beside_longer_sample():
+        gaps = gaps_of(True)
     gaps, findings = _settled(gaps, request, keep_bad_cells)
 
     measurements, samples = [], []
-    for source, seen, rows in zip(chosen.sources, observed, own, strict=True):
+    for source, seen, rows in zip(chosen.sources, observed, gaps.own_rows, strict=True):
         # Dropped rows stay in place as NaN, so that the library counts and reports them.
         columns = gaps.bad if chosen.are_pairs else seen.bad
         is_dropped = np.any([gaps.bad[k] for k in columns], axis=0)
         samples.append(values := np.where(is_dropped | ~rows, np.nan, seen.values))
-        if seen.running is not None or seen.upper is not None:
-            notes.append(in_words(source.name, seen, np.isfinite(values)))
         if keep_bad_cells and not request.drop_missing:
             values = _with_bad_cells(table, source.column, values)
         name = source.name + " (days)" * table.is_dated(source.column)
-        whole = Measurement(
-            name,
-            table.row_numbers,
-            values,
-            seen.running,
-            seen.upper,
-            seen.counts,
-            seen.entry,
-            seen.groups,
-        )
+        per_row = seen.running, seen.upper, seen.counts, seen.entry, seen.groups
+        whole = Measurement(name, table.row_numbers, values, *per_row)
         measurements.append(whole.at(... if rows.all() else rows))
 
     findings += possible_summaries(table.row_numbers[possible.any(axis=0)])
-    findings += doubts(table, chosen, observed, samples)
+    findings += dict.fromkeys(doubts(table, request, chosen, observed, samples))
+    used = [np.isfinite(values) for values in samples]
     return Selection(
-        measurements, tuple(findings), chosen.is_margin, chosen.are_pairs, checksum
+        measurements, tuple(findings), table, chosen, observed, used, checksum
     )

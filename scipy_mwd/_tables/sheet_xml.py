@@ -1,4 +1,5 @@
-"""What the workbook library does not tell: a sheet's extent, and its cells with no value.
+"""What the workbook library does not tell: a sheet's extent, its tables, and its cells with
+no value.
 
 It reads a formula that was never calculated, and an error such as #DIV/0!, as an empty
 cell, and it makes room for a whole sheet at once. So the XML is looked at first.
@@ -14,6 +15,7 @@ from itertools import product
 from xml.parsers import expat
 
 from scipy_mwd._tables import files
+from scipy_mwd._tables.grid import ExcelTable
 
 UNSAVED = "=(a formula with no saved value)"
 
@@ -30,7 +32,8 @@ class Survey:
     hidden: dict[tuple[int, int], str] = field(default_factory=dict)
     # As in `Grid`, for a format whose merged cells the library does not give.
     merged: list[tuple[int, int, int]] = field(default_factory=list)
-    totals: list[tuple[int, int]] = field(default_factory=list)
+    totals: dict[tuple[int, int], int] = field(default_factory=dict)
+    tables: list[ExcelTable] = field(default_factory=list)
     filled: int = 0
     lowest: tuple[int, int] = (0, 0)
     rightmost: tuple[int, int] = (0, 0)
@@ -94,23 +97,33 @@ def _reference(cell: tuple[int, int]) -> str:
     return f"{letters}{cell[0] + 1}"
 
 
-def _is_total(formula: str, row: int, column: int) -> bool:
-    """Tell whether a formula ranges over several other rows of its own column."""
-    for found in _RANGE.finditer(formula):
-        (top, left), (bottom, right) = (
-            _place(found[1] + found[2]),
-            _place(found[3] + found[4]),
-        )
-        if top < bottom and left <= column <= right and not top <= row <= bottom:
-            return True
-    return False
+def _summed_to(formula: str, row: int, column: int) -> int:
+    """Give the number of the last of several other rows of its own column over which a
+    formula ranges; 0 if it does not."""
+    ranges = (
+        (_place(m[1] + m[2]), _place(m[3] + m[4])) for m in _RANGE.finditer(formula)
+    )
+    return max(
+        (
+            bottom + 1
+            for (top, left), (bottom, right) in ranges
+            if top < bottom and left <= column <= right and not top <= row <= bottom
+        ),
+        default=0,
+    )
+
+
+def _excel_table(attributes: dict[str, str]) -> ExcelTable:
+    (top, left), (bottom, right) = map(_place, attributes["ref"].split(":"))
+    last = bottom + 1 - int(attributes.get("totalsRowCount", 0))
+    return ExcelTable(range(left, right + 1), top + 1, last, bottom + 1)
 
 
 def _survey_xlsx_sheet(name: str, content: bytes, *, is_stale: bool) -> Survey:
     """`is_stale` says that the workbook asks to be calculated when it is opened."""
     survey, row, column = Survey(name), -1, -1
     kind, inside, formula, shared, value = "", "", None, None, None
-    shared_totals: set[str | None] = set()
+    shared_totals: dict[str | None, int] = {}
     results: dict[int, dict[int, str | None]] = defaultdict(dict)
     for event, name, attributes in _events(content):
         if event == "start":
@@ -139,11 +152,9 @@ def _survey_xlsx_sheet(name: str, content: bytes, *, is_stale: bool) -> Survey:
                 survey.hidden[row, column] = value or UNSAVED
             if formula is not None:
                 results[column][row] = value
-                if _is_total(formula, row, column) or (
-                    shared and shared in shared_totals
-                ):
-                    survey.totals.append((column, row + 1))
-                    shared_totals.add(shared)
+                last = _summed_to(formula, row, column)
+                if last := shared_totals.setdefault(shared, last) if shared else last:
+                    survey.totals[column, row + 1] = last
     # Some writers save a 0 for every formula, and leave the rest to the spreadsheet.
     for column, values in results.items():
         if is_stale and set(values.values()) == {"0"}:
@@ -180,8 +191,8 @@ def _survey_ods(content: bytes) -> dict[str, Survey]:
             survey.hidden |= dict.fromkeys(untyped, UNSAVED)
             if kind == "error":
                 survey.hidden |= dict.fromkeys(cells, "#ERROR")
-            if _is_total(re.sub(r"(?<=[\[:])\.", "", formula), row, column):
-                survey.totals.append((column, row + 1))
+            if last := _summed_to(re.sub(r"(?<=[\[:])\.", "", formula), row, column):
+                survey.totals[column, row + 1] = last
             if (down := int(attributes.get("number-rows-spanned", 1))) > 1:
                 survey.merged.append((column, row + 1, row + down))
             column += across
@@ -211,23 +222,41 @@ class Archive:
         events = _events(self._part(part))
         return [attributes for *event, attributes in events if event == ["start", kind]]
 
+    def _links(self, part: str, kind: str) -> dict[str, str]:
+        """Give the parts of this kind that a part refers to, by their ids."""
+        folder, name = posixpath.split(part)
+        try:
+            links = self._elements(
+                posixpath.join(folder, "_rels", f"{name}.rels"), "Relationship"
+            )
+        except KeyError:
+            return {}
+        return {
+            link["Id"]: posixpath.normpath(
+                posixpath.join(folder, link["Target"])
+            ).lstrip("/")
+            for link in links
+            if link["Type"].endswith(kind)
+        }
+
     def survey(self, sheet: str) -> Survey:
         if self._is_ods:
             return self._ods[sheet]
-        links = self._elements("xl/_rels/workbook.xml.rels", "Relationship")
-        targets = {link["Id"]: link["Target"] for link in links}
+        main = next(
+            iter(self._links("", "/officeDocument").values()), "xl/workbook.xml"
+        )
+        targets = self._links(main, "")
         parts = {
-            tab["name"]: targets[tab["id"]]
-            for tab in self._elements("xl/workbook.xml", "sheet")
+            tab["name"]: targets[tab["id"]] for tab in self._elements(main, "sheet")
         }
         # The library undoes escapes such as _x000D_ in names too.
         plain = {
             re.sub(r"_x([0-9A-Fa-f]{4})_", lambda m: chr(int(m[1], 16)), k): v
             for k, v in parts.items()
         }
-        path = posixpath.normpath(posixpath.join("xl", (plain | parts)[sheet])).lstrip(
-            "/"
-        )
-        settings = self._elements("xl/workbook.xml", "calcPr")
+        path, settings = (plain | parts)[sheet], self._elements(main, "calcPr")
         is_stale = any(each.get("fullCalcOnLoad") in ("1", "true") for each in settings)
-        return _survey_xlsx_sheet(sheet, self._part(path), is_stale=is_stale)
+        survey = _survey_xlsx_sheet(sheet, self._part(path), is_stale=is_stale)
+        for table in self._links(path, "/table").values():
+            survey.tables += map(_excel_table, self._elements(table, "table"))
+        return survey

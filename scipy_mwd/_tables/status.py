@@ -1,50 +1,43 @@
-"""Columns that say which units failed. Their sense is never guessed.
+"""Columns that say which units failed: one table of words, and one function that reads them.
 
-The words here settle only what a value means, and not whether a column is a status.
+Their sense is never guessed, and no odd value changes what the others mean.
 """
 
 import re
 import shlex
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import compress
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from difflib import SequenceMatcher
+from itertools import product
 from typing import NamedTuple
 
-import numpy as np
-
-from scipy_mwd._batch import Array
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.wording import listed
-from scipy_mwd._tables.grid import key_of
-from scipy_mwd._tables.layout import SAMPLED_ROWS
+from scipy_mwd._tables.grid import key_of, plain_label
 from scipy_mwd._tables.numbers import ABOVE, BELOW, BETWEEN, EXACT
-from scipy_mwd._tables.sheet_xml import UNSAVED
 from scipy_mwd._tables.table import Table
 
-_YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
-_RUNNING = {
-    "censored",
-    "c",
-    "suspended",
-    "suspension",
-    "s",
-    "running",
-    "runout",
-    "run-out",
-    "survived",
+_WORDS = {
+    "yes": "1 true t yes y",
+    "no": "0 false no n",
+    "running": "censored c suspended suspension s running runout run-out survived",
+    "failed": "failed failure fail broken dead died exact",
+    "left": "left",
+    "right": "right",
+    "interval": "interval",
 }
-_FAILED = {"f", "failed", "failure", "fail", "broken", "dead", "died", "exact"}
+_KINDS = {word: kind for kind, words in _WORDS.items() for word in words.split()}
 _SIDES = {"left": BELOW, "right": ABOVE, "interval": BETWEEN}
-_OPPOSITES = {"1": "0", "true": "false", "t": "f", "y": "n"}
-_NEGATION = re.compile(r"\b(no|not|non|without)\b|^(un(?!cens)|no)")
+# These only choose what advice to give, and never settle a reading.
 MEANS_FAILURE = re.compile(
     r"fail|event|died|dead|death|broke|fractur|ruptur|observed|uncensor"
 )
 MEANS_RUNNING = re.compile(r"(?<!un)cens|running|suspen|run.?out|surviv|alive")
-_MEANS_EITHER = re.compile(r"status|state|outcome|delta")
-# So many unknown cells, or so large a share, are a class of their own and no slips.
-_A_CLASS, _A_SHARE = 2, 0.2
-_MOST_VALUES = 4
+_NEGATION = re.compile(r"\b(no|not|non|without)\b|^(un(?!cens)|no)")
+# Values that occur once each, and make up at most this share of the cells, are slips.
+_SLIPS = 0.2
+_ALIKE = 0.8
+_SENSE = "the status column may not mean what it was taken to"
 
 
 class Status(NamedTuple):
@@ -75,219 +68,199 @@ class Status(NamedTuple):
     def names_failures(self) -> bool:
         return self.flag.endswith("failed")
 
-    def written(self, table: Table, meaning: str, label: str | None = None) -> str:
+    def written(self, table: Table, meaning: str, word: str | None = None) -> str:
         """Write this column's flag that ends in `meaning`, with one of its values."""
         name = table.names[self.column]
-        if label is not None:
-            spelt = {_plain(k): k for k in set(table.labels(self.column))}.get(label)
-            name += f"={table.spelled(self.column, spelt) if spelt else label}"
+        if word is not None:
+            name += f"={table.spelled(self.column, word)}"
         return f"{self.flag.rpartition('-')[0]}-{meaning} {shlex.quote(name)}"
 
 
-def _plain(label: str | None) -> str | None:
-    return label and re.sub(r"(?<=\d)[.,]0+$", "", label)
-
-
-def _words(labels: Iterable[str | None]) -> Counter[str]:
+def count_words(labels: Sequence[str | None]) -> Counter[str]:
     words: Counter[str] = Counter()
     for label, count in Counter(labels).items():
-        if word := _plain(label):
-            words[word] += count
+        words.update({word: count} if (word := plain_label(label)) else {})
     return words
 
 
-def _is_sided(seen: Collection[str]) -> bool:
-    return bool(set(seen) & _SIDES.keys()) and set(seen) <= _SIDES.keys() | _FAILED
-
-
-def _settled(
-    table: Table, status: Status, seen: Counter[str], blanks: bool
-) -> str | None:
-    """Give the flag that reads a column rightly, if its name or its words show which."""
-    name, values = key_of(table.names[status.column]), set(seen)
-    running = {
-        v for v in values if v in _RUNNING - {"c", "s"} or MEANS_RUNNING.search(v)
-    }
-    failed = {v for v in values - running if v in _FAILED or MEANS_FAILURE.search(v)}
-    failed = {v for v in failed if not _NEGATION.search(v)}
-    # Lone letters may be grades or the sexes, unless they are F with S or C.
-    is_worded = values <= _RUNNING | _FAILED and (
-        running or (failed and values - failed)
+def _kinds(seen: Counter[str], names_failures: bool = False) -> dict[str, str | None]:
+    """Look up each word. An f is false among t's, and failed among the words for running."""
+    kinds = {word: _KINDS.get(word) for word in seen}
+    yes, running = (
+        sum(seen[w] for w in seen if kinds[w] == k) for k in ("yes", "running")
     )
-    if _is_sided(values) or (is_worded and not blanks):
+    if "f" in seen and (yes != running or not names_failures):
+        kinds["f"] = "failed" if running > yes else "no"
+    return kinds
+
+
+def _mostly(seen: Counter[str], kinds: Collection[str]) -> bool:
+    """Tell whether all words are of these kinds, but for slips."""
+    odd = [seen[word] for word, kind in _kinds(seen).items() if kind not in kinds]
+    return len(odd) < len(seen) and sum(odd) == len(odd) <= max(
+        1, _SLIPS * seen.total()
+    )
+
+
+def is_sided(seen: Counter[str]) -> bool:
+    return bool(seen.keys() & _SIDES) and _mostly(seen, [*_SIDES, "failed"])
+
+
+def _first_of(seen: Counter[str], kind: str) -> str | None:
+    return min(
+        (word for word, own in _kinds(seen).items() if own == kind), default=None
+    )
+
+
+def flag_for(table: Table, status: Status, seen: Counter[str]) -> str | None:
+    """Give the flag that reads a column rightly, if its words or its name show which."""
+    name, kinds = key_of(table.names[status.column]), set(_kinds(seen).values())
+    has_blanks, yes = seen.total() < len(table.row_numbers), _first_of(seen, "yes")
+    running = {w for w in seen if MEANS_RUNNING.search(w)}
+    failed = {
+        w
+        for w in seen.keys() - running
+        if MEANS_FAILURE.search(w) and not _NEGATION.search(w)
+    }
+    # Lone letters may be grades or the sexes, unless they are F with S or C.
+    is_worded = kinds <= {"running", "failed"} and (running or len(kinds) == 2)
+    if is_sided(seen) or (is_worded and not has_blanks):
         return status.written(table, "censored")
-    if values <= _YES | _NO and MEANS_RUNNING.search(name) and values & _YES:
-        return status.written(table, "censored", min(values & _YES) if blanks else None)
-    if values <= _YES | _NO and MEANS_FAILURE.search(name) and values & _YES:
-        return status.written(table, "failed", min(values & _YES))
-    if len(failed - {"f"}) == 1 and (blanks or values - failed) and len(values) <= 2:
+    if yes and kinds <= {"yes", "no"} and MEANS_RUNNING.search(name):
+        return status.written(table, "censored", yes if has_blanks else None)
+    if yes and kinds <= {"yes", "no"} and MEANS_FAILURE.search(name):
+        return status.written(table, "failed", yes)
+    if len(failed) == 1 and len(seen) <= 2:
         return status.written(table, "failed", min(failed))
-    if len(running) == 1 and (len(values) == 1 or not blanks):
+    if len(running) == 1 and (len(seen) == 1 or not has_blanks):
         return status.written(table, "censored", min(running))
     return None
 
 
-def _question(table: Table, status: Status, seen: Counter[str]) -> str:
+def ask_for_failures(table: Table, status: Status, seen: Counter[str]) -> str:
     values = listed(list(map(repr, seen)))
     return (
-        f"{status.written(table, 'failed')}=VALUE, with the one of {values} that "
-        "means failed"
+        f"{status.written(table, 'failed')}=VALUE, with the one of {values} that means "
+        "failed"
     )
 
 
-def _by_convention(
-    table: Table, status: Status, seen: Counter[str]
-) -> dict[str | None, int]:
-    name, is_yes_or_no = table.names[status.column], set(seen) <= _YES | _NO
-    is_backwards = MEANS_RUNNING if status.names_failures else MEANS_FAILURE
-    if is_yes_or_no and is_backwards.search(key_of(name)):
-        no = min(seen.keys() & _NO or {_OPPOSITES.get(next(iter(seen), ""), "no")})
-        means = ["still running", "failed"][:: -1 if status.names_failures else 1]
-        raise ValueError(
-            f"{status.flag} takes yes or 1 to mean {means[0]}, but the name {name!r} "
-            f"suggests that it means {means[1]}. If so, pass "
-            f"{status.written(table, status.flag.rpartition('-')[2], no)}."
-        )
-    meaning: dict[str | None, int] = dict.fromkeys(_YES | _RUNNING, ABOVE)
-    meaning.update(dict.fromkeys(_NO | _FAILED, EXACT), **_SIDES)
-    if status.names_failures:
-        meaning |= {None: ABOVE}
-        meaning |= {v: EXACT if v in _YES else ABOVE for v in seen if is_yes_or_no}
-    unknown = {value: count for value, count in seen.items() if value not in meaning}
-    if (
-        max(unknown.values(), default=0) >= _A_CLASS
-        or sum(unknown.values()) > _A_SHARE * seen.total()
-    ):
-        blanks = seen.total() < len(table.row_numbers)
-        remedy = _settled(table, status, seen, blanks) or _question(table, status, seen)
-        if set(seen) == {"1", "2"}:
-            remedy = (
-                f"{status.written(table, 'censored', '1')} if 2 means failed, as it "
-                "does in R"
-            )
-        raise ValueError(
-            f"Column {name!r} holds {listed([repr(value) for value in seen])}, not 1 "
-            f"(still running) or 0 (failed). Pass {remedy}."
-        )
-    return meaning
-
-
-def _by_value(
-    table: Table, status: Status, seen: Counter[str]
-) -> dict[str | None, int]:
-    name = table.names[status.column]
-    named = {_plain(key_of(value)) or None: value for value in status.values}
-    for word, value in named.items():
-        # A test in which every unit failed has no such cell, but its opposite.
-        is_opposite = any(
-            word in one and set(seen) <= other
-            for one, other in ((_YES, _NO), (_NO, _YES), (_RUNNING, _FAILED))
+def _refuse_unless_clear(
+    table: Table, status: Status, seen: Counter[str], named: Collection[str | None]
+) -> None:
+    name, kinds = table.names[status.column], _kinds(seen, status.names_failures)
+    own, other = ("failed", "still running")[:: 1 if status.names_failures else -1]
+    held = listed(list(map(repr, seen)))
+    opposites = {"yes": "no", "no": "yes", "running": "failed"}
+    for word, value in zip(named, status.values, strict=False):
+        # A test in which every unit failed has no such cell, but only its opposite.
+        opposite = opposites.get(_KINDS.get(word or "", "no" if word == "f" else ""))
+        is_opposite = opposite and all(
+            k == opposite or w == "f" for w, k in kinds.items()
         )
         if word is not None and word not in seen and not is_opposite:
-            raise ValueError(
-                f"Column {name!r} has no {value!r}. It holds {listed([repr(v) for v in seen])}."
-            )
-    this, rest = (EXACT, ABOVE) if status.names_failures else (ABOVE, EXACT)
-    alike = _FAILED - {"f"} if status.names_failures else _RUNNING - {"c", "s"}
-    others = sorted(alike & (seen.keys() - named.keys()))
-    if others and (not status.names_failures or alike & named.keys()):
+            raise ValueError(f"Column {name!r} has no {value!r}. It holds {held}.")
+    # A word that means what the named one does would be read as its opposite. Other modes of
+    # failure may be meant as running, and single letters may be anything.
+    alike = {_KINDS.get(word or "") for word in named} & {"yes", "no", own}
+    alike |= {"running"} if named and not status.names_failures else set()
+    for word in (
+        w for w in seen if w not in named and kinds[w] in alike and len(w) > 1
+    ):
         raise ValueError(
-            f"Column {name!r} also has {others[0]!r}, which would be read as "
-            f"{'still running' if status.names_failures else 'failed'}. Write one value "
-            "for all such units, or give the flag once for each."
+            f"Column {name!r} also has {word!r}, which would be read as {other}. Write one "
+            "value for all such units, or give the flag once for each."
         )
-    meaning: dict[str | None, int] = dict.fromkeys(seen, rest)
-    # Where only the running units are marked, a blank is a failure.
-    if status.names_failures or set(seen) <= named.keys():
-        meaning[None] = rest
-    meaning |= dict.fromkeys(named, this)
+    is_backwards = MEANS_RUNNING if status.names_failures else MEANS_FAILURE
+    if not named and _mostly(seen, ["yes", "no"]) and is_backwards.search(key_of(name)):
+        no = _first_of(seen, "no") or ("0" if "1" in seen else "no")
+        raise ValueError(
+            f"{status.flag} takes yes or 1 to mean {own}, but the name {name!r} suggests "
+            f"that it means {other}. If so, pass "
+            f"{status.written(table, status.flag.rpartition('-')[2], no)}."
+        )
+    unknown = [seen[word] for word in seen if kinds[word] is None]
+    if not named and not len(unknown) == sum(unknown) <= _SLIPS * seen.total():
+        remedy = flag_for(table, status, seen) or ask_for_failures(table, status, seen)
+        if set(seen) == {"1", "2"}:
+            remedy = (
+                f"{status.written(table, 'censored', '1')} if 2 means failed, as it does "
+                "in R"
+            )
+        raise ValueError(
+            f"Column {name!r} holds {held}, not 1 ({own}) or 0 ({other}). Pass {remedy}."
+        )
+
+
+def read_status(table: Table, status: Status) -> dict[str | None, int]:
+    """Give the meaning of each word in the column, with None for a blank: ABOVE for a unit
+    that is still running. A word whose meaning is unknown is left out."""
+    seen = count_words(table.labels(status.column))
+    named = [plain_label(key_of(value)) or None for value in status.values]
+    _refuse_unless_clear(table, status, seen, named)
+    own, other = (EXACT, ABOVE) if status.names_failures else (ABOVE, EXACT)
+    meanings: dict[str | None, int] = {None: ABOVE} if status.names_failures else {}
+    if not named:
+        by_kind = {"yes": own, "no": other, "running": ABOVE, "failed": EXACT, **_SIDES}
+        kinds = _kinds(seen, status.names_failures)
+        return meanings | {word: by_kind[kind] for word, kind in kinds.items() if kind}
+    # The units that are not named are written either as other words, or as blanks.
+    others = {word: count for word, count in seen.items() if word not in named}
+    n_blank = len(table.row_numbers) - seen.total()
+    if status.names_failures or sum(others.values()) >= max(n_blank, 1):
+        meanings |= dict.fromkeys(others, other)
+    else:
+        meanings[None] = other
+    meanings |= dict.fromkeys(named, own)
     # Whichever is named, a unit that was found failed did not fail just then.
-    return meaning | (_SIDES if _is_sided(seen) else {})
+    return meanings | (_SIDES if is_sided(seen) else {})
 
 
-def read_status(table: Table, status: Status) -> Array:
-    """Give each unit's side, such as ABOVE if it is still running; NaN if that is unknown."""
-    labels = table.labels(status.column)
-    meaning = (_by_value if status.values else _by_convention)(
-        table, status, _words(labels)
-    )
-    sides = {label: meaning.get(_plain(label)) for label in set(labels)}
-    return np.array([sides[label] for label in labels], dtype=float)
+def _is_misspelling(word: str, named: str) -> bool:
+    first, second = (re.sub(r"[\W_]", "", text) for text in (word, named))
+    if first == second or _NEGATION.search(word) or re.search(r"[\d ]", word + named):
+        return first == second
+    return SequenceMatcher(None, first, second).ratio() >= _ALIKE
 
 
-def for_blanks(table: Table, status: Status) -> str | None:
-    """Give the flags with which a status's blank cells are units that are still running."""
-    labels = table.labels(status.column)
-    failed = _words(compress(labels, read_status(table, status) == EXACT))
-    if None not in labels or not 0 < len(failed) <= _MOST_VALUES:
-        return None
-    return " ".join(status.written(table, "failed", value) for value in failed)
-
-
-def doubt_of_sense(table: Table, status: Status) -> Iterator[Finding]:
-    """A yes or a 1 means still running to us, and failed to most others.
-
-    And "left" means censored on that side, even where a flag names it as the failures.
-    """
-    name, seen = table.names[status.column], _words(table.labels(status.column)).keys()
-    if status.names_failures and "left" in seen and _is_sided(seen):
+def doubts_of_sense(
+    table: Table, status: Status, meanings: Mapping[str | None, int]
+) -> Iterator[Finding]:
+    name, seen = table.names[status.column], count_words(table.labels(status.column))
+    meaning = status.flag.rpartition("-")[2]
+    for word, value in product(seen, status.values):
+        named = plain_label(key_of(value)) or ""
+        if meanings.get(word) not in (None, meanings.get(named)) and _is_misspelling(
+            word, named
+        ):
+            remedy = " ".join(status.written(table, meaning, w) for w in (named, word))
+            message = (
+                f"Column {name!r} has {table.spelled(status.column, word)!r}, which is "
+                f"much like {value!r} but was taken as its opposite. If it is the same, "
+                f"pass {remedy}."
+            )
+            yield doubt("status-sense", _SENSE, message, remedy)
+    if status.names_failures and "left" in seen and is_sided(seen):
         remedy = status.written(table, "censored")
-        yield doubt(
-            "status-sense",
-            "the status column may not mean what it was taken to",
+        message = (
             f"Took left in {name!r} to mean failed at some time before the value. If those "
-            f"units failed at their values, write another word. To confirm, pass {remedy}.",
-            remedy,
+            f"units failed at their values, write another word. To confirm, pass {remedy}."
         )
-    is_open = not (
-        status.values or status.names_failures or MEANS_RUNNING.search(key_of(name))
-    )
-    if is_open and seen <= _YES | _NO:
-        yes = min(seen & _YES, default=None)
-        remedy = (
-            status.written(table, "failed", yes)
-            if yes
-            else status.written(table, "failed")
-        )
-        yield doubt(
-            "status-sense",
-            "the status column may not mean what it was taken to",
+        yield doubt("status-sense", _SENSE, message, remedy)
+    reverse = reverse_flag(table, status)
+    if reverse and not (status.names_failures or MEANS_RUNNING.search(key_of(name))):
+        message = (
             f"Took yes or 1 in {name!r} to mean still running. If it means failed, as "
-            f"it does in R and lifelines, pass {remedy}. To confirm this reading, give "
-            f"{status.flag} the value as well.",
-            remedy,
+            f"it does in R and lifelines, pass {reverse}. To confirm this reading, give "
+            f"{status.flag} the value as well."
         )
+        yield doubt("status-sense", _SENSE, message, reverse)
 
 
-def status_advice(
-    table: Table, column: int, prefix: str, *, beside_life: bool
-) -> str | None:
-    """Give the flag with which to use a column, if it could be a status.
-
-    Beside a life, any column with two values could. Elsewhere its words must suggest it.
-    """
-    first = table.labels(column, SAMPLED_ROWS)
-    if len(_words(first)) > _MOST_VALUES:
+def reverse_flag(table: Table, status: Status) -> str | None:
+    """Where no value was named for a column of yes and no, give the flag for the reverse."""
+    seen = count_words(table.labels(status.column))
+    if status.values or not _mostly(seen, ["yes", "no"]):
         return None
-    labels = table.labels(column, len(table.row_numbers))
-    seen, blanks = _words(labels), None in labels
-    if not 0 < len(seen) <= _MOST_VALUES or key_of(UNSAVED) in seen:
-        return None
-    status, name = Status(f"{prefix}censored", column), key_of(table.names[column])
-    if settled := _settled(table, status, seen, blanks):
-        # Left and right may be the sides of a machine.
-        is_all_failed = (
-            settled.startswith(f"{prefix}failed") and len(seen) + blanks == 1
-        )
-        return (
-            None if is_all_failed or (_is_sided(seen) and not beside_life) else settled
-        )
-    is_named = any(
-        words.search(name) for words in (MEANS_FAILURE, MEANS_RUNNING, _MEANS_EITHER)
-    )
-    is_two_way = (
-        beside_life and (blanks or len(seen) == 2) and len(labels) > _MOST_VALUES
-    )
-    if len(seen) + blanks > 1 and (is_named or is_two_way):
-        return _question(table, status, seen)
-    return None
+    meaning = "censored" if status.names_failures else "failed"
+    return status.written(table, meaning, _first_of(seen, "yes"))

@@ -5,8 +5,6 @@ it has. An ordinary value can do so by accident, so each match is given its chan
 whose other cells break the table's pattern needs less of a coincidence.
 """
 
-import re
-from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -14,13 +12,11 @@ import numpy as np
 from scipy import stats
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._tables.numbers import Cell, is_missing, is_value
+from scipy_mwd._tables.extent import odd_cells
 from scipy_mwd._tables.table import Table
 
 # Chances, for a table's first or last row. For the others they are divided by their number.
 _CERTAIN, _POSSIBLE = 3e-6, 1e-4
-# The odds for an observation, from one cell beside the measurements.
-_ODD_TEXT, _ODD_BLANK, _USUAL = 1e-4, 1e-2, 10.0
 _FEWEST, _MOST_UNLABELLED = 3, 3
 # In a longer table, only so many rows at each end, and so many large values, are looked at.
 _ALL_ROWS, _SOME_ROWS = 2000, 100
@@ -31,32 +27,6 @@ class Summaries(NamedTuple):
 
     certain: Array
     possible: Array
-
-
-def _form(cell: Cell) -> str:
-    if is_missing(cell) or is_value(cell):
-        return "" if is_missing(cell) else "9"
-    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+(?:[ -][^\W\d]+)*", "a", str(cell)))
-
-
-def _odd_cells(cells: list[Cell]) -> Array:
-    """Give the odds that each cell's row is an observation, by the rest of its column."""
-    uses = Counter(cells)
-    forms = {cell: _form(cell) for cell in uses}
-    shares, n = Counter(forms[cell] for cell in cells), len(cells)
-    has_pattern = 2 * max(shares.values()) > n
-    has_classes = 3 * sum(count == 1 for count in uses.values()) < n
-
-    def odds(cell: Cell, form: str) -> float:
-        is_rare = has_pattern and 3 * shares[form] < n
-        if is_rare or (has_classes and uses[cell] == 1 and "a" in form):
-            return _ODD_TEXT if form else _ODD_BLANK
-        # A summary has no date, serial or class of its own, but may have any number.
-        is_telling = form not in ("", "9") and ("9" in form or has_classes)
-        return _USUAL if is_telling else 1.0
-
-    found = {cell: odds(cell, form) for cell, form in forms.items()}
-    return np.array([found[cell] for cell in cells])
 
 
 def _last_digit(values: Array) -> Array:
@@ -109,9 +79,7 @@ class _Search:
         )
         self.likeness = _likeness(self.seen)
         others = [k for k in range(len(table.names)) if k not in columns]
-        odd = [
-            _odd_cells([table.cell(row, k) for row in rows.tolist()]) for k in others
-        ]
+        odd = [odd_cells([table.cell(row, k) for row in rows.tolist()]) for k in others]
         self.odd = np.reshape(odd, (len(others), len(rows)))
         self.is_odd = np.asarray((self.odd < 1).any(axis=0))
         self.after_gaps = 1 + np.flatnonzero(np.diff(table.row_numbers) > 1)
@@ -242,7 +210,15 @@ def find_summaries(table: Table, columns: Mapping[int, Array]) -> Summaries:
     numbers, n = table.row_numbers, len(table.row_numbers)
     by_formula = np.array(
         [
-            np.isin(numbers, [row for at, row in table.grid.totals if at == k])
+            # A range above the table holds constants, and no observations.
+            np.isin(
+                numbers,
+                [
+                    row
+                    for (at, row), last in table.grid.totals.items()
+                    if at == k and last >= numbers[0]
+                ],
+            )
             for k in columns
         ]
     )

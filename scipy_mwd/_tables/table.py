@@ -1,6 +1,8 @@
-"""From a file to named columns, in which every row that is not empty is used or named."""
+"""From a file to named columns, in which every row that has numbers is used or named."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,20 +10,19 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._input.wording import counted, listed
 from scipy_mwd._tables import dates, files, numbers
-from scipy_mwd._tables.grid import Format, Grid, key_of, text_of
+from scipy_mwd._tables.extent import Extent, find_extent
+from scipy_mwd._tables.grid import Format, Grid, key_of, plain_label, text_of
 from scipy_mwd._tables.layout import (
     SAMPLED_ROWS,
-    Layout,
     cell_at,
-    find_layout,
-    with_dates_as_values,
+    has_names,
+    is_words,
 )
-from scipy_mwd._tables.numbers import Cell, clean, is_missing
+from scipy_mwd._tables.numbers import UNIT, Cell, clean, is_missing
 from scipy_mwd._tables.sheet_xml import UNSAVED
 from scipy_mwd._tables.text import from_text
 from scipy_mwd._tables.workbook import from_workbook, is_workbook
 
-_ONLY_A_HEADER = "The input has a header, but no rows of data."
 SAVE_FORMULAS = (
     "hold formulas with no saved value. Open the workbook in a spreadsheet, and "
     "save it again."
@@ -43,39 +44,14 @@ def read_grid(
     content: bytes, form: Format, names: Sequence[str], notes: list[str]
 ) -> Grid:
     if is_workbook(content):
-        return from_workbook(content, form.sheet, notes)
-    if form.sheet is not None:
+        grid = from_workbook(content, form.sheet, notes)
+    elif form.sheet is not None:
         raise ValueError("--sheet applies to workbooks, and this is a text file.")
-    return from_text(files.decode(content, form.encoding, names, notes), form, names)
-
-
-def _layout(grid: Grid, form: Format, names: Sequence[str]) -> Layout:
-    start = 0
-    if form.header_row:
-        if form.header_row not in grid.numbers:
-            raise ValueError(
-                f"--header-row is {form.header_row}, but that row is empty."
-            )
-        start = int(np.searchsorted(grid.numbers, form.header_row))
-    if not (rows := grid.rows(start, start + SAMPLED_ROWS)):
-        raise ValueError("The input is empty, so it holds no column of numbers.")
-    # A formula stands where a number will.
-    rows = with_dates_as_values(
-        [[0.0 if cell == UNSAVED else cell for cell in row] for row in rows]
-    )
-    layout = find_layout(
-        rows, names, None if form.header_row is None else bool(form.header_row)
-    )
-    if layout is None and len(rows) == 1:
-        raise ValueError(_ONLY_A_HEADER)
-    if layout is None:
-        raise ValueError(
-            "The input holds no column of numbers. Check the file, or set --delimiter."
+    else:
+        grid = from_text(
+            files.decode(content, form.encoding, names, notes), form, names
         )
-    header, first, numeric = layout
-    if start + first == len(grid.numbers):
-        raise ValueError(_ONLY_A_HEADER)
-    return Layout(None if header is None else start + header, start + first, numeric)
+    return grid.transposed() if form.transpose else grid
 
 
 def _row_in_words(grid: Grid, index: int) -> str:
@@ -83,57 +59,164 @@ def _row_in_words(grid: Grid, index: int) -> str:
     return f"row {grid.numbers[index]} ({text[:30]!r})"
 
 
+def _column_titles(grid: Grid, found: Extent, width: int) -> list[list[str]]:
+    """Give each column's words in the rows of its heading, from the top down."""
+    if found.header is None:
+        return [[] for _ in range(width)]
+    rows = grid.rows(found.header, found.heading.stop)
+    # A row of several titles over the header belongs to it; one title is the sheet's own.
+    above = grid.row(found.header - 1) if found.header > found.heading.start else []
+    if is_words(above) and sum(cell != "" for cell in above) > 1:
+        rows.insert(0, above)
+    texts = [[text_of(cell_at(row, k)) for k in range(width)] for row in rows]
+    for upper, lower in pairwise(texts):
+        # A title stands over the columns to its right, as far as those have names.
+        for k in range(1, width):
+            if (
+                not upper[k]
+                and lower[k]
+                and lower[k - 1]
+                and not UNIT.fullmatch(lower[k - 1])
+            ):
+                upper[k] = upper[k - 1]
+    return [list(filter(None, column)) for column in zip(*texts, strict=True)]
+
+
+def _column_names(
+    titles: list[list[str]],
+    header: list[Cell],
+    numeric: list[int],
+    asked: Sequence[str],
+) -> list[str]:
+    """A column goes by its cell in the header, unless it takes its titles to tell it apart."""
+    cells = [text_of(cell_at(header, k)) for k in range(len(titles))]
+    uses = Counter(word for words in titles for word in set(words))
+    # Where each column has a title of its own, that may be the better half of its name.
+    is_titled = (
+        not has_names(header, asked)
+        and len(numeric) > 1
+        and all(
+            titles[k][:1] not in ([], [cells[k]]) and uses[titles[k][0]] == 1
+            for k in numeric
+        )
+    )
+    return [
+        (cell if uses[cell] == 1 and not is_titled else " ".join(words))
+        or f"column {k + 1}"
+        for k, (cell, words) in enumerate(zip(cells, titles, strict=True))
+    ]
+
+
+def _without_totals(grid: Grid) -> Grid:
+    """Clear the row of totals of an Excel table that is shorter than its neighbour."""
+    for table in grid.excel_tables:
+        for k in np.flatnonzero(
+            (grid.numbers > table.last) & (grid.numbers <= table.end)
+        ):
+            for column in grid.columns[table.columns.start : table.columns.stop]:
+                column[k] = ""
+    return grid
+
+
 class Table(NamedTuple):
     names: list[str]
+    # Each column's words in every row of the heading.
+    titles: list[list[str]]
+    # The rows of data alone.
     grid: Grid
-    # The first row of data, among the grid's.
-    first: int
     numeric: list[int]
-    decimal: str | None
+    form: Format
     notes: list[str]
-    # Any row between the header and the data.
-    units: list[Cell]
+    # The number of the header's row, and the rows that are not of this table.
+    header: int | None
+    outside: Grid
 
     @classmethod
     def of(
-        cls, grid: Grid, form: Format, names: Sequence[str], notes: list[str]
+        cls,
+        whole: Grid,
+        form: Format,
+        names: Sequence[str],
+        kept: Sequence[int],
+        notes: list[str],
     ) -> "Table":
-        header, first, numeric = _layout(grid, form, names)
-        used = grid.numbers
+        found = find_extent(whole, form, names, kept)
+        header, heading, grid = found.header, found.heading, whole.at(found.data)
+        first, last = grid.numbers[[0, -1]]
         if header is None:
-            notes.append(f"No header found: the data start at row {used[first]}.")
-        elif first > 1:
+            notes.append(f"No header found: the data start at row {first}.")
+        elif found.data[0] > 1:
             notes.append(
-                f"The header is row {used[header]}, and the data start at row {used[first]}."
+                f"The header is row {whole.numbers[header]}, and the data start at row {first}."
             )
-        if skipped := [_row_in_words(grid, k) for k in range(first) if k != header]:
+        if skipped := [
+            _row_in_words(whole, k) for k in range(heading.stop) if k != header
+        ]:
             notes.append(f"Not read as data: {listed(skipped)}.")
-        if empty := used[-1] - used[first] + 1 - len(used[first:]):
+        if not form.rows and (empty := last - first + 1 - len(grid.numbers)):
             notes.append(f"Skipped {empty} empty row(s) among the data.")
 
-        titles = [] if header is None else grid.row(header)
-        width = max(len(titles), numeric[-1] + 1, grid.lengths[first])
-        labels = [
-            text_of(cell_at(titles, k)) or f"column {k + 1}" for k in range(width)
-        ]
-        units = [] if header in (None, first - 1) else grid.row(first - 1)
-        table = cls(labels, grid, first, numeric, form.decimal, notes, units)
-        if grid.delimiter is not None:
-            table._check_widths(titles)
+        own = [] if header is None else whole.row(header)
+        width = max(len(own), found.numeric[-1] + 1, grid.lengths[0])
+        titles = _column_titles(whole, found, width)
+        labels = _column_names(titles, own, found.numeric, names)
+        is_outside = np.ones(len(whole.numbers), dtype=bool)
+        is_outside[found.data] = is_outside[
+            header or 0 : heading.stop if own else 0
+        ] = False
+        number = None if header is None else int(whole.numbers[header])
+        outside = whole.at(np.flatnonzero(is_outside))
+        table = cls(
+            labels,
+            titles,
+            _without_totals(grid),
+            found.numeric,
+            form,
+            notes,
+            number,
+            outside,
+        )
+        if grid.delimiter is not None and not form.transpose:
+            table._check_widths(own)
         return table
 
     @property
     def row_numbers(self) -> Array:
-        return self.grid.numbers[self.first :]
+        return self.grid.numbers
+
+    def where(self, conditions: Sequence[tuple[str, bool, str]]) -> "Table":
+        """Keep the rows that have, or have not, a value in a column. Of the values that are
+        wanted in one column, any will do."""
+        wanted: dict[int, Array] = {}
+        is_kept = np.ones(len(self.row_numbers), dtype=bool)
+        for name, is_equal, value in conditions:
+            labels = list(map(plain_label, self.labels(column := self.find(name))))
+            has_it = np.array(labels, dtype=object) == (
+                plain_label(key_of(value)) or None
+            )
+            if not has_it.any() and is_equal:
+                held = listed([repr(label) for label in dict.fromkeys(labels) if label])
+                raise ValueError(
+                    f"Column {self.names[column]!r} has no {value!r}. It holds {held}."
+                )
+            if is_equal:
+                wanted[column] = wanted.get(column, has_it) | has_it
+            else:
+                is_kept &= ~has_it
+        if not (
+            rows := np.flatnonzero(np.all([is_kept, *wanted.values()], axis=0))
+        ).size:
+            raise ValueError("No row meets all of the conditions of --where.")
+        return self._replace(grid=self.grid.at(rows))
 
     def _check_widths(self, titles: list[Cell]) -> None:
         """Refuse, or at least name, rows whose cells may have slipped into other columns."""
-        lengths = self.grid.lengths[self.first :]
+        lengths = self.grid.lengths
         width = len(titles) or int(np.sort(lengths)[len(lengths) // 2])
         # Between spaces, an empty cell leaves no trace.
         least = min(width, self.numeric[-1] + 1) if self.grid.delimiter == " " else 0
         for position in np.flatnonzero((lengths > width) | (lengths <= least)).tolist():
-            row = self.grid.row(self.first + position)
+            row = self.grid.row(position)
             filled = max((k + 1 for k, cell in enumerate(row) if cell != ""), default=0)
             if not least <= filled <= width:
                 raise ValueError(
@@ -152,60 +235,65 @@ class Table(NamedTuple):
             )
 
     def matches(self, wanted: str) -> list[int]:
+        """Find a name as it is written; else in any case, and in any row of the heading."""
         exact = [k for k, name in enumerate(self.names) if name == wanted]
         return exact or [
-            k for k, name in enumerate(self.names) if key_of(name) == key_of(wanted)
+            k
+            for k, (name, words) in enumerate(zip(self.names, self.titles, strict=True))
+            if key_of(wanted) in map(key_of, (name, " ".join(words), *words))
         ]
 
     def find(self, wanted: str) -> int:
         """Give the column with this name, or else with this number from 1."""
         if len(matches := self.matches(wanted)) > 1:
-            places = " or ".join(str(k + 1) for k in matches)
-            raise ValueError(
-                f"Several columns are named {wanted!r}. Give its number: {places}."
-            )
+            names = [self.names[k] for k in matches]
+            remedy = f"Give its number: {' or '.join(str(k + 1) for k in matches)}."
+            if len(set(names)) == len(names):
+                remedy = f"Give its whole name: {' or '.join(map(repr, names))}."
+            raise ValueError(f"Several columns are named {wanted!r}. {remedy}")
         if matches:
             return matches[0]
         if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
             return int(wanted) - 1
         raise ValueError(
-            f"There is no column {wanted!r}. The columns are: {', '.join(self.names)}."
+            f"There is no column {wanted!r}. The columns are: "
+            f"{listed(self.names, shown=30)}.{self.in_rows()}"
         )
 
-    def _raw(self, column: int, count: int | None = None) -> list[Cell]:
-        return self.grid.columns[column][
-            self.first : None if count is None else self.first + count
-        ]
+    def in_rows(self) -> str:
+        """Offer to turn a table that is wider than it is long."""
+        is_wide = len(self.numeric) > max(len(self.row_numbers), 4)
+        return " If each sample lies in a row, pass --transpose." if is_wide else ""
 
     def cell(self, position: int, column: int) -> Cell:
-        return clean(self.grid.columns[column][self.first + position])
+        return clean(self.grid.columns[column][position])
 
     def sample(self, column: int) -> list[Cell]:
         """Give those of a column's first cells that are not missing."""
-        cells = map(clean, self._raw(column, SAMPLED_ROWS))
+        cells = map(clean, self.grid.columns[column][:SAMPLED_ROWS])
         return [cell for cell in cells if not is_missing(cell)]
 
     def is_dated(self, column: int) -> bool:
         cells = self.sample(column)
         return 2 * sum(map(dates.is_date, cells)) > len(cells)
 
-    def is_percent(self, column: int) -> bool:
+    def unit_in_cells(self, column: int) -> str | None:
         cells = (numbers.split_mark(cell)[0] for cell in self.sample(column))
-        return any(numbers.without_percent(cell) is not cell for cell in cells)
+        return next(filter(None, (numbers.split_unit(cell)[1] for cell in cells)), None)
 
     def place(self, position: int, column: int) -> str:
         return f"row {self.row_numbers[position]}, column {self.names[column]!r}"
 
     def _decimal_mark(self, column: int, cells: list[Cell]) -> str:
         found, delimiter = numbers.evidence(cells), self.grid.delimiter
-        if self.decimal:
-            other = "," if self.decimal == "." else "."
+        if self.form.decimal:
+            other = "," if self.form.decimal == "." else "."
             if other in found:
                 raise ValueError(
                     f"{cells[found[other]]!r} at {self.place(found[other], column)} "
                     "contradicts --decimal."
                 )
-            return self.decimal
+            return self.form.decimal
         marks = set(found) - {"?"}
         if len(marks) > 1:
             point, comma = (
@@ -217,7 +305,9 @@ class Table(NamedTuple):
         if marks or not found:
             return marks.pop() if marks else "."
         for other_column in self.numeric:
-            marks |= set(numbers.evidence(map(clean, self._raw(other_column)))) - {"?"}
+            marks |= set(
+                numbers.evidence(map(clean, self.grid.columns[other_column]))
+            ) - {"?"}
         if len(marks) == 1:
             return marks.pop()
         example = str(cells[found["?"]])
@@ -241,18 +331,18 @@ class Table(NamedTuple):
     def _bare_numbers(self, column: int) -> Array | None:
         """Read a column of plain numbers in one go, where little is needed to know its mark."""
         found = set(numbers.evidence(self.sample(column)))
-        mark = self.decimal or next(iter(found - {"?"}), "")
+        mark = self.form.decimal or next(iter(found - {"?"}), "")
         if found and not mark and self.grid.delimiter == ",":
             has_commas = any(
-                "," in "".join(map(str, self._raw(k))) for k in self.numeric
+                "," in "".join(map(str, self.grid.columns[k])) for k in self.numeric
             )
             mark = "" if has_commas else "."
-        return numbers.parse_bare(self._raw(column), mark)
+        return numbers.parse_bare(self.grid.columns[column], mark)
 
     def numbers(self, column: int) -> Numbers:
         if (bare := self._bare_numbers(column)) is not None:
             return Numbers.exact(bare)
-        marked = list(map(clean, self._raw(column)))
+        marked = list(map(clean, self.grid.columns[column]))
         if unsaved := [
             f"row {self.row_numbers[k]}"
             for k, cell in enumerate(marked)
@@ -264,21 +354,32 @@ class Table(NamedTuple):
             )
         split = list(map(numbers.split_mark, marked))
         cells = [cell for cell, _ in split]
-        # Among plain numbers a percentage is a bad cell, since 5% may be stored as 0.05.
-        if self.is_percent(column) and not any(map(numbers.is_number, cells)):
-            cells = list(map(numbers.without_percent, cells))
-            self.notes.append(f"Read {self.names[column]!r} without its % signs.")
+        # Among plain numbers, one with a unit is a bad cell: 5% may be stored as 0.05.
+        if self.unit_in_cells(column) and not any(map(numbers.is_number, cells)):
+            cells, units = map(list, zip(*map(numbers.split_unit, cells), strict=True))
+            unit, *others = dict.fromkeys(filter(None, units))
+            if others:
+                raise ValueError(
+                    f"{self.place(units.index(others[0]), column)} is in {others[0]}, but "
+                    f"the rows above are in {unit}. Write all values in one unit."
+                )
+            what = "% signs" if unit == "%" else f"unit, {unit}"
+            self.notes.append(f"Read {self.names[column]!r} without its {what}.")
         decimal = self._decimal_mark(column, cells)
         values = np.array([numbers.parse(cell, decimal) for cell in cells], dtype=float)
         # Among plain numbers, whose unit is unknown, a duration is a bad cell.
         if np.isnan(values).all() and any(map(numbers.hours, cells)):
             values = np.array(list(map(numbers.hours, cells)), dtype=float)
-            self.notes.append(f"Read the durations in {self.names[column]!r} as hours.")
+            unit = "days" if any("day" in str(cell) for cell in cells) else "hours"
+            values /= 24 if unit == "days" else 1
+            self.notes.append(
+                f"Read the durations in {self.names[column]!r} as {unit}."
+            )
         return Numbers(values, np.array([side for _, side in split]))
 
     def labels(self, column: int, count: int | None = None) -> list[str | None]:
         """Give a column, or its first cells, as text that ignores case; None if missing."""
-        raw = self._raw(column, count)
+        raw = self.grid.columns[column][:count]
         keys = {
             cell: None if is_missing(c := clean(cell)) else key_of(c)
             for cell in set(raw)
@@ -286,23 +387,22 @@ class Table(NamedTuple):
         if UNSAVED in keys and count is None:
             raise ValueError(f"Cells in column {self.names[column]!r} {SAVE_FORMULAS}")
         labels = [keys[cell] for cell in raw]
-        for merged_column, top, bottom in self.grid.merged:
+        for merged_column, top, bottom, cell in self.grid.merged:
             start, stop = np.searchsorted(self.row_numbers[:count], [top, bottom + 1])
-            if merged_column == column and start < stop:
-                labels[start:stop] = [labels[start]] * (stop - start)
+            if merged_column == column and top > (self.header or 0):
+                labels[start:stop] = [key_of(cell) or None] * (stop - start)
         return labels
 
     def spelled(self, column: int, label: str) -> str:
         """Give one of `labels` as the file writes it."""
+        cells = map(clean, self.grid.columns[column])
         return next(
-            text_of(c) for c in map(clean, self._raw(column)) if key_of(c) == label
+            (text_of(c) for c in cells if plain_label(key_of(c)) == plain_label(label)),
+            label,
         )
 
     def dates(self, columns: Collection[int]) -> dict[int, Numbers]:
         """Give each date as a number of days."""
-        cells = {column: list(map(clean, self._raw(column))) for column in columns}
-        days = dates.day_numbers(set().union(*cells.values()))
-        return {
-            column: Numbers.exact(np.array([days.get(cell, np.nan) for cell in found]))
-            for column, found in cells.items()
-        }
+        cells = [list(map(clean, self.grid.columns[column])) for column in columns]
+        days = dates.day_numbers(cells, self.form.date_order) if cells else ()
+        return dict(zip(columns, map(Numbers.exact, days), strict=True))

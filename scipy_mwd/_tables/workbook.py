@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from scipy_mwd._extras import require
 from scipy_mwd._tables import files
 from scipy_mwd._tables.grid import Grid
-from scipy_mwd._tables.layout import SAMPLED_ROWS
+from scipy_mwd._tables.layout import SAMPLED_ROWS, cell_at
 from scipy_mwd._tables.numbers import Cell, is_value
 from scipy_mwd._tables.sheet_xml import UNSAVED, Archive, Survey
 
@@ -69,8 +69,16 @@ def _grid(book: Any, look_over: Surveyor, name: str) -> Grid:
         rows[row][column] = text
     ranges = sheet.merged_cell_ranges or ()
     merged = [(first[1], first[0] + 1, last[0] + 1) for first, last in ranges]
+    merged_cells = [
+        (column, top, bottom, cell_at(rows[top - 1], column))
+        for column, top, bottom in survey.merged + merged
+        if top <= len(rows)
+    ]
     return Grid.of(rows, None)._replace(
-        merged=survey.merged + merged, totals=survey.totals
+        sheet=name,
+        merged=merged_cells,
+        totals=survey.totals,
+        excel_tables=survey.tables,
     )
 
 

@@ -126,12 +126,7 @@ def report_page(report: Report, record: Mapping[str, str] | None = None) -> str:
     sections = [
         s for s in report.sections if answer.ci is None or s is not methods_of(report)
     ]
-    # The cautions belong above the picture. They are in the verdict, or else in the
-    # answer's first paragraph.
-    count = len(
-        printed(report, sections[: sections.index(answer)], report.digits, False)
-    )
-    count += report.verdict is None
+    count = sum(len(section.lead(report, report.digits)) for section in sections)
     blocks = printed(report, sections, report.digits, False)
     title = f"Reliability: {' against '.join(answer.data['names'])}"
     return _page(

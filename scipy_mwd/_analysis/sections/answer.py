@@ -67,7 +67,7 @@ class Answer(Section):
         if self.ci.failed_candidates:
             yield "a candidate that might have set a limit could not be fitted"
 
-    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+    def lead(self, report: Contents, digits: int) -> list[Block]:
         return [f"There is no answer. {self.no_answer}"] if self.no_answer else []
 
     def to_dict(self) -> dict[str, Any]:

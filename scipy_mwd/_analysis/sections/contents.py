@@ -1,7 +1,7 @@
 """A report's contents: a list of sections, and the options that all of them share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -9,9 +9,13 @@ from scipy_mwd._results.display import Block
 
 
 class Section(ABC):
-    @abstractmethod
+    def lead(self, report: "Contents", digits: int) -> list[Block]:
+        """Give what belongs at the top of the report, with the other sections' leads."""
+        return []
+
     def blocks(self, report: "Contents", digits: int, details: bool) -> list[Block]:
-        """Give the section's paragraphs and tables."""
+        """Give the section's other paragraphs and tables."""
+        return []
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
@@ -51,6 +55,9 @@ def with_section(report: Whole, section: Section) -> Whole:
 
 
 def printed(
-    report: Contents, sections: Iterable[Section], digits: int, details: bool
+    report: Contents, sections: Sequence[Section], digits: int, details: bool
 ) -> list[Block]:
-    return [block for s in sections for block in s.blocks(report, digits, details)]
+    leads = [block for s in sections for block in s.lead(report, digits)]
+    return leads + [
+        block for s in sections for block in s.blocks(report, digits, details)
+    ]

@@ -76,7 +76,7 @@ class BasisValues(Section):
             {name: self.ci[p].low for name, p in BASIS_QUANTILES.items()}
         )
 
-    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+    def lead(self, report: Contents, digits: int) -> list[Block]:
         written = figures(self.ci, digits)
         b, a = (written[life_name(p)].low for p in BASIS_QUANTILES.values())
         return [
@@ -103,7 +103,7 @@ class ReturnLevels(Section):
             }
         )
 
-    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+    def lead(self, report: Contents, digits: int) -> list[Block]:
         written = figures(self.ci, digits)
         names = {
             period: life_name(quantile_of_period(period)) for period in self.periods

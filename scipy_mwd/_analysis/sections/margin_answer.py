@@ -91,15 +91,21 @@ class MarginAnswer(Answer):
             return {name: [by_model, None] for name, (by_model, _) in found.items()}
         return found
 
-    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+    def lead(self, report: Contents, digits: int) -> list[Block]:
         if (ci := self.ci) is None:
-            return super().blocks(report, digits, details)
-        units, questions = fit_of(self.best).units, self.questions(report.options)
+            return super().lead(report, digits)
+        units = fit_of(self.best).units
         lead = [
             limits_in_words(ci, name, (name, complement_of(name) or ""), units, digits)
             for name in map(str, ci)
             if not is_complement(name)
         ]
+        return [" ".join([*lead, *caution_blocks(self.cautions(report))])]
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        if (ci := self.ci) is None:
+            return []
+        questions = self.questions(report.options)
         checks = blocks_of(checks_of(report), digits)
         basis = [
             _tails_in_words(questions),
@@ -107,7 +113,6 @@ class MarginAnswer(Answer):
             *(note for note in ci.notes if note not in checks),
         ]
         blocks: list[Block] = [
-            " ".join([*lead, *caution_blocks(self.cautions(report))]),
             *self._summaries_in_words(),
             " ".join(basis),
             *estimate_blocks(ci, self._other_estimates(questions), digits),

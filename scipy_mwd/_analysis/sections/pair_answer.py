@@ -149,8 +149,10 @@ class PairAnswer(Answer):
                 f"stress in {observed.n_above} of {observed.n}"
             )
 
-    def _lead(self, report: Contents, ci: Intervals) -> list[str]:
+    def lead(self, report: Contents, digits: int) -> list[Block]:
         """State the limits, unless a verdict has, and what is assumed."""
+        if (ci := self.ci) is None:
+            return super().lead(report, digits)
         record, sentences = self.best and record_of(self.best), []
         has_verdict = report.options.get("require") is not None
         if not has_verdict:
@@ -239,14 +241,10 @@ class PairAnswer(Answer):
 
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         if (ci := self.ci) is None:
-            blocks = super().blocks(report, digits, details)
-            if not methods_of(report).fits:
-                return blocks + blocks_of(self.best, digits)
-            return blocks
+            return [] if methods_of(report).fits else blocks_of(self.best, digits)
         if self.best is None:
-            return [*self._lead(report, ci), *ci.notes]
+            return list(ci.notes)
         blocks = [
-            *self._lead(report, ci),
             *self._summaries_in_words(),
             *known_in_words(self.best, digits),
             self._basis(report, ci, details),

@@ -111,7 +111,7 @@ class VerdictSection(Section):
     def with_cautions(self, report: Contents) -> Verdict:
         return replace(self.verdict, cautions=tuple(answer_of(report).cautions(report)))
 
-    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+    def lead(self, report: Contents, digits: int) -> list[Block]:
         return blocks_of(self.with_cautions(report), digits)
 
     def to_dict(self) -> dict[str, Any]:
