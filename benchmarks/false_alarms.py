@@ -50,11 +50,7 @@ def table_codes(seed):
     except ValueError as error:
         print(f"seed {seed}: {error}", file=sys.stderr)
         return {"refused"}
-    has_two_values = "life" in columns and columns.keys() & {"coated", "note"}
-    return {
-        code + " (beside yes/no or notes)" * bool(has_two_values and "status" in code)
-        for code in codes
-    }
+    return codes | ({"any"} if codes else set())
 
 
 def shares(codes_of, samples):

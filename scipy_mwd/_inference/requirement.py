@@ -167,14 +167,26 @@ def least_factor(
 ) -> Factor:
     """Search from the lower `limit` of R for the data as they are.
 
-    The cutoff changes little with the factor, unless another model comes to set the limit.
+    Its cutoff is kept, unless the factor changes the tails, or is far from 1 and lets
+    another model set the limit.
     """
+
+    def calibrated(log_factor: float) -> _Round:
+        question, required = _question_at(requirement, log_factor)
+        return _Round(log_factor, question, required, lower_limit(question, level, run))
+
     first = _Round(0.0, *requirement.question(), limit)
+    if limit.cutoff_error and abs(guess := first.next_log_factor()) < _LOG_APART:
+        question, _ = requirement.stronger(np.exp(guess)).question()
+        first = (
+            first if question.n_exact == first.question.n_exact else calibrated(guess)
+        )
     found, last = _search(requirement, first, level, run, is_met=is_met)
-    is_far = _LOG_FAR < abs(found) < np.inf
-    if limit.cutoff_error and is_far and last.limit.candidate != limit.candidate:
-        last = last._replace(limit=lower_limit(last.question, level, run))
-        found, last = _search(requirement, last, level, run, is_met=is_met)
+    is_far = _LOG_FAR < abs(found - first.log_factor) < np.inf
+    if limit.cutoff_error and is_far and last.limit.candidate != first.limit.candidate:
+        found, last = _search(
+            requirement, calibrated(last.log_factor), level, run, is_met=is_met
+        )
     error = 0.0
     if last.limit.simulation_error and np.isfinite(found):
         better = last.next_log_factor(last.limit.simulation_error)
