@@ -632,3 +632,23 @@ def test_an_unused_label_is_doubted_only_if_it_may_be_a_status(marks, is_doubted
 def test_a_label_on_equal_values_may_be_a_status():
     found = read_table({"life": [*X, 60, 60, 60], "kind": ["a"] * 10 + ["b"] * 3})
     assert [finding.code for finding in found.findings] == ["unused-status"]
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%B %d %Y"])
+def test_an_empty_row_among_dates_changes_nothing(form):
+    rows = [
+        [f"{day:{form}}" for day in (start, start + timedelta(k))]
+        for start, k in zip(STARTS, LIVES, strict=True)
+    ]
+    found = read_text(
+        lines(["a", "b"], rows[0], [], *rows[1:]), "--since", "a", "--column", "b"
+    )
+    assert (found.measurements[0].values.tolist(), found.findings) == (LIVES, ())
+
+
+def test_a_total_of_some_rows_is_doubted_by_its_label():
+    text = lines(["piece", "MPa"], *numbered(X), ["Total", 63.55])
+    assert [finding.code for finding in read_text(text).findings] == [
+        "possible-summary"
+    ]
+    assert read_text(text, "--keep-rows", "12").findings == ()

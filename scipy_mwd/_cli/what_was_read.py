@@ -13,7 +13,8 @@ from scipy_mwd._batch import Array
 from scipy_mwd._input.wording import listed
 from scipy_mwd._results.display import Block
 from scipy_mwd._tables.grid import plain_label, rows_in_words
-from scipy_mwd._tables.numbers import ABOVE, BELOW, BETWEEN, EXACT, is_value
+from scipy_mwd._tables.layout import is_data
+from scipy_mwd._tables.numbers import ABOVE, BELOW, BETWEEN, EXACT
 from scipy_mwd._tables.observations import Observed
 from scipy_mwd._tables.request import Source
 from scipy_mwd._tables.selection import Selection
@@ -114,7 +115,7 @@ def _rows_in_words(rows: str, noun: str) -> str:
 
 def _rows_outside(table: Table) -> str:
     outside, count = table.outside, len(table.outside.numbers)
-    has_numbers = [any(map(is_value, row)) for row in outside.rows(0, 2000)]
+    has_numbers = [any(map(is_data, row)) for row in outside.rows(0, 2000)]
     rows = outside.numbers[
         np.pad(
             np.array(has_numbers, dtype=bool),

@@ -12,8 +12,8 @@ from scipy_mwd._batch import Array
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.wording import listed
 from scipy_mwd._tables.grid import key_of, rows_in_words, text_of
-from scipy_mwd._tables.layout import SAMPLED_ROWS, cell_at, is_words
-from scipy_mwd._tables.numbers import is_unit, is_value
+from scipy_mwd._tables.layout import SAMPLED_ROWS, cell_at, is_data, is_words
+from scipy_mwd._tables.numbers import is_unit
 from scipy_mwd._tables.observations import Observed
 from scipy_mwd._tables.request import Chosen, Request
 from scipy_mwd._tables.roles import (
@@ -30,6 +30,7 @@ from scipy_mwd._tables.status import Status, ask_for_failures, doubts_of_sense, 
 from scipy_mwd._tables.table import Table
 
 _ENTRY = re.compile(r"(?<![a-z])(entry|entered|truncat\w*)(?![a-z])")
+_TOTAL = re.compile(r"(sub|grand )?total|sum(me)?|mean|average|gesamt|mittelwert")
 _TIME = re.compile(
     r"time|hour|day|week|month|year|cycle|life|\bage|km|mile|\bh\b", re.I
 )
@@ -119,7 +120,7 @@ def _outside(table: Table, chosen: Chosen, request: Request) -> Iterator[Finding
     totals = [k for t in outside.excel_tables for k in range(t.last + 1, t.end + 1)]
     rows = outside.numbers[:SAMPLED_ROWS]
     has_numbers = [
-        any(is_value(cell_at(row, k)) for k in chosen.measured)
+        any(is_data(cell_at(row, k)) for k in chosen.measured)
         for row in outside.rows(0, SAMPLED_ROWS)
     ]
     rows = rows[np.array(has_numbers, dtype=bool) & ~np.isin(rows, totals)]
@@ -266,13 +267,19 @@ def _units_differ(
         )
 
 
-def possible_summaries(numbers: Array) -> Iterator[Finding]:
-    if rows := [f"row {number}" for number in numbers]:
+def possible_summaries(
+    table: Table, is_possible: Array, is_certain: Array
+) -> Iterator[Finding]:
+    """A total of some of the rows matches no statistic, so the last row's label counts too."""
+    is_possible[-1] |= not is_certain[-1] and any(
+        _TOTAL.fullmatch(key_of(cell)) for cell in table.grid.row(-1)
+    )
+    if rows := [f"row {number}" for number in table.row_numbers[is_possible]]:
         yield doubt(
             "possible-summary",
             "a row may be a summary of the others",
-            f"The numbers in {listed(rows)} equal the sum, mean, spread or count of the "
-            "rows beside them. They were fitted as data: if they are a summary, delete it.",
+            f"The numbers in {listed(rows)} may be the sum, mean, spread or count of other "
+            "rows. They were fitted as data: if they are a summary, delete it.",
         )
 
 

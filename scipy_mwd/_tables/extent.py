@@ -20,6 +20,7 @@ from scipy_mwd._tables.layout import (
     find_layout,
     form_of,
     has_names,
+    is_data,
     is_like_header,
     is_words,
     with_dates_as_values,
@@ -27,7 +28,6 @@ from scipy_mwd._tables.layout import (
 from scipy_mwd._tables.numbers import (
     Cell,
     is_missing,
-    is_value,
     parse_bare,
     starts_like_number,
 )
@@ -137,7 +137,7 @@ def _footer(
             odds *= odd_cells(cells)
         elif k == numeric[0] and numeric[1:]:
             # Words in place of the rows' own numbers.
-            odds *= [1.0 if is_value(c) or is_missing(c) else _ODD_TEXT for c in cells]
+            odds *= [1.0 if is_data(c) or is_missing(c) else _ODD_TEXT for c in cells]
     odds[np.isin(grid.numbers[start : start + len(rows)], kept)] = 1.0
     return next(
         (start + gap for gap in gaps if odds[gap:].max() < _BREAKS_PATTERN), stop

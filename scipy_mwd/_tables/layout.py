@@ -56,8 +56,12 @@ def form_of(cell: Cell) -> str:
     return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+(?:[ -][^\W\d]+)*", "a", str(cell)))
 
 
+def is_data(cell: Cell) -> bool:
+    return is_value(cell) or is_date(cell)
+
+
 def is_words(row: Sequence[Cell]) -> bool:
-    return not any(map(is_value, row)) and not all(map(is_missing, row))
+    return not any(map(is_data, row)) and not all(map(is_missing, row))
 
 
 def has_names(row: Sequence[Cell], names: Sequence[str]) -> bool:

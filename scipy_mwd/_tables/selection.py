@@ -155,7 +155,11 @@ def select(
         whole = Measurement(name, table.row_numbers, values, *per_row)
         measurements.append(whole.at(... if rows.all() else rows))
 
-    findings += possible_summaries(table.row_numbers[possible.any(axis=0)])
+    findings += possible_summaries(
+        table,
+        possible.any(axis=0),
+        certain.any(axis=0) | np.isin(table.row_numbers, request.keep_rows),
+    )
     findings += dict.fromkeys(doubts(table, request, chosen, observed, samples))
     used = [np.isfinite(values) for values in samples]
     return Selection(
