@@ -1,7 +1,11 @@
 """The library's warning classes."""
 
+import re
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
 
 
 class MWDWarning(UserWarning):
@@ -26,6 +30,24 @@ class MissingDataWarning(MWDWarning):
 
 class ShapeWarning(MWDWarning):
     """A table was flattened into one sample, though its columns may differ in kind."""
+
+
+@contextmanager
+def ignoring(*categories: type[Warning], module: str = "") -> Iterator[None]:
+    """Ignore these warnings for a while.
+
+    `warnings.catch_warnings` restores a copy of all filters, so threads that use it leave
+    each other's filters behind. This removes only its own.
+    """
+    filters: Any = warnings.filters
+    own = [("ignore", None, kind, re.compile(module), 0) for kind in categories]
+    filters[:0] = own
+    try:
+        yield
+    finally:
+        for entry in own:
+            with suppress(ValueError):
+                filters.remove(entry)
 
 
 def warn(message: str, category: type[MWDWarning]) -> None:

@@ -1,7 +1,6 @@
 """A SciPy distribution as a given margin, seen through the Weibull link's η."""
 
 import pickle
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ from scipy.optimize import elementwise
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
 from scipy_mwd._formulas.logits import LOG_RANGE, cdf, eta_of_depth
+from scipy_mwd._warnings import ignoring
 
 _MEDIAN_ETA = float(np.log(np.log(2)))
 # What the newer kind of distribution, such as `stats.Normal`, calls these.
@@ -40,9 +40,7 @@ _AGREES, _ROUNDING = 1e-9, 1e-12
 @contextmanager
 def _unwarned() -> Iterator[None]:
     """Some of SciPy's laws complain of far values, which are checked here in any case."""
-    with warnings.catch_warnings():
-        for kind in (RuntimeWarning, integrate.IntegrationWarning):
-            warnings.filterwarnings("ignore", category=kind, module=r"scipy\.stats")
+    with ignoring(RuntimeWarning, integrate.IntegrationWarning, module=r"scipy\.stats"):
         yield
 
 

@@ -1,6 +1,5 @@
 """`check_data`: is the answer invariant where it must be, and stable where it should be?"""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -18,7 +17,7 @@ from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._warnings import DependenceWarning
+from scipy_mwd._warnings import DependenceWarning, ignoring
 from scipy_mwd.testing._counterexamples import search, st
 
 _EXACT = 1e-6
@@ -359,9 +358,8 @@ def check_data(
             )
         steps = np.broadcast_to(given, len(subject.data))
 
-    with warnings.catch_warnings():
-        # The changed copies are ours, so their dependence is no news to the caller.
-        warnings.simplefilter("ignore", DependenceWarning)
+    # The changed copies are ours, so their dependence is no news to the caller.
+    with ignoring(DependenceWarning):
         if not np.isfinite(subject.baseline).all():
             raise AssertionError(
                 "the estimator gives no finite answer on the data as they are."
