@@ -228,9 +228,6 @@ def execute(flags: Namespace) -> int:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: say("warning", message)
             return _run(flags)
-    except KeyboardInterrupt:
-        say("stopped", "interrupted")
-        return 130
     except BrokenPipeError:
         # The reader has gone; without this, Python complains again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
