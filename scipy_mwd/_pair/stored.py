@@ -16,6 +16,8 @@ from scipy_mwd._pair.copula_objects import batch_of, by_name
 from scipy_mwd._pair.given import inner, read_given
 from scipy_mwd._results import storage
 
+_USUAL_STABLE = "S1"
+
 
 def _maker(name: Any) -> Any:
     """Find a continuous distribution in scipy.stats, and nothing else there."""
@@ -43,6 +45,9 @@ def law_to_dict(law: Law) -> dict[str, Any] | None:
         )
     ):
         return None
+    # This setting of levy_stable changes the law, and is none of its parameters.
+    if getattr(law.dist, "parameterization", _USUAL_STABLE) != _USUAL_STABLE:
+        return None
     # Strict JSON has no infinity, which is where a truncated law may end.
     parameters = {
         key: value if np.isfinite(value) else str(value)
@@ -64,8 +69,8 @@ def model_to_dict(pair: Pair) -> dict[str, Any]:
         if exact[role] is None:
             raise ValueError(
                 f"The {role} cannot be stored as JSON, which holds only the named "
-                "distributions of scipy.stats, and not custom, transformed or mixed "
-                "ones. Use pickle."
+                "distributions of scipy.stats, with their usual settings, and not "
+                "custom, transformed or mixed ones. Use pickle."
             )
     copula = {"copula": pair.copula.names()[0], "theta": float(pair.copula.theta[0])}
     return shapes | copula | exact
@@ -93,6 +98,8 @@ def _margin_from_dict(fit: Mapping[str, Any], role: str, suffix: str) -> AnyMarg
         dist = maker(**{name: _parameter(name, v) for name, v in parameters.items()})
     except (KeyError, TypeError):
         raise ValueError(f"The stored {role} has damaged parameters.") from None
+    if hasattr(dist, "parameterization"):
+        dist.parameterization = _USUAL_STABLE
     return inner(read_given(role, dist))
 
 
