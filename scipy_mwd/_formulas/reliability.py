@@ -17,7 +17,8 @@ from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.diagonal import Axis, Nodes, axis_of
 from scipy_mwd._formulas.independent import independent_logit
-from scipy_mwd._formulas.logits import EPS, logit_of_depth, softplus
+from scipy_mwd._formulas.law import constant_of
+from scipy_mwd._formulas.logits import EDGE, EPS, logit_of_depth, softplus
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.quadrature import LogIntegral, Panels, integrate
@@ -100,7 +101,29 @@ def small_side(pair: Pair, rtol: float, *, gradient: bool = False) -> SmallSide:
 
 
 @quiet
+def log_of_each_side(pair: Pair, axis: Axis) -> tuple[Array, Array]:
+    """Give log R and log(1 − R), each by an integral of its own, and their relative errors."""
+    sides = [axis.turned(np.full(pair.size, is_turned)) for is_turned in (False, True)]
+    sides.sort(key=lambda side: bool((side.base_is_smaller != side.base_is_stress)[0]))
+    found = [_integrate(side, pair.copula, RTOL, gradient=False)[:2] for side in sides]
+    log_values, errors = np.array(found)[..., 0].T
+    return log_values, errors
+
+
+def _of_constants(pair: Pair) -> Reliability | None:
+    """The narrow laws that stand in for two equal constants would give 1/2, and not 0."""
+    strength, stress = map(constant_of, pair.margins)
+    if strength is None or stress is None:
+        return None
+    return Reliability(
+        np.full(pair.size, EDGE if strength > stress else -EDGE), np.zeros(pair.size)
+    )
+
+
+@quiet
 def by_quadrature(pair: Pair, rtol: float = RTOL) -> Reliability:
+    if (certain := _of_constants(pair)) is not None:
+        return certain
     strength, stress, copula = pair
     # A batch shares the overhead of adapting; a lone pair would pay it all.
     if (
@@ -119,6 +142,8 @@ def by_quadrature(pair: Pair, rtol: float = RTOL) -> Reliability:
 @quiet
 def by_monte_carlo(pair: Pair, count: int, rng: np.random.Generator) -> Reliability:
     """Average the chance of failure over draws of one margin, for a batch of one."""
+    if (certain := _of_constants(pair)) is not None:
+        return certain
     axis = axis_of(pair)
     sizes, means, squares = [], [], 0.0
     for done in range(0, count, _MONTE_CARLO_CHUNK):

@@ -9,9 +9,10 @@ from scipy_mwd._batch import quiet
 from scipy_mwd._choices import ROLES
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import NAMES
-from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.diagonal import LevelAxis, axis_of
+from scipy_mwd._formulas.law import Law, constant_of
 from scipy_mwd._formulas.pair import Pair
-from scipy_mwd._formulas.reliability import by_quadrature
+from scipy_mwd._formulas.reliability import by_quadrature, log_of_each_side, small_side
 from scipy_mwd._input import options
 from scipy_mwd._margin.distribution import mwd_frozen
 from scipy_mwd._margin.estimate import MarginEstimate
@@ -95,17 +96,47 @@ def _check_joint(pair: stress_strength, max_examples: int) -> None:
     search(st.tuples(_probabilities(), _probabilities()), complaint, max_examples)
 
 
-def _check_reliability(pair: stress_strength, max_examples: int) -> None:
-    value, failure = pair.reliability(), pair.failure_probability()
-    if not (0 <= value <= 1 and abs(value + failure - 1) < 1e-12):
+def _check_integrals(pair: stress_strength) -> None:
+    """R and 1 − R come from one integral, so set other integrals against it."""
+    arrays = arrays_of(pair)
+    if any(map(constant_of, arrays.margins)):
+        return
+    axis, found = (
+        axis_of(arrays),
+        np.array([pair.reliability(), pair.failure_probability()]),
+    )
+    logs, errors = log_of_each_side(arrays, axis)
+    if not abs(np.exp(logs).sum() - 1) < _RTOL + 10 * np.exp(logs) @ errors:
+        value, failure = np.exp(logs)
         raise AssertionError(
             f"R = {value:.15g} and 1 - R = {failure:.15g} do not add up to 1."
         )
-    swapped = stress_strength(pair.stress, pair.strength, pair.copula).reliability()
-    if not np.isclose(swapped, failure, rtol=10 * _RTOL, atol=1e-290):
+    # The other route integrates over the other margin, and sees this one as a SciPy law.
+    rarer = int(found.argmin())
+    is_over_stress = bool(small_side(arrays, _RTOL).axis.base_is_stress[0])
+    base, other = (
+        arrays.margins[not is_over_stress],
+        Law(pair.marginal(int(is_over_stress))),
+    )
+    route = LevelAxis(
+        base, other, np.array([not is_over_stress]), np.ones(1, dtype=bool)
+    )
+    logs, errors = log_of_each_side(arrays, route)
+    if not np.isclose(
+        np.exp(logs[rarer]),
+        found[rarer],
+        rtol=10 * (_RTOL + errors[rarer]),
+        atol=1e-250,
+    ):
         raise AssertionError(
-            f"swapping the margins gives {swapped:.9g}, where 1 - R is {failure:.9g}."
+            f"{('R', '1 - R')[rarer]} is {found[rarer]:.9g}, but the integral over the other "
+            f"margin gives {np.exp(logs[rarer]):.9g}."
         )
+
+
+def _check_reliability(pair: stress_strength, max_examples: int) -> None:
+    _check_integrals(pair)
+    value, failure = pair.reliability(), pair.failure_probability()
     count = 20_000
     estimate = pair.reliability("mc", n_samples=count, rng=0)
     if not abs(estimate - value) <= 5 * np.sqrt(value * failure / count) + 10 / count:
@@ -131,8 +162,8 @@ def check_model(dist_or_pair: Any, *, max_examples: int = 60) -> None:
 
     For a margin, cdf and ppf must invert each other, and pdf, sf and hazard must agree
     with them. For a pair, so must its margins, if they are ours, and the joint cdf and sf;
-    and R must agree with Monte Carlo, ignore the units, and become 1 - R when the
-    margins swap.
+    and R must agree with Monte Carlo, with separate integrals for 1 - R and over the other
+    margin, and with itself in other units.
 
     Parameters
     ----------
