@@ -88,17 +88,24 @@ def serial_correlation(columns: Columns) -> Iterator[Finding]:
     for values in columns.values:
         if (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all():
             return
+    # Resampling whole runs allows for any correlation that dies out within a run.
+    lag = columns.run_length
     found = [
         f"{correlation:.2f} in {name}"
         for values, name in zip(columns.values, columns.labels.names, strict=True)
-        if (correlation := screening.serial_correlation(values)) is not None
+        if (correlation := screening.serial_correlation(values, lag)) is not None
     ]
+    remedy = (
+        f"Resample runs of rows with {setting('groups')} or {setting('block_size')}."
+    )
+    if lag > 1:
+        remedy = f"The resampled runs of {lag} rows are too short: make them longer."
     if found:
         yield warning(
             "serial-correlation",
-            "Neighbouring rows resemble each other (lag-1 rank correlation "
+            f"Neighbouring rows resemble each other (lag-{lag} rank correlation "
             f"{' and '.join(found)}), so intervals that take them as independent are "
-            f"too narrow. Resample with {setting('groups')} or {setting('block_size')}.",
+            f"too narrow. {remedy}",
             caution="neighbouring rows resemble each other, so the limits are too narrow",
         )
 

@@ -227,7 +227,9 @@ def analyze_margin(
     )
     # Check the whole-sample families that the answer rests on; if none, those of the fits.
     checked = families if all(question.n_exact for question in questions) else rivals
-    checks = examine_margin(fit.columns, checked, questions)
+    checks = examine_margin(
+        steps.as_resampled(fit.columns, evidence.related[0]), checked, questions
+    )
     checks = replace(checks, findings=(*checks.findings, *inference.extrapolations()))
     if summary:
         # These would speak of the values that stand in for the sample.

@@ -291,6 +291,12 @@ def analyze(
     models = Models.of(
         recipe, answer=best is not None, paper=has_paper, tails=steps.tails
     )._replace(service=service, summarised=tuple(map(bool, summaries)))
+    both = zip(records.parts, evidence.related, strict=False)
+    records = records._replace(
+        parts=tuple(
+            part and steps.as_resampled(part, related) for part, related in both
+        )
+    )
     checks = examine_pair(records, models, fits) if best or has_paper else _NOT_CHECKED
     n_dropped = sum(part.n_dropped for part in records.present)
     found = PairAnswer(

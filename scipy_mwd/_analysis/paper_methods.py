@@ -49,7 +49,8 @@ class PaperMethods(NamedTuple):
     def refuse_options(self, steps: Steps, wants_answer: bool) -> None:
         """For data to which the section does not apply."""
         asked = {
-            "methods": self.methods is not FOUR_METHODS,
+            "methods": set(options.methods(self.methods, PAIR_METHODS))
+            != set(FOUR_METHODS),
             "theta_method": self.theta_method is not None,
             "one_step": not self.one_step,
             "as_published": self.as_published,

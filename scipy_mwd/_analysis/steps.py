@@ -1,6 +1,5 @@
 """From fits to a report: the steps that one margin and a pair take alike."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -16,10 +15,12 @@ from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
 from scipy_mwd._inference.jobs import Run, Runner
 from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.new_samples.resampling import Related
 from scipy_mwd._input import options
+from scipy_mwd._input.columns import Columns
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.inference import Inference
-from scipy_mwd._warnings import CandidateWarning, ResamplingWarning
+from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, ignoring
 
 _BOOTSTRAP_RESAMPLES, _CALIBRATION_RESAMPLES = 2000, 200
 
@@ -80,18 +81,20 @@ class Steps:
         related = {"groups": self.groups, "block_size": self.block_size}
         return related | self.runner._asdict()
 
+    def as_resampled(self, columns: Columns, related: Related | None) -> Columns:
+        """Tell the checks how many consecutive rows the resampling keeps together."""
+        if related is None or not self._calibration:
+            return columns
+        return columns._replace(run_length=related.run_length)
+
     def answer(self, inference: Inference, search: Callable[..., Found]) -> Found | str:
         """Call `search(evidence, run)` for the likelihood limits, or say why it failed."""
         related = (self.groups, self.block_size) if self._calibration else (None, None)
         try:
-            with warnings.catch_warnings():
-                # The report prints the result's notes, which say the same.
-                warnings.simplefilter("ignore", ResamplingWarning)
-                warnings.simplefilter("ignore", CandidateWarning)
-                return search(
-                    inference.evidence(*related),
-                    Run(self._calibration, None, self.runner),
-                )
+            # The report prints the result's notes, which say the same.
+            with ignoring(ResamplingWarning, CandidateWarning):
+                run = Run(self._calibration, None, self.runner)
+                return search(inference.evidence(*related), run)
         except FitError as error:
             return str(error)
 
@@ -109,9 +112,6 @@ class Steps:
         scheme = "blocks" if self.block_size else self.resampling
         if self.groups is not None:
             scheme = "groups"
-        if self.n_resamples and scheme in ("groups", "blocks"):
-            kept = (f for f in validation.findings if f.code != "serial-correlation")
-            validation = replace(validation, findings=tuple(kept))
         shared = {
             "methods": tuple(methods.fits),
             "n_resamples": self.n_resamples,

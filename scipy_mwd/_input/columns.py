@@ -50,6 +50,8 @@ class Columns(NamedTuple):
     entry: Array | None = None
     # Rows that are left out because they add nothing: no units, or censored at the start.
     n_idle: int = 0
+    # How many consecutive rows the resampling keeps together.
+    run_length: int = 1
 
     @property
     def n_dropped(self) -> int:

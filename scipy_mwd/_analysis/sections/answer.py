@@ -64,6 +64,9 @@ class Answer(Section):
             return
         yield from section_of(report, Checks).cautions()
         yield from self.ci.cautions
+        related = report.options.get("resampling")
+        if related in ("groups", "blocks") and is_uncalibrated(self.ci):
+            yield f"without resamples, the limits do not allow for the {related}"
         if self.ci.failed_candidates:
             yield "a candidate that might have set a limit could not be fitted"
 
@@ -150,7 +153,7 @@ def _candidates_in_words(question: Question) -> str:
     return f" of one model ({candidate_in_words(question.named(recipe.names(0)))})"
 
 
-def method_in_words(report: Contents, ci: Intervals, question: Question | None) -> str:
+def method_in_words(ci: Intervals, question: Question | None) -> str:
     """Say how the limits were found; with a `question`, among which candidates."""
     if ci.is_exact:
         return "The limits are exact, provided that the family is the right one."
@@ -162,6 +165,4 @@ def method_in_words(report: Contents, ci: Intervals, question: Question | None) 
     elif ci.resampling:
         units = "the rows" if ci.resampling == "pairs" else f"whole {ci.resampling}"
         text += f", calibrated with {ci.n_resamples} resamples of {units}"
-    elif (related := report.options.get("resampling")) in ("groups", "blocks"):
-        text += f". Without resamples, they do not allow for the {related}"
     return f"{text}."

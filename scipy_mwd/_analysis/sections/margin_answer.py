@@ -109,7 +109,7 @@ class MarginAnswer(Answer):
         checks = blocks_of(checks_of(report), digits)
         basis = [
             _tails_in_words(questions),
-            method_in_words(report, ci, next(iter(questions.values()))),
+            method_in_words(ci, next(iter(questions.values()))),
             *(note for note in ci.notes if note not in checks),
         ]
         blocks: list[Block] = [

@@ -186,7 +186,7 @@ class PairAnswer(Answer):
             sentences = [_tails_in_words(model, question)]
         else:
             sentences = [f"From {data_in_words(model)}{_whole_models(model)}"]
-        sentences.append(method_in_words(report, ci, question))
+        sentences.append(method_in_words(ci, question))
         has_choice = any(len(shares) > 1 for shares in model.support.values())
         if has_choice and (details or not ci.n_exact):
             sentences.append(setters_in_words(ci))

@@ -83,11 +83,11 @@ def discordant_pairs(x: Array, y: Array, tau: Array, copula: Copula) -> Array:
     return rows if len(rows) <= _MOST_OUTLIERS else rows[:0]
 
 
-def serial_correlation(values: Array) -> float | None:
-    """Give the lag-1 correlation of the ranks, if it is clearly above zero."""
+def serial_correlation(values: Array, lag: int = 1) -> float | None:
+    """Give the correlation of the ranks at this lag, if it is clearly above zero."""
     n = len(values)
     ranks = stats.rankdata(values) - (n + 1) / 2
-    correlation = float(ranks[1:] @ ranks[:-1] / (ranks @ ranks))
+    correlation = float(ranks[lag:] @ ranks[:-lag] / (ranks @ ranks))
     clear = n >= _FEWEST and correlation > max(2.6 / np.sqrt(n) - 1 / n, 0.1)
     return correlation if clear else None
 

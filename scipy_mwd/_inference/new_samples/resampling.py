@@ -28,6 +28,13 @@ class Related(NamedTuple):
     def name(self) -> str:
         return "blocks" if self.labels is None else "groups"
 
+    @property
+    def run_length(self) -> int:
+        """How many consecutive rows stay together in a resample, on average."""
+        if self.labels is None:
+            return self.block_size
+        return round(len(self.labels) / (1 + np.count_nonzero(np.diff(self.labels))))
+
 
 class FromRows(NamedTuple):
     """Whole groups or runs of rows; by default, single rows."""
