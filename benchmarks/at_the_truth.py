@@ -10,9 +10,10 @@ import numpy as np
 from scipy import special
 
 from scipy_mwd._batch import count_of, in_chunks, take
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_families import EVERY_LINK, MWD
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import shape_of
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.pair import ONE_LOAD
 from scipy_mwd._inference.new_samples.evidence import Evidence
 from scipy_mwd._inference.profiles.envelope import outermost_of_each, signed_roots
@@ -21,7 +22,10 @@ from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.questions import about_quantile, about_reliability
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
 from scipy_mwd._inference.profiles.subject import Subject
-from scipy_mwd._pair.recipe_options import model_recipe, suited
+from scipy_mwd._pair.model_options import (
+    read_models,
+    suited,
+)
 
 Z = special.ndtri(0.95)
 STAGES = (25, 25, 50, 100)
@@ -157,11 +161,13 @@ def answer_cell(
     """For the answer of `analyze`, give how often its lower and its upper bound on R hold,
     in percent; the median bound on 1 − R over the truth, calibrated and not; and how many
     searches failed."""
-    recipe = suited(model_recipe("all", EVERY_LINK, families), data)
+    models = suited(
+        Specification(read_models("all", EVERY_LINK, families)), data
+    ).models
     samples = Samples.of(
-        data, lambda one: about_reliability(recipe, one, tails, service)[1]
+        data, lambda one: about_reliability(models, one, tails, service)[1]
     )
-    question = about_reliability(recipe, Evidence(take(data, [0])), tails, service)[1]
+    question = about_reliability(models, Evidence(take(data, [0])), tails, service)[1]
     truth = question.value_at(failure)
     lower, upper, *_, failed = coverage(samples, truth, rng)
     some = samples.at(range(min(count_of(data), WIDTH_SAMPLES)))
@@ -171,9 +177,9 @@ def answer_cell(
 
 def quantile_coverage(data, probability, truth, rng, tails=None):
     """For the answer of `analyze_margin`, give the cells of `HEADER`."""
-    recipe = Recipe.for_margin("mle", *([MWD] if tails is False else EVERY_LINK))
+    models = ModelSet.of_margin(*([MWD] if tails is False else EVERY_LINK))
     samples = Samples.of(
-        data, lambda one: about_quantile(probability, recipe, one, tails)
+        data, lambda one: about_quantile(probability, models, one, tails)
     )
-    in_units_of_truth = Subject(recipe, LogQuantile(probability, truth))
+    in_units_of_truth = Subject(models, LogQuantile(probability, truth))
     return coverage(samples._replace(subject=in_units_of_truth), 0.0, rng)

@@ -15,7 +15,7 @@ from scipy import optimize, special, stats
 
 from scipy_mwd import MWDWarning, copulas, mwd, stress_strength
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._formulas.copulas.copula import AUTO
 from scipy_mwd._inference.profiles.measures import LogitR
 from scipy_mwd._inference.profiles.subject import Subject, compress
@@ -27,7 +27,7 @@ COPULAS = {
     "Gaussian, 0.5": copulas.gaussian(np.sin(np.pi / 4)),
     "Gaussian, −0.4": copulas.gaussian(-np.sin(np.pi / 5)),
 }
-SUBJECT = Subject(Recipe.default("joint")._replace(families=AUTO), LogitR())
+SUBJECT = Subject(PAPER_MODEL._replace(copula_names=AUTO), LogitR())
 
 
 def tested_at_truth(draw, truth, n, samples):

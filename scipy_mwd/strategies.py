@@ -23,6 +23,7 @@ from scipy.stats import CensoredData, kendalltau
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation import paper_theta
 from scipy_mwd._estimation.margin_families import MarginFamily
+from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import NAMES, Copula
@@ -32,7 +33,7 @@ from scipy_mwd._margin.distribution import DISTRIBUTIONS, mwd, mwd_frozen
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import FrozenCopula, by_name
 from scipy_mwd._pair.general import stress_strength
-from scipy_mwd._pair.recipe_options import read_families
+from scipy_mwd._pair.model_options import with_copulas
 
 if TYPE_CHECKING:
     from hypothesis import strategies as st
@@ -260,7 +261,9 @@ def copulas(
 
         return st.builds(build, odds, st.sampled_from([1, -1]))
 
-    return st.one_of([of_family(name) for name in read_families(copula)[0]])
+    return st.one_of(
+        [of_family(name) for name in with_copulas(PAPER_MODEL, copula).copula_names]
+    )
 
 
 def pairs(

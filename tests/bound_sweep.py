@@ -92,7 +92,7 @@ def missed_by_any_family(seed):
     if not 1e-100 < limit < 1 - 1e-9:
         return -np.inf
     likely = np.flatnonzero(record.losses < np.nanmin(record.losses) + fall)
-    other = record.recipe.names(np.random.default_rng(seed).choice(likely))
+    other = record.spec.models.names(np.random.default_rng(seed).choice(likely))
     found = (
         best_loglik(
             stress_strength.fit(

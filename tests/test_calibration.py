@@ -14,7 +14,7 @@ from scipy import optimize, special, stats
 from scipy_mwd import datasets, mwd, stress_strength
 from scipy_mwd._estimation.margin_families import MarginFamily
 from scipy_mwd._estimation.pair_data import Separate
-from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
@@ -145,10 +145,10 @@ def test_two_exponentials_have_the_limits_of_an_f_ratio():
         np.array([[2.1, 9.5, 4.4]]),
         np.random.default_rng(1).exponential(size=(1, 12)),
     )
-    recipe = Recipe("joint", "mle", families=("independence",))
-    recipe = recipe.with_margins((MarginFamily(b=1.0, lam=0.0),))
+    models = PAPER_MODEL._replace(copula_names=("independence",))
+    models = models.with_margins((MarginFamily(b=1.0, lam=0.0),))
     found = profile_interval(
-        Subject(recipe, LogitR()),
+        Subject(models, LogitR()),
         Evidence(Separate(Sample(x), Sample(y))),
         Level(0.9),
         Run(DRAWS, 1),

@@ -13,7 +13,7 @@ from support import CLOSE_PAIR, COMPLETE, reference
 
 from scipy_mwd import clayton_mwd, copulas, datasets, simulate, stress_strength
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._formulas.copulas.copula import AUTO
 from scipy_mwd._formulas.sensitivity import sensitivity
 from scipy_mwd._inference.profiles import search
@@ -64,7 +64,7 @@ def test_a_walk_that_leaps_to_and_fro_over_its_goal():
     y += [0.653, 0.846, 0.941, 0.338, 0.323, 0.876, 0.535, 0.875, 0.022, 0.259]
     fit, subject = (
         stress_strength.fit(x, y),
-        Subject(Recipe("joint", "mle", families=AUTO), LogitR()),
+        Subject(PAPER_MODEL._replace(copula_names=AUTO), LogitR()),
     )
     surface = subject.surface(Paired(*np.array([[x], [y]])), search.ROUGH.solver)
     root = signed_roots(surface, compress(special.logit(0.936))).signed

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.nonparametric import empirical_cdf
 from scipy_mwd._estimation.pair_data import PairData, complete_pairs, samples_of
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import share_below
 from scipy_mwd._formulas.law import constant_of
@@ -19,7 +19,7 @@ from scipy_mwd._results.significance import least_share
 
 
 @quiet
-def share_of_failures(data: PairData, recipe: Recipe) -> float | None:
+def share_of_failures(data: PairData, models: ModelSet) -> float | None:
     """Give the share of pairs that failed, or Mann and Whitney's share of all combinations.
 
     Give None if the data are censored, or if they show only one of the two outcomes.
@@ -31,7 +31,7 @@ def share_of_failures(data: PairData, recipe: Recipe) -> float | None:
     if pairs := complete_pairs(data):
         share, trials = np.mean(pairs.x <= pairs.y), sizes[0]
     else:
-        sample, other = (y, x or recipe.strength) if y else (x, recipe.stress)
+        sample, other = (y, x or models.strength) if y else (x, models.stress)
         assert sample is not None and other is not None
         # Ties count as half.
         either_side = np.r_[np.nextafter(sample.values[0], 0), sample.values[0]]
@@ -67,7 +67,7 @@ def sample_quantile(sample: Sample, probability: float) -> float | None:
 
 @quiet
 def bound_by_counting(
-    evidence: Evidence, recipe: Recipe, level: Level, service: Service = ONE_LOAD
+    evidence: Evidence, models: ModelSet, level: Level, service: Service = ONE_LOAD
 ) -> Intervals | None:
     """Bound R for a sample against a known margin, by the units that passed one level.
 
@@ -76,7 +76,7 @@ def bound_by_counting(
     """
     data: Any = evidence.data
     x, y = data.columns()
-    sample, known = (x, recipe.stress) if x else (y, recipe.strength)
+    sample, known = (x, models.stress) if x else (y, models.strength)
     if data.is_paired or any(evidence.related) or sample is None or known is None:
         return None
     # Each unit lies between these. A stress is negated, so that more is always better.

@@ -8,9 +8,11 @@ import numpy as np
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.candidates import Candidates
+from scipy_mwd._estimation.estimators import (
+    Specification,
+)
 from scipy_mwd._estimation.margin_families import EVERY_LINK, MarginFamily
 from scipy_mwd._estimation.margin_fits import has_finite_optimum
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER
 from scipy_mwd._formulas.logits import LOG_RANGE
@@ -123,7 +125,7 @@ def poor_margin(name: str, family: MarginFamily, *, given: bool = False) -> Find
 
 def tail_findings(question: Question, names: Sequence[str]) -> Iterator[Finding]:
     """Test the fit of each tail that a question reads. `names` are those of its samples."""
-    evidence, margins = question.evidence, question.subject.recipe.margins
+    evidence, margins = question.evidence, question.subject.models.margins
     for sample, tail, families, name in zip(
         evidence.data.columns(), evidence.tails, margins, names, strict=False
     ):
@@ -181,8 +183,8 @@ def value_findings(column: Columns, family: MarginFamily) -> Iterator[Finding]:
 
 def likelier_family(column: Columns, family: MarginFamily) -> Iterator[Finding]:
     """Compare a sample's only candidate with every link."""
-    recipe = Recipe.for_margin("mle", family, *EVERY_LINK)
-    loss, *others = Candidates(column.units(), recipe).loss[:, 0]
+    spec = Specification.of_margin(family, *EVERY_LINK)
+    loss, *others = Candidates(column.units(), spec).loss[:, 0]
     best = EVERY_LINK[np.argmin(others)]
     # Each shape that is held may be worth about one unit by chance.
     if (

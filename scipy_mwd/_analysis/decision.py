@@ -131,7 +131,7 @@ def _known_below_zero(
 
 
 def _advice(requirement: Requirement, factor: float, estimate: float) -> list[str]:
-    strength = requirement.recipe.strength
+    strength = requirement.models.strength
     if factor == 0:
         return ["Any strength would do, since the load may so often be below zero."]
     if np.isinf(factor):
@@ -189,7 +189,7 @@ def decide_by_counting(
 
     def bound(factor: float, level: Level) -> Intervals | None:
         scaled = requirement.stronger(factor)
-        return bound_by_counting(scaled.evidence, scaled.recipe, level, scaled.service)
+        return bound_by_counting(scaled.evidence, scaled.models, level, scaled.service)
 
     def is_enough(log_factor: float) -> bool:
         found = bound(np.exp(log_factor), level)
@@ -200,7 +200,7 @@ def decide_by_counting(
     too_small, enough = (-_LOG_RANGE, 0.0) if is_enough(0.0) else (0.0, _LOG_RANGE)
     if not is_enough(enough):
         # The success-run formula: n units with no failure show R^n ≤ 1 − level.
-        number = requirement.service.extremes[requirement.recipe.given[0]].number
+        number = requirement.service.extremes[requirement.models.given[0]].number
         needed = np.ceil(
             number * np.log1p(-level.by_side()[-1]) / np.log(requirement.reliability)
         )

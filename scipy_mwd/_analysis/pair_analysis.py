@@ -8,7 +8,11 @@ from scipy.stats import FitError
 
 from scipy_mwd._analysis.by_counting import bound_by_counting
 from scipy_mwd._analysis.decision import decide, decide_by_counting, without_bound
-from scipy_mwd._analysis.pair_findings import Models, is_for_paper, released_margins
+from scipy_mwd._analysis.pair_findings import (
+    CheckedModels,
+    is_for_paper,
+    released_margins,
+)
 from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_fits
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.method_tables import PaperFits
@@ -16,8 +20,9 @@ from scipy_mwd._analysis.sections.pair_answer import PairAnswer, data_to_dict
 from scipy_mwd._analysis.sections.verdict import Verdict, VerdictSection
 from scipy_mwd._analysis.steps import Steps
 from scipy_mwd._analysis.validation import Validation, examine_pair
+from scipy_mwd._estimation.estimators import Specification
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import complete_pairs, has_intervals
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.copulas.copula import ALL, AUTO
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.jobs import Run, Workers
@@ -32,9 +37,12 @@ from scipy_mwd._input.related import pair_evidence
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import best_of, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._pair.model_options import (
+    check_service,
+    read_models,
+)
 from scipy_mwd._pair.pair_fitting import fit_candidates, read_for
 from scipy_mwd._pair.pair_inference import PairInference
-from scipy_mwd._pair.recipe_options import check_service, model_recipe
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.significance import ObservedShare
@@ -44,15 +52,19 @@ _NOT_CHECKED = Validation((), ("No model was fitted, so no fit was tested.",))
 
 
 def _released_model(
-    records: Records, recipe: Recipe, best: stress_strength
+    records: Records, models: ModelSet, best: stress_strength
 ) -> stress_strength | None:
     """Fit modified Weibull margins, whose shapes programs read from `report.model`."""
-    families = AUTO if recipe.families == ALL else recipe.families
-    released = recipe._replace(families=families).with_margins(released_margins(recipe))
-    if released.margins == recipe.margins and families == recipe.families:
+    families = AUTO if models.copula_names == ALL else models.copula_names
+    released = models._replace(copula_names=families).with_margins(
+        released_margins(models)
+    )
+    if released.margins == models.margins and families == models.copula_names:
         return best
     try:
-        return best_of(stress_strength, records, fit_candidates(records, released))
+        return best_of(
+            stress_strength, records, fit_candidates(records, Specification(released))
+        )
     except FitError:
         return None
 
@@ -93,7 +105,7 @@ def _by_likelihood(
                 inference.likelihood(evidence, steps.tails, steps.level, run)
             )
         requirement = Requirement(
-            required, inference.recipe, evidence, steps.tails, service
+            required, inference.spec.models, evidence, steps.tails, service
         )
         return _Limits(*decide(inference, requirement, best.names, steps.level, run))
 
@@ -104,16 +116,16 @@ def _by_likelihood(
 def _by_counting(
     records: Records,
     evidence: Evidence,
-    recipe: Recipe,
+    models: ModelSet,
     level: Level,
     service: Service,
     required: float | None,
 ) -> _Limits:
-    check_service(service, paired=False, independent=recipe.held_theta is None)
-    ci = bound_by_counting(evidence, recipe, level, service)
+    check_service(service, paired=False, independent=models.held_theta is None)
+    ci = bound_by_counting(evidence, models, level, service)
     if ci is None or required is None:
         return _Limits(ci)
-    requirement = Requirement(required, recipe, evidence, None, service)
+    requirement = Requirement(required, models, evidence, None, service)
     return _Limits(ci, decide_by_counting(requirement, records.labels.names, ci))
 
 
@@ -236,11 +248,11 @@ def analyze(
     roles = [
         "normal" if s else m for s, m in zip(summaries, (strength, stress), strict=True)
     ]
-    recipe = model_recipe(copula, read_margins(margins, weibull, default="all"), roles)
-    paper_recipes = paper.recipes(released_margins(recipe))
+    models = read_models(copula, read_margins(margins, weibull, default="all"), roles)
+    paper_specs = paper.specs(released_margins(models))
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
     records = read_for(
-        recipe,
+        models,
         x,
         y,
         summaries,
@@ -249,7 +261,7 @@ def analyze(
         upper=upper,
         **reading,
     )
-    data, has_paper = records.or_raise().data(), is_for_paper(records, recipe)
+    data, has_paper = records.or_raise().data(), is_for_paper(records, models)
     if any(summaries):
         # These would resample, or censor, the values that stand in for the sample.
         unsuited = {
@@ -272,24 +284,24 @@ def analyze(
     limits = _Limits()
     try:
         if wants_answer:
-            fits = fit_candidates(records, recipe)
+            fits = fit_candidates(records, Specification(models))
             best = best_of(stress_strength, records, fits)
             limits = _by_likelihood(best, steps, service, required)
     except FitError as error:
         limits = _Limits(no_answer=str(error))
         if not has_paper:
-            limits = _by_counting(records, evidence, recipe, level, service, required)
+            limits = _by_counting(records, evidence, models, level, service, required)
         if not (has_paper or limits.ci):
             raise
     verdict = limits.verdict or (required and without_bound(required, service))
     pairs = complete_pairs(data)
     by_method = PaperFits(FrozenMapping({}))
     if has_paper:
-        by_method = paper_fits(records, paper_recipes, best)
+        by_method = paper_fits(records, paper_specs, best)
     elif pairs and best:
         by_method = replace(by_method, sample_tau=best.sample_tau)
-    models = Models.of(
-        recipe, answer=best is not None, paper=has_paper, tails=steps.tails
+    checked = CheckedModels.of(
+        models, answer=best is not None, paper=has_paper, tails=steps.tails
     )._replace(service=service, summarised=tuple(map(bool, summaries)))
     both = zip(records.parts, evidence.related, strict=False)
     records = records._replace(
@@ -297,26 +309,26 @@ def analyze(
             part and steps.as_resampled(part, related) for part, related in both
         )
     )
-    checks = examine_pair(records, models, fits) if best or has_paper else _NOT_CHECKED
+    checks = examine_pair(records, checked, fits) if best or has_paper else _NOT_CHECKED
     n_dropped = sum(part.n_dropped for part in records.present)
     found = PairAnswer(
         data_to_dict(data, records.labels.names, n_dropped, summaries),
         limits.ci,
         limits.no_answer,
         best,
-        model=best and _released_model(records, recipe, best),
+        model=best and _released_model(records, models, best),
         observed=pairs and ObservedShare.of(*pairs, level),
     )
     settings = paper.settings() | {
         "nan_policy": nan_policy.lower(),
         "answer": wants_answer,
         "paired": len(records.parts) == 1,
-        "copula": list(best.candidates if best else recipe.families),
+        "copula": list(best.candidates if best else models.copula_names),
         "margins": [
             [f.name for f in families] * (not given)
-            for families, given in zip(recipe.margins, recipe.given, strict=True)
+            for families, given in zip(models.margins, models.given, strict=True)
         ],
-        "held_theta": recipe.held_theta,
+        "held_theta": models.held_theta,
         "weibull": bool(weibull),
         **service._asdict(),
         "require": required,

@@ -22,18 +22,20 @@ from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation import paper_theta
 from scipy_mwd._estimation.candidates import BestFits, Candidates
+from scipy_mwd._estimation.estimators import MLE, Specification
 from scipy_mwd._estimation.margin_families import (
     MWD,
     PLAIN_WEIBULL,
     Families,
     MarginFamily,
 )
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import (
     PairData,
     complete_pairs,
     samples_of,
 )
-from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.paper_estimator import PAPER_MODEL, PaperEstimator
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import logit_of_probability
@@ -48,34 +50,36 @@ from scipy_mwd._input.findings import Finding, Unchecked, doubt, warning
 from scipy_mwd._input.normal_sample import NOT_CHECKED
 from scipy_mwd._input.pair_reading import Records, are_sorted_alike, sorted_message
 from scipy_mwd._pair.copula_objects import in_words
+from scipy_mwd._pair.model_options import (
+    known_families,
+    suited,
+)
 from scipy_mwd._pair.pair_inference import extrapolates
-from scipy_mwd._pair.recipe_options import known_families, suited
 from scipy_mwd._spelling import setting
 
 _UNIT_RATIO = 8.0
 _LOST_TAIL = 0.05
 # In log-likelihood.
 _AS_LIKELY = 1.0
-_PAPER = Recipe.default("mle")
 ONLY_THE_PAPER = (
     "Only the table of the paper's methods, which assume "
     f"{in_words(paper_theta.FAMILY)}, is affected"
 )
 
 
-def released_margins(recipe: Recipe) -> Families:
+def released_margins(models: ModelSet) -> Families:
     """Give the margins of the paper's methods and of `report.model`."""
-    fitted = {recipe.margins[k] for k in range(2) if not recipe.given[k]}
+    fitted = {models.margins[k] for k in range(2) if not models.given[k]}
     return (PLAIN_WEIBULL,) if fitted == {(PLAIN_WEIBULL,)} else (MWD,)
 
 
-class Models(NamedTuple):
+class CheckedModels(NamedTuple):
     """What is fitted to a pair."""
 
-    # The answer's recipe, or else the paper's.
-    recipe: Recipe
+    # The answer's, or else the paper's.
+    spec: Specification
     # The paper's, if its methods are given beside the answer.
-    paper: Recipe | None = None
+    paper: Specification | None = None
     tails: bool | None = False
     service: Service = ONE_LOAD
     # Marks the samples of which only a summary is known.
@@ -83,15 +87,21 @@ class Models(NamedTuple):
 
     @classmethod
     def of(
-        cls, recipe: Recipe, *, answer: bool, paper: bool, tails: bool | None
-    ) -> "Models":
-        papers = _PAPER.with_margins(released_margins(recipe))
-        return cls(recipe, papers if paper else None, tails) if answer else cls(papers)
+        cls, models: ModelSet, *, answer: bool, paper: bool, tails: bool | None
+    ) -> "CheckedModels":
+        papers = Specification(
+            PAPER_MODEL.with_margins(released_margins(models)), PaperEstimator("mle")
+        )
+        return (
+            cls(Specification(models), papers if paper else None, tails)
+            if answer
+            else cls(papers)
+        )
 
 
-def is_for_paper(records: Records, recipe: Recipe) -> bool:
+def is_for_paper(records: Records, models: ModelSet) -> bool:
     """Tell whether the paper's methods apply."""
-    return bool(complete_pairs(records.data())) and not any(recipe.given)
+    return bool(complete_pairs(records.data())) and not any(models.given)
 
 
 def _not_pairs(columns: Columns) -> Iterator[Finding]:
@@ -113,14 +123,14 @@ def _not_pairs(columns: Columns) -> Iterator[Finding]:
         )
 
 
-def _scale_mismatch(records: Records, recipe: Recipe) -> Iterator[Finding]:
+def _scale_mismatch(records: Records, models: ModelSet) -> Iterator[Finding]:
     names, shares = records.labels.names, np.array([0.1, 0.5, 0.9])
     low, middle, high = np.transpose(
         [
             np.quantile(column.values[0], shares)
             if column
             else quantile_at(known, logit_of_probability(shares)[None])[0]  # type: ignore[arg-type]
-            for column, known in zip(records.by_column(), recipe.known, strict=True)
+            for column, known in zip(records.by_column(), models.known, strict=True)
         ]
     )
     if 0 < _UNIT_RATIO * middle.min() < middle.max() and low.max() > high.min():
@@ -176,7 +186,9 @@ def _negative(columns: Columns, fit: BestFits, paper_too: bool) -> Iterator[Find
 
 def _discordant(columns: Columns, fit: BestFits) -> Iterator[Finding]:
     x, y = columns.values
-    if (found := screening.discordant_pairs(x, y, fit.ranks.tau, _PAPER.copulas)).size:
+    if (
+        found := screening.discordant_pairs(x, y, fit.ranks.tau, PAPER_MODEL.copulas)
+    ).size:
         rows = np.flatnonzero(columns.kept)[found]
         places = ", ".join(
             f"({x[k]:g}, {y[k]:g}) at {columns.labels.place(row)}"
@@ -191,18 +203,22 @@ def _discordant(columns: Columns, fit: BestFits) -> Iterator[Finding]:
 
 
 def _misfit(
-    columns: Columns, recipe: Recipe, paper: Recipe | None
+    columns: Columns, spec: Specification, paper: Specification | None
 ) -> Iterator[Finding]:
-    """Test the one family of `recipe`, and the paper's if that is another."""
+    """Test the one family of `spec`, and the paper's if that is another."""
     x, y = columns.values
-    *poor_margins, poor_copula = screening.pair_misfit(x, y, recipe)
+    *poor_margins, poor_copula = screening.pair_misfit(x, y, spec)
     for name, poor, given, (margin,) in zip(
-        columns.labels.names, poor_margins, recipe.given, recipe.margins, strict=True
+        columns.labels.names,
+        poor_margins,
+        spec.models.given,
+        spec.models.margins,
+        strict=True,
     ):
         if poor:
             yield poor_margin(name, margin, given=given)
     family, effect = (
-        recipe.families[0],
+        spec.models.copula_names[0],
         "Compare R with the plain share of pairs before relying on it.",
     )
     if not poor_copula and paper and family != paper_theta.FAMILY:
@@ -218,7 +234,7 @@ def _misfit(
             (),
             f"The {in_words(family)} copula fits the dependence poorly (Cramer-von "
             f"Mises test at the 1% level). {effect}",
-            affects_answer=family == recipe.families[0],
+            affects_answer=family == spec.models.copula_names[0],
             caution="even the most likely copula fits the dependence poorly",
         )
 
@@ -245,7 +261,7 @@ def _extrapolation(
 
 
 def _best_and_peers(fits: Candidates) -> Array:
-    fall = _AS_LIKELY * fits.recipe.has_rival_margins
+    fall = _AS_LIKELY * fits.spec.models.has_rival_margins
     peers = np.flatnonzero(fits.loss < fits.loss.min() + fall)
     return np.concatenate([fits.best().candidate, peers])
 
@@ -275,37 +291,38 @@ def _about_the_column(
 
 
 def _about_the_pairs(
-    columns: Columns, fit: BestFits, best: Recipe, paper: Recipe | None
+    columns: Columns, fit: BestFits, best: Specification, paper: Specification | None
 ) -> Iterator[Finding]:
     yield from _negative(columns, fit, bool(paper))
     yield from _discordant(columns, fit)
     # Two steps test the same model as the full likelihood does, at a fraction of its cost.
-    yield from _misfit(columns, best._replace(method="mle"), paper)
+    two_steps = best.estimator if best.estimator.follows_tau else MLE
+    yield from _misfit(columns, best._replace(estimator=two_steps), paper)
 
 
 def pair_findings(
-    records: Records, models: Models, fits: Candidates | None = None
+    records: Records, checked: CheckedModels, fits: Candidates | None = None
 ) -> Iterator[Result]:
-    """`fits` are those of the models' recipe, if they have been made."""
+    """`fits` are those of the checked models, if they have been made."""
     data = records.data()
-    recipe = suited(models.recipe, data)
-    fits = fits or Candidates(data, recipe)
+    spec = suited(checked.spec, data)
+    fits = fits or Candidates(data, spec)
     fit = fits.best()
-    if not fit.converged[0] and models.paper:
-        yield from pair_findings(records, Models(models.paper))
+    if not fit.converged[0] and checked.paper:
+        yield from pair_findings(records, CheckedModels(checked.paper))
         return
-    best = known_families(recipe, fit.model, fit.candidate[0])
-    questions = about_reliability(recipe, Evidence(data), models.tails)
+    best = known_families(spec, fit.model, fit.candidate[0])
+    questions = about_reliability(spec.models, Evidence(data), checked.tails)
     tails = questions[0].evidence.tails
-    if any(models.summarised):
+    if any(checked.summarised):
         yield Unchecked(NOT_CHECKED)
     # A lone tail, of the ratios or against a constant, stands for both columns.
     for column, given, (family,), tail, is_summary in zip(
         records.by_column(),
-        best.given,
-        best.margins,
+        best.models.given,
+        best.models.margins,
         cycle(tails),
-        models.summarised,
+        checked.summarised,
         strict=False,
     ):
         if column is not None and not is_summary:
@@ -315,18 +332,18 @@ def pair_findings(
         yield Unchecked(
             "The copula's fit was not tested, since that needs complete pairs."
         )
-    yield from positional_loc(recipe.known)
+    yield from positional_loc(spec.models.known)
     if data.is_paired:
         yield from _not_pairs(records.present[0])
         yield from serial_correlation(records.present[0])
-    yield from _scale_mismatch(records, recipe)
+    yield from _scale_mismatch(records, spec.models)
     if complete_pairs(data):
-        found = _about_the_pairs(records.present[0], fit, best, models.paper)
+        found = _about_the_pairs(records.present[0], fit, best, checked.paper)
         yield from beside_the_tails(found) if any(tails) else found
     if any(tails):
-        yield from _about_the_tails(records, questions, models.service)
+        yield from _about_the_tails(records, questions, checked.service)
     elif fit.converged[0]:
         logits = by_quadrature(take(fits.model, _best_and_peers(fits))).logit
         yield from _extrapolation(
-            data, expit(np.transpose([logits, -logits])), models.service
+            data, expit(np.transpose([logits, -logits])), checked.service
         )

@@ -6,17 +6,23 @@ from typing import Any, NamedTuple
 from scipy_mwd._analysis.pair_findings import ONLY_THE_PAPER
 from scipy_mwd._analysis.sections.method_tables import PaperFits
 from scipy_mwd._analysis.steps import Steps
+from scipy_mwd._estimation.estimators import (
+    PAIR_METHODS,
+    Specification,
+)
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.methods import METHODS
-from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
+from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._input import options
 from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import warn_of_limits
 from scipy_mwd._pair.general import best_of, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._pair.model_options import (
+    paper_estimator,
+)
 from scipy_mwd._pair.pair_fitting import fit_candidates
-from scipy_mwd._pair.recipe_options import recipe_for
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._spelling import argument, setting
 
@@ -31,11 +37,14 @@ class PaperMethods(NamedTuple):
     one_step: bool
     as_published: bool
 
-    def recipes(self, margins: Families) -> list[Recipe]:
+    def specs(self, margins: Families) -> list[Specification]:
         methods = options.methods(self.methods, PAIR_METHODS)
         flags = {"one_step": self.one_step, "as_published": self.as_published}
         return [
-            recipe_for(method, self.theta_method, **flags).with_margins(margins)
+            Specification(
+                PAPER_MODEL.with_margins(margins),
+                paper_estimator(method, self.theta_method, **flags),
+            )
             for method in methods
         ]
 
@@ -67,12 +76,12 @@ class PaperMethods(NamedTuple):
 
 
 def paper_fits(
-    records: Records, recipes: Sequence[Recipe], best: stress_strength | None
+    records: Records, specs: Sequence[Specification], best: stress_strength | None
 ) -> PaperFits:
-    """Fit by each recipe. `best` is the answer's fit."""
+    """Fit by each method. `best` is the answer's fit."""
     fits = {
-        r.method: best_of(clayton_mwd, records, fit_candidates(records, r))
-        for r in recipes
+        r.estimator.method: best_of(clayton_mwd, records, fit_candidates(records, r))
+        for r in specs
     }
     tightest = max(fits.values(), key=lambda fit: fit.theta)
     copula, is_negative = (
@@ -81,10 +90,14 @@ def paper_fits(
     )
     remark = f" {ONLY_THE_PAPER}." if is_negative else ""
     warn_of_limits(tightest.sample_tau, copula, copula, remark)
-    eligible = [recipe.method for recipe in recipes if recipe.has_asymptotic_interval]
+    eligible = [
+        spec.estimator.method
+        for spec in specs
+        if spec.estimator.has_asymptotic_interval
+    ]
     return PaperFits(
         FrozenMapping(fits),
         "mle" if "mle" in eligible else next(iter(eligible), None),
         sample_tau=tightest.sample_tau,
-        theta_tau=fits[recipes[0].method].theta_tau,
+        theta_tau=fits[specs[0].estimator.method].theta_tau,
     )

@@ -8,9 +8,12 @@ import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, concatenate, quiet
+from scipy_mwd._estimation.estimators import (
+    PAIR_METHODS,
+    Specification,
+)
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.pair_data import Separate
-from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
 from scipy_mwd._inference.jobs import Workers, split
 from scipy_mwd._inference.quantities import RELIABILITIES, pair_quantities, pair_values
 from scipy_mwd._inference.study import (
@@ -23,14 +26,15 @@ from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
-from scipy_mwd._pair.pair_inference import require_refittable
-from scipy_mwd._pair.recipe_options import (
-    read_families,
-    recipe_for,
-    recipe_like,
+from scipy_mwd._pair.model_options import (
+    estimator_for,
+    models_like,
+    paper_estimator,
+    specification_like,
     suited,
-    with_families,
+    with_copulas,
 )
+from scipy_mwd._pair.pair_inference import require_refittable
 from scipy_mwd._results import display
 from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._warnings import ResamplingWarning, warn
@@ -132,7 +136,7 @@ def _mean(values: Array) -> tuple[float, float]:
 
 
 def _rows(
-    study: Study, recipe: Recipe, outcome: Outcome, count: int
+    study: Study, spec: Specification, outcome: Outcome, count: int
 ) -> Iterator[StudyRow]:
     n, truth = (
         study.sizes if study.sizes[1:] else study.sizes[0],
@@ -140,18 +144,18 @@ def _rows(
     )
     if len(outcome.values) < 2:
         raise FitError(
-            f"Hardly any sample of size {n} could be fitted by {recipe.method!r}."
+            f"Hardly any sample of size {n} could be fitted by {spec.estimator.method!r}."
         )
     for q, name in enumerate(study.names):
         column, scale, sign = study.quantities[name]
         true = float(scale.natural(sign * truth[column]))
         errors = scale.natural(sign * outcome.values[:, column]) - true
         measures = (*_mean(errors), *_mean(errors**2), count - len(errors))
-        plain = StudyRow(n, recipe.method, name, true, *measures)
+        plain = StudyRow(n, spec.estimator.method, name, true, *measures)
         kinds = [
             (k, kind)
             for k, kind in enumerate(study.kinds)
-            if study.applies(kind, recipe)
+            if study.applies(kind, spec)
             and (kind != "likelihood" or name in RELIABILITIES)
         ]
         if not kinds:
@@ -176,11 +180,6 @@ def _rows(
                     mean_length_error=length[1],
                 )
             yield row
-
-
-def _with_stated_copula(recipe: Recipe, copula: Any) -> Recipe:
-    stated = with_families(recipe, *read_families(copula), asked=False)
-    return suited(stated, Separate(None, None))
 
 
 @quiet
@@ -254,37 +253,40 @@ def simulate(
     sizes = options.study_sizes("n", n, 1 if paired else 2, 3)
     truth, has_theta_method = arrays_of(pair), theta_method is not None
 
-    def recipe_by(method: str) -> Recipe:
-        paper = recipe_for(method, theta_method, one_step=one_step)
-        recipe = recipe_like(truth, paper, asked=has_theta_method)
-        if not paired:
-            recipe = _with_stated_copula(
-                recipe, pair.copula if copula is None else copula
+    def specification_of(method: str) -> Specification:
+        paper = paper_estimator(method, theta_method, one_step=one_step)
+        if paired and copula is None:
+            models, estimator = specification_like(
+                truth, paper, has_theta_method=has_theta_method
             )
-        elif copula is not None:
-            recipe = recipe._replace(theta_method=paper.theta_method)
-            recipe = with_families(
-                recipe, *read_families(copula), asked=has_theta_method
+        else:
+            models = with_copulas(
+                models_like(truth), pair.copula if copula is None else copula
             )
-        if margins is None and not weibull:
-            return recipe
-        return recipe.with_margins(read_margins(margins or "mwd", weibull))
+            estimator = estimator_for(
+                models, paper, has_theta_method=has_theta_method and paired
+            )
+        if margins is not None or weibull:
+            models = models.with_margins(read_margins(margins or "mwd", weibull))
+        spec = Specification(models, estimator)
+        return spec if paired else suited(spec, Separate(None, None))
 
-    recipes = tuple(
-        recipe_by(method) for method in options.choices("method", methods, PAIR_METHODS)
+    specs = tuple(
+        specification_of(method)
+        for method in options.choices("method", methods, PAIR_METHODS)
     )
-    if not recipes:
+    if not specs:
         raise ValueError("methods must have at least one entry.")
-    if not paired and (theta_method is not None or all(recipes[0].given)):
+    if not paired and (theta_method is not None or all(specs[0].models.given)):
         raise ValueError(
             "Separate samples need a margin to fit, and take no theta_method."
         )
-    require_refittable(truth, recipes[0])
+    require_refittable(truth, specs[0].models)
     asked = options.choices("interval", intervals or (), (*INTERVAL_KINDS, "bootstrap"))
     kinds = tuple(
         dict.fromkeys(kind.replace("bootstrap", "percentile") for kind in asked)
     )
-    quantities, values = pair_quantities(truth, recipes[0]), pair_values(truth)[0]
+    quantities, values = pair_quantities(truth, specs[0].models), pair_values(truth)[0]
     names = [
         f"log_{name}"
         if name.startswith("a") and not representable(values[quantities[name].column])
@@ -293,7 +295,7 @@ def simulate(
         if name in quantities and (paired or name != "theta")
     ]
     settings = (
-        recipes,
+        specs,
         kinds,
         (*names, "R", "failure_probability"),
         options.level(confidence_level, alternative),
@@ -311,8 +313,8 @@ def simulate(
     rows: list[StudyRow] = []
     for study, job in zip(studies, jobs, strict=True):
         by_method = zip(*(next(results) for _ in job), strict=True)
-        for recipe, outcomes in zip(recipes, by_method, strict=True):
-            rows += _rows(study, recipe, concatenate(list(outcomes)), count)
+        for spec, outcomes in zip(specs, by_method, strict=True):
+            rows += _rows(study, spec, concatenate(list(outcomes)), count)
     if any(row.n_failed or row.n_failed_resamples for row in rows):
         warn(
             "Some samples or resamples could not be fitted. The measures rest on the "

@@ -11,11 +11,11 @@ from scipy_mwd._analysis.column_findings import (
     no_optimum,
     tail_findings,
 )
-from scipy_mwd._analysis.pair_findings import Models, is_for_paper, pair_findings
+from scipy_mwd._analysis.pair_findings import CheckedModels, is_for_paper, pair_findings
 from scipy_mwd._batch import quiet
 from scipy_mwd._estimation.candidates import Candidates, fit_best
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_families import Families
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
@@ -23,8 +23,10 @@ from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.findings import Finding, Unchecked
 from scipy_mwd._input.pair_reading import Records, is_paired
 from scipy_mwd._input.reading import read_margin
+from scipy_mwd._pair.model_options import (
+    read_models,
+)
 from scipy_mwd._pair.pair_fitting import read_for
-from scipy_mwd._pair.recipe_options import model_recipe
 from scipy_mwd._results.display import Block, Printable
 
 
@@ -107,7 +109,7 @@ def examine_margin(
     """
     if errors := column.errors or list(no_optimum(column, families[0])):
         return Validation(tuple(errors))
-    fit = fit_best(column.units(), Recipe.for_margin("mle", *families))
+    fit = fit_best(column.units(), Specification.of_margin(*families))
     family = families[fit.candidate[0]]
     findings = list(margin_findings(column, family))
     if len(families) == 1:
@@ -122,20 +124,20 @@ def examine_margin(
 
 @quiet
 def examine_pair(
-    records: Records, models: Models, fits: Candidates | None = None
+    records: Records, checked: CheckedModels, fits: Candidates | None = None
 ) -> Validation:
     if records.errors:
         return Validation(tuple(records.errors))
-    recipe = models.recipe
+    models = checked.spec.models
     errors = [
         found
         for column, given, families in zip(
-            records.by_column(), recipe.given, recipe.margins, strict=True
+            records.by_column(), models.given, models.margins, strict=True
         )
         if column is not None and not given
         for found in no_optimum(column, families[0])
     ]
-    return _sorted_out(errors or pair_findings(records, models, fits))
+    return _sorted_out(errors or pair_findings(records, checked, fits))
 
 
 def validate(
@@ -203,11 +205,11 @@ def validate(
     is_lone = not is_paired(x, y) and strength is None and stress is None
     default = "mwd" if is_lone else "all"
     families = read_margins(margins or default, weibull, default=default)
-    recipe = model_recipe(
+    models = read_models(
         "all" if copula is None else copula, families, (strength, stress)
     )
     if is_lone:
-        least = recipe.free_count(0)
+        least = models.free_count(0)
         column = read_margin(
             x, censored=censored, counts=counts, entry=entry, least=least, **reading
         )
@@ -216,9 +218,9 @@ def validate(
         raise ValueError(
             "counts and entry apply to one sample, not to strength and stress."
         )
-    records = read_for(recipe, x, y, paired=paired, censored=censored, **reading)
-    paper = copula is None and not records.errors and is_for_paper(records, recipe)
-    models = Models.of(
-        recipe, answer=True, paper=paper, tails=options.switch("tails", tails)
+    records = read_for(models, x, y, paired=paired, censored=censored, **reading)
+    paper = copula is None and not records.errors and is_for_paper(records, models)
+    checked = CheckedModels.of(
+        models, answer=True, paper=paper, tails=options.switch("tails", tails)
     )
-    return examine_pair(records, models)
+    return examine_pair(records, checked)

@@ -287,7 +287,7 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         help="resample runs of N consecutive rows",
     )
     add("--theta-method", choices=THETA_METHODS)
-    add("--as-published", action="store_true", help="follow the R package's recipes")
+    add("--as-published", action="store_true", help="estimate as the R package does")
     add("--seed", type=int, help="repeats a run; the output shows the one used")
     add(
         "--workers",

@@ -21,7 +21,7 @@ from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._input import options
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._pair.recipe_options import check_service
+from scipy_mwd._pair.model_options import check_service
 from scipy_mwd._results.display import Block, Caution, as_text, blocks_of
 from scipy_mwd.plots._page import known_page
 

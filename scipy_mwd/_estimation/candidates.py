@@ -16,6 +16,10 @@ from scipy_mwd._batch import (
     repeat,
     take,
 )
+from scipy_mwd._choices import ROLES
+from scipy_mwd._estimation.estimators import (
+    Specification,
+)
 from scipy_mwd._estimation.first_look import (
     first_look,
     is_hopeful,
@@ -27,16 +31,15 @@ from scipy_mwd._estimation.joint import PairProblem
 from scipy_mwd._estimation.joint_search import maximise
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.margin_fits import MarginFits, fit_margins
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import (
     Data,
     complete_pairs,
     samples_of,
     shape_of,
 )
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.solver import TOLERANCE
-from scipy_mwd._estimation.two_steps import fit_theta
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.pair import Pair
@@ -73,11 +76,17 @@ def _by_family(units: Sample, method: str, families: Families) -> MarginFits:
     return found._replace(margin=found.margin._replace(link=link))
 
 
-def _margins(data: Data, recipe: Recipe) -> list[MarginFits]:
+def _margins(data: Data, spec: Specification) -> list[MarginFits]:
     """Fit each column on its own."""
-    (count, n), method, families = shape_of(data), recipe.margin_method, recipe.margins
+    (count, n), method, families = (
+        shape_of(data),
+        spec.estimator.margin_method,
+        spec.models.margins,
+    )
     are_alike = (
-        complete_pairs(data) and not any(recipe.given) and families[0] == families[1]
+        complete_pairs(data)
+        and not any(spec.models.given)
+        and families[0] == families[1]
     )
     if are_alike and count * n <= CHUNK_VALUES:
         # As one batch, the two columns share the solver's overhead.
@@ -86,7 +95,7 @@ def _margins(data: Data, recipe: Recipe) -> list[MarginFits]:
         return [take(fits, rows[:, column].ravel()) for column in range(2)]
     found = []
     for units, given, candidates in zip(
-        data.columns(), recipe.known, families, strict=False
+        data.columns(), spec.models.known, families, strict=False
     ):
         if given is None and units is not None:
             found.append(_by_family(units, method, candidates))
@@ -105,15 +114,15 @@ def _ranks(data: Data) -> Concordance:
     return concordance(x.values, y.values)
 
 
-def _starting_copulas(recipe: Recipe, ranks: Concordance, n: int) -> Copula:
+def _starting_copulas(spec: Specification, ranks: Concordance, n: int) -> Copula:
     """Give each copula, for each sample, the θ that matches τ."""
     count, tau = len(ranks.tau), np.nan_to_num(ranks.tau)
-    family, sample = np.divmod(np.arange(len(recipe.families) * count), count)
-    copulas = take(recipe.copulas, family)
-    if recipe.theta_method == "mle" and not recipe.follows_tau:
+    family, sample = np.divmod(np.arange(len(spec.models.copula_names) * count), count)
+    copulas = take(spec.models.copulas, family)
+    if spec.estimator.theta_method == "mle" and not spec.estimator.follows_tau:
         # Near its cap a likelihood is all kinks, so only a long sample may start there.
         tau = np.clip(tau, 1 / n - 1, 1 - 1 / n)
-    return copulas.with_tau(tau[sample]) if recipe.held_theta is None else copulas
+    return copulas.with_tau(tau[sample]) if spec.models.held_theta is None else copulas
 
 
 class Candidates:
@@ -125,14 +134,17 @@ class Candidates:
 
     @quiet
     def __init__(
-        self, data: Data, recipe: Recipe, tolerance: float = TOLERANCE
+        self, data: Data, spec: Specification, tolerance: float = TOLERANCE
     ) -> None:
-        self.data, self.recipe, self._tolerance = data, recipe, tolerance
+        self.data, self.spec, self._tolerance = data, spec, tolerance
         self.count, n = shape_of(data)
-        margins, self.ranks = _margins(data, recipe), _ranks(data)
-        candidate, sample = np.divmod(np.arange(recipe.size * self.count), self.count)
+        margins, self.ranks = _margins(data, spec), _ranks(data)
+        candidate, sample = np.divmod(
+            np.arange(spec.models.size * self.count), self.count
+        )
         copula, *chosen = (
-            k * self.count + sample for k in np.unravel_index(candidate, recipe.shape)
+            k * self.count + sample
+            for k in np.unravel_index(candidate, spec.models.shape)
         )
         starts = list(map(take, margins, chosen))
         self.converged = np.isfinite(self.ranks.tau[sample])
@@ -147,17 +159,17 @@ class Candidates:
         self.model: Any = starts[0].margin
         if len(margins) == 1:
             return
-        copulas = _starting_copulas(recipe, self.ranks, n)
+        copulas = _starting_copulas(spec, self.ranks, n)
         self.model = Pair(starts[0].margin, starts[1].margin, take(copulas, copula))
         if (
             is_worth_a_look(n, len(sample), tolerance)
-            and recipe.has_rival_margins
+            and spec.models.has_rival_margins
             and (pairs := complete_pairs(data))
         ):
             fitted = [fits.margin for fits in margins]
             self._looks = [first_look(pairs, fitted, copulas, self._table(self._loss))]
             if not is_rough(tolerance):
-                self._looks.append(Candidates(thinned(pairs), recipe, tolerance).loss)
+                self._looks.append(Candidates(thinned(pairs), spec, tolerance).loss)
         self.settle(0.0)
 
     def _table(self, losses: Array) -> Array:
@@ -201,14 +213,14 @@ class Candidates:
 
     def _fitted(self, rows: Array) -> _Finished:
         """Go on from the margins' own fits, and the θ that matches τ."""
-        recipe, (candidate, sample) = self.recipe, np.divmod(rows, self.count)
+        spec, (candidate, sample) = self.spec, np.divmod(rows, self.count)
         data: Any = take(self.data, as_slice(sample))
         pair, ranks = take(self.model, rows), take(self.ranks, as_slice(sample))
-        held = np.full(len(rows), not recipe.fits_theta)
-        if recipe.follows_tau:
+        held = np.full(len(rows), not spec.models.fits_theta)
+        if spec.estimator.follows_tau:
             held |= (ranks.tau < 0) | (ranks.tau >= 1)
-        if recipe.method == "joint":
-            problem = PairProblem.of(data, pair, recipe, candidate, held)
+        if spec.estimator.method == "joint":
+            problem = PairProblem.of(data, pair, spec.models, candidate, held)
             point, loss, found = maximise(
                 problem, problem.point(pair), shape_of(data)[1], self._tolerance
             )
@@ -216,10 +228,10 @@ class Candidates:
         converged, loss = np.ones(len(rows), dtype=bool), self._loss[rows]
         if (free := np.flatnonzero(~held)).size:
             free = as_slice(free)
-            pair.copula.theta[free], converged[free] = fit_theta(
-                take(data, free), take(pair, free), take(ranks, free), recipe
+            pair.copula.theta[free], converged[free] = spec.estimator.fit_theta(
+                take(data, free), take(pair, free), take(ranks, free)
             )
-        if recipe.size > 1:
+        if spec.models.size > 1:
             loss -= pair.copula.logpdf(*pair.logits(*data)).sum(axis=1)
         return _Finished(pair, converged, loss)
 
@@ -231,21 +243,19 @@ def most_likely(loss: Array, count: int) -> Array:
     return np.asarray(family * count + np.arange(count))
 
 
-def fit_best(data: Data, recipe: Recipe) -> BestFits:
-    return Candidates(data, recipe).best()
+def fit_best(data: Data, spec: Specification) -> BestFits:
+    return Candidates(data, spec).best()
 
 
-def groups_of(recipe: Recipe) -> dict[str, dict[str, Array]]:
+def groups_of(models: ModelSet) -> dict[str, dict[str, Array]]:
     """For the strength, the stress and the copula: the candidates that have each family."""
-    copula, *margins = np.unravel_index(np.arange(recipe.size), recipe.shape)
+    copula, *margins = np.unravel_index(np.arange(models.size), models.shape)
     groups = {
         role: {family.name: chosen == k for k, family in enumerate(families)}
-        for role, families, chosen in zip(
-            ("strength", "stress"), recipe.margins, margins, strict=True
-        )
+        for role, families, chosen in zip(ROLES, models.margins, margins, strict=False)
     }
     return groups | {
-        "copula": {name: copula == k for k, name in enumerate(recipe.families)}
+        "copula": {name: copula == k for k, name in enumerate(models.copula_names)}
     }
 
 

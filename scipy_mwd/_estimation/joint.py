@@ -17,12 +17,12 @@ from scipy_mwd._estimation.frame import Frame, combine, gram, total
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.margin_fits import bounds, frame_for
 from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import (
     PairData,
     complete_pairs,
     samples_of,
 )
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._estimation.theta import in_solver, solver_limits
@@ -216,22 +216,27 @@ class PairProblem(NamedTuple):
 
     @classmethod
     def of(
-        cls, data: PairData, start: Pair, recipe: Recipe, candidates: Array, held: Array
+        cls,
+        data: PairData,
+        start: Pair,
+        models: ModelSet,
+        candidates: Array,
+        held: Array,
     ) -> "PairProblem":
         """Set up the rows of `start`, which are these candidates. θ stays where `held` says."""
         lower, upper = np.empty((2, start.size, 7))
-        _, *chosen = np.unravel_index(candidates, recipe.shape)
+        _, *chosen = np.unravel_index(candidates, models.shape)
         parts: list[Likelihood | Known] = []
         sides: list[Frame | AnyMargin] = []
         for k, (units, margin) in enumerate(
             zip(data.columns(), start.margins, strict=True)
         ):
-            if recipe.given[k] or units is None:
+            if models.given[k] or units is None:
                 parts.append(Known.of(margin, units, start.size))
                 sides.append(margin)
                 lower[:, BLOCKS[k]] = upper[:, BLOCKS[k]] = _KNOWN_POINT
                 continue
-            alone = MarginProblem.of(units, margin.link, recipe.margins[k], chosen[k])
+            alone = MarginProblem.of(units, margin.link, models.margins[k], chosen[k])
             parts.append(alone.likelihood)
             sides.append(alone.frame)
             lower[:, BLOCKS[k]], upper[:, BLOCKS[k]] = alone.lower, alone.upper

@@ -1,4 +1,4 @@
-"""The recipes of the R package SSReliabilityClaytonMWD 0.1.1, for `as_published`.
+"""The estimators of the R package SSReliabilityClaytonMWD 0.1.1, for `as_published`.
 
 They serve to reproduce the paper, and no default uses them.
 """

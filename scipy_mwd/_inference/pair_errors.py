@@ -8,12 +8,12 @@ from scipy.special import expit
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, concatenate, pieces, quiet, take
 from scipy_mwd._estimation import published
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.frame import total
 from scipy_mwd._estimation.joint import BLOCKS, copula_loss, copula_terms
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.paper_estimator import PaperEstimator
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.two_steps import copula_squares
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.margin import Margin
@@ -42,12 +42,17 @@ def _tau_equation(data: Paired, copula: Copula) -> tuple[Array, Array]:
 
 
 def _squares_equation(
-    data: Paired, etas: list[Array], features: list[Array], pair: Pair, recipe: Recipe
+    data: Paired,
+    etas: list[Array],
+    features: list[Array],
+    pair: Pair,
+    spec: Specification,
 ) -> tuple[Array, Array]:
     """Linearise Σ w (C − p) C′, through each pair's effect on the ranks above it."""
     counts, theta = concordance(*data).counts, pair.copula.theta
     p, q = map(Links.depth, pair.links, etas)
-    squares = copula_squares(recipe, p, q, counts)
+    assert isinstance(spec.estimator, PaperEstimator)
+    squares = spec.estimator.copula_squares(p, q, counts)
     by_theta, by_depth = squares.by_depth(theta)
     pull = squares.weights * by_theta
     row = np.empty((len(theta), 7))
@@ -61,7 +66,7 @@ def _squares_equation(
 
 
 def _equations(
-    data: Paired, pair: Pair, recipe: Recipe
+    data: Paired, pair: Pair, spec: Specification
 ) -> tuple[Array, Array, list[Local | None]]:
     """Give the scores (batch, 7, n), their Jacobian, and each fitted margin's frame."""
     count, n = data.x.shape
@@ -70,25 +75,25 @@ def _equations(
     features = [np.zeros((count, 3, n))] * 2
     margins: list[Local | None] = [None, None]
     for side, margin in enumerate(pair.margins):
-        if recipe.given[side] or not isinstance(margin, Margin):
+        if spec.models.given[side] or not isinstance(margin, Margin):
             continue
         order, block = np.lexsort((data[1 - side], data[side])), BLOCKS[side]
         sample = Sample(gather(data[side], order))
         local = margins[side] = localize(
-            sample, margin, recipe.margin_method, recipe.margins[side][0]
+            sample, margin, spec.estimator.margin_method, spec.models.margins[side][0]
         )
         features[side] = local.frame.features(data[side])
         jacobian[:, block, block] = local.equations.jacobian
         for k in range(3):
             scores[:, block.start + k] = scatter(local.equations.scores[:, k], order)
 
-    if recipe.theta_method == "mle":
-        _add_likelihood(scores, jacobian, etas, features, pair, recipe)
-    elif recipe.fits_theta and recipe.theta_method == "tau":
+    if spec.estimator.theta_method == "mle":
+        _add_likelihood(scores, jacobian, etas, features, pair, spec)
+    elif spec.models.fits_theta and spec.estimator.theta_method == "tau":
         scores[:, 6], jacobian[:, 6] = _tau_equation(data, pair.copula)
-    elif recipe.fits_theta:
+    elif spec.models.fits_theta:
         scores[:, 6], jacobian[:, 6] = _squares_equation(
-            data, etas, features, pair, recipe
+            data, etas, features, pair, spec
         )
     return scores, jacobian, margins
 
@@ -99,7 +104,7 @@ def _add_likelihood(
     etas: list[Array],
     features: list[Array],
     pair: Pair,
-    recipe: Recipe,
+    spec: Specification,
 ) -> None:
     """Add the copula's likelihood: to all equations of a joint fit, else to θ's alone."""
     (hessian, outer), copula = np.zeros((2, *jacobian.shape)), pair.copula
@@ -111,14 +116,14 @@ def _add_likelihood(
         hessian += copula_loss(terms, [in_x, in_y]).hessian
         parts = [in_x * terms.in_x.first[:, None], in_y * terms.in_y.first[:, None]]
         added = -np.concatenate([*parts, terms.in_theta.slope[:, None]], axis=1)
-        if not recipe.fits_theta:
+        if not spec.models.fits_theta:
             added[:, 6] = hessian[:, 6] = hessian[:, :, 6] = 0
         outer += added @ added.mT
-        changed = slice(0 if recipe.method == "joint" else 6, 7)
+        changed = slice(0 if spec.estimator.method == "joint" else 6, 7)
         scores[piece][:, changed] += added[:, changed]
     # Off a stationary point curvature can vanish; the scores' squares cannot.
-    on_bound = (copula.theta == copula.limits()).any(axis=0) & recipe.fits_theta
-    if recipe.method == "joint":
+    on_bound = (copula.theta == copula.limits()).any(axis=0) & spec.models.fits_theta
+    if spec.estimator.method == "joint":
         sound = _is_positive(jacobian + hessian) & ~on_bound
         jacobian += np.where(sound[:, None, None], hessian, outer)
     else:
@@ -141,18 +146,23 @@ def _moved(margin: AnyMargin, local: Local | None, step: Array) -> AnyMargin:
 
 @quiet
 def standard_errors(
-    data: Paired, pair: Pair, recipe: Recipe, like: Copula | None = None
+    data: Paired,
+    pair: Pair,
+    spec: Specification,
+    like: Copula | None = None,
+    *,
+    as_published: bool = False,
 ) -> Array:
     """Give the standard errors of `pair_values`; NaN where the sandwich has none.
 
     Each margin must have a single family, which is taken as known.
     """
-    scores, jacobian, margins = _equations(data, pair, recipe)
+    scores, jacobian, margins = _equations(data, pair, spec)
     unidentified = np.zeros((len(scores), 7), dtype=bool)
     for block, local in zip(BLOCKS, margins, strict=True):
         if local is not None:
             unidentified[:, block] = local.unidentified
-    if recipe.as_published and recipe.is_two_step_likelihood:
+    if as_published and spec.estimator.is_two_step_likelihood:
         variance = published.score_variance(jacobian)
     else:
         variance = scores @ scores.mT

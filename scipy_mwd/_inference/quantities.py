@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from scipy_mwd._batch import Array, quiet, repeat, take
 from scipy_mwd._estimation.margin_families import Families
-from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.links.batch_links import WEIBULL
@@ -95,14 +95,14 @@ def has_shapes(margin: AnyMargin, refitted: Families) -> bool:
     )
 
 
-def pair_quantities(pair: Pair, recipe: Recipe) -> dict[str, Quantity]:
-    """Name the columns of `pair_values`, for a model that is refitted by this recipe."""
+def pair_quantities(pair: Pair, models: ModelSet) -> dict[str, Quantity]:
+    """Name the columns of `pair_values`, for a model that is refitted with these candidates."""
     shapes: dict[str, Quantity] = {}
     logs: dict[str, Quantity] = {}
     for k, margin in enumerate(pair.margins):
         for name, quantity in (
             MARGIN_QUANTITIES.items()
-            if has_shapes(margin, () if recipe.given[k] else recipe.margins[k])
+            if has_shapes(margin, () if models.given[k] else models.margins[k])
             else ()
         ):
             moved = quantity._replace(column=3 * k + quantity.column)

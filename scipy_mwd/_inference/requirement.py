@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import FitError
 
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import PairData, Paired
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
@@ -42,7 +42,7 @@ class Requirement(NamedTuple):
     """R must be at least `reliability`, by the analysis that the other fields describe."""
 
     reliability: float
-    recipe: Recipe
+    models: ModelSet
     evidence: Evidence
     tails: bool | None
     service: Service
@@ -50,7 +50,7 @@ class Requirement(NamedTuple):
     def question(self) -> tuple[Question, float]:
         """Give the question for R, and the value of its measure that is required."""
         success, failure = about_reliability(
-            self.recipe, self.evidence, self.tails, self.service
+            self.models, self.evidence, self.tails, self.service
         )
         if self.reliability < 0.5:
             return success, success.value_at(self.reliability)
@@ -67,9 +67,9 @@ class Requirement(NamedTuple):
             if isinstance(data, Paired)
             else data.x and data.x.scaled(factor)
         )
-        strength = self.recipe.strength and self.recipe.strength.scaled(factor)
+        strength = self.models.strength and self.models.strength.scaled(factor)
         scaled = self.with_data(data._replace(x=x))
-        return scaled._replace(recipe=self.recipe._replace(strength=strength))
+        return scaled._replace(models=self.models._replace(strength=strength))
 
 
 class Factor(NamedTuple):
@@ -90,7 +90,7 @@ def lower_limit(
 def _with_tail_of_quantile(question: Question, required: float) -> Question:
     """For pairs the factor is a limit on a quantile of the ratios, so read that tail."""
     share = float(FAILURE.natural(-stretch(required)))
-    asked = about_quantile(share, question.subject.recipe, question.evidence, True)
+    asked = about_quantile(share, question.subject.models, question.evidence, True)
     return question._replace(evidence=asked.evidence)
 
 

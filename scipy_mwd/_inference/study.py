@@ -9,8 +9,8 @@ from scipy.stats import FitError
 from scipy_mwd._batch import Array, by_kind, rows_per_chunk, take
 from scipy_mwd._choices import BOOTSTRAP_METHODS
 from scipy_mwd._estimation.candidates import fit_best
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.pair_data import PairData, Paired, Separate
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Run
@@ -48,7 +48,7 @@ class Study(NamedTuple):
     pair: Pair
     # The number of pairs, or the sizes of two separate samples.
     sizes: tuple[int, ...]
-    recipes: tuple[Recipe, ...]
+    specs: tuple[Specification, ...]
     kinds: tuple[str, ...]
     names: tuple[str, ...]
     level: Level
@@ -59,22 +59,22 @@ class Study(NamedTuple):
         """Data of the study's kind and size, whose values do not matter."""
         if len(self.sizes) == 1:
             return Paired(*np.ones((2, 1, self.sizes[0])))
-        both = zip(self.sizes, self.recipes[0].given, strict=True)
+        both = zip(self.sizes, self.specs[0].models.given, strict=True)
         return Separate(
             *(None if given else Sample(np.ones((1, n))) for n, given in both)
         )
 
-    def applies(self, kind: str, recipe: Recipe) -> bool:
+    def applies(self, kind: str, spec: Specification) -> bool:
         """Tell whether this interval exists for this method, and for these data."""
         if kind in WALD_KINDS and len(self.sizes) == 2:
             return False
         if kind == "published":
-            return recipe.is_two_step_likelihood
-        return kind != "asymptotic" or recipe.has_asymptotic_interval
+            return spec.estimator.is_two_step_likelihood
+        return kind != "asymptotic" or spec.estimator.has_asymptotic_interval
 
     @property
     def quantities(self) -> dict[str, Quantity]:
-        return pair_quantities(self.pair, self.recipes[0])
+        return pair_quantities(self.pair, self.specs[0].models)
 
     @property
     def chunk_size(self) -> int:
@@ -84,14 +84,14 @@ class Study(NamedTuple):
     def __call__(self, count: int, rng: np.random.Generator) -> list[Outcome]:
         (data,) = from_model(self.pair, self.like).draw(count, rng)
         seeds = rng.integers(2**63, size=count)
-        outcomes = [self._outcome(data, recipe, seeds) for recipe in self.recipes]
+        outcomes = [self._outcome(data, spec, seeds) for spec in self.specs]
         if "likelihood" in self.kinds:
             self._likelihood(data, outcomes)
         return outcomes
 
     def _likelihood(self, data: PairData, outcomes: list[Outcome]) -> None:
         """Fill in a chunk's one sample. Its interval is the same whatever the method."""
-        subject = Subject(self.recipes[0], LogitR())
+        subject = Subject(self.specs[0].models, LogitR())
         try:
             found = profile_interval(
                 subject, Evidence(data), self.level, Run(self.n_resamples, None)
@@ -106,8 +106,8 @@ class Study(NamedTuple):
                 -logits[::-1]
             )
 
-    def _outcome(self, data: Any, recipe: Recipe, seeds: Array) -> Outcome:
-        fits = fit_best(data, recipe)
+    def _outcome(self, data: Any, spec: Specification, seeds: Array) -> Outcome:
+        fits = fit_best(data, spec)
         data, pair = take(data, fits.converged), take(fits.model, fits.converged)
         values = pair_values(pair, like=self.pair.copula)
         outcome = Outcome(
@@ -116,12 +116,10 @@ class Study(NamedTuple):
             np.zeros((len(values), len(self.kinds)), dtype=int),
         )
         for k, kind in enumerate(self.kinds):
-            if kind in WALD_KINDS and len(values) and self.applies(kind, recipe):
+            if kind in WALD_KINDS and len(values) and self.applies(kind, spec):
                 as_published = kind == "published"
                 chosen = fits.candidate[fits.converged]
-                errors = self._errors(
-                    data, pair, recipe._replace(as_published=as_published), chosen
-                )
+                errors = self._errors(data, pair, spec, chosen, as_published)
                 for q, name in enumerate(self.names):
                     quantity = self.quantities[name]
                     limits = wald(
@@ -131,28 +129,46 @@ class Study(NamedTuple):
         for row, seed in enumerate(seeds[fits.converged]):
             one = slice(row, row + 1)
             self._bootstrap(
-                take(data, one), take(pair, one), recipe, seed, take(outcome, row)
+                take(data, one), take(pair, one), spec, seed, take(outcome, row)
             )
         return outcome
 
-    def _errors(self, data: Paired, pair: Pair, recipe: Recipe, chosen: Array) -> Array:
+    def _errors(
+        self,
+        data: Paired,
+        pair: Pair,
+        spec: Specification,
+        chosen: Array,
+        as_published: bool,
+    ) -> Array:
         """Take each sample's most likely margins as known."""
 
         def of_margins(candidate: int, rows: Array) -> Array:
-            known = recipe._replace(margins=recipe.only(candidate).margins)
+            known = spec._replace(
+                models=spec.models._replace(margins=spec.models.only(candidate).margins)
+            )
             return standard_errors(
-                take(data, rows), take(pair, rows), known, self.pair.copula
+                take(data, rows),
+                take(pair, rows),
+                known,
+                self.pair.copula,
+                as_published=as_published,
             )
 
-        margins = chosen % (recipe.size // len(recipe.families))
+        margins = chosen % (spec.models.size // len(spec.models.copula_names))
         return by_kind(margins, of_margins, np.arange(len(chosen)))
 
     def _bootstrap(
-        self, data: PairData, pair: Pair, recipe: Recipe, seed: int, outcome: Outcome
+        self,
+        data: PairData,
+        pair: Pair,
+        spec: Specification,
+        seed: int,
+        outcome: Outcome,
     ) -> None:
         """Fill in one sample's bootstrap intervals. Kinds share their replicates."""
         statistic, units = (
-            Refit.of_pair(recipe, self.pair.copula),
+            Refit.of_pair(spec, self.pair.copula),
             Evidence(data).units(),
         )
         plans = {

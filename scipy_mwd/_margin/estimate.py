@@ -11,6 +11,7 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.candidates import Candidates, groups_of, support
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.margin_fits import fit_margins
 from scipy_mwd._formulas.links import LINKS
@@ -162,9 +163,9 @@ class MarginEstimate(Plottable, InformationCriteria):
     @cached_property
     def support(self) -> Mapping[str, float]:
         """Each candidate family's likelihood, over that of the most likely."""
-        recipe = self._fit.recipe
-        losses = Candidates(self._fit.units, recipe.by_likelihood()).loss[:, 0]
-        return FrozenMapping(support(losses, groups_of(recipe)["strength"]))
+        models = self._fit.spec.models
+        losses = Candidates(self._fit.units, Specification(models)).loss[:, 0]
+        return FrozenMapping(support(losses, groups_of(models)["strength"]))
 
     @property
     def probability_below_zero(self) -> float:
@@ -399,7 +400,7 @@ class MarginEstimate(Plottable, InformationCriteria):
                 f"goodness_of_fit cannot test this sample, since {reason}. Judge the fit "
                 "with plot()."
             )
-        observed, null = against_null(data, fit.margin, fit.recipe, run)
+        observed, null = against_null(data, fit.margin, fit.spec, run)
         return MarginGoodness.of(observed, null, run.n_resamples)
 
     def _blocks(self, digits: int) -> list[Block]:

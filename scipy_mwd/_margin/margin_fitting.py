@@ -10,11 +10,12 @@ from scipy.stats import FitError
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation import threshold
 from scipy_mwd._estimation.by_moments import fit_by_moments, moment_loss
+from scipy_mwd._estimation.estimators import Estimator, Specification
 from scipy_mwd._estimation.frame import Frame
 from scipy_mwd._estimation.margin_families import EVERY_LINK, Families, MarginFamily
 from scipy_mwd._estimation.margin_fits import fit_margins, has_finite_optimum
 from scipy_mwd._estimation.methods import METHODS
-from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.margin import Margin
@@ -63,8 +64,10 @@ class MarginFit(NamedTuple):
         return Sample.of(*self.units)
 
     @property
-    def recipe(self) -> Recipe:
-        return Recipe.for_margin(self.method, *(self.rivals or [self.family]))
+    def spec(self) -> Specification:
+        return Specification(
+            ModelSet((self.rivals or (self.family,),)), Estimator(self.method)
+        )
 
     def covariance(self) -> MarginCovariance:
         return MarginCovariance.of(self.sample, self.margin, self.method, self.family)

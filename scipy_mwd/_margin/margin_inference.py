@@ -51,7 +51,7 @@ class MarginInference(Inference):
             raise ValueError(f"times must lie above {fit.loc:g}, but has {early[0]:g}.")
         return cls(
             fit.margin,
-            fit.recipe,
+            fit.spec,
             fit,
             [options.probability("quantiles", p) for p in options.as_list(quantiles)],
             ages,
@@ -158,16 +158,16 @@ class MarginInference(Inference):
         wanted = self._quantities(centre[3:] > 0, quantities.NONNEGATIVE)
         if not has_shapes(self.fit.margin, self.fit.rivals):
             wanted = {k: q for k, q in wanted.items() if k not in MARGIN_QUANTITIES}
-        return wanted, centre, Refit(self.recipe, self._values)
+        return wanted, centre, Refit(self.spec, self._values)
 
     def questions(self, evidence: Evidence, tails: bool | None) -> dict[str, Question]:
         wanted = {}
         for probability in self.probabilities:
-            question = about_quantile(probability, self.recipe, evidence, tails)
+            question = about_quantile(probability, self.spec.models, evidence, tails)
             wanted[life_name(probability)] = question._replace(
                 scale=self._moved(question.scale)
             )
         for time, age in zip(self.times, self._ages, strict=True):
-            both = about_age(age, self.recipe, evidence, tails)
+            both = about_age(age, self.spec.models, evidence, tails)
             wanted.update(zip(_names_at(time), both, strict=True))
         return wanted

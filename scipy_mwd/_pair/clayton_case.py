@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
+from scipy_mwd._estimation.estimators import Specification
+from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._formulas.links.batch_links import WEIBULL
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._input import options
@@ -12,7 +14,9 @@ from scipy_mwd._input.shapes import MarginParams
 from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.given import Given, read_given
-from scipy_mwd._pair.recipe_options import recipe_for
+from scipy_mwd._pair.model_options import (
+    paper_estimator,
+)
 from scipy_mwd._pair.stored import model_from_dict
 from scipy_mwd._results import storage
 
@@ -68,7 +72,7 @@ class clayton_mwd(stress_strength):
         nan_policy: str = "raise",
         names: Sequence[str] | None = None,
     ) -> Self:
-        """Fit each margin, then theta. The result remembers its data and recipe.
+        """Fit each margin, then theta. The result remembers its data and its method.
 
         Parameters
         ----------
@@ -108,7 +112,7 @@ class clayton_mwd(stress_strength):
         >>> round(fit.params.theta, 2), round(fit.reliability(), 4)
         (5.78, 0.6795)
         """
-        recipe = recipe_for(
+        estimator = paper_estimator(
             method, theta_method, one_step=one_step, as_published=as_published
         )
         if not is_paired(x, y) and (strength is None) != (stress is None):
@@ -117,7 +121,9 @@ class clayton_mwd(stress_strength):
                 "known margin, use stress_strength.fit."
             )
         return cls._fit_by(
-            recipe.with_margins(read_margins("mwd", weibull)),
+            Specification(
+                PAPER_MODEL.with_margins(read_margins("mwd", weibull)), estimator
+            ),
             (x, y),
             (strength, stress),
             nan_policy=nan_policy,

@@ -18,11 +18,14 @@ from scipy_mwd._input import options
 from scipy_mwd._pair import pair_inference
 from scipy_mwd._pair.given import Given
 from scipy_mwd._pair.joint_distribution import JointDistribution
+from scipy_mwd._pair.model_options import (
+    known_families,
+    models_like,
+)
 from scipy_mwd._pair.pair_fitting import (
     PairFit,
 )
 from scipy_mwd._pair.pair_inference import PairInference
-from scipy_mwd._pair.recipe_options import known_families, recipe_for, recipe_like
 from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.intervals import Intervals
@@ -63,7 +66,7 @@ class FittedPair(JointDistribution, InformationCriteria):
     def candidates(self) -> Mapping[str, Self]:
         """The best fit with each candidate copula, by name."""
         fits = {}
-        for index, name in enumerate(self._record.recipe.families):
+        for index, name in enumerate(self._record.spec.models.copula_names):
             record = self._record.with_copula(index)
             if record.losses is None or np.isfinite(record.losses).any():
                 pair = take(record.candidates, [record.chosen]) or self._pair
@@ -77,20 +80,20 @@ class FittedPair(JointDistribution, InformationCriteria):
         A margin that was taken as known, or is a SciPy distribution, has None.
         """
         if self._fit is None:
-            recipe, chosen = recipe_like(self._pair, recipe_for("mle")), 0
+            strength, stress, _ = models_like(self._pair).names(0)
         else:
-            recipe, chosen = self._fit.recipe, self._fit.chosen
-        return *recipe.names(chosen)[:2], self.copula.name
+            strength, stress, _ = self._fit.spec.models.names(self._fit.chosen)
+        return strength, stress, self.copula.name
 
     @cached_property
     def support(self) -> Mapping[str, Mapping[str, float]]:
         """For "strength", "stress" and "copula": each family's highest likelihood, over
         that of the most likely."""
-        recipe, losses = self._record.recipe, self._record.losses
+        spec, losses = self._record.spec, self._record.losses
         if losses is None:
             losses = -np.array([fit.loglik for fit in self.candidates.values()])
-        groups = groups_of(recipe)
-        for role, given in zip(ROLES, recipe.given, strict=True):
+        groups = groups_of(spec.models)
+        for role, given in zip(ROLES, spec.models.given, strict=True):
             if given:
                 del groups[role]
         return FrozenMapping(
@@ -101,13 +104,15 @@ class FittedPair(JointDistribution, InformationCriteria):
         )
 
     @property
-    def failed_candidates(self) -> tuple[tuple[str | None, str | None, str], ...]:
+    def failed_candidates(self) -> tuple[tuple[str | None, ...], ...]:
         """The candidates that could not be fitted, named as in `families`."""
-        recipe, losses = self._record.recipe, self._record.losses
+        spec, losses = self._record.spec, self._record.losses
         return (
             ()
             if losses is None
-            else tuple(map(recipe.names, np.flatnonzero(np.isnan(losses)).tolist()))
+            else tuple(
+                map(spec.models.names, np.flatnonzero(np.isnan(losses)).tolist())
+            )
         )
 
     @property
@@ -162,19 +167,21 @@ class FittedPair(JointDistribution, InformationCriteria):
     @property
     def n_params(self) -> int:
         """The number of parameters that were estimated."""
-        recipe = known_families(self._record.recipe, self._pair, self._record.chosen)
+        spec = known_families(self._record.spec, self._pair, self._record.chosen)
         shapes = (
-            recipe.free_count(k) for k, given in enumerate(recipe.given) if not given
+            spec.models.free_count(k)
+            for k, given in enumerate(spec.models.given)
+            if not given
         )
-        return sum(shapes) + recipe.fits_theta
+        return sum(shapes) + spec.models.fits_theta
 
     @property
     def method(self) -> str:
-        return self._record.recipe.method
+        return self._record.spec.estimator.method
 
     @property
     def theta_method(self) -> str:
-        return self._record.recipe.theta_method
+        return self._record.spec.estimator.theta_method
 
     @property
     def sample_tau(self) -> float:
@@ -322,7 +329,7 @@ class FittedPair(JointDistribution, InformationCriteria):
         workers: Workers = 1,
         progress: bool | None = None,
     ) -> Intervals:
-        """Give intervals from refitting `n_resamples` new samples by the same recipe.
+        """Give intervals from refitting `n_resamples` new samples in the same way.
 
         A fit with several candidate families chooses again in each sample. Where it
         chooses another, "theta" is the value with the same Kendall's tau in this one.

@@ -5,8 +5,9 @@ from typing import Any, Self, TypeVar
 
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import Candidates
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.pair_data import complete_pairs
-from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
@@ -20,14 +21,14 @@ from scipy_mwd._pair.copula_objects import (
 )
 from scipy_mwd._pair.fitted import FittedPair
 from scipy_mwd._pair.given import Given, inner, read_given
-from scipy_mwd._pair.pair_fitting import fit_candidates, read_for, remembered
-from scipy_mwd._pair.recipe_options import (
-    read_families,
-    recipe_for,
-    with_families,
+from scipy_mwd._pair.model_options import (
+    estimator_for,
+    paper_estimator,
+    with_copulas,
     with_given,
     with_roles,
 )
+from scipy_mwd._pair.pair_fitting import fit_candidates, read_for, remembered
 from scipy_mwd._pair.stored import model_from_dict, model_to_dict
 from scipy_mwd._results import storage
 from scipy_mwd._results.display import Block, Plottable
@@ -170,19 +171,20 @@ class stress_strength(Plottable, FittedPair):
         >>> round(fit.candidates["frank"].failure_probability(), 4)
         0.0119
         """
-        recipe = recipe_for(
+        paper = paper_estimator(
             method, theta_method, one_step=one_step, as_published=as_published
-        )
-        recipe = with_families(
-            recipe, *read_families(copula), asked=theta_method is not None
         )
         if theta_method is not None and not paired:
             raise ValueError("theta_method needs complete pairs, not separate samples.")
-        recipe, known = with_roles(
-            recipe, read_margins(margins, weibull), (strength, stress)
+        models = with_copulas(PAPER_MODEL, copula)
+        models, known = with_roles(
+            models, read_margins(margins, weibull), (strength, stress)
+        )
+        estimator = estimator_for(
+            models, paper, has_theta_method=theta_method is not None
         )
         return cls._fit_by(
-            recipe,
+            Specification(models, estimator),
             (x, y),
             known,
             paired=paired,
@@ -195,7 +197,7 @@ class stress_strength(Plottable, FittedPair):
     @classmethod
     def _fit_by(
         cls,
-        recipe: Recipe,
+        spec: Specification,
         data: tuple[Any, Any],
         margins: Sequence[Any],
         **reading: Any,
@@ -204,20 +206,20 @@ class stress_strength(Plottable, FittedPair):
             None if margin is None else cls._read_margin(role, margin)
             for role, margin in zip(ROLES, margins, strict=True)
         )
-        recipe = with_given(recipe, given)
-        records = read_for(recipe, *data, **reading).or_raise()
-        pair, record = remembered(records, fit_candidates(records, recipe))
+        spec = spec._replace(models=with_given(spec.models, given))
+        records = read_for(spec.models, *data, **reading).or_raise()
+        pair, record = remembered(records, fit_candidates(records, spec))
         fit = cls._of(pair, record, given)
         if fit.failed_candidates:
             warn(printing.failures_in_words(fit), CandidateWarning)
-        if (pairs := complete_pairs(record.data)) and recipe.fits_theta:
-            if not recipe.follows_tau and are_sorted_alike(*pairs):
+        if (pairs := complete_pairs(record.data)) and spec.models.fits_theta:
+            if not spec.estimator.follows_tau and are_sorted_alike(*pairs):
                 warn(
                     f"The dependence is perfect or nearly so. {sorted_message()}",
                     DependenceWarning,
                 )
             else:
-                warn_of_limits(fit.sample_tau, pair.copula, recipe.copulas)
+                warn_of_limits(fit.sample_tau, pair.copula, spec.models.copulas)
         return fit
 
     @classmethod

@@ -22,7 +22,7 @@ from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._pair.bivariate import Bivariate
 from scipy_mwd._pair.copula_objects import FrozenCopula, frozen
 from scipy_mwd._pair.given import Given, Sibling
-from scipy_mwd._pair.recipe_options import check_service
+from scipy_mwd._pair.model_options import check_service
 from scipy_mwd._results.frozen import read_only
 
 

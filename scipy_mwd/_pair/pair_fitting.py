@@ -1,4 +1,4 @@
-"""From a pair's data and recipe to the fitted arrays and their record."""
+"""From a pair's data and specification to the fitted arrays and their record."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,11 +9,10 @@ from scipy.stats import FitError
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import Candidates, groups_of, most_likely
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_fits import has_finite_optimum
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import PairData, Paired, complete_pairs
-from scipy_mwd._estimation.recipes import (
-    Recipe,
-)
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import Pair
@@ -22,7 +21,9 @@ from scipy_mwd._input.columns import Labels, read_labels
 from scipy_mwd._input.normal_sample import NormalSample, values_like
 from scipy_mwd._input.pair_reading import Needs, Records, read_records
 from scipy_mwd._input.reading import read_margin
-from scipy_mwd._pair.recipe_options import suited
+from scipy_mwd._pair.model_options import (
+    suited,
+)
 
 
 class NotApplicableError(ValueError, AttributeError):
@@ -33,12 +34,12 @@ class PairFit(NamedTuple):
     """What a fitted pair remembers."""
 
     data: PairData
-    recipe: Recipe
+    spec: Specification
     ranks: Concordance
     labels: Labels
     # Marks the original rows that `data` holds; for separate samples, in each.
     kept: Any
-    # A row for each of the recipe's candidates, if there are several.
+    # A row for each of the candidates, if there are several.
     candidates: Pair | None = None
     n_idle: int = 0
     # Each candidate's loss: NaN if it failed, and infinite if it was not worth finishing.
@@ -55,10 +56,16 @@ class PairFit(NamedTuple):
 
     def with_copula(self, index: int) -> "PairFit":
         """Keep the candidates that have one of the copulas."""
-        rows = np.arange(self.recipe.size).reshape(len(self.recipe.families), -1)[index]
-        recipe = self.recipe._replace(families=(self.recipe.families[index],))
-        models, losses = take(self.candidates, rows), take(self.losses, rows)
-        return self._replace(recipe=recipe, candidates=models, losses=losses)
+        models = self.spec.models
+        rows = np.arange(models.size).reshape(models.shape[0], -1)[index]
+        spec = self.spec._replace(
+            models=models._replace(copula_names=(models.copula_names[index],))
+        )
+        return self._replace(
+            spec=spec,
+            candidates=take(self.candidates, rows),
+            losses=take(self.losses, rows),
+        )
 
     def complete_pairs(self, wanted: str, remedy: str = "") -> Paired:
         if (pairs := complete_pairs(self.data)) is None:
@@ -69,7 +76,7 @@ class PairFit(NamedTuple):
 
 
 def read_for(
-    recipe: Recipe,
+    models: ModelSet,
     x: Any,
     y: Any,
     summaries: Sequence[NormalSample | None] = (None, None),
@@ -77,13 +84,13 @@ def read_for(
 ) -> Records:
     """Read the data. A given margin needs fewer values, and a SciPy one sets their range."""
     least = [
-        2 if given else recipe.free_count(k) for k, given in enumerate(recipe.given)
+        2 if given else models.free_count(k) for k, given in enumerate(models.given)
     ]
-    floors = [-np.inf if isinstance(margin, Law) else 0.0 for margin in recipe.known]
+    floors = [-np.inf if isinstance(margin, Law) else 0.0 for margin in models.known]
     if not any(summaries):
-        return read_records(x, y, needs=Needs(recipe.given, least, floors), **reading)
+        return read_records(x, y, needs=Needs(models.given, least, floors), **reading)
     has_no_values = [
-        given or bool(s) for given, s in zip(recipe.given, summaries, strict=True)
+        given or bool(s) for given, s in zip(models.given, summaries, strict=True)
     ]
     if all(has_no_values):
         labels = read_labels(reading["names"], ROLES, None)
@@ -109,16 +116,16 @@ def read_for(
     return Records(tuple(parts), records.labels)
 
 
-def _check_columns(records: Records, recipe: Recipe) -> None:
+def _check_columns(records: Records, spec: Specification) -> None:
     for column, given, families in zip(
-        records.by_column(), recipe.known, recipe.margins, strict=True
+        records.by_column(), spec.models.known, spec.models.margins, strict=True
     ):
         if column is None:
             continue
         units, name = column.units(), column.labels.names[0]
         if given is None:
             if units.censored and not has_finite_optimum(
-                Sample.of(*units), recipe.margin_method, families[0]
+                Sample.of(*units), spec.estimator.margin_method, families[0]
             ):
                 raise FitError(
                     f"There is no finite optimum: {name} has too few failures to fix "
@@ -138,14 +145,14 @@ def _check_columns(records: Records, recipe: Recipe) -> None:
             )
 
 
-def fit_candidates(records: Records, recipe: Recipe) -> Candidates:
+def fit_candidates(records: Records, spec: Specification) -> Candidates:
     data = records.data()
-    recipe = suited(recipe, data)
-    _check_columns(records, recipe)
-    fits = Candidates(data, recipe)
+    spec = suited(spec, data)
+    _check_columns(records, spec)
+    fits = Candidates(data, spec)
     if not fits.converged.any():
         raise FitError(
-            f"The fit by {recipe.method!r} found no finite optimum. Run "
+            f"The fit by {spec.estimator.method!r} found no finite optimum. Run "
             "validate on the data, and check any given margin against it."
         )
     return fits
@@ -154,18 +161,20 @@ def fit_candidates(records: Records, recipe: Recipe) -> Candidates:
 def remembered(records: Records, fits: Candidates) -> tuple[Pair, PairFit]:
     """Give the most likely model, and what it remembers."""
     data: Any = fits.data
-    recipe = fits.recipe
+    spec = fits.spec
     # Every family's support needs its best candidate.
-    for groups in groups_of(recipe).values() if recipe.has_rival_margins else ():
+    for groups in (
+        groups_of(spec.models).values() if spec.models.has_rival_margins else ()
+    ):
         for rows in groups.values():
             fits.settle(0.0, rows)
     record = PairFit(
         data,
-        recipe,
+        spec,
         fits.ranks,
         records.labels,
         records.kept,
-        fits.model if recipe.size > 1 else None,
+        fits.model if spec.models.size > 1 else None,
         sum(part.n_idle for part in records.present),
         np.where(fits.converged, fits.loss[:, 0], np.nan),
     )

@@ -7,8 +7,11 @@ import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import Array
+from scipy_mwd._estimation.estimators import (
+    PAIR_METHODS,
+)
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import Data, samples_of, shape_of
-from scipy_mwd._estimation.recipes import PAIR_METHODS, Recipe
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import ONE_LOAD, Pair, Service
 from scipy_mwd._inference.jobs import Run
@@ -26,14 +29,14 @@ from scipy_mwd._inference.quantities import (
 )
 from scipy_mwd._input import options
 from scipy_mwd._input.related import pair_evidence
-from scipy_mwd._pair.pair_fitting import PairFit
-from scipy_mwd._pair.recipe_options import (
+from scipy_mwd._pair.model_options import (
     by_method,
     check_service,
     known_families,
-    recipe_for,
-    recipe_like,
+    paper_estimator,
+    specification_like,
 )
+from scipy_mwd._pair.pair_fitting import PairFit
 from scipy_mwd._results.inference import Inference, against_null
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.model_words import one_family_note
@@ -54,8 +57,8 @@ _NEEDS_DATA = (
 )
 
 
-def require_refittable(pair: Pair, recipe: Recipe) -> None:
-    for margin, given in zip((pair.strength, pair.stress), recipe.given, strict=True):
+def require_refittable(pair: Pair, models: ModelSet) -> None:
+    for margin, given in zip((pair.strength, pair.stress), models.given, strict=True):
         if (
             isinstance(margin, Margin)
             and not given
@@ -89,7 +92,7 @@ class PairInference(Inference):
     model: Pair
     n: int
     fit: PairFit | None
-    # Which of the recipe's candidates the model is.
+    # Which of the candidates the model is.
     chosen: int
     # For the likelihood limits.
     service: Service = ONE_LOAD
@@ -109,20 +112,22 @@ class PairInference(Inference):
             )
         if fit is not None and (n, estimator) != (None, None):
             fit.complete_pairs("Planning with n or estimator")
-        recipe = recipe_like(pair, recipe_for("mle")) if fit is None else fit.recipe
+        spec = (
+            specification_like(pair, paper_estimator("mle"))
+            if fit is None
+            else fit.spec
+        )
         if estimator is not None:
             method = options.choice("estimator", estimator, PAIR_METHODS)
-            if method != recipe.method:
-                recipe = by_method(recipe, method)
-        require_refittable(pair, recipe)
+            if method != spec.estimator.method:
+                spec = by_method(spec, method)
+        require_refittable(pair, spec.models)
         if fit is not None and n is None:
-            same = recipe.method == fit.recipe.method
+            same = spec.estimator.method == fit.spec.estimator.method
             return cls(
-                pair, recipe, shape_of(fit.data)[1], fit if same else None, fit.chosen
+                pair, spec, shape_of(fit.data)[1], fit if same else None, fit.chosen
             )
-        return cls(
-            pair, recipe, options.count("n", n, 4), None, fit.chosen if fit else 0
-        )
+        return cls(pair, spec, options.count("n", n, 4), None, fit.chosen if fit else 0)
 
     def in_service(self, service: Service) -> "PairInference":
         independent = self.model.copula.is_independent()
@@ -156,7 +161,7 @@ class PairInference(Inference):
         return plan._replace(scheme=FromModel(self.model, self.n))
 
     def with_errors(self) -> tuple[dict[str, Quantity], Array, Array]:
-        if not self.recipe.has_asymptotic_interval:
+        if not self.spec.estimator.has_asymptotic_interval:
             raise ValueError(
                 "theta_method='mps' does not settle as the sample grows, so it has no "
                 "asymptotic interval. Use bootstrap_ci."
@@ -167,28 +172,30 @@ class PairInference(Inference):
             data = self.fit.complete_pairs(
                 "asymptotic_ci", "Use likelihood_ci or bootstrap_ci."
             )
-        recipe = known_families(self.recipe, self.model, self.chosen)
-        errors = standard_errors(data, self.model, recipe) * np.sqrt(
-            data.x.size / self.n
-        )
-        return pair_quantities(self.model, recipe), pair_values(self.model), errors
+        spec = known_families(self.spec, self.model, self.chosen)
+        errors = standard_errors(
+            data, self.model, spec, as_published=spec.estimator.as_published
+        ) * np.sqrt(data.x.size / self.n)
+        return pair_quantities(self.model, spec.models), pair_values(self.model), errors
 
     def replicated(self) -> tuple[dict[str, Quantity], Array, Refit]:
-        refit = Refit.of_pair(self.recipe, self.model.copula)
+        refit = Refit.of_pair(self.spec, self.model.copula)
         return (
-            pair_quantities(self.model, self.recipe),
+            pair_quantities(self.model, self.spec.models),
             pair_values(self.model)[0],
             refit,
         )
 
     def questions(self, evidence: Evidence, tails: bool | None) -> dict[str, Question]:
-        both = about_reliability(self.recipe, evidence, tails, self.service)
+        both = about_reliability(self.spec.models, evidence, tails, self.service)
         return dict(zip(RELIABILITIES, both, strict=True))
 
     def notes(self, ci: Intervals) -> list[str]:
         # An asymptotic interval takes the most likely families as known.
-        allows_for_others = self.recipe.has_rival_margins and ci.method != "asymptotic"
-        if self.fit is None or allows_for_others or all(self.recipe.given):
+        allows_for_others = (
+            self.spec.models.has_rival_margins and ci.method != "asymptotic"
+        )
+        if self.fit is None or allows_for_others or all(self.spec.models.given):
             return []
         rare = rarer_outcome(
             ci.estimate["R"], ci.estimate["failure_probability"], self.service
@@ -199,7 +206,7 @@ class PairInference(Inference):
 def goodness_of_fit(pair: Pair, fit: PairFit, level: Level, run: Run) -> PairGoodness:
     remedy = "Test each complete margin with mwd.estimate(x).goodness_of_fit(), or use plot()."
     data = x, y = fit.complete_pairs("goodness_of_fit", remedy)
-    observed, null = against_null(data, pair, fit.recipe, run)
+    observed, null = against_null(data, pair, fit.spec, run)
     logit = pair_values(pair)[0, -1]
     return PairGoodness(
         strength=MarginGoodness.of(observed[:3], null[:, :3], run.n_resamples),

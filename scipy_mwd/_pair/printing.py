@@ -42,7 +42,7 @@ def known_in_words(model: FittedPair, digits: int) -> list[str]:
     for k, (role, margin) in enumerate(
         zip(ROLES, arrays_of(model).margins, strict=True)
     ):
-        if not (isinstance(margin, Law) or (record and record.recipe.given[k])):
+        if not (isinstance(margin, Law) or (record and record.spec.models.given[k])):
             continue
         law = Law(model.marginal(k))
         if law.constant is not None:

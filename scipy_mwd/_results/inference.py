@@ -11,8 +11,10 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
+from scipy_mwd._estimation.estimators import (
+    Specification,
+)
 from scipy_mwd._estimation.pair_data import Paired, has_intervals, samples_of
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import Model
 from scipy_mwd._inference.fit_tests.goodness import Null, statistics
@@ -64,13 +66,13 @@ def _with_statistic(
 
 @dataclass(frozen=True)
 class Inference(ABC):
-    """A model, the recipe that fits it, and the quantities that are asked of it.
+    """A model, how it is fitted, and the quantities that are asked of it.
 
     A subclass says what those quantities are, and where the data come from.
     """
 
     model: Model
-    recipe: Recipe
+    spec: Specification
 
     @property
     def is_paired(self) -> bool:
@@ -101,7 +103,9 @@ class Inference(ABC):
     def asymptotic(self, level: Level) -> Intervals:
         return self._with_notes(
             from_errors(
-                *self.with_errors(), level, as_published=self.recipe.as_published
+                *self.with_errors(),
+                level,
+                as_published=self.spec.estimator.as_published,
             )
         )
 
@@ -122,7 +126,7 @@ class Inference(ABC):
         """Turn the limits that the search found into the result, with its notes."""
         ci, method = (
             likelihood_intervals(questions, found, level, run),
-            self.recipe.method,
+            self.spec.estimator.method,
         )
         if method != "joint" and (method != "mle" or self.is_paired):
             note = (
@@ -191,9 +195,9 @@ class Inference(ABC):
 
 
 def against_null(
-    data: Paired | Sample, model: Model, recipe: Recipe, run: Run
+    data: Paired | Sample, model: Model, spec: Specification, run: Run
 ) -> tuple[Array, Array]:
     """Give the statistics of fit, and those of samples from the fitted model."""
-    null = replicate(from_model(model, data), Null.like(data, recipe), run)
+    null = replicate(from_model(model, data), Null.like(data, spec), run)
     _report_failures(null, run)
     return statistics(data, model)[0], null

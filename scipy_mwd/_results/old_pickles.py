@@ -19,6 +19,7 @@ _MOVED = {
     "_estimation.margins": {"Fixed": "_estimation.margin_families:MarginFamily"},
     "_estimation.pairs": {"Paired": "_estimation.pair_data", "Recipe": "_OldRecipe"},
     "_estimation.recipe": {"Recipe": "_OldRecipe"},
+    "_estimation.recipes": {"Recipe": "_OldRecipe"},
     "_estimation.sample": {
         "Frame": "_estimation.frame",
         "Sample": "_estimation.samples",
@@ -63,14 +64,35 @@ _MOVED = {
 
 
 class _OldRecipe:
-    """Its ninth field, if it had one, said whether λ was held."""
+    """It held both the models and the estimator. In version 0.2, its ninth field said only
+    whether λ was held."""
 
-    def __new__(cls, *fields: Any) -> Any:
+    def __new__(
+        cls,
+        method: str,
+        theta_method: str,
+        one_step: bool,
+        as_published: bool,
+        strength: Any,
+        stress: Any,
+        *later: Any,
+    ) -> Any:
+        from scipy_mwd._estimation.estimators import Specification
         from scipy_mwd._estimation.margin_families import MWD, PLAIN_WEIBULL
-        from scipy_mwd._estimation.recipes import Recipe
+        from scipy_mwd._estimation.model_sets import ModelSet
+        from scipy_mwd._estimation.paper_estimator import PAPER_MODEL, PaperEstimator
 
-        family = PLAIN_WEIBULL if any(fields[8:9]) else MWD
-        return Recipe(*fields).with_margins((family,))
+        defaults = PAPER_MODEL.copula_names, None, False, True
+        copulas, held_theta, margins, follows_tau = later + defaults[len(later) :]
+        if not isinstance(margins, tuple):
+            margins = ((PLAIN_WEIBULL if margins else MWD,),) * 2
+        models = ModelSet(margins, copulas, held_theta, strength, stress).with_margins(
+            *margins
+        )
+        return Specification(
+            models,
+            PaperEstimator(method, theta_method, follows_tau, as_published, one_step),
+        )
 
 
 class _OldClaytonPair:

@@ -67,7 +67,9 @@ def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
             _row(
                 pair.method,
                 pair,
-                pair.asymptotic_ci() if record.recipe.has_asymptotic_interval else None,
+                pair.asymptotic_ci()
+                if record.spec.estimator.has_asymptotic_interval
+                else None,
             )
         ]
     if pairs := complete_pairs(record.data):

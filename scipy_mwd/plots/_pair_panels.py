@@ -273,7 +273,7 @@ def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
     if record and not record.data.is_paired:
         panels = interference_plot, tails_plot, margins_plot, last
         return _style.figure(panels, result, ax, (2, 2))
-    has_tails = is_by_tails(result) or (record and record.recipe.has_rival_margins)
+    has_tails = is_by_tails(result) or (record and record.spec.models.has_rival_margins)
     second = tails_plot if has_tails else interference_plot
     third = copula_plot if record is None or record.data.is_complete else margins_plot
     return _style.figure((joint_plot, second, third, last), result, ax, (2, 2))

@@ -10,7 +10,7 @@ from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.answer import questions_of
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.candidates import groups_of
-from scipy_mwd._estimation.recipes import Recipe
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._extras import require
 from scipy_mwd._inference.profiles.envelope import Trace, traces
@@ -38,11 +38,11 @@ def _heights(trace: Trace, grid: Array) -> Array:
     return np.asarray(-trace.shortfall - roots**2 / 2)
 
 
-def _curves(recipe: Recipe) -> dict[str, Array]:
+def _curves(models: ModelSet) -> dict[str, Array]:
     """Group the candidates by their copula or, if there is no choice of that, by a margin."""
-    groups = groups_of(recipe)
-    roles = [role for role in ("copula", "stress", "strength") if len(groups[role]) > 1]
-    role = roles[0] if roles else "copula"
+    groups = groups_of(models)
+    roles = [role for role in ("copula", "stress", "strength") if groups.get(role)]
+    role = next((role for role in roles if len(groups[role]) > 1), roles[0])
     prefix = f"{role}: " if role == "stress" else ""
     return {prefix + name: rows for name, rows in groups[role].items()}
 
@@ -106,7 +106,7 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     heights = {k: _heights(trace, grid) for k, trace in found.items()}
     envelope = np.fmax.reduce(list(heights.values()))
     ax.plot(x, envelope, color=INK, lw=5, alpha=0.25, label="envelope")
-    for k, (family, rows) in enumerate(_curves(subject.recipe).items()):
+    for k, (family, rows) in enumerate(_curves(subject.models).items()):
         if members := [
             heights[row] for row in np.flatnonzero(rows).tolist() if row in heights
         ]:

@@ -17,9 +17,11 @@ from scipy_mwd._analysis.sections.answer import questions_of
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import Candidates, groups_of, support
+from scipy_mwd._estimation.estimators import (
+    Specification,
+)
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.nonparametric import plotting_points
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail
 from scipy_mwd._formulas.pair import AnyMargin, logit_at, quantile_at
@@ -76,7 +78,10 @@ def _whole_column(pair: stress_strength, k: int) -> _Column:
     record, role = record_of(pair), ROLES[k]
     fits = {pair.families[k] or "given": (arrays_of(pair).margins[k], 1.0)}
     if record and record.losses is not None and len(pair.support.get(role, ())) > 1:
-        groups, losses = groups_of(record.recipe)[role], np.fmin(record.losses, np.inf)
+        groups, losses = (
+            groups_of(record.spec.models)[role],
+            np.fmin(record.losses, np.inf),
+        )
         assert record.candidates is not None
         margins = record.candidates.margins[k]
         fits = {
@@ -94,8 +99,8 @@ def _tail_column(
     label: str, side: int, sample: Sample, tail: Tail, families: Families
 ) -> _Column:
     """`side` is the one to draw if nothing is censored."""
-    recipe, censored = Recipe.for_margin("mle", *families), tail.censor(sample)
-    found, groups = Candidates(censored, recipe), groups_of(recipe)["strength"]
+    spec, censored = Specification.of_margin(*families), tail.censor(sample)
+    found, groups = Candidates(censored, spec), groups_of(spec.models)["strength"]
     fits = {
         name: (take(found.model, groups[name]), share)
         for name, share in support(found.loss[:, 0], groups).items()
@@ -115,7 +120,7 @@ def _of_pair(result: stress_strength | Report) -> _Picture:
     )
     if isinstance(result, Report) and result.answer and result.answer.n_exact:
         question = questions_of(result)["R"]
-        evidence, margins = question.evidence, question.subject.recipe.margins
+        evidence, margins = question.evidence, question.subject.models.margins
         rarest = min(result.answer[name].high for name in result.answer)
         parts = zip(evidence.data.columns(), evidence.tails, margins, strict=False)
         for k, (sample, tail, families) in enumerate(parts, question.column or 0):
@@ -168,7 +173,7 @@ def _of_margin(report: Report) -> _Picture:
             marks |= {f"limit of {name}": limit} if 0 < limit < np.inf else {}
         rarest = min(rarest, rare)
         if tail.side not in columns:
-            families = question.subject.recipe.margins[0]
+            families = question.subject.models.margins[0]
             columns[tail.side] = _tail_column(name, tail.side, sample, tail, families)
     ends = " or ".join(
         "lower" if side == LOWER else "higher" for side in sorted(columns)

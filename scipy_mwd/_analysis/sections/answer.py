@@ -147,10 +147,10 @@ def rests_on(question: Question, nouns: list[str]) -> str:
 
 
 def _candidates_in_words(question: Question) -> str:
-    recipe = question.subject.recipe
-    if recipe.size > 1:
-        return f" of {recipe.size} candidate models"
-    return f" of one model ({candidate_in_words(question.named(recipe.names(0)))})"
+    models = question.subject.models
+    if models.size > 1:
+        return f" of {models.size} candidate models"
+    return f" of one model ({candidate_in_words(question.named(models.names(0)))})"
 
 
 def method_in_words(ci: Intervals, question: Question | None) -> str:

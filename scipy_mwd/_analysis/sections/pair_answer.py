@@ -166,7 +166,7 @@ class PairAnswer(Answer):
                 limits_in_words(ci, "R", titles, record and record.data, 0)
             )
         if record and not (
-            self.best.paired or any(map(constant_of, record.recipe.known))
+            self.best.paired or any(map(constant_of, record.spec.models.known))
         ):
             sentences.append(assumption(self.best))
         if ci.applications != 1:
@@ -199,7 +199,7 @@ class PairAnswer(Answer):
     def _other_estimates(self, service: Service) -> dict[str, list[Any]]:
         record, share = record_of(self.best), None
         if record and service == ONE_LOAD and self.has_values:
-            share = by_counting.share_of_failures(record.data, record.recipe)
+            share = by_counting.share_of_failures(record.data, record.spec.models)
         asked = service._asdict()
         return {
             "R": [self.best.reliability(**asked), share and 1 - share],

@@ -124,7 +124,7 @@ def _requirement_of(report: Contents) -> Requirement:
     evidence = inference.evidence(None, None)
     requirement = Requirement(
         settings["require"],
-        inference.recipe,
+        inference.spec.models,
         evidence,
         settings["tails"],
         service_of(answer.ci),

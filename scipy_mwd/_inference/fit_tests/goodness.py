@@ -9,13 +9,15 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.candidates import BestFits, fit_best
+from scipy_mwd._estimation.estimators import (
+    Specification,
+)
 from scipy_mwd._estimation.nonparametric import (
     empirical_cdf,
     is_one_look,
     is_one_schedule,
 )
 from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail
 from scipy_mwd._formulas.logits import EPS
@@ -111,19 +113,19 @@ def _with_ties(values: Array, pattern: Array) -> Array:
 class Null(NamedTuple):
     """The statistics of new samples, each against its own fit."""
 
-    recipe: Recipe
+    spec: Specification
     # For each column, the size of each group of equal values, in rising order.
     ties: tuple[Array, ...]
     tail: Tail | None = None
 
     @classmethod
     def like(
-        cls, data: Paired | Sample, recipe: Recipe, tail: Tail | None = None
+        cls, data: Paired | Sample, spec: Specification, tail: Tail | None = None
     ) -> "Null":
         counts = (
             np.unique(column.values, return_counts=True) for column in data.columns()
         )
-        return cls(recipe, tuple(sizes for _, sizes in counts), tail)
+        return cls(spec, tuple(sizes for _, sizes in counts), tail)
 
     def __call__(self, data: Paired | Sample) -> Array:
         if data.is_complete:
@@ -137,7 +139,7 @@ class Null(NamedTuple):
         data, side = (
             (self.tail.censor(data), self.tail.side) if self.tail else (data, LOWER)
         )
-        fits = fit_best(data, self.recipe)
+        fits = fit_best(data, self.spec)
         return fits, statistics(data, fits.model, fits.ranks, side)
 
 

@@ -5,10 +5,12 @@ from scipy import stats
 
 from scipy_mwd._batch import Array, concatenate, quiet, repeat, take
 from scipy_mwd._estimation.candidates import fit_best
+from scipy_mwd._estimation.estimators import (
+    Specification,
+)
 from scipy_mwd._estimation.margin_families import Families, MarginFamily
 from scipy_mwd._estimation.margin_fits import fit_margins
 from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import Tail
 from scipy_mwd._formulas.copulas.copula import Copula
@@ -130,11 +132,11 @@ def _thinned(values: Array) -> Array:
 
 def _misfits(
     data: Paired | Sample,
-    recipe: Recipe,
+    spec: Specification,
     levels: dict[int, float],
     tail: Tail | None = None,
 ) -> list[bool] | None:
-    null = goodness.Null.like(data, recipe, tail)
+    null = goodness.Null.like(data, spec, tail)
     fit, (observed,) = null.against_fit(data)
     if not fit.converged[0]:
         return None
@@ -169,13 +171,13 @@ def obstacle(sample: Sample) -> str | None:
 
 
 def margin_misfit(sample: Sample, family: MarginFamily) -> bool:
-    recipe = Recipe.for_margin("mle", family)
+    spec = Specification.of_margin(family)
     sample = (
         Sample(_thinned(sample.values[0]))
         if sample.is_complete
         else _fewer_units(sample)
     )
-    return _misfits(sample, recipe, {0: 2 * _MARGIN_LEVEL}) != [False]
+    return _misfits(sample, spec, {0: 2 * _MARGIN_LEVEL}) != [False]
 
 
 def tail_misfit(sample: Sample, tail: Tail, families: Families) -> bool:
@@ -187,18 +189,18 @@ def tail_misfit(sample: Sample, tail: Tail, families: Families) -> bool:
     fewer = _share_of(pooled, share).expanded()
     if tail.censor(fewer).n_exact < _FEWEST_FAILURES:
         return False
-    recipe = Recipe.for_margin("mle", *families)
-    best = recipe.only(fit_best(tail.censor(fewer), recipe).candidate[0])
+    spec = Specification.of_margin(*families)
+    best = spec.only(fit_best(tail.censor(fewer), spec).candidate[0])
     return _misfits(fewer, best, {0: 2 * _MARGIN_LEVEL}, tail) == [True]
 
 
 def pair_misfit(
-    x: Array, y: Array, recipe: Recipe, *, margins: bool = True
+    x: Array, y: Array, spec: Specification, *, margins: bool = True
 ) -> list[bool]:
     """Tell whether the strength, the stress and the copula each fit poorly; or the last."""
     levels = dict.fromkeys([0, 3] * margins, _MARGIN_LEVEL) | {6: _COPULA_LEVEL}
-    found = _misfits(Paired(_thinned(x), _thinned(y)), recipe, levels)
-    families = (candidates[0] for candidates in recipe.margins)
+    found = _misfits(Paired(_thinned(x), _thinned(y)), spec, levels)
+    families = (candidates[0] for candidates in spec.models.margins)
     return found or [
         *map(margin_misfit, (Sample(x[None]), Sample(y[None])), families),
         False,

@@ -8,8 +8,10 @@ import numpy as np
 
 from scipy_mwd._batch import Array, concatenate, count_of, rows_per_chunk, take
 from scipy_mwd._estimation.candidates import fit_best
+from scipy_mwd._estimation.estimators import (
+    Specification,
+)
 from scipy_mwd._estimation.pair_data import Data
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._inference.jobs import Run, split
 from scipy_mwd._inference.limits import Replicates
@@ -27,16 +29,16 @@ class Statistic(Protocol):
 class Refit(NamedTuple):
     """The working values of each sample's most likely model."""
 
-    recipe: Recipe
+    spec: Specification
     values: Callable[[Any], Array]
 
     @classmethod
-    def of_pair(cls, recipe: Recipe, like: Copula) -> "Refit":
+    def of_pair(cls, spec: Specification, like: Copula) -> "Refit":
         """Give θ in the terms of the family of `like`."""
-        return cls(recipe, partial(pair_values, rtol=_REPLICATE_RTOL, like=like))
+        return cls(spec, partial(pair_values, rtol=_REPLICATE_RTOL, like=like))
 
     def __call__(self, data: Data) -> Array:
-        fits = fit_best(data, self.recipe)
+        fits = fit_best(data, self.spec)
         return self.values(take(fits.model, fits.converged))
 
 

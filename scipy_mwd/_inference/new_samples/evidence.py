@@ -149,7 +149,7 @@ class Evidence(NamedTuple):
     def _by_part(self, keys: list[Array]) -> list[Array]:
         return [np.vstack(keys)] if self.data.is_paired else keys
 
-    def in_standard_order(self, given: tuple[bool, bool]) -> tuple["Evidence", bool]:
+    def in_standard_order(self, given: Sequence[bool]) -> tuple["Evidence", bool]:
         """Also tell whether the columns were exchanged. A `given` margin goes second."""
         data: Any = self.data
         if len(data.columns()) == 1 and not any(self.related):
@@ -161,7 +161,7 @@ class Evidence(NamedTuple):
 
         keys, related, tails = _sort_keys(data), self.related, self.tails
         # Any rule will do that picks the same column either way round.
-        swap = (given[0], fingerprint(keys)) > (given[1], fingerprint(keys[::-1]))
+        swap = (given[0], fingerprint(keys)) > (given[-1], fingerprint(keys[::-1]))
         if swap:
             data, keys = type(data)(*data[::-1]), keys[::-1]
             if not data.is_paired:

@@ -31,8 +31,8 @@ from scipy_mwd._inference.profiles.measures import Measure
 from scipy_mwd._inference.profiles.search import FINE
 from scipy_mwd._inference.profiles.subject import Subject, Surface, stretch
 
-# A candidate's strength, stress and copula.
-Names: TypeAlias = tuple[str | None, str | None, str]
+# A candidate's strength, stress and copula; or one margin's family.
+Names: TypeAlias = tuple[str | None, ...]
 
 
 # A limit that would move by this many units of the root has jumped.
@@ -95,8 +95,8 @@ def _limits(
     place, candidates, at_end, is_lost = outermost(surface, ways, roots)
 
     def names(candidate: int) -> Names:
-        x, y, copula = surface.subject.recipe.names(candidate)
-        return (y, x, copula) if swap else (x, y, copula)
+        own = surface.subject.models.names(candidate)
+        return (own[1], own[0], own[2]) if swap else own
 
     def ruled_out(k: int) -> RuledOut | None:
         rows, supports, values = just_ruled_out(surface, roots[k])
@@ -173,7 +173,7 @@ def _exact_interval(
             cutoff=float(root if np.isfinite(root) else abs(ndtri(level))),
             cutoff_error=0.0,
             simulation_error=0.0,
-            candidate=surface.subject.recipe.names(0),
+            candidate=surface.subject.models.names(0),
             lost=(),
             ruled_out=None,
             log_factor=partial(log_factor, confidence),
@@ -199,7 +199,7 @@ def is_exact(subject: Subject, evidence: Evidence) -> bool:
     first, *others = evidence.data.columns()
     if others or first is None or any(evidence.tails) or any(evidence.related):
         return False
-    return has_exact_limits(subject.recipe.margins[0], first)
+    return has_exact_limits(subject.models.margins[0], first)
 
 
 def profile_interval(
@@ -210,9 +210,9 @@ def profile_interval(
     cutoff: Cutoff | None = None,
 ) -> ProfileInterval:
     """A `cutoff` takes the place of the calibration, unless the limits are exact."""
-    evidence, swap = evidence.in_standard_order(subject.recipe.given)
+    evidence, swap = evidence.in_standard_order(subject.models.given)
     if swap:
-        subject = Subject(subject.recipe.swapped(), subject.measure.swapped())
+        subject = Subject(subject.models.swapped(), subject.measure.swapped())
     if run.seed is None:
         run = run._replace(seed=evidence.seed())
     surface = subject.surface(evidence.censored(), TOLERANCE)

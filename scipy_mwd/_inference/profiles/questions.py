@@ -11,8 +11,8 @@ from scipy import optimize
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, facing_tails, tail_at
 from scipy_mwd._formulas.copulas.copula import ALL
@@ -74,9 +74,9 @@ class Question(NamedTuple):
 
     def named(self, candidate: Names) -> tuple[str | None, ...]:
         """Name a candidate as callers know it: a pair's three families, or a margin's one."""
-        if self.column is not None:
-            return (*(candidate[0], None)[:: -1 if self.column else 1], candidate[2])
-        return candidate if len(self.evidence.data.columns()) == 2 else candidate[:1]
+        if self.column is None:
+            return candidate
+        return (*(candidate[0], None)[:: -1 if self.column else 1], "independence")
 
     @property
     def n_exact(self) -> tuple[int, ...] | None:
@@ -92,37 +92,37 @@ def _wants_tail(families: Families, tails: bool | None) -> bool:
 
 
 def _of_margin(
-    recipe: Recipe, evidence: Evidence, tail: Tail | None, tails: bool | None
+    models: ModelSet, evidence: Evidence, tail: Tail | None, tails: bool | None
 ) -> tuple[Evidence, str | None]:
-    if not _wants_tail(recipe.margins[0], tails):
+    if not _wants_tail(models.margins[0], tails):
         return evidence, None
     return evidence._replace(tails=(tail,)), None if tail else _HIDDEN
 
 
 def about_quantile(
-    probability: float, recipe: Recipe, evidence: Evidence, tails: bool | None
+    probability: float, models: ModelSet, evidence: Evidence, tails: bool | None
 ) -> Question:
     (sample,) = samples_of(evidence.data)
     side, beyond = (
         (LOWER, probability) if probability <= 0.5 else (UPPER, 1 - probability)
     )
     evidence, obstacle = _of_margin(
-        recipe, evidence, Tail.of(sample, side, beyond), tails
+        models, evidence, Tail.of(sample, side, beyond), tails
     )
     unit = Sample.of(*sample).middle().item()
-    is_log = any(family.b != 0 for family in recipe.margins[0])
+    is_log = any(family.b != 0 for family in models.margins[0])
     measure, scale = (LogQuantile, LOG) if is_log else (Quantile, REAL)
-    subject = Subject(recipe, measure(probability, unit))
+    subject = Subject(models, measure(probability, unit))
     return Question(subject, evidence, scale.moved(0.0, unit), obstacle=obstacle)
 
 
 def about_age(
-    age: float, recipe: Recipe, evidence: Evidence, tails: bool | None
+    age: float, models: ModelSet, evidence: Evidence, tails: bool | None
 ) -> list[Question]:
     """Ask for the chance of a value above `age`, and of one below."""
     (sample,) = samples_of(evidence.data)
-    evidence, obstacle = _of_margin(recipe, evidence, tail_at(sample, age), tails)
-    subject = Subject(recipe, AtAge(age))
+    evidence, obstacle = _of_margin(models, evidence, tail_at(sample, age), tails)
+    subject = Subject(models, AtAge(age))
     return [
         Question(subject, evidence, SURVIVAL, 1, obstacle),
         Question(subject, evidence, FAILURE, -1, obstacle),
@@ -130,46 +130,48 @@ def about_age(
 
 
 def _about_logit(
-    recipe: Recipe,
+    models: ModelSet,
     evidence: Evidence,
     obstacle: str | None = None,
     service: Service = ONE_LOAD,
 ) -> list[Question]:
-    subject = Subject(recipe, LogitR(service.extremes))
+    subject = Subject(models, LogitR(service.extremes))
     return [Question(subject, evidence, LOGIT, sign, obstacle) for sign in (1, -1)]
 
 
-def _about_ratios(pairs: Paired, recipe: Recipe, evidence: Evidence) -> list[Question]:
+def _about_ratios(
+    pairs: Paired, models: ModelSet, evidence: Evidence
+) -> list[Question]:
     """R = P(X/Y > 1), so the ratios are one margin. The larger column goes on top."""
     lead = np.sign(pairs.x - pairs.y).sum()
-    swap = lead < 0 if lead else evidence.in_standard_order(recipe.given)[1]
+    swap = lead < 0 if lead else evidence.in_standard_order(models.given)[1]
     ratios = (Paired(pairs.y, pairs.x) if swap else pairs).ratios()
     distinct = np.unique(ratios.values)
     if len(distinct) < _FEWEST_RATIOS:
-        return _about_logit(recipe, evidence, "the ratios of the pairs hardly vary")
+        return _about_logit(models, evidence, "the ratios of the pairs hardly vary")
     if not 1e-150 < distinct[0] < distinct[-1] < 1e150:
         return _about_logit(
-            recipe, evidence, "the ratios of the pairs are beyond the floats"
+            models, evidence, "the ratios of the pairs are beyond the floats"
         )
     families = sorted(
-        set(recipe.margins[0] + recipe.margins[1]), key=lambda f: (f.code, f.name)
+        set(models.margins[0] + models.margins[1]), key=lambda f: (f.code, f.name)
     )
-    margin = Recipe.for_margin("mle", *families)
+    margin = ModelSet.of_margin(*families)
     both = about_age(1.0, margin, Evidence(ratios, evidence.related), True)
     return both[::-1] if swap else both
 
 
 def _about_pairs(
-    recipe: Recipe, evidence: Evidence, tails: bool | None
+    models: ModelSet, evidence: Evidence, tails: bool | None
 ) -> list[Question]:
-    is_wanted = all(_wants_tail(families, tails) for families in recipe.margins)
-    if not is_wanted or (tails is None and recipe.families != ALL):
-        return _about_logit(recipe, evidence)
-    if any(recipe.given):
-        return _about_logit(recipe, evidence, "the pairs have a known margin")
+    is_wanted = all(_wants_tail(families, tails) for families in models.margins)
+    if not is_wanted or (tails is None and models.copula_names != ALL):
+        return _about_logit(models, evidence)
+    if any(models.given):
+        return _about_logit(models, evidence, "the pairs have a known margin")
     if not (pairs := complete_pairs(evidence.data)):
-        return _about_logit(recipe, evidence, "a censored pair has no exact ratio")
-    return _about_ratios(pairs, recipe, evidence)
+        return _about_logit(models, evidence, "a censored pair has no exact ratio")
+    return _about_ratios(pairs, models, evidence)
 
 
 def _raised(both: list[Question], power: float) -> list[Question]:
@@ -193,17 +195,20 @@ def _raised(both: list[Question], power: float) -> list[Question]:
 
 
 def about_reliability(
-    recipe: Recipe, evidence: Evidence, tails: bool | None, service: Service = ONE_LOAD
+    models: ModelSet,
+    evidence: Evidence,
+    tails: bool | None,
+    service: Service = ONE_LOAD,
 ) -> list[Question]:
     """Ask for R and for 1 − R."""
     if evidence.data.is_paired:
         # Each row is one occasion, and all of the occasions must be survived.
-        return _raised(_about_pairs(recipe, evidence, tails), service.applications)
+        return _raised(_about_pairs(models, evidence, tails), service.applications)
     samples = evidence.data.columns()
-    for k, known in enumerate(recipe.known[::-1]):
+    for k, known in enumerate(models.known[::-1]):
         if (constant := constant_of(known)) and (sample := samples[k]):
             # Against a constant, R is the sample's own chance of lying beyond it.
-            margin = Recipe.for_margin("mle", *recipe.margins[k])
+            margin = ModelSet.of_margin(*models.margins[k])
             lone = Evidence(sample, (evidence.related[k],))
             both = [
                 q._replace(column=k) for q in about_age(constant, margin, lone, tails)
@@ -211,16 +216,16 @@ def about_reliability(
             return _raised(both[::-1] if k else both, service.extremes[k].number)
     wanted = [
         sample is not None and _wants_tail(families, tails)
-        for sample, families in zip(samples, recipe.margins, strict=True)
+        for sample, families in zip(samples, models.margins, strict=True)
     ]
     if not any(wanted):
-        return _about_logit(recipe, evidence, None, service)
+        return _about_logit(models, evidence, None, service)
     sides: Any = [
-        sample or known for sample, known in zip(samples, recipe.known, strict=True)
+        sample or known for sample, known in zip(samples, models.known, strict=True)
     ]
     found = tuple(
         tail if is_wanted else None
         for tail, is_wanted in zip(facing_tails(*sides), wanted, strict=True)
     )
     obstacle = _HIDDEN if sum(map(bool, found)) < sum(wanted) else None
-    return _about_logit(recipe, evidence._replace(tails=found), obstacle, service)
+    return _about_logit(models, evidence._replace(tails=found), obstacle, service)

@@ -7,9 +7,10 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.candidates import Candidates, most_likely
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.joint import BLOCKS, MarginProblem, PairProblem, Problem
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import Data, samples_of, shape_of
-from scipy_mwd._estimation.recipes import Recipe
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._inference.profiles.measures import LEAST_B, Measure
@@ -97,12 +98,13 @@ class Fits(NamedTuple):
 
 
 class Subject(NamedTuple):
-    recipe: Recipe
+    models: ModelSet
     measure: Measure
 
     def surface(self, data: Data, tolerance: float) -> "Surface":
-        recipe = self.recipe.by_likelihood()
-        return Surface(self, data, Candidates(data, recipe, tolerance))
+        return Surface(
+            self, data, Candidates(data, Specification(self.models), tolerance)
+        )
 
 
 class Surface(NamedTuple):
@@ -132,15 +134,15 @@ class Surface(NamedTuple):
 
     @quiet
     def fits(self, rows: Array) -> Fits:
-        (recipe, measure), model = self.subject, take(self.candidates.model, rows)
+        (models, measure), model = self.subject, take(self.candidates.model, rows)
         candidate, sample = np.divmod(rows, self.candidates.count)
         data, loss = take(self.data, sample), self.loss.ravel()[rows]
         fit: Problem
         if isinstance(data, Sample):
-            fit = MarginProblem.of(data, model.link, recipe.margins[0], candidate)
+            fit = MarginProblem.of(data, model.link, models.margins[0], candidate)
         else:
-            held = np.full(len(rows), not recipe.fits_theta)
-            fit = PairProblem.of(data, model, recipe, candidate, held)
+            held = np.full(len(rows), not models.fits_theta)
+            fit = PairProblem.of(data, model, models, candidate, held)
         return Fits(Profile(fit, measure), measure.start(fit, fit.point(model)), loss)
 
     def best(self) -> Fits:
