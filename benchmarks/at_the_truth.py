@@ -15,13 +15,13 @@ from scipy_mwd._estimation.margin_families import EVERY_LINK, MWD
 from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import shape_of
 from scipy_mwd._formulas.pair import ONE_LOAD
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.envelope import outermost_of_each, signed_roots
-from scipy_mwd._inference.profiles.measures import LogQuantile
+from scipy_mwd._inference.profiles.estimands import LogQuantile
+from scipy_mwd._inference.profiles.profile_target import ProfileTarget
 from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.questions import about_quantile, about_reliability
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
-from scipy_mwd._inference.profiles.subject import Subject
 from scipy_mwd._pair.model_options import (
     read_models,
     suited,
@@ -37,95 +37,97 @@ WIDTH_SAMPLES = 60
 class Samples(NamedTuple):
     """Many samples, each read as the library would read it."""
 
-    subject: Subject
+    target: ProfileTarget
     evidences: list
 
     @classmethod
     def of(cls, data, ask):
         """`ask` gives the library's question for the evidence of one sample."""
-        questions = [ask(Evidence(take(data, [k]))) for k in range(count_of(data))]
+        questions = [ask(Dataset(take(data, [k]))) for k in range(count_of(data))]
         assert len({question.sign for question in questions}) == 1
-        return cls(questions[0].subject, [question.evidence for question in questions])
+        return cls(questions[0].target, [question.dataset for question in questions])
 
     @classmethod
-    def whole(cls, subject, data):
-        return cls(subject, [Evidence(take(data, [k])) for k in range(count_of(data))])
+    def whole(cls, target, data):
+        return cls(target, [Dataset(take(data, [k])) for k in range(count_of(data))])
 
     def at(self, rows):
         return self._replace(evidences=[self.evidences[row] for row in rows])
 
     def fitted(self):
         return self.evidences[0].joined(
-            [evidence.censored() for evidence in self.evidences]
+            [dataset.censored() for dataset in self.evidences]
         )
 
 
-def roots_at(subject, data, values):
+def roots_at(target, data, values):
     def part(rows):
-        surface = subject.surface(take(data, rows), ROUGH.solver)
-        return signed_roots(surface, values[rows]).signed
+        free_fits = target.free_fits(take(data, rows), ROUGH.solver)
+        return signed_roots(free_fits, values[rows]).signed
 
     return in_chunks(part, *shape_of(data))
 
 
 def outermost(samples, ways, roots):
     """Give each sample's outermost model with its root, and where the walk to it ended."""
-    surface = samples.subject.surface(samples.fitted(), FINE.solver)
-    return outermost_of_each(surface, ways, roots)
+    free_fits = samples.target.free_fits(samples.fitted(), FINE.solver)
+    return outermost_of_each(free_fits, ways, roots)
 
 
 def calibrated(samples, ways, rng, is_unclear):
     """Give each sample's cutoff, and the allowance in it. Draw on while it `is_unclear`."""
     fits, end = outermost(samples, ways, 2.0)
-    allowances = np.array(
+    corrections = np.array(
         [
-            Quadratic.of(take(fits, [k]), way, end.slope[k]).allowance(way)
-            for k, way in enumerate(ways)
+            Quadratic.of(take(fits, [k]), direction, end.slope[k]).boundary_correction(
+                direction
+            )
+            for k, direction in enumerate(ways)
         ]
     )
-    values = fits.profile.measure(fits.point, FINE.measure)
+    values = fits.profile.estimand(fits.point, FINE.estimand)
     models = fits.profile.fit.model(fits.point)
     schemes = [
-        evidence.from_model(take(models, [k]))
-        for k, evidence in enumerate(samples.evidences)
+        dataset.from_model(take(models, [k]))
+        for k, dataset in enumerate(samples.evidences)
     ]
     drawn, pending = np.full((len(ways), sum(STAGES)), np.nan), np.arange(len(ways))
     for done, size in zip(np.cumsum(STAGES), STAGES, strict=True):
         new = samples.evidences[0].joined(
             [schemes[k].draw(size, rng)[0] for k in pending]
         )
-        found = roots_at(samples.subject, new, values[pending].repeat(size))
+        found = roots_at(samples.target, new, values[pending].repeat(size))
         drawn[pending, done - size : done] = -ways[pending, None] * found.reshape(
             -1, size
         )
         spread = np.nanstd(drawn, axis=1, ddof=1)
-        cutoffs = np.nanmean(drawn, axis=1) + Z * spread + allowances
+        cutoffs = np.nanmean(drawn, axis=1) + Z * spread + corrections
         error = spread * np.sqrt((1 + Z**2 / 2) / done)
         if not (pending := pending[is_unclear(cutoffs, error)[pending]]).size:
             break
-    return cutoffs, allowances
+    return cutoffs, corrections
 
 
 @np.errstate(all="ignore")
 def roots_and_cutoffs(samples, truth, rng):
     """Give each sample's root at the true measure, and its cutoff; also with no allowance."""
     count = len(samples.evidences)
-    roots = roots_at(samples.subject, samples.fitted(), np.full(count, truth))
+    roots = roots_at(samples.target, samples.fitted(), np.full(count, truth))
     doubtful = np.flatnonzero(np.abs(roots) > SAFE_ROOT)
-    cutoffs, allowances = np.full(count, np.inf), np.zeros(count)
-    cutoffs[doubtful], allowances[doubtful] = calibrated(
+    cutoffs, corrections = np.full(count, np.inf), np.zeros(count)
+    cutoffs[doubtful], corrections[doubtful] = calibrated(
         samples.at(doubtful),
         -np.sign(roots[doubtful]),
         rng,
         lambda cutoffs, error: np.abs(np.abs(roots[doubtful]) - cutoffs) < 2.5 * error,
     )
-    return roots, cutoffs, cutoffs - allowances
+    return roots, cutoffs, cutoffs - corrections
 
 
 @np.errstate(all="ignore")
-def median_limits(samples, way, rng):
+def median_limits(samples, direction, rng):
     """Give the median limit on the measure's scale, calibrated roughly and uncalibrated."""
-    ways = np.full(len(samples.evidences), float(way))
+    ways = np.full(len(samples.evidences), float(direction))
     cutoffs, _ = calibrated(samples, ways, rng, lambda cutoffs, error: error > 0.25)
     both = np.fmax(cutoffs, 0.1), Z
     return np.median(
@@ -167,7 +169,7 @@ def answer_cell(
     samples = Samples.of(
         data, lambda one: about_reliability(models, one, tails, service)[1]
     )
-    question = about_reliability(models, Evidence(take(data, [0])), tails, service)[1]
+    question = about_reliability(models, Dataset(take(data, [0])), tails, service)[1]
     truth = question.value_at(failure)
     lower, upper, *_, failed = coverage(samples, truth, rng)
     some = samples.at(range(min(count_of(data), WIDTH_SAMPLES)))
@@ -181,5 +183,5 @@ def quantile_coverage(data, probability, truth, rng, tails=None):
     samples = Samples.of(
         data, lambda one: about_quantile(probability, models, one, tails)
     )
-    in_units_of_truth = Subject(models, LogQuantile(probability, truth))
-    return coverage(samples._replace(subject=in_units_of_truth), 0.0, rng)
+    in_units_of_truth = ProfileTarget(models, LogQuantile(probability, truth))
+    return coverage(samples._replace(target=in_units_of_truth), 0.0, rng)

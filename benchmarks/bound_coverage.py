@@ -17,8 +17,8 @@ from scipy_mwd import MWDWarning, copulas, mwd, stress_strength
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._formulas.copulas.copula import AUTO
-from scipy_mwd._inference.profiles.measures import LogitR
-from scipy_mwd._inference.profiles.subject import Subject, compress
+from scipy_mwd._inference.profiles.estimands import LogitR
+from scipy_mwd._inference.profiles.profile_target import ProfileTarget, compress
 
 COPULAS = {
     "Clayton, 0.5": copulas.clayton(2),
@@ -27,7 +27,7 @@ COPULAS = {
     "Gaussian, 0.5": copulas.gaussian(np.sin(np.pi / 4)),
     "Gaussian, −0.4": copulas.gaussian(-np.sin(np.pi / 5)),
 }
-SUBJECT = Subject(PAPER_MODEL._replace(copula_names=AUTO), LogitR())
+SUBJECT = ProfileTarget(PAPER_MODEL._replace(copula_names=AUTO), LogitR())
 
 
 def tested_at_truth(draw, truth, n, samples):

@@ -18,10 +18,10 @@ from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.dataset import Dataset
+from scipy_mwd._inference.profiles.estimands import LogitR
 from scipy_mwd._inference.profiles.interval import profile_interval
-from scipy_mwd._inference.profiles.measures import LogitR
-from scipy_mwd._inference.profiles.subject import Subject, stretch
+from scipy_mwd._inference.profiles.profile_target import ProfileTarget, stretch
 
 Z = special.ndtri(0.95)
 EXPONENTIAL = {"fb": 1, "flam": 0}
@@ -85,12 +85,12 @@ def test_an_exponential_mean_has_its_chi_squared_limits():
 
 @pytest.mark.filterwarnings("ignore::scipy_mwd.ResamplingWarning")
 @pytest.mark.parametrize(("level", "anchor"), [(0.95, 2.0), (0.9999, 3.5)])
-def test_new_samples_come_from_the_anchor_and_are_censored(level, anchor):
+def test_new_samples_come_from_the_anchor_and_are_censored(level, fixed_root):
     # The test ends at 1, so the root's law turns on how many failures a model expects.
     x, counts = np.array([0.1, 0.3, 0.4, 0.6, 0.7, 0.9, 1.0]), [1] * 6 + [44]
     fit = mwd.estimate(x, counts=counts, censored=x == 1, **EXPONENTIAL)
     ci = fit.likelihood_ci(2 * level - 1, n_resamples=DRAWS, rng=1)
-    for side, root in enumerate([anchor, -anchor]):
+    for side, root in enumerate([fixed_root, -fixed_root]):
         ratio = optimize.brentq(lambda r, c=root: exponential_root(6, r) - c, 0.01, 99)
         mean = x @ counts / 6 / ratio
         lives = np.random.default_rng(1).exponential(mean, (50_000, 50))
@@ -99,9 +99,9 @@ def test_new_samples_come_from_the_anchor_and_are_censored(level, anchor):
         roots = exponential_root(failures, lived / failures / mean)
         expected = cutoffs_of(roots, special.ndtri(level))[side]
         # A cutoff from the first anchor that serves it stays at that band's top.
-        if anchor > 2 and expected < 2.75:
+        if fixed_root > 2 and expected < 2.75:
             continue
-        assert_allclose(ci.cutoff["B10"][side], expected, atol=ERROR * anchor / 2)
+        assert_allclose(ci.cutoff["B10"][side], expected, atol=ERROR * fixed_root / 2)
 
 
 def test_a_lam_that_may_be_zero_is_allowed_for():
@@ -148,8 +148,8 @@ def test_two_exponentials_have_the_limits_of_an_f_ratio():
     models = PAPER_MODEL._replace(copula_names=("independence",))
     models = models.with_margins((MarginFamily(b=1.0, lam=0.0),))
     found = profile_interval(
-        Subject(models, LogitR()),
-        Evidence(Separate(Sample(x), Sample(y))),
+        ProfileTarget(models, LogitR()),
+        Dataset(Separate(Sample(x), Sample(y))),
         Level(0.9),
         Run(DRAWS, 1),
     )

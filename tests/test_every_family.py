@@ -216,8 +216,8 @@ def test_a_candidate_that_fails_is_named_and_cautioned(monkeypatch):
 
 
 def test_a_search_that_fails_is_named_and_cautioned(monkeypatch):
-    def losing_the_last(surface, rows, *goal):
-        place = reach(surface, rows, *goal)
+    def losing_the_last(free_fits, rows, *goal):
+        place = reach(free_fits, rows, *goal)
         return place._replace(found=place.found & (rows != rows.max()))
 
     reach = envelope._reach

@@ -18,8 +18,8 @@ from scipy_mwd._formulas.copulas.copula import AUTO
 from scipy_mwd._formulas.sensitivity import sensitivity
 from scipy_mwd._inference.profiles import search
 from scipy_mwd._inference.profiles.envelope import signed_roots
-from scipy_mwd._inference.profiles.measures import LogitR
-from scipy_mwd._inference.profiles.subject import Subject, compress
+from scipy_mwd._inference.profiles.estimands import LogitR
+from scipy_mwd._inference.profiles.profile_target import ProfileTarget, compress
 from scipy_mwd._pair.joint_distribution import arrays_of
 
 X, Y = datasets.ocmulgee()
@@ -62,12 +62,12 @@ def test_a_walk_that_leaps_to_and_fro_over_its_goal():
     x += [1.269, 1.314, 1.454, 0.885, 1.086, 1.111, 1.246, 1.245, 0.683, 0.594]
     y = [0.901, 0.145, 0.677, 0.036, 0.178, 0.41, 0.187, 0.006, 0.395, 0.069]
     y += [0.653, 0.846, 0.941, 0.338, 0.323, 0.876, 0.535, 0.875, 0.022, 0.259]
-    fit, subject = (
+    fit, target = (
         stress_strength.fit(x, y),
-        Subject(PAPER_MODEL._replace(copula_names=AUTO), LogitR()),
+        ProfileTarget(PAPER_MODEL._replace(copula_names=AUTO), LogitR()),
     )
-    surface = subject.surface(Paired(*np.array([[x], [y]])), search.ROUGH.solver)
-    root = signed_roots(surface, compress(special.logit(0.936))).signed
+    free_fits = target.free_fits(Paired(*np.array([[x], [y]])), search.ROUGH.solver)
+    root = signed_roots(free_fits, compress(special.logit(0.936))).signed
     fall = fit.loglik - best_loglik(fit.candidates["clayton"], 0.064)
     assert_allclose(root, np.sqrt(2 * fall), atol=0.01)
 

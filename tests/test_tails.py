@@ -16,7 +16,7 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, stacked
 from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.resampling import Related
 
 EXPECTED = reference("decisions")
@@ -195,7 +195,7 @@ def test_where_a_tail_cannot_be_read_the_report_says_so():
 
 
 def drawn(sample, tail, margin, count=2000):
-    scheme = Evidence(sample, tails=(tail,)).from_model(margin)
+    scheme = Dataset(sample, tails=(tail,)).from_model(margin)
     (batch,) = scheme.draw(count, np.random.default_rng(1))
     return batch
 
@@ -239,8 +239,8 @@ def test_new_loads_keep_the_limits_of_their_gauges():
 def test_groups_are_resampled_whole_and_then_censored():
     labels = np.repeat(np.arange(12), np.arange(12) % 3 + 2)
     x = 100.0 * labels + np.arange(len(labels)) + 1
-    evidence = Evidence(Sample(x[None]), (Related(labels),), (Tail(LOWER, 1 / 3),))
-    (batch,) = evidence.resampled(1.0).draw(200, np.random.default_rng(1))
+    dataset = Dataset(Sample(x[None]), (Related(labels),), (Tail(LOWER, 1 / 3),))
+    (batch,) = dataset.resampled(1.0).draw(200, np.random.default_rng(1))
     sizes = batch.counts.sum(axis=1)
     assert len(set(sizes)) > 5 and (exact_counts(batch) >= np.rint(sizes / 3)).all()
     for values, counts, is_exact in zip(

@@ -13,7 +13,7 @@ from scipy_mwd._estimation.tails import share_below
 from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals
 from scipy_mwd._results.significance import least_share
 
@@ -67,17 +67,17 @@ def sample_quantile(sample: Sample, probability: float) -> float | None:
 
 @quiet
 def bound_by_counting(
-    evidence: Evidence, models: ModelSet, level: Level, service: Service = ONE_LOAD
+    dataset: Dataset, models: ModelSet, level: Level, service: Service = ONE_LOAD
 ) -> Intervals | None:
     """Bound R for a sample against a known margin, by the units that passed one level.
 
     The level is the constant itself. Against a law, all units must have passed, and the
     chance that the law lies beyond the level is taken off, which holds for any dependence.
     """
-    data: Any = evidence.data
+    data: Any = dataset.data
     x, y = data.columns()
     sample, known = (x, models.stress) if x else (y, models.strength)
-    if data.is_paired or any(evidence.related) or sample is None or known is None:
+    if data.is_paired or any(dataset.related) or sample is None or known is None:
         return None
     # Each unit lies between these. A stress is negated, so that more is always better.
     low, high = sample.starts()[0], np.where(sample.failed(), sample.values, np.inf)[0]

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.candidates import Candidates
+from scipy_mwd._estimation.candidates import CandidateFits
 from scipy_mwd._estimation.estimators import (
     Specification,
 )
@@ -21,7 +21,7 @@ from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input.columns import Columns, Labels
 from scipy_mwd._input.findings import Finding, Unchecked, error, warning
 from scipy_mwd._input.wording import counted
-from scipy_mwd._margin.margin_fitting import no_optimum_message
+from scipy_mwd._margin.fitting_a_margin import no_optimum_message
 from scipy_mwd._spelling import setting
 
 _TIED_SHARE = 0.2
@@ -125,9 +125,9 @@ def poor_margin(name: str, family: MarginFamily, *, given: bool = False) -> Find
 
 def tail_findings(question: Question, names: Sequence[str]) -> Iterator[Finding]:
     """Test the fit of each tail that a question reads. `names` are those of its samples."""
-    evidence, margins = question.evidence, question.subject.models.margins
+    dataset, margins = question.dataset, question.target.models.margins
     for sample, tail, families, name in zip(
-        evidence.data.columns(), evidence.tails, margins, names, strict=False
+        dataset.data.columns(), dataset.tails, margins, names, strict=False
     ):
         if sample and tail and screening.tail_misfit(sample, tail, families):
             end = "lowest" if tail.side == LOWER else "highest"
@@ -184,7 +184,7 @@ def value_findings(column: Columns, family: MarginFamily) -> Iterator[Finding]:
 def likelier_family(column: Columns, family: MarginFamily) -> Iterator[Finding]:
     """Compare a sample's only candidate with every link."""
     spec = Specification.of_margin(family, *EVERY_LINK)
-    loss, *others = Candidates(column.units(), spec).loss[:, 0]
+    loss, *others = CandidateFits(column.units(), spec).loss[:, 0]
     best = EVERY_LINK[np.argmin(others)]
     # Each shape that is held may be worth about one unit by chance.
     if (

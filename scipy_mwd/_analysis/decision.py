@@ -100,7 +100,7 @@ def _verdict(
             "The bound is within its simulation error of the requirement, so use more "
             f"resamples, such as {setting('n_resamples', 2000)}.",
         ]
-    event = event_in_words(names, service, paired=requirement.evidence.data.is_paired)
+    event = event_in_words(names, service, paired=requirement.dataset.data.is_paired)
     return Verdict(
         outcome,
         required,
@@ -158,20 +158,20 @@ def decide(
     run: Run,
 ) -> tuple[Intervals, Verdict]:
     """Give the likelihood limits, and the verdict that follows from them."""
-    questions = inference.questions(requirement.evidence, requirement.tails)
+    questions = inference.questions(requirement.dataset, requirement.tails)
     question, one_sided = questions["R"], level.by_side()[-1]
-    estimate = question.natural(profile_estimate(question.subject, question.evidence))
+    estimate = question.natural(profile_estimate(question.target, question.dataset))
     # The upper bound lies above the estimate, so it matters only if that falls short.
     searched = level
     if level.alternative == "greater" and estimate < requirement.reliability:
         searched = Level(2 * one_sided - 1, "two-sided")
     found = search_limits(questions, searched, run)
     ci = both = inference.intervals_of(questions, found, searched, run)
-    ((measure, interval),) = found.items()
+    ((estimand, interval),) = found.items()
     limit = interval.limits[-question.sign]
     if searched != level:
         lower = interval._replace(limits={-question.sign: limit})
-        ci = inference.intervals_of(questions, {measure: lower}, level, run)
+        ci = inference.intervals_of(questions, {estimand: lower}, level, run)
     factor: Factor | None
     try:
         is_met = ci["R"].low >= requirement.reliability
@@ -189,7 +189,7 @@ def decide_by_counting(
 
     def bound(factor: float, level: Level) -> Intervals | None:
         scaled = requirement.stronger(factor)
-        return bound_by_counting(scaled.evidence, scaled.models, level, scaled.service)
+        return bound_by_counting(scaled.dataset, scaled.models, level, scaled.service)
 
     def is_enough(log_factor: float) -> bool:
         found = bound(np.exp(log_factor), level)

@@ -205,7 +205,7 @@ def analyze_margin(
     answering = best if rivals == families else among_rivals(best, rivals)
     inference = MarginInference.checked(fit_of(answering), **lives)
     # Bad groups are refused even if nothing is resampled.
-    evidence = inference.evidence(groups, block_size)
+    dataset = inference.dataset(groups, block_size)
     found = MarginAnswer(margin_data(best, summary))
     if answer:
         asked = inference.or_b10()
@@ -221,14 +221,14 @@ def analyze_margin(
         with suppress(FitError):
             by_method = replace(by_method, weibull_test=best.weibull_test())
     questions = (
-        list(inference.or_b10().questions(evidence, steps.tails).values())
+        list(inference.or_b10().questions(dataset, steps.tails).values())
         if answer
         else []
     )
     # Check the whole-sample families that the answer rests on; if none, those of the fits.
     checked = families if all(question.n_exact for question in questions) else rivals
     checks = examine_margin(
-        steps.as_resampled(fit.columns, evidence.related[0]), checked, questions
+        steps.as_resampled(fit.columns, dataset.related[0]), checked, questions
     )
     checks = replace(checks, findings=(*checks.findings, *inference.extrapolations()))
     if summary:
@@ -244,9 +244,7 @@ def analyze_margin(
     if found.ci and periods:
         first.append(ReturnLevels(found.ci, tuple(periods)))
     is_plain = families == (PLAIN_WEIBULL,) and fit.units.is_complete and best.n > 2
-    modulus = (
-        [Modulus.of(best, level)] if is_plain and not any(evidence.related) else []
-    )
+    modulus = [Modulus.of(best, level)] if is_plain and not any(dataset.related) else []
     settings = {
         "weibull": bool(weibull),
         "margins": [family.name for family in families],

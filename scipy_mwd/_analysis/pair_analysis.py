@@ -27,21 +27,21 @@ from scipy_mwd._formulas.copulas.copula import ALL, AUTO
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.jobs import Run, Workers
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.requirement import Requirement
 from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.normal_sample import NormalSample, refuse_beside_summary
 from scipy_mwd._input.pair_reading import Records
-from scipy_mwd._input.related import pair_evidence
+from scipy_mwd._input.related import pair_dataset
 from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.fitting_a_pair import fit_candidates, read_for
 from scipy_mwd._pair.general import best_of, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.model_options import (
     check_service,
     read_models,
 )
-from scipy_mwd._pair.pair_fitting import fit_candidates, read_for
 from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import Intervals
@@ -99,13 +99,11 @@ def _by_likelihood(
         service
     )
 
-    def search(evidence: Evidence, run: Run) -> _Limits:
+    def search(dataset: Dataset, run: Run) -> _Limits:
         if required is None:
-            return _Limits(
-                inference.likelihood(evidence, steps.tails, steps.level, run)
-            )
+            return _Limits(inference.likelihood(dataset, steps.tails, steps.level, run))
         requirement = Requirement(
-            required, inference.spec.models, evidence, steps.tails, service
+            required, inference.spec.models, dataset, steps.tails, service
         )
         return _Limits(*decide(inference, requirement, best.names, steps.level, run))
 
@@ -115,17 +113,17 @@ def _by_likelihood(
 
 def _by_counting(
     records: Records,
-    evidence: Evidence,
+    dataset: Dataset,
     models: ModelSet,
     level: Level,
     service: Service,
     required: float | None,
 ) -> _Limits:
     check_service(service, paired=False, independent=models.held_theta is None)
-    ci = bound_by_counting(evidence, models, level, service)
+    ci = bound_by_counting(dataset, models, level, service)
     if ci is None or required is None:
         return _Limits(ci)
-    requirement = Requirement(required, models, evidence, None, service)
+    requirement = Requirement(required, models, dataset, None, service)
     return _Limits(ci, decide_by_counting(requirement, records.labels.names, ci))
 
 
@@ -273,7 +271,7 @@ def analyze(
             unsuited | {"Interval-censored data": has_intervals(data)}
         )
     # Bad groups are refused before any work is done, and even if nothing is resampled.
-    evidence = pair_evidence(data, records.kept, groups, block_size)
+    dataset = pair_dataset(data, records.kept, groups, block_size)
     if not has_paper:
         paper.refuse_options(steps, wants_answer)
 
@@ -290,7 +288,7 @@ def analyze(
     except FitError as error:
         limits = _Limits(no_answer=str(error))
         if not has_paper:
-            limits = _by_counting(records, evidence, models, level, service, required)
+            limits = _by_counting(records, dataset, models, level, service, required)
         if not (has_paper or limits.ci):
             raise
     verdict = limits.verdict or (required and without_bound(required, service))
@@ -303,7 +301,7 @@ def analyze(
     checked = CheckedModels.of(
         models, answer=best is not None, paper=has_paper, tails=steps.tails
     )._replace(service=service, summarised=tuple(map(bool, summaries)))
-    both = zip(records.parts, evidence.related, strict=False)
+    both = zip(records.parts, dataset.related, strict=False)
     records = records._replace(
         parts=tuple(
             part and steps.as_resampled(part, related) for part, related in both

@@ -21,7 +21,7 @@ from scipy_mwd._analysis.column_findings import (
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation import paper_theta
-from scipy_mwd._estimation.candidates import BestFits, Candidates
+from scipy_mwd._estimation.candidates import BestCandidates, CandidateFits
 from scipy_mwd._estimation.estimators import MLE, Specification
 from scipy_mwd._estimation.margin_families import (
     MWD,
@@ -42,7 +42,7 @@ from scipy_mwd._formulas.logits import logit_of_probability
 from scipy_mwd._formulas.pair import ONE_LOAD, AnyMargin, Service, quantile_at
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference.fit_tests import screening
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.questions import Question, about_reliability
 from scipy_mwd._inference.profiles.search import FINE
 from scipy_mwd._input.columns import Columns
@@ -159,7 +159,9 @@ def positional_loc(margins: Sequence[AnyMargin | None]) -> Iterator[Finding]:
             )
 
 
-def _negative(columns: Columns, fit: BestFits, paper_too: bool) -> Iterator[Finding]:
+def _negative(
+    columns: Columns, fit: BestCandidates, paper_too: bool
+) -> Iterator[Finding]:
     tau, names = fit.ranks.tau[0], columns.labels.names
     is_expressed = bool(fit.model.copula.kendall_tau()[0] < 0)
     if not screening.is_negative(tau, len(columns.values[0])) or (
@@ -184,7 +186,7 @@ def _negative(columns: Columns, fit: BestFits, paper_too: bool) -> Iterator[Find
     )
 
 
-def _discordant(columns: Columns, fit: BestFits) -> Iterator[Finding]:
+def _discordant(columns: Columns, fit: BestCandidates) -> Iterator[Finding]:
     x, y = columns.values
     if (
         found := screening.discordant_pairs(x, y, fit.ranks.tau, PAPER_MODEL.copulas)
@@ -260,7 +262,7 @@ def _extrapolation(
         )
 
 
-def _best_and_peers(fits: Candidates) -> Array:
+def _best_and_peers(fits: CandidateFits) -> Array:
     fall = _AS_LIKELY * fits.spec.models.has_rival_margins
     peers = np.flatnonzero(fits.loss < fits.loss.min() + fall)
     return np.concatenate([fits.best().candidate, peers])
@@ -271,10 +273,10 @@ def _about_the_tails(
 ) -> Iterator[Finding]:
     question = questions[0]
     yield from tail_findings(question, question.sample_names(records.labels.names))
-    surface = question.subject.surface(question.evidence.censored(), TOLERANCE)
-    if np.isfinite(surface.loss).any():
-        profile, points, _ = surface.fits(_best_and_peers(surface.candidates))
-        values = profile.measure(points, FINE.measure)
+    free_fits = question.target.free_fits(question.dataset.censored(), TOLERANCE)
+    if np.isfinite(free_fits.loss).any():
+        profile, points, _ = free_fits.fits(_best_and_peers(free_fits.candidates))
+        values = profile.estimand(points, FINE.estimand)
         chances = np.transpose([each.natural(values) for each in questions])
         yield from _extrapolation(records.data(), chances, service)
 
@@ -291,7 +293,10 @@ def _about_the_column(
 
 
 def _about_the_pairs(
-    columns: Columns, fit: BestFits, best: Specification, paper: Specification | None
+    columns: Columns,
+    fit: BestCandidates,
+    best: Specification,
+    paper: Specification | None,
 ) -> Iterator[Finding]:
     yield from _negative(columns, fit, bool(paper))
     yield from _discordant(columns, fit)
@@ -301,19 +306,19 @@ def _about_the_pairs(
 
 
 def pair_findings(
-    records: Records, checked: CheckedModels, fits: Candidates | None = None
+    records: Records, checked: CheckedModels, fits: CandidateFits | None = None
 ) -> Iterator[Result]:
     """`fits` are those of the checked models, if they have been made."""
     data = records.data()
     spec = suited(checked.spec, data)
-    fits = fits or Candidates(data, spec)
+    fits = fits or CandidateFits(data, spec)
     fit = fits.best()
     if not fit.converged[0] and checked.paper:
         yield from pair_findings(records, CheckedModels(checked.paper))
         return
     best = known_families(spec, fit.model, fit.candidate[0])
-    questions = about_reliability(spec.models, Evidence(data), checked.tails)
-    tails = questions[0].evidence.tails
+    questions = about_reliability(spec.models, Dataset(data), checked.tails)
+    tails = questions[0].dataset.tails
     if any(checked.summarised):
         yield Unchecked(NOT_CHECKED)
     # A lone tail, of the ratios or against a constant, stands for both columns.

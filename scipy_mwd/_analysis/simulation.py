@@ -103,12 +103,12 @@ class Simulation(Printable, Sequence[StudyRow]):
 
         has_intervals = any(row.interval for row in self.rows)
         labels = ["n", "method", "parameter", *["interval"] * has_intervals]
-        measures = ["bias", "mse", *["coverage", "mean_length"] * has_intervals]
+        estimands = ["bias", "mse", *["coverage", "mean_length"] * has_intervals]
         rows = [
             [str(getattr(row, label) or "") for label in labels]
             + [
                 display.number(row.true, digits),
-                *(cell(row, name) for name in measures),
+                *(cell(row, name) for name in estimands),
             ]
             + [str(row.n_failed)]
             for row in self.rows
@@ -120,7 +120,7 @@ class Simulation(Printable, Sequence[StudyRow]):
         header = [
             *labels,
             "true",
-            *(name.replace("_", " ") for name in measures),
+            *(name.replace("_", " ") for name in estimands),
             "failed",
         ]
         return [title, TextTable(header, rows, labels=len(labels))]
@@ -150,8 +150,8 @@ def _rows(
         column, scale, sign = study.quantities[name]
         true = float(scale.natural(sign * truth[column]))
         errors = scale.natural(sign * outcome.values[:, column]) - true
-        measures = (*_mean(errors), *_mean(errors**2), count - len(errors))
-        plain = StudyRow(n, spec.estimator.method, name, true, *measures)
+        estimands = (*_mean(errors), *_mean(errors**2), count - len(errors))
+        plain = StudyRow(n, spec.estimator.method, name, true, *estimands)
         kinds = [
             (k, kind)
             for k, kind in enumerate(study.kinds)

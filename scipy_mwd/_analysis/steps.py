@@ -94,7 +94,7 @@ class Steps:
             # The report prints the result's notes, which say the same.
             with ignoring(ResamplingWarning, CandidateWarning):
                 run = Run(self._calibration, None, self.runner)
-                return search(inference.evidence(*related), run)
+                return search(inference.dataset(*related), run)
         except FitError as error:
             return str(error)
 

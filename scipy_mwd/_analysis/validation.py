@@ -13,7 +13,7 @@ from scipy_mwd._analysis.column_findings import (
 )
 from scipy_mwd._analysis.pair_findings import CheckedModels, is_for_paper, pair_findings
 from scipy_mwd._batch import quiet
-from scipy_mwd._estimation.candidates import Candidates, fit_best
+from scipy_mwd._estimation.candidates import CandidateFits, fit_best
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._inference.profiles.questions import Question
@@ -23,10 +23,10 @@ from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.findings import Finding, Unchecked
 from scipy_mwd._input.pair_reading import Records, is_paired
 from scipy_mwd._input.reading import read_margin
+from scipy_mwd._pair.fitting_a_pair import read_for
 from scipy_mwd._pair.model_options import (
     read_models,
 )
-from scipy_mwd._pair.pair_fitting import read_for
 from scipy_mwd._results.display import Block, Printable
 
 
@@ -114,7 +114,7 @@ def examine_margin(
     findings = list(margin_findings(column, family))
     if len(families) == 1:
         findings += likelier_family(column, family)
-    by_tail = {question.evidence.tails[0]: question for question in questions}
+    by_tail = {question.dataset.tails[0]: question for question in questions}
     if by_tail and None not in by_tail:
         findings = list(beside_the_tails(findings))
     for question in by_tail.values():
@@ -124,7 +124,7 @@ def examine_margin(
 
 @quiet
 def examine_pair(
-    records: Records, checked: CheckedModels, fits: Candidates | None = None
+    records: Records, checked: CheckedModels, fits: CandidateFits | None = None
 ) -> Validation:
     if records.errors:
         return Validation(tuple(records.errors))

@@ -30,7 +30,7 @@ from scipy_mwd._estimation.first_look import (
 from scipy_mwd._estimation.joint import PairProblem
 from scipy_mwd._estimation.joint_search import maximise
 from scipy_mwd._estimation.margin_families import Families
-from scipy_mwd._estimation.margin_fits import MarginFits, fit_margins
+from scipy_mwd._estimation.margin_fits import MarginFitBatch, fit_margins
 from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import (
     Data,
@@ -49,7 +49,7 @@ from scipy_mwd._formulas.ranks import Concordance, concordance
 _TIED = 1e-7
 
 
-class BestFits(NamedTuple):
+class BestCandidates(NamedTuple):
     # A `Pair`, or for one column a `Margin`.
     model: Any
     converged: Array
@@ -63,7 +63,7 @@ class _Finished(NamedTuple):
     loss: Array
 
 
-def _by_family(units: Sample, method: str, families: Families) -> MarginFits:
+def _by_family(units: Sample, method: str, families: Families) -> MarginFitBatch:
     """Fit all samples by one family, then by the next. The losses compare the families."""
     sample = Sample.of(*units)
     fits = [fit_margins(sample, method, family) for family in families]
@@ -76,7 +76,7 @@ def _by_family(units: Sample, method: str, families: Families) -> MarginFits:
     return found._replace(margin=found.margin._replace(link=link))
 
 
-def _margins(data: Data, spec: Specification) -> list[MarginFits]:
+def _margins(data: Data, spec: Specification) -> list[MarginFitBatch]:
     """Fit each column on its own."""
     (count, n), method, families = (
         shape_of(data),
@@ -101,7 +101,9 @@ def _margins(data: Data, spec: Specification) -> list[MarginFits]:
             found.append(_by_family(units, method, candidates))
         else:
             held: Any = repeat(given, count)
-            found.append(MarginFits(held, np.ones(count, dtype=bool), np.zeros(count)))
+            found.append(
+                MarginFitBatch(held, np.ones(count, dtype=bool), np.zeros(count))
+            )
     return found
 
 
@@ -125,7 +127,7 @@ def _starting_copulas(spec: Specification, ranks: Concordance, n: int) -> Copula
     return copulas.with_tau(tau[sample]) if spec.models.held_theta is None else copulas
 
 
-class Candidates:
+class CandidateFits:
     """Each candidate's fit to each sample: all samples of one candidate, then of the next.
 
     Pairs start from their margins' own fits. Where there are many, only those that may
@@ -169,7 +171,7 @@ class Candidates:
             fitted = [fits.margin for fits in margins]
             self._looks = [first_look(pairs, fitted, copulas, self._table(self._loss))]
             if not is_rough(tolerance):
-                self._looks.append(Candidates(thinned(pairs), spec, tolerance).loss)
+                self._looks.append(CandidateFits(thinned(pairs), spec, tolerance).loss)
         self.settle(0.0)
 
     def _table(self, losses: Array) -> Array:
@@ -180,10 +182,10 @@ class Candidates:
         """(candidate, sample); infinite where a fit failed, or was not needed."""
         return self._table(np.where(self._pending, np.inf, self._loss))
 
-    def best(self) -> BestFits:
+    def best(self) -> BestCandidates:
         """Keep each sample's most likely candidate, of those that could be fitted."""
         rows = most_likely(self.loss, self.count)
-        return BestFits(
+        return BestCandidates(
             take(self.model, rows), self.converged[rows], self.ranks, rows // self.count
         )
 
@@ -243,8 +245,8 @@ def most_likely(loss: Array, count: int) -> Array:
     return np.asarray(family * count + np.arange(count))
 
 
-def fit_best(data: Data, spec: Specification) -> BestFits:
-    return Candidates(data, spec).best()
+def fit_best(data: Data, spec: Specification) -> BestCandidates:
+    return CandidateFits(data, spec).best()
 
 
 def groups_of(models: ModelSet) -> dict[str, dict[str, Array]]:

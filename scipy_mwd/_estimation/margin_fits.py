@@ -16,7 +16,7 @@ _DWARFED = 300.0
 _IDLE_ETA = 1e-4
 
 
-class MarginFits(NamedTuple):
+class MarginFitBatch(NamedTuple):
     margin: Margin
     converged: Array
     # The criterion's value, up to terms that the parameters do not affect.
@@ -82,7 +82,9 @@ def _without_idle_b(margin: Margin, values: Array) -> Margin:
 
 
 @quiet
-def fit_margins(sample: Sample, method: str, family: MarginFamily = MWD) -> MarginFits:
+def fit_margins(
+    sample: Sample, method: str, family: MarginFamily = MWD
+) -> MarginFitBatch:
     """Fit sorted samples. Only an efficient method takes counts."""
     frame = frame_for(sample, family)
     solution = METHODS[method].solve(sample, frame, *bounds(frame, family))
@@ -91,4 +93,4 @@ def fit_margins(sample: Sample, method: str, family: MarginFamily = MWD) -> Marg
     margin = frame.margin(solution.point)
     if family.free_count == 3:
         margin = _without_idle_b(margin, sample.values)
-    return MarginFits(margin, converged, solution.loss)
+    return MarginFitBatch(margin, converged, solution.loss)

@@ -47,7 +47,8 @@ class PaperEstimator(Estimator):
             return super().fit_theta(data, start, ranks)
         theta = start.copula.theta
         p, q = (
-            m.link.depth(m.eta(v)) for m, v in zip(start.margins, data, strict=True)
+            m.link.neg_log_cdf(m.eta(v))
+            for m, v in zip(start.margins, data, strict=True)
         )
         if self.theta_method == "mps":
             theta = paper_theta.by_spacings(p, q, theta)

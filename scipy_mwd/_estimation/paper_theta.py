@@ -57,12 +57,12 @@ class CopulaSquares(NamedTuple):
     def curve(self, theta: Array) -> Curve:
         return self.expand(clayton.cdf_curve(self.p, self.q, theta[:, None]))
 
-    def by_depth(self, theta: Array) -> tuple[Array, list[Array]]:
+    def by_neg_log(self, theta: Array) -> tuple[Array, list[Array]]:
         """Give the derivatives of C in θ, and in each of the two depths."""
         copula = clayton.cdf_curve(self.p, self.q, theta[:, None])
         return copula.slope, [
-            -copula.value * clayton.depth_share(depths, other, theta[:, None])
-            for depths, other in ((self.p, self.q), (self.q, self.p))
+            -copula.value * clayton.neg_log_share(neg_logs, other, theta[:, None])
+            for neg_logs, other in ((self.p, self.q), (self.q, self.p))
         ]
 
     def __call__(self, point: Array) -> Expansion:

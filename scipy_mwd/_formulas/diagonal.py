@@ -161,7 +161,7 @@ class LogAxis(NamedTuple):
 
     def log_outside(self) -> Array:
         """Give log of the base mass below the origin, all of which counts."""
-        return -self.base_link.depth(_Curve(*self.curves[..., 0].T).at_origin())
+        return -self.base_link.neg_log_cdf(_Curve(*self.curves[..., 0].T).at_origin())
 
     def position(self, cumhazard: Array) -> Array:
         """Give the t at which the base margin of a batch of one has this H."""

@@ -13,7 +13,7 @@ from scipy.optimize import elementwise
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
-from scipy_mwd._formulas.logits import LOG_RANGE, cdf, eta_of_depth
+from scipy_mwd._formulas.logits import LOG_RANGE, cdf, eta_of_neg_log
 from scipy_mwd._warnings import ignoring
 
 _MEDIAN_ETA = float(np.log(np.log(2)))
@@ -195,7 +195,7 @@ class Law:
     def eta(self, x: Array) -> Array:
         x, eta = x / self.factor, np.full(x.shape, np.nan)
         if (below := x <= self._landmarks[2]).any():
-            eta[below] = eta_of_depth(-self._log_tail(x[below], upper=False))
+            eta[below] = eta_of_neg_log(-self._log_tail(x[below], upper=False))
         if (above := x > self._landmarks[2]).any():
             eta[above] = np.log(-self._log_tail(x[above], upper=True))
         return eta
@@ -214,28 +214,34 @@ class Law:
         """Solve for each quantile, in the log of its distance from the median or an end."""
         low, first, middle, third, high = self.factor * np.array(self._landmarks)
 
-        def x_at(outward: Array, way: Array) -> Array:
-            end = np.where(way < 0, low, high)
-            unbounded = middle + way * (third - first) * np.expm1(outward)
+        def x_at(outward: Array, direction: Array) -> Array:
+            end = np.where(direction < 0, low, high)
+            unbounded = middle + direction * (third - first) * np.expm1(outward)
             bounded = end + (middle - end) * np.exp(-outward)
             return np.asarray(np.where(np.isinf(end), unbounded, bounded))
 
-        def excess(outward: Array, way: Array, wanted: Array) -> Array:
-            beyond = np.arcsinh(self.eta(x_at(outward, way))) - np.arcsinh(wanted)
+        def excess(outward: Array, direction: Array, wanted: Array) -> Array:
+            beyond = np.arcsinh(self.eta(x_at(outward, direction))) - np.arcsinh(wanted)
             # Where a law gives no tail at all, that tail is beyond the floats.
-            return np.asarray(np.fmin(way * beyond, 10.0))
+            return np.asarray(np.fmin(direction * beyond, 10.0))
 
         # Going out by steps spares a law the absurd values at which some complain.
-        way, near, far = np.where(eta < _MEDIAN_ETA, -1.0, 1.0), 0 * eta, 1 + 0 * eta
+        direction, near, far = (
+            np.where(eta < _MEDIAN_ETA, -1.0, 1.0),
+            0 * eta,
+            1 + 0 * eta,
+        )
         short = np.arange(len(eta))
-        while (short := short[excess(far[short], way[short], eta[short]) < 0]).size:
+        while (
+            short := short[excess(far[short], direction[short], eta[short]) < 0]
+        ).size:
             near[short], far[short] = far[short], 2 * far[short]
             short = short[far[short] < 4 * LOG_RANGE]
         enough = {"xatol": _ROUNDING, "fatol": _ROUNDING}
         found = elementwise.find_root(
-            excess, (near, far), args=(way, eta), tolerances=enough
+            excess, (near, far), args=(direction, eta), tolerances=enough
         )
-        return x_at(np.where(found.status == -1, near, found.x), way)
+        return x_at(np.where(found.status == -1, near, found.x), direction)
 
     @quiet
     def quantile(self, eta: Array) -> Array:

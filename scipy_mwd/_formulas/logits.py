@@ -31,8 +31,8 @@ def logit_of_probability(u: Array) -> Array:
 
 
 @quiet
-def logit_of_depth(depth: Array) -> Array:
-    return np.asarray(-depth - np.log(-np.expm1(-depth)))
+def logit_of_neg_log(neg_log_cdf: Array) -> Array:
+    return np.asarray(-neg_log_cdf - np.log(-np.expm1(-neg_log_cdf)))
 
 
 def logit_of_eta(eta: Array) -> Array:
@@ -63,27 +63,27 @@ def cdf(eta: Array) -> Array:
 
 
 @quiet
-def complement(depth: Array) -> Array:
+def complement(neg_log_cdf: Array) -> Array:
     """Turn −log P into −log(1 − P), to full precision at both ends."""
-    return np.asarray(np.log1p(1 / np.expm1(depth)))
+    return np.asarray(np.log1p(1 / np.expm1(neg_log_cdf)))
 
 
-def _beyond_floor(depths: Array, eta: Array) -> Array:
+def _beyond_floor(neg_logs: Array, eta: Array) -> Array:
     """Add what was cut off η at −LOG_RANGE. Down there, F equals H to rounding."""
     if np.count_nonzero(eta < -LOG_RANGE):
-        return np.asarray(depths + np.maximum(-LOG_RANGE - eta, 0))
-    return np.asarray(depths)
+        return np.asarray(neg_logs + np.maximum(-LOG_RANGE - eta, 0))
+    return np.asarray(neg_logs)
 
 
 @quiet
-def depth(eta: Array) -> Array:
+def neg_log_cdf(eta: Array) -> Array:
     """Give −log F, the form in which the copula takes its arguments."""
     return _beyond_floor(complement(np.exp(np.maximum(eta, -LOG_RANGE))), eta)
 
 
 @quiet
-def depth_curve(eta: Array) -> tuple[Array, Array, Array]:
-    """Give `depth` and its first two derivatives, from one pair of exponentials."""
+def neg_log_cdf_curve(eta: Array) -> tuple[Array, Array, Array]:
+    """Give `neg_log_cdf` and its first two derivatives, from one pair of exponentials."""
     # From the ceiling on, the odds are exactly 0.
     cumhazard = np.exp(eta.clip(-LOG_RANGE, 6.7))
     odds = 1 / np.expm1(cumhazard)
@@ -92,8 +92,8 @@ def depth_curve(eta: Array) -> tuple[Array, Array, Array]:
 
 
 @quiet
-def eta_of_depth(depths: Array) -> Array:
-    return np.where(depths > LOG_RANGE, -depths, np.log(complement(depths)))
+def eta_of_neg_log(neg_logs: Array) -> Array:
+    return np.where(neg_logs > LOG_RANGE, -neg_logs, np.log(complement(neg_logs)))
 
 
 def normal_score(s: Array) -> Array:

@@ -167,8 +167,8 @@ def expectation(
 
     # If the span lies in a tail, its mass hugs the inner end.
     steps = np.array([3.0, 40.0, 750.0])
-    above, below = link.cumhazard(low) + steps, link.depth(high) + steps[:2]
-    near_ends = np.r_[link.eta_of_cumhazard(above), link.eta_of_depth(below)]
+    above, below = link.cumhazard(low) + steps, link.neg_log_cdf(high) + steps[:2]
+    near_ends = np.r_[link.eta_of_cumhazard(above), link.eta_of_neg_log(below)]
     marks = np.r_[link.eta(_LEVELS), near_ends, [] if points is None else points]
     marks = marks[np.isfinite(marks) & ~(np.abs(marks - clear_of) < 0.01)]
     edges = np.unique(np.clip(marks, low, high))

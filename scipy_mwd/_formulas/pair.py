@@ -104,13 +104,13 @@ class Pair(NamedTuple):
         return np.where(near_one, np.log1p(-either), value)
 
     @quiet
-    def from_depths(self, p: Array, q: Array) -> tuple[Array, Array]:
-        x = self.strength.quantile(self.strength.link.eta_of_depth(p))
-        return x, self.stress.quantile(self.stress.link.eta_of_depth(q))
+    def from_neg_logs(self, p: Array, q: Array) -> tuple[Array, Array]:
+        x = self.strength.quantile(self.strength.link.eta_of_neg_log(p))
+        return x, self.stress.quantile(self.stress.link.eta_of_neg_log(q))
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draw `count` points from a batch of one, as flat arrays."""
-        x, y = self.from_depths(*self.copula.draw(count, rng))
+        x, y = self.from_neg_logs(*self.copula.draw(count, rng))
         return x[0], y[0]
 
 

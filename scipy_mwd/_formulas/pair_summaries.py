@@ -6,7 +6,7 @@ from scipy.interpolate import CubicSpline
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.law import Law
-from scipy_mwd._formulas.logits import eta_of_logit, logit_of_depth, softplus
+from scipy_mwd._formulas.logits import eta_of_logit, logit_of_neg_log, softplus
 from scipy_mwd._formulas.pair import AnyMargin, Pair, quantile_at
 from scipy_mwd._formulas.reliability import by_quadrature
 
@@ -15,17 +15,19 @@ _GRID = np.linspace(-6, 6, 401)
 _FARTHEST_LOG_FACTOR = 512.0
 
 
-def _many_quantiles(margin: AnyMargin, depths: Array) -> Array:
+def _many_quantiles(margin: AnyMargin, neg_logs: Array) -> Array:
     """SciPy's quantiles can be slow, and so are interpolated."""
     if not isinstance(margin, Law):
-        return margin.quantile(margin.link.eta_of_depth(depths))
+        return margin.quantile(margin.link.eta_of_neg_log(neg_logs))
     places = np.linspace(_GRID[0], _GRID[-1], 4 * len(_GRID))
     first, middle, third = margin.quantile(eta_of_logit(np.array([-1.0, 0, 1])))
     # On this scale, even a heavy tail is nearly straight.
     table = margin.quantile(eta_of_logit(2 * np.sinh(places))) - middle
     table = np.arcsinh(table / (third - first))
     curve = CubicSpline(places[np.isfinite(table)], table[np.isfinite(table)])
-    wanted = np.clip(np.arcsinh(logit_of_depth(depths) / 2), curve.x[0], curve.x[-1])
+    wanted = np.clip(
+        np.arcsinh(logit_of_neg_log(neg_logs) / 2), curve.x[0], curve.x[-1]
+    )
     return np.asarray(middle + (third - first) * np.sinh(curve(wanted)))
 
 
@@ -36,14 +38,17 @@ def covariance(pair: Pair, means: Array) -> float:
     if isinstance(pair.stress, Law):
         pair, means = Pair(pair.stress, pair.strength, pair.copula), means[::-1]
     logits = 2 * np.sinh(_GRID)
-    depths = softplus(-logits)
-    weights = np.cosh(_GRID) * np.exp(-depths - softplus(logits))
+    neg_logs = softplus(-logits)
+    weights = np.cosh(_GRID) * np.exp(-neg_logs - softplus(logits))
     weights /= weights.sum()
     p, q = pair.copula.join(
-        *(grid.reshape(1, -1) for grid in np.meshgrid(depths, depths))
+        *(grid.reshape(1, -1) for grid in np.meshgrid(neg_logs, neg_logs))
     )
-    x = quantile_at(pair.strength, logit_of_depth(p[:, : len(depths)]))[0] - means[0]
-    y = _many_quantiles(pair.stress, q).reshape(len(depths), -1) - means[1]
+    x = (
+        quantile_at(pair.strength, logit_of_neg_log(p[:, : len(neg_logs)]))[0]
+        - means[0]
+    )
+    y = _many_quantiles(pair.stress, q).reshape(len(neg_logs), -1) - means[1]
     # A quantile beyond the floats is infinite, at a node of no weight.
     x, y = (np.where(np.isfinite(values), values, 0.0) for values in (x, y))
     return float(weights @ y @ (weights * x))
@@ -56,9 +61,9 @@ def safety_factor(pair: Pair, logit: float) -> float | None:
         stronger = pair._replace(strength=pair.strength.scaled(np.exp(log_factor)))
         return float(np.arcsinh(by_quadrature(stronger).logit[0]) - np.arcsinh(logit))
 
-    way = -1.0 if excess(0.0) > 0 else 1.0
-    near, far = 0.0, way / 4
-    while way * excess(far) < 0:
+    direction = -1.0 if excess(0.0) > 0 else 1.0
+    near, far = 0.0, direction / 4
+    while direction * excess(far) < 0:
         if abs(far) >= _FARTHEST_LOG_FACTOR:
             return None
         near, far = far, 2 * far

@@ -18,7 +18,7 @@ from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.diagonal import Axis, Nodes, axis_of
 from scipy_mwd._formulas.independent import independent_logit
 from scipy_mwd._formulas.law import constant_of
-from scipy_mwd._formulas.logits import EDGE, EPS, logit_of_depth, softplus
+from scipy_mwd._formulas.logits import EDGE, EPS, logit_of_neg_log, softplus
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.quadrature import LogIntegral, Panels, integrate
@@ -45,7 +45,7 @@ class SmallSide(NamedTuple):
         return np.asarray(self.axis.base_is_smaller != self.axis.base_is_stress)
 
     def logit(self) -> Array:
-        logit = logit_of_depth(np.minimum(-self.integral.log_value, 1e300))
+        logit = logit_of_neg_log(np.minimum(-self.integral.log_value, 1e300))
         return np.where(self.is_failure, -logit, logit)
 
 

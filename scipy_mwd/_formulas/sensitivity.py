@@ -125,8 +125,8 @@ def sensitivity(pair: Pair, rtol: float, *, with_theta: bool = True) -> Sensitiv
     first, second = map(
         by_row, _margin_terms(copula, nodes, places, scales[:, rows], log_weights)
     )
-    way = np.where(axis.base_is_smaller, 1.0, -1.0)[:, None]
-    gradient[:, :6], hessian[:, :6] = way * first, way[..., None] * second
+    direction = np.where(axis.base_is_smaller, 1.0, -1.0)[:, None]
+    gradient[:, :6], hessian[:, :6] = direction * first, direction[..., None] * second
     hessian[:, :6, 6] *= pair.copula.from_solver(pair.copula.to_solver()).slope[:, None]
     hessian[:, 3:6, :3], hessian[:, 6, :6] = hessian[:, :3, 3:6].mT, hessian[:, :6, 6]
     if with_theta:

@@ -50,16 +50,16 @@ def _squares_equation(
 ) -> tuple[Array, Array]:
     """Linearise Σ w (C − p) C′, through each pair's effect on the ranks above it."""
     counts, theta = concordance(*data).counts, pair.copula.theta
-    p, q = map(Links.depth, pair.links, etas)
+    p, q = map(Links.neg_log_cdf, pair.links, etas)
     assert isinstance(spec.estimator, PaperEstimator)
     squares = spec.estimator.copula_squares(p, q, counts)
-    by_theta, by_depth = squares.by_depth(theta)
+    by_theta, by_neg_log = squares.by_neg_log(theta)
     pull = squares.weights * by_theta
     row = np.empty((len(theta), 7))
     row[:, 6] = np.vecdot(pull, by_theta)
     for side, block in enumerate(BLOCKS):
         logit, slope, _ = pair.links[side].logit_curve(etas[side])
-        by_eta = -by_depth[side] * slope * expit(-logit)
+        by_eta = -by_neg_log[side] * slope * expit(-logit)
         row[:, block] = total(features[side], pull * by_eta)
     above = dominated_weight(-data.x, -data.y, pull) / data.x.shape[1]
     return above.mean(axis=1, keepdims=True) - above, row

@@ -85,37 +85,37 @@ def resized(data: Data, sizes: Sequence[int]) -> PairData:
 
 def fit_of_tails(question: Question) -> Any:
     """Give the most likely model of what a question reads."""
-    profile, point, _ = question.subject.surface(
-        question.evidence.censored(), TOLERANCE
+    profile, point, _ = question.target.free_fits(
+        question.dataset.censored(), TOLERANCE
     ).best()
     return profile.fit.model(point)
 
 
 def _new_samples(question: Question, model: Any) -> Scheme:
     """Draw what the question reads, from the fit of its tails or from a whole pair."""
-    evidence = question.evidence
-    if not isinstance(model, Pair) or len(evidence.data.columns()) == 2:
-        return evidence.from_model(model)
+    dataset = question.dataset
+    if not isinstance(model, Pair) or len(dataset.data.columns()) == 2:
+        return dataset.from_model(model)
     if question.column is not None:
-        return evidence.from_model(model.margins[question.column])
-    tail: Any = evidence.tails[0]
+        return dataset.from_model(model.margins[question.column])
+    tail: Any = dataset.tails[0]
     return InTail(
-        _Ratios(FromModel(model, samples_of(evidence.data)[0].size), question.sign),
+        _Ratios(FromModel(model, samples_of(dataset.data)[0].size), question.sign),
         tail,
     )
 
 
 def _usual_cutoff(question: Question, scheme: Scheme, level: float, run: Run) -> Cutoff:
     """Give the mean cutoff of new studies."""
-    subject, evidence = question.subject, question.evidence
-    if is_exact(subject, evidence) or scheme.n > LARGE_SAMPLE:
+    target, dataset = question.target, question.dataset
+    if is_exact(target, dataset) or scheme.n > LARGE_SAMPLE:
         # These are the same for all samples of one size, or nearly so.
         limit = lower_limit(
             question, level, run._replace(n_resamples=_STUDIES * FEW_DRAWS)
         )
         return Cutoff(limit.cutoff, limit.cutoff_error)
     task = partial(
-        cutoffs_of_new_samples, subject, evidence, scheme, -question.sign, level
+        cutoffs_of_new_samples, target, dataset, scheme, -question.sign, level
     )
     size = max(rows_per_chunk(scheme.n) // FEW_DRAWS, 1)
     cutoffs = np.concatenate(run.runner.run(split(task, _STUDIES, size, run.seed, 1)))
@@ -136,7 +136,7 @@ def chance_of_showing(
 ) -> tuple[float, float]:
     """Give the share of new studies whose signed root at the required R passes the cutoff,
     and its Monte Carlo error. A study that cannot be fitted shows nothing."""
-    planned = requirement.with_data(resized(requirement.evidence.data, sizes))
+    planned = requirement.with_data(resized(requirement.dataset.data, sizes))
     question, required = planned.question()
     scheme = _new_samples(question, model)
     cutoff, error = (
@@ -144,9 +144,7 @@ def chance_of_showing(
         if calibrated
         else (ndtri(level), 0.0)
     )
-    roots = question.sign * roots_of_new_samples(
-        question.subject, scheme, required, run
-    )
+    roots = question.sign * roots_of_new_samples(question.target, scheme, required, run)
     more, chance, less = (
         float(np.mean(roots >= cutoff + k * error)) for k in (-1, 0, 1)
     )

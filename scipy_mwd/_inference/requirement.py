@@ -13,15 +13,15 @@ from scipy_mwd._estimation.pair_data import PairData, Paired
 from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.calibration import Cutoff
 from scipy_mwd._inference.profiles.interval import ProfileLimit, profile_interval
+from scipy_mwd._inference.profiles.profile_target import stretch
 from scipy_mwd._inference.profiles.questions import (
     Question,
     about_quantile,
     about_reliability,
 )
-from scipy_mwd._inference.profiles.subject import stretch
 from scipy_mwd._inference.quantities import FAILURE
 
 # In the log of the factor. The last step is still taken, which squares its error.
@@ -43,25 +43,25 @@ class Requirement(NamedTuple):
 
     reliability: float
     models: ModelSet
-    evidence: Evidence
+    dataset: Dataset
     tails: bool | None
     service: Service
 
     def question(self) -> tuple[Question, float]:
-        """Give the question for R, and the value of its measure that is required."""
+        """Give the question for R, and the value of its estimand that is required."""
         success, failure = about_reliability(
-            self.models, self.evidence, self.tails, self.service
+            self.models, self.dataset, self.tails, self.service
         )
         if self.reliability < 0.5:
             return success, success.value_at(self.reliability)
         return success, failure.value_at(1 - self.reliability)
 
     def with_data(self, data: PairData) -> "Requirement":
-        return self._replace(evidence=self.evidence._replace(data=data))
+        return self._replace(dataset=self.dataset._replace(data=data))
 
     def stronger(self, factor: float) -> "Requirement":
         """Multiply the strengths, or the known strength, by `factor`."""
-        data: Any = self.evidence.data
+        data: Any = self.dataset.data
         x = (
             factor * data.x
             if isinstance(data, Paired)
@@ -81,22 +81,22 @@ class Factor(NamedTuple):
 def lower_limit(
     question: Question, level: float, run: Run, cutoff: Cutoff | None = None
 ) -> ProfileLimit:
-    """Give the lower limit of R, on the scale of its measure."""
+    """Give the lower limit of R, on the scale of its estimand."""
     asked = Level(level, "greater").turned(question.sign)
-    found = profile_interval(question.subject, question.evidence, asked, run, cutoff)
+    found = profile_interval(question.target, question.dataset, asked, run, cutoff)
     return found.limits[-question.sign]
 
 
 def _with_tail_of_quantile(question: Question, required: float) -> Question:
     """For pairs the factor is a limit on a quantile of the ratios, so read that tail."""
     share = float(FAILURE.natural(-stretch(required)))
-    asked = about_quantile(share, question.subject.models, question.evidence, True)
-    return question._replace(evidence=asked.evidence)
+    asked = about_quantile(share, question.target.models, question.dataset, True)
+    return question._replace(dataset=asked.dataset)
 
 
 def _question_at(requirement: Requirement, log_factor: float) -> tuple[Question, float]:
     question, required = requirement.stronger(np.exp(log_factor)).question()
-    if requirement.evidence.data.is_paired and any(question.evidence.tails):
+    if requirement.dataset.data.is_paired and any(question.dataset.tails):
         question = _with_tail_of_quantile(question, required)
     return question, required
 

@@ -15,13 +15,13 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level, wald
-from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.model_draws import from_model
 from scipy_mwd._inference.pair_errors import standard_errors
+from scipy_mwd._inference.profiles.estimands import LogitR
 from scipy_mwd._inference.profiles.interval import profile_interval
-from scipy_mwd._inference.profiles.measures import LogitR
-from scipy_mwd._inference.profiles.subject import Subject, stretch
+from scipy_mwd._inference.profiles.profile_target import ProfileTarget, stretch
 from scipy_mwd._inference.quantities import Quantity, pair_quantities, pair_values
 
 WALD_KINDS = ("asymptotic", "published")
@@ -91,10 +91,10 @@ class Study(NamedTuple):
 
     def _likelihood(self, data: PairData, outcomes: list[Outcome]) -> None:
         """Fill in a chunk's one sample. Its interval is the same whatever the method."""
-        subject = Subject(self.specs[0].models, LogitR())
+        target = ProfileTarget(self.specs[0].models, LogitR())
         try:
             found = profile_interval(
-                subject, Evidence(data), self.level, Run(self.n_resamples, None)
+                target, Dataset(data), self.level, Run(self.n_resamples, None)
             )
         except FitError:
             return
@@ -169,11 +169,11 @@ class Study(NamedTuple):
         """Fill in one sample's bootstrap intervals. Kinds share their replicates."""
         statistic, units = (
             Refit.of_pair(spec, self.pair.copula),
-            Evidence(data).units(),
+            Dataset(data).units(),
         )
         plans = {
-            "": Plan("parametric", from_model(pair, data), units),
-            "pairs-": Plan("pairs", units, units),
+            "": ResamplingPlan("parametric", from_model(pair, data), units),
+            "pairs-": ResamplingPlan("pairs", units, units),
         }
         for prefix, plan in plans.items():
             methods = [m for m in BOOTSTRAP_METHODS if prefix + m in self.kinds]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.pair_data import PairData
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.resampling import (
     Related,
 )
@@ -56,12 +56,12 @@ def _related(kept: Array, groups: Any, block_size: int | None) -> Related | None
     return Related(None, size)
 
 
-def pair_evidence(
+def pair_dataset(
     data: PairData, kept: Any, groups: Any, block_size: int | None
-) -> Evidence:
+) -> Dataset:
     """`kept` marks the original rows that `data` holds; for separate samples, in each."""
     if data.is_paired:
-        return Evidence(data, (_related(kept, groups, block_size), None))
+        return Dataset(data, (_related(kept, groups, block_size), None))
     if groups is None or any(column is None for column in data):
         groups = groups, groups
     elif not (isinstance(groups, tuple | list) and len(groups) == 2):
@@ -72,12 +72,12 @@ def pair_evidence(
         None if rows is None else _related(rows, labels, block_size)
         for rows, labels in zip(kept, groups, strict=True)
     )
-    return Evidence(data, tuple(related))
+    return Dataset(data, tuple(related))
 
 
-def margin_evidence(
+def margin_dataset(
     units: Sample, column: Columns, groups: Any, block_size: int | None
-) -> Evidence:
+) -> Dataset:
     """Groups label the column's rows, and blocks count its units."""
     kept = column.kept
     if block_size is not None:
@@ -90,4 +90,4 @@ def margin_evidence(
         related = Related(
             related.labels.repeat(np.asarray(column.counts, dtype=np.int64))
         )
-    return Evidence(units, (related, None))
+    return Dataset(units, (related, None))

@@ -22,7 +22,7 @@ from scipy_mwd._input.scipy_private import (
 from scipy_mwd._input.wording import counted
 from scipy_mwd._margin import expectation
 from scipy_mwd._margin.estimate import MarginEstimate
-from scipy_mwd._margin.margin_fitting import fit_margin
+from scipy_mwd._margin.fitting_a_margin import fit_margin
 from scipy_mwd._warnings import MissingDataWarning, ShapeWarning, warn
 
 
@@ -111,7 +111,7 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
 
     @quiet
     def _logcdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
-        return -self._link.depth(_eta(x, a, b, lam))
+        return -self._link.neg_log_cdf(_eta(x, a, b, lam))
 
     @quiet
     def _logsf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:

@@ -10,7 +10,7 @@ from scipy import special
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.candidates import Candidates, groups_of, support
+from scipy_mwd._estimation.candidates import CandidateFits, groups_of, support
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.margin_fits import fit_margins
@@ -23,7 +23,7 @@ from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options, wording
 from scipy_mwd._input.shapes import MarginParams, hand_out, representable
 from scipy_mwd._input.wording import counted
-from scipy_mwd._margin.margin_fitting import MarginFit
+from scipy_mwd._margin.fitting_a_margin import MarginFitRecord
 from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results import display
 from scipy_mwd._results.criteria import InformationCriteria
@@ -69,7 +69,7 @@ class MarginEstimate(Plottable, InformationCriteria):
 
     dist: Any
     params: MarginParams
-    _fit: MarginFit
+    _fit: MarginFitRecord
 
     @property
     def method(self) -> str:
@@ -164,7 +164,7 @@ class MarginEstimate(Plottable, InformationCriteria):
     def support(self) -> Mapping[str, float]:
         """Each candidate family's likelihood, over that of the most likely."""
         models = self._fit.spec.models
-        losses = Candidates(self._fit.units, Specification(models)).loss[:, 0]
+        losses = CandidateFits(self._fit.units, Specification(models)).loss[:, 0]
         return FrozenMapping(support(losses, groups_of(models)["strength"]))
 
     @property
@@ -262,7 +262,7 @@ class MarginEstimate(Plottable, InformationCriteria):
         run = options.calibration_run(n_resamples, rng, workers, progress)
         inference = MarginInference.checked(self._fit, quantiles, times).or_b10()
         return inference.likelihood(
-            inference.evidence(groups, block_size), tails, level, run
+            inference.dataset(groups, block_size), tails, level, run
         )
 
     def asymptotic_ci(
@@ -354,12 +354,12 @@ class MarginEstimate(Plottable, InformationCriteria):
         level = options.level(confidence_level, alternative)
         run = options.run(n_resamples, rng, workers, progress)
         inference = MarginInference.checked(self._fit, quantiles, times)
-        evidence = inference.evidence(groups, block_size)
+        dataset = inference.dataset(groups, block_size)
         if statistic is not None:
             statistic = partial(
                 _of_margin, self._fit, options.function("statistic", statistic)
             )
-        return inference.bootstrap(evidence, resampling, level, method, run, statistic)
+        return inference.bootstrap(dataset, resampling, level, method, run, statistic)
 
     def goodness_of_fit(
         self,
@@ -447,7 +447,7 @@ class MarginEstimate(Plottable, InformationCriteria):
 
 
 def _of_margin(
-    fit: MarginFit, statistic: Callable[[Any], float], margin: Margin
+    fit: MarginFitRecord, statistic: Callable[[Any], float], margin: Margin
 ) -> float:
     # That module imports this one, since its distributions give these estimates.
     from scipy_mwd._margin.distribution import DISTRIBUTIONS
@@ -456,7 +456,7 @@ def _of_margin(
     return statistic(family.freeze(*hand_out(margin.moved(fit.loc, fit.scale))))
 
 
-def fit_of(estimate: MarginEstimate) -> MarginFit:
+def fit_of(estimate: MarginEstimate) -> MarginFitRecord:
     return estimate._fit
 
 

@@ -12,7 +12,7 @@ from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference import quantities
 from scipy_mwd._inference.new_samples.bootstrap import Refit
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.questions import Question, about_age, about_quantile
 from scipy_mwd._inference.quantities import (
     MARGIN_QUANTITIES,
@@ -23,8 +23,8 @@ from scipy_mwd._inference.quantities import (
 )
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding, warning
-from scipy_mwd._input.related import margin_evidence
-from scipy_mwd._margin.margin_fitting import MarginFit
+from scipy_mwd._input.related import margin_dataset
+from scipy_mwd._margin.fitting_a_margin import MarginFitRecord
 from scipy_mwd._results.inference import Inference
 from scipy_mwd._results.intervals import Intervals, life_name
 from scipy_mwd._results.model_words import one_family_note
@@ -40,12 +40,14 @@ def _names_at(time: float) -> tuple[str, str]:
 
 @dataclass(frozen=True)
 class MarginInference(Inference):
-    fit: MarginFit
+    fit: MarginFitRecord
     probabilities: list[float]
     times: list[float]
 
     @classmethod
-    def checked(cls, fit: MarginFit, quantiles: Any, times: Any) -> "MarginInference":
+    def checked(
+        cls, fit: MarginFitRecord, quantiles: Any, times: Any
+    ) -> "MarginInference":
         ages = [options.number("times", time) for time in options.as_list(times)]
         if early := [age for age in ages if age <= fit.loc]:
             raise ValueError(f"times must lie above {fit.loc:g}, but has {early[0]:g}.")
@@ -130,8 +132,8 @@ class MarginInference(Inference):
             for found in self.extrapolations()
         ]
 
-    def evidence(self, groups: Any, block_size: int | None) -> Evidence:
-        return margin_evidence(self.fit.units, self.fit.columns, groups, block_size)
+    def dataset(self, groups: Any, block_size: int | None) -> Dataset:
+        return margin_dataset(self.fit.units, self.fit.columns, groups, block_size)
 
     @quiet
     def with_errors(self) -> tuple[dict[str, Quantity], Array, Array]:
@@ -160,14 +162,14 @@ class MarginInference(Inference):
             wanted = {k: q for k, q in wanted.items() if k not in MARGIN_QUANTITIES}
         return wanted, centre, Refit(self.spec, self._values)
 
-    def questions(self, evidence: Evidence, tails: bool | None) -> dict[str, Question]:
+    def questions(self, dataset: Dataset, tails: bool | None) -> dict[str, Question]:
         wanted = {}
         for probability in self.probabilities:
-            question = about_quantile(probability, self.spec.models, evidence, tails)
+            question = about_quantile(probability, self.spec.models, dataset, tails)
             wanted[life_name(probability)] = question._replace(
                 scale=self._moved(question.scale)
             )
         for time, age in zip(self.times, self._ages, strict=True):
-            both = about_age(age, self.spec.models, evidence, tails)
+            both = about_age(age, self.spec.models, dataset, tails)
             wanted.update(zip(_names_at(time), both, strict=True))
         return wanted

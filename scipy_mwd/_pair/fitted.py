@@ -16,14 +16,14 @@ from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
 from scipy_mwd._pair import pair_inference
+from scipy_mwd._pair.fitting_a_pair import (
+    PairFitRecord,
+)
 from scipy_mwd._pair.given import Given
 from scipy_mwd._pair.joint_distribution import JointDistribution
 from scipy_mwd._pair.model_options import (
     known_families,
     models_like,
-)
-from scipy_mwd._pair.pair_fitting import (
-    PairFit,
 )
 from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.criteria import InformationCriteria
@@ -37,13 +37,13 @@ class NotFittedError(ValueError, AttributeError):
 
 
 class FittedPair(JointDistribution, InformationCriteria):
-    _fit: PairFit | None
+    _fit: PairFitRecord | None
 
     @classmethod
     def _of(
         cls,
         pair: Pair,
-        fit: PairFit | None = None,
+        fit: PairFitRecord | None = None,
         given: tuple[Given | None, ...] = (None, None),
     ) -> Self:
         self = cls.__new__(cls)
@@ -51,7 +51,7 @@ class FittedPair(JointDistribution, InformationCriteria):
         return self
 
     @property
-    def _record(self) -> PairFit:
+    def _record(self) -> PairFitRecord:
         if self._fit is None:
             raise NotFittedError(
                 f"This pair was not fitted to data. Use {type(self).__name__}.fit(x, y)."
@@ -267,7 +267,7 @@ class FittedPair(JointDistribution, InformationCriteria):
         service = options.service(applications, weakest_of)
         inference = PairInference.checked(self._pair, self._record).in_service(service)
         return inference.likelihood(
-            inference.evidence(groups, block_size), tails, level, run
+            inference.dataset(groups, block_size), tails, level, run
         )
 
     def asymptotic_ci(
@@ -394,13 +394,13 @@ class FittedPair(JointDistribution, InformationCriteria):
         """
         level = options.level(confidence_level, alternative)
         inference = PairInference.checked(self._pair, self._fit, n, estimator)
-        evidence = inference.evidence(groups, block_size)
+        dataset = inference.dataset(groups, block_size)
         run = options.run(n_resamples, rng, workers, progress)
         if statistic is not None:
             statistic = partial(
                 _of_arrays, type(self), options.function("statistic", statistic)
             )
-        return inference.bootstrap(evidence, resampling, level, method, run, statistic)
+        return inference.bootstrap(dataset, resampling, level, method, run, statistic)
 
     def goodness_of_fit(
         self,
@@ -445,6 +445,6 @@ def _of_arrays(
     return statistic(kind._of(pair))
 
 
-def record_of(model: FittedPair) -> PairFit | None:
+def record_of(model: FittedPair) -> PairFitRecord | None:
     """Give what the fit remembers, or None for a pair that was made by hand."""
     return model._fit

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeVar
 
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.candidates import Candidates
+from scipy_mwd._estimation.candidates import CandidateFits
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
@@ -20,6 +20,7 @@ from scipy_mwd._pair.copula_objects import (
     warn_of_limits,
 )
 from scipy_mwd._pair.fitted import FittedPair
+from scipy_mwd._pair.fitting_a_pair import fit_candidates, read_for, remembered
 from scipy_mwd._pair.given import Given, inner, read_given
 from scipy_mwd._pair.model_options import (
     estimator_for,
@@ -28,7 +29,6 @@ from scipy_mwd._pair.model_options import (
     with_given,
     with_roles,
 )
-from scipy_mwd._pair.pair_fitting import fit_candidates, read_for, remembered
 from scipy_mwd._pair.stored import model_from_dict, model_to_dict
 from scipy_mwd._results import storage
 from scipy_mwd._results.display import Block, Plottable
@@ -296,6 +296,6 @@ class stress_strength(Plottable, FittedPair):
 Kind = TypeVar("Kind", bound=stress_strength)
 
 
-def best_of(kind: type[Kind], records: Records, fits: Candidates) -> Kind:
+def best_of(kind: type[Kind], records: Records, fits: CandidateFits) -> Kind:
     """Keep the best of fits that have been made, and leave any warning to the caller."""
     return kind._of(*remembered(records, fits))

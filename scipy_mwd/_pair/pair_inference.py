@@ -16,8 +16,8 @@ from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import ONE_LOAD, Pair, Service
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.model_draws import FromModel, typical_sample
 from scipy_mwd._inference.pair_errors import standard_errors
 from scipy_mwd._inference.profiles.questions import Question, about_reliability
@@ -28,7 +28,8 @@ from scipy_mwd._inference.quantities import (
     pair_values,
 )
 from scipy_mwd._input import options
-from scipy_mwd._input.related import pair_evidence
+from scipy_mwd._input.related import pair_dataset
+from scipy_mwd._pair.fitting_a_pair import PairFitRecord
 from scipy_mwd._pair.model_options import (
     by_method,
     check_service,
@@ -36,7 +37,6 @@ from scipy_mwd._pair.model_options import (
     paper_estimator,
     specification_like,
 )
-from scipy_mwd._pair.pair_fitting import PairFit
 from scipy_mwd._results.inference import Inference, against_null
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.model_words import one_family_note
@@ -91,7 +91,7 @@ class PairInference(Inference):
 
     model: Pair
     n: int
-    fit: PairFit | None
+    fit: PairFitRecord | None
     # Which of the candidates the model is.
     chosen: int
     # For the likelihood limits.
@@ -101,7 +101,7 @@ class PairInference(Inference):
     def checked(
         cls,
         pair: Pair,
-        fit: PairFit | None,
+        fit: PairFitRecord | None,
         n: int | None = None,
         estimator: str | None = None,
     ) -> "PairInference":
@@ -145,15 +145,15 @@ class PairInference(Inference):
             weakest_of=self.service.weakest_of,
         )
 
-    def evidence(self, groups: Any, block_size: int | None) -> Evidence:
+    def dataset(self, groups: Any, block_size: int | None) -> Dataset:
         if self.fit is not None:
-            return pair_evidence(self.fit.data, self.fit.kept, groups, block_size)
+            return pair_dataset(self.fit.data, self.fit.kept, groups, block_size)
         if groups is not None or block_size is not None:
             raise ValueError(_NEEDS_DATA)
-        return Evidence(typical_sample(self.model, self.n))
+        return Dataset(typical_sample(self.model, self.n))
 
-    def plan(self, evidence: Evidence, resampling: str | None) -> Plan:
-        plan = super().plan(evidence, resampling)
+    def plan(self, dataset: Dataset, resampling: str | None) -> ResamplingPlan:
+        plan = super().plan(dataset, resampling)
         if self.fit is not None:
             return plan
         if plan.name != "parametric":
@@ -186,8 +186,8 @@ class PairInference(Inference):
             refit,
         )
 
-    def questions(self, evidence: Evidence, tails: bool | None) -> dict[str, Question]:
-        both = about_reliability(self.spec.models, evidence, tails, self.service)
+    def questions(self, dataset: Dataset, tails: bool | None) -> dict[str, Question]:
+        both = about_reliability(self.spec.models, dataset, tails, self.service)
         return dict(zip(RELIABILITIES, both, strict=True))
 
     def notes(self, ci: Intervals) -> list[str]:
@@ -203,7 +203,9 @@ class PairInference(Inference):
         return [one_family_note()] if extrapolates(rare, self.fit.data) else []
 
 
-def goodness_of_fit(pair: Pair, fit: PairFit, level: Level, run: Run) -> PairGoodness:
+def goodness_of_fit(
+    pair: Pair, fit: PairFitRecord, level: Level, run: Run
+) -> PairGoodness:
     remedy = "Test each complete margin with mwd.estimate(x).goodness_of_fit(), or use plot()."
     data = x, y = fit.complete_pairs("goodness_of_fit", remedy)
     observed, null = against_null(data, pair, fit.spec, run)

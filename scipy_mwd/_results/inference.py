@@ -20,11 +20,11 @@ from scipy_mwd._formulas.pair import Model
 from scipy_mwd._inference.fit_tests.goodness import Null, statistics
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.bootstrap import Plan, Refit, replicate
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan, replicate
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.model_draws import from_model
+from scipy_mwd._inference.profiles.estimands import Estimand
 from scipy_mwd._inference.profiles.interval import ProfileInterval
-from scipy_mwd._inference.profiles.measures import Measure
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._inference.quantities import REAL, Quantity
 from scipy_mwd._input import options
@@ -79,7 +79,7 @@ class Inference(ABC):
         return False
 
     @abstractmethod
-    def evidence(self, groups: Any, block_size: int | None) -> Evidence: ...
+    def dataset(self, groups: Any, block_size: int | None) -> Dataset: ...
 
     @abstractmethod
     def with_errors(self) -> tuple[Mapping[str, Quantity], Array, Array]:
@@ -90,7 +90,7 @@ class Inference(ABC):
         """Give the quantities, their working values, and how to find those in new samples."""
 
     @abstractmethod
-    def questions(self, evidence: Evidence, tails: bool | None) -> dict[str, Question]:
+    def questions(self, dataset: Dataset, tails: bool | None) -> dict[str, Question]:
         """Give the quantities that have likelihood limits, and how each is profiled."""
 
     @abstractmethod
@@ -110,16 +110,16 @@ class Inference(ABC):
         )
 
     def likelihood(
-        self, evidence: Evidence, tails: bool | None, level: Level, run: Run
+        self, dataset: Dataset, tails: bool | None, level: Level, run: Run
     ) -> Intervals:
-        questions = self.questions(evidence, options.switch("tails", tails))
+        questions = self.questions(dataset, options.switch("tails", tails))
         found = search_limits(questions, level, run)
         return self.intervals_of(questions, found, level, run)
 
     def intervals_of(
         self,
         questions: Mapping[str, Question],
-        found: Mapping[Measure, ProfileInterval],
+        found: Mapping[Estimand, ProfileInterval],
         level: Level,
         run: Run,
     ) -> Intervals:
@@ -135,19 +135,19 @@ class Inference(ABC):
             ci = replace(ci, notes=(*ci.notes, note))
         return self._with_notes(ci)
 
-    def plan(self, evidence: Evidence, resampling: str | None) -> Plan:
+    def plan(self, dataset: Dataset, resampling: str | None) -> ResamplingPlan:
         """Choose what a bootstrap draws. Groups and blocks override `resampling`."""
-        data, units = evidence.data, evidence.units()
+        data, units = dataset.data, dataset.units()
         is_lone = len(data.columns()) == 1
         needs_units = has_intervals(data) or (is_lone and not data.is_complete)
         if resampling is None:
             has_counts = any(sample.counts is not None for sample in samples_of(data))
             resampling = "pairs" if needs_units or has_counts else "parametric"
         resampling = options.choice("resampling", resampling, RESAMPLINGS)
-        if any(evidence.related):
-            return Plan(evidence.resampling, units, units)
+        if any(dataset.related):
+            return ResamplingPlan(dataset.resampling, units, units)
         if resampling == "pairs":
-            return Plan(resampling, units, units)
+            return ResamplingPlan(resampling, units, units)
         if needs_units:
             kind = "Censored data, or data with late entry,"
             if has_intervals(data):
@@ -156,11 +156,11 @@ class Inference(ABC):
                 f"{kind} cannot be drawn from the model, which does not describe the "
                 f"censoring. Use {setting('resampling', 'pairs')}."
             )
-        return Plan(resampling, from_model(self.model, data), units)
+        return ResamplingPlan(resampling, from_model(self.model, data), units)
 
     def bootstrap(
         self,
-        evidence: Evidence,
+        dataset: Dataset,
         resampling: str | None,
         level: Level,
         method: str,
@@ -168,7 +168,7 @@ class Inference(ABC):
         statistic: Callable[[Any], Any] | None = None,
     ) -> Intervals:
         """`statistic` is the caller's own function of one model, a batch of one."""
-        plan = self.plan(evidence, resampling)
+        plan = self.plan(dataset, resampling)
         method = options.choice("method", method, BOOTSTRAP_METHODS)
         quantities, centre, refit = self.replicated()
         if statistic is not None:

@@ -8,15 +8,15 @@ import numpy as np
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.calibration import LARGE_SAMPLE, Calibration
+from scipy_mwd._inference.profiles.estimands import Estimand
 from scipy_mwd._inference.profiles.interval import (
     ProfileInterval,
     ProfileLimit,
     in_order,
     profile_interval,
 )
-from scipy_mwd._inference.profiles.measures import Measure
+from scipy_mwd._inference.profiles.profile_target import stretch
 from scipy_mwd._inference.profiles.questions import Question
-from scipy_mwd._inference.profiles.subject import stretch
 from scipy_mwd._input import wording
 from scipy_mwd._results.intervals import (
     ByName,
@@ -41,15 +41,17 @@ def _limit(
     ends = question.ends
     if limit is None:
         return ends[side > 0], 0.0, np.inf
-    value, error = ends[limit.way > 0], 0.0
+    value, error = ends[limit.direction > 0], 0.0
     if not limit.at_end:
         value = float(question.natural(limit.value))
-        nearer = question.natural(limit.value - limit.way * limit.simulation_error)
+        nearer = question.natural(
+            limit.value - limit.direction * limit.simulation_error
+        )
         error = abs(nearer - value)
     # Rounding must not turn a limit into a certainty.
     if value == ends[side < 0]:
         value = float(np.nextafter(value, ends[side > 0]))
-    return value, error, side * limit.way * limit.cutoff
+    return value, error, side * limit.direction * limit.cutoff
 
 
 def _set_by(question: Question, interval: ProfileInterval) -> tuple[Any, Any]:
@@ -67,12 +69,12 @@ def _sides(question: Question, interval: ProfileInterval) -> list[ConfidenceInte
     return [ConfidenceInterval(*map(float, pair)) for pair in zip(*both, strict=True)]
 
 
-def _unlimited(name: str, quantity: Question, way: int) -> str:
-    end = quantity.ends[way > 0]
+def _unlimited(name: str, quantity: Question, direction: int) -> str:
+    end = quantity.ends[direction > 0]
     where = "beyond the range of floats"
     if np.isfinite(end):
         where = f"as near to {end:g} as floats can tell"
-    side = "upper" if way * quantity.sign > 0 else "lower"
+    side = "upper" if direction * quantity.sign > 0 else "lower"
     return (
         f"The data set no {side} limit on {name}: models that fit well enough take it "
         f"{where}."
@@ -85,16 +87,16 @@ def _ruled_out(name: str, question: Question, limit: ProfileLimit) -> Iterator[s
     if limit.ruled_out is None:
         return
     candidate, support, value = limit.ruled_out
-    measure, estimate = question.subject.measure, question.natural(value)
-    if measure.is_probability:
+    estimand, estimate = question.target.estimand, question.natural(value)
+    if estimand.is_probability:
         is_worse = question.natural(limit.value) < min(estimate, 0.5)
     else:
-        is_worse = limit.way * (measure.rank - 0.5) >= 0
+        is_worse = limit.direction * (estimand.rank - 0.5) >= 0
     if is_worse:
         yield (
             f"the data only just rule out {candidate_in_words(question.named(candidate))} "
             f"(support {support:.2g}), which estimates {title_of(name)} as "
-            f"{estimate:.{2 if measure.is_probability else 4}g}, beyond the limit"
+            f"{estimate:.{2 if estimand.is_probability else 4}g}, beyond the limit"
         )
 
 
@@ -134,9 +136,9 @@ def _notes(calibrations: list[Calibration], resampling: str | None) -> list[str]
 
 def _on_the_data(questions: Mapping[str, Question]) -> list[str]:
     """Say what the data's own kind means for the limits."""
-    evidence, notes = next(iter(questions.values())).evidence, []
-    if any(evidence.related) and (number := evidence.units().number) < _FEW_GROUPS:
-        kind = evidence.resampling
+    dataset, notes = next(iter(questions.values())).dataset, []
+    if any(dataset.related) and (number := dataset.units().number) < _FEW_GROUPS:
+        kind = dataset.resampling
         notes.append(
             f"There are only {number} {kind}, and that is why the limits are wide: "
             f"more {kind} would narrow them, and more rows in each would not."
@@ -152,32 +154,32 @@ def _on_the_data(questions: Mapping[str, Question]) -> list[str]:
 
 def search_limits(
     questions: Mapping[str, Question], level: Level, run: Run
-) -> dict[Measure, ProfileInterval]:
-    """Search once for each measure."""
-    evidence = next(iter(questions.values())).evidence
-    if any(evidence.related) and not run.n_resamples:
+) -> dict[Estimand, ProfileInterval]:
+    """Search once for each estimand."""
+    dataset = next(iter(questions.values())).dataset
+    if any(dataset.related) and not run.n_resamples:
         raise ValueError(
-            f"Only the calibration allows for {evidence.resampling}, and "
+            f"Only the calibration allows for {dataset.resampling}, and "
             f"{setting('n_resamples', 0)} skips it. Leave out one or the other."
         )
-    by_measure = {
-        q.subject.measure: q for name, q in questions.items() if not is_complement(name)
+    by_estimand = {
+        q.target.estimand: q for name, q in questions.items() if not is_complement(name)
     }
     return in_order(
         {
-            measure: profile_interval(q.subject, q.evidence, level.turned(q.sign), run)
-            for measure, q in by_measure.items()
+            estimand: profile_interval(q.target, q.dataset, level.turned(q.sign), run)
+            for estimand, q in by_estimand.items()
         }
     )
 
 
 def likelihood_intervals(
     questions: Mapping[str, Question],
-    found: Mapping[Measure, ProfileInterval],
+    found: Mapping[Estimand, ProfileInterval],
     level: Level,
     run: Run,
 ) -> Intervals:
-    """Give the limits of every quantity, from those of its measure."""
+    """Give the limits of every quantity, from those of its estimand."""
     sides: dict[Name, list[ConfidenceInterval]] = {}
     estimates: dict[Name, float] = {}
     setters: dict[Name, tuple[Any, Any]] = {}
@@ -185,25 +187,25 @@ def likelihood_intervals(
     cautions: list[str] = []
     lost: dict[tuple[str | None, ...], None] = {}
     for name, question in questions.items():
-        measure = question.subject.measure
-        interval = found[measure]
+        estimand = question.target.estimand
+        interval = found[estimand]
         sides[name], setters[name] = (
             _sides(question, interval),
             _set_by(question, interval),
         )
         estimates[name] = float(question.natural(interval.estimate))
-        if stretch(interval.estimate) <= measure.ends[0]:
+        if stretch(interval.estimate) <= estimand.ends[0]:
             estimates[name] = question.ends[0]
         for limit in interval.limits.values():
             lost |= dict.fromkeys(map(question.named, limit.lost))
             if limit.at_end and not is_complement(name):
-                notes.append(_unlimited(name, question, limit.way))
+                notes.append(_unlimited(name, question, limit.direction))
             cautions += _ruled_out(name, question, limit)
     calibrations = [interval.calibration for interval in found.values()]
     is_exact = all(each.is_exact for each in calibrations)
     n_resamples = 0 if is_exact else run.n_resamples
     # Where only some quantities can be simulated, name the resampling of the others.
-    resamplings = (question.evidence.resampling for question in questions.values())
+    resamplings = (question.dataset.resampling for question in questions.values())
     resampling = min(resamplings) if n_resamples else None
     notes += _notes(calibrations, resampling) + _on_the_data(questions)
     if lost:

@@ -24,6 +24,7 @@ _MOVED = {
         "Frame": "_estimation.frame",
         "Sample": "_estimation.samples",
     },
+    "_margin.margin_fitting": {"MarginFit": "_margin.fitting_a_margin:MarginFitRecord"},
     "_objects": {},
     "_objects.copula": {"clayton": "copulas"},
     "_objects.data": {
@@ -43,15 +44,21 @@ _MOVED = {
     "_objects.intervals": dict.fromkeys(
         ["ConfidenceInterval", "Intervals", "_ByName"], "_results.intervals"
     ),
-    "_objects.margin_fitting": {"MarginFit": "_margin.margin_fitting"},
+    "_objects.margin_fitting": {
+        "MarginFit": "_margin.fitting_a_margin:MarginFitRecord"
+    },
     "_objects.pair": {
         "NotFittedError": "_pair.fitted",
         "PairParams": "_pair.joint_distribution",
         "Probability": "_pair.joint_distribution",
         "clayton_mwd": "_OldClaytonPair",
     },
-    "_objects.pair_fitting": {"PairFit": "_pair.pair_fitting"},
+    "_objects.pair_fitting": {"PairFit": "_pair.fitting_a_pair:PairFitRecord"},
     "_objects.shapes": {"MarginParams": "_input.shapes"},
+    "_pair.pair_fitting": {
+        "PairFit": "_pair.fitting_a_pair:PairFitRecord",
+        "NotApplicableError": "_pair.fitting_a_pair",
+    },
     "_report": {
         "Report": "_analysis.report",
         "analyze": "_analysis.pair_analysis",

@@ -285,7 +285,7 @@ class Table(NamedTuple):
         return f"row {self.row_numbers[position]}, column {self.names[column]!r}"
 
     def _decimal_mark(self, column: int, cells: list[Cell]) -> str:
-        found, delimiter = numbers.evidence(cells), self.grid.delimiter
+        found, delimiter = numbers.dataset(cells), self.grid.delimiter
         if self.form.decimal:
             other = "," if self.form.decimal == "." else "."
             if other in found:
@@ -306,7 +306,7 @@ class Table(NamedTuple):
             return marks.pop() if marks else "."
         for other_column in self.numeric:
             marks |= set(
-                numbers.evidence(map(clean, self.grid.columns[other_column]))
+                numbers.dataset(map(clean, self.grid.columns[other_column]))
             ) - {"?"}
         if len(marks) == 1:
             return marks.pop()
@@ -330,7 +330,7 @@ class Table(NamedTuple):
 
     def _bare_numbers(self, column: int) -> Array | None:
         """Read a column of plain numbers in one go, where little is needed to know its mark."""
-        found = set(numbers.evidence(self.sample(column)))
+        found = set(numbers.dataset(self.sample(column)))
         mark = self.form.decimal or next(iter(found - {"?"}), "")
         if found and not mark and self.grid.delimiter == ",":
             has_commas = any(

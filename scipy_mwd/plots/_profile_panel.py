@@ -14,8 +14,8 @@ from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._extras import require
 from scipy_mwd._inference.profiles.envelope import Trace, traces
+from scipy_mwd._inference.profiles.profile_target import compress
 from scipy_mwd._inference.profiles.questions import Question
-from scipy_mwd._inference.profiles.subject import compress
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
@@ -53,7 +53,7 @@ def _questions_and_answer(
     if not isinstance(result, Report):
         ci = result.likelihood_ci()
         inference = PairInference.checked(arrays_of(result), record_of(result))
-        return inference.questions(inference.evidence(None, None), False), ci
+        return inference.questions(inference.dataset(None, None), False), ci
     if result.best is None or result.answer is None:
         raise ValueError(
             "This report has no answer, and so no profile. Use reliability_plot."
@@ -85,10 +85,10 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     'log'
     """
     questions, ci = _questions_and_answer(result)
-    ax, (subject, evidence, *_) = _style.axes(ax), questions["R"]
+    ax, (target, dataset, *_) = _style.axes(ax), questions["R"]
     assert ci.cutoff is not None
-    deepest = max([2.0, *filter(np.isfinite, ci.cutoff["R"])]) + 0.8
-    found = traces(subject.surface(evidence.censored(), TOLERANCE), deepest)
+    largest_root = max([2.0, *filter(np.isfinite, ci.cutoff["R"])]) + 0.8
+    found = traces(target.free_fits(dataset.censored(), TOLERANCE), largest_root)
     every = np.concatenate([trace.values for trace in found.values()])
     # An unlikely family may reach hundreds of decades farther than the estimate and limits.
     rare = [ci.estimate["failure_probability"], *ci["failure_probability"]]
@@ -106,7 +106,7 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     heights = {k: _heights(trace, grid) for k, trace in found.items()}
     envelope = np.fmax.reduce(list(heights.values()))
     ax.plot(x, envelope, color=INK, lw=5, alpha=0.25, label="envelope")
-    for k, (family, rows) in enumerate(_curves(subject.models).items()):
+    for k, (family, rows) in enumerate(_curves(target.models).items()):
         if members := [
             heights[row] for row in np.flatnonzero(rows).tolist() if row in heights
         ]:
@@ -130,8 +130,10 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
         )
     else:
         _style.few_ticks(ax.xaxis)
-    ax.set_ylim(-(deepest**2) / 2, (0.03 if required else 0.2) * deepest**2)
-    ax.set_yticks([tick for tick in ax.get_yticks() if -(deepest**2) / 2 <= tick <= 0])
+    ax.set_ylim(-(largest_root**2) / 2, (0.03 if required else 0.2) * largest_root**2)
+    ax.set_yticks(
+        [tick for tick in ax.get_yticks() if -(largest_root**2) / 2 <= tick <= 0]
+    )
     title = "Profile likelihood" + (", uncalibrated" if is_uncalibrated(ci) else "")
     xlabel = (
         "R = P(strength > stress)" if name == "R" else "1 − R = P(strength < stress)"

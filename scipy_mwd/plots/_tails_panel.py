@@ -16,7 +16,7 @@ from scipy_mwd._analysis.report import (
 from scipy_mwd._analysis.sections.answer import questions_of
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.candidates import Candidates, groups_of, support
+from scipy_mwd._estimation.candidates import CandidateFits, groups_of, support
 from scipy_mwd._estimation.estimators import (
     Specification,
 )
@@ -100,7 +100,7 @@ def _tail_column(
 ) -> _Column:
     """`side` is the one to draw if nothing is censored."""
     spec, censored = Specification.of_margin(*families), tail.censor(sample)
-    found, groups = Candidates(censored, spec), groups_of(spec.models)["strength"]
+    found, groups = CandidateFits(censored, spec), groups_of(spec.models)["strength"]
     fits = {
         name: (take(found.model, groups[name]), share)
         for name, share in support(found.loss[:, 0], groups).items()
@@ -120,9 +120,9 @@ def _of_pair(result: stress_strength | Report) -> _Picture:
     )
     if isinstance(result, Report) and result.answer and result.answer.n_exact:
         question = questions_of(result)["R"]
-        evidence, margins = question.evidence, question.subject.models.margins
+        dataset, margins = question.dataset, question.target.models.margins
         rarest = min(result.answer[name].high for name in result.answer)
-        parts = zip(evidence.data.columns(), evidence.tails, margins, strict=False)
+        parts = zip(dataset.data.columns(), dataset.tails, margins, strict=False)
         for k, (sample, tail, families) in enumerate(parts, question.column or 0):
             if sample and tail:
                 label = "ratio" if pair.paired else ROLES[k]
@@ -158,22 +158,22 @@ def _of_margin(report: Report) -> _Picture:
     for name, question in sorted(
         questions.items(), key=lambda item: item[1].n_exact or ()
     ):
-        measure: Any = question.subject.measure
+        estimand: Any = question.target.estimand
         (sample, *_), tail = (
-            question.evidence.data.columns(),
-            question.evidence.tails[0],
+            question.dataset.data.columns(),
+            question.dataset.tails[0],
         )
         assert sample and tail
-        if measure.is_probability:
-            marks[f"age {measure.age:g}"] = measure.age
+        if estimand.is_probability:
+            marks[f"age {estimand.age:g}"] = estimand.age
             rare = min(report.answer[name].high, 1 - report.answer[name].low)
         else:
-            rare = min(measure.probability, 1 - measure.probability)
+            rare = min(estimand.probability, 1 - estimand.probability)
             limit = report.answer[name][tail.side > 0]
             marks |= {f"limit of {name}": limit} if 0 < limit < np.inf else {}
         rarest = min(rarest, rare)
         if tail.side not in columns:
-            families = question.subject.models.margins[0]
+            families = question.target.models.margins[0]
             columns[tail.side] = _tail_column(name, tail.side, sample, tail, families)
     ends = " or ".join(
         "lower" if side == LOWER else "higher" for side in sorted(columns)

@@ -139,7 +139,7 @@ def _values_in_words(sample: Sample, tail: Tail | None, noun: str) -> str:
 
 def rests_on(question: Question, nouns: list[str]) -> str:
     parts = zip(
-        question.evidence.data.columns(), question.evidence.tails, nouns, strict=False
+        question.dataset.data.columns(), question.dataset.tails, nouns, strict=False
     )
     return " and ".join(
         _values_in_words(sample, tail, noun) for sample, tail, noun in parts if sample
@@ -147,7 +147,7 @@ def rests_on(question: Question, nouns: list[str]) -> str:
 
 
 def _candidates_in_words(question: Question) -> str:
-    models = question.subject.models
+    models = question.target.models
     if models.size > 1:
         return f" of {models.size} candidate models"
     return f" of one model ({candidate_in_words(question.named(models.names(0)))})"

@@ -66,7 +66,7 @@ class MarginAnswer(Answer):
         ).or_b10()
         # Reports from before version 0.4 read whole samples.
         return inference.questions(
-            inference.evidence(None, None), options.get("tails", False)
+            inference.dataset(None, None), options.get("tails", False)
         )
 
     def _other_estimates(
@@ -75,18 +75,18 @@ class MarginAnswer(Answer):
         best, found = self.best, {}
         units = fit_of(best).units
         for name, question in questions.items():
-            measure: Any = question.subject.measure
-            if not measure.is_probability:
-                p = measure.probability
+            estimand: Any = question.target.estimand
+            if not estimand.is_probability:
+                p = estimand.probability
                 found[name] = [best.dist.ppf(p), by_counting.sample_quantile(units, p)]
             elif is_complement(name):
                 found[name] = [
-                    best.dist.cdf(measure.age),
-                    by_counting.share_failed_by(units, measure.age),
+                    best.dist.cdf(estimand.age),
+                    by_counting.share_failed_by(units, estimand.age),
                 ]
             else:
-                share = by_counting.share_failed_by(units, measure.age)
-                found[name] = [best.dist.sf(measure.age), share and 1 - share]
+                share = by_counting.share_failed_by(units, estimand.age)
+                found[name] = [best.dist.sf(estimand.age), share and 1 - share]
         if not self.has_values:
             return {name: [by_model, None] for name, (by_model, _) in found.items()}
         return found

@@ -131,7 +131,7 @@ class PairAnswer(Answer):
             inference = inference.in_service(service_of(self.ci))
         # Reports from before version 0.4 read whole samples.
         return inference.questions(
-            inference.evidence(None, None), options.get("tails", False)
+            inference.dataset(None, None), options.get("tails", False)
         )
 
     def cautions(self, report: Contents) -> Iterator[str]:

@@ -121,17 +121,17 @@ def _requirement_of(report: Contents) -> Requirement:
             "A plan needs a fitted model to draw new studies from, and this report has none."
         )
     inference = PairInference.checked(arrays_of(answer.best), record_of(answer.best))
-    evidence = inference.evidence(None, None)
+    dataset = inference.dataset(None, None)
     requirement = Requirement(
         settings["require"],
         inference.spec.models,
-        evidence,
+        dataset,
         settings["tails"],
         service_of(answer.ci),
     )
     if (
         settings["resampling"] in ("groups", "blocks")
-        or requirement.question()[0].evidence.resampling != "parametric"
+        or requirement.question()[0].dataset.resampling != "parametric"
     ):
         raise ValueError(
             "A plan draws new studies from the model, which does not describe groups, "
@@ -155,7 +155,7 @@ def truth_of(report: Contents) -> tuple[Any, float]:
 
 def plan_studies(report: Contents, sizes: Any, run: Run) -> StudyPlan:
     requirement, answer = _requirement_of(report), answer_of(report)
-    data, ci = requirement.evidence.data, answer.ci
+    data, ci = requirement.dataset.data, answer.ci
     assert ci is not None
     present = [sample.size for sample in samples_of(data)][: 1 if data.is_paired else 2]
     if sizes is None:
@@ -164,7 +164,7 @@ def plan_studies(report: Contents, sizes: Any, run: Run) -> StudyPlan:
         ).tolist()
     model, failure = truth_of(report)
     run = run._replace(
-        seed=requirement.evidence.seed() if run.seed is None else run.seed
+        seed=requirement.dataset.seed() if run.seed is None else run.seed
     )
     level, rows = Level(ci.confidence_level, ci.alternative).by_side()[-1], []
     for n in options.study_sizes("sizes", sizes, len(present), _FEWEST_VALUES):

@@ -15,32 +15,37 @@ from scipy_mwd._formulas.copulas.family import (
     logsf_from_lift,
 )
 from scipy_mwd._formulas.curve import Curve
-from scipy_mwd._formulas.logits import depth, eta_of_logit, logit_of_depth, softplus
+from scipy_mwd._formulas.logits import (
+    eta_of_logit,
+    logit_of_neg_log,
+    neg_log_cdf,
+    softplus,
+)
 
 # Below this θ·M, differences lose the derivatives in θ, and a series takes over.
 _SERIES_BELOW = 1e-3
 
 
-def _excess(deep: Array, shallow: Array, theta: Array) -> Array:
+def _excess(larger: Array, smaller: Array, theta: Array) -> Array:
     theta = np.maximum(theta, LEAST_THETA)
-    ratio = np.exp(theta * (shallow - deep)) * -np.expm1(-theta * shallow)
+    ratio = np.exp(theta * (smaller - larger)) * -np.expm1(-theta * smaller)
     return np.asarray(np.log1p(ratio) / theta)
 
 
-def _excess_curve(deep: Array, shallow: Array, theta: Array) -> Curve:
-    value = _excess(deep, shallow, theta)
+def _excess_curve(larger: Array, smaller: Array, theta: Array) -> Curve:
+    value = _excess(larger, smaller, theta)
     # The first two derivatives of θE, in a form whose error shrinks with m.
-    share = np.exp(theta * (shallow - deep - value))
-    lead = deep * -np.expm1(-theta * shallow) - shallow
+    share = np.exp(theta * (smaller - larger - value))
+    lead = larger * -np.expm1(-theta * smaller) - smaller
     first = -share * lead
-    second = share * (deep * lead - shallow * (deep - shallow)) - first * first
+    second = share * (larger * lead - smaller * (larger - smaller)) - first * first
     slope = (first - value) / theta
     curvature = (second - 2 * slope) / theta
     if np.count_nonzero(theta < _SERIES_BELOW):
-        product, total = deep * shallow, deep + shallow
+        product, total = larger * smaller, larger + smaller
         cubic = theta * (2 * total**2 + 5 * product)
         quartic = theta**2 * total * (total**2 + 11 * product)
-        near = (theta * deep < _SERIES_BELOW) & (theta < _SERIES_BELOW)
+        near = (theta * larger < _SERIES_BELOW) & (theta < _SERIES_BELOW)
         series = product * (theta * (total - cubic / 4 + quartic / 6) - 1)
         slope = np.where(near, series, slope)
         series = product * (total - cubic / 2 + quartic / 2)
@@ -49,47 +54,49 @@ def _excess_curve(deep: Array, shallow: Array, theta: Array) -> Curve:
 
 
 def _logpdf(
-    deep: Array, shallow: Array, theta: Array, excess: Array, lift: Array
+    larger: Array, smaller: Array, theta: Array, excess: Array, lift: Array
 ) -> Array:
-    return np.asarray(np.log1p(theta) + lift - theta * (deep - shallow + 2 * excess))
+    return np.asarray(np.log1p(theta) + lift - theta * (larger - smaller + 2 * excess))
 
 
 @quiet
 def cdf(p: Array, q: Array, theta: Array) -> Array:
-    deep, shallow = np.maximum(p, q), np.minimum(p, q)
-    return np.where(deep == np.inf, 0.0, np.exp(-deep - _excess(deep, shallow, theta)))
+    larger, smaller = np.maximum(p, q), np.minimum(p, q)
+    return np.where(
+        larger == np.inf, 0.0, np.exp(-larger - _excess(larger, smaller, theta))
+    )
 
 
 @quiet
 def cdf_curve(p: Array, q: Array, theta: Array) -> Curve:
-    deep = np.maximum(p, q)
-    excess = _excess_curve(deep, np.minimum(p, q), theta)
-    value = np.exp(-deep - excess.value)
+    larger = np.maximum(p, q)
+    excess = _excess_curve(larger, np.minimum(p, q), theta)
+    value = np.exp(-larger - excess.value)
     curvature = value * (excess.slope**2 - excess.curvature)
     return Curve(value, -value * excess.slope, curvature)
 
 
 @quiet
-def depth_share(p: Array, q: Array, theta: Array) -> Array:
+def neg_log_share(p: Array, q: Array, theta: Array) -> Array:
     """Give −∂ log C/∂p, which is u^−θ/S."""
-    deep = np.maximum(p, q)
-    excess = _excess(deep, np.minimum(p, q), theta)
-    return np.asarray(np.exp(theta * (p - deep - excess)))
+    larger = np.maximum(p, q)
+    excess = _excess(larger, np.minimum(p, q), theta)
+    return np.asarray(np.exp(theta * (p - larger - excess)))
 
 
-def _logpdf_curve(deep: Array, shallow: Array, theta: Array, excess: Curve) -> Curve:
+def _logpdf_curve(larger: Array, smaller: Array, theta: Array, excess: Curve) -> Curve:
     power = 2 * theta + 1
     return Curve(
-        _logpdf(deep, shallow, theta, excess.value, shallow - excess.value),
-        1 / (1 + theta) - (deep - shallow) - 2 * excess.value - power * excess.slope,
+        _logpdf(larger, smaller, theta, excess.value, smaller - excess.value),
+        1 / (1 + theta) - (larger - smaller) - 2 * excess.value - power * excess.slope,
         -1 / (1 + theta) ** 2 - 4 * excess.slope - power * excess.curvature,
     )
 
 
 @quiet
 def logpdf_curve(p: Array, q: Array, theta: Array) -> Curve:
-    deep, shallow = np.maximum(p, q), np.minimum(p, q)
-    return _logpdf_curve(deep, shallow, theta, _excess_curve(deep, shallow, theta))
+    larger, smaller = np.maximum(p, q), np.minimum(p, q)
+    return _logpdf_curve(larger, smaller, theta, _excess_curve(larger, smaller, theta))
 
 
 class Clayton(Family):
@@ -132,22 +139,22 @@ class Clayton(Family):
 
     def logpdf(self, x: Array, y: Array, theta: Array) -> Array:
         size = np.maximum(theta, LEAST_THETA)
-        deep, shallow = np.maximum(x, y), np.minimum(x, y)
-        excess = _excess(deep, shallow, size)
+        larger, smaller = np.maximum(x, y), np.minimum(x, y)
+        excess = _excess(larger, smaller, size)
         # The lift log(C/uv) is m − E, which cancels near independence.
-        lift = shallow - excess
+        lift = smaller - excess
         if np.count_nonzero(is_near := size < 0.1):
             overlap = np.expm1(-size * x) * np.expm1(-size * y)
             lift = np.where(is_near & (overlap < 0.5), -np.log1p(-overlap) / size, lift)
-        return np.asarray(_logpdf(deep, shallow, size, excess, lift) * (theta > 0))
+        return np.asarray(_logpdf(larger, smaller, size, excess, lift) * (theta > 0))
 
     def logpdf_curve(self, x: Array, y: Array, theta: Array) -> Curve:
         return logpdf_curve(x, y, theta)
 
     def logpdf_terms(self, x: Array, y: Array, theta: Array) -> Terms:
-        deep, shallow = np.maximum(x, y), np.minimum(x, y)
-        excess, power = _excess_curve(deep, shallow, theta), 2 * theta + 1
-        leads = [value - deep - excess.value for value in (x, y)]
+        larger, smaller = np.maximum(x, y), np.minimum(x, y)
+        excess, power = _excess_curve(larger, smaller, theta), 2 * theta + 1
+        leads = [value - larger - excess.value for value in (x, y)]
         shares = [np.exp(theta * lead) for lead in leads]
         in_x, in_y = (
             Slopes(
@@ -157,27 +164,27 @@ class Clayton(Family):
             )
             for lead, share in zip(leads, shares, strict=True)
         )
-        in_theta = _logpdf_curve(deep, shallow, theta, excess)
+        in_theta = _logpdf_curve(larger, smaller, theta, excess)
         return Terms(in_theta, in_x, in_y, power * theta * shares[0] * shares[1])
 
     def logcdf(self, s: Array, t: Array, theta: Array) -> Array:
-        deep, shallow = softplus(-np.minimum(s, t)), softplus(-np.maximum(s, t))
+        larger, smaller = softplus(-np.minimum(s, t)), softplus(-np.maximum(s, t))
         # Where θm underflows, the excess is m·e^(−θM), and is lost beside any other M.
-        excess = np.where(deep < 1e-150, shallow, _excess(deep, shallow, theta))
-        return np.asarray(-deep - excess)
+        excess = np.where(larger < 1e-150, smaller, _excess(larger, smaller, theta))
+        return np.asarray(-larger - excess)
 
     def logsf(self, s: Array, t: Array, theta: Array) -> Array:
         log_theta = np.log(np.maximum(theta, LEAST_THETA))
         logcdf = self.logcdf(s, t, theta)
         # −log of (1 − u^θ)(1 − v^θ), also where that underflows.
-        apart = depth(log_theta + eta_of_logit(-s)) + depth(
+        apart = neg_log_cdf(log_theta + eta_of_logit(-s)) + neg_log_cdf(
             log_theta + eta_of_logit(-t)
         )
-        deep, shallow = softplus(-np.minimum(s, t)), softplus(-np.maximum(s, t))
+        larger, smaller = softplus(-np.minimum(s, t)), softplus(-np.maximum(s, t))
         log_lift = np.where(
             apart > 1,
-            eta_of_logit(logit_of_depth(apart)) - log_theta,
-            np.log(shallow - _excess(deep, shallow, theta)),
+            eta_of_logit(logit_of_neg_log(apart)) - log_theta,
+            np.log(smaller - _excess(larger, smaller, theta)),
         )
         return logsf_from_lift(s, t, logcdf, log_lift)
 
@@ -189,10 +196,10 @@ class Clayton(Family):
         q = softplus(-kept_t)
         log_odds = theta * (q - softplus(-s)) + np.log(-np.expm1(-theta * q))
         kept_odds = np.maximum(log_odds, -680.0)
-        logit = logit_of_depth((1 + 1 / theta) * softplus(kept_odds))
+        logit = logit_of_neg_log((1 + 1 / theta) * softplus(kept_odds))
         return np.asarray(logit + (t - kept_t) + (kept_odds - log_odds))
 
-    def conditional_depth(self, p: Array, level: Array, theta: Array) -> Array:
+    def conditional_neg_log(self, p: Array, level: Array, theta: Array) -> Array:
         theta = np.maximum(theta, LEAST_THETA)
         exponent = theta * p + np.log(np.expm1(level * (theta / (1 + theta))))
         return np.asarray(softplus(exponent) / theta)

@@ -13,7 +13,7 @@ from scipy_mwd._batch import Array, by_kind, quiet, take
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.family import Family, Terms
 from scipy_mwd._formulas.curve import Curve
-from scipy_mwd._formulas.logits import EDGE, complement, logit_of_depth, softplus
+from scipy_mwd._formulas.logits import EDGE, complement, logit_of_neg_log, softplus
 
 Result = TypeVar("Result")
 
@@ -215,7 +215,7 @@ class Copula(NamedTuple):
     def join(self, p: Array, level: Array) -> tuple[Array, Array]:
         """Turn two independent standard exponentials into −log U and −log V."""
         q = self.by_family(
-            lambda family, *draw: family.conditional_depth(*draw),
+            lambda family, *draw: family.conditional_neg_log(*draw),
             p,
             level,
             self.theta[:, None],
@@ -244,5 +244,7 @@ class Copula(NamedTuple):
 
     def kendall_function(self, levels: Array) -> Array:
         """Give P(C(U, V) ≤ level) for a batch of one, to about three digits."""
-        values = np.exp(self.logcdf(*map(logit_of_depth, self.evenly(_KENDALL_POINTS))))
+        values = np.exp(
+            self.logcdf(*map(logit_of_neg_log, self.evenly(_KENDALL_POINTS)))
+        )
         return np.asarray(np.searchsorted(np.sort(values[0]), levels) / _KENDALL_POINTS)

@@ -16,7 +16,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array
 from scipy_mwd._formulas.curve import Curve
-from scipy_mwd._formulas.logits import depth, softplus
+from scipy_mwd._formulas.logits import neg_log_cdf, softplus
 
 # Where 0 is independence, this θ equals it to rounding, and can be divided by.
 LEAST_THETA = 1e-100
@@ -128,7 +128,7 @@ class Family(ABC):
         """Give the logit of P(V ≤ v | U = u)."""
 
     @abstractmethod
-    def conditional_depth(self, p: Array, level: Array, theta: Array) -> Array:
+    def conditional_neg_log(self, p: Array, level: Array, theta: Array) -> Array:
         """Give the −log v at which −log P(V ≤ v | U = e^−p) equals `level`."""
 
     def draw(self, count: int, theta: Array, rng: np.random.Generator) -> Array | None:
@@ -151,7 +151,9 @@ class Family(ABC):
         centre = np.maximum(theta, self.limits[0] + steps[2])
         back = theta - centre
         moved = zip((x, y, centre), steps, _STENCIL, strict=True)
-        values = function(*(start + size * way for start, size, way in moved))
+        values = function(
+            *(start + size * direction for start, size, direction in moved)
+        )
         up, down = values[1:7] - values[0], values[7:] - values[0]
         bends = up + down
         first = [(up[k] - down[k]) / (2 * steps[k]) for k in range(3)]
@@ -189,4 +191,4 @@ def shifted(terms: Terms, change: Array) -> Terms:
 def logsf_from_lift(s: Array, t: Array, logcdf: Array, log_lift: Array) -> Array:
     """Add (1 − u)(1 − v) and C − uv, given the log of the lift log(C/uv) ≥ 0."""
     apart = -softplus(s) - softplus(t)
-    return np.asarray(np.logaddexp(apart, logcdf - depth(log_lift)))
+    return np.asarray(np.logaddexp(apart, logcdf - neg_log_cdf(log_lift)))

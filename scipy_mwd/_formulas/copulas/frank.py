@@ -16,7 +16,7 @@ from scipy_mwd._formulas.copulas.family import (
     shifted,
 )
 from scipy_mwd._formulas.curve import Curve
-from scipy_mwd._formulas.logits import eta_of_logit, logit_of_depth, softplus
+from scipy_mwd._formulas.logits import eta_of_logit, logit_of_neg_log, softplus
 
 # Nearer to 0, terms in 1/θ² cancel in the derivatives, so those are taken from here.
 _LEAST_EXPANDED = 1e-4
@@ -140,12 +140,14 @@ class Frank(Family):
         bend = u**2 * given_u + v**2 * given_v - 2 * u * v * both - corner - drift**2
 
         def slopes(
-            value: Array, other: Array, chance: Array, way: Array | float
+            value: Array, other: Array, chance: Array, direction: Array | float
         ) -> Slopes:
             lean = 2 * chance - 1
             with_theta = lean + 2 * size * (other * both - chance * (value + drift))
             second = -2 * size**2 * chance * (1 - chance)
-            return Slopes(lean * (size * way), second, with_theta * (sign * way))
+            return Slopes(
+                lean * (size * direction), second, with_theta * (sign * direction)
+            )
 
         value, odds = _logpdf(u, v, size, denominator), 1 / np.expm1(size)
         in_theta = Curve(
@@ -166,7 +168,7 @@ class Frank(Family):
         log_whole = np.log(-np.expm1(-size))
         log_overlap = _log_g(s, size) + _log_g(t, size) - log_whole
         negative = eta_of_logit(size * (u - _probability(-t)) + log_overlap)
-        small = eta_of_logit(logit_of_depth(-log_overlap))
+        small = eta_of_logit(logit_of_neg_log(-log_overlap))
         log_rest = np.log(np.add(*_denominator(u, v, size))) - log_whole
         positive = np.where(
             log_overlap < -1, small, np.log(size * np.minimum(u, v) - log_rest)
@@ -178,9 +180,9 @@ class Frank(Family):
         lead = size * (_probability(t) - _probability(sign * s))
         return np.asarray(lead + _log_g(t, size) - _log_g(-t, size))
 
-    def conditional_depth(self, p: Array, level: Array, theta: Array) -> Array:
+    def conditional_neg_log(self, p: Array, level: Array, theta: Array) -> Array:
         size, sign = _size_and_sign(theta)
-        s, wanted = sign * logit_of_depth(p), logit_of_depth(level)
+        s, wanted = sign * logit_of_neg_log(p), logit_of_neg_log(level)
 
         def size_times_v(s: Array, wanted: Array) -> Array:
             rest = softplus(size * _probability(-s) - wanted) - size

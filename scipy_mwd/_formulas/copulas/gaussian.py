@@ -12,7 +12,7 @@ from scipy_mwd._formulas.copulas.elliptical import (
 )
 from scipy_mwd._formulas.copulas.family import Slopes, Terms
 from scipy_mwd._formulas.curve import Curve
-from scipy_mwd._formulas.logits import logit_of_depth, normal_score, softplus
+from scipy_mwd._formulas.logits import logit_of_neg_log, normal_score, softplus
 from scipy_mwd._formulas.quadrature import integrate
 
 _LOG_TWO_PI = float(np.log(2 * np.pi))
@@ -35,10 +35,10 @@ def _log_gain(x: Array, y: Array, theta: Array) -> Array:
 
     # Counted back from π/2, so that a θ near 0 keeps its digits.
     span = np.where(theta < 0, np.arccos(-theta), np.arcsin(theta))
-    start, way = np.where(theta < 0, 0.0, np.pi / 2), np.where(theta < 0, 1, -1)
+    start, direction = np.where(theta < 0, 0.0, np.pi / 2), np.where(theta < 0, 1, -1)
     edges = np.column_stack([np.zeros_like(span), span])
     log_value = integrate(
-        lambda turn, rows: log_integrand(start[rows] + way[rows] * turn, rows),
+        lambda turn, rows: log_integrand(start[rows] + direction[rows] * turn, rows),
         edges,
         1e-10,
     ).log_value
@@ -112,9 +112,11 @@ class Gaussian(Elliptical):
         score = (normal_score(t) - theta * normal_score(s)) / np.sqrt(
             residual_variance(theta)
         )
-        return np.asarray(np.copysign(logit_of_depth(-log_ndtr(-np.abs(score))), score))
+        return np.asarray(
+            np.copysign(logit_of_neg_log(-log_ndtr(-np.abs(score))), score)
+        )
 
-    def conditional_depth(self, p: Array, level: Array, theta: Array) -> Array:
+    def conditional_neg_log(self, p: Array, level: Array, theta: Array) -> Array:
         score = theta * ndtri_exp(-p) + np.sqrt(residual_variance(theta)) * ndtri_exp(
             -level
         )

@@ -9,7 +9,7 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._formulas.copulas.family import Family, Slopes, Terms, logsf_from_lift
 from scipy_mwd._formulas.curve import Curve
-from scipy_mwd._formulas.logits import depth, eta_of_logit, logit_of_eta, softplus
+from scipy_mwd._formulas.logits import eta_of_logit, logit_of_eta, neg_log_cdf, softplus
 
 # Below e^−460, a ratio of depths is lost beside 1, and can still be divided by.
 _FAR = 460.0
@@ -33,7 +33,7 @@ def _log_lift(x: Array, y: Array, theta: Array) -> Array:
     log_loss = np.log(((theta - 1) * log_sum - fall) / theta) - np.maximum(
         gap - _FAR, 0
     )
-    return np.asarray(np.maximum(x, y) + log_sum - depth(log_loss))
+    return np.asarray(np.maximum(x, y) + log_sum - neg_log_cdf(log_loss))
 
 
 def _lift(x: Array, y: Array, theta: Array) -> Array:
@@ -149,10 +149,10 @@ class Gumbel(Family):
         rise = np.exp(np.maximum(log_rise, -_FAR))
         # (A − p)/r, from A, since p may underflow.
         per_rise = np.exp(_log_norm(x, y, theta)) * (-np.expm1(-rise) / rise)
-        log_depth = log_rise + np.log(per_rise + (theta - 1))
-        return np.where(theta == 1, t, -logit_of_eta(log_depth))
+        log_neg_log = log_rise + np.log(per_rise + (theta - 1))
+        return np.where(theta == 1, t, -logit_of_eta(log_neg_log))
 
-    def conditional_depth(self, p: Array, level: Array, theta: Array) -> Array:
+    def conditional_neg_log(self, p: Array, level: Array, theta: Array) -> Array:
         # The equation is convex in r, so Newton's method descends from either bound.
         rise = np.minimum(level / (p + (theta - 1)), np.log1p(level / p))
         for _ in range(30):

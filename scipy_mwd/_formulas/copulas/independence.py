@@ -49,7 +49,7 @@ class Independence(Family):
     def conditional(self, s: Array, t: Array, theta: Array) -> Array:
         return np.asarray(t + 0 * (s + theta))
 
-    def conditional_depth(self, p: Array, level: Array, theta: Array) -> Array:
+    def conditional_neg_log(self, p: Array, level: Array, theta: Array) -> Array:
         return np.asarray(level + 0 * (p + theta))
 
 

@@ -19,7 +19,7 @@ from scipy_mwd._formulas.copulas.elliptical import (
 )
 from scipy_mwd._formulas.copulas.family import Slopes, Terms
 from scipy_mwd._formulas.curve import Curve
-from scipy_mwd._formulas.logits import logit_of_depth, softplus
+from scipy_mwd._formulas.logits import logit_of_neg_log, softplus
 from scipy_mwd._formulas.quadrature import integrate
 
 _LOG_CONSTANT = float(np.log(32 / (9 * np.pi)))
@@ -169,10 +169,10 @@ class Student4(Elliptical):
         rest = other.sinh - theta * given.sinh
         log_spread = given.log_cosh - largest + np.log(residual_variance(theta)) / 2
         log_tail = _log_t5_tail(np.log(np.abs(rest)) - log_spread)
-        return np.asarray(np.copysign(logit_of_depth(-log_tail), rest))
+        return np.asarray(np.copysign(logit_of_neg_log(-log_tail), rest))
 
-    def conditional_depth(self, p: Array, level: Array, theta: Array) -> Array:
-        x, wanted = self.coordinate(logit_of_depth(p)), logit_of_depth(level)
+    def conditional_neg_log(self, p: Array, level: Array, theta: Array) -> Array:
+        x, wanted = self.coordinate(logit_of_neg_log(p)), logit_of_neg_log(level)
         share = special.betaincinv(2.5, 0.5, 2 * expit(-np.abs(wanted)))
         ratio = np.copysign(np.sqrt((1 / share - 1) * residual_variance(theta)), wanted)
         y = np.arcsinh(theta * np.sinh(x) + ratio * np.cosh(x))

@@ -83,14 +83,14 @@ class Links(NamedTuple):
     def cumhazard(self, eta: Array) -> Array:
         return self.each(lambda link: link.cumhazard, eta)
 
-    def depth(self, eta: Array) -> Array:
-        return self.each(lambda link: link.depth, eta)
+    def neg_log_cdf(self, eta: Array) -> Array:
+        return self.each(lambda link: link.neg_log_cdf, eta)
 
     def eta_of_cumhazard(self, cumhazard: Array) -> Array:
         return self.each(lambda link: link.eta_of_cumhazard, cumhazard)
 
-    def eta_of_depth(self, depths: Array) -> Array:
-        return self.each(lambda link: link.eta_of_depth, depths)
+    def eta_of_neg_log(self, neg_logs: Array) -> Array:
+        return self.each(lambda link: link.eta_of_neg_log, neg_logs)
 
     def eta_of_probability(self, probability: Array) -> Array:
         return self.each(lambda link: link.eta_of_probability, probability)

@@ -8,11 +8,11 @@ from scipy_mwd._batch import Array
 from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.links.link import Link, Textbook
 from scipy_mwd._formulas.logits import (
-    depth,
-    eta_of_depth,
     eta_of_logit,
+    eta_of_neg_log,
     logit_of_eta,
     logit_slopes,
+    neg_log_cdf,
 )
 
 
@@ -68,12 +68,12 @@ class Frechet(Link):
         return Curve(self.logit(eta), first, -second)
 
     def cumhazard(self, eta: Array) -> Array:
-        return depth(-eta)
+        return neg_log_cdf(-eta)
 
     def eta_of_cumhazard(self, cumhazard: Array) -> Array:
-        return -eta_of_depth(cumhazard)
+        return -eta_of_neg_log(cumhazard)
 
-    def depth(self, eta: Array) -> Array:
+    def neg_log_cdf(self, eta: Array) -> Array:
         return np.asarray(np.exp(-eta))
 
 

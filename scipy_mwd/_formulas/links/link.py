@@ -19,7 +19,7 @@ from scipy_mwd._formulas.logits import (
     EDGE,
     LOG_RANGE,
     eta_of_logit,
-    logit_of_depth,
+    logit_of_neg_log,
     logit_slopes,
     softplus,
 )
@@ -81,19 +81,19 @@ class Link(ABC):
         logit = self.logit(eta)
         return np.where(logit < EDGE, softplus(logit), np.inf)
 
-    def depth(self, eta: Array) -> Array:
+    def neg_log_cdf(self, eta: Array) -> Array:
         """Give −log G."""
         logit = self.logit(eta)
         return np.where(logit > -EDGE, softplus(-logit), np.inf)
 
     def cdf(self, eta: Array) -> Array:
-        return np.asarray(np.exp(-self.depth(eta)))
+        return np.asarray(np.exp(-self.neg_log_cdf(eta)))
 
     def eta_of_cumhazard(self, cumhazard: Array) -> Array:
-        return self.eta(-logit_of_depth(cumhazard))
+        return self.eta(-logit_of_neg_log(cumhazard))
 
-    def eta_of_depth(self, depth: Array) -> Array:
-        return self.eta(logit_of_depth(depth))
+    def eta_of_neg_log(self, neg_log_cdf: Array) -> Array:
+        return self.eta(logit_of_neg_log(neg_log_cdf))
 
     def eta_of_probability(self, probability: Array) -> Array:
         return self.eta_of_cumhazard(-np.log1p(-probability))
@@ -115,7 +115,7 @@ class Link(ABC):
 
     def log_hazard(self, eta: Array) -> Array:
         """Give log H′."""
-        upper = np.log(self.logit_curve(eta).slope) - self.depth(eta)
+        upper = np.log(self.logit_curve(eta).slope) - self.neg_log_cdf(eta)
         return np.where(eta > 0, upper, self.log_density(eta) + self.cumhazard(eta))
 
     def survival_curve(self, eta: Array) -> Curve:

@@ -66,7 +66,7 @@ class Lognormal(Link):
     def cumhazard(self, eta: Array) -> Array:
         return np.asarray(-log_ndtr(-eta))
 
-    def depth(self, eta: Array) -> Array:
+    def neg_log_cdf(self, eta: Array) -> Array:
         return np.asarray(-log_ndtr(eta))
 
     def log_density(self, eta: Array) -> Array:

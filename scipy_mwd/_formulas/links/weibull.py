@@ -9,12 +9,12 @@ from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.links.link import Between, Link, Textbook
 from scipy_mwd._formulas.logits import (
     cdf,
-    depth,
-    depth_curve,
-    eta_of_depth,
     eta_of_logit,
+    eta_of_neg_log,
     logit_of_eta,
     logit_slopes,
+    neg_log_cdf,
+    neg_log_cdf_curve,
 )
 
 
@@ -78,8 +78,8 @@ class Weibull(Link):
     def cumhazard(self, eta: Array) -> Array:
         return np.asarray(np.exp(eta))
 
-    def depth(self, eta: Array) -> Array:
-        return depth(eta)
+    def neg_log_cdf(self, eta: Array) -> Array:
+        return neg_log_cdf(eta)
 
     def cdf(self, eta: Array) -> Array:
         return cdf(eta)
@@ -87,8 +87,8 @@ class Weibull(Link):
     def eta_of_cumhazard(self, cumhazard: Array) -> Array:
         return np.asarray(np.log(cumhazard))
 
-    def eta_of_depth(self, depth: Array) -> Array:
-        return eta_of_depth(depth)
+    def eta_of_neg_log(self, neg_log_cdf: Array) -> Array:
+        return eta_of_neg_log(neg_log_cdf)
 
     def cumhazard_curve(self, eta: Array) -> Curve:
         return Curve(*[np.exp(eta)] * 3)
@@ -107,12 +107,14 @@ class Weibull(Link):
         return Curve(survival, slope, slope * (1 + fall))
 
     def log_between(self, low: Array, high: Array) -> Array:
-        return np.asarray(-np.exp(low) - depth(high + np.log(-np.expm1(low - high))))
+        return np.asarray(
+            -np.exp(low) - neg_log_cdf(high + np.log(-np.expm1(low - high)))
+        )
 
     def between(self, eta: Array, rise: Array) -> Between:
         """Add H at the start and −log(1 − e^−ΔH), where log ΔH = η + log(1 − e^−rise)."""
         odds, lived = 1 / np.expm1(rise), np.exp(eta - rise)
-        value, first, second = depth_curve(eta - np.log1p(odds))
+        value, first, second = neg_log_cdf_curve(eta - np.log1p(odds))
         pull, bend = first * odds, second * odds
         return Between(
             value + lived,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
-from scipy_mwd._estimation.candidates import BestFits, fit_best
+from scipy_mwd._estimation.candidates import BestCandidates, fit_best
 from scipy_mwd._estimation.estimators import (
     Specification,
 )
@@ -38,11 +38,11 @@ def _margin_statistics(values: Array, margin: AnyMargin) -> Array:
     """Give Anderson–Darling, Cramér–von Mises and Kolmogorov–Smirnov, for sorted rows."""
     n = values.shape[1]
     eta, middles = margin.eta(values), (np.arange(n) + 0.5) / n
-    depths, cumhazards = np.minimum(
-        [margin.link.depth(eta), margin.link.cumhazard(eta)], 1e260
+    neg_logs, cumhazards = np.minimum(
+        [margin.link.neg_log_cdf(eta), margin.link.cumhazard(eta)], 1e260
     )
-    apart = np.exp(-depths) - middles
-    anderson = 2 * (depths @ middles + cumhazards @ middles[::-1]) - n
+    apart = np.exp(-neg_logs) - middles
+    anderson = 2 * (neg_logs @ middles + cumhazards @ middles[::-1]) - n
     cramer = np.vecdot(apart, apart) + 1 / (12 * n)
     return np.column_stack([anderson, cramer, np.abs(apart).max(axis=1) + 0.5 / n])
 
@@ -59,7 +59,7 @@ def _against_steps(sample: Sample, margin: AnyMargin, side: int = LOWER) -> list
     if side == UPPER:
         sample = Sample(-sample.values, ~sample.exact(), counts=sample.counts)
     times, levels = empirical_cdf(Sample.of(*sample))
-    of_eta = margin.link.depth if side == UPPER else margin.link.cumhazard
+    of_eta = margin.link.neg_log_cdf if side == UPPER else margin.link.cumhazard
     cumhazard = of_eta(margin.eta(-side * times[None]))[0]
     if sample.entry is not None and (first := sample.entry.min(keepdims=True)) > 0:
         cumhazard -= margin.link.cumhazard(margin.eta(first))[0]
@@ -134,7 +134,7 @@ class Null(NamedTuple):
         fits, found = self.against_fit(data)
         return np.asarray(found[fits.converged])
 
-    def against_fit(self, data: Any) -> tuple[BestFits, Array]:
+    def against_fit(self, data: Any) -> tuple[BestCandidates, Array]:
         """Fit each sample, or its tail, and give the statistics."""
         data, side = (
             (self.tail.censor(data), self.tail.side) if self.tail else (data, LOWER)

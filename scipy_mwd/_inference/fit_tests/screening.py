@@ -51,7 +51,7 @@ def _end_group(ordered: Array, family: MarginFamily) -> slice | None:
         cost = rest.loglik(fits.margin) - rest.loglik(repeat(whole.margin, 2))
         low, high = whole.margin.eta(ordered[None, [size - 1, -size]])[0]
         rarity = np.array(
-            [family.link.depth(low), family.link.cumhazard(high)]
+            [family.link.neg_log_cdf(low), family.link.cumhazard(high)]
         ) - np.log(n / size)
         surprise = np.where(fits.converged, cost + size * np.maximum(rarity, 0), 0)
         if surprise.max() > _SURPRISE + _MORE_SURPRISE * (size - 1):

@@ -56,7 +56,7 @@ def replicate(scheme: Scheme, statistic: Statistic, run: Run) -> Array:
     return values[np.isfinite(values).all(axis=1)]
 
 
-class Plan(NamedTuple):
+class ResamplingPlan(NamedTuple):
     """What a bootstrap draws. BCa's jackknife leaves out each of `units` in turn."""
 
     name: str

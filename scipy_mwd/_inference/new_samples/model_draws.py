@@ -150,7 +150,7 @@ def from_model(
 @quiet
 def typical_sample(pair: Pair, n: int) -> Paired:
     """Give one evenly spread sample, to stand in for data that do not exist yet."""
-    x, y = points = np.vstack(pair.from_depths(*pair.copula.evenly(n)))
+    x, y = points = np.vstack(pair.from_neg_logs(*pair.copula.evenly(n)))
     kept = ~_refused(points, pair)
     if np.count_nonzero(kept) < min(n, 4):
         raise ValueError("The model has too few positive values. Check its parameters.")

@@ -17,7 +17,7 @@ from scipy.stats import FitError
 from scipy_mwd._batch import Array, concatenate, quiet, rows_per_chunk, take
 from scipy_mwd._estimation.pair_data import samples_of, shape_of
 from scipy_mwd._inference.jobs import Run, Task, split
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.schemes import Scheme
 from scipy_mwd._inference.profiles.envelope import (
     Roots,
@@ -25,9 +25,9 @@ from scipy_mwd._inference.profiles.envelope import (
     outermost_of_each,
     signed_roots,
 )
+from scipy_mwd._inference.profiles.profile_target import FreeFits, ProfileTarget
 from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
-from scipy_mwd._inference.profiles.subject import Subject, Surface
 from scipy_mwd._spelling import setting
 
 # Each anchor's root, and the highest cutoff that it serves.
@@ -63,19 +63,23 @@ class Calibration(NamedTuple):
 
 
 def _roots_of_samples(
-    subject: Subject, scheme: Scheme, value: float, count: int, rng: np.random.Generator
+    target: ProfileTarget,
+    scheme: Scheme,
+    value: float,
+    count: int,
+    rng: np.random.Generator,
 ) -> Roots:
     batches = scheme.draw(count, rng)
     return concatenate(
-        [signed_roots(subject.surface(b, ROUGH.solver), value) for b in batches]
+        [signed_roots(target.free_fits(b, ROUGH.solver), value) for b in batches]
     )
 
 
 def roots_of_new_samples(
-    subject: Subject, scheme: Scheme, value: float, run: Run
+    target: ProfileTarget, scheme: Scheme, value: float, run: Run
 ) -> Array:
     """Give each new sample's signed root at `value`; NaN where it could not be fitted."""
-    task = partial(_roots_of_samples, subject, scheme, value)
+    task = partial(_roots_of_samples, target, scheme, value)
     chunks = split(task, run.n_resamples, rows_per_chunk(scheme.n), run.seed)
     return np.concatenate([roots.signed for roots in run.runner.run(chunks)])
 
@@ -105,24 +109,28 @@ class _Draws:
         return kept
 
 
-def _cutoff(roots: Array, way: int, multiplier: float) -> Cutoff:
+def _cutoff(roots: Array, direction: int, multiplier: float) -> Cutoff:
     spread = roots.std(ddof=1)
     error = spread * np.sqrt((1 + multiplier**2 / 2) / len(roots))
-    return Cutoff(float(-way * roots.mean() + multiplier * spread), float(error))
+    return Cutoff(float(-direction * roots.mean() + multiplier * spread), float(error))
 
 
 def uncalibrated(levels: dict[int, float]) -> Calibration:
-    return Calibration({way: Cutoff(float(ndtri(p))) for way, p in levels.items()})
+    return Calibration(
+        {direction: Cutoff(float(ndtri(p))) for direction, p in levels.items()}
+    )
 
 
-def _is_open(surface: Surface, way: int, cutoff: Cutoff) -> bool:
+def _is_open(free_fits: FreeFits, direction: int, cutoff: Cutoff) -> bool:
     return bool(
-        outermost(surface, np.array([way * 1.0]), np.array([cutoff.root])).at_end[0]
+        outermost(
+            free_fits, np.array([direction * 1.0]), np.array([cutoff.root])
+        ).at_end[0]
     )
 
 
 def by_simulation(
-    surface: Surface, evidence: Evidence, levels: dict[int, float], run: Run
+    free_fits: FreeFits, dataset: Dataset, levels: dict[int, float], run: Run
 ) -> Calibration:
     """Draw from the best model near each limit.
 
@@ -130,36 +138,43 @@ def by_simulation(
     it, and not at the limit itself. The cutoffs are then one function of the data for
     every level, so a higher level cannot give a narrower interval.
     """
-    subject, cutoffs = surface.subject, uncalibrated(levels).cutoffs
-    is_long = max(sample.size for sample in samples_of(evidence.data)) > LARGE_SAMPLE
-    is_quadratic = is_long and evidence.fewest_failures() >= _ENOUGH_FAILURES
-    width = 1 if is_quadratic else evidence.from_model(surface.candidates.model).n
+    target, cutoffs = free_fits.target, uncalibrated(levels).cutoffs
+    is_long = max(sample.size for sample in samples_of(dataset.data)) > LARGE_SAMPLE
+    is_quadratic = is_long and dataset.fewest_failures() >= _ENOUGH_FAILURES
+    width = 1 if is_quadratic else dataset.from_model(free_fits.candidates.model).n
     draws, pending, floor = _Draws(run, width), list(levels), 0.0
-    for anchor, top in _TAIL_BANDS if any(evidence.tails) else _BANDS:
-        ways = np.array(pending, dtype=float)
+    for fixed_root, top in _TAIL_BANDS if any(dataset.tails) else _BANDS:
+        directions = np.array(pending, dtype=float)
         place, candidates, at_end, _ = outermost(
-            surface, ways, np.full(len(ways), anchor)
+            free_fits, directions, np.full(len(directions), fixed_root)
         )
         tasks: dict[int, Task] = {}
-        allowances = {}
-        for k, way in enumerate(pending):
+        corrections = {}
+        for k, direction in enumerate(pending):
             # There is nothing to calibrate at a fit that is itself beyond the floats, or
             # for a limit that is beyond them even uncalibrated.
             if at_end[k] and (
-                place.root[k] == 0 or _is_open(surface, way, cutoffs[way])
+                place.root[k] == 0 or _is_open(free_fits, direction, cutoffs[direction])
             ):
                 continue
-            fits = surface.fits(candidates[[k]])._replace(point=place.point[[k]])
-            tasks[way] = quadratic = Quadratic.of(fits, way, place.slope[k])
-            allowances[way] = quadratic.allowance(way)
+            fits = free_fits.fits(candidates[[k]])._replace(point=place.point[[k]])
+            tasks[direction] = quadratic = Quadratic.of(fits, direction, place.slope[k])
+            corrections[direction] = quadratic.boundary_correction(direction)
             if not is_quadratic:
-                scheme = evidence.from_model(fits.profile.fit.model(fits.point))
-                value = fits.profile.measure(fits.point, FINE.measure)[0]
-                tasks[way] = partial(_roots_of_samples, subject, scheme, value)
-        for way, roots in zip(tasks, draws.roots(list(tasks.values())), strict=True):
-            root, error = _cutoff(roots, way, ndtri(levels[way]))
-            cutoffs[way] = Cutoff(max(root + allowances[way], floor), error)
-        pending, floor = [way for way in tasks if cutoffs[way].root > top], top
+                scheme = dataset.from_model(fits.profile.fit.model(fits.point))
+                value = fits.profile.estimand(fits.point, FINE.estimand)[0]
+                tasks[direction] = partial(_roots_of_samples, target, scheme, value)
+        for direction, roots in zip(
+            tasks, draws.roots(list(tasks.values())), strict=True
+        ):
+            root, error = _cutoff(roots, direction, ndtri(levels[direction]))
+            cutoffs[direction] = Cutoff(
+                max(root + corrections[direction], floor), error
+            )
+        pending, floor = (
+            [direction for direction in tasks if cutoffs[direction].root > top],
+            top,
+        )
         if not pending:
             break
     return Calibration(cutoffs, draws.drawn, draws.failed, draws.partial, is_quadratic)
@@ -167,115 +182,119 @@ def by_simulation(
 
 @quiet
 def cutoffs_of_new_samples(
-    subject: Subject,
-    evidence: Evidence,
+    target: ProfileTarget,
+    dataset: Dataset,
     scheme: Scheme,
-    way: int,
+    direction: int,
     level: float,
     count: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Draw samples that are read like `evidence`, and calibrate each with a few of its own.
+    """Draw samples that are read like `dataset`, and calibrate each with a few of its own.
 
     Each cutoff is rough, but their mean is that of `by_simulation`.
     """
-    samples = evidence.joined(scheme.draw(count, rng))
+    samples = dataset.joined(scheme.draw(count, rng))
     samples = take(
-        samples, np.isfinite(subject.surface(samples, FINE.solver).loss).any(axis=0)
+        samples, np.isfinite(target.free_fits(samples, FINE.solver).loss).any(axis=0)
     )
     if not (count := shape_of(samples)[0]):
         return np.empty(0)
-    surface = subject.surface(samples, FINE.solver)
-    fits, place = outermost_of_each(surface, np.full(count, way), _BANDS[0][0])
+    free_fits = target.free_fits(samples, FINE.solver)
+    fits, place = outermost_of_each(free_fits, np.full(count, direction), _BANDS[0][0])
     models = fits.profile.fit.model(fits.point)
     drawn = [
         batch
         for k in range(count)
-        for batch in evidence.from_model(take(models, [k])).draw(FEW_DRAWS, rng)
+        for batch in dataset.from_model(take(models, [k])).draw(FEW_DRAWS, rng)
     ]
-    values = fits.profile.measure(fits.point, FINE.measure).repeat(FEW_DRAWS)
+    values = fits.profile.estimand(fits.point, FINE.estimand).repeat(FEW_DRAWS)
     roots = signed_roots(
-        subject.surface(evidence.joined(drawn), ROUGH.solver), values
+        target.free_fits(dataset.joined(drawn), ROUGH.solver), values
     ).signed
     return np.array(
         [
-            _cutoff(own[np.isfinite(own)], way, ndtri(level)).root
-            + Quadratic.of(take(fits, [k]), way, place.slope[k]).allowance(way)
+            _cutoff(own[np.isfinite(own)], direction, ndtri(level)).root
+            + Quadratic.of(
+                take(fits, [k]), direction, place.slope[k]
+            ).boundary_correction(direction)
             for k, own in enumerate(roots.reshape(count, FEW_DRAWS))
             if place.found[k] and np.isfinite(own).sum() > FEW_DRAWS / 4
         ]
     )
 
 
-def _enough_of(evidence: Evidence) -> float:
+def _enough_of(dataset: Dataset) -> float:
     """Give the least share of the units that leaves the root's law as it is."""
-    units = evidence.units()
+    units = dataset.units()
     share = max(
         LARGE_SAMPLE / units.n,
         _ENOUGH_UNITS / units.number,
-        _ENOUGH_FAILURES / max(evidence.fewest_failures(), 1),
+        _ENOUGH_FAILURES / max(dataset.fewest_failures(), 1),
     )
     return min(share, 1)
 
 
 def by_resampling(
-    surface: Surface,
-    evidence: Evidence,
+    free_fits: FreeFits,
+    dataset: Dataset,
     estimate: float,
     levels: dict[int, float],
     run: Run,
 ) -> Calibration:
     """Resample the data's units, groups or runs, and take their roots at the estimate."""
-    units, share = evidence.units(), _enough_of(evidence)
+    units, share = dataset.units(), _enough_of(dataset)
     schemes, singles = (
-        [evidence.resampled(share)],
-        evidence._replace(related=(None, None)),
+        [dataset.resampled(share)],
+        dataset._replace(related=(None, None)),
     )
-    if any(evidence.related):
+    if any(dataset.related):
         schemes.append(singles.resampled(_enough_of(singles)))
     # For an estimate beyond the floats, take roots at their edge, less the data's own there.
-    value = float(np.clip(estimate, *surface.end(np.array([-1, 1]))))
+    value = float(np.clip(estimate, *free_fits.end(np.array([-1, 1]))))
     own = (
         0.0
         if value == estimate
-        else signed_roots(surface, value).signed[0] * share**0.5
+        else signed_roots(free_fits, value).signed[0] * share**0.5
     )
     draws = _Draws(run, schemes[0].n)
     resampled, *singly = draws.roots(
         [
-            partial(_roots_of_samples, surface.subject, scheme, value)
+            partial(_roots_of_samples, free_fits.target, scheme, value)
             for scheme in schemes
         ]
     )
     # As for a mean, few units understate the spread and leave it uncertain.
     multipliers = {
-        way: np.sqrt(units.number / (units.number - 1))
+        direction: np.sqrt(units.number / (units.number - 1))
         * stdtrit(units.number - 1, level)
-        for way, level in levels.items()
+        for direction, level in levels.items()
     }
     # Single units should give a spread of 1. A sample that happens to lack extreme
     # values gives less, and by the same share for its groups, just when R looks best.
     shortfall = min([1.0, *(roots.std(ddof=1) for roots in singly)])
     found = Calibration(
         {
-            way: _cutoff(resampled - own, way, z / shortfall)
-            for way, z in multipliers.items()
+            direction: _cutoff(resampled - own, direction, z / shortfall)
+            for direction, z in multipliers.items()
         },
         draws.drawn,
         draws.failed,
         draws.partial,
-        share=evidence.units(share).n / units.n,
+        share=dataset.units(share).n / units.n,
     )
-    if not (singly and any(evidence.tails) and singles.resampling == "parametric"):
+    if not (singly and any(dataset.tails) and singles.resampling == "parametric"):
         return found
     # A resample has nothing beyond the data's own extremes, so it misses the bias of a
     # tail's root. Simulation shows that, and the groups show how much more the root spreads.
-    simulated = by_simulation(surface, singles, levels, run)
+    simulated = by_simulation(free_fits, singles, levels, run)
     widening = max(resampled.std() / singly[0].std(), 1.0)
     cutoffs = {}
-    for way, (root, error) in simulated.cutoffs.items():
-        factor = widening * multipliers[way] / ndtri(max(levels[way], 0.51))
-        cutoffs[way] = max(found.cutoffs[way], Cutoff(factor * root, factor * error))
+    for direction, (root, error) in simulated.cutoffs.items():
+        factor = widening * multipliers[direction] / ndtri(max(levels[direction], 0.51))
+        cutoffs[direction] = max(
+            found.cutoffs[direction], Cutoff(factor * root, factor * error)
+        )
     return found._replace(
         cutoffs=cutoffs,
         n_drawn=found.n_drawn + simulated.n_drawn,

@@ -13,16 +13,16 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, concatenate, in_chunks, quiet, take
 from scipy_mwd._estimation.candidates import most_likely
+from scipy_mwd._inference.profiles.profile_target import FreeFits, ProfileStart
 from scipy_mwd._inference.profiles.search import (
     FINE,
     ROUGH,
     Goal,
-    Place,
     Precision,
+    ProfilePoint,
     walk,
     walk_on,
 )
-from scipy_mwd._inference.profiles.subject import Fits, Surface
 
 # In a longer sample, a limit lies too near the free fit to be on another branch.
 _ONE_BRANCH = 5000
@@ -36,7 +36,7 @@ _TRACED = np.array([-1, -0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8, 1])
 
 
 class Outermost(NamedTuple):
-    place: Place
+    place: ProfilePoint
     # Whose profile each limit is on.
     candidate: Array
     at_end: Array
@@ -53,19 +53,23 @@ class Trace(NamedTuple):
 
 
 def _walk_rows(
-    surface: Surface, rows: Array, goal: Goal, precision: Precision
-) -> Place:
-    def part(some: Array) -> Place:
-        return walk(surface.fits(rows[some]), take(goal, some), precision)
+    free_fits: FreeFits, rows: Array, goal: Goal, precision: Precision
+) -> ProfilePoint:
+    def part(some: Array) -> ProfilePoint:
+        return walk(free_fits.fits(rows[some]), take(goal, some), precision)
 
-    return in_chunks(part, len(rows), surface.width)
+    return in_chunks(part, len(rows), free_fits.width)
 
 
 def _on_other_branches(
-    surface: Surface, rows: Array, goal: Goal, first: Place, precision: Precision
-) -> Place:
+    free_fits: FreeFits,
+    rows: Array,
+    goal: Goal,
+    first: ProfilePoint,
+    precision: Precision,
+) -> ProfilePoint:
     """Walk again from each variant of where `first` ended, and keep the farthest."""
-    fits, count = surface.fits(rows), len(rows)
+    fits, count = free_fits.fits(rows), len(rows)
     variants = fits.profile.variants(first.point)
     if not variants:
         return first
@@ -80,10 +84,12 @@ def _on_other_branches(
             take(fits, same[some]), take(start, some), take(goal, same[some]), precision
         ),
         len(same),
-        surface.width,
+        free_fits.width,
     )
     every = concatenate([first, again])
-    reached = np.where(every.found, every.value, np.nan).reshape(-1, count) * goal.way
+    reached = (
+        np.where(every.found, every.value, np.nan).reshape(-1, count) * goal.direction
+    )
     # A start must gain more than the search's own error, or rounding would choose.
     reached[1:] -= 1e-3 / np.maximum(first.slope, 1)
     return take(
@@ -94,28 +100,34 @@ def _on_other_branches(
 
 @quiet
 def _reach(
-    surface: Surface, rows: Array, way: Array, roots: Array, precision: Precision
-) -> Place:
+    free_fits: FreeFits,
+    rows: Array,
+    direction: Array,
+    roots: Array,
+    precision: Precision,
+) -> ProfilePoint:
     """Walk candidates of one sample as far as these roots, counted from their own fits."""
-    goal = Goal(way, surface.end(way), roots)
-    place = _walk_rows(surface, rows, goal, precision)
-    if surface.width > _ONE_BRANCH or not surface.has_branches:
+    goal = Goal(direction, free_fits.end(direction), roots)
+    place = _walk_rows(free_fits, rows, goal, precision)
+    if free_fits.width > _ONE_BRANCH or not free_fits.has_branches:
         return place
-    return _on_other_branches(surface, rows, goal, place, precision)
+    return _on_other_branches(free_fits, rows, goal, place, precision)
 
 
 @quiet
-def traces(surface: Surface, deepest: float) -> dict[int, Trace]:
+def traces(free_fits: FreeFits, largest_root: float) -> dict[int, Trace]:
     """Give points of each candidate's profile of one sample, down to this root."""
-    surface.candidates.settle(deepest**2 / 2)
-    shortfall = surface.loss[:, 0] - surface.loss.min()
-    (shown,) = np.nonzero(2 * shortfall < deepest**2)
-    roots = np.sqrt(deepest**2 - 2 * shortfall[shown, None]) * _TRACED
+    free_fits.candidates.settle(largest_root**2 / 2)
+    shortfall = free_fits.loss[:, 0] - free_fits.loss.min()
+    (shown,) = np.nonzero(2 * shortfall < largest_root**2)
+    roots = np.sqrt(largest_root**2 - 2 * shortfall[shown, None]) * _TRACED
     rows = shown.repeat(len(_TRACED))
-    place = _reach(surface, rows, np.sign(roots).ravel(), np.abs(roots).ravel(), ROUGH)
-    fits, found = surface.fits(shown), {}
+    place = _reach(
+        free_fits, rows, np.sign(roots).ravel(), np.abs(roots).ravel(), ROUGH
+    )
+    fits, found = free_fits.fits(shown), {}
     for k, estimate in zip(
-        shown, fits.profile.measure(fits.point, FINE.measure), strict=True
+        shown, fits.profile.estimand(fits.point, FINE.estimand), strict=True
     ):
         shown_here = (rows == k) & place.found
         signed = np.copysign(place.root, roots.ravel())[shown_here]
@@ -125,64 +137,68 @@ def traces(surface: Surface, deepest: float) -> dict[int, Trace]:
     return found
 
 
-def outermost(surface: Surface, ways: Array, roots: Array) -> Outermost:
+def outermost(free_fits: FreeFits, directions: Array, roots: Array) -> Outermost:
     """Give the outermost value with each root, of one sample."""
-    surface.candidates.settle(roots.max() ** 2 / 2)
-    room = roots[:, None] ** 2 - 2 * (surface.loss[:, 0] - surface.loss.min())
+    free_fits.candidates.settle(roots.max() ** 2 / 2)
+    room = roots[:, None] ** 2 - 2 * (free_fits.loss[:, 0] - free_fits.loss.min())
     requests, rows = np.nonzero(room >= 0)
-    place = _reach(surface, rows, ways[requests], np.sqrt(room[requests, rows]), FINE)
-    ends = surface.end(ways)
-    outward = np.where(place.found, ways[requests] * place.value, -np.inf)
-    serves = requests == np.arange(len(ways))[:, None]
+    place = _reach(
+        free_fits, rows, directions[requests], np.sqrt(room[requests, rows]), FINE
+    )
+    ends = free_fits.end(directions)
+    outward = np.where(place.found, directions[requests] * place.value, -np.inf)
+    serves = requests == np.arange(len(directions))[:, None]
     # Of candidates that tie, as at independence or at an end, the first is taken.
-    table = np.where(serves, np.minimum(outward, (ways * ends)[:, None]), -np.inf)
+    table = np.where(serves, np.minimum(outward, (directions * ends)[:, None]), -np.inf)
     best = np.argmax(
         serves & (table >= table.max(axis=1, keepdims=True) - 1e-9), axis=1
     )
-    at_end = outward[best] >= ways * ends
+    at_end = outward[best] >= directions * ends
     if not place.found[best].all():
         raise FitError(
             "The search for a limit did not converge, so there is no "
             "likelihood interval. The sample may be too small for this model: try "
             "plain Weibull margins or, for a pair, fewer copulas."
         )
-    is_lost = np.tile(~surface.candidates.converged, (len(ways), 1))
+    is_lost = np.tile(~free_fits.candidates.converged, (len(directions), 1))
     is_lost[requests, rows] = ~place.found
     return Outermost(take(place, best), rows[best], at_end, is_lost & ~at_end[:, None])
 
 
 @quiet
 def outermost_of_each(
-    surface: Surface, ways: Array, roots: Array | float
-) -> tuple[Fits, Place]:
+    free_fits: FreeFits, directions: Array, roots: Array | float
+) -> tuple[ProfileStart, ProfilePoint]:
     """Give, roughly, each sample's outermost model with its root, and that model's place."""
-    count = len(ways)
-    surface.candidates.settle(np.max(roots) ** 2 / 2)
-    room = (roots**2 - 2 * (surface.loss - surface.loss.min(axis=0))).ravel()
+    count = len(directions)
+    free_fits.candidates.settle(np.max(roots) ** 2 / 2)
+    room = (roots**2 - 2 * (free_fits.loss - free_fits.loss.min(axis=0))).ravel()
     rows = np.flatnonzero(room > 0)
-    fits, way = surface.fits(rows), ways[rows % count]
-    end = walk(fits, Goal(way, surface.end(way), np.sqrt(room[rows])), ROUGH)
+    fits, direction = free_fits.fits(rows), directions[rows % count]
+    end = walk(
+        fits, Goal(direction, free_fits.end(direction), np.sqrt(room[rows])), ROUGH
+    )
     outward = np.full(room.shape, -np.inf)
-    outward[rows] = np.where(end.found, way * end.value, -1e9)
+    outward[rows] = np.where(end.found, direction * end.value, -1e9)
     farthest = outward.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
     best = np.searchsorted(rows, farthest)
     return take(fits._replace(point=end.point), best), take(end, best)
 
 
 @quiet
-def just_ruled_out(surface: Surface, root: float) -> tuple[Array, Array, Array]:
+def just_ruled_out(free_fits: FreeFits, root: float) -> tuple[Array, Array, Array]:
     """Give the candidates of one sample whose fits fall just short of this root, their
-    support, and their own estimates of the measure."""
-    shortfall = surface.loss[:, 0] - surface.loss.min()
+    support, and their own estimates of the estimand."""
+    shortfall = free_fits.loss[:, 0] - free_fits.loss.min()
     roots = np.sqrt(2 * shortfall)
     (rows,) = np.nonzero((roots > root) & (roots < root + _JUST_SHORT))
     if not rows.size:
         return rows, np.empty(0), np.empty(0)
-    fits = surface.fits(rows)
+    fits = free_fits.fits(rows)
     return (
         rows,
         np.exp(-shortfall[rows]),
-        fits.profile.measure(fits.point, FINE.measure),
+        fits.profile.estimand(fits.point, FINE.estimand),
     )
 
 
@@ -194,33 +210,35 @@ class Roots(NamedTuple):
 
 
 @quiet
-def signed_roots(surface: Surface, value: Array | float) -> Roots:
+def signed_roots(free_fits: FreeFits, value: Array | float) -> Roots:
     """Give each sample's root at `value`."""
-    candidates, count = surface.candidates, surface.candidates.count
-    value, way = np.broadcast_to(value, count), np.ones(count)
-    least, lowest = surface.loss.min(axis=0), np.full(count, np.inf)
+    candidates, count = free_fits.candidates, free_fits.candidates.count
+    value, direction = np.broadcast_to(value, count), np.ones(count)
+    least, lowest = free_fits.loss.min(axis=0), np.full(count, np.inf)
     is_partial = np.zeros(count, dtype=bool)
 
     def walk_to_value(rows: Array, farthest: Array) -> None:
         sample = rows % count
-        goal = Goal(way[sample], value[sample], farthest)
-        end = _walk_rows(surface, rows, goal, ROUGH)
-        root = end.root + end.slope * np.maximum(goal.way * (goal.value - end.value), 0)
-        loss = surface.loss.ravel()[rows] + root**2 / 2
+        goal = Goal(direction[sample], value[sample], farthest)
+        end = _walk_rows(free_fits, rows, goal, ROUGH)
+        root = end.root + end.slope * np.maximum(
+            goal.direction * (goal.value - end.value), 0
+        )
+        loss = free_fits.loss.ravel()[rows] + root**2 / 2
         np.minimum.at(lowest, sample[end.found], loss[end.found])
         is_partial[sample[~end.found]] = True
 
     if (samples := np.flatnonzero(np.isfinite(least))).size:
-        best = most_likely(surface.loss, count)[samples]
-        fits = surface.fits(best)
-        is_above = fits.profile.measure(fits.point, ROUGH.measure) > value[samples]
-        way[samples] = np.where(is_above, -1, 1)
+        best = most_likely(free_fits.loss, count)[samples]
+        fits = free_fits.fits(best)
+        is_above = fits.profile.estimand(fits.point, ROUGH.estimand) > value[samples]
+        direction[samples] = np.where(is_above, -1, 1)
         walk_to_value(best, np.full(len(best), _FARTHEST_ROOT))
         # Only a candidate whose free fit is below the lowest so far can do better, and only
         # so far. The likelier ones go first, and often leave the others no room.
         is_found = np.isfinite(lowest)
         candidates.settle(np.where(is_found, lowest - least, 0.0))
-        waiting = np.where(is_found, surface.loss, np.inf)
+        waiting = np.where(is_found, free_fits.loss, np.inf)
         waiting.ravel()[best] = np.inf
         ranks = waiting.argsort(axis=0, kind="stable").argsort(axis=0)
         for first, last in pairwise(_WAVES):
@@ -230,5 +248,5 @@ def signed_roots(surface: Surface, value: Array | float) -> Roots:
             if (rivals := np.flatnonzero(room > ROUGH.solver)).size:
                 walk_to_value(rivals, np.sqrt(2 * room[rivals]))
     is_partial |= ~candidates.converged.reshape(-1, count).all(axis=0)
-    rise = np.where(np.isfinite(lowest), lowest - surface.loss.min(axis=0), np.nan)
-    return Roots(-way * np.sqrt(2 * rise), is_partial & np.isfinite(rise))
+    rise = np.where(np.isfinite(lowest), lowest - free_fits.loss.min(axis=0), np.nan)
+    return Roots(-direction * np.sqrt(2 * rise), is_partial & np.isfinite(rise))

@@ -13,7 +13,7 @@ from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.calibration import (
     Calibration,
     Cutoff,
@@ -26,10 +26,14 @@ from scipy_mwd._inference.profiles.envelope import (
     outermost,
     signed_roots,
 )
+from scipy_mwd._inference.profiles.estimands import Estimand
 from scipy_mwd._inference.profiles.exact import ConditionalLaw, has_exact_limits
-from scipy_mwd._inference.profiles.measures import Measure
+from scipy_mwd._inference.profiles.profile_target import (
+    FreeFits,
+    ProfileTarget,
+    stretch,
+)
 from scipy_mwd._inference.profiles.search import FINE
-from scipy_mwd._inference.profiles.subject import Subject, Surface, stretch
 
 # A candidate's strength, stress and copula; or one margin's family.
 Names: TypeAlias = tuple[str | None, ...]
@@ -37,7 +41,7 @@ Names: TypeAlias = tuple[str | None, ...]
 
 # A limit that would move by this many units of the root has jumped.
 _JUMP = 0.5
-# On the scale of the compressed measure.
+# On the scale of the compressed estimand.
 _LONGEST_GAP = 0.1
 
 
@@ -53,10 +57,10 @@ class RuledOut(NamedTuple):
 
 
 class ProfileLimit(NamedTuple):
-    """On the scale of the compressed measure."""
+    """On the scale of the compressed estimand."""
 
     # Whether it lies below the estimate (−1) or above (+1).
-    way: int
+    direction: int
     value: float
     at_end: bool
     cutoff: float
@@ -81,42 +85,42 @@ class ProfileInterval(NamedTuple):
     def values(self) -> Array:
         """Give both limits, with an infinite one for an open side."""
         found = {
-            side: limit.way * np.inf if limit.at_end else limit.value
+            side: limit.direction * np.inf if limit.at_end else limit.value
             for side, limit in self.limits.items()
         }
         return np.array([found.get(side, side * np.inf) for side in (-1, 1)])
 
 
 def _limits(
-    surface: Surface, estimate: float, cutoffs: dict[int, Cutoff], swap: bool
+    free_fits: FreeFits, estimate: float, cutoffs: dict[int, Cutoff], swap: bool
 ) -> dict[int, ProfileLimit]:
     roots = np.maximum([cutoff.root for cutoff in cutoffs.values()], 0.0)
-    ways, sign = np.array(list(cutoffs), dtype=float), -1 if swap else 1
-    place, candidates, at_end, is_lost = outermost(surface, ways, roots)
+    directions, sign = np.array(list(cutoffs), dtype=float), -1 if swap else 1
+    place, candidates, at_end, is_lost = outermost(free_fits, directions, roots)
 
     def names(candidate: int) -> Names:
-        own = surface.subject.models.names(candidate)
+        own = free_fits.target.models.names(candidate)
         return (own[1], own[0], own[2]) if swap else own
 
     def ruled_out(k: int) -> RuledOut | None:
-        rows, supports, values = just_ruled_out(surface, roots[k])
-        jumps = ways[k] * (values - place.value[k]) * place.slope[k]
+        rows, supports, values = just_ruled_out(free_fits, roots[k])
+        jumps = directions[k] * (values - place.value[k]) * place.slope[k]
         if at_end[k] or not (jumps > _JUMP).any():
             return None
         far = np.nanargmax(jumps)
         return RuledOut(names(rows[far]), supports[far], sign * values[far])
 
     def log_factor(k: int, value: float) -> float:
-        profile, point = surface.fits(candidates[[k]]).profile, place.point[[k]]
+        profile, point = free_fits.fits(candidates[[k]]).profile, place.point[[k]]
         # The limit lies a little way along the tangent from its model.
-        gap = place.value[k] - profile.measure(point, FINE.measure)[0]
+        gap = place.value[k] - profile.estimand(point, FINE.estimand)[0]
         wanted = stretch(sign * value - np.clip(gap, -_LONGEST_GAP, _LONGEST_GAP))
         return sign * profile.of.log_factor(profile.fit, point, float(wanted))
 
     return {
-        way: ProfileLimit(
-            sign * way,
-            sign * way * max(way * place.value[k], way * estimate),
+        direction: ProfileLimit(
+            sign * direction,
+            sign * direction * max(direction * place.value[k], direction * estimate),
             bool(at_end[k]),
             roots[k],
             cutoff.error,
@@ -126,18 +130,18 @@ def _limits(
             ruled_out(k),
             partial(log_factor, k),
         )
-        for k, (way, cutoff) in enumerate(cutoffs.items())
+        for k, (direction, cutoff) in enumerate(cutoffs.items())
     }
 
 
 def _exact_interval(
-    surface: Surface, estimate: float, sides: dict[int, float]
+    free_fits: FreeFits, estimate: float, sides: dict[int, float]
 ) -> ProfileInterval:
-    """Each limit is the measure of the free fit, with η shifted by the exact amount."""
-    profile, point, _ = surface.best()
-    measure: Any = profile.of
+    """Each limit is the estimand of the free fit, with η shifted by the exact amount."""
+    profile, point, _ = free_fits.best()
+    estimand: Any = profile.of
     fit: Any = profile.fit.model(point)
-    law = ConditionalLaw.of(samples_of(surface.data)[0], fit)
+    law = ConditionalLaw.of(samples_of(free_fits.data)[0], fit)
 
     def shifted_to(true: float, confidence: float) -> Array:
         return np.asarray(
@@ -147,33 +151,33 @@ def _exact_interval(
     def log_factor(confidence: float, value: float) -> float:
         true = fit.link.eta_of_cumhazard(np.exp(-stretch(np.array([value])))).item()
         return float(
-            measure.log_factor(
+            estimand.log_factor(
                 profile.fit, shifted_to(true, confidence), stretch(value)
             )
         )
 
     def limit(side: int, level: float) -> ProfileLimit:
         confidence = level if side < 0 else 1 - level
-        if measure.is_probability:
-            fitted = fit.eta(np.full((1, 1), measure.age)).item()
+        if estimand.is_probability:
+            fitted = fit.eta(np.full((1, 1), estimand.age)).item()
             shifted = point + np.array(
                 [law.true_eta(fitted, confidence) - fitted, 0, 0]
             )
         else:
-            true = fit.link.eta_of_probability(np.array([measure.probability])).item()
+            true = fit.link.eta_of_probability(np.array([estimand.probability])).item()
             shifted = shifted_to(true, confidence)
-        value = float(profile.measure(shifted, FINE.measure)[0])
-        way = -1 if value < estimate else 1
-        ends = surface.end(np.array([-1, 1]))
-        root = abs(signed_roots(surface, np.clip(value, *ends)).signed[0])
+        value = float(profile.estimand(shifted, FINE.estimand)[0])
+        direction = -1 if value < estimate else 1
+        ends = free_fits.end(np.array([-1, 1]))
+        root = abs(signed_roots(free_fits, np.clip(value, *ends)).signed[0])
         return ProfileLimit(
-            way,
+            direction,
             value,
-            at_end=bool(way * value >= way * ends[int(way > 0)]),
+            at_end=bool(direction * value >= direction * ends[int(direction > 0)]),
             cutoff=float(root if np.isfinite(root) else abs(ndtri(level))),
             cutoff_error=0.0,
             simulation_error=0.0,
-            candidate=surface.subject.models.names(0),
+            candidate=free_fits.target.models.names(0),
             lost=(),
             ruled_out=None,
             log_factor=partial(log_factor, confidence),
@@ -183,81 +187,84 @@ def _exact_interval(
     return ProfileInterval(estimate, limits, Calibration({}, is_exact=True))
 
 
-def _estimate(surface: Surface) -> float:
-    if not np.isfinite(surface.loss).any():
+def _estimate(free_fits: FreeFits) -> float:
+    if not np.isfinite(free_fits.loss).any():
         raise FitError("The likelihood has no finite optimum, so there is no interval.")
-    best = surface.best()
-    return float(best.profile.measure(best.point, FINE.measure / 1000)[0])
+    best = free_fits.best()
+    return float(best.profile.estimand(best.point, FINE.estimand / 1000)[0])
 
 
-def profile_estimate(subject: Subject, evidence: Evidence) -> float:
-    """Give the compressed measure of the most likely candidate."""
-    return _estimate(subject.surface(evidence.censored(), TOLERANCE))
+def profile_estimate(target: ProfileTarget, dataset: Dataset) -> float:
+    """Give the compressed estimand of the most likely candidate."""
+    return _estimate(target.free_fits(dataset.censored(), TOLERANCE))
 
 
-def is_exact(subject: Subject, evidence: Evidence) -> bool:
-    first, *others = evidence.data.columns()
-    if others or first is None or any(evidence.tails) or any(evidence.related):
+def is_exact(target: ProfileTarget, dataset: Dataset) -> bool:
+    first, *others = dataset.data.columns()
+    if others or first is None or any(dataset.tails) or any(dataset.related):
         return False
-    return has_exact_limits(subject.models.margins[0], first)
+    return has_exact_limits(target.models.margins[0], first)
 
 
 def profile_interval(
-    subject: Subject,
-    evidence: Evidence,
+    target: ProfileTarget,
+    dataset: Dataset,
     level: Level,
     run: Run,
     cutoff: Cutoff | None = None,
 ) -> ProfileInterval:
     """A `cutoff` takes the place of the calibration, unless the limits are exact."""
-    evidence, swap = evidence.in_standard_order(subject.models.given)
+    dataset, swap = dataset.in_standard_order(target.models.given)
     if swap:
-        subject = Subject(subject.models.swapped(), subject.measure.swapped())
+        target = ProfileTarget(target.models.swapped(), target.estimand.swapped())
     if run.seed is None:
-        run = run._replace(seed=evidence.seed())
-    surface = subject.surface(evidence.censored(), TOLERANCE)
-    estimate = _estimate(surface)
+        run = run._replace(seed=dataset.seed())
+    free_fits = target.free_fits(dataset.censored(), TOLERANCE)
+    estimate = _estimate(free_fits)
 
     # Exchanging the columns turns logit R into its negative. And a bound at a level
     # below 1/2 lies beyond the estimate: it is the other side's, at the rest of the level.
     sign, sides = -1 if swap else 1, level.by_side()
-    ways = {side: sign * (side if p >= 0.5 else -side) for side, p in sides.items()}
-    levels = {ways[side]: max(p, 1 - p) for side, p in sides.items()}
-    if run.n_resamples and is_exact(subject, evidence):
-        return _exact_interval(surface, estimate, sides)
+    directions = {
+        side: sign * (side if p >= 0.5 else -side) for side, p in sides.items()
+    }
+    levels = {directions[side]: max(p, 1 - p) for side, p in sides.items()}
+    if run.n_resamples and is_exact(target, dataset):
+        return _exact_interval(free_fits, estimate, sides)
     if cutoff is not None:
         calibration = Calibration(dict.fromkeys(levels, cutoff))
     elif not run.n_resamples:
         calibration = uncalibrated(levels)
-    elif evidence.resampling == "parametric":
-        calibration = by_simulation(surface, evidence, levels, run)
+    elif dataset.resampling == "parametric":
+        calibration = by_simulation(free_fits, dataset, levels, run)
     else:
-        calibration = by_resampling(surface, evidence, estimate, levels, run)
-    found = _limits(surface, estimate, calibration.cutoffs, swap)
-    limits = {side: found[way] for side, way in ways.items()}
+        calibration = by_resampling(free_fits, dataset, estimate, levels, run)
+    found = _limits(free_fits, estimate, calibration.cutoffs, swap)
+    limits = {side: found[direction] for side, direction in directions.items()}
     return ProfileInterval(sign * estimate, limits, calibration)
 
 
-def in_order(found: dict[Measure, ProfileInterval]) -> dict[Measure, ProfileInterval]:
+def in_order(found: dict[Estimand, ProfileInterval]) -> dict[Estimand, ProfileInterval]:
     """Widen the limits of several ages or quantiles until they are in the right order.
 
     Each has its own cutoff and its own tail, so an earlier age could get a lower bound.
     """
 
-    def widest(measure: Measure, side: int) -> ProfileLimit:
-        rivals = [found[measure]] + [
+    def widest(estimand: Estimand, side: int) -> ProfileLimit:
+        rivals = [found[estimand]] + [
             interval
             for other, interval in found.items()
-            if type(other) is type(measure) and side * other.rank < side * measure.rank
+            if type(other) is type(estimand)
+            and side * other.rank < side * estimand.rank
         ]
         outermost = max(rivals, key=lambda each: side * each.values()[max(side, 0)])
         return outermost.limits[side]._replace(
-            ruled_out=found[measure].limits[side].ruled_out
+            ruled_out=found[estimand].limits[side].ruled_out
         )
 
     return {
-        measure: interval._replace(
-            limits={side: widest(measure, side) for side in interval.limits}
+        estimand: interval._replace(
+            limits={side: widest(estimand, side) for side in interval.limits}
         )
-        for measure, interval in found.items()
+        for estimand, interval in found.items()
     }

@@ -14,15 +14,15 @@ from scipy_mwd._estimation.joint import BLOCKS
 from scipy_mwd._estimation.solver import bounded_step, expand
 from scipy_mwd._formulas.links.link import Link
 from scipy_mwd._inference.profiles.envelope import Roots
+from scipy_mwd._inference.profiles.profile_target import ProfileStart
 from scipy_mwd._inference.profiles.search import FINE
-from scipy_mwd._inference.profiles.subject import Fits
 
 # A shape that is within this many standard errors of 0 may well be 0.
 _NEAR = 2.0
 _DRAWS = 400
 # The allowance is that of a 95% bound at every level, so that limits widen with the level.
 _USUAL = 1.645
-# Holds the measure, while the solver can still tell the loss's flat directions.
+# Holds the estimand, while the solver can still tell the loss's flat directions.
 _STIFF = 1e3
 
 
@@ -43,8 +43,8 @@ class Quadratic(NamedTuple):
     hessian: Array
     # The symmetric root of the Hessian, which turns normal draws into scores.
     spread: Array
-    # The measure's gradient, over its standard error.
-    direction: Array
+    # The estimand's gradient, over its standard error.
+    gradient: Array
     # How far each coordinate can fall and rise.
     below: Array
     above: Array
@@ -53,8 +53,8 @@ class Quadratic(NamedTuple):
 
     @classmethod
     @quiet
-    def of(cls, fits: Fits, way: float, slope: float) -> "Quadratic":
-        lower, upper = fits.profile.bounds(np.array([way]))
+    def of(cls, fits: ProfileStart, direction: float, slope: float) -> "Quadratic":
+        lower, upper = fits.profile.bounds(np.array([direction]))
         free, point = (lower < upper)[0], fits.point
         hessian = expand(fits.profile.fit.likelihood, point).hessian[0][
             np.ix_(free, free)
@@ -63,7 +63,7 @@ class Quadratic(NamedTuple):
         values, vectors = np.linalg.eigh(np.nan_to_num(hessian / size / size[:, None]))
         values = np.maximum(np.abs(values), 1e-9)
         hessian = (vectors * values) @ vectors.T
-        gradient = fits.profile.expand_measure(point, FINE.measure).gradient[0, free]
+        gradient = fits.profile.expand_estimand(point, FINE.estimand).gradient[0, free]
         below, above = ((bound - point)[0, free] * size for bound in (lower, upper))
         errors = np.sqrt(vectors**2 @ (1 / values))
         nearest = [
@@ -85,19 +85,19 @@ class Quadratic(NamedTuple):
     @quiet
     def _roots(self, normals: Array, below: Array) -> Array:
         count, scores = len(normals), normals @ self.spread
-        held = self.hessian + _STIFF * np.outer(self.direction, self.direction)
+        held = self.hessian + _STIFF * np.outer(self.gradient, self.gradient)
         curvature = np.repeat([self.hessian, held], count, axis=0)
         scores, below = np.tile(scores, (2, 1)), np.tile(below + 0 * normals, (2, 1))
         step = bounded_step(scores, curvature, below, self.above + 0 * scores)
         loss = np.vecdot(step, scores + (curvature @ step[..., None])[..., 0] / 2)
         rise = np.maximum(loss[count:] - loss[:count], 0)
-        return np.asarray(np.sign(step[:count] @ self.direction) * np.sqrt(2 * rise))
+        return np.asarray(np.sign(step[:count] @ self.gradient) * np.sqrt(2 * rise))
 
     def __call__(self, count: int, rng: np.random.Generator) -> Roots:
         normals = rng.standard_normal((count, len(self.below)))
         return Roots(self._roots(normals, self.below), np.zeros(count, dtype=bool))
 
-    def allowance(self, way: int) -> float:
+    def boundary_correction(self, direction: int) -> float:
         """Give how much higher the cutoff would be if a shape that is near 0 were 0.
 
         An estimate can only err upwards from 0. Where the truth is a textbook law,
@@ -115,5 +115,5 @@ class Quadratic(NamedTuple):
         below[:, self.doubtful] *= ~is_on_bound
         roots = self._roots(np.tile(normals, (cases, 1)), below.repeat(_DRAWS, axis=0))
         roots = roots.reshape(cases, _DRAWS)
-        cutoffs = -way * roots.mean(axis=1) + _USUAL * roots.std(axis=1)
+        cutoffs = -direction * roots.mean(axis=1) + _USUAL * roots.std(axis=1)
         return float(np.nan_to_num(cutoffs.max() - cutoffs[0]))

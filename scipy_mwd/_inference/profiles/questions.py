@@ -18,10 +18,10 @@ from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, facing_tails, tail_a
 from scipy_mwd._formulas.copulas.copula import ALL
 from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
-from scipy_mwd._inference.new_samples.evidence import Evidence
+from scipy_mwd._inference.new_samples.dataset import Dataset
+from scipy_mwd._inference.profiles.estimands import AtAge, LogitR, LogQuantile, Quantile
 from scipy_mwd._inference.profiles.interval import Names
-from scipy_mwd._inference.profiles.measures import AtAge, LogitR, LogQuantile, Quantile
-from scipy_mwd._inference.profiles.subject import Subject, end_of, stretch
+from scipy_mwd._inference.profiles.profile_target import ProfileTarget, end_of, stretch
 from scipy_mwd._inference.quantities import FAILURE, LOG, LOGIT, REAL, SURVIVAL, Scale
 
 _HIDDEN = "the tail that matters is hidden by censoring or late entry"
@@ -30,12 +30,12 @@ _FEWEST_RATIOS = 3
 
 
 class Question(NamedTuple):
-    """One quantity, as a monotone function of a subject's measure."""
+    """One quantity, as a monotone function of a subject's estimand."""
 
-    subject: Subject
-    evidence: Evidence
+    target: ProfileTarget
+    dataset: Dataset
     scale: Scale
-    # −1 where the quantity falls as the measure rises, as 1 − R does.
+    # −1 where the quantity falls as the estimand rises, as 1 − R does.
     sign: int = 1
     # Why a tail that was wanted cannot be read, if one cannot.
     obstacle: str | None = None
@@ -44,17 +44,17 @@ class Question(NamedTuple):
 
     @property
     def ends(self) -> tuple[float, ...]:
-        """Its values at the lower and the upper end of the measure."""
+        """Its values at the lower and the upper end of the estimand."""
         return self.scale.ends[:: self.sign]
 
     @quiet
     def natural(self, value: Any) -> Any:
-        """Give the quantity at a compressed value of the measure."""
+        """Give the quantity at a compressed value of the estimand."""
         return self.scale.natural(self.sign * stretch(value))
 
     def value_at(self, probability: float) -> float:
         """Undo `natural`, for a quantity that is a probability."""
-        low, high = end_of(self.subject.measure, np.array([-1, 1]))
+        low, high = end_of(self.target.estimand, np.array([-1, 1]))
 
         def excess(value: float) -> float:
             return float(self.sign * (self.natural(value) - probability))
@@ -67,7 +67,7 @@ class Question(NamedTuple):
         """Name the samples of the evidence, given the names of the caller's columns."""
         if self.column is not None:
             return [names[self.column]]
-        if len(self.evidence.data.columns()) == len(names):
+        if len(self.dataset.data.columns()) == len(names):
             return list(names)
         # For R itself, a sign of −1 means that the ratios are upside down.
         return ["/".join(names[:: self.sign])]
@@ -81,9 +81,9 @@ class Question(NamedTuple):
     @property
     def n_exact(self) -> tuple[int, ...] | None:
         """How many values of each sample are exact; None if all are read whole."""
-        if not any(self.evidence.tails):
+        if not any(self.dataset.tails):
             return None
-        return tuple(sample.n_exact for sample in samples_of(self.evidence.censored()))
+        return tuple(sample.n_exact for sample in samples_of(self.dataset.censored()))
 
 
 def _wants_tail(families: Families, tails: bool | None) -> bool:
@@ -92,86 +92,84 @@ def _wants_tail(families: Families, tails: bool | None) -> bool:
 
 
 def _of_margin(
-    models: ModelSet, evidence: Evidence, tail: Tail | None, tails: bool | None
-) -> tuple[Evidence, str | None]:
+    models: ModelSet, dataset: Dataset, tail: Tail | None, tails: bool | None
+) -> tuple[Dataset, str | None]:
     if not _wants_tail(models.margins[0], tails):
-        return evidence, None
-    return evidence._replace(tails=(tail,)), None if tail else _HIDDEN
+        return dataset, None
+    return dataset._replace(tails=(tail,)), None if tail else _HIDDEN
 
 
 def about_quantile(
-    probability: float, models: ModelSet, evidence: Evidence, tails: bool | None
+    probability: float, models: ModelSet, dataset: Dataset, tails: bool | None
 ) -> Question:
-    (sample,) = samples_of(evidence.data)
+    (sample,) = samples_of(dataset.data)
     side, beyond = (
         (LOWER, probability) if probability <= 0.5 else (UPPER, 1 - probability)
     )
-    evidence, obstacle = _of_margin(
-        models, evidence, Tail.of(sample, side, beyond), tails
+    dataset, obstacle = _of_margin(
+        models, dataset, Tail.of(sample, side, beyond), tails
     )
     unit = Sample.of(*sample).middle().item()
     is_log = any(family.b != 0 for family in models.margins[0])
-    measure, scale = (LogQuantile, LOG) if is_log else (Quantile, REAL)
-    subject = Subject(models, measure(probability, unit))
-    return Question(subject, evidence, scale.moved(0.0, unit), obstacle=obstacle)
+    estimand, scale = (LogQuantile, LOG) if is_log else (Quantile, REAL)
+    target = ProfileTarget(models, estimand(probability, unit))
+    return Question(target, dataset, scale.moved(0.0, unit), obstacle=obstacle)
 
 
 def about_age(
-    age: float, models: ModelSet, evidence: Evidence, tails: bool | None
+    age: float, models: ModelSet, dataset: Dataset, tails: bool | None
 ) -> list[Question]:
     """Ask for the chance of a value above `age`, and of one below."""
-    (sample,) = samples_of(evidence.data)
-    evidence, obstacle = _of_margin(models, evidence, tail_at(sample, age), tails)
-    subject = Subject(models, AtAge(age))
+    (sample,) = samples_of(dataset.data)
+    dataset, obstacle = _of_margin(models, dataset, tail_at(sample, age), tails)
+    target = ProfileTarget(models, AtAge(age))
     return [
-        Question(subject, evidence, SURVIVAL, 1, obstacle),
-        Question(subject, evidence, FAILURE, -1, obstacle),
+        Question(target, dataset, SURVIVAL, 1, obstacle),
+        Question(target, dataset, FAILURE, -1, obstacle),
     ]
 
 
 def _about_logit(
     models: ModelSet,
-    evidence: Evidence,
+    dataset: Dataset,
     obstacle: str | None = None,
     service: Service = ONE_LOAD,
 ) -> list[Question]:
-    subject = Subject(models, LogitR(service.extremes))
-    return [Question(subject, evidence, LOGIT, sign, obstacle) for sign in (1, -1)]
+    target = ProfileTarget(models, LogitR(service.extremes))
+    return [Question(target, dataset, LOGIT, sign, obstacle) for sign in (1, -1)]
 
 
-def _about_ratios(
-    pairs: Paired, models: ModelSet, evidence: Evidence
-) -> list[Question]:
+def _about_ratios(pairs: Paired, models: ModelSet, dataset: Dataset) -> list[Question]:
     """R = P(X/Y > 1), so the ratios are one margin. The larger column goes on top."""
     lead = np.sign(pairs.x - pairs.y).sum()
-    swap = lead < 0 if lead else evidence.in_standard_order(models.given)[1]
+    swap = lead < 0 if lead else dataset.in_standard_order(models.given)[1]
     ratios = (Paired(pairs.y, pairs.x) if swap else pairs).ratios()
     distinct = np.unique(ratios.values)
     if len(distinct) < _FEWEST_RATIOS:
-        return _about_logit(models, evidence, "the ratios of the pairs hardly vary")
+        return _about_logit(models, dataset, "the ratios of the pairs hardly vary")
     if not 1e-150 < distinct[0] < distinct[-1] < 1e150:
         return _about_logit(
-            models, evidence, "the ratios of the pairs are beyond the floats"
+            models, dataset, "the ratios of the pairs are beyond the floats"
         )
     families = sorted(
         set(models.margins[0] + models.margins[1]), key=lambda f: (f.code, f.name)
     )
     margin = ModelSet.of_margin(*families)
-    both = about_age(1.0, margin, Evidence(ratios, evidence.related), True)
+    both = about_age(1.0, margin, Dataset(ratios, dataset.related), True)
     return both[::-1] if swap else both
 
 
 def _about_pairs(
-    models: ModelSet, evidence: Evidence, tails: bool | None
+    models: ModelSet, dataset: Dataset, tails: bool | None
 ) -> list[Question]:
     is_wanted = all(_wants_tail(families, tails) for families in models.margins)
     if not is_wanted or (tails is None and models.copula_names != ALL):
-        return _about_logit(models, evidence)
+        return _about_logit(models, dataset)
     if any(models.given):
-        return _about_logit(models, evidence, "the pairs have a known margin")
-    if not (pairs := complete_pairs(evidence.data)):
-        return _about_logit(models, evidence, "a censored pair has no exact ratio")
-    return _about_ratios(pairs, models, evidence)
+        return _about_logit(models, dataset, "the pairs have a known margin")
+    if not (pairs := complete_pairs(dataset.data)):
+        return _about_logit(models, dataset, "a censored pair has no exact ratio")
+    return _about_ratios(pairs, models, dataset)
 
 
 def _raised(both: list[Question], power: float) -> list[Question]:
@@ -196,20 +194,20 @@ def _raised(both: list[Question], power: float) -> list[Question]:
 
 def about_reliability(
     models: ModelSet,
-    evidence: Evidence,
+    dataset: Dataset,
     tails: bool | None,
     service: Service = ONE_LOAD,
 ) -> list[Question]:
     """Ask for R and for 1 − R."""
-    if evidence.data.is_paired:
+    if dataset.data.is_paired:
         # Each row is one occasion, and all of the occasions must be survived.
-        return _raised(_about_pairs(models, evidence, tails), service.applications)
-    samples = evidence.data.columns()
+        return _raised(_about_pairs(models, dataset, tails), service.applications)
+    samples = dataset.data.columns()
     for k, known in enumerate(models.known[::-1]):
         if (constant := constant_of(known)) and (sample := samples[k]):
             # Against a constant, R is the sample's own chance of lying beyond it.
             margin = ModelSet.of_margin(*models.margins[k])
-            lone = Evidence(sample, (evidence.related[k],))
+            lone = Dataset(sample, (dataset.related[k],))
             both = [
                 q._replace(column=k) for q in about_age(constant, margin, lone, tails)
             ]
@@ -219,7 +217,7 @@ def about_reliability(
         for sample, families in zip(samples, models.margins, strict=True)
     ]
     if not any(wanted):
-        return _about_logit(models, evidence, None, service)
+        return _about_logit(models, dataset, None, service)
     sides: Any = [
         sample or known for sample, known in zip(samples, models.known, strict=True)
     ]
@@ -228,4 +226,4 @@ def about_reliability(
         for tail, is_wanted in zip(facing_tails(*sides), wanted, strict=True)
     )
     obstacle = _HIDDEN if sum(map(bool, found)) < sum(wanted) else None
-    return _about_logit(models, evidence._replace(tails=found), obstacle, service)
+    return _about_logit(models, dataset._replace(tails=found), obstacle, service)

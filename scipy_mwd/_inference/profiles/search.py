@@ -1,7 +1,7 @@
 """Walk along a profile likelihood, for a whole batch: the one search behind all limits.
 
-A row is one model of one sample, and a `measure` of it, such as logit R. Its profile is
-the least loss among the points with each value of the measure, and its root is
+A row is one model of one sample, and a `estimand` of it, such as logit R. Its profile is
+the least loss among the points with each value of the estimand, and its root is
 √(2·(profile − least loss)), which is close to a straight line in that value.
 
 `walk` goes one way from the free fit, until the value or the root meets its goal. Each
@@ -22,13 +22,13 @@ from scipy_mwd._estimation.solver import (
     expand,
     minimize,
 )
-from scipy_mwd._inference.profiles.subject import Fits, Profile, end_of
+from scipy_mwd._inference.profiles.profile_target import Profile, ProfileStart, end_of
 
 # The spring, over the profile's own curvature. A stiffer one slows the solver.
 _STIFFNESS = 4.0
-# A point that even this spring cannot hold has lost the slope of its measure.
+# A point that even this spring cannot hold has lost the slope of its estimand.
 _STIFFEST = 1e12
-# The longest step in the measure, which `compress` makes about the size of a logit.
+# The longest step in the estimand, which `compress` makes about the size of a logit.
 _LONGEST = 3.0
 # A root that would rise by less than this on all the way to the goal has levelled off.
 _LEVEL = 1e-4
@@ -45,7 +45,7 @@ _NEAREST = 4.0
 class Goal(NamedTuple):
     """Which way to walk, +1 or −1, and the value and the root at which to stop."""
 
-    way: Array
+    direction: Array
     value: Array
     root: Array
 
@@ -54,34 +54,34 @@ class Precision(NamedTuple):
     # The gap in the root that is closed along the tangent, with an error of its square.
     gap: float
     solver: float
-    measure: float
+    estimand: float
 
 
-FINE = Precision(gap=0.01, solver=1e-7, measure=1e-7)
-ROUGH = Precision(gap=0.2, solver=1e-2, measure=1e-3)
+FINE = Precision(gap=0.01, solver=1e-7, estimand=1e-7)
+ROUGH = Precision(gap=0.2, solver=1e-2, estimand=1e-3)
 
 
-class Place(NamedTuple):
+class ProfilePoint(NamedTuple):
     """A place on each row's profile. `point` is the last fit, within the gap of there."""
 
     value: Array
     root: Array
-    # The root's rise for a unit of the measure, along the walk.
+    # The root's rise for a unit of the estimand, along the walk.
     slope: Array
     point: Array
     found: Array
 
 
 class _Expanded(NamedTuple):
-    """The measure and the loss about one point. A round's pull does not enter."""
+    """The estimand and the loss about one point. A round's pull does not enter."""
 
-    measure: Expansion
+    estimand: Expansion
     loss: Expansion
 
     @classmethod
     def at(cls, profile: Profile, point: Array, rtol: float) -> "_Expanded":
         return cls(
-            profile.expand_measure(point, rtol), expand(profile.fit.likelihood, point)
+            profile.expand_estimand(point, rtol), expand(profile.fit.likelihood, point)
         )
 
 
@@ -92,7 +92,7 @@ class _Pulled(NamedTuple):
     aim: Array
     pull: Array
     spring: Array
-    way: Array
+    direction: Array
     profile: Profile
     rtol: float
 
@@ -107,68 +107,73 @@ class _Pulled(NamedTuple):
         return self.of(_Expanded.at(self.profile, point, self.rtol))
 
     def of(self, expanded: _Expanded) -> Expansion:
-        value, gradient, hessian = expanded.measure
-        value = self.way * value
+        value, gradient, hessian = expanded.estimand
+        value = self.direction * value
         tension = self.tension(value)
         # Far from the aim, the tension is no guide to what it will be there.
-        settled = self.way * np.clip(tension, 0, 1.5 * self.pull + 0.5)
+        settled = self.direction * np.clip(tension, 0, 1.5 * self.pull + 0.5)
         extra = Expansion(
             self.extra_loss(value),
-            -(self.way * tension)[:, None] * gradient,
+            -(self.direction * tension)[:, None] * gradient,
             self.spring[:, None, None] * gradient[:, None] * gradient[..., None]
             - settled[:, None, None] * hessian,
         )
         return expanded.loss.plus(extra)
 
 
-def _from_within_range(fits: Fits, goal: Goal) -> Place:
+def _from_within_range(fits: ProfileStart, goal: Goal) -> ProfilePoint:
     """Give starts for free fits whose probability is too small for floats.
 
     A short tail can put its log at −1e100, where the derivatives have no digits left, and
-    from where a walk would crawl. So widen the margins until the measure is at its goal
+    from where a walk would crawl. So widen the margins until the estimand is at its goal
     or, if that is the far end of its range, at the near end. The first round of the walk
     corrects the root.
     """
-    profile, way = fits.profile, goal.way
-    is_to_end = goal.value == end_of(profile.of, way)
-    value = np.where(is_to_end, end_of(profile.of, -way), goal.value)
-    value = way * np.minimum(way * value, -_NEAREST)
+    profile, direction = fits.profile, goal.direction
+    is_to_end = goal.value == end_of(profile.of, direction)
+    value = np.where(is_to_end, end_of(profile.of, -direction), goal.value)
+    value = direction * np.minimum(direction * value, -_NEAREST)
     # Bisect on the log of the factor, keeping `enough` on the side within the range.
-    too_little, enough = np.zeros(len(way)), np.full(len(way), _LOG_WIDEST)
+    too_little, enough = np.zeros(len(direction)), np.full(len(direction), _LOG_WIDEST)
     for _ in range(_BISECTIONS):
         middle = (too_little + enough) / 2
-        reached = profile.measure(
-            profile.widened(fits.point, np.exp(middle)), ROUGH.measure
+        reached = profile.estimand(
+            profile.widened(fits.point, np.exp(middle)), ROUGH.estimand
         )
-        is_enough = way * reached >= way * value
+        is_enough = direction * reached >= direction * value
         too_little, enough = np.where(is_enough, [too_little, middle], [middle, enough])
     point = profile.widened(fits.point, np.exp(enough))
-    measure, loss = _Expanded.at(profile, point, ROUGH.measure)
+    estimand, loss = _Expanded.at(profile, point, ROUGH.estimand)
     root, path = np.sqrt(2 * (loss.loss - fits.loss)), point - fits.point
     slope = (
-        way * np.vecdot(loss.gradient, path) / np.vecdot(measure.gradient, path) / root
+        direction
+        * np.vecdot(loss.gradient, path)
+        / np.vecdot(estimand.gradient, path)
+        / root
     )
     is_usable = (enough < _LOG_WIDEST) & (slope > 0) & np.isfinite(slope)
-    return Place(value, root, slope, point, is_usable)
+    return ProfilePoint(value, root, slope, point, is_usable)
 
 
 @quiet
-def walk(fits: Fits, goal: Goal, precision: Precision) -> Place:
+def walk(fits: ProfileStart, goal: Goal, precision: Precision) -> ProfilePoint:
     """Walk from the free fits, at first by the slope that the Hessian and bounds suggest."""
-    way = goal.way
-    lower, upper = fits.profile.bounds(way)
-    point, slope = np.clip(fits.point, lower, upper), np.ones(len(way))
-    expanded = _Expanded.at(fits.profile, point, precision.measure)
-    (value, direction, _), (_, gradient, hessian) = expanded
+    direction = goal.direction
+    lower, upper = fits.profile.bounds(direction)
+    point, slope = np.clip(fits.point, lower, upper), np.ones(len(direction))
+    expanded = _Expanded.at(fits.profile, point, precision.estimand)
+    (value, ascent, _), (_, gradient, hessian) = expanded
     # Which bounds are met depends on the pull, and so on the slope itself.
     for _ in range(2):
-        pull = (1.5 * slope * way)[:, None] * direction
+        pull = (1.5 * slope * direction)[:, None] * ascent
         step = bounded_step(gradient - pull, hessian, lower - point, upper - point)
         variance = np.vecdot(pull, step) / (1.5 * slope) ** 2
         slope = np.where(variance > 0, np.maximum(variance**-0.5, 0.05), slope)
-    start = Place(value, np.zeros(len(way)), slope, point, np.isfinite(value))
-    is_beyond = way * value < np.minimum(
-        way * end_of(fits.profile.of, -way), way * goal.value
+    start = ProfilePoint(
+        value, np.zeros(len(direction)), slope, point, np.isfinite(value)
+    )
+    is_beyond = direction * value < np.minimum(
+        direction * end_of(fits.profile.of, -direction), direction * goal.value
     )
     if not (fits.profile.of.is_probability and is_beyond.any()):
         return walk_on(fits, start, goal, precision, expanded)
@@ -184,9 +189,9 @@ def _settle(
     least_loss: Array,
     precision: Precision,
     expanded: _Expanded | None,
-) -> Place:
+) -> ProfilePoint:
     """Solve one round, and read off the place on the profile where it ended."""
-    lower, upper = pulled.profile.bounds(pulled.way)
+    lower, upper = pulled.profile.bounds(pulled.direction)
     point, loss, found = minimize(
         pulled,
         np.clip(start, lower, upper),
@@ -196,28 +201,30 @@ def _settle(
         _SOLVER_STEPS,
         expanded and pulled.of(expanded),
     )
-    value = pulled.way * pulled.profile.measure(point, precision.measure)
+    value = pulled.direction * pulled.profile.estimand(point, precision.estimand)
     root = np.sqrt(2 * np.maximum(loss - pulled.extra_loss(value) - least_loss, 0))
-    return Place(value, root, pulled.tension(value) / root, point, found)
+    return ProfilePoint(value, root, pulled.tension(value) / root, point, found)
 
 
 @quiet
 def walk_on(
-    fits: Fits,
-    start: Place,
+    fits: ProfileStart,
+    start: ProfilePoint,
     goal: Goal,
     precision: Precision,
     expanded: _Expanded | None = None,
-) -> Place:
+) -> ProfilePoint:
     """Walk from `start`, which may have been `expanded`, to the first goal that is met.
 
     A free fit that is already beyond the goal's value stays where it is.
     """
-    way, count = goal.way, len(goal.way)
+    direction, count = goal.direction, len(goal.direction)
     value, root, slope, point, _ = (np.copy(field) for field in start)
-    value, last = way * value, way * goal.value
+    value, last = direction * value, direction * goal.value
     # `slope` and `point` change in place, so `end` always has the last of each.
-    end = Place(value.copy(), root.copy(), slope, point, (value >= last) & (root == 0))
+    end = ProfilePoint(
+        value.copy(), root.copy(), slope, point, (value >= last) & (root == 0)
+    )
     # The goal lies between these two values.
     short, past = value.copy(), np.full(count, np.inf)
     stiffness, reach = np.full(count, _STIFFNESS), np.full(count, _LONGEST)
@@ -245,7 +252,7 @@ def walk_on(
         aim = np.where((aim < short) | (aim > past), middle, aim)
         pull = slope * np.maximum(root + slope * (aim - value), 0)
         pulled = _Pulled(
-            aim, pull, stiffness * unit**2, way, fits.profile, precision.measure
+            aim, pull, stiffness * unit**2, direction, fits.profile, precision.estimand
         )
         some = as_slice(rows)
         known, expanded = take(expanded, some), None
@@ -286,4 +293,4 @@ def walk_on(
         slope[rows] = np.maximum(tangent[rows], slope[rows] / 10)
         # With no round to come, the last tangent decides whether the root has levelled off.
         np.copyto(slope, tangent, where=is_spent & (tangent > 0))
-    return end._replace(value=way * end.value)
+    return end._replace(value=direction * end.value)

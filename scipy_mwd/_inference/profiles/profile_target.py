@@ -1,4 +1,4 @@
-"""The subject of a profile: candidate models and a measure, for any batch of samples."""
+"""The subject of a profile: candidate models and an estimand, for any batch of samples."""
 
 from itertools import product
 from typing import NamedTuple
@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
-from scipy_mwd._estimation.candidates import Candidates, most_likely
+from scipy_mwd._estimation.candidates import CandidateFits, most_likely
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.joint import BLOCKS, MarginProblem, PairProblem, Problem
 from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import Data, samples_of, shape_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.solver import Expansion
-from scipy_mwd._inference.profiles.measures import LEAST_B, Measure
+from scipy_mwd._inference.profiles.estimands import LEAST_B, Estimand
 
 _KNEE = 4.0
 
@@ -27,14 +27,14 @@ def stretch(value: Array | float) -> Array:
     return np.asarray(_KNEE * np.sinh(value / _KNEE))
 
 
-def end_of(measure: Measure, way: Array) -> Array:
-    """Give the compressed value at which each way reaches an end of the measure's range."""
-    low, high = measure.ends
-    return compress(np.where(way > 0, high, low))
+def end_of(estimand: Estimand, direction: Array) -> Array:
+    """Give the compressed value at which each way reaches an end of the estimand's range."""
+    low, high = estimand.ends
+    return compress(np.where(direction > 0, high, low))
 
 
-def _compressed(measure: Expansion) -> Expansion:
-    value, gradient, hessian = measure
+def _compressed(estimand: Expansion) -> Expansion:
+    value, gradient, hessian = estimand
     slope = 1 / np.hypot(1, value / _KNEE)[:, None]
     gradient = gradient * slope
     bend = (value[:, None] * slope / _KNEE**2 * gradient)[..., None] * gradient[:, None]
@@ -42,24 +42,24 @@ def _compressed(measure: Expansion) -> Expansion:
 
 
 class Profile(NamedTuple):
-    """Each row's likelihood within its bounds, and the compressed measure of its points."""
+    """Each row's likelihood within its bounds, and the compressed estimand of its points."""
 
     fit: Problem
-    of: Measure
+    of: Estimand
 
-    def bounds(self, way: Array) -> tuple[Array, Array]:
-        """Give the bounds for a walk up (+1) or down (−1) the measure."""
+    def bounds(self, direction: Array) -> tuple[Array, Array]:
+        """Give the bounds for a walk up (+1) or down (−1) the estimand."""
         lower, upper = self.fit.lower.copy(), self.fit.upper
         for column in self.fit.frames():
             b = BLOCKS[column].start + 1
-            least = LEAST_B * self.of.needs_positive(column, way)
+            least = LEAST_B * self.of.needs_positive(column, direction)
             lower[:, b] = np.clip(least, lower[:, b], upper[:, b])
         return lower, upper
 
-    def measure(self, point: Array, rtol: float) -> Array:
+    def estimand(self, point: Array, rtol: float) -> Array:
         return compress(self.of.value(self.fit, point, rtol))
 
-    def expand_measure(self, point: Array, rtol: float) -> Expansion:
+    def expand_estimand(self, point: Array, rtol: float) -> Expansion:
         return _compressed(self.of.expand(self.fit, point, rtol))
 
     def widened(self, point: Array, factor: Array) -> Array:
@@ -89,7 +89,7 @@ class Profile(NamedTuple):
         return variants
 
 
-class Fits(NamedTuple):
+class ProfileStart(NamedTuple):
     """Each row's profile, its free fit and the loss there."""
 
     profile: Profile
@@ -97,22 +97,22 @@ class Fits(NamedTuple):
     loss: Array
 
 
-class Subject(NamedTuple):
+class ProfileTarget(NamedTuple):
     models: ModelSet
-    measure: Measure
+    estimand: Estimand
 
-    def surface(self, data: Data, tolerance: float) -> "Surface":
-        return Surface(
-            self, data, Candidates(data, Specification(self.models), tolerance)
+    def free_fits(self, data: Data, tolerance: float) -> "FreeFits":
+        return FreeFits(
+            self, data, CandidateFits(data, Specification(self.models), tolerance)
         )
 
 
-class Surface(NamedTuple):
-    """The free fits of a batch of samples, in the order of `Candidates`."""
+class FreeFits(NamedTuple):
+    """The free fits of a batch of samples, in the order of `CandidateFits`."""
 
-    subject: Subject
+    target: ProfileTarget
     data: Data
-    candidates: Candidates
+    candidates: CandidateFits
 
     @property
     def loss(self) -> Array:
@@ -127,14 +127,14 @@ class Surface(NamedTuple):
     @property
     def has_branches(self) -> bool:
         is_convex = all(sample.entry is None for sample in samples_of(self.data))
-        return self.subject.measure.has_branches or not is_convex
+        return self.target.estimand.has_branches or not is_convex
 
-    def end(self, way: Array) -> Array:
-        return end_of(self.subject.measure, way)
+    def end(self, direction: Array) -> Array:
+        return end_of(self.target.estimand, direction)
 
     @quiet
-    def fits(self, rows: Array) -> Fits:
-        (models, measure), model = self.subject, take(self.candidates.model, rows)
+    def fits(self, rows: Array) -> ProfileStart:
+        (models, estimand), model = self.target, take(self.candidates.model, rows)
         candidate, sample = np.divmod(rows, self.candidates.count)
         data, loss = take(self.data, sample), self.loss.ravel()[rows]
         fit: Problem
@@ -143,8 +143,10 @@ class Surface(NamedTuple):
         else:
             held = np.full(len(rows), not models.fits_theta)
             fit = PairProblem.of(data, model, models, candidate, held)
-        return Fits(Profile(fit, measure), measure.start(fit, fit.point(model)), loss)
+        return ProfileStart(
+            Profile(fit, estimand), estimand.start(fit, fit.point(model)), loss
+        )
 
-    def best(self) -> Fits:
+    def best(self) -> ProfileStart:
         """Give the most likely candidate of a batch of one."""
         return self.fits(most_likely(self.loss, 1))

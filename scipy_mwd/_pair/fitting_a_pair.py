@@ -8,7 +8,7 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.candidates import Candidates, groups_of, most_likely
+from scipy_mwd._estimation.candidates import CandidateFits, groups_of, most_likely
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_fits import has_finite_optimum
 from scipy_mwd._estimation.model_sets import ModelSet
@@ -30,7 +30,7 @@ class NotApplicableError(ValueError, AttributeError):
     """The data were not recorded in a way that allows this."""
 
 
-class PairFit(NamedTuple):
+class PairFitRecord(NamedTuple):
     """What a fitted pair remembers."""
 
     data: PairData
@@ -54,7 +54,7 @@ class PairFit(NamedTuple):
             else int(most_likely(np.fmin(self.losses, np.inf), 1)[0])
         )
 
-    def with_copula(self, index: int) -> "PairFit":
+    def with_copula(self, index: int) -> "PairFitRecord":
         """Keep the candidates that have one of the copulas."""
         models = self.spec.models
         rows = np.arange(models.size).reshape(models.shape[0], -1)[index]
@@ -145,11 +145,11 @@ def _check_columns(records: Records, spec: Specification) -> None:
             )
 
 
-def fit_candidates(records: Records, spec: Specification) -> Candidates:
+def fit_candidates(records: Records, spec: Specification) -> CandidateFits:
     data = records.data()
     spec = suited(spec, data)
     _check_columns(records, spec)
-    fits = Candidates(data, spec)
+    fits = CandidateFits(data, spec)
     if not fits.converged.any():
         raise FitError(
             f"The fit by {spec.estimator.method!r} found no finite optimum. Run "
@@ -158,7 +158,7 @@ def fit_candidates(records: Records, spec: Specification) -> Candidates:
     return fits
 
 
-def remembered(records: Records, fits: Candidates) -> tuple[Pair, PairFit]:
+def remembered(records: Records, fits: CandidateFits) -> tuple[Pair, PairFitRecord]:
     """Give the most likely model, and what it remembers."""
     data: Any = fits.data
     spec = fits.spec
@@ -168,7 +168,7 @@ def remembered(records: Records, fits: Candidates) -> tuple[Pair, PairFit]:
     ):
         for rows in groups.values():
             fits.settle(0.0, rows)
-    record = PairFit(
+    record = PairFitRecord(
         data,
         spec,
         fits.ranks,

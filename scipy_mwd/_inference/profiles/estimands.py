@@ -20,7 +20,7 @@ from scipy_mwd._formulas.pair_summaries import safety_factor
 from scipy_mwd._formulas.reliability import RTOL, by_quadrature
 from scipy_mwd._formulas.sensitivity import sensitivity
 
-# With b = 0 a margin reaches below zero, and a measure may jump. This b is just above 0.
+# With b = 0 a margin reaches below zero, and an estimand may jump. This b is just above 0.
 LEAST_B = 1e-8
 _STRAY_B = 1e-12
 _IS_B = np.isin(np.arange(7), [block.start + 1 for block in BLOCKS])
@@ -28,7 +28,7 @@ _IS_B = np.isin(np.arange(7), [block.start + 1 for block in BLOCKS])
 _FAR = 70.0
 
 
-class Measure(ABC):
+class Estimand(ABC):
     """A function of the points of a `Problem`."""
 
     # Beyond these values, it is at an end of its range.
@@ -47,7 +47,7 @@ class Measure(ABC):
 
     @property
     def rank(self) -> float:
-        """Of two measures of one kind, that with the higher rank is higher in every model."""
+        """Of two estimands of one kind, that with the higher rank is higher in every model."""
         return 0.0
 
     def log_factor(self, fit: Any, point: Array, value: float) -> float:
@@ -55,11 +55,11 @@ class Measure(ABC):
         value. It is infinite if no factor will do."""
         raise NotImplementedError
 
-    def swapped(self) -> "Measure":
-        """Give the measure for data whose columns have been exchanged."""
+    def swapped(self) -> "Estimand":
+        """Give the estimand for data whose columns have been exchanged."""
         return self
 
-    def needs_positive(self, column: int, way: Array) -> Array | bool:
+    def needs_positive(self, column: int, direction: Array) -> Array | bool:
         """Tell in which walks a margin must keep its b above 0."""
         return False
 
@@ -74,7 +74,7 @@ def _without_stray_b(point: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class LogitR(Measure):
+class LogitR(Estimand):
     """The logit of the chance that the first column's extreme exceeds the second's."""
 
     extremes: tuple[Extreme, Extreme] = ONE_LOAD.extremes
@@ -98,9 +98,9 @@ class LogitR(Measure):
             return float(np.log(factor))
         return np.inf if self.value(fit, point, RTOL)[0] < value else -np.inf
 
-    def needs_positive(self, column: int, way: Array) -> Array:
+    def needs_positive(self, column: int, direction: Array) -> Array:
         """Keep b > 0 in the margin that is being increased: R is discontinuous at b = 0."""
-        return np.asarray((way > 0) == (column == 0))
+        return np.asarray((direction > 0) == (column == 0))
 
     def expand(self, fit: PairProblem, point: Array, rtol: float) -> Expansion:
         free, size = fit.lower < fit.upper, np.ones(point.shape)
@@ -118,7 +118,7 @@ class LogitR(Measure):
 
 
 @dataclass(frozen=True)
-class AtAge(Measure):
+class AtAge(Estimand):
     """−log H at this age, which rises with the reliability there."""
 
     age: float
@@ -154,7 +154,7 @@ def _outer(first: Array, second: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class AtProbability(Measure):
+class AtProbability(Estimand):
     """A function of the quantile x at this probability, counted in this unit."""
 
     probability: float
@@ -170,7 +170,7 @@ class LogQuantile(AtProbability):
 
     ends = (-LOG_RANGE / 2, LOG_RANGE / 2)
 
-    def needs_positive(self, column: int, way: Array) -> bool:
+    def needs_positive(self, column: int, direction: Array) -> bool:
         return True
 
     def start(self, fit: MarginProblem, point: Array) -> Array:

@@ -82,7 +82,7 @@ def _units(part: Any, related: Related | None, share: float) -> Units:
     return FromRows(part, related or Related(), share)
 
 
-class Evidence(NamedTuple):
+class Dataset(NamedTuple):
     data: Data
     # For each of the data's parts.
     related: tuple[Related | None, ...] = (None, None)
@@ -149,7 +149,7 @@ class Evidence(NamedTuple):
     def _by_part(self, keys: list[Array]) -> list[Array]:
         return [np.vstack(keys)] if self.data.is_paired else keys
 
-    def in_standard_order(self, given: Sequence[bool]) -> tuple["Evidence", bool]:
+    def in_standard_order(self, given: Sequence[bool]) -> tuple["Dataset", bool]:
         """Also tell whether the columns were exchanged. A `given` margin goes second."""
         data: Any = self.data
         if len(data.columns()) == 1 and not any(self.related):
@@ -169,7 +169,7 @@ class Evidence(NamedTuple):
         parts, related = zip(
             *map(_sorted, data.parts(), self._by_part(keys), related), strict=True
         )
-        return Evidence(from_parts(parts), related, tails), swap
+        return Dataset(from_parts(parts), related, tails), swap
 
     @quiet
     def seed(self) -> int:

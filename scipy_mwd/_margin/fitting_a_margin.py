@@ -40,7 +40,7 @@ def no_optimum_message() -> str:
     )
 
 
-class MarginFit(NamedTuple):
+class MarginFitRecord(NamedTuple):
     """A fit to (data − loc)/scale, where loc and scale were held or profiled."""
 
     method: str
@@ -249,7 +249,7 @@ def fit_margin(
     kwds: dict[str, Any],
     *,
     flatten: bool = False,
-) -> MarginFit:
+) -> MarginFitRecord:
     if len(guesses) > len(_SHAPES):
         raise TypeError(
             "Too many input arguments: give at most a guess for a, b and lam."
@@ -313,6 +313,6 @@ def fit_margin(
     if optimizer is not None and family.free_count:
         margin = _polish(optimizer, sample, method, family, margin)
     free = floc is None, fscale is None and not family.lam
-    return MarginFit(
+    return MarginFitRecord(
         method, family, columns, loc, scale, units, margin, profiled, *free
     )
