@@ -7,7 +7,7 @@ from time import process_time
 import common
 import numpy as np
 
-sys.path.insert(0, str(common.ROOT / "tests"))
+sys.path.insert(0, str(common.ROOT / "tests" / "helpers"))
 from answer_sweep_cases import check_answer, described
 
 if __name__ == "__main__":

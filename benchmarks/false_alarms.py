@@ -10,7 +10,7 @@ from scipy import stats
 
 from scipy_mwd import analyze_margin, clayton_mwd, validate
 
-sys.path.insert(0, str(common.ROOT / "tests"))
+sys.path.insert(0, str(common.ROOT / "tests" / "helpers"))
 from sound_tables import read_table, sound_table
 
 RECORDINGS = [

@@ -5,7 +5,7 @@ import sys
 import common
 import numpy as np
 
-sys.path.insert(0, str(common.ROOT / "tests"))
+sys.path.insert(0, str(common.ROOT / "tests" / "helpers"))
 from bound_sweep import check_intervals, dropping_changes, missed_by_any_family
 
 

@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 import common
 import numpy as np
 
-sys.path.insert(0, str(common.ROOT / "tests"))
+sys.path.insert(0, str(common.ROOT / "tests" / "helpers"))
 from sweep import METHODS, excess_losses
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from functools import partial
 import common
 import numpy as np
 
-sys.path.insert(0, str(common.ROOT / "tests"))
+sys.path.insert(0, str(common.ROOT / "tests" / "helpers"))
 from bound_sweep import check_intervals, check_strength, missed_loglik
 
 

@@ -8,7 +8,7 @@ import common
 from scipy import stats
 from scipy.stats._distr_params import distcont
 
-sys.path.insert(0, str(common.ROOT / "tests"))
+sys.path.insert(0, str(common.ROOT / "tests" / "helpers"))
 from law_sweep import error_of
 
 # Each value of these is itself a slow integral, and the last is a law on the circle.

@@ -1,3 +1,5 @@
+"""Data and small functions that many test files use."""
+
 import json
 import os
 import re
@@ -7,11 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from scipy_mwd import clayton_mwd, datasets
+from scipy_mwd import clayton_mwd, datasets, modified_frechet, modified_lognormal, mwd
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
 METHODS = ["mle", "lse", "wlse", "mps"]
+FAMILIES = {
+    "mwd": mwd,
+    "modified-lognormal": modified_lognormal,
+    "modified-frechet": modified_frechet,
+}
 # The candidates of the answer in version 0.2.
 RELEASED = {"margins": "mwd", "copula": "auto"}
 D = np.array([1.0, 2, 3, 5, 8, 13])
@@ -72,3 +79,18 @@ def following(flags, advice):
         part for part in re.split(r"(?=--)", flags) if part.split(" ")[0] not in names
     )
     return " ".join([*kept, advice])
+
+
+def assert_labels_do_not_overlap(figure):
+    figure.canvas.draw()
+    for ax in figure.axes:
+        assert ax.has_data()
+        for axis in (ax.xaxis, ax.yaxis):
+            low, high = sorted(axis.get_view_interval())
+            ticks = zip(
+                axis.get_majorticklocs(), axis.get_majorticklabels(), strict=True
+            )
+            boxes = [
+                label.get_window_extent() for at, label in ticks if low <= at <= high
+            ]
+            assert boxes and all(box.count_overlaps(boxes) == 1 for box in boxes)

@@ -21,13 +21,10 @@ from scipy_mwd import (
     mwd,
     stress_strength,
 )
-from scipy_mwd._batch import quiet
 from scipy_mwd._cli import main
-from scipy_mwd._estimation.solver import bounded_step
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._formulas.sensitivity import sensitivity
-from scipy_mwd._inference.profiles import search
 
 BOUND = {"alternative": "greater"}
 
@@ -84,27 +81,6 @@ def test_a_constant_load_is_an_age(tails):
     assert as_load.set_by["R"][1] == (None, "mwd", "independence")
 
 
-@pytest.mark.parametrize("tails", [True, False])
-@pytest.mark.parametrize("kind", ["separate", "pairs", "known law"])
-def test_the_search_does_not_crawl(kind, tails, monkeypatch):
-    """Count the solver's steps, which ran into thousands, in place of timing them."""
-    steps, original = [], search._Pulled.__call__
-    monkeypatch.setattr(
-        search._Pulled, "__call__", lambda *a: steps.append(1) or original(*a)
-    )
-    x, y = case("far_pairs" if kind == "pairs" else "narrow")
-    fit = {
-        "separate": lambda: stress_strength.fit(x, y, margins="all", paired=False),
-        "pairs": lambda: stress_strength.fit(x, y, margins="all", copula="gumbel"),
-        "known law": lambda: stress_strength.fit(
-            x, margins="all", stress=stats.norm(300, 1)
-        ),
-    }[kind]()
-    ci = fit.likelihood_ci(n_resamples=20, tails=tails, **BOUND)
-    assert (ci.n_failed, ci.failed_candidates) == (0, ())
-    assert 0 < ci["failure_probability"].high < 0.01 and len(steps) < 300
-
-
 def test_a_limit_that_is_itself_beyond_the_floats():
     ci = stress_strength.fit(
         *case("narrow"), paired=False, margins="normal"
@@ -151,16 +127,6 @@ def test_the_hessian_is_finite_where_a_density_underflows():
         stress = modified_frechet(np.exp(1.709), b, 0, scale=0.6384)
         pair = stress_strength(strength, stress)._pair
         assert np.isfinite(sensitivity(pair, 1e-3).hessian).all()
-
-
-def test_a_step_keeps_its_descent_where_the_loss_is_not_convex():
-    """A long step that gained 0.003 passed for convergence. Its first leg gains over 5."""
-    gradient = np.array([[2.0, -2, -2]])
-    hessian = np.array([[[1.0, -3, 3], [-3, 1, -4], [3, -4, 0]]])
-    step = quiet(bounded_step)(
-        gradient, hessian, np.full((1, 3), -3.0), np.full((1, 3), np.inf)
-    )
-    assert -np.vecdot(gradient, step) > 5
 
 
 def test_a_known_laws_tail_beyond_the_floats():

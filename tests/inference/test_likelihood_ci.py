@@ -7,19 +7,12 @@ import numpy as np
 import pytest
 from bound_sweep import check_intervals
 from numpy.testing import assert_allclose
-from profile_oracle import best_loglik
 from scipy import optimize, special, stats
 from support import CLOSE_PAIR, COMPLETE, reference
 
 from scipy_mwd import clayton_mwd, copulas, datasets, simulate, stress_strength
-from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
-from scipy_mwd._formulas.copulas.copula import AUTO
 from scipy_mwd._formulas.sensitivity import sensitivity
 from scipy_mwd._inference.profiles import search
-from scipy_mwd._inference.profiles.envelope import signed_roots
-from scipy_mwd._inference.profiles.estimands import LogitR
-from scipy_mwd._inference.profiles.profile_target import ProfileTarget, compress
 from scipy_mwd._pair.joint_distribution import arrays_of
 
 X, Y = datasets.ocmulgee()
@@ -46,30 +39,6 @@ def test_reference_limits(data):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_slice_of_the_sweep(seed):
     assert check_intervals(seed, 10) == 0
-
-
-def test_a_profile_with_two_branches():
-    # From the free fit, the nearest way to more failures is not the most likely one.
-    truth = stress_strength((1, 3, 8, 0, 3), (1, 1.5, 1), copulas.clayton(6))
-    for seed in range(2):
-        fit = clayton_mwd.fit(truth.rvs(25, random_state=seed), method="joint")
-        most = fit.likelihood_ci(0.95, "greater", 0)["failure_probability"].high
-        assert_allclose(best_loglik(fit, most), fit.loglik - FALL, atol=2e-3)
-
-
-def test_a_walk_that_leaps_to_and_fro_over_its_goal():
-    x = [1.608, 0.674, 1.14, 0.701, 1.156, 0.789, 1.002, 0.619, 0.834, 0.727]
-    x += [1.269, 1.314, 1.454, 0.885, 1.086, 1.111, 1.246, 1.245, 0.683, 0.594]
-    y = [0.901, 0.145, 0.677, 0.036, 0.178, 0.41, 0.187, 0.006, 0.395, 0.069]
-    y += [0.653, 0.846, 0.941, 0.338, 0.323, 0.876, 0.535, 0.875, 0.022, 0.259]
-    fit, target = (
-        stress_strength.fit(x, y),
-        ProfileTarget(PAPER_MODEL._replace(copula_names=AUTO), LogitR()),
-    )
-    free_fits = target.free_fits(Paired(*np.array([[x], [y]])), search.ROUGH.solver)
-    root = signed_roots(free_fits, compress(special.logit(0.936))).signed
-    fall = fit.loglik - best_loglik(fit.candidates["clayton"], 0.064)
-    assert_allclose(root, np.sqrt(2 * fall), atol=0.01)
 
 
 @pytest.mark.parametrize("log_ratio", [-2, -35])

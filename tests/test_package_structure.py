@@ -1,4 +1,4 @@
-"""The rooms of the package, and the rules between them."""
+"""The parts of the package, and the rules between them."""
 
 import ast
 from collections import Counter
@@ -114,3 +114,15 @@ def test_no_modules_import_each_other_in_a_circle():
         name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
         graph[name] = {n.module for n in nodes if isinstance(n, ast.ImportFrom)}
     assert len(list(TopologicalSorter(graph).static_order())) >= len(FILES)
+
+
+def test_the_tests_mirror_the_package_and_do_not_import_each_other():
+    for path in (ROOT / "tests").rglob("test_*.py"):
+        folder = path.parent.name
+        assert folder == "tests" or any(
+            (PACKAGE / n).is_dir() for n in (folder, f"_{folder}")
+        )
+        imported = (
+            n.module for n in ast.walk(tree(path)) if isinstance(n, ast.ImportFrom)
+        )
+        assert not any(name.startswith("test_") for name in imported), path

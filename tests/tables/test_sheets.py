@@ -10,7 +10,7 @@ import xlwt
 from numpy.testing import assert_allclose
 from sound_tables import read_table, sound_table
 from support import ROOT
-from test_misread_files import ods, saved, xlsx
+from workbooks import ods, saved, xlsx
 
 from scipy_mwd._cli import arguments, calls
 

@@ -12,7 +12,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from support import ROOT, STRENGTH, reference
 
-from scipy_mwd import copulas, datasets, stress_strength
+from scipy_mwd import (
+    copulas,
+    datasets,
+    stress_strength,
+)
+from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._pair.stored import model_to_dict
 
 FIBRES = datasets.carbon_fibres()[0]
 NORMAL = stats.Normal(mu=2, sigma=0.3)
@@ -124,3 +130,28 @@ def test_a_histogram_is_a_law():
     expected = (1 - np.exp(-1)) / 4 + 3 * (np.exp(-1) - np.exp(-2)) / 4
     assert_allclose(stress_strength((1, 1, 0), load).reliability(), expected, rtol=1e-9)
     assert stress_strength.fit(FIBRES, stress=load).stress is load
+
+
+def stored_model(law):
+    """`to_dict` would also integrate for R, which takes minutes with this law."""
+    return model_to_dict(arrays_of(stress_strength(400, law)))
+
+
+def test_a_law_that_json_would_change_is_refused():
+    law = stats.levy_stable(1.5, 0.7, loc=300, scale=10)
+    stored = stored_model(law)
+    assert stress_strength.from_dict(stored).stress.median() == law.median()
+    law.parameterization = "S0"
+    with pytest.raises(ValueError, match="cannot be stored as JSON"):
+        stress_strength(400, law).to_dict()
+    assert (
+        pickle.loads(pickle.dumps(stress_strength(400, law))).stress.median()
+        == law.median()
+    )
+
+
+def test_a_stored_law_ignores_the_readers_own_setting(monkeypatch):
+    law = stats.levy_stable(1.5, 0.7, loc=300, scale=10)
+    stored, median = stored_model(law), law.median()
+    monkeypatch.setattr(stats.levy_stable, "parameterization", "S0")
+    assert stress_strength.from_dict(stored).stress.median() == median

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from scipy.stats import CensoredData
-from support import CLOSE_PAIR, METHODS, reference
-from test_report import assert_labels_do_not_overlap
+from support import CLOSE_PAIR, METHODS, assert_labels_do_not_overlap, reference
 
 from scipy_mwd import (
     DependenceWarning,

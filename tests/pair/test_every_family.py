@@ -10,9 +10,14 @@ from bound_sweep import check_intervals, dropping_changes
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
 from scipy import special, stats
-from support import RELEASED, ROOT, flat, reference
-from test_report import assert_labels_do_not_overlap
-from test_siblings import FAMILIES
+from support import (
+    FAMILIES,
+    RELEASED,
+    ROOT,
+    assert_labels_do_not_overlap,
+    flat,
+    reference,
+)
 
 from scipy_mwd import (
     CandidateWarning,

@@ -9,7 +9,15 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.stats import CensoredData
-from support import METHODS, PAIR, RELEASED, ROOT, D, reference
+from support import (
+    METHODS,
+    PAIR,
+    RELEASED,
+    ROOT,
+    D,
+    assert_labels_do_not_overlap,
+    reference,
+)
 
 from scipy_mwd import (
     DependenceWarning,
@@ -151,21 +159,6 @@ def test_from_dict_takes_plain_parameters_and_refuses_junk():
     ]:
         with pytest.raises(ValueError, match=words):
             clayton_mwd.from_dict(stored)
-
-
-def assert_labels_do_not_overlap(figure):
-    figure.canvas.draw()
-    for ax in figure.axes:
-        assert ax.has_data()
-        for axis in (ax.xaxis, ax.yaxis):
-            low, high = sorted(axis.get_view_interval())
-            ticks = zip(
-                axis.get_majorticklocs(), axis.get_majorticklabels(), strict=True
-            )
-            boxes = [
-                label.get_window_extent() for at, label in ticks if low <= at <= high
-            ]
-            assert boxes and all(box.count_overlaps(boxes) == 1 for box in boxes)
 
 
 @pytest.mark.parametrize(

@@ -184,3 +184,12 @@ def test_the_picture_of_one_margin():
     assert_allclose(exact[0], np.sort(Y)[-25:])
     with pytest.raises(ValueError, match="read whole"):
         plots.tails_plot(analyze_margin(datasets.aarset(), tails=False, n_resamples=0))
+
+
+@pytest.mark.parametrize(
+    "methods", [["mle", "lse", "wlse", "mps"], ("MPS", "mle", "lse", "wlse")]
+)
+def test_the_default_methods_may_be_written_out(methods):
+    assert (
+        analyze(X, Y, paired=False, methods=methods, n_resamples=0).answer is not None
+    )

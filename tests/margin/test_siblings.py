@@ -11,25 +11,19 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from scipy.stats import CensoredData, FitError
-from support import METHODS, reference, table
+from support import FAMILIES, METHODS, reference, table
 
 from scipy_mwd import (
     analyze_margin,
     datasets,
     modified_frechet,
     modified_lognormal,
-    mwd,
     strategies,
 )
 from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.links.link import Link
 from scipy_mwd.testing import check_model
 
-FAMILIES = {
-    "mwd": mwd,
-    "modified-lognormal": modified_lognormal,
-    "modified-frechet": modified_frechet,
-}
 SIBLINGS = pytest.mark.parametrize(
     "family", [modified_lognormal, modified_frechet], ids=lambda f: f.name
 )

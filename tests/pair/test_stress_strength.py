@@ -10,7 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 from support import PAIR, STRENGTH, STRESS, reference
 
-from scipy_mwd import clayton_mwd, copulas, mwd, stress_strength
+from scipy_mwd import (
+    clayton_mwd,
+    copulas,
+    mwd,
+    stress_strength,
+)
 from scipy_mwd.testing import check_model
 
 
@@ -193,3 +198,18 @@ def test_a_margin_that_json_cannot_hold(stress):
 def test_bad_arguments(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+@pytest.mark.parametrize(
+    ("strength", "expected"), [(380, 0), (380.000001, 1), (379.999999, 0)]
+)
+def test_two_constants(strength, expected):
+    pair = stress_strength(strength, 380)
+    assert (
+        pair.reliability()
+        == pair.reliability("mc")
+        == pair.reliability(applications=9)
+        == expected
+    )
+    assert pair.failure_probability() == 1 - expected
+    assert pair.safety_factor(0.9) == pytest.approx(1)

@@ -1,0 +1,65 @@
+"""What a report says of rows that come in groups or in runs."""
+
+import numpy as np
+import pytest
+from scipy import signal as filters
+from support import case, flat
+
+from scipy_mwd import analyze, analyze_margin
+
+X, Y = case("review")
+
+
+NOISE = np.random.default_rng(3).normal(size=(2, 400))
+
+
+SERIES = 100 + filters.lfilter([1], [1, -0.6], NOISE[0])
+
+
+ROWS = np.arange(400)
+
+
+@pytest.mark.parametrize(
+    ("options", "stays"),
+    [
+        ({}, True),
+        ({"groups": ROWS % 20}, True),
+        ({"groups": ROWS}, True),
+        ({"block_size": 1}, True),
+        ({"block_size": 2}, True),
+        ({"groups": ROWS // 20}, False),
+        ({"block_size": 20}, False),
+        ({"block_size": 20, "n_resamples": 0}, True),
+    ],
+)
+def test_serial_correlation_stays_unless_the_resampling_allows_for_it(options, stays):
+    options = {"n_resamples": 2, "margins": "normal"} | options
+    for report in (
+        analyze_margin(SERIES, **options),
+        analyze(SERIES, stress=97, **options),
+    ):
+        assert ("serial-correlation" in [f.code for f in report.findings]) == stays
+
+
+def test_the_groups_of_one_sample_do_not_allow_for_the_others_correlation():
+    def codes(groups):
+        options = {"paired": False, "margins": "normal", "n_resamples": 2}
+        return [
+            f.code
+            for f in analyze(SERIES, 97 + NOISE[1], groups=groups, **options).findings
+        ]
+
+    assert "serial-correlation" in codes((None, ROWS // 20))
+    assert "serial-correlation" not in codes((ROWS // 20, None))
+
+
+def test_groups_that_nothing_resampled_are_a_caution():
+    options = {"groups": np.arange(28) // 4, "n_resamples": 0}
+    for report in (
+        analyze_margin(X, **options),
+        analyze(X, stress=400, require=0.9, **options),
+    ):
+        assert (
+            "CAUTION: without resamples, the limits do not allow for the groups"
+            in flat(report)
+        )
