@@ -69,10 +69,14 @@ def sample_quantile(sample: Sample, probability: float) -> float | None:
 def bound_by_counting(
     dataset: Dataset, models: ModelSet, level: Level, service: Service = ONE_LOAD
 ) -> Intervals | None:
-    """Bound R for a sample against a known margin, by the units that passed one level.
+    """Bound R for a sample against a known margin, by counting the units that passed one
+    level.
 
-    The level is the constant itself. Against a law, all units must have passed, and the
-    chance that the law lies beyond the level is taken off, which holds for any dependence.
+    Against a constant, the level is that constant. Against a distribution, all units must
+    have passed the level, and the probability that the distribution exceeds it is
+    subtracted. That holds for any dependence.
+
+    See "Reading by the tails" in docs/model.md.
     """
     data: Any = dataset.data
     x, y = data.columns()
@@ -100,8 +104,8 @@ def bound_by_counting(
     least += np.expm1(other * np.log1p(-beyond))
     if not (passed[k := least.argmax()] + failures):
         return None
-    # A unit whose test stopped short of the level is left out of the lower limit, and
-    # counts as a success in the upper.
+    # A unit whose test stopped before the level has an unknown outcome. It is left out of
+    # the lower limit, and counts as a success in the upper.
     reliability = ConfidenceInterval(
         max(float(least[k]), 0.0),
         float(1 - least_share(failures, len(cleared), sides.get(1, 1.0))) ** own,

@@ -1,4 +1,4 @@
-"""What there is to say about one column of values."""
+"""The checks on one column of values."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -25,7 +25,7 @@ from scipy_mwd._margin.fitting_a_margin import no_optimum_message
 from scipy_mwd._spelling import setting
 
 _TIED_SHARE = 0.2
-# In log-likelihood.
+# Another family is reported if it fits better by this much in log-likelihood.
 _MUCH_LIKELIER = 3.0
 
 CHECK_SLIP = (
@@ -113,7 +113,7 @@ def serial_correlation(columns: Columns) -> Iterator[Finding]:
 
 
 def poor_margin(name: str, family: MarginFamily, *, given: bool = False) -> Finding:
-    fitted = f"The {'plain ' * (family.name == 'weibull')}{family.title}"
+    fitted = f"The {'plain ' if family.name == 'weibull' else ''}{family.title}"
     model = "The given distribution" if given else fitted
     return warning(
         "poor-margin-fit",
@@ -142,7 +142,9 @@ def tail_findings(question: Question, names: Sequence[str]) -> Iterator[Finding]
 
 
 def beside_the_tails(findings: Iterable[Result]) -> Iterator[Result]:
-    """Mark what is about a whole sample's fit, for an answer that does not rest on that."""
+    """Mark the findings about whole-sample fits as irrelevant to an answer that uses the
+    tails.
+    """
     for found in findings:
         if isinstance(found, Finding) and found.code in _WHOLE_FIT:
             yield replace(found, affects_answer=False)
@@ -186,7 +188,8 @@ def likelier_family(column: Columns, family: MarginFamily) -> Iterator[Finding]:
     spec = Specification.of_margin(family, *EVERY_LINK)
     loss, *others = CandidateFits(column.units(), spec).loss[:, 0]
     best = EVERY_LINK[np.argmin(others)]
-    # Each shape that is held may be worth about one unit by chance.
+    # Allow one unit of log-likelihood for each shape that is held, which chance alone may
+    # give.
     if (
         best.code != family.code
         and _MUCH_LIKELIER + len(family.held) < loss - min(others) < np.inf
@@ -216,7 +219,7 @@ def lone_fit(
     if not units.is_complete:
         yield Unchecked(
             f"As it is incomplete, {name} was checked for "
-            f"ties{' and for its fit' * (not obstacle)}, "
+            f"ties{' and for its fit' if not obstacle else ''}, "
             "but not for outliers or a ceiling."
         )
 

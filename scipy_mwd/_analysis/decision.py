@@ -28,7 +28,7 @@ from scipy_mwd._results.likelihood_result import search_limits
 from scipy_mwd._results.model_words import event_in_words, service_in_words
 from scipy_mwd._spelling import setting
 
-# Above this factor, a design that is estimated to pass needs tests more than strength.
+# If a design is estimated to pass but needs a factor above this, advise more tests.
 _LARGE_FACTOR = 5.0
 _LOG_RANGE, _BISECTIONS = 230.0, 50
 _MORE_SPECIMENS = (
@@ -86,7 +86,9 @@ def _verdict(
     factor: Factor | None,
     notes: Sequence[str],
 ) -> Verdict:
-    """`both` has the upper bound on R too, wherever that could be below the requirement."""
+    """Decide the outcome. `both` also has the upper bound on R, if that could be below the
+    requirement.
+    """
     required, service = requirement.reliability, requirement.service
     outcome = NOT_MET if both["R"].high < required else NOT_SHOWN
     if ci["R"].low >= required:

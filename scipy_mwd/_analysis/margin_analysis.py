@@ -232,7 +232,8 @@ def analyze_margin(
     )
     checks = replace(checks, findings=(*checks.findings, *inference.extrapolations()))
     if summary:
-        # These would speak of the values that stand in for the sample.
+        # These checks would be about the artificial values that represent a summarised
+        # sample.
         checks, by_method = (
             Validation((), (NOT_CHECKED,)),
             MarginMethods(FrozenMapping({})),

@@ -261,7 +261,8 @@ def analyze(
     )
     data, has_paper = records.or_raise().data(), is_for_paper(records, models)
     if any(summaries):
-        # These would resample, or censor, the values that stand in for the sample.
+        # These options would resample or censor the artificial values that represent a
+        # summary.
         unsuited = {
             "groups": groups is not None,
             "block_size": bool(block_size),

@@ -1,4 +1,4 @@
-"""What there is to say about a pair of columns, given the model that answers for them."""
+"""The checks on a pair of columns, given the models that are fitted to them."""
 
 from collections.abc import Iterator, Sequence
 from itertools import cycle
@@ -76,9 +76,9 @@ def released_margins(models: ModelSet) -> Families:
 class CheckedModels(NamedTuple):
     """What is fitted to a pair."""
 
-    # The answer's, or else the paper's.
+    # The models of the answer or, with no answer, those of the paper.
     spec: Specification
-    # The paper's, if its methods are given beside the answer.
+    # The paper's model, if its methods are shown beside the answer.
     paper: Specification | None = None
     tails: bool | None = False
     service: Service = ONE_LOAD
@@ -300,7 +300,7 @@ def _about_the_pairs(
 ) -> Iterator[Finding]:
     yield from _negative(columns, fit, bool(paper))
     yield from _discordant(columns, fit)
-    # Two steps test the same model as the full likelihood does, at a fraction of its cost.
+    # The two-step fit tests the same model as the joint fit, and is much faster.
     two_steps = best.estimator if best.estimator.follows_tau else MLE
     yield from _misfit(columns, best._replace(estimator=two_steps), paper)
 

@@ -102,8 +102,12 @@ class Simulation(Printable, Sequence[StudyRow]):
             )
 
         has_intervals = any(row.interval for row in self.rows)
-        labels = ["n", "method", "parameter", *["interval"] * has_intervals]
-        estimands = ["bias", "mse", *["coverage", "mean_length"] * has_intervals]
+        labels = ["n", "method", "parameter", *(["interval"] if has_intervals else [])]
+        estimands = [
+            "bias",
+            "mse",
+            *(["coverage", "mean_length"] if has_intervals else []),
+        ]
         rows = [
             [str(getattr(row, label) or "") for label in labels]
             + [

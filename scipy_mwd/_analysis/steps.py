@@ -88,7 +88,7 @@ class Steps:
         return columns._replace(run_length=related.run_length)
 
     def answer(self, inference: Inference, search: Callable[..., Found]) -> Found | str:
-        """Call `search(evidence, run)` for the likelihood limits, or say why it failed."""
+        """Call `search(dataset, run)` for the likelihood limits, or say why it failed."""
         related = (self.groups, self.block_size) if self._calibration else (None, None)
         try:
             # The report prints the result's notes, which say the same.

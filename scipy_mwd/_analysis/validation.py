@@ -85,10 +85,10 @@ class Validation(Printable):
             f"{f.severity.capitalize()} [{f.code}]: {f.message}" for f in self.findings
         ]
         which = "that could run" if self.not_checked else "on the data"
-        last = [f"The checks {which} found nothing."] * (not found) + [
+        last = ([f"The checks {which} found nothing."] if not found else []) + [
             *self.not_checked
         ]
-        return found + [" ".join(last)] * bool(last)
+        return found + ([" ".join(last)] if last else [])
 
 
 def _sorted_out(results: Iterable[Finding | Unchecked]) -> Validation:

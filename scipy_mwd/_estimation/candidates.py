@@ -45,7 +45,8 @@ from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.ranks import Concordance, concordance
 
-# Families that all end at independence tie. The first wins, and not rounding.
+# Copulas that all end at independence have equal losses. Within this tolerance the first
+# one wins, so that rounding does not choose.
 _TIED = 1e-7
 
 
@@ -122,7 +123,8 @@ def _starting_copulas(spec: Specification, ranks: Concordance, n: int) -> Copula
     family, sample = np.divmod(np.arange(len(spec.models.copula_names) * count), count)
     copulas = take(spec.models.copulas, family)
     if spec.estimator.theta_method == "mle" and not spec.estimator.follows_tau:
-        # Near its cap a likelihood is all kinks, so only a long sample may start there.
+        # Near the largest τ the likelihood is not smooth, so only a long sample starts
+        # there.
         tau = np.clip(tau, 1 / n - 1, 1 - 1 / n)
     return copulas.with_tau(tau[sample]) if spec.models.held_theta is None else copulas
 
@@ -130,8 +132,8 @@ def _starting_copulas(spec: Specification, ranks: Concordance, n: int) -> Copula
 class CandidateFits:
     """Each candidate's fit to each sample: all samples of one candidate, then of the next.
 
-    Pairs start from their margins' own fits. Where there are many, only those that may
-    be the most likely go on from there at once, and the others if `settle` needs them.
+    A pair's fit starts from the separate fits of its margins. With many candidates, only
+    those that may turn out best are finished at once; `settle` finishes others on demand.
     """
 
     @quiet
@@ -191,10 +193,10 @@ class CandidateFits:
 
     @quiet
     def settle(self, shortfall: Array | float, among: Any = ...) -> None:
-        """Finish each fit that may come within `shortfall` of its sample's best.
+        """Finish each fit whose loss may come within `shortfall` of its sample's best.
 
-        `among` picks the candidates to compare, if not all. The best of such a group
-        sets no limit, so the first look is enough to find it.
+        `among` picks the candidates to compare, if not all. Such a comparison is only
+        reported and sets no limit, so the loss at the start is enough to screen them.
         """
         rows = np.arange(len(self._loss)).reshape(-1, self.count)[among]
         if looks := self._looks if among is ... else self._looks[:1]:
@@ -214,7 +216,7 @@ class CandidateFits:
             self._pending[rows] = False
 
     def _fitted(self, rows: Array) -> _Finished:
-        """Go on from the margins' own fits, and the θ that matches τ."""
+        """Finish these fits, from the margins' separate fits and the θ that matches τ."""
         spec, (candidate, sample) = self.spec, np.divmod(rows, self.count)
         data: Any = take(self.data, as_slice(sample))
         pair, ranks = take(self.model, rows), take(self.ranks, as_slice(sample))

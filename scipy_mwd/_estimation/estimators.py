@@ -26,7 +26,7 @@ class Estimator:
     method: str
     # "mle", or "tau" for the θ that matches Kendall's τ.
     theta_method: str = "mle"
-    # Whether τ < 0 and τ = 1 put θ on its limits, whatever its criterion says.
+    # If set, a sample with τ < 0 or τ = 1 gets θ at the end of its range, with no search.
     follows_tau: bool = field(default=False, init=False)
     # Whether to follow the R package, even where it departs from its own manual.
     as_published: bool = field(default=False, init=False)

@@ -1,10 +1,14 @@
-"""Cheap looks at many candidates, to tell which of them are hopeless.
+"""Screen many candidates cheaply, and drop those that cannot come near the best.
 
-The first judges each at its start: its margins' own fits, and the θ that matches τ. The work
-on a margin is shared by all candidates that have it, and nothing is differentiated. That is
-enough for new samples from a model. In real data, a few odd or coarsely rounded pairs can
-spoil the start of the very candidate that ends best. So there, all candidates are also
-fitted in full to a part of the pairs, and a short sample has nothing dropped.
+Each is first scored at its starting point: the separate fits of its margins, and the θ that
+matches τ. Candidates share the work on a margin, and no derivatives are needed.
+
+That is enough for samples simulated from a model. In real data, a few outlying or coarsely
+rounded pairs can give a poor start to the candidate that ends best. So for real data all
+candidates are also fitted in full to a subsample, and a short sample is not screened at
+all.
+
+See "Other margins" in docs/model.md.
 """
 
 from collections.abc import Sequence
@@ -18,10 +22,11 @@ from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import AnyMargin, logit_at
 
-# A candidate is taken to end behind the best by this share of how far it started behind,
-# less a slack. In 300 samples the slack that was needed was at most 6, and mostly under 4.
+# A candidate's final loss is predicted to trail the best by this share of its gap at the
+# start, less a slack. In 300 trial samples, a slack of 6 was always enough.
 _KEPT_SHARE = 0.3
-# Missing a rival in one new sample can only raise its root, so rough fits take less slack.
+# Dropping a good candidate from a simulated sample only raises the cutoff, which is the
+# safe side. So rough fits use a smaller slack.
 _SLACK, _ROUGH_SLACK = 10.0, 2.0
 _THINNED = 1000
 

@@ -40,7 +40,7 @@ class Frame(NamedTuple):
         return cls(np.ones_like(top), np.zeros_like(top), top, None, link)
 
     def _stack(self, level: float, power: Array | float, linear: Array) -> Array:
-        # With each feature in one block of memory, weighting them is one long pass.
+        # Keep each feature contiguous in memory, which makes the weighted sums faster.
         features = np.empty((3, *linear.shape)).swapaxes(0, 1)
         features[:, 0], features[:, 1] = level, power
         np.divide(linear, self.width, out=features[:, 2])

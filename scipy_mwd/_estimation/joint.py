@@ -80,7 +80,9 @@ def copula_terms(
 
 
 def _reached(margin: AnyMargin, units: Sample) -> Array:
-    """Give η. A value censored below the support says nothing, as does one far down it."""
+    """Give η. A value censored below the support carries no information, so it is given a
+    very low η, which has the same effect.
+    """
     eta = margin.eta(units.values)
     floor = margin.link.eta(np.full((len(eta), 1), -LOG_RANGE))
     return np.where(units.failed(), eta, np.maximum(eta, floor))
@@ -124,7 +126,7 @@ def copula_loss(terms: Terms, features: list[Array]) -> Expansion:
 
 
 class Known(NamedTuple):
-    """A given margin: its η is the first feature, and β is held at (1, 0, 0)."""
+    """A known margin. Its η is the first feature, and β is held at (1, 0, 0)."""
 
     features: Array
     link: Links
@@ -205,7 +207,7 @@ class MarginProblem(NamedTuple):
 
 
 class PairProblem(NamedTuple):
-    """The same for a pair."""
+    """The likelihood of each row of pairs, with what turns a point into a model."""
 
     likelihood: JointLikelihood
     # A fitted margin's frame, or a given margin itself.

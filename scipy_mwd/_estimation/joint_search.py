@@ -1,7 +1,10 @@
-"""Find the joint likelihood's maximum, with more starts where it has rival peaks.
+"""Maximise the joint likelihood, from several starts where it may have local maxima.
 
-Where the copula is tighter than n ranks can resolve, the margins gain much by bending
-to put some of the pairs on one curve, and each choice of pairs is a peak of its own.
+When the dependence is stronger than n ranks can resolve, the margins can raise the
+likelihood by bending to put some of the pairs on one curve. Each choice of pairs gives a
+local maximum.
+
+See "Fitting θ" in docs/model.md.
 """
 
 from itertools import pairwise
@@ -12,10 +15,10 @@ from scipy_mwd._batch import Array, take
 from scipy_mwd._estimation.joint import JointLikelihood, PairProblem
 from scipy_mwd._estimation.solver import Solution, keep_better, minimize
 
-# Values of |τ| at which θ is held in turn, so that the margins settle on the way up.
+# θ is held at each of these |τ| in turn, and the margins are refitted at each stage.
 _RUNGS = (0.5, 0.9, 0.99)
 _RUNG_TOLERANCE = 1e-4
-# However long the sample, a fit that ends above this |τ| may have rivals.
+# A fit that ends above this |τ| may be a local maximum, however long the sample.
 _TIGHT = 0.99
 # The coordinates with the two margins exchanged.
 _MIRROR = [3, 4, 5, 0, 1, 2, 6]
@@ -24,7 +27,7 @@ _MIRROR = [3, 4, 5, 0, 1, 2, 6]
 def _climb(
     criterion: JointLikelihood, point: Array, lower: Array, upper: Array, tau: Array
 ) -> Array:
-    """Settle the margins at each rung below `tau`, and then at `tau` or the top rung."""
+    """Refit the margins at each stage below `tau`, and then at `tau` or the last stage."""
     point = point.copy()
     for below, rung in pairwise((0, *_RUNGS)):
         if (rows := np.flatnonzero(np.abs(tau) > below)).size:
@@ -41,10 +44,10 @@ def _climb(
 def _rivals(
     problem: PairProblem, start: Array, tau: Array, tolerance: float
 ) -> list[Solution]:
-    """Climb by the rungs, and go both that way and straight with the margins exchanged.
+    """Search again by stages, and both by stages and directly with the margins exchanged.
 
-    Where the loss is not convex, the solver's path depends on the order of the
-    coordinates. With both orders tried, it cannot matter which column is the strength.
+    Where the loss is not convex, the solver's path depends on the order of the coordinates.
+    Trying both orders makes the result independent of which column is the strength.
     """
     criterion, lower, upper = problem.likelihood, problem.lower, problem.upper
     climbed = _climb(criterion, start, lower, upper, tau)
@@ -58,7 +61,7 @@ def _rivals(
 
 
 def maximise(problem: PairProblem, start: Array, n: int, tolerance: float) -> Solution:
-    """Solve each row of `n` pairs from `start`, and again if it ends very tight."""
+    """Solve each row of `n` pairs from `start`, and again if it ends with |τ| near 1."""
     best = minimize(problem.likelihood, start, problem.lower, problem.upper, tolerance)
     if not problem.likelihood.paired:
         return best

@@ -16,14 +16,15 @@ from scipy_mwd._formulas.links.link import Link
 
 # Each further start has this multiple of the first one's slope, with this share in b.
 _STARTS = [(size, share) for size in (0.1, 1.0, 4.0) for share in (0.0, 1.0)]
-# If η rises by less than this over all ages, the fit is on its way to a hazard of c/x.
+# If η rises by less than this over all ages, the fit is diverging towards a hazard of c/x.
 _LEAST_RISE = 1e-3
-# Far up a long tail, the hazard no longer depends on a, and the loss only levels off.
+# Far into a long upper tail the hazard does not depend on a, so the loss has no minimum.
 _LEAST_BEND = 1e-6
 
 
 def level_shift(link: Link, failed: Array, lived: Array) -> Array:
-    """Give about the change in η that makes the mean H lived through the share that failed.
+    """Give the shift in η at which the expected number of failures is about the observed
+    one.
 
     For the Weibull link it is exact, and gives the best a for the other shapes.
     """

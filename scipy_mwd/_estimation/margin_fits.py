@@ -44,10 +44,11 @@ def bounds(frame: Frame, family: MarginFamily) -> tuple[Array, Array]:
 
 
 def has_finite_optimum(sample: Sample, method: str, family: MarginFamily) -> Array:
-    """Tell where the data pin down the free shapes.
+    """Tell where the data determine the free shapes.
 
-    They do not if the model can sharpen into a step that every unit agrees with,
-    for then the loss only levels off, which the solver would take for an optimum.
+    They do not if the distribution can narrow to a single point that is consistent with
+    every unit. The loss then only levels off, which the solver would mistake for an
+    optimum.
     """
     if not METHODS[method].efficient or (not sample.censored and family.free_count > 1):
         return np.asarray(sample.new_failures().sum(axis=1) >= family.free_count)
@@ -66,9 +67,10 @@ def has_finite_optimum(sample: Sample, method: str, family: MarginFamily) -> Arr
 
 
 def _without_idle_b(margin: Margin, values: Array) -> Margin:
-    """Move into λ a b that is dwarfed by it, and that does nothing across the data.
+    """Set to 0 a b that has no effect over the data, and add its slope to λ.
 
-    With a tiny spread, such a fit could be handed out through neither scale nor loc.
+    For data with a tiny spread, a fit with such a b has an a that neither `scale` nor `loc`
+    can bring into the range of floats.
     """
     idle = (margin.b > 0) & (margin.lam > _DWARFED * np.maximum(margin.b, 1))
     if not np.count_nonzero(idle):
@@ -85,7 +87,7 @@ def _without_idle_b(margin: Margin, values: Array) -> Margin:
 def fit_margins(
     sample: Sample, method: str, family: MarginFamily = MWD
 ) -> MarginFitBatch:
-    """Fit sorted samples. Only an efficient method takes counts."""
+    """Fit sorted samples. Only likelihood and spacings accept counts."""
     frame = frame_for(sample, family)
     solution = METHODS[method].solve(sample, frame, *bounds(frame, family))
     rises = solution.point[:, 1] + solution.point[:, 2] > 0

@@ -1,4 +1,4 @@
-"""The paper's least squares and spacings for Clayton's θ, from the depths −log u.
+"""The paper's least squares and spacings for Clayton's θ, from −log u and −log v.
 
 See "Fitting θ" in docs/model.md.
 """
@@ -58,7 +58,7 @@ class CopulaSquares(NamedTuple):
         return self.expand(clayton.cdf_curve(self.p, self.q, theta[:, None]))
 
     def by_neg_log(self, theta: Array) -> tuple[Array, list[Array]]:
-        """Give the derivatives of C in θ, and in each of the two depths."""
+        """Give the derivatives of C in θ, in −log u and in −log v."""
         copula = clayton.cdf_curve(self.p, self.q, theta[:, None])
         return copula.slope, [
             -copula.value * clayton.neg_log_share(neg_logs, other, theta[:, None])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._formulas.pair import AnyMargin
 
-# Anything smaller is zero, or so near it that it has lost its digits.
+# Smaller values count as zero, since floats that small have lost their precision.
 SMALLEST = float(np.finfo(float).tiny)
 
 

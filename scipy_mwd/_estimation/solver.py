@@ -19,10 +19,11 @@ import numpy as np
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, quiet, take
 
-# Twice the gain that is left. The last step is still taken, which squares the error.
+# A row has converged when twice its predicted gain is below this. The last step is still
+# taken, which squares the error.
 TOLERANCE = 1e-11
-# At the end, each of Newton's steps squares the share of the gain that the last one left.
-# A row also ends if that share is this small, and its last step will leave this little.
+# Newton's method converges quadratically. So a row also ends when its gain has shrunk by
+# this share in one step, and the last step is predicted to leave this little.
 _FAST_SHARE, _LEFT_IF_FAST, _MOST_IF_FAST = 1e-3, 1e-14, 1e-6
 _MAX_STEPS = 400
 _ROUNDING = 1e-13
@@ -71,7 +72,7 @@ def _eliminate(system: Array) -> Array:
     Pivots are made positive, which turns an indefinite Hessian into a positive
     definite one and leaves any other alone. LAPACK would refuse the whole batch.
     """
-    # Along a direction this flat, rounding would steer the step.
+    # A pivot this small is mostly rounding error, and must not decide the step.
     floors = 1e-10 * np.abs(system.diagonal().T) + _LEAST_PIVOT
     for k in range(len(system)):
         # Each pass uses up the first column.
@@ -90,13 +91,15 @@ def _advance_to_first_bound(
     wall, move = np.minimum(np.maximum(target, below), above), target - step
     outside = (wall != target) & ~held
     reach = np.where(outside, (wall - step) / move, 2.0)
-    # Of several coordinates on their bounds, hold first one that is pressed there.
+    # If several coordinates are on their bounds, first hold one whose gradient points
+    # outwards.
     priority = reach - ((reach == 0) & (newton[:, -1] * move > 0))
     hit = outside & (np.arange(size)[:, None] == priority.argmin(axis=0))
     step = np.where(hit, wall, step + reach.min(axis=0) * move)
     target = _bounded_minimum(newton, below, above, held | hit, step)
-    # Mended pivots differ from leg to leg, so a later leg may undo the descent. A long
-    # step that gains nothing would then be taken for the last step of a converged fit.
+    # Pivots are made positive afresh in each solve, so a later solve may undo the descent
+    # of the first. Keep the first then: a long step with no gain would look like
+    # convergence.
     so_far, in_all = ((newton[:, -1] * end).sum(axis=0) for end in (step, target))
     return np.where(in_all < 0.1 * np.maximum(so_far, 0), step, target)
 
@@ -197,7 +200,8 @@ def minimize(
             step = np.where(accepted[:, None], newton, step)
             gain = np.where(accepted, newton_gain, gain)
             ceiling = np.where(accepted, slack, ceiling)
-            # A flat stretch can overshoot by many orders, so the cuts speed up.
+            # Where the loss is flat a step can be too long by many orders, so backtrack
+            # ever faster.
             length = np.where(accepted, 1.0, length * np.clip(length**0.25, 1e-3, 0.3))
             finished = converged | (ceiling == np.inf) | (length < 1e-250)
         trial = np.minimum(np.maximum(point + length[:, None] * step, lower), upper)

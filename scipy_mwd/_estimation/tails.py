@@ -29,16 +29,18 @@ class Tail(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample, side: int, beyond: float) -> "Tail | None":
-        """Keep k = ⌈2sn + 2√n⌉ of n units, where s is the share `beyond` the point of interest.
+        """Keep k = ⌈2sn + 2√n⌉ of n units, where s is the share `beyond` the point of
+        interest.
 
-        Give None if the sample is censored in a way that hides the order of that tail.
+        Give None if the sample's own censoring leaves the order of that tail unknown.
         """
         if not shows_tail(sample, side):
             return None
         n = sample.size
         k = np.ceil(2 * beyond * n + 2 * np.sqrt(n) - _ROUNDING)
         if k >= n and sample.is_complete:
-            # Nothing is censored, so the side must make no difference.
+            # The whole sample is kept. Use one side for it, so that results do not depend
+            # on the side.
             return cls(LOWER, 1.0)
         return cls(side, float(min(k / n, 1)))
 
@@ -91,8 +93,8 @@ class Tail(NamedTuple):
 def _above_zero(sample: Sample) -> Sample:
     """Left-censor a model's draws at or below zero, at the least of the other values.
 
-    No fit accepts them as exact. Drawing them again would leave out the very failures
-    that the model has, and so put the calibration off centre.
+    No fit accepts them as exact values. Redrawing them would remove the model's own
+    failures from the sample, and so bias the calibration.
     """
     if not (is_low := sample.values < SMALLEST).any():
         return sample

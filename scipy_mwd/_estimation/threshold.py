@@ -73,7 +73,8 @@ def best_loc(units: Sample, method: str, family: MarginFamily) -> float:
     losses = loss(grid)
     best, slack = int(losses.argmin()), _FLAT * (1 + abs(losses.min()))
     if method == "mle" and best == 0:
-        # The spike at the smallest value is no estimate, but a true peak before it is.
+        # The likelihood is unbounded as loc nears the smallest value, so use a local
+        # maximum before it.
         dips = np.flatnonzero(
             losses[1:-1] + slack < np.minimum(losses[:-2], losses[2:])
         )
@@ -89,7 +90,7 @@ def best_loc(units: Sample, method: str, family: MarginFamily) -> float:
                 "There is no finite optimum: the fit keeps improving as loc falls. "
                 "Free b and lam, or hold the threshold with floc."
             )
-        # The best fit has b = 0, where loc does nothing that a cannot.
+        # The best fit has b = 0. A change of loc is then only a change of a.
         if lowest > 0 and loss(np.log([lowest])) <= losses[best] + slack:
             return 0.0
         return float(lowest - np.exp(grid[-1]))
@@ -104,7 +105,8 @@ def _scale_grid(values: Array, family: MarginFamily) -> Array:
             family.link.eta(logit_of_eta(np.linspace(-30, 5, 141)))[None]
         )[0]
         return np.sort(np.log(values[-1] / quantiles[quantiles > 0]))
-    # A held a ties the scale to the data within some of their spreads, however small.
+    # With a held, the best scale is within a few spreads of the data, however small the
+    # spread.
     spread = np.log(values[-1] / values[0]) + 1e-9
     steps = np.geomspace(1e-2 * min(spread, 1), 50 + 10 * spread, 70)
     centre = np.log(np.median(values))

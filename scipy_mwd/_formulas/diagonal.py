@@ -1,11 +1,13 @@
-"""Axes along the line x = y, on which R is integrated, and their first panels.
+"""The variables in which R is integrated along the line x = y, and the first panels.
 
-One margin is the axis's base: the integrand is its density, times the chance that the
-other value lies on the far side of it. Two of our margins share a `LogAxis`. A SciPy
-distribution offers no such coordinate, and a pair with one gets a `LevelAxis`.
+One margin is the base: the integrand is its density, times the probability that the other
+value lies on the far side of it. Two of our margins share a `LogAxis`. A SciPy distribution
+has no such coordinate, so a pair with one gets a `LevelAxis`.
 
-The quadrature refines any step or bump that a node touches. So the edges need only
-span all of the mass, and put a node on every feature that could hide between two.
+The quadrature refines any step or peak that a node touches. So the panels need only cover
+all of the probability, and put a node on every feature that could lie between two nodes.
+
+See "The pair" in docs/model.md.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -19,7 +21,7 @@ from scipy_mwd._formulas.logits import EPS, LOG_RANGE, logit_of_eta
 from scipy_mwd._formulas.margin import Margin, log_quantile
 from scipy_mwd._formulas.pair import AnyMargin, Pair, quantile_at
 
-# Places among a link's `levels`, at which panels start.
+# Indices into a link's `levels`, at which panels start.
 _BOTTOM, _FAR_LOW, _LOW, _MIDDLE, _FAR_HIGH, _TOP = 0, 1, 3, 4, 5, 6
 _LEVEL_COUNT = 7
 # A small b leaves a long flat tail in t, which bends where log(λx) passes these.
@@ -52,7 +54,7 @@ class Nodes(NamedTuple):
 
 
 class Places(NamedTuple):
-    """What derivatives need besides. Slopes are along the axis."""
+    """The further values that R's derivatives need at the nodes. Slopes are along the axis."""
 
     other_slope: Array
     x: Array
@@ -143,7 +145,7 @@ class LogAxis(NamedTuple):
         return np.ones(len(self.unit), dtype=bool)
 
     def looks_likely(self) -> Array:
-        """Guess where this side has the greater probability."""
+        """Guess the rows in which this side of the line has the greater probability."""
         return np.asarray(self.marks[:, _MIDDLE, 0] < self.marks[:, _MIDDLE, 1])
 
     def turned(self, where: Array) -> "LogAxis":
@@ -156,7 +158,9 @@ class LogAxis(NamedTuple):
         return LogAxis(curves, marks, *links, self.base_is_stress ^ where, *self[5:])
 
     def noise(self) -> Array:
-        """η is a difference of terms as large as `level`; their rounding is not chased."""
+        """Give the rounding error of η, a difference of large terms. The quadrature stops
+        at that accuracy.
+        """
         return np.asarray(EPS * np.abs(self.curves[:, 0]).sum(axis=1))
 
     def log_outside(self) -> Array:
@@ -176,7 +180,8 @@ class LogAxis(NamedTuple):
         # When the margins lie far apart, the mass may be anywhere in the gap between them.
         wanted = marks[_LOW, 1]
         if np.count_nonzero(is_far := (wanted < start) & (wanted > -np.inf)):
-            # All of the base mass below the other margin counts, so go on until it is spent.
+            # Extend the panels until the base probability that is left below them is
+            # negligible.
             eta = base.eta_and_slope(wanted, np.exp(wanted))[0]
             lower = base.invert(self.base_link.eta(self.base_link.logit(eta) - 40))
             start = np.where(is_far, np.where(lower > -np.inf, lower, wanted), start)
@@ -306,7 +311,8 @@ class LevelAxis(NamedTuple):
         levels = self.base.link.eta(logits)
         start, stop, top = levels[:, :1], levels[:, -2:-1], levels[:, -1:]
         if isinstance(self.base, Margin):
-            # Its quantiles hold beyond the range of probabilities, so follow the other.
+            # The other margin's quantiles are valid where its probabilities underflow, so
+            # place panels by them.
             finite = np.where(np.isfinite(marks), marks, 0.0)
             start = np.minimum(start, finite.min(axis=1, keepdims=True) - 40)
             stop = np.clip(finite.max(axis=1, keepdims=True), stop, top)

@@ -1,8 +1,10 @@
-"""R for one pair of independent margins, by a fixed rule where that proves enough.
+"""R for one pair of independent margins, by the trapezoid rule where that is accurate.
 
-R is then the mean, over one margin, of a tail of the other. The tail is monotone, so
-nothing can hide between nodes, and on even steps in η the trapezoid rule converges
-exponentially. Three interleaved grids must agree; else the adaptive quadrature decides.
+R is then the mean, over one margin, of a tail probability of the other. That is monotone,
+so no peak can lie between nodes, and on even steps in η the trapezoid rule converges
+exponentially. If three interleaved grids disagree, the adaptive quadrature is used instead.
+
+See "The pair" in docs/model.md.
 """
 
 from functools import cache
@@ -14,7 +16,7 @@ from scipy_mwd._formulas.links.link import Link
 from scipy_mwd._formulas.margin import Margin
 
 _STEP, _GRIDS = 0.3, 3
-# The nodes reach this logit on both sides, which leaves out nothing beside `_LEAST`.
+# The nodes reach this logit on both sides. What they omit is negligible beside `_LEAST`.
 _REACH, _LEAST = 70.0, 1e-18
 # Nodes that are closer than this share of x have lost too many digits to rounding.
 _CROWDED = 1e-5
@@ -31,7 +33,7 @@ def _rule(link: Link) -> tuple[Array, Array, int]:
 
 
 def independent_logit(strength: Margin, stress: Margin, rtol: float) -> float | None:
-    """Give logit R for a batch of one, or None if the rule cannot vouch for `rtol`."""
+    """Give logit R for a batch of one, or None if the rule does not reach `rtol`."""
     # An extreme of many values is too narrow for these steps.
     if strength.link.table or stress.link.table:
         return None

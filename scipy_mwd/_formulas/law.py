@@ -1,4 +1,4 @@
-"""A SciPy distribution as a given margin, seen through the Weibull link's η."""
+"""A SciPy distribution as a known margin, expressed as the Weibull link's η = log H."""
 
 import pickle
 from collections.abc import Callable, Iterator
@@ -33,13 +33,14 @@ _UNHELD = float(np.log(1e-300))
 _STEP = 1e-7
 
 _NARROW = 1e-7
-# A quantile is believed if the law's own tail puts it this near to its η.
+# A quantile from SciPy is accepted if the law's own tail probability there is this near in
+# η.
 _AGREES, _ROUNDING = 1e-9, 1e-12
 
 
 @contextmanager
 def _unwarned() -> Iterator[None]:
-    """Some of SciPy's laws complain of far values, which are checked here in any case."""
+    """Silence SciPy's warnings about extreme values, since the results are checked here."""
     with ignoring(RuntimeWarning, integrate.IntegrationWarning, module=r"scipy\.stats"):
         yield
 
@@ -49,7 +50,7 @@ def _restore_normals(dist: Any) -> None:
     parts = getattr(dist, "__dict__", {})
     if type(dist) is type(stats.Normal()) and parts["_original_parameters"]:
         dist.__class__ = stats.Normal
-        # It remembers its methods, which were looked up in the wrong class.
+        # The object caches its methods, which were looked up in the wrong class.
         dist.reset_cache()
     for part in filter(None, [parts.get("_dist"), *parts.get("_components", ())]):
         _restore_normals(part)
@@ -70,7 +71,7 @@ class Law:
         try:
             copy = pickle.loads(pickle.dumps(self.dist))
         except (pickle.PicklingError, AttributeError, TypeError):
-            # The caller's pickler will say the same, unless it can do more, as Dask's can.
+            # Leave the error to the caller's pickler, which may succeed, as Dask's does.
             return state
         _restore_normals(copy)
         if not np.allclose(Law(copy)._landmarks, self._landmarks, rtol=1e-12, atol=0):
@@ -101,7 +102,9 @@ class Law:
 
     @classmethod
     def around(cls, constant: float) -> "Law":
-        """Stand in for a constant by a law so narrow that no digit of R can tell."""
+        """Represent a constant by a distribution so narrow that R is the same to full
+        precision.
+        """
         return cls(stats.uniform(constant * (1 - _NARROW / 2), constant * _NARROW))
 
     @property
@@ -124,7 +127,7 @@ class Law:
         return self._changed(link=link)
 
     def _changed(self, **fields: Any) -> "Law":
-        """Keep the landmarks, which SciPy is slow to find."""
+        """Copy the law, and keep its quartiles and support, which SciPy is slow to find."""
         changed = replace(self, **fields)
         vars(changed)["_landmarks"] = self._landmarks
         return changed
@@ -148,7 +151,8 @@ class Law:
         far = np.flatnonzero(~(values > _DOUBTFUL) & (x > low) & (x < high))
         if not far.size:
             return values
-        # A difference from 1 is a whole multiple of the spacing of floats there.
+        # Detect a tail that was computed as 1 − cdf: it is a multiple of the spacing of
+        # floats near 1.
         tails = self.function("sf" if upper else "cdf")(x[far])
         steps = tails * 2.0**55
         is_whole = np.abs(steps - np.rint(steps)) <= 2e-14 * steps
@@ -164,15 +168,18 @@ class Law:
 
     def _from_density(self, x: Array, end: float, claimed: Array) -> Array:
         """Give the log of the tail from `x` to the `end` of the support."""
-        # Counted in distances from the median, the tail has a like width in any units.
+        # Measure x in distances from the median, so that the integral does not depend on
+        # the units.
         reach, log_density = x - self._landmarks[2], self.dist.logpdf(x)
         fall = (self.dist.logpdf(x - _STEP * reach) - log_density) / _STEP
-        # Where no float holds a tail, the density over its rate of fall is near enough.
+        # Where the tail underflows, approximate it by the density over the slope of the
+        # log-density.
         values = np.fmax(log_density + np.log(np.abs(reach) / fall), -np.inf)
         is_held = (log_density > -2 * LOG_RANGE) & ~(
             np.isfinite(values) & (values < _UNHELD)
         )
-        # Beside an end, x itself has too few digits for an integral to add any.
+        # Very near an end of the support, x has too little precision for an integral to
+        # help.
         is_beside_end = np.abs(end - x) < _ROUNDING * np.abs(x)
         values[is_beside_end] = np.fmax(claimed[is_beside_end], -np.inf)
         if (rows := np.flatnonzero(is_held & ~is_beside_end)).size:
@@ -225,7 +232,7 @@ class Law:
             # Where a law gives no tail at all, that tail is beyond the floats.
             return np.asarray(np.fmin(direction * beyond, 10.0))
 
-        # Going out by steps spares a law the absurd values at which some complain.
+        # Widen the bracket step by step, since some laws fail at absurdly large values.
         direction, near, far = (
             np.where(eta < _MEDIAN_ETA, -1.0, 1.0),
             0 * eta,
@@ -249,7 +256,8 @@ class Law:
         x = self._claimed(eta)
         is_off = ~(np.abs(self.eta(x) - eta) < _AGREES) & np.isfinite(eta)
         if is_off.any():
-            # In a steep law, or beside an end, the last digits of x move η more than that.
+            # In a steep law, or near an end, even the last digits of x change η by more
+            # than the tolerance.
             steps = np.array([[1 - _ROUNDING], [1 + _ROUNDING]])
             less, more = np.sort(self.eta(x[is_off] * steps), axis=0)
             is_off[is_off] = ~((less <= eta[is_off]) & (eta[is_off] <= more))

@@ -1,7 +1,7 @@
 """Probabilities as logits, s = log(u/(1 − u)), which hold both tails to full precision.
 
 The logit of 1 − u is −s. Two other forms are in use: η = log(−log(1 − u)), which is the
-Weibull link's, and the depth −log u.
+Weibull link's, and −log u, which is `neg_log` in names.
 """
 
 import numpy as np
@@ -69,7 +69,9 @@ def complement(neg_log_cdf: Array) -> Array:
 
 
 def _beyond_floor(neg_logs: Array, eta: Array) -> Array:
-    """Add what was cut off η at −LOG_RANGE. Down there, F equals H to rounding."""
+    """Add back what clipping η at −LOG_RANGE took off. So far down, F equals H to full
+    precision.
+    """
     if np.count_nonzero(eta < -LOG_RANGE):
         return np.asarray(neg_logs + np.maximum(-LOG_RANGE - eta, 0))
     return np.asarray(neg_logs)

@@ -100,7 +100,7 @@ class Margin(NamedTuple):
 
 
 def _present(shape: Array, factor: Array, neutral: float) -> Array:
-    """An absent term must vanish, even where its other factor is infinite or undefined."""
+    """Make a term 0 where its shape is 0, even if its other factor is infinite or undefined."""
     is_present = np.asarray(shape > 0)
     return factor if is_present.all() else np.where(is_present, factor, neutral)
 
@@ -120,7 +120,8 @@ def _per_unit_of_x(
     value = np.asarray(of_eta(eta) + log_slope)
     if not np.isnan(value).any():
         return value
-    # A rate that runs as e^η leaves a power of x; any other outweighs that power.
+    # At x = 0, a rate proportional to e^η gives a power of x. Any other rate falls faster
+    # than a power.
     far = eta.clip(-LOG_RANGE, LOG_RANGE)
     power = log_a + np.log(b) + (b - 1) * np.log(np.where(b == 1, 1.0, x))
     limit = np.where(of_eta(far) == far, power, -np.inf)
@@ -169,7 +170,7 @@ def _invert(
     weibull = excess / b
     # NaN for b = 0, which then fails both comparisons.
     offset = np.where(b > 0, np.log(lam) - np.log(b), np.nan)
-    # Down here λx is lost beside b; for λ = 0 that is everywhere.
+    # Here λx is negligible beside b. For λ = 0 that is true everywhere.
     is_weibull = weibull <= -39 - offset
     z = weibull + offset
     x = _wright_omega(z) * (b / lam) if np.count_nonzero(lam) else z

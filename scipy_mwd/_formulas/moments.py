@@ -165,7 +165,7 @@ def expectation(
         density = np.exp(link.log_density(np.asarray(eta)) - log_mass)
         return function(eta) * density if density > 0 else 0.0
 
-    # If the span lies in a tail, its mass hugs the inner end.
+    # If the span lies in a tail, nearly all of its probability is near the inner end.
     steps = np.array([3.0, 40.0, 750.0])
     above, below = link.cumhazard(low) + steps, link.neg_log_cdf(high) + steps[:2]
     near_ends = np.r_[link.eta_of_cumhazard(above), link.eta_of_neg_log(below)]

@@ -99,7 +99,8 @@ class Pair(NamedTuple):
         value = self.copula.logcdf(s, t)
         if not np.count_nonzero(near_one := value > -1e-3):
             return value
-        # There the digits are in the chance that either value is larger.
+        # Near 1, the cdf is accurate only through the probability that either value is
+        # larger.
         either = expit(-s) + expit(-t) - np.exp(self.copula.logsf(s, t))
         return np.where(near_one, np.log1p(-either), value)
 

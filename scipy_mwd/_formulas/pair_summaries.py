@@ -1,4 +1,4 @@
-"""What follows from one pair by a search or a double integral."""
+"""A pair's covariance and its safety factor."""
 
 import numpy as np
 from scipy import optimize

@@ -13,7 +13,7 @@ from scipy_mwd._batch import Array, quiet, take
 _NODES = 17
 _SPLIT = np.linspace(0, 1, 5)
 _MAX_ROUNDS = 40
-# Only rounding noise keeps this many panels of one integral unsettled.
+# With this many unconverged panels in one integral, the remaining error is rounding noise.
 _MAX_PANELS = 256
 _NOTHING = -1e300
 
@@ -30,7 +30,7 @@ class Panels(NamedTuple):
 class LogIntegral(NamedTuple):
     log_value: Array
     relative_error: Array
-    # Those on which each round settled.
+    # The panels that converged in each round.
     panels: list[Panels]
 
 

@@ -35,7 +35,7 @@ class Reliability(NamedTuple):
 
 
 class SmallSide(NamedTuple):
-    """The integral of the less likely side, with the axis that faces it."""
+    """The integral for the smaller of R and 1 − R, with the axis on which it was taken."""
 
     axis: Axis
     integral: LogIntegral
@@ -125,7 +125,8 @@ def by_quadrature(pair: Pair, rtol: float = RTOL) -> Reliability:
     if (certain := _of_constants(pair)) is not None:
         return certain
     strength, stress, copula = pair
-    # A batch shares the overhead of adapting; a lone pair would pay it all.
+    # The adaptive rule's overhead is small for each row of a batch, but large for a single
+    # pair.
     if (
         pair.size == 1
         and copula.is_independent()

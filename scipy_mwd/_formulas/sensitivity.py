@@ -101,7 +101,8 @@ def sensitivity(pair: Pair, rtol: float, *, with_theta: bool = True) -> Sensitiv
     side = small_side(pair, rtol, gradient=True)
     axis, log_value, count = side.axis, side.integral.log_value, pair.size
     panels = concatenate(side.integral.panels)
-    # Most panels hold next to nothing. But mass below the origin flows through those too.
+    # Skip panels with negligible probability, unless probability below the origin passes
+    # through them.
     least = log_value + np.log(rtol * _NEGLIGIBLE)
     least = np.where(axis.log_outside() > least, -np.inf, least)
     panels = take(panels, ~(panels.log_size < least[panels.rows]))

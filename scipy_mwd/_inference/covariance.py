@@ -16,7 +16,8 @@ from scipy_mwd._estimation.methods.method import Linearization
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.margin import Margin
 
-# The exchange of b for λ spans at most 1, so an error of 10 means "not identified".
+# The direction that trades b for λ has a range of 1, so an error of 10 means it is not
+# identified.
 _UNIDENTIFIED = 10.0
 
 
@@ -55,7 +56,7 @@ def _basis(sample: Sample, frame: Frame, point: Array, family: MarginFamily) -> 
 
 
 def _exchange_is_unidentified(equations: Linearization, efficient: bool) -> Array:
-    """Tell where log x and x are one line to the fit, as with a small spread."""
+    """Tell where log x is so nearly linear in x over the data that b and λ are confounded."""
     scores, jacobian = equations
     remaining = np.linalg.det(jacobian) / np.linalg.det(jacobian[:, :2, :2])
     # Least squares has its own ratio of the scores' variance to the curvature.

@@ -121,7 +121,8 @@ def _add_likelihood(
         outer += added @ added.mT
         changed = slice(0 if spec.estimator.method == "joint" else 6, 7)
         scores[piece][:, changed] += added[:, changed]
-    # Off a stationary point curvature can vanish; the scores' squares cannot.
+    # Away from a stationary point the curvature can be 0, so use the squared scores
+    # instead.
     on_bound = (copula.theta == copula.limits()).any(axis=0) & spec.models.fits_theta
     if spec.estimator.method == "joint":
         sound = _is_positive(jacobian + hessian) & ~on_bound

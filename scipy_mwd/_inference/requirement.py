@@ -24,9 +24,11 @@ from scipy_mwd._inference.profiles.questions import (
 )
 from scipy_mwd._inference.quantities import FAILURE
 
-# In the log of the factor. The last step is still taken, which squares its error.
+# The tolerance on the log of the factor. The last step is still taken, which squares its
+# error.
 _LAST_STEP = 0.02
-# Where a change of tails makes the bound jump, the bracket closes to this instead.
+# The tolerance of the bisection, which is used where a change of tails makes the bound
+# jump.
 _CLOSED = 0.003
 # With this factor the samples no longer overlap, so the tails have stopped changing.
 _LOG_APART = float(np.log(1e6))

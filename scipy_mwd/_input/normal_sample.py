@@ -10,7 +10,8 @@ from scipy_mwd._input import options
 from scipy_mwd._spelling import argument
 
 _MOST_VALUES = 10_000_000
-# Each of these skews the values that stand in for the sample more than the last.
+# Values that represent the sample must be positive. These are tried in turn, each more
+# skewed than the last.
 _SKEWS = (0.01, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
 
 

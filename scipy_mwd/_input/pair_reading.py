@@ -23,7 +23,8 @@ from scipy_mwd._input.reading import at_start, read_margin
 from scipy_mwd._input.scipy_private import censored_parts
 from scipy_mwd._input.wording import as_separate_samples
 
-# A value censored at 0 says nothing. This share of the others does the same, and has a log.
+# A value censored at 0 carries no information. Replace it by this tiny share of the other
+# values, which has the same effect and a finite log.
 _NEXT_TO_ZERO = 1e-100
 
 

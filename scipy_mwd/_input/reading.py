@@ -171,8 +171,10 @@ def read_margin(
                 "for those still running, or upper= for the ends of intervals."
             )
         low, high = _as_intervals(data)
-        order = " (exact, right-, left-, then interval-censored)" * bool(
-            data.num_censored()
+        order = (
+            " (exact, right-, left-, then interval-censored)"
+            if data.num_censored()
+            else ""
         )
         in_order = labels._replace(names=(labels.names[0] + order,))
         columns = _with_rows(low, PerRow(upper=high), in_order, "raise", least, floor)

@@ -48,7 +48,9 @@ def representable(log_a: float) -> bool:
 def hand_out(
     margin: Margin, *, free_loc: bool = True, free_scale: bool = True
 ) -> MarginParams:
-    """Write a batch of one with scale = 1, or through scale or loc if a needs it."""
+    """Give SciPy's five parameters of a batch of one. Use scale or loc only if a would
+    overflow.
+    """
     log_a, b, lam = (float(shape[0]) for shape in margin.unit_shapes())
     loc, scale = (float(margin.loc[0]) if b > 0 else 0.0), 1.0
     if representable(log_a) and np.isfinite(lam):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from scipy_mwd._spelling import advice
 
-# Some scripts are spelled with these.
+# Joiners that some languages need for their spelling, and so are kept.
 _JOINERS = "\u200c\u200d"
 
 
@@ -37,7 +37,7 @@ def listed(
 ) -> str:
     """Join the first few of `total` items."""
     more = (len(items) if total is None else total) - shown
-    return separator.join([*items[:shown], *[f"and {more} more"] * (more > 0)])
+    return separator.join([*items[:shown], *([f"and {more} more"] if more > 0 else [])])
 
 
 def printable(text: str) -> str:

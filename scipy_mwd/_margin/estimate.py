@@ -424,7 +424,8 @@ class MarginEstimate(Plottable, InformationCriteria):
             del cells["loc"], cells["scale"]
         cells |= {"log-likelihood": self.loglik, "AIC": self.aic, "BIC": self.bic}
         shape = self.hazard_shape
-        remarks = f"The hazard is {'a ' * shape.startswith(('hump', 'bathtub'))}{shape}"
+        article = "a " if shape.startswith(("hump", "bathtub")) else ""
+        remarks = f"The hazard is {article}{shape}"
         if self.hazard_minimum is not None:
             remarks += f", lowest at {number(self.hazard_minimum)}"
         remarks += "."

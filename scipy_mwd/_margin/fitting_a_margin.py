@@ -53,7 +53,7 @@ class MarginFitRecord(NamedTuple):
     margin: Margin
     # "loc" or "scale", if one was estimated.
     profiled: str | None
-    # Whether loc and scale may carry an a that no float holds.
+    # Whether loc and scale may be used to bring an extreme a into the range of floats.
     free_loc: bool
     free_scale: bool
     # The families of which this one was the most likely, if there were several.
@@ -272,7 +272,7 @@ def fit_margin(
         kwds.pop("optimizer", None),
         kwds.pop("loc", None) is not None,
     )
-    # Like the positional guesses, these values are not needed: only that they were given.
+    # As with positional guesses, only the presence of these values matters.
     wants_scale = kwds.pop("scale", None) is not None and fscale is None
     reading = {k: kwds.pop(k) for k in _READING if k in kwds}
     if kwds:

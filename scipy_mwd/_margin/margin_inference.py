@@ -122,8 +122,7 @@ class MarginInference(Inference):
                     f"beyond the data, which run from {low:.4g} to {high:.4g}. It "
                     "rests on the model's tails, which these data cannot check: quote "
                     "a bound, not the estimate."
-                    + f" {one_family_note()}"
-                    * (not fit.rivals),
+                    + (f" {one_family_note()}" if not fit.rivals else ""),
                 )
 
     def notes(self, ci: Intervals) -> list[str]:

@@ -25,7 +25,7 @@ from scipy_mwd._warnings import DependenceWarning, warn
 def in_words(name: str) -> str:
     """Write a family's name as prose does: "survival Gumbel"."""
     code, flipped = NAMES[name]
-    return "survival " * flipped + FAMILIES[code].title
+    return ("survival " if flipped else "") + FAMILIES[code].title
 
 
 def _rough_tau(u: Array, v: Array) -> Array:

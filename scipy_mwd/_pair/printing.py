@@ -108,7 +108,9 @@ def _title(model: FittedPair) -> str:
     x, y = margin_titles(model)
     title = "Strength and stress, "
     if x and y:
-        title = wording.capitalized(f"{x} strength and {f'{y} ' * (x != y)}stress, ")
+        title = wording.capitalized(
+            f"{x} strength and {f'{y} ' if x != y else ''}stress, "
+        )
     if model.copula.name == "independence":
         title += "independent"
     else:
@@ -140,7 +142,7 @@ def margin_remarks(model: FittedPair, digits: int) -> list[Block]:
         if isinstance(m, Margin)
         for text in _remarks(role, m, digits)
     ]
-    return [" ".join(remarks)] * bool(remarks)
+    return [" ".join(remarks)] if remarks else []
 
 
 def margin_blocks(model: FittedPair, digits: int) -> list[Block]:
@@ -183,8 +185,8 @@ def support_blocks(model: FittedPair) -> list[Block]:
         for role, shares in model.support.items()
         if role != "copula" and len(shares) > 1
     ]
-    lines += [failures_in_words(model)] * bool(model.failed_candidates)
-    return [" ".join(lines)] * bool(lines)
+    lines += [failures_in_words(model)] if model.failed_candidates else []
+    return [" ".join(lines)] if lines else []
 
 
 def family_table(candidates: Mapping[str, FittedPair], digits: int) -> TextTable:

@@ -52,7 +52,8 @@ Block: TypeAlias = str | TextTable
 
 
 def _escape(text: str) -> str:
-    # Notebooks typeset text between two dollar signs, unless a tag parts them.
+    # Notebooks typeset text between two dollar signs as mathematics, unless a tag separates
+    # them.
     return escape(text).replace("$", "<span>$</span>")
 
 
@@ -155,7 +156,7 @@ def number(value: float, digits: int) -> str:
 
 
 def reliability(value: float, failure: float, digits: int) -> str:
-    """Write R so that it never rounds to a certainty that it does not have."""
+    """Write R with enough digits that it does not round to 0 or 1."""
     if failure == 0:
         return "1"
     if (failure < 10.0 ** (1 - digits) and failure < 1e-3) or float(

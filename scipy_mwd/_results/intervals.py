@@ -182,7 +182,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             + ([display.number(errors[name], digits)] if errors else [])
             for name in self._shown()
         ]
-        header = ["", "estimate", "low", "high", *["std. error"] * bool(errors)]
+        header = ["", "estimate", "low", "high", *(["std. error"] if errors else [])]
         return [
             title,
             TextTable(header, rows),

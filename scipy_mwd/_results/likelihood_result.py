@@ -1,4 +1,6 @@
-"""From the limits of profile likelihoods to `Intervals`, with notes on how they came."""
+"""Turn the limits of profile likelihoods into `Intervals`, with notes on how they were
+found.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -82,8 +84,12 @@ def _unlimited(name: str, quantity: Question, direction: int) -> str:
 
 
 def _ruled_out(name: str, question: Question, limit: ProfileLimit) -> Iterator[str]:
-    """Name a candidate that nearly set a far worse limit: a likelier failure, or a more
-    extreme quantile. That some short tail is far more hopeful is no cause for doubt."""
+    """Name a candidate that was only just ruled out, and would have given a far worse
+    limit.
+
+    Worse means a likelier failure, or a more extreme quantile. A far more hopeful candidate
+    is not reported.
+    """
     if limit.ruled_out is None:
         return
     candidate, support, value = limit.ruled_out
@@ -135,7 +141,7 @@ def _notes(calibrations: list[Calibration], resampling: str | None) -> list[str]
 
 
 def _on_the_data(questions: Mapping[str, Question]) -> list[str]:
-    """Say what the data's own kind means for the limits."""
+    """Give the notes that follow from how the data were recorded."""
     dataset, notes = next(iter(questions.values())).dataset, []
     if any(dataset.related) and (number := dataset.units().number) < _FEW_GROUPS:
         kind = dataset.resampling

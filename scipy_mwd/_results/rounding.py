@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-# For a limit that has no simulation error; and the most for one that has.
+# The digits of a limit that has no simulation error, and the most for one that has.
 _USUAL_DIGITS, _MOST_DIGITS = 3, 5
-# One digit of an estimate could fall outside its limits.
+# An estimate that is rounded to one digit could fall outside its limits.
 _FEWEST_OF_ESTIMATE = 2
 _DIGITS_OF_FLOAT = 17
 _PLAIN_DOWN_TO = Decimal("1e-5")
+# More than nine nines are hard to count, so such an R is written as 1 - 1.2e-12.
+_NINES_DOWN_TO = Decimal("1e-10")
 
 
 class Figures(NamedTuple):
@@ -20,11 +22,12 @@ class Figures(NamedTuple):
 
 
 def supported_digits(value: float, error: float, usual: int = _USUAL_DIGITS) -> int:
-    """Count the digits of a limit, down to the first that its simulation error shakes."""
+    """Count the digits of a limit, down to the first one that its simulation error affects."""
     if not (error and value and np.isfinite(value / error)):
         return usual
     first = np.floor(np.log10(abs(value)))
-    # Rounding outwards to one digit costs much, so do it only if that digit is in doubt.
+    # Rounding outwards to one digit can double a limit, so do it only if that digit is
+    # uncertain.
     fewest = 2 if error < 10**first else 1
     digits = first - np.round(np.log10(error)) + 1
     return int(np.clip(digits, fewest, max(usual, _MOST_DIGITS)))
@@ -51,13 +54,12 @@ def probability(
     if value in (0, 1):
         return str(int(value)), str(1 - int(value))
     short = _rounded(value, digits, rounding)
-    if short < _PLAIN_DOWN_TO:
-        return f"{short:e}", f"1 - {short:e}"
-    return f"{short:f}", f"{1 - short:f}"
+    small = f"{short:e}" if short < _PLAIN_DOWN_TO else f"{short:f}"
+    return small, f"1 - {small}" if short < _NINES_DOWN_TO else f"{1 - short:f}"
 
 
 def estimated_probability(value: float, digits: int) -> tuple[str, str]:
-    """As `probability`, but a model's 0 is only too small for floats."""
+    """As `probability`, but an estimate of 0 only means that it is too small for floats."""
     return probability(value, digits) if value else ("below 1e-300", "above 1 - 1e-300")
 
 

@@ -59,7 +59,7 @@ def day_numbers(columns: Sequence[Sequence[Cell]], order: str | None) -> Array:
     """Read dates as days, with NaN for other cells, in the one order that suits them all."""
     plain, orders = _read(columns, _PLAIN), [order] if order else list(ORDERS)
     rest = np.where(np.isnan(plain), np.array(columns, dtype=object), "").tolist()
-    # Nobody puts the month first between points.
+    # Dates written with points never have the month first.
     if not order and any(
         "." in c[:3] for cells in rest for c in filter(is_date, cells)
     ):
@@ -68,8 +68,8 @@ def day_numbers(columns: Sequence[Sequence[Cell]], order: str | None) -> Array:
     counts = {
         name: np.count_nonzero(np.isfinite(found)) for name, found in days.items()
     }
-    # An order is ruled out if it reads few dates, or only some of those that dmy or mdy
-    # reads; and the year first, if it gives more negative lives than another order.
+    # Rule out an order that reads few of the dates, or fewer than dmy or mdy does. Rule out
+    # year-first too if it gives more negative lives than another order.
     days = {
         name: found
         for name, found in days.items()

@@ -1,8 +1,8 @@
-"""Work out which delimiter parts the cells of a text file.
+"""Work out which delimiter separates the cells of a text file.
 
-Each is tried under the CSV rules. A reading with a header and rows of one width is what
-the file says it is, and no count of numbers overrides it. Only damaged or headless
-files are guessed at, and where two readings remain, the user is asked.
+Each delimiter is tried under the CSV rules. One that gives a header and rows of equal width
+is accepted outright. Only files that are damaged or have no header need a guess, and if two
+delimiters remain possible, the user is asked.
 """
 
 import csv
@@ -89,7 +89,7 @@ def _readings(text: str, names: Sequence[str]) -> Iterator[Reading]:
         if delimiter not in sample:
             continue
         rows: list[list[Cell]] = []
-        # Trouble under one delimiter only ends that reading early.
+        # A parsing error under one delimiter only shortens that trial reading.
         with suppress(csv.Error):
             every = (
                 [clean(cell) for cell in row]

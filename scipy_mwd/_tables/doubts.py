@@ -36,12 +36,13 @@ _TIME = re.compile(
 )
 _SAME_UNITS = {"n/mm2": "mpa", "n/mm^2": "mpa", "lbf": "lb", "kips": "kip"}
 _SAME_UNITS |= dict.fromkeys(["hr", "hrs", "hours"], "h")
-# A label marks values as censoring would if chance would do so less often than this.
+# A label is suspected of marking censoring if its link with the values has a p-value below
+# this.
 _BY_CHANCE = 0.02
 _MOST_LEVELS, _FEWEST_OUTSIDE = 15, 3
 # A table's labels are tested together at this level, on so many of its first rows.
 _CLUSTER_LEVEL, _CLUSTER_ROWS = 0.01, 5000
-# Most ages of a tally come twice.
+# In a table of counts by age and status, most ages appear twice.
 _TALLIED = 0.7
 
 
@@ -69,7 +70,7 @@ def _unused_status(
     name, seen = table.names[column], few_words(table, column)
     prefixes = list(dict.fromkeys(s.prefix for s in chosen.sources if s.status is None))
     if len(chosen.measured) == 1:
-        prefixes = ["--"] * (len(prefixes) == len(chosen.sources))
+        prefixes = ["--"] if len(prefixes) == len(chosen.sources) else []
     if not (seen and prefixes) or not (
         is_status(table, column, beside_life=life is not None)
         or (life is not None and _marks_as_censoring(table, column, life))
@@ -270,7 +271,9 @@ def _units_differ(
 def possible_summaries(
     table: Table, is_possible: Array, is_certain: Array
 ) -> Iterator[Finding]:
-    """A total of some of the rows matches no statistic, so the last row's label counts too."""
+    """Find rows that may be summaries. A subtotal matches no statistic, so check the last
+    row's label too.
+    """
     is_possible[-1] |= not is_certain[-1] and any(
         _TOTAL.fullmatch(key_of(cell)) for cell in table.grid.row(-1)
     )
@@ -337,5 +340,5 @@ def doubts(
     yield from _units_differ(table, chosen, unused)
     has_groups = any(source.groups is not None for source in chosen.sources)
     if not (is_grouped or has_groups or "counts" in chosen.shared):
-        differences = [samples[0] - samples[-1]] * chosen.are_pairs
+        differences = [samples[0] - samples[-1]] if chosen.are_pairs else []
         yield from _clusters(table, chosen, labels, [*samples, *differences])

@@ -63,7 +63,8 @@ def odd_cells(cells: list[Cell]) -> Array:
         is_rare = has_pattern and 3 * shares[form] < n
         if is_rare or (has_classes and uses[cell] == 1 and "a" in form):
             return _ODD_TEXT if form else _ODD_BLANK
-        # A summary has no date, serial or class of its own, but may have any number.
+        # A summary row lacks the date, serial number or class that other rows have, but may
+        # have any number.
         is_telling = form not in ("", "9") and ("9" in form or has_classes)
         return _USUAL if is_telling else 1.0
 
@@ -75,7 +76,7 @@ def _layout(
     grid: Grid, start: int, stop: int, names: Sequence[str], has_header: bool | None
 ) -> Layout | None:
     rows = grid.rows(start, min(stop, start + SAMPLED_ROWS))
-    # A formula stands where a number will.
+    # A formula with no saved value counts as a number.
     rows = [[0.0 if cell == UNSAVED else cell for cell in row] for row in rows]
     return find_layout(with_dates_as_values(rows), names, has_header) if rows else None
 

@@ -24,7 +24,7 @@ from scipy_mwd._tables.roles import (
 from scipy_mwd._tables.status import Status, count_words
 from scipy_mwd._tables.table import Table
 
-# Beyond this share of the rows, gaps are not scattered.
+# If more than this share of the rows are missing, they are not taken as missing at random.
 _MANY = 0.25
 _MOST_CLASSES = 12
 _TEXT = "such text often stands for the smallest or the largest values"
@@ -108,7 +108,7 @@ class Gaps(NamedTuple):
             self.table.cell(row, shortest) for row in rows[lengths[shortest] :].tolist()
         )
         is_short = lengths[shortest] < len(rows) and all(map(is_missing, cells))
-        # A last row with none of the values is a remark; several are a tail.
+        # One last row with no values is a remark. Several mean that the column ends early.
         is_short &= lengths[shortest] < max(*lengths.values(), len(rows) - 1)
         return shortest if is_short else None
 

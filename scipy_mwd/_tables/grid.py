@@ -12,7 +12,8 @@ from scipy_mwd._batch import Array
 from scipy_mwd._tables import files
 from scipy_mwd._tables.numbers import Cell, clean
 
-# Many more would wake the garbage collector, which then reads every column.
+# Rows are read in blocks this small so that the garbage collector, which would scan every
+# column, is not triggered.
 _ROWS_AT_ONCE = 300
 
 

@@ -141,7 +141,7 @@ def parse(cell: Cell, decimal: str) -> float | None:
         return float(cell.translate(_PLAIN))
 
 
-def dataset(cells: Iterable[Cell]) -> dict[str, int]:
+def decimal_marks(cells: Iterable[Cell]) -> dict[str, int]:
     """Find the first cell that needs a decimal ".", a decimal ",", or fits both ("?")."""
     found: dict[str, int] = {}
     for position, cell in enumerate(cells):

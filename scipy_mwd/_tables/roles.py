@@ -230,9 +230,8 @@ def measured_columns(
         elif flags := as_intervals(table):
             remedy = INTERVALS.format(flags)
         elif flags := as_dates(table):
-            remedy = (
-                f"For the time between its dates, pass {flags}."
-                + f" Or: {remedy}" * (len(spare) > len(doubts))
+            remedy = f"For the time between its dates, pass {flags}." + (
+                f" Or: {remedy}" if len(spare) > len(doubts) else ""
             )
         raise ValueError(
             f"The file has {found if numeric else 'no numeric column'}"

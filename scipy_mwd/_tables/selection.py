@@ -150,7 +150,7 @@ def select(
         samples.append(values := np.where(is_dropped | ~rows, np.nan, seen.values))
         if keep_bad_cells and not request.drop_missing:
             values = _with_bad_cells(table, source.column, values)
-        name = source.name + " (days)" * table.is_dated(source.column)
+        name = source.name + (" (days)" if table.is_dated(source.column) else "")
         per_row = seen.running, seen.upper, seen.counts, seen.entry, seen.groups
         whole = Measurement(name, table.row_numbers, values, *per_row)
         measurements.append(whole.at(... if rows.all() else rows))

@@ -1,8 +1,8 @@
-"""Rows that summarise the others, such as a total or a mean, whatever their label.
+"""Find rows that summarise the others, such as a total or a mean, whatever their label.
 
 A row is suspect if it equals a statistic of the rows above or below it, to the digits that
-it has. An ordinary value can do so by accident, so each match is given its chance. A row
-whose other cells break the table's pattern needs less of a coincidence.
+it has. An ordinary value can match by accident, so the probability of each match is
+estimated. A row whose other cells look unusual is reported on weaker evidence.
 """
 
 from collections.abc import Mapping
@@ -15,7 +15,8 @@ from scipy_mwd._batch import Array, quiet
 from scipy_mwd._tables.extent import odd_cells
 from scipy_mwd._tables.table import Table
 
-# Chances, for a table's first or last row. For the others they are divided by their number.
+# Probabilities below which a match in the first or last row counts. For other rows they are
+# divided by the number of rows.
 _CERTAIN, _POSSIBLE = 3e-6, 1e-4
 _FEWEST, _MOST_UNLABELLED = 3, 3
 # In a longer table, only so many rows at each end, and so many large values, are looked at.
@@ -51,7 +52,7 @@ def _accident(column: Array, values: Array, widths: Array) -> Array:
         first, last = np.searchsorted(known, [values - reach, values + reach])
         return np.asarray((last - first - 1) / len(known))
 
-    # The smooth law would miss a second population, and values that recur.
+    # A fitted density alone would miss a second population, and values that recur.
     nearby = (share_within(0.1 * values) - 2 / len(known)) / (0.2 * values)
     return np.asarray(
         np.fmax(np.fmax(density, nearby) * widths, share_within(widths / 2))
@@ -85,7 +86,9 @@ class _Search:
         self.after_gaps = 1 + np.flatnonzero(np.diff(table.row_numbers) > 1)
 
     def _statistics(self, left_out: Array) -> tuple[Array, Array]:
-        """Give those of four blocks beside each row, and what rounding may add to each."""
+        """Give the statistics of four blocks of rows beside each row, and the rounding
+        error of each.
+        """
         (_, n), rows = self.values.shape, self.rows
         is_used = np.isfinite(self.values) & ~left_out
         centre = np.nan_to_num(
@@ -121,7 +124,7 @@ class _Search:
         return np.concatenate([mean * size, *near, *exact]), np.concatenate(slack)
 
     def _order_statistics(self, left_out: Array) -> Array:
-        """Every table has a least value, so these count for odd rows alone."""
+        """Match the minimum, median and maximum only in rows whose other cells look unusual."""
         found = [
             np.quantile(used, [0, 0.5, 1]) if used.size else np.full(3, np.nan)
             for used in (
@@ -155,7 +158,7 @@ class _Search:
         return marks
 
     def _with_like_neighbours(self, chosen: Array) -> Array:
-        """Add the odd rows that adjoin these, and are odd in the same columns."""
+        """Add the unusual rows next to these, if they are unusual in the same columns."""
         starts = np.r_[
             True, (np.diff(self.odd < 1) != 0).any(axis=0) | (np.diff(self.rows) > 1)
         ]
@@ -168,7 +171,8 @@ class _Search:
         if self.is_odd.any():
             chance = np.minimum(chance, self.chances(left_out, by_order=True))
             explained = self._with_like_neighbours(chance < 1)
-            # A column that is odd in other rows too, as notes are, shows less.
+            # A column that is unusual in other rows too, as one of notes is, is weaker
+            # evidence.
             is_odd = self.odd < 1
             shares = (is_odd & explained).sum(axis=1) / np.maximum(
                 is_odd.sum(axis=1), 1
@@ -193,7 +197,7 @@ class _Search:
         return np.zeros_like(found)
 
     def run(self, found: Array) -> Summaries:
-        """A row that is found is no part of any block, which may reveal the next."""
+        """Find the summaries one after another, since leaving one out may reveal the next."""
         while True:
             chance = self.weighed(found)
             is_certain = (chance < _CERTAIN) | found[:, self.rows]

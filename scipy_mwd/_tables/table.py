@@ -285,7 +285,7 @@ class Table(NamedTuple):
         return f"row {self.row_numbers[position]}, column {self.names[column]!r}"
 
     def _decimal_mark(self, column: int, cells: list[Cell]) -> str:
-        found, delimiter = numbers.dataset(cells), self.grid.delimiter
+        found, delimiter = numbers.decimal_marks(cells), self.grid.delimiter
         if self.form.decimal:
             other = "," if self.form.decimal == "." else "."
             if other in found:
@@ -306,12 +306,13 @@ class Table(NamedTuple):
             return marks.pop() if marks else "."
         for other_column in self.numeric:
             marks |= set(
-                numbers.dataset(map(clean, self.grid.columns[other_column]))
+                numbers.decimal_marks(map(clean, self.grid.columns[other_column]))
             ) - {"?"}
         if len(marks) == 1:
             return marks.pop()
         example = str(cells[found["?"]])
-        # Where points mark thousands, commas do not part the cells, and 987 has no point.
+        # If points mark thousands, the delimiter is not a comma, and numbers below 1000
+        # have no point.
         all_pointed = all(
             "." in c for c in cells if isinstance(c, str) and numbers.is_number(c)
         )
@@ -330,7 +331,7 @@ class Table(NamedTuple):
 
     def _bare_numbers(self, column: int) -> Array | None:
         """Read a column of plain numbers in one go, where little is needed to know its mark."""
-        found = set(numbers.dataset(self.sample(column)))
+        found = set(numbers.decimal_marks(self.sample(column)))
         mark = self.form.decimal or next(iter(found - {"?"}), "")
         if found and not mark and self.grid.delimiter == ",":
             has_commas = any(

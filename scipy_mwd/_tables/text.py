@@ -77,7 +77,9 @@ def _is_malformed(lines: list[str], delimiter: str) -> bool:
 
 
 def _swallows_a_row(row: list[str], delimiter: str, numeric: Sequence[int]) -> bool:
-    """Tell whether, were its quotes stray marks, a later line would be an observation."""
+    """Tell whether a quoted cell has a line that would be an observation if the quotes were
+    stray.
+    """
 
     least = max(max(numeric, default=0) + 1, min(len(row), 2))
 

@@ -123,9 +123,9 @@ def reliability_plot(result: stress_strength | Report, ax: Any = None) -> Any:
         colour, marker = row.style
         ax.plot(np.clip([low, high], *view), [place, place], color=colour, lw=2)
         # What lies beyond the axis, as a one-sided interval does, gets an arrow.
-        marks = [(value, marker)] * bool(view[0] <= value <= view[1])
-        marks += [(view[0], "<")] * bool(low < view[0]) + [(view[1], ">")] * bool(
-            high > view[1]
+        marks = [(value, marker)] if view[0] <= value <= view[1] else []
+        marks += ([(view[0], "<")] if low < view[0] else []) + (
+            [(view[1], ">")] if high > view[1] else []
         )
         for position, mark in marks:
             ax.plot(position, place, mark, color=colour, clip_on=False)

@@ -14,7 +14,7 @@ from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, SKY, VERMILION
 
-# In the order in which they earn a place on the axis.
+# In order of priority, if there is no room for all of them on the axis.
 _PERCENTS = (
     50,
     10,

@@ -268,7 +268,7 @@ def tails_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     sizes = [column.sample.size for column in picture.columns if column.sample]
     lowest = min(picture.rarest, 0.1 / max(sizes, default=100))
     ax.set_yscale("log")
-    # Room below the crossing shows the families part.
+    # Leave room below the crossing, to show how the families diverge there.
     ax.set(xlim=view, ylim=(max(lowest / 100, 1e-30), 1.5))
     _style.few_ticks(ax.xaxis)
     return _style.finish(ax, "Tails", picture.xlabel, picture.ylabel, _style.BELOW)

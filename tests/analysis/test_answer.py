@@ -45,7 +45,7 @@ def without_reading(text):
 
 
 def as_flags(text):
-    text = text.replace('margins="all"', "--margins all")
+    text = text.replace("margins='all'", "--margins all")
     return text.replace("summary(details=True)", "--details")
 
 

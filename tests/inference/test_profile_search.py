@@ -51,9 +51,11 @@ def test_a_walk_that_leaps_to_and_fro_over_its_goal():
 @pytest.mark.parametrize("kind", ["separate", "pairs", "known law"])
 def test_the_search_does_not_crawl(kind, tails, monkeypatch):
     """Count the solver's steps, which ran into thousands, in place of timing them."""
-    steps, original = [], search._Pulled.__call__
+    steps, original = [], search._AugmentedLagrangian.__call__
     monkeypatch.setattr(
-        search._Pulled, "__call__", lambda *a: steps.append(1) or original(*a)
+        search._AugmentedLagrangian,
+        "__call__",
+        lambda *a: steps.append(1) or original(*a),
     )
     x, y = case("far_pairs" if kind == "pairs" else "narrow")
     fit = {

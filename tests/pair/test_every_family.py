@@ -75,7 +75,7 @@ def test_two_normals_have_their_closed_form():
     )
     error = np.sqrt((1 + distance**2 / 2) / 40) * stats.norm.pdf(distance)
     assert_allclose(fit.asymptotic_ci().standard_error["R"], error, rtol=0.2)
-    assert 'margins="all"' in ci.notes[-1]
+    assert "margins='all'" in ci.notes[-1]
 
 
 def test_a_gumbel_load_gets_a_bound_above_the_truth(capsys):
@@ -238,7 +238,7 @@ def test_one_margin_is_cautioned_if_another_family_is_much_more_likely():
     x = stats.invweibull.rvs(5, scale=100, size=60, random_state=1)
     report = analyze_margin(x, tails=False, n_resamples=0)
     assert report.best.family == "mwd" and "another family" in " ".join(report.cautions)
-    assert 'margins="all"' in flat(report)
+    assert "margins='all'" in flat(report)
     assert analyze_margin(x, n_resamples=0).cautions == ()
     report = analyze_margin(x, margins="all", tails=False, times=300, n_resamples=20)
     assert (report.best.family, report.cautions) == ("modified-frechet", ())

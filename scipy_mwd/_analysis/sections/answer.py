@@ -106,7 +106,7 @@ def limits_in_words(
 ) -> str:
     """State one quantity's limits, and for an R those of 1 − R too.
 
-    An estimate that the `data` cannot check is left out, lest it be quoted as the answer.
+    An estimate far beyond the `data` is left out, so that nobody quotes it as the answer.
     """
     written, complement = figures(ci, digits), complement_of(name)
     if complement:

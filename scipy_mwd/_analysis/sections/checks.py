@@ -31,7 +31,7 @@ class Checks(Section):
             yield f"{caution} (consider {' or '.join(offered)})" if offered else caution
 
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
-        """In short, only name the warnings about fits that the tails have replaced."""
+        """Give the findings. The short form only names the warnings about whole-sample fits."""
         checks = self.validation
         aside = dict.fromkeys(f.code for f in checks.findings if not f.affects_answer)
         if details or not (aside and self.is_by_tails):

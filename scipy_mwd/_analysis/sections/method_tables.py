@@ -38,7 +38,8 @@ def margin_to_dict(estimate: MarginEstimate) -> dict[str, Any]:
         **storage.shapes_to_dict(fit_of(estimate).margin),
         "family": estimate.family,
         "support": dict(estimate.support),
-        # A program that knows only `mwd` must not find a sibling's shapes under its keys.
+        # Programs that know only `mwd` read these keys, so another family's shapes must not
+        # use them.
         "params"
         if estimate.dist.dist.name == "mwd"
         else "parameters": estimate.params._asdict(),
@@ -77,7 +78,7 @@ class Methods(Section):
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         if not self.fits:
             return []
-        # Where the methods are all that there is, they are printed whole.
+        # In a report with no answer, the methods are printed in full.
         is_all = answer_of(report).ci is None or report.options.get(
             "as_published", False
         )
@@ -168,7 +169,9 @@ class PaperFits(Methods):
             is_covered = (
                 answer.ci is not None and one_family_note() not in answer.ci.notes
             )
-            blocks.append(one_family_note() + " The answer above does." * is_covered)
+            blocks.append(
+                one_family_note() + (" The answer above does." if is_covered else "")
+            )
         if answer.ci is None and answer.observed:
             blocks.append(answer.observed.in_words(digits))
         if settings["resampling"] in ("groups", "blocks"):
@@ -186,8 +189,10 @@ class PaperFits(Methods):
             f"{ci.n_failed} by {m}" for m, ci in self.bootstrap.items() if ci.n_failed
         ]
         if not details:
-            lost = f"Resamples that could not be fitted: {', '.join(failed)}. " * bool(
-                failed
+            lost = (
+                f"Resamples that could not be fitted: {', '.join(failed)}. "
+                if failed
+                else ""
             )
             return [
                 *blocks,

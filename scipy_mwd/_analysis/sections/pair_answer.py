@@ -92,20 +92,20 @@ def _whole_models(model: stress_strength) -> str:
     copula = in_words(model.copula.name)
     if any(counts[role] > 1 for role in fitted):
         return (
-            f", and {math.prod(counts.values())} candidate models. The most likely is: "
+            f", and {math.prod(counts.values())} candidate models. The best fit: "
             f"{candidate_in_words(model.families)}."
         )
     names = dict.fromkeys(
-        f"{'plain ' * (title == 'Weibull')}{title}" for title in fitted.values()
+        f"{'plain ' if title == 'Weibull' else ''}{title}" for title in fitted.values()
     )
     text = f", fitted with {' and '.join(names)} margins." if names else "."
     if counts["copula"] > 1:
         count = counts["copula"]
         return (
-            f"{text} The limits allow for any of {count} copulas; the most "
-            f"likely is {copula}."
+            f"{text} The limits allow for any of {count} copulas; the best "
+            f"fit is {copula}."
         )
-    return text + f" The copula is taken to be {copula}." * model.paired
+    return text + (f" The copula is taken to be {copula}." if model.paired else "")
 
 
 def _tails_in_words(model: stress_strength, question: Question) -> str:
@@ -119,7 +119,7 @@ def _tails_in_words(model: stress_strength, question: Question) -> str:
 
 @dataclass(frozen=True, eq=False)
 class PairAnswer(Answer):
-    """With limits and no `best` fit, the answer is by counting."""
+    """The limits on R. If there are limits but no `best` fit, they are the binomial bound."""
 
     # The most likely pair with modified Weibull margins.
     model: stress_strength | None = None

@@ -141,7 +141,9 @@ def _requirement_of(report: Contents) -> Requirement:
 
 
 def truth_of(report: Contents) -> tuple[Any, float]:
-    """Give the less hopeful of the fits to the whole sample and to the tails, and its 1 − R."""
+    """Give the fit with the lower R, of those to the whole sample and to the tails, and its
+    1 − R.
+    """
     requirement, answer = _requirement_of(report), answer_of(report)
     assert answer.ci is not None
     whole = answer.best.failure_probability(**requirement.service._asdict())

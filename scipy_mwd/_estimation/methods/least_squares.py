@@ -19,8 +19,9 @@ from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.links.link import Link
 from scipy_mwd._formulas.margin import bend
 
-# A start is (from, to, share): a regression on that stretch of the distinct failures,
-# with b held at that share of the slope. A share of 1 holds λ at zero; NaN holds none.
+# A start is (from, to, share): a regression on that range of the distinct failures, in
+# which b supplies that share of the slope. A share of 1 holds λ at zero, and NaN leaves
+# both free.
 _WHOLE = [(0, 1, np.nan)]
 _LOW_END = [(0, 1, 0.5)]
 _FAR_LOW_END = [(0, 1, 0.03), (0.1, 1, np.nan)]
@@ -35,8 +36,9 @@ _STRETCHES = np.array(
         for share in (0, 1)
     ]
 )
-# In simulation, rival minima arose only beyond these limits: on the root mean square
-# residual, and on the bend for each group of end starts, as lines in log n.
+# In simulation, local minima arose only beyond these limits, which are lines in log n. One
+# is on the root mean square residual. The others are on how far log x and x part at the
+# extreme values.
 _LATER_STARTS = ((0.033, _TRIMS), (0.05, _STRETCHES))
 _BEND_SLOPES, _BEND_OFFSETS = np.array([[1.7, 8.0, 1.0], [-4.6, -25.0, -1.0]])
 
@@ -132,10 +134,11 @@ class _Problems(NamedTuple):
 def _solve(
     weighted: bool, sample: Sample, frame: Frame, lower: Array, upper: Array
 ) -> Solution:
-    """Solve from one start, and from more wherever a rival minimum is possible.
+    """Solve from one start, and from more wherever a local minimum is possible.
 
-    A rival fits part of the sample and gives up on the rest. That can pay if an end
-    value lies where log x and x bend η far apart, or if the whole fits poorly.
+    A second minimum fits one part of the sample and ignores the rest. That can lower the
+    loss if an extreme value lies where log x and x differ much, or if the whole fit is
+    poor.
     """
     criterion = squares(weighted, sample, frame)
     count, n = sample.values.shape
@@ -165,7 +168,7 @@ def _solve(
 def _linearize(
     weighted: bool, sample: Sample, frame: Frame, point: Array
 ) -> Linearization:
-    """Follow each unit's effect on the plotting positions, which are what is random."""
+    """Give each unit's influence on the loss, which acts through the plotting positions."""
     criterion = squares(weighted, sample, frame._replace(basis=None))
     slope = -criterion.survival(point).slope
     features, pull = frame.features(sample.values), 2 * criterion.weights * slope

@@ -60,7 +60,9 @@ class _Exact(NamedTuple):
 
 
 class _Intervals(NamedTuple):
-    """Failures up to each value, from a start whose features are less by `differences`."""
+    """Failures within intervals. `differences` has the features at the end less those at
+    the start.
+    """
 
     features: Array
     differences: Array
@@ -87,7 +89,7 @@ class _Intervals(NamedTuple):
 
 
 class _Survivals(NamedTuple):
-    """Times that were outlived. An entry has a negative weight."""
+    """Times that units survived. A time of late entry has a negative weight."""
 
     features: Array
     weights: Array
@@ -178,7 +180,7 @@ def _plain_targets(link: Link, n: int) -> tuple[Array, Array, Array]:
 
 
 def _targets(link: Link, counts: Array) -> tuple[Array, Array, Array]:
-    """Give each value's η on probability paper, its weight, and how far out any η may be."""
+    """Give each value's η on probability paper, its weight, and the range of plausible η."""
     totals = np.cumsum(counts, axis=1)
     positions = plotting_positions(totals - (counts - 1) / 2, totals[:, -1:])
     targets = link.eta_of_probability(positions)
@@ -204,7 +206,7 @@ def _start(
     # From b = 0, with a value near 0, each of Newton's steps would only double b.
     if (lower[0] < upper[0]).all() and np.count_nonzero(at_zero := point[:, 1:2] == 0):
         point = np.where(at_zero, frame.with_share_in_b(point, _SHARE_IN_B), point)
-    # An outlier can leave all of the loss to itself, from where Newton's method is slow.
+    # If an outlier dominates the loss at this start, Newton's method converges slowly.
     eta = combine(point, features)
     if np.count_nonzero((excess := (eta[:, _BOTH_ENDS] / farthest).max(axis=1)) > 1):
         point = np.clip(point / np.maximum(excess, 1)[:, None], lower, upper)

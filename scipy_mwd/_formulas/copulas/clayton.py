@@ -1,7 +1,9 @@
-"""Clayton's copula, from the depths p = −log u and q = −log v.
+"""Clayton's copula, in p = −log u and q = −log v.
 
-With M and m the larger and the smaller depth, −log C = M + E. The excess E runs
-from m (independence) to 0 (perfect dependence) and keeps its digits for any θ.
+With M = max(p, q) and m = min(p, q), −log C = M + E. The excess E runs from m
+(independence) to 0 (perfect dependence), and is accurate for any θ.
+
+See "The pair" in docs/model.md.
 """
 
 import numpy as np
@@ -22,7 +24,7 @@ from scipy_mwd._formulas.logits import (
     softplus,
 )
 
-# Below this θ·M, differences lose the derivatives in θ, and a series takes over.
+# Below this θ·M, the derivatives in θ suffer from cancellation, so a series is used.
 _SERIES_BELOW = 1e-3
 
 
@@ -141,7 +143,7 @@ class Clayton(Family):
         size = np.maximum(theta, LEAST_THETA)
         larger, smaller = np.maximum(x, y), np.minimum(x, y)
         excess = _excess(larger, smaller, size)
-        # The lift log(C/uv) is m − E, which cancels near independence.
+        # log(C/uv) is m − E, and that difference cancels near independence.
         lift = smaller - excess
         if np.count_nonzero(is_near := size < 0.1):
             overlap = np.expm1(-size * x) * np.expm1(-size * y)
@@ -169,7 +171,8 @@ class Clayton(Family):
 
     def logcdf(self, s: Array, t: Array, theta: Array) -> Array:
         larger, smaller = softplus(-np.minimum(s, t)), softplus(-np.maximum(s, t))
-        # Where θm underflows, the excess is m·e^(−θM), and is lost beside any other M.
+        # Where θm underflows, the excess is m·e^(−θM), which is negligible unless M is as
+        # small.
         excess = np.where(larger < 1e-150, smaller, _excess(larger, smaller, theta))
         return np.asarray(-larger - excess)
 

@@ -26,7 +26,7 @@ NAMES = {family.name: (code, False) for code, family in enumerate(FAMILIES)} | {
 _NAME_OF = {kind: name for name, kind in NAMES.items()}
 _LIMITS = np.array([family.limits for family in FAMILIES])
 ALL = tuple(name for name, (code, _) in NAMES.items() if np.ptp(_LIMITS[code]))
-# "auto" means for good what it meant in version 0.2, which had the first five families.
+# "auto" always means the first five families, as it did in version 0.2.
 AUTO = tuple(name for name in ALL if NAMES[name][0] < 5)
 _KENDALL_POINTS = 6765
 
@@ -226,7 +226,7 @@ class Copula(NamedTuple):
         return np.where(flipped, complement(p), p), np.where(flipped, complement(q), q)
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Draw the depths of `count` points from a batch of one."""
+        """Draw −log u and −log v of `count` points from a batch of one."""
         return self.join(*rng.standard_exponential((2, 1, count)))
 
     def uniforms(self, count: int, rng: np.random.Generator) -> Array:
@@ -238,7 +238,7 @@ class Copula(NamedTuple):
         return np.asarray(points)
 
     def evenly(self, count: int) -> tuple[Array, Array]:
-        """Give the depths of `count` evenly spread points of a batch of one."""
+        """Give −log u and −log v of `count` evenly spread points of a batch of one."""
         steps = np.arange(count)[None] + 0.5
         return self.join(-np.log(steps / count), -np.log(steps * (5**0.5 - 1) / 2 % 1))
 

@@ -18,7 +18,7 @@ from scipy_mwd._batch import Array
 from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.logits import neg_log_cdf, softplus
 
-# Where 0 is independence, this θ equals it to rounding, and can be divided by.
+# A stand-in for θ = 0 that gives independence to full precision, and can be divided by.
 LEAST_THETA = 1e-100
 _STEP = 1e-4
 # The centre, a step up and down each axis, and a step up and down each diagonal.
@@ -144,7 +144,7 @@ class Family(ABC):
     ) -> Terms:
         """Differentiate a function of arrays (batch, n), (batch, n) and (batch, 1)."""
         position = self.to_solver(theta)
-        # Stronger dependence makes sharper features.
+        # Stronger dependence makes the function change faster, so it needs smaller steps.
         step = _STEP * np.exp(-np.abs(position))
         steps = step, step, _STEP * self.from_solver(position).slope
         # On its lower limit, θ cannot be stepped around: expand from just above it.
@@ -189,6 +189,8 @@ def shifted(terms: Terms, change: Array) -> Terms:
 
 
 def logsf_from_lift(s: Array, t: Array, logcdf: Array, log_lift: Array) -> Array:
-    """Add (1 − u)(1 − v) and C − uv, given the log of the lift log(C/uv) ≥ 0."""
+    """Give log P(U > u, V > v) = log((1 − u)(1 − v) + C − uv), from the log of log(C/uv) ≥
+    0.
+    """
     apart = -softplus(s) - softplus(t)
     return np.asarray(np.logaddexp(apart, logcdf - neg_log_cdf(log_lift)))

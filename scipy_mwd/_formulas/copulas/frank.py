@@ -2,6 +2,8 @@
 
 A negative θ is the positive one with u turned into 1 − u. The density's denominator
 is a sum of two positive terms, from which the larger exponential is taken out.
+
+See "The pair" in docs/model.md.
 """
 
 import numpy as np
@@ -18,7 +20,7 @@ from scipy_mwd._formulas.copulas.family import (
 from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.logits import eta_of_logit, logit_of_neg_log, softplus
 
-# Nearer to 0, terms in 1/θ² cancel in the derivatives, so those are taken from here.
+# For θ nearer to 0, terms in 1/θ² cancel in the derivatives, so evaluate those at this θ.
 _LEAST_EXPANDED = 1e-4
 # x/(e^x − 1) + x/2 − 1 = Σ of these times x², x⁴, …, which serves for |x| < 1.
 _ORDERS = np.arange(2, 22, 2)

@@ -1,4 +1,7 @@
-"""The Gaussian copula, in the normal scores x = Φ⁻¹(u) and y = Φ⁻¹(v)."""
+"""The Gaussian copula, in the normal scores x = Φ⁻¹(u) and y = Φ⁻¹(v).
+
+See "The pair" in docs/model.md.
+"""
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
@@ -19,10 +22,11 @@ _LOG_TWO_PI = float(np.log(2 * np.pi))
 
 
 def _log_gain(x: Array, y: Array, theta: Array) -> Array:
-    """Give log of what C gains from correlation 0, or from −1 if θ is negative.
+    """Give the log of C(θ) − C(0), or of C(θ) − C(−1) if θ is negative.
 
-    By Plackett's identity, that is the integral of the normal density over the
-    correlation. With the correlation written as cos φ, the integrand is bounded.
+    By Plackett's identity (1954, Biometrika 41, 351-360), that is the integral of the
+    normal density over the correlation. With the correlation written as cos φ, the
+    integrand is bounded.
     """
     y = np.where(theta < 0, -y, y)
     squared_gap, product = (x - y) ** 2 / 2, x * y
@@ -104,7 +108,7 @@ class Gaussian(Elliptical):
 
     def logcdf(self, s: Array, t: Array, theta: Array) -> Array:
         start = np.where(theta < 0, log_least(s, t), -softplus(-s) - softplus(-t))
-        # Beyond these scores the gain has long been lost beside `start`, or underflowed.
+        # Beyond these scores the integral is negligible beside `start`, or underflows.
         x, y = (np.clip(normal_score(logit), -1e4, 1e4) for logit in (s, t))
         return np.asarray(np.logaddexp(start, over_points(_log_gain, x, y, theta)))
 

@@ -1,7 +1,9 @@
-"""Gumbel's copula, in the log depths x = log p and y = log q, where p = −log u.
+"""Gumbel's copula, in x = log p and y = log q, where p = −log u and q = −log v.
 
-C = e^−A, with log A = max(x, y) + E. The excess E = log(1 + e^(−θ|x − y|))/θ goes to 0
-with perfect dependence. Log depths stay finite where 1 − u underflows.
+C = e^−A, with log A = max(x, y) + E. The excess E = log(1 + e^(−θ|x − y|))/θ goes to 0 with
+perfect dependence. x and y stay finite where 1 − u underflows.
+
+See "The pair" in docs/model.md.
 """
 
 import numpy as np
@@ -11,7 +13,7 @@ from scipy_mwd._formulas.copulas.family import Family, Slopes, Terms, logsf_from
 from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.logits import eta_of_logit, logit_of_eta, neg_log_cdf, softplus
 
-# Below e^−460, a ratio of depths is lost beside 1, and can still be divided by.
+# A floor on log(q/p). Such a ratio is negligible beside 1, and can still be divided by.
 _FAR = 460.0
 
 
@@ -143,7 +145,7 @@ class Gumbel(Family):
         return logsf_from_lift(s, t, self.logcdf(s, t, theta), log_lift)
 
     def conditional(self, s: Array, t: Array, theta: Array) -> Array:
-        """With r = log(A/p), the depth of the chance is p(e^r − 1) + (θ − 1)r."""
+        """With r = log(A/p), −log of the conditional probability is p(e^r − 1) + (θ − 1)r."""
         x, y = self.coordinate(s), self.coordinate(t)
         log_rise = eta_of_logit(theta * (y - x)) - np.log(theta)
         rise = np.exp(np.maximum(log_rise, -_FAR))

@@ -2,6 +2,8 @@
 
 The logit of u is 4z − 2·artanh(tanh(z)/2), so z stays finite where the t score overflows.
 Scores enter as sinh z, divided by e^m, where m is the larger |z| of the point.
+
+See "The pair" in docs/model.md.
 """
 
 from typing import NamedTuple
@@ -64,7 +66,7 @@ def _logpdf(
 
 
 def _log_gain(x: Array, y: Array, theta: Array) -> Array:
-    """Give log of what C gains from θ = −1: the integral of (1 + Q/4)⁻²/2π over arccos −θ."""
+    """Give the log of C(θ) − C(−1): the integral of (1 + Q/4)⁻²/2π over arccos −θ."""
     first, second, largest = _scaled(x, y)
     one = np.exp(-2 * largest)
 

@@ -24,7 +24,8 @@ from scipy_mwd._formulas.logits import (
     softplus,
 )
 
-# Logits at which an integral over a margin starts its panels; e^−800 lies outside.
+# Logits at which an integral over a margin starts its panels. The probability outside is
+# e^−800.
 _LEVELS = np.array([-800.0, -28.0, -11.0, -4.0, 2.5, 20.0, 800.0])
 # Over a shorter rise in log g, a difference of tails cancels, and Simpson's rule is exact.
 _SHORT = 2e-3

@@ -11,7 +11,7 @@ from scipy_mwd._formulas.links.link import Link, Textbook
 from scipy_mwd._formulas.logits import EDGE, LOG_RANGE, normal_score
 
 _LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
-# Beyond this η, the logit is at its edge.
+# Beyond this η, the logit is capped at `EDGE`.
 _FARTHEST = 2e30
 
 

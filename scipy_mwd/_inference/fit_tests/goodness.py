@@ -102,7 +102,7 @@ def statistics(
 
 
 def _with_ties(values: Array, pattern: Array) -> Array:
-    """Tie the same ranks as in the data, or rounding alone would look like misfit."""
+    """Give simulated samples the data's ties, so that rounding is not mistaken for misfit."""
     if len(pattern) == values.shape[1]:
         return values
     order = np.argsort(values)
@@ -151,6 +151,7 @@ def obstacle(sample: Sample) -> str | None:
 
 
 def p_values(observed: Array, null: Array) -> Array:
-    # Small samples repeat their ranks, and rounding must not break such a tie.
+    # Small samples often repeat the observed statistic. Count those as ties, despite
+    # rounding.
     as_large = null >= observed - 1e-12 * np.abs(observed)
     return np.asarray((1 + as_large.sum(axis=0)) / (1 + len(null)))

@@ -36,10 +36,11 @@ _DISCORDANT = 1e-3
 
 
 def _end_group(ordered: Array, family: MarginFamily) -> slice | None:
-    """Find the few values at one end that the others cannot account for.
+    """Find the few values at one end that do not fit with the others.
 
-    The measure is what the rest lose by having to fit them too, plus how unlikely they
-    remain even then. It thereby allows for the shapes being uncertain.
+    The score is the log-likelihood that the other values lose when these are fitted too,
+    plus how unlikely these values remain in that fit. It thereby allows for uncertain
+    shapes.
     """
     n = len(ordered)
     whole = fit_margins(Sample(ordered[None]), "mle", family)
@@ -74,7 +75,8 @@ def outliers(values: Array, family: MarginFamily) -> Array:
 def discordant_pairs(x: Array, y: Array, tau: Array, copula: Copula) -> Array:
     """Find the few pairs with one value far too low for the other, by ranks alone.
 
-    A margin can absorb a value that is much too small; its partner gives it away.
+    A flexible margin can fit a value that is much too small, so only its partner reveals
+    it.
     """
     s, t = rank_logits(np.array([x, y]))[:, None]
     # Halving the odds of τ leaves room for the noise in ranks, and for other copulas.
@@ -106,7 +108,7 @@ def _rejections(
     columns, limits = list(levels), np.array(list(levels.values()))
     drawn: list[Array] = []
     total = sum(_STAGES)
-    # Draw on until enough have been fitted: with fewer, no p-value could be so small.
+    # Keep drawing until enough samples are fitted for a p-value to reach the level.
     for seed in range(len(_STAGES) + _TOP_UPS):
         count = (
             _STAGES[seed] if seed < len(_STAGES) else 2 * (total - sum(map(len, drawn)))

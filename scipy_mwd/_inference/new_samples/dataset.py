@@ -1,8 +1,8 @@
-"""Data, with which of their rows belong together and which tails are read, and their
-standard order.
+"""The data of an inference, with their groups or runs and the tails that are fitted.
 
-In that order, neither the units, nor the order of the rows, nor which column is the
-strength can affect a result. A change to the order changes what every `rng` gives.
+They are put in a standard order, so that no result depends on the units, on the order of
+the rows, or on which column is the strength. Changing that order changes what every `rng`
+gives.
 """
 
 import hashlib
@@ -30,8 +30,8 @@ from scipy_mwd._inference.new_samples.resampling import (
 )
 from scipy_mwd._inference.new_samples.schemes import InTail, Scheme, Units, side_by_side
 
-# The seed sees each value to about 3%: finely enough to tell samples apart, and so
-# coarsely that the rounding in a change of units does not show.
+# The seed depends on each value to about 3%. That tells samples apart, and is not affected
+# by the rounding errors of a change of units.
 _SEED_STEPS = 32
 
 

@@ -1,4 +1,4 @@
-"""What every way of making new samples provides, and two such ways side by side."""
+"""The interface of a sampling scheme, and schemes that are built from others."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -96,7 +96,8 @@ class InTail(NamedTuple):
         )
         batches = (batch for size in sizes for batch in self.whole.draw(size, rng))
         tails = stacked([self.tail.censor(batch) for batch in batches])
-        # Resampled groups come sorted by length, which must not line up with another sample.
+        # Resampled groups come sorted by length. Shuffle them, to be independent of the
+        # other sample.
         return [take(tails, rng.permutation(count))]
 
 

@@ -1,1 +1,1 @@
-"""Likelihood limits: the walk along a profile, and the cutoffs at which it stops."""
+"""Profile-likelihood limits: the search along a profile, and the cutoffs at which it stops."""

@@ -1,8 +1,8 @@
-"""Choose the root at which a profile's limit lies, from the roots of new samples.
+"""Choose the cutoff for a profile's signed root, from the signed roots of new samples.
 
-In a small sample, or near a bound, the signed root is not standard normal. So the
-cutoff is mean ± z·sd of the roots of new samples: `by_simulation` from the model, or
-`by_resampling` the data, where no model says how they came about.
+In a small sample, or near a bound, the signed root is not standard normal. So the cutoff is
+mean ± z·sd of the roots of new samples: `by_simulation` from the model, or `by_resampling`
+the data where no model describes how they were collected.
 
 See "Intervals" in docs/model.md.
 """
@@ -30,15 +30,17 @@ from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
 from scipy_mwd._spelling import setting
 
-# Each anchor's root, and the highest cutoff that it serves.
+# Each entry is the root of a constrained fit to simulate from, and the highest cutoff for
+# which that fit is used.
 _BANDS = ((2.0, 2.75), (3.5, 4.25), (5.0, np.inf))
-# A tail's cutoffs are about 0.7 higher. The first band still serves all usual levels.
+# A tail's cutoffs are about 0.7 higher, so its first fit is used up to a higher cutoff.
 _TAIL_BANDS = ((2.0, 3.5), (4.25, np.inf))
-# With so many rows, failures and independent units, more no longer change the root's law.
+# Beyond so many rows, failures and independent units, the root has its large-sample
+# distribution.
 LARGE_SAMPLE = 2000
 _ENOUGH_FAILURES = 200
 _ENOUGH_UNITS = 50
-# For each of many samples whose cutoffs are to be averaged.
+# The number of draws for each of many samples whose cutoffs are then averaged.
 FEW_DRAWS = 32
 
 
@@ -49,7 +51,7 @@ class Cutoff(NamedTuple):
 
 
 class Calibration(NamedTuple):
-    # By way: −1 for the lower limit, and +1 for the upper.
+    # By direction: −1 for the lower limit, and +1 for the upper.
     cutoffs: dict[int, Cutoff]
     n_drawn: int = 0
     n_failed: int = 0
@@ -132,11 +134,11 @@ def _is_open(free_fits: FreeFits, direction: int, cutoff: Cutoff) -> bool:
 def by_simulation(
     free_fits: FreeFits, dataset: Dataset, levels: dict[int, float], run: Run
 ) -> Calibration:
-    """Draw from the best model near each limit.
+    """Simulate from a constrained fit near each limit.
 
-    The models are those at fixed anchors, each of which serves a band of roots around
-    it, and not at the limit itself. The cutoffs are then one function of the data for
-    every level, so a higher level cannot give a narrower interval.
+    The constrained fits are at the fixed roots of `_BANDS`, and not at the limit itself.
+    The same draws then serve all nearby levels, so a higher level cannot give a narrower
+    interval.
     """
     target, cutoffs = free_fits.target, uncalibrated(levels).cutoffs
     is_long = max(sample.size for sample in samples_of(dataset.data)) > LARGE_SAMPLE
@@ -151,8 +153,8 @@ def by_simulation(
         tasks: dict[int, Task] = {}
         corrections = {}
         for k, direction in enumerate(pending):
-            # There is nothing to calibrate at a fit that is itself beyond the floats, or
-            # for a limit that is beyond them even uncalibrated.
+            # Skip a side whose estimate, or whose uncalibrated limit, is already beyond the
+            # range of floats.
             if at_end[k] and (
                 place.root[k] == 0 or _is_open(free_fits, direction, cutoffs[direction])
             ):
@@ -225,7 +227,9 @@ def cutoffs_of_new_samples(
 
 
 def _enough_of(dataset: Dataset) -> float:
-    """Give the least share of the units that leaves the root's law as it is."""
+    """Give the share of the units to resample: enough for the root's large-sample
+    distribution.
+    """
     units = dataset.units()
     share = max(
         LARGE_SAMPLE / units.n,
@@ -250,7 +254,8 @@ def by_resampling(
     )
     if any(dataset.related):
         schemes.append(singles.resampled(_enough_of(singles)))
-    # For an estimate beyond the floats, take roots at their edge, less the data's own there.
+    # If the estimate is beyond the range of floats, take the roots at the end of that
+    # range, and subtract the data's own root there.
     value = float(np.clip(estimate, *free_fits.end(np.array([-1, 1]))))
     own = (
         0.0
@@ -264,14 +269,15 @@ def by_resampling(
             for scheme in schemes
         ]
     )
-    # As for a mean, few units understate the spread and leave it uncertain.
+    # With few units, use Student's t and the unbiased variance, as one would for a mean.
     multipliers = {
         direction: np.sqrt(units.number / (units.number - 1))
         * stdtrit(units.number - 1, level)
         for direction, level in levels.items()
     }
-    # Single units should give a spread of 1. A sample that happens to lack extreme
-    # values gives less, and by the same share for its groups, just when R looks best.
+    # Resampling single units should give roots with an sd of 1. A sample that happens to
+    # lack extreme values gives less, for its groups too, and that is just when R looks
+    # best. So scale the cutoff up by the same ratio.
     shortfall = min([1.0, *(roots.std(ddof=1) for roots in singly)])
     found = Calibration(
         {
@@ -285,8 +291,9 @@ def by_resampling(
     )
     if not (singly and any(dataset.tails) and singles.resampling == "parametric"):
         return found
-    # A resample has nothing beyond the data's own extremes, so it misses the bias of a
-    # tail's root. Simulation shows that, and the groups show how much more the root spreads.
+    # A resample has no value beyond the data's extremes, so it misses the bias of a tail's
+    # root. So also take the simulated cutoff, widened by the extra spread that the groups
+    # show.
     simulated = by_simulation(free_fits, singles, levels, run)
     widening = max(resampled.std() / singly[0].std(), 1.0)
     cutoffs = {}

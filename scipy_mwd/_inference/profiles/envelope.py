@@ -1,8 +1,12 @@
-"""The profile over all of a sample's candidate models: the lowest of their own.
+"""The profile over all of a sample's candidate models: at each value, the least of their
+losses.
 
-Roots here count from the best candidate's free fit. A value that some candidate's free
-fit has passed costs only that fit's shortfall, so the envelope never turns back, and a
-limit is the outermost value with its root.
+Roots here are measured from the best candidate's free (unconstrained) fit. A value between
+the best estimate and another candidate's estimate costs at most that candidate's shortfall
+in log-likelihood. So the envelope is monotone on each side, and a limit is the outermost
+value at which the root equals the cutoff.
+
+See "Intervals" in docs/model.md.
 """
 
 from itertools import pairwise
@@ -24,13 +28,14 @@ from scipy_mwd._inference.profiles.search import (
     walk_on,
 )
 
-# In a longer sample, a limit lies too near the free fit to be on another branch.
+# In a longer sample a limit is so near the free fit that other local optima need no search.
 _ONE_BRANCH = 5000
-# A new sample's root is followed this far, and then along its tangent.
+# A new sample's root is searched up to this size, and extrapolated along its tangent
+# beyond.
 _FARTHEST_ROOT = 30.0
-# A new sample's rivals are walked in these groups, by their rank.
+# A new sample's other candidates are searched in these groups, from the best fit down.
 _WAVES = (0, 5, np.inf)
-# In units of the root.
+# A candidate is "just ruled out" if its own fit misses the cutoff by less than this.
 _JUST_SHORT = 1.0
 _TRACED = np.array([-1, -0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8, 1])
 
@@ -68,7 +73,9 @@ def _on_other_branches(
     first: ProfilePoint,
     precision: Precision,
 ) -> ProfilePoint:
-    """Walk again from each variant of where `first` ended, and keep the farthest."""
+    """Look for other local optima, from each variant of where `first` ended. Keep the
+    farthest.
+    """
     fits, count = free_fits.fits(rows), len(rows)
     variants = fits.profile.variants(first.point)
     if not variants:
@@ -169,7 +176,9 @@ def outermost(free_fits: FreeFits, directions: Array, roots: Array) -> Outermost
 def outermost_of_each(
     free_fits: FreeFits, directions: Array, roots: Array | float
 ) -> tuple[ProfileStart, ProfilePoint]:
-    """Give, roughly, each sample's outermost model with its root, and that model's place."""
+    """Give, roughly, each sample's outermost constrained fit at its root, and its profile
+    point.
+    """
     count = len(directions)
     free_fits.candidates.settle(np.max(roots) ** 2 / 2)
     room = (roots**2 - 2 * (free_fits.loss - free_fits.loss.min(axis=0))).ravel()
@@ -187,8 +196,10 @@ def outermost_of_each(
 
 @quiet
 def just_ruled_out(free_fits: FreeFits, root: float) -> tuple[Array, Array, Array]:
-    """Give the candidates of one sample whose fits fall just short of this root, their
-    support, and their own estimates of the estimand."""
+    """Find the candidates of one sample whose fits just miss this cutoff.
+
+    Give their rows, their likelihood ratios to the best, and their own estimates.
+    """
     shortfall = free_fits.loss[:, 0] - free_fits.loss.min()
     roots = np.sqrt(2 * shortfall)
     (rows,) = np.nonzero((roots > root) & (roots < root + _JUST_SHORT))
@@ -234,8 +245,9 @@ def signed_roots(free_fits: FreeFits, value: Array | float) -> Roots:
         is_above = fits.profile.estimand(fits.point, ROUGH.estimand) > value[samples]
         direction[samples] = np.where(is_above, -1, 1)
         walk_to_value(best, np.full(len(best), _FARTHEST_ROOT))
-        # Only a candidate whose free fit is below the lowest so far can do better, and only
-        # so far. The likelier ones go first, and often leave the others no room.
+        # Another candidate can lower the root only if its free fit beats the lowest
+        # constrained loss so far. Trying the likelier ones first often rules out the rest
+        # with no search.
         is_found = np.isfinite(lowest)
         candidates.settle(np.where(is_found, lowest - least, 0.0))
         waiting = np.where(is_found, free_fits.loss, np.inf)

@@ -20,11 +20,12 @@ from scipy_mwd._formulas.pair_summaries import safety_factor
 from scipy_mwd._formulas.reliability import RTOL, by_quadrature
 from scipy_mwd._formulas.sensitivity import sensitivity
 
-# With b = 0 a margin reaches below zero, and an estimand may jump. This b is just above 0.
+# With b = 0 a margin extends below zero, so an estimand may be discontinuous there. This b
+# stands for the limit from above.
 LEAST_B = 1e-8
 _STRAY_B = 1e-12
 _IS_B = np.isin(np.arange(7), [block.start + 1 for block in BLOCKS])
-# Beyond e^70 times the data, λ is 0 to any precision, and its derivative need only be huge.
+# At e^70 times the data, λ must be 0. Capping its derivative there avoids overflow.
 _FAR = 70.0
 
 
@@ -33,7 +34,8 @@ class Estimand(ABC):
 
     # Beyond these values, it is at an end of its range.
     ends: tuple[float, float]
-    # Whether its profile can have several branches, even where the loss is convex.
+    # Whether its constrained fit can have several local optima, even where the loss is
+    # convex.
     has_branches = False
     # Whether it is of a probability, which comes nearer to 1/2 as the margins widen.
     is_probability = False
@@ -60,7 +62,7 @@ class Estimand(ABC):
         return self
 
     def needs_positive(self, column: int, direction: Array) -> Array | bool:
-        """Tell in which walks a margin must keep its b above 0."""
+        """Tell for which directions of search a margin must keep b > 0."""
         return False
 
     def start(self, fit: Any, point: Array) -> Array:
@@ -69,7 +71,7 @@ class Estimand(ABC):
 
 
 def _without_stray_b(point: Array) -> Array:
-    """Take a b that rounding has left just above 0 for 0, on its own side of the jump."""
+    """Set to 0 a b that only rounding has left above 0, since R is discontinuous there."""
     return np.where(_IS_B & (point < _STRAY_B), 0.0, point)
 
 
@@ -79,7 +81,7 @@ class LogitR(Estimand):
 
     extremes: tuple[Extreme, Extreme] = ONE_LOAD.extremes
     ends = (-LOG_RANGE, LOG_RANGE)
-    # Failures can be made in the lower tails or in the upper.
+    # A lower R can come from a change in the lower tails or in the upper ones.
     has_branches = True
     is_probability = True
 
@@ -174,7 +176,7 @@ class LogQuantile(AtProbability):
         return True
 
     def start(self, fit: MarginProblem, point: Array) -> Array:
-        """Raise b until the quantile has a log to walk from."""
+        """Raise b until the quantile is positive, so that its log is finite."""
         needed = np.maximum(
             (fit.model(point).log_a - _eta(fit, self.probability)) / LOG_RANGE, LEAST_B
         )

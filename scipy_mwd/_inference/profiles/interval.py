@@ -39,9 +39,10 @@ from scipy_mwd._inference.profiles.search import FINE
 Names: TypeAlias = tuple[str | None, ...]
 
 
-# A limit that would move by this many units of the root has jumped.
+# A change in a limit counts as a jump if it is worth this much in the signed root.
 _JUMP = 0.5
-# On the scale of the compressed estimand.
+# The farthest that a limit is taken to lie from its constrained fit, in the compressed
+# estimand.
 _LONGEST_GAP = 0.1
 
 
@@ -57,7 +58,7 @@ class RuledOut(NamedTuple):
 
 
 class ProfileLimit(NamedTuple):
-    """On the scale of the compressed estimand."""
+    """One confidence limit, on the scale of the compressed estimand."""
 
     # Whether it lies below the estimate (−1) or above (+1).
     direction: int

@@ -1,4 +1,4 @@
-"""The subject of a profile: candidate models and an estimand, for any batch of samples."""
+"""What is profiled: candidate models and an estimand, and their fits to a batch of samples."""
 
 from itertools import product
 from typing import NamedTuple
@@ -19,7 +19,11 @@ _KNEE = 4.0
 
 
 def compress(value: Array) -> Array:
-    """Go over to the log of a large value: far in a tail, errors are relative."""
+    """Map a value to a scale that is linear near 0 and logarithmic far from it.
+
+    Far in a tail the error of a logit is proportional to its size, so the search works on
+    this scale.
+    """
     return np.asarray(_KNEE * np.arcsinh(value / _KNEE))
 
 
@@ -28,7 +32,7 @@ def stretch(value: Array | float) -> Array:
 
 
 def end_of(estimand: Estimand, direction: Array) -> Array:
-    """Give the compressed value at which each way reaches an end of the estimand's range."""
+    """Give the end of the estimand's range in each direction, compressed."""
     low, high = estimand.ends
     return compress(np.where(direction > 0, high, low))
 
@@ -48,7 +52,9 @@ class Profile(NamedTuple):
     of: Estimand
 
     def bounds(self, direction: Array) -> tuple[Array, Array]:
-        """Give the bounds for a walk up (+1) or down (−1) the estimand."""
+        """Give the parameters' bounds for a search that raises (+1) or lowers (−1) the
+        estimand.
+        """
         lower, upper = self.fit.lower.copy(), self.fit.upper
         for column in self.fit.frames():
             b = BLOCKS[column].start + 1
@@ -73,7 +79,7 @@ class Profile(NamedTuple):
         """Put each margin's slope all in b or all in λ.
 
         The data barely tell these apart, but their tails differ, so each may lead to
-        another branch of the profile.
+        another local optimum of the constrained fit.
         """
         frames = [
             (BLOCKS[column], frame)
@@ -108,7 +114,7 @@ class ProfileTarget(NamedTuple):
 
 
 class FreeFits(NamedTuple):
-    """The free fits of a batch of samples, in the order of `CandidateFits`."""
+    """The unconstrained fits of a batch of samples, in the order of `CandidateFits`."""
 
     target: ProfileTarget
     data: Data

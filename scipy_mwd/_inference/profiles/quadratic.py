@@ -1,7 +1,10 @@
-"""The signed root where the loss is quadratic, and only the bounds keep it from normal.
+"""The distribution of the signed root when the loss is quadratic and the parameters have
+bounds.
 
-That is its law in a large sample. In a small one, it shows at little cost how much a
-bound would move the root.
+That is its distribution in a large sample. In a small one, it shows at little cost how much
+a bound would shift the root.
+
+See "Intervals" in docs/model.md.
 """
 
 from itertools import product
@@ -17,18 +20,23 @@ from scipy_mwd._inference.profiles.envelope import Roots
 from scipy_mwd._inference.profiles.profile_target import ProfileStart
 from scipy_mwd._inference.profiles.search import FINE
 
-# A shape that is within this many standard errors of 0 may well be 0.
+# A shape within this many standard errors of 0 is treated as possibly 0.
 _NEAR = 2.0
 _DRAWS = 400
-# The allowance is that of a 95% bound at every level, so that limits widen with the level.
+# The boundary correction is always that of a 95% bound, so that limits widen with the
+# level.
 _USUAL = 1.645
-# Holds the estimand, while the solver can still tell the loss's flat directions.
+# A penalty that is large enough to fix the estimand, and small enough to keep the Hessian
+# well conditioned.
 _STIFF = 1e3
 
 
 def _nearest_textbook(link: Link, first: int, free: Array, below: Array) -> list[int]:
-    """Give the place, among the free coordinates, of the shape of one margin that is
-    nearest to 0, of those whose 0 is a law that data often follow; if there is any."""
+    """Find which of one margin's free shapes is nearest to 0, among those whose 0 gives a
+    textbook family.
+
+    Give its index among the free coordinates, in a list that is empty if there is none.
+    """
     places = [
         int(np.count_nonzero(free[: first + k]))
         for k, shape in ((1, "b"), (2, "lam"))
@@ -48,7 +56,7 @@ class Quadratic(NamedTuple):
     # How far each coordinate can fall and rise.
     below: Array
     above: Array
-    # The coordinates that are a shape which may well be 0, though it is not.
+    # The coordinates of shapes that are positive in the fit, but may be 0 in truth.
     doubtful: list[int]
 
     @classmethod
@@ -98,17 +106,18 @@ class Quadratic(NamedTuple):
         return Roots(self._roots(normals, self.below), np.zeros(count, dtype=bool))
 
     def boundary_correction(self, direction: int) -> float:
-        """Give how much higher the cutoff would be if a shape that is near 0 were 0.
+        """Recompute the cutoff with each doubtful shape at 0, and give the largest
+        increase.
 
-        An estimate can only err upwards from 0. Where the truth is a textbook law,
-        samples from the estimate therefore understate the very bias that they should show.
+        If a shape is truly 0, its estimate can only be too high. Samples from the fitted
+        model would then show less bias than the real data have.
         """
         if not self.doubtful:
             return 0.0
-        # Mirrored draws, the same in each case, leave little noise in the difference.
+        # Antithetic draws, the same in each case, leave little noise in the difference.
         half = np.random.default_rng(0).standard_normal((_DRAWS // 2, len(self.below)))
         normals = np.concatenate([half, -half])
-        # A case puts some of the doubtful coordinates on their bounds; the first, none.
+        # Each case puts some of the doubtful shapes at 0. The first case puts none there.
         is_on_bound = np.array(list(product([False, True], repeat=len(self.doubtful))))
         cases = len(is_on_bound)
         below = np.tile(self.below, (cases, 1))

@@ -30,7 +30,7 @@ _FEWEST_RATIOS = 3
 
 
 class Question(NamedTuple):
-    """One quantity, as a monotone function of a subject's estimand."""
+    """One quantity that is asked for, as a monotone function of an estimand."""
 
     target: ProfileTarget
     dataset: Dataset
@@ -64,12 +64,12 @@ class Question(NamedTuple):
         return float(optimize.brentq(excess, low, high, xtol=1e-13))
 
     def sample_names(self, names: Sequence[str]) -> list[str]:
-        """Name the samples of the evidence, given the names of the caller's columns."""
+        """Name the samples of the dataset, given the names of the caller's columns."""
         if self.column is not None:
             return [names[self.column]]
         if len(self.dataset.data.columns()) == len(names):
             return list(names)
-        # For R itself, a sign of −1 means that the ratios are upside down.
+        # For R itself, a sign of −1 means that the ratios are y/x.
         return ["/".join(names[:: self.sign])]
 
     def named(self, candidate: Names) -> tuple[str | None, ...]:

@@ -1,14 +1,17 @@
-"""Walk along a profile likelihood, for a whole batch: the one search behind all limits.
+"""The search along a profile likelihood, for a whole batch. It finds every limit.
 
-A row is one model of one sample, and a `estimand` of it, such as logit R. Its profile is
-the least loss among the points with each value of the estimand, and its root is
-√(2·(profile − least loss)), which is close to a straight line in that value.
+A row is one model of one sample, with an estimand such as logit R. Its profile is the least
+loss among the parameters that give each value of the estimand. Its root, √(2·(profile −
+least loss)), is nearly linear in that value.
 
-`walk` goes one way from the free fit, until the value or the root meets its goal. Each
-round follows the root's tangent to choose an aim, and has the solver minimise the loss,
-less a pull towards the aim, plus a spring that is centred there. Whatever minimises that
-lies exactly on the profile, and the spring's tension gives the slope there. So no round
-needs to hit its aim: the last small gap is closed along the tangent.
+`walk` moves in one direction from the free fit, until the value or the root meets its goal.
+Each round extrapolates the root to choose an aim for the value, and minimises the augmented
+Lagrangian (Nocedal and Wright 2006, section 17.3): the loss − multiplier·(value − aim) +
+penalty·(value − aim)²/2. The minimum lies exactly on the profile, and the updated
+multiplier is the profile's slope there. So a round need not hit its aim: the last small gap
+is closed along the tangent.
+
+See "Intervals" in docs/model.md.
 """
 
 from typing import NamedTuple
@@ -24,13 +27,15 @@ from scipy_mwd._estimation.solver import (
 )
 from scipy_mwd._inference.profiles.profile_target import Profile, ProfileStart, end_of
 
-# The spring, over the profile's own curvature. A stiffer one slows the solver.
-_STIFFNESS = 4.0
-# A point that even this spring cannot hold has lost the slope of its estimand.
-_STIFFEST = 1e12
+# The first penalty, as a multiple of the profile's curvature. A larger one slows the
+# solver.
+_FIRST_PENALTY = 4.0
+# Give up at this penalty: the estimand no longer responds to the parameters.
+_LARGEST_PENALTY = 1e12
 # The longest step in the estimand, which `compress` makes about the size of a logit.
 _LONGEST = 3.0
-# A root that would rise by less than this on all the way to the goal has levelled off.
+# The root has levelled off if its tangent rises by less than this between here and the
+# goal.
 _LEVEL = 1e-4
 # A round that leaves more than this share of the bracket has not narrowed it.
 _NARROWED = 0.9
@@ -38,12 +43,13 @@ _MAX_ROUNDS = 60
 _SOLVER_STEPS = 50
 # A margin is widened by at most e^20, and to within 2% of what it needs.
 _LOG_WIDEST, _BISECTIONS = 20.0, 10
-# Widening alone may never bring a probability near 1/2, so it stops at about 1%.
+# Widening alone may never bring a probability near 1/2, so it stops at this logit, about
+# 1%.
 _NEAREST = 4.0
 
 
 class Goal(NamedTuple):
-    """Which way to walk, +1 or −1, and the value and the root at which to stop."""
+    """The direction of the search, +1 or −1, and the value and the root at which to stop."""
 
     direction: Array
     value: Array
@@ -51,7 +57,8 @@ class Goal(NamedTuple):
 
 
 class Precision(NamedTuple):
-    # The gap in the root that is closed along the tangent, with an error of its square.
+    # A gap this small in the root is closed along the tangent. The error is about its
+    # square.
     gap: float
     solver: float
     estimand: float
@@ -62,7 +69,7 @@ ROUGH = Precision(gap=0.2, solver=1e-2, estimand=1e-3)
 
 
 class ProfilePoint(NamedTuple):
-    """A place on each row's profile. `point` is the last fit, within the gap of there."""
+    """A point on each row's profile. `point` has the parameters of the last constrained fit."""
 
     value: Array
     root: Array
@@ -73,7 +80,7 @@ class ProfilePoint(NamedTuple):
 
 
 class _Expanded(NamedTuple):
-    """The estimand and the loss about one point. A round's pull does not enter."""
+    """The estimand and the loss at one point, each with its gradient and Hessian."""
 
     estimand: Expansion
     loss: Expansion
@@ -85,23 +92,25 @@ class _Expanded(NamedTuple):
         )
 
 
-class _Pulled(NamedTuple):
-    """The loss of one round. Here, values are turned so that every row walks upwards."""
+class _AugmentedLagrangian(NamedTuple):
+    """The loss of one round. Values are multiplied by the direction, so every row searches
+    upwards.
+    """
 
-    # With this first, the solver takes the criterion whole: it is no plain sum.
+    # Keep `aim` first: `expand()` looks at field 0 to decide whether to work in chunks.
     aim: Array
-    pull: Array
-    spring: Array
+    multiplier: Array
+    penalty: Array
     direction: Array
     profile: Profile
     rtol: float
 
     def extra_loss(self, value: Array) -> Array:
         past = value - self.aim
-        return np.asarray(past * (self.spring * past / 2 - self.pull))
+        return np.asarray(past * (self.penalty * past / 2 - self.multiplier))
 
-    def tension(self, value: Array) -> Array:
-        return np.asarray(self.pull - self.spring * (value - self.aim))
+    def updated_multiplier(self, value: Array) -> Array:
+        return np.asarray(self.multiplier - self.penalty * (value - self.aim))
 
     def __call__(self, point: Array) -> Expansion:
         return self.of(_Expanded.at(self.profile, point, self.rtol))
@@ -109,25 +118,27 @@ class _Pulled(NamedTuple):
     def of(self, expanded: _Expanded) -> Expansion:
         value, gradient, hessian = expanded.estimand
         value = self.direction * value
-        tension = self.tension(value)
-        # Far from the aim, the tension is no guide to what it will be there.
-        settled = self.direction * np.clip(tension, 0, 1.5 * self.pull + 0.5)
+        updated_multiplier = self.updated_multiplier(value)
+        # Far from the aim the updated multiplier is unreliable, so clip it for the Hessian.
+        settled = self.direction * np.clip(
+            updated_multiplier, 0, 1.5 * self.multiplier + 0.5
+        )
         extra = Expansion(
             self.extra_loss(value),
-            -(self.direction * tension)[:, None] * gradient,
-            self.spring[:, None, None] * gradient[:, None] * gradient[..., None]
+            -(self.direction * updated_multiplier)[:, None] * gradient,
+            self.penalty[:, None, None] * gradient[:, None] * gradient[..., None]
             - settled[:, None, None] * hessian,
         )
         return expanded.loss.plus(extra)
 
 
 def _from_within_range(fits: ProfileStart, goal: Goal) -> ProfilePoint:
-    """Give starts for free fits whose probability is too small for floats.
+    """Give starting points for free fits whose probability is too small for floats.
 
-    A short tail can put its log at −1e100, where the derivatives have no digits left, and
-    from where a walk would crawl. So widen the margins until the estimand is at its goal
-    or, if that is the far end of its range, at the near end. The first round of the walk
-    corrects the root.
+    A short tail can put the log of the probability at −1e100. Its derivatives have no
+    precision there, and a search would take thousands of steps. So widen the margins until
+    the estimand reaches its goal or, if the goal is the far end of its range, enters that
+    range. The first round of the search then corrects the root.
     """
     profile, direction = fits.profile, goal.direction
     is_to_end = goal.value == end_of(profile.of, direction)
@@ -157,17 +168,21 @@ def _from_within_range(fits: ProfileStart, goal: Goal) -> ProfilePoint:
 
 @quiet
 def walk(fits: ProfileStart, goal: Goal, precision: Precision) -> ProfilePoint:
-    """Walk from the free fits, at first by the slope that the Hessian and bounds suggest."""
+    """Search from the free fits. The root's first slope comes from the Hessian and the
+    bounds.
+    """
     direction = goal.direction
     lower, upper = fits.profile.bounds(direction)
     point, slope = np.clip(fits.point, lower, upper), np.ones(len(direction))
     expanded = _Expanded.at(fits.profile, point, precision.estimand)
     (value, ascent, _), (_, gradient, hessian) = expanded
-    # Which bounds are met depends on the pull, and so on the slope itself.
+    # Which bounds are active depends on the multiplier, and so on the slope. Iterate twice.
     for _ in range(2):
-        pull = (1.5 * slope * direction)[:, None] * ascent
-        step = bounded_step(gradient - pull, hessian, lower - point, upper - point)
-        variance = np.vecdot(pull, step) / (1.5 * slope) ** 2
+        multiplier = (1.5 * slope * direction)[:, None] * ascent
+        step = bounded_step(
+            gradient - multiplier, hessian, lower - point, upper - point
+        )
+        variance = np.vecdot(multiplier, step) / (1.5 * slope) ** 2
         slope = np.where(variance > 0, np.maximum(variance**-0.5, 0.05), slope)
     start = ProfilePoint(
         value, np.zeros(len(direction)), slope, point, np.isfinite(value)
@@ -183,27 +198,31 @@ def walk(fits: ProfileStart, goal: Goal, precision: Precision) -> ProfilePoint:
     return walk_on(fits, start, goal, precision)
 
 
-def _settle(
-    pulled: _Pulled,
+def _solve_round(
+    lagrangian: _AugmentedLagrangian,
     start: Array,
     least_loss: Array,
     precision: Precision,
     expanded: _Expanded | None,
 ) -> ProfilePoint:
-    """Solve one round, and read off the place on the profile where it ended."""
-    lower, upper = pulled.profile.bounds(pulled.direction)
+    """Solve one round, and give the point on the profile at which it ended."""
+    lower, upper = lagrangian.profile.bounds(lagrangian.direction)
     point, loss, found = minimize(
-        pulled,
+        lagrangian,
         np.clip(start, lower, upper),
         lower,
         upper,
         precision.solver,
         _SOLVER_STEPS,
-        expanded and pulled.of(expanded),
+        expanded and lagrangian.of(expanded),
     )
-    value = pulled.direction * pulled.profile.estimand(point, precision.estimand)
-    root = np.sqrt(2 * np.maximum(loss - pulled.extra_loss(value) - least_loss, 0))
-    return ProfilePoint(value, root, pulled.tension(value) / root, point, found)
+    value = lagrangian.direction * lagrangian.profile.estimand(
+        point, precision.estimand
+    )
+    root = np.sqrt(2 * np.maximum(loss - lagrangian.extra_loss(value) - least_loss, 0))
+    return ProfilePoint(
+        value, root, lagrangian.updated_multiplier(value) / root, point, found
+    )
 
 
 @quiet
@@ -214,9 +233,10 @@ def walk_on(
     precision: Precision,
     expanded: _Expanded | None = None,
 ) -> ProfilePoint:
-    """Walk from `start`, which may have been `expanded`, to the first goal that is met.
+    """Search from `start` until the value or the root meets its goal.
 
-    A free fit that is already beyond the goal's value stays where it is.
+    `expanded` has the derivatives at `start`, if they are known. A free fit that is already
+    beyond the goal's value stays where it is.
     """
     direction, count = goal.direction, len(goal.direction)
     value, root, slope, point, _ = (np.copy(field) for field in start)
@@ -227,60 +247,69 @@ def walk_on(
     )
     # The goal lies between these two values.
     short, past = value.copy(), np.full(count, np.inf)
-    stiffness, reach = np.full(count, _STIFFNESS), np.full(count, _LONGEST)
+    relative_penalty, reach = np.full(count, _FIRST_PENALTY), np.full(count, _LONGEST)
     going, solved = start.found & ~end.found, np.zeros(count, dtype=bool)
-    tangent, is_spent = slope.copy(), np.zeros(count, dtype=bool)
+    tangent, has_given_up = slope.copy(), np.zeros(count, dtype=bool)
 
     for _ in range(_MAX_ROUNDS):
         aim = np.minimum(last, value + (goal.root - root) / slope)
         unit = np.maximum(slope, 1)
         is_near = np.abs(aim - value) * unit < precision.gap
-        # Where the root leaps over its goal, the bracket closes instead.
+        # If the root jumps over its goal, stop when the bracket has closed.
         closed = (past - short) * unit < precision.gap
-        # As b nears 0 a quantile falls to 0 at no cost, and too steeply for the solver.
+        # As b nears 0 a quantile falls to 0 at no cost in likelihood, which the solver
+        # cannot follow.
         is_level = (aim == last) & (np.abs(last - value) * slope < _LEVEL)
         arrived = going & solved & (is_near | closed | is_level)
         aim = np.where(closed, np.minimum(np.clip(aim, short, past), last), aim)
         end.value[arrived], end.found[arrived] = aim[arrived], True
         end.root[arrived] = np.maximum(root + slope * (aim - value), 0)[arrived]
-        going &= ~arrived & ~is_spent & (stiffness < _STIFFEST)
+        going &= ~arrived & ~has_given_up & (relative_penalty < _LARGEST_PENALTY)
         if not (rows := np.flatnonzero(going)).size:
             break
 
         aim = np.clip(aim, value - reach, value + reach)
         middle = np.where(past < np.inf, (short + past) / 2, short)
         aim = np.where((aim < short) | (aim > past), middle, aim)
-        pull = slope * np.maximum(root + slope * (aim - value), 0)
-        pulled = _Pulled(
-            aim, pull, stiffness * unit**2, direction, fits.profile, precision.estimand
+        multiplier = slope * np.maximum(root + slope * (aim - value), 0)
+        lagrangian = _AugmentedLagrangian(
+            aim,
+            multiplier,
+            relative_penalty * unit**2,
+            direction,
+            fits.profile,
+            precision.estimand,
         )
         some = as_slice(rows)
         known, expanded = take(expanded, some), None
-        new = _settle(
-            take(pulled, some), point[rows], fits.loss[rows], precision, known
+        new = _solve_round(
+            take(lagrangian, some), point[rows], fits.loss[rows], precision, known
         )
-        # A round that costs more than the goal, and ends short of where a cheaper one did,
-        # has strayed onto a worse branch.
+        # Reject a round whose root is above the goal though its value is short of an
+        # earlier round's. It has found a worse local optimum.
         is_behind = (short[rows] - new.value) * unit[rows] > precision.gap
         is_behind &= solved[rows] | (root[rows] <= goal.root[rows])
         new = new._replace(
             found=new.found & ~(is_behind & (new.root > goal.root[rows]))
         )
-        # After a failure, try a shorter step. Give up if that is none, or the same again.
+        # After a failure, try a shorter step. Give up if that is negligible, or was already
+        # tried.
         failed, rows, new = rows[~new.found], rows[new.found], take(new, new.found)
         shorter = np.abs(aim - value)[failed] / 3
         is_new = shorter != reach[failed]
-        is_spent[failed] = ~(is_new & (shorter * unit[failed] > precision.gap / 100))
+        has_given_up[failed] = ~(
+            is_new & (shorter * unit[failed] > precision.gap / 100)
+        )
         reach[failed] = shorter
         over = (new.root > goal.root[rows]) | (new.value > last[rows])
         bracket = past[rows] - short[rows]
         past[rows] = np.where(over, np.minimum(past[rows], new.value), past[rows])
         short[rows] = np.where(over, short[rows], np.maximum(short[rows], new.value))
-        # A profile that bends away throws the point off its aim, or to and fro over the
-        # goal, unless it is held harder.
+        # Where the profile is concave, a round misses its aim or oscillates about the goal.
+        # A larger penalty prevents that.
         missed = np.abs(new.value - aim[rows]) > np.abs(aim - value)[rows] / 2
         missed |= past[rows] - short[rows] > _NARROWED * bracket
-        stiffness[rows] *= np.where(missed & solved[rows], 4.0, 1.0)
+        relative_penalty[rows] *= np.where(missed & solved[rows], 4.0, 1.0)
         reach[rows] = np.minimum(2 * reach[rows], _LONGEST)
         value[rows], root[rows], point[rows], solved[rows] = (
             new.value,
@@ -288,9 +317,11 @@ def walk_on(
             new.point,
             True,
         )
-        # One round may be flat by chance, so the slope falls only tenfold in each.
+        # One round's slope may be small by chance, so let the slope fall at most tenfold in
+        # a round.
         tangent[rows] = np.where(new.root > 0.1, new.slope, slope[rows])
         slope[rows] = np.maximum(tangent[rows], slope[rows] / 10)
-        # With no round to come, the last tangent decides whether the root has levelled off.
-        np.copyto(slope, tangent, where=is_spent & (tangent > 0))
+        # A row that has given up uses its last tangent to decide whether the root has
+        # levelled off.
+        np.copyto(slope, tangent, where=has_given_up & (tangent > 0))
     return end._replace(value=direction * end.value)
