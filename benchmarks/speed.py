@@ -12,28 +12,33 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import redirect_stdout, suppress
 from functools import partial
 from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
+from types import SimpleNamespace
 
 import common
+import decisions
 import numpy as np
 import peers
 from scipy import stats
 
 from scipy_mwd import analyze, clayton_mwd, datasets, mwd, simulate, stress_strength
+from scipy_mwd._cli import main as command_line
 
 DAMS_MODEL = clayton_mwd((0.98579, 2.6611, 2.1128), (0.024278, 0.45908, 6.3306), 0.5055)
 PAIR = clayton_mwd(*common.MARGINS["A"], 2.0)
+FAR_PAIR = clayton_mwd(*common.MARGINS["E"], 0.0)
 EVERY = {"margins": "all", "copula": "all"}
 SETUP = f"import scipy_mwd as m; pair = m.clayton_mwd(*{common.MARGINS['A']}, 2.0)"
 
 
-def in_new_process(code):
+def in_new_process(code, folder=common.ROOT):
     command = [sys.executable, "-c", code]
     return subprocess.check_output(
-        command, cwd=common.ROOT, text=True, stderr=subprocess.DEVNULL
+        command, cwd=folder, text=True, stderr=subprocess.DEVNULL
     )
 
 
@@ -70,8 +75,6 @@ def small_jobs(x, y):
         600,
         "W",
     )
-    floods = partial(answer, *datasets.ocmulgee(), **EVERY)
-    yield row("the same for the Ocmulgee's 40 pairs", in_w(floods, rounds=5), 600, "W")
     loads = np.loadtxt(
         common.ROOT / "tests/cases/gumbel_load.csv", delimiter=",", skiprows=1
     )
@@ -112,6 +115,105 @@ def small_jobs(x, y):
         yield row(f"`{name}`, 1e6 values", cost, limit, "× `weibull_min.ppf`")
 
 
+def reports(x, y):
+    """The jobs that users wait for."""
+    in_w = partial(
+        common.ratio, yardstick=lambda: stats.weibull_min.fit(x, floc=0), rounds=5
+    )
+    quick = partial(analyze, methods="mle", n_resamples=200, progress=False)
+    yield row(
+        "the dams: `analyze`, `mle`, 200 resamples",
+        in_w(partial(quick, x, y)),
+        200,
+        "W",
+    )
+    floods = partial(until_answer, *datasets.ocmulgee())
+    yield row("the Ocmulgee's answer alone", in_w(floods), 100, "W")
+    review = partial(
+        analyze,
+        *decisions.review(),
+        paired=False,
+        applications=20,
+        require=0.999,
+        confidence_level=0.9,
+    )
+    yield row("review.csv: the verdict and its factor", in_w(review), 400, "W")
+    with TemporaryDirectory() as folder:
+        for name, pair in ("that overlap", PAIR), ("with 1 - R = 0.01", FAR_PAIR):
+            command = partial(
+                first_output, "fit", saved(folder, pair.rvs(10**4, random_state=1))
+            )
+            yield row(
+                f"the command's answer, 10,000 pairs {name}", in_w(command), 1000, "W"
+            )
+
+
+class Answered(BaseException):
+    """Stops a run, past any handler of errors."""
+
+
+def stop(*_):
+    raise Answered
+
+
+def until_answer(x, y):
+    """Run the default `analyze` as far as the first report, which has no bootstraps."""
+    with suppress(Answered):
+        analyze(x, y, callback=stop, progress=False)
+
+
+def first_output(*words):
+    """Run a command until it first prints."""
+    with suppress(Answered), redirect_stdout(SimpleNamespace(write=stop)):
+        command_line(list(words))
+        raise AssertionError("nothing was printed")
+
+
+def saved(folder, values):
+    path = os.path.join(folder, "values.csv")
+    header = "strength,stress" if values.ndim > 1 else "life"
+    np.savetxt(path, values, "%.9g", ",", header=header, comments="")
+    return path
+
+
+def memory_by_rows():
+    """The peak of the default command, as far as its answer."""
+    with TemporaryDirectory() as folder:
+        for name, columns, flags in (
+            ("pairs", slice(None), []),
+            ("separate samples", slice(None), ["--unpaired"]),
+            ("one column", 0, []),
+        ):
+            peaks = []
+            for n in (10**6, 2 * 10**6):
+                words = [
+                    "fit",
+                    saved(folder, FAR_PAIR.rvs(n, random_state=1)[:, columns]),
+                    *flags,
+                ]
+                peaks.append(
+                    peak_megabytes(
+                        "import sys; sys.path.append('benchmarks'); import speed; "
+                        f"speed.first_output(*{words})"
+                    )
+                )
+            yield name, *(f"{peak:.0f}" for peak in peaks)
+
+
+def against(checkout, x, y):
+    """Time the paper's four methods here and in another checkout, in turn."""
+    code = (
+        f"import scipy_mwd as m, timeit; job = lambda: m.analyze({x.tolist()}, "
+        f"{y.tolist()}, n_resamples=1000, answer=False, rng=1); "
+        "print(min(timeit.repeat(job, number=1, repeat=4)))"
+    )
+    ratios = [
+        float(in_new_process(code)) / float(in_new_process(code, checkout))
+        for _ in range(7)
+    ]
+    yield row("the paper's four methods", median(ratios), 1, "× the other checkout")
+
+
 def start_ratio(code):
     # pip compiles what it installs, so SciPy has this advantage too.
     compileall.compile_dir(common.ROOT / "scipy_mwd", quiet=1)
@@ -132,8 +234,7 @@ def two_worker_gain():
 def big_file():
     points = PAIR.rvs(10**6, random_state=1)
     with TemporaryDirectory() as folder:
-        path = os.path.join(folder, "pairs.csv")
-        np.savetxt(path, points, "%.9g", ",", header="strength,stress", comments="")
+        path = saved(folder, points)
         words = ["fit", path, *"--methods mle --resamples 0 --no-answer --json".split()]  # noqa: SIM905
         command = f"import scipy_mwd._cli as c; assert c.main({words}) == 0"
         call = (
@@ -194,8 +295,14 @@ def large_jobs():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["small", "large", "peers"])
-    only = parser.parse_args().only
+    parser.add_argument(
+        "--only", choices=["reports", "small", "large", "memory", "peers"]
+    )
+    parser.add_argument(
+        "--against", metavar="CHECKOUT", help="compare with another version"
+    )
+    flags = parser.parse_args()
+    only = flags.only
     common.print_machine()
     if os.environ.get("SCIPY_MWD_DATA"):
         x, y = datasets.terkos_omerli()
@@ -205,10 +312,16 @@ def main():
         )
         x, y = DAMS_MODEL.rvs(95, random_state=1).T
     header = ["job", "measured", "target", ""]
+    if flags.against:
+        common.print_table(header, against(flags.against, x, y))
+    if only in (None, "reports"):
+        common.print_table(header, reports(x, y))
     if only in (None, "small"):
         common.print_table(header, small_jobs(x, y))
     if only in (None, "large"):
         common.print_table(header, large_jobs())
+    if only in (None, "memory"):
+        common.print_table(["data", "MB for 1e6 rows", "for 2e6"], memory_by_rows())
     if only in (None, "peers"):
         common.print_table(["job", "peer", "its time over ours", ""], peers.rows(x, y))
 

@@ -112,7 +112,7 @@ def bound_by_counting(
     )
     share = float(passed[k] / (passed[k] + failures)) ** own
     note = (
-        f"Too few units failed for any model to be fitted. So this is by counting: "
+        f"Too few units failed for any model to be fitted. So the bound comes from counting: "
         f"{passed[k]} of {sample.size} units passed the level {sign * limits[k]:.10g}, and "
         f"{failures or 'none'} failed. The bound is exact, whatever their distribution."
     )

@@ -29,7 +29,8 @@ _TIED_SHARE = 0.2
 _MUCH_LIKELIER = 3.0
 
 CHECK_SLIP = (
-    "Check for a slip in typing or units, and compare the answer with and without."
+    "Check for a slip in typing or units, and see whether the answer changes without "
+    "them."
 )
 
 # A longer sample with counts is checked by this many of its units, evenly spread.
@@ -134,10 +135,10 @@ def tail_findings(question: Question, names: Sequence[str]) -> Iterator[Finding]
             which = f"the {end} values of {name}" if tail.share < 1 else name
             yield warning(
                 "poor-tail-fit",
-                f"Even the most likely family fits {which} poorly (Anderson-Darling test "
+                f"Even the best family fits {which} poorly (Anderson-Darling test "
                 "at the 1% level). Look at the picture for outliers, a mixture, or "
                 "values that pile up at a limit.",
-                caution="even the most likely family fits the tail poorly",
+                caution="even the best family fits the tail poorly",
             )
 
 

@@ -143,11 +143,11 @@ def _advice(requirement: Requirement, factor: float, estimate: float) -> list[st
         return [
             known
             or "No factor will do: these data cannot rule out that too many parts have "
-            f"next to no strength, and a factor does not help those. {_MORE_SPECIMENS}"
+            f"almost no strength, and a factor does not help those. {_MORE_SPECIMENS}"
         ]
     if factor > _LARGE_FACTOR and estimate >= requirement.reliability:
         return [
-            f"So large a factor comes from doubt about the tails. {_MORE_SPECIMENS}"
+            f"The factor is this large because the tails are uncertain. {_MORE_SPECIMENS}"
         ]
     return []
 

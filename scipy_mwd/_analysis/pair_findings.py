@@ -198,7 +198,7 @@ def _discordant(columns: Columns, fit: BestCandidates) -> Iterator[Finding]:
         )
         yield warning(
             "outlier",
-            f"The two values fit together far less than in the other pairs: {places}. "
+            f"The two values disagree far more than in the other pairs: {places}. "
             + CHECK_SLIP,
             rows,
         )
@@ -225,9 +225,7 @@ def _misfit(
     )
     if not poor_copula and paper and family != paper_theta.FAMILY:
         poor_copula = screening.pair_misfit(x, y, paper, margins=False)[-1]
-        effect = (
-            f"{ONLY_THE_PAPER}: {in_words(family)}, the most likely copula, passes."
-        )
+        effect = f"{ONLY_THE_PAPER}: {in_words(family)}, the best copula, passes."
         family = paper_theta.FAMILY
     if poor_copula:
         yield Finding(
@@ -237,7 +235,7 @@ def _misfit(
             f"The {in_words(family)} copula fits the dependence poorly (Cramer-von "
             f"Mises test at the 1% level). {effect}",
             affects_answer=family == spec.models.copula_names[0],
-            caution="even the most likely copula fits the dependence poorly",
+            caution="even the best copula fits the dependence poorly",
         )
 
 

@@ -375,7 +375,7 @@ def parser() -> argparse.ArgumentParser:
         nargs="+",
         action="extend",
         metavar="T",
-        help="for one margin: give the level that is passed once in T rows",
+        help="for one margin: give the level that is exceeded once in T rows",
     )
 
     check = commands.add_parser("check", help="check whether the data suit the model")

@@ -28,7 +28,7 @@ _NEWER_NAMES = {
 # A tail that is found as 1 − cdf has under ten digits below this.
 _DOUBTFUL = float(np.log(1e-6))
 # The log of a tail that is too small for floats.
-_UNHELD = float(np.log(1e-300))
+_LOG_UNDERFLOW = float(np.log(1e-300))
 # The relative step with which the log-density is differenced.
 _STEP = 1e-7
 
@@ -176,7 +176,7 @@ class Law:
         # log-density.
         values = np.fmax(log_density + np.log(np.abs(reach) / fall), -np.inf)
         is_held = (log_density > -2 * LOG_RANGE) & ~(
-            np.isfinite(values) & (values < _UNHELD)
+            np.isfinite(values) & (values < _LOG_UNDERFLOW)
         )
         # Very near an end of the support, x has too little precision for an integral to
         # help.

@@ -46,7 +46,8 @@ class NormalSample:
         mean, sd = options.positive("mean", self.mean), options.positive("sd", self.sd)
         if (n := options.count("n", self.n, 2)) > _MOST_VALUES:
             raise ValueError(
-                f"n must be at most {_MOST_VALUES:,}. So large a sample is a known law."
+                f"n must be at most {_MOST_VALUES:,}. For a larger sample, give a known "
+                "distribution."
             )
         vars(self).update(mean=mean, sd=sd, n=n)
 

@@ -74,7 +74,7 @@ def read_per_row(
         length = min(len(array) if array.ndim else 0, n)
         message = (
             f"{rule.name} must have one entry for each of the {n} values, but has the "
-            f"shape {array.shape}: they part at position {length}."
+            f"shape {array.shape}: the first unmatched entry is at position {length}."
         )
         return np.full(n, np.nan), [error("length-mismatch", message)]
     array = array.ravel()

@@ -70,6 +70,6 @@ def hand_out(
             "Let loc and scale carry it: leave out floc, fscale and a nonzero flam."
         )
     raise FitError(
-        f"The fit has log a = {log_a:.6g}, so no float can hold a, and with b = {b:.6g} "
-        f"neither loc nor scale can take its place. {remedy}"
+        f"The fit has log a = {log_a:.6g}, so a is outside the range of floats, and with "
+        f"b = {b:.6g} neither loc nor scale can take its place. {remedy}"
     )

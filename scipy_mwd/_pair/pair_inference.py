@@ -163,7 +163,7 @@ class PairInference(Inference):
     def with_errors(self) -> tuple[dict[str, Quantity], Array, Array]:
         if not self.spec.estimator.has_asymptotic_interval:
             raise ValueError(
-                "theta_method='mps' does not settle as the sample grows, so it has no "
+                "theta_method='mps' does not converge as the sample grows, so it has no "
                 "asymptotic interval. Use bootstrap_ci."
             )
         if self.fit is None:

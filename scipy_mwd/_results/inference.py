@@ -43,8 +43,8 @@ def _report_failures(values: Array, run: Run) -> None:
     if failed := run.n_resamples - len(values):
         warn(
             f"{failed} of {run.n_resamples} resamples could not be fitted, usually "
-            "for want of distinct values. The result rests on the others; n_failed "
-            "has the count.",
+            "because they had too few distinct values. The result rests on the others; "
+            "n_failed has the count.",
             ResamplingWarning,
         )
 

@@ -164,7 +164,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
         return f"{self.method} bootstrap, {self.resampling}"
 
     def _shown(self) -> list[str]:
-        """List the names to print, with log a in place of an a that no float holds."""
+        """List the names to print, with log a in place of an a that overflows."""
         names = [str(name) for name in self if not str(name).startswith(("log_", "F("))]
         return [
             f"log_{name}" if f"log_{name}" in self and needs_log(self, name) else name

@@ -126,16 +126,16 @@ def _notes(calibrations: list[Calibration], resampling: str | None) -> list[str]
     if failed := sum(each.n_failed for each in calibrations):
         drawn = sum(each.n_drawn for each in calibrations)
         notes.append(
-            f"{failed} of the {drawn} new samples could not be fitted, usually for "
-            "want of failures or of distinct values. The calibration rests on the "
+            f"{failed} of the {drawn} new samples could not be fitted, usually because "
+            "they had too few failures or distinct values. The calibration rests on the "
             "others."
         )
         if failed > _MANY_FAILED * drawn:
             warn(notes[-1], ResamplingWarning)
     if partial := sum(each.n_partial for each in calibrations):
         notes.append(
-            f"In {partial} of the new samples a candidate could not be fitted, and the "
-            "others stood in."
+            f"In {partial} of the new samples a candidate could not be fitted, so "
+            "only the other candidates were used."
         )
     return notes
 

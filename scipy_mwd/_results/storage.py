@@ -31,7 +31,7 @@ def margin_to_dict(margin: Margin) -> dict[str, Any]:
 
 def shapes_to_dict(margin: AnyMargin, suffix: str = "") -> dict[str, float | None]:
     """Give a modified Weibull's shapes in the data's units; None for any other margin's,
-    and for an a that no float holds."""
+    and for an a outside the range of floats."""
     values: dict[str, float | None] = dict.fromkeys(("a", "b", "lam", "log_a"))
     if isinstance(margin, Margin) and margin.link.first is WEIBULL.first:
         log_a, b, lam = (float(shape[0]) for shape in margin.unit_shapes())

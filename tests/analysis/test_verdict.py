@@ -200,7 +200,7 @@ def test_the_exact_factor_is_the_load_over_the_basis_value():
         (
             (X - X.min() + 1,),
             {"stress": 50, "margins": "normal"},
-            "next to no strength",
+            "almost no strength",
         ),
         (
             (Y,),

@@ -90,7 +90,7 @@ def test_a_trace_of_b_does_not_block_the_fit():
 
 
 def test_a_that_nothing_can_carry():
-    with pytest.raises(FitError, match="no float can hold a"):
+    with pytest.raises(FitError, match="outside the range of floats"):
         mwd.fit(25 + D / 1000, flam=0, fscale=1)
 
 

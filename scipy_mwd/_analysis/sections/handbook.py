@@ -113,8 +113,8 @@ class ReturnLevels(Section):
         ]
         level = level_in_words(self.ci.confidence_level, self.ci.alternative)
         return [
-            f"Return levels, with {level}. Each is passed once in so many rows, on average; "
-            "for annual maxima, once in so many years.",
+            f"Return levels, with {level}. Each is exceeded once in its period, on "
+            "average. Periods count rows: years, for annual maxima.",
             TextTable(
                 ["return period", "quantile", "return level", "low", "high"],
                 rows,

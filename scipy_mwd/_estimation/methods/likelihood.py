@@ -70,7 +70,7 @@ class _Intervals(NamedTuple):
     openness: Array
     weights: Array | None
 
-    def __call__(self, point: Array, features: Array, link: Links) -> Expansion:
+    def __call__(self, point: Array, link: Links) -> Expansion:
         features = self.features
         eta, rise = combine(point, features), combine(point, self.differences)
         if self.weights is not None:
@@ -101,7 +101,7 @@ class _Survivals(NamedTuple):
         features = frame.features(np.where(counted != 0, outlived, frame.unit))
         return cls(features * (counted != 0)[:, None], counted)
 
-    def __call__(self, point: Array, features: Array, link: Links) -> Expansion:
+    def __call__(self, point: Array, link: Links) -> Expansion:
         value, slope, curvature = link.cumhazard_curve(combine(point, self.features))
         return Expansion(
             np.vecdot(value, self.weights),
@@ -119,7 +119,10 @@ class Likelihood(NamedTuple):
     survivals: _Survivals | None = None
 
     def __call__(self, point: Array) -> Expansion:
-        terms = [term(point, self.features, self.link) for term in self[2:] if term]
+        terms = [self.exact(point, self.features, self.link)] if self.exact else []
+        terms += [
+            term(point, self.link) for term in (self.intervals, self.survivals) if term
+        ]
         return reduce(Expansion.plus, terms)
 
 

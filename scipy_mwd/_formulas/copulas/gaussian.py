@@ -24,7 +24,7 @@ _LOG_TWO_PI = float(np.log(2 * np.pi))
 def _log_gain(x: Array, y: Array, theta: Array) -> Array:
     """Give the log of C(θ) − C(0), or of C(θ) − C(−1) if θ is negative.
 
-    By Plackett's identity (1954, Biometrika 41, 351-360), that is the integral of the
+    By Plackett's identity, that is the integral of the
     normal density over the correlation. With the correlation written as cos φ, the
     integrand is bounded.
     """

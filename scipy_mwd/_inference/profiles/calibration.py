@@ -294,14 +294,25 @@ def by_resampling(
     # A resample has no value beyond the data's extremes, so it misses the bias of a tail's
     # root. So also take the simulated cutoff, widened by the extra spread that the groups
     # show.
-    simulated = by_simulation(free_fits, singles, levels, run)
     widening = max(resampled.std() / singly[0].std(), 1.0)
-    cutoffs = {}
-    for direction, (root, error) in simulated.cutoffs.items():
-        factor = widening * multipliers[direction] / ndtri(max(levels[direction], 0.51))
-        cutoffs[direction] = max(
-            found.cutoffs[direction], Cutoff(factor * root, factor * error)
+    factors = {
+        direction: widening * multipliers[direction] / ndtri(max(level, 0.51))
+        for direction, level in levels.items()
+    }
+    return _at_least(found, by_simulation(free_fits, singles, levels, run), factors)
+
+
+def _at_least(
+    found: Calibration, simulated: Calibration, factors: dict[int, float]
+) -> Calibration:
+    """Raise each cutoff to the simulated one times its factor, and count both sets of draws."""
+    cutoffs = {
+        direction: max(
+            found.cutoffs[direction],
+            Cutoff(factors[direction] * root, factors[direction] * error),
         )
+        for direction, (root, error) in simulated.cutoffs.items()
+    }
     return found._replace(
         cutoffs=cutoffs,
         n_drawn=found.n_drawn + simulated.n_drawn,

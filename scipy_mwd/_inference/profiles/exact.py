@@ -2,7 +2,7 @@
 
 These are location-scale families, in x or in log x. So the true η is z·η̂ + u, and given
 the fitted η̂ of the sample, (z, u) has a known law: its density is z^(n−2)·Π g(z·η̂ᵢ + u).
-That is the conditional method (Lawless 1978, Technometrics 20, 355-364). For the normal
+That is Lawless's conditional method. For the normal
 it gives the noncentral t. See "Exact limits" in docs/model.md.
 """
 

@@ -149,7 +149,9 @@ def _about_ratios(pairs: Paired, models: ModelSet, dataset: Dataset) -> list[Que
         return _about_logit(models, dataset, "the ratios of the pairs hardly vary")
     if not 1e-150 < distinct[0] < distinct[-1] < 1e150:
         return _about_logit(
-            models, dataset, "the ratios of the pairs are beyond the floats"
+            models,
+            dataset,
+            "the ratios of the pairs are too large or too small for floats",
         )
     families = sorted(
         set(models.margins[0] + models.margins[1]), key=lambda f: (f.code, f.name)

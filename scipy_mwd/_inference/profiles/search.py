@@ -6,10 +6,12 @@ least loss)), is nearly linear in that value.
 
 `walk` moves in one direction from the free fit, until the value or the root meets its goal.
 Each round extrapolates the root to choose an aim for the value, and minimises the augmented
-Lagrangian (Nocedal and Wright 2006, section 17.3): the loss − multiplier·(value − aim) +
-penalty·(value − aim)²/2. The minimum lies exactly on the profile, and the updated
-multiplier is the profile's slope there. So a round need not hit its aim: the last small gap
-is closed along the tangent.
+Lagrangian, which is
+
+    loss − multiplier·(value − aim) + penalty·(value − aim)²/2.
+
+Its minimum lies exactly on the profile, and the updated multiplier is the profile's slope
+there. So a round need not hit its aim: the last small gap is closed along the tangent.
 
 See "Intervals" in docs/model.md.
 """
