@@ -1,9 +1,10 @@
 """Newton's method within bounds, for a whole batch of problems in each step.
 
-A criterion gives each row's loss, gradient and Hessian. `bounded_step` minimises that
+A criterion gives each row's loss, gradient and Hessian. `bounded_step` descends that
 quadratic within the bounds by an active-set method: solve; if the solution is outside,
-go as far as the first bound, hold that coordinate, and solve again. `minimize` cuts the
-step back until the loss falls, and ends a row when the predicted gain is negligible.
+go as far as the first bound, hold that coordinate, and solve again. A coordinate that was
+held in error is freed by the next step. `minimize` shortens the step until the loss falls,
+and ends a row when the predicted gain is negligible.
 
 Whatever you change, no row's result may depend on its neighbours in the batch, a value
 on a bound must be exactly the bound, and a row that fails must come back unconverged.

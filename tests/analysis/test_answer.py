@@ -73,7 +73,9 @@ def test_limits_are_rounded_outwards_to_supported_digits():
     ) == pytest.approx(1)
     assert 0 <= float(most) - REPORT.answer["failure_probability"].high < 0.001
     far = first_paragraph(analyze(X + 40, Y, weibull=True, **QUICK))
-    assert re.search(r"between 1 - \d\.\d\de-\d+ and .*\(uncalibrated\)", far)
+    assert re.search(
+        r"between 0\.9{8}\d{3} and 1 - \d\.\d\de-\d+, .*\(uncalibrated\)", far
+    )
 
 
 def test_json_holds_the_answer_and_its_model():
@@ -198,7 +200,7 @@ def test_the_command_line(capsys):
     expected = as_flags(re.sub(r"x\s+>\s+y", "wrightstown > berlin", str(REPORT)))
     assert without_reading(capsys.readouterr().out).split() == expected.split()
     for flags, words in [
-        (["--no-answer"], "^The paper's methods"),
+        (["--no-answer"], "^Read .*'year'. The paper's methods"),
         (["--copula", "frank,gumbel", "--weibull"], "plain Weibull.*any of 2 copulas"),
         (
             ["--copula", "gumbel=2", "--margins", "mwd", "--details"],

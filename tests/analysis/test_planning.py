@@ -133,3 +133,11 @@ def test_intervals_of_separate_samples(stress):
     assert [row.interval for row in rows] == kinds
     assert all(row.coverage > 0.6 and abs(row.bias) < 0.05 for row in rows)
     assert "(20, 30)" in str(study)
+
+
+def test_a_design_exactly_at_the_requirement_passes_as_rarely_as_the_level_says():
+    named = {"paired": False, "strength": "weibull", "stress": "gumbel"}
+    true = analyze(X, Y, n_resamples=0, **named).best.reliability()
+    report = analyze(X, Y, require=true, confidence_level=0.9, **named)
+    (row,) = report.plan([(30, 30)], n_replicates=3000)
+    assert row.chance == pytest.approx(0.1, abs=0.035)

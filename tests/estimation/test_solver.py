@@ -47,13 +47,27 @@ START, LOWER, UPPER = (
 )
 
 
+class LeastSquares(NamedTuple):
+    design: np.ndarray
+    wanted: np.ndarray
+
+    def __call__(self, point):
+        errors = np.einsum("bnp,bp->bn", self.design, point) - self.wanted
+        gradient = np.einsum("bnp,bn->bp", self.design, errors)
+        return Expansion(
+            (errors**2).sum(axis=1) / 2, gradient, self.design.mT @ self.design
+        )
+
+
 @pytest.mark.parametrize("size", [1, 3, 7])
-def test_a_step_solves_its_bounded_quadratic(size):
+def test_least_squares_within_bounds(size):
     rng = np.random.default_rng(size)
     design, wanted = rng.normal(size=(30, 12, size)), rng.normal(size=(30, 12))
     below, above = -rng.random((30, size)) / 3, np.full((30, size), np.inf)
-    gradient = -np.einsum("bnp,bn->bp", design, wanted)
-    steps = quiet(bounded_step)(gradient, design.mT @ design, below, above)
+    steps, _, converged = minimize(
+        LeastSquares(design, wanted), 0 * below, below, above
+    )
+    assert converged.all()
     assert (steps >= below).all() and (steps == below).any()
     for step, a, b, low in zip(steps, design, wanted, below, strict=True):
         best = optimize.lsq_linear(a, b, (low, np.inf), method="bvls").x

@@ -84,8 +84,8 @@ def test_an_exponential_mean_has_its_chi_squared_limits():
 
 
 @pytest.mark.filterwarnings("ignore::scipy_mwd.ResamplingWarning")
-@pytest.mark.parametrize(("level", "anchor"), [(0.95, 2.0), (0.9999, 3.5)])
-def test_new_samples_come_from_the_anchor_and_are_censored(level, fixed_root):
+@pytest.mark.parametrize(("level", "fixed_root"), [(0.95, 2.0), (0.9999, 3.5)])
+def test_new_samples_come_from_the_constrained_fit_and_are_censored(level, fixed_root):
     # The test ends at 1, so the root's law turns on how many failures a model expects.
     x, counts = np.array([0.1, 0.3, 0.4, 0.6, 0.7, 0.9, 1.0]), [1] * 6 + [44]
     fit = mwd.estimate(x, counts=counts, censored=x == 1, **EXPONENTIAL)
