@@ -6,6 +6,8 @@ import numpy as np
 
 from scipy_mwd._batch import quiet
 from scipy_mwd._choices import ROLES
+from scipy_mwd._estimation.margin_families import BY_NAME
+from scipy_mwd._formulas.links.link import Textbook
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Service
 from scipy_mwd._input import wording
@@ -13,24 +15,24 @@ from scipy_mwd._results import display
 from scipy_mwd._spelling import setting
 
 
+def textbook_of(margin: Margin) -> Textbook | None:
+    """Give the textbook family of a batch of one that has a shape of 0."""
+    _, b, lam, loc, _ = np.ravel(margin[:5])
+    if b == 0:
+        return margin.link.first.textbook["b"]
+    return margin.link.first.textbook["lam"] if lam == loc == 0 else None
+
+
 @quiet
 def textbook_law(margin: Margin, digits: int) -> str | None:
     """Name a batch of one that has a shape of 0, with that law's usual parameters."""
+    if (law := textbook_of(margin)) is None:
+        return None
     log_a, b, lam, loc, scale = np.ravel(margin[:5])
     if b == 0:
-        law, at, slope = (
-            margin.link.first.textbook["b"],
-            loc - scale * log_a / lam,
-            lam / scale,
-        )
-    elif lam == loc == 0:
-        law, at, slope = (
-            margin.link.first.textbook["lam"],
-            scale * np.exp(-log_a / b),
-            b,
-        )
+        at, slope = loc - scale * log_a / lam, lam / scale
     else:
-        return None
+        at, slope = scale * np.exp(-log_a / b), b
     values = (
         f"{name} {display.number(v, digits)}"
         for name, v in law.parameters(at, slope).items()
@@ -40,6 +42,9 @@ def textbook_law(margin: Margin, digits: int) -> str | None:
 
 def candidate_in_words(names: Sequence[str | None]) -> str:
     """Write the families of a strength, a stress and a copula; or of one margin."""
+    names = [
+        BY_NAME[name].title if name in BY_NAME else name for name in names[:2]
+    ] + list(names[2:])
     if len(names) == 1:
         return str(names[0])
     parts = zip(names, (*ROLES, "copula"), strict=True)

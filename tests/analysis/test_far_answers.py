@@ -44,7 +44,7 @@ def test_a_family_that_was_only_just_ruled_out():
     assert whole.answer["F(390)"].high < 1e-15
     (caution,) = whole.cautions
     estimate = re.search(
-        r"rule out mwd \(support 0.12\), .* F\(390\) as (\S+),", caution
+        r"rule out modified Weibull \(support 0.12\), .* F\(390\) as (\S+),", caution
     )[1]
     weibull = analyze_margin(x, n_resamples=0, answer=False).fits["mle"].dist
     assert_allclose(float(estimate), weibull.cdf(390), rtol=0.05)

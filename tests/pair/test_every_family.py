@@ -83,7 +83,8 @@ def test_a_gumbel_load_gets_a_bound_above_the_truth(capsys):
     text = flat(capsys.readouterr().out)
     assert 1.2e-3 < float(re.search(r"at most (\S+)\. ", text)[1]) < 0.03
     assert "Gumbel, with loc 224.06 and scale 32.476" in text
-    assert "set by: modified-lognormal strength, modified-frechet stress" in text
+    assert "set by: modified lognormal strength, modified Frechet stress" in text
+    assert "The best fit: normal strength, Gumbel stress." in text
     flags = [
         "--strength-family",
         "weibull",
@@ -245,7 +246,7 @@ def test_one_margin_is_cautioned_if_another_family_is_much_more_likely():
     assert_allclose(
         report.answer.estimate["R(300)"], report.best.dist.sf(300), rtol=1e-6
     )
-    assert "set by: modified-frechet" in flat(report.summary(details=True))
+    assert "set by: modified Frechet" in flat(report.summary(details=True))
     assert "a" not in report.best.bootstrap_ci(10, rng=1)
 
 

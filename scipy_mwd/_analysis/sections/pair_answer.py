@@ -22,6 +22,7 @@ from scipy_mwd._analysis.sections.method_tables import methods_of
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.pair_data import PairData
 from scipy_mwd._formulas.law import constant_of
+from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input.normal_sample import NormalSample
@@ -54,6 +55,7 @@ from scipy_mwd._results.model_words import (
     candidate_in_words,
     event_in_words,
     one_family_note,
+    textbook_of,
 )
 from scipy_mwd._results.significance import ObservedShare
 
@@ -84,6 +86,18 @@ def data_to_dict(
     )
 
 
+def _best_fit_in_words(model: stress_strength) -> str:
+    """A margin whose fit has a shape of 0 goes by the name of that textbook family."""
+    *families, copula = model.families
+    names = [
+        law.title
+        if name and isinstance(margin, Margin) and (law := textbook_of(margin))
+        else name
+        for name, margin in zip(families, arrays_of(model).margins, strict=True)
+    ]
+    return candidate_in_words([*names, copula])
+
+
 def _whole_models(model: stress_strength) -> str:
     """Say which margins and copulas the limits allow for."""
     counts = {role: len(shares) for role, shares in model.support.items()}
@@ -93,7 +107,7 @@ def _whole_models(model: stress_strength) -> str:
     if any(counts[role] > 1 for role in fitted):
         return (
             f", and {math.prod(counts.values())} candidate models. The best fit: "
-            f"{candidate_in_words(model.families)}."
+            f"{_best_fit_in_words(model)}."
         )
     names = dict.fromkeys(
         f"{'plain ' if title == 'Weibull' else ''}{title}" for title in fitted.values()
@@ -214,7 +228,7 @@ class PairAnswer(Answer):
         if details:
             if ci.n_exact:
                 blocks.append(
-                    f"The best whole-sample model is: {candidate_in_words(model.families)}."
+                    f"The best whole-sample fit: {_best_fit_in_words(model)}."
                 )
             blocks += support_blocks(model)
             if model.paired and ci.applications != 1:
