@@ -1,7 +1,7 @@
 """Whether a likelihood bound holds, for many samples at once.
 
 A bound holds if the sample's root at the true value is within its cutoff. Each sample
-draws from its own anchor as `likelihood_ci` does, but stops once the outcome is clear.
+draws from its own constrained fit as `likelihood_ci` does, but stops once the outcome is clear.
 """
 
 from typing import NamedTuple
@@ -38,11 +38,11 @@ class Samples(NamedTuple):
     """Many samples, each read as the library would read it."""
 
     target: ProfileTarget
-    evidences: list
+    datasets: list
 
     @classmethod
     def of(cls, data, ask):
-        """`ask` gives the library's question for the evidence of one sample."""
+        """`ask` gives the library's question for one dataset."""
         questions = [ask(Dataset(take(data, [k]))) for k in range(count_of(data))]
         assert len({question.sign for question in questions}) == 1
         return cls(questions[0].target, [question.dataset for question in questions])
@@ -52,11 +52,11 @@ class Samples(NamedTuple):
         return cls(target, [Dataset(take(data, [k])) for k in range(count_of(data))])
 
     def at(self, rows):
-        return self._replace(evidences=[self.evidences[row] for row in rows])
+        return self._replace(datasets=[self.datasets[row] for row in rows])
 
     def fitted(self):
-        return self.evidences[0].joined(
-            [dataset.censored() for dataset in self.evidences]
+        return self.datasets[0].joined(
+            [dataset.censored() for dataset in self.datasets]
         )
 
 
@@ -68,36 +68,39 @@ def roots_at(target, data, values):
     return in_chunks(part, *shape_of(data))
 
 
-def outermost(samples, ways, roots):
+def outermost(samples, directions, roots):
     """Give each sample's outermost model with its root, and where the walk to it ended."""
     free_fits = samples.target.free_fits(samples.fitted(), FINE.solver)
-    return outermost_of_each(free_fits, ways, roots)
+    return outermost_of_each(free_fits, directions, roots)
 
 
-def calibrated(samples, ways, rng, is_unclear):
+def calibrated(samples, directions, rng, is_unclear):
     """Give each sample's cutoff, and the allowance in it. Draw on while it `is_unclear`."""
-    fits, end = outermost(samples, ways, 2.0)
+    fits, end = outermost(samples, directions, 2.0)
     corrections = np.array(
         [
             Quadratic.of(take(fits, [k]), direction, end.slope[k]).boundary_correction(
                 direction
             )
-            for k, direction in enumerate(ways)
+            for k, direction in enumerate(directions)
         ]
     )
     values = fits.profile.estimand(fits.point, FINE.estimand)
     models = fits.profile.fit.model(fits.point)
     schemes = [
         dataset.from_model(take(models, [k]))
-        for k, dataset in enumerate(samples.evidences)
+        for k, dataset in enumerate(samples.datasets)
     ]
-    drawn, pending = np.full((len(ways), sum(STAGES)), np.nan), np.arange(len(ways))
+    drawn, pending = (
+        np.full((len(directions), sum(STAGES)), np.nan),
+        np.arange(len(directions)),
+    )
     for done, size in zip(np.cumsum(STAGES), STAGES, strict=True):
-        new = samples.evidences[0].joined(
+        new = samples.datasets[0].joined(
             [schemes[k].draw(size, rng)[0] for k in pending]
         )
         found = roots_at(samples.target, new, values[pending].repeat(size))
-        drawn[pending, done - size : done] = -ways[pending, None] * found.reshape(
+        drawn[pending, done - size : done] = -directions[pending, None] * found.reshape(
             -1, size
         )
         spread = np.nanstd(drawn, axis=1, ddof=1)
@@ -111,7 +114,7 @@ def calibrated(samples, ways, rng, is_unclear):
 @np.errstate(all="ignore")
 def roots_and_cutoffs(samples, truth, rng):
     """Give each sample's root at the true measure, and its cutoff; also with no allowance."""
-    count = len(samples.evidences)
+    count = len(samples.datasets)
     roots = roots_at(samples.target, samples.fitted(), np.full(count, truth))
     doubtful = np.flatnonzero(np.abs(roots) > SAFE_ROOT)
     cutoffs, corrections = np.full(count, np.inf), np.zeros(count)
@@ -127,11 +130,13 @@ def roots_and_cutoffs(samples, truth, rng):
 @np.errstate(all="ignore")
 def median_limits(samples, direction, rng):
     """Give the median limit on the measure's scale, calibrated roughly and uncalibrated."""
-    ways = np.full(len(samples.evidences), float(direction))
-    cutoffs, _ = calibrated(samples, ways, rng, lambda cutoffs, error: error > 0.25)
+    directions = np.full(len(samples.datasets), float(direction))
+    cutoffs, _ = calibrated(
+        samples, directions, rng, lambda cutoffs, error: error > 0.25
+    )
     both = np.fmax(cutoffs, 0.1), Z
     return np.median(
-        [outermost(samples, ways, roots)[1].value for roots in both], axis=1
+        [outermost(samples, directions, roots)[1].value for roots in both], axis=1
     )
 
 

@@ -98,7 +98,7 @@ def test_new_samples_come_from_the_constrained_fit_and_are_censored(level, fixed
         failures, lived = failures[failures > 0], lived[failures > 0]
         roots = exponential_root(failures, lived / failures / mean)
         expected = cutoffs_of(roots, special.ndtri(level))[side]
-        # A cutoff from the first anchor that serves it stays at that band's top.
+        # A cutoff from the first constrained fit is kept within its band.
         if fixed_root > 2 and expected < 2.75:
             continue
         assert_allclose(ci.cutoff["B10"][side], expected, atol=ERROR * fixed_root / 2)
