@@ -1,13 +1,16 @@
-"""Turn the pickled reports of versions 0.1 to 0.3, which had no sections, into sections."""
+"""Turn the fields of a report of versions 0.1 to 0.3, pickled or passed, into sections."""
 
+import dataclasses
 from dataclasses import replace
 from typing import Any
 
+from scipy_mwd._analysis.sections.answer import Answer
 from scipy_mwd._analysis.sections.checks import Checks
 from scipy_mwd._analysis.sections.contents import Section
 from scipy_mwd._analysis.sections.margin_answer import MarginAnswer, margin_data
 from scipy_mwd._analysis.sections.method_tables import (
     MarginMethods,
+    Methods,
     PaperFits,
     in_order,
 )
@@ -15,6 +18,7 @@ from scipy_mwd._analysis.sections.pair_answer import PairAnswer, data_to_dict
 from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._results.frozen import FrozenMapping
 
 # Findings did not yet carry their cautions.
 _CAUTIONS = {
@@ -40,6 +44,62 @@ _CAUTIONS = {
     "positional-loc": "a known law's last number was taken as a shift",
 }
 
+# The constructor's arguments in those versions, in order, with their defaults.
+_FIELDS: dict[str, Any] = {
+    "fits": FrozenMapping({}),
+    "asymptotic": None,
+    "asymptotic_method": None,
+    "bootstrap": FrozenMapping({}),
+    "theta_tau": None,
+    "observed": None,
+    "findings": (),
+    "options": FrozenMapping({}),
+    "seed": 0,
+    "digits": 5,
+    "model": None,
+    "answer": None,
+    "no_answer": None,
+    "best": None,
+    "weibull_test": None,
+    "not_checked": (),
+}
+
+
+def _with_fields(part: Any, changes: dict[str, Any]) -> Any:
+    own = {field.name for field in dataclasses.fields(part)}
+    return replace(part, **{name: changes[name] for name in own & changes.keys()})
+
+
+def _changed(section: Section, changes: dict[str, Any]) -> Any:
+    if isinstance(section, Checks):
+        return replace(section, validation=_with_fields(section.validation, changes))
+    if isinstance(section, Answer) and "answer" in changes:
+        section = replace(section, ci=changes["answer"])
+    is_old = isinstance(section, Answer | Methods)
+    return _with_fields(section, changes) if is_old else section
+
+
+def from_arguments(values: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
+    """Give a report's state, from its sections, from the old fields, or from both.
+
+    `dataclasses.replace` passes both, when it changes one of the old fields.
+    """
+    given = dict(zip(list(_FIELDS)[: len(values)], values, strict=True), **named)
+    if unknown := given.keys() - {"sections", *_FIELDS}:
+        raise TypeError(f"A report has no field {min(unknown)!r}.")
+    if "sections" not in given:
+        if not (given.get("fits") or given.get("best") or given.get("model")):
+            raise TypeError("A report needs a fit, in fits, best or model.")
+        return upgraded(
+            _FIELDS | given | {"best": given.get("best") or given.get("model")}
+        )
+    state = {
+        name: given.pop(name) for name in ("sections", "options", "seed", "digits")
+    }
+    if given:
+        state["sections"] = tuple(_changed(each, given) for each in state["sections"])
+    return state
+
 
 def upgraded(old: dict[str, Any]) -> dict[str, Any]:
     def fields(*names: str) -> dict[str, Any]:
@@ -54,7 +114,8 @@ def upgraded(old: dict[str, Any]) -> dict[str, Any]:
     else:
         validation = Validation(**fields("findings", "not_checked"))
     findings = (
-        replace(f, caution=_CAUTIONS.get(f.code, "")) for f in validation.findings
+        replace(f, caution=f.caution or _CAUTIONS.get(f.code, ""))
+        for f in validation.findings
     )
     validation = replace(validation, findings=tuple(findings))
     lead = best or next(iter(fits.values()))

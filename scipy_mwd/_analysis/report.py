@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from scipy_mwd._analysis.old_reports import upgraded
+from scipy_mwd._analysis.old_reports import from_arguments, upgraded
 from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.checks import checks_of
 from scipy_mwd._analysis.sections.contents import Contents, find, printed
@@ -39,7 +39,7 @@ from scipy_mwd._results.output import write_whole
 from scipy_mwd._results.significance import ObservedShare, SignificanceResult
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class Report(Contents, Plottable):
     """The result of `analyze` or `analyze_margin`. Print it, or call ``summary(details=True)``.
 
@@ -90,6 +90,9 @@ class Report(Contents, Plottable):
     >>> print(f"{report.answer.estimate['R']:.3f}", report.cautions)
     0.668 ()
     """
+
+    def __init__(self, *values: Any, **fields: Any) -> None:
+        vars(self).update(from_arguments(values, fields))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state if "sections" in state else upgraded(state))

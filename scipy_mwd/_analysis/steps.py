@@ -126,10 +126,10 @@ class Steps:
         checks = Checks(validation, bool(answer.ci and answer.ci.n_exact))
         _, *others = in_order(answer, checks, methods)
         report = Report(
-            (*first, answer, *after_answer, *others),
-            FrozenMapping(shared | self._asked | dict(settings)),
-            self.seed,
-            self.digits,
+            sections=(*first, answer, *after_answer, *others),
+            options=FrozenMapping(shared | self._asked | dict(settings)),
+            seed=self.seed,
+            digits=self.digits,
         )
         if callback is not None:
             callback(report)
