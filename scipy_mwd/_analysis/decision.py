@@ -25,20 +25,20 @@ from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results import display
 from scipy_mwd._results.intervals import Intervals, figures, is_uncalibrated
 from scipy_mwd._results.likelihood_result import search_limits
-from scipy_mwd._results.model_words import event_in_words, service_in_words
+from scipy_mwd._results.model_words import (
+    event_in_words,
+    requirement_in_words,
+)
 from scipy_mwd._spelling import setting
 
 # If a design is estimated to pass but needs a factor above this, advise more tests.
 _LARGE_FACTOR = 5.0
-_LOG_RANGE, _BISECTIONS = 230.0, 50
+# The factor for a bound by counting is sought between e^−230 and e^230, about 1e±100.
+_LOG_LARGEST_FACTOR, _BISECTIONS = 230.0, 50
 _MORE_SPECIMENS = (
     "More specimens would help, and so would naming a family that you know to hold, such "
     "as a Weibull or a lognormal strength."
 )
-
-
-def _requirement_in_words(required: float, service: Service) -> str:
-    return f"R >= {required!r}{service_in_words(service)}"
 
 
 def _reliability_index(reliability: float, failure: float) -> float:
@@ -109,7 +109,7 @@ def _verdict(
         ci["R"].low,
         _reliability_index(ci["R"].low, ci["failure_probability"].high),
         factor and factor.value,
-        _headline(outcome, _requirement_in_words(required, service), ci),
+        _headline(outcome, requirement_in_words(required, service), ci),
         _statement(event, ci, both, required),
         factor.simulation_error if factor else 0.0,
         tuple(notes),
@@ -199,7 +199,9 @@ def decide_by_counting(
 
     level = Level(ci.confidence_level, ci.alternative)
     both = bound(1.0, Level(2 * level.by_side()[-1] - 1, "two-sided")) or ci
-    too_small, enough = (-_LOG_RANGE, 0.0) if is_enough(0.0) else (0.0, _LOG_RANGE)
+    too_small, enough = (
+        (-_LOG_LARGEST_FACTOR, 0.0) if is_enough(0.0) else (0.0, _LOG_LARGEST_FACTOR)
+    )
     if not is_enough(enough):
         # The success-run formula: n units with no failure show R^n ≤ 1 − level.
         number = requirement.service.extremes[requirement.models.given[0]].number
@@ -222,18 +224,31 @@ def decide_by_counting(
 
 def without_bound(required: float, service: Service) -> Verdict:
     """Give the verdict for data that gave no answer."""
-    claim = _requirement_in_words(required, service)
+    claim = requirement_in_words(required, service)
     headline = f"{NOT_SHOWN.upper()}: the data do not show {claim}."
     return Verdict(
         NOT_SHOWN, required, 0.0, -np.inf, None, headline, "They give no bound on R."
     )
 
 
+def _chances(pair: stress_strength, service: Service) -> tuple[float, float]:
+    """Give R and 1 − R for two known laws."""
+    asked: dict[str, Any] = service._asdict()
+    return pair.reliability(**asked), pair.failure_probability(**asked)
+
+
 def known_in_service(pair: stress_strength, service: Service, digits: int) -> str:
     """State R for two known laws."""
-    reliability, failure = (
-        f(**service._asdict()) for f in (pair.reliability, pair.failure_probability)
-    )
+    return _known_statement(pair, service, *_chances(pair, service), digits)
+
+
+def _known_statement(
+    pair: stress_strength,
+    service: Service,
+    reliability: float,
+    failure: float,
+    digits: int,
+) -> str:
     event = event_in_words(
         ("strength", "stress"),
         service,
@@ -250,15 +265,14 @@ def decide_for_known(
     pair: stress_strength, required: float, service: Service, digits: int
 ) -> Verdict:
     """Two known laws have no sampling error, so R itself decides."""
-    asked: dict[str, Any] = service._asdict()
-    reliability, failure = pair.reliability(**asked), pair.failure_probability(**asked)
+    reliability, failure = _chances(pair, service)
     is_met, notes = reliability >= required, []
     try:
-        factor = pair.safety_factor(required, **asked)
+        factor = pair.safety_factor(required, **service._asdict())
         factor = min(factor, 1.0) if is_met else max(factor, np.nextafter(1.0, 2))
     except ValueError as error:
         factor, notes = 0.0 if is_met else np.inf, [str(error)]
-    claim = _requirement_in_words(required, service)
+    claim = requirement_in_words(required, service)
     outcome, verb = (MET, "give") if is_met else (NOT_MET, "do not give")
     return Verdict(
         outcome,
@@ -267,7 +281,7 @@ def decide_for_known(
         _reliability_index(reliability, failure),
         float(factor),
         f"{outcome.upper()}: the stated laws {verb} {claim}.",
-        known_in_service(pair, service, digits),
+        _known_statement(pair, service, reliability, failure, digits),
         notes=tuple(notes),
         _is_from_data=False,
     )

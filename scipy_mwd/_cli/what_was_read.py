@@ -215,6 +215,6 @@ def _sentences(record: Mapping[str, Any], counts: list[str]) -> Iterator[str]:
         yield f"Not used: {listed(list(map(repr, record['unused'])), shown=8)}."
     if record["outside"]:
         yield (
-            "Left out, as not of the table: the numbers in "
+            "Left out, since they are outside the table: the numbers in "
             f"{_rows_in_words(record['outside'], noun)}."
         )

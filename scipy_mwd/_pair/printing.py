@@ -108,9 +108,8 @@ def _title(model: FittedPair) -> str:
     x, y = margin_titles(model)
     title = "Strength and stress, "
     if x and y:
-        title = wording.capitalized(
-            f"{x} strength and {f'{y} ' if x != y else ''}stress, "
-        )
+        stress = "stress" if x == y else f"{y} stress"
+        title = wording.capitalized(f"{x} strength and {stress}, ")
     if model.copula.name == "independence":
         title += "independent"
     else:
@@ -185,7 +184,8 @@ def support_blocks(model: FittedPair) -> list[Block]:
         for role, shares in model.support.items()
         if role != "copula" and len(shares) > 1
     ]
-    lines += [failures_in_words(model)] if model.failed_candidates else []
+    if model.failed_candidates:
+        lines.append(failures_in_words(model))
     return [" ".join(lines)] if lines else []
 
 

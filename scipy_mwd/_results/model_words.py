@@ -42,6 +42,7 @@ def textbook_law(margin: Margin, digits: int) -> str | None:
 
 def candidate_in_words(names: Sequence[str | None]) -> str:
     """Write the families of a strength, a stress and a copula; or of one margin."""
+    # Only the margins are looked up: "gumbel" is also the name of a copula.
     names = [
         BY_NAME[name].title if name in BY_NAME else name for name in names[:2]
     ] + list(names[2:])
@@ -70,6 +71,10 @@ def service_in_words(service: Service) -> str:
     loads, parts = service
     text = f" over {_count(loads)} loads" if loads != 1 else ""
     return text + (f" for the weakest of {_count(parts)} parts" if parts != 1 else "")
+
+
+def requirement_in_words(required: float, service: Service) -> str:
+    return f"R >= {required!r}{service_in_words(service)}"
 
 
 def event_in_words(names: Sequence[str], service: Service, *, paired: bool) -> str:

@@ -116,7 +116,7 @@ def _set_levels(name: str, seen: Observed, values: Array) -> Iterator[Finding]:
 
 
 def _outside(table: Table, chosen: Chosen, request: Request) -> Iterator[Finding]:
-    """Find numbers in the measured columns that are not of the table, and may be data."""
+    """Find numbers in the measured columns that are outside the table, and may be data."""
     outside, first = table.outside, table.row_numbers[0]
     totals = [k for t in outside.excel_tables for k in range(t.last + 1, t.end + 1)]
     rows = outside.numbers[:SAMPLED_ROWS]

@@ -133,7 +133,7 @@ def _find_header(
         and 2 * count_words(rows[k]) > len(numeric)
         and not is_units(k)
     ]
-    # Numbers with a title between them and the first full row are not of the table, and
+    # Numbers with a title between them and the first full row are outside the table, and
     # neither are any words above those numbers.
     titles = (k + 1 for k in range(full) if is_words(rows[k]) and any(counts[:k]))
     after_titles = max(titles, default=0)

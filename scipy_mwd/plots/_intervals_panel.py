@@ -124,9 +124,10 @@ def reliability_plot(result: stress_strength | Report, ax: Any = None) -> Any:
         ax.plot(np.clip([low, high], *view), [place, place], color=colour, lw=2)
         # What lies beyond the axis, as a one-sided interval does, gets an arrow.
         marks = [(value, marker)] if view[0] <= value <= view[1] else []
-        marks += ([(view[0], "<")] if low < view[0] else []) + (
-            [(view[1], ">")] if high > view[1] else []
-        )
+        if low < view[0]:
+            marks.append((view[0], "<"))
+        if high > view[1]:
+            marks.append((view[1], ">"))
         for position, mark in marks:
             ax.plot(position, place, mark, color=colour, clip_on=False)
     ax.set_yticks(range(len(rows)), [row.label for row in rows])

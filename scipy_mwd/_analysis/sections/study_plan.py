@@ -19,7 +19,7 @@ from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.display import Block, Printable, TextTable, blocks_of
 from scipy_mwd._results.intervals import is_uncalibrated, service_of
-from scipy_mwd._results.model_words import service_in_words
+from scipy_mwd._results.model_words import requirement_in_words
 
 # How many times larger each sample is in the studies that are tried by default.
 _ONE_SAMPLE = [(2,), (4,), (8,)]
@@ -80,17 +80,13 @@ class StudyPlan(Printable, Sequence[PlanRow]):
 
 
 def _percent(chance: float) -> str:
-    return (
-        "over 99%"
-        if chance > 0.99
-        else "under 1%"
-        if chance < 0.01
-        else f"{chance:.0%}"
-    )
+    if chance > 0.99:
+        return "over 99%"
+    return "under 1%" if chance < 0.01 else f"{chance:.0%}"
 
 
 def _which_helps(rows: Sequence[PlanRow], present: Sequence[int]) -> list[str]:
-    """Compare the studies that enlarge one of two samples alone, by like factors."""
+    """Compare the studies that enlarge one of two samples alone, by the same factor."""
     by_growth: list[dict[float, PlanRow]] = [{}, {}]
     for row in rows:
         for k in range(2):
@@ -184,9 +180,10 @@ def plan_studies(report: Contents, sizes: Any, run: Run) -> StudyPlan:
         f"These chances take the fit, with 1 - R = {failure:.2g}, as the truth, and so are "
         "only as good as that estimate."
     )
+    claim = requirement_in_words(requirement.reliability, requirement.service)
     title = (
-        f"The chance that a new study of each size shows R >= {requirement.reliability!r}"
-        f"{service_in_words(requirement.service)}, at {wording.percent(ci.confidence_level)} "
+        f"The chance that a new study of each size shows {claim}, at "
+        f"{wording.percent(ci.confidence_level)} "
         f"confidence, from {run.n_resamples} simulated studies each:"
     )
     nouns = [
