@@ -13,6 +13,7 @@ from support import PAIR, ROOT, reference, run_python
 from scipy_mwd import clayton, clayton_mwd, mwd, stress_strength
 
 PATH = ROOT / "tests" / "reference" / "results_0_1.pickle"
+VERSIONS = ["0_2", "0_3", "0_4"]
 # The pickle of 0.3 holds a `stats.Normal`, with a class that SciPy 1.15 names otherwise.
 IS_OLDER_SCIPY = scipy.__version__.startswith("1.15")
 
@@ -64,7 +65,7 @@ def test_they_open_before_the_library_is_imported():
         "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))[sys.argv[2]])"
     )
     assert run_python("-c", code, PATH, "copula").stdout == "clayton(theta=2.0)\n"
-    for version in ["0_2"] if IS_OLDER_SCIPY else ["0_2", "0_3"]:
+    for version in ["0_2", "0_4"] if IS_OLDER_SCIPY else VERSIONS:
         later = f"results_{version}.pickle"
         assert (
             "R = P(" in run_python("-c", code, PATH.with_name(later), "report").stdout
@@ -78,7 +79,7 @@ def stored_by(version):
 
 
 def cases(names_of):
-    listed = [(v, name) for v in ("0_2", "0_3") for name in names_of(v)]
+    listed = [(v, name) for v in VERSIONS for name in names_of(v)]
     return pytest.mark.parametrize(("version", "name"), listed)
 
 
@@ -115,7 +116,7 @@ def test_reports_give_the_json_that_they_gave(version, name):
     assert_holds(now, reference(f"reports_{version}")[name])
 
 
-@pytest.mark.parametrize(("version", "answering"), [("0_2", "model"), ("0_3", "best")])
+@pytest.mark.parametrize(("version", "answering"), [("0_2", "model"), ("0_3", "best"), ("0_4", "best")])
 def test_json_rebuilds_its_models(version, answering):
     stored = reference(f"reports_{version}")
     for whole, fit in [
@@ -128,3 +129,17 @@ def test_json_rebuilds_its_models(version, answering):
     assert_allclose(paper.reliability(), stored["report"]["fits"]["lse"]["R"])
     life = stored["margin_report"]["fits"]["mle"]
     assert_allclose(mwd(**life["params"]).median(), life["median"])
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in reference("reports_0_4") if "report" in name]
+)
+def test_stored_reports_still_make_their_page(name):
+    report = stored_by("0_4")[name]
+    assert str(report).split()[0] in report.to_html()
+
+
+def test_a_stored_verdict_still_makes_a_plan():
+    report = stored_by("0_4")["separate_report"]
+    small, large = report.plan([(28, 50), (400, 400)], n_replicates=40)
+    assert small.chance < 0.6 < large.chance
