@@ -1,7 +1,9 @@
 """Whether a likelihood bound holds, for many samples at once.
 
-A bound holds if the sample's root at the true value is within its cutoff. Each sample
-draws from its own constrained fit as `likelihood_ci` does, but stops once the outcome is clear.
+A bound holds if the sample's root at the true value is within its cutoff, or if the count
+allows that value. For a simulated cutoff, each sample draws from its own constrained fit as
+`likelihood_ci` does, but stops once the outcome is clear. Tails can be simulated too, as a
+check on their formula.
 """
 
 from typing import NamedTuple
@@ -14,14 +16,23 @@ from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_families import EVERY_LINK, MWD
 from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import shape_of
-from scipy_mwd._formulas.pair import ONE_LOAD
+from scipy_mwd._inference.jobs import Run
+from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.dataset import Dataset
+from scipy_mwd._inference.new_samples.model_draws import whole_from_model
+from scipy_mwd._inference.new_samples.schemes import InTail, side_by_side
+from scipy_mwd._inference.planning import count_agrees, outside_limits
+from scipy_mwd._inference.profiles.calibration import tail_cutoff
 from scipy_mwd._inference.profiles.envelope import outermost_of_each, signed_roots
 from scipy_mwd._inference.profiles.estimands import LogQuantile
-from scipy_mwd._inference.profiles.profile_target import ProfileTarget
+from scipy_mwd._inference.profiles.profile_target import (
+    ProfileLikelihood,
+    ProfileTarget,
+)
 from scipy_mwd._inference.profiles.quadratic import Quadratic
-from scipy_mwd._inference.profiles.questions import about_quantile, about_reliability
+from scipy_mwd._inference.profiles.questions import about_quantile
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._pair.model_options import (
     read_models,
     suited,
@@ -34,6 +45,10 @@ SAFE_ROOT = 0.6
 WIDTH_SAMPLES = 60
 
 
+def kind(question):
+    return question.sign, *(tail and tail.side for tail in question.dataset.tails)
+
+
 class Samples(NamedTuple):
     """Many samples, each read as the library would read it."""
 
@@ -41,11 +56,12 @@ class Samples(NamedTuple):
     datasets: list
 
     @classmethod
-    def of(cls, data, ask):
-        """`ask` gives the library's question for one dataset."""
-        questions = [ask(Dataset(take(data, [k]))) for k in range(count_of(data))]
-        assert len({question.sign for question in questions}) == 1
-        return cls(questions[0].target, [question.dataset for question in questions])
+    def of(cls, questions):
+        """Keep those that are read like the first."""
+        first = questions[0]
+        return cls(
+            first.target, [q.dataset for q in questions if kind(q) == kind(first)]
+        )
 
     @classmethod
     def whole(cls, target, data):
@@ -74,6 +90,18 @@ def outermost(samples, directions, roots):
     return outermost_of_each(free_fits, directions, roots)
 
 
+def read_alike(dataset, model):
+    """Draw from the model, and keep as many values exact as the data's tails have."""
+    margins = [model] if dataset.data.is_paired else model.margins
+    schemes = []
+    for own, part, tail in zip(
+        margins, dataset.data.parts(), dataset.tails, strict=False
+    ):
+        whole = part and whole_from_model(own, part, tail)
+        schemes.append(InTail(whole, tail) if tail else whole)
+    return side_by_side(schemes)
+
+
 def calibrated(samples, directions, rng, is_unclear):
     """Give each sample's cutoff, and the allowance in it. Draw on while it `is_unclear`."""
     fits, end = outermost(samples, directions, 2.0)
@@ -88,7 +116,7 @@ def calibrated(samples, directions, rng, is_unclear):
     values = fits.profile.estimand(fits.point, FINE.estimand)
     models = fits.profile.fit.model(fits.point)
     schemes = [
-        dataset.from_model(take(models, [k]))
+        read_alike(dataset, take(models, [k]))
         for k, dataset in enumerate(samples.datasets)
     ]
     drawn, pending = (
@@ -127,19 +155,6 @@ def roots_and_cutoffs(samples, truth, rng):
     return roots, cutoffs, cutoffs - corrections
 
 
-@np.errstate(all="ignore")
-def median_limits(samples, direction, rng):
-    """Give the median limit on the measure's scale, calibrated roughly and uncalibrated."""
-    directions = np.full(len(samples.datasets), float(direction))
-    cutoffs, _ = calibrated(
-        samples, directions, rng, lambda cutoffs, error: error > 0.25
-    )
-    both = np.fmax(cutoffs, 0.1), Z
-    return np.median(
-        [outermost(samples, directions, roots)[1].value for roots in both], axis=1
-    )
-
-
 def percent(held):
     return f"{100 * np.mean(held):.1f}"
 
@@ -162,31 +177,77 @@ def coverage(samples, truth, rng):
     return [*map(percent, held), int(np.isnan(roots).sum())]
 
 
-def answer_cell(
-    data, failure, rng, tails=None, families=(None, None), service=ONE_LOAD
-):
-    """For the answer of `analyze`, give how often its lower and its upper bound on R hold,
-    in percent; the median bound on 1 − R over the truth, calibrated and not; and how many
-    searches failed."""
-    models = suited(
-        Specification(read_models("all", EVERY_LINK, families)), data
-    ).models
-    samples = Samples.of(
-        data, lambda one: about_reliability(models, one, tails, service)[1]
-    )
-    question = about_reliability(models, Dataset(take(data, [0])), tails, service)[1]
-    truth = question.value_at(failure)
-    lower, upper, *_, failed = coverage(samples, truth, rng)
-    some = samples.at(range(min(count_of(data), WIDTH_SAMPLES)))
-    widths = question.natural(median_limits(some, -1, rng)) / failure
-    return [float(lower), float(upper), *widths.round(2).tolist(), failed]
+def analyses_of(data, families=(None, None), **settings):
+    """Give the record that `analyze` would make of each sample, for 95% bounds."""
+    models = ModelSet.of_margin(*EVERY_LINK)
+    if len(data.columns()) == 2:
+        models = suited(
+            Specification(read_models("all", EVERY_LINK, families)), data
+        ).models
+    first = Analysis(models, Dataset(data), Level(0.9), Run(200, None), **settings)
+    return [first.with_data(take(data, [k])) for k in range(count_of(data))]
 
 
-def quantile_coverage(data, probability, truth, rng, tails=None):
-    """For the answer of `analyze_margin`, give the cells of `HEADER`."""
+def sides_missed(questions, quantity, rng):
+    """Give −1 where the lower limit misses, +1 where the upper does, and NaN where the
+    search fails: by the model alone, and then with the count."""
+    if questions[0].n_exact:
+        model = outside_limits(questions, quantity, 0.95)
+    else:
+        truth = questions[0].value_at(quantity)
+        roots, cutoffs, _ = roots_and_cutoffs(Samples.of(questions), truth, rng)
+        model = -questions[0].sign * np.sign(roots) * (np.abs(roots) > cutoffs)
+    both = model.copy()
+    for k in np.flatnonzero(np.abs(model) == 1):
+        both[k] *= count_agrees(questions[k], quantity, int(model[k]), 0.95)
+    return model, both
+
+
+def held(missed, safe):
+    """Give the percentages that held, as in `HELD`. A failed search counts as a miss."""
+    model, both = missed
+    shares = safe * model <= 0, safe * both <= 0, safe * both >= 0
+    return [*(float(percent(each)) for each in shares), int(np.isnan(model).sum())]
+
+
+@np.errstate(all="ignore")
+def median_failures(questions, rng):
+    """Give the median upper bound on 1 − R, by the model alone and with the count."""
+    first = questions[0]
+    alike = [q for q in questions if kind(q) == kind(first)][:WIDTH_SAMPLES]
+    samples, directions = Samples.of(alike), np.full(len(alike), -1.0 * first.sign)
+    if first.n_exact:
+        cutoffs = np.array([tail_cutoff(q.likelihood, 0.95) for q in alike])
+    else:
+        cutoffs, _ = calibrated(samples, directions, rng, lambda _, error: error > 0.25)
+    values = outermost(samples, directions, np.fmax(cutoffs, 0.1))[1].value
+    floors = np.array([q.floor(-q.sign, 0.95) for q in alike], dtype=float)
+    model = 1 - first.natural(values)
+    return np.median([model, np.fmax(model, 1 - first.natural(floors))], axis=1)
+
+
+HELD = ["model alone", "with the count", "other side", "failed"]
+WIDTHS = ["bound over truth: model", "with the count"]
+
+
+def answer_cell(data, failure, rng, families=(None, None), **settings):
+    """For the answer of `analyze`, give the cells of `HELD` and of `WIDTHS`."""
+    questions = [
+        each.questions["R"] for each in analyses_of(data, families, **settings)
+    ]
+    missed = sides_missed(questions, -special.logit(failure), rng)
+    widths = median_failures(questions, rng) / failure
+    return [*held(missed, -1), *widths.round(2).tolist()]
+
+
+def quantile_cell(data, probability, truth, rng, tails=None):
+    """For the answer of `analyze_margin`, give the cells of `HELD`."""
     models = ModelSet.of_margin(*([MWD] if tails is False else EVERY_LINK))
-    samples = Samples.of(
-        data, lambda one: about_quantile(probability, models, one, tails)
-    )
-    in_units_of_truth = ProfileTarget(models, LogQuantile(probability, truth))
-    return coverage(samples._replace(target=in_units_of_truth), 0.0, rng)
+    # With one unit for all, the samples can be fitted as one batch.
+    target, questions = ProfileTarget(models, LogQuantile(probability, truth)), []
+    for k in range(count_of(data)):
+        own = about_quantile(probability, models, Dataset(take(data, [k])), tails)
+        questions.append(
+            own._replace(likelihood=ProfileLikelihood(target, own.dataset))
+        )
+    return held(sides_missed(questions, truth, rng), -1 if probability <= 0.5 else 1)

@@ -1,9 +1,11 @@
 """What the benchmark scripts share. Importing it first pins BLAS to one core."""
 
 import argparse
+import json
 import os
 import platform
 import sys
+import zlib
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -47,6 +49,31 @@ def print_table(header, rows):
     print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header))
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def rng_for(label):
+    """Give a cell its own random numbers, whichever others are run."""
+    import numpy
+
+    return numpy.random.default_rng(zlib.crc32(label.encode()))
+
+
+class SavedCells:
+    """Keeps each cell of a long study in a file, so that the study can be resumed."""
+
+    def __init__(self, path):
+        self.path, self.cells = path, {}
+        if path and path.exists():
+            self.cells = dict(map(json.loads, path.read_text().splitlines()))
+
+    def get(self, key, compute):
+        if key not in self.cells:
+            self.cells[key] = compute()
+            print(key, self.cells[key], flush=True)
+            if self.path:
+                with self.path.open("a") as file:
+                    print(json.dumps([key, self.cells[key]]), file=file)
+        return self.cells[key]
 
 
 def print_machine():

@@ -1,19 +1,30 @@
 """How often the answer holds for textbook laws: python benchmarks/family_coverage.py
 
 "separate", "pairs" and "life" test at the true value. "width" compares the bound with
-those from whole samples, of all families and of the true ones.
+those from whole samples, of all families and of the true ones. "longest" takes the longest
+tails that the families have, and "cutoffs" sets the tails' formula beside a simulation.
 """
 
 from itertools import product
 
 import common
 import numpy as np
-from at_the_truth import WIDTH_SAMPLES, answer_cell, quantile_coverage
+from at_the_truth import (
+    HELD,
+    WIDTH_SAMPLES,
+    WIDTHS,
+    Samples,
+    analyses_of,
+    answer_cell,
+    calibrated,
+    quantile_cell,
+)
 from scipy import stats
 
 from scipy_mwd import copulas, mwd, stress_strength
 from scipy_mwd._estimation.pair_data import Paired, Separate
 from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._inference.profiles.calibration import tail_cutoff
 
 # By name: the law, and the family that it is in, if any.
 LAWS = {
@@ -84,7 +95,9 @@ def width_cell(cell, samples):
     true_families = [LAWS[name][1] for name in cell[:2]]
 
     def width(tails, families=(None, None)):
-        return answer_cell(data, failure, np.random.default_rng(1), tails, families)[2]
+        return answer_cell(
+            data, failure, np.random.default_rng(1), families, tails=tails
+        )[-1]
 
     is_named = all(true_families) and not data.is_paired
     return [
@@ -99,8 +112,65 @@ def life_cell(cell, samples):
     (name, n), rng = cell, np.random.default_rng(1)
     law = LAWS[name][0]
     data = Sample(law.rvs((samples, n), rng))
-    lower, upper, *_, failed = quantile_coverage(data, 0.1, law.ppf(0.1), rng)
-    return [name, n, lower, upper, failed]
+    return [name, n, *quantile_cell(data, 0.1, law.ppf(0.1), rng)]
+
+
+LONG_STRENGTH, LONG_LOAD = stats.gumbel_l(500, 25), stats.invweibull(8, scale=200)
+TEXTBOOK = stats.weibull_min(20, scale=500), stats.gumbel_r(200, 25)
+# By name: the two laws, and the families that are named.
+LONGEST = {
+    "separate": (LONG_STRENGTH, LONG_LOAD, (None, None)),
+    "separate, a long strength": (LONG_STRENGTH, stats.norm(200, 10), (None, None)),
+    "separate, a long load": (stats.norm(500, 15), LONG_LOAD, (None, None)),
+    "a known load": (LONG_STRENGTH, LONG_LOAD, (None, LONG_LOAD)),
+    "pairs": (LONG_STRENGTH, LONG_LOAD, (None, None)),
+    "a Weibull tail named": (TEXTBOOK[0], LONG_LOAD, ("weibull", None)),
+    "Weibull and Gumbel tails named": (*TEXTBOOK, ("weibull", "gumbel")),
+}
+
+
+def longest_samples(name, failure, n, samples):
+    *laws, families = LONGEST[name]
+    factor = stress_strength(*laws).safety_factor(failure_probability=failure)
+    rng = np.random.default_rng([n, int(1e9 * failure), len(name)])
+    x, y = (law.rvs((samples, n), rng) for law in laws)
+    if name == "pairs":
+        return Paired(factor * x, y), families
+    load = None if families[1] is laws[1] else Sample(y)
+    return Separate(Sample(factor * x), load), families
+
+
+def longest_cell(cell, samples):
+    (name, share, n), rng = cell, np.random.default_rng(cell[2])
+    if name in LONGEST:
+        data, families = longest_samples(*cell, samples)
+        return [
+            *cell,
+            *answer_cell(data, share, rng, families, tails=True)[: len(HELD)],
+        ]
+    law, p = (
+        (LONG_STRENGTH, share) if name == "low quantile" else (LONG_LOAD, 1 - share)
+    )
+    return [
+        *cell,
+        *quantile_cell(Sample(law.rvs((samples, n), rng)), p, law.ppf(p), rng),
+    ]
+
+
+def cutoff_cell(cell, samples):
+    data, families = longest_samples(*cell, 20)
+    questions = [
+        each.questions["R"] for each in analyses_of(data, families, tails=True)
+    ]
+    alike, rng = Samples.of(questions), np.random.default_rng(1)
+    simulated = [
+        calibrated(alike, np.full(len(alike.datasets), side), rng, lambda _, e: e > 0)[
+            0
+        ]
+        for side in (-1.0, 1.0)
+    ]
+    formula = [tail_cutoff(question.likelihood, 0.95) for question in questions]
+    return [*cell, *(f"{np.nanmean(each):.2f}" for each in (formula, *simulated))]
 
 
 CELL = ["strength", "stress", "copula", "n", "1 − R"]
@@ -111,14 +181,36 @@ LIVES = [
     "Frechet(5, 200)",
     "Gumbel(218, 37.5)",
 ]
-HELD = [*CELL, "lower", "upper", "bound over truth", "uncalibrated", "failed"]
+LONG_CELL = ["question", "1 − R, or the share beyond", "n"]
 PARTS = {
-    "separate": (cell_at_the_truth, APART, HELD),
-    "pairs": (cell_at_the_truth, PAIRED, HELD),
+    "separate": (cell_at_the_truth, APART, CELL + HELD + WIDTHS),
+    "pairs": (cell_at_the_truth, PAIRED, CELL + HELD + WIDTHS),
     "life": (
         life_cell,
         list(product(LIVES, (30, 200))),
-        ["B10 of", "n", "lower", "upper", "failed"],
+        ["B10 of", "n", *HELD],
+    ),
+    "longest": (
+        longest_cell,
+        list(
+            product(
+                [*LONGEST, "low quantile", "high quantile"],
+                (1e-3, 0.05),
+                (8, 30, 200, 1000),
+            )
+        ),
+        LONG_CELL + HELD,
+    ),
+    "cutoffs": (
+        cutoff_cell,
+        list(
+            product(
+                ["separate", "pairs", "Weibull and Gumbel tails named"],
+                [1e-3, 0.2],
+                (30, 200),
+            )
+        ),
+        [*LONG_CELL, "formula", "simulated: safe side", "other side"],
     ),
     "width": (
         width_cell,

@@ -1,43 +1,40 @@
-"""What the data say with no model: plain shares, and a bound when too few units failed."""
+"""What the data say with no model: plain shares, and a bound where none can be fitted."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.nonparametric import empirical_cdf
-from scipy_mwd._estimation.pair_data import PairData, complete_pairs, samples_of
+from scipy_mwd._estimation.pair_data import Data, complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.tails import share_below
+from scipy_mwd._estimation.tails import SAME, share_below
 from scipy_mwd._formulas.law import constant_of
-from scipy_mwd._formulas.pair import ONE_LOAD, Service
+from scipy_mwd._inference.counting import Count, ends_of, least_share
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals
-from scipy_mwd._results.significance import least_share
+from scipy_mwd._inference.record import Analysis
+from scipy_mwd._results.intervals import (
+    ByName,
+    ConfidenceInterval,
+    Intervals,
+    is_complement,
+)
+
+# A count contradicts a model's limit that lies beyond its own opposite limit at this level.
+_CONTRADICTS = 0.9
 
 
-@quiet
-def share_of_failures(data: PairData, models: ModelSet) -> float | None:
-    """Give the share of pairs that failed, or Mann and Whitney's share of all combinations.
+def share_of_failures(count: Count | None, data: Data) -> float | None:
+    """Give the share of units that failed, or Mann and Whitney's share of all combinations.
 
     Give None if the data are censored, or if they show only one of the two outcomes.
     """
-    if not data.is_complete:
+    if count is None or not data.is_complete:
         return None
     sizes = [sample.size for sample in samples_of(data)]
-    x, y = data.columns()
-    if pairs := complete_pairs(data):
-        share, trials = np.mean(pairs.x <= pairs.y), sizes[0]
-    else:
-        sample, other = (y, x or models.strength) if y else (x, models.stress)
-        assert sample is not None and other is not None
-        # Ties count as half.
-        either_side = np.r_[np.nextafter(sample.values[0], 0), sample.values[0]]
-        below = share_below(other, either_side).mean()
-        share, trials = below if y else 1 - below, np.prod(sizes, dtype=float)
-    return float(share) if min(share, 1 - share) * trials > 0.49 else None
+    share, trials = count.share(), np.prod(sizes[: 2 - data.is_paired], dtype=float)
+    return share if min(share, 1 - share) * trials > 0.49 else None
 
 
 def _steps(sample: Sample) -> tuple[Array, Array]:
@@ -65,56 +62,72 @@ def sample_quantile(sample: Sample, probability: float) -> float | None:
     return float(reached[0]) if is_seen else None
 
 
-@quiet
-def bound_by_counting(
-    dataset: Dataset, models: ModelSet, level: Level, service: Service = ONE_LOAD
-) -> Intervals | None:
-    """Bound R for a sample against a known margin, by counting the units that passed one
-    level.
+def _margins_of_safety(analysis: Analysis) -> tuple[Array, Array, Array, Array] | None:
+    """Give the worst and the best value that each unit may have, the levels that a unit may
+    be asked to pass, and the chance that the known margin is beyond each.
 
-    Against a constant, the level is that constant. Against a distribution, all units must
-    have passed the level, and the probability that the distribution exceeds it is
-    subtracted. That holds for any dependence.
-
-    See "Reading by the tails" in docs/model.md.
+    A stress is negated, so that more is always better. Pairs have their ratios.
     """
-    data: Any = dataset.data
+    data: Any = analysis.dataset.data
     x, y = data.columns()
-    sample, known = (x, models.stress) if x else (y, models.strength)
-    if data.is_paired or any(dataset.related) or sample is None or known is None:
+    if pairs := complete_pairs(data):
+        ratios = pairs.x[0] / pairs.y[0]
+        return ratios, ratios, np.ones(1), np.zeros(1)
+    known = analysis.models.stress if x else analysis.models.strength
+    if data.is_paired or known is None:
         return None
-    # Each unit lies between these. A stress is negated, so that more is always better.
-    low, high = sample.starts()[0], np.where(sample.failed(), sample.values, np.inf)[0]
-    sign, (worst, best) = (1, (low, high)) if x else (-1, (-high, -low))
+    low, high = ends_of(x or y)
+    sign, worst, best = (
+        (1, low, high) if x else (-1, -high, np.where(low, -low, np.inf))
+    )
     if constant := constant_of(known):
-        limits, beyond = np.array([sign * constant]), np.zeros(1)
-    elif (best == (np.inf if x else 0)).all():
-        limits = np.unique(worst)
-        below = share_below(known, sign * limits)
-        beyond = 1 - below if x else below
-    else:
+        return worst, best, np.array([sign * constant]), np.zeros(1)
+    if not (levels := np.unique(worst[best == np.inf])).size:
         return None
-    has_failed = best <= limits[0] + 1e-12 * abs(limits[0])
-    failures, sides = int(has_failed.sum()), level.by_side()
-    cleared = np.sort(worst[~has_failed])
-    passed = len(cleared) - np.searchsorted(cleared, limits - 1e-12 * np.abs(limits))
+    below = share_below(known, sign * levels)
+    return worst, best, levels, 1 - below if x else below
+
+
+@quiet
+def bound_by_counting(analysis: Analysis, level: Level) -> Intervals | None:
+    """Bound R by counting the units that passed one level, where that is possible.
+
+    For pairs, the level is a ratio of 1, and against a constant it is that constant.
+    Against a distribution it is one at which tests were stopped, and the probability that
+    the distribution is beyond it is subtracted. That holds for any dependence.
+
+    See "The count" in docs/model.md.
+    """
+    if any(analysis.dataset.related) or not (units := _margins_of_safety(analysis)):
+        return None
+    worst, best, levels, beyond = units
+    x, is_paired = analysis.dataset.data.columns()[0], analysis.dataset.data.is_paired
     # Each of the parts, or of the loads, must be on the safe side of the level.
-    own, other = (extreme.number for extreme in service.extremes[::sign])
+    own, other = (
+        e.number for e in analysis.service.extremes[:: -1 if is_paired or not x else 1]
+    )
+    # A unit whose test stopped short of the level is left out. One that failed, at a value
+    # that may be short of it, counts as a failure.
+    slack = SAME * np.abs(np.where(np.isfinite(worst), worst, 0))
+    reached = np.where(worst == best, worst - slack, worst + slack)
+    passed = len(worst) - np.searchsorted(np.sort(reached), levels)
+    failures = np.searchsorted(np.sort(reached[best < np.inf]), levels)
+    sides = level.by_side()
     least = least_share(passed, failures, sides.get(-1, 1.0)) ** own
     least += np.expm1(other * np.log1p(-beyond))
-    if not (passed[k := least.argmax()] + failures):
+    if not (counted := passed[k := least.argmax()] + failures[k]):
         return None
-    # A unit whose test stopped before the level has an unknown outcome. It is left out of
-    # the lower limit, and counts as a success in the upper.
-    reliability = ConfidenceInterval(
-        max(float(least[k]), 0.0),
-        float(1 - least_share(failures, len(cleared), sides.get(1, 1.0))) ** own,
-    )
-    share = float(passed[k] / (passed[k] + failures)) ** own
+    # The upper limit counts only the units that are certain to fail.
+    certain = 0 if beyond.any() else int(np.sum(best - slack <= levels[0]))
+    most = 1 - least_share(certain, len(worst) - certain, sides.get(1, 1.0))
+    reliability = ConfidenceInterval(max(float(least[k]), 0.0), float(most) ** own)
+    share = float(passed[k] / counted) ** own
+    unsure = ", or may have" if failures[k] > certain else ""
     note = (
-        f"Too few units failed for any model to be fitted. So the bound comes from counting: "
-        f"{passed[k]} of {sample.size} units passed the level {sign * limits[k]:.10g}, and "
-        f"{failures or 'none'} failed. The bound is exact, whatever their distribution."
+        "No model can be fitted to these data. So the bound comes from counting: "
+        f"{passed[k]} of {len(worst)} units passed the level {abs(levels[k]):.10g}, and "
+        f"{failures[k] or 'none'} failed{unsure}. The bound holds, whatever their "
+        "distribution."
     )
     failure = ConfidenceInterval(1 - reliability.high, 1 - reliability.low)
     return Intervals(
@@ -124,6 +137,23 @@ def bound_by_counting(
         *level,
         method="counting",
         notes=(note,),
-        applications=service.applications,
-        weakest_of=service.weakest_of,
+        **analysis.service._asdict(),
     )
+
+
+def count_cautions(analysis: Analysis, ci: Intervals) -> Iterator[str]:
+    """Name the counts that contradict limits which they did not widen."""
+    for name, question in analysis.questions.items():
+        if is_complement(name) or question.counting is None:
+            continue
+        low, high = (
+            question.natural(
+                question.value_at(question.counting.limit(side, _CONTRADICTS))
+            )
+            for side in (-1, 1)
+        )
+        if ci[name].low > high * (1 + SAME) or ci[name].high < low * (1 - SAME):
+            yield (
+                f"the count contradicts the model's limit on {name} "
+                f"({question.counting.in_words()})"
+            )

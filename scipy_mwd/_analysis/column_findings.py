@@ -1,6 +1,6 @@
 """The checks on one column of values."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -14,7 +14,7 @@ from scipy_mwd._estimation.estimators import (
 from scipy_mwd._estimation.margin_families import EVERY_LINK, MarginFamily
 from scipy_mwd._estimation.margin_fits import has_finite_optimum
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.tails import LOWER
+from scipy_mwd._estimation.tails import LOWER, UPPER
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._inference.fit_tests import screening
 from scipy_mwd._inference.profiles.questions import Question
@@ -25,6 +25,7 @@ from scipy_mwd._margin.fitting_a_margin import no_optimum_message
 from scipy_mwd._spelling import setting
 
 _TIED_SHARE = 0.2
+_ENDS = {LOWER: ("minimum", "floor", "left"), UPPER: ("maximum", "ceiling", "right")}
 # Another family is reported if it fits better by this much in log-likelihood.
 _MUCH_LIKELIER = 3.0
 
@@ -45,7 +46,10 @@ _WHOLE_FIT = {
 Result: TypeAlias = Finding | Unchecked
 
 
-def _rounding(values: Array, rows: Array, name: str) -> Iterator[Finding]:
+def _rounding(
+    values: Array, rows: Array, name: str, facing: Collection[int]
+) -> Iterator[Finding]:
+    """Look for ties, and for piles. A pile matters most at an end that is `facing` failure."""
     n = len(values)
     distinct, groups, counts = np.unique(
         values, return_inverse=True, return_counts=True
@@ -58,22 +62,26 @@ def _rounding(values: Array, rows: Array, name: str) -> Iterator[Finding]:
             "them.",
             rows[counts[groups] > 1],
         )
-    if counts[-1] >= max(3, 0.02 * n) and counts[-1] > 2 * counts[-4:-1].max(initial=0):
-        yield warning(
-            "saturation",
-            f"{counts[-1]} values of {name} sit at its maximum, {distinct[-1]:g}. If "
-            "that is a ceiling of the instrument or the test, they are "
-            "right-censored: fit that margin as censored data, and distrust its upper "
-            "tail in a pair.",
-            rows[values == distinct[-1]],
-        )
+    for side, inwards in ((UPPER, counts[::-1]), (LOWER, counts)):
+        is_pile = inwards[0] >= max(3, 0.02 * n, 2 * inwards[1:4].max(initial=0) + 1)
+        if is_pile and (side == UPPER or side in facing):
+            limit = distinct[-1 if side == UPPER else 0]
+            end, bound, kind = _ENDS[side]
+            yield warning(
+                "saturation",
+                f"{inwards[0]} values of {name} sit at its {end}, {limit:g}. If that is a "
+                f"{bound} of the instrument or the test, they are {kind}-censored: give "
+                "them as censored values, since the true ones may lie far beyond.",
+                rows[values == limit],
+                caution=f"the values of {name} that are nearest to failure pile up at a {bound}"
+                * (side in facing),
+            )
 
 
 def _stray_values(
     values: Array, rows: Array, labels: Labels, family: MarginFamily
 ) -> Iterator[Finding]:
     name = labels.names[0]
-    yield from _rounding(values, rows, name)
     if (found := np.sort(screening.outliers(values, family))).size:
         places = ", ".join(
             f"{values[k]:g} at {labels.place(int(rows[k]))}" for k in found
@@ -170,18 +178,21 @@ def no_optimum(column: Columns, family: MarginFamily) -> Iterator[Finding]:
         yield error("too-few", no_optimum_message())
 
 
-def value_findings(column: Columns, family: MarginFamily) -> Iterator[Finding]:
-    """Look for rounding, a ceiling and outliers; in incomplete data, for rounding alone."""
+def value_findings(
+    column: Columns, family: MarginFamily, facing: Collection[int]
+) -> Iterator[Finding]:
+    """Look for rounding and piles of values; in complete data, for outliers too."""
     units, rows = column.units(), np.flatnonzero(column.kept)
-    if not units.is_complete:
-        exact = np.flatnonzero(units.exact())
-        ties = _rounding(column.values[0][exact], rows[exact], column.labels.names[0])
-        yield from (
-            found for found in (ties if exact.size else ()) if found.code == "ties"
-        )
+    each = _unit_rows(column) if units.is_complete else np.flatnonzero(units.exact())
+    if not each.size:
         return
-    each = _unit_rows(column)
-    yield from _stray_values(column.values[0][each], rows[each], column.labels, family)
+    values, labels = column.values[0][each], column.labels
+    found = _rounding(values, rows[each], labels.names[0], facing)
+    if units.is_complete:
+        yield from found
+        yield from _stray_values(values, rows[each], labels, family)
+    else:
+        yield from (f for f in found if f.code == "ties" or f.caution)
 
 
 def likelier_family(column: Columns, family: MarginFamily) -> Iterator[Finding]:
@@ -221,15 +232,15 @@ def lone_fit(
         yield Unchecked(
             f"As it is incomplete, {name} was checked for "
             f"ties{' and for its fit' if not obstacle else ''}, "
-            "but not for outliers or a ceiling."
+            "but not for outliers."
         )
 
 
 def margin_findings(
-    column: Columns, family: MarginFamily
+    column: Columns, family: MarginFamily, facing: Collection[int]
 ) -> Iterator[Finding | Unchecked]:
     """Check a sample that has no partner."""
-    yield from value_findings(column, family)
+    yield from value_findings(column, family, facing)
     if column.units().is_complete and column.counts is None:
         yield from serial_correlation(column)
     yield from lone_fit(column, family)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from scipy_mwd._analysis.sections.handbook import (
 )
 from scipy_mwd._analysis.sections.margin_answer import MarginAnswer, margin_data
 from scipy_mwd._analysis.sections.method_tables import MarginMethods
-from scipy_mwd._analysis.steps import Steps
+from scipy_mwd._analysis.steps import Steps, as_resampled, found_or_why_not
 from scipy_mwd._analysis.validation import Validation, examine_margin
 from scipy_mwd._estimation.candidates import most_likely
 from scipy_mwd._estimation.margin_families import (
@@ -206,29 +207,25 @@ def analyze_margin(
     inference = MarginInference.checked(fit_of(answering), **lives)
     # Bad groups are refused even if nothing is resampled.
     dataset = inference.dataset(groups, block_size)
-    found = MarginAnswer(margin_data(best, summary))
+    found, asked = MarginAnswer(margin_data(best, summary)), inference.or_b10()
+    analysis = asked.asking(steps.analysis(asked.spec.models, dataset))
     if answer:
-        asked = inference.or_b10()
-        ci = steps.answer(
-            asked, lambda data, run: asked.likelihood(data, steps.tails, level, run)
+        ci = found_or_why_not(partial(asked.likelihood, analysis))
+        found = replace(found, best=best, analysis=analysis)
+        found = (
+            replace(found, no_answer=ci)
+            if isinstance(ci, str)
+            else replace(found, ci=ci)
         )
-        if isinstance(ci, str):
-            found = replace(found, best=best, no_answer=ci)
-        else:
-            found = replace(found, best=best, ci=ci)
     by_method = MarginMethods(FrozenMapping(fits), methods[0])
     if not fit.family.held:
         with suppress(FitError):
             by_method = replace(by_method, weibull_test=best.weibull_test())
-    questions = (
-        list(inference.or_b10().questions(dataset, steps.tails).values())
-        if answer
-        else []
-    )
+    questions = list(analysis.questions.values()) if answer else []
     # Check the whole-sample families that the answer rests on; if none, those of the fits.
     checked = families if all(question.n_exact for question in questions) else rivals
     checks = examine_margin(
-        steps.as_resampled(fit.columns, dataset.related[0]), checked, questions
+        as_resampled(fit.columns, analysis.dataset.related[0]), checked, questions
     )
     checks = replace(checks, findings=(*checks.findings, *inference.extrapolations()))
     if summary:

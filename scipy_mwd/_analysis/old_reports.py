@@ -1,4 +1,4 @@
-"""Turn the fields of a report of versions 0.1 to 0.3, pickled or passed, into sections."""
+"""Bring a report of an earlier version, pickled or passed by its fields, up to date."""
 
 import dataclasses
 from dataclasses import replace
@@ -16,9 +16,17 @@ from scipy_mwd._analysis.sections.method_tables import (
 )
 from scipy_mwd._analysis.sections.pair_answer import PairAnswer, data_to_dict
 from scipy_mwd._analysis.validation import Validation
-from scipy_mwd._margin.estimate import MarginEstimate
+from scipy_mwd._inference.jobs import Run
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._margin.estimate import MarginEstimate, fit_of
+from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.inference import Inference
+from scipy_mwd._results.intervals import is_uncalibrated, service_of
 
 # Findings did not yet carry their cautions.
 _CAUTIONS = {
@@ -138,3 +146,39 @@ def upgraded(old: dict[str, Any]) -> dict[str, Any]:
             PaperFits(fits, **intervals, sample_tau=tau, theta_tau=old["theta_tau"]),
         )
     return {"sections": sections, **fields("options", "seed", "digits")}
+
+
+def with_record(state: dict[str, Any]) -> dict[str, Any]:
+    """Give the answer of a report from before version 0.5 the record of its analysis.
+
+    Its groups were not kept, and before 0.4 it read whole samples.
+    """
+    settings = state["options"]
+
+    def completed(answer: Answer) -> Answer:
+        ci, best = answer.ci, answer.best
+        if answer.analysis or ci is None or best is None:
+            return answer
+        inference: Inference
+        if isinstance(best, MarginEstimate):
+            rivals = read_margins(settings.get("answer_margins", best.family))
+            asked = settings.get("quantiles"), settings.get("times")
+            fit = fit_of(best)._replace(rivals=rivals)
+            inference = MarginInference.checked(fit, *asked).or_b10()
+        else:
+            inference = PairInference.checked(arrays_of(best), record_of(best))
+            inference = inference.in_service(service_of(ci))
+        level = Level(ci.confidence_level, ci.alternative)
+        run = Run(0 if is_uncalibrated(ci) else max(ci.n_resamples, 200), None)
+        dataset, tails = inference.dataset(None, None), settings.get("tails", False)
+        analysis = inference.analysis(dataset, tails, level, run)
+        if ci.n_exact and dataset.data.is_paired:
+            # Version 0.4 fitted the margins' families to the ratios.
+            both = dict.fromkeys(sum(analysis.models.margins, ()))
+            analysis = replace(analysis, ratio=tuple(both))
+        return replace(
+            answer, analysis=replace(analysis, required=settings.get("require"))
+        )
+
+    sections = (completed(s) if isinstance(s, Answer) else s for s in state["sections"])
+    return state | {"sections": tuple(sections)}

@@ -2,38 +2,56 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from scipy.stats import FitError
 
-from scipy_mwd._analysis.by_counting import bound_by_counting
-from scipy_mwd._analysis.decision import decide, decide_by_counting, without_bound
+from scipy_mwd._analysis.decision import (
+    bounds_of,
+    decide,
+)
 from scipy_mwd._analysis.pair_findings import (
     CheckedModels,
     is_for_paper,
+    positional_loc,
     released_margins,
 )
 from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_fits
 from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.sections.checks import Checks
 from scipy_mwd._analysis.sections.method_tables import PaperFits
-from scipy_mwd._analysis.sections.pair_answer import PairAnswer, data_to_dict
+from scipy_mwd._analysis.sections.pair_answer import (
+    KnownAnswer,
+    PairAnswer,
+    data_to_dict,
+)
 from scipy_mwd._analysis.sections.verdict import Verdict, VerdictSection
-from scipy_mwd._analysis.steps import Steps
+from scipy_mwd._analysis.steps import Steps, as_resampled, found_or_why_not
 from scipy_mwd._analysis.validation import Validation, examine_pair
+from scipy_mwd._choices import ROLES
+from scipy_mwd._estimation.candidates import CandidateFits
 from scipy_mwd._estimation.estimators import Specification
+from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.model_sets import ModelSet
-from scipy_mwd._estimation.pair_data import complete_pairs, has_intervals
+from scipy_mwd._estimation.pair_data import (
+    Data,
+    Separate,
+    complete_pairs,
+    has_intervals,
+)
 from scipy_mwd._formulas.copulas.copula import ALL, AUTO
-from scipy_mwd._formulas.pair import ONE_LOAD, Service
-from scipy_mwd._inference.jobs import Run, Workers
+from scipy_mwd._formulas.pair import ONE_LOAD
+from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.requirement import Requirement
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.normal_sample import NormalSample, refuse_beside_summary
 from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._input.related import pair_dataset
+from scipy_mwd._pair.copula_objects import FrozenCopula
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.fitting_a_pair import fit_candidates, read_for
 from scipy_mwd._pair.general import best_of, stress_strength
@@ -41,10 +59,10 @@ from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.model_options import (
     check_service,
     read_models,
+    suited,
 )
 from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.frozen import FrozenMapping
-from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.significance import ObservedShare
 from scipy_mwd._spelling import argument, setting
 
@@ -69,12 +87,6 @@ def _released_model(
         return None
 
 
-class _Limits(NamedTuple):
-    ci: Intervals | None = None
-    verdict: Verdict | None = None
-    no_answer: str | None = None
-
-
 def _level_and_requirement(
     confidence_level: float, alternative: str | None, require: float | None
 ) -> tuple[Level, float | None]:
@@ -92,39 +104,151 @@ def _level_and_requirement(
     return level, options.probability("require", require)
 
 
-def _by_likelihood(
-    best: stress_strength, steps: Steps, service: Service, required: float | None
-) -> _Limits:
-    inference = PairInference.checked(arrays_of(best), record_of(best)).in_service(
-        service
+class _Read(NamedTuple):
+    """What `analyze` was given, once it has been read and checked."""
+
+    records: Records
+    # The samples that were given by their mean, sd and n.
+    summaries: list[NormalSample | None]
+    analysis: Analysis
+    has_paper: bool
+
+
+def _split_summaries(
+    samples: Sequence[Any], roles: Sequence[Any]
+) -> tuple[list[Any], list[Any], list[NormalSample | None]]:
+    """Find the summaries, in either place, and give each one's role the normal family."""
+    samples, roles, summaries = list(samples), list(roles), []
+    for k in range(2):
+        if isinstance(samples[k], NormalSample) and roles[k] is None:
+            samples[k], roles[k] = None, samples[k]
+        summaries.append(roles[k] if isinstance(roles[k], NormalSample) else None)
+        roles[k] = "normal" if summaries[k] else roles[k]
+    return samples, roles, summaries
+
+
+def _dataset(records: Records, steps: Steps, *, has_summary: bool) -> Dataset:
+    """Bad groups are refused before any work is done, and even if nothing is resampled."""
+    data = records.data()
+    if has_summary:
+        # These would resample or censor the artificial values that represent a summary.
+        refuse_beside_summary(
+            {
+                "groups": steps.groups is not None,
+                "block_size": bool(steps.block_size),
+                "tails": bool(steps.tails),
+                "Interval-censored data": has_intervals(data),
+            }
+        )
+    return pair_dataset(data, records.kept, steps.groups, steps.block_size)
+
+
+def _read_ratio(ratio: Any, data: Data, tails: bool | None) -> Families | None:
+    if ratio is None:
+        return None
+    if not data.is_paired or tails is False:
+        raise ValueError(
+            f"{argument('ratio')} names the family of the tail of x/y, and so needs pairs "
+            "that are read by their tails."
+        )
+    return read_margins(ratio, name="ratio")
+
+
+def _answer(read: _Read, digits: int) -> tuple[PairAnswer, Verdict | None, Any]:
+    """Fit the whole sample, and find the limits and any verdict. Also give the fits."""
+    records, _, analysis, has_paper = read
+    best, fits = None, None
+    try:
+        fits = fit_candidates(records, Specification(analysis.models))
+    except FitError as error:
+        analysis = replace(analysis, is_by_counting=True)
+        if (found := str(error) if has_paper else bounds_of(analysis)) is None:
+            raise
+    else:
+        best = best_of(stress_strength, records, fits)
+        found = found_or_why_not(partial(bounds_of, analysis))
+    bounds, no_answer = (None, found) if isinstance(found, str) else (found, None)
+    verdict, ci = None, bounds and bounds.ci
+    if analysis.required:
+        verdict = decide(analysis, bounds, records.labels.names, digits)
+    if ci and best:
+        inference = PairInference.checked(arrays_of(best), record_of(best))
+        ci = inference.in_service(analysis.service).with_notes(ci)
+    answer = replace(
+        _without_answer(read),
+        ci=ci,
+        no_answer=no_answer,
+        best=best,
+        analysis=analysis,
+        model=best and _released_model(records, analysis.models, best),
+    )
+    return answer, verdict, fits
+
+
+def _without_answer(read: _Read) -> PairAnswer:
+    records, data = read.records, read.records.data()
+    n_dropped = sum(part.n_dropped for part in records.present)
+    pairs = complete_pairs(data)
+    return PairAnswer(
+        data_to_dict(data, records.labels.names, n_dropped, read.summaries),
+        observed=pairs and ObservedShare.of(*pairs, read.analysis.level),
     )
 
-    def search(dataset: Dataset, run: Run) -> _Limits:
-        if required is None:
-            return _Limits(inference.likelihood(dataset, steps.tails, steps.level, run))
-        requirement = Requirement(
-            required, inference.spec.models, dataset, steps.tails, service
-        )
-        return _Limits(*decide(inference, requirement, best.names, steps.level, run))
 
-    found = steps.answer(inference, search)
-    return _Limits(no_answer=found) if isinstance(found, str) else found
+def _checks(read: _Read, fits: CandidateFits | None, steps: Steps) -> Validation:
+    """`fits` are those of the answer, if it has any."""
+    records, summaries, analysis, has_paper = read
+    if not (fits or has_paper):
+        return _NOT_CHECKED
+    checked = CheckedModels.of(analysis, answer=bool(fits), paper=has_paper)
+    both = zip(records.parts, analysis.dataset.related, strict=False)
+    parts = tuple(part and as_resampled(part, related) for part, related in both)
+    return examine_pair(
+        records._replace(parts=parts),
+        checked._replace(summarised=tuple(map(bool, summaries))),
+        fits,
+    )
 
 
-def _by_counting(
-    records: Records,
-    dataset: Dataset,
-    models: ModelSet,
-    level: Level,
-    service: Service,
-    required: float | None,
-) -> _Limits:
-    check_service(service, paired=False, independent=models.held_theta is None)
-    ci = bound_by_counting(dataset, models, level, service)
-    if ci is None or required is None:
-        return _Limits(ci)
-    requirement = Requirement(required, models, dataset, None, service)
-    return _Limits(ci, decide_by_counting(requirement, records.labels.names, ci))
+def _settings(analysis: Analysis) -> dict[str, Any]:
+    models = analysis.models
+    return {
+        "copula": list(models.copula_names),
+        "margins": [
+            [f.name for f in families] * (not given)
+            for families, given in zip(models.margins, models.given, strict=True)
+        ],
+        "ratio": analysis.ratio and [family.name for family in analysis.ratio],
+        "held_theta": models.held_theta,
+        **analysis.service._asdict(),
+        "require": analysis.required,
+    }
+
+
+def _known_report(
+    analysis: Analysis,
+    pair: stress_strength,
+    steps: Steps,
+    callback: Callable[[Report], object] | None,
+) -> Report:
+    """Two known laws need no data."""
+    bounds = bounds_of(analysis)
+    assert bounds is not None
+    first = []
+    if analysis.required:
+        first = [VerdictSection(decide(analysis, bounds, ROLES, steps.digits))]
+    data = FrozenMapping({"names": list(ROLES)})
+    findings = tuple(positional_loc(analysis.models.known))
+    sections = (
+        *first,
+        KnownAnswer(data, bounds.ci, best=pair, analysis=analysis),
+        Checks(Validation(findings), has_data=False),
+    )
+    settings = FrozenMapping(_settings(analysis))
+    report = Report(sections=sections, options=settings, seed=0, digits=steps.digits)
+    if callback is not None:
+        callback(report)
+    return report
 
 
 def analyze(
@@ -140,6 +264,7 @@ def analyze(
     stress: Any = None,
     weibull: bool = False,
     tails: bool | None = None,
+    ratio: str | Sequence[str] | None = None,
     applications: float = 1,
     weakest_of: float = 1,
     require: float | None = None,
@@ -177,7 +302,7 @@ def analyze(
     margins, copula, paired, censored, upper, strength, stress
         For the answer, as in `stress_strength.fit`. The paper's methods need complete
         pairs with no known margin, and are otherwise left out. `strength` and `stress`
-        may also be a `NormalSample`.
+        may also be a `NormalSample`. If both are known, no data are needed.
     weibull : bool
         Take plain Weibull margins, in the answer and in the paper's methods.
     tails : bool, optional
@@ -185,6 +310,9 @@ def analyze(
         pairs the lowest ratios x/y, and to censor the others. By default a sample is read
         so unless its family is named, and pairs are unless a margin or the copula is.
         True fits named families to the tails too, and False reads whole samples.
+    ratio : str or list of str, optional
+        For complete pairs: the family of the tail of their ratios. By default the answer
+        allows for all. The margins' families never describe the ratio.
     applications, weakest_of : float
         The answer is for a part that meets this many independent loads, and is the weakest
         of this many. See `stress_strength.reliability`. By default R is for one load.
@@ -196,7 +324,8 @@ def analyze(
         The paper's methods.
     n_resamples : int, optional
         For each of their bootstraps, which take 2000 by default; and, if above its own
-        200, for the answer's calibration. 0 skips both.
+        200, for the answer's calibration, where that needs new samples. 0 skips both, and
+        gives the plain profile limits.
     alternative : {"two-sided", "greater", "less"}, optional
         By default "two-sided"; with `require`, "greater".
     confidence_level, resampling, groups, block_size, rng, workers, progress
@@ -238,105 +367,54 @@ def analyze(
             f"{argument('require')}, {argument('applications')} and "
             f"{argument('weakest_of')} are for the answer, which was left out."
         )
-    if isinstance(x, NormalSample) and strength is None:
-        x, strength = None, x
-    if isinstance(y, NormalSample) and stress is None:
-        y, stress = None, y
-    summaries = [m if isinstance(m, NormalSample) else None for m in (strength, stress)]
-    roles = [
-        "normal" if s else m for s, m in zip(summaries, (strength, stress), strict=True)
-    ]
+    (x, y), roles, summaries = _split_summaries((x, y), (strength, stress))
     models = read_models(copula, read_margins(margins, weibull, default="all"), roles)
     paper_specs = paper.specs(released_margins(models))
-    reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
-    records = read_for(
-        models,
-        x,
-        y,
-        summaries,
-        paired=paired,
-        censored=censored,
-        upper=upper,
-        **reading,
-    )
-    data, has_paper = records.or_raise().data(), is_for_paper(records, models)
-    if any(summaries):
-        # These options would resample or censor the artificial values that represent a
-        # summary.
-        unsuited = {
-            "groups": groups is not None,
-            "block_size": bool(block_size),
-            "tails": bool(tails),
-        }
-        refuse_beside_summary(
-            unsuited | {"Interval-censored data": has_intervals(data)}
+
+    def record(dataset: Dataset) -> Analysis:
+        data: Any = dataset.data
+        own, is_paired = suited(Specification(models), data).models, data.is_paired
+        independent = not is_paired and own.copulas.is_independent()
+        check_service(service, paired=is_paired, independent=independent)
+        return replace(
+            steps.analysis(own, dataset),
+            service=service,
+            ratio=_read_ratio(ratio, dataset.data, steps.tails),
+            required=required,
         )
-    # Bad groups are refused before any work is done, and even if nothing is resampled.
-    dataset = pair_dataset(data, records.kept, groups, block_size)
-    if not has_paper:
+
+    if x is None and y is None and all(models.given):
+        stated = copula if isinstance(copula, FrozenCopula) else None
+        pair = stress_strength(roles[0], roles[1], stated)
+        return _known_report(
+            record(Dataset(Separate(None, None))), pair, steps, callback
+        )
+
+    reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
+    per_row = {"paired": paired, "censored": censored, "upper": upper}
+    records = read_for(models, x, y, summaries, **per_row, **reading).or_raise()
+    dataset = _dataset(records, steps, has_summary=any(summaries))
+    if not (has_paper := is_for_paper(records, models)):
         paper.refuse_options(steps, wants_answer)
+    read = _Read(records, summaries, record(dataset), has_paper)
 
-    if data.is_paired:
-        check_service(service, paired=True, independent=False)
-
-    best, fits = None, None
-    limits = _Limits()
-    try:
-        if wants_answer:
-            fits = fit_candidates(records, Specification(models))
-            best = best_of(stress_strength, records, fits)
-            limits = _by_likelihood(best, steps, service, required)
-    except FitError as error:
-        limits = _Limits(no_answer=str(error))
-        if not has_paper:
-            limits = _by_counting(records, dataset, models, level, service, required)
-        if not (has_paper or limits.ci):
-            raise
-    verdict = limits.verdict or (required and without_bound(required, service))
-    pairs = complete_pairs(data)
+    found, verdict, fits = (
+        _answer(read, steps.digits)
+        if wants_answer
+        else (_without_answer(read), None, None)
+    )
     by_method = PaperFits(FrozenMapping({}))
     if has_paper:
-        by_method = paper_fits(records, paper_specs, best)
-    elif pairs and best:
-        by_method = replace(by_method, sample_tau=best.sample_tau)
-    checked = CheckedModels.of(
-        models, answer=best is not None, paper=has_paper, tails=steps.tails
-    )._replace(service=service, summarised=tuple(map(bool, summaries)))
-    both = zip(records.parts, dataset.related, strict=False)
-    records = records._replace(
-        parts=tuple(
-            part and steps.as_resampled(part, related) for part, related in both
-        )
-    )
-    checks = examine_pair(records, checked, fits) if best or has_paper else _NOT_CHECKED
-    n_dropped = sum(part.n_dropped for part in records.present)
-    found = PairAnswer(
-        data_to_dict(data, records.labels.names, n_dropped, summaries),
-        limits.ci,
-        limits.no_answer,
-        best,
-        model=best and _released_model(records, models, best),
-        observed=pairs and ObservedShare.of(*pairs, level),
-    )
+        by_method = paper_fits(records, paper_specs, found.best)
+    elif found.observed and found.best:
+        by_method = replace(by_method, sample_tau=found.best.sample_tau)
     settings = paper.settings() | {
         "nan_policy": nan_policy.lower(),
         "answer": wants_answer,
-        "paired": len(records.parts) == 1,
-        "copula": list(best.candidates if best else models.copula_names),
-        "margins": [
-            [f.name for f in families] * (not given)
-            for families, given in zip(models.margins, models.given, strict=True)
-        ],
-        "held_theta": models.held_theta,
+        "paired": dataset.data.is_paired,
         "weibull": bool(weibull),
-        **service._asdict(),
-        "require": required,
+        **_settings(read.analysis),
     }
-    return steps.report(
-        found,
-        checks,
-        by_method,
-        settings,
-        callback,
-        [VerdictSection(verdict)] if verdict else [],
-    )
+    first = [VerdictSection(verdict)] if verdict else []
+    checks = _checks(read, fits, steps)
+    return steps.report(found, checks, by_method, settings, callback, first)

@@ -1,6 +1,7 @@
 """The checks on a pair of columns, given the models that are fitted to them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -36,15 +37,15 @@ from scipy_mwd._estimation.pair_data import (
     samples_of,
 )
 from scipy_mwd._estimation.paper_estimator import PAPER_MODEL, PaperEstimator
-from scipy_mwd._estimation.solver import TOLERANCE
+from scipy_mwd._estimation.tails import LOWER, UPPER
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import logit_of_probability
 from scipy_mwd._formulas.pair import ONE_LOAD, AnyMargin, Service, quantile_at
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference.fit_tests import screening
-from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.profiles.questions import Question, about_reliability
+from scipy_mwd._inference.profiles.estimands import LogitR
 from scipy_mwd._inference.profiles.search import FINE
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.findings import Finding, Unchecked, doubt, warning
 from scipy_mwd._input.normal_sample import NOT_CHECKED
@@ -80,23 +81,20 @@ class CheckedModels(NamedTuple):
     spec: Specification
     # The paper's model, if its methods are shown beside the answer.
     paper: Specification | None = None
-    tails: bool | None = False
-    service: Service = ONE_LOAD
+    # The record of the answer, if there is one.
+    analysis: Analysis | None = None
     # Marks the samples of which only a summary is known.
     summarised: tuple[bool, ...] = (False, False)
 
     @classmethod
-    def of(
-        cls, models: ModelSet, *, answer: bool, paper: bool, tails: bool | None
-    ) -> "CheckedModels":
+    def of(cls, analysis: Analysis, *, answer: bool, paper: bool) -> "CheckedModels":
+        models = analysis.models
         papers = Specification(
             PAPER_MODEL.with_margins(released_margins(models)), PaperEstimator("mle")
         )
-        return (
-            cls(Specification(models), papers if paper else None, tails)
-            if answer
-            else cls(papers)
-        )
+        if not answer:
+            return cls(papers)
+        return cls(Specification(models), papers if paper else None, analysis)
 
 
 def is_for_paper(records: Records, models: ModelSet) -> bool:
@@ -266,26 +264,29 @@ def _best_and_peers(fits: CandidateFits) -> Array:
     return np.concatenate([fits.best().candidate, peers])
 
 
-def _about_the_tails(
-    records: Records, questions: Sequence[Question], service: Service
-) -> Iterator[Finding]:
-    question = questions[0]
+def _about_the_tails(records: Records, analysis: Analysis) -> Iterator[Finding]:
+    question = analysis.questions["R"]
     yield from tail_findings(question, question.sample_names(records.labels.names))
-    free_fits = question.target.free_fits(question.dataset.censored(), TOLERANCE)
+    free_fits = question.likelihood.free_fits
     if np.isfinite(free_fits.loss).any():
         profile, points, _ = free_fits.fits(_best_and_peers(free_fits.candidates))
-        values = profile.estimand(points, FINE.estimand)
-        chances = np.transpose([each.natural(values) for each in questions])
-        yield from _extrapolation(records.data(), chances, service)
+        # The data show single loads on single parts.
+        single = (
+            profile._replace(of=LogitR()) if isinstance(profile.of, LogitR) else profile
+        )
+        values = question.likelihood.sign * single.estimand(points, FINE.estimand)
+        both = replace(analysis, service=ONE_LOAD).questions.values()
+        chances = np.transpose([each.natural(values) for each in both])
+        yield from _extrapolation(records.data(), chances, analysis.service)
 
 
 def _about_the_column(
-    column: Columns, family: MarginFamily, data: PairData, *, given: bool
+    column: Columns, family: MarginFamily, data: PairData, side: int, *, given: bool
 ) -> Iterator[Result]:
     if not data.is_paired:
-        yield from margin_findings(column, family)
+        yield from margin_findings(column, family, {side})
     elif not given:
-        yield from value_findings(column, family)
+        yield from value_findings(column, family, {side})
     if data.is_paired and not data.is_complete:
         yield from lone_fit(column, None if given else family)
 
@@ -315,21 +316,22 @@ def pair_findings(
         yield from pair_findings(records, CheckedModels(checked.paper))
         return
     best = known_families(spec, fit.model, fit.candidate[0])
-    questions = about_reliability(spec.models, Dataset(data), checked.tails)
-    tails = questions[0].dataset.tails
+    analysis = checked.analysis
+    tails = analysis.questions["R"].dataset.tails if analysis else (None,)
     if any(checked.summarised):
         yield Unchecked(NOT_CHECKED)
     # A lone tail, of the ratios or against a constant, stands for both columns.
-    for column, given, (family,), tail, is_summary in zip(
+    for column, given, (family,), tail, is_summary, side in zip(
         records.by_column(),
         best.models.given,
         best.models.margins,
         cycle(tails),
         checked.summarised,
+        (LOWER, UPPER),
         strict=False,
     ):
         if column is not None and not is_summary:
-            found = _about_the_column(column, family, data, given=given)
+            found = _about_the_column(column, family, data, side, given=given)
             yield from beside_the_tails(found) if tail else found
     if data.is_paired and not data.is_complete:
         yield Unchecked(
@@ -343,10 +345,9 @@ def pair_findings(
     if complete_pairs(data):
         found = _about_the_pairs(records.present[0], fit, best, checked.paper)
         yield from beside_the_tails(found) if any(tails) else found
-    if any(tails):
-        yield from _about_the_tails(records, questions, checked.service)
+    if analysis and any(tails):
+        yield from _about_the_tails(records, analysis)
     elif fit.converged[0]:
         logits = by_quadrature(take(fits.model, _best_and_peers(fits))).logit
-        yield from _extrapolation(
-            data, expit(np.transpose([logits, -logits])), checked.service
-        )
+        service = analysis.service if analysis else ONE_LOAD
+        yield from _extrapolation(data, expit(np.transpose([logits, -logits])), service)

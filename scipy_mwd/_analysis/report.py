@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from scipy_mwd._analysis.old_reports import from_arguments, upgraded
+from scipy_mwd._analysis.old_reports import from_arguments, upgraded, with_record
 from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.checks import checks_of
 from scipy_mwd._analysis.sections.contents import Contents, find, printed
@@ -92,10 +92,12 @@ class Report(Contents, Plottable):
     """
 
     def __init__(self, *values: Any, **fields: Any) -> None:
-        vars(self).update(from_arguments(values, fields))
+        vars(self).update(with_record(from_arguments(values, fields)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state if "sections" in state else upgraded(state))
+        vars(self).update(
+            with_record(state if "sections" in state else upgraded(state))
+        )
 
     @property
     def verdict(self) -> Verdict | None:

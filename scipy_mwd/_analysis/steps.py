@@ -13,18 +13,35 @@ from scipy_mwd._analysis.sections.contents import Section, with_section
 from scipy_mwd._analysis.sections.method_tables import Methods, in_order
 from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._inference.jobs import Run, Runner
 from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.resampling import Related
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._results.frozen import FrozenMapping
-from scipy_mwd._results.inference import Inference
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, ignoring
 
 _BOOTSTRAP_RESAMPLES, _CALIBRATION_RESAMPLES = 2000, 200
 
 Found = TypeVar("Found")
+
+
+def found_or_why_not(search: Callable[[], Found]) -> Found | str:
+    """Run a search for limits, or say why it failed."""
+    try:
+        # The report prints the result's notes, which say the same.
+        with ignoring(ResamplingWarning, CandidateWarning):
+            return search()
+    except FitError as error:
+        return str(error)
+
+
+def as_resampled(columns: Columns, related: Related | None) -> Columns:
+    """Tell the checks how many consecutive rows the resampling keeps together."""
+    return columns._replace(run_length=related.run_length) if related else columns
 
 
 @dataclass
@@ -81,22 +98,12 @@ class Steps:
         related = {"groups": self.groups, "block_size": self.block_size}
         return related | self.runner._asdict()
 
-    def as_resampled(self, columns: Columns, related: Related | None) -> Columns:
-        """Tell the checks how many consecutive rows the resampling keeps together."""
-        if related is None or not self._calibration:
-            return columns
-        return columns._replace(run_length=related.run_length)
-
-    def answer(self, inference: Inference, search: Callable[..., Found]) -> Found | str:
-        """Call `search(dataset, run)` for the likelihood limits, or say why it failed."""
-        related = (self.groups, self.block_size) if self._calibration else (None, None)
-        try:
-            # The report prints the result's notes, which say the same.
-            with ignoring(ResamplingWarning, CandidateWarning):
-                run = Run(self._calibration, None, self.runner)
-                return search(inference.dataset(*related), run)
-        except FitError as error:
-            return str(error)
+    def analysis(self, models: ModelSet, dataset: Dataset) -> Analysis:
+        """Start the record. Without resamples, the limits cannot allow for related rows."""
+        if not self._calibration:
+            dataset = Dataset(dataset.data)
+        run = Run(self._calibration, None, self.runner)
+        return Analysis(models, dataset, self.level, run, self.tails)
 
     def report(
         self,

@@ -16,7 +16,11 @@ from scipy_mwd._batch import quiet
 from scipy_mwd._estimation.candidates import CandidateFits, fit_best
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_families import Families
+from scipy_mwd._inference.jobs import Run
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.family_names import read_margins
@@ -26,6 +30,7 @@ from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.fitting_a_pair import read_for
 from scipy_mwd._pair.model_options import (
     read_models,
+    suited,
 )
 from scipy_mwd._results.display import Block, Printable
 
@@ -111,10 +116,14 @@ def examine_margin(
         return Validation(tuple(errors))
     fit = fit_best(column.units(), Specification.of_margin(*families))
     family = families[fit.candidate[0]]
-    findings = list(margin_findings(column, family))
+    findings = list(margin_findings(column, family, {q.facing for q in questions}))
     if len(families) == 1:
         findings += likelier_family(column, family)
-    by_tail = {question.dataset.tails[0]: question for question in questions}
+    tails = (question.dataset.tails[0] for question in questions)
+    by_tail = {
+        tail and (tail.side, tail.share): q
+        for tail, q in zip(tails, questions, strict=True)
+    }
     if by_tail and None not in by_tail:
         findings = list(beside_the_tails(findings))
     for question in by_tail.values():
@@ -126,8 +135,6 @@ def examine_margin(
 def examine_pair(
     records: Records, checked: CheckedModels, fits: CandidateFits | None = None
 ) -> Validation:
-    if records.errors:
-        return Validation(tuple(records.errors))
     models = checked.spec.models
     errors = [
         found
@@ -219,8 +226,10 @@ def validate(
             "counts and entry apply to one sample, not to strength and stress."
         )
     records = read_for(models, x, y, paired=paired, censored=censored, **reading)
-    paper = copula is None and not records.errors and is_for_paper(records, models)
-    checked = CheckedModels.of(
-        models, answer=True, paper=paper, tails=options.switch("tails", tails)
-    )
-    return examine_pair(records, checked)
+    tails = options.switch("tails", tails)
+    if records.errors:
+        return Validation(tuple(records.errors))
+    models = suited(Specification(models), records.data()).models
+    analysis = Analysis(models, Dataset(records.data()), Level(), Run(0, None), tails)
+    paper = copula is None and is_for_paper(records, models)
+    return examine_pair(records, CheckedModels.of(analysis, answer=True, paper=paper))

@@ -241,6 +241,13 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("analysis")
     add = group.add_argument
     _add_model(add)
+    add(
+        "--ratio-family",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="for pairs: the family of the tail of strength/stress (default: all)",
+    )
     add("--no-answer", action="store_true", help="leave out the likelihood limits")
     add(
         "--methods",

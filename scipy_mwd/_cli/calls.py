@@ -13,6 +13,7 @@ from scipy_mwd._analysis.report import Report
 from scipy_mwd._choices import ROLES
 from scipy_mwd._cli.messages import say
 from scipy_mwd._cli.what_was_read import unit_counts
+from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.per_row import COUNTS
 from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._tables import files
@@ -161,6 +162,8 @@ def pair_job(
     refuse_flags(flags, _FOR_ONE_MARGIN, "applies to one margin, and needs --column.")
     asked = ("theta_method", "as_published", "applications", "weakest_of", "require")
     keywords |= {name: v for name in asked if (v := getattr(flags, name)) is not None}
+    if flags.ratio_family:
+        keywords["ratio"] = listed(flags.ratio_family)
     return partial(analyze, x, y, **model_of(flags), **keywords)
 
 
@@ -171,6 +174,7 @@ def _margin_job(
         raise ValueError(
             "--copula, --theta-method and --as-published apply to a pair, not to one margin."
         )
+    refuse_flags(flags, ["ratio_family"], "applies to pairs, not to one margin.")
     refuse_flags(
         flags,
         _FOR_A_DECISION,
@@ -193,8 +197,18 @@ def file_job(selection: Selection, flags: Namespace) -> Callable[..., Report]:
     )
 
 
+def _refuse_for_known_laws(flags: Namespace) -> None:
+    if flags.margins or flags.weibull:
+        raise ValueError("With no file, there are no margins to fit.")
+    if isinstance(copula := _copula(flags), list) and copula != ["independence"]:
+        raise ValueError("With no data, --copula needs its theta, as in gaussian=0.3.")
+    refuse_flags(
+        flags, ["plan", *_FOR_ONE_MARGIN], "needs a sample, and both laws are known."
+    )
+
+
 def summary_job(flags: Namespace) -> Callable[..., Report]:
-    """Analyse, with no file, a sample that is given by its mean, sd and n."""
+    """Analyse, with no file, known laws and samples that are given by their mean, sd and n."""
     if request_of(flags).names():
         raise ValueError("With no file, there are no columns to name.")
     known = {
@@ -203,6 +217,8 @@ def summary_job(flags: Namespace) -> Callable[..., Report]:
         if (law := getattr(flags, f"known_{role}")) is not None
     }
     if len(known) == 2:
+        if not any(isinstance(law, NormalSample) for law in known.values()):
+            _refuse_for_known_laws(flags)
         return pair_job(flags)
     ((role, sample),) = known.items()
     return _margin_job(flags, sample, names=[role])

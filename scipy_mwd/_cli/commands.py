@@ -8,7 +8,6 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from scipy_mwd import datasets
@@ -25,7 +24,6 @@ from scipy_mwd._analysis.sections.method_tables import methods_of
 from scipy_mwd._analysis.sections.study_plan import PlanSection
 from scipy_mwd._analysis.sections.verdict import MET
 from scipy_mwd._analysis.validation import validate
-from scipy_mwd._choices import ROLES
 from scipy_mwd._cli.calls import (
     arguments_of,
     file_job,
@@ -35,13 +33,11 @@ from scipy_mwd._cli.calls import (
     read_file,
     summary_job,
 )
-from scipy_mwd._cli.known_pair import Shown, show_known_pair
 from scipy_mwd._cli.messages import FLAGS, say, show_json
 from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
-from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.wording import printable
 from scipy_mwd._results import output
 from scipy_mwd._results.display import as_text
@@ -54,7 +50,10 @@ _NOT_MET = 3
 
 def _split(report: Report) -> tuple[Sequence[Section], Sequence[Section]]:
     """Give the sections that need not wait for the bootstraps, and then the others."""
-    first = report.sections.index(methods_of(report))
+    if not report.fits:
+        first = sum(not isinstance(each, PlanSection) for each in report.sections)
+    else:
+        first = report.sections.index(methods_of(report))
     return report.sections[:first], report.sections[first:]
 
 
@@ -151,7 +150,7 @@ def _show(report: Report, sections: Sequence[Section], flags: Namespace) -> None
         print(text, flush=True)
 
 
-def _analysis(flags: Namespace, record: dict[str, str]) -> Shown:
+def _analysis(flags: Namespace, record: dict[str, str]) -> Report:
     """Add to the `record` what was read."""
     findings: tuple[Finding, ...] = ()
     read: list[Section] = []
@@ -182,7 +181,7 @@ def _analysis(flags: Namespace, record: dict[str, str]) -> Shown:
     else:
         # Its first sections were shown before the bootstraps began.
         _show(report, _split(report)[1], flags)
-    return Shown(report, report.verdict, partial(report_page, report))
+    return report
 
 
 def _run(flags: Namespace) -> int:
@@ -196,26 +195,18 @@ def _run(flags: Namespace) -> int:
         )
     _prepare_files(flags)
     record = {"Command": shlex.join(["scipy-mwd", *flags.words])}
-    laws = [getattr(flags, f"known_{role}", None) for role in ROLES]
-    has_sample = (
-        flags.command == "demo"
-        or flags.file
-        or any(isinstance(law, NormalSample) for law in laws)
-    )
-    result, verdict, page = (
-        _analysis(flags, record) if has_sample else show_known_pair(flags)
-    )
+    report = _analysis(flags, record)
     sys.stdout.flush()
     if flags.plot is not None:
-        figure = result.plot()
+        figure = report.plot()
         output.write_whole(flags.plot, lambda path: figure.savefig(path, dpi=130))
         require("matplotlib.pyplot", "plot").close(figure)
     if flags.report is not None:
-        text = page({name: printable(entry) for name, entry in record.items()})
+        text = report_page(report, {k: printable(entry) for k, entry in record.items()})
         output.write_whole(
             flags.report, lambda path: path.write_text(text, encoding="utf-8")
         )
-    return _NOT_MET if verdict and verdict.outcome != MET else 0
+    return _NOT_MET if report.verdict and report.verdict.outcome != MET else 0
 
 
 def execute(flags: Namespace) -> int:

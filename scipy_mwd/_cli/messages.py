@@ -28,6 +28,7 @@ FLAGS: dict[Any, str] = {
     "confidence_level": "--level",
     "method": "--methods",
     "n_resamples": "--resamples",
+    "ratio": "--ratio-family",
     "rng": "--seed",
     ("answer", False): "--no-answer",
     ("nan_policy", "omit"): "--drop-missing",

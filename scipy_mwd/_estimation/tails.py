@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import Array, concatenate, take
-from scipy_mwd._estimation.samples import SMALLEST, Sample
+from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import AnyMargin, logit_at
 
 LOWER, UPPER = -1, 1
@@ -18,7 +18,7 @@ _FEWEST_DISTINCT = 5
 # A count that should be whole may be this far above it, through rounding.
 _ROUNDING = 1e-9
 # A value this near to a limit is at it, whatever the units.
-_SAME = 1e-12
+SAME = 1e-12
 
 
 class Tail(NamedTuple):
@@ -26,6 +26,8 @@ class Tail(NamedTuple):
 
     side: int
     share: float
+    # The share s of the units that lie beyond the point of interest.
+    beyond: float = 0.0
 
     @classmethod
     def of(cls, sample: Sample, side: int, beyond: float) -> "Tail | None":
@@ -41,8 +43,8 @@ class Tail(NamedTuple):
         if k >= n and sample.is_complete:
             # The whole sample is kept. Use one side for it, so that results do not depend
             # on the side.
-            return cls(LOWER, 1.0)
-        return cls(side, float(min(k / n, 1)))
+            return cls(LOWER, 1.0, float(beyond))
+        return cls(side, float(min(k / n, 1)), float(beyond))
 
     def censor(self, sample: Sample) -> Sample:
         """Censor each sample of a batch at its k-th exact value, as one row with a count.
@@ -50,7 +52,7 @@ class Tail(NamedTuple):
         Values that tie with the k-th stay exact, and so do five distinct values. A sample
         with fewer exact values than that is left as it is.
         """
-        sample = self._from_the_end(_above_zero(sample))
+        sample = self._from_the_end(sample)
         is_exact, counts = self._counts_towards_k(sample), sample.weights()
         k = np.rint(self.share * counts.sum(axis=1, keepdims=True))
         is_new = is_exact & (np.diff(sample.values, axis=1, prepend=np.nan) != 0)
@@ -88,23 +90,6 @@ class Tail(NamedTuple):
             (~self._counts_towards_k(sample), -self.side * sample.values)
         )
         return take(sample, (np.arange(len(order))[:, None], order))
-
-
-def _above_zero(sample: Sample) -> Sample:
-    """Left-censor a model's draws at or below zero, at the least of the other values.
-
-    No fit accepts them as exact values. Redrawing them would remove the model's own
-    failures from the sample, and so bias the calibration.
-    """
-    if not (is_low := sample.values < SMALLEST).any():
-        return sample
-    least = sample.values.min(
-        axis=1, keepdims=True, where=~is_low, initial=1 / SMALLEST
-    )
-    return sample._replace(
-        values=np.maximum(sample.values, least),
-        since=np.where(is_low, 0.0, sample.starts()),
-    )
 
 
 def shows_tail(sample: Sample, side: int) -> bool:
@@ -148,7 +133,7 @@ def share_below(column: Sample | AnyMargin, limits: Array) -> Array:
 
 def tail_at(sample: Sample, limit: float) -> Tail | None:
     """Give the tail on that side of the median where `limit` lies."""
-    below = share_below(sample, np.array([limit * (1 + _SAME)]))[0]
+    below = share_below(sample, np.array([limit * (1 + SAME)]))[0]
     return Tail.of(sample, LOWER if below <= 0.5 else UPPER, min(below, 1 - below))
 
 

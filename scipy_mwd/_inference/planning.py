@@ -3,14 +3,16 @@
 See "From a bound to a decision" in docs/model.md.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy import stats
+from scipy.special import logit, ndtri
 
-from scipy_mwd._batch import Array, rows_per_chunk, take
+from scipy_mwd._batch import Array, concatenate, in_chunks, rows_per_chunk, take
 from scipy_mwd._estimation.pair_data import (
     CensoredPairs,
     Data,
@@ -19,40 +21,25 @@ from scipy_mwd._estimation.pair_data import (
     Separate,
     complete_pairs,
     samples_of,
+    shape_of,
 )
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Run, split
-from scipy_mwd._inference.new_samples.model_draws import FromModel
-from scipy_mwd._inference.new_samples.schemes import InTail, Scheme
+from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.calibration import (
-    FEW_DRAWS,
-    LARGE_SAMPLE,
-    Cutoff,
-    cutoffs_of_new_samples,
-    roots_of_new_samples,
+    tail_cutoff,
 )
-from scipy_mwd._inference.profiles.interval import is_exact
+from scipy_mwd._inference.profiles.envelope import ruled_out_on
+from scipy_mwd._inference.profiles.interval import profile_interval
 from scipy_mwd._inference.profiles.questions import Question
-from scipy_mwd._inference.requirement import Requirement, lower_limit
+from scipy_mwd._inference.profiles.search import ROUGH
+from scipy_mwd._inference.record import Analysis
 
-# New studies whose cutoffs are averaged.
-_STUDIES = 30
-
-
-class _Ratios(NamedTuple):
-    """The ratios of new pairs: x/y, or with a `sign` of −1, y/x."""
-
-    pairs: FromModel
-    sign: int
-
-    @property
-    def n(self) -> int:
-        return self.pairs.n
-
-    def draw(self, count: int, rng: np.random.Generator) -> list[Sample]:
-        return [Sample((x / y) ** self.sign) for x, y in self.pairs.draw(count, rng)]
+# The draws for the cutoff of a whole sample.
+_CUTOFF_DRAWS = 1000
+# A root is concave, but was never seen to fall this far short of its first tangent.
+_SCREEN = 2.0
 
 
 def _stretched(sample: Sample, order: Array, n: int) -> Sample:
@@ -66,7 +53,7 @@ def _stretched(sample: Sample, order: Array, n: int) -> Sample:
 
 
 def resized(data: Data, sizes: Sequence[int]) -> PairData:
-    """Give data like these but of other sizes, from which to choose the tails."""
+    """Give data like these, and censored alike, but of other sizes."""
     samples = samples_of(data)
     if data.is_paired:
         order = np.argsort(samples[0].values[0] / samples[1].values[0])
@@ -83,71 +70,109 @@ def resized(data: Data, sizes: Sequence[int]) -> PairData:
     )
 
 
-def fit_of_tails(question: Question) -> Any:
-    """Give the most likely model of what a question reads."""
-    profile, point, _ = question.target.free_fits(
-        question.dataset.censored(), TOLERANCE
-    ).best()
-    return profile.fit.model(point)
+def outside_limits(
+    questions: Sequence[Question],
+    quantity: float,
+    level: float,
+    cutoff: float | None = None,
+    screen: float = np.inf,
+) -> Array:
+    """Ask one question of many data sets, and compare a quantile or a logit of R with each
+    one's one-sided profile limits, without searching for those.
+
+    Give −1 if it is below the lower limit, +1 if above the upper, and else 0; or NaN if
+    the data cannot be fitted. With no `cutoff`, each takes its own tail's. For `screen`, see
+    `ruled_out_on`.
+    """
+
+    def part(alike: Array, some: Array) -> Array:
+        own = [questions[k].likelihood for k in alike[some]]
+        first, data = questions[alike[0]], [each.censored for each in own]
+        free_fits = first.target.free_fits(first.dataset.joined(data), ROUGH.solver)
+        cutoffs = np.array([cutoff or tail_cutoff(each, level) for each in own])
+        value = first.value_at(quantity)
+        return np.asarray(-first.sign * ruled_out_on(free_fits, value, cutoffs, screen))
+
+    batches, found = defaultdict(list), np.empty(len(questions))
+    for k, question in enumerate(questions):
+        sides = (tail and tail.side for tail in question.dataset.tails)
+        batches[question.target.estimand, question.sign, *sides].append(k)
+    for rows in batches.values():
+        width = shape_of(questions[rows[0]].likelihood.censored)[1]
+        found[rows] = in_chunks(partial(part, np.array(rows)), len(rows), width)
+    return found
 
 
-def _new_samples(question: Question, model: Any) -> Scheme:
-    """Draw what the question reads, from the fit of its tails or from a whole pair."""
-    dataset = question.dataset
-    if not isinstance(model, Pair) or len(dataset.data.columns()) == 2:
-        return dataset.from_model(model)
-    if question.column is not None:
-        return dataset.from_model(model.margins[question.column])
-    tail: Any = dataset.tails[0]
-    return InTail(
-        _Ratios(FromModel(model, samples_of(dataset.data)[0].size), question.sign),
-        tail,
+def count_agrees(question: Question, quantity: float, side: int, level: float) -> bool:
+    """Tell whether the count, too, leaves this quantity beyond the limit on this side."""
+    side *= question.sign
+    floor = question.floor(side, level)
+    return floor is None or side * floor <= side * question.value_at(quantity)
+
+
+def _new_studies(
+    planned: Analysis, model: Any, count: int, rng: np.random.Generator
+) -> PairData:
+    """Draw from a pair, or from the one margin that the question reads."""
+    question, data = planned.questions["R"], planned.dataset.data
+    is_lone = len(question.dataset.data.columns()) == 1
+    if is_lone and isinstance(model, Pair) and question.column is not None:
+        model = model.margins[question.column]
+    like = (
+        planned.dataset
+        if data.is_paired and isinstance(model, Pair)
+        else question.dataset
     )
+    drawn: Any = concatenate(like.from_model(model).draw(count, rng))
+    if isinstance(model, Pair):
+        return drawn  # type: ignore[no-any-return]
+    if data.is_paired:
+        return Paired(*(drawn.values, np.ones_like(drawn.values))[:: question.sign])
+    return Separate(*(drawn if k == question.column else None for k in range(2)))
 
 
-def _usual_cutoff(question: Question, scheme: Scheme, level: float, run: Run) -> Cutoff:
-    """Give the mean cutoff of new studies."""
-    target, dataset = question.target, question.dataset
-    if is_exact(target, dataset) or scheme.n > LARGE_SAMPLE:
-        # These are the same for all samples of one size, or nearly so.
-        limit = lower_limit(
-            question, level, run._replace(n_resamples=_STUDIES * FEW_DRAWS)
-        )
-        return Cutoff(limit.cutoff, limit.cutoff_error)
-    task = partial(
-        cutoffs_of_new_samples, target, dataset, scheme, -question.sign, level
-    )
-    size = max(rows_per_chunk(scheme.n) // FEW_DRAWS, 1)
-    cutoffs = np.concatenate(run.runner.run(split(task, _STUDIES, size, run.seed, 1)))
-    if len(cutoffs) < 2:
-        # Hardly any study of this size can give a bound.
-        return Cutoff(np.inf)
-    return Cutoff(cutoffs.mean(), cutoffs.std(ddof=1) / np.sqrt(len(cutoffs)))
+def _is_shown(
+    planned: Analysis,
+    model: Any,
+    cutoff: float | None,
+    count: int,
+    rng: np.random.Generator,
+) -> Array:
+    studies = _new_studies(planned, model, count, rng)
+    questions = [
+        planned.with_data(take(studies, [k])).questions["R"] for k in range(count)
+    ]
+    required, level = logit(planned.required), planned.level.by_side()[-1]
+    is_shown = outside_limits(questions, required, level, cutoff, _SCREEN) < 0
+    for k in np.flatnonzero(is_shown) if planned.run.n_resamples else ():
+        is_shown[k] = count_agrees(questions[k], required, -1, level)
+    return is_shown
 
 
 def chance_of_showing(
-    requirement: Requirement,
-    model: Any,
-    sizes: Sequence[int],
-    level: float,
-    run: Run,
-    *,
-    calibrated: bool,
+    analysis: Analysis, model: Any, sizes: Sequence[int], run: Run
 ) -> tuple[float, float]:
-    """Give the share of new studies whose signed root at the required R passes the cutoff,
-    and its Monte Carlo error. A study that cannot be fitted shows nothing."""
-    planned = requirement.with_data(resized(requirement.dataset.data, sizes))
-    question, required = planned.question()
-    scheme = _new_samples(question, model)
-    cutoff, error = (
-        _usual_cutoff(question, scheme, level, run)
-        if calibrated
-        else (ndtri(level), 0.0)
-    )
-    roots = question.sign * roots_of_new_samples(question.target, scheme, required, run)
-    more, chance, less = (
-        float(np.mean(roots >= cutoff + k * error)) for k in (-1, 0, 1)
-    )
+    """Give the share of new studies that meet the requirement, and its Monte Carlo error.
+
+    A study that cannot be fitted shows nothing.
+    """
+    planned = analysis.with_data(resized(analysis.dataset.data, sizes))
+    question, level = planned.questions["R"], analysis.level.by_side()[-1]
+    cutoff, error = None, 0.0
+    if not (analysis.run.n_resamples and question.n_exact):
+        # Whole samples of one size have nearly the same cutoff, so find that of one.
+        draws = run._replace(n_resamples=analysis.run.n_resamples and _CUTOFF_DRAWS)
+        asked = Level(level, "greater").turned(question.sign)
+        limit = profile_interval(question.likelihood, asked, draws).limits[
+            -question.sign
+        ]
+        cutoff, error = max(limit.cutoff, 1e-9), limit.cutoff_error
+    task = partial(_is_shown, planned, model, cutoff)
+    chunks = split(task, run.n_resamples, rows_per_chunk(max(sizes) // 4 + 1), run.seed)
+    chance = float(np.mean(np.concatenate(run.runner.run(chunks))))
+    # The roots are nearly normal with an sd of 1, which turns the cutoff's error into one
+    # of the chance.
+    by_cutoff = error * stats.norm.pdf(ndtri(chance))
     return chance, float(
-        np.sqrt(chance * (1 - chance) / len(roots) + ((more - less) / 2) ** 2)
+        np.sqrt(chance * (1 - chance) / run.n_resamples + by_cutoff**2)
     )

@@ -132,3 +132,13 @@ def pair_values(pair: Pair, rtol: float = RTOL, like: Copula | None = None) -> A
         values[others, 6] = repeat(like, len(others)).with_tau(tau).theta
     values[:, 7] = np.clip(by_quadrature(pair, rtol).logit, -_LOGIT_LIMIT, _LOGIT_LIMIT)
     return values
+
+
+def life_name(probability: float) -> str:
+    """Name a quantile as engineers do: B10 for 0.1."""
+    return f"B{100 * probability:.10g}"
+
+
+def names_at(time: float) -> tuple[str, str]:
+    """Name the reliability at an age, and its complement."""
+    return f"R({time:.10g})", f"F({time:.10g})"

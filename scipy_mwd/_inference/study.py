@@ -21,7 +21,11 @@ from scipy_mwd._inference.new_samples.model_draws import from_model
 from scipy_mwd._inference.pair_errors import standard_errors
 from scipy_mwd._inference.profiles.estimands import LogitR
 from scipy_mwd._inference.profiles.interval import profile_interval
-from scipy_mwd._inference.profiles.profile_target import ProfileTarget, stretch
+from scipy_mwd._inference.profiles.profile_target import (
+    ProfileLikelihood,
+    ProfileTarget,
+    stretch,
+)
 from scipy_mwd._inference.quantities import Quantity, pair_quantities, pair_values
 
 WALD_KINDS = ("asymptotic", "published")
@@ -94,7 +98,9 @@ class Study(NamedTuple):
         target = ProfileTarget(self.specs[0].models, LogitR())
         try:
             found = profile_interval(
-                target, Dataset(data), self.level, Run(self.n_resamples, None)
+                ProfileLikelihood(target, Dataset(data)),
+                self.level,
+                Run(self.n_resamples, None),
             )
         except FitError:
             return

@@ -261,9 +261,8 @@ class MarginEstimate(Plottable, InformationCriteria):
         level = options.level(confidence_level, alternative)
         run = options.calibration_run(n_resamples, rng, workers, progress)
         inference = MarginInference.checked(self._fit, quantiles, times).or_b10()
-        return inference.likelihood(
-            inference.dataset(groups, block_size), tails, level, run
-        )
+        dataset = inference.dataset(groups, block_size)
+        return inference.likelihood(inference.analysis(dataset, tails, level, run))
 
     def asymptotic_ci(
         self,

@@ -13,29 +13,26 @@ from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference import quantities
 from scipy_mwd._inference.new_samples.bootstrap import Refit
 from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.profiles.questions import Question, about_age, about_quantile
 from scipy_mwd._inference.quantities import (
     MARGIN_QUANTITIES,
     Quantity,
     Scale,
     has_shapes,
+    life_name,
     life_values,
+    names_at,
 )
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding, warning
 from scipy_mwd._input.related import margin_dataset
 from scipy_mwd._margin.fitting_a_margin import MarginFitRecord
 from scipy_mwd._results.inference import Inference
-from scipy_mwd._results.intervals import Intervals, life_name
+from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.model_words import one_family_note
 
 # An age is far beyond the data at this factor, or with this few units expected past it.
 _FAR_FACTOR, _FEW_EXPECTED = 1.5, 0.1
-
-
-def _names_at(time: float) -> tuple[str, str]:
-    """Name the reliability at an age, and its complement."""
-    return f"R({time:.10g})", f"F({time:.10g})"
 
 
 @dataclass(frozen=True)
@@ -90,7 +87,7 @@ class MarginInference(Inference):
             life = self._moved(scale if positive[k] else quantities.REAL)
             wanted[life_name(probability)] = Quantity(3 + k, life)
         for k, time in enumerate(self.times, 3 + len(self.probabilities)):
-            survival, failure = _names_at(time)
+            survival, failure = names_at(time)
             wanted[survival] = Quantity(k, quantities.SURVIVAL)
             wanted[failure] = Quantity(k, quantities.FAILURE, sign=-1)
         return wanted
@@ -102,7 +99,7 @@ class MarginInference(Inference):
         etas = fit.margin.eta(ages[None])[0]
         names = [
             *map(life_name, self.probabilities),
-            *(_names_at(time)[0] for time in self.times),
+            *(names_at(time)[0] for time in self.times),
         ]
         first, last = (
             0.0 if units.entry is None else units.entry.min(),
@@ -161,14 +158,11 @@ class MarginInference(Inference):
             wanted = {k: q for k, q in wanted.items() if k not in MARGIN_QUANTITIES}
         return wanted, centre, Refit(self.spec, self._values)
 
-    def questions(self, dataset: Dataset, tails: bool | None) -> dict[str, Question]:
-        wanted = {}
-        for probability in self.probabilities:
-            question = about_quantile(probability, self.spec.models, dataset, tails)
-            wanted[life_name(probability)] = question._replace(
-                scale=self._moved(question.scale)
-            )
-        for time, age in zip(self.times, self._ages, strict=True):
-            both = about_age(age, self.spec.models, dataset, tails)
-            wanted.update(zip(_names_at(time), both, strict=True))
-        return wanted
+    def asking(self, analysis: Analysis) -> Analysis:
+        return replace(
+            analysis,
+            quantiles=tuple(self.probabilities),
+            times=tuple(self.times),
+            loc=self.fit.loc,
+            scale=self.fit.scale,
+        )

@@ -226,10 +226,10 @@ class FittedPair(JointDistribution, InformationCriteria):
         alternative : {"two-sided", "greater", "less"}
             "greater" gives a lower bound on R, and so an upper bound on 1 - R.
         n_resamples : int
-            New samples for each limit. 0 gives the uncalibrated limits.
+            New samples for each limit; a tail needs none. 0 gives the uncalibrated limits.
         tails : bool or None
-            Fit only the values nearest to failure, and censor the others. For pairs, the
-            margins' families are then fitted to the ratios x/y, and no copula enters.
+            Fit only the values nearest to failure, and censor the others. For pairs, all
+            three families are then fitted to the ratios x/y, and no copula enters.
             None does so unless a family was named, as `analyze` does.
         applications, weakest_of : float
             As in `reliability`. The data are still of single loads and single specimens.
@@ -266,9 +266,8 @@ class FittedPair(JointDistribution, InformationCriteria):
         run = options.calibration_run(n_resamples, rng, workers, progress)
         service = options.service(applications, weakest_of)
         inference = PairInference.checked(self._pair, self._record).in_service(service)
-        return inference.likelihood(
-            inference.dataset(groups, block_size), tails, level, run
-        )
+        dataset = inference.dataset(groups, block_size)
+        return inference.likelihood(inference.analysis(dataset, tails, level, run))
 
     def asymptotic_ci(
         self,

@@ -6,6 +6,7 @@ from typing import Any, Self, TypeVar
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import CandidateFits
 from scipy_mwd._estimation.estimators import Specification
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._formulas.pair import Pair
@@ -299,3 +300,9 @@ Kind = TypeVar("Kind", bound=stress_strength)
 def best_of(kind: type[Kind], records: Records, fits: CandidateFits) -> Kind:
     """Keep the best of fits that have been made, and leave any warning to the caller."""
     return kind._of(*remembered(records, fits))
+
+
+def of_known_models(models: ModelSet) -> stress_strength:
+    """Give the pair whose margins and copula are all known."""
+    assert models.strength is not None and models.stress is not None
+    return stress_strength._of(Pair(models.strength, models.stress, models.copulas))

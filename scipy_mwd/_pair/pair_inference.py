@@ -20,13 +20,12 @@ from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.model_draws import FromModel, typical_sample
 from scipy_mwd._inference.pair_errors import standard_errors
-from scipy_mwd._inference.profiles.questions import Question, about_reliability
 from scipy_mwd._inference.quantities import (
-    RELIABILITIES,
     Quantity,
     pair_quantities,
     pair_values,
 )
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.related import pair_dataset
 from scipy_mwd._pair.fitting_a_pair import PairFitRecord
@@ -138,13 +137,6 @@ class PairInference(Inference):
     def is_paired(self) -> bool:
         return self.fit is None or self.fit.data.is_paired
 
-    def intervals_of(self, *found: Any) -> Intervals:
-        return replace(
-            super().intervals_of(*found),
-            applications=self.service.applications,
-            weakest_of=self.service.weakest_of,
-        )
-
     def dataset(self, groups: Any, block_size: int | None) -> Dataset:
         if self.fit is not None:
             return pair_dataset(self.fit.data, self.fit.kept, groups, block_size)
@@ -186,15 +178,16 @@ class PairInference(Inference):
             refit,
         )
 
-    def questions(self, dataset: Dataset, tails: bool | None) -> dict[str, Question]:
-        both = about_reliability(self.spec.models, dataset, tails, self.service)
-        return dict(zip(RELIABILITIES, both, strict=True))
+    def asking(self, analysis: Analysis) -> Analysis:
+        return replace(analysis, service=self.service)
 
     def notes(self, ci: Intervals) -> list[str]:
         # An asymptotic interval takes the most likely families as known.
         allows_for_others = (
             self.spec.models.has_rival_margins and ci.method != "asymptotic"
         )
+        # The tail of the ratios has families of its own.
+        allows_for_others |= bool(self.is_paired and ci.n_exact)
         if self.fit is None or allows_for_others or all(self.spec.models.given):
             return []
         rare = rarer_outcome(

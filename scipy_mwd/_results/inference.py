@@ -23,10 +23,8 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan, replicate
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.model_draws import from_model
-from scipy_mwd._inference.profiles.estimands import Estimand
-from scipy_mwd._inference.profiles.interval import ProfileInterval
-from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._inference.quantities import REAL, Quantity
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._results.intervals import Intervals, from_errors, from_replicates
 from scipy_mwd._results.likelihood_result import likelihood_intervals, search_limits
@@ -90,18 +88,18 @@ class Inference(ABC):
         """Give the quantities, their working values, and how to find those in new samples."""
 
     @abstractmethod
-    def questions(self, dataset: Dataset, tails: bool | None) -> dict[str, Question]:
-        """Give the quantities that have likelihood limits, and how each is profiled."""
+    def asking(self, analysis: Analysis) -> Analysis:
+        """Add to the record what is asked of the model."""
 
     @abstractmethod
     def notes(self, ci: Intervals) -> list[str]:
         """Say where the limits reach beyond what the data can check."""
 
-    def _with_notes(self, ci: Intervals) -> Intervals:
+    def with_notes(self, ci: Intervals) -> Intervals:
         return replace(ci, notes=(*ci.notes, *self.notes(ci)))
 
     def asymptotic(self, level: Level) -> Intervals:
-        return self._with_notes(
+        return self.with_notes(
             from_errors(
                 *self.with_errors(),
                 level,
@@ -109,31 +107,22 @@ class Inference(ABC):
             )
         )
 
-    def likelihood(
+    def analysis(
         self, dataset: Dataset, tails: bool | None, level: Level, run: Run
-    ) -> Intervals:
-        questions = self.questions(dataset, options.switch("tails", tails))
-        found = search_limits(questions, level, run)
-        return self.intervals_of(questions, found, level, run)
+    ) -> Analysis:
+        tails = options.switch("tails", tails)
+        return self.asking(Analysis(self.spec.models, dataset, level, run, tails))
 
-    def intervals_of(
-        self,
-        questions: Mapping[str, Question],
-        found: Mapping[Estimand, ProfileInterval],
-        level: Level,
-        run: Run,
-    ) -> Intervals:
-        """Turn the limits that the search found into the result, with its notes."""
-        ci, method = (
-            likelihood_intervals(questions, found, level, run),
-            self.spec.estimator.method,
-        )
+    def likelihood(self, analysis: Analysis) -> Intervals:
+        found, run = search_limits(analysis, analysis.level)
+        ci = likelihood_intervals(analysis, found, analysis.level, run)
+        method = self.spec.estimator.method
         if method != "joint" and (method != "mle" or self.is_paired):
             note = (
                 f"The estimate is that of the likelihood, not of the fit by {method}."
             )
             ci = replace(ci, notes=(*ci.notes, note))
-        return self._with_notes(ci)
+        return self.with_notes(ci)
 
     def plan(self, dataset: Dataset, resampling: str | None) -> ResamplingPlan:
         """Choose what a bootstrap draws. Groups and blocks override `resampling`."""
@@ -191,7 +180,7 @@ class Inference(ABC):
             n_resamples=run.n_resamples,
             n_failed=run.n_resamples - len(found.values),
         )
-        return self._with_notes(ci)
+        return self.with_notes(ci)
 
 
 def against_null(

@@ -12,7 +12,7 @@ from scipy_mwd._extras import require
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.limits import Level, Limits, Replicates, wald
-from scipy_mwd._inference.quantities import Quantity
+from scipy_mwd._inference.quantities import Quantity, life_name
 from scipy_mwd._input import wording
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._results import display, rounding
@@ -42,11 +42,6 @@ class ConfidenceInterval(NamedTuple):
 
     low: float
     high: float
-
-
-def life_name(probability: float) -> str:
-    """Name a quantile as engineers do: B10 for 0.1."""
-    return f"B{100 * probability:.10g}"
 
 
 def probability_of(name: str) -> float:
@@ -79,7 +74,8 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     confidence_level : float
     alternative : {"two-sided", "greater", "less"}
     method : str
-        "likelihood", "counting", "asymptotic", "published", "percentile", "basic" or "bca".
+        "likelihood", "counting", "asymptotic", "published", "percentile", "basic" or "bca";
+        or "known", where two known laws leave no doubt.
     resampling : {"parametric", "pairs", "groups", "blocks"} or None
     n_resamples, n_failed : int
         How many replicates were drawn, and how many of them could not be fitted. A
@@ -90,7 +86,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     set_by : mapping of (low, high), or None
         For a likelihood interval: the candidate on whose profile each limit lies, as the
         names of its strength, stress and copula; or of the family of one margin, or of
-        the pairs' ratios.
+        the pairs' ratios. None for a side that is open, or that the count sets.
     n_exact : mapping of tuple of int, or None
         For limits by the tails: how many values of each sample were exact, and not
         censored. Pairs have one sample, their ratios. None for whole samples.
@@ -99,6 +95,9 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     is_exact : bool
         Whether likelihood limits are the exact ones of one textbook family, which need no
         new samples.
+    formula : {"tail", "anova"} or None
+        The closed form that took the place of new samples: the cutoff of a tail, or the
+        analysis of variance of a normal or lognormal sample in groups.
     failed_candidates : tuple
         Candidates that might have set a limit, but could not be fitted there.
     cautions : tuple of str
@@ -134,6 +133,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     applications: float = 1.0
     weakest_of: float = 1.0
     is_exact: bool = False
+    formula: str | None = None
     # Whether tables round the limits to their simulation error. Results that were stored
     # before version 0.4 print as they did.
     _is_rounded: bool = False
@@ -152,11 +152,13 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
         """The kind of interval, in words."""
         if self.is_exact:
             return "likelihood, exact"
+        if self.formula == "anova":
+            return "analysis of variance"
+        if is_uncalibrated(self):
+            return "likelihood, uncalibrated"
         if self.method == "likelihood":
-            by = "" if self.resampling == "parametric" else f" by {self.resampling}"
-            return "likelihood, " + (
-                f"calibrated{by}" if self.resampling else "uncalibrated"
-            )
+            is_resampled = self.resampling not in ("parametric", None)
+            return "likelihood, calibrated" + f" by {self.resampling}" * is_resampled
         if self.resampling is None:
             return {"published": "asymptotic, as published"}.get(
                 self.method, self.method
@@ -250,6 +252,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             "n_resamples": self.n_resamples,
             "n_failed": self.n_failed,
             "is_exact": self.is_exact,
+            "formula": self.formula,
             **service_of(self)._asdict(),
             "notes": list(self.notes),
             "cautions": list(self.cautions),
@@ -270,7 +273,9 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
 
 
 def is_uncalibrated(ci: Intervals) -> bool:
-    return ci.method == "likelihood" and not (ci.n_resamples or ci.is_exact)
+    return ci.method == "likelihood" and not (
+        ci.n_resamples or ci.is_exact or ci.formula
+    )
 
 
 def service_of(ci: Intervals) -> Service:
@@ -395,7 +400,7 @@ def figures(ci: Intervals, digits: int) -> dict[str, Figures]:
             written[small], written[large] = rounding.of_probability(*numbers(small))
         else:
             written[name] = rounding.of_number(
-                *numbers(name), digits, is_exact=ci.is_exact
+                *numbers(name), digits, is_exact=ci.is_exact or ci.formula == "anova"
             )
     return written
 

@@ -2,6 +2,7 @@
 found.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.calibration import LARGE_SAMPLE, Calibration
 from scipy_mwd._inference.profiles.estimands import Estimand
 from scipy_mwd._inference.profiles.interval import (
@@ -19,6 +21,7 @@ from scipy_mwd._inference.profiles.interval import (
 )
 from scipy_mwd._inference.profiles.profile_target import stretch
 from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import wording
 from scipy_mwd._results.intervals import (
     ByName,
@@ -32,8 +35,13 @@ from scipy_mwd._results.model_words import candidate_in_words, candidates_in_wor
 from scipy_mwd._spelling import setting
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, warn
 
-_MANY_FAILED = 0.25
-_FEW_GROUPS = 8
+# A verdict is clear if its limits are this many simulation errors from the requirement.
+CLEAR_ERRORS = 3
+MOST_RESAMPLES = 2000
+# With these shares of new samples that fail, there is a caution, and then a warning too.
+_SOME_FAILED, _MANY_FAILED = 0.1, 0.25
+# With fewer groups or runs than these, there is a note, and then a caution too.
+_FEW_GROUPS, _TOO_FEW_GROUPS = 8, 6
 
 
 def _limit(
@@ -58,7 +66,9 @@ def _limit(
 
 def _set_by(question: Question, interval: ProfileInterval) -> tuple[Any, Any]:
     low, high = (
-        question.named(limit.candidate) if limit and not limit.at_end else None
+        question.named(limit.candidate)
+        if limit and not (limit.at_end or limit.is_by_count)
+        else None
         for limit in map(interval.limits.get, (-question.sign, question.sign))
     )
     return low, high
@@ -98,7 +108,9 @@ def _ruled_out(name: str, question: Question, limit: ProfileLimit) -> Iterator[s
         is_worse = question.natural(limit.value) < min(estimate, 0.5)
     else:
         is_worse = limit.direction * (estimand.rank - 0.5) >= 0
-    if is_worse:
+    if is_worse and not (
+        limit.is_by_count and limit.direction * (value - limit.value) <= 0
+    ):
         yield (
             f"the data only just rule out {candidate_in_words(question.named(candidate))} "
             f"(support {support:.2g}), which estimates {title_of(name)} as "
@@ -106,9 +118,29 @@ def _ruled_out(name: str, question: Question, limit: ProfileLimit) -> Iterator[s
         )
 
 
-def _notes(calibrations: list[Calibration], resampling: str | None) -> list[str]:
+def _by_count(name: str, question: Question, side: int) -> str:
+    assert question.counting is not None
+    return (
+        f"The {'upper' if side * question.sign > 0 else 'lower'} limit of {name} is set by "
+        f"the count ({question.counting.in_words()}), since the model's was narrower."
+    )
+
+
+def _doubts(dataset: Dataset, calibration: Calibration) -> Iterator[str]:
+    """Give the reasons to doubt a calibration by new samples."""
+    if calibration.n_failed > _SOME_FAILED * calibration.n_drawn:
+        yield (
+            "over a tenth of the calibration's samples could not be fitted, so the limits "
+            "may not hold their level"
+        )
+    is_resampled = calibration.n_drawn and any(dataset.related)
+    if is_resampled and (number := dataset.units().number) < _TOO_FEW_GROUPS:
+        yield f"resampling only {number} {dataset.resampling} gives erratic limits"
+
+
+def _notes(calibrations: list[Calibration], run: Run) -> list[str]:
     notes = []
-    if resampling is None and not calibrations[0].is_exact:
+    if not run.n_resamples:
         notes.append(
             "These limits are uncalibrated, and can be too hopeful in a small sample."
         )
@@ -158,34 +190,64 @@ def _on_the_data(questions: Mapping[str, Question]) -> list[str]:
     return notes
 
 
-def search_limits(
-    questions: Mapping[str, Question], level: Level, run: Run
+def _search_once(
+    analysis: Analysis, level: Level, run: Run
 ) -> dict[Estimand, ProfileInterval]:
-    """Search once for each estimand."""
-    dataset = next(iter(questions.values())).dataset
-    if any(dataset.related) and not run.n_resamples:
+    """Search once for each estimand, and widen its limits to the count's."""
+    if any(analysis.dataset.related) and not run.n_resamples:
         raise ValueError(
-            f"Only the calibration allows for {dataset.resampling}, and "
+            f"Only the calibration allows for {analysis.dataset.resampling}, and "
             f"{setting('n_resamples', 0)} skips it. Leave out one or the other."
         )
-    by_estimand = {
-        q.target.estimand: q for name, q in questions.items() if not is_complement(name)
-    }
-    return in_order(
-        {
-            estimand: profile_interval(q.target, q.dataset, level.turned(q.sign), run)
-            for estimand, q in by_estimand.items()
-        }
+    found = {}
+    for name, question in analysis.questions.items():
+        if is_complement(name):
+            continue
+        turned = level.turned(question.sign)
+        interval = profile_interval(question.likelihood, turned, run)
+        for side, confidence in turned.by_side().items() if run.n_resamples else ():
+            floor = question.floor(side, confidence)
+            interval.limits[side] = interval.limits[side].reaching(side, floor)
+        found[question.target.estimand] = interval
+    return in_order(found)
+
+
+def clearance(analysis: Analysis, interval: ProfileInterval) -> float:
+    """Give the least distance from a limit to the required R, in simulation errors."""
+    return min(
+        abs(limit.value - analysis.required_value) / limit.simulation_error
+        if limit.simulation_error and not limit.at_end
+        else np.inf
+        for limit in interval.limits.values()
     )
 
 
+def search_limits(
+    analysis: Analysis, level: Level
+) -> tuple[dict[Estimand, ProfileInterval], Run]:
+    """Also give the run that was used. For a verdict, it draws on until that is clear."""
+    run = analysis.run
+    while True:
+        found = _search_once(analysis, level, run)
+        if analysis.required is None or run.n_resamples >= MOST_RESAMPLES:
+            return found, run
+        if (errors := clearance(analysis, *found.values())) >= CLEAR_ERRORS:
+            return found, run
+        # The error falls as 1/√n. Draw twice what seems to be enough.
+        needed = 2 * run.n_resamples * (CLEAR_ERRORS / max(errors, 0.1)) ** 2
+        run = run._replace(
+            n_resamples=min(100 * math.ceil(needed / 100), MOST_RESAMPLES)
+        )
+
+
 def likelihood_intervals(
-    questions: Mapping[str, Question],
+    analysis: Analysis,
     found: Mapping[Estimand, ProfileInterval],
     level: Level,
     run: Run,
 ) -> Intervals:
     """Give the limits of every quantity, from those of its estimand."""
+    questions = analysis.questions
     sides: dict[Name, list[ConfidenceInterval]] = {}
     estimates: dict[Name, float] = {}
     setters: dict[Name, tuple[Any, Any]] = {}
@@ -202,18 +264,22 @@ def likelihood_intervals(
         estimates[name] = float(question.natural(interval.estimate))
         if stretch(interval.estimate) <= estimand.ends[0]:
             estimates[name] = question.ends[0]
-        for limit in interval.limits.values():
+        cautions += _doubts(analysis.dataset, interval.calibration)
+        for side, limit in interval.limits.items():
+            if limit.is_by_count and not is_complement(name):
+                notes.append(_by_count(name, question, side))
             lost |= dict.fromkeys(map(question.named, limit.lost))
             if limit.at_end and not is_complement(name):
                 notes.append(_unlimited(name, question, limit.direction))
             cautions += _ruled_out(name, question, limit)
     calibrations = [interval.calibration for interval in found.values()]
     is_exact = all(each.is_exact for each in calibrations)
-    n_resamples = 0 if is_exact else run.n_resamples
+    is_closed = all(each.is_exact or each.formula for each in calibrations)
+    n_resamples = 0 if is_closed else run.n_resamples
     # Where only some quantities can be simulated, name the resampling of the others.
     resamplings = (question.dataset.resampling for question in questions.values())
     resampling = min(resamplings) if n_resamples else None
-    notes += _notes(calibrations, resampling) + _on_the_data(questions)
+    notes += _notes(calibrations, run) + _on_the_data(questions)
     if lost:
         notes.append(
             f"{wording.counted(len(lost), 'candidate')} could not be fitted at a limit, "
@@ -233,6 +299,7 @@ def likelihood_intervals(
         resampling=resampling,
         n_resamples=n_resamples,
         is_exact=is_exact,
+        formula=next((each.formula for each in calibrations if each.formula), None),
         n_failed=sum(each.n_failed for each in calibrations),
         simulation_error=errors,
         cutoff=cutoffs,
@@ -240,6 +307,7 @@ def likelihood_intervals(
         set_by=ByName(setters),
         failed_candidates=tuple(lost),
         n_exact=n_exact if any(n_exact.values()) else None,
-        cautions=tuple(cautions),
+        cautions=tuple(dict.fromkeys(cautions)),
+        **analysis.service._asdict(),
         _is_rounded=bool(run.n_resamples),
     )

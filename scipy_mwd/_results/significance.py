@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from scipy_mwd._batch import Array
+from scipy_mwd._inference.counting import least_share
 from scipy_mwd._inference.fit_tests.goodness import MARGIN_TESTS, p_values
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._input import wording
@@ -26,12 +26,6 @@ _TITLES = {
 class SignificanceResult(NamedTuple):
     statistic: float
     pvalue: float
-
-
-def least_share(successes: Array | int, failures: int, level: float) -> Array:
-    """Give Clopper and Pearson's lower bound on the chance of a success."""
-    found = special.betaincinv(np.maximum(successes, 1), failures + 1, 1 - level)
-    return np.where(successes, found, 0.0)
 
 
 class ObservedShare(NamedTuple):

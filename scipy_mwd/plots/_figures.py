@@ -13,6 +13,8 @@ from scipy_mwd.plots._tails_panel import tails_plot
 
 
 def figure_of(result: Any, ax: Any) -> Any:
+    if isinstance(result, Report) and result.answer and result.answer.method == "known":
+        result = result.best
     if isinstance(result, Report) and not (
         answer_of(result).has_values or is_for_margin(result)
     ):

@@ -15,7 +15,6 @@ from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._extras import require
 from scipy_mwd._margin.estimate import fit_of
 from scipy_mwd._pair.fitted import record_of
-from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._results.display import Block, as_html
 from scipy_mwd._version import __version__
 from scipy_mwd.plots import _style
@@ -90,6 +89,8 @@ def _figure(report: Report) -> Any:
     has_values = answer_of(report).has_values
     if report.best is None and not report.fits:
         return None
+    if report.answer and report.answer.method == "known":
+        return _style.figure((tails_plot, margins_plot), report.best, None, (1, 2))
     if is_for_margin(report) or report.answer is None:
         return report.plot() if has_values else None
     panels = (tails_plot, profile_plot) if has_values else (profile_plot,)
@@ -107,7 +108,11 @@ def _record(report: Report) -> dict[str, str]:
         report.best or next(iter(report.fits.values()), None),
         {"Options": settings},
     )
-    if fit and answer_of(report).has_values:
+    if (
+        fit
+        and answer_of(report).has_values
+        and (is_for_margin(report) or record_of(fit))
+    ):
         kept: Any = fit_of(fit) if is_for_margin(report) else record_of(fit)
         samples = [kept.units] if is_for_margin(report) else samples_of(kept.data)
         fields = (
@@ -136,14 +141,3 @@ def report_page(report: Report, record: Mapping[str, str] | None = None) -> str:
         blocks[count:],
         record or _record(report),
     )
-
-
-def known_page(
-    pair: stress_strength,
-    lead: Sequence[Block],
-    rest: Sequence[Block],
-    record: Mapping[str, str],
-) -> str:
-    """Give the page for two known laws."""
-    figure = _style.figure((tails_plot, margins_plot), pair, None, (1, 2))
-    return _page("Reliability: strength against stress", lead, figure, rest, record)

@@ -7,14 +7,13 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import logit
 
 from scipy_mwd._analysis.report import Report
-from scipy_mwd._analysis.sections.answer import questions_of
+from scipy_mwd._analysis.sections.answer import analysis_of
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.candidates import groups_of
-from scipy_mwd._estimation.model_sets import ModelSet
-from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._extras import require
+from scipy_mwd._inference.jobs import Run
+from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.envelope import Trace, traces
-from scipy_mwd._inference.profiles.profile_target import compress
+from scipy_mwd._inference.profiles.profile_target import ProfileLikelihood, compress
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.fitted import record_of
@@ -38,9 +37,9 @@ def _heights(trace: Trace, grid: Array) -> Array:
     return np.asarray(-trace.shortfall - roots**2 / 2)
 
 
-def _curves(models: ModelSet) -> dict[str, Array]:
+def _curves(likelihood: ProfileLikelihood) -> dict[str, Array]:
     """Group the candidates by their copula or, if there is no choice of that, by a margin."""
-    groups = groups_of(models)
+    groups = likelihood.groups()
     roles = [role for role in ("copula", "stress", "strength") if groups.get(role)]
     role = next((role for role in roles if len(groups[role]) > 1), roles[0])
     prefix = f"{role}: " if role == "stress" else ""
@@ -53,12 +52,13 @@ def _questions_and_answer(
     if not isinstance(result, Report):
         ci = result.likelihood_ci()
         inference = PairInference.checked(arrays_of(result), record_of(result))
-        return inference.questions(inference.dataset(None, None), False), ci
-    if result.best is None or result.answer is None:
+        dataset, level = inference.dataset(None, None), Level()
+        return inference.analysis(dataset, False, level, Run(0, None)).questions, ci
+    if result.answer is None or result.answer.method != "likelihood":
         raise ValueError(
             "This report has no answer, and so no profile. Use reliability_plot."
         )
-    return questions_of(result), result.answer
+    return analysis_of(result).questions, result.answer
 
 
 def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
@@ -85,10 +85,13 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     'log'
     """
     questions, ci = _questions_and_answer(result)
-    ax, (target, dataset, *_) = _style.axes(ax), questions["R"]
+    ax, likelihood = _style.axes(ax), questions["R"].likelihood
     assert ci.cutoff is not None
     largest_root = max([2.0, *filter(np.isfinite, ci.cutoff["R"])]) + 0.8
-    found = traces(target.free_fits(dataset.censored(), TOLERANCE), largest_root)
+    found = {
+        k: trace._replace(values=likelihood.sign * trace.values)
+        for k, trace in traces(likelihood.free_fits, largest_root).items()
+    }
     every = np.concatenate([trace.values for trace in found.values()])
     # An unlikely family may reach hundreds of decades farther than the estimate and limits.
     rare = [ci.estimate["failure_probability"], *ci["failure_probability"]]
@@ -106,7 +109,7 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     heights = {k: _heights(trace, grid) for k, trace in found.items()}
     envelope = np.fmax.reduce(list(heights.values()))
     ax.plot(x, envelope, color=INK, lw=5, alpha=0.25, label="envelope")
-    for k, (family, rows) in enumerate(_curves(target.models).items()):
+    for k, (family, rows) in enumerate(_curves(likelihood).items()):
         if members := [
             heights[row] for row in np.flatnonzero(rows).tolist() if row in heights
         ]:

@@ -13,18 +13,15 @@ from scipy_mwd._analysis.report import (
     is_for_margin,
     lead_fit,
 )
-from scipy_mwd._analysis.sections.answer import questions_of
+from scipy_mwd._analysis.sections.answer import analysis_of
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.candidates import CandidateFits, groups_of, support
-from scipy_mwd._estimation.estimators import (
-    Specification,
-)
-from scipy_mwd._estimation.margin_families import Families
+from scipy_mwd._estimation.candidates import groups_of, support
 from scipy_mwd._estimation.nonparametric import plotting_points
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.tails import LOWER, UPPER, Tail
+from scipy_mwd._estimation.tails import LOWER, UPPER
 from scipy_mwd._formulas.pair import AnyMargin, logit_at, quantile_at
+from scipy_mwd._inference.profiles.profile_target import ProfileLikelihood
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
@@ -73,39 +70,38 @@ def extent_of(pair: stress_strength) -> list[Array]:
     ]
 
 
+def _by_family(
+    margins: AnyMargin, losses: Array, groups: Mapping[str, Array]
+) -> dict[str, tuple[AnyMargin, float]]:
+    """Give each family's best fit among the candidates, and its support."""
+    return {
+        name: (take(margins, [np.where(groups[name], losses, np.inf).argmin()]), share)
+        for name, share in support(losses, groups).items()
+        if np.isfinite(losses[groups[name]]).any()
+    }
+
+
 def _whole_column(pair: stress_strength, k: int) -> _Column:
-    """Give a margin as its best candidate of each family has it."""
     record, role = record_of(pair), ROLES[k]
     fits = {pair.families[k] or "given": (arrays_of(pair).margins[k], 1.0)}
     if record and record.losses is not None and len(pair.support.get(role, ())) > 1:
-        groups, losses = (
-            groups_of(record.spec.models)[role],
-            np.fmin(record.losses, np.inf),
-        )
         assert record.candidates is not None
+        groups = groups_of(record.spec.models)[role]
         margins = record.candidates.margins[k]
-        fits = {
-            name: (
-                take(margins, [np.where(groups[name], losses, np.inf).argmin()]),
-                share,
-            )
-            for name, share in pair.support[role].items()
-            if np.isfinite(losses[groups[name]]).any()
-        }
+        fits = _by_family(margins, np.fmin(record.losses, np.inf), groups)
     return _Column(role, (LOWER, UPPER)[k], fits, columns_of(pair)[k])
 
 
 def _tail_column(
-    label: str, side: int, sample: Sample, tail: Tail, families: Families
+    label: str, side: int, likelihood: ProfileLikelihood, k: int
 ) -> _Column:
-    """`side` is the one to draw if nothing is censored."""
-    spec, censored = Specification.of_margin(*families), tail.censor(sample)
-    found, groups = CandidateFits(censored, spec), groups_of(spec.models)["strength"]
-    fits = {
-        name: (take(found.model, groups[name]), share)
-        for name, share in support(found.loss[:, 0], groups).items()
-        if found.converged[groups[name]].all()
-    }
+    """Draw column `k` of what was profiled. `side` is for a tail that is the whole sample."""
+    candidates, dataset = likelihood.free_fits.candidates, likelihood.dataset
+    margins = candidates.model.margins[:: likelihood.sign][k]
+    fits = _by_family(margins, candidates.loss[:, 0], likelihood.groups()[ROLES[k]])
+    sample, tail = dataset.data.columns()[k], dataset.tails[k]
+    censored = likelihood.censored.columns()[k]
+    assert sample and tail
     if censored.n_exact == sample.n_exact:
         return _Column(label, side, fits, sample)
     limit = censored.values[0, -1 if tail.side == LOWER else 0]
@@ -119,15 +115,14 @@ def _of_pair(result: stress_strength | Report) -> _Picture:
         pair.failure_probability(),
     )
     if isinstance(result, Report) and result.answer and result.answer.n_exact:
-        question = questions_of(result)["R"]
-        dataset, margins = question.dataset, question.target.models.margins
+        question = analysis_of(result).questions["R"]
         rarest = min(result.answer[name].high for name in result.answer)
-        parts = zip(dataset.data.columns(), dataset.tails, margins, strict=False)
-        for k, (sample, tail, families) in enumerate(parts, question.column or 0):
-            if sample and tail:
+        for own, tail in enumerate(question.dataset.tails):
+            if tail:
+                k = own + (question.column or 0)
                 label = "ratio" if pair.paired else ROLES[k]
                 columns[k] = _tail_column(
-                    label, columns[k].side, sample, tail, families
+                    label, columns[k].side, question.likelihood, own
                 )
         if pair.paired:
             (name,) = question.sample_names(pair.names)
@@ -153,17 +148,16 @@ def _of_margin(report: Report) -> _Picture:
     columns: dict[int, _Column] = {}
     marks, rarest = {}, 1.0
     questions = {
-        k: q for k, q in questions_of(report).items() if q.sign > 0 and q.n_exact
+        k: q
+        for k, q in analysis_of(report).questions.items()
+        if q.sign > 0 and q.n_exact
     }
     for name, question in sorted(
         questions.items(), key=lambda item: item[1].n_exact or ()
     ):
         estimand: Any = question.target.estimand
-        (sample, *_), tail = (
-            question.dataset.data.columns(),
-            question.dataset.tails[0],
-        )
-        assert sample and tail
+        tail = question.dataset.tails[0]
+        assert tail
         if estimand.is_probability:
             marks[f"age {estimand.age:g}"] = estimand.age
             rare = min(report.answer[name].high, 1 - report.answer[name].low)
@@ -173,8 +167,7 @@ def _of_margin(report: Report) -> _Picture:
             marks |= {f"limit of {name}": limit} if 0 < limit < np.inf else {}
         rarest = min(rarest, rare)
         if tail.side not in columns:
-            families = question.target.models.margins[0]
-            columns[tail.side] = _tail_column(name, tail.side, sample, tail, families)
+            columns[tail.side] = _tail_column(name, tail.side, question.likelihood, 0)
     ends = " or ".join(
         "lower" if side == LOWER else "higher" for side in sorted(columns)
     )

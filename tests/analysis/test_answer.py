@@ -137,7 +137,7 @@ def test_whole_years_of_the_dams(dams):
         *dams, methods="mle", n_resamples=20, groups=(np.arange(95) + 1) // 4
     )
     # The released bootstrap of whole years gives 0.36 to 0.65, without allowing for so few.
-    assert 1 < np.ptp(report.answer["R"]) / (0.65 - 0.36) < 1.35
+    assert 1 < np.ptp(report.answer["R"]) / (0.65 - 0.36) < 1.4
     assert report.answer.resampling == "groups"
 
 

@@ -59,7 +59,5 @@ def test_groups_that_nothing_resampled_are_a_caution():
         analyze_margin(X, **options),
         analyze(X, stress=400, require=0.9, **options),
     ):
-        assert (
-            "CAUTION: without resamples, the limits do not allow for the groups"
-            in flat(report)
-        )
+        caution = "without resamples, the limits do not allow for the groups"
+        assert caution in report.cautions and caution in flat(report)

@@ -99,7 +99,7 @@ def test_rounding_is_not_taken_for_a_poor_tail():
 
 @pytest.mark.parametrize(("asked", "drawn"), [(None, 200), (20, 200), (350, 350)])
 def test_more_resamples_reach_the_calibration(asked, drawn):
-    report = analyze(X, stress=380, n_resamples=asked)
+    report = analyze(X, stress=380, margins="mwd", n_resamples=asked)
     assert (report.answer.n_resamples, report.options["n_resamples"]) == (
         drawn,
         asked or 2000,
@@ -120,11 +120,11 @@ def test_limits_are_rounded_outwards_to_their_simulation_error(limits, errors, w
 
 
 def test_no_table_prints_more_digits_than_the_sentence():
-    low, high = re.search(r"B99 is between (\S+) and (\S+),", flat(MARGIN)).groups()
-    assert re.search(rf"B99 +\d+ +{low} +{high}\n", str(MARGIN.answer))
-    assert float(low) <= MARGIN.answer[0.99].low and MARGIN.answer[0.99].high <= float(
-        high
-    )
+    report = analyze_margin(X, quantiles=0.99, margins="mwd", n_resamples=2)
+    low, high = re.search(r"B99 is between (\S+) and (\S+),", flat(report)).groups()
+    assert re.search(rf"B99 +\d+ +{low} +{high}$", str(report.answer), re.MULTILINE)
+    assert float(low) <= report.answer[0.99].low
+    assert report.answer[0.99].high <= float(high)
     assert len(high) == 3
 
 

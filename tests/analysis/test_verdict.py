@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -128,7 +129,7 @@ def test_the_order_of_the_columns_cannot_mix_up_loads_and_parts(x):
 
 
 def test_the_three_outcomes_follow_the_two_bounds():
-    options = {"paired": False, "applications": 20, "n_resamples": 20, **NAMED}
+    options = {"paired": False, "applications": 20, "tails": True, **NAMED}
     low, high = analyze(0.85 * X, Y, confidence_level=0.8, **options).answer["R"]
     for required, outcome in [
         (low - 1e-6, "met"),
@@ -139,11 +140,73 @@ def test_the_three_outcomes_follow_the_two_bounds():
         report = analyze(0.85 * X, Y, confidence_level=0.9, require=required, **options)
         assert report.verdict.outcome == outcome
         assert (report.verdict.factor <= 1) == (outcome == "met")
-        assert str(report).startswith(f"{outcome.upper()}: ")
+        assert str(report).startswith(outcome.upper())
         assert_allclose(report.answer["R"], (low, 1), rtol=1e-9)
-        assert ("within its simulation error" in flat(report)) == (
-            required < low + 1e-5
-        )
+
+
+def test_a_close_verdict_draws_on_until_it_is_clear_or_says_so():
+    def verdict(required):
+        report = analyze(X, stress=450, margins="mwd", require=required)
+        ci = report.answer
+        errors = abs(ci["R"].low - required) / ci.simulation_error["R"].low
+        return ci, errors, "within three simulation errors" in flat(report.verdict)
+
+    far, errors, is_unclear = verdict(0.9)
+    assert (far.n_resamples, is_unclear) == (200, False) and errors > 3
+    near, errors, is_unclear = verdict(
+        far["R"].low - 2.5 * far.simulation_error["R"].low
+    )
+    assert near.n_resamples > 200 and (errors < 2.9) <= is_unclear <= (errors < 3.3)
+    best = analyze(
+        X, stress=450, margins="mwd", alternative="greater", n_resamples=2000
+    )
+    capped, _, is_unclear = verdict(best.answer["R"].low - 1e-9)
+    assert (capped.n_resamples, is_unclear) == (2000, True)
+
+
+def printed_factors(verdict):
+    found = re.search(r"([\d.]+) times .*? ([\d.]+) times", flat(verdict))
+    return tuple(map(float, found.groups()))
+
+
+@pytest.mark.filterwarnings("ignore::scipy_mwd.DependenceWarning")
+@pytest.mark.parametrize(
+    ("samples", "options"),
+    [
+        (case("factor_pairs"), {"require": 0.99, "methods": "mle", "n_resamples": 2}),
+        (RELATED, {"require": 0.9, "methods": "mle", "n_resamples": 2}),
+        ((X, Y), {"require": 0.999, "paired": False, "applications": 20}),
+        ((X, Y), {"require": 0.9999, "paired": False, **NAMED}),
+        ((0.6 * X, Y), {"require": 0.99, "paired": False, **NAMED}),
+    ],
+)
+def test_the_printed_factor_is_met_once_it_is_applied(samples, options):
+    def verdict(x, y):
+        return analyze(x, y, confidence_level=0.9, **options).verdict
+
+    x, y = samples
+    first = verdict(x, y)
+    strength, loads = printed_factors(first)
+    assert first.factor <= strength < 1.011 * first.factor <= 1.011 / loads
+    assert verdict(strength * x, y).outcome == verdict(x, loads * y).outcome == "met"
+
+
+def test_an_uncalibrated_verdict_has_a_caution():
+    report = analyze(X, stress=400, require=0.9, n_resamples=0)
+    assert "CAUTION: the bound is uncalibrated" in flat(report.verdict)
+    assert analyze(X, stress=400, require=0.9).cautions == ()
+
+
+def test_two_known_laws_need_no_data():
+    laws = {"strength": stats.norm(500, 40), "stress": stats.norm(300, 30)}
+    report = analyze(**laws, require=0.9999)
+    assert_allclose(report.verdict.reliability_index, 4)
+    factor = report.verdict.factor
+    assert_allclose(
+        (500 * factor - 300) / np.hypot(40 * factor, 30), special.ndtri(0.9999)
+    )
+    assert flat(report).startswith("MET: the stated laws give R >= 0.9999.")
+    assert str(pickle.loads(pickle.dumps(report))) == str(report)
 
 
 def test_what_a_verdict_says():
@@ -160,7 +223,7 @@ def test_what_a_verdict_says():
     assert "estimate over 20 loads" in text
     assert "1 - R for one load on one part is about" in text
     assert_allclose(special.ndtr(verdict.reliability_index), report.answer["R"].low)
-    assert 0 < verdict.factor_error < 0.1
+    assert verdict.factor_error == 0
     stored = json.loads(json.dumps(report.to_dict(), allow_nan=False))
     assert (stored["verdict"]["outcome"], stored["verdict"]["factor"]) == (
         "not shown",

@@ -21,7 +21,11 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.estimands import LogitR
 from scipy_mwd._inference.profiles.interval import profile_interval
-from scipy_mwd._inference.profiles.profile_target import ProfileTarget, stretch
+from scipy_mwd._inference.profiles.profile_target import (
+    ProfileLikelihood,
+    ProfileTarget,
+    stretch,
+)
 
 Z = special.ndtri(0.95)
 EXPONENTIAL = {"fb": 1, "flam": 0}
@@ -148,8 +152,9 @@ def test_two_exponentials_have_the_limits_of_an_f_ratio():
     models = PAPER_MODEL._replace(copula_names=("independence",))
     models = models.with_margins((MarginFamily(b=1.0, lam=0.0),))
     found = profile_interval(
-        ProfileTarget(models, LogitR()),
-        Dataset(Separate(Sample(x), Sample(y))),
+        ProfileLikelihood(
+            ProfileTarget(models, LogitR()), Dataset(Separate(Sample(x), Sample(y)))
+        ),
         Level(0.9),
         Run(DRAWS, 1),
     )
@@ -167,8 +172,8 @@ def test_two_exponentials_have_the_limits_of_an_f_ratio():
     "limits_of",
     [
         lambda x: (
-            mwd.estimate(x, flam=0)
-            .likelihood_ci(0.95, "greater", 30, tails=True)
+            mwd.estimate(x, censored=x == x.max(), flam=0)
+            .likelihood_ci(0.95, "greater", 30)
             .cutoff[0.1]
         ),
         # These never overlap, so every sample has the same pooled ranks too.

@@ -8,16 +8,20 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 from support import case, flat, reference
 
 from scipy_mwd import analyze, analyze_margin, copulas, datasets, mwd, stress_strength
+from scipy_mwd._estimation.margin_families import EVERY_LINK
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, stacked
 from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.resampling import Related
+from scipy_mwd._inference.planning import outside_limits
+from scipy_mwd._inference.profiles.questions import about_age
 
 EXPECTED = reference("decisions")
 REVIEW, LONG, RELATED = map(case, ["review", "long_tails", "related_pairs"])
@@ -143,7 +147,7 @@ def test_only_failures_count_towards_k():
     # The mirror image: loads that were below the limit of their gauge.
     loads = stats.CensoredData(x[~running], left=x[running])
     ci = every_family(loads, strength=300).likelihood_ci(tails=True, n_resamples=20)
-    assert (ci.n_exact["R"], ci.resampling) == ((20,), "parametric")
+    assert (ci.n_exact["R"], ci.formula) == ((20,), "tail")
 
 
 def test_counts_are_repeated_rows():
@@ -197,7 +201,7 @@ def test_where_a_tail_cannot_be_read_the_report_says_so():
 def drawn(sample, tail, margin, count=2000):
     scheme = Dataset(sample, tails=(tail,)).from_model(margin)
     (batch,) = scheme.draw(count, np.random.default_rng(1))
-    return batch
+    return tail.censor(batch)
 
 
 def exact_counts(batch):
@@ -205,10 +209,10 @@ def exact_counts(batch):
 
 
 @pytest.mark.parametrize("side", [LOWER, UPPER])
-def test_new_samples_are_censored_at_the_datas_own_k(side):
-    # Ties take k from 10 to 12.
-    x = np.r_[1:10, [10] * 3, 11:24, [24] * 3, 25:34] + 0.0
-    batch = drawn(Sample(x[None]), Tail(side, 10 / 37), Margin.single(0, 1, 0))
+def test_a_batch_is_censored_at_the_kth_value(side):
+    batch = drawn(
+        Sample(np.arange(1.0, 38)[None]), Tail(side, 12 / 37), Margin.single(0, 1, 0)
+    )
     assert set(exact_counts(batch)) == {12} and set(batch.counts.sum(axis=1)) == {37}
     # F at the k-th of n values has a beta distribution.
     last = batch.values[:, -1] if side == LOWER else batch.values[:, 0]
@@ -217,7 +221,7 @@ def test_new_samples_are_censored_at_the_datas_own_k(side):
 
 
 @pytest.mark.parametrize(("side", "mean"), [(UPPER, 0.0), (LOWER, 2.0)])
-def test_draws_below_zero_are_censored_and_not_drawn_again(side, mean):
+def test_draws_below_zero_are_not_drawn_again(side, mean):
     normal = Margin.single(-mean, 0, 1, link=Links(1))
     batch = drawn(Sample(np.arange(1.0, 61)[None]), Tail(side, 0.2), normal)
     last = batch.values[:, -1] if side == LOWER else batch.values[:, 0]
@@ -263,15 +267,60 @@ def test_padding_changes_no_likelihood(side):
     )
 
 
-def test_the_calibration_of_an_exponential_tail_is_the_chi_squared_one():
-    """With k of n exact, 2 × the total time on test × the rate is χ² with 2k degrees."""
-    x = np.sort(stats.expon.rvs(size=36, random_state=1))
-    fit = mwd.estimate(x, fb=1, flam=0)
-    ci = fit.likelihood_ci(0.9, n_resamples=6000, quantiles=1e-6, tails=True, rng=1)
-    assert ci.n_exact[1e-6] == (13,)
-    time_on_test = x[:13].sum() + 23 * x[12]
-    expected = 1e-6 * 2 * time_on_test / stats.chi2.ppf([0.95, 0.05], 26)
-    assert_allclose(ci[1e-6], expected, rtol=0.012)
+@pytest.mark.parametrize(
+    ("samples", "options", "a", "s", "k"),
+    [
+        (REVIEW, {"paired": False}, 2.5, 0, 12),
+        (REVIEW, {"paired": False, "strength": "weibull", "tails": True}, 2.5, 0, 12),
+        (REVIEW, {"paired": False, "tails": True, **NAMED}, 1.25, 0, 12),
+        (REVIEW[:1], {"stress": 350, "margins": "mwd", "tails": True}, 2.5, 0, 12),
+        # Of 64 values, 4 are below the load. So k = 8 + 16.
+        ((np.arange(100.0, 164),), {"stress": 103.5}, 2.5, 1 / 16, 24),
+        # With 400 values k is 48, of which 2sn + 20 count.
+        ((np.arange(100.0, 500),), {"stress": 103.5}, 2.5, 0.01, 28),
+    ],
+)
+def test_a_tails_cutoff_is_the_formula(samples, options, a, s, k):
+    ci = analyze(*samples, confidence_level=0.9, **options).answer
+    assert_allclose(ci.cutoff["R"], stats.norm.ppf(0.95) + a * (1 - 2 * s) / k**0.5)
+    assert (ci.n_resamples, ci.simulation_error["R"]) == (0, (0, 0))
+    assert ci.description == "likelihood, calibrated"
+
+
+def test_a_tail_of_the_longest_kind_holds_its_level():
+    """With the normal z as the cutoff, about 86% hold."""
+    law, models = stats.gumbel_l(500, 25), ModelSet.of_margin(*EVERY_LINK)
+    questions = [
+        about_age(law.ppf(1e-3), models, Dataset(Sample(x[None])), None)[0]
+        for x in law.rvs((600, 30), random_state=1)
+    ]
+    missed = outside_limits(questions, special.logit(1 - 1e-3), 0.95)
+    assert 0.93 < np.mean(missed >= 0) < 0.99
+
+
+@pytest.mark.filterwarnings("ignore::scipy_mwd.DependenceWarning")
+def test_the_margins_families_never_describe_the_ratio():
+    laws = stats.gumbel_r(400, 20), stats.gumbel_r(250, 25)
+    x, y = (law.rvs(60, random_state=k) for k, law in enumerate(laws))
+    quick = {"methods": "mle", "copula": "frank", "n_resamples": 2}
+    named = analyze(x, y, margins="gumbel", tails=True, **quick).answer
+    assert_allclose(named["R"], analyze(x / y, stress=1).answer["R"])
+    assert not any("one family" in note for note in named.notes)
+    weibull = analyze(x / y, stress=1, margins="weibull", tails=True).answer
+    assert_allclose(analyze(x, y, ratio="weibull", **quick).answer["R"], weibull["R"])
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"paired": False}, "needs pairs"),
+        ({"tails": False}, "needs pairs that are read by their tails"),
+        ({"censored": (RELATED[0] > 500, None)}, "a censored pair has no exact ratio"),
+    ],
+)
+def test_where_the_ratio_has_no_family(options, reason):
+    with pytest.raises(ValueError, match=reason):
+        analyze(*RELATED, ratio="weibull", margins="weibull", **options)
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,9 @@ def test_reports_give_the_json_that_they_gave(version, name):
     assert_holds(now, reference(f"reports_{version}")[name])
 
 
-@pytest.mark.parametrize(("version", "answering"), [("0_2", "model"), ("0_3", "best"), ("0_4", "best")])
+@pytest.mark.parametrize(
+    ("version", "answering"), [("0_2", "model"), ("0_3", "best"), ("0_4", "best")]
+)
 def test_json_rebuilds_its_models(version, answering):
     stored = reference(f"reports_{version}")
     for whole, fit in [

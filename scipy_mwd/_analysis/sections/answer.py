@@ -1,10 +1,10 @@
 """What the answers about a pair and about one margin share: limits in words, and cautions."""
 
-from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from scipy_mwd._analysis.by_counting import count_cautions
 from scipy_mwd._analysis.sections.checks import Checks
 from scipy_mwd._analysis.sections.contents import Contents, Section, section_of
 from scipy_mwd._estimation.pair_data import Data
@@ -12,6 +12,7 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, Tail
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.pair_inference import extrapolates, rarer_outcome
@@ -39,6 +40,8 @@ class Answer(Section):
     no_answer: str | None = None
     # The best fit to the whole sample.
     best: Any = None
+    # None in a report that has no answer, or only a stored bound by counting.
+    analysis: Analysis | None = None
 
     @property
     def has_values(self) -> bool:
@@ -54,16 +57,16 @@ class Answer(Section):
             if s
         ]
 
-    @abstractmethod
-    def questions(self, options: Mapping[str, Any]) -> dict[str, Question]:
-        """Give what was profiled for the limits, and in which values."""
-
     def cautions(self, report: Contents) -> Iterator[str]:
         """Give the reasons to doubt the limits."""
         if self.ci is None:
             return
         yield from section_of(report, Checks).cautions()
         yield from self.ci.cautions
+        if self.analysis and self.has_values and self.ci.method == "likelihood":
+            yield from count_cautions(self.analysis, self.ci)
+        if report.options.get("require") is not None and is_uncalibrated(self.ci):
+            yield "the bound is uncalibrated, and holds less often than its level says"
         related = report.options.get("resampling")
         if related in ("groups", "blocks") and is_uncalibrated(self.ci):
             yield f"without resamples, the limits do not allow for the {related}"
@@ -86,11 +89,14 @@ def summaries_to_dict(summaries: Sequence[NormalSample | None]) -> dict[str, Any
 
 
 def answer_of(report: Contents) -> Answer:
-    return section_of(report, Answer)  # type: ignore[type-abstract]
+    return section_of(report, Answer)
 
 
-def questions_of(report: Contents) -> dict[str, Question]:
-    return answer_of(report).questions(report.options)
+def analysis_of(report: Contents) -> Analysis:
+    """Give the record of a report that has likelihood limits."""
+    analysis = answer_of(report).analysis
+    assert analysis is not None
+    return analysis
 
 
 def claim_in_words(low: str, high: str, alternative: str) -> str:
@@ -157,6 +163,11 @@ def method_in_words(ci: Intervals, question: Question | None) -> str:
     """Say how the limits were found; with a `question`, among which candidates."""
     if ci.is_exact:
         return "The limits are exact, provided that the family is the right one."
+    if ci.formula == "anova":
+        return (
+            "The limits come from the analysis of variance between and within the groups "
+            "(CMH-17-1G), and hold provided that the family is the right one."
+        )
     text = "The limits come from the profile likelihood"
     if question:
         text += _candidates_in_words(question)
@@ -165,4 +176,6 @@ def method_in_words(ci: Intervals, question: Question | None) -> str:
     elif ci.resampling:
         units = "the rows" if ci.resampling == "pairs" else f"whole {ci.resampling}"
         text += f", calibrated with {ci.n_resamples} resamples of {units}"
+    elif ci.formula:
+        text += ", with a cutoff that allows for the small number of exact values"
     return f"{text}."

@@ -19,6 +19,7 @@ class Checks(Section):
     validation: Validation
     # Whether the answer rests on tails, and so not on the whole-sample fits.
     is_by_tails: bool = False
+    has_data: bool = True
 
     def cautions(self) -> Iterator[str]:
         remedies: dict[str, list[str]] = {}
@@ -33,6 +34,8 @@ class Checks(Section):
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         """Give the findings. The short form only names the warnings about whole-sample fits."""
         checks = self.validation
+        if not (self.has_data or checks.findings):
+            return []
         aside = dict.fromkeys(f.code for f in checks.findings if not f.affects_answer)
         if details or not (aside and self.is_by_tails):
             return blocks_of(checks, digits)

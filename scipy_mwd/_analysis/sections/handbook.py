@@ -11,7 +11,7 @@ from scipy_mwd._analysis.sections.answer import claim_in_words
 from scipy_mwd._analysis.sections.contents import Contents, Section
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.exact import modulus_ratios
-from scipy_mwd._inference.quantities import MARGIN_QUANTITIES
+from scipy_mwd._inference.quantities import MARGIN_QUANTITIES, life_name
 from scipy_mwd._input import options, wording
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._results import rounding
@@ -22,7 +22,6 @@ from scipy_mwd._results.intervals import (
     figures,
     finite_or_none,
     level_in_words,
-    life_name,
 )
 from scipy_mwd._spelling import argument
 

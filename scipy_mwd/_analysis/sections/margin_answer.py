@@ -7,6 +7,7 @@ from typing import Any
 from scipy_mwd._analysis import by_counting
 from scipy_mwd._analysis.sections.answer import (
     Answer,
+    analysis_of,
     limits_in_words,
     method_in_words,
     rests_on,
@@ -18,10 +19,8 @@ from scipy_mwd._analysis.sections.estimates import estimate_blocks
 from scipy_mwd._analysis.sections.method_tables import margin_to_dict
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input import wording
-from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
-from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results.display import Block, blocks_of
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import (
@@ -58,17 +57,6 @@ def _tails_in_words(questions: Mapping[str, Question]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class MarginAnswer(Answer):
-    def questions(self, options: Mapping[str, Any]) -> dict[str, Question]:
-        rivals = read_margins(options.get("answer_margins", self.best.family))
-        fit = fit_of(self.best)._replace(rivals=rivals)
-        inference = MarginInference.checked(
-            fit, options["quantiles"], options["times"]
-        ).or_b10()
-        # Reports from before version 0.4 read whole samples.
-        return inference.questions(
-            inference.dataset(None, None), options.get("tails", False)
-        )
-
     def _other_estimates(
         self, questions: Mapping[str, Question]
     ) -> dict[str, list[Any]]:
@@ -105,7 +93,7 @@ class MarginAnswer(Answer):
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         if (ci := self.ci) is None:
             return []
-        questions = self.questions(report.options)
+        questions = analysis_of(report).questions
         checks = blocks_of(checks_of(report), digits)
         basis = [
             _tails_in_words(questions),

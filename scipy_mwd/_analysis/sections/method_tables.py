@@ -7,7 +7,7 @@ from typing import Any
 
 from scipy_mwd._analysis.sections.answer import Answer, answer_of
 from scipy_mwd._analysis.sections.checks import Checks, checks_of, details_option
-from scipy_mwd._analysis.sections.contents import Contents, Section, section_of
+from scipy_mwd._analysis.sections.contents import Contents, Section, find
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.joint_distribution import PairParams
@@ -102,7 +102,8 @@ def in_order(answer: Answer, checks: Checks, methods: Methods) -> tuple[Section,
 
 
 def methods_of(report: Contents) -> Methods:
-    return section_of(report, Methods)  # type: ignore[type-abstract]
+    """A report on two known laws has none."""
+    return find(report, Methods) or PaperFits(FrozenMapping({}))  # type: ignore[type-abstract]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,10 @@ from typing import Any
 from scipy import stats
 
 from scipy_mwd._analysis import by_counting
+from scipy_mwd._analysis.decision import event_of, known_statement
 from scipy_mwd._analysis.sections.answer import (
     Answer,
+    analysis_of,
     limits_in_words,
     method_in_words,
     rests_on,
@@ -23,14 +25,14 @@ from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.pair_data import PairData
 from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._formulas.pair import ONE_LOAD, Service
+from scipy_mwd._formulas.pair import ONE_LOAD
 from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._pair.printing import (
     assumption,
     data_in_words,
@@ -139,15 +141,6 @@ class PairAnswer(Answer):
     model: stress_strength | None = None
     observed: ObservedShare | None = None
 
-    def questions(self, options: Mapping[str, Any]) -> dict[str, Question]:
-        inference = PairInference.checked(arrays_of(self.best), record_of(self.best))
-        if self.ci is not None:
-            inference = inference.in_service(service_of(self.ci))
-        # Reports from before version 0.4 read whole samples.
-        return inference.questions(
-            inference.dataset(None, None), options.get("tails", False)
-        )
-
     def cautions(self, report: Contents) -> Iterator[str]:
         yield from super().cautions(report)
         if self.ci is None or (observed := self.observed) is None:
@@ -170,11 +163,8 @@ class PairAnswer(Answer):
         record, sentences = self.best and record_of(self.best), []
         has_verdict = report.options.get("require") is not None
         if not has_verdict:
-            event = event_in_words(
-                self.data["names"],
-                service_of(ci),
-                paired=bool(record and self.best.paired),
-            )
+            is_paired = bool(record and self.best.paired)
+            event = event_in_words(self.data["names"], service_of(ci), paired=is_paired)
             titles = event, "The failure probability, 1 - R,"
             sentences.append(
                 limits_in_words(ci, "R", titles, record and record.data, 0)
@@ -196,7 +186,7 @@ class PairAnswer(Answer):
     def _basis(self, report: Contents, ci: Intervals, details: bool) -> str:
         model, question = self.best, None
         if ci.n_exact:
-            question = self.questions(report.options)["R"]
+            question = analysis_of(report).questions["R"]
             sentences = [_tails_in_words(model, question)]
         else:
             sentences = [f"From {data_in_words(model)}{_whole_models(model)}"]
@@ -210,11 +200,11 @@ class PairAnswer(Answer):
         )
         return " ".join([*filter(None, sentences), *notes])
 
-    def _other_estimates(self, service: Service) -> dict[str, list[Any]]:
-        record, share = record_of(self.best), None
-        if record and service == ONE_LOAD and self.has_values:
-            share = by_counting.share_of_failures(record.data, record.spec.models)
-        asked = service._asdict()
+    def _other_estimates(self, analysis: Analysis) -> dict[str, list[Any]]:
+        share, asked = None, analysis.service._asdict()
+        if analysis.service == ONE_LOAD and self.has_values:
+            count = analysis.questions["R"].counting
+            share = by_counting.share_of_failures(count, analysis.dataset.data)
         return {
             "R": [self.best.reliability(**asked), share and 1 - share],
             "failure_probability": [self.best.failure_probability(**asked), share],
@@ -262,7 +252,7 @@ class PairAnswer(Answer):
             *self._summaries_in_words(),
             *known_in_words(self.best, digits),
             self._basis(report, ci, details),
-            *estimate_blocks(ci, self._other_estimates(service_of(ci)), digits),
+            *estimate_blocks(ci, self._other_estimates(analysis_of(report)), digits),
             *self._whole_sample_blocks(ci, digits, details),
         ]
         # The share's exact interval needs no model, so show it if the fit is poor.
@@ -279,4 +269,38 @@ class PairAnswer(Answer):
             "model": self.model and self.model.to_dict(),
             "observed": observed
             and observed._asdict() | {"interval": observed.interval._asdict()},
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class KnownAnswer(Answer):
+    """R for two known laws, which are the `best` pair."""
+
+    def lead(self, report: Contents, digits: int) -> list[Block]:
+        """State R, unless a verdict has."""
+        assert self.ci is not None
+        if report.options["require"] is not None:
+            return []
+        stated = [
+            known_statement(event_of(analysis_of(report), ROLES), self.ci, digits)
+        ]
+        if service_of(self.ci) == ONE_LOAD:
+            return [
+                *blocks_of(self.best, digits),
+                *caution_blocks(self.cautions(report)),
+            ]
+        return [*stated, *caution_blocks(self.cautions(report))]
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        if analysis_of(report).service != ONE_LOAD:
+            return ["For one load on one part:", *blocks_of(self.best, digits)]
+        return [] if report.options["require"] is None else blocks_of(self.best, digits)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the keys of one fit, with R in service."""
+        assert self.ci is not None
+        return {
+            **self.best.to_dict(),
+            **service_of(self.ci)._asdict(),
+            **self.ci.estimate,
         }

@@ -6,25 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scipy_mwd._analysis.sections.answer import answer_of
+from scipy_mwd._analysis.sections.answer import analysis_of, answer_of
 from scipy_mwd._analysis.sections.contents import Contents, Section
 from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._inference.jobs import Run
-from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.planning import chance_of_showing, fit_of_tails
-from scipy_mwd._inference.requirement import Requirement
+from scipy_mwd._inference.planning import chance_of_showing
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options, wording
-from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.display import Block, Printable, TextTable, blocks_of
-from scipy_mwd._results.intervals import is_uncalibrated, service_of
 from scipy_mwd._results.model_words import requirement_in_words
 
 # How many times larger each sample is in the studies that are tried by default.
 _ONE_SAMPLE = [(2,), (4,), (8,)]
 _TWO_SAMPLES = [(2, 1), (1, 2), (2, 2), (4, 1), (1, 4), (4, 4)]
 _FEWEST_VALUES = 3
+_HOPELESS = 0.01
 
 
 class PlanRow(NamedTuple):
@@ -82,7 +79,7 @@ class StudyPlan(Printable, Sequence[PlanRow]):
 def _percent(chance: float) -> str:
     if chance > 0.99:
         return "over 99%"
-    return "under 1%" if chance < 0.01 else f"{chance:.0%}"
+    return "under 1%" if chance < _HOPELESS else f"{chance:.0%}"
 
 
 def _which_helps(rows: Sequence[PlanRow], present: Sequence[int]) -> list[str]:
@@ -108,82 +105,72 @@ def _which_helps(rows: Sequence[PlanRow], present: Sequence[int]) -> list[str]:
     return [f"More {better} help more than more {worse} do."]
 
 
-def _requirement_of(report: Contents) -> Requirement:
+def _analysis_to_plan(report: Contents) -> Analysis:
     answer, settings = answer_of(report), report.options
     if settings.get("require") is None:
         raise ValueError("A plan needs a requirement. Pass require= to analyze.")
-    if answer.ci is None or answer.best is None:
+    if answer.ci is None or answer.ci.method != "likelihood":
         raise ValueError(
             "A plan needs a fitted model to draw new studies from, and this report has none."
         )
-    inference = PairInference.checked(arrays_of(answer.best), record_of(answer.best))
-    dataset = inference.dataset(None, None)
-    requirement = Requirement(
-        settings["require"],
-        inference.spec.models,
-        dataset,
-        settings["tails"],
-        service_of(answer.ci),
-    )
+    analysis = analysis_of(report)
     if (
         settings["resampling"] in ("groups", "blocks")
-        or requirement.question()[0].dataset.resampling != "parametric"
+        or analysis.questions["R"].dataset.resampling != "parametric"
     ):
         raise ValueError(
             "A plan draws new studies from the model, which does not describe groups, "
             "blocks or times of inspection."
         )
-    return requirement
+    return analysis
 
 
-def truth_of(report: Contents) -> tuple[Any, float]:
-    """Give the fit with the lower R, of those to the whole sample and to the tails, and its
-    1 − R.
+def truth_of(report: Contents) -> tuple[Any, float, str]:
+    """Give the fit with the lower R, of those to the whole sample and to the tails; its
+    1 − R; and its name.
     """
-    requirement, answer = _requirement_of(report), answer_of(report)
+    analysis, answer = _analysis_to_plan(report), answer_of(report)
     assert answer.ci is not None
-    whole = answer.best.failure_probability(**requirement.service._asdict())
+    whole = answer.best.failure_probability(**analysis.service._asdict())
     if (
         answer.ci.n_exact
         and (by_tails := answer.ci.estimate["failure_probability"]) > whole
     ):
-        return fit_of_tails(requirement.question()[0]), by_tails
-    return arrays_of(answer.best), whole
+        model = analysis.questions["R"].likelihood.best_model()
+        return model, by_tails, "the fit to the tails"
+    return arrays_of(answer.best), whole, "the fit to the whole sample"
 
 
 def plan_studies(report: Contents, sizes: Any, run: Run) -> StudyPlan:
-    requirement, answer = _requirement_of(report), answer_of(report)
-    data, ci = requirement.dataset.data, answer.ci
-    assert ci is not None
+    analysis = _analysis_to_plan(report)
+    data, required = analysis.dataset.data, report.options["require"]
     present = [sample.size for sample in samples_of(data)][: 1 if data.is_paired else 2]
     if sizes is None:
         sizes = (
             np.array(_TWO_SAMPLES if present[1:] else _ONE_SAMPLE) * present
         ).tolist()
-    model, failure = truth_of(report)
-    run = run._replace(
-        seed=requirement.dataset.seed() if run.seed is None else run.seed
-    )
-    level, rows = Level(ci.confidence_level, ci.alternative).by_side()[-1], []
-    for n in options.study_sizes("sizes", sizes, len(present), _FEWEST_VALUES):
-        chance, error = chance_of_showing(
-            requirement, model, n, level, run, calibrated=not is_uncalibrated(ci)
-        )
-        rows.append(PlanRow(n if present[1:] else n[0], chance, error))
+    model, failure, fit = truth_of(report)
+    run = run._replace(seed=analysis.dataset.seed() if run.seed is None else run.seed)
+    rows = [
+        PlanRow(n if present[1:] else n[0], *chance_of_showing(analysis, model, n, run))
+        for n in options.study_sizes("sizes", sizes, len(present), _FEWEST_VALUES)
+    ]
     notes = _which_helps(rows, present) if present[1:] else []
-    if 1 - failure < requirement.reliability:
+    if max(row.chance for row in rows) < _HOPELESS:
+        notes = ["No study of these sizes will show it."]
+    if 1 - failure < required:
         notes = [
-            "The estimate of R itself falls short of the requirement, so more tests are "
+            f"By {fit}, R itself falls short of the requirement, so more tests are "
             "unlikely to help. Raise the strength, or lower the loads."
         ]
     notes.append(
-        f"These chances take the fit, with 1 - R = {failure:.2g}, as the truth, and so are "
+        f"These chances take {fit}, with 1 - R = {failure:.2g}, as the truth, and so are "
         "only as good as that estimate."
     )
-    claim = requirement_in_words(requirement.reliability, requirement.service)
+    claim = requirement_in_words(required, analysis.service)
     title = (
         f"The chance that a new study of each size shows {claim}, at "
-        f"{wording.percent(ci.confidence_level)} "
+        f"{wording.percent(analysis.level.confidence)} "
         f"confidence, from {run.n_resamples} simulated studies each:"
     )
     nouns = [

@@ -1,20 +1,17 @@
 """Whether a requirement on R is met, and the factor with which it would be."""
 
 from dataclasses import dataclass, replace
-from decimal import ROUND_CEILING, ROUND_FLOOR
 from typing import Any
 
 import numpy as np
 
+from scipy_mwd._analysis.factor import written
 from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.contents import Contents, Section
-from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Headline, Printable, blocks_of
 from scipy_mwd._results.intervals import caution_blocks, finite_or_none
 
 MET, NOT_MET, NOT_SHOWN = "met", "not met", "not shown"
-# A factor with more than this relative error is printed with a digit less.
-_ROUGH = 0.05
 _NUMBERS = [
     "required",
     "bound",
@@ -40,7 +37,8 @@ class Verdict(Printable):
     factor : float or None
         The least factor on the strength with which the bound meets the requirement. It is
         at most 1 exactly when the outcome is "met", and infinite if no factor will do. It
-        is None if it could not be found.
+        is None if it could not be found. Where the limits are simulated, it is three
+        errors to the safe side.
     factor_error : float
         The factor's Monte Carlo error.
     allowable_load : float or None
@@ -81,9 +79,7 @@ class Verdict(Printable):
     def _factor_in_words(self) -> str:
         if not self.factor or np.isinf(self.factor):
             return ""
-        digits = 3 if self.factor_error < _ROUGH * self.factor else 2
-        strength = rounding.number(self.factor, digits, ROUND_CEILING)
-        loads = rounding.number(1 / self.factor, digits, ROUND_FLOOR)
+        strength, loads = written(self.factor)
         if self.outcome == MET:
             return (
                 f"It would still be met with {strength} times the strength, or with up to "

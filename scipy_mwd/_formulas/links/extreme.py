@@ -14,6 +14,7 @@ from scipy_mwd._batch import Array
 from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.links.link import Link
 from scipy_mwd._formulas.logits import (
+    EDGE,
     eta_of_logit,
     logit_of_eta,
     logit_slopes,
@@ -33,8 +34,8 @@ class Extreme(NamedTuple):
         """Give the logit of its distribution function, from that of one value."""
         if self.number == 1:
             return single
-        log_cumhazard = eta_of_logit(self.which * single) + np.log(self.number)
-        return self.which * logit_of_eta(log_cumhazard)
+        log_cumhazard = eta_of_logit(self.which * single.clip(-EDGE, EDGE))
+        return self.which * logit_of_eta(log_cumhazard + np.log(self.number))
 
     def inverse(self) -> "Extreme":
         return Extreme(self.which, 1 / self.number)

@@ -21,7 +21,7 @@ from scipy_mwd._inference.new_samples.observing import (
     counted_like,
     inspected_like,
 )
-from scipy_mwd._inference.new_samples.schemes import InTail, Scheme, side_by_side
+from scipy_mwd._inference.new_samples.schemes import Scheme, side_by_side
 
 _MAX_REDRAWS = 2000
 
@@ -90,7 +90,8 @@ class CountedFromModel(NamedTuple):
 class ForTail(NamedTuple):
     """Whole samples of which a tail is to be taken, left-censored `like` one that is.
 
-    A value at or below zero is not drawn again, since the tail censors it.
+    A value at or below zero is raised to the least of the others. Drawing it again would
+    change the chance of every other value, and remove the model's own failures.
     """
 
     model: Margin
@@ -102,6 +103,9 @@ class ForTail(NamedTuple):
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Sample]:
         values = self.model.draw(count * self.n, rng).reshape(count, self.n)
+        is_positive = values >= SMALLEST
+        least = values.min(axis=1, keepdims=True, where=is_positive, initial=1e300)
+        values = np.maximum(values, least)
         if not self.like.censored:
             return [Sample(values)]
         # With the signs turned round, left-censoring is right-censoring.
@@ -123,26 +127,17 @@ def whole_from_model(model: Any, part: Any, tail: Tail | None = None) -> Scheme:
     return FromModel(model, first.size, part)
 
 
-def _part_from_model(model: Any, part: Any, tail: Tail | None) -> Scheme:
-    whole = whole_from_model(model, part, tail)
-    if tail is None:
-        return whole
-    # New samples have no ties, so they keep as many values as the data's ties made exact.
-    share = max(tail.share, tail.censor(part).n_exact / part.size)
-    return InTail(whole, tail._replace(share=share))
-
-
 def from_model(
     model: Any, data: Data, tails: Sequence[Tail | None] = (None, None)
 ) -> Scheme:
-    """Draw as `data` were recorded, and censor each part beyond its tail, if it has one.
+    """Draw whole samples as `data` were recorded, to be read by these `tails`.
 
     Other intervals than a tail's must be pooled, and `inspected_like`'s kind.
     """
     models = [model] if data.is_paired else model.margins
     parts = zip(models, data.parts(), tails, strict=False)
     scheme: Scheme = side_by_side(
-        [part and _part_from_model(own, part, tail) for own, part, tail in parts]
+        [part and whole_from_model(own, part, tail) for own, part, tail in parts]
     )
     return scheme
 

@@ -1,8 +1,8 @@
-"""Choose the cutoff for a profile's signed root, from the signed roots of new samples.
+"""Choose the cutoff for a profile's signed root.
 
-In a small sample, or near a bound, the signed root is not standard normal. So the cutoff is
-mean ± z·sd of the roots of new samples: `by_simulation` from the model, or `by_resampling`
-the data where no model describes how they were collected.
+In a small sample, or near a bound, the signed root is not standard normal. A tail's cutoff
+has a formula. Any other is mean ± z·sd of the roots of new samples: `by_simulation`
+from the model, or `by_resampling` the data where no model describes how they were collected.
 
 See "Intervals" in docs/model.md.
 """
@@ -14,18 +14,21 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 from scipy.stats import FitError
 
-from scipy_mwd._batch import Array, concatenate, quiet, rows_per_chunk, take
-from scipy_mwd._estimation.pair_data import samples_of, shape_of
+from scipy_mwd._batch import Array, concatenate, rows_per_chunk
+from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._inference.jobs import Run, Task, split
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.schemes import Scheme
 from scipy_mwd._inference.profiles.envelope import (
     Roots,
     outermost,
-    outermost_of_each,
     signed_roots,
 )
-from scipy_mwd._inference.profiles.profile_target import FreeFits, ProfileTarget
+from scipy_mwd._inference.profiles.profile_target import (
+    FreeFits,
+    ProfileLikelihood,
+    ProfileTarget,
+)
 from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
 from scipy_mwd._spelling import setting
@@ -33,15 +36,16 @@ from scipy_mwd._spelling import setting
 # Each entry is the root of a constrained fit to simulate from, and the highest cutoff for
 # which that fit is used.
 _BANDS = ((2.0, 2.75), (3.5, 4.25), (5.0, np.inf))
-# A tail's cutoffs are about 0.7 higher, so its first fit is used up to a higher cutoff.
-_TAIL_BANDS = ((2.0, 3.5), (4.25, np.inf))
+# The coefficient a of a tail's cutoff: with any families, and with textbook ones named.
+_TAIL_BIAS, _TEXTBOOK_TAIL_BIAS = 2.5, 1.25
+# With a third shape, k counts as at most 2sn plus this. Far beyond the data, part of the
+# bias comes from the bound λ ≥ 0, and does not fall as the sample grows.
+_MOST_SPARE = 20
 # Beyond so many rows, failures and independent units, the root has its large-sample
 # distribution.
 LARGE_SAMPLE = 2000
 _ENOUGH_FAILURES = 200
 _ENOUGH_UNITS = 50
-# The number of draws for each of many samples whose cutoffs are then averaged.
-FEW_DRAWS = 32
 
 
 class Cutoff(NamedTuple):
@@ -62,6 +66,8 @@ class Calibration(NamedTuple):
     share: float = 1.0
     # Whether the limits are exact, so that nothing was drawn.
     is_exact: bool = False
+    # As in `Intervals`.
+    formula: str | None = None
 
 
 def _roots_of_samples(
@@ -75,15 +81,6 @@ def _roots_of_samples(
     return concatenate(
         [signed_roots(target.free_fits(b, ROUGH.solver), value) for b in batches]
     )
-
-
-def roots_of_new_samples(
-    target: ProfileTarget, scheme: Scheme, value: float, run: Run
-) -> Array:
-    """Give each new sample's signed root at `value`; NaN where it could not be fitted."""
-    task = partial(_roots_of_samples, target, scheme, value)
-    chunks = split(task, run.n_resamples, rows_per_chunk(scheme.n), run.seed)
-    return np.concatenate([roots.signed for roots in run.runner.run(chunks)])
 
 
 class _Draws:
@@ -123,6 +120,42 @@ def uncalibrated(levels: dict[int, float]) -> Calibration:
     )
 
 
+def tail_cutoff(likelihood: ProfileLikelihood, level: float) -> float:
+    """Give a tail's cutoff, z + a·(1 − 2s)/√k.
+
+    The bias of a signed root is of order 1/√k, where k is the number of exact values
+    (Barndorff-Nielsen 1986). It vanishes at the median, where s is 1/2.
+    """
+    models, tails = likelihood.target.models, likelihood.dataset.tails
+    fitted = (
+        own
+        for own, given in zip(models.margins, models.given, strict=True)
+        if not given
+    )
+    is_textbook = all(len(own) == 1 and own[0].held for own in fitted)
+    beyond = min(max(tail.beyond for tail in tails if tail), 0.5)
+    k = min(
+        min(
+            sample.n_exact if tail else sample.failures,
+            np.inf
+            if is_textbook
+            else np.ceil(2 * beyond * sample.size + _MOST_SPARE - 1e-9),
+        )
+        for sample, tail in zip(likelihood.censored.columns(), tails, strict=False)
+        if sample
+    )
+    bias = (_TEXTBOOK_TAIL_BIAS if is_textbook else _TAIL_BIAS) * (1 - 2 * beyond)
+    return float(ndtri(level) + bias / np.sqrt(max(k, 1)))
+
+
+def by_formula(likelihood: ProfileLikelihood, levels: dict[int, float]) -> Calibration:
+    cutoffs = {
+        direction: Cutoff(tail_cutoff(likelihood, level))
+        for direction, level in levels.items()
+    }
+    return Calibration(cutoffs, formula="tail")
+
+
 def _is_open(free_fits: FreeFits, direction: int, cutoff: Cutoff) -> bool:
     return bool(
         outermost(
@@ -132,7 +165,7 @@ def _is_open(free_fits: FreeFits, direction: int, cutoff: Cutoff) -> bool:
 
 
 def by_simulation(
-    free_fits: FreeFits, dataset: Dataset, levels: dict[int, float], run: Run
+    likelihood: ProfileLikelihood, levels: dict[int, float], run: Run
 ) -> Calibration:
     """Simulate from a constrained fit near each limit.
 
@@ -140,14 +173,15 @@ def by_simulation(
     The same draws then serve all nearby levels, so a higher level cannot give a narrower
     interval.
     """
+    free_fits, dataset = likelihood.free_fits, likelihood.ordered
     target, cutoffs = free_fits.target, uncalibrated(levels).cutoffs
     is_long = max(sample.size for sample in samples_of(dataset.data)) > LARGE_SAMPLE
     is_quadratic = is_long and dataset.fewest_failures() >= _ENOUGH_FAILURES
     width = 1 if is_quadratic else dataset.from_model(free_fits.candidates.model).n
     draws, pending, floor = _Draws(run, width), list(levels), 0.0
-    for fixed_root, top in _TAIL_BANDS if any(dataset.tails) else _BANDS:
+    for fixed_root, top in _BANDS:
         directions = np.array(pending, dtype=float)
-        place, candidates, at_end, _ = outermost(
+        place, candidates, at_end, *_ = outermost(
             free_fits, directions, np.full(len(directions), fixed_root)
         )
         tasks: dict[int, Task] = {}
@@ -182,50 +216,6 @@ def by_simulation(
     return Calibration(cutoffs, draws.drawn, draws.failed, draws.partial, is_quadratic)
 
 
-@quiet
-def cutoffs_of_new_samples(
-    target: ProfileTarget,
-    dataset: Dataset,
-    scheme: Scheme,
-    direction: int,
-    level: float,
-    count: int,
-    rng: np.random.Generator,
-) -> Array:
-    """Draw samples that are read like `dataset`, and calibrate each with a few of its own.
-
-    Each cutoff is rough, but their mean is that of `by_simulation`.
-    """
-    samples = dataset.joined(scheme.draw(count, rng))
-    samples = take(
-        samples, np.isfinite(target.free_fits(samples, FINE.solver).loss).any(axis=0)
-    )
-    if not (count := shape_of(samples)[0]):
-        return np.empty(0)
-    free_fits = target.free_fits(samples, FINE.solver)
-    fits, place = outermost_of_each(free_fits, np.full(count, direction), _BANDS[0][0])
-    models = fits.profile.fit.model(fits.point)
-    drawn = [
-        batch
-        for k in range(count)
-        for batch in dataset.from_model(take(models, [k])).draw(FEW_DRAWS, rng)
-    ]
-    values = fits.profile.estimand(fits.point, FINE.estimand).repeat(FEW_DRAWS)
-    roots = signed_roots(
-        target.free_fits(dataset.joined(drawn), ROUGH.solver), values
-    ).signed
-    return np.array(
-        [
-            _cutoff(own[np.isfinite(own)], direction, ndtri(level)).root
-            + Quadratic.of(
-                take(fits, [k]), direction, place.slope[k]
-            ).boundary_correction(direction)
-            for k, own in enumerate(roots.reshape(count, FEW_DRAWS))
-            if place.found[k] and np.isfinite(own).sum() > FEW_DRAWS / 4
-        ]
-    )
-
-
 def _enough_of(dataset: Dataset) -> float:
     """Give the share of the units to resample: enough for the root's large-sample
     distribution.
@@ -240,13 +230,11 @@ def _enough_of(dataset: Dataset) -> float:
 
 
 def by_resampling(
-    free_fits: FreeFits,
-    dataset: Dataset,
-    estimate: float,
-    levels: dict[int, float],
-    run: Run,
+    likelihood: ProfileLikelihood, levels: dict[int, float], run: Run
 ) -> Calibration:
     """Resample the data's units, groups or runs, and take their roots at the estimate."""
+    free_fits, dataset = likelihood.free_fits, likelihood.ordered
+    estimate = likelihood.sign * likelihood.estimate
     units, share = dataset.units(), _enough_of(dataset)
     schemes, singles = (
         [dataset.resampled(share)],
@@ -279,43 +267,45 @@ def by_resampling(
     # lack extreme values gives less, for its groups too, and that is just when R looks
     # best. So scale the cutoff up by the same ratio.
     shortfall = min([1.0, *(roots.std(ddof=1) for roots in singly)])
-    found = Calibration(
-        {
-            direction: _cutoff(resampled - own, direction, z / shortfall)
-            for direction, z in multipliers.items()
-        },
+    cutoffs = {
+        direction: _cutoff(resampled - own, direction, z / shortfall)
+        for direction, z in multipliers.items()
+    }
+    # Resamples can understate the cutoff. They have no value beyond the data's extremes,
+    # so they miss the bias of a tail's root. And those that cannot be fitted, as when
+    # every failure lies above every survivor, are the ones with the largest roots.
+    if any(dataset.tails) or draws.failed:
+        least = (
+            by_formula(likelihood, levels)
+            if any(dataset.tails)
+            else uncalibrated(levels)
+        )
+        # Groups widen that cutoff too, by the extra spread that they show.
+        widening = max([1.0, *(resampled.std() / roots.std() for roots in singly)])
+        for direction, (root, _) in least.cutoffs.items():
+            t_over_z = multipliers[direction] / ndtri(max(levels[direction], 0.51))
+            root *= widening * t_over_z
+            # The ratio of two spreads has a relative error of 1/√n.
+            error = root * len(singly) / np.sqrt(len(resampled))
+            cutoffs[direction] = max(cutoffs[direction], Cutoff(root, error))
+    return Calibration(
+        cutoffs,
         draws.drawn,
         draws.failed,
         draws.partial,
         share=dataset.units(share).n / units.n,
     )
-    if not (singly and any(dataset.tails) and singles.resampling == "parametric"):
-        return found
-    # A resample has no value beyond the data's extremes, so it misses the bias of a tail's
-    # root. So also take the simulated cutoff, widened by the extra spread that the groups
-    # show.
-    widening = max(resampled.std() / singly[0].std(), 1.0)
-    factors = {
-        direction: widening * multipliers[direction] / ndtri(max(level, 0.51))
-        for direction, level in levels.items()
-    }
-    return _at_least(found, by_simulation(free_fits, singles, levels, run), factors)
 
 
-def _at_least(
-    found: Calibration, simulated: Calibration, factors: dict[int, float]
+def calibrate(
+    likelihood: ProfileLikelihood, levels: dict[int, float], run: Run
 ) -> Calibration:
-    """Raise each cutoff to the simulated one times its factor, and count both sets of draws."""
-    cutoffs = {
-        direction: max(
-            found.cutoffs[direction],
-            Cutoff(factors[direction] * root, factors[direction] * error),
-        )
-        for direction, (root, error) in simulated.cutoffs.items()
-    }
-    return found._replace(
-        cutoffs=cutoffs,
-        n_drawn=found.n_drawn + simulated.n_drawn,
-        n_failed=found.n_failed + simulated.n_failed,
-        n_partial=found.n_partial + simulated.n_partial,
-    )
+    """`levels` are by the direction of the search, in the standard order of the data."""
+    if not run.n_resamples:
+        return uncalibrated(levels)
+    is_parametric = likelihood.dataset.resampling == "parametric"
+    if is_parametric and any(likelihood.dataset.tails):
+        return by_formula(likelihood, levels)
+    if run.seed is None:
+        run = run._replace(seed=likelihood.ordered.seed())
+    return (by_simulation if is_parametric else by_resampling)(likelihood, levels, run)

@@ -24,12 +24,15 @@ from scipy_mwd._inference.profiles.search import (
     Goal,
     Precision,
     ProfilePoint,
+    first_tangent,
     walk,
     walk_on,
 )
 
 # In a longer sample a limit is so near the free fit that other local optima need no search.
 _ONE_BRANCH = 5000
+# A search that has moved by less than this stays with the local optimum that it had.
+_SAME_BRANCH = 0.25
 # A new sample's root is searched up to this size, and extrapolated along its tangent
 # beyond.
 _FARTHEST_ROOT = 30.0
@@ -47,6 +50,9 @@ class Outermost(NamedTuple):
     at_end: Array
     # (limit, candidate): those that might reach farther, but whose search failed.
     is_lost: Array
+    # The candidates that were searched, and where each search ended.
+    reached: tuple[Array, ProfilePoint]
+    directions: Array
 
 
 class Trace(NamedTuple):
@@ -105,6 +111,28 @@ def _on_other_branches(
     )
 
 
+def _resumed(
+    free_fits: FreeFits,
+    rows: Array,
+    goal: Goal,
+    start: ProfilePoint,
+    precision: Precision,
+) -> ProfilePoint | None:
+    """Search from where an earlier search ended. Give None if that fails for any row."""
+    fits = free_fits.fits(rows)
+    value = fits.profile.estimand(start.point, precision.estimand)
+    ends = free_fits.end(np.array([-1, 1]))
+    if not (start.found & (ends[0] < value) & (value < ends[1])).all():
+        return None
+    # A search must start short of its goal, so step back along the tangent.
+    back = 10 * precision.gap / np.maximum(start.slope, 1)
+    start = start._replace(
+        value=value - goal.direction * back, root=start.root - start.slope * back
+    )
+    place = walk_on(fits, start, goal, precision)
+    return place if place.found.all() else None
+
+
 @quiet
 def _reach(
     free_fits: FreeFits,
@@ -112,10 +140,15 @@ def _reach(
     direction: Array,
     roots: Array,
     precision: Precision,
+    start: ProfilePoint | None = None,
 ) -> ProfilePoint:
     """Walk candidates of one sample as far as these roots, counted from their own fits."""
     goal = Goal(direction, free_fits.end(direction), roots)
-    place = _walk_rows(free_fits, rows, goal, precision)
+    place = start and _resumed(free_fits, rows, goal, start, precision)
+    if place is None:
+        place = _walk_rows(free_fits, rows, goal, precision)
+    elif start and np.abs(place.value - start.value).max() < _SAME_BRANCH:
+        return place
     if free_fits.width > _ONE_BRANCH or not free_fits.has_branches:
         return place
     return _on_other_branches(free_fits, rows, goal, place, precision)
@@ -144,13 +177,29 @@ def traces(free_fits: FreeFits, largest_root: float) -> dict[int, Trace]:
     return found
 
 
-def outermost(free_fits: FreeFits, directions: Array, roots: Array) -> Outermost:
-    """Give the outermost value with each root, of one sample."""
+def outermost(
+    free_fits: FreeFits, directions: Array, roots: Array, near: Outermost | None = None
+) -> Outermost:
+    """Give the outermost value with each root, of one sample.
+
+    The search may start `near` the result for the same data with one column rescaled.
+    """
     free_fits.candidates.settle(roots.max() ** 2 / 2)
     room = roots[:, None] ** 2 - 2 * (free_fits.loss[:, 0] - free_fits.loss.min())
     requests, rows = np.nonzero(room >= 0)
+    start = None
+    # The direction is the other one if rescaling has exchanged the columns.
+    if near and all(
+        map(np.array_equal, (near.reached[0], near.directions), (rows, directions))
+    ):
+        start = near.reached[1]
     place = _reach(
-        free_fits, rows, directions[requests], np.sqrt(room[requests, rows]), FINE
+        free_fits,
+        rows,
+        directions[requests],
+        np.sqrt(room[requests, rows]),
+        FINE,
+        start,
     )
     ends = free_fits.end(directions)
     outward = np.where(place.found, directions[requests] * place.value, -np.inf)
@@ -169,7 +218,14 @@ def outermost(free_fits: FreeFits, directions: Array, roots: Array) -> Outermost
         )
     is_lost = np.tile(~free_fits.candidates.converged, (len(directions), 1))
     is_lost[requests, rows] = ~place.found
-    return Outermost(take(place, best), rows[best], at_end, is_lost & ~at_end[:, None])
+    return Outermost(
+        take(place, best),
+        rows[best],
+        at_end,
+        is_lost & ~at_end[:, None],
+        (rows, place),
+        directions,
+    )
 
 
 @quiet
@@ -262,3 +318,47 @@ def signed_roots(free_fits: FreeFits, value: Array | float) -> Roots:
     is_partial |= ~candidates.converged.reshape(-1, count).all(axis=0)
     rise = np.where(np.isfinite(lowest), lowest - free_fits.loss.min(axis=0), np.nan)
     return Roots(-direction * np.sqrt(2 * rise), is_partial & np.isfinite(rise))
+
+
+@quiet
+def ruled_out_on(
+    free_fits: FreeFits, value: float, cutoffs: Array, screen: float = np.inf
+) -> Array:
+    """Give the sign of each sample's root at `value` if that passes its cutoff, and else 0;
+    NaN if the sample cannot be fitted.
+
+    It is enough to find one candidate that reaches the value within the cutoff, so the one
+    whose tangent gets there soonest is tried first. Others are skipped if their tangent
+    overshoots the cutoff by more than the factor `screen`.
+    """
+    count, least = len(cutoffs), free_fits.loss.min(axis=0)
+    found = np.full(count, np.nan)
+    if not (samples := np.flatnonzero(np.isfinite(least))).size:
+        return found
+    best = free_fits.fits(most_likely(free_fits.loss, count)[samples])
+    found[samples] = np.sign(best.profile.estimand(best.point, ROUGH.estimand) - value)
+    free_fits.candidates.settle(cutoffs**2 / 2)
+    room = np.sqrt(cutoffs**2 - 2 * (free_fits.loss - least)).ravel()
+    rows = np.flatnonzero(room > 0)
+    sample, room = rows % count, room[rows]
+    goal = Goal(-found[sample], np.full(len(rows), value), room + ROUGH.gap)
+
+    def share_of_room(place: ProfilePoint, some: Array) -> Array:
+        gap = np.maximum(goal.direction[some] * (value - place.value), 0)
+        return np.asarray((place.root + place.slope * gap) / room[some])
+
+    def by_tangent(some: Array) -> Array:
+        start = first_tangent(free_fits.fits(rows[some]), take(goal, some), ROUGH)[0]
+        return share_of_room(start, some)
+
+    shares = np.nan_to_num(in_chunks(by_tangent, len(rows), free_fits.width))
+    order = np.lexsort((shares, sample))
+    is_first = np.zeros(len(rows), dtype=bool)
+    is_first[order[np.diff(sample[order], prepend=-1) > 0]] = True
+    is_searched = np.zeros(count, dtype=bool)
+    for wave in is_first, ~is_first & (shares < screen):
+        if (some := np.flatnonzero(wave & (found[sample] != 0))).size:
+            end = _walk_rows(free_fits, rows[some], take(goal, some), ROUGH)
+            is_searched[sample[some][end.found]] = True
+            found[sample[some][end.found & (share_of_room(end, some) < 1)]] = 0
+    return np.where(is_searched, found, np.nan)

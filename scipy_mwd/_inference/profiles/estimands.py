@@ -13,7 +13,7 @@ from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.joint import BLOCKS, MarginProblem, PairProblem
 from scipy_mwd._estimation.solver import Expansion
 from scipy_mwd._formulas.links.extreme import Extreme
-from scipy_mwd._formulas.logits import LOG_RANGE
+from scipy_mwd._formulas.logits import EDGE, LOG_RANGE, eta_of_logit
 from scipy_mwd._formulas.margin import log_quantile
 from scipy_mwd._formulas.pair import ONE_LOAD, Pair
 from scipy_mwd._formulas.pair_summaries import safety_factor
@@ -46,6 +46,10 @@ class Estimand(ABC):
     @quiet
     def value(self, fit: Any, point: Array, rtol: float) -> Array:
         return self.expand(fit, point, rtol).loss
+
+    @abstractmethod
+    def value_of(self, quantity: float) -> float:
+        """Give its value for a quantile, or for the logit of a probability."""
 
     @property
     def rank(self) -> float:
@@ -84,6 +88,9 @@ class LogitR(Estimand):
     # A lower R can come from a change in the lower tails or in the upper ones.
     has_branches = True
     is_probability = True
+
+    def value_of(self, quantity: float) -> float:
+        return quantity
 
     def swapped(self) -> "LogitR":
         return LogitR(self.extremes[::-1])
@@ -126,6 +133,9 @@ class AtAge(Estimand):
     age: float
     ends = (-float(np.log(LOG_RANGE)), LOG_RANGE)
     is_probability = True
+
+    def value_of(self, quantity: float) -> float:
+        return -float(eta_of_logit(np.clip(-quantity, -EDGE, EDGE)))
 
     @property
     def rank(self) -> float:
@@ -172,6 +182,9 @@ class LogQuantile(AtProbability):
 
     ends = (-LOG_RANGE / 2, LOG_RANGE / 2)
 
+    def value_of(self, quantity: float) -> float:
+        return float(np.log(max(quantity, 0.0) / np.array(self.unit)))
+
     def needs_positive(self, column: int, direction: Array) -> bool:
         return True
 
@@ -207,6 +220,9 @@ class Quantile(AtProbability):
     """x/unit itself, where b is held at 0: η is then a line, and x may be negative."""
 
     ends = (-1e100, 1e100)
+
+    def value_of(self, quantity: float) -> float:
+        return quantity / self.unit
 
     def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:
         frame, level, rate = fit.frame, point[:, 0], point[:, 2]

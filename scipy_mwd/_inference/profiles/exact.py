@@ -3,11 +3,12 @@
 These are location-scale families, in x or in log x. So the true η is z·η̂ + u, and given
 the fitted η̂ of the sample, (z, u) has a known law: its density is z^(n−2)·Π g(z·η̂ᵢ + u).
 That is Lawless's conditional method. For the normal
-it gives the noncentral t. See "Exact limits" in docs/model.md.
+it gives the noncentral t, and a normal sample in batches has a close approximation.
+See "Exact limits" in docs/model.md.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import optimize, special
@@ -15,10 +16,12 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
 from scipy_mwd._batch import Array, in_chunks, quiet
-from scipy_mwd._estimation.margin_families import PLAIN_WEIBULL, Families
+from scipy_mwd._estimation.margin_families import PLAIN_WEIBULL
 from scipy_mwd._estimation.margin_fits import fit_margins
+from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._inference.profiles.profile_target import ProfileLikelihood
 
 # The law of z is computed at the first number of points, and interpolated to the second.
 _NODES, _FINE_NODES = 401, 4001
@@ -28,12 +31,6 @@ _FARTHEST = 40.0
 _SIMULATED_VALUES = 3000
 # By the link's name: +1 for the Weibull, −1 for its mirror image, and 0 for the normal.
 _SKEWS = {"mwd": 1, "modified-frechet": -1, "modified-lognormal": 0}
-
-
-def has_exact_limits(families: Families, sample: Sample) -> bool:
-    family = families[0]
-    is_textbook = family.held in ({"b": 0}, {"lam": 0}) and family.link.name in _SKEWS
-    return len(families) == 1 and is_textbook and sample.is_complete
 
 
 def _log_z_grid(n: int, nodes: int) -> Array:
@@ -66,19 +63,18 @@ class ConditionalLaw(NamedTuple):
     @quiet
     def of(cls, sample: Sample, fit: Margin) -> "ConditionalLaw":
         skew, n = _SKEWS[fit.link.first.name], sample.size
-        log_z = _log_z_grid(n, _FINE_NODES)
-        if skew:
-            nodes = _log_z_grid(n, _NODES)
-            law = _weibull_law(
-                skew * fit.eta(sample.values)[0], sample.weights()[0], nodes
-            )
-            log_density, log_sums = CubicSpline(nodes, law, axis=1)(log_z)
-        else:
-            log_density, log_sums = (
-                (n - 1) * log_z - n * np.exp(2 * log_z) / 2,
-                0 * log_z,
-            )
+        if not skew:
+            return cls.normal(n)
+        log_z, nodes = _log_z_grid(n, _FINE_NODES), _log_z_grid(n, _NODES)
+        law = _weibull_law(skew * fit.eta(sample.values)[0], sample.weights()[0], nodes)
+        log_density, log_sums = CubicSpline(nodes, law, axis=1)(log_z)
         return cls(skew, n, np.exp(log_z), special.softmax(log_density), log_sums)
+
+    @classmethod
+    def normal(cls, n: int) -> "ConditionalLaw":
+        log_z = _log_z_grid(n, _FINE_NODES)
+        log_density = (n - 1) * log_z - n * np.exp(2 * log_z) / 2
+        return cls(0, n, np.exp(log_z), special.softmax(log_density), 0 * log_z)
 
     @quiet
     def confidence(self, fitted: float, true: float) -> float:
@@ -96,6 +92,71 @@ class ConditionalLaw(NamedTuple):
 
     def fitted_eta(self, true: float, confidence: float) -> float:
         return _solve(lambda fitted: confidence - self.confidence(fitted, true))
+
+
+class BatchLaw(NamedTuple):
+    """A normal sample in batches, by the analysis of variance of CMH-17-1G, section 8.3.
+
+    The tolerance factor lies between those for all N values and for g values, one for each
+    batch. It is nearer the second, the more the batches differ.
+    """
+
+    of_values: ConditionalLaw
+    of_batches: ConditionalLaw
+    # The weight of the second factor, and the population's sd in units of the fitted η.
+    weight: float
+    sd: float
+
+    @classmethod
+    @quiet
+    def of(cls, sample: Sample, labels: Array, fit: Margin) -> "BatchLaw":
+        etas, counts, n = fit.eta(sample.values)[0], sample.weights()[0], sample.size
+        sizes = np.bincount(labels, counts)
+        means, batches = np.bincount(labels, counts * etas) / sizes, len(sizes)
+        between = sizes @ (means - counts @ etas / n) ** 2 / (batches - 1)
+        within = counts @ (etas - means[labels]) ** 2 / max(n - batches, 1)
+        # The handbook's effective batch size n′, and 1/u.
+        size = (n - sizes @ sizes / n) / (batches - 1)
+        ratio = min(within / between, 1.0)
+        weight = 1.0
+        if n > batches:
+            weight = ((1 + (size - 1) * ratio) ** -0.5 - size**-0.5) / (1 - size**-0.5)
+        sd = np.sqrt(between / size + (1 - 1 / size) * within)
+        return cls(ConditionalLaw.normal(n), ConditionalLaw.normal(batches), weight, sd)
+
+    def fitted_eta(self, true: float, confidence: float) -> float:
+        # A `ConditionalLaw` counts in units of the sd with the divisor n, not n − 1.
+        values, batches = (
+            law.fitted_eta(true, confidence) * np.sqrt(1 - 1 / law.n)
+            for law in (self.of_values, self.of_batches)
+        )
+        return float(self.sd * (values + self.weight * (batches - values)))
+
+    def true_eta(self, fitted: float, confidence: float) -> float:
+        return _solve(lambda true: self.fitted_eta(true, confidence) - fitted)
+
+
+ExactLaw: TypeAlias = ConditionalLaw | BatchLaw
+
+
+def exact_law(likelihood: ProfileLikelihood) -> ExactLaw | None:
+    """Give None unless the data are one whole, complete sample from a textbook family."""
+    dataset = likelihood.dataset
+    (family, *rivals), *others = likelihood.target.models.margins
+    is_textbook = family.held in ({"b": 0}, {"lam": 0}) and family.link.name in _SKEWS
+    if rivals or others or not is_textbook or any(dataset.tails):
+        return None
+    if not dataset.data.is_complete:
+        return None
+    (sample,), related = (
+        samples_of(likelihood.ordered.data),
+        likelihood.ordered.related[0],
+    )
+    if related is None:
+        return ConditionalLaw.of(sample, likelihood.best_model())
+    if related.labels is None or _SKEWS[family.link.name]:
+        return None
+    return BatchLaw.of(sample, related.labels, likelihood.best_model())
 
 
 def _solve(rising: Callable[[float], float]) -> float:

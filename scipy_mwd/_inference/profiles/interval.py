@@ -6,31 +6,30 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import FitError
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.pair_data import samples_of
-from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.calibration import (
     Calibration,
     Cutoff,
-    by_resampling,
-    by_simulation,
-    uncalibrated,
+    calibrate,
 )
 from scipy_mwd._inference.profiles.envelope import (
+    Outermost,
     just_ruled_out,
     outermost,
     signed_roots,
 )
 from scipy_mwd._inference.profiles.estimands import Estimand
-from scipy_mwd._inference.profiles.exact import ConditionalLaw, has_exact_limits
+from scipy_mwd._inference.profiles.exact import (
+    BatchLaw,
+    ExactLaw,
+    exact_law,
+)
 from scipy_mwd._inference.profiles.profile_target import (
     FreeFits,
-    ProfileTarget,
+    ProfileLikelihood,
     stretch,
 )
 from scipy_mwd._inference.profiles.search import FINE
@@ -75,6 +74,19 @@ class ProfileLimit(NamedTuple):
     # Gives the log of the factor on the first column that would move the limit to a value,
     # if the same model went on setting it.
     log_factor: Callable[[float], float]
+    # Where the search ended, from which a similar one can start.
+    search: Outermost | None = None
+    # Whether the count has moved it outwards, from the candidate's limit.
+    is_by_count: bool = False
+
+    def reaching(self, side: int, floor: float | None) -> "ProfileLimit":
+        """Move the lower (−1) or the upper (+1) limit out to `floor`, if it stops short."""
+        is_open = self.at_end and self.direction == side
+        if floor is None or is_open or side * self.value >= side * floor:
+            return self
+        return self._replace(
+            value=floor, at_end=False, simulation_error=0.0, is_by_count=True
+        )
 
 
 class ProfileInterval(NamedTuple):
@@ -93,11 +105,17 @@ class ProfileInterval(NamedTuple):
 
 
 def _limits(
-    free_fits: FreeFits, estimate: float, cutoffs: dict[int, Cutoff], swap: bool
+    free_fits: FreeFits,
+    estimate: float,
+    cutoffs: dict[int, Cutoff],
+    swap: bool,
+    near: Outermost | None,
 ) -> dict[int, ProfileLimit]:
     roots = np.maximum([cutoff.root for cutoff in cutoffs.values()], 0.0)
     directions, sign = np.array(list(cutoffs), dtype=float), -1 if swap else 1
-    place, candidates, at_end, is_lost = outermost(free_fits, directions, roots)
+    place, candidates, at_end, is_lost, *_ = search = outermost(
+        free_fits, directions, roots, near
+    )
 
     def names(candidate: int) -> Names:
         own = free_fits.target.models.names(candidate)
@@ -130,19 +148,19 @@ def _limits(
             tuple(map(names, np.flatnonzero(is_lost[k]).tolist())),
             ruled_out(k),
             partial(log_factor, k),
+            search,
         )
         for k, (direction, cutoff) in enumerate(cutoffs.items())
     }
 
 
 def _exact_interval(
-    free_fits: FreeFits, estimate: float, sides: dict[int, float]
+    free_fits: FreeFits, law: ExactLaw, estimate: float, sides: dict[int, float]
 ) -> ProfileInterval:
     """Each limit is the estimand of the free fit, with η shifted by the exact amount."""
     profile, point, _ = free_fits.best()
     estimand: Any = profile.of
     fit: Any = profile.fit.model(point)
-    law = ConditionalLaw.of(samples_of(free_fits.data)[0], fit)
 
     def shifted_to(true: float, confidence: float) -> Array:
         return np.asarray(
@@ -185,64 +203,39 @@ def _exact_interval(
         )
 
     limits = {side: limit(side, level) for side, level in sides.items()}
-    return ProfileInterval(estimate, limits, Calibration({}, is_exact=True))
-
-
-def _estimate(free_fits: FreeFits) -> float:
-    if not np.isfinite(free_fits.loss).any():
-        raise FitError("The likelihood has no finite optimum, so there is no interval.")
-    best = free_fits.best()
-    return float(best.profile.estimand(best.point, FINE.estimand / 1000)[0])
-
-
-def profile_estimate(target: ProfileTarget, dataset: Dataset) -> float:
-    """Give the compressed estimand of the most likely candidate."""
-    return _estimate(target.free_fits(dataset.censored(), TOLERANCE))
-
-
-def is_exact(target: ProfileTarget, dataset: Dataset) -> bool:
-    first, *others = dataset.data.columns()
-    if others or first is None or any(dataset.tails) or any(dataset.related):
-        return False
-    return has_exact_limits(target.models.margins[0], first)
+    formula = "anova" if isinstance(law, BatchLaw) else None
+    calibration = Calibration({}, is_exact=not formula, formula=formula)
+    return ProfileInterval(estimate, limits, calibration)
 
 
 def profile_interval(
-    target: ProfileTarget,
-    dataset: Dataset,
+    likelihood: ProfileLikelihood,
     level: Level,
     run: Run,
     cutoff: Cutoff | None = None,
+    near: Outermost | None = None,
 ) -> ProfileInterval:
-    """A `cutoff` takes the place of the calibration, unless the limits are exact."""
-    dataset, swap = dataset.in_standard_order(target.models.given)
-    if swap:
-        target = ProfileTarget(target.models.swapped(), target.estimand.swapped())
-    if run.seed is None:
-        run = run._replace(seed=dataset.seed())
-    free_fits = target.free_fits(dataset.censored(), TOLERANCE)
-    estimate = _estimate(free_fits)
+    """A `cutoff` takes the place of the calibration, unless the limits are exact.
 
+    For `near`, see `outermost`.
+    """
+    free_fits, sign, sides = likelihood.free_fits, likelihood.sign, level.by_side()
+    estimate = sign * likelihood.estimate
+    if run.n_resamples and (law := exact_law(likelihood)):
+        return _exact_interval(free_fits, law, estimate, sides)
     # Exchanging the columns turns logit R into its negative. And a bound at a level
     # below 1/2 lies beyond the estimate: it is the other side's, at the rest of the level.
-    sign, sides = -1 if swap else 1, level.by_side()
     directions = {
         side: sign * (side if p >= 0.5 else -side) for side, p in sides.items()
     }
     levels = {directions[side]: max(p, 1 - p) for side, p in sides.items()}
-    if run.n_resamples and is_exact(target, dataset):
-        return _exact_interval(free_fits, estimate, sides)
-    if cutoff is not None:
-        calibration = Calibration(dict.fromkeys(levels, cutoff))
-    elif not run.n_resamples:
-        calibration = uncalibrated(levels)
-    elif dataset.resampling == "parametric":
-        calibration = by_simulation(free_fits, dataset, levels, run)
+    if cutoff is None:
+        calibration = calibrate(likelihood, levels, run)
     else:
-        calibration = by_resampling(free_fits, dataset, estimate, levels, run)
-    found = _limits(free_fits, estimate, calibration.cutoffs, swap)
+        calibration = Calibration(dict.fromkeys(levels, cutoff))
+    found = _limits(free_fits, estimate, calibration.cutoffs, sign < 0, near)
     limits = {side: found[direction] for side, direction in directions.items()}
-    return ProfileInterval(sign * estimate, limits, calibration)
+    return ProfileInterval(likelihood.estimate, limits, calibration)
 
 
 def in_order(found: dict[Estimand, ProfileInterval]) -> dict[Estimand, ProfileInterval]:

@@ -1,18 +1,24 @@
 """What is profiled: candidate models and an estimand, and their fits to a batch of samples."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, quiet, take
-from scipy_mwd._estimation.candidates import CandidateFits, most_likely
+from scipy_mwd._estimation.candidates import CandidateFits, groups_of, most_likely
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.joint import BLOCKS, MarginProblem, PairProblem, Problem
 from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import Data, samples_of, shape_of
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.solver import Expansion
+from scipy_mwd._estimation.solver import TOLERANCE, Expansion
+from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.reliability import RTOL
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.estimands import LEAST_B, Estimand
 
 _KNEE = 4.0
@@ -156,3 +162,62 @@ class FreeFits(NamedTuple):
     def best(self) -> ProfileStart:
         """Give the most likely candidate of a batch of one."""
         return self.fits(most_likely(self.loss, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileLikelihood:
+    """A target and one data set. Its candidates are fitted once, when first needed."""
+
+    target: ProfileTarget
+    dataset: Dataset
+
+    @cached_property
+    def censored(self) -> Any:
+        """The data as they are fitted, in the caller's order."""
+        return self.dataset.censored()
+
+    @cached_property
+    def _in_standard_order(self) -> tuple[Dataset, bool]:
+        return self.dataset.in_standard_order(self.target.models.given)
+
+    @property
+    def ordered(self) -> Dataset:
+        return self._in_standard_order[0]
+
+    @property
+    def sign(self) -> int:
+        """−1 if the standard order exchanges the columns, which negates logit R."""
+        return -1 if self._in_standard_order[1] else 1
+
+    @cached_property
+    def free_fits(self) -> FreeFits:
+        """The fits to the data in the standard order."""
+        models, estimand = target = self.target
+        if self.sign < 0:
+            target = ProfileTarget(models.swapped(), estimand.swapped())
+        return target.free_fits(self.ordered.censored(), TOLERANCE)
+
+    @cached_property
+    def estimate(self) -> float:
+        """The compressed estimand of the most likely candidate."""
+        if not np.isfinite(self.free_fits.loss).any():
+            raise FitError(
+                "The likelihood has no finite optimum, so there is no interval."
+            )
+        profile, point, _ = self.free_fits.best()
+        return self.sign * float(profile.estimand(point, RTOL)[0])
+
+    def groups(self) -> dict[str, dict[str, Array]]:
+        """For the caller's strength, stress and copula: the free fits with each family."""
+        groups = groups_of(self.free_fits.target.models)
+        if self.sign < 0:
+            groups["strength"], groups["stress"] = groups["stress"], groups["strength"]
+        return groups
+
+    def best_model(self) -> Any:
+        """Give the most likely margin, or pair, in the caller's order."""
+        profile, point, _ = self.free_fits.best()
+        model: Any = profile.fit.model(point)
+        return (
+            Pair(model.stress, model.strength, model.copula) if self.sign < 0 else model
+        )

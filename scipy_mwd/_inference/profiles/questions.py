@@ -7,22 +7,37 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
 from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, facing_tails, tail_at
+from scipy_mwd._estimation.tails import (
+    LOWER,
+    UPPER,
+    Tail,
+    facing_tails,
+    share_below,
+    tail_at,
+)
 from scipy_mwd._formulas.copulas.copula import ALL
 from scipy_mwd._formulas.law import constant_of
+from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
+from scipy_mwd._inference.counting import Count, Failures, OrderStatistics, count_for
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.estimands import AtAge, LogitR, LogQuantile, Quantile
 from scipy_mwd._inference.profiles.interval import Names
-from scipy_mwd._inference.profiles.profile_target import ProfileTarget, end_of, stretch
+from scipy_mwd._inference.profiles.profile_target import (
+    ProfileLikelihood,
+    ProfileTarget,
+    compress,
+    end_of,
+    stretch,
+)
 from scipy_mwd._inference.quantities import FAILURE, LOG, LOGIT, REAL, SURVIVAL, Scale
+from scipy_mwd._spelling import argument
 
 _HIDDEN = "the tail that matters is hidden by censoring or late entry"
 # Three shapes need as many distinct values.
@@ -32,8 +47,7 @@ _FEWEST_RATIOS = 3
 class Question(NamedTuple):
     """One quantity that is asked for, as a monotone function of an estimand."""
 
-    target: ProfileTarget
-    dataset: Dataset
+    likelihood: ProfileLikelihood
     scale: Scale
     # −1 where the quantity falls as the estimand rises, as 1 − R does.
     sign: int = 1
@@ -41,27 +55,53 @@ class Question(NamedTuple):
     obstacle: str | None = None
     # Against a constant: which column of the pair the sample is.
     column: int | None = None
+    # R is the chance that this many occasions are all survived.
+    power: float = 1.0
+    counting: Count | None = None
+    # Whether no family is named and tails are wanted, so that the count widens the limits.
+    is_default: bool = False
+
+    @property
+    def target(self) -> ProfileTarget:
+        return self.likelihood.target
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.likelihood.dataset
 
     @property
     def ends(self) -> tuple[float, ...]:
         """Its values at the lower and the upper end of the estimand."""
         return self.scale.ends[:: self.sign]
 
+    @property
+    def facing(self) -> int:
+        """For one margin: the end of the sample that the quantile or the age is nearer to."""
+        estimand: Any = self.target.estimand
+        if not estimand.is_probability:
+            return LOWER if estimand.probability <= 0.5 else UPPER
+        (sample,) = samples_of(self.dataset.data)
+        return LOWER if share_below(sample, np.array([estimand.age])) <= 0.5 else UPPER
+
     @quiet
     def natural(self, value: Any) -> Any:
         """Give the quantity at a compressed value of the estimand."""
         return self.scale.natural(self.sign * stretch(value))
 
-    def value_at(self, probability: float) -> float:
-        """Undo `natural`, for a quantity that is a probability."""
-        low, high = end_of(self.target.estimand, np.array([-1, 1]))
+    @quiet
+    def value_at(self, quantity: float) -> float:
+        """Give the compressed estimand for a quantile, or for the logit of an R."""
+        single = Extreme(LARGEST, 1 / self.power).logit(np.array(quantity))
+        estimand = self.target.estimand
+        value = compress(np.array(estimand.value_of(float(self.sign * single))))
+        return float(np.clip(value, *end_of(estimand, np.array([-1, 1]))))
 
-        def excess(value: float) -> float:
-            return float(self.sign * (self.natural(value) - probability))
-
-        if excess(low) >= 0 or excess(high) <= 0:
-            return float(low if excess(low) >= 0 else high)
-        return float(optimize.brentq(excess, low, high, xtol=1e-13))
+    def floor(self, side: int, level: float) -> float | None:
+        """Give the value that the count makes this side of the estimand reach, if any."""
+        if not (self.is_default and self.counting):
+            return None
+        found = self.counting.floor(self.sign * side, level)
+        return None if found is None else self.value_at(found)
 
     def sample_names(self, names: Sequence[str]) -> list[str]:
         """Name the samples of the dataset, given the names of the caller's columns."""
@@ -83,20 +123,30 @@ class Question(NamedTuple):
         """How many values of each sample are exact; None if all are read whole."""
         if not any(self.dataset.tails):
             return None
-        return tuple(sample.n_exact for sample in samples_of(self.dataset.censored()))
+        return tuple(sample.n_exact for sample in samples_of(self.likelihood.censored))
+
+
+def _is_unnamed(families: Families) -> bool:
+    return set(families) == set(EVERY_LINK)
 
 
 def _wants_tail(families: Families, tails: bool | None) -> bool:
     """By default, a sample is read by its tail unless its family is named."""
-    return set(families) == set(EVERY_LINK) if tails is None else tails
+    return _is_unnamed(families) if tails is None else tails
 
 
 def _of_margin(
-    models: ModelSet, dataset: Dataset, tail: Tail | None, tails: bool | None
-) -> tuple[Dataset, str | None]:
-    if not _wants_tail(models.margins[0], tails):
-        return dataset, None
-    return dataset._replace(tails=(tail,)), None if tail else _HIDDEN
+    target: ProfileTarget, dataset: Dataset, tail: Tail | None, tails: bool | None
+) -> Question:
+    (families,) = target.models.margins
+    if not _wants_tail(families, tails):
+        return Question(ProfileLikelihood(target, dataset), REAL)
+    return Question(
+        ProfileLikelihood(target, dataset._replace(tails=(tail,))),
+        REAL,
+        obstacle=None if tail else _HIDDEN,
+        is_default=_is_unnamed(families),
+    )
 
 
 def about_quantile(
@@ -106,14 +156,13 @@ def about_quantile(
     side, beyond = (
         (LOWER, probability) if probability <= 0.5 else (UPPER, 1 - probability)
     )
-    dataset, obstacle = _of_margin(
-        models, dataset, Tail.of(sample, side, beyond), tails
-    )
     unit = Sample.of(*sample).middle().item()
     is_log = any(family.b != 0 for family in models.margins[0])
     estimand, scale = (LogQuantile, LOG) if is_log else (Quantile, REAL)
     target = ProfileTarget(models, estimand(probability, unit))
-    return Question(target, dataset, scale.moved(0.0, unit), obstacle=obstacle)
+    return _of_margin(target, dataset, Tail.of(sample, side, beyond), tails)._replace(
+        scale=scale.moved(0.0, unit), counting=OrderStatistics(sample, probability)
+    )
 
 
 def about_age(
@@ -121,11 +170,11 @@ def about_age(
 ) -> list[Question]:
     """Ask for the chance of a value above `age`, and of one below."""
     (sample,) = samples_of(dataset.data)
-    dataset, obstacle = _of_margin(models, dataset, tail_at(sample, age), tails)
     target = ProfileTarget(models, AtAge(age))
+    question = _of_margin(target, dataset, tail_at(sample, age), tails)
     return [
-        Question(target, dataset, SURVIVAL, 1, obstacle),
-        Question(target, dataset, FAILURE, -1, obstacle),
+        question._replace(scale=scale, sign=sign, counting=Failures(sample, age))
+        for scale, sign in ((SURVIVAL, 1), (FAILURE, -1))
     ]
 
 
@@ -134,44 +183,60 @@ def _about_logit(
     dataset: Dataset,
     obstacle: str | None = None,
     service: Service = ONE_LOAD,
+    *,
+    wants_tails: bool,
 ) -> list[Question]:
-    target = ProfileTarget(models, LogitR(service.extremes))
-    return [Question(target, dataset, LOGIT, sign, obstacle) for sign in (1, -1)]
+    likelihood = ProfileLikelihood(
+        ProfileTarget(models, LogitR(service.extremes)), dataset
+    )
+    both = zip(models.margins, models.given, strict=True)
+    is_default = wants_tails and all(given or _is_unnamed(own) for own, given in both)
+    return [
+        Question(likelihood, LOGIT, sign, obstacle, is_default=is_default)
+        for sign in (1, -1)
+    ]
 
 
-def _about_ratios(pairs: Paired, models: ModelSet, dataset: Dataset) -> list[Question]:
-    """R = P(X/Y > 1), so the ratios are one margin. The larger column goes on top."""
+def _about_ratios(
+    models: ModelSet, dataset: Dataset, families: Families
+) -> list[Question] | str:
+    """R = P(X/Y > 1), so the ratios are one margin. The larger column goes on top.
+
+    If the ratios cannot be used, give the reason.
+    """
+    if any(models.given):
+        return "the pairs have a known margin"
+    if not (pairs := complete_pairs(dataset.data)):
+        return "a censored pair has no exact ratio"
     lead = np.sign(pairs.x - pairs.y).sum()
     swap = lead < 0 if lead else dataset.in_standard_order(models.given)[1]
     ratios = (Paired(pairs.y, pairs.x) if swap else pairs).ratios()
     distinct = np.unique(ratios.values)
     if len(distinct) < _FEWEST_RATIOS:
-        return _about_logit(models, dataset, "the ratios of the pairs hardly vary")
+        return "the ratios of the pairs hardly vary"
     if not 1e-150 < distinct[0] < distinct[-1] < 1e150:
-        return _about_logit(
-            models,
-            dataset,
-            "the ratios of the pairs are too large or too small for floats",
-        )
-    families = sorted(
-        set(models.margins[0] + models.margins[1]), key=lambda f: (f.code, f.name)
-    )
+        return "the ratios of the pairs are too large or too small for floats"
     margin = ModelSet.of_margin(*families)
     both = about_age(1.0, margin, Dataset(ratios, dataset.related), True)
     return both[::-1] if swap else both
 
 
 def _about_pairs(
-    models: ModelSet, dataset: Dataset, tails: bool | None
+    models: ModelSet, dataset: Dataset, tails: bool | None, ratio: Families | None
 ) -> list[Question]:
-    is_wanted = all(_wants_tail(families, tails) for families in models.margins)
-    if not is_wanted or (tails is None and models.copula_names != ALL):
-        return _about_logit(models, dataset)
-    if any(models.given):
-        return _about_logit(models, dataset, "the pairs have a known margin")
-    if not (pairs := complete_pairs(dataset.data)):
-        return _about_logit(models, dataset, "a censored pair has no exact ratio")
-    return _about_ratios(pairs, models, dataset)
+    """The margins' families say nothing of the ratio's, which is named by `ratio` alone."""
+    both = zip(models.margins, models.given, strict=True)
+    is_unnamed = models.copula_names == ALL and all(
+        given or _is_unnamed(own) for own, given in both
+    )
+    if not (ratio or (is_unnamed if tails is None else tails)):
+        return _about_logit(models, dataset, wants_tails=False)
+    found = _about_ratios(models, dataset, ratio or EVERY_LINK)
+    if not isinstance(found, str):
+        return found
+    if ratio:
+        raise ValueError(f"{argument('ratio')} cannot be used, since {found}.")
+    return _about_logit(models, dataset, found, wants_tails=True)
 
 
 def _raised(both: list[Question], power: float) -> list[Question]:
@@ -189,21 +254,14 @@ def _raised(both: list[Question], power: float) -> list[Question]:
         lambda value: -np.expm1(log_of_power(-value)),
     )
     return [
-        question._replace(scale=question.scale._replace(natural=natural))
+        question._replace(scale=question.scale._replace(natural=natural), power=power)
         for question, natural in zip(both, naturals, strict=True)
     ]
 
 
-def about_reliability(
-    models: ModelSet,
-    dataset: Dataset,
-    tails: bool | None,
-    service: Service = ONE_LOAD,
+def _about_samples(
+    models: ModelSet, dataset: Dataset, tails: bool | None, service: Service
 ) -> list[Question]:
-    """Ask for R and for 1 − R."""
-    if dataset.data.is_paired:
-        # Each row is one occasion, and all of the occasions must be survived.
-        return _raised(_about_pairs(models, dataset, tails), service.applications)
     samples = dataset.data.columns()
     for k, known in enumerate(models.known[::-1]):
         if (constant := constant_of(known)) and (sample := samples[k]):
@@ -219,7 +277,7 @@ def about_reliability(
         for sample, families in zip(samples, models.margins, strict=True)
     ]
     if not any(wanted):
-        return _about_logit(models, dataset, None, service)
+        return _about_logit(models, dataset, None, service, wants_tails=False)
     sides: Any = [
         sample or known for sample, known in zip(samples, models.known, strict=True)
     ]
@@ -228,4 +286,26 @@ def about_reliability(
         for tail, is_wanted in zip(facing_tails(*sides), wanted, strict=True)
     )
     obstacle = _HIDDEN if sum(map(bool, found)) < sum(wanted) else None
-    return _about_logit(models, dataset._replace(tails=found), obstacle, service)
+    return _about_logit(
+        models, dataset._replace(tails=found), obstacle, service, wants_tails=True
+    )
+
+
+def about_reliability(
+    models: ModelSet,
+    dataset: Dataset,
+    tails: bool | None,
+    service: Service = ONE_LOAD,
+    ratio: Families | None = None,
+) -> list[Question]:
+    """Ask for R and for 1 − R."""
+    data: Any = dataset.data
+    if data.is_paired:
+        # Each row is one occasion, and all of the occasions must be survived.
+        both = _raised(
+            _about_pairs(models, dataset, tails, ratio), service.applications
+        )
+    else:
+        both = _about_samples(models, dataset, tails, service)
+    count = count_for(models, data, service)
+    return [question._replace(counting=count) for question in both]

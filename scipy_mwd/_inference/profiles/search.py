@@ -169,9 +169,12 @@ def _from_within_range(fits: ProfileStart, goal: Goal) -> ProfilePoint:
 
 
 @quiet
-def walk(fits: ProfileStart, goal: Goal, precision: Precision) -> ProfilePoint:
-    """Search from the free fits. The root's first slope comes from the Hessian and the
-    bounds.
+def first_tangent(
+    fits: ProfileStart, goal: Goal, precision: Precision
+) -> tuple[ProfilePoint, _Expanded | None]:
+    """Give the start of a search, and the derivatives there if they are known.
+
+    The root's first slope comes from the Hessian and the bounds.
     """
     direction = goal.direction
     lower, upper = fits.profile.bounds(direction)
@@ -193,11 +196,17 @@ def walk(fits: ProfileStart, goal: Goal, precision: Precision) -> ProfilePoint:
         direction * end_of(fits.profile.of, -direction), direction * goal.value
     )
     if not (fits.profile.of.is_probability and is_beyond.any()):
-        return walk_on(fits, start, goal, precision, expanded)
+        return start, expanded
     rows = np.flatnonzero(is_beyond)
     nearer = _from_within_range(take(fits, rows), take(goal, rows))
     put(start, rows[nearer.found], take(nearer, nearer.found))
-    return walk_on(fits, start, goal, precision)
+    return start, None
+
+
+def walk(fits: ProfileStart, goal: Goal, precision: Precision) -> ProfilePoint:
+    """Search from the free fits."""
+    start, expanded = first_tangent(fits, goal, precision)
+    return walk_on(fits, start, goal, precision, expanded)
 
 
 def _solve_round(

@@ -1,0 +1,242 @@
+"""The least factor on the strength with which the same analysis meets its requirement.
+
+The search works on the log of the factor. See "The factor and the plan" in docs/model.md.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import logit
+from scipy.stats import FitError
+
+from scipy_mwd._estimation.pair_data import samples_of
+from scipy_mwd._inference.counting import count_for
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.profiles.calibration import Cutoff
+from scipy_mwd._inference.profiles.interval import ProfileLimit, profile_interval
+from scipy_mwd._inference.profiles.profile_target import stretch
+from scipy_mwd._inference.profiles.questions import about_quantile
+from scipy_mwd._inference.quantities import FAILURE
+from scipy_mwd._inference.record import Analysis
+from scipy_mwd._results import rounding
+from scipy_mwd._results.likelihood_result import CLEAR_ERRORS, search_limits
+
+# The tolerances where a bound needs no search, where it is exact, and for a profile.
+_CLOSED_FORM, _EXACT, _PROFILE = 1e-12, 1e-8, 2e-4
+_FIRST_STEP = 0.25
+# With this factor the samples no longer overlap, so the tails have stopped changing.
+_LOG_APART = float(np.log(1e6))
+_LOG_LARGEST = float(np.log(1e100))
+_MAX_TRIALS, _MAX_SEARCHES = 100, 10
+_DIGITS = 3
+
+
+class Factor(NamedTuple):
+    # Infinite if no factor will do, and 0 if any will.
+    value: float
+    simulation_error: float = 0.0
+
+
+def written(factor: float) -> tuple[str, str]:
+    """Write the factor on the strength and that on the loads, each rounded to the safe side."""
+    return (
+        rounding.number(factor, _DIGITS, ROUND_CEILING),
+        rounding.number(1 / factor, _DIGITS, ROUND_FLOOR),
+    )
+
+
+class _Trial(NamedTuple):
+    """The analysis with the strengths multiplied by one factor."""
+
+    log_factor: float
+    is_met: bool
+    # Gives the log of the factor that seems to be needed; NaN if there is no telling.
+    propose: Callable[[], float] = lambda: np.nan
+    # Among factors that give the same tails, the bound is smooth and rises with the factor.
+    tails: Any = None
+    limit: ProfileLimit | None = None
+
+
+def _search(
+    trial_at: Callable[[float, _Trial], _Trial],
+    last: _Trial,
+    tolerance: float,
+    enough: float,
+) -> _Trial:
+    """Give a trial that is met, within `tolerance` of where that begins; or one at ±∞.
+
+    It follows the proposals while they lie within the bracket, and else bisects.
+    `enough` is known to be met, unless it is infinite.
+    """
+    too_small, best = -np.inf, _Trial(enough, True)
+    for _ in range(_MAX_TRIALS):
+        if last.is_met:
+            best = last
+        else:
+            too_small = last.log_factor
+        wanted, enough = last.propose(), best.log_factor
+        if (
+            enough - (np.fmax(wanted, too_small) if last.is_met else too_small)
+            <= tolerance
+        ):
+            return best
+        step = np.maximum(wanted, too_small) + tolerance / 2
+        if not too_small < step < enough or abs(step) > _LOG_LARGEST:
+            step = (too_small + enough) / 2
+        if np.isinf(step):
+            if np.isinf(wanted) or abs(last.log_factor) > _LOG_LARGEST:
+                return _Trial(step, True)
+            step = last.log_factor + np.sign(step) * max(
+                abs(last.log_factor), _FIRST_STEP
+            )
+        before, last = last, trial_at(step, last)
+        # With the same tails, no factor below a proposal can be met.
+        if (
+            last.is_met
+            and last.tails == before.tails
+            and 0 <= step - wanted <= tolerance
+        ):
+            return last
+    raise FitError("The search for the factor did not converge.")
+
+
+def _least_from(is_met: Callable[[float], bool], log_factor: float) -> float:
+    def trial_at(log_factor: float, last: _Trial | None = None) -> _Trial:
+        return _Trial(log_factor, is_met(float(np.exp(log_factor))))
+
+    return _search(trial_at, trial_at(log_factor), _CLOSED_FORM, np.inf).log_factor
+
+
+def factor_by_bisection(is_met: Callable[[float], bool]) -> Factor:
+    """For a bound that is quick to find, and that never falls as the factor rises."""
+    return Factor(float(np.exp(_least_from(is_met, 0.0))))
+
+
+def _tails_of(analysis: Analysis) -> Any:
+    question = analysis.questions["R"]
+    n = samples_of(question.dataset.data)[0].size
+    beyond = [tail and round(n * tail.beyond) for tail in question.dataset.tails]
+    return question.sign, question.n_exact, beyond
+
+
+def _count_allows(analysis: Analysis, factor: float) -> bool:
+    if not (analysis.run.n_resamples and analysis.questions["R"].is_default):
+        return True
+    scaled: Any = analysis.stronger(factor)
+    count = count_for(scaled.models, scaled.dataset.data, scaled.service)
+    floor = count and count.floor(-1, analysis.level.by_side()[-1])
+    return floor is None or floor >= logit(analysis.required)
+
+
+def _needed(analysis: Analysis, limit: ProfileLimit, shift: float = 0.0) -> float:
+    """Give the log of the factor that the model at the limit needs, if its R were better by
+    `shift`."""
+    sign = analysis.questions["R"].sign
+    return sign * limit.log_factor(analysis.required_value - sign * shift)
+
+
+def _proposal(scaled: Analysis, limit: ProfileLimit, log_factor: float) -> float:
+    """Propose what the model at the limit needs, or more if the count does.
+
+    That is Dinkelbach's method, which converges as Newton's does.
+    """
+    step = _needed(scaled, limit)
+    if abs(step) > _LOG_LARGEST:
+        # Other tails may tell another story, so first move the samples apart.
+        far = float(np.copysign(_LOG_APART, step))
+        is_same = _tails_of(scaled.stronger(np.exp(far))) == _tails_of(scaled)
+        step = far * np.inf if is_same else far
+    start = np.clip(step, -_LOG_APART, None)
+    if step < np.inf and not _count_allows(scaled, np.exp(start)):
+        step = _least_from(partial(_count_allows, scaled), start)
+    return log_factor + step
+
+
+def _trial_of(scaled: Analysis, limit: ProfileLimit, log_factor: float) -> _Trial:
+    is_met = scaled.questions["R"].sign * (limit.value - scaled.required_value) >= 0
+    return _Trial(
+        log_factor,
+        is_met and _count_allows(scaled, 1.0),
+        partial(_proposal, scaled, limit, log_factor),
+        _tails_of(scaled),
+        limit,
+    )
+
+
+def _profile_trial(
+    analysis: Analysis, cutoff: Cutoff | None, log_factor: float, last: _Trial
+) -> _Trial:
+    scaled = analysis.stronger(np.exp(log_factor))
+    question = scaled.questions["R"]
+    likelihood = question.likelihood
+    if (
+        not analysis.run.n_resamples
+        and analysis.dataset.data.is_paired
+        and question.n_exact
+    ):
+        # The plain factor for pairs is one over the limit of a quantile of their ratios.
+        share = float(FAILURE.natural(-stretch(scaled.required_value)))
+        tail = about_quantile(share, question.target.models, question.dataset, True)
+        likelihood = replace(likelihood, dataset=tail.dataset)
+    level = Level(analysis.level.by_side()[-1], "greater").turned(question.sign)
+    near = last.limit.search if last.limit and last.tails == _tails_of(scaled) else None
+    found = profile_interval(likelihood, level, analysis.run, cutoff, near)
+    return _trial_of(scaled, found.limits[-question.sign], log_factor)
+
+
+def _full_trial(analysis: Analysis, log_factor: float) -> _Trial:
+    """Run the analysis as a user would who has applied this factor."""
+    scaled = analysis.stronger(np.exp(log_factor))
+    level = Level(analysis.level.by_side()[-1], "greater")
+    (found,) = search_limits(scaled, level)[0].values()
+    limit = found.limits[-scaled.questions["R"].sign]
+    return _trial_of(scaled, limit, log_factor)
+
+
+def factor_by_profile(
+    analysis: Analysis, limit: ProfileLimit, *, is_met: bool, is_exact: bool
+) -> Factor:
+    """Search from the lower `limit` of R for the data as they are.
+
+    A simulated cutoff is held during the search, three errors higher than it was found.
+    """
+    last = _trial_of(analysis, limit, 0.0)._replace(is_met=is_met)
+    error = 0.0
+    if limit.simulation_error:
+        error = abs(
+            _needed(analysis, limit, limit.simulation_error) - _needed(analysis, limit)
+        )
+    for _ in range(_MAX_SEARCHES):
+        held = None
+        if limit.cutoff_error:
+            held = Cutoff(limit.cutoff + CLEAR_ERRORS * limit.cutoff_error)
+        found = _search(
+            partial(_profile_trial, analysis, held),
+            last,
+            _EXACT if is_exact else _PROFILE,
+            0.0 if is_met else np.inf,
+        )
+        factor = float(np.exp(found.log_factor))
+        if not 0 < factor < np.inf:
+            return Factor(factor)
+        # The bound jumps where the tails change, and a new calibration differs from the
+        # old. In those cases, check the figures that will be printed.
+        strength, loads = map(float, written(factor))
+        doubtful = (
+            np.log(each)
+            for each in dict.fromkeys((strength, 1 / loads))
+            if not (is_met and each >= 1)
+            and (
+                (held and each == strength)
+                or _tails_of(analysis.stronger(each)) != found.tails
+            )
+        )
+        trials = (_full_trial(analysis, each) for each in doubtful)
+        if not (missed := next((each for each in trials if not each.is_met), None)):
+            return Factor(factor, factor * float(np.fmin(error, 1.0)))
+        last, limit = missed, missed.limit or limit
+    raise FitError("The bound does not rise steadily with the factor.")

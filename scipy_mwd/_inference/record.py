@@ -1,0 +1,99 @@
+"""The one record of an analysis, which its answer, verdict, plan, plots and page all read."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from scipy.special import logit
+
+from scipy_mwd._estimation.margin_families import Families
+from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.pair_data import Data, Paired
+from scipy_mwd._formulas.pair import ONE_LOAD, Service
+from scipy_mwd._inference.jobs import Run, Runner
+from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.new_samples.dataset import Dataset
+from scipy_mwd._inference.profiles.questions import (
+    Question,
+    about_age,
+    about_quantile,
+    about_reliability,
+)
+from scipy_mwd._inference.quantities import RELIABILITIES, life_name, names_at
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """The data, the candidate models and known laws, and the settings as they were used."""
+
+    models: ModelSet
+    dataset: Dataset
+    level: Level
+    # The calibration's draws. With none, the limits are the plain profile's.
+    run: Run
+    tails: bool | None = None
+
+    # For strength and stress.
+    service: Service = ONE_LOAD
+    # The families of the ratio of pairs, if they were named.
+    ratio: Families | None = None
+    # The R that a verdict is about.
+    required: float | None = None
+    # Whether the bound comes from counting alone, with no fit.
+    is_by_counting: bool = False
+
+    # For one margin. Its data are (x − loc)/scale, and its times are in the units of x.
+    quantiles: tuple[float, ...] = ()
+    times: tuple[float, ...] = ()
+    loc: float = 0.0
+    scale: float = 1.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the questions, which are rebuilt on demand, and the workers."""
+        state = vars(self) | {"run": self.run._replace(runner=Runner())}
+        state.pop("questions", None)
+        return state
+
+    @cached_property
+    def questions(self) -> dict[str, Question]:
+        """What is profiled for each quantity. Each question keeps its fits."""
+        asked = self.models, self.dataset, self.tails
+        if len(self.models.margins) == 2:
+            both = about_reliability(*asked, self.service, self.ratio)
+            return dict(zip(RELIABILITIES, both, strict=True))
+        found = {}
+        for probability in self.quantiles:
+            question = about_quantile(probability, *asked)
+            scale = question.scale.moved(self.loc, self.scale)
+            found[life_name(probability)] = question._replace(scale=scale)
+        for time in self.times:
+            both = about_age((time - self.loc) / self.scale, *asked)
+            found.update(zip(names_at(time), both, strict=True))
+        return found
+
+    @property
+    def has_data(self) -> bool:
+        """False for two known laws."""
+        return any(self.dataset.data.columns())
+
+    @property
+    def required_value(self) -> float:
+        """The required R, on the scale of its question's estimand."""
+        return self.questions["R"].value_at(logit(self.required))
+
+    def with_data(self, data: Data) -> "Analysis":
+        return replace(self, dataset=self.dataset._replace(data=data))
+
+    def stronger(self, factor: float) -> "Analysis":
+        """Multiply the strengths, or the known strength, by `factor`."""
+        data: Any = self.dataset.data
+        x = (
+            factor * data.x
+            if isinstance(data, Paired)
+            else data.x and data.x.scaled(factor)
+        )
+        strength = self.models.strength and self.models.strength.scaled(factor)
+        return replace(
+            self.with_data(data._replace(x=x)),
+            models=self.models._replace(strength=strength),
+        )

@@ -1,0 +1,159 @@
+"""The count: limits that are never narrower than the failures that were seen allow."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+from support import case, flat
+
+from scipy_mwd import analyze, analyze_margin
+
+# It concerns the paper's methods alone.
+pytestmark = pytest.mark.filterwarnings("ignore::scipy_mwd.DependenceWarning")
+(BROKE,) = case("one_of_100_broke")
+AT_90 = {"alternative": "greater", "confidence_level": 0.9}
+QUICK_PAIRS = {"methods": "mle", "n_resamples": 2}
+
+
+def clopper_pearson(passed, n, level=0.9):
+    test = stats.binomtest(int(passed), n, alternative="greater")
+    return test.proportion_ci(level).low
+
+
+@pytest.mark.parametrize(
+    ("samples", "options", "power"),
+    [
+        ((BROKE,), {"stress": 330}, 1),
+        ((BROKE,), {"stress": 330, "weakest_of": 3, "applications": 50}, 3),
+        ((1e5 / BROKE,), {"strength": 1e5 / 330, "applications": 7}, 7),
+        ((BROKE * np.arange(1, 101), 330.0 * np.arange(1, 101)), QUICK_PAIRS, 1),
+        # A unit whose outcome is unknown does not switch the count off.
+        (
+            (np.r_[BROKE[1:], 300],),
+            {"stress": 330, "censored": np.arange(100) == 99},
+            1,
+        ),
+    ],
+)
+def test_one_failure_in_100_sets_the_bound(samples, options, power):
+    report = analyze(*samples, require=0.999, **AT_90, **options)
+    assert_allclose(report.answer["R"].low, clopper_pearson(99, 100) ** power)
+    assert (report.verdict.outcome, report.answer.set_by["R"][0]) == ("not shown", None)
+    assert "set by the count (1 of 100 units failed)" in flat(report)
+
+
+def test_the_factor_lifts_the_broken_unit_over_the_load():
+    verdict = analyze(BROKE, stress=330, require=0.999, **AT_90).verdict
+    assert 1 < verdict.factor * BROKE.min() / 330 < 1.001
+
+
+def test_both_limits_of_an_age():
+    x = stats.weibull_min(3).ppf((np.arange(200) + 0.5) / 200)
+    ci = analyze_margin(x, times=x[59:61].mean(), n_resamples=2).answer
+    (name,) = (name for name in ci if name.startswith("R"))
+    assert_allclose(ci[name], stats.binomtest(140, 200).proportion_ci())
+
+
+@pytest.mark.parametrize("probability", [0.2, 0.9])
+def test_a_quantile_reaches_its_order_statistics(probability):
+    x = stats.norm(50, 5).ppf((np.arange(300) + 0.5) / 300)
+    ci = analyze_margin(x, quantiles=probability, n_resamples=2).answer
+    expected = stats.quantile_test(x, p=probability).confidence_interval()
+    assert_allclose(ci[probability], expected)
+
+
+def test_with_too_few_values_a_quantile_reaches_the_extreme_one():
+    ci = analyze_margin(
+        BROKE, quantiles=0.02, alternative="greater", n_resamples=2
+    ).answer
+    assert_allclose(ci[0.02].low, BROKE.min())
+
+
+@pytest.mark.parametrize("applications", [1, 20])
+def test_the_bound_is_no_better_than_the_plain_estimate(applications):
+    load, asked = stats.norm(330, 1), {"applications": applications, **AT_90}
+    ci = analyze(BROKE, stress=load, **asked).answer
+    assert_allclose(ci["R"].low, np.mean(load.cdf(BROKE) ** applications))
+    loads = load.ppf((np.arange(200) + 0.5) / 200)
+    ci = analyze(BROKE, loads, paired=False, **asked).answer
+    below = np.mean(loads < BROKE[:, None], axis=1)
+    assert_allclose(ci["R"].low, np.mean(below**applications))
+
+
+@pytest.mark.parametrize("load", [330, stats.norm(330, 1)])
+def test_a_named_family_keeps_its_limits_under_a_caution(load):
+    report = analyze(BROKE, stress=load, margins="weibull", require=0.999, **AT_90)
+    assert report.verdict.outcome == "met"
+    assert "the count contradicts the model's limit on R" in flat(report.verdict)
+
+
+def test_a_plan_counts_the_failures_of_its_studies():
+    """With 100 pairs, R ≥ 0.97 is shown only if none fails."""
+    x = stats.lognorm(0.1).ppf((np.arange(400) + 0.5) / 400)
+    report = analyze(x, stress=stats.lognorm(0.1).ppf(0.006), require=0.97)
+    truth = max(
+        report.best.failure_probability(), report.answer.estimate["failure_probability"]
+    )
+    (row,) = report.plan([100], n_replicates=600)
+    assert 0.3 < row.chance < (1 - truth) ** 100 + 2 * row.chance_error
+
+
+@st.composite
+def designs(draw):
+    """Give strengths, with a few strays; the loads; and the options of their layout."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    n, gap = draw(st.sampled_from([12, 30, 80])), draw(st.floats(1.2, 2.2))
+    x, y = gap * rng.lognormal(0, 0.1, n), rng.gumbel(1, 0.08, n)
+    x[: draw(st.integers(0, 2))] *= 0.6
+    layout = draw(st.sampled_from(["pairs", "constant", "law", "separate"]))
+    if layout == "pairs":
+        return x, y, {"copula": "frank", "tails": True, **QUICK_PAIRS}
+    if layout == "separate":
+        return x, y, {"paired": False}
+    return x, None, {"stress": 1.1 if layout == "constant" else stats.gumbel_r(1, 0.08)}
+
+
+@given(designs())
+@settings(max_examples=settings().max_examples // 2)
+def test_properties_the_bound_is_never_better_than_the_counts(design):
+    x, y, options = design
+    bound = analyze(x, y, **AT_90, **options).answer["R"].low
+    load = options.get("stress", y)
+    if "paired" in options:
+        counted = np.mean(x[:, None] > y)
+    elif hasattr(load, "cdf"):
+        counted = load.cdf(x).mean()
+    else:
+        counted = 1 if (x > load).all() else clopper_pearson(np.sum(x > load), len(x))
+    assert bound <= counted + 1e-12
+
+
+@given(designs(), st.floats(1.0001, 3))
+@settings(max_examples=settings().max_examples // 4)
+def test_properties_a_value_far_from_failure_does_not_move_it(design, growth):
+    x, y, options = design
+    first = analyze(x, y, **AT_90, **options).answer
+    moved = x.copy()
+    moved[np.argmax(x / y if "methods" in options else x)] *= growth
+    if first.n_exact["R"][0] < len(x):
+        second = analyze(moved, y, **AT_90, **options).answer
+        assert_allclose(
+            second["failure_probability"], first["failure_probability"], 1e-5
+        )
+
+
+@given(designs(), st.sampled_from([0.8, 0.95, 0.999]))
+@settings(max_examples=settings().max_examples // 3)
+def test_properties_met_begins_at_the_factor(design, required):
+    x, y, options = design
+
+    def is_met(factor):
+        return analyze(factor * x, y, **AT_90, **options).answer["R"].low >= required
+
+    factor = analyze(x, y, require=required, **AT_90, **options).verdict.factor
+    if np.isfinite(factor):
+        assert is_met(factor) and is_met(1.003 * factor) and not is_met(factor / 1.003)
+    else:
+        assert not is_met(1e4)
