@@ -21,7 +21,7 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.general import of_known_models
-from scipy_mwd._results import display
+from scipy_mwd._results import rounding
 from scipy_mwd._results.intervals import (
     ByName,
     ConfidenceInterval,
@@ -94,8 +94,8 @@ def known_statement(event: str, ci: Intervals, digits: int) -> str:
     reliability, failure = ci.estimate["R"], ci.estimate["failure_probability"]
     index = _index_in_words(_reliability_index(reliability, failure), 2)
     return (
-        f"{event} is {display.reliability(reliability, failure, digits)}{index}, so "
-        f"1 - R is {display.number(failure, digits)}."
+        f"{event} is {rounding.reliability(reliability, failure, digits)}{index}, so "
+        f"1 - R is {rounding.number(failure, digits)}."
     )
 
 

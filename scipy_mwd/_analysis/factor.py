@@ -5,7 +5,6 @@ The search works on the log of the factor. See "The factor and the plan" in docs
 
 from collections.abc import Callable
 from dataclasses import replace
-from decimal import ROUND_CEILING, ROUND_FLOOR
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -32,21 +31,12 @@ _FIRST_STEP = 0.25
 _LOG_APART = float(np.log(1e6))
 _LOG_LARGEST = float(np.log(1e100))
 _MAX_TRIALS, _MAX_SEARCHES = 100, 10
-_DIGITS = 3
 
 
 class Factor(NamedTuple):
     # Infinite if no factor will do, and 0 if any will.
     value: float
     simulation_error: float = 0.0
-
-
-def written(factor: float) -> tuple[str, str]:
-    """Write the factor on the strength and that on the loads, each rounded to the safe side."""
-    return (
-        rounding.number(factor, _DIGITS, ROUND_CEILING),
-        rounding.number(1 / factor, _DIGITS, ROUND_FLOOR),
-    )
 
 
 class _Trial(NamedTuple):
@@ -225,7 +215,7 @@ def factor_by_profile(
             return Factor(factor)
         # The bound jumps where the tails change, and a new calibration differs from the
         # old. In those cases, check the figures that will be printed.
-        strength, loads = map(float, written(factor))
+        strength, loads = map(float, rounding.factors(factor))
         doubtful = (
             np.log(each)
             for each in dict.fromkeys((strength, 1 / loads))

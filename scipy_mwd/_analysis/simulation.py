@@ -35,7 +35,7 @@ from scipy_mwd._pair.model_options import (
     with_copulas,
 )
 from scipy_mwd._pair.pair_inference import require_refittable
-from scipy_mwd._results import display
+from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._warnings import ResamplingWarning, warn
 
@@ -97,9 +97,7 @@ class Simulation(Printable, Sequence[StudyRow]):
         def cell(row: StudyRow, name: str) -> str:
             if (value := getattr(row, name)) is None:
                 return ""
-            return (
-                f"{display.number(value, digits)} ({getattr(row, f'{name}_error'):.1g})"
-            )
+            return f"{rounding.number(value, digits)} ({getattr(row, f'{name}_error'):.1g})"
 
         has_intervals = any(row.interval for row in self.rows)
         labels = ["n", "method", "parameter", *(["interval"] if has_intervals else [])]
@@ -111,7 +109,7 @@ class Simulation(Printable, Sequence[StudyRow]):
         rows = [
             [str(getattr(row, label) or "") for label in labels]
             + [
-                display.number(row.true, digits),
+                rounding.number(row.true, digits),
                 *(cell(row, name) for name in estimands),
             ]
             + [str(row.n_failed)]

@@ -25,7 +25,7 @@ from scipy_mwd._input.shapes import MarginParams, hand_out, representable
 from scipy_mwd._input.wording import counted
 from scipy_mwd._margin.fitting_a_margin import MarginFitRecord
 from scipy_mwd._margin.margin_inference import MarginInference
-from scipy_mwd._results import display
+from scipy_mwd._results import rounding
 from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.display import Block, Plottable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping
@@ -404,7 +404,7 @@ class MarginEstimate(Plottable, InformationCriteria):
 
     def _blocks(self, digits: int) -> list[Block]:
         def number(value: float) -> str:
-            return display.number(value, digits)
+            return rounding.number(value, digits)
 
         title = wording.capitalized(self._fit.family.title)
         title += f" fit by {self.method} to {self.name}: {self.n} values"

@@ -18,7 +18,7 @@ from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import FittedPair, record_of
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.stored import law_to_dict
-from scipy_mwd._results import display
+from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, TextTable
 from scipy_mwd._results.model_words import (
     candidates_in_words,
@@ -50,7 +50,7 @@ def known_in_words(model: FittedPair, digits: int) -> list[str]:
             continue
         name = _law_in_words(law) if isinstance(margin, Law) else repr(law.dist)
         mean, sd, low, high = (
-            "undefined" if np.isnan(value) else display.number(value, digits)
+            "undefined" if np.isnan(value) else rounding.number(value, digits)
             for value in law.outline()
         )
         sentences.append(
@@ -125,10 +125,10 @@ def _remarks(role: str, margin: Margin, digits: int) -> list[str]:
         remarks.append(f"The {role} is {law}.")
     if margin.b[0] > 0 and margin.loc[0] != 0:
         remarks.append(
-            f"The {role} starts at loc = {display.number(margin.loc[0], digits)}."
+            f"The {role} starts at loc = {rounding.number(margin.loc[0], digits)}."
         )
     elif below := chance_below_zero(margin):
-        chance = display.number(below, digits)
+        chance = rounding.number(below, digits)
         remarks.append(f"With b = 0, the {role} has probability {chance} below zero.")
     return remarks
 
@@ -152,7 +152,7 @@ def margin_blocks(model: FittedPair, digits: int) -> list[Block]:
     rows = []
     for role, (log_a, b, lam) in shapes.items():
         values = log_a if in_logs else np.exp(log_a), b, lam, *landmarks(ours[role])
-        rows.append([role, *(display.number(value, digits) for value in values)])
+        rows.append([role, *(rounding.number(value, digits) for value in values)])
     header = [
         "",
         "log a" if in_logs else "a",
@@ -195,10 +195,10 @@ def family_table(candidates: Mapping[str, FittedPair], digits: int) -> TextTable
     rows = [
         [
             name,
-            display.number(candidates[name].theta, digits),
+            rounding.number(candidates[name].theta, digits),
             f"{logliks[name]:.{max(digits - 3, 1)}f}",
             f"{np.exp(logliks[name] - max(logliks.values())):.2g}",
-            display.number(candidates[name].failure_probability(), digits),
+            rounding.number(candidates[name].failure_probability(), digits),
         ]
         for name in sorted(logliks, key=lambda name: -round(logliks[name], 6))
     ]
@@ -208,9 +208,9 @@ def family_table(candidates: Mapping[str, FittedPair], digits: int) -> TextTable
 def pair_blocks(model: FittedPair, digits: int) -> list[Block]:
     failure = model.failure_probability()
     answer = (
-        f"R = {display.reliability(model.reliability(), failure, digits)}, 1 - R = "
-        f"{display.number(failure, digits)}, theta = "
-        f"{display.number(model.theta, digits)}"
+        f"R = {rounding.reliability(model.reliability(), failure, digits)}, 1 - R = "
+        f"{rounding.number(failure, digits)}, theta = "
+        f"{rounding.number(model.theta, digits)}"
     )
     blocks = [_title(model), answer, *margin_blocks(model, digits)]
     blocks += known_in_words(model, digits)

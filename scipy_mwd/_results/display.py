@@ -149,18 +149,3 @@ class Plottable(Printable):
 def blocks_of(result: Printable, digits: int) -> list[Block]:
     """Give a result's paragraphs and tables, to be part of a larger one."""
     return result._blocks(digits)
-
-
-def number(value: float, digits: int) -> str:
-    return "0" if value == 0 else f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
-
-
-def reliability(value: float, failure: float, digits: int) -> str:
-    """Write R with enough digits that it does not round to 0 or 1."""
-    if failure == 0:
-        return "1"
-    if (failure < 10.0 ** (1 - digits) and failure < 1e-3) or float(
-        number(value, digits)
-    ) == 1:
-        return f"1 - {failure:.{max(digits - 3, 1)}e}"
-    return number(value, digits)

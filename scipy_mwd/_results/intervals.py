@@ -15,7 +15,7 @@ from scipy_mwd._inference.limits import Level, Limits, Replicates, wald
 from scipy_mwd._inference.quantities import Quantity, life_name
 from scipy_mwd._input import wording
 from scipy_mwd._input.shapes import representable
-from scipy_mwd._results import display, rounding
+from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Caution, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.model_words import candidate_in_words, service_in_words
@@ -181,7 +181,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
         errors = self.standard_error
         rows = [
             [name.replace("log_", "log "), *cells(self, name, digits)]
-            + ([display.number(errors[name], digits)] if errors else [])
+            + ([rounding.number(errors[name], digits)] if errors else [])
             for name in self._shown()
         ]
         header = ["", "estimate", "low", "high", *(["std. error"] if errors else [])]
@@ -413,11 +413,11 @@ def cells(ci: Intervals, name: str, digits: int) -> list[str]:
     if not (other := complement_of(name)):
         is_profile = ci.method == "likelihood"
         return [
-            "unlimited" if is_profile and np.isinf(v) else display.number(v, digits)
+            "unlimited" if is_profile and np.isinf(v) else rounding.number(v, digits)
             for v in values
         ]
     failures = (ci.estimate[other], *reversed(ci[other]))
     return [
-        display.reliability(*both, digits)
+        rounding.reliability(*both, digits)
         for both in zip(values, failures, strict=True)
     ]

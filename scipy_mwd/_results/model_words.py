@@ -11,7 +11,7 @@ from scipy_mwd._formulas.links.link import Textbook
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Service
 from scipy_mwd._input import wording
-from scipy_mwd._results import display
+from scipy_mwd._results import rounding
 from scipy_mwd._spelling import setting
 
 
@@ -34,7 +34,7 @@ def textbook_law(margin: Margin, digits: int) -> str | None:
     else:
         at, slope = scale * np.exp(-log_a / b), b
     values = (
-        f"{name} {display.number(v, digits)}"
+        f"{name} {rounding.number(v, digits)}"
         for name, v in law.parameters(at, slope).items()
     )
     return f"{law.title}, with {' and '.join(values)}"

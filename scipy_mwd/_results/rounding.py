@@ -1,10 +1,11 @@
-"""Write limits to the digits that their simulation supports, rounded outwards."""
+"""The one printer of numbers. Limits are rounded outwards, to the digits that they support."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import NamedTuple
 
 import numpy as np
 
+NEAREST = ROUND_HALF_EVEN
 # The digits of a limit that has no simulation error, and the most for one that has.
 _USUAL_DIGITS, _MOST_DIGITS = 3, 5
 # An estimate that is rounded to one digit could fall outside its limits.
@@ -40,16 +41,48 @@ def _rounded(value: float, digits: int, rounding: str) -> Decimal:
     return Context(prec=digits).plus(short)
 
 
-def number(value: float, digits: int, rounding: str = ROUND_HALF_EVEN) -> str:
-    if np.isinf(value) or value == 0:
-        return "unlimited" if value else "0"
+def number(value: float, digits: int, rounding: str | None = None) -> str:
+    """Write a number to so many significant digits.
+
+    With a `rounding`, as for a limit, it is written out in full up to a billion. Without,
+    as for a parameter, it takes an exponent wherever that is shorter.
+    """
+    if value == 0:
+        return "0"
+    if rounding is None:
+        return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+    if np.isinf(value):
+        return "unlimited"
     short = _rounded(value, digits, rounding)
     return f"{short:f}" if -5 <= short.adjusted() < 9 else f"{short:e}"
 
 
-def probability(
-    value: float, digits: int, rounding: str = ROUND_HALF_EVEN
-) -> tuple[str, str]:
+def reliability(value: float, failure: float, digits: int) -> str:
+    """Write R with enough digits that it does not round to 0 or 1."""
+    if failure == 0:
+        return "1"
+    is_near_one = failure < 10.0 ** (1 - digits) and failure < 1e-3
+    if is_near_one or float(number(value, digits)) == 1:
+        return f"1 - {failure:.{max(digits - 3, 1)}e}"
+    return number(value, digits)
+
+
+def index(value: float, decimals: int = 2) -> str:
+    """Write a reliability index, rounded down."""
+    if np.isinf(value):
+        return "none" if value < 0 else "unlimited"
+    return str(Decimal(value).quantize(Decimal(1).scaleb(-decimals), ROUND_FLOOR))
+
+
+def factors(factor: float) -> tuple[str, str]:
+    """Write the factor on the strength and that on the loads, each rounded to the safe side."""
+    return (
+        number(factor, _USUAL_DIGITS, ROUND_CEILING),
+        number(1 / factor, _USUAL_DIGITS, ROUND_FLOOR),
+    )
+
+
+def probability(value: float, digits: int, rounding: str = NEAREST) -> tuple[str, str]:
     """Write a probability and its complement, so that the two agree."""
     if value in (0, 1):
         return str(int(value)), str(1 - int(value))
@@ -92,12 +125,13 @@ def of_number(
     """Exact limits with enough digits are rounded to the nearest, as the handbooks' are."""
     roundings = ROUND_FLOOR, ROUND_CEILING
     if is_exact and usual >= _MOST_DIGITS:
-        roundings = ROUND_HALF_EVEN, ROUND_HALF_EVEN
+        roundings = NEAREST, NEAREST
     low, high = (
         number(limit, supported_digits(limit, error, usual), rounding)
         for limit, error, rounding in zip(limits, errors, roundings, strict=True)
     )
-    return Figures(number(estimate, digits_of_number(limits, errors, usual)), low, high)
+    digits = digits_of_number(limits, errors, usual)
+    return Figures(number(estimate, digits, NEAREST), low, high)
 
 
 def of_probability(

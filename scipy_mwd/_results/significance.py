@@ -11,7 +11,7 @@ from scipy_mwd._inference.counting import least_share
 from scipy_mwd._inference.fit_tests.goodness import MARGIN_TESTS, p_values
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._input import wording
-from scipy_mwd._results import display
+from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import ConfidenceInterval
@@ -49,7 +49,7 @@ class ObservedShare(NamedTuple):
 
     def in_words(self, digits: int) -> str:
         share, low, high = (
-            display.number(v, digits) for v in (self.share, *self.interval)
+            rounding.number(v, digits) for v in (self.share, *self.interval)
         )
         tied = f" ({self.n_tied} tied)" if self.n_tied else ""
         return (
@@ -67,7 +67,7 @@ def results(observed: Array, null: Array) -> list[SignificanceResult]:
 def _row(test: str, result: SignificanceResult, digits: int) -> list[str]:
     return [
         _TITLES[test],
-        display.number(result.statistic, digits),
+        rounding.number(result.statistic, digits),
         f"{result.pvalue:.4f}",
     ]
 
@@ -146,7 +146,7 @@ class PairGoodness(Printable):
             for part, tests in parts.items()
             for test, result in tests.items()
         ]
-        model = display.reliability(self.reliability, self.failure_probability, digits)
+        model = rounding.reliability(self.reliability, self.failure_probability, digits)
         return [
             _title(self.n_resamples, self.n_failed),
             TextTable(["part", "test", "statistic", "p-value"], rows, labels=2),

@@ -35,7 +35,8 @@ def _rows(
         if not (complement := complement_of(name)):
             count = rounding.digits_of_number(ci[name], errors[name], digits)
             rows[name] = [
-                "" if v is None else rounding.number(v, count) for v in others[name]
+                "" if v is None else rounding.number(v, count, rounding.NEAREST)
+                for v in others[name]
             ]
             continue
         small = min(complement, name, key=ci.estimate.__getitem__)

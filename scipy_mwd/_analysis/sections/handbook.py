@@ -146,7 +146,7 @@ class Modulus(Section):
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         # The law of the estimate is known to about four digits.
         estimate, unbiased, low, high = (
-            rounding.number(v, min(digits, 4)) for v in self.values
+            rounding.number(v, min(digits, 4), rounding.NEAREST) for v in self.values
         )
         limits = claim_in_words(low, high, self.level.alternative)
         return [

@@ -15,7 +15,7 @@ from scipy_mwd._pair.printing import (
     data_in_words,
     margin_titles,
 )
-from scipy_mwd._results import display, storage
+from scipy_mwd._results import rounding, storage
 from scipy_mwd._results.display import Block, TextTable, blocks_of
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import (
@@ -119,10 +119,12 @@ class PaperFits(Methods):
         for method, ci in self.interval_rows():
             fit = self.fits[method]
             failure = fit.failure_probability()
-            value = display.reliability(fit.reliability(), failure, digits)
+            value = rounding.reliability(fit.reliability(), failure, digits)
             limits = cells(ci, "R", digits)[1:] if ci else ["", ""]
             kind = ci.description if ci else "none"
-            rows.append([method, kind, value, *limits, display.number(failure, digits)])
+            rows.append(
+                [method, kind, value, *limits, rounding.number(failure, digits)]
+            )
         return TextTable(
             ["method", "interval", "R", "low", "high", "1 - R"], rows, labels=2
         )
@@ -142,12 +144,12 @@ class PaperFits(Methods):
         ]
         labels = [name.replace("_", " ") for name in names]
         rows = [
-            [method, *(display.number(fit[name], digits) for name in names)]
+            [method, *(rounding.number(fit[name], digits) for name in names)]
             for method, fit in zip(self.fits, stored, strict=True)
         ]
         limits = [
             [f"{method} {'bootstrap' if ci.n_resamples else 'asymptotic'} {end}"]
-            + [display.number(getattr(ci[name], end), digits) for name in names]
+            + [rounding.number(getattr(ci[name], end), digits) for name in names]
             for method, ci in intervals
             for end in ("low", "high")
         ]
@@ -201,8 +203,8 @@ class PaperFits(Methods):
             ]
         blocks += self._parameters(digits)
         closing = (
-            f"Kendall's tau = {display.number(lead.sample_tau, digits)}, which gives "
-            f"theta = {display.number(lead.theta_tau, digits)}."
+            f"Kendall's tau = {rounding.number(lead.sample_tau, digits)}, which gives "
+            f"theta = {rounding.number(lead.theta_tau, digits)}."
         )
         if self.bootstrap:
             closing += (

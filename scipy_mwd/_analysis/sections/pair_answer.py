@@ -44,7 +44,7 @@ from scipy_mwd._pair.printing import (
     margin_titles,
     support_blocks,
 )
-from scipy_mwd._results import display
+from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, blocks_of
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import (
@@ -237,7 +237,7 @@ class PairAnswer(Answer):
     ) -> str:
         text = observed.in_words(digits)
         if details and (fit := next(iter(methods_of(report).fits.values()), None)):
-            value = display.reliability(
+            value = rounding.reliability(
                 fit.reliability(), fit.failure_probability(), digits
             )
             text += f" The paper's model, by {fit.method}, gives {value} for one pair."

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from scipy_mwd._analysis.factor import written
 from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.contents import Contents, Section
+from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Headline, Printable, blocks_of
 from scipy_mwd._results.intervals import caution_blocks, finite_or_none
 
@@ -79,7 +79,7 @@ class Verdict(Printable):
     def _factor_in_words(self) -> str:
         if not self.factor or np.isinf(self.factor):
             return ""
-        strength, loads = written(self.factor)
+        strength, loads = rounding.factors(self.factor)
         if self.outcome == MET:
             return (
                 f"It would still be met with {strength} times the strength, or with up to "
