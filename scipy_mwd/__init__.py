@@ -23,6 +23,7 @@ from scipy_mwd._warnings import (
 )
 
 __all__ = [
+    "Assumption",
     "CandidateWarning",
     "ConfidenceInterval",
     "DependenceWarning",
@@ -59,6 +60,7 @@ if TYPE_CHECKING:
     from scipy_mwd._analysis.margin_analysis import analyze_margin
     from scipy_mwd._analysis.pair_analysis import analyze
     from scipy_mwd._analysis.report import Report
+    from scipy_mwd._analysis.sections.assumptions import Assumption
     from scipy_mwd._analysis.sections.study_plan import StudyPlan
     from scipy_mwd._analysis.sections.verdict import Verdict
     from scipy_mwd._analysis.simulation import Simulation, simulate
@@ -77,6 +79,7 @@ else:
         "_analysis.margin_analysis": ["analyze_margin"],
         "_analysis.pair_analysis": ["analyze"],
         "_analysis.report": ["Report"],
+        "_analysis.sections.assumptions": ["Assumption"],
         "_analysis.sections.study_plan": ["StudyPlan"],
         "_analysis.sections.verdict": ["Verdict"],
         "_analysis.simulation": ["Simulation", "simulate"],

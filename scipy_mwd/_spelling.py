@@ -30,6 +30,8 @@ def setting(name: str, value: Any = ...) -> str:
     """Write an argument with its value: n_resamples=0, or --resamples 0."""
     if (flags := _FLAGS.get()) is None:
         return f"{name}={'' if value is ... else repr(value)}"
+    if isinstance(value, list):
+        value = " ".join(value)
     return flags.get((name, value)) or flags[name] + (
         "" if value is ... else f" {value}"
     )

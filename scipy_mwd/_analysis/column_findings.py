@@ -11,16 +11,16 @@ from scipy_mwd._estimation.candidates import CandidateFits
 from scipy_mwd._estimation.estimators import (
     Specification,
 )
-from scipy_mwd._estimation.margin_families import EVERY_LINK, MarginFamily
+from scipy_mwd._estimation.margin_families import EVERY_LINK, Families, MarginFamily
 from scipy_mwd._estimation.margin_fits import has_finite_optimum
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.tails import LOWER, UPPER
+from scipy_mwd._estimation.tails import LOWER, UPPER, Tail
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._inference.fit_tests import screening
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input.columns import Columns, Labels
 from scipy_mwd._input.findings import Finding, Unchecked, error, warning
-from scipy_mwd._input.wording import counted
+from scipy_mwd._input.wording import capitalized, counted
 from scipy_mwd._margin.fitting_a_margin import no_optimum_message
 from scipy_mwd._spelling import setting
 
@@ -132,22 +132,38 @@ def poor_margin(name: str, family: MarginFamily, *, given: bool = False) -> Find
     )
 
 
-def tail_findings(question: Question, names: Sequence[str]) -> Iterator[Finding]:
-    """Test the fit of each tail that a question reads. `names` are those of its samples."""
-    dataset, margins = question.dataset, question.target.models.margins
-    for sample, tail, families, name in zip(
-        dataset.data.columns(), dataset.tails, margins, names, strict=False
-    ):
-        if sample and tail and screening.tail_misfit(sample, tail, families):
-            end = "lowest" if tail.side == LOWER else "highest"
-            which = f"the {end} values of {name}" if tail.share < 1 else name
-            yield warning(
-                "poor-tail-fit",
-                f"Even the best family fits {which} poorly (Anderson-Darling test "
-                "at the 1% level). Look at the picture for outliers, a mixture, or "
-                "values that pile up at a limit.",
-                caution="even the best family fits the tail poorly",
-            )
+def tail_findings(
+    sample: Sample, tail: Tail, families: Families, name: str
+) -> Iterator[Finding]:
+    """Test how well the families fit the values that a tail keeps exact."""
+    end = "lowest" if tail.side == LOWER else "highest"
+    which = f"the {end} values of {name}" if tail.share < 1 else name
+    yield from likelier_family(tail.censor(sample), families, which)
+    if screening.tail_misfit(sample, tail, families):
+        model = "even the best family" if families[1:] else f"the {families[0].title}"
+        yield warning(
+            "poor-tail-fit",
+            f"{capitalized(model)} fits {which} poorly (Anderson-Darling test "
+            "at the 1% level). Look at the picture for outliers, a mixture, or "
+            "values that pile up at a limit.",
+            caution=f"{model} fits the tail poorly",
+        )
+
+
+def fitted_samples(
+    question: Question,
+    names: Sequence[str],
+    summarised: Sequence[bool] = (False, False),
+) -> Iterator[tuple[Sample, Tail | None, Families, str]]:
+    """Give each sample that a question fits, with its tail, its families and its name.
+
+    `names` are those of the caller's columns. One that is `summarised` has no real values.
+    """
+    dataset, models = question.dataset, question.target.models
+    for k, name in enumerate(question.sample_names(names)):
+        sample = dataset.data.columns()[k]
+        if sample and not (models.given[k] or summarised[question.column or k]):
+            yield sample, dataset.tails[k], models.margins[k], name
 
 
 def beside_the_tails(findings: Iterable[Result]) -> Iterator[Result]:
@@ -162,7 +178,7 @@ def beside_the_tails(findings: Iterable[Result]) -> Iterator[Result]:
 
 
 def _unit_rows(column: Columns) -> Array:
-    """Give each unit's place in a complete sample, whose rows may have counts."""
+    """Return each observation's row index, repeated by its count."""
     if column.counts is None:
         return np.arange(len(column.values[0]))
     totals = np.cumsum(column.counts)
@@ -195,24 +211,30 @@ def value_findings(
         yield from (f for f in found if f.code == "ties" or f.caution)
 
 
-def likelier_family(column: Columns, family: MarginFamily) -> Iterator[Finding]:
-    """Compare a sample's only candidate with every link."""
-    spec = Specification.of_margin(family, *EVERY_LINK)
-    loss, *others = CandidateFits(column.units(), spec).loss[:, 0]
-    best = EVERY_LINK[np.argmin(others)]
+def likelier_family(units: Sample, families: Families, name: str) -> Iterator[Finding]:
+    """Warn if another family fits much better than any of those that were named."""
+    if set(EVERY_LINK) <= set(families):
+        return
+    spec = Specification.of_margin(*families, *EVERY_LINK)
+    named, others = np.split(CandidateFits(units, spec).loss[:, 0], [len(families)])
+    family, best = families[named.argmin()], EVERY_LINK[others.argmin()]
     # Allow one unit of log-likelihood for each shape that is held, which chance alone may
     # give.
     if (
-        best.code != family.code
-        and _MUCH_LIKELIER + len(family.held) < loss - min(others) < np.inf
+        _MUCH_LIKELIER + len(family.held)
+        < (gain := named.min() - others.min())
+        < np.inf
     ):
-        ratio = np.exp(min(loss - min(others), LOG_RANGE))
+        ratio = float(f"{np.exp(min(gain, LOG_RANGE)):.2g}")
+        times = f"{ratio:,.0f}" if ratio < 1e9 else f"{ratio:.1e}"
+        fact = (
+            f"{best.title} is {times} times as likely for {name} as the {family.title}"
+        )
         yield warning(
             "likelier-family",
-            f"The {best.title} is {ratio:.2g} times as likely for "
-            f"{column.labels.names[0]} as the {family.title}, and has other tails. Pass "
+            f"The {fact}, and has other tails. Name no family, or pass "
             f"{setting('margins', 'all')}, so that the limits allow for it.",
-            caution="another family of margins is much more likely",
+            caution=f"a {fact}",
         )
 
 

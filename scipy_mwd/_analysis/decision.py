@@ -4,7 +4,8 @@ See "From a bound to a decision" in docs/model.md.
 """
 
 from collections.abc import Callable, Sequence
-from decimal import ROUND_FLOOR, Decimal
+from dataclasses import replace
+from decimal import Decimal
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,9 +16,13 @@ from scipy.stats import FitError
 from scipy_mwd._analysis.by_counting import bound_by_counting
 from scipy_mwd._analysis.factor import Factor, factor_by_bisection, factor_by_profile
 from scipy_mwd._analysis.sections.verdict import MET, NOT_MET, NOT_SHOWN, Verdict
+from scipy_mwd._batch import quiet
 from scipy_mwd._estimation.pair_data import samples_of
-from scipy_mwd._formulas.pair import chance_below_zero
+from scipy_mwd._formulas.pair import Pair, chance_below_zero
+from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.profiles.interval import ProfileLimit
+from scipy_mwd._inference.profiles.profile_target import compress
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.general import of_known_models
@@ -33,10 +38,12 @@ from scipy_mwd._results.intervals import (
 from scipy_mwd._results.likelihood_result import (
     CLEAR_ERRORS,
     clearance,
+    found_or_why_not,
     likelihood_intervals,
     search_limits,
 )
 from scipy_mwd._results.model_words import (
+    condition_in_words,
     event_in_words,
     requirement_in_words,
 )
@@ -44,34 +51,68 @@ from scipy_mwd._spelling import setting
 
 # If a design is estimated to pass but needs a factor above this, advise more tests.
 _LARGE_FACTOR = 5.0
-_MORE_SPECIMENS = (
-    "More specimens would help, and so would naming a family that you know to hold, such "
-    "as a Weibull or a lognormal strength."
-)
+# The doubt is mostly in one sample if that accounts for this share of it.
+_MOSTLY = 2 / 3
+_MORE_SPECIMENS = "More specimens would help."
 
 
-def _reliability_index(reliability: float, failure: float) -> float:
+def index_of_bound(ci: Intervals) -> float:
+    """Give the reliability index of the lower limit of R."""
+    reliability, failure = ci["R"].low, ci["failure_probability"].high
     return float(-ndtri(failure) if failure < 0.5 else ndtri(reliability))
 
 
 def _index_in_words(index: float, decimals: int) -> str:
-    if np.isinf(index):
-        return ""
-    rounded = Decimal(index).quantize(Decimal(1).scaleb(-decimals), ROUND_FLOOR)
-    return f" (reliability index {rounded})"
+    return (
+        ""
+        if np.isinf(index)
+        else f" (reliability index {rounding.index(index, decimals)})"
+    )
 
 
-def _headline(outcome: str, claim: str, ci: Intervals) -> str:
+def _headline(outcome: str, analysis: Analysis, ci: Intervals) -> str:
+    claim = requirement_in_words(analysis)
     if ci.method == "known":
         verb = "give" if outcome == MET else "do not give"
         return f"{outcome.upper()}: the stated laws {verb} {claim}."
+    start = ": the data"
+    if ci.method == "likelihood" and (condition := condition_in_words(analysis)):
+        start = f", {'even ' * (outcome == NOT_SHOWN)}if {condition}. The data then"
     verb = {MET: "show", NOT_SHOWN: "do not show", NOT_MET: "rule out"}[outcome]
     level = f"{percent(ci.confidence_level)} confidence"
     if ci.alternative == "two-sided":
         level += ", two-sided"
     if is_uncalibrated(ci):
         level += " (uncalibrated)"
-    return f"{outcome.upper()}: the data {verb} {claim}, at {level}."
+    return f"{outcome.upper()}{start} {verb} {claim}, at {level}."
+
+
+@quiet
+def _where_the_doubt_is(analysis: Analysis, limit: ProfileLimit) -> list[str]:
+    """For two samples, move one margin at a time from the limit back to its best fit, and
+    see which move gains more."""
+    data, question = analysis.dataset.data, analysis.questions["R"]
+    if data.is_paired or len(samples_of(data)) < 2 or limit.is_by_count:
+        return []
+    best, sign = question.likelihood.best_model(), question.likelihood.sign
+    x, y = limit.model.margins[::sign]
+    pairs = (x, y), (best.strength, y), (x, best.stress)
+    worst, *better = (
+        compress(
+            by_quadrature(
+                Pair(*both, best.copula).of_extremes(analysis.service.extremes)
+            ).logit
+        )[0]
+        for both in pairs
+    )
+    gains = np.maximum(np.array(better) - worst, 0)
+    if not 0 < gains.sum() < np.inf:
+        return []
+    if gains.max() < _MOSTLY * gains.sum():
+        return ["The doubt lies in both the strength and the load."]
+    k = int(gains.argmax())
+    place = ("strength", "load")[k] + "'s tail" * bool(question.dataset.tails[k])
+    return [f"The doubt is mostly in the {place}."]
 
 
 def _statement(event: str, ci: Intervals, both: Intervals, required: float) -> str:
@@ -80,7 +121,7 @@ def _statement(event: str, ci: Intervals, both: Intervals, required: float) -> s
     if ci["R"].low >= required and not low.startswith("1 -") and float(low) < required:
         # Rounding outwards must not make a bound that passes seem to fail.
         low, failure = repr(required), f"{1 - Decimal(repr(required)):f}"
-    index = _reliability_index(ci["R"].low, ci["failure_probability"].high)
+    index = index_of_bound(ci)
     text = (
         f"{event} is at least {low}{_index_in_words(index, 1 if ci.n_resamples else 2)}"
     )
@@ -92,7 +133,7 @@ def _statement(event: str, ci: Intervals, both: Intervals, required: float) -> s
 
 def known_statement(event: str, ci: Intervals, digits: int) -> str:
     reliability, failure = ci.estimate["R"], ci.estimate["failure_probability"]
-    index = _index_in_words(_reliability_index(reliability, failure), 2)
+    index = _index_in_words(index_of_bound(ci), 2)
     return (
         f"{event} is {rounding.reliability(reliability, failure, digits)}{index}, so "
         f"1 - R is {rounding.number(failure, digits)}."
@@ -155,6 +196,8 @@ class Bounds(NamedTuple):
     both: Intervals
     find_factor: Callable[[], Factor]
     notes: tuple[str, ...] = ()
+    # The lower limit of R, if it lies on a profile.
+    limit: ProfileLimit | None = None
 
 
 def _both_sides(level: Level) -> Level:
@@ -192,7 +235,7 @@ def _by_profile(analysis: Analysis) -> Bounds:
         is_met=ci["R"].low >= (required or 0),
         is_exact=ci.is_exact,
     )
-    return Bounds(ci, both, find_factor, tuple(notes))
+    return Bounds(ci, both, find_factor, tuple(notes), limit)
 
 
 def _of_known_laws(analysis: Analysis, level: Level) -> Intervals:
@@ -224,6 +267,19 @@ def bounds_of(analysis: Analysis) -> Bounds | None:
     return Bounds(ci, both or ci, partial(factor_by_bisection, is_met))
 
 
+def outcome_of(bounds: Bounds, required: float) -> str:
+    if bounds.ci["R"].low >= required:
+        return MET
+    return NOT_MET if bounds.both["R"].high < required else NOT_SHOWN
+
+
+def upper_bound(analysis: Analysis) -> float:
+    """Give the upper bound on R at the level of the lower. A verdict seldom needs it."""
+    both = replace(analysis, level=_both_sides(analysis.level))
+    bounds = found_or_why_not(partial(bounds_of, both))
+    return bounds.ci["R"].high if isinstance(bounds, Bounds) else 1.0
+
+
 def event_of(analysis: Analysis, names: Sequence[str]) -> str:
     is_paired = analysis.dataset.data.is_paired
     if not analysis.has_data:
@@ -236,8 +292,8 @@ def decide(
 ) -> Verdict:
     """Give the verdict that follows from the bounds, or from having none."""
     required: Any = analysis.required
-    claim = requirement_in_words(required, analysis.service)
     if bounds is None:
+        claim = requirement_in_words(analysis)
         headline = f"{NOT_SHOWN.upper()}: the data do not show {claim}."
         return Verdict(
             NOT_SHOWN,
@@ -248,24 +304,24 @@ def decide(
             headline,
             "They give no bound on R.",
         )
-    ci, both, find_factor, notes = bounds
-    outcome = NOT_MET if both["R"].high < required else NOT_SHOWN
-    if ci["R"].low >= required:
-        outcome = MET
+    ci, both, find_factor, notes, limit = bounds
+    outcome = outcome_of(bounds, required)
     factor: Factor | None
     try:
         factor = find_factor()
         advice = _advice(analysis, factor.value, ci)
     except FitError as error:
         factor, advice = None, [f"The factor could not be found. {error}"]
+    if outcome == NOT_SHOWN and limit:
+        advice += _where_the_doubt_is(analysis, limit)
     event = event_of(analysis, names)
     return Verdict(
         outcome,
         required,
         ci["R"].low,
-        _reliability_index(ci["R"].low, ci["failure_probability"].high),
+        index_of_bound(ci),
         factor and factor.value,
-        _headline(outcome, claim, ci),
+        _headline(outcome, analysis, ci),
         _statement(event, ci, both, required)
         if analysis.has_data
         else known_statement(event, ci, digits),

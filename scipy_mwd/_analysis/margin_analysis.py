@@ -22,7 +22,7 @@ from scipy_mwd._analysis.sections.handbook import (
 )
 from scipy_mwd._analysis.sections.margin_answer import MarginAnswer, margin_data
 from scipy_mwd._analysis.sections.method_tables import MarginMethods
-from scipy_mwd._analysis.steps import Steps, as_resampled, found_or_why_not
+from scipy_mwd._analysis.steps import Steps, as_resampled
 from scipy_mwd._analysis.validation import Validation, examine_margin
 from scipy_mwd._estimation.candidates import most_likely
 from scipy_mwd._estimation.margin_families import (
@@ -45,6 +45,7 @@ from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._margin.estimate import MarginEstimate, among_rivals, fit_of
 from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.likelihood_result import found_or_why_not
 from scipy_mwd._spelling import argument
 
 _B10 = (0.1,)
@@ -207,11 +208,12 @@ def analyze_margin(
     inference = MarginInference.checked(fit_of(answering), **lives)
     # Bad groups are refused even if nothing is resampled.
     dataset = inference.dataset(groups, block_size)
-    found, asked = MarginAnswer(margin_data(best, summary)), inference.or_b10()
+    asked = inference.or_b10()
     analysis = asked.asking(steps.analysis(asked.spec.models, dataset))
+    found = MarginAnswer(margin_data(best, summary), analysis=analysis)
     if answer:
         ci = found_or_why_not(partial(asked.likelihood, analysis))
-        found = replace(found, best=best, analysis=analysis)
+        found = replace(found, best=best)
         found = (
             replace(found, no_answer=ci)
             if isinstance(ci, str)

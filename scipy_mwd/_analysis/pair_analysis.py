@@ -1,13 +1,18 @@
 """`analyze`: the answer, what it rests on, and the paper's methods beside it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy.special import ndtr
 from scipy.stats import FitError
 
+from scipy_mwd._analysis.alternatives import Alternatives, with_advice
 from scipy_mwd._analysis.decision import (
+    Bounds,
     bounds_of,
     decide,
 )
@@ -20,14 +25,15 @@ from scipy_mwd._analysis.pair_findings import (
 from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_fits
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.checks import Checks
+from scipy_mwd._analysis.sections.contents import Section
 from scipy_mwd._analysis.sections.method_tables import PaperFits
 from scipy_mwd._analysis.sections.pair_answer import (
     KnownAnswer,
     PairAnswer,
     data_to_dict,
 )
-from scipy_mwd._analysis.sections.verdict import Verdict, VerdictSection
-from scipy_mwd._analysis.steps import Steps, as_resampled, found_or_why_not
+from scipy_mwd._analysis.sections.verdict import VerdictSection
+from scipy_mwd._analysis.steps import Steps, as_resampled
 from scipy_mwd._analysis.validation import Validation, examine_pair
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import CandidateFits
@@ -48,6 +54,7 @@ from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.normal_sample import NormalSample, refuse_beside_summary
 from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._input.related import pair_dataset
@@ -63,9 +70,11 @@ from scipy_mwd._pair.model_options import (
 )
 from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.likelihood_result import found_or_why_not
 from scipy_mwd._results.significance import ObservedShare
 from scipy_mwd._spelling import argument, setting
 
+_LARGEST_INDEX = 8
 _NOT_CHECKED = Validation((), ("No model was fitted, so no fit was tested.",))
 
 
@@ -87,21 +96,67 @@ def _released_model(
         return None
 
 
-def _level_and_requirement(
-    confidence_level: float, alternative: str | None, require: float | None
-) -> tuple[Level, float | None]:
+def _requirement(require: float | None, index: float | None) -> dict[str, Any]:
+    """Give the record's fields for the required R."""
+    if index is None:
+        if isinstance(require, float | int) and 1 < require < np.inf:
+            percent = (
+                f"{require:g}% is {require / 100:g}, and " if 50 < require < 100 else ""
+            )
+            raise ValueError(
+                f"{argument('require')} must lie between 0 and 1, not {require:g}: "
+                f"{percent}a reliability index goes in {argument('require_index')}."
+            )
+        return {
+            "required": None
+            if require is None
+            else options.probability("require", require)
+        }
+    if require is not None:
+        raise ValueError(
+            f"Pass {argument('require')} or {argument('require_index')}, not both."
+        )
+    if abs(index := options.number("require_index", index)) > _LARGEST_INDEX:
+        raise ValueError(
+            f"{argument('require_index')} must lie between -{_LARGEST_INDEX} and "
+            f"{_LARGEST_INDEX}, as 3.8 does, not {index:g}. Beyond that, floats cannot hold R."
+        )
+    return {"required": float(ndtr(index)), "required_index": index}
+
+
+def _level(
+    confidence_level: float, alternative: str | None, required: float | None
+) -> Level:
     if alternative is None:
-        alternative = "two-sided" if require is None else "greater"
+        alternative = "two-sided" if required is None else "greater"
     level = options.level(confidence_level, alternative)
-    if require is None:
-        return level, None
-    if level.by_side().get(-1, 0) <= 0.5:
+    if required and level.by_side().get(-1, 0) <= 0.5:
         raise ValueError(
             f"{argument('require')} needs a lower bound on R, at a confidence above 50%. "
             f"Leave out {argument('alternative')}, and use a level such as "
             f"{setting('confidence_level', 0.9)}."
         )
-    return level, options.probability("require", require)
+    return level
+
+
+def _odd_requirement(analysis: Analysis) -> Iterator[Finding]:
+    """Find a number that was probably meant as something else."""
+    required, index = analysis.required, analysis.required_index
+    if index is None and required and required < 0.5:
+        meant = float(1 - Decimal(repr(required)))
+        problem = f"R >= {required!r} lets most parts fail"
+    elif index is not None and 0.5 < index < 1:
+        meant, problem = index, f"an index of {index!r} is an R of only {required:.2f}"
+    else:
+        return
+    remedy = setting("require", meant)
+    yield doubt(
+        "odd-requirement",
+        f"{problem}: was R >= {meant!r} meant?",
+        f"R is the chance that a part survives, and {required:.3g} is a low one to require. "
+        f"If a higher one was meant, pass {remedy}.",
+        remedy,
+    )
 
 
 class _Read(NamedTuple):
@@ -154,8 +209,8 @@ def _read_ratio(ratio: Any, data: Data, tails: bool | None) -> Families | None:
     return read_margins(ratio, name="ratio")
 
 
-def _answer(read: _Read, digits: int) -> tuple[PairAnswer, Verdict | None, Any]:
-    """Fit the whole sample, and find the limits and any verdict. Also give the fits."""
+def _answer(read: _Read) -> tuple[PairAnswer, Bounds | None, CandidateFits | None]:
+    """Fit the whole sample, and find the limits."""
     records, _, analysis, has_paper = read
     best, fits = None, None
     try:
@@ -168,10 +223,7 @@ def _answer(read: _Read, digits: int) -> tuple[PairAnswer, Verdict | None, Any]:
         best = best_of(stress_strength, records, fits)
         found = found_or_why_not(partial(bounds_of, analysis))
     bounds, no_answer = (None, found) if isinstance(found, str) else (found, None)
-    verdict, ci = None, bounds and bounds.ci
-    if analysis.required:
-        verdict = decide(analysis, bounds, records.labels.names, digits)
-    if ci and best:
+    if (ci := bounds and bounds.ci) and best:
         inference = PairInference.checked(arrays_of(best), record_of(best))
         ci = inference.in_service(analysis.service).with_notes(ci)
     answer = replace(
@@ -182,7 +234,24 @@ def _answer(read: _Read, digits: int) -> tuple[PairAnswer, Verdict | None, Any]:
         analysis=analysis,
         model=best and _released_model(records, analysis.models, best),
     )
-    return answer, verdict, fits
+    return answer, bounds, fits
+
+
+def _decision(
+    others: Alternatives, bounds: Bounds | None, digits: int, *, has_table: bool
+) -> tuple[list[Section], list[Finding]]:
+    """Give the verdict with its table of assumptions, and what casts doubt on it."""
+    analysis = others.chosen
+    if analysis.required is None:
+        return [], []
+    verdict, table = decide(analysis, bounds, others.names, digits), []
+    findings = list(_odd_requirement(analysis))
+    if bounds and bounds.ci.method == "likelihood":
+        findings += others.disagreement(verdict)
+        if has_table:
+            table = [others.table(bounds, verdict)]
+            verdict = with_advice(verdict, table[0].rows)
+    return [VerdictSection(verdict), *table], findings
 
 
 def _without_answer(read: _Read) -> PairAnswer:
@@ -191,11 +260,12 @@ def _without_answer(read: _Read) -> PairAnswer:
     pairs = complete_pairs(data)
     return PairAnswer(
         data_to_dict(data, records.labels.names, n_dropped, read.summaries),
+        analysis=read.analysis,
         observed=pairs and ObservedShare.of(*pairs, read.analysis.level),
     )
 
 
-def _checks(read: _Read, fits: CandidateFits | None, steps: Steps) -> Validation:
+def _checks(read: _Read, fits: CandidateFits | None) -> Validation:
     """`fits` are those of the answer, if it has any."""
     records, summaries, analysis, has_paper = read
     if not (fits or has_paper):
@@ -222,6 +292,7 @@ def _settings(analysis: Analysis) -> dict[str, Any]:
         "held_theta": models.held_theta,
         **analysis.service._asdict(),
         "require": analysis.required,
+        "require_index": analysis.required_index,
     }
 
 
@@ -238,7 +309,7 @@ def _known_report(
     if analysis.required:
         first = [VerdictSection(decide(analysis, bounds, ROLES, steps.digits))]
     data = FrozenMapping({"names": list(ROLES)})
-    findings = tuple(positional_loc(analysis.models.known))
+    findings = (*_odd_requirement(analysis), *positional_loc(analysis.models.known))
     sections = (
         *first,
         KnownAnswer(data, bounds.ci, best=pair, analysis=analysis),
@@ -268,6 +339,8 @@ def analyze(
     applications: float = 1,
     weakest_of: float = 1,
     require: float | None = None,
+    require_index: float | None = None,
+    assumptions: bool = True,
     answer: bool | None = None,
     methods: str | Sequence[str] = FOUR_METHODS,
     n_resamples: int | None = None,
@@ -318,6 +391,10 @@ def analyze(
         of this many. See `stress_strength.reliability`. By default R is for one load.
     require : float, optional
         The R that is required. The report then starts with a `verdict`.
+    require_index : float, optional
+        The same as a reliability index, beta: ``require=scipy.stats.norm.cdf(beta)``.
+    assumptions : bool
+        Whether to follow a verdict with what other assumptions would show.
     answer : bool, optional
         Whether to give the answer. By default it is left out only with `as_published`.
     methods : sequence of {"mle", "lse", "wlse", "mps", "joint"}
@@ -358,7 +435,8 @@ def analyze(
     """
     paper = PaperMethods(methods, theta_method, one_step, as_published)
     service = options.service(applications, weakest_of)
-    level, required = _level_and_requirement(confidence_level, alternative, require)
+    requirement = _requirement(require, require_index)
+    level = _level(confidence_level, alternative, required := requirement["required"])
     drawing = n_resamples, bootstrap_method, resampling, groups, block_size, rng
     steps = Steps(level, *drawing, options.runner(workers, progress), digits, {}, tails)
     wants_answer = not as_published if answer is None else bool(answer)
@@ -368,19 +446,28 @@ def analyze(
             f"{argument('weakest_of')} are for the answer, which was left out."
         )
     (x, y), roles, summaries = _split_summaries((x, y), (strength, stress))
-    models = read_models(copula, read_margins(margins, weibull, default="all"), roles)
+    families = read_margins(margins, weibull, default="all")
+    models = read_models(copula, families, roles)
     paper_specs = paper.specs(released_margins(models))
+    named = dict(
+        zip(ROLES, roles, strict=True), copula=copula, ratio=ratio, tails=steps.tails
+    )
 
-    def record(dataset: Dataset) -> Analysis:
+    def record(dataset: Dataset, **changes: Any) -> Analysis:
         data: Any = dataset.data
-        own, is_paired = suited(Specification(models), data).models, data.is_paired
-        independent = not is_paired and own.copulas.is_independent()
-        check_service(service, paired=is_paired, independent=independent)
+        own: dict[str, Any] = named | changes
+        candidates = read_models(own["copula"], families, [own[role] for role in ROLES])
+        candidates = suited(Specification(candidates), data).models
+        independent = not data.is_paired and candidates.copulas.is_independent()
+        check_service(service, paired=data.is_paired, independent=independent)
+        if any(summaries):
+            refuse_beside_summary({"tails": bool(own["tails"])})
         return replace(
-            steps.analysis(own, dataset),
+            steps.analysis(candidates, dataset),
+            tails=own["tails"],
             service=service,
-            ratio=_read_ratio(ratio, dataset.data, steps.tails),
-            required=required,
+            ratio=_read_ratio(own["ratio"], data, own["tails"]),
+            **requirement,
         )
 
     if x is None and y is None and all(models.given):
@@ -398,11 +485,16 @@ def analyze(
         paper.refuse_options(steps, wants_answer)
     read = _Read(records, summaries, record(dataset), has_paper)
 
-    found, verdict, fits = (
-        _answer(read, steps.digits)
-        if wants_answer
-        else (_without_answer(read), None, None)
+    found, bounds, fits = (
+        _answer(read) if wants_answer else (_without_answer(read), None, None)
     )
+    others = Alternatives(
+        found.analysis or read.analysis,
+        partial(record, dataset),
+        records.labels.names,
+        [bool(summary) for summary in summaries],
+    )
+    first, doubts = _decision(others, bounds, steps.digits, has_table=bool(assumptions))
     by_method = PaperFits(FrozenMapping({}))
     if has_paper:
         by_method = paper_fits(records, paper_specs, found.best)
@@ -415,6 +507,6 @@ def analyze(
         "weibull": bool(weibull),
         **_settings(read.analysis),
     }
-    first = [VerdictSection(verdict)] if verdict else []
-    checks = _checks(read, fits, steps)
+    checks = _checks(read, fits)
+    checks = replace(checks, findings=(*doubts, *checks.findings))
     return steps.report(found, checks, by_method, settings, callback, first)

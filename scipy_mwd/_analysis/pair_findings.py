@@ -12,6 +12,8 @@ from scipy_mwd._analysis.column_findings import (
     CHECK_SLIP,
     Result,
     beside_the_tails,
+    fitted_samples,
+    likelier_family,
     lone_fit,
     margin_findings,
     poor_margin,
@@ -264,9 +266,22 @@ def _best_and_peers(fits: CandidateFits) -> Array:
     return np.concatenate([fits.best().candidate, peers])
 
 
+def _about_the_families(
+    records: Records, analysis: Analysis, summarised: Sequence[bool]
+) -> Iterator[Finding]:
+    """Check each sample as the answer reads it. A whole one's fit is tested elsewhere."""
+    question = analysis.questions["R"]
+    for sample, tail, families, name in fitted_samples(
+        question, records.labels.names, summarised
+    ):
+        if tail:
+            yield from tail_findings(sample, tail, families, name)
+        else:
+            yield from likelier_family(sample, families, name)
+
+
 def _about_the_tails(records: Records, analysis: Analysis) -> Iterator[Finding]:
     question = analysis.questions["R"]
-    yield from tail_findings(question, question.sample_names(records.labels.names))
     free_fits = question.likelihood.free_fits
     if np.isfinite(free_fits.loss).any():
         profile, points, _ = free_fits.fits(_best_and_peers(free_fits.candidates))
@@ -345,6 +360,8 @@ def pair_findings(
     if complete_pairs(data):
         found = _about_the_pairs(records.present[0], fit, best, checked.paper)
         yield from beside_the_tails(found) if any(tails) else found
+    if analysis:
+        yield from _about_the_families(records, analysis, checked.summarised)
     if analysis and any(tails):
         yield from _about_the_tails(records, analysis)
     elif fit.converged[0]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from scipy_mwd._analysis.old_reports import from_arguments, upgraded, with_record
 from scipy_mwd._analysis.sections.answer import answer_of
+from scipy_mwd._analysis.sections.assumptions import Assumption, AssumptionTable
 from scipy_mwd._analysis.sections.checks import checks_of
 from scipy_mwd._analysis.sections.contents import Contents, find, printed
 from scipy_mwd._analysis.sections.handbook import (
@@ -47,6 +48,8 @@ class Report(Contents, Plottable):
     ----------
     verdict : Verdict or None
         Whether the R of ``require=`` is shown, and the factor with which it would be.
+    assumptions : tuple of Assumption
+        With a verdict: what it would be if less were assumed, or more.
     answer : Intervals or None
         R and 1 - R with their likelihood limits; for one margin, its quantiles and times.
         Its `n_exact` says how many values they rest on.
@@ -103,6 +106,10 @@ class Report(Contents, Plottable):
     def verdict(self) -> Verdict | None:
         found = find(self, VerdictSection)
         return found.with_cautions(self) if found else None
+
+    @property
+    def assumptions(self) -> tuple[Assumption, ...]:
+        return getattr(find(self, AssumptionTable), "rows", ())
 
     @property
     def answer(self) -> Intervals | None:
@@ -234,21 +241,26 @@ class Report(Contents, Plottable):
             "seed": self.seed,
             "cautions": list(self.cautions),
             "verdict": None,
+            "assumptions": [],
         }
         for section in self.sections:
             stored |= section.to_dict()
         return stored
 
-    def to_html(self, path: str | PathLike[str] | None = None) -> str:
+    def to_html(
+        self, path: str | PathLike[str] | None = None, *, title: str | None = None
+    ) -> str:
         """Give the report as one page to print and sign. It needs matplotlib.
 
-        The page has the verdict, the cautions, the picture, what the answer rests on, and
-        a checksum of the data. It needs no other file.
+        The page has the verdict, the cautions, the picture, what the answer rests on, the
+        settings, and a checksum of the data. It needs no other file.
 
         Parameters
         ----------
         path : str or path, optional
             Also write the page there.
+        title : str, optional
+            Such as the part and its revision. By default the columns' names.
 
         Returns
         -------
@@ -263,10 +275,33 @@ class Report(Contents, Plottable):
         """
         from scipy_mwd.plots._page import report_page
 
-        text = report_page(self)
+        text = report_page(self, title)
         if path is not None:
             write_whole(path, lambda draft: draft.write_text(text, encoding="utf-8"))
         return text
+
+    def to_row(self) -> dict[str, Any]:
+        """Give the answer as one flat row, to set beside those of other reports.
+
+        Returns
+        -------
+        dict
+            For strength and stress: "strength" and "stress", their names; "n_strength" and
+            "n_stress"; the "estimate", "low" and "high" of R; the "reliability_index" of
+            the lower limit; "outcome", "factor" and "cautions". With a verdict, each limit
+            is a one-sided bound at the same level. For one margin: "name" and "n"; such
+            keys as "B10", "B10_low" and "B10_high"; and "cautions".
+
+        Examples
+        --------
+        >>> from scipy_mwd import analyze, datasets
+        >>> row = analyze(datasets.carbon_fibres()[0], stress=1.5, require=0.95).to_row()
+        >>> row["n_strength"], row["outcome"], row["low"] < row["estimate"] < row["high"]
+        (63, 'met', True)
+        """
+        answer = answer_of(self)
+        reasons = [*self.cautions, *filter(None, [answer.no_answer])]
+        return answer.to_row(self.verdict) | {"cautions": "; ".join(reasons)}
 
     def to_frame(self) -> Any:
         """Give the answer and each method's intervals as one table. It needs pandas.

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
-
-from scipy.stats import FitError
+from typing import Any
 
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.answer import Answer
@@ -22,21 +20,8 @@ from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._results.frozen import FrozenMapping
-from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, ignoring
 
 _BOOTSTRAP_RESAMPLES, _CALIBRATION_RESAMPLES = 2000, 200
-
-Found = TypeVar("Found")
-
-
-def found_or_why_not(search: Callable[[], Found]) -> Found | str:
-    """Run a search for limits, or say why it failed."""
-    try:
-        # The report prints the result's notes, which say the same.
-        with ignoring(ResamplingWarning, CandidateWarning):
-            return search()
-    except FitError as error:
-        return str(error)
 
 
 def as_resampled(columns: Columns, related: Related | None) -> Columns:

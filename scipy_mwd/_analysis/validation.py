@@ -6,6 +6,7 @@ from typing import Any
 
 from scipy_mwd._analysis.column_findings import (
     beside_the_tails,
+    fitted_samples,
     likelier_family,
     margin_findings,
     no_optimum,
@@ -117,8 +118,7 @@ def examine_margin(
     fit = fit_best(column.units(), Specification.of_margin(*families))
     family = families[fit.candidate[0]]
     findings = list(margin_findings(column, family, {q.facing for q in questions}))
-    if len(families) == 1:
-        findings += likelier_family(column, family)
+    findings += likelier_family(column.units(), families, column.labels.names[0])
     tails = (question.dataset.tails[0] for question in questions)
     by_tail = {
         tail and (tail.side, tail.share): q
@@ -127,7 +127,8 @@ def examine_margin(
     if by_tail and None not in by_tail:
         findings = list(beside_the_tails(findings))
     for question in by_tail.values():
-        findings += tail_findings(question, column.labels.names)
+        for sample, tail, own, name in fitted_samples(question, column.labels.names):
+            findings += tail_findings(sample, tail, own, name) if tail else ()
     return _sorted_out(dict.fromkeys(findings))
 
 

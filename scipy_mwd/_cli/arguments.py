@@ -73,8 +73,9 @@ class _Once(argparse.Action):
         self, parser: Any, flags: Any, value: Any, flag: str | None = None
     ) -> None:
         given = vars(flags).setdefault("given", {})
-        if given.setdefault(self.dest, value) != value:
+        if self.dest in given and given[self.dest] != value:
             raise argparse.ArgumentError(self, "was given twice, with different values")
+        given[self.dest] = value
         setattr(flags, self.dest, value)
 
 
@@ -323,6 +324,17 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         help="give a verdict on this R; the exit status is 3 unless it is met",
     )
     add(
+        "--require-index",
+        type=float,
+        metavar="BETA",
+        help="the same, as a reliability index such as 3.8",
+    )
+    add(
+        "--no-assumptions",
+        action="store_true",
+        help="leave out what other assumptions would show",
+    )
+    add(
         "--plan",
         action="store_true",
         help="add the chance that larger studies would show it",
@@ -333,6 +345,7 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the report as JSON")
     add("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")
     add("--report", metavar="FILE.html", help="save one page to print and sign")
+    add("--title", metavar="TEXT", help="the title of that page")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -348,6 +361,11 @@ def parser() -> argparse.ArgumentParser:
     fit = commands.add_parser("fit", help="analyse strength and stress, or one margin")
     _add_input(fit)
     _add_analysis(fit)
+    fit.add_argument(
+        "--each",
+        metavar="COL",
+        help="analyse the rows of each part, lot or supplier alone, and give one table",
+    )
     fit.add_argument(
         "--groups", metavar="COL", help="resample whole groups with these labels"
     )

@@ -1,7 +1,9 @@
 """From the flags and the file to the library's arguments."""
 
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,19 +12,35 @@ import numpy as np
 from scipy_mwd._analysis.margin_analysis import analyze_margin
 from scipy_mwd._analysis.pair_analysis import analyze
 from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.sections.answer import answer_of
+from scipy_mwd._analysis.sections.checks import Checks
+from scipy_mwd._analysis.sections.contents import Section, section_of, with_section
 from scipy_mwd._choices import ROLES
 from scipy_mwd._cli.messages import say
 from scipy_mwd._cli.what_was_read import unit_counts
+from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.per_row import COUNTS
 from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._tables import files
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.request import SHARED, Marks, Request
-from scipy_mwd._tables.selection import Measurement, Selection, select
+from scipy_mwd._tables.selection import (
+    Measurement,
+    Selection,
+    Sheet,
+    read_sheet,
+    select,
+)
 
 _FOR_ONE_MARGIN = "times", "basis", "return_periods"
-_FOR_A_DECISION = "require", "applications", "weakest_of"
+_FOR_A_DECISION = (
+    "require",
+    "require_index",
+    "no_assumptions",
+    "applications",
+    "weakest_of",
+)
 
 
 def request_of(flags: Namespace) -> Request:
@@ -46,16 +64,25 @@ def request_of(flags: Namespace) -> Request:
     )
 
 
-def read_file(flags: Namespace, *, keep_bad_cells: bool = False) -> Selection:
+@contextmanager
+def saying_notes() -> Iterator[list[str]]:
+    """Print the reader's notes, even if it then fails."""
     notes: list[str] = []
-    form = Format(*(getattr(flags, field) for field in Format._fields))
     try:
-        selection = select(
-            request_of(flags), form, notes, keep_bad_cells=keep_bad_cells
-        )
+        yield notes
     finally:
-        for note in notes:
+        for note in dict.fromkeys(notes):
             say("note", note)
+
+
+def sheet_of(flags: Namespace, notes: list[str]) -> Sheet:
+    form = Format(*(getattr(flags, field) for field in Format._fields))
+    return read_sheet(request_of(flags), form, notes)
+
+
+def read_file(flags: Namespace, *, keep_bad_cells: bool = False) -> Selection:
+    with saying_notes() as notes:
+        selection = select(sheet_of(flags, notes), keep_bad_cells=keep_bad_cells)
     for note in unit_counts(selection):
         say("note", note)
     for finding in selection.findings:
@@ -160,8 +187,16 @@ def pair_job(
     flags: Namespace, x: Any = None, y: Any = None, **keywords: Any
 ) -> Callable[..., Report]:
     refuse_flags(flags, _FOR_ONE_MARGIN, "applies to one margin, and needs --column.")
-    asked = ("theta_method", "as_published", "applications", "weakest_of", "require")
+    asked = (
+        "theta_method",
+        "as_published",
+        "applications",
+        "weakest_of",
+        "require",
+        "require_index",
+    )
     keywords |= {name: v for name in asked if (v := getattr(flags, name)) is not None}
+    keywords["assumptions"] = not flags.no_assumptions
     if flags.ratio_family:
         keywords["ratio"] = listed(flags.ratio_family)
     return partial(analyze, x, y, **model_of(flags), **keywords)
@@ -222,3 +257,40 @@ def summary_job(flags: Namespace) -> Callable[..., Report]:
         return pair_job(flags)
     ((role, sample),) = known.items()
     return _margin_job(flags, sample, names=[role])
+
+
+def settings_of(flags: Namespace) -> dict[str, Any]:
+    """Give the keywords that `analyze` and `analyze_margin` share."""
+    asked = {
+        "methods": listed(flags.methods) if flags.methods else None,
+        "resampling": flags.resampling,
+        "answer": False if flags.no_answer else None,
+    }
+    return {
+        "tails": flags.tails,
+        "n_resamples": flags.resamples,
+        "confidence_level": flags.level,
+        "alternative": flags.alternative,
+        "digits": flags.digits,
+        "bootstrap_method": flags.bootstrap_method,
+        "block_size": flags.block_size,
+        "rng": flags.seed,
+        "workers": flags.workers,
+        **{name: value for name, value in asked.items() if value is not None},
+    }
+
+
+def with_reading(
+    report: Report, findings: Sequence[Finding], read: Sequence[Section]
+) -> Report:
+    """Add what was read, and the doubts about it."""
+    # Resampling whole runs of rows allows for groups that come in runs.
+    in_runs = report.options.get("block_size")
+    kept = (f for f in findings if not (in_runs and f.code == "unused-groups"))
+    checks = section_of(report, Checks)
+    validation = replace(checks.validation, findings=(*kept, *report.findings))
+    report = with_section(report, replace(checks, validation=validation))
+    place = report.sections.index(answer_of(report)) + 1
+    return replace(
+        report, sections=(*report.sections[:place], *read, *report.sections[place:])
+    )

@@ -8,17 +8,15 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from scipy_mwd import datasets
 from scipy_mwd._analysis.report import Report
-from scipy_mwd._analysis.sections.answer import answer_of
-from scipy_mwd._analysis.sections.checks import Checks
 from scipy_mwd._analysis.sections.contents import (
     Section,
     printed,
-    section_of,
-    with_section,
 )
 from scipy_mwd._analysis.sections.method_tables import methods_of
 from scipy_mwd._analysis.sections.study_plan import PlanSection
@@ -27,12 +25,14 @@ from scipy_mwd._analysis.validation import validate
 from scipy_mwd._cli.calls import (
     arguments_of,
     file_job,
-    listed,
     model_of,
     pair_job,
     read_file,
+    settings_of,
     summary_job,
+    with_reading,
 )
+from scipy_mwd._cli.each_part import analyse_each
 from scipy_mwd._cli.messages import FLAGS, say, show_json
 from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._extras import require
@@ -65,45 +65,15 @@ def _report(
 ) -> Report:
     """Run `analyze` or `analyze_margin`, and show the answer as soon as it is known."""
 
-    def with_findings(report: Report) -> Report:
-        # Resampling whole runs of rows allows for groups that come in runs.
-        kept = (
-            f for f in findings if not (flags.block_size and f.code == "unused-groups")
-        )
-        checks = section_of(report, Checks)
-        validation = replace(checks.validation, findings=(*kept, *report.findings))
-        report = with_section(report, replace(checks, validation=validation))
-        place = report.sections.index(answer_of(report)) + 1
-        return replace(
-            report, sections=(*report.sections[:place], *read, *report.sections[place:])
-        )
-
     def show_answer(report: Report) -> None:
-        report = with_findings(report)
+        report = with_reading(report, findings, read)
         blocks = printed(report, _split(report)[0], flags.digits, flags.details)
         if text := as_text(blocks):
             has_more = report.fits or flags.plan
             print(text, end="\n\n" if has_more else "\n", flush=True)
 
-    asked = {
-        "methods": listed(flags.methods) if flags.methods else None,
-        "resampling": flags.resampling,
-        "answer": False if flags.no_answer else None,
-    }
-    report = job(
-        callback=None if flags.json else show_answer,
-        tails=flags.tails,
-        n_resamples=flags.resamples,
-        confidence_level=flags.level,
-        alternative=flags.alternative,
-        digits=flags.digits,
-        bootstrap_method=flags.bootstrap_method,
-        block_size=flags.block_size,
-        rng=flags.seed,
-        workers=flags.workers,
-        **{name: value for name, value in asked.items() if value is not None},
-    )
-    return with_findings(report)
+    report = job(callback=None if flags.json else show_answer, **settings_of(flags))
+    return with_reading(report, findings, read)
 
 
 def _check(flags: Namespace) -> bool:
@@ -167,7 +137,7 @@ def _analysis(flags: Namespace, record: dict[str, str]) -> Report:
         selection = read_file(flags)
         job, findings = file_job(selection, flags), selection.findings
         read = [WhatWasRead.of(selection, flags.where or [])]
-        record |= {"Input": flags.file, "SHA-256": selection.checksum}
+        record |= {"Input": flags.file, "SHA-256 of the file": selection.checksum}
         if selection.table.notes:
             record["Notes"] = " ".join(selection.table.notes)
         # A long file's cells take much memory.
@@ -189,24 +159,35 @@ def _run(flags: Namespace) -> int:
         return 0 if _check(flags) else 1
 
     options.count("--digits", flags.digits, 1)
-    if flags.plan and flags.require is None:
+    if flags.plan and flags.require is None and flags.require_index is None:
         raise ValueError(
             "--plan needs --require, the R that a larger study is to show."
         )
     _prepare_files(flags)
     record = {"Command": shlex.join(["scipy-mwd", *flags.words])}
-    report = _analysis(flags, record)
+    if flags.title is not None and flags.report is None:
+        raise ValueError("--title is for the page, and needs --report.")
+    result: Any
+    if getattr(flags, "each", None) is None:
+        result = _analysis(flags, record)
+        page = partial(report_page, result)
+        status = _NOT_MET if result.verdict and result.verdict.outcome != MET else 0
+    else:
+        result = analyse_each(flags, record)
+        page = result.page
+        status = 0 if result.is_all_well else _NOT_MET if result.has_verdicts else 1
     sys.stdout.flush()
     if flags.plot is not None:
-        figure = report.plot()
+        figure = result.plot()
         output.write_whole(flags.plot, lambda path: figure.savefig(path, dpi=130))
         require("matplotlib.pyplot", "plot").close(figure)
     if flags.report is not None:
-        text = report_page(report, {k: printable(entry) for k, entry in record.items()})
+        entries = {name: printable(entry) for name, entry in record.items()}
+        text = page(flags.title and printable(flags.title), entries)
         output.write_whole(
             flags.report, lambda path: path.write_text(text, encoding="utf-8")
         )
-    return _NOT_MET if report.verdict and report.verdict.outcome != MET else 0
+    return status
 
 
 def execute(flags: Namespace) -> int:

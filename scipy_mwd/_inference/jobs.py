@@ -39,13 +39,16 @@ class Runner(NamedTuple):
     workers: Workers = 1
     progress: bool | None = False
 
-    def run(self, chunks: list[Chunk]) -> list[Any]:
+    def run(self, chunks: list[Chunk], unit: str = "samples") -> list[Any]:
         results = []
         with _mapper(self.workers, chunks) as mapper:
             # Workers start first: forking after the bar starts its thread is unsafe.
             pending = mapper(_run_chunk, chunks)
             total = sum(chunk.size for chunk in chunks)
-            with _cancelling(pending), _progress_bar(self.progress, total) as advance:
+            with (
+                _cancelling(pending),
+                _progress_bar(self.progress, total, unit) as advance,
+            ):
                 for chunk, result in zip(chunks, pending, strict=True):
                     # Dask's `Client.map` gives futures, not results.
                     results.append(
@@ -156,11 +159,13 @@ def _is_watched() -> bool:
 
 
 @contextmanager
-def _progress_bar(progress: bool | None, total: int) -> Iterator[Callable[[int], Any]]:
+def _progress_bar(
+    progress: bool | None, total: int, unit: str
+) -> Iterator[Callable[[int], Any]]:
     if not (progress or (progress is None and _is_watched() and find_spec("tqdm"))):
         yield lambda _: None
         return
     # The plain bar also works in notebooks, and needs no widgets.
-    bar = partial(require("tqdm", "progress").tqdm, total=total, unit=" samples")
+    bar = partial(require("tqdm", "progress").tqdm, total=total, unit=f" {unit}")
     with bar() if progress else bar(delay=_QUIET_SECONDS, leave=False) as shown:
         yield shown.update

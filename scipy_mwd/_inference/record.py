@@ -39,6 +39,8 @@ class Analysis:
     ratio: Families | None = None
     # The R that a verdict is about.
     required: float | None = None
+    # The same as a reliability index, if it was given as one.
+    required_index: float | None = None
     # Whether the bound comes from counting alone, with no fit.
     is_by_counting: bool = False
 

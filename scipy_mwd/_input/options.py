@@ -93,9 +93,11 @@ def positive(name: str, value: Any) -> float:
 
 
 def probability(name: str, value: Any) -> float:
-    if not 0 < (result := number(name, value)) < 1:
+    is_nan = isinstance(value, float) and math.isnan(value)
+    if is_nan or not 0 < (result := number(name, value)) < 1:
         raise ValueError(
-            f"{argument(name)} must lie between 0 and 1, as 0.95 does, not {value}."
+            f"{argument(name)} must lie between 0 and 1, as 0.95 does, not {value}"
+            f"{', which is not a probability' * is_nan}."
         )
     return result
 

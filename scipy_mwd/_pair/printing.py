@@ -119,7 +119,7 @@ def _title(model: FittedPair) -> str:
     return title
 
 
-def _remarks(role: str, margin: Margin, digits: int) -> list[str]:
+def _remarks(role: str, margin: Margin, digits: int, least: float) -> list[str]:
     remarks = []
     if law := textbook_law(margin, digits):
         remarks.append(f"The {role} is {law}.")
@@ -127,19 +127,20 @@ def _remarks(role: str, margin: Margin, digits: int) -> list[str]:
         remarks.append(
             f"The {role} starts at loc = {rounding.number(margin.loc[0], digits)}."
         )
-    elif below := chance_below_zero(margin):
+    elif (below := chance_below_zero(margin)) > least:
         chance = rounding.number(below, digits)
         remarks.append(f"With b = 0, the {role} has probability {chance} below zero.")
     return remarks
 
 
-def margin_remarks(model: FittedPair, digits: int) -> list[Block]:
+def margin_remarks(model: FittedPair, digits: int, least: float = 0.0) -> list[Block]:
+    """A probability below zero is mentioned only if it is above `least`."""
     both = zip(ROLES, arrays_of(model).margins, strict=True)
     remarks = [
         text
         for role, m in both
         if isinstance(m, Margin)
-        for text in _remarks(role, m, digits)
+        for text in _remarks(role, m, digits, least)
     ]
     return [" ".join(remarks)] if remarks else []
 

@@ -48,6 +48,12 @@ class Caution(str):
     __slots__ = ()
 
 
+class Lines(str):
+    """A paragraph that keeps its line breaks."""
+
+    __slots__ = ()
+
+
 Block: TypeAlias = str | TextTable
 
 
@@ -59,6 +65,8 @@ def _escape(text: str) -> str:
 
 def _wrapped(paragraph: str) -> str:
     """Keep "1 - 2.5e-7" on one line, where half of it would read as another number."""
+    if isinstance(paragraph, Lines):
+        return "\n".join(map(_wrapped, paragraph.splitlines()))
     joined = paragraph.replace("1 - ", "1\xa0-\xa0")
     return textwrap.fill(joined, _WIDTH, break_on_hyphens=False).replace(
         "1\xa0-\xa0", "1 - "

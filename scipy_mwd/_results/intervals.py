@@ -284,7 +284,7 @@ def service_of(ci: Intervals) -> Service:
 
 def caution_blocks(reasons: Iterable[str]) -> list[str]:
     text = "; ".join(reasons)
-    return [Caution(f"CAUTION: {text}.")] if text else []
+    return [Caution(f"CAUTION: {text}{'.' * (text[-1:] != '?')}")] if text else []
 
 
 def setters_in_words(ci: Intervals) -> str:

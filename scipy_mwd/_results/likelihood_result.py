@@ -3,10 +3,11 @@ found.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
+from scipy.stats import FitError
 
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
@@ -33,7 +34,9 @@ from scipy_mwd._results.intervals import (
 )
 from scipy_mwd._results.model_words import candidate_in_words, candidates_in_words
 from scipy_mwd._spelling import setting
-from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, warn
+from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, ignoring, warn
+
+Found = TypeVar("Found")
 
 # A verdict is clear if its limits are this many simulation errors from the requirement.
 CLEAR_ERRORS = 3
@@ -311,3 +314,13 @@ def likelihood_intervals(
         **analysis.service._asdict(),
         _is_rounded=bool(run.n_resamples),
     )
+
+
+def found_or_why_not(search: Callable[[], Found]) -> Found | str:
+    """Run a search for limits, or say why it failed."""
+    try:
+        # The report prints the result's notes, which say the same.
+        with ignoring(ResamplingWarning, CandidateWarning):
+            return search()
+    except FitError as error:
+        return str(error)

@@ -3,13 +3,16 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.special import ndtr
 
 from scipy_mwd._batch import quiet
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.margin_families import BY_NAME
+from scipy_mwd._estimation.margin_families import BY_NAME, EVERY_LINK, Families
+from scipy_mwd._formulas.copulas.copula import ALL
 from scipy_mwd._formulas.links.link import Textbook
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Service
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import wording
 from scipy_mwd._results import rounding
 from scipy_mwd._spelling import setting
@@ -40,12 +43,14 @@ def textbook_law(margin: Margin, digits: int) -> str | None:
     return f"{law.title}, with {' and '.join(values)}"
 
 
+def family_in_words(name: str) -> str:
+    return BY_NAME[name].title if name in BY_NAME else name
+
+
 def candidate_in_words(names: Sequence[str | None]) -> str:
     """Write the families of a strength, a stress and a copula; or of one margin."""
     # Only the margins are looked up: "gumbel" is also the name of a copula.
-    names = [
-        BY_NAME[name].title if name in BY_NAME else name for name in names[:2]
-    ] + list(names[2:])
+    names = [name and family_in_words(name) for name in names[:2]] + list(names[2:])
     if len(names) == 1:
         return str(names[0])
     parts = zip(names, (*ROLES, "copula"), strict=True)
@@ -73,8 +78,57 @@ def service_in_words(service: Service) -> str:
     return text + (f" for the weakest of {_count(parts)} parts" if parts != 1 else "")
 
 
-def requirement_in_words(required: float, service: Service) -> str:
-    return f"R >= {required!r}{service_in_words(service)}"
+def requirement_in_words(analysis: Analysis) -> str:
+    claim = f"R >= {analysis.required!r}"
+    if analysis.required_index is not None:
+        failure, reliability = ndtr(-analysis.required_index), analysis.required or 0
+        written = (
+            rounding.probability(failure, 3)[1]
+            if failure < 0.5
+            else f"{reliability:.3g}"
+        )
+        claim = (
+            f"a reliability index of {analysis.required_index:.10g} (R >= {written})"
+        )
+    return claim + service_in_words(analysis.service)
+
+
+def _either(families: Families) -> str:
+    return " or ".join(family.title for family in families)
+
+
+def condition_in_words(analysis: Analysis) -> str:
+    """Say which families a bound on R takes for granted; nothing if it takes none."""
+    question, models = analysis.questions["R"], analysis.models
+    is_of_ratios = analysis.dataset.data.is_paired and question.n_exact
+    nouns = ["ratio"] if is_of_ratios else question.sample_names(["strength", "load"])
+    named = [
+        (f"the {noun}'s tail" if tail else f"the {noun}", _either(families))
+        for noun, families, given, tail in zip(
+            nouns,
+            question.target.models.margins,
+            question.target.models.given,
+            question.dataset.tails,
+            strict=False,
+        )
+        if not given and set(families) != set(EVERY_LINK)
+    ]
+    if (
+        analysis.dataset.data.is_paired
+        and not is_of_ratios
+        and models.copula_names != ALL
+    ):
+        count = len(models.copula_names)
+        named.append(
+            (
+                "the copula",
+                " or ".join(models.copula_names) if count < 3 else f"one of {count}",
+            )
+        )
+    return " and ".join(
+        f"{subject} {'' if k else 'is '}{what}"
+        for k, (subject, what) in enumerate(named)
+    )
 
 
 def event_in_words(names: Sequence[str], service: Service, *, paired: bool) -> str:

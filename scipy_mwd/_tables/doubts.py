@@ -30,6 +30,9 @@ from scipy_mwd._tables.status import Status, ask_for_failures, doubts_of_sense, 
 from scipy_mwd._tables.table import Table
 
 _ENTRY = re.compile(r"(?<![a-z])(entry|entered|truncat\w*)(?![a-z])")
+_PART = re.compile(
+    r"(?<![a-z])(part|component|design|product|supplier|bauteil)(?![a-z])"
+)
 _TOTAL = re.compile(r"(sub|grand )?total|sum(me)?|mean|average|gesamt|mittelwert")
 _TIME = re.compile(
     r"time|hour|day|week|month|year|cycle|life|\bage|km|mile|\bh\b", re.I
@@ -210,6 +213,25 @@ def _cluster_p(labels: Array, values: Array) -> float | None:
     return float(stats.f.sf(statistic / between / (rest / within), between, within))
 
 
+def _are_parts(
+    table: Table, chosen: Chosen, column: int, samples: Sequence[Array]
+) -> bool:
+    """Tell labels of separate designs from those of batches: by their name, or by a load that
+    is constant within each."""
+    labels = table.labels(column, _CLUSTER_ROWS)
+    kinds = [
+        {
+            (label, value)
+            for label, value in zip(labels, values, strict=False)
+            if value > 0
+        }
+        for values in samples[: len(chosen.sources)]
+    ]
+    is_constant = len(kinds) > 1 and min(map(len, kinds)) == len(set(labels))
+    is_named = bool(_PART.search(key_of(table.names[column])))
+    return "each" not in chosen.shared and (is_named or is_constant)
+
+
 def _clusters(
     table: Table, chosen: Chosen, columns: Sequence[int], samples: Sequence[Array]
 ) -> Iterator[Finding]:
@@ -227,6 +249,16 @@ def _clusters(
         p_values += [(p, column, k) for k, p in enumerate(found) if p is not None]
     if p_values and min(p_values)[0] * len(p_values) < _CLUSTER_LEVEL:
         _, column, k = min(p_values)
+        if _are_parts(table, chosen, column, samples):
+            name, flag = table.names[column], as_flags(table, each=column)
+            yield doubt(
+                "unused-groups",
+                "the rows seem to be of different parts, which were pooled",
+                f"The values differ from one {name!r} to another, and one bound for all of "
+                f"them says little about any. For a row for each, pass {flag}.",
+                flag,
+            )
+            return
         own = chosen.groups_flag(chosen.sources[k % len(chosen.sources)])
         name, flag = table.names[column], as_flags(table, **{own: column})
         yield doubt(

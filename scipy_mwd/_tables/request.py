@@ -20,6 +20,7 @@ SHARED = (
     "stress_groups",
     "since",
     "by",
+    "each",
     "values",
 )
 

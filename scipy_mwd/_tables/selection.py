@@ -2,10 +2,12 @@
 
 The steps, each in its own module: a `grid` of cells, the `extent` of a `table` with named
 columns, the `request`'s columns in it, their `observations`, less
- `summaries` and `gaps`; and `doubts`.
+`summaries` and `gaps`; and `doubts`.
 """
 
 import hashlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +16,14 @@ from scipy_mwd._batch import Array, take
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._tables.doubts import doubts, possible_summaries
 from scipy_mwd._tables.files import read_bytes
+from scipy_mwd._tables.filters import filtered, near_misses, unlabelled_samples
 from scipy_mwd._tables.gaps import Gaps
-from scipy_mwd._tables.grid import Format
+from scipy_mwd._tables.grid import Format, plain_label
 from scipy_mwd._tables.numbers import is_missing
 from scipy_mwd._tables.observations import Observed, are_blank, observe, read_numbers
-from scipy_mwd._tables.request import Chosen, Request, Source, choose
+from scipy_mwd._tables.request import Chosen, Request, Source
 from scipy_mwd._tables.summaries import find_summaries
-from scipy_mwd._tables.table import Table, read_grid
+from scipy_mwd._tables.table import Numbers, Table, read_grid
 
 
 class Measurement(NamedTuple):
@@ -102,10 +105,48 @@ def _settled(
     return gaps, list(gaps.drop()) if gaps.rows.size else []
 
 
-def select(
-    request: Request, form: Format, notes: list[str], *, keep_bad_cells: bool = False
-) -> Selection:
-    """Read the file. With `keep_bad_cells`, bad measurements are left for `validate`."""
+class Sheet(NamedTuple):
+    """A table whose columns have been chosen and read, before any row is dropped."""
+
+    request: Request
+    table: Table
+    chosen: Chosen
+    numbers: Mapping[int, Numbers]
+    observed: list[Observed]
+    checksum: str
+    # For each sample, the rows that a filter has left to it.
+    wanted: list[Array]
+    findings: tuple[Finding, ...] = ()
+
+    def at(self, rows: Array) -> "Sheet":
+        return self._replace(
+            table=self.table._replace(grid=self.table.grid.at(rows)),
+            numbers={k: take(each, rows) for k, each in self.numbers.items()},
+            observed=[
+                take(seen, rows)._replace(bad={k: m[rows] for k, m in seen.bad.items()})
+                for seen in self.observed
+            ],
+            wanted=[marks[rows] for marks in self.wanted],
+        )
+
+    def parts(self) -> Iterator[tuple[str, "Sheet"]]:
+        """Give the rows of each label of --each, in the order of the file."""
+        column, rows = self.chosen.shared["each"], defaultdict(list)
+        for row, label in enumerate(self.table.labels(column)):
+            rows[plain_label(label)].append(row)
+        shared = unlabelled_samples(self.table, self.chosen, column)
+        for label, own in rows.items():
+            part = self.at(np.array(own))
+            name = part.table.spelled(column, label) if label else "(no label)"
+            if not any(shared):
+                yield name, part
+            elif label:
+                is_own = np.isin(np.arange(len(self.table.row_numbers)), own)
+                both = zip(self.wanted, shared, strict=True)
+                yield name, self._replace(wanted=[m & (is_own | s) for m, s in both])
+
+
+def read_sheet(request: Request, form: Format, notes: list[str]) -> Sheet:
     request.check()
     names = request.names()
     content = read_bytes(request.file)
@@ -114,12 +155,16 @@ def select(
         read_grid(content, form, names, notes), form, names, request.keep_rows, notes
     )
     del content
-    if request.where:
-        table = table.where(request.where)
-    chosen = choose(table, request)
+    findings = tuple(near_misses(table, request.where))
+    table, chosen, wanted = filtered(table, request)
     numbers = read_numbers(table, chosen)
     observed = [observe(table, source, chosen, numbers) for source in chosen.sources]
+    return Sheet(request, table, chosen, numbers, observed, checksum, wanted, findings)
 
+
+def select(sheet: Sheet, *, keep_bad_cells: bool = False) -> Selection:
+    """With `keep_bad_cells`, bad measurements are left for `validate`."""
+    request, table, chosen, numbers, observed, checksum, wanted, _ = sheet
     found = find_summaries(table, {k: numbers[k].values for k in chosen.measured})
     certain, possible = np.array(found) & ~np.isin(table.row_numbers, request.keep_rows)
     # Separate samples may each have their summary in another row.
@@ -133,8 +178,8 @@ def select(
 
     def gaps_of(to_its_end: bool) -> Gaps:
         own = [
-            _own_rows(table, chosen, s, summaries[s.column], to_its_end)
-            for s in chosen.sources
+            _own_rows(table, chosen, s, summaries[s.column], to_its_end) & is_wanted
+            for s, is_wanted in zip(chosen.sources, wanted, strict=True)
         ]
         return Gaps.of(table, chosen, observed, own, certain.any(axis=0))
 
@@ -155,6 +200,7 @@ def select(
         whole = Measurement(name, table.row_numbers, values, *per_row)
         measurements.append(whole.at(... if rows.all() else rows))
 
+    findings += sheet.findings
     findings += possible_summaries(
         table,
         possible.any(axis=0),

@@ -184,31 +184,6 @@ class Table(NamedTuple):
     def row_numbers(self) -> Array:
         return self.grid.numbers
 
-    def where(self, conditions: Sequence[tuple[str, bool, str]]) -> "Table":
-        """Keep the rows that have, or have not, a value in a column. Of the values that are
-        wanted in one column, any will do."""
-        wanted: dict[int, Array] = {}
-        is_kept = np.ones(len(self.row_numbers), dtype=bool)
-        for name, is_equal, value in conditions:
-            labels = list(map(plain_label, self.labels(column := self.find(name))))
-            has_it = np.array(labels, dtype=object) == (
-                plain_label(key_of(value)) or None
-            )
-            if not has_it.any() and is_equal:
-                held = listed([repr(label) for label in dict.fromkeys(labels) if label])
-                raise ValueError(
-                    f"Column {self.names[column]!r} has no {value!r}. It holds {held}."
-                )
-            if is_equal:
-                wanted[column] = wanted.get(column, has_it) | has_it
-            else:
-                is_kept &= ~has_it
-        if not (
-            rows := np.flatnonzero(np.all([is_kept, *wanted.values()], axis=0))
-        ).size:
-            raise ValueError("No row meets all of the conditions of --where.")
-        return self._replace(grid=self.grid.at(rows))
-
     def _check_widths(self, titles: list[Cell]) -> None:
         """Refuse, or at least name, rows whose cells may have slipped into other columns."""
         lengths = self.grid.lengths

@@ -1,7 +1,6 @@
 """A report as one self-contained HTML page, to print and to sign."""
 
 import base64
-import hashlib
 import io
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -11,13 +10,11 @@ from scipy_mwd._analysis.report import Report, is_for_margin
 from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.contents import printed
 from scipy_mwd._analysis.sections.method_tables import methods_of
-from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._extras import require
-from scipy_mwd._margin.estimate import fit_of
-from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._results.display import Block, as_html
 from scipy_mwd._version import __version__
 from scipy_mwd.plots import _style
+from scipy_mwd.plots._page_record import checksum, sample_table, settings
 from scipy_mwd.plots._pair_panels import margins_plot
 from scipy_mwd.plots._profile_panel import profile_plot
 from scipy_mwd.plots._tails_panel import tails_plot
@@ -30,6 +27,7 @@ h1 { font-size: 14pt; margin: 0 0 .5em }
 h2 { font-size: 11pt; margin: .9em 0 .3em; break-after: avoid }
 p { margin: .4em 0 }
 .headline { font-size: 12pt; font-weight: bold; border: 2px solid; padding: .5em .7em }
+.lines { white-space: pre-line; font-size: 9pt }
 .caution { font-weight: bold; border-left: 6px solid #d55e00; padding: .3em .7em }
 img { display: block; max-width: 100%; max-height: 24em; margin: .5em auto }
 table { border-collapse: collapse; margin: .4em 0; break-inside: avoid }
@@ -42,6 +40,10 @@ footer { display: flex; gap: 2em; margin-top: 3.5em; break-inside: avoid }
 footer span { flex: 1; border-top: 1px solid; font-size: 9pt }
 @media print { body { max-width: none; margin: 0; padding: 0; font-size: 9.5pt } }
 """
+LEFT_OUT = (
+    "The bound allows for the limited data alone. It leaves out the uncertainty of the model "
+    "that turns measurements into strength and load, any other loads, and ageing."
+)
 # The page may load nothing and run nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -55,7 +57,7 @@ def _image(figure: Any) -> str:
     return f'<img alt="{titles}" src="data:image/png;base64,{data}">'
 
 
-def _page(
+def page(
     title: str,
     lead: Sequence[Block],
     figure: Any,
@@ -97,35 +99,10 @@ def _figure(report: Report) -> Any:
     return _style.figure(panels, report, None, (1, len(panels)))
 
 
-def _record(report: Report) -> dict[str, str]:
-    """Give the options, and a checksum of the values in place of a file's."""
-    settings = ", ".join(
-        f"{name}={value!r}"
-        for name, value in report.options.items()
-        if value is not None
-    )
-    fit, record = (
-        report.best or next(iter(report.fits.values()), None),
-        {"Options": settings},
-    )
-    if (
-        fit
-        and answer_of(report).has_values
-        and (is_for_margin(report) or record_of(fit))
-    ):
-        kept: Any = fit_of(fit) if is_for_margin(report) else record_of(fit)
-        samples = [kept.units] if is_for_margin(report) else samples_of(kept.data)
-        fields = (
-            f.astype("<f8") for sample in samples for f in sample if f is not None
-        )
-        record["SHA-256 of the data"] = hashlib.sha256(
-            b"".join(f.tobytes() for f in fields)
-        ).hexdigest()
-    return record
-
-
-def report_page(report: Report, record: Mapping[str, str] | None = None) -> str:
-    """The command line gives its own `record` of the run."""
+def report_page(
+    report: Report, title: str | None = None, record: Mapping[str, str] | None = None
+) -> str:
+    """The command line adds its own `record` of the run."""
     answer = answer_of(report)
     # Beside an answer, the other methods' numbers would only invite a choice.
     sections = [
@@ -133,11 +110,12 @@ def report_page(report: Report, record: Mapping[str, str] | None = None) -> str:
     ]
     count = sum(len(section.lead(report, report.digits)) for section in sections)
     blocks = printed(report, sections, report.digits, False)
-    title = f"Reliability: {' against '.join(answer.data['names'])}"
-    return _page(
-        title,
+    is_about_r = answer.ci is not None and not is_for_margin(report)
+    entries = {"Settings": settings(report), "SHA-256 of the data": checksum(report)}
+    return page(
+        title or f"Reliability: {' against '.join(answer.data['names'])}",
         blocks[:count],
         _figure(report),
-        blocks[count:],
-        record or _record(report),
+        [*sample_table(report), *blocks[count:], *[LEFT_OUT] * is_about_r],
+        {**(record or {}), **{name: text for name, text in entries.items() if text}},
     )

@@ -21,7 +21,7 @@ from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.intervals import Intervals, is_uncalibrated, service_of
-from scipy_mwd._results.model_words import service_in_words
+from scipy_mwd._results.model_words import family_in_words, service_in_words
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import INK, PALETTE, VERMILION
 
@@ -43,7 +43,10 @@ def _curves(likelihood: ProfileLikelihood) -> dict[str, Array]:
     roles = [role for role in ("copula", "stress", "strength") if groups.get(role)]
     role = next((role for role in roles if len(groups[role]) > 1), roles[0])
     prefix = f"{role}: " if role == "stress" else ""
-    return {prefix + name: rows for name, rows in groups[role].items()}
+    return {
+        name if role == "copula" else prefix + family_in_words(name): rows
+        for name, rows in groups[role].items()
+    }
 
 
 def _questions_and_answer(
@@ -108,7 +111,7 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     x = questions[name].natural(grid)
     heights = {k: _heights(trace, grid) for k, trace in found.items()}
     envelope = np.fmax.reduce(list(heights.values()))
-    ax.plot(x, envelope, color=INK, lw=5, alpha=0.25, label="envelope")
+    ax.plot(x, envelope, color=INK, lw=5, alpha=0.25, label="all families")
     for k, (family, rows) in enumerate(_curves(likelihood).items()):
         if members := [
             heights[row] for row in np.flatnonzero(rows).tolist() if row in heights
@@ -122,9 +125,15 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
         ax.axvline(limit, color=VERMILION, lw=1.5, ls=":", label=label)
     if required:
         place = required if name == "R" else 1 - required
-        ax.axvline(
-            place, color=INK, lw=1.5, ls="-.", label=f"required: R = {required!r}"
+        index = (
+            result.options.get("require_index") if isinstance(result, Report) else None
         )
+        label = (
+            f"required: R = {required!r}"
+            if index is None
+            else f"required: index {index:g}"
+        )
+        ax.axvline(place, color=INK, lw=1.5, ls="-.", label=label)
 
     if name != "R" or ci.estimate[name] < _RARE:
         ax.set_xscale("log")

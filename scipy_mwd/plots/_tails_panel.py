@@ -25,6 +25,7 @@ from scipy_mwd._inference.profiles.profile_target import ProfileLikelihood
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._results.model_words import family_in_words
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
 
@@ -198,9 +199,13 @@ def _draw(ax: Any, column: _Column, grid: Array, colour: str) -> None:
     label, side, fits, sample, limit = column
     if limit:
         grid = np.sort(np.r_[limit, grid[side * grid > side * limit]])
-    for (name, (margin, share)), dashes in zip(fits.items(), cycle(_DASHES)):
+    for k, ((name, (margin, share)), dashes) in enumerate(
+        zip(fits.items(), cycle(_DASHES))
+    ):
         chance = expit(-side * logit_at(margin, grid[None])[0])
-        text = f"{label}: {name}" + (f" ({share:.2g})" if len(fits) > 1 else "")
+        text = f"{label}: {family_in_words(name)}"
+        if len(fits) > 1:
+            text += f" ({share:.2g})" if k else " (best)"
         ax.plot(grid, chance, color=colour, ls=dashes, lw=1.3, label=text)
     if sample is not None:
         values, below = plotting_points(Sample.of(*sample))
@@ -216,10 +221,10 @@ def _draw(ax: Any, column: _Column, grid: Array, colour: str) -> None:
 def tails_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     """Draw the strength's lower tail and the stress's upper tail, on a log scale.
 
-    Each candidate family has a line, with its support. Failures arise where the two
-    tails cross, and the families part there if that is beyond the data. For an answer by
-    the tails it draws what that rests on: the exact values, the censored ones, and the
-    fits to those. Pairs then have one tail, that of their ratios; and so has one margin.
+    Each candidate family has a line, with its likelihood over the best one's. Failures
+    arise where the two tails cross, and the families part there if that is beyond the
+    data. For an answer by the tails it draws what that rests on: the exact values, the
+    others, and the fits. Pairs then have one tail, that of their ratios; and so has one margin.
 
     Parameters
     ----------
@@ -255,7 +260,15 @@ def tails_plot(result: stress_strength | Report, ax: Any = None) -> Any:
         _draw(ax, column, np.linspace(*view, 400)[1:], colour)
     if any(column.limit for column in picture.columns):
         ax.plot([], [], "o", color=INK, ms=3.5, label="exact values")
-        ax.plot([], [], "o", color=GREY, mfc="none", ms=3.5, label="censored values")
+        ax.plot(
+            [],
+            [],
+            "o",
+            color=GREY,
+            mfc="none",
+            ms=3.5,
+            label="values not fitted exactly",
+        )
     for (label, value), dashes in zip(picture.marks.items(), cycle(_DASHES)):
         ax.axvline(value, color=INK, ls=dashes, lw=0.8, label=label)
     sizes = [column.sample.size for column in picture.columns if column.sample]

@@ -150,7 +150,7 @@ def test_the_profile_panel():
         x, height = lines[name]
         assert_allclose(x[np.nanargmax(height)], own.failure_probability(), rtol=0.05)
         assert_allclose(np.nanmax(height), own.loglik - REPORT.model.loglik, atol=0.01)
-    x, envelope = lines["envelope"]
+    x, envelope = lines["all families"]
     fall = np.interp(lines["95% bound"][0][0], x[::-1], envelope[::-1])
     assert_allclose(fall, -(REPORT.answer.cutoff["R"].low ** 2) / 2, atol=0.03)
     rubber = stress_strength.fit(*COMPLETE["rubber: tensile, abrasion"], copula="frank")

@@ -2,20 +2,21 @@
 
 import hashlib
 import json
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import ROOT, case
+from support import ROOT, Page, case
 
 from scipy_mwd import (
     NormalSample,
     __version__,
     analyze,
     analyze_margin,
+    copulas,
     datasets,
+    mwd,
     plots,
 )
 from scipy_mwd._cli import main
@@ -27,30 +28,19 @@ QUICK = "--unpaired", "--level", 0.9, "--resamples", 0, *NAMED
 KNOWN = ["fit", "--known-strength", "norm(400,20)", "--known-stress", "330"]
 
 
-class Page(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.links, self.pieces = set(), [], []
-        self.feed(html)
-        self.text = " ".join("".join(self.pieces).split())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.pieces.append(data)
-
-
 @pytest.mark.parametrize(
     ("flags", "status", "start"),
     [
-        (("--require", 0.999), 0, "MET: "),
-        (("--require", 0.999, "--applications", 20), 3, "NOT SHOWN: "),
+        (
+            ("--require", 0.999),
+            0,
+            "MET, if the strength is Weibull and the load Gumbel. ",
+        ),
+        (("--require", 0.999, "--applications", 20), 3, "NOT SHOWN, even if "),
         (
             ("--require", 0.999, "--applications", 20, "--weakest-of", 60),
             3,
-            "NOT MET: ",
+            "NOT MET, if ",
         ),
         (
             ("--applications", 20),
@@ -130,7 +120,7 @@ def test_the_page_stands_alone_and_users_text_stays_text(run, tmp_path):
     assert "script" not in page.tags
     assert [link[:22] for link in page.links] == ["data:image/png;base64,"]
     for words in (
-        "NOT SHOWN: the data do not show R >= 0.999 over 20 loads",
+        "The data then do not show R >= 0.999 over 20 loads",
         f"R = P({name} > the largest of 20 loads)",
         "taken as independent",
         "--require 0.999 --applications 20",
@@ -189,3 +179,102 @@ def test_the_picture_has_the_requirement():
     (line,) = (line for line in ax.lines if line.get_label() == "required: R = 0.999")
     assert_allclose(line.get_xdata(), 0.001)
     assert ax.get_xlabel() == "1 − R over 20 loads"
+
+
+@pytest.fixture
+def no_picture(monkeypatch):
+    monkeypatch.setattr("scipy_mwd.plots._page._figure", lambda report: None)
+
+
+@pytest.mark.usefixtures("no_picture")
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        (
+            {"x": X, "y": Y},
+            {"paired": False, "applications": 20, "confidence_level": 0.9},
+        ),
+        ({"x": X}, {"stress": stats.gumbel_r(250.123456789, 30), "weibull": True}),
+        ({"y": Y}, {"strength": mwd(1e-50, 18, 0), "weakest_of": 2, "block_size": 2}),
+        ({"x": X, "y": Y[:28] + X / 2}, {"ratio": "weibull", "n_resamples": 2}),
+        (
+            {"x": X, "y": Y},
+            {"paired": False, "copula": copulas.gumbel(1.5).survival(), "weibull": True}
+            | {"n_resamples": 0},
+        ),
+        ({"x": np.full(9, 5.0), "censored": np.ones(9)}, {"stress": 4}),
+        ({}, {"strength": NormalSample(400, 20, 5), "stress": 330}),
+        (
+            {},
+            {"strength": stats.norm(400, 20), "stress": stats.Normal(mu=300, sigma=9)},
+        ),
+    ],
+)
+def test_the_pages_settings_repeat_its_verdict(data, options):
+    report = analyze(**data, **options, require_index=2, assumptions=False)
+    record = Page(report.to_html()).record
+    names = {
+        "stats": stats,
+        "mwd": mwd,
+        "copulas": copulas,
+        "NormalSample": NormalSample,
+    }
+    again = analyze(
+        **data, **eval(f"dict({record['Settings']})", names), assumptions=False
+    )
+    assert str(again.verdict) == str(report.verdict)
+    assert_allclose(again.verdict.bound, report.verdict.bound, rtol=1e-9)
+    assert ("SHA-256 of the data" in record) == bool(data)
+
+
+@pytest.mark.usefixtures("no_picture")
+def test_the_checksum_covers_values_sizes_censoring_and_groups():
+    def checksum(x, y, **options):
+        quick = {"paired": False, "weibull": True, "n_resamples": 0} | options
+        return Page(analyze(x, y, **quick).to_html()).record["SHA-256 of the data"]
+
+    both = np.r_[X, Y]
+    found = [
+        checksum(X, Y),
+        checksum(X + np.equal(X, X.max()), Y),
+        checksum(both[:29], both[29:]),
+        checksum(X, Y, censored=(X > 640, None)),
+        checksum(X, Y, censored=(X > 630, None)),
+        checksum(X, Y, groups=(np.arange(28) // 2, None), n_resamples=2),
+        hashlib.sha256().hexdigest(),
+    ]
+    assert len(set(found)) == len(found) and checksum(X, Y) == found[0]
+
+
+def test_the_page_has_the_table_the_samples_and_what_is_left_out():
+    report = analyze(X, stress=400, require=0.999, names=["fy"])
+    html = report.to_html(title="Bracket 17")
+    assert "<h1>Bracket 17</h1>" in html and "ageing" in html
+    assert html.index("a Weibull tail for the strength") < html.index("<img")
+    cells = (
+        "fy",
+        28,
+        f"{X.mean():.1f}",
+        f"{stats.variation(X, ddof=1):.1%}",
+        X.min(),
+        X.max(),
+    )
+    assert "".join(f"<td>{c:{'g' * isinstance(c, float)}}</td>" for c in cells) in html
+
+
+def test_legends_are_in_words():
+    report = analyze(X, Y, paired=False, n_resamples=0)
+    labels = [
+        text.get_text()
+        for plot in (plots.tails_plot, plots.profile_plot)
+        for text in plot(report).get_legend().get_texts()
+    ]
+    assert {"strength: modified Weibull (best)", "all families"} <= set(labels)
+    assert "values not fitted exactly" in labels and "mwd" not in " ".join(labels)
+
+
+def test_a_negligible_chance_below_zero_is_not_remarked_on():
+    report = analyze(X, Y, paired=False, margins="normal", n_resamples=0)
+    assert "below zero" not in str(report) and "below zero" in report.summary(
+        details=True
+    )

@@ -5,6 +5,8 @@ import os
 import re
 import subprocess
 import sys
+from html import unescape
+from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
@@ -94,3 +96,20 @@ def assert_labels_do_not_overlap(figure):
                 label.get_window_extent() for at, label in ticks if low <= at <= high
             ]
             assert boxes and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.pieces = set(), [], []
+        self.feed(html)
+        entries = re.findall(r"<dt>(.*?)</dt><dd>(.*?)</dd>", html, re.DOTALL)
+        self.record = {name: unescape(text) for name, text in entries}
+        self.text = " ".join("".join(self.pieces).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.pieces.append(data)

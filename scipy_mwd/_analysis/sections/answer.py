@@ -40,7 +40,7 @@ class Answer(Section):
     no_answer: str | None = None
     # The best fit to the whole sample.
     best: Any = None
-    # None in a report that has no answer, or only a stored bound by counting.
+    # None only in some reports that were stored before version 0.5.
     analysis: Analysis | None = None
 
     @property
@@ -75,6 +75,10 @@ class Answer(Section):
 
     def lead(self, report: Contents, digits: int) -> list[Block]:
         return [f"There is no answer. {self.no_answer}"] if self.no_answer else []
+
+    def to_row(self, verdict: Any) -> dict[str, Any]:
+        """Give the keys of `Report.to_row`, but for the cautions."""
+        raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
         return {

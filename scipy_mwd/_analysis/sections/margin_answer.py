@@ -114,6 +114,18 @@ class MarginAnswer(Answer):
                 )
         return blocks
 
+    def to_row(self, verdict: None) -> dict[str, Any]:
+        row, ci = {"name": self.data["names"][0], "n": self.data["n"]}, self.ci
+        for name in (name for name in ci or () if not is_complement(name)):
+            assert ci is not None
+            low, high = ci[name]
+            row |= {
+                str(name): ci.estimate[name],
+                f"{name}_low": low,
+                f"{name}_high": high,
+            }
+        return row
+
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {
             "kind": "margin",

@@ -8,7 +8,12 @@ from typing import Any
 from scipy import stats
 
 from scipy_mwd._analysis import by_counting
-from scipy_mwd._analysis.decision import event_of, known_statement
+from scipy_mwd._analysis.decision import (
+    event_of,
+    index_of_bound,
+    known_statement,
+    upper_bound,
+)
 from scipy_mwd._analysis.sections.answer import (
     Answer,
     analysis_of,
@@ -21,6 +26,7 @@ from scipy_mwd._analysis.sections.checks import checks_of
 from scipy_mwd._analysis.sections.contents import Contents
 from scipy_mwd._analysis.sections.estimates import estimate_blocks
 from scipy_mwd._analysis.sections.method_tables import methods_of
+from scipy_mwd._analysis.sections.verdict import Verdict
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.pair_data import PairData
 from scipy_mwd._formulas.law import constant_of
@@ -62,6 +68,8 @@ from scipy_mwd._results.model_words import (
 from scipy_mwd._results.significance import ObservedShare
 
 _SHARE_LEVEL = 0.005
+# As a share of the estimate of 1 − R.
+_NEGLIGIBLE = 0.01
 _LOADS = "The loads are taken as independent of each other, and a part as keeping its strength."
 _OCCASIONS = (
     "Each load is taken as an independent occasion, with a strength of its own."
@@ -133,8 +141,24 @@ def _tails_in_words(model: stress_strength, question: Question) -> str:
     return f"From {data_in_words(model)}. The answer rests on {values}.{remark}"
 
 
+class _AboutR(Answer):
+    def to_row(self, verdict: Verdict | None) -> dict[str, Any]:
+        ci, row = self.ci, dict(zip(ROLES, self.data["names"], strict=True))
+        sizes = self.data.get("sizes", [None, None])
+        row |= {f"n_{role}": n for role, n in zip(ROLES, sizes, strict=True)}
+        row |= dict.fromkeys(["estimate", "low", "high", "reliability_index"])
+        if ci is not None:
+            row |= {"estimate": ci.estimate["R"], **ci["R"]._asdict()}
+            row["reliability_index"] = index_of_bound(ci)
+            if verdict and ci.alternative == "greater" and self.analysis:
+                row["high"] = upper_bound(self.analysis)
+        return row | {
+            name: verdict and getattr(verdict, name) for name in ("outcome", "factor")
+        }
+
+
 @dataclass(frozen=True, eq=False)
-class PairAnswer(Answer):
+class PairAnswer(_AboutR):
     """The limits on R. If there are limits but no `best` fit, they are the binomial bound."""
 
     # The most likely pair with modified Weibull margins.
@@ -229,7 +253,9 @@ class PairAnswer(Answer):
         elif not ci.n_exact and self.has_values:
             if model.failed_candidates:
                 blocks.append(failures_in_words(model))
-            blocks += margin_remarks(model, digits)
+            blocks += margin_remarks(
+                model, digits, _NEGLIGIBLE * ci.estimate["failure_probability"]
+            )
         return blocks
 
     def _share_of_pairs(
@@ -273,7 +299,7 @@ class PairAnswer(Answer):
 
 
 @dataclass(frozen=True, eq=False)
-class KnownAnswer(Answer):
+class KnownAnswer(_AboutR):
     """R for two known laws, which are the `best` pair."""
 
     def lead(self, report: Contents, digits: int) -> list[Block]:

@@ -167,7 +167,7 @@ def plan_studies(report: Contents, sizes: Any, run: Run) -> StudyPlan:
         f"These chances take {fit}, with 1 - R = {failure:.2g}, as the truth, and so are "
         "only as good as that estimate."
     )
-    claim = requirement_in_words(required, analysis.service)
+    claim = requirement_in_words(analysis)
     title = (
         f"The chance that a new study of each size shows {claim}, at "
         f"{wording.percent(analysis.level.confidence)} "

@@ -74,6 +74,8 @@ class ProfileLimit(NamedTuple):
     # Gives the log of the factor on the first column that would move the limit to a value,
     # if the same model went on setting it.
     log_factor: Callable[[float], float]
+    # The constrained fit, in the standard order of the columns. Exact limits have none.
+    model: Any = None
     # Where the search ended, from which a similar one can start.
     search: Outermost | None = None
     # Whether the count has moved it outwards, from the candidate's limit.
@@ -148,6 +150,7 @@ def _limits(
             tuple(map(names, np.flatnonzero(is_lost[k]).tolist())),
             ruled_out(k),
             partial(log_factor, k),
+            free_fits.fits(candidates[[k]]).profile.fit.model(place.point[[k]]),
             search,
         )
         for k, (direction, cutoff) in enumerate(cutoffs.items())
