@@ -33,6 +33,7 @@ from scipy_mwd._estimation.margin_families import (
 )
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._inference.jobs import Workers
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.normal_sample import (
@@ -45,6 +46,7 @@ from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._margin.estimate import MarginEstimate, among_rivals, fit_of
 from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.likelihood_result import found_or_why_not
 from scipy_mwd._spelling import argument
 
@@ -68,6 +70,22 @@ def estimate_most_likely(x: Any, families: Families, keywords: Any) -> MarginEst
         raise errors[0]
     best = fits[most_likely(-np.array([fit.loglik for fit in fits]), 1)[0]]
     return among_rivals(best, families) if len(families) > 1 else best
+
+
+def _return_levels(
+    ci: Intervals,
+    periods: tuple[float, ...],
+    asked: MarginInference,
+    analysis: Analysis,
+) -> ReturnLevels:
+    if analysis.level.alternative != "greater":
+        return ReturnLevels(ci, periods)
+    quantiles = tuple(map(quantile_of_period, periods))
+    above = replace(
+        analysis, level=analysis.level.turned(-1), quantiles=quantiles, times=()
+    )
+    upper = found_or_why_not(partial(asked.likelihood, above))
+    return ReturnLevels(ci, periods, None if isinstance(upper, str) else upper)
 
 
 def analyze_margin(
@@ -122,6 +140,7 @@ def analyze_margin(
         They are calibrated even if `n_resamples` is 0.
     return_periods : sequence of float, optional
         Give the levels that are passed once in this many rows: for annual maxima, years.
+        With lower bounds, each also gets its upper bound.
     weibull : bool
         The same as ``margins="weibull"``. A complete sample then also gets the exact
         limits of its modulus.
@@ -242,7 +261,7 @@ def analyze_margin(
     if found.ci and basis:
         first.append(BasisValues(found.ci))
     if found.ci and periods:
-        first.append(ReturnLevels(found.ci, tuple(periods)))
+        first.append(_return_levels(found.ci, tuple(periods), asked, analysis))
     is_plain = families == (PLAIN_WEIBULL,) and fit.units.is_complete and best.n > 2
     modulus = [Modulus.of(best, level)] if is_plain and not any(dataset.related) else []
     settings = {

@@ -25,6 +25,13 @@ _MARKS = {
 }
 
 
+_NEWER = {
+    *("--at-risk", "--each", "--failures", "--no-assumptions", "--ratio-family"),
+    *("--require-index", "--tested", "--title"),
+}
+_USAGE = "%(prog)s{} [flags]; --help lists them"
+
+
 def _delimiter(text: str) -> str:
     mark = _MARKS.get(text.lower(), text)
     if len(mark) != 1 or mark in '"\r\n':
@@ -86,6 +93,11 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Command(_Parser):
+    def _get_option_tuples(self, text: str) -> Any:
+        """Keep the meaning of a flag that is cut short, when a newer one starts alike."""
+        matches = super()._get_option_tuples(text)
+        return [each for each in matches if each[1] not in _NEWER] or matches
+
     def format_help(self) -> str:
         from scipy_mwd._estimation.margin_families import BY_NAME
         from scipy_mwd._formulas.copulas.copula import NAMES
@@ -109,7 +121,7 @@ def _add_marks(add: Any) -> None:
     add(
         "--upper",
         metavar="COL",
-        help="the other end of each interval; blank if still running",
+        help="the other end of each interval; blank or Survived if still running",
     )
     for role in ROLES:
         for flag in ("censored", "failed"):
@@ -149,6 +161,21 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         "--counts",
         metavar="COL",
         help="with --column: how many units each row stands for",
+    )
+    add(
+        "--failures",
+        metavar="COL",
+        help="how many units had failed at each age or level, of --tested or --at-risk",
+    )
+    add(
+        "--tested",
+        metavar="COL",
+        help="how many units each row has, all different ones",
+    )
+    add(
+        "--at-risk",
+        metavar="COL",
+        help="how many of the same units were still on test since the row before",
     )
     add(
         "--entry",
@@ -358,7 +385,11 @@ def parser() -> argparse.ArgumentParser:
         dest="command", required=True, parser_class=_Command
     )
 
-    fit = commands.add_parser("fit", help="analyse strength and stress, or one margin")
+    fit = commands.add_parser(
+        "fit",
+        usage=_USAGE.format(" FILE"),
+        help="analyse strength and stress, or one margin",
+    )
     _add_input(fit)
     _add_analysis(fit)
     fit.add_argument(
@@ -403,13 +434,19 @@ def parser() -> argparse.ArgumentParser:
         help="for one margin: give the level that is exceeded once in T rows",
     )
 
-    check = commands.add_parser("check", help="check whether the data suit the model")
+    check = commands.add_parser(
+        "check",
+        usage=_USAGE.format(" FILE"),
+        help="check whether the data suit the model",
+    )
     _add_input(check)
     _add_model(check.add_argument_group("model").add_argument)
     check.add_argument("--json", action="store_true", help="print the findings as JSON")
 
     _add_analysis(
-        commands.add_parser("demo", help="analyse the bundled Ocmulgee floods")
+        commands.add_parser(
+            "demo", usage=_USAGE.format(""), help="analyse the bundled Ocmulgee floods"
+        )
     )
     return top
 

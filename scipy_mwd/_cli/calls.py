@@ -61,6 +61,8 @@ def request_of(flags: Namespace) -> Request:
         flags.keep_rows or (),
         flags.where or (),
         flags.pass_fail,
+        any(given.get(name) is not None for name in ("require", "require_index")),
+        given.get("return_periods") or (),
     )
 
 

@@ -37,6 +37,11 @@ def _weights(seen: Observed, is_used: Array) -> Array:
 
 def unit_counts(selection: Selection) -> Iterator[str]:
     """Say how many units of each censored sample were read in which way."""
+    if "failures" in selection.chosen.shared:
+        counts: Any = selection.measurements[0].counts
+        failed = counts @ (selection.measurements[0].censored == 0)
+        yield f"Read {counts.sum():.0f} units in all, of which {failed:.0f} failed."
+        return
     for source, seen, is_used in zip(
         selection.chosen.sources, selection.observed, selection.used, strict=True
     ):

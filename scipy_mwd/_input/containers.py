@@ -1,5 +1,6 @@
 """From lists, masked arrays, and pandas, polars, pyarrow or pint columns to plain arrays."""
 
+from collections.abc import Iterator
 from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
@@ -10,6 +11,7 @@ import numpy as np
 from scipy_mwd._batch import Array
 
 _DAY = timedelta(days=1)
+_FIRST_ITEMS = 10
 
 
 def _from_arrow(data: Any) -> Array:
@@ -31,12 +33,22 @@ def _from_arrow(data: Any) -> Array:
     return array
 
 
-def _refuse_units(data: Any) -> None:
+def _parts(data: Any, depth: int = 2) -> Iterator[Any]:
+    """Give a container and what it wraps: its first items, its dtypes, or an xarray's data."""
+    yield data
+    if isinstance(data, list | tuple):
+        for item in data[:_FIRST_ITEMS] if depth else ():
+            yield from _parts(item, depth - 1)
+    elif type(data).__module__.startswith("xarray"):
+        yield getattr(data, "data", None)
+    else:
+        dtypes = getattr(data, "dtypes", ())
+        yield from dtypes if np.iterable(dtypes) else [dtypes]
+
+
+def refuse_units(data: Any) -> None:
     """NumPy would strip pint's units, and leave MPa to be compared with ksi."""
-    first = data[0] if isinstance(data, list | tuple) and data else None
-    dtypes = getattr(data, "dtypes", ())
-    parts: list[Any] = [data, first, *(dtypes if np.iterable(dtypes) else [dtypes])]
-    for part in parts:
+    for part in _parts(data):
         if hasattr(type(part), "units") or (
             isinstance(part, np.ndarray) and hasattr(part, "unit")
         ):
@@ -48,7 +60,7 @@ def _refuse_units(data: Any) -> None:
 
 
 def _plain_array(data: Any) -> Array:
-    _refuse_units(data)
+    refuse_units(data)
     if isinstance(data, np.ma.MaskedArray):
         if data.dtype.names:
             return _plain_array(data.tolist())

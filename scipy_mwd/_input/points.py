@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, pieces, quiet
+from scipy_mwd._input.containers import refuse_units
 from scipy_mwd._input.pair_reading import Needs, read_records
 
 
 def split_points(points: Any) -> tuple[Array, Array]:
+    refuse_units(points)
     array = np.asarray(points, dtype=float)
     if array.shape[-1:] != (2,):
         raise ValueError(

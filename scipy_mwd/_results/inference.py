@@ -54,6 +54,22 @@ def _number(value: Any) -> float:
     )
 
 
+def _first_value(statistic: Callable[[Any], Any], model: Model) -> float:
+    """SciPy's bootstrap passes its statistic the data, so say that ours differs."""
+    hint = (
+        "statistic is given each fitted model, not its data. Write, say, "
+        "statistic=lambda model: model.mean() for one margin."
+    )
+    try:
+        value = statistic(model)
+    except TypeError as error:
+        raise ValueError(f"{hint} It raised: {error}") from error
+    try:
+        return _number(value)
+    except ValueError as error:
+        raise ValueError(f"{error} {hint}") from None
+
+
 def _with_statistic(
     values: Callable[[Any], Array], statistic: Callable[[Any], Any], models: Any
 ) -> Array:
@@ -165,7 +181,7 @@ class Inference(ABC):
             refit = refit._replace(
                 values=partial(_with_statistic, refit.values, statistic)
             )
-            centre = np.r_[centre, _number(statistic(self.model))]
+            centre = np.r_[centre, _first_value(statistic, self.model)]
         found = plan.replicates(refit, centre, run, with_jackknife=method == "bca")
         _report_failures(found.values, run)
         if found.failed_in_jackknife:

@@ -10,7 +10,7 @@ import io
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 from scipy_mwd._tables.grid import key_of
@@ -83,7 +83,9 @@ class Reading(NamedTuple):
         )
 
 
-def _readings(text: str, names: Sequence[str]) -> Iterator[Reading]:
+def _readings(
+    text: str, names: Sequence[str], *, is_transposed: bool
+) -> Iterator[Reading]:
     sample = text[:_SAMPLED_CHARACTERS]
     for delimiter in (*DELIMITERS, " ", ""):
         if delimiter not in sample:
@@ -100,6 +102,8 @@ def _readings(text: str, names: Sequence[str]) -> Iterator[Reading]:
             rows = rows[:-1]
         if delimiter == " ":
             rows = [row[:-1] if row[-1] == "" else row for row in rows]
+        if is_transposed:
+            rows = list(map(list, zip_longest(*rows, fillvalue="")))[:SAMPLED_ROWS]
         rows = with_dates_as_values(rows)
         layout = find_layout(rows, names) if rows else None
         if layout is None or layout.first == len(rows):
@@ -139,8 +143,13 @@ def _best(readings: list[Reading], measure: Any) -> list[Reading]:
     ]
 
 
-def find_delimiter(text: str, names: Sequence[str], decimal: str | None) -> str:
-    readings = list(_readings(text, names))
+def find_delimiter(
+    text: str, names: Sequence[str], decimal: str | None, *, is_transposed: bool = False
+) -> str:
+    # Samples in rows are tried as they stand, and failing that as they will be read.
+    readings = list(_readings(text, names, is_transposed=False))
+    if is_transposed and not readings:
+        readings = list(_readings(text, names, is_transposed=True))
     if not readings:
         return ""
     by_mark = {reading.delimiter: reading for reading in readings}

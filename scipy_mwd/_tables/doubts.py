@@ -11,15 +11,17 @@ from scipy import stats
 from scipy_mwd._batch import Array
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.wording import listed
-from scipy_mwd._tables.grid import key_of, rows_in_words, text_of
+from scipy_mwd._tables.grid import key_of, rows_in_words
 from scipy_mwd._tables.layout import SAMPLED_ROWS, cell_at, is_data, is_words
-from scipy_mwd._tables.numbers import is_unit
+from scipy_mwd._tables.meanings import periods_in_doubt, roles_in_doubt, units_in_doubt
 from scipy_mwd._tables.observations import Observed
 from scipy_mwd._tables.request import Chosen, Request
 from scipy_mwd._tables.roles import (
+    COUNTED,
     INTERVALS,
     TWO_LISTS,
     are_two_lists,
+    as_failure_counts,
     as_flags,
     as_intervals,
     few_words,
@@ -37,8 +39,6 @@ _TOTAL = re.compile(r"(sub|grand )?total|sum(me)?|mean|average|gesamt|mittelwert
 _TIME = re.compile(
     r"time|hour|day|week|month|year|cycle|life|\bage|km|mile|\bh\b", re.I
 )
-_SAME_UNITS = {"n/mm2": "mpa", "n/mm^2": "mpa", "lbf": "lb", "kips": "kip"}
-_SAME_UNITS |= dict.fromkeys(["hr", "hrs", "hours"], "h")
 # A label is suspected of marking censoring if its link with the values has a p-value below
 # this.
 _BY_CHANCE = 0.02
@@ -128,7 +128,7 @@ def _outside(table: Table, chosen: Chosen, request: Request) -> Iterator[Finding
         for row in outside.rows(0, SAMPLED_ROWS)
     ]
     rows = rows[np.array(has_numbers, dtype=bool) & ~np.isin(rows, totals)]
-    # A few numbers above a table are its settings, as are any above a header that was named.
+    # Treat up to two numeric rows above the table as metadata, and any above a named header.
     is_named = table.form.header_row or (
         table.header and any(map(table.matches, request.names()))
     )
@@ -157,7 +157,7 @@ def _unused_number(
     # A row is told from the others by its life, and by any labels.
     labels = (k for k in range(len(table.names)) if k not in table.numeric)
     beside = chosen.used.union(labels) if is_lone else ()
-    if "counts" not in chosen.shared and is_count(
+    if not chosen.shared.keys() & {"counts", "failures"} and is_count(
         table, column, beside=beside, grouped=is_grouped
     ):
         flag = as_flags(table, counts=column) if is_lone else ""
@@ -270,33 +270,19 @@ def _clusters(
         )
 
 
-def _unit_of(table: Table, column: int) -> str | None:
-    """Find a unit under the name, in brackets after it, as its last word, or in the cells."""
-    _, *below = table.titles[column] or [""]
-    if below and re.fullmatch(r"\(.*\)|\[.*\]", below[-1]):
-        return below[-1][1:-1].strip("- ") or None
-    words = re.findall(r"[^\s_,()\[\]]+", " ".join(table.titles[column]))
-    return (
-        words[-1] if words[1:] and is_unit(words[-1]) else table.unit_in_cells(column)
-    )
-
-
-def _units_differ(
-    table: Table, chosen: Chosen, unused: Sequence[int]
-) -> Iterator[Finding]:
-    units = [_unit_of(table, column) for column in chosen.measured]
-    # A spreadsheet stores 5% as 0.05, so a % sign needs its like.
-    found = [unit or "none" for unit in units if unit or "%" in units]
-    for column in unused:
-        cells = set(map(text_of, table.sample(column)[:SAMPLED_ROWS]))
-        is_units = all(map(is_unit, cells)) and any(len(cell) > 1 for cell in cells)
-        found += sorted(cells) if is_units and len(cells) > 1 else []
-    if len({_SAME_UNITS.get(key := key_of(unit), key) for unit in found}) > 1:
+def _unnamed(table: Table, chosen: Chosen, unused: Sequence[int]) -> Iterator[Finding]:
+    """Find numbers with no name next to a sample, where a long one may have been wrapped."""
+    nameless = [k for k in unused if k in table.numeric and not table.titles[k]]
+    if found := [
+        k for k in nameless if k - 1 in chosen.measured and table.titles[k - 1]
+    ]:
+        noun, place = ("row", "under") if table.form.transpose else ("column", "beside")
+        names = listed([repr(table.names[k - 1]) for k in found])
         yield doubt(
-            "units-differ",
-            "the values seem to be in different units",
-            f"The file gives different units: {listed(list(dict.fromkeys(found)))}. "
-            "Nothing is converted, so write all values in one unit.",
+            "unnamed-values",
+            f"numbers in a {noun} with no name were left out",
+            f"There is a {noun} of numbers with no name {place} {names}, which was not "
+            f"used. If it continues that sample, put all in one {noun}; if not, name it.",
         )
 
 
@@ -326,7 +312,8 @@ def doubts(
     samples: Sequence[Array],
 ) -> Iterator[Finding]:
     """`samples` have the values that are used, and NaN in all other rows."""
-    is_grouped = any(seen.upper is not None for seen in observed)
+    is_counted = "failures" in chosen.shared
+    is_grouped = is_counted or any(seen.upper is not None for seen in observed)
     is_marked = is_grouped or any(seen.running is not None for seen in observed)
     if table.grid.row_like:
         rows = listed([f"row {number}" for number in table.grid.row_like])
@@ -342,7 +329,19 @@ def doubts(
             yield from doubts_of_sense(table, source.status, seen.meanings)
         if not chosen.are_pairs and source.status:
             yield from _set_levels(table.names[source.column], seen, values)
-    if not is_grouped and (flags := as_intervals(table, chosen.measured)):
+    is_lone = len(chosen.sources) == 1 and not is_marked
+    if is_lone and (flags := as_failure_counts(table, chosen.measured[0])):
+        yield doubt(
+            "unused-failures",
+            "two columns seem to count failures and units, so the survivors were left out",
+            "Each row was taken for units that failed at that very value. "
+            + COUNTED.format(flags),
+            flags,
+        )
+        return
+    if not is_grouped and (
+        flags := as_intervals(table, chosen.measured, chosen.shared.values())
+    ):
         yield doubt(
             "unused-upper",
             "two columns seem to be the ends of intervals",
@@ -369,7 +368,10 @@ def doubts(
             labels.append(column)
     if chosen.are_pairs and not chosen.are_named:
         yield from _tally(table, chosen, unused)
-    yield from _units_differ(table, chosen, unused)
+    yield from roles_in_doubt(table, chosen, request)
+    yield from units_in_doubt(table, chosen, request, unused)
+    yield from periods_in_doubt(table, chosen, request)
+    yield from _unnamed(table, chosen, unused)
     has_groups = any(source.groups is not None for source in chosen.sources)
     if not (is_grouped or has_groups or "counts" in chosen.shared):
         differences = [samples[0] - samples[-1]] if chosen.are_pairs else []

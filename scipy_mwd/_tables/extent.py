@@ -223,7 +223,9 @@ def find_extent(
             )
         return found._replace(data=rows, numeric=layout.numeric)
     if ends := [
-        t.last for t in grid.excel_tables if t.header in numbers[found.heading]
+        t.last
+        for t in grid.excel_tables
+        if t.header in numbers[found.heading] and set(t.columns) & set(found.numeric)
     ]:
         stop = max(int(np.searchsorted(numbers, max(ends), side="right")), first + 1)
     else:

@@ -132,33 +132,47 @@ def _are_alike(first: str, second: str) -> bool:
     return is_swapped or (is_near and not is_opposite)
 
 
-def near_misses(table: Table, conditions: Sequence[Condition]) -> Iterator[Finding]:
-    """Find a value that matches no row, and labels that nearly match a value."""
-    for name, is_equal, value in conditions:
+def _flags(table: Table, name: str, sign: str, labels: Sequence[str | None]) -> str:
+    column = table.find(name)
+    values = (table.spelled(column, label) if label else "" for label in labels)
+    return " ".join(
+        f"--where {shlex.quote(f'{name}{sign}{value}')}" for value in values
+    )
+
+
+def near_misses(table: Table, request: Request) -> Iterator[Finding]:
+    """Find labels that nearly match a value of --where, a value that matches no row, and rows
+    that were left out for having no label."""
+    for name, is_equal, value in request.where:
         if (wanted := _label_of(value)) is None:
             continue
         column, sign = table.find(name), "=" if is_equal else "!="
-        held = Counter(filter(None, _labels(table, column)))
-        named = {_label_of(v) for n, _, v in conditions if table.find(n) == column}
-        near = [
-            label for label in held if label not in named and _are_alike(label, wanted)
-        ]
-        flags = " ".join(
-            f"--where {shlex.quote(f'{name}{sign}{table.spelled(column, label)}')}"
-            for label in near
+        # Below the labels, one of two separate samples may go on.
+        held = Counter(
+            _labels(table, column)[
+                : _length(table, column) if request.unpaired else None
+            ]
         )
+        named = {_label_of(v) for n, _, v in request.where if table.find(n) == column}
+        alike = [label for label in held if label and _are_alike(label, wanted)]
+        near: list[str | None] = [label for label in alike if label not in named]
+        near += [None] * (is_equal and None in held and None not in named)
         if near:
             rows = counted(sum(held[label] for label in near), "row")
+            what = listed([repr(label) if label else "no label" for label in near])
+            flags = _flags(table, name, sign, [wanted] * (wanted in held) + near)
             yield doubt(
-                "near-miss",
-                f"--where {'left out' if is_equal else 'kept'} {rows} with {near[0]!r}, "
-                f"which is nearly {value!r}",
-                f"Column {table.names[column]!r} has {listed(list(map(repr, near)))} in "
-                f"{rows}, which --where did not take for {value!r}. If that is the "
-                f"same, add {flags}.",
+                "filter-missed",
+                f"--where {'left out' if is_equal else 'kept'} {rows} with {what}, where "
+                f"{value!r} may be meant",
+                f"Column {table.names[column]!r} has {what} in {rows}, which --where did not "
+                f"take for {value!r}. If that is meant, pass {flags}.",
                 flags,
             )
-        elif wanted not in held and not is_equal:
-            table.notes.append(
-                f"Column {table.names[column]!r} has no {value!r} to leave out."
+        elif not (alike or wanted in held):
+            yield doubt(
+                "filter-missed",
+                f"--where left nothing out, since no row has {value!r}",
+                f"Column {table.names[column]!r} has no {value!r} to leave out. It holds "
+                f"{listed([repr(label) for label in held if label])}.",
             )

@@ -9,6 +9,7 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.wording import counted, listed
+from scipy_mwd._tables.layout import is_data
 from scipy_mwd._tables.numbers import EXACT, is_missing
 from scipy_mwd._tables.observations import Observed
 from scipy_mwd._tables.request import Chosen
@@ -52,7 +53,9 @@ class Gaps(NamedTuple):
     ) -> "Gaps":
         """Each sample comes with the marks of its own rows."""
         bad: dict[int, Array] = {}
-        may_be_running = np.full(len(summaries), "since" in chosen.shared)
+        may_be_running = np.full(
+            len(summaries), bool(chosen.shared.keys() & {"since", "failures"})
+        )
         for seen, rows in zip(observed, own_rows, strict=True):
             bad |= {
                 k: bad.get(k, False) | (marks & rows) for k, marks in seen.bad.items()
@@ -76,9 +79,15 @@ class Gaps(NamedTuple):
 
     def _describe(self, position: int) -> str:
         if self.summaries[position]:
+            noun = "column" if self.table.form.transpose else "row"
+            words = [
+                c
+                for c in self.table.grid.row(position)
+                if not (is_data(c) or is_missing(c))
+            ]
             return (
-                f"row {self.table.row_numbers[position]} looks like a summary, not "
-                "an observation"
+                f"{noun} {self.table.row_numbers[position]} looks like a summary"
+                f"{f' ({words[0]!r:.30})' if words else ''}, not an observation"
             )
         column = next(column for column, bad in self.bad.items() if bad[position])
         cell, kind = self.table.cell(position, column), "non-numeric"
@@ -181,7 +190,9 @@ class Gaps(NamedTuple):
     def _advice(self, may_be_separate: bool) -> str:
         table, chosen = self.table, self.chosen
         has_upper = any(source.upper is not None for source in chosen.sources)
-        if not has_upper and (flags := as_intervals(table, chosen.measured)):
+        if not has_upper and (
+            flags := as_intervals(table, chosen.measured, chosen.shared.values())
+        ):
             return INTERVALS.format(flags)
         if flags := self._for_blanks():
             return (

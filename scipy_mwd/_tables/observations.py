@@ -11,10 +11,11 @@ from scipy_mwd._tables.grid import plain_label
 from scipy_mwd._tables.numbers import ABOVE, BELOW, BETWEEN, EXACT, is_missing
 from scipy_mwd._tables.request import Chosen, Source
 from scipy_mwd._tables.roles import as_dates
-from scipy_mwd._tables.status import read_status
+from scipy_mwd._tables.status import read_status, says_running
 from scipy_mwd._tables.table import Numbers, Table
 
-_NUMERIC = "counts", "entry", "since"
+_COUNTS = "counts", "failures", "tested", "at_risk"
+_NUMERIC = *_COUNTS, "entry", "since"
 _ENDLESS = {"inf", "+inf", "infinity", "∞"}
 
 
@@ -46,7 +47,9 @@ def read_numbers(table: Table, chosen: Chosen) -> dict[int, Numbers]:
         )
     if dated:
         table.notes.append("Counted the time between the dates in days.")
-    plain = {k for k in (*times, chosen.shared.get("counts")) if k is not None} - dated
+    plain = {
+        k for k in (*times, *map(chosen.shared.get, _COUNTS)) if k is not None
+    } - dated
     # The column that the others count from comes first.
     days = table.dates(sorted(dated, key=lambda k: k != chosen.shared.get("since")))
     for column in dated & set(chosen.measured):
@@ -102,7 +105,8 @@ def _with_ends(
     assert source.upper is not None
     ends, marks = numbers[source.upper]
     is_blank = [
-        label is None or label in _ENDLESS for label in table.labels(source.upper)
+        label is None or label in _ENDLESS or says_running(label)
+        for label in table.labels(source.upper)
     ]
     has_no_end = (np.isnan(ends) & is_blank) | (marks == ABOVE)
     if source.status is None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from scipy_mwd._choices import ROLES
 from scipy_mwd._input.wording import listed
 from scipy_mwd._tables.grid import key_of
-from scipy_mwd._tables.roles import measured_columns
+from scipy_mwd._tables.roles import measured_columns, roles_by_name
 from scipy_mwd._tables.status import Status
 from scipy_mwd._tables.table import Table
 
@@ -15,6 +15,9 @@ from scipy_mwd._tables.table import Table
 SHARED = (
     "counts",
     "entry",
+    "failures",
+    "tested",
+    "at_risk",
     "groups",
     "strength_groups",
     "stress_groups",
@@ -51,6 +54,9 @@ class Request(NamedTuple):
     # Each is a column's name, whether it must equal the value or not, and the value.
     where: Sequence[tuple[str, bool, str]]
     pass_fail: bool
+    # What is to be done with the values, which decides whether some doubts matter.
+    has_verdict: bool = False
+    return_periods: Sequence[float] = ()
 
     def _is_asked(self, k: int) -> bool:
         return self.roles[k] is not None or any(self.marks[f"--{ROLES[k]}-"])
@@ -94,6 +100,12 @@ class Request(NamedTuple):
         if "values" in self.shared and "by" not in self.shared:
             raise ValueError(
                 "--values needs --by. Without it, name the column with --column."
+            )
+        units = self.shared.keys() & {"tested", "at_risk"}
+        if len(units) != ("failures" in self.shared):
+            raise ValueError(
+                "--failures goes with either --tested, if each row has units of its own, or "
+                "--at-risk, if the same units were read out at each age."
             )
         if self.pass_fail and not any(
             m.censored or m.failed for m in self.marks.values()
@@ -179,8 +191,31 @@ def _labels(table: Table, by: int, names: Sequence[str | None]) -> list[str]:
     return labels
 
 
+def _check_failure_counts(
+    shared: Mapping[str, int],
+    sources: Sequence[Source],
+    sides: Sequence[int],
+    *,
+    is_margin: bool,
+) -> None:
+    if "failures" not in shared:
+        return
+    if not (is_margin or list(sides) == [0]):
+        raise ValueError(
+            "--failures is for one margin, with --column, or for a strength against "
+            "--known-stress."
+        )
+    if shared.keys() & {"counts", "entry"} or sources[0].marking:
+        raise ValueError(
+            "--failures already says how many units failed, and when. Leave out --counts, "
+            "--entry, --upper, --censored and --failed."
+        )
+
+
 def choose(table: Table, request: Request) -> Chosen:
     shared = {flag: table.find(name) for flag, name in request.shared.items()}
+    if "counts" in shared and shared["counts"] == shared.get("failures"):
+        del shared["counts"]
     marks = {
         prefix: _find_marks(table, prefix, m) for prefix, m in request.marks.items()
     }
@@ -251,9 +286,8 @@ def choose(table: Table, request: Request) -> Chosen:
             raise ValueError(
                 f"--{role}-groups is for one of two separate samples. Use --groups."
             )
-    has_role = any(
-        role in key_of(" ".join(table.titles[k])) for role in ROLES for k in measured
-    )
+    _check_failure_counts(shared, sources, sides, is_margin=is_margin)
+    has_role = any(roles_by_name(table, measured))
     return Chosen(
         sources,
         shared,

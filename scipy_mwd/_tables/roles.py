@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import pairwise, permutations
 
 import numpy as np
@@ -39,8 +39,19 @@ _STATUS = re.compile(r"status|state|outcome|delta|result|ergebnis|flag")
 # Where no unit is running, every one has a mode of failure.
 _MODE = re.compile(r"\b(mode|cause)\b")
 
+# The usual words for each role. A yield stress and a breaking load are strengths, and a
+# required strength is not.
+_STRENGTH = re.compile(
+    r"strength|resist|capacit|yield|ultimate|breaking|failure|rupture|festigkeit|widerstand"
+)
+_DEMAND = re.compile(r"demand|applied|required|acting")
+_STRESS = re.compile(r"stress|load|force|(?<![a-z])(action|last)|spannung|einwirkung")
+_FAILURES = re.compile(rf"{MEANS_FAILURE.pattern}|crack|defect|reject|ausf")
+_UNITS = re.compile(r"test|inspect|risk|units|specimens|sample|remain|total|^n$")
+
 _MOST_VALUES = 4
 _FEWEST_INTERVALS, _MOST_COLUMNS = 3, 12
+COUNTED = "If each row has a number of failures among a number of units, pass {}."
 INTERVALS = "If each unit failed between two inspections, pass {}."
 TWO_LISTS = (
     "If the columns list the failures and the units that are still running, lay them out "
@@ -59,8 +70,15 @@ def first_numbers(table: Table, column: int) -> Array:
 
 
 def _whole_numbers(table: Table, column: int) -> list[float]:
-    """Give a column's first values, or none unless all of them are whole numbers."""
-    values = [parse(cell, ".") for cell in table.sample(column)]
+    """Give a column's first values, or none unless all of them are whole numbers.
+
+    The last may be a word, such as the label of a total.
+    """
+    cells = table.sample(column)
+    values = [
+        parse(cell, ".")
+        for cell in cells[: -1 if cells and not is_value(cells[-1]) else None]
+    ]
     whole = [value for value in values if value is not None and value.is_integer()]
     return whole if len(whole) == len(values) else []
 
@@ -120,7 +138,8 @@ def is_status(table: Table, column: int, *, beside_life: bool = False) -> bool:
 
 def _looks_like(table: Table, column: int) -> str | None:
     if _is_index(table, column):
-        return "a running index"
+        last = table.sample(column)[-1]
+        return "a running index" + f", with {last!r} at its end" * (not is_value(last))
     if is_count(table, column):
         return "a count (--counts)"
     is_two_way = len(set(table.sample(column))) == 2 < len(table.sample(column)) // 2
@@ -136,12 +155,59 @@ def _are_ends(low: Array, high: Array) -> bool:
     are_many = len(np.union1d(starts, ends)) > _FEWEST_INTERVALS
     is_chain = are_many and 2 * np.isin(ends, low).sum() > len(ends)
     intervals = Sample(ends[None], since=starts[None])
-    return bool(starts.min() == 0 or (is_chain and is_one_schedule(intervals)))
+    # Labels, such as those of batches, may count from 0 too.
+    is_label = np.array_equal(np.unique(starts), np.arange(starts.max() + 1))
+    is_from_zero = starts.min() == 0 and not (is_label and starts.any())
+    return bool(is_from_zero or (is_chain and is_one_schedule(intervals)))
 
 
-def as_intervals(table: Table, among: Collection[int] | None = None) -> str | None:
+def as_failure_counts(table: Table, age: int | None = None) -> str | None:
+    """Give the flags for a table of ages or levels, each with its failures and its units."""
+    numeric = table.numeric[:_MOST_COLUMNS]
+    whole = {k: np.array(_whole_numbers(table, k)) for k in numeric}
+    values = {k: first_numbers(table, k) for k in numeric}
+    for own, failures, units in permutations(numeric, 3):
+        order, failed, n = np.argsort(values[own]), whole[failures], whole[units]
+        if age not in (None, own) or not len(order) == len(failed) == len(n) > 1:
+            continue
+        steps = np.diff(values[own])
+        if not (
+            ((steps > 0).all() or (steps < 0).all())
+            and ((failed >= 0) & (failed <= n)).all()
+        ):
+            continue
+        is_named = [
+            bool(words.search(key_of(table.names[k])))
+            for words, k in ((_FAILURES, failures), (_UNITS, units))
+        ]
+        leaving = (n - failed)[order][:-1] - n[order][1:]
+        is_telling = any(is_named) and not _is_index(table, units)
+        if (
+            all(is_named)
+            or (is_telling and not _is_index(table, failures))
+            or not leaving.any()
+        ):
+            kind = (
+                "at-risk"
+                if (leaving >= 0).all() and failed[order][:-1].any()
+                else "tested"
+            )
+            column = own if age is None else None
+            return as_flags(table, column=column, failures=failures, **{kind: units})
+    return None
+
+
+def as_intervals(
+    table: Table, among: Collection[int] | None = None, taken: Collection[int] = ()
+) -> str | None:
     """Give the flags for two columns that are the ends of intervals, one of them `among`."""
-    numeric = [k for k in table.numeric[:_MOST_COLUMNS] if not _looks_like(table, k)]
+    if as_failure_counts(table):
+        return None
+    numeric = [
+        k
+        for k in table.numeric[:_MOST_COLUMNS]
+        if not (k in taken or _looks_like(table, k))
+    ]
     values = {k: first_numbers(table, k) for k in numeric}
     for low, high in permutations(numeric, 2):
         if (among is None or {low, high} & set(among)) and _are_ends(
@@ -194,6 +260,22 @@ def are_two_lists(table: Table) -> bool:
     )
 
 
+def roles_by_name(table: Table, columns: Sequence[int]) -> list[int]:
+    """Give +1 for a column that is named as a strength, −1 as a stress, and else 0."""
+    titles = [key_of(" ".join(table.titles[k])) for k in columns]
+    letters = [re.split(r"[^a-z]", title)[0] for title in titles]
+    if sorted(letters) == ["r", "s"]:
+        return [1 if letter == "r" else -1 for letter in letters]
+    return [
+        -1
+        if _DEMAND.search(title)
+        else 1
+        if _STRENGTH.search(title)
+        else -bool(_STRESS.search(title))
+        for title in titles
+    ]
+
+
 def measured_columns(
     table: Table,
     given: list[int | None],
@@ -227,6 +309,8 @@ def measured_columns(
         remedy = "Choose with --strength and --stress, or with --column for one margin."
         if by:
             remedy = "Name the one that holds the values with --values."
+        elif flags := as_failure_counts(table):
+            remedy = COUNTED.format(flags)
         elif flags := as_intervals(table):
             remedy = INTERVALS.format(flags)
         elif flags := as_dates(table):
@@ -237,8 +321,8 @@ def measured_columns(
             f"The file has {found if numeric else 'no numeric column'}"
             f"{''.join(f'; {doubt}' for doubt in doubts)}. {remedy}{table.in_rows()}"
         )
-    titles = {k: " ".join(table.titles[k]).lower() for k in spare}
-    spare.sort(key=lambda k: ("stress" in titles[k]) - ("strength" in titles[k]))
+    roles = dict(zip(spare, roles_by_name(table, spare), strict=True))
+    spare.sort(key=lambda k: -roles[k])
     chosen = [spare.pop(0) if column is None else column for column in given]
     taken = [table.names[column] for column in chosen]
     table.notes.append(

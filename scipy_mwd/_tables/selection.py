@@ -15,6 +15,7 @@ import numpy as np
 from scipy_mwd._batch import Array, take
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._tables.doubts import doubts, possible_summaries
+from scipy_mwd._tables.failure_counts import counted_units
 from scipy_mwd._tables.files import read_bytes
 from scipy_mwd._tables.filters import filtered, near_misses, unlabelled_samples
 from scipy_mwd._tables.gaps import Gaps
@@ -74,7 +75,8 @@ def _own_rows(
         return np.asarray(~summaries & [label == source.label for label in labels])
     # A status or a count with no value beside it is a gap, not the end.
     beside = (
-        chosen.shared[flag] for flag in chosen.shared.keys() & {"counts", "entry"}
+        chosen.shared[flag]
+        for flag in chosen.shared.keys() & {"counts", "entry", "failures"}
     )
     columns, end = [source.column, *source.marking, *beside], len(summaries)
     while (
@@ -155,11 +157,28 @@ def read_sheet(request: Request, form: Format, notes: list[str]) -> Sheet:
         read_grid(content, form, names, notes), form, names, request.keep_rows, notes
     )
     del content
-    findings = tuple(near_misses(table, request.where))
+    findings = tuple(near_misses(table, request))
     table, chosen, wanted = filtered(table, request)
     numbers = read_numbers(table, chosen)
     observed = [observe(table, source, chosen, numbers) for source in chosen.sources]
     return Sheet(request, table, chosen, numbers, observed, checksum, wanted, findings)
+
+
+def _as_units(sample: Measurement, sheet: Sheet) -> Measurement:
+    shared = sheet.chosen.shared
+    failures, units = (
+        sheet.numbers[k].values
+        for k in (shared["failures"], shared.get("tested", shared.get("at_risk", 0)))
+    )
+    found = counted_units(
+        sample.values, failures, units, sample.rows, are_the_same="at_risk" in shared
+    )
+    return sample.at(found.places)._replace(
+        values=found.low,
+        upper=found.high,
+        censored=found.is_running * 1.0,
+        counts=found.counts,
+    )
 
 
 def select(sheet: Sheet, *, keep_bad_cells: bool = False) -> Selection:
@@ -198,7 +217,10 @@ def select(sheet: Sheet, *, keep_bad_cells: bool = False) -> Selection:
         name = source.name + (" (days)" if table.is_dated(source.column) else "")
         per_row = seen.running, seen.upper, seen.counts, seen.entry, seen.groups
         whole = Measurement(name, table.row_numbers, values, *per_row)
-        measurements.append(whole.at(... if rows.all() else rows))
+        if "failures" in chosen.shared:
+            measurements.append(_as_units(whole._replace(values=samples[-1]), sheet))
+        else:
+            measurements.append(whole.at(... if rows.all() else rows))
 
     findings += sheet.findings
     findings += possible_summaries(

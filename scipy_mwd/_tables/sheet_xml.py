@@ -10,6 +10,7 @@ import re
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
 from xml.parsers import expat
@@ -114,9 +115,12 @@ def _summed_to(formula: str, row: int, column: int) -> int:
 
 
 def _excel_table(attributes: dict[str, str]) -> ExcelTable:
-    (top, left), (bottom, right) = map(_place, attributes["ref"].split(":"))
+    corners = attributes["ref"].replace("$", "").split(":")
+    (top, left), (bottom, right) = _place(corners[0]), _place(corners[-1])
     last = bottom + 1 - int(attributes.get("totalsRowCount", 0))
-    return ExcelTable(range(left, right + 1), top + 1, last, bottom + 1)
+    # A table with no row of names of its own lies under the sheet's.
+    header = top + int(attributes.get("headerRowCount", 1))
+    return ExcelTable(range(left, right + 1), header, last, bottom + 1)
 
 
 def _survey_xlsx_sheet(name: str, content: bytes, *, is_stale: bool) -> Survey:
@@ -258,5 +262,7 @@ class Archive:
         is_stale = any(each.get("fullCalcOnLoad") in ("1", "true") for each in settings)
         survey = _survey_xlsx_sheet(sheet, self._part(path), is_stale=is_stale)
         for table in self._links(path, "/table").values():
-            survey.tables += map(_excel_table, self._elements(table, "table"))
+            # The cells are whole without their table, so pass over one that makes no sense.
+            with suppress(LookupError, ValueError, expat.ExpatError):
+                survey.tables.append(_excel_table(self._elements(table, "table")[0]))
         return survey

@@ -27,6 +27,7 @@ _WORDS = {
     "interval": "interval",
 }
 _KINDS = {word: kind for kind, words in _WORDS.items() for word in words.split()}
+_INTACT = {"ok", "pass", "passed", "intact", "in service"}
 _SIDES = {"left": BELOW, "right": ABOVE, "interval": BETWEEN}
 # These only choose what advice to give, and never settle a reading.
 MEANS_FAILURE = re.compile(
@@ -38,6 +39,14 @@ _NEGATION = re.compile(r"\b(no|not|non|without)\b|^(un(?!cens)|no)")
 _SLIPS = 0.2
 _ALIKE = 0.8
 _SENSE = "the status column may not mean what it was taken to"
+
+
+def says_running(label: str) -> bool:
+    """Tell whether a word in place of an age at failure says that there was none."""
+    if _NEGATION.search(label):
+        return bool(MEANS_FAILURE.search(label)) and not MEANS_RUNNING.search(label)
+    is_running = _KINDS.get(label) == "running" or MEANS_RUNNING.search(label)
+    return label in _INTACT or bool(is_running and not MEANS_FAILURE.search(label))
 
 
 class Status(NamedTuple):

@@ -188,6 +188,16 @@ class Table(NamedTuple):
         """Refuse, or at least name, rows whose cells may have slipped into other columns."""
         lengths = self.grid.lengths
         width = len(titles) or int(np.sort(lengths)[len(lengths) // 2])
+        if (
+            self.grid.delimiter == " "
+            and len(list(filter(None, titles))) > lengths.max()
+        ):
+            raise ValueError(
+                f"The header has {len(titles)} words, but no row has more than "
+                f"{lengths.max()} cells, so it is not known which name is whose. Put two "
+                "spaces between the names, or quote them. Or pass --header-row 0 --rows "
+                f"{self.row_numbers[0]}-{self.row_numbers[-1]}, and give columns by number."
+            )
         # Between spaces, an empty cell leaves no trace.
         least = min(width, self.numeric[-1] + 1) if self.grid.delimiter == " " else 0
         for position in np.flatnonzero((lengths > width) | (lengths <= least)).tolist():
@@ -255,6 +265,26 @@ class Table(NamedTuple):
     def unit_in_cells(self, column: int) -> str | None:
         cells = (numbers.split_mark(cell)[0] for cell in self.sample(column))
         return next(filter(None, (numbers.split_unit(cell)[1] for cell in cells)), None)
+
+    def duration_unit(self, column: int) -> str | None:
+        """Give the one unit of all the table's durations, if this column holds such."""
+
+        def has_durations(k: int) -> bool:
+            cells = [numbers.split_mark(cell)[0] for cell in self.sample(k)]
+            return any(map(numbers.hours, cells)) and not any(
+                map(numbers.is_number, cells)
+            )
+
+        if not has_durations(column):
+            return None
+        timed = (
+            self.grid.columns[k] for k in range(len(self.names)) if has_durations(k)
+        )
+        return (
+            "days"
+            if any("day" in str(c) for cells in timed for c in cells)
+            else "hours"
+        )
 
     def place(self, position: int, column: int) -> str:
         return f"row {self.row_numbers[position]}, column {self.names[column]!r}"
@@ -346,7 +376,7 @@ class Table(NamedTuple):
         # Among plain numbers, whose unit is unknown, a duration is a bad cell.
         if np.isnan(values).all() and any(map(numbers.hours, cells)):
             values = np.array(list(map(numbers.hours, cells)), dtype=float)
-            unit = "days" if any("day" in str(cell) for cell in cells) else "hours"
+            unit = self.duration_unit(column) or "hours"
             values /= 24 if unit == "days" else 1
             self.notes.append(
                 f"Read the durations in {self.names[column]!r} as {unit}."

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
@@ -15,6 +16,7 @@ from scipy_mwd._tables.numbers import clean, is_missing, is_value
 _SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _BLOCK = 1_000_000
+_HEADING_LINES = 50
 
 
 def _blocks(text: str) -> Iterator[io.StringIO]:
@@ -106,14 +108,33 @@ def _swallows_a_row(row: list[str], delimiter: str, numeric: Sequence[int]) -> b
     return sum(map(is_observation, lines[1:])) > (0 if is_whole else 1)
 
 
+def _with_spaced_names(text: str) -> str:
+    """Where spaces part the cells, quote names such as 24 h that runs of spaces set apart."""
+    *lines, rest = text.split("\n", _HEADING_LINES)
+    widths = Counter(len(line.split()) for line in lines if line.strip())
+    width = max(widths, key=widths.__getitem__, default=0)
+    for k, line in enumerate(lines):
+        names = re.split(" {2,}", line.strip())
+        if 1 < width == len(names) < len(line.split()) and not re.search(
+            '["\t;|,]', line
+        ):
+            lines[k] = " ".join(f'"{name}"' for name in names)
+    return "\n".join([*lines, rest])
+
+
 def from_text(text: str, form: Format, names: Sequence[str]) -> Grid:
     files.check_extent(max(text.count("\n"), text.count("\r")) - 1, 1)
     files.check_extent(1, sum(map(text.count, DELIMITERS)))
     delimiter = form.delimiter
     if declared := _SEP_LINE.match(text):
         delimiter, text = delimiter or declared[1], "\n" + text[declared.end() :]
+    spaced = _with_spaced_names(text) if delimiter in (None, " ") else text
     if delimiter is None:
-        delimiter = find_delimiter(text, names, form.decimal)
+        delimiter = find_delimiter(
+            spaced, names, form.decimal, is_transposed=form.transpose
+        )
+    text = spaced if delimiter == " " else text
+    del spaced
     tall: dict[int, list[str]] = {}
     try:
         if '"' in text:

@@ -14,6 +14,7 @@ from support import ROOT, run_python
 
 from scipy_mwd import analyze, clayton_mwd, datasets, mwd
 from scipy_mwd._cli import main
+from scipy_mwd._cli.arguments import parse
 from scipy_mwd._tables import files
 
 CLEAN = (ROOT / "datasets" / "ocmulgee.csv").read_text()
@@ -307,3 +308,22 @@ def test_standard_input_and_warnings():
 def test_missing_file(capsys, tmp_path):
     assert main(["fit", str(tmp_path / "absent.csv")]) == 1
     assert "absent.csv: No such file" in capsys.readouterr().err
+
+
+def test_a_mistake_in_a_flag_gets_one_line_of_usage(capsys):
+    with pytest.raises(SystemExit):
+        main(["fit", "data.csv", "--level", "high"])
+    usage, error = capsys.readouterr().err.splitlines()
+    assert usage.startswith("usage: scipy-mwd fit FILE") and "'high'" in error
+
+
+def test_flags_that_were_cut_short_keep_their_meaning():
+    flags = parse(
+        ["fit", "data.csv", "--req", "0.9", "--fail", "x", "--ti", "5", "--no-a"]
+    )
+    assert (flags.require, flags.failed, flags.times, flags.no_answer) == (
+        0.9,
+        ["x"],
+        [5],
+        True,
+    )

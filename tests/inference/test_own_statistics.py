@@ -75,3 +75,15 @@ def test_frames_hold_the_numbers_in_full():
         ("mle", ci.description): ci.standard_error["b"]
         for ci in (report.asymptotic, report.bootstrap["mle"])
     }
+
+
+@pytest.mark.parametrize("statistic", [np.mean, np.median, np.max])
+def test_a_statistic_of_data_is_told_that_it_gets_a_model(statistic):
+    x, y = datasets.fox()
+    for fit in (mwd.estimate(x), clayton_mwd.fit(x, y)):
+        with pytest.raises(
+            ValueError, match="is given each fitted model, not its data"
+        ):
+            fit.bootstrap_ci(5, statistic=statistic)
+    ci = mwd.estimate(x).bootstrap_ci(5, statistic=lambda model: model.mean(), rng=1)
+    assert ci.estimate["statistic"] == pytest.approx(x.mean(), rel=0.02)

@@ -10,6 +10,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 import pytest
+import xarray
 from scipy.stats import CensoredData
 from support import D
 
@@ -214,3 +215,19 @@ def test_quantities_with_units_are_refused():
 def test_a_column_that_is_all_negative_gets_a_hint():
     with pytest.raises(ValueError, match="use their magnitudes"):
         mwd.fit(-D)
+
+
+def test_units_inside_other_containers_are_refused():
+    x, y = pint.UnitRegistry().Quantity(
+        np.array([[3.1, 4.7, 2.2, 5], [1, 2, 1.5, 3]]), "MPa"
+    )
+    pair = clayton_mwd((0.75, 1.5, 0.6), (1.2, 0.5, 0.9), 1.0)
+    for call in (
+        lambda: mwd.fit(xarray.DataArray(x)),
+        lambda: pair.cdf(x[:2]),
+        lambda: pair.logpdf([1.0, y[0]]),
+        lambda: pair.sf([[x[0], y[0]]]),
+    ):
+        with pytest.raises(ValueError, match="carry a unit, megapascal"):
+            call()
+    assert mwd.fit(xarray.DataArray(x.magnitude)) == mwd.fit(x.magnitude)

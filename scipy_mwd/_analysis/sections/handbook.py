@@ -91,13 +91,17 @@ class BasisValues(Section):
 class ReturnLevels(Section):
     ci: Intervals
     periods: Sequence[float]
+    # Where `ci` has lower bounds alone: the upper ones, which are the safe side for a load.
+    upper: Intervals | None = None
 
     @property
     def values(self) -> Mapping[float, ReturnLevel]:
         quantiles = {period: quantile_of_period(period) for period in self.periods}
         return FrozenMapping(
             {
-                t: ReturnLevel(self.ci.estimate[p], *self.ci[p])
+                t: ReturnLevel(
+                    self.ci.estimate[p], self.ci[p].low, (self.upper or self.ci)[p].high
+                )
                 for t, p in quantiles.items()
             }
         )
@@ -107,10 +111,14 @@ class ReturnLevels(Section):
         names = {
             period: life_name(quantile_of_period(period)) for period in self.periods
         }
+        highs = figures(self.upper or self.ci, digits)
         rows = [
-            [f"{period:.10g}", name, *written[name]] for period, name in names.items()
+            [f"{period:.10g}", name, *written[name][:2], highs[name].high]
+            for period, name in names.items()
         ]
         level = level_in_words(self.ci.confidence_level, self.ci.alternative)
+        if self.upper:
+            level = level.replace("lower", "lower and upper")
         return [
             f"Return levels, with {level}. Each is exceeded once in its period, on "
             "average. Periods count rows: years, for annual maxima.",
