@@ -7,15 +7,19 @@ from the model, or `by_resampling` the data where no model describes how they we
 See "Intervals" in docs/model.md.
 """
 
+import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import expit, ndtri, stdtrit
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, concatenate, rows_per_chunk
 from scipy_mwd._estimation.pair_data import samples_of
+from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._formulas.pair import Pair, logit_at
+from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference.jobs import Run, Task, split
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.schemes import Scheme
@@ -41,6 +45,8 @@ _TAIL_BIAS, _TEXTBOOK_TAIL_BIAS = 2.5, 1.25
 # With a third shape, k counts as at most 2sn plus this. Far beyond the data, part of the
 # bias comes from the bound λ ≥ 0, and does not fall as the sample grows.
 _MOST_SPARE = 20
+# A question about a whole sample lies in its tail up to this s, as the 10% point does.
+_IN_TAIL = 0.1 + 1e-9
 # Beyond so many rows, failures and independent units, the root has its large-sample
 # distribution.
 LARGE_SAMPLE = 2000
@@ -120,32 +126,43 @@ def uncalibrated(levels: dict[int, float]) -> Calibration:
     )
 
 
+def _share_beyond(likelihood: ProfileLikelihood) -> float:
+    """Give s: that of the tails, or for whole samples the chance of the rarer outcome."""
+    estimand: Any = likelihood.target.estimand
+    if any(tails := likelihood.dataset.tails):
+        return min(max(tail.beyond for tail in tails if tail), 0.5)
+    if not estimand.is_probability:
+        return float(min(estimand.probability, 1 - estimand.probability))
+    model = likelihood.best_model()
+    if isinstance(model, Pair):
+        return float(expit(-abs(by_quadrature(model).logit[0])))
+    return float(expit(-abs(logit_at(model, np.full((1, 1), estimand.age)).item())))
+
+
+def _telling_units(sample: Sample) -> int:
+    """Count the units that are bounded above, or those bounded below if they are fewer."""
+    return min(sample.failures, int(sample.weights()[sample.starts() > 0].sum()))
+
+
 def tail_cutoff(likelihood: ProfileLikelihood, level: float) -> float:
     """Give a tail's cutoff, z + a·(1 − 2s)/√k.
 
     The bias of a signed root is of order 1/√k, where k is the number of exact values
     (Barndorff-Nielsen 1986). It vanishes at the median, where s is 1/2.
     """
-    models, tails = likelihood.target.models, likelihood.dataset.tails
-    fitted = (
-        own
-        for own, given in zip(models.margins, models.given, strict=True)
-        if not given
-    )
-    is_textbook = all(len(own) == 1 and own[0].held for own in fitted)
-    beyond = min(max(tail.beyond for tail in tails if tail), 0.5)
-    k = min(
-        min(
-            sample.n_exact if tail else sample.failures,
-            np.inf
-            if is_textbook
-            else np.ceil(2 * beyond * sample.size + _MOST_SPARE - 1e-9),
-        )
-        for sample, tail in zip(likelihood.censored.columns(), tails, strict=False)
-        if sample
-    )
+    models, beyond = likelihood.target.models, _share_beyond(likelihood)
+    both = zip(models.margins, models.given, strict=True)
+    is_textbook = all(len(own) == 1 and own[0].held for own, given in both if not given)
+    counts = []
+    for sample, tail in zip(
+        likelihood.censored.columns(), likelihood.dataset.tails, strict=False
+    ):
+        if sample:
+            counts.append(sample.n_exact if tail else _telling_units(sample))
+        if sample and not is_textbook:
+            counts.append(math.ceil(round(2 * beyond * sample.size, 9)) + _MOST_SPARE)
     bias = (_TEXTBOOK_TAIL_BIAS if is_textbook else _TAIL_BIAS) * (1 - 2 * beyond)
-    return float(ndtri(level) + bias / np.sqrt(max(k, 1)))
+    return float(ndtri(level) + bias / np.sqrt(max(min(counts), 1)))
 
 
 def by_formula(likelihood: ProfileLikelihood, levels: dict[int, float]) -> Calibration:
@@ -272,14 +289,11 @@ def by_resampling(
         for direction, z in multipliers.items()
     }
     # Resamples can understate the cutoff. They have no value beyond the data's extremes,
-    # so they miss the bias of a tail's root. And those that cannot be fitted, as when
-    # every failure lies above every survivor, are the ones with the largest roots.
-    if any(dataset.tails) or draws.failed:
-        least = (
-            by_formula(likelihood, levels)
-            if any(dataset.tails)
-            else uncalibrated(levels)
-        )
+    # so they miss the bias of a root far out in a tail. And those that cannot be fitted, as
+    # when every failure lies above every survivor, are the ones with the largest roots.
+    is_in_tail = any(dataset.tails) or _share_beyond(likelihood) <= _IN_TAIL
+    if is_in_tail or draws.failed:
+        least = by_formula(likelihood, levels) if is_in_tail else uncalibrated(levels)
         # Groups widen that cutoff too, by the extra spread that they show.
         widening = max([1.0, *(resampled.std() / roots.std() for roots in singly)])
         for direction, (root, _) in least.cutoffs.items():
