@@ -1,24 +1,18 @@
-"""Every use of a name that SciPy does not make public, but for unpickling a `Law`."""
+"""Every use of a name that SciPy does not make public, but for unpickling a `Law`.
+
+Each is looked up where it is used, so that losing one breaks only what needs it.
+"""
 
 from typing import Any
 
-from scipy._lib._util import check_random_state
-from scipy.stats import Mixture
-from scipy.stats._distn_infrastructure import _ShapeInfo as ShapeInfo
-from scipy.stats._distn_infrastructure import rv_continuous_frozen
-from scipy.stats._distribution_infrastructure import ContinuousDistribution
-
 from scipy_mwd._batch import Array
 
-__all__ = [
-    "ShapeInfo",
-    "censored_parts",
-    "check_random_state",
-    "is_newer_continuous",
-    "named_parameters",
-    "parse_shapes",
-    "rv_continuous_frozen",
-]
+
+def shape_info(*arguments: Any) -> Any:
+    """Describe a shape to `stats.fit` and `make_distribution`."""
+    from scipy.stats._distn_infrastructure import _ShapeInfo
+
+    return _ShapeInfo(*arguments)
 
 
 def censored_parts(data: Any) -> tuple[Array, Array, Array, Array]:
@@ -34,6 +28,11 @@ def parse_shapes(dist: Any, *args: Any, **kwds: Any) -> tuple[Any, ...]:
 
 def is_newer_continuous(kind: type) -> bool:
     """Tell whether a class is a continuous distribution like `stats.Normal`."""
+    if not hasattr(kind, "icdf"):
+        return False
+    from scipy.stats import Mixture
+    from scipy.stats._distribution_infrastructure import ContinuousDistribution
+
     return issubclass(kind, (ContinuousDistribution, Mixture))
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import stats
 from scipy.stats import rv_continuous
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, pieces, quiet
@@ -15,9 +16,8 @@ from scipy_mwd._formulas.links.link import Link
 from scipy_mwd._formulas.moments import summary
 from scipy_mwd._input.reading import TWO_COLUMNS, is_table
 from scipy_mwd._input.scipy_private import (
-    ShapeInfo,
     parse_shapes,
-    rv_continuous_frozen,
+    shape_info,
 )
 from scipy_mwd._input.wording import counted
 from scipy_mwd._margin import expectation
@@ -53,7 +53,11 @@ def _quantile(to_eta: Callable[[Array], Array], q: Any, *shapes: Any) -> Array:
     return result.reshape(q.shape)
 
 
-class mwd_frozen(rv_continuous_frozen):  # type: ignore[misc]
+# SciPy does not publish the class of its frozen distributions.
+_Frozen: Any = type(stats.uniform())
+
+
+class mwd_frozen(_Frozen):  # type: ignore[misc]
     """A family with its parameters set. As in SciPy, `a` and `b` are the support's ends."""
 
     def hazard(self, x: Any) -> Any:
@@ -84,9 +88,9 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
 
     def _shape_info(self) -> list[Any]:
         return [
-            ShapeInfo("a", False, (0, np.inf), (False, False)),
-            ShapeInfo("b", False, (0, np.inf), (True, False)),
-            ShapeInfo("lam", False, (0, np.inf), (True, False)),
+            shape_info("a", False, (0, np.inf), (False, False)),
+            shape_info("b", False, (0, np.inf), (True, False)),
+            shape_info("lam", False, (0, np.inf), (True, False)),
         ]
 
     def _argcheck(self, a: Any, b: Any, lam: Any) -> Any:

@@ -16,7 +16,6 @@ from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
 from scipy_mwd._formulas.pair import Pair, Service, chance_below_zero
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature
 from scipy_mwd._input import options
-from scipy_mwd._input.scipy_private import check_random_state
 from scipy_mwd._input.shapes import MarginParams, hand_out
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._pair.bivariate import Bivariate
@@ -62,7 +61,10 @@ class JointDistribution(Bivariate):
     @property
     def random_state(self) -> Any:
         """The default source of random numbers. Set it to a seed or a generator."""
-        return check_random_state(self._random_state)
+        if self._random_state in (None, np.random):
+            # NumPy's global state has no public name, but these functions are its methods.
+            return np.random.standard_normal.__self__  # type: ignore[attr-defined]
+        return self._random_state
 
     @random_state.setter
     def random_state(self, seed: options.Seed) -> None:

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
-from support import PAIR
+from support import PAIR, run_python
 
 from scipy_mwd import ShapeWarning, analyze, datasets, mwd, strategies, validate
 from scipy_mwd._inference.fit_tests import screening
@@ -122,3 +122,17 @@ def test_a_failed_resample_does_not_hide_a_poor_fit(monkeypatch):
         assert "poor-margin-fit" in [
             finding.code for finding in validate(*data).findings
         ]
+
+
+def test_the_distribution_works_without_scipys_private_names():
+    code = """if True:
+        from scipy import stats
+        from scipy._lib import _util
+        from scipy.stats import _distn_infrastructure, _distribution_infrastructure
+
+        del _util.check_random_state, _distn_infrastructure._ShapeInfo
+        del _distribution_infrastructure.ContinuousDistribution
+        from scipy_mwd import clayton_mwd, mwd
+
+        print(mwd(1, 1, 0).pdf(0), clayton_mwd((1, 1, 0), (1, 1, 0), 1).rvs(2).shape)"""
+    assert run_python("-c", code).stdout == "1.0 (2, 2)\n"
