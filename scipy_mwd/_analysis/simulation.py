@@ -1,21 +1,31 @@
 """`simulate`: Monte Carlo studies of the estimators and their intervals."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, concatenate, quiet
+from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.estimators import (
     PAIR_METHODS,
+    Estimator,
     Specification,
 )
 from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import Separate
+from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._formulas.pair import Model, Pair
 from scipy_mwd._inference.jobs import Workers, split
-from scipy_mwd._inference.quantities import RELIABILITIES, pair_quantities, pair_values
+from scipy_mwd._inference.quantities import (
+    MARGIN_QUANTITIES,
+    RELIABILITIES,
+    pair_quantities,
+    pair_values,
+)
 from scipy_mwd._inference.study import (
     INTERVAL_KINDS,
     Outcome,
@@ -24,7 +34,9 @@ from scipy_mwd._inference.study import (
 from scipy_mwd._input import options
 from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.shapes import representable
+from scipy_mwd._margin.distribution import link_of
 from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.given import inner, read_given
 from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
 from scipy_mwd._pair.model_options import (
     estimator_for,
@@ -72,6 +84,10 @@ class Simulation(Printable, Sequence[StudyRow]):
     n_replicates : int
     seed : int
         Passed as `rng`, it repeats the study.
+    estimates : tuple of dict
+        A row for each sample that a method could fit: its "n", "method" and "replicate",
+        and each parameter's estimate. ``pandas.DataFrame`` accepts these too.
+    notes : tuple of str
 
     Examples
     --------
@@ -86,6 +102,8 @@ class Simulation(Printable, Sequence[StudyRow]):
     n_replicates: int
     seed: int
     digits: int = 3
+    estimates: tuple[dict[str, Any], ...] = field(default=(), hash=False)
+    notes: tuple[str, ...] = ()
 
     def __getitem__(self, index: Any) -> Any:
         return self.rows[index]
@@ -125,7 +143,7 @@ class Simulation(Printable, Sequence[StudyRow]):
             *(name.replace("_", " ") for name in estimands),
             "failed",
         ]
-        return [title, TextTable(header, rows, labels=len(labels))]
+        return [title, TextTable(header, rows, labels=len(labels)), *self.notes]
 
 
 def _mean(values: Array) -> tuple[float, float]:
@@ -137,13 +155,38 @@ def _mean(values: Array) -> tuple[float, float]:
     return float(size * np.mean(values / size)), float(error)
 
 
+def _size(study: Study) -> Any:
+    return study.sizes if study.sizes[1:] else study.sizes[0]
+
+
+def _true_values(model: Model) -> Array:
+    return np.ravel(
+        model.unit_shapes() if isinstance(model, Margin) else pair_values(model)
+    )
+
+
+def _estimates(
+    study: Study, spec: Specification, outcome: Outcome
+) -> Iterator[dict[str, Any]]:
+    quantities = (study.quantities[name] for name in study.names)
+    columns = [
+        q.scale.natural(q.sign * outcome.values[:, q.column]) for q in quantities
+    ]
+    for place, values in zip(
+        outcome.places.tolist(), np.transpose(columns).tolist(), strict=True
+    ):
+        labels = {
+            "n": _size(study),
+            "method": spec.estimator.method,
+            "replicate": place,
+        }
+        yield labels | dict(zip(study.names, values, strict=True))
+
+
 def _rows(
     study: Study, spec: Specification, outcome: Outcome, count: int
 ) -> Iterator[StudyRow]:
-    n, truth = (
-        study.sizes if study.sizes[1:] else study.sizes[0],
-        pair_values(study.pair)[0],
-    )
+    n, truth = _size(study), _true_values(study.model)
     if len(outcome.values) < 2:
         raise FitError(
             f"Hardly any sample of size {n} could be fitted by {spec.estimator.method!r}."
@@ -184,9 +227,53 @@ def _rows(
             yield row
 
 
+def _for_margin(
+    dist: Any, methods: Any, margins: Any, weibull: bool
+) -> tuple[Margin, list[Specification]]:
+    """Give the true margin, and how each method fits it."""
+    if link_of(getattr(dist, "dist", None)) is None:
+        raise ValueError(
+            "pair must be a stress_strength, a clayton_mwd, or one of our distributions with "
+            f"its shapes, such as mwd(0.75, 1.25, 0.6); not {dist!r}."
+        )
+    truth: Any = inner(read_given("pair", dist))
+    own = truth.link.first.name
+    family, *others = read_margins(margins or own, weibull, default=own)
+    if others or family.link is not truth.link.first:
+        raise ValueError(
+            f"One margin is fitted by its own family, {own!r}, or by a textbook case of that: "
+            "another's shapes could not be compared with the true ones."
+        )
+    if truth.b[0] > 0 and truth.loc[0] != 0:
+        raise ValueError(
+            "A study cannot estimate a threshold. Use a margin with loc = 0."
+        )
+    models = ModelSet.of_margin(family)
+    chosen = options.choices("method", methods, list(METHODS))
+    return truth, [Specification(models, Estimator(method)) for method in chosen]
+
+
+def _names(truth: Model, models: ModelSet, *, paired: bool) -> tuple[str, ...]:
+    """Name the parameters that are studied, with log a in place of an a that overflows."""
+    values = _true_values(truth)
+    if isinstance(truth, Margin):
+        quantities, names = MARGIN_QUANTITIES, ["a", "b", "lam"]
+    else:
+        quantities = pair_quantities(truth, models)
+        names = [name for name in PairParams._fields if paired or name != "theta"]
+        names += RELIABILITIES
+    return tuple(
+        f"log_{name}"
+        if name.startswith("a") and not representable(values[quantities[name].column])
+        else name
+        for name in names
+        if name in quantities
+    )
+
+
 @quiet
 def simulate(
-    pair: stress_strength,
+    pair: Any,
     n: int | Sequence[int] | Sequence[tuple[int, int]],
     *,
     paired: bool = True,
@@ -201,6 +288,7 @@ def simulate(
     alternative: str = "two-sided",
     theta_method: str | None = None,
     one_step: bool = True,
+    as_published: bool = False,
     rng: options.Seed = None,
     workers: Workers = 1,
     progress: bool | None = None,
@@ -209,8 +297,9 @@ def simulate(
 
     Parameters
     ----------
-    pair : stress_strength
-        The true model. A margin that is not `mwd` or a sibling is taken as known.
+    pair : stress_strength, or a frozen `mwd` or sibling
+        The true model: a pair, or one margin. In a pair, a margin that is not `mwd` or a
+        sibling is taken as known.
     n : int or sequence of int
         Sample sizes. For separate samples, each may be ``(strengths, loads)``.
     paired : bool
@@ -233,12 +322,26 @@ def simulate(
         For each sample's bootstrap, and each limit of its likelihood interval.
     confidence_level, alternative, rng, workers, progress
         As in `clayton_mwd.bootstrap_ci`.
-    theta_method, one_step
+    theta_method, one_step, as_published
         As in `clayton_mwd.fit`.
 
     Returns
     -------
     Simulation
+
+    See Also
+    --------
+    compare, Report.plan
+
+    Notes
+    -----
+    Each measure comes with its Monte Carlo error, as [1]_ recommends. A sample that cannot be
+    fitted is counted, and is never drawn again.
+
+    References
+    ----------
+    .. [1] T. P. Morris, I. R. White and M. J. Crowther, "Using simulation studies to evaluate
+           statistical methods", Statistics in Medicine 38, 2074-2102, 2019.
 
     Examples
     --------
@@ -248,15 +351,17 @@ def simulate(
     >>> [(row.parameter, row.coverage > 0.9) for row in study if row.parameter == "R"]
     [('R', True)]
     """
-    if not isinstance(pair, stress_strength):
-        raise ValueError(
-            f"pair must be a stress_strength or a clayton_mwd, not {pair!r}."
-        )
     sizes = options.study_sizes("n", n, 1 if paired else 2, 3)
-    truth, has_theta_method = arrays_of(pair), theta_method is not None
+    has_theta_method = theta_method is not None
+    asked = options.choices("interval", intervals or (), (*INTERVAL_KINDS, "bootstrap"))
+    kinds = tuple(
+        dict.fromkeys(kind.replace("bootstrap", "percentile") for kind in asked)
+    )
 
-    def specification_of(method: str) -> Specification:
-        paper = paper_estimator(method, theta_method, one_step=one_step)
+    def specification_of(truth: Pair, method: str) -> Specification:
+        paper = paper_estimator(
+            method, theta_method, one_step=one_step, as_published=as_published
+        )
         if paired and copula is None:
             models, estimator = specification_like(
                 truth, paper, has_theta_method=has_theta_method
@@ -270,36 +375,42 @@ def simulate(
             )
         if margins is not None or weibull:
             models = models.with_margins(read_margins(margins or "mwd", weibull))
+        if as_published:
+            # This refuses the margins and copulas that the paper does not have.
+            estimator_for(models, paper, has_theta_method=has_theta_method)
         spec = Specification(models, estimator)
         return spec if paired else suited(spec, Separate(None, None))
 
-    specs = tuple(
-        specification_of(method)
-        for method in options.choices("method", methods, PAIR_METHODS)
-    )
+    truth: Model
+    if isinstance(pair, stress_strength):
+        truth = arrays_of(pair)
+        specs = [
+            specification_of(truth, method)
+            for method in options.choices("method", methods, PAIR_METHODS)
+        ]
+    else:
+        truth, specs = _for_margin(pair, methods, margins, weibull)
+        is_for_pairs = (
+            has_theta_method or as_published or not paired or copula is not None
+        )
+        if is_for_pairs or {"likelihood", "published"} & set(kinds):
+            raise ValueError(
+                "paired, copula, theta_method, as_published, and the likelihood and published "
+                "intervals are for a pair. Leave them out for one margin."
+            )
     if not specs:
         raise ValueError("methods must have at least one entry.")
-    if not paired and (theta_method is not None or all(specs[0].models.given)):
+    models = specs[0].models
+    if not paired and (has_theta_method or all(models.given)):
         raise ValueError(
             "Separate samples need a margin to fit, and take no theta_method."
         )
-    require_refittable(truth, specs[0].models)
-    asked = options.choices("interval", intervals or (), (*INTERVAL_KINDS, "bootstrap"))
-    kinds = tuple(
-        dict.fromkeys(kind.replace("bootstrap", "percentile") for kind in asked)
-    )
-    quantities, values = pair_quantities(truth, specs[0].models), pair_values(truth)[0]
-    names = [
-        f"log_{name}"
-        if name.startswith("a") and not representable(values[quantities[name].column])
-        else name
-        for name in PairParams._fields
-        if name in quantities and (paired or name != "theta")
-    ]
+    if isinstance(truth, Pair):
+        require_refittable(truth, models)
     settings = (
-        specs,
+        tuple(specs),
         kinds,
-        (*names, "R", "failure_probability"),
+        _names(truth, models, paired=paired),
         options.level(confidence_level, alternative),
         options.draw_count("n_resamples", n_resamples),
     )
@@ -313,14 +424,25 @@ def simulate(
         options.runner(workers, progress).run([c for job in jobs for c in job])
     )
     rows: list[StudyRow] = []
+    estimates: list[dict[str, Any]] = []
     for study, job in zip(studies, jobs, strict=True):
         by_method = zip(*(next(results) for _ in job), strict=True)
         for spec, outcomes in zip(specs, by_method, strict=True):
-            rows += _rows(study, spec, concatenate(list(outcomes)), count)
+            numbered = [
+                each._replace(places=each.places + k * study.chunk_size)
+                for k, each in enumerate(outcomes)
+            ]
+            rows += _rows(study, spec, outcome := concatenate(numbered), count)
+            estimates += _estimates(study, spec, outcome)
     if any(row.n_failed or row.n_failed_resamples for row in rows):
         warn(
             "Some samples or resamples could not be fitted. The measures rest on the "
             "others; n_failed and n_failed_resamples have the counts.",
             ResamplingWarning,
         )
-    return Simulation(tuple(rows), count, seed)
+    notes = tuple(
+        f"The {role} is a SciPy distribution, so it was taken as known, and not fitted."
+        for role, given in zip(ROLES, models.given, strict=False)
+        if given
+    )
+    return Simulation(tuple(rows), count, seed, estimates=tuple(estimates), notes=notes)

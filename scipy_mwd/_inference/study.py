@@ -10,9 +10,10 @@ from scipy_mwd._batch import Array, by_kind, rows_per_chunk, take
 from scipy_mwd._choices import BOOTSTRAP_METHODS
 from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.estimators import Specification
-from scipy_mwd._estimation.pair_data import PairData, Paired, Separate
+from scipy_mwd._estimation.pair_data import Data, Paired, Separate
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._inference.covariance import MarginCovariance
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level, wald
 from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan
@@ -26,7 +27,12 @@ from scipy_mwd._inference.profiles.profile_target import (
     ProfileTarget,
     stretch,
 )
-from scipy_mwd._inference.quantities import Quantity, pair_quantities, pair_values
+from scipy_mwd._inference.quantities import (
+    MARGIN_QUANTITIES,
+    Quantity,
+    pair_quantities,
+    pair_values,
+)
 
 WALD_KINDS = ("asymptotic", "published")
 INTERVAL_KINDS = (
@@ -40,7 +46,9 @@ INTERVAL_KINDS = (
 class Outcome(NamedTuple):
     """One method's results, for the samples whose fit converged."""
 
-    # (samples, 8), as from `pair_values`.
+    # Each sample's place in its chunk.
+    places: Array
+    # (samples, 8), as from `pair_values`; for one margin, its three shapes.
     values: Array
     # (samples, kinds, quantities, low and high); NaN where no interval could be had.
     limits: Array
@@ -49,8 +57,8 @@ class Outcome(NamedTuple):
 
 
 class Study(NamedTuple):
-    pair: Pair
-    # The number of pairs, or the sizes of two separate samples.
+    model: Any
+    # The number of pairs or of values, or the sizes of two separate samples.
     sizes: tuple[int, ...]
     specs: tuple[Specification, ...]
     kinds: tuple[str, ...]
@@ -59,8 +67,10 @@ class Study(NamedTuple):
     n_resamples: int
 
     @property
-    def like(self) -> PairData:
+    def like(self) -> Data:
         """Data of the study's kind and size, whose values do not matter."""
+        if isinstance(self.model, Margin):
+            return Sample(np.ones((1, self.sizes[0])))
         if len(self.sizes) == 1:
             return Paired(*np.ones((2, 1, self.sizes[0])))
         both = zip(self.sizes, self.specs[0].models.given, strict=True)
@@ -78,7 +88,19 @@ class Study(NamedTuple):
 
     @property
     def quantities(self) -> dict[str, Quantity]:
-        return pair_quantities(self.pair, self.specs[0].models)
+        if isinstance(self.model, Margin):
+            return MARGIN_QUANTITIES
+        return pair_quantities(self.model, self.specs[0].models)
+
+    def refit(self, spec: Specification) -> Refit:
+        if isinstance(self.model, Margin):
+            return Refit(spec, self.values_of)
+        return Refit.of_pair(spec, self.model.copula)
+
+    def values_of(self, models: Any) -> Array:
+        if isinstance(models, Margin):
+            return np.column_stack(models.unit_shapes())
+        return pair_values(models, like=self.model.copula)
 
     @property
     def chunk_size(self) -> int:
@@ -86,14 +108,14 @@ class Study(NamedTuple):
         return 1 if resamples else max(rows_per_chunk(max(self.sizes)) // 2, 1)
 
     def __call__(self, count: int, rng: np.random.Generator) -> list[Outcome]:
-        (data,) = from_model(self.pair, self.like).draw(count, rng)
+        (data,) = from_model(self.model, self.like).draw(count, rng)
         seeds = rng.integers(2**63, size=count)
         outcomes = [self._outcome(data, spec, seeds) for spec in self.specs]
         if "likelihood" in self.kinds:
             self._likelihood(data, outcomes)
         return outcomes
 
-    def _likelihood(self, data: PairData, outcomes: list[Outcome]) -> None:
+    def _likelihood(self, data: Data, outcomes: list[Outcome]) -> None:
         """Fill in a chunk's one sample. Its interval is the same whatever the method."""
         target = ProfileTarget(self.specs[0].models, LogitR())
         try:
@@ -115,15 +137,16 @@ class Study(NamedTuple):
     def _outcome(self, data: Any, spec: Specification, seeds: Array) -> Outcome:
         fits = fit_best(data, spec)
         data, pair = take(data, fits.converged), take(fits.model, fits.converged)
-        values = pair_values(pair, like=self.pair.copula)
+        values = self.values_of(pair)
         outcome = Outcome(
+            np.flatnonzero(fits.converged),
             values,
             np.full((len(values), len(self.kinds), len(self.names), 2), np.nan),
             np.zeros((len(values), len(self.kinds)), dtype=int),
         )
         for k, kind in enumerate(self.kinds):
             if kind in WALD_KINDS and len(values) and self.applies(kind, spec):
-                as_published = kind == "published"
+                as_published = kind == "published" or spec.estimator.as_published
                 chosen = fits.candidate[fits.converged]
                 errors = self._errors(data, pair, spec, chosen, as_published)
                 for q, name in enumerate(self.names):
@@ -141,13 +164,21 @@ class Study(NamedTuple):
 
     def _errors(
         self,
-        data: Paired,
-        pair: Pair,
+        data: Any,
+        pair: Any,
         spec: Specification,
         chosen: Array,
         as_published: bool,
     ) -> Array:
         """Take each sample's most likely margins as known."""
+        if isinstance(pair, Margin):
+            fitted = (
+                Sample.of(*data),
+                pair,
+                spec.estimator.method,
+                spec.models.margins[0][0],
+            )
+            return MarginCovariance.of(*fitted).shape_errors()
 
         def of_margins(candidate: int, rows: Array) -> Array:
             known = spec._replace(
@@ -157,7 +188,7 @@ class Study(NamedTuple):
                 take(data, rows),
                 take(pair, rows),
                 known,
-                self.pair.copula,
+                self.model.copula,
                 as_published=as_published,
             )
 
@@ -166,17 +197,14 @@ class Study(NamedTuple):
 
     def _bootstrap(
         self,
-        data: PairData,
-        pair: Pair,
+        data: Data,
+        pair: Any,
         spec: Specification,
         seed: int,
         outcome: Outcome,
     ) -> None:
         """Fill in one sample's bootstrap intervals. Kinds share their replicates."""
-        statistic, units = (
-            Refit.of_pair(spec, self.pair.copula),
-            Dataset(data).units(),
-        )
+        statistic, units = self.refit(spec), Dataset(data).units()
         plans = {
             "": ResamplingPlan("parametric", from_model(pair, data), units),
             "pairs-": ResamplingPlan("pairs", units, units),
