@@ -1,36 +1,14 @@
 """The parts of the package, and the rules between them."""
 
 import ast
+import shutil
 from collections import Counter
 from graphlib import TopologicalSorter
 
-from support import ROOT
+from support import ROOT, run_python
 
 PACKAGE = ROOT / "scipy_mwd"
 FILES = sorted(PACKAGE.rglob("*.py"))
-LAYERS = [
-    "_formulas",
-    "_estimation",
-    "_inference",
-    "_input",
-    "_results",
-    "_margin",
-    "_pair",
-    "copulas",
-    "_analysis",
-    "plots",
-    "_tables",
-    "_cli",
-]
-SHARED = [
-    "_batch",
-    "_choices",
-    "_extras",
-    "_spelling",
-    "_version",
-    "_warnings",
-    "datasets",
-]
 
 
 def room(path):
@@ -41,19 +19,28 @@ def tree(path):
     return ast.parse(path.read_text("utf-8"))
 
 
+def lint_imports(folder):
+    """Check the layers that pyproject.toml lists."""
+    code = (
+        "from importlinter.cli import lint_imports; exit(lint_imports(no_cache=True))"
+    )
+    return run_python("-c", code, cwd=folder)
+
+
 def test_imports_point_one_way():
-    for rank, layer in enumerate(LAYERS):
-        for path in (PACKAGE / layer).rglob("*.py"):
-            imports = [
-                f"{node.module}.{alias.name}"
-                for node in tree(path).body
-                if isinstance(node, ast.ImportFrom)
-                for alias in node.names
-            ]
-            ours = {
-                name.split(".")[1] for name in imports if name.startswith("scipy_mwd")
-            }
-            assert ours <= {*SHARED, *LAYERS[: rank + 1]}, path
+    found = lint_imports(ROOT)
+    assert found.returncode == 0, found.stdout
+
+
+def test_an_import_that_points_up_is_caught(tmp_path):
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    copy = shutil.copytree(PACKAGE, tmp_path / "scipy_mwd")
+    for name in ("_formulas/margin.py", "copulas.py"):
+        with (copy / name).open("a") as file:
+            file.write("import scipy_mwd._cli\n")
+    found = lint_imports(tmp_path).stdout
+    for name in ("_formulas", "copulas"):
+        assert f"scipy_mwd.{name} is not allowed to import scipy_mwd._cli" in found
 
 
 def test_underscored_attributes_stay_in_their_room():
