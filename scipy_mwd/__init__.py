@@ -16,6 +16,7 @@ from scipy_mwd._version import __version__
 from scipy_mwd._warnings import (
     CandidateWarning,
     DependenceWarning,
+    InfluenceWarning,
     MissingDataWarning,
     MWDWarning,
     ResamplingWarning,
@@ -25,9 +26,11 @@ from scipy_mwd._warnings import (
 __all__ = [
     "Assumption",
     "CandidateWarning",
+    "Comparison",
     "ConfidenceInterval",
     "DependenceWarning",
     "Finding",
+    "InfluenceWarning",
     "Intervals",
     "MWDWarning",
     "MarginEstimate",
@@ -45,6 +48,7 @@ __all__ = [
     "analyze_margin",
     "clayton",
     "clayton_mwd",
+    "compare",
     "copulas",
     "datasets",
     "modified_frechet",
@@ -57,6 +61,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from scipy_mwd import copulas, datasets
+    from scipy_mwd._analysis.comparison import Comparison, compare
     from scipy_mwd._analysis.margin_analysis import analyze_margin
     from scipy_mwd._analysis.pair_analysis import analyze
     from scipy_mwd._analysis.report import Report
@@ -76,6 +81,7 @@ if TYPE_CHECKING:
 else:
     # Each name is loaded on first use, so that the command line can start before SciPy.
     _HOMES = {
+        "_analysis.comparison": ["Comparison", "compare"],
         "_analysis.margin_analysis": ["analyze_margin"],
         "_analysis.pair_analysis": ["analyze"],
         "_analysis.report": ["Report"],

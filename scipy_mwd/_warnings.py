@@ -24,6 +24,10 @@ class ResamplingWarning(MWDWarning):
     """Some replicates could not be fitted. The result counts them."""
 
 
+class InfluenceWarning(MWDWarning):
+    """One row moves the reliability index far."""
+
+
 class MissingDataWarning(MWDWarning):
     """Missing values were left out, and the result has no place to say so."""
 

@@ -53,7 +53,7 @@ from scipy_mwd._spelling import argument
 _B10 = (0.1,)
 
 
-def _estimate(x: Any, family: MarginFamily, keywords: Any) -> MarginEstimate:
+def estimate_of(x: Any, family: MarginFamily, keywords: Any) -> MarginEstimate:
     held = {f"f{name}": value for name, value in family.held.items()}
     return DISTRIBUTIONS[family.code].estimate(x, **held, **keywords)
 
@@ -63,7 +63,7 @@ def estimate_most_likely(x: Any, families: Families, keywords: Any) -> MarginEst
     fits, errors = [], []
     for family in families:
         try:
-            fits.append(_estimate(x, family, keywords))
+            fits.append(estimate_of(x, family, keywords))
         except FitError as error:
             errors.append(error)
     if not fits:
@@ -218,7 +218,7 @@ def analyze_margin(
     best = estimate_most_likely(x, families, keywords)
     fit = fit_of(best)
     fits = {
-        method: _estimate(x, fit.family, keywords | {"method": method})
+        method: estimate_of(x, fit.family, keywords | {"method": method})
         for method in methods
     }
     is_unnamed = margins is None and not weibull and steps.tails is not False

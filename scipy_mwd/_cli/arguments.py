@@ -367,7 +367,11 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         help="add the chance that larger studies would show it",
     )
     add = parser.add_argument_group("output").add_argument
-    add("--details", action="store_true", help="add the long tables of parameters")
+    add(
+        "--details",
+        action="store_true",
+        help="add the tables of parameters, and of rival families",
+    )
     add("--digits", type=int, default=5, metavar="N")
     add("--json", action="store_true", help="print the report as JSON")
     add("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")

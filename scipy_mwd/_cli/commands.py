@@ -13,7 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from scipy_mwd import datasets
+from scipy_mwd._analysis.comparison import Comparison, ComparisonSection, compare
 from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.contents import (
     Section,
     printed,
@@ -35,6 +37,7 @@ from scipy_mwd._cli.calls import (
 from scipy_mwd._cli.each_part import analyse_each
 from scipy_mwd._cli.messages import FLAGS, say, show_json
 from scipy_mwd._cli.what_was_read import WhatWasRead
+from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
@@ -51,7 +54,10 @@ _NOT_MET = 3
 def _split(report: Report) -> tuple[Sequence[Section], Sequence[Section]]:
     """Give the sections that need not wait for the bootstraps, and then the others."""
     if not report.fits:
-        first = sum(not isinstance(each, PlanSection) for each in report.sections)
+        first = sum(
+            not isinstance(each, PlanSection | ComparisonSection)
+            for each in report.sections
+        )
     else:
         first = report.sections.index(methods_of(report))
     return report.sections[:first], report.sections[first:]
@@ -69,7 +75,7 @@ def _report(
         report = with_reading(report, findings, read)
         blocks = printed(report, _split(report)[0], flags.digits, flags.details)
         if text := as_text(blocks):
-            has_more = report.fits or flags.plan
+            has_more = report.fits or flags.plan or flags.details
             print(text, end="\n\n" if has_more else "\n", flush=True)
 
     report = job(callback=None if flags.json else show_answer, **settings_of(flags))
@@ -120,6 +126,45 @@ def _show(report: Report, sections: Sequence[Section], flags: Namespace) -> None
         print(text, flush=True)
 
 
+def _comparisons(report: Report, flags: Namespace) -> list[Comparison]:
+    """Compare the families of each sample, and the copulas of pairs."""
+    answer = answer_of(report)
+    if (
+        answer.analysis is None
+        or not answer.has_values
+        or not (report.best or report.fits)
+    ):
+        return []
+    data, names = answer.analysis.dataset.data, answer.data["names"]
+    asked = {"rng": report.seed, "workers": flags.workers}
+    asked |= {"n_resamples": 0} if flags.resamples == 0 else {}
+    found = []
+    for sample, name, given in zip(
+        data.columns(), names, answer.analysis.models.given, strict=True
+    ):
+        if sample and not given:
+            ends = None if sample.since is None else sample.values[0]
+            fields = zip(
+                ("censored", "counts", "entry"),
+                (sample.running, sample.counts, sample.entry),
+                strict=True,
+            )
+            per_row = {key: field[0] for key, field in fields if field is not None}
+            found.append(
+                compare(
+                    sample.starts()[0], upper=ends, names=[name], **per_row, **asked
+                )
+            )
+    if (pairs := complete_pairs(data)) and len(found) == 2:
+        margins = (
+            list(dict.fromkeys(report.best.families[:2])) if report.best else "mwd"
+        )
+        found.append(
+            compare(pairs.x[0], y=pairs.y[0], margins=margins, names=names, **asked)
+        )
+    return found
+
+
 def _analysis(flags: Namespace, record: dict[str, str]) -> Report:
     """Add to the `record` what was read."""
     findings: tuple[Finding, ...] = ()
@@ -143,6 +188,9 @@ def _analysis(flags: Namespace, record: dict[str, str]) -> Report:
         # A long file's cells take much memory.
         del selection
     report = _report(job, flags, findings, read)
+    if flags.details and (comparisons := _comparisons(report, flags)):
+        section = ComparisonSection(comparisons)
+        report = replace(report, sections=(*report.sections, section))
     if flags.plan:
         plan = PlanSection(report.plan(workers=flags.workers))
         report = replace(report, sections=(*report.sections, plan))

@@ -27,20 +27,23 @@ def textbook_of(margin: Margin) -> Textbook | None:
 
 
 @quiet
-def textbook_law(margin: Margin, digits: int) -> str | None:
-    """Name a batch of one that has a shape of 0, with that law's usual parameters."""
-    if (law := textbook_of(margin)) is None:
-        return None
+def usual_parameters(law: Textbook, margin: Margin) -> dict[str, float]:
+    """Give the parameters by which textbooks know a margin that has a shape of 0."""
     log_a, b, lam, loc, scale = np.ravel(margin[:5])
     if b == 0:
         at, slope = loc - scale * log_a / lam, lam / scale
     else:
         at, slope = scale * np.exp(-log_a / b), b
-    values = (
-        f"{name} {rounding.number(v, digits)}"
-        for name, v in law.parameters(at, slope).items()
-    )
-    return f"{law.title}, with {' and '.join(values)}"
+    return {name: float(value) for name, value in law.parameters(at, slope).items()}
+
+
+def textbook_law(margin: Margin, digits: int) -> str | None:
+    """Name a margin that has a shape of 0, with that law's usual parameters."""
+    if (law := textbook_of(margin)) is None:
+        return None
+    values = usual_parameters(law, margin).items()
+    listed = (f"{name} {rounding.number(value, digits)}" for name, value in values)
+    return f"{law.title}, with {' and '.join(listed)}"
 
 
 def family_in_words(name: str) -> str:

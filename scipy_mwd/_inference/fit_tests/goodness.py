@@ -3,9 +3,11 @@
 See "Goodness of fit" in docs/model.md.
 """
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.candidates import BestCandidates, fit_best
@@ -19,7 +21,9 @@ from scipy_mwd._estimation.nonparametric import (
 )
 from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.scipy_fits import fit_by_scipy
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail
+from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import EPS
 from scipy_mwd._formulas.pair import AnyMargin
 from scipy_mwd._formulas.ranks import (
@@ -29,6 +33,7 @@ from scipy_mwd._formulas.ranks import (
     rank_logits,
     scatter,
 )
+from scipy_mwd._inference.new_samples.observing import censored_like
 
 MARGIN_TESTS = ("ad", "cvm", "ks")
 
@@ -155,3 +160,35 @@ def p_values(observed: Array, null: Array) -> Array:
     # rounding.
     as_large = null >= observed - 1e-12 * np.abs(observed)
     return np.asarray((1 + as_large.sum(axis=0)) / (1 + len(null)))
+
+
+def scipy_statistics(
+    family: Any, law: Law, sample: Sample, count: int, rng: np.random.Generator
+) -> Array:
+    """Give the statistics of new samples from one of SciPy's fits, each against its own fit.
+
+    They are tied or right-censored as `sample` is. Those that cannot be fitted are left out.
+    """
+    units, found = sample.expanded(), [np.empty((0, len(MARGIN_TESTS)))]
+    values = law.dist.rvs((count, units.size), random_state=rng)
+    if units.is_complete:
+        drawn = Sample(
+            _with_ties(values, np.unique(units.values, return_counts=True)[1])
+        )
+    else:
+        drawn = censored_like(values, units, rng.random(values.shape))
+    for k in range(count):
+        with suppress(FitError):
+            new = take(drawn, [k])
+            found.append(statistics_of_one(new, fit_by_scipy(family, new)))
+    table = np.vstack(found)
+    return np.asarray(table[np.isfinite(table).all(axis=1)])
+
+
+def statistics_of_one(sample: Sample, margin: AnyMargin) -> Array:
+    """Give the three statistics of one sample, however its units are counted."""
+    if sample.is_complete:
+        return np.asarray(
+            _margin_statistics(np.sort(sample.expanded().values), margin)[0]
+        )
+    return np.array(_against_steps(sample.pooled(), margin))

@@ -1,0 +1,384 @@
+"""`compare`: one table of rival families for a sample, or of copulas for pairs."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from scipy_mwd._analysis.margin_analysis import estimate_of
+from scipy_mwd._analysis.sections.contents import Contents, Section
+from scipy_mwd._batch import Array
+from scipy_mwd._estimation.estimators import PAIR_METHODS
+from scipy_mwd._estimation.margin_families import BY_NAME, MarginFamily
+from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.scipy_fits import fit_by_scipy, held_parameters
+from scipy_mwd._extras import require
+from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.logits import EPS
+from scipy_mwd._inference.fit_tests import goodness
+from scipy_mwd._inference.jobs import Run, Workers, split
+from scipy_mwd._input import options
+from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.pair_reading import is_paired, read_records
+from scipy_mwd._input.reading import read_margin
+from scipy_mwd._input.scipy_private import named_parameters
+from scipy_mwd._margin.distribution import link_of
+from scipy_mwd._margin.estimate import fit_of
+from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.model_options import read_models
+from scipy_mwd._results import rounding
+from scipy_mwd._results.display import (
+    Block,
+    Lines,
+    Printable,
+    TextTable,
+    blocks_of,
+)
+from scipy_mwd._results.model_words import textbook_of, usual_parameters
+from scipy_mwd._warnings import DependenceWarning, ResamplingWarning, ignoring
+
+_NUMBERS = "loglik", "aic", "bic", "ks", "ad", "pvalue"
+# SciPy fits one sample at a time, so small chunks share the work out evenly.
+_SCIPY_CHUNK = 25
+
+
+class ComparisonRow(NamedTuple):
+    """One family. What could not be found is None, and `reason` says why."""
+
+    family: str
+    parameters: dict[str, float] | None = None
+    loglik: float | None = None
+    aic: float | None = None
+    bic: float | None = None
+    ks: float | None = None
+    ad: float | None = None
+    pvalue: float | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Printable, Sequence[ComparisonRow]):
+    """The rows of `compare`, from the best AIC down.
+
+    Attributes
+    ----------
+    rows : tuple
+        Each has `family`, `parameters`, `loglik`, `aic`, `bic`, `ks`, `ad` and `pvalue`. Any
+        that could not be found is None, and the row's `reason` says why.
+    seed : int
+        Passed as `rng`, it repeats the p-values.
+
+    Examples
+    --------
+    >>> from scipy_mwd import compare, datasets
+    >>> compare(datasets.aarset(), ["weibull", "mwd"], n_resamples=0)[0].family
+    'mwd'
+    """
+
+    rows: tuple[ComparisonRow, ...]
+    seed: int
+    _title: str
+    digits: int = 4
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.rows[index]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def to_frame(self) -> Any:
+        """Give the table, in full precision. It needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> from scipy_mwd import compare, datasets
+        >>> frame = compare(datasets.aarset(), n_resamples=0).to_frame()
+        >>> print(f"{frame.aic[0]:.1f}")
+        460.3
+        """
+        frame = require("pandas", "pandas").DataFrame(self.rows)
+        return frame.astype(dict.fromkeys(_NUMBERS, float))
+
+    def _blocks(self, digits: int) -> list[Block]:
+        def cells(row: ComparisonRow) -> list[str]:
+            values = (row.parameters or {}).items()
+            numbers = zip(row[2:8], [2] * 3 + [3] * 3, strict=True)
+            return [
+                row.family,
+                ", ".join(f"{name} {rounding.number(v, digits)}" for name, v in values),
+                *(
+                    "" if value is None else f"{value:.{places}f}"
+                    for value, places in numbers
+                ),
+            ]
+
+        header = ["family", "parameters", "loglik", "AIC", "BIC", "KS", "AD", "p"]
+        reasons = "\n".join(
+            f"{row.family}: {row.reason}" for row in self.rows if row.reason
+        )
+        table = TextTable(header, list(map(cells, self.rows)), labels=2)
+        return [self._title, table, *[Lines(reasons)] * bool(reasons)]
+
+
+@dataclass(frozen=True, eq=False)
+class ComparisonSection(Section):
+    comparisons: Sequence[Comparison]
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        return [
+            block for each in self.comparisons for block in blocks_of(each, each.digits)
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "comparisons": [
+                [row._asdict() for row in each] for each in self.comparisons
+            ]
+        }
+
+
+def _tested(
+    row: ComparisonRow, test: Callable[[], tuple[float, int]], run: Run
+) -> ComparisonRow:
+    """Add the p-value. `test` also gives the number of new samples that were not fitted."""
+    if not run.n_resamples:
+        return row
+    try:
+        with ignoring(ResamplingWarning):
+            pvalue, failed = test()
+    except (ValueError, stats.FitError) as error:
+        return row._replace(reason=f"No p-value: {error}")
+    lost = f"{failed} of the {run.n_resamples} new samples could not be fitted."
+    return row._replace(pvalue=pvalue, reason=lost if failed else None)
+
+
+def _drawing(run: Run) -> dict[str, Any]:
+    return {"n_resamples": run.n_resamples, "rng": run.seed, **run.runner._asdict()}
+
+
+def _of_ours(
+    family: MarginFamily, x: Any, keywords: Mapping[str, Any], run: Run
+) -> ComparisonRow:
+    estimate = estimate_of(x, family, keywords)
+    fit, parameters = fit_of(estimate), estimate.params._asdict()
+    if family.held and (law := textbook_of(fit.margin)):
+        parameters = usual_parameters(law, fit.margin)
+    elif (parameters["loc"], parameters["scale"]) == (0, 1):
+        del parameters["loc"], parameters["scale"]
+    ad, _, ks = goodness.statistics_of_one(fit.sample, fit.margin).tolist()
+
+    def test() -> tuple[float, int]:
+        found = estimate.goodness_of_fit(**_drawing(run))
+        return found.ad.pvalue, found.n_failed
+
+    criteria = estimate.loglik, estimate.aic, estimate.bic
+    return _tested(ComparisonRow(family.name, parameters, *criteria, ks, ad), test, run)
+
+
+def _of_scipy(family: stats.rv_continuous, sample: Sample, run: Run) -> ComparisonRow:
+    law = fit_by_scipy(family, sample)
+    parameters = named_parameters(law.dist)
+    if held_parameters(family):
+        del parameters["loc"]
+    loglik, observed = (
+        float(sample.loglik(law)[0]),
+        goodness.statistics_of_one(sample, law),
+    )
+    aic, bic = (
+        penalty * len(parameters) - 2 * loglik for penalty in (2, math.log(sample.size))
+    )
+
+    def test() -> tuple[float, int]:
+        if sample.since is not None:
+            raise ValueError("SciPy's families are not tested on intervals.")
+        task = partial(goodness.scipy_statistics, family, law, sample)
+        null: Array = np.vstack(
+            run.runner.run(split(task, run.n_resamples, _SCIPY_CHUNK, run.seed))
+        )
+        if len(null) < 2:
+            raise stats.FitError("hardly any new sample could be fitted.")
+        return float(goodness.p_values(observed, null)[0]), run.n_resamples - len(null)
+
+    ad, _, ks = observed.tolist()
+    return _tested(
+        ComparisonRow(family.name, parameters, loglik, aic, bic, ks, ad), test, run
+    )
+
+
+def _of_copula(
+    name: str, x: Any, y: Any, keywords: Mapping[str, Any], run: Run
+) -> ComparisonRow:
+    with ignoring(DependenceWarning):
+        fit = stress_strength.fit(x, y, copula=name, **keywords)
+    row = ComparisonRow(name, {"theta": fit.theta}, fit.loglik, fit.aic, fit.bic)
+    if not fit.censored.any():
+        # Under the right copula, the stress's rank given the strength is uniform.
+        ranks = np.column_stack([fit.marginal(k).cdf(fit.data[:, k]) for k in range(2)])
+        given = fit.copula.conditional_cdf(ranks).clip(EPS, 1 - EPS)
+        ad, _, ks = goodness.statistics_of_one(
+            Sample(given[None]), Law(stats.uniform())
+        )
+        row = row._replace(ks=float(ks), ad=float(ad))
+
+    def test() -> tuple[float, int]:
+        found = fit.goodness_of_fit(**_drawing(run))
+        return found.copula.pvalue, found.n_failed
+
+    return _tested(row, test, run)
+
+
+def _rivals(families: Any) -> list[MarginFamily | stats.rv_continuous]:
+    listed = families if isinstance(families, list | tuple) else [families]
+    found: list[Any] = []
+    for family in listed:
+        if isinstance(family, str) or link_of(family):
+            found += read_margins(getattr(family, "name", family), name="families")
+        elif isinstance(family, stats.rv_continuous):
+            found.append(family)
+        else:
+            raise ValueError(
+                "families must hold our families' names, or continuous families of SciPy "
+                f"without their parameters, such as stats.gamma; not {family!r}."
+            )
+    if not found:
+        raise ValueError("families is empty. Name at least one, or leave it out.")
+    return list(dict.fromkeys(found))
+
+
+def _table(
+    jobs: Mapping[str, Callable[[], ComparisonRow]], title: str, run: Run
+) -> Comparison:
+    rows = []
+    for name, job in jobs.items():
+        try:
+            rows.append(job())
+        except (ValueError, stats.FitError) as error:
+            rows.append(ComparisonRow(name, reason=str(error)))
+    rows.sort(key=lambda row: np.inf if row.aic is None else round(row.aic, 6))
+    return Comparison(tuple(rows), run.seed or 0, title)
+
+
+def compare(
+    x: Any,
+    families: Any = None,
+    *,
+    y: Any = None,
+    method: str | None = None,
+    margins: str | Sequence[str] = "mwd",
+    censored: Any = None,
+    upper: Any = None,
+    counts: Any = None,
+    entry: Any = None,
+    n_resamples: int = 199,
+    nan_policy: str = "raise",
+    names: Sequence[str] | None = None,
+    rng: options.Seed = None,
+    workers: Workers = 1,
+    progress: bool | None = None,
+) -> Comparison:
+    """Fit rival families to one sample, or rival copulas to pairs, and give one table.
+
+    Parameters
+    ----------
+    x : array_like or scipy.stats.CensoredData
+        One sample; or pairs, of shape (n, 2).
+    families : sequence, optional
+        For a sample: our families by name, and any of SciPy's, such as ``stats.gamma``. For
+        pairs: the names of copulas. By default, all of ours.
+    y : array_like, optional
+        The stress of each pair.
+    method : {"mle", "lse", "wlse", "mps"}, optional
+        How our families are fitted: by default "mle", and for pairs "joint". SciPy's are
+        always fitted by likelihood, with `loc` held at 0 if their support starts there.
+    margins : str or list of str
+        For pairs, as in `stress_strength.fit`.
+    censored, upper, counts, entry, nan_policy
+        As in `mwd.fit`. Pairs take only `censored`.
+    n_resamples : int
+        New samples for each p-value. 0 gives none.
+    names : sequence of str, optional
+        What the table calls the columns.
+    rng, workers, progress
+        As in `stress_strength.bootstrap_ci`.
+
+    Returns
+    -------
+    Comparison
+        A row for each family, from the best AIC down. One that cannot be fitted keeps its
+        row, with the reason.
+
+    See Also
+    --------
+    MarginEstimate.goodness_of_fit, stress_strength.goodness_of_fit
+
+    Notes
+    -----
+    The parameters were fitted to the data, so the usual tables of the statistics would be
+    far too lenient. The p-value is that of the Anderson-Darling statistic among new samples
+    from the fit, each refitted [1]_. For a copula it is that of the Cramér-von Mises test
+    [2]_, while KS and AD measure how far P(V <= v | U = u) is from uniform.
+
+    A good fit to the whole sample says little about its far tail. For a bound, use `analyze`.
+
+    References
+    ----------
+    .. [1] W. Stute, W. González Manteiga and M. Presedo Quindimil, "Bootstrap based
+           goodness-of-fit-tests", Metrika 40, 243-256, 1993.
+    .. [2] C. Genest, B. Rémillard and D. Beaudoin, "Goodness-of-fit tests for copulas: a
+           review and a power study", Insurance: Mathematics and Economics 44, 199-213, 2009.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from scipy_mwd import compare, datasets
+    >>> table = compare(datasets.aarset(), ["mwd", "weibull", stats.gamma], rng=1)
+    >>> [(row.family, round(row.aic, 1), row.pvalue < 0.05) for row in table]
+    [('mwd', 460.3, True), ('gamma', 484.4, True), ('weibull', 486.0, True)]
+    """
+    run = Run(
+        options.resample_count(n_resamples),
+        options.seed(rng),
+        options.runner(workers, progress),
+    )
+    keywords: dict[str, Any] = {
+        "censored": censored,
+        "nan_policy": nan_policy,
+        "names": names,
+    }
+    per_row = {"upper": upper, "counts": counts, "entry": entry}
+    jobs: dict[str, Callable[[], ComparisonRow]] = {}
+    if is_paired(x, y):
+        if any(value is not None for value in per_row.values()):
+            raise ValueError(
+                "upper, counts and entry apply to one sample, not to pairs."
+            )
+        # Bad data and bad names are errors, and no family's fault.
+        records = read_records(x, y, **keywords).or_raise()
+        method = options.choice("method", method or "joint", PAIR_METHODS)
+        models = read_models(families or "all", read_margins(margins), (None, None))
+        keywords |= {"margins": margins, "method": method}
+        jobs = {
+            n: partial(_of_copula, n, x, y, keywords, run) for n in models.copula_names
+        }
+        return _table(
+            jobs, f"Copulas for {' and '.join(records.labels.names)}, by {method}", run
+        )
+    column = read_margin(x, least=2, **keywords, **per_row).or_raise()
+    keywords |= per_row | {"method": options.choice("method", method or "mle", METHODS)}
+    for family in _rivals(list(BY_NAME) if families is None else families):
+        if isinstance(family, MarginFamily):
+            jobs[family.name] = partial(_of_ours, family, x, keywords, run)
+        else:
+            jobs[family.name] = partial(_of_scipy, family, column.units(), run)
+    return _table(
+        jobs, f"Families for {column.labels.names[0]}, by {keywords['method']}", run
+    )

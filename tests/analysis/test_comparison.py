@@ -1,0 +1,137 @@
+"""`compare`, against SciPy's own fits and tests."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from support import METHODS, ROOT, case
+
+from scipy_mwd import compare, copulas, datasets, mwd, stress_strength
+
+X = datasets.aarset()
+FOX = datasets.fox()
+
+
+def by_name(table):
+    return {row.family: row for row in table}
+
+
+def anderson_darling(x, law):
+    x, k = np.sort(x), np.arange(1, len(x) + 1)
+    return -len(x) - np.mean((2 * k - 1) * (law.logcdf(x) + law.logsf(x[::-1])))
+
+
+@pytest.mark.parametrize(
+    ("family", "scipys", "held"),
+    [
+        ("weibull", stats.weibull_min, {"floc": 0}),
+        ("lognormal", stats.lognorm, {"floc": 0}),
+        ("gumbel", stats.gumbel_r, {}),
+        (stats.gamma, stats.gamma, {"floc": 0}),
+        (stats.fisk, stats.fisk, {"floc": 0}),
+        (stats.logistic, stats.logistic, {}),
+    ],
+)
+def test_a_row_agrees_with_scipy(family, scipys, held):
+    x = case("review")[0]
+    (row,) = compare(x, [family], n_resamples=0)
+    values = scipys.fit(x, **held)
+    law, free = scipys(*values), len(values) - len(held)
+    loglik = law.logpdf(x).sum()
+    assert len(row.parameters) == free
+    assert_allclose(
+        [row.loglik, row.aic, row.bic],
+        [loglik, 2 * free - 2 * loglik, free * np.log(len(x)) - 2 * loglik],
+        atol=1e-4,
+    )
+    assert_allclose(
+        [row.ks, row.ad],
+        [stats.kstest(x, law.cdf).statistic, anderson_darling(x, law)],
+        rtol=1e-3,
+    )
+    assert row.pvalue is None
+
+
+def test_the_p_values_allow_for_the_fit_as_scipys_do():
+    x = FOX[0]
+    expected = stats.goodness_of_fit(
+        stats.lognorm, x, known_params={"loc": 0}, n_mc_samples=1999, rng=1
+    ).pvalue
+    for family in ("lognormal", stats.lognorm):
+        (row,) = compare(x, family, n_resamples=999, rng=1)
+        assert abs(row.pvalue - expected) < 4 * np.sqrt(expected / 666)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_our_families_take_each_method(method):
+    (row,) = compare(X, "mwd", method=method, n_resamples=0)
+    assert_allclose(list(row.parameters.values()), mwd.fit(X, method=method)[:3])
+
+
+def test_censored_rows_agree_with_scipy():
+    running, ends = X > 80, np.minimum(X, 80)
+    data = stats.CensoredData.right_censored(ends, running)
+    rows = by_name(compare(data, ["weibull", stats.gamma], n_resamples=19, rng=1))
+    for name, family in (("weibull", stats.weibull_min), ("gamma", stats.gamma)):
+        law = family(*family.fit(data, floc=0))
+        loglik = np.where(running, law.logsf(ends), law.logpdf(ends)).sum()
+        assert_allclose(rows[name].loglik, loglik, atol=1e-4)
+        assert 0 < rows[name].pvalue <= 1
+
+
+def test_a_family_that_cannot_be_fitted_keeps_its_row():
+    table = compare(X, [stats.gamma, "weibull"], entry=X / 2 * (X > 50), n_resamples=0)
+    assert [row.family for row in table] == ["weibull", "gamma"]
+    assert table[1].aic is None
+    assert "late entry" in table[1].reason
+    assert "gamma: SciPy's fits cannot allow for late entry." in str(table)
+    assert table.to_frame().aic.isna().tolist() == [False, True]
+
+
+def test_the_table_is_sorted_repeatable_and_picklable():
+    table = compare(X, n_resamples=9)
+    frame = table.to_frame()
+    assert " ".join(frame) == "family parameters loglik aic bic ks ad pvalue reason"
+    assert frame.aic.round(5).is_monotonic_increasing
+    again = compare(X, n_resamples=9, rng=table.seed)
+    assert pickle.loads(pickle.dumps(table)).rows == again.rows
+
+
+def test_pairs_get_a_row_for_each_copula():
+    laws = stats.weibull_min(5), stats.weibull_min(3)
+    x, y = stress_strength(*laws, copulas.clayton(4)).rvs(150, random_state=1).T
+    table = compare(x, ["gumbel", "clayton", "frank"], y=y, n_resamples=39, rng=1)
+    best, worst = table[0], table[-1]
+    assert (best.family, worst.family) == ("clayton", "gumbel")
+    assert best.pvalue > 0.05 > worst.pvalue
+    assert_allclose(best.loglik, stress_strength.fit(x, y, copula="clayton").loglik)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"families": []}, "families is empty"),
+        ({"families": [stats.gamma(2)]}, "without their parameters"),
+        ({"families": ["weibul"]}, "weibul"),
+        ({"y": X, "counts": X}, "one sample, not to pairs"),
+        ({"method": "joint"}, "method"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        compare(X, **arguments)
+
+
+def test_details_print_the_table(run):
+    content = (ROOT / "datasets" / "ocmulgee.csv").read_text()
+    flags = "--strength", "macon", "--stress", "hawkinsville", "--resamples", 0
+    text = run(content, *flags, "--details")[1]
+    assert "Families for macon, by mle" in text
+    assert "Copulas for macon and hawkinsville, by joint" in text
+    stored = json.loads(run(content, *flags, "--details", "--json")[1])
+    aic = {row["family"]: row["aic"] for row in stored["comparisons"][0]}
+    assert_allclose(aic["mwd"], mwd.estimate(datasets.ocmulgee()[0]).aic)
+    assert "Families for" not in run(content, *flags)[1]
