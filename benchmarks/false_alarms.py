@@ -3,16 +3,29 @@
 import contextlib
 import io
 import sys
+import warnings
+from functools import partial
+from itertools import product
 
 import common
 import numpy as np
 from scipy import stats
 
-from scipy_mwd import analyze_margin, clayton_mwd, validate
+from scipy_mwd import analyze_margin, clayton_mwd, copulas, stress_strength, validate
+from scipy_mwd.testing import _data_check
 
 sys.path.insert(0, str(common.ROOT / "tests" / "helpers"))
 from sound_tables import read_table, sound_table
 
+SOUND_PAIRS = {
+    "Weibull, Weibull": (
+        stats.weibull_min(10),
+        stats.weibull_min(4),
+        copulas.clayton(1.0),
+    ),
+    "lognormal, Gumbel": (stats.lognorm(0.1), stats.gumbel_r(5), copulas.gaussian(0.3)),
+    "normal, lognormal": (stats.norm(10), stats.lognorm(0.3), copulas.frank(2.0)),
+}
 RECORDINGS = [
     "stopped at a time",
     "random censoring",
@@ -51,6 +64,31 @@ def table_codes(seed):
         print(f"seed {seed}: {error}", file=sys.stderr)
         return {"refused"}
     return codes | ({"any"} if codes else set())
+
+
+def index_moves(cell, samples):
+    """Give how often `check_data` warns of the index, and the 95% point of the largest move."""
+    (name, index, paired), moves = cell, []
+    *laws, copula = SOUND_PAIRS[name]
+    pair = stress_strength(*laws, copula if paired else None)
+    factor = pair.safety_factor(failure_probability=stats.norm.sf(index))
+    fit = clayton_mwd.fit if paired else partial(stress_strength.fit, paired=False)
+    for seed in range(samples):
+        x, y = pair.rvs(50, random_state=seed).T
+        subject = _data_check._subject_of(factor * x, y, paired, "raise", fit)
+        # The extreme values move it most.
+        rows = {
+            pick(column)
+            for column in subject.data
+            for pick in (np.nanargmin, np.nanargmax)
+        }
+        rows.add(np.argmin(x / y))
+        with warnings.catch_warnings(action="ignore"):
+            moves.append(
+                max(abs(subject.shifts(np.delete(subject.data, k, 1))[1]) for k in rows)
+            )
+    warned = np.mean(np.array(moves) > _data_check._LARGE_MOVE)
+    return [*cell, f"{warned:.1%}", f"{np.quantile(moves, 0.95):.2f}"]
 
 
 def shares(codes_of, samples):
@@ -124,6 +162,11 @@ if __name__ == "__main__":
         "pairs": (shares, [pair_codes], header),
         "tails": (shares, [tail_codes], header),
         "tables": (tables_cell, [table_codes], header),
+        "index": (
+            index_moves,
+            list(product(SOUND_PAIRS, (1, 2, 3, 4, 5), (True, False))),
+            ["laws", "index", "paired", "warned", "95% of moves below"],
+        ),
         "censored": (censored_cell, RECORDINGS, ["recording", "sound", "mixture"]),
     }
     common.run_study(__doc__, parts, 500)

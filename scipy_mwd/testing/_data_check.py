@@ -1,11 +1,13 @@
 """`check_data`: is the answer invariant where it must be, and stable where it should be?"""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import ndtr, ndtri
 from scipy.stats import FitError, rankdata
 
 from scipy_mwd._analysis.margin_analysis import estimate_most_likely
@@ -17,10 +19,13 @@ from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._warnings import DependenceWarning, ignoring
+from scipy_mwd._warnings import DependenceWarning, InfluenceWarning, ignoring, warn
 from scipy_mwd.testing._counterexamples import search, st
 
-_EXACT = 1e-6
+# Beyond this no requirement lies, and sound samples give indices that differ widely.
+_LARGEST_INDEX = 6.0
+# Unasked, a row is warned of if it moves the index by more than this.
+_LARGE_MOVE = 1.75
 _MOST_CANDIDATES = 200
 _CDF_POINTS = 101
 
@@ -38,83 +43,157 @@ def recorded_step(values: Array) -> float:
     return float(step) if np.abs(multiples - np.rint(multiples)).max() < 0.01 else 0.0
 
 
-def _listed(rows: Sequence[int]) -> str:
-    *others, last = map(str, sorted(rows))
-    if len(others) > 5:
-        return f"{len(rows)} rows ({', '.join(others[:5])}, ...)"
-    return f"rows {', '.join(others)} and {last}" if others else f"row {last}"
+class _Answer(NamedTuple):
+    # R, between any limits; or the fitted CDF across the data.
+    values: Array
+    # The reliability index of each R. One sample has none.
+    indices: Array
+
+
+def _answer_of_pair(result: Any) -> _Answer:
+    if isinstance(result, Intervals):
+        success, failure = (
+            np.array([result[name].low, result.estimate[name], result[name].high])
+            for name in ("R", "failure_probability")
+        )
+        failure = failure[::-1]
+    elif hasattr(result, "failure_probability"):
+        success, failure = np.array(
+            [[result.reliability()], [result.failure_probability()]]
+        )
+    else:
+        success = np.array(
+            [result.reliability() if hasattr(result, "reliability") else result]
+        )
+        failure = 1 - success
+    indices = np.where(failure < 0.5, -ndtri(failure), ndtri(success))
+    return _Answer(success, indices.clip(-_LARGEST_INDEX, _LARGEST_INDEX))
+
+
+class _Tolerance(NamedTuple):
+    """How far R, or the CDF, and the reliability index may move."""
+
+    value: float
+    index_move: float = np.inf
+
+
+_EXACT = _Tolerance(1e-6)
 
 
 @dataclass(frozen=True)
 class _Subject:
-    """The data as an array (columns, n), and the answer that is made from them."""
+    """The data as an array (columns, n), and the answer that is made from them.
+
+    Separate samples lie one after the other, each with NaN in the other's rows.
+    """
 
     data: Array
     # Each row's position in the caller's data.
     rows: Array
+    names: Sequence[str]
     estimator: Callable[..., Any]
 
     @property
     def n(self) -> int:
         return len(self.rows)
 
+    def listed(self, places: Iterable[int]) -> str:
+        """Name these rows as the caller knows them."""
+        places = list(places)
+        if not np.isnan(self.data).any():
+            return _rows_in_words(self.rows[places])
+        owned = ([k for k in places if np.isfinite(column[k])] for column in self.data)
+        return " and ".join(
+            f"{_rows_in_words(self.rows[own])} of {name}"
+            for own, name in zip(owned, self.names, strict=True)
+            if own
+        )
+
     @cached_property
     def points(self) -> Array:
         return np.asarray(np.quantile(self.data[0], np.linspace(0, 1, _CDF_POINTS)))
 
-    def answer(self, data: Array, unit: float = 1.0) -> Array:
-        """Give R, between any limits; or the fitted CDF across the data."""
-        result = self.estimator(*data.copy())
-        if len(data) == 1:
-            return np.asarray(getattr(result, "dist", result).cdf(self.points * unit))
-        if isinstance(result, Intervals):
-            return np.array([result["R"].low, result.estimate["R"], result["R"].high])
-        return np.array(
-            [result.reliability() if hasattr(result, "reliability") else result]
-        )
+    def answer(self, data: Array, unit: float = 1.0) -> _Answer:
+        result = self.estimator(*(column[~np.isnan(column)] for column in data))
+        if len(data) == 2:
+            return _answer_of_pair(result)
+        cdf = getattr(result, "dist", result).cdf(self.points * unit)
+        return _Answer(np.asarray(cdf), np.zeros(1))
 
     @cached_property
-    def baseline(self) -> Array:
+    def baseline(self) -> _Answer:
         return self.answer(self.data)
 
-    def shift(self, data: Array) -> float:
-        """Give the largest change in the answer, with its sign."""
+    def shifts(self, data: Array) -> Array:
+        """Give the largest change in the answer, and that in the index, with their signs."""
         try:
-            change = self.answer(data) - self.baseline
+            changes = map(np.subtract, self.answer(data), self.baseline)
         except (ValueError, FitError):
-            return np.inf
-        return float(np.nan_to_num(change[np.abs(change).argmax()], nan=np.inf))
+            return np.array([np.inf, 0.0])
+        return np.nan_to_num(
+            [each[np.abs(each).argmax()] for each in changes], nan=np.inf
+        )
 
     def complaint(
-        self, change: str, data: Array, limit: float, unit: float = 1.0
+        self, change: str, data: Array, tolerance: _Tolerance, unit: float = 1.0
     ) -> str | None:
         try:
-            after = self.answer(data, unit)
+            after, before = self.answer(data, unit), self.baseline
         except (ValueError, FitError) as error:
             return f"{change} makes the fit fail: {error}"
-        k = np.abs(after - self.baseline).argmax()
-        if (gap := abs(after[k] - self.baseline[k])) <= limit:
-            return None
-        what = f"the fitted CDF at {self.points[k]:.4g}"
-        if len(data) == 2:
-            what = (
-                "R"
-                if len(after) == 1
-                else ("R's lower limit", "R", "R's upper limit")[k]
-            )
+        k = np.abs(after.values - before.values).argmax()
+        if (gap := abs(after.values[k] - before.values[k])) <= tolerance.value:
+            return self._about_the_index(change, after, tolerance.index_move)
+        what = (
+            f"the fitted CDF at {self.points[k]:.4g}"
+            if len(data) == 1
+            else _which(after, k)
+        )
         places = (
             int(np.clip(1 - np.floor(np.log10(gap)), 2, 12)) if np.isfinite(gap) else 2
         )
         places -= places == 3
         remark = (
             "It should not move at all."
-            if limit == _EXACT
-            else f"The tolerance is {limit:g}."
+            if tolerance is _EXACT
+            else f"The tolerance is {tolerance.value:g}."
         )
         return (
-            f"{change} moves {what} from {self.baseline[k]:.{places}f} to "
-            f"{after[k]:.{places}f}. {remark}"
+            f"{change} moves {what} from {before.values[k]:.{places}f} to "
+            f"{after.values[k]:.{places}f}. {remark}"
         )
+
+    def _about_the_index(
+        self, change: str, after: _Answer, tolerance: float
+    ) -> str | None:
+        k = np.abs(after.indices - self.baseline.indices).argmax()
+        first, second = self.baseline.indices[k], after.indices[k]
+        if abs(second - first) <= tolerance:
+            return None
+
+        def written(index: float) -> str:
+            return f"{index:.2f}{' or beyond' * bool(abs(index) == _LARGEST_INDEX)}"
+
+        return (
+            f"{change} moves the reliability index of {_which(after, k)} from "
+            f"{written(first)} to {written(second)}, and so 1 - R from {ndtr(-first):.1g} to "
+            f"{ndtr(-second):.1g}. The tolerance is {tolerance:g}."
+        )
+
+
+def _which(answer: _Answer, k: Any) -> str:
+    return (
+        "R"
+        if len(answer.values) == 1
+        else ("R's lower limit", "R", "R's upper limit")[int(k)]
+    )
+
+
+def _rows_in_words(rows: Array) -> str:
+    *others, last = map(str, sorted(rows))
+    if len(others) > 5:
+        return f"{len(rows)} rows ({', '.join(others[:5])}, ...)"
+    return f"rows {', '.join(others)} and {last}" if others else f"row {last}"
 
 
 def _check_invariants(subject: _Subject, max_examples: int) -> None:
@@ -126,11 +205,13 @@ def _check_invariants(subject: _Subject, max_examples: int) -> None:
         order = np.arange(subject.n)
         for i, j in swaps:
             order[[i, j]] = order[[j, i]]
-        moved = subject.rows[order != np.arange(subject.n)].tolist()
+        moved = np.flatnonzero(order != np.arange(subject.n)).tolist()
         if not moved:
             return None
         return subject.complaint(
-            f"a change in the order of {_listed(moved)}", subject.data[:, order], _EXACT
+            f"a change in the order of {subject.listed(moved)}",
+            subject.data[:, order],
+            _EXACT,
         )
 
     units = st.builds(
@@ -143,44 +224,63 @@ def _check_invariants(subject: _Subject, max_examples: int) -> None:
     search(st.just([(k, k + 1) for k in range(subject.n - 1)]), reordered, 1)
     if len(subject.data) == 2:
         swapped, expected = (
-            subject.answer(subject.data[::-1]),
-            1 - subject.baseline[::-1],
+            subject.answer(subject.data[::-1]).values,
+            1 - subject.baseline.values[::-1],
         )
         k = np.abs(swapped - expected).argmax()
-        if not abs(swapped[k] - expected[k]) <= _EXACT:
+        if not abs(swapped[k] - expected[k]) <= _EXACT.value:
             raise AssertionError(
                 f"swapping the columns gives {swapped[k]:.7g}, where 1 - R is "
                 f"{expected[k]:.7g}."
             )
 
 
-def _influences(subject: _Subject) -> dict[int, float]:
-    """Give what leaving out each row does, largest first; in long data, the odd rows."""
-    ranks = rankdata(subject.data, axis=1) / subject.n
-    oddness = np.maximum(2 * np.abs(ranks - 0.5).max(axis=0), 2 * np.ptp(ranks, axis=0))
+def _influences(subject: _Subject) -> dict[int, Array]:
+    """Give the `shifts` of leaving out each row, largest first; in long data, the odd rows."""
+    ranks = rankdata(subject.data, axis=1, nan_policy="omit")
+    ranks /= np.isfinite(ranks).sum(axis=1, keepdims=True)
+    highest, lowest = np.nanmax(ranks, axis=0), np.nanmin(ranks, axis=0)
+    oddness = np.max([highest - 0.5, 0.5 - lowest, highest - lowest], axis=0)
     candidates = np.argsort(-oddness, kind="stable")[:_MOST_CANDIDATES].tolist()
-    shifts = {k: subject.shift(np.delete(subject.data, k, axis=1)) for k in candidates}
-    return dict(sorted(shifts.items(), key=lambda item: -abs(item[1])))
+    shifts = {k: subject.shifts(np.delete(subject.data, k, axis=1)) for k in candidates}
+    return dict(sorted(shifts.items(), key=lambda item: -abs(item[1][0])))
+
+
+def _warn_of_the_index(subject: _Subject, influences: dict[int, Array]) -> None:
+    row = max(influences, key=lambda k: abs(influences[k][1]))
+    if abs(influences[row][1]) > _LARGE_MOVE:
+        change, rest = (
+            f"Leaving out {subject.listed([row])}",
+            np.delete(subject.data, row, axis=1),
+        )
+        found = subject.complaint(change, rest, _Tolerance(np.inf, _LARGE_MOVE)) or ""
+        warn(
+            f"{found.partition(' The tolerance')[0]} Check that row for a slip. To make such a "
+            "move fail the check, pass index_tolerance.",
+            InfluenceWarning,
+        )
 
 
 def _check_leaving_out(
     subject: _Subject,
-    influences: dict[int, float],
+    influences: dict[int, Array],
     most: int,
-    tolerance: float,
+    tolerance: _Tolerance,
     max_examples: int,
 ) -> None:
     @cache
     def without(rows: frozenset[int]) -> str | None:
-        change = f"leaving out {_listed(subject.rows[list(rows)].tolist())}"
+        change = f"leaving out {subject.listed(rows)}"
         return subject.complaint(
             change, np.delete(subject.data, list(rows), axis=1), tolerance
         )
 
     # Rows are offered by influence, so the search starts at, and shrinks to, the worst.
     ranked = list(influences)
-    by_shift = sorted(ranked, key=influences.__getitem__)
-    orders = [ranked, by_shift, by_shift[::-1]]
+    orders = [ranked]
+    for kind in range(2 if tolerance.index_move < np.inf else 1):
+        by_shift = sorted(ranked, key=lambda row: influences[row][kind])
+        orders += [by_shift, by_shift[::-1]]
     # Equal outliers mask each other, and show only when they go together.
     orders += [
         np.argsort(sign * column).tolist()
@@ -209,8 +309,7 @@ def _check_rounding(
     subject: _Subject,
     ranked: list[int],
     steps: Array,
-    names: Sequence[str],
-    tolerance: float,
+    tolerance: _Tolerance,
     max_examples: int,
 ) -> None:
     order = np.r_[ranked, np.setdiff1d(np.arange(subject.n), ranked)].astype(int)
@@ -223,7 +322,7 @@ def _check_rounding(
             [],
         )
         for column, direction, step, name in zip(
-            data, move.directions, steps, names, strict=True
+            data, move.directions, steps, subject.names, strict=True
         ):
             shares = rng.uniform(-1, 1, len(rows)) if direction is None else direction
             column[rows] = np.maximum(
@@ -234,7 +333,7 @@ def _check_rounding(
                     direction
                 ]
                 ways.append(f"{name} {way} {step / 2:g}")
-        listed = _listed(subject.rows[rows].tolist())
+        listed = subject.listed(rows)
         change = f"moving {listed} within the recorded rounding ({', '.join(ways)})"
         return subject.complaint(change, data, tolerance) if ways else None
 
@@ -243,15 +342,46 @@ def _check_rounding(
     search(st.builds(_Move, sizes, directions, st.integers(0, 99)), moved, max_examples)
 
 
+def _subject_of(
+    x: Any, y: Any, paired: bool, nan_policy: str, estimator: Callable[..., Any]
+) -> _Subject:
+    if is_paired(x, y):
+        parts = read_records(x, y, paired=paired, nan_policy=nan_policy).present
+    else:
+        parts = [read_margin(x, nan_policy=nan_policy)]
+    if any(part.or_raise().units().censored for part in parts):
+        raise ValueError(
+            "check_data needs complete data. Check a censored fit with check_model."
+        )
+    data = block_diag(*(part.values for part in parts))
+    is_own = block_diag(*(np.ones_like(part.values) for part in parts))
+    rows = np.concatenate([np.flatnonzero(part.kept) for part in parts])
+    names = [name for part in parts for name in part.labels.names]
+    return _Subject(np.where(is_own, data, np.nan), rows, names, estimator)
+
+
+def _rounding_steps(subject: _Subject, resolution: Any) -> Array:
+    if resolution is None:
+        return np.array([recorded_step(c[np.isfinite(c)]) for c in subject.data])
+    given = [options.nonnegative("resolution", step) for step in np.ravel(resolution)]
+    if len(given) not in (1, len(subject.data)):
+        raise ValueError(
+            f"resolution must be one number, or one per column, not {resolution!r}."
+        )
+    return np.broadcast_to(given, len(subject.data))
+
+
 def check_data(
     x: Any,
     y: Any = None,
     *,
+    paired: bool = True,
     method: str | None = None,
     margins: str | Sequence[str] | None = None,
     copula: Any = None,
     answer: bool = False,
     tolerance: float = 0.05,
+    index_tolerance: float | None = None,
     max_rows: int | None = None,
     resolution: float | Sequence[float] | None = None,
     max_examples: int = 60,
@@ -268,6 +398,8 @@ def check_data(
     ----------
     x, y : array_like
         One sample; or strength and stress, as two columns or one of shape (n, 2).
+    paired : bool
+        False takes strength and stress as separate samples, of any sizes.
     method : str, optional
         As in the fits.
     margins, copula : optional
@@ -278,6 +410,10 @@ def check_data(
         one-sided 95% limits, by the tails unless a family is named. They are left
         uncalibrated, and still take a while.
     tolerance : float
+    index_tolerance : float, optional
+        How far the same changes may move the reliability index, which shows what R cannot
+        when it is near 1. Unless it is given, one row that moves the index by more than 1.75
+        is only warned of. An index beyond 6 counts as 6.
     max_rows : int, optional
         The most rows to leave out at once. Each of n rows can move any estimate of a
         probability by about 1/n, so the default is ``n * tolerance / 2``, from 1 to 3.
@@ -296,6 +432,25 @@ def check_data(
     AssertionError
         With the smallest change found. Rows are positions, from 0.
 
+    Warns
+    -----
+    InfluenceWarning
+        If one row moves the reliability index far, and there is no `index_tolerance`.
+
+    See Also
+    --------
+    scipy_mwd.validate, check_model
+
+    Notes
+    -----
+    Rows are ranked by what leaving out each alone does. Hypothesis [1]_ then searches among
+    sets of rows and ways of rounding, and shrinks any failure to a simplest one.
+
+    References
+    ----------
+    .. [1] D. R. MacIver and Z. Hatfield-Dodds, "Hypothesis: A new approach to property-based
+           testing", Journal of Open Source Software 4(43), 1891, 2019.
+
     Examples
     --------
     >>> from scipy_mwd import datasets
@@ -307,72 +462,54 @@ def check_data(
     Traceback (most recent call last):
     AssertionError: leaving out row 17 moves R from ...
     """
-    tolerance = options.positive("tolerance", tolerance)
-    max_examples = options.count("max_examples", max_examples, 1)
-    paired = is_paired(x, y)
-    columns = (
-        read_records(x, y, nan_policy=nan_policy).present[0]
-        if paired
-        else read_margin(x, nan_policy=nan_policy)
-    )
-    if columns.or_raise().units().censored:
-        raise ValueError(
-            "check_data needs complete data. Check a censored fit with check_model."
+    limits = _Tolerance(options.positive("tolerance", tolerance))
+    if index_tolerance is not None:
+        limits = limits._replace(
+            index_move=options.positive("index_tolerance", index_tolerance)
         )
-
-    if (answer or copula is not None) and not paired:
-        raise ValueError("copula and answer apply to a pair, not to one sample.")
+    max_examples = options.count("max_examples", max_examples, 1)
+    is_lone = not is_paired(x, y)
+    if is_lone and (answer or copula is not None or index_tolerance or not paired):
+        raise ValueError(
+            "copula and answer apply to a pair, not to one sample; and so do paired and "
+            "index_tolerance."
+        )
     chosen: dict[str, Any] = {} if method is None else {"method": method}
 
     def fit(*data: Array) -> Any:
-        if not paired:
+        if is_lone:
             return estimate_most_likely(data[0], read_margins(margins or "mwd"), chosen)
-        if copula is None and margins is None and not answer:
+        if paired and copula is None and margins is None and not answer:
             return clayton_mwd.fit(data[0], data[1], **chosen)
         model = stress_strength.fit(
             data[0],
             data[1],
+            paired=paired,
             margins=margins or ("all" if answer else "mwd"),
             copula=copula or ("all" if answer else "auto"),
             **chosen,
         )
         return model.likelihood_ci(0.9, n_resamples=0, tails=None) if answer else model
 
-    subject = _Subject(
-        np.array(columns.values), np.flatnonzero(columns.kept), estimator or fit
-    )
-    usual = int(np.clip(subject.n * tolerance / 2, 1, 3))
+    subject = _subject_of(x, y, paired, nan_policy, estimator or fit)
+    shortest = np.isfinite(subject.data).sum(axis=1).min()
+    usual = int(np.clip(shortest * limits.value / 2, 1, 3))
     most = min(
         usual if max_rows is None else options.count("max_rows", max_rows, 0),
-        subject.n - 1,
+        shortest - 1,
     )
-    if resolution is None:
-        steps = np.array([recorded_step(column) for column in subject.data])
-    else:
-        given = [
-            options.nonnegative("resolution", step) for step in np.ravel(resolution)
-        ]
-        if len(given) not in (1, len(subject.data)):
-            raise ValueError(
-                f"resolution must be one number, or one per column, not {resolution!r}."
-            )
-        steps = np.broadcast_to(given, len(subject.data))
+    steps = _rounding_steps(subject, resolution)
 
     # The changed copies are ours, so their dependence is no news to the caller.
     with ignoring(DependenceWarning):
-        if not np.isfinite(subject.baseline).all():
+        if not np.isfinite(subject.baseline.values).all():
             raise AssertionError(
                 "the estimator gives no finite answer on the data as they are."
             )
         _check_invariants(subject, max_examples)
         influences = _influences(subject)
-        _check_leaving_out(subject, influences, most, tolerance, max_examples)
+        _check_leaving_out(subject, influences, most, limits, max_examples)
         if steps.any():
-            _check_rounding(
-                subject,
-                list(influences),
-                steps,
-                columns.labels.names,
-                tolerance,
-                max_examples,
-            )
+            _check_rounding(subject, list(influences), steps, limits, max_examples)
+        if index_tolerance is None and most:
+            _warn_of_the_index(subject, influences)
