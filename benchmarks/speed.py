@@ -7,6 +7,7 @@ Linux.
 
 import argparse
 import compileall
+import io
 import json
 import os
 import re
@@ -137,8 +138,18 @@ def reports(x, y):
         require=0.999,
         confidence_level=0.9,
     )
-    yield row("review.csv: the verdict and its factor", in_w(review), 400, "W")
+    alone = partial(review, assumptions=False)
+    yield row(
+        "review.csv: the verdict and its factor", in_w(alone, rounds=15), 100, "W"
+    )
+    yield row("the same, with the table of assumptions", in_w(review), 300, "W")
+    plan = partial(alone().plan, progress=False)
+    yield row("its default plan", in_w(plan, rounds=3), 1500, "W")
     with TemporaryDirectory() as folder:
+        few, many = (partial(review_each, parts(folder, n)) for n in (25, 100))
+        yield row("`--each`: 100 parts of 30 values", in_w(many, rounds=3), 5000, "W")
+        growth = common.ratio(many, few, rounds=3)
+        yield row("the same, from 25 parts to 100", growth, 4.4, "× the time")
         for name, pair in ("that overlap", PAIR), ("with 1 - R = 0.01", FAR_PAIR):
             command = partial(
                 first_output, "fit", saved(folder, pair.rvs(10**4, random_state=1))
@@ -174,6 +185,25 @@ def saved(folder, values):
     header = "strength,stress" if values.ndim > 1 else "life"
     np.savetxt(path, values, "%.9g", ",", header=header, comments="")
     return path
+
+
+def parts(folder, count):
+    """Save 30 strengths of each part, beside that part's constant load."""
+    rng, path = np.random.default_rng(1), os.path.join(folder, f"{count}.csv")
+    with open(path, "w") as file:
+        print("part,strength,load", file=file)
+        for k in range(count):
+            load = rng.integers(250, 400)
+            for strength in 500 * rng.weibull(20, 30):
+                print(f"P{k},{strength:.1f},{load}", file=file)
+    return path
+
+
+def review_each(path):
+    flags = "--each part --strength strength --stress load --require 0.999"
+    with redirect_stdout(io.StringIO()) as output:
+        assert command_line(["fit", path, *flags.split()]) in (0, 3)
+    assert "P24" in output.getvalue()
 
 
 def memory_by_rows():

@@ -111,15 +111,13 @@ class Alternatives:
     chosen: Analysis
     # Gives the record of `analyze` with these arguments changed.
     changed: Callable[..., Analysis]
-    names: Sequence[str]
-    summarised: Sequence[bool]
     # What has been found so far, since rows share their samples' tests.
     _bounds: dict[str, tuple[Analysis, Bounds] | None] = field(default_factory=dict)
     _objections: dict[Any, list[str]] = field(default_factory=dict)
 
     @property
     def _is_fitted(self) -> list[bool]:
-        both = zip(self.chosen.models.given, self.summarised, strict=True)
+        both = zip(self.chosen.models.given, self.chosen.summaries, strict=True)
         return [not (given or is_summary) for given, is_summary in both]
 
     def _own_arguments(self) -> dict[str, Any]:
@@ -211,20 +209,22 @@ class Alternatives:
         if analysis.is_by_counting:
             return None
         samples = list(
-            fitted_samples(analysis.questions["R"], self.names, self.summarised)
+            fitted_samples(
+                analysis.questions["R"], self.chosen.names, self.chosen.summaries
+            )
         )
         named = [each for each in samples if set(each[2]) != set(EVERY_LINK)]
         reasons = [
             text for each in named or samples for text in self._tested(*each)[:1]
         ]
-        if not any(self.summarised):
+        if not any(self.chosen.summaries):
             reasons += count_cautions(analysis, bounds.ci)
         return "; ".join(reasons) or None
 
     def _row(
         self, step: _Step, analysis: Analysis, bounds: Bounds, own: Verdict | None
     ) -> Assumption:
-        verdict = own or decide(analysis, bounds, self.names, 5)
+        verdict = own or decide(analysis, bounds, 5)
         return Assumption(
             step.name,
             verdict.bound,

@@ -153,16 +153,16 @@ def tail_findings(
 def fitted_samples(
     question: Question,
     names: Sequence[str],
-    summarised: Sequence[bool] = (False, False),
+    summaries: Sequence[object] = (None, None),
 ) -> Iterator[tuple[Sample, Tail | None, Families, str]]:
     """Give each sample that a question fits, with its tail, its families and its name.
 
-    `names` are those of the caller's columns. One that is `summarised` has no real values.
+    `names` are those of the caller's columns. One that has a summary has no real values.
     """
     dataset, models = question.dataset, question.target.models
     for k, name in enumerate(question.sample_names(names)):
         sample = dataset.data.columns()[k]
-        if sample and not (models.given[k] or summarised[question.column or k]):
+        if sample and not (models.given[k] or summaries[question.column or k]):
             yield sample, dataset.tails[k], models.margins[k], name
 
 

@@ -3,7 +3,7 @@
 See "From a bound to a decision" in docs/model.md.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
@@ -280,16 +280,14 @@ def upper_bound(analysis: Analysis) -> float:
     return bounds.ci["R"].high if isinstance(bounds, Bounds) else 1.0
 
 
-def event_of(analysis: Analysis, names: Sequence[str]) -> str:
+def event_of(analysis: Analysis) -> str:
     is_paired = analysis.dataset.data.is_paired
     if not analysis.has_data:
         is_paired = not analysis.models.copulas.is_independent()
-    return event_in_words(names, analysis.service, paired=is_paired)
+    return event_in_words(analysis.names, analysis.service, paired=is_paired)
 
 
-def decide(
-    analysis: Analysis, bounds: Bounds | None, names: Sequence[str], digits: int
-) -> Verdict:
+def decide(analysis: Analysis, bounds: Bounds | None, digits: int) -> Verdict:
     """Give the verdict that follows from the bounds, or from having none."""
     required: Any = analysis.required
     if bounds is None:
@@ -314,7 +312,7 @@ def decide(
         factor, advice = None, [f"The factor could not be found. {error}"]
     if outcome == NOT_SHOWN and limit:
         advice += _where_the_doubt_is(analysis, limit)
-    event = event_of(analysis, names)
+    event = event_of(analysis)
     return Verdict(
         outcome,
         required,

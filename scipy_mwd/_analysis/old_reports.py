@@ -52,24 +52,13 @@ _CAUTIONS = {
     "positional-loc": "a known law's last number was taken as a shift",
 }
 
-# The constructor's arguments in those versions, in order, with their defaults.
-_FIELDS: dict[str, Any] = {
+# The results that a report which is built by hand has, unless they are given.
+_DEFAULTS: dict[str, Any] = {
     "fits": FrozenMapping({}),
-    "asymptotic": None,
     "asymptotic_method": None,
-    "bootstrap": FrozenMapping({}),
     "theta_tau": None,
     "observed": None,
     "findings": (),
-    "options": FrozenMapping({}),
-    "seed": 0,
-    "digits": 5,
-    "model": None,
-    "answer": None,
-    "no_answer": None,
-    "best": None,
-    "weibull_test": None,
-    "not_checked": (),
 }
 
 
@@ -87,26 +76,26 @@ def _changed(section: Section, changes: dict[str, Any]) -> Any:
     return _with_fields(section, changes) if is_old else section
 
 
-def from_arguments(values: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
-    """Give a report's state, from its sections, from the old fields, or from both.
+def from_arguments(
+    sections: tuple[Section, ...] | None,
+    options: Any,
+    seed: int,
+    digits: int,
+    **results: Any,
+) -> dict[str, Any]:
+    """Give a report's state, from its sections, from its results by name, or from both.
 
-    `dataclasses.replace` passes both, when it changes one of the old fields.
+    `dataclasses.replace` passes both, when it changes one of the results.
     """
-    given = dict(zip(list(_FIELDS)[: len(values)], values, strict=True), **named)
-    if unknown := given.keys() - {"sections", *_FIELDS}:
-        raise TypeError(f"A report has no field {min(unknown)!r}.")
-    if "sections" not in given:
-        if not (given.get("fits") or given.get("best") or given.get("model")):
+    shared = {"options": options, "seed": seed, "digits": digits}
+    if sections is None:
+        best = results.get("best") or results.get("model")
+        if not (results.get("fits") or best):
             raise TypeError("A report needs a fit, in fits, best or model.")
-        return upgraded(
-            _FIELDS | given | {"best": given.get("best") or given.get("model")}
-        )
-    state = {
-        name: given.pop(name) for name in ("sections", "options", "seed", "digits")
-    }
-    if given:
-        state["sections"] = tuple(_changed(each, given) for each in state["sections"])
-    return state
+        return upgraded(_DEFAULTS | results | shared | {"best": best})
+    if results:
+        sections = tuple(_changed(each, results) for each in sections)
+    return {"sections": sections, **shared}
 
 
 def upgraded(old: dict[str, Any]) -> dict[str, Any]:

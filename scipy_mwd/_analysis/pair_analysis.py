@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -17,8 +17,7 @@ from scipy_mwd._analysis.decision import (
     decide,
 )
 from scipy_mwd._analysis.pair_findings import (
-    CheckedModels,
-    is_for_paper,
+    paper_specification,
     positional_loc,
     released_margins,
 )
@@ -159,19 +158,21 @@ def _odd_requirement(analysis: Analysis) -> Iterator[Finding]:
     )
 
 
-class _Read(NamedTuple):
-    """What `analyze` was given, once it has been read and checked."""
-
-    records: Records
-    # The samples that were given by their mean, sd and n.
-    summaries: list[NormalSample | None]
-    analysis: Analysis
-    has_paper: bool
+def _wants_answer(
+    answer: bool | None, as_published: bool, asked: dict[str, Any]
+) -> bool:
+    wanted = not as_published if answer is None else bool(answer)
+    if not wanted and (asked["required"] or asked["service"] != ONE_LOAD):
+        raise ValueError(
+            f"{argument('require')}, {argument('applications')} and "
+            f"{argument('weakest_of')} are for the answer, which was left out."
+        )
+    return wanted
 
 
 def _split_summaries(
     samples: Sequence[Any], roles: Sequence[Any]
-) -> tuple[list[Any], list[Any], list[NormalSample | None]]:
+) -> tuple[list[Any], list[Any], tuple[NormalSample | None, ...]]:
     """Find the summaries, in either place, and give each one's role the normal family."""
     samples, roles, summaries = list(samples), list(roles), []
     for k in range(2):
@@ -179,7 +180,7 @@ def _split_summaries(
             samples[k], roles[k] = None, samples[k]
         summaries.append(roles[k] if isinstance(roles[k], NormalSample) else None)
         roles[k] = "normal" if summaries[k] else roles[k]
-    return samples, roles, summaries
+    return samples, roles, tuple(summaries)
 
 
 def _dataset(records: Records, steps: Steps, *, has_summary: bool) -> Dataset:
@@ -209,15 +210,41 @@ def _read_ratio(ratio: Any, data: Data, tails: bool | None) -> Families | None:
     return read_margins(ratio, name="ratio")
 
 
-def _answer(read: _Read) -> tuple[PairAnswer, Bounds | None, CandidateFits | None]:
+def _with_models(
+    analysis: Analysis,
+    margins: Families,
+    *,
+    strength: Any,
+    stress: Any,
+    copula: Any,
+    ratio: Any,
+    tails: bool | None,
+) -> Analysis:
+    """Complete the record with what is assumed, or refuse what the data do not allow."""
+    data: Any = analysis.dataset.data
+    models = read_models(copula, margins, (strength, stress))
+    models = suited(Specification(models), data).models
+    independent = not data.is_paired and models.copulas.is_independent()
+    check_service(analysis.service, paired=data.is_paired, independent=independent)
+    if any(analysis.summaries):
+        refuse_beside_summary({"tails": bool(tails)})
+    return replace(
+        analysis, models=models, tails=tails, ratio=_read_ratio(ratio, data, tails)
+    )
+
+
+def _answer(
+    records: Records, analysis: Analysis
+) -> tuple[PairAnswer, Bounds | None, CandidateFits | None]:
     """Fit the whole sample, and find the limits."""
-    records, _, analysis, has_paper = read
     best, fits = None, None
     try:
         fits = fit_candidates(records, Specification(analysis.models))
     except FitError as error:
         analysis = replace(analysis, is_by_counting=True)
-        if (found := str(error) if has_paper else bounds_of(analysis)) is None:
+        if (
+            found := str(error) if analysis.is_for_paper else bounds_of(analysis)
+        ) is None:
             raise
     else:
         best = best_of(stress_strength, records, fits)
@@ -227,11 +254,10 @@ def _answer(read: _Read) -> tuple[PairAnswer, Bounds | None, CandidateFits | Non
         inference = PairInference.checked(arrays_of(best), record_of(best))
         ci = inference.in_service(analysis.service).with_notes(ci)
     answer = replace(
-        _without_answer(read),
+        _without_answer(records, analysis),
         ci=ci,
         no_answer=no_answer,
         best=best,
-        analysis=analysis,
         model=best and _released_model(records, analysis.models, best),
     )
     return answer, bounds, fits
@@ -244,7 +270,7 @@ def _decision(
     analysis = others.chosen
     if analysis.required is None:
         return [], []
-    verdict, table = decide(analysis, bounds, others.names, digits), []
+    verdict, table = decide(analysis, bounds, digits), []
     findings = list(_odd_requirement(analysis))
     if bounds and bounds.ci.method == "likelihood":
         findings += others.disagreement(verdict)
@@ -254,30 +280,42 @@ def _decision(
     return [VerdictSection(verdict), *table], findings
 
 
-def _without_answer(read: _Read) -> PairAnswer:
-    records, data = read.records, read.records.data()
+def _without_answer(records: Records, analysis: Analysis) -> PairAnswer:
+    data = records.data()
     n_dropped = sum(part.n_dropped for part in records.present)
     pairs = complete_pairs(data)
     return PairAnswer(
-        data_to_dict(data, records.labels.names, n_dropped, read.summaries),
-        analysis=read.analysis,
-        observed=pairs and ObservedShare.of(*pairs, read.analysis.level),
+        data_to_dict(data, analysis.names, n_dropped, analysis.summaries),
+        analysis=analysis,
+        observed=pairs and ObservedShare.of(*pairs, analysis.level),
     )
 
 
-def _checks(read: _Read, fits: CandidateFits | None) -> Validation:
-    """`fits` are those of the answer, if it has any."""
-    records, summaries, analysis, has_paper = read
-    if not (fits or has_paper):
-        return _NOT_CHECKED
-    checked = CheckedModels.of(analysis, answer=bool(fits), paper=has_paper)
-    both = zip(records.parts, analysis.dataset.related, strict=False)
-    parts = tuple(part and as_resampled(part, related) for part, related in both)
-    return examine_pair(
-        records._replace(parts=parts),
-        checked._replace(summarised=tuple(map(bool, summaries))),
-        fits,
-    )
+def _checks(
+    records: Records,
+    analysis: Analysis,
+    fits: CandidateFits | None,
+    doubts: list[Finding],
+) -> Validation:
+    """`fits` are those of the answer, if it has any. The verdict's `doubts` come first."""
+    checks = _NOT_CHECKED
+    if fits or analysis.is_for_paper:
+        both = zip(records.parts, analysis.dataset.related, strict=False)
+        parts = tuple(part and as_resampled(part, related) for part, related in both)
+        checks = examine_pair(
+            records._replace(parts=parts),
+            analysis if fits else None,
+            paper_specification(analysis.models) if analysis.is_for_paper else None,
+            fits,
+        )
+    return replace(checks, findings=(*doubts, *checks.findings))
+
+
+def _by_method(records: Records, specs: Any, answer: PairAnswer) -> PaperFits:
+    if answer.analysis and answer.analysis.is_for_paper:
+        return paper_fits(records, specs, answer.best)
+    tau = answer.best.sample_tau if answer.observed and answer.best else None
+    return PaperFits(FrozenMapping({}), sample_tau=tau)
 
 
 def _settings(analysis: Analysis) -> dict[str, Any]:
@@ -298,16 +336,18 @@ def _settings(analysis: Analysis) -> dict[str, Any]:
 
 def _known_report(
     analysis: Analysis,
-    pair: stress_strength,
+    assumed: dict[str, Any],
     steps: Steps,
     callback: Callable[[Report], object] | None,
 ) -> Report:
     """Two known laws need no data."""
     bounds = bounds_of(analysis)
     assert bounds is not None
+    copula = assumed["copula"] if isinstance(assumed["copula"], FrozenCopula) else None
+    pair = stress_strength(assumed["strength"], assumed["stress"], copula)
     first = []
     if analysis.required:
-        first = [VerdictSection(decide(analysis, bounds, ROLES, steps.digits))]
+        first = [VerdictSection(decide(analysis, bounds, steps.digits))]
     data = FrozenMapping({"names": list(ROLES)})
     findings = (*_odd_requirement(analysis), *positional_loc(analysis.models.known))
     sections = (
@@ -433,80 +473,54 @@ def analyze(
     >>> "extrapolation" in [finding.code for finding in report.findings]
     True
     """
+    # Read the arguments.
     paper = PaperMethods(methods, theta_method, one_step, as_published)
-    service = options.service(applications, weakest_of)
-    requirement = _requirement(require, require_index)
-    level = _level(confidence_level, alternative, required := requirement["required"])
+    asked: dict[str, Any] = {"service": options.service(applications, weakest_of)}
+    asked |= _requirement(require, require_index)
+    level = _level(confidence_level, alternative, asked["required"])
     drawing = n_resamples, bootstrap_method, resampling, groups, block_size, rng
     steps = Steps(level, *drawing, options.runner(workers, progress), digits, {}, tails)
-    wants_answer = not as_published if answer is None else bool(answer)
-    if not wants_answer and (required or service != ONE_LOAD):
-        raise ValueError(
-            f"{argument('require')}, {argument('applications')} and "
-            f"{argument('weakest_of')} are for the answer, which was left out."
-        )
+    wants_answer = _wants_answer(answer, as_published, asked)
     (x, y), roles, summaries = _split_summaries((x, y), (strength, stress))
     families = read_margins(margins, weibull, default="all")
     models = read_models(copula, families, roles)
     paper_specs = paper.specs(released_margins(models))
-    named = dict(
+    assumed: dict[str, Any] = dict(
         zip(ROLES, roles, strict=True), copula=copula, ratio=ratio, tails=steps.tails
     )
-
-    def record(dataset: Dataset, **changes: Any) -> Analysis:
-        data: Any = dataset.data
-        own: dict[str, Any] = named | changes
-        candidates = read_models(own["copula"], families, [own[role] for role in ROLES])
-        candidates = suited(Specification(candidates), data).models
-        independent = not data.is_paired and candidates.copulas.is_independent()
-        check_service(service, paired=data.is_paired, independent=independent)
-        if any(summaries):
-            refuse_beside_summary({"tails": bool(own["tails"])})
-        return replace(
-            steps.analysis(candidates, dataset),
-            tails=own["tails"],
-            service=service,
-            ratio=_read_ratio(own["ratio"], data, own["tails"]),
-            **requirement,
-        )
-
     if x is None and y is None and all(models.given):
-        stated = copula if isinstance(copula, FrozenCopula) else None
-        pair = stress_strength(roles[0], roles[1], stated)
+        known = steps.analysis(models, Dataset(Separate(None, None)), **asked)
         return _known_report(
-            record(Dataset(Separate(None, None))), pair, steps, callback
+            _with_models(known, families, **assumed), assumed, steps, callback
         )
 
+    # Read the data, and make the record.
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
     per_row = {"paired": paired, "censored": censored, "upper": upper}
     records = read_for(models, x, y, summaries, **per_row, **reading).or_raise()
     dataset = _dataset(records, steps, has_summary=any(summaries))
-    if not (has_paper := is_for_paper(records, models)):
+    asked |= {"names": records.labels.names, "summaries": summaries}
+    started = steps.analysis(models, dataset, **asked)
+    if not started.is_for_paper:
         paper.refuse_options(steps, wants_answer)
-    read = _Read(records, summaries, record(dataset), has_paper)
+    assuming = partial(_with_models, started, families, **assumed)
+    analysis = assuming()
 
+    # Answer, decide, check, and report.
     found, bounds, fits = (
-        _answer(read) if wants_answer else (_without_answer(read), None, None)
+        _answer(records, analysis)
+        if wants_answer
+        else (_without_answer(records, analysis), None, None)
     )
-    others = Alternatives(
-        found.analysis or read.analysis,
-        partial(record, dataset),
-        records.labels.names,
-        [bool(summary) for summary in summaries],
-    )
+    others = Alternatives(found.analysis or analysis, assuming)
     first, doubts = _decision(others, bounds, steps.digits, has_table=bool(assumptions))
-    by_method = PaperFits(FrozenMapping({}))
-    if has_paper:
-        by_method = paper_fits(records, paper_specs, found.best)
-    elif found.observed and found.best:
-        by_method = replace(by_method, sample_tau=found.best.sample_tau)
+    by_method = _by_method(records, paper_specs, found)
     settings = paper.settings() | {
         "nan_policy": nan_policy.lower(),
         "answer": wants_answer,
         "paired": dataset.data.is_paired,
         "weibull": bool(weibull),
-        **_settings(read.analysis),
+        **_settings(analysis),
     }
-    checks = _checks(read, fits)
-    checks = replace(checks, findings=(*doubts, *checks.findings))
+    checks = _checks(records, analysis, fits, doubts)
     return steps.report(found, checks, by_method, settings, callback, first)

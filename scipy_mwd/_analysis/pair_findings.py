@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -34,6 +34,7 @@ from scipy_mwd._estimation.margin_families import (
 )
 from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import (
+    Data,
     PairData,
     complete_pairs,
     samples_of,
@@ -76,32 +77,9 @@ def released_margins(models: ModelSet) -> Families:
     return (PLAIN_WEIBULL,) if fitted == {(PLAIN_WEIBULL,)} else (MWD,)
 
 
-class CheckedModels(NamedTuple):
-    """What is fitted to a pair."""
-
-    # The models of the answer or, with no answer, those of the paper.
-    spec: Specification
-    # The paper's model, if its methods are shown beside the answer.
-    paper: Specification | None = None
-    # The record of the answer, if there is one.
-    analysis: Analysis | None = None
-    # Marks the samples of which only a summary is known.
-    summarised: tuple[bool, ...] = (False, False)
-
-    @classmethod
-    def of(cls, analysis: Analysis, *, answer: bool, paper: bool) -> "CheckedModels":
-        models = analysis.models
-        papers = Specification(
-            PAPER_MODEL.with_margins(released_margins(models)), PaperEstimator("mle")
-        )
-        if not answer:
-            return cls(papers)
-        return cls(Specification(models), papers if paper else None, analysis)
-
-
-def is_for_paper(records: Records, models: ModelSet) -> bool:
-    """Tell whether the paper's methods apply."""
-    return bool(complete_pairs(records.data())) and not any(models.given)
+def paper_specification(models: ModelSet) -> Specification:
+    margins = released_margins(models)
+    return Specification(PAPER_MODEL.with_margins(margins), PaperEstimator("mle"))
 
 
 def _not_pairs(columns: Columns) -> Iterator[Finding]:
@@ -239,9 +217,7 @@ def _misfit(
         )
 
 
-def _extrapolation(
-    data: PairData, chances: Array, service: Service
-) -> Iterator[Finding]:
+def _extrapolation(data: Data, chances: Array, service: Service) -> Iterator[Finding]:
     """`chances` has R and 1 − R as columns: of the best model first, and then of its peers."""
     rare = chances.min(axis=1)
     first = 0 if extrapolates(rare[0], data) else rare.argmin()
@@ -266,13 +242,11 @@ def _best_and_peers(fits: CandidateFits) -> Array:
     return np.concatenate([fits.best().candidate, peers])
 
 
-def _about_the_families(
-    records: Records, analysis: Analysis, summarised: Sequence[bool]
-) -> Iterator[Finding]:
+def _about_the_families(analysis: Analysis) -> Iterator[Finding]:
     """Check each sample as the answer reads it. A whole one's fit is tested elsewhere."""
     question = analysis.questions["R"]
     for sample, tail, families, name in fitted_samples(
-        question, records.labels.names, summarised
+        question, analysis.names, analysis.summaries
     ):
         if tail:
             yield from tail_findings(sample, tail, families, name)
@@ -280,7 +254,7 @@ def _about_the_families(
             yield from likelier_family(sample, families, name)
 
 
-def _about_the_tails(records: Records, analysis: Analysis) -> Iterator[Finding]:
+def _about_the_tails(analysis: Analysis) -> Iterator[Finding]:
     question = analysis.questions["R"]
     free_fits = question.likelihood.free_fits
     if np.isfinite(free_fits.loss).any():
@@ -292,7 +266,7 @@ def _about_the_tails(records: Records, analysis: Analysis) -> Iterator[Finding]:
         values = question.likelihood.sign * single.estimand(points, FINE.estimand)
         both = replace(analysis, service=ONE_LOAD).questions.values()
         chances = np.transpose([each.natural(values) for each in both])
-        yield from _extrapolation(records.data(), chances, analysis.service)
+        yield from _extrapolation(analysis.dataset.data, chances, analysis.service)
 
 
 def _about_the_column(
@@ -320,20 +294,27 @@ def _about_the_pairs(
 
 
 def pair_findings(
-    records: Records, checked: CheckedModels, fits: CandidateFits | None = None
+    records: Records,
+    analysis: Analysis | None,
+    paper: Specification | None,
+    fits: CandidateFits | None = None,
 ) -> Iterator[Result]:
-    """`fits` are those of the checked models, if they have been made."""
+    """Check the answer's models and the paper's, or whichever of them is given.
+
+    `fits` are the answer's fits to the whole sample, if they have been made.
+    """
     data = records.data()
-    spec = suited(checked.spec, data)
+    spec: Any = Specification(analysis.models) if analysis else paper
+    spec, paper = suited(spec, data), paper if analysis else None
     fits = fits or CandidateFits(data, spec)
     fit = fits.best()
-    if not fit.converged[0] and checked.paper:
-        yield from pair_findings(records, CheckedModels(checked.paper))
+    if not fit.converged[0] and paper:
+        yield from pair_findings(records, None, paper)
         return
     best = known_families(spec, fit.model, fit.candidate[0])
-    analysis = checked.analysis
+    summaries = analysis.summaries if analysis else (None, None)
     tails = analysis.questions["R"].dataset.tails if analysis else (None,)
-    if any(checked.summarised):
+    if any(summaries):
         yield Unchecked(NOT_CHECKED)
     # A lone tail, of the ratios or against a constant, stands for both columns.
     for column, given, (family,), tail, is_summary, side in zip(
@@ -341,7 +322,7 @@ def pair_findings(
         best.models.given,
         best.models.margins,
         cycle(tails),
-        checked.summarised,
+        summaries,
         (LOWER, UPPER),
         strict=False,
     ):
@@ -358,12 +339,12 @@ def pair_findings(
         yield from serial_correlation(records.present[0])
     yield from _scale_mismatch(records, spec.models)
     if complete_pairs(data):
-        found = _about_the_pairs(records.present[0], fit, best, checked.paper)
+        found = _about_the_pairs(records.present[0], fit, best, paper)
         yield from beside_the_tails(found) if any(tails) else found
     if analysis:
-        yield from _about_the_families(records, analysis, checked.summarised)
+        yield from _about_the_families(analysis)
     if analysis and any(tails):
-        yield from _about_the_tails(records, analysis)
+        yield from _about_the_tails(analysis)
     elif fit.converged[0]:
         logits = by_quadrature(take(fits.model, _best_and_peers(fits))).logit
         service = analysis.service if analysis else ONE_LOAD

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 from os import PathLike
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 from scipy_mwd._analysis.old_reports import from_arguments, upgraded, with_record
-from scipy_mwd._analysis.sections.answer import answer_of
+from scipy_mwd._analysis.sections.answer import Answer, answer_of
 from scipy_mwd._analysis.sections.assumptions import Assumption, AssumptionTable
-from scipy_mwd._analysis.sections.checks import checks_of
-from scipy_mwd._analysis.sections.contents import Contents, find, printed
+from scipy_mwd._analysis.sections.checks import Checks
+from scipy_mwd._analysis.sections.contents import Contents, Section, find, printed
 from scipy_mwd._analysis.sections.handbook import (
     BasisValues,
     Modulus,
@@ -20,6 +21,7 @@ from scipy_mwd._analysis.sections.handbook import (
 from scipy_mwd._analysis.sections.margin_answer import MarginAnswer
 from scipy_mwd._analysis.sections.method_tables import (
     MarginMethods,
+    Methods,
     PaperFits,
     methods_of,
 )
@@ -33,11 +35,30 @@ from scipy_mwd._input.findings import Finding
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._results import display, storage
 from scipy_mwd._results.display import Block, Plottable
+from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import (
     Intervals,
 )
 from scipy_mwd._results.output import write_whole
 from scipy_mwd._results.significance import ObservedShare, SignificanceResult
+
+Value = TypeVar("Value")
+
+
+class _Result(Generic[Value]):
+    """An attribute of a report that one of its sections holds, if it has that section."""
+
+    def __init__(self, kind: Any, field: str = "", default: Any = None) -> None:
+        self.kind, self.field, self.default = kind, field, default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.field = self.field or name
+
+    def __get__(self, report: Contents | None, owner: type) -> Value:
+        if report is None:
+            return cast(Value, self)
+        section = find(report, self.kind)
+        return cast(Value, attrgetter(self.field)(section) if section else self.default)
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -94,8 +115,49 @@ class Report(Contents, Plottable):
     0.668 ()
     """
 
-    def __init__(self, *values: Any, **fields: Any) -> None:
-        vars(self).update(with_record(from_arguments(values, fields)))
+    answer = _Result[Intervals | None](Answer, "ci")
+    no_answer = _Result[str | None](Answer)
+    best = _Result[Any](Answer)
+    model = _Result[stress_strength | None](PairAnswer)
+    observed = _Result[ObservedShare | None](PairAnswer)
+    assumptions = _Result[tuple[Assumption, ...]](AssumptionTable, "rows", ())
+    findings = _Result[tuple[Finding, ...]](Checks, "validation.findings")
+    not_checked = _Result[tuple[str, ...]](Checks, "validation.not_checked")
+    fits = _Result[Mapping[str, Any]](Methods, default=FrozenMapping({}))
+    asymptotic = _Result[Intervals | None](Methods)
+    asymptotic_method = _Result[str | None](Methods)
+    bootstrap = _Result[Mapping[str, Intervals]](Methods, default=FrozenMapping({}))
+    theta_tau = _Result[float | None](PaperFits)
+    weibull_test = _Result[SignificanceResult | None](MarginMethods)
+    basis = _Result[Mapping[str, float] | None](BasisValues, "values")
+    return_levels = _Result[Mapping[float, ReturnLevel] | None](ReturnLevels, "values")
+    weibull_modulus = _Result[WeibullModulus | None](Modulus, "values")
+
+    def __init__(
+        self,
+        fits: Any = ...,
+        asymptotic: Any = ...,
+        asymptotic_method: Any = ...,
+        bootstrap: Any = ...,
+        theta_tau: Any = ...,
+        observed: Any = ...,
+        findings: Any = ...,
+        options: Mapping[str, Any] = FrozenMapping({}),
+        seed: int = 0,
+        digits: int = 5,
+        model: Any = ...,
+        answer: Any = ...,
+        no_answer: Any = ...,
+        best: Any = ...,
+        weibull_test: Any = ...,
+        not_checked: Any = ...,
+        *,
+        sections: tuple[Section, ...] | None = None,
+    ) -> None:
+        """Build a report from its results, or change those that are given in `sections`."""
+        given = {name: value for name, value in locals().items() if value is not ...}
+        del given["self"]
+        vars(self).update(with_record(from_arguments(**given)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(
@@ -108,76 +170,8 @@ class Report(Contents, Plottable):
         return found.with_cautions(self) if found else None
 
     @property
-    def assumptions(self) -> tuple[Assumption, ...]:
-        return getattr(find(self, AssumptionTable), "rows", ())
-
-    @property
-    def answer(self) -> Intervals | None:
-        return answer_of(self).ci
-
-    @property
-    def no_answer(self) -> str | None:
-        return answer_of(self).no_answer
-
-    @property
-    def best(self) -> Any:
-        return answer_of(self).best
-
-    @property
-    def model(self) -> stress_strength | None:
-        return getattr(find(self, PairAnswer), "model", None)
-
-    @property
-    def observed(self) -> ObservedShare | None:
-        return getattr(find(self, PairAnswer), "observed", None)
-
-    @property
     def cautions(self) -> tuple[str, ...]:
         return tuple(answer_of(self).cautions(self))
-
-    @property
-    def findings(self) -> tuple[Finding, ...]:
-        return checks_of(self).findings
-
-    @property
-    def not_checked(self) -> tuple[str, ...]:
-        return checks_of(self).not_checked
-
-    @property
-    def fits(self) -> Mapping[str, Any]:
-        return methods_of(self).fits
-
-    @property
-    def asymptotic(self) -> Intervals | None:
-        return methods_of(self).asymptotic
-
-    @property
-    def asymptotic_method(self) -> str | None:
-        return methods_of(self).asymptotic_method
-
-    @property
-    def bootstrap(self) -> Mapping[str, Intervals]:
-        return methods_of(self).bootstrap
-
-    @property
-    def theta_tau(self) -> float | None:
-        return getattr(find(self, PaperFits), "theta_tau", None)
-
-    @property
-    def weibull_test(self) -> SignificanceResult | None:
-        return getattr(find(self, MarginMethods), "weibull_test", None)
-
-    @property
-    def basis(self) -> Mapping[str, float] | None:
-        return getattr(find(self, BasisValues), "values", None)
-
-    @property
-    def return_levels(self) -> Mapping[float, ReturnLevel] | None:
-        return getattr(find(self, ReturnLevels), "values", None)
-
-    @property
-    def weibull_modulus(self) -> WeibullModulus | None:
-        return getattr(find(self, Modulus), "values", None)
 
     def plan(
         self,

@@ -83,12 +83,12 @@ class Steps:
         related = {"groups": self.groups, "block_size": self.block_size}
         return related | self.runner._asdict()
 
-    def analysis(self, models: ModelSet, dataset: Dataset) -> Analysis:
+    def analysis(self, models: ModelSet, dataset: Dataset, **asked: Any) -> Analysis:
         """Start the record. Without resamples, the limits cannot allow for related rows."""
         if not self._calibration:
             dataset = Dataset(dataset.data)
         run = Run(self._calibration, None, self.runner)
-        return Analysis(models, dataset, self.level, run, self.tails)
+        return Analysis(models, dataset, self.level, run, self.tails, **asked)
 
     def report(
         self,

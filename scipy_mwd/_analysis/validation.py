@@ -12,7 +12,10 @@ from scipy_mwd._analysis.column_findings import (
     no_optimum,
     tail_findings,
 )
-from scipy_mwd._analysis.pair_findings import CheckedModels, is_for_paper, pair_findings
+from scipy_mwd._analysis.pair_findings import (
+    pair_findings,
+    paper_specification,
+)
 from scipy_mwd._batch import quiet
 from scipy_mwd._estimation.candidates import CandidateFits, fit_best
 from scipy_mwd._estimation.estimators import Specification
@@ -134,9 +137,14 @@ def examine_margin(
 
 @quiet
 def examine_pair(
-    records: Records, checked: CheckedModels, fits: CandidateFits | None = None
+    records: Records,
+    analysis: Analysis | None,
+    paper: Specification | None,
+    fits: CandidateFits | None = None,
 ) -> Validation:
-    models = checked.spec.models
+    """The arguments are those of `pair_findings`. Warnings need data without errors."""
+    checked: Any = analysis or paper
+    models = checked.models
     errors = [
         found
         for column, given, families in zip(
@@ -145,7 +153,7 @@ def examine_pair(
         if column is not None and not given
         for found in no_optimum(column, families[0])
     ]
-    return _sorted_out(errors or pair_findings(records, checked, fits))
+    return _sorted_out(errors or pair_findings(records, analysis, paper, fits))
 
 
 def validate(
@@ -231,6 +239,15 @@ def validate(
     if records.errors:
         return Validation(tuple(records.errors))
     models = suited(Specification(models), records.data()).models
-    analysis = Analysis(models, Dataset(records.data()), Level(), Run(0, None), tails)
-    paper = copula is None and is_for_paper(records, models)
-    return examine_pair(records, CheckedModels.of(analysis, answer=True, paper=paper))
+    analysis = Analysis(
+        models,
+        Dataset(records.data()),
+        Level(),
+        Run(0, None),
+        tails,
+        records.labels.names,
+    )
+    has_paper = copula is None and analysis.is_for_paper
+    return examine_pair(
+        records, analysis, paper_specification(models) if has_paper else None
+    )

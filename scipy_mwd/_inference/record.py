@@ -6,9 +6,10 @@ from typing import Any
 
 from scipy.special import logit
 
+from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.model_sets import ModelSet
-from scipy_mwd._estimation.pair_data import Data, Paired
+from scipy_mwd._estimation.pair_data import Data, Paired, complete_pairs
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.jobs import Run, Runner
 from scipy_mwd._inference.limits import Level
@@ -34,6 +35,9 @@ class Analysis:
     tails: bool | None = None
 
     # For strength and stress.
+    names: tuple[str, ...] = ROLES
+    # For each sample that was given by its mean, sd and n: that summary.
+    summaries: tuple[Any, ...] = (None, None)
     service: Service = ONE_LOAD
     # The families of the ratio of pairs, if they were named.
     ratio: Families | None = None
@@ -77,6 +81,11 @@ class Analysis:
     def has_data(self) -> bool:
         """False for two known laws."""
         return any(self.dataset.data.columns())
+
+    @property
+    def is_for_paper(self) -> bool:
+        """Whether the paper's methods apply."""
+        return bool(complete_pairs(self.dataset.data)) and not any(self.models.given)
 
     @property
     def required_value(self) -> float:

@@ -1,5 +1,6 @@
 """Programs of versions 0.1 to 0.3 could build a `Report`, or replace one of its fields."""
 
+import inspect
 from dataclasses import replace
 
 import pytest
@@ -37,8 +38,12 @@ def test_replacing_a_field_keeps_the_rest():
     assert replace(report, answer=None).answer is None
 
 
+def test_help_shows_the_arguments():
+    assert list(inspect.signature(Report).parameters) == [*IN_ORDER.split(), "sections"]
+
+
 def test_wrong_arguments():
-    with pytest.raises(TypeError, match="no field 'fit'"):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'fit'"):
         Report(fit={})
     with pytest.raises(TypeError, match="needs a fit"):
         Report()

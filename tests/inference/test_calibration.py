@@ -245,3 +245,17 @@ def test_a_level_that_floats_cannot_tell_from_certainty(level):
         ValueError, match="confidence_level must be farther from 0 and 1"
     ):
         mwd.estimate(datasets.aarset()).likelihood_ci(level)
+
+
+def test_far_out_a_resampled_cutoff_is_at_least_the_tails():
+    """Inspected lives are resampled. Their B1 has s = 0.01, and k is at most their number."""
+    life = 100 * np.random.default_rng(4).weibull(2, 30)
+    start = 30 * np.floor(life / 30)
+    fit = mwd.estimate(start, upper=start + 30, flam=0)
+    asked = {"quantiles": 0.01, "alternative": "greater"}
+    floor = special.ndtr(special.ndtri(0.95) + 1.25 * 0.98 / np.sqrt(30))
+    plain = fit.likelihood_ci(floor, n_resamples=0, **asked)["B1"].low
+    lows = [
+        fit.likelihood_ci(n_resamples=30, rng=k, **asked)["B1"].low for k in range(6)
+    ]
+    assert max(lows) < plain

@@ -307,9 +307,7 @@ class KnownAnswer(_AboutR):
         assert self.ci is not None
         if report.options["require"] is not None:
             return []
-        stated = [
-            known_statement(event_of(analysis_of(report), ROLES), self.ci, digits)
-        ]
+        stated = [known_statement(event_of(analysis_of(report)), self.ci, digits)]
         if service_of(self.ci) == ONE_LOAD:
             return [
                 *blocks_of(self.best, digits),
