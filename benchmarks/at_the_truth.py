@@ -19,8 +19,11 @@ from scipy_mwd._estimation.pair_data import shape_of
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.new_samples.model_draws import whole_from_model
-from scipy_mwd._inference.new_samples.schemes import InTail, side_by_side
+from scipy_mwd._inference.new_samples.schemes import (
+    InTail,
+    side_by_side,
+    whole_from_model,
+)
 from scipy_mwd._inference.planning import count_agrees, outside_limits
 from scipy_mwd._inference.profiles.calibration import tail_cutoff
 from scipy_mwd._inference.profiles.envelope import outermost_of_each, signed_roots

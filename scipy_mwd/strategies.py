@@ -28,7 +28,7 @@ from scipy_mwd._extras import require
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import NAMES, Copula
 from scipy_mwd._input import options
-from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.options import read_margins
 from scipy_mwd._margin.distribution import DISTRIBUTIONS, mwd, mwd_frozen
 from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import FrozenCopula, by_name

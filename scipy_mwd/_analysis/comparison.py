@@ -23,7 +23,7 @@ from scipy_mwd._formulas.logits import EPS
 from scipy_mwd._inference.fit_tests import goodness
 from scipy_mwd._inference.jobs import Run, Workers, split
 from scipy_mwd._input import options
-from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import is_paired, read_records
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._input.scipy_private import named_parameters

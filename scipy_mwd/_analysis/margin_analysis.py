@@ -35,13 +35,13 @@ from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
-from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.normal_sample import (
     NOT_CHECKED,
     NormalSample,
     refuse_beside_summary,
     values_like,
 )
+from scipy_mwd._input.options import read_margins
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._margin.estimate import MarginEstimate, among_rivals, fit_of
 from scipy_mwd._margin.margin_inference import MarginInference

@@ -18,7 +18,7 @@ from scipy_mwd._analysis.sections.pair_answer import PairAnswer, data_to_dict
 from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.options import read_margins
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._pair.fitted import record_of

@@ -52,9 +52,9 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
-from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.normal_sample import NormalSample, refuse_beside_summary
+from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._input.related import pair_dataset
 from scipy_mwd._pair.copula_objects import FrozenCopula

@@ -32,7 +32,7 @@ from scipy_mwd._inference.study import (
     Study,
 )
 from scipy_mwd._input import options
-from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._margin.distribution import link_of
 from scipy_mwd._pair.general import stress_strength

@@ -27,8 +27,8 @@ from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
-from scipy_mwd._input.family_names import read_margins
 from scipy_mwd._input.findings import Finding, Unchecked
+from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import Records, is_paired
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.fitting_a_pair import read_for

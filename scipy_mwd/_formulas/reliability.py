@@ -5,9 +5,15 @@ times the copula's chance that the other lies beyond it. `diagonal.py` lays the 
 its first panels, and `quadrature.py` refines them. Everything is in logs, so the result
 keeps its relative accuracy however small it is.
 
+For one pair of independent margins, the trapezoid rule is tried first. R is then the mean,
+over one margin, of a tail probability of the other. That is monotone, so no peak can lie
+between nodes, and on even steps in η the rule converges exponentially. It is accepted if
+three interleaved grids agree.
+
 See "The pair" in docs/model.md.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +22,52 @@ from scipy.special import expit
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.diagonal import Axis, Nodes, axis_of
-from scipy_mwd._formulas.independent import independent_logit
 from scipy_mwd._formulas.law import constant_of
+from scipy_mwd._formulas.links.link import Link
 from scipy_mwd._formulas.logits import EDGE, EPS, logit_of_neg_log, softplus
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.quadrature import LogIntegral, Panels, integrate
+
+_STEP, _GRIDS = 0.3, 3
+# The nodes reach this logit on both sides. What they omit is negligible beside `_LEAST`.
+_REACH, _LEAST = 70.0, 1e-18
+# Nodes that are closer than this share of x have lost too many digits to rounding.
+_CROWDED = 1e-5
+
+
+@cache
+def _rule(link: Link) -> tuple[Array, Array, int]:
+    """Give the nodes as a row, each grid's weights as a column, and a central node."""
+    low, high = link.eta(np.array([-_REACH, _REACH]))
+    eta = np.arange(low, high, _STEP / _GRIDS)
+    on_grid = np.arange(len(eta))[:, None] % _GRIDS == np.arange(_GRIDS)
+    density = np.exp(link.log_density(eta))
+    return eta[None], _STEP * density[:, None] * on_grid, int(density.argmax())
+
+
+def independent_logit(strength: Margin, stress: Margin, rtol: float) -> float | None:
+    """Give logit R for a batch of one, or None if the rule does not reach `rtol`."""
+    # An extreme of many values is too narrow for these steps.
+    if strength.link.table or stress.link.table:
+        return None
+    # Along the steeper margin's η, the other's tail is smooth.
+    over_stress = stress.b[0] + stress.lam[0] >= strength.b[0] + strength.lam[0]
+    base, other = (stress, strength) if over_stress else (strength, stress)
+    eta, weights, centre = _rule(base.link.first)
+    x = base.quantile(eta)
+    if not x[0, centre + 1] - x[0, centre] > _CROWDED * abs(x[0, centre]):
+        return None
+    log_above = -other.link.first.cumhazard(other.eta(x)[0])
+    sides = (
+        (np.exp(log_above) @ weights).tolist(),
+        (-np.expm1(log_above) @ weights).tolist(),
+    )
+    if not all(min(sums) > max(_LEAST, max(sums) * (1 - rtol)) for sums in sides):
+        return None
+    logit = float(np.log(sum(sides[0]) / sum(sides[1])))
+    return logit if over_stress else -logit
+
 
 RTOL = 1e-10
 _MONTE_CARLO_CHUNK = 2**16

@@ -18,7 +18,7 @@ from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level, wald
 from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan
 from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.new_samples.model_draws import from_model
+from scipy_mwd._inference.new_samples.schemes import from_model
 from scipy_mwd._inference.pair_errors import standard_errors
 from scipy_mwd._inference.profiles.estimands import LogitR
 from scipy_mwd._inference.profiles.interval import profile_interval

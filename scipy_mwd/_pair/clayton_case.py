@@ -8,7 +8,7 @@ from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._formulas.links.batch_links import WEIBULL
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._input import options
-from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import is_paired
 from scipy_mwd._input.shapes import MarginParams
 from scipy_mwd._pair.copula_objects import by_name

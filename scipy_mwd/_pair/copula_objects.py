@@ -17,8 +17,7 @@ from scipy_mwd._formulas.copulas.family import Family
 from scipy_mwd._formulas.logits import logit_of_probability
 from scipy_mwd._formulas.ranks import concordance
 from scipy_mwd._input import options
-from scipy_mwd._input.points import at_points, read_uniforms, split_points
-from scipy_mwd._pair.bivariate import Bivariate
+from scipy_mwd._pair.bivariate import Bivariate, at_points, read_uniforms, split_points
 from scipy_mwd._warnings import DependenceWarning, warn
 
 

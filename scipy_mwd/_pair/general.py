@@ -11,7 +11,7 @@ from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._input import options
-from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import Records, are_sorted_alike, sorted_message
 from scipy_mwd._pair import printing
 from scipy_mwd._pair.copula_objects import (

@@ -24,7 +24,7 @@ from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.pair import ONE_LOAD, Pair, Service
 from scipy_mwd._input import options
-from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.options import read_margins
 from scipy_mwd._pair.copula_objects import FrozenCopula, in_words
 from scipy_mwd._pair.given import Given, inner, read_given
 from scipy_mwd._spelling import advice, argument, setting

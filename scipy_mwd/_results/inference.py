@@ -22,7 +22,7 @@ from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan, replicate
 from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.new_samples.model_draws import from_model
+from scipy_mwd._inference.new_samples.schemes import from_model
 from scipy_mwd._inference.quantities import REAL, Quantity
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options

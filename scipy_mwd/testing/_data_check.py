@@ -13,7 +13,7 @@ from scipy.stats import FitError, rankdata
 from scipy_mwd._analysis.margin_analysis import estimate_most_likely
 from scipy_mwd._batch import Array
 from scipy_mwd._input import options
-from scipy_mwd._input.family_names import read_margins
+from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import is_paired, read_records
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.clayton_case import clayton_mwd

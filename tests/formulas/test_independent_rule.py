@@ -15,8 +15,7 @@ from scipy_mwd import (
     stress_strength,
 )
 from scipy_mwd._batch import quiet, repeat
-from scipy_mwd._formulas.independent import independent_logit
-from scipy_mwd._formulas.reliability import RTOL, by_quadrature
+from scipy_mwd._formulas.reliability import RTOL, by_quadrature, independent_logit
 from scipy_mwd._pair.joint_distribution import arrays_of
 
 

@@ -17,7 +17,7 @@ from scipy_mwd import (
     mwd,
     stress_strength,
 )
-from scipy_mwd._estimation import first_look
+from scipy_mwd._estimation import candidates
 
 LEVELS = (0.8, 0.95, 0.995)
 
@@ -122,7 +122,7 @@ def dropping_changes(seed):
     if not fit.paired:
         return 0.0
     whole = uncalibrated(seed)
-    with mock.patch.object(first_look, "_THINNED", max(fit.n // 3, 1)):
+    with mock.patch.object(candidates, "_THINNED", max(fit.n // 3, 1)):
         fewer = fit.likelihood_ci(0.9, n_resamples=0)
     ends = [[*ci["R"], *ci["failure_probability"]] for ci in (whole, fewer)]
     return np.abs(np.diff(np.log(np.maximum(ends, 1e-300)), axis=0)).max()

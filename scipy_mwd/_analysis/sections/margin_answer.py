@@ -8,6 +8,7 @@ from scipy_mwd._analysis import by_counting
 from scipy_mwd._analysis.sections.answer import (
     Answer,
     analysis_of,
+    estimate_blocks,
     limits_in_words,
     method_in_words,
     rests_on,
@@ -15,7 +16,6 @@ from scipy_mwd._analysis.sections.answer import (
 )
 from scipy_mwd._analysis.sections.checks import checks_of
 from scipy_mwd._analysis.sections.contents import Contents
-from scipy_mwd._analysis.sections.estimates import estimate_blocks
 from scipy_mwd._analysis.sections.method_tables import margin_to_dict
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input import wording

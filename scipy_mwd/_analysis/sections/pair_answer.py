@@ -17,6 +17,7 @@ from scipy_mwd._analysis.decision import (
 from scipy_mwd._analysis.sections.answer import (
     Answer,
     analysis_of,
+    estimate_blocks,
     limits_in_words,
     method_in_words,
     rests_on,
@@ -24,7 +25,6 @@ from scipy_mwd._analysis.sections.answer import (
 )
 from scipy_mwd._analysis.sections.checks import checks_of
 from scipy_mwd._analysis.sections.contents import Contents
-from scipy_mwd._analysis.sections.estimates import estimate_blocks
 from scipy_mwd._analysis.sections.method_tables import methods_of
 from scipy_mwd._analysis.sections.verdict import Verdict
 from scipy_mwd._choices import ROLES

@@ -11,8 +11,7 @@ import numpy as np
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, as_slice, pieces, rows_per_chunk, take
 from scipy_mwd._estimation.frame import Frame, combine, gram, total
-from scipy_mwd._estimation.methods.method import Linearization, Method
-from scipy_mwd._estimation.methods.start import regress
+from scipy_mwd._estimation.methods.method import Linearization, Method, regress
 from scipy_mwd._estimation.samples import Sample, plotting_positions, rank_weights
 from scipy_mwd._estimation.solver import Expansion, Solution, keep_better, minimize
 from scipy_mwd._formulas.curve import Curve

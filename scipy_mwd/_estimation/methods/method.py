@@ -1,12 +1,22 @@
-"""What the solver and the intervals need to know about an estimation method."""
+"""What every estimation method has: the parts that the solver and the intervals need, and
+a starting point from the regression of G⁻¹(p) on the features.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.frame import Frame
+from scipy_mwd._estimation.frame import Frame, gram, total
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.solver import Criterion, Solution
+from scipy_mwd._estimation.solver import (
+    Criterion,
+    Expansion,
+    Solution,
+    bounded_step,
+    expand,
+)
 
 
 class Linearization(NamedTuple):
@@ -28,3 +38,29 @@ class Method(NamedTuple):
     efficient: bool
     takes_intervals: bool
     theta_method: str
+
+
+class _Regression(NamedTuple):
+    """Half the weighted sum of squares. One step needs only its derivatives."""
+
+    features: Array
+    targets: Array
+    weights: Array
+
+    def __call__(self, point: Array) -> Expansion:
+        normal = gram(self.features, self.weights)
+        pull = total(self.features, self.weights * self.targets)
+        return Expansion(np.zeros(len(point)), total(normal, point) - pull, normal)
+
+
+def regress(
+    features: Array, targets: Array, weights: Array, lower: Array, upper: Array
+) -> Array:
+    """Give the β within the bounds that best fits `targets` for η."""
+    origin = np.minimum(np.maximum(0.0, lower), upper)
+    _, gradient, normal = expand(_Regression(features, targets, weights), origin)
+    point = origin + bounded_step(gradient, normal, lower - origin, upper - origin)
+    flat = point[:, 1] + point[:, 2] <= 0
+    if np.count_nonzero(flat):
+        point[flat, 1:] = np.minimum(upper[flat, 1:], 0.01)
+    return np.asarray(point)

@@ -19,8 +19,7 @@ from scipy_mwd._formulas.ranks import rank_logits
 from scipy_mwd._inference.fit_tests import goodness
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.new_samples.bootstrap import Statistic, replicate
-from scipy_mwd._inference.new_samples.model_draws import whole_from_model
-from scipy_mwd._inference.new_samples.schemes import Scheme
+from scipy_mwd._inference.new_samples.schemes import Scheme, whole_from_model
 
 _MOST_OUTLIERS = 3
 # Log-likelihood units, for the first value of a group and for each further one.

@@ -21,14 +21,19 @@ from scipy_mwd._estimation.pair_data import (
 )
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import Tail, stacked
-from scipy_mwd._inference.new_samples.model_draws import from_model
 from scipy_mwd._inference.new_samples.resampling import (
     FromCounts,
     FromRows,
     Related,
     at_rows,
 )
-from scipy_mwd._inference.new_samples.schemes import InTail, Scheme, Units, side_by_side
+from scipy_mwd._inference.new_samples.schemes import (
+    InTail,
+    Scheme,
+    Units,
+    from_model,
+    side_by_side,
+)
 
 # The seed depends on each value to about 3%. That tells samples apart, and is not affected
 # by the rounding errors of a change of units.
