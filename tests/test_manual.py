@@ -7,6 +7,8 @@ import pkgutil
 import re
 import shlex
 import shutil
+from itertools import product
+from operator import attrgetter
 
 import pytest
 from matplotlib import pyplot
@@ -176,3 +178,26 @@ def test_without_the_extras():
         "plot",
         "datasets",
     ]
+
+
+def test_the_main_functions_give_their_method_and_its_source():
+    main = [
+        "analyze",
+        "analyze_margin",
+        "compare",
+        "simulate",
+        "validate",
+        "mwd",
+        "mwd.fit",
+    ]
+    main += ["clayton_mwd", "clayton_mwd.fit", "stress_strength", "stress_strength.fit"]
+    for owner, method in product(
+        ("stress_strength", "MarginEstimate"),
+        ("likelihood_ci", "bootstrap_ci", "asymptotic_ci", "goodness_of_fit"),
+    ):
+        main.append(f"{owner}.{method}")
+    for name in main:
+        text = inspect.getdoc(attrgetter(name)(scipy_mwd))
+        assert re.search(r"(?s)See Also\n.*Notes\n.*References\n.*\.\. \[1\]", text), (
+            name
+        )

@@ -163,6 +163,25 @@ def analyze_margin(
     -------
     Report
 
+    See Also
+    --------
+    analyze : R for a strength and a stress.
+    compare : A table of rival families.
+
+    Notes
+    -----
+    With no family named, each quantile or age is read by its own tail, as in `analyze`, and
+    its limits are never narrower than the order statistics [1]_ or the count of failures
+    allow. With one textbook family and a complete sample, the limits are exact, by the
+    conditional method of [2]_.
+
+    References
+    ----------
+    .. [1] S. S. Wilks, "Determination of sample sizes for setting tolerance limits", Annals
+           of Mathematical Statistics 12, 91-96, 1941.
+    .. [2] J. F. Lawless, "Statistical Models and Methods for Lifetime Data", 2nd edition,
+           Wiley, 2003.
+
     Examples
     --------
     >>> from scipy_mwd import analyze_margin, datasets

@@ -462,6 +462,32 @@ def analyze(
     -------
     Report
 
+    See Also
+    --------
+    analyze_margin : Limits on the quantiles and ages of one sample.
+    stress_strength.fit : The fit alone.
+    validate : The checks alone.
+
+    Notes
+    -----
+    Of n values, about 2sn + 2 sqrt(n) are kept exact, where s is the share on the rarer
+    side of failure, and the others are censored. Pairs are read by their ratios x/y. A
+    limit lies where the signed root of the profile likelihood, over all candidate families,
+    reaches a cutoff that allows for its bias in a small sample [1]_. With no family named,
+    the limits are never narrower than those from counting the failures [2]_.
+
+    A requirement is met if the lower bound reaches it, and not met if the upper bound is
+    below it. The paper's methods are those of [3]_.
+
+    References
+    ----------
+    .. [1] O. E. Barndorff-Nielsen, "Inference on full or partial parameters based on the
+           standardized signed log likelihood ratio", Biometrika 73, 307-322, 1986.
+    .. [2] C. J. Clopper and E. S. Pearson, "The use of confidence or fiducial limits
+           illustrated in the case of the binomial", Biometrika 26, 404-413, 1934.
+    .. [3] F. Kızılaslan, "Reliability estimation in dependent stress-strength model with
+           Clayton copula and modified Weibull margins", arXiv:2604.12130, 2026.
+
     Examples
     --------
     >>> from scipy_mwd import analyze, datasets

@@ -203,6 +203,16 @@ class Report(Contents, Plottable):
         -------
         StudyPlan
 
+        See Also
+        --------
+        simulate
+
+        Notes
+        -----
+        The chance is the share of the new studies whose signed root at the required R
+        passes its cutoff, and whose count of failures allows that R. It is for a new study,
+        not for adding to the present one.
+
         Examples
         --------
         >>> from scipy_mwd import analyze, datasets

@@ -205,6 +205,22 @@ def validate(
     -------
     Validation
 
+    See Also
+    --------
+    analyze : Prints these findings under its answer.
+    scipy_mwd.testing.check_data : Whether the answer hangs on a few rows.
+
+    Notes
+    -----
+    Each test of fit is at the 1% level, and refits new samples from the fitted model.
+    Margins and tails are tested by the statistic of [1]_. Small samples pass most tests, so
+    the lack of a warning proves little.
+
+    References
+    ----------
+    .. [1] T. W. Anderson and D. A. Darling, "A test of goodness of fit", Journal of the
+           American Statistical Association 49, 765-769, 1954.
+
     Examples
     --------
     >>> from scipy_mwd import validate

@@ -29,7 +29,7 @@ _SWAPPED = np.array([3, 4, 5, 0, 1, 2, 6])
 
 
 class Sensitivity(NamedTuple):
-    """The directions are strength's, stress's, and θ in the solver's coordinate."""
+    """R's derivatives in the strength's and the stress's shapes, and in the solver's θ."""
 
     logit: Array
     gradient: Array

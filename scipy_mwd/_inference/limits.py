@@ -41,7 +41,7 @@ class Level(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """On the quantity's own scale."""
+    """Confidence limits, on the quantity's own scale."""
 
     estimate: Array
     low: Array

@@ -41,7 +41,7 @@ UPPER = Rule(
 
 
 class PerRow(NamedTuple):
-    """As the caller gave them. None is for one that was left out."""
+    """The arguments that describe each row, as the caller gave them, or None."""
 
     censored: Any = None
     counts: Any = None

@@ -361,6 +361,25 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
         scipy.stats.FitError
             If there is no finite optimum.
 
+        See Also
+        --------
+        estimate : The same fit, with intervals, tests and plots.
+
+        Notes
+        -----
+        "mle" and "mps" [1]_ are convex in (log a, b, lam), so their optimum is global and
+        needs no guess. "lse" and "wlse" [2]_ fit the distribution function to the plotting
+        positions, from several starts.
+
+        References
+        ----------
+        .. [1] R. C. H. Cheng and N. A. K. Amin, "Estimating parameters in continuous
+               univariate distributions with a shifted origin", Journal of the Royal
+               Statistical Society B 45, 394-403, 1983.
+        .. [2] J. J. Swain, S. Venkatraman and J. R. Wilson, "Least-squares estimation of
+               distribution functions in Johnson's translation system", Journal of
+               Statistical Computation and Simulation 29, 271-297, 1988.
+
         Examples
         --------
         >>> from scipy_mwd import datasets, mwd

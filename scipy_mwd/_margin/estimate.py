@@ -184,6 +184,21 @@ class MarginEstimate(Plottable, InformationCriteria):
         SignificanceResult
             With `statistic` and `pvalue`.
 
+        See Also
+        --------
+        compare
+
+        Notes
+        -----
+        The value 0 is on the boundary of lam's range, so the chi-squared p-value is halved
+        [1]_.
+
+        References
+        ----------
+        .. [1] S. G. Self and K.-Y. Liang, "Asymptotic properties of maximum likelihood
+               estimators and likelihood ratio tests under nonstandard conditions", Journal
+               of the American Statistical Association 82, 605-610, 1987.
+
         Examples
         --------
         >>> from scipy_mwd import datasets, mwd
@@ -250,6 +265,22 @@ class MarginEstimate(Plottable, InformationCriteria):
         Intervals
             A side on which the data set no limit is 0, 1 or infinite; `notes` says so.
 
+        See Also
+        --------
+        analyze_margin : The same by the tails, with every family as a candidate.
+
+        Notes
+        -----
+        These are profile likelihood limits [1]_, whose cutoff is calibrated on new samples.
+        For a textbook family and a complete sample they are exact [2]_.
+
+        References
+        ----------
+        .. [1] W. Q. Meeker and L. A. Escobar, "Statistical Methods for Reliability Data",
+               Wiley, 1998.
+        .. [2] J. F. Lawless, "Statistical Models and Methods for Lifetime Data", 2nd
+               edition, Wiley, 2003.
+
         Examples
         --------
         >>> from scipy_mwd import datasets, mwd
@@ -289,6 +320,20 @@ class MarginEstimate(Plottable, InformationCriteria):
         Returns
         -------
         Intervals
+
+        See Also
+        --------
+        likelihood_ci, bootstrap_ci
+
+        Notes
+        -----
+        The covariance is the inverse of the observed information [1]_, or a sandwich for
+        least squares. The limits of a and of quantiles are built on the log scale.
+
+        References
+        ----------
+        .. [1] W. Q. Meeker and L. A. Escobar, "Statistical Methods for Reliability Data",
+               Wiley, 1998.
 
         Examples
         --------
@@ -341,6 +386,20 @@ class MarginEstimate(Plottable, InformationCriteria):
         -------
         Intervals
 
+        See Also
+        --------
+        likelihood_ci, scipy.stats.bootstrap
+
+        Notes
+        -----
+        Each replicate is refitted by the same method. One that fails is counted, and is not
+        drawn again. BCa [1]_ takes its acceleration from a jackknife.
+
+        References
+        ----------
+        .. [1] B. Efron, "Better bootstrap confidence intervals", Journal of the American
+               Statistical Association 82, 171-185, 1987.
+
         Examples
         --------
         >>> from scipy_mwd import datasets, mwd
@@ -383,6 +442,20 @@ class MarginEstimate(Plottable, InformationCriteria):
         -------
         MarginGoodness
             The tests `ad`, `cvm` and `ks`, each with a `statistic` and a `pvalue`.
+
+        See Also
+        --------
+        compare, scipy.stats.goodness_of_fit
+
+        Notes
+        -----
+        The p-values come from refitting samples of the fitted model [1]_, which are rounded
+        and censored as the data were.
+
+        References
+        ----------
+        .. [1] W. Stute, W. González Manteiga and M. Presedo Quindimil, "Bootstrap based
+               goodness-of-fit-tests", Metrika 40, 243-256, 1993.
 
         Examples
         --------

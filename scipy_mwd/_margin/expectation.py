@@ -54,7 +54,7 @@ class _Weight(NamedTuple):
 
 
 class Placed(NamedTuple):
-    """A batch of one, asked at points of any shape, as `quad` needs it."""
+    """One distribution, evaluated on arrays of any shape."""
 
     margin: Margin
 

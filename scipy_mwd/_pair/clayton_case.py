@@ -34,6 +34,22 @@ class clayton_mwd(stress_strength):
     seed : int or numpy.random.Generator, optional
         Sets `random_state`.
 
+    See Also
+    --------
+    stress_strength : Other margins and copulas.
+    mwd : The margins.
+
+    Notes
+    -----
+    This is the model of [1]_. With u and v the margins' distribution functions, the joint
+    one is ``(u**-theta + v**-theta - 1) ** (-1 / theta)``. Its dependence is strongest
+    among small values, and Kendall's tau is ``theta / (theta + 2)``.
+
+    References
+    ----------
+    .. [1] F. Kızılaslan, "Reliability estimation in dependent stress-strength model with
+           Clayton copula and modified Weibull margins", arXiv:2604.12130, 2026.
+
     Examples
     --------
     >>> from scipy_mwd import clayton_mwd
@@ -104,6 +120,20 @@ class clayton_mwd(stress_strength):
         -----
         DependenceWarning
             If the sample's dependence is negative (theta is 0) or perfect (1000).
+
+        See Also
+        --------
+        stress_strength.fit, mwd.fit
+
+        Notes
+        -----
+        Each margin is fitted as by `mwd.fit`, and then theta with the margins held, as in
+        [1]_. Only "joint" estimates all seven parameters together.
+
+        References
+        ----------
+        .. [1] F. Kızılaslan, "Reliability estimation in dependent stress-strength model
+               with Clayton copula and modified Weibull margins", arXiv:2604.12130, 2026.
 
         Examples
         --------

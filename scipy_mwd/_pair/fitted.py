@@ -255,6 +255,21 @@ class FittedPair(JointDistribution, InformationCriteria):
         scipy.stats.FitError
             If the search for a limit fails.
 
+        See Also
+        --------
+        bootstrap_ci, asymptotic_ci, analyze
+
+        Notes
+        -----
+        A limit lies where the signed root of the profile likelihood, over all candidates,
+        reaches a cutoff. In a small sample that root is biased [1]_. So the cutoff is mean
+        + z sd of the roots of new samples; for tails, a formula gives it.
+
+        References
+        ----------
+        .. [1] O. E. Barndorff-Nielsen, "Inference on full or partial parameters based on
+               the standardized signed log likelihood ratio", Biometrika 73, 307-322, 1986.
+
         Examples
         --------
         >>> from scipy_mwd import datasets, stress_strength
@@ -297,6 +312,20 @@ class FittedPair(JointDistribution, InformationCriteria):
         Returns
         -------
         Intervals
+
+        See Also
+        --------
+        likelihood_ci, bootstrap_ci
+
+        Notes
+        -----
+        The covariance is the sandwich of the seven estimating equations [1]_, and the delta
+        method gives that of R. The limits of R are built on the logit scale.
+
+        References
+        ----------
+        .. [1] H. Joe, "Asymptotic efficiency of the two-stage estimation method for
+               copula-based models", Journal of Multivariate Analysis 94, 401-419, 2005.
 
         Examples
         --------
@@ -370,6 +399,21 @@ class FittedPair(JointDistribution, InformationCriteria):
         ResamplingWarning
             If a replicate could not be fitted. `n_failed` counts them.
 
+        See Also
+        --------
+        likelihood_ci, scipy.stats.bootstrap
+
+        Notes
+        -----
+        Each replicate is refitted as the data were, the choice of family included. One that
+        fails is counted, and is not drawn again. BCa [1]_ takes its acceleration from a
+        jackknife.
+
+        References
+        ----------
+        .. [1] B. Efron, "Better bootstrap confidence intervals", Journal of the American
+               Statistical Association 82, 171-185, 1987.
+
         Examples
         --------
         >>> from scipy_mwd import clayton_mwd, datasets
@@ -425,6 +469,24 @@ class FittedPair(JointDistribution, InformationCriteria):
         PairGoodness
             `strength` and `stress` hold the tests `ad`, `cvm` and `ks`, and `copula` is one
             test. Each has a `statistic` and a `pvalue`. `observed` is the share of pairs.
+
+        See Also
+        --------
+        compare, scipy.stats.goodness_of_fit
+
+        Notes
+        -----
+        The p-values come from refitting samples of the fitted model [1]_, which are given
+        the data's own ties. The copula's statistic is the Cramér-von Mises distance from
+        the empirical copula [2]_.
+
+        References
+        ----------
+        .. [1] W. Stute, W. González Manteiga and M. Presedo Quindimil, "Bootstrap based
+               goodness-of-fit-tests", Metrika 40, 243-256, 1993.
+        .. [2] C. Genest, B. Rémillard and D. Beaudoin, "Goodness-of-fit tests for copulas:
+               a review and a power study", Insurance: Mathematics and Economics 44,
+               199-213, 2009.
 
         Examples
         --------

@@ -31,7 +31,7 @@ class NotApplicableError(ValueError, AttributeError):
 
 
 class PairFitRecord(NamedTuple):
-    """What a fitted pair remembers."""
+    """The data, options and candidate fits of a bivariate fit."""
 
     data: PairData
     spec: Specification

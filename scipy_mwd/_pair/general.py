@@ -53,6 +53,22 @@ class stress_strength(Plottable, FittedPair):
     seed : int or numpy.random.Generator, optional
         Sets `random_state`.
 
+    See Also
+    --------
+    clayton_mwd : The paper's case.
+    analyze : Limits on R from data, with a verdict.
+
+    Notes
+    -----
+    The joint distribution function is C(F(x), G(y)), for a copula C [1]_. The reliability
+    is R = P(X > Y) [2]_.
+
+    References
+    ----------
+    .. [1] R. B. Nelsen, "An Introduction to Copulas", 2nd edition, Springer, 2006.
+    .. [2] S. Kotz, Y. Lumelskii and M. Pensky, "The Stress-Strength Model and its
+           Generalizations", World Scientific, 2003.
+
     Examples
     --------
     >>> from scipy import stats
@@ -162,6 +178,21 @@ class stress_strength(Plottable, FittedPair):
             If the dependence is perfect, or negative where no candidate allows that.
         CandidateWarning
             If some candidates could not be fitted. `failed_candidates` names them.
+
+        See Also
+        --------
+        clayton_mwd.fit, compare, analyze
+
+        Notes
+        -----
+        Each combination of families and copula is fitted, and the most likely is kept. By
+        default all of its parameters are estimated together. The other methods fit each
+        margin first, and then theta with the margins held [1]_.
+
+        References
+        ----------
+        .. [1] H. Joe, "Asymptotic efficiency of the two-stage estimation method for
+               copula-based models", Journal of Multivariate Analysis 94, 401-419, 2005.
 
         Examples
         --------

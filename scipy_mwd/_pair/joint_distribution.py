@@ -264,6 +264,21 @@ class JointDistribution(Bivariate):
         float or (float, float)
             The error is a bound for "quad", and a standard error for "mc".
 
+        See Also
+        --------
+        failure_probability, safety_factor
+
+        Notes
+        -----
+        R is the integral, over the strength, of the copula's chance that the stress lies
+        below it [1]_. The smaller of R and 1 - R is integrated in logs, to about 1e-10 of
+        its own size.
+
+        References
+        ----------
+        .. [1] F. Kızılaslan, "Reliability estimation in dependent stress-strength model
+               with Clayton copula and modified Weibull margins", arXiv:2604.12130, 2026.
+
         Examples
         --------
         >>> from scipy_mwd import copulas, stress_strength

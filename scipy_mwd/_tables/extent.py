@@ -42,7 +42,7 @@ _ONLY_A_HEADER = "The input has a header, but no rows of data."
 
 
 class Extent(NamedTuple):
-    """Places among the rows that are not empty."""
+    """Where a table lies, counted among the rows that are not empty."""
 
     header: int | None
     # The rows of the heading, and then of the data.

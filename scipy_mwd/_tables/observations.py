@@ -20,7 +20,7 @@ _ENDLESS = {"inf", "+inf", "infinity", "∞"}
 
 
 class Observed(NamedTuple):
-    """For every row of the table, as `mwd.fit` takes them."""
+    """Each row's value and censoring, as `mwd.fit` takes them."""
 
     values: Array
     running: Array | None

@@ -26,7 +26,7 @@ _RANGE = re.compile(r"(?<![!\w.$])\$?([A-Z]+)\$?(\d+):\$?([A-Z]+)\$?(\d+)")
 
 @dataclass
 class Survey:
-    """Of one sheet. Cells are (row, column), from 0."""
+    """What a sheet's XML says beyond its values. Cells are (row, column), from 0."""
 
     name: str
     # Text for cells that would seem empty.

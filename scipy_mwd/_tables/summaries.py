@@ -24,7 +24,7 @@ _ALL_ROWS, _SOME_ROWS = 2000, 100
 
 
 class Summaries(NamedTuple):
-    """Each of shape (column, row)."""
+    """The cells that are, or may be, summaries, as masks of shape (column, row)."""
 
     certain: Array
     possible: Array

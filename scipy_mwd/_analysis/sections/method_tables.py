@@ -108,7 +108,7 @@ def methods_of(report: Contents) -> Methods:
 
 @dataclass(frozen=True, eq=False)
 class PaperFits(Methods):
-    """There are none unless the data are complete pairs."""
+    """The fits by the paper's methods. There are none unless the data are complete pairs."""
 
     # Kendall's τ of complete pairs, and θ from it.
     sample_tau: float | None = None

@@ -21,7 +21,7 @@ def _extreme_links(extreme: Extreme) -> list[Link]:
 
 
 class Links(NamedTuple):
-    """Its functions are those of `Link`, for arrays with a row for each of the batch's."""
+    """The link of each row of a batch, with the functions of `Link`."""
 
     # Places in the table: one for each row, or one for all.
     codes: Array | int = 0

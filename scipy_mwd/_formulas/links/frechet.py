@@ -22,6 +22,10 @@ class Frechet(Link):
     Besides every method of `scipy.stats.rv_continuous`, it has `hazard`, `loghazard`,
     `cumhazard` and `estimate`.
 
+    See Also
+    --------
+    mwd, scipy.stats.invweibull
+
     Notes
     -----
     The distribution function is

@@ -31,6 +31,10 @@ class Lognormal(Link):
     Besides every method of `scipy.stats.rv_continuous`, it has `hazard`, `loghazard`,
     `cumhazard` and `estimate`.
 
+    See Also
+    --------
+    mwd, scipy.stats.lognorm
+
     Notes
     -----
     The distribution function is

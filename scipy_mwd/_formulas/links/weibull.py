@@ -24,6 +24,10 @@ class Weibull(Link):
     Besides every method of `scipy.stats.rv_continuous`, it has `hazard`, `loghazard`,
     `cumhazard` and `estimate`.
 
+    See Also
+    --------
+    modified_lognormal, modified_frechet, scipy.stats.weibull_min
+
     Notes
     -----
     The cumulative hazard and the distribution function are

@@ -166,7 +166,7 @@ class FreeFits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ProfileLikelihood:
-    """A target and one data set. Its candidates are fitted once, when first needed."""
+    """The profile likelihood of one data set. Candidates are fitted when first needed."""
 
     target: ProfileTarget
     dataset: Dataset
