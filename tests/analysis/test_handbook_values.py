@@ -104,7 +104,9 @@ def test_the_names_work_by_the_tails_too():
     plain = analyze_margin(Y, quantiles=[0.1, 0.01, 0.99], **asked).answer
     assert named.answer.n_exact[0.1] < (50,)
     assert dict(named.basis) == {"B": plain[0.1].low, "A": plain[0.01].low}
-    assert named.return_levels[100] == (plain.estimate[0.99], *plain[0.99])
+    upper = analyze_margin(Y, quantiles=0.99, alternative="less", n_resamples=2).answer
+    expected = plain.estimate[0.99], plain[0.99].low, upper[0.99].high
+    assert_allclose(named.return_levels[100], expected, rtol=1e-9)
 
 
 def test_return_levels_of_a_gumbel(capsys):

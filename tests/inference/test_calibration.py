@@ -133,7 +133,8 @@ def test_a_lam_that_may_be_zero_is_allowed_for():
 def test_five_groups_have_students_cutoffs():
     x = np.outer([1.0, 1.4, 2.1, 2.6, 3.9], [0.8, 0.9, 1.1, 1.2])
     fit = mwd.estimate(x.ravel(), **EXPONENTIAL)
-    ci = fit.likelihood_ci(0.9, n_resamples=DRAWS, groups=np.arange(20) // 4, rng=1)
+    groups = np.arange(20) // 4
+    ci = fit.likelihood_ci(0.9, quantiles=0.5, n_resamples=DRAWS, groups=groups, rng=1)
     every = np.array(list(product(x.mean(axis=1), repeat=5))).mean(axis=1)
     single = np.random.default_rng(1).choice(x.ravel(), (100_000, 20)).mean(axis=1)
     # These rows vary less than an exponential's do, and their groups are made up for that.
@@ -141,7 +142,7 @@ def test_five_groups_have_students_cutoffs():
     assert shortfall < 0.6
     multiplier = stats.t.ppf(0.95, 4) * np.sqrt(5 / 4) / shortfall
     expected = cutoffs_of(exponential_root(20, every / x.mean()), multiplier)
-    assert_allclose(ci.cutoff["B10"], expected, rtol=0.03)
+    assert_allclose(ci.cutoff[0.5], expected, rtol=0.03)
 
 
 def test_two_exponentials_have_the_limits_of_an_f_ratio():
@@ -215,12 +216,12 @@ def test_resampled_groups_keep_enough_failures():
     x = stats.expon.rvs(size=8000, random_state=1)
     end, groups = np.sort(x)[12], np.arange(8000) // 4
     fit = mwd.estimate(np.minimum(x, end), censored=x >= end, **EXPONENTIAL)
-    ci = fit.likelihood_ci(0.9, n_resamples=300, groups=groups, rng=1)
+    ci = fit.likelihood_ci(0.9, quantiles=0.5, n_resamples=300, groups=groups, rng=1)
     assert not any("of the rows" in note for note in ci.notes)
     assert ci.n_failed == 0
     failures = even_points(stats.poisson(12))
     roots = exponential_root(failures[failures > 0], 12 / failures[failures > 0])
-    assert_allclose(ci.cutoff["B10"], cutoffs_of(roots), atol=0.25)
+    assert_allclose(ci.cutoff[0.5], cutoffs_of(roots), atol=0.25)
 
 
 @pytest.mark.parametrize("n_resamples", [0, 30])

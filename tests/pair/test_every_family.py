@@ -238,7 +238,8 @@ def test_a_search_that_fails_is_named_and_cautioned(monkeypatch):
 def test_one_margin_is_cautioned_if_another_family_is_much_more_likely():
     x = stats.invweibull.rvs(5, scale=100, size=60, random_state=1)
     report = analyze_margin(x, tails=False, n_resamples=0)
-    assert report.best.family == "mwd" and "another family" in " ".join(report.cautions)
+    assert report.best.family == "mwd"
+    assert "times as likely" in " ".join(report.cautions)
     assert "margins='all'" in flat(report)
     assert analyze_margin(x, n_resamples=0).cautions == ()
     report = analyze_margin(x, margins="all", tails=False, times=300, n_resamples=20)
@@ -276,9 +277,9 @@ def test_simulate_and_check_data_follow():
 def test_the_tails_panel():
     ax = plots.tails_plot(APART)
     lines = {line.get_label(): line.get_data() for line in ax.lines}
-    x, tail = lines["stress: modified-frechet (1)"]
+    x, tail = lines["stress: modified Frechet (best)"]
     assert_allclose(tail, APART.stress.sf(x))
-    x, tail = lines["strength: mwd (0.51)"]
+    x, tail = lines["strength: modified Weibull (0.51)"]
     assert_allclose(tail, FAMILIES["mwd"].estimate(STRENGTH).dist.cdf(x), rtol=1e-4)
     figure = analyze(STRENGTH, LOAD, paired=False, n_resamples=0).plot()
     assert figure.axes[1].get_yscale() == "log"

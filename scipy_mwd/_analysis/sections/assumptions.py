@@ -35,7 +35,7 @@ class Assumption(NamedTuple):
     Examples
     --------
     >>> from scipy_mwd import analyze, datasets
-    >>> report = analyze(*datasets.fox(), require=0.95, methods="mle", n_resamples=2)
+    >>> report = analyze(*datasets.fox(), require=0.93, methods="mle", n_resamples=2)
     >>> [(row.outcome, row.arguments) for row in report.assumptions]
     [('not shown', None), ('met', {}), ('met', {'ratio': 'weibull'})]
     """
