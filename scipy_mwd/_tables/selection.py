@@ -181,6 +181,23 @@ def _as_units(sample: Measurement, sheet: Sheet) -> Measurement:
     )
 
 
+def _refuse_lost_read_outs(sheet: Sheet, is_dropped: Array, is_kept: Array) -> None:
+    """The failures of a dropped read-out would count as units that left the test unharmed."""
+    failures, units = (
+        sheet.numbers[sheet.chosen.shared[k]].values for k in ("failures", "at_risk")
+    )
+    is_total = failures == failures[is_kept].sum()
+    is_total &= ~(units <= units[is_kept].max(initial=0))
+    is_counted = np.isfinite(failures) | np.isfinite(units)
+    is_lost = is_dropped & is_counted & (failures != 0) & ~is_total
+    if is_lost.any():
+        raise ValueError(
+            f"Row {sheet.table.row_numbers[is_lost.argmax()]} cannot be dropped: with "
+            "--at-risk, its failures would count as survivors. Correct the file, or pass "
+            "--rows with only the read-outs before it."
+        )
+
+
 def select(sheet: Sheet, *, keep_bad_cells: bool = False) -> Selection:
     """With `keep_bad_cells`, bad measurements are left for `validate`."""
     request, table, chosen, numbers, observed, checksum, wanted, _ = sheet
@@ -217,6 +234,8 @@ def select(sheet: Sheet, *, keep_bad_cells: bool = False) -> Selection:
         name = source.name + (" (days)" if table.is_dated(source.column) else "")
         per_row = seen.running, seen.upper, seen.counts, seen.entry, seen.groups
         whole = Measurement(name, table.row_numbers, values, *per_row)
+        if "at_risk" in chosen.shared and not keep_bad_cells:
+            _refuse_lost_read_outs(sheet, is_dropped & rows, np.isfinite(samples[-1]))
         if "failures" in chosen.shared:
             measurements.append(_as_units(whole._replace(values=samples[-1]), sheet))
         else:

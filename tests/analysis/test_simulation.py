@@ -25,7 +25,7 @@ def test_one_margin_agrees_with_the_weibulls_known_bias_and_variance():
 
 @pytest.mark.parametrize("truth", [MARGIN, CLOSE_PAIR])
 def test_the_estimates_give_the_table(truth):
-    study = simulate(truth, [30, 60], methods=["mle", "mps"], n_replicates=25, rng=1)
+    study = simulate(truth, [30, 2000], methods=["mle", "mps"], n_replicates=25, rng=1)
     frame = pd.DataFrame(study.estimates)
     assert len(frame) == 100
     for row in study:

@@ -150,6 +150,23 @@ def test_counts_that_cannot_be(run, content, flags, message):
     assert (status, out) == (1, "") and message in err
 
 
+@pytest.mark.parametrize("row", [";44;15", "8;44;", "8;?;15"])
+def test_a_read_out_is_never_dropped_with_its_failures(run, row):
+    flags = "--column week --failures deaths --at-risk 2"
+    content = WEEKS.replace("8;44;15", row)
+    status, out, err = run(content, *flags.split(), "--drop-missing")
+    assert (status, out) == (1, "") and "Row 5 cannot be dropped" in err
+    ages, units, failed = columns(WEEKS)[:, 1:3]
+    found = fitted(run, content, f"{flags} --rows 2-4")["best"]["b"]
+    assert_allclose(found, scipy_fit(read_out(ages, units, failed))[0], rtol=1e-4)
+
+
+def test_a_total_of_read_outs_may_be_dropped(run):
+    flags = "--column week --failures deaths --at-risk 2 --drop-missing"
+    total = fitted(run, WEEKS + "Total;234;34\n", flags)
+    assert total["best"] == fitted(run, WEEKS, flags)["best"]
+
+
 def test_units_of_their_own_are_sent_from_at_risk_to_tested(run):
     err = run(INSPECTED, "--failures", "cracked", "--at-risk", "inspected")[2]
     assert "pass --tested in place of --at-risk" in err
