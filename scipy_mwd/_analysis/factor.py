@@ -27,6 +27,8 @@ from scipy_mwd._results.likelihood_result import CLEAR_ERRORS, search_limits
 # The tolerances where a bound needs no search, where it is exact, and for a profile.
 _CLOSED_FORM, _EXACT, _PROFILE = 1e-12, 1e-8, 2e-4
 _FIRST_STEP = 0.25
+# Beyond this factor, a fresh analysis may find another local optimum than the search did.
+_LOG_FAR = float(np.log(1.5))
 # With this factor the samples no longer overlap, so the tails have stopped changing.
 _LOG_APART = float(np.log(1e6))
 _LOG_LARGEST = float(np.log(1e100))
@@ -214,14 +216,15 @@ def factor_by_profile(
         if not 0 < factor < np.inf:
             return Factor(factor)
         # The bound jumps where the tails change, and a new calibration differs from the
-        # old. In those cases, check the figures that will be printed.
+        # old. In those cases, and far from the data, check the figures that will be printed.
+        needs_check = held or (abs(found.log_factor) > _LOG_FAR and not is_exact)
         strength, loads = map(float, rounding.factors(factor))
         doubtful = (
             np.log(each)
             for each in dict.fromkeys((strength, 1 / loads))
             if not (is_met and each >= 1)
             and (
-                (held and each == strength)
+                (needs_check and each == strength)
                 or _tails_of(analysis.stronger(each)) != found.tails
             )
         )

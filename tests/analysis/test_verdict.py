@@ -330,3 +330,16 @@ def test_many_occasions_are_no_reason_to_doubt_the_share_of_pairs():
 def test_what_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         analyze(*RELATED, **options)
+
+
+def test_a_far_factor_is_not_given_for_a_bound_that_has_levelled_off():
+    """A stray strength allows a fit with b = 0, which no factor helps. The search for the
+    factor follows another local optimum, that of the load's long tail."""
+    places = (np.arange(30) + 0.5) / 30
+    x, y = (
+        np.r_[45, stats.logistic(100, 4.5).ppf(places[1:])],
+        stats.pareto(1.2).ppf(places) / 2,
+    )
+    asked = {"paired": False, "alternative": "greater", "assumptions": False}
+    least = analyze(1e6 * x, y, **asked).answer["failure_probability"].high
+    assert analyze(x, y, require=1 - 0.98 * least, **asked).verdict.factor == np.inf
