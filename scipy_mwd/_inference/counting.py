@@ -178,9 +178,10 @@ class PlainEstimate(Count):
         return float(np.clip(chances @ beyond.mean(axis=0), 0, 1))
 
     def limit(self, side: int, level: float) -> float:
-        """The estimate stands for both limits, wherever it is a `floor`."""
+        """The estimate has no limits of its own, so allow a factor of 2 in the odds. One
+        chance overlap of the two samples often puts it just beyond a sound bound."""
         found = self.floor(-side, level)
-        return side * np.inf if found is None else found
+        return side * np.inf if found is None else found + side * float(np.log(2))
 
     @quiet
     def floor(self, side: int, level: float) -> float | None:

@@ -157,3 +157,12 @@ def test_properties_met_begins_at_the_factor(design, required):
         assert is_met(factor) and is_met(1.003 * factor) and not is_met(factor / 1.003)
     else:
         assert not is_met(1e4)
+
+
+def test_one_chance_overlap_does_not_contradict_a_named_family():
+    x = stats.norm(500, 36).ppf((np.arange(30) + 0.5) / 30)
+    y = stats.norm(300, 36).ppf((np.arange(50) + 0.5) / 50)
+    x[0], y[-1] = 399, 400
+    report = analyze(x, y, paired=False, margins="normal", n_resamples=0, **AT_90)
+    assert 1 / 3000 < report.answer["failure_probability"].high < 1 / 1500
+    assert not any("count" in caution for caution in report.cautions)
