@@ -8,8 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from support import ROOT, case, flat
+from support import analyze_alone as analyze
 
-from scipy_mwd import NormalSample, analyze, analyze_margin, stress_strength
+from scipy_mwd import NormalSample, analyze_margin, stress_strength
 from scipy_mwd._cli import main
 
 X, Y = case("review")

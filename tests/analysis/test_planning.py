@@ -8,8 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from support import PAIR, case, flat
+from support import analyze_alone as analyze
 
-from scipy_mwd import analyze, copulas, mwd, simulate, stress_strength
+from scipy_mwd import copulas, mwd, simulate, stress_strength
 
 X, Y = case("review")
 RELATED = case("related_pairs")

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from scipy import signal as filters
+from support import analyze_alone as analyze
 from support import case, flat
 
-from scipy_mwd import analyze, analyze_margin
+from scipy_mwd import analyze_margin
 
 X, Y = case("review")
 

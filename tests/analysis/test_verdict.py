@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
+from support import analyze_alone as analyze
 from support import case, flat, reference
 
-from scipy_mwd import analyze, copulas, datasets
+from scipy_mwd import copulas, datasets
 
 EXPECTED = reference("decisions")
 X, Y = case("review")
@@ -85,11 +86,11 @@ def scaled(factor, x, y, options):
     ],
 )
 def test_the_factor_makes_the_bound_what_was_required(x, y, options, required):
-    def report(factor):
+    def report(factor, **more):
         *samples, asked = scaled(factor, x, y, options)
-        return analyze(*samples, require=required, **QUICK, **asked)
+        return analyze(*samples, alternative="greater", **QUICK, **asked, **more)
 
-    first = report(1.0)
+    first = report(1.0, require=required)
     factor = first.verdict.factor
     assert (
         (factor <= 1)

@@ -5,13 +5,21 @@ import os
 import re
 import subprocess
 import sys
+from functools import partial
 from html import unescape
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 
-from scipy_mwd import clayton_mwd, datasets, modified_frechet, modified_lognormal, mwd
+from scipy_mwd import (
+    analyze,
+    clayton_mwd,
+    datasets,
+    modified_frechet,
+    modified_lognormal,
+    mwd,
+)
 
 ROOT = Path(__file__).resolve().parents[2]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
@@ -27,6 +35,8 @@ D = np.array([1.0, 2, 3, 5, 8, 13])
 STRENGTH, STRESS = (0.75, 1.5, 0.6), (1.2, 0.5, 0.9)
 PAIR = clayton_mwd(STRENGTH, STRESS, 1.0)
 CLOSE_PAIR = clayton_mwd(STRENGTH, (0.9, 1.4, 0.7), 2.0)
+# The table of assumptions takes twice as long as the verdict, and has tests of its own.
+analyze_alone = partial(analyze, assumptions=False)
 
 
 def reference(name):

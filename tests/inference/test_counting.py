@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
+from support import analyze_alone as analyze
 from support import case, flat
 
-from scipy_mwd import analyze, analyze_margin
+from scipy_mwd import analyze_margin
 
 # It concerns the paper's methods alone.
 pytestmark = pytest.mark.filterwarnings("ignore::scipy_mwd.DependenceWarning")
