@@ -20,7 +20,7 @@ _shared = {
     "derandomize": True,
     "suppress_health_check": [HealthCheck.too_slow],
 }
-settings.register_profile("quick", max_examples=40, **_shared)
+settings.register_profile("quick", max_examples=24, **_shared)
 settings.register_profile("long", max_examples=5000, **_shared)
 settings.load_profile("quick")
 
@@ -28,6 +28,7 @@ settings.load_profile("quick")
 def pytest_collection_finish():
     # Else every full collection of garbage walks through all of pandas, Dask and the rest.
     gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

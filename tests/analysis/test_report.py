@@ -60,6 +60,7 @@ def test_report_holds_what_the_parts_give():
 
 def test_the_recorded_seed_repeats_a_run():
     asked = {"methods": "lse", "n_resamples": 20, "copula": ["frank", "gumbel"]}
+    asked |= {"weibull": True}
     first = analyze(X, Y, **asked)
     assert analyze(X, Y, **asked, rng=first.seed).to_dict() == first.to_dict()
 

@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import replace
+from functools import partial
 
 import pytest
 from support import case
@@ -18,7 +19,8 @@ IN_ORDER = (
 
 @pytest.mark.parametrize("samples", [(X, Y), (X,)], ids=["pair", "margin"])
 def test_a_report_is_rebuilt_from_its_fields(samples):
-    report = (analyze if len(samples) == 2 else analyze_margin)(*samples, **QUICK)
+    pair = partial(analyze, margins="mwd", copula="frank")
+    report = (pair if len(samples) == 2 else analyze_margin)(*samples, **QUICK)
     fields = {name: getattr(report, name) for name in IN_ORDER.split()}
     for rebuilt in Report(**fields), Report(*fields.values()):
         assert rebuilt.to_dict() == report.to_dict()

@@ -182,6 +182,7 @@ def test_json_is_the_report(run):
         "--one-sided",
         "--seed",
         "3",
+        "--weibull",
         "--json",
     ]
     _, out, _ = run(CLEAN, *NAMED, *flags, "--groups", "year", "--copula", "frank")
@@ -197,6 +198,7 @@ def test_json_is_the_report(run):
         groups=range(40),
         names=NAMED[1::2],
         copula=["frank"],
+        weibull=True,
         **options,
     )
     assert json.loads(out) == report.to_dict() | {"read": ANY}

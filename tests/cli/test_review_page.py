@@ -52,7 +52,7 @@ KNOWN = ["fit", "--known-strength", "norm(400,20)", "--known-stress", "330"]
 def test_the_exit_status_follows_the_verdict(run, flags, status, start):
     found, out, _ = run(REVIEW, *QUICK, *flags)
     assert (found, out[: len(start)]) == (status, start)
-    assert run(REVIEW, *QUICK, *flags, "--json")[0] == status
+    assert run(REVIEW, *QUICK, *flags, "--json", "--no-assumptions")[0] == status
 
 
 def test_the_plan_is_printed_and_stored(run):

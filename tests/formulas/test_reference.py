@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from oracles import loss_at
-from support import METHODS, PAIR, RELEASED, reference
+from support import METHODS, PAIR, reference
 
 from scipy_mwd import analyze, clayton_mwd, datasets, mwd
 
@@ -122,7 +122,7 @@ def test_as_published_iterated(dams, method, theta):
 @pytest.mark.parametrize("name", reference("pair_fits"))
 def test_no_replicate_fails_on_real_data(column, name):
     columns = map(column, name.split(">"))
-    report = analyze(*columns, n_resamples=1000, rng=2026, **RELEASED)
+    report = analyze(*columns, n_resamples=1000, rng=2026, answer=False)
     for method in METHODS:
         ci = report.bootstrap[method]
         assert (ci.n_failed, len(ci.bootstrap_distribution["R"])) == (0, 1000)
