@@ -37,7 +37,7 @@ from scipy_mwd._cli.calls import (
 from scipy_mwd._cli.each_part import analyse_each
 from scipy_mwd._cli.messages import FLAGS, say, show_json
 from scipy_mwd._cli.what_was_read import WhatWasRead
-from scipy_mwd._estimation.pair_data import complete_pairs
+from scipy_mwd._estimation.pair_data import complete_pairs, samples_of
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
@@ -49,6 +49,8 @@ from scipy_mwd.plots._page import report_page
 
 # The exit status for a requirement that is not met, or not shown.
 _NOT_MET = 3
+# In a longer sample, the p-values of rival families would take minutes.
+_MOST_TESTED = 2000
 
 
 def _split(report: Report) -> tuple[Sequence[Section], Sequence[Section]]:
@@ -137,7 +139,8 @@ def _comparisons(report: Report, flags: Namespace) -> list[Comparison]:
         return []
     data, names = answer.analysis.dataset.data, answer.data["names"]
     asked = {"rng": report.seed, "workers": flags.workers}
-    asked |= {"n_resamples": 0} if flags.resamples == 0 else {}
+    if flags.resamples == 0 or max(s.size for s in samples_of(data)) > _MOST_TESTED:
+        asked["n_resamples"] = 0
     found = []
     for sample, name, given in zip(
         data.columns(), names, answer.analysis.models.given, strict=True

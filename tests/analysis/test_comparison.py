@@ -135,3 +135,10 @@ def test_details_print_the_table(run):
     aic = {row["family"]: row["aic"] for row in stored["comparisons"][0]}
     assert_allclose(aic["mwd"], mwd.estimate(datasets.ocmulgee()[0]).aic)
     assert "Families for" not in run(content, *flags)[1]
+
+
+@pytest.mark.parametrize(("n", "has_p_values"), [(50, True), (2001, False)])
+def test_details_test_only_short_samples(run, n, has_p_values):
+    content = "\n".join(map(str, ["life", *stats.weibull_min(2).rvs(n, 1)]))
+    stored = json.loads(run(content, "--resamples", 2, "--details", "--json")[1])
+    assert {bool(row["pvalue"]) for row in stored["comparisons"][0]} == {has_p_values}
