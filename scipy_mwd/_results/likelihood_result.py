@@ -121,12 +121,17 @@ def _ruled_out(name: str, question: Question, limit: ProfileLimit) -> Iterator[s
         )
 
 
-def _by_count(name: str, question: Question, side: int) -> str:
-    assert question.counting is not None
-    return (
-        f"The {'upper' if side * question.sign > 0 else 'lower'} limit of {name} is set by "
-        f"the count ({question.counting.in_words()}), since the model's was narrower."
-    )
+def _by_count(
+    name: str, question: Question, interval: ProfileInterval
+) -> Iterator[str]:
+    sides = [side for side, limit in interval.limits.items() if limit.is_by_count]
+    if sides and question.counting and not is_complement(name):
+        count = f"set by the count ({question.counting.in_words()})"
+        if len(sides) == 2:
+            yield f"Both limits of {name} are {count}, since the model's were narrower."
+        else:
+            end = "upper" if sides[0] * question.sign > 0 else "lower"
+            yield f"The {end} limit of {name} is {count}, since the model's was narrower."
 
 
 def _doubts(dataset: Dataset, calibration: Calibration) -> Iterator[str]:
@@ -268,9 +273,8 @@ def likelihood_intervals(
         if stretch(interval.estimate) <= estimand.ends[0]:
             estimates[name] = question.ends[0]
         cautions += _doubts(analysis.dataset, interval.calibration)
-        for side, limit in interval.limits.items():
-            if limit.is_by_count and not is_complement(name):
-                notes.append(_by_count(name, question, side))
+        notes += _by_count(name, question, interval)
+        for limit in interval.limits.values():
             lost |= dict.fromkeys(map(question.named, limit.lost))
             if limit.at_end and not is_complement(name):
                 notes.append(_unlimited(name, question, limit.direction))

@@ -9,7 +9,7 @@ from scipy import stats
 from support import analyze_alone as analyze
 from support import case, flat
 
-from scipy_mwd import analyze_margin
+from scipy_mwd import analyze_margin, datasets
 
 # It concerns the paper's methods alone.
 pytestmark = pytest.mark.filterwarnings("ignore::scipy_mwd.DependenceWarning")
@@ -167,3 +167,10 @@ def test_one_chance_overlap_does_not_contradict_a_named_family():
     report = analyze(x, y, paired=False, margins="normal", n_resamples=0, **AT_90)
     assert 1 / 3000 < report.answer["failure_probability"].high < 1 / 1500
     assert not any("count" in caution for caution in report.cautions)
+
+
+def test_one_sentence_says_that_the_count_sets_both_limits():
+    report = analyze(*datasets.ocmulgee(), **QUICK_PAIRS)
+    assert "Both limits of R are set by the count (15 of 40 units failed)" in flat(
+        report
+    )
