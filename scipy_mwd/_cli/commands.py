@@ -226,7 +226,7 @@ def _run(flags: Namespace) -> int:
     else:
         result = analyse_each(flags, record)
         page = result.page
-        status = 0 if result.is_all_well else _NOT_MET if result.has_verdicts else 1
+        status = 0 if result.all_pass else _NOT_MET if result.has_verdicts else 1
     sys.stdout.flush()
     if flags.plot is not None:
         figure = result.plot()

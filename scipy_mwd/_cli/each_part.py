@@ -136,14 +136,15 @@ class EachPart:
     def has_verdicts(self) -> bool:
         return self._reports[0].verdict is not None
 
-    def _is_well(self, part: Part) -> bool:
+    def _passes(self, part: Part) -> bool:
+        """A part passes if it has an answer, and meets any requirement."""
         if part.report is None or part.report.answer is None:
             return False
         return not self.has_verdicts or part.row["outcome"] == MET
 
     @property
-    def is_all_well(self) -> bool:
-        return all(map(self._is_well, self.parts))
+    def all_pass(self) -> bool:
+        return all(map(self._passes, self.parts))
 
     def _columns(self) -> dict[str, Callable[[Part], str]]:
         """Give each column's title, and how to write its cell for a part with a report."""
@@ -209,7 +210,7 @@ class EachPart:
         fitted = (analysis_of(r) for r in self._reports if r.best)
         conditions = dict.fromkeys(filter(None, map(condition_in_words, fitted)))
         return (
-            f"{'ALL MET' if self.is_all_well else 'NOT ALL MET'}"
+            f"{'ALL MET' if self.all_pass else 'NOT ALL MET'}"
             f"{', if ' * bool(conditions)}{', or '.join(conditions)}. Of {count}: {tally}. "
             f"Required: {requirement_in_words(analysis)}, at "
             f"{percent(analysis.level.confidence)} confidence."
@@ -243,7 +244,8 @@ class EachPart:
         if self.has_verdicts:
             notes.append(
                 "Low and high are each a one-sided bound on R, and the factor is on the "
-                "strength. Each bound has its level alone: among many, a few will miss."
+                "strength. The confidence level is for each part separately, so among many "
+                "parts a few bounds may be too hopeful."
             )
         table = TextTable([self.column, *columns, ""], rows)
         blocks: list[Block] = [Headline(self._headline()), table]
@@ -263,7 +265,7 @@ class EachPart:
             values = np.array([part.row.get(key) for key in keys], dtype=float)
             values = values if is_for_margin(report) else ndtri(values)
             parts.append(
-                PartLimits(printable(part.label), values.tolist(), self._is_well(part))
+                PartLimits(printable(part.label), values.tolist(), self._passes(part))
             )
         return limits_figure(parts, xlabel, required)
 
