@@ -38,8 +38,6 @@ from scipy_mwd._inference.record import Analysis
 
 # The draws for the cutoff of a whole sample.
 _CUTOFF_DRAWS = 1000
-# A root is concave, but was never seen to fall this far short of its first tangent.
-_SCREEN = 2.0
 
 
 def _stretched(sample: Sample, order: Array, n: int) -> Sample:
@@ -75,7 +73,7 @@ def outside_limits(
     quantity: float,
     level: float,
     cutoff: float | None = None,
-    screen: float = np.inf,
+    screen: bool = False,
 ) -> Array:
     """Ask one question of many data sets, and compare a quantile or a logit of R with each
     one's one-sided profile limits, without searching for those.
@@ -143,7 +141,7 @@ def _is_shown(
         planned.with_data(take(studies, [k])).questions["R"] for k in range(count)
     ]
     required, level = logit(planned.required), planned.level.by_side()[-1]
-    is_shown = outside_limits(questions, required, level, cutoff, _SCREEN) < 0
+    is_shown = outside_limits(questions, required, level, cutoff, screen=True) < 0
     for k in np.flatnonzero(is_shown) if planned.run.n_resamples else ():
         is_shown[k] = count_agrees(questions[k], required, -1, level)
     return is_shown

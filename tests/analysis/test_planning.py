@@ -11,6 +11,8 @@ from support import PAIR, case, flat
 from support import analyze_alone as analyze
 
 from scipy_mwd import copulas, mwd, simulate, stress_strength
+from scipy_mwd._analysis.sections.answer import analysis_of
+from scipy_mwd._inference.planning import outside_limits
 
 X, Y = case("review")
 RELATED = case("related_pairs")
@@ -29,6 +31,19 @@ def test_the_chance_is_the_power_of_the_noncentral_t(role):
         assert_allclose(
             row.chance, stats.nct.sf(needed, n - 1, 2.5 * n**0.5), atol=0.04
         )
+
+
+@pytest.mark.parametrize("seed", [0, 2, 12])
+def test_a_planned_study_passes_just_where_its_own_bound_does(seed):
+    """The last two bounds lie on a second local optimum of the profile."""
+    rng = np.random.default_rng(seed)
+    x = stats.beta(2, 1.5, 40, 30).rvs(12, rng)
+    y = stats.pareto(1.3, scale=0.1).rvs(12, rng)
+    report = analyze(x, y, paired=False, alternative="greater")
+    bound = special.logit(report.answer["R"].low)
+    study = [analysis_of(report).questions["R"]]
+    found = [outside_limits(study, bound + d, 0.95, screen=True) for d in (-0.15, 0.15)]
+    assert np.ravel(found).tolist() == [-1, 0]
 
 
 def test_it_says_which_sample_to_enlarge():

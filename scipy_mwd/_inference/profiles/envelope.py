@@ -9,13 +9,14 @@ value at which the root equals the cutoff.
 See "Intervals" in docs/model.md.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import FitError
 
-from scipy_mwd._batch import Array, concatenate, in_chunks, quiet, take
+from scipy_mwd._batch import Array, concatenate, in_chunks, put, quiet, take
 from scipy_mwd._estimation.candidates import most_likely
 from scipy_mwd._inference.profiles.profile_target import FreeFits, ProfileStart
 from scipy_mwd._inference.profiles.search import (
@@ -40,6 +41,11 @@ _FARTHEST_ROOT = 30.0
 _WAVES = (0, 5, np.inf)
 # A candidate is "just ruled out" if its own fit misses the cutoff by less than this.
 _JUST_SHORT = 1.0
+# A screened search takes this many rows at a time, and stops once they change at most one
+# sample's result.
+_ROWS_AT_A_TIME = 100
+# A root is nearly concave. So below this share of the cutoff, its tangent settles the test.
+_WELL_WITHIN = 0.8
 _TRACED = np.array([-1, -0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8, 1])
 
 
@@ -72,21 +78,23 @@ def _walk_rows(
     return in_chunks(part, len(rows), free_fits.width)
 
 
-def _on_other_branches(
+def _with_other_branches(
     free_fits: FreeFits,
     rows: Array,
     goal: Goal,
     first: ProfilePoint,
     precision: Precision,
 ) -> ProfilePoint:
-    """Look for other local optima, from each variant of where `first` ended. Keep the
-    farthest.
+    """Look for other local optima, from each variant of where the search `first` ended.
+
+    Give `first`, followed by all the rows again for each variant.
     """
-    fits, count = free_fits.fits(rows), len(rows)
-    variants = fits.profile.variants(first.point)
-    if not variants:
+    if free_fits.width > _ONE_BRANCH or not free_fits.has_branches:
         return first
-    same = np.tile(np.arange(count), len(variants))
+    fits = free_fits.fits(rows)
+    if not (variants := fits.profile.variants(first.point)):
+        return first
+    same = np.tile(np.arange(len(rows)), len(variants))
     start = take(first, same)._replace(point=np.concatenate(variants))
     lost = ~start.found
     start = start._replace(
@@ -99,12 +107,17 @@ def _on_other_branches(
         len(same),
         free_fits.width,
     )
-    every = concatenate([first, again])
+    return concatenate([first, again])
+
+
+def _farthest(every: ProfilePoint, goal: Goal) -> ProfilePoint:
+    """Keep the farthest of each row's branches."""
+    count = len(goal.direction)
     reached = (
         np.where(every.found, every.value, np.nan).reshape(-1, count) * goal.direction
     )
     # A start must gain more than the search's own error, or rounding would choose.
-    reached[1:] -= 1e-3 / np.maximum(first.slope, 1)
+    reached[1:] -= 1e-3 / np.maximum(every.slope[:count], 1)
     return take(
         every,
         np.nan_to_num(reached, nan=-np.inf).argmax(axis=0) * count + np.arange(count),
@@ -149,9 +162,9 @@ def _reach(
         place = _walk_rows(free_fits, rows, goal, precision)
     elif start and np.abs(place.value - start.value).max() < _SAME_BRANCH:
         return place
-    if free_fits.width > _ONE_BRANCH or not free_fits.has_branches:
-        return place
-    return _on_other_branches(free_fits, rows, goal, place, precision)
+    return _farthest(
+        _with_other_branches(free_fits, rows, goal, place, precision), goal
+    )
 
 
 @quiet
@@ -322,14 +335,14 @@ def signed_roots(free_fits: FreeFits, value: Array | float) -> Roots:
 
 @quiet
 def ruled_out_on(
-    free_fits: FreeFits, value: float, cutoffs: Array, screen: float = np.inf
+    free_fits: FreeFits, value: float, cutoffs: Array, screen: bool = False
 ) -> Array:
     """Give the sign of each sample's root at `value` if that passes its cutoff, and else 0;
     NaN if the sample cannot be fitted.
 
-    It is enough to find one candidate that reaches the value within the cutoff, so the one
-    whose tangent gets there soonest is tried first. Others are skipped if their tangent
-    overshoots the cutoff by more than the factor `screen`.
+    It is enough to find one candidate that reaches the value within the cutoff. So each
+    sample's most promising one is tried first, then the others, and then their other local
+    optima. With `screen`, the last two stop when they no longer change many samples.
     """
     count, least = len(cutoffs), free_fits.loss.min(axis=0)
     found = np.full(count, np.nan)
@@ -347,18 +360,47 @@ def ruled_out_on(
         gap = np.maximum(goal.direction[some] * (value - place.value), 0)
         return np.asarray((place.root + place.slope * gap) / room[some])
 
-    def by_tangent(some: Array) -> Array:
-        start = first_tangent(free_fits.fits(rows[some]), take(goal, some), ROUGH)[0]
-        return share_of_room(start, some)
+    def by_tangent(some: Array) -> ProfilePoint:
+        return first_tangent(free_fits.fits(rows[some]), take(goal, some), ROUGH)[0]
 
-    shares = np.nan_to_num(in_chunks(by_tangent, len(rows), free_fits.width))
-    order = np.lexsort((shares, sample))
-    is_first = np.zeros(len(rows), dtype=bool)
-    is_first[order[np.diff(sample[order], prepend=-1) > 0]] = True
+    def note(some: Array, end: ProfilePoint) -> None:
+        shares[some] = np.where(end.found, share_of_room(end, some), 1)
+        is_searched[sample[some][end.found]] = True
+        found[sample[some][end.found & (share_of_room(end, some) < 1)]] = 0
+
+    def from_free_fits(some: Array) -> None:
+        end = _walk_rows(free_fits, rows[some], take(goal, some), ROUGH)
+        put(ends, some, end)
+        is_walked[some] = True
+        note(some, end)
+
+    def on_other_branches(some: Array) -> None:
+        end = _with_other_branches(
+            free_fits, rows[some], take(goal, some), take(ends, some), ROUGH
+        )
+        note(np.resize(some, len(end.found)), end)
+
+    def nearest_first(search: Callable[[Array], None], is_waiting: Array) -> None:
+        waiting = np.flatnonzero(is_waiting)[np.argsort(shares[is_waiting])]
+        size = _ROWS_AT_A_TIME if screen else len(waiting)
+        while (waiting := waiting[found[sample[waiting]] != 0]).size:
+            before = np.sum(found == 0)
+            search(waiting[:size])
+            waiting = waiting[size:]
+            if np.sum(found == 0) - before <= 1:
+                break
+
+    ends = in_chunks(by_tangent, len(rows), free_fits.width)
+    shares = np.nan_to_num(share_of_room(ends, np.arange(len(rows))))
     is_searched = np.zeros(count, dtype=bool)
-    for wave in is_first, ~is_first & (shares < screen):
-        if (some := np.flatnonzero(wave & (found[sample] != 0))).size:
-            end = _walk_rows(free_fits, rows[some], take(goal, some), ROUGH)
-            is_searched[sample[some][end.found]] = True
-            found[sample[some][end.found & (share_of_room(end, some) < 1)]] = 0
+    is_walked = np.zeros(len(rows), dtype=bool)
+    if screen:
+        clear = sample[ends.found & (shares < _WELL_WITHIN)]
+        found[clear], is_searched[clear] = 0, True
+    order = np.lexsort((shares, sample))
+    first = order[np.diff(sample[order], prepend=-1) > 0]
+    if (first := first[found[sample[first]] != 0]).size:
+        from_free_fits(first)
+    nearest_first(from_free_fits, ~is_walked)
+    nearest_first(on_other_branches, is_walked)
     return np.where(is_searched, found, np.nan)
