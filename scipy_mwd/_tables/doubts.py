@@ -329,6 +329,10 @@ def doubts(
             yield from doubts_of_sense(table, source.status, seen.meanings)
         if not chosen.are_pairs and source.status:
             yield from _set_levels(table.names[source.column], seen, values)
+    unused = [k for k in range(len(table.names)) if k not in chosen.used]
+    yield from roles_in_doubt(table, chosen, request)
+    yield from units_in_doubt(table, chosen, request, unused)
+    yield from periods_in_doubt(table, chosen, request)
     is_lone = len(chosen.sources) == 1 and not is_marked
     if is_lone and (flags := as_failure_counts(table, chosen.measured[0])):
         yield doubt(
@@ -358,7 +362,7 @@ def doubts(
             "two columns seem to list failures and survivors",
             f"No unit was taken to be still running. {TWO_LISTS}",
         )
-    unused, labels = [k for k in range(len(table.names)) if k not in chosen.used], []
+    labels = []
     life = None if is_marked or chosen.measured[1:] else np.fmax.reduce(samples)
     for column in unused:
         found = _unused_number(table, chosen, column, is_grouped)
@@ -368,9 +372,6 @@ def doubts(
             labels.append(column)
     if chosen.are_pairs and not chosen.are_named:
         yield from _tally(table, chosen, unused)
-    yield from roles_in_doubt(table, chosen, request)
-    yield from units_in_doubt(table, chosen, request, unused)
-    yield from periods_in_doubt(table, chosen, request)
     yield from _unnamed(table, chosen, unused)
     has_groups = any(source.groups is not None for source in chosen.sources)
     if not (is_grouped or has_groups or "counts" in chosen.shared):

@@ -81,6 +81,13 @@ def test_the_advice_leads_to_scipys_fit(run, content, flags, data):
     assert (report["data"]["n"], report["cautions"]) == (len(data), [])
 
 
+def test_unused_failures_do_not_hide_other_doubts(run):
+    content = "lowest,tested,failed\n10,20,1\n12,20,4\n14,20,9\n16,20,15\n18,20,19\n"
+    report = fitted(run, content, "--column lowest --return-periods 50")
+    codes = {finding["code"] for finding in report["findings"]}
+    assert {"unused-failures", "period-of-minima"} <= codes
+
+
 @pytest.mark.parametrize(
     ("content", "flags", "expected"),
     [(INSPECTED, ONCE, (2.5261, 21.355)), (READOUT, SAME, (0.9035, 1124.9))],
