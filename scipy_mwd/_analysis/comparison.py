@@ -10,11 +10,14 @@ import numpy as np
 from scipy import stats
 
 from scipy_mwd._analysis.margin_analysis import estimate_of
+from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.contents import Contents, Section
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.estimators import PAIR_METHODS
 from scipy_mwd._estimation.margin_families import BY_NAME, MarginFamily
 from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.pair_data import complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.scipy_fits import fit_by_scipy, held_parameters
 from scipy_mwd._extras import require
@@ -45,6 +48,8 @@ from scipy_mwd._warnings import DependenceWarning, ResamplingWarning, ignoring
 _NUMBERS = "loglik", "aic", "bic", "ks", "ad", "pvalue"
 # SciPy fits one sample at a time, so small chunks share the work out evenly.
 _SCIPY_CHUNK = 25
+# In a report on a longer sample, the p-values would take minutes.
+_MOST_TESTED = 2000
 
 
 class ComparisonRow(NamedTuple):
@@ -382,3 +387,38 @@ def compare(
     return _table(
         jobs, f"Families for {column.labels.names[0]}, by {keywords['method']}", run
     )
+
+
+def comparisons_of(
+    report: Report, workers: Workers, is_tested: bool
+) -> list[Comparison]:
+    """Compare the families of each sample that has values, and the copulas of pairs."""
+    answer = answer_of(report)
+    if (analysis := answer.analysis) is None or not (report.best or report.fits):
+        return []
+    data, names = analysis.dataset.data, answer.data["names"]
+    asked: dict[str, Any] = {"rng": report.seed, "workers": workers}
+    if not is_tested or any(s.size > _MOST_TESTED for s in samples_of(data)):
+        asked["n_resamples"] = 0
+    summaries = answer.data.get("summaries") or (None, None)
+    found = []
+    for k, sample in enumerate(data.columns()):
+        if sample and not (analysis.models.given[k] or summaries[k]):
+            per_row = {
+                "upper": None if sample.since is None else sample.values,
+                "censored": sample.running,
+                "counts": sample.counts,
+                "entry": sample.entry,
+            }
+            given = {key: v[0] for key, v in per_row.items() if v is not None}
+            found.append(
+                compare(sample.starts()[0], names=[names[k]], **given, **asked)
+            )
+    if (pairs := complete_pairs(data)) and len(found) == 2:
+        margins = (
+            list(dict.fromkeys(report.best.families[:2])) if report.best else "mwd"
+        )
+        found.append(
+            compare(pairs.x[0], y=pairs.y[0], margins=margins, names=names, **asked)
+        )
+    return found

@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from scipy_mwd import datasets
-from scipy_mwd._analysis.comparison import Comparison, ComparisonSection, compare
+from scipy_mwd._analysis.comparison import ComparisonSection, comparisons_of
 from scipy_mwd._analysis.report import Report
-from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.contents import (
     Section,
     printed,
@@ -37,7 +36,6 @@ from scipy_mwd._cli.calls import (
 from scipy_mwd._cli.each_part import analyse_each
 from scipy_mwd._cli.messages import FLAGS, say, show_json
 from scipy_mwd._cli.what_was_read import WhatWasRead
-from scipy_mwd._estimation.pair_data import complete_pairs, samples_of
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
@@ -49,8 +47,6 @@ from scipy_mwd.plots._page import report_page
 
 # The exit status for a requirement that is not met, or not shown.
 _NOT_MET = 3
-# In a longer sample, the p-values of rival families would take minutes.
-_MOST_TESTED = 2000
 
 
 def _split(report: Report) -> tuple[Sequence[Section], Sequence[Section]]:
@@ -128,46 +124,6 @@ def _show(report: Report, sections: Sequence[Section], flags: Namespace) -> None
         print(text, flush=True)
 
 
-def _comparisons(report: Report, flags: Namespace) -> list[Comparison]:
-    """Compare the families of each sample, and the copulas of pairs."""
-    answer = answer_of(report)
-    if (
-        answer.analysis is None
-        or not answer.has_values
-        or not (report.best or report.fits)
-    ):
-        return []
-    data, names = answer.analysis.dataset.data, answer.data["names"]
-    asked = {"rng": report.seed, "workers": flags.workers}
-    if flags.resamples == 0 or max(s.size for s in samples_of(data)) > _MOST_TESTED:
-        asked["n_resamples"] = 0
-    found = []
-    for sample, name, given in zip(
-        data.columns(), names, answer.analysis.models.given, strict=True
-    ):
-        if sample and not given:
-            ends = None if sample.since is None else sample.values[0]
-            fields = zip(
-                ("censored", "counts", "entry"),
-                (sample.running, sample.counts, sample.entry),
-                strict=True,
-            )
-            per_row = {key: field[0] for key, field in fields if field is not None}
-            found.append(
-                compare(
-                    sample.starts()[0], upper=ends, names=[name], **per_row, **asked
-                )
-            )
-    if (pairs := complete_pairs(data)) and len(found) == 2:
-        margins = (
-            list(dict.fromkeys(report.best.families[:2])) if report.best else "mwd"
-        )
-        found.append(
-            compare(pairs.x[0], y=pairs.y[0], margins=margins, names=names, **asked)
-        )
-    return found
-
-
 def _analysis(flags: Namespace, record: dict[str, str]) -> Report:
     """Add to the `record` what was read."""
     findings: tuple[Finding, ...] = ()
@@ -191,7 +147,10 @@ def _analysis(flags: Namespace, record: dict[str, str]) -> Report:
         # A long file's cells take much memory.
         del selection
     report = _report(job, flags, findings, read)
-    if flags.details and (comparisons := _comparisons(report, flags)):
+    is_tested = flags.resamples != 0
+    if flags.details and (
+        comparisons := comparisons_of(report, flags.workers, is_tested)
+    ):
         section = ComparisonSection(comparisons)
         report = replace(report, sections=(*report.sections, section))
     if flags.plan:

@@ -142,3 +142,11 @@ def test_details_test_only_short_samples(run, n, has_p_values):
     content = "\n".join(map(str, ["life", *stats.weibull_min(2).rvs(n, 1)]))
     stored = json.loads(run(content, "--resamples", 2, "--details", "--json")[1])
     assert {bool(row["pvalue"]) for row in stored["comparisons"][0]} == {has_p_values}
+
+
+def test_details_compare_the_sample_beside_a_summary(run):
+    content = "\n".join(map(str, ["load", *stats.gumbel_r(200, 20).rvs(30, 1)]))
+    summary = "normal(mean=400, sd=20, n=8)"
+    flags = "--stress", "load", "--known-strength", summary, "--resamples", 0
+    text = run(content, *flags, "--details")[1]
+    assert (text.count("Families for"), text.count("Families for load")) == (1, 1)
