@@ -91,6 +91,17 @@ def probability(value: float, digits: int, rounding: str = NEAREST) -> tuple[str
     return small, f"1 - {small}" if short < _NINES_DOWN_TO else f"{1 - short:f}"
 
 
+def short_reliability(value: float, rounding: str) -> str:
+    """Write the rarer outcome to three digits, and R as what that leaves."""
+    if value < 0.5:
+        return probability(value, _USUAL_DIGITS, rounding)[0]
+    if value == 1 and rounding == NEAREST:
+        return "near 1"
+    opposite = {ROUND_FLOOR: ROUND_CEILING, ROUND_CEILING: ROUND_FLOOR}
+    failure = float(f"{1 - value:.10g}")
+    return probability(failure, _USUAL_DIGITS, opposite.get(rounding, rounding))[1]
+
+
 def estimated_probability(value: float, digits: int) -> tuple[str, str]:
     """As `probability`, but an estimate of 0 only means that it is too small for floats."""
     return probability(value, digits) if value else ("below 1e-300", "above 1 - 1e-300")

@@ -1,0 +1,226 @@
+"""The table, plot, page and JSON of `fit --each`."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from scipy_mwd._analysis.report import Report, is_for_margin
+from scipy_mwd._analysis.sections.answer import analysis_of
+from scipy_mwd._analysis.sections.assumptions import factor_cell
+from scipy_mwd._analysis.sections.verdict import MET, NOT_MET, NOT_SHOWN
+from scipy_mwd._choices import ROLES
+from scipy_mwd._input.wording import capitalized, listed, percent, printable
+from scipy_mwd._results import rounding, storage
+from scipy_mwd._results.display import Block, Headline, Lines, TextTable
+from scipy_mwd._results.intervals import level_in_words
+from scipy_mwd._results.model_words import (
+    condition_in_words,
+    requirement_in_words,
+    service_in_words,
+)
+from scipy_mwd.plots._limits_panel import PartLimits, limits_figure
+from scipy_mwd.plots._page import LEFT_OUT, page
+from scipy_mwd.plots._page_record import settings
+
+
+class Part(NamedTuple):
+    """One label's report and its row, or the error that stopped it."""
+
+    label: str
+    report: Report | None = None
+    row: Mapping[str, Any] = {}
+    # For the strength and the stress, the one value of a column that has no other.
+    constants: Sequence[float | None] = (None, None)
+    error: str | None = None
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class EachPart:
+    """All the parts, of which at least one has a report."""
+
+    column: str
+    parts: Sequence[Part]
+    digits: int
+
+    @property
+    def _reports(self) -> list[Report]:
+        return [part.report for part in self.parts if part.report]
+
+    @property
+    def has_verdicts(self) -> bool:
+        return self._reports[0].verdict is not None
+
+    def _passes(self, part: Part) -> bool:
+        """A part passes if it has an answer, and meets any requirement."""
+        if part.report is None or part.report.answer is None:
+            return False
+        return not self.has_verdicts or part.row["outcome"] == MET
+
+    @property
+    def all_pass(self) -> bool:
+        return all(map(self._passes, self.parts))
+
+    def _columns(self) -> dict[str, Callable[[Part], str]]:
+        """Give each column's title, and how to write its cell for a part with a report."""
+        roundings = {"": rounding.NEAREST, "low": ROUND_FLOOR, "high": ROUND_CEILING}
+
+        def size(k: int, part: Part) -> str:
+            constant = part.constants[k]
+            return (
+                str(part.row[f"n_{ROLES[k]}"] or "")
+                if constant is None
+                else f"= {constant:g}"
+            )
+
+        def quantity(key: str, rounded: str, part: Part) -> str:
+            value = part.row.get(key)
+            if value is None:
+                return ""
+            if not is_for_margin(part.report) or key.startswith("R"):
+                return rounding.short_reliability(value, rounded)
+            return rounding.number(value, self.digits, rounded)
+
+        if is_for_margin(self._reports[0]):
+            keys = (
+                key
+                for part in self.parts
+                for key in part.row
+                if f"{key}_low" in part.row
+            )
+            return {"n": lambda part: str(part.row["n"])} | {
+                f"{key} {end}".strip(): partial(
+                    quantity, f"{key}_{end}".strip("_"), rounded
+                )
+                for key in keys
+                for end, rounded in roundings.items()
+            }
+        columns: dict[str, Callable[[Part], str]] = {
+            title: partial(size, k)
+            for k, title in enumerate(("strengths", "loads"))
+            if any(size(k, part) for part in self.parts if part.report)
+        }
+        for end, rounded in roundings.items():
+            columns[end or "R"] = partial(quantity, end or "estimate", rounded)
+        if self._reports[0].options.get("require_index") is not None:
+            columns["index"] = lambda part: rounding.index(
+                part.row["reliability_index"] or 0
+            )
+        if self.has_verdicts:
+            columns["verdict"] = lambda part: part.row["outcome"]
+            columns["factor"] = lambda part: factor_cell(part.row["factor"])
+        return columns
+
+    def _headline(self) -> str:
+        report, count = self._reports[0], len(self.parts)
+        analysis = analysis_of(report)
+        if not self.has_verdicts:
+            level = level_in_words(*analysis.level)
+            level += service_in_words(analysis.service)
+            return f"{capitalized(level)}, for each {self.column}."
+        outcomes = [part.row.get("outcome", "not analysed") for part in self.parts]
+        tally = ", ".join(
+            f"{outcomes.count(each)} {each}"
+            for each in (MET, NOT_SHOWN, NOT_MET, "not analysed")
+            if each in outcomes
+        )
+        fitted = (analysis_of(r) for r in self._reports if r.best)
+        conditions = dict.fromkeys(filter(None, map(condition_in_words, fitted)))
+        return (
+            f"{'ALL MET' if self.all_pass else 'NOT ALL MET'}"
+            f"{', if ' * bool(conditions)}{', or '.join(conditions)}. Of {count}: {tally}. "
+            f"Required: {requirement_in_words(analysis)}, at "
+            f"{percent(analysis.level.confidence)} confidence."
+        )
+
+    def _remarks(self, part: Part) -> Iterator[str]:
+        if reason := part.report.no_answer if part.report else part.error:
+            yield f"ERROR: {reason}"
+        if part.report:
+            yield from (f"CAUTION: {text}." for text in part.report.cautions)
+
+    def blocks(self) -> list[Block]:
+        columns, rows = self._columns(), []
+        numbers: dict[str, int] = {}
+        for part in self.parts:
+            own = [
+                numbers.setdefault(text, len(numbers) + 1)
+                for text in self._remarks(part)
+            ]
+            cells = [write(part) if part.report else "" for write in columns.values()]
+            kind = (
+                "error" if part.report is None or part.report.no_answer else "CAUTION"
+            )
+            see = f"{kind} ({', '.join(map(str, own))})" if own else ""
+            rows.append([printable(part.label), *cells, see])
+        notes = [f"({number}) {printable(text)}" for text, number in numbers.items()]
+        if any(c is not None for part in self.parts for c in part.constants):
+            notes.append(
+                "A column that holds one value, marked =, is taken as a constant."
+            )
+        if self.has_verdicts:
+            notes.append(
+                "Low and high are each a one-sided bound on R, and the factor is on the "
+                "strength. The confidence level is for each part separately, so among many "
+                "parts a few bounds may be too hopeful."
+            )
+        table = TextTable([self.column, *columns, ""], rows)
+        blocks: list[Block] = [Headline(self._headline()), table]
+        return [*blocks, Lines("\n".join(notes))] if notes else blocks
+
+    def plot(self) -> Any:
+        """Draw R as its reliability index, or else a margin's first quantity."""
+        report, required = self._reports[0], None
+        keys, xlabel = ["estimate", "low", "high"], "reliability index"
+        if is_for_margin(report):
+            xlabel = next(iter(analysis_of(report).questions))
+            keys = [xlabel, f"{xlabel}_low", f"{xlabel}_high"]
+        elif self.has_verdicts:
+            required = float(ndtri(report.options["require"]))
+        parts = []
+        for part in self.parts:
+            values = np.array([part.row.get(key) for key in keys], dtype=float)
+            values = values if is_for_margin(report) else ndtri(values)
+            parts.append(
+                PartLimits(printable(part.label), values.tolist(), self._passes(part))
+            )
+        return limits_figure(parts, xlabel, required)
+
+    def page(self, title: str | None, record: Mapping[str, str]) -> str:
+        used: dict[str, list[str]] = {}
+        for part in self.parts:
+            if part.report:
+                # The table has each part's constant.
+                own = [
+                    r
+                    for r, c in zip(ROLES, part.constants, strict=True)
+                    if c is not None
+                ]
+                used.setdefault(settings(part.report, own), []).append(
+                    printable(part.label)
+                )
+        lines = (
+            f"{listed(labels, shown=len(labels))}: {text}" if len(used) > 1 else text
+            for text, labels in used.items()
+        )
+        return page(
+            title or f"Reliability of each {self.column}",
+            self.blocks(),
+            self.plot(),
+            [LEFT_OUT] * (not is_for_margin(self._reports[0])),
+            {**record, "Settings": "\n".join(lines)},
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return storage.header() | {
+            "each": [
+                {"label": part.label, "error": part.error}
+                | (part.report.to_dict() if part.report else {})
+                for part in self.parts
+            ]
+        }
