@@ -18,7 +18,7 @@ from scipy import special, stats
 
 from scipy_mwd import MWDWarning, analyze, stress_strength
 from scipy_mwd._batch import take
-from scipy_mwd._estimation.margin_families import PLAIN_WEIBULL
+from scipy_mwd._estimation.model_sets import PLAIN_WEIBULL
 
 APART, PAIRS = Size((30, 50), 1e-3, 1), Size(100, 0.05, 1)
 CODES = {"strength": "lognormal", "stress": "gumbel"}

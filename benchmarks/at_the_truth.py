@@ -13,8 +13,7 @@ from scipy import special
 
 from scipy_mwd._batch import count_of, in_chunks, take
 from scipy_mwd._estimation.estimators import Specification
-from scipy_mwd._estimation.margin_families import EVERY_LINK, MWD
-from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.model_sets import EVERY_LINK, MWD, ModelSet
 from scipy_mwd._estimation.pair_data import shape_of
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level

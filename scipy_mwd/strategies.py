@@ -22,7 +22,7 @@ from scipy.stats import CensoredData, kendalltau
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation import paper_theta
-from scipy_mwd._estimation.margin_families import MarginFamily
+from scipy_mwd._estimation.model_sets import MarginFamily
 from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.copulas import FAMILIES

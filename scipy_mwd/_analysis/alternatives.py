@@ -23,7 +23,7 @@ from scipy_mwd._analysis.sections.verdict import MET, NOT_MET, Verdict
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.estimators import Specification
-from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
+from scipy_mwd._estimation.model_sets import EVERY_LINK, Families
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import Tail
 from scipy_mwd._formulas.copulas.copula import ALL

@@ -11,8 +11,8 @@ from scipy_mwd._estimation.candidates import CandidateFits
 from scipy_mwd._estimation.estimators import (
     Specification,
 )
-from scipy_mwd._estimation.margin_families import EVERY_LINK, Families, MarginFamily
 from scipy_mwd._estimation.margin_fits import has_finite_optimum
+from scipy_mwd._estimation.model_sets import EVERY_LINK, Families, MarginFamily
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail
 from scipy_mwd._formulas.logits import LOG_RANGE

@@ -15,8 +15,8 @@ from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._analysis.sections.contents import Contents, Section
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.estimators import PAIR_METHODS
-from scipy_mwd._estimation.margin_families import BY_NAME, MarginFamily
 from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.model_sets import BY_NAME, MarginFamily
 from scipy_mwd._estimation.pair_data import complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.scipy_fits import fit_by_scipy, held_parameters

@@ -25,13 +25,13 @@ from scipy_mwd._analysis.sections.method_tables import MarginMethods
 from scipy_mwd._analysis.steps import Steps, as_resampled
 from scipy_mwd._analysis.validation import Validation, examine_margin
 from scipy_mwd._estimation.candidates import most_likely
-from scipy_mwd._estimation.margin_families import (
+from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.model_sets import (
     EVERY_LINK,
     PLAIN_WEIBULL,
     Families,
     MarginFamily,
 )
-from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options

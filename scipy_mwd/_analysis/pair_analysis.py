@@ -37,8 +37,7 @@ from scipy_mwd._analysis.validation import Validation, examine_pair
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import CandidateFits
 from scipy_mwd._estimation.estimators import Specification
-from scipy_mwd._estimation.margin_families import Families
-from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.model_sets import Families, ModelSet
 from scipy_mwd._estimation.pair_data import (
     Data,
     Separate,

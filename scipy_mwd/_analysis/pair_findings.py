@@ -26,13 +26,13 @@ from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation import paper_theta
 from scipy_mwd._estimation.candidates import BestCandidates, CandidateFits
 from scipy_mwd._estimation.estimators import MLE, Specification
-from scipy_mwd._estimation.margin_families import (
+from scipy_mwd._estimation.model_sets import (
     MWD,
     PLAIN_WEIBULL,
     Families,
     MarginFamily,
+    ModelSet,
 )
-from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import (
     Data,
     PairData,

@@ -10,8 +10,8 @@ from scipy_mwd._estimation.estimators import (
     PAIR_METHODS,
     Specification,
 )
-from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.model_sets import Families
 from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._input import options
 from scipy_mwd._input.pair_reading import Records

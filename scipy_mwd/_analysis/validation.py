@@ -19,7 +19,7 @@ from scipy_mwd._analysis.pair_findings import (
 from scipy_mwd._batch import quiet
 from scipy_mwd._estimation.candidates import CandidateFits, fit_best
 from scipy_mwd._estimation.estimators import Specification
-from scipy_mwd._estimation.margin_families import Families
+from scipy_mwd._estimation.model_sets import Families
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.dataset import Dataset

@@ -99,7 +99,7 @@ class _Command(_Parser):
         return [each for each in matches if each[1] not in _NEWER] or matches
 
     def format_help(self) -> str:
-        from scipy_mwd._estimation.margin_families import BY_NAME
+        from scipy_mwd._estimation.model_sets import BY_NAME
         from scipy_mwd._formulas.copulas.copula import NAMES
 
         self.epilog = f"Margins: {', '.join(BY_NAME)}. Copulas: {', '.join(NAMES)}."

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import optimize, stats
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation.margin_families import MarginFamily
 from scipy_mwd._estimation.margin_fits import bounds, fit_margins, frame_for
+from scipy_mwd._estimation.model_sets import MarginFamily
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas import moments
 from scipy_mwd._formulas.margin import Margin

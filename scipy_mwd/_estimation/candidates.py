@@ -32,9 +32,8 @@ from scipy_mwd._estimation.estimators import (
     Specification,
 )
 from scipy_mwd._estimation.joint import PairProblem, maximise
-from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.margin_fits import MarginFitBatch, fit_margins
-from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.model_sets import Families, ModelSet
 from scipy_mwd._estimation.pair_data import (
     Data,
     Paired,

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scipy_mwd._estimation.margin_families import MarginFamily
 from scipy_mwd._estimation.methods import METHODS
-from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.model_sets import MarginFamily, ModelSet
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.theta import ThetaFits, by_likelihood
 from scipy_mwd._formulas.pair import Pair

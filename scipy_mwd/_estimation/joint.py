@@ -19,10 +19,9 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.frame import Frame, combine, gram, total
-from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.margin_fits import bounds, frame_for
 from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
-from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.model_sets import Families, ModelSet
 from scipy_mwd._estimation.pair_data import (
     PairData,
     complete_pairs,

@@ -6,8 +6,8 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.frame import Frame
-from scipy_mwd._estimation.margin_families import MWD, MarginFamily
 from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.model_sets import MWD, MarginFamily
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.margin import Margin, bend

@@ -10,9 +10,8 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation import paper_theta, published
 from scipy_mwd._estimation.estimators import Estimator
-from scipy_mwd._estimation.margin_families import MWD
 from scipy_mwd._estimation.methods import METHODS
-from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.model_sets import MWD, ModelSet
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.paper_theta import CopulaSquares
 from scipy_mwd._estimation.theta import ThetaFits

@@ -11,9 +11,9 @@ from scipy_mwd._batch import (
     quiet,
     repeat,
 )
-from scipy_mwd._estimation.margin_families import MarginFamily
 from scipy_mwd._estimation.margin_fits import fit_margins
 from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.model_sets import MarginFamily
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.logits import logit_of_eta
 from scipy_mwd._formulas.margin import Margin

@@ -9,10 +9,10 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.frame import Frame
-from scipy_mwd._estimation.margin_families import MarginFamily
 from scipy_mwd._estimation.margin_fits import frame_for
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.methods.method import Linearization
+from scipy_mwd._estimation.model_sets import MarginFamily
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.margin import Margin
 

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import Array, quiet, repeat, take
-from scipy_mwd._estimation.margin_families import Families
-from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.model_sets import Families, ModelSet
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.links.batch_links import WEIBULL

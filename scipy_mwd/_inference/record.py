@@ -7,8 +7,7 @@ from typing import Any
 from scipy.special import logit
 
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.margin_families import Families
-from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.model_sets import Families, ModelSet
 from scipy_mwd._estimation.pair_data import Data, Paired, complete_pairs
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.jobs import Run, Runner

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from scipy_mwd._choices import ALTERNATIVES
-from scipy_mwd._estimation.margin_families import (
+from scipy_mwd._estimation.model_sets import (
     BY_NAME,
     EVERY_LINK,
     PLAIN_WEIBULL,

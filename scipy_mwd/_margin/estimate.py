@@ -12,8 +12,8 @@ from scipy.stats import FitError
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.candidates import CandidateFits, groups_of, support
 from scipy_mwd._estimation.estimators import Specification
-from scipy_mwd._estimation.margin_families import Families
 from scipy_mwd._estimation.margin_fits import fit_margins
+from scipy_mwd._estimation.model_sets import Families
 from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.moments import landmarks

@@ -12,10 +12,14 @@ from scipy_mwd._estimation import threshold
 from scipy_mwd._estimation.by_moments import fit_by_moments, moment_loss
 from scipy_mwd._estimation.estimators import Estimator, Specification
 from scipy_mwd._estimation.frame import Frame
-from scipy_mwd._estimation.margin_families import EVERY_LINK, Families, MarginFamily
 from scipy_mwd._estimation.margin_fits import fit_margins, has_finite_optimum
 from scipy_mwd._estimation.methods import METHODS
-from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.model_sets import (
+    EVERY_LINK,
+    Families,
+    MarginFamily,
+    ModelSet,
+)
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.margin import Margin

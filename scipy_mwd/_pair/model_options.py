@@ -11,8 +11,7 @@ from scipy_mwd._estimation.estimators import (
     Estimator,
     Specification,
 )
-from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
-from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.model_sets import EVERY_LINK, Families, ModelSet
 from scipy_mwd._estimation.pair_data import (
     PairData,
     complete_pairs,

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.margin_families import BY_NAME
+from scipy_mwd._estimation.model_sets import BY_NAME
 from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links.batch_links import WEIBULL

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from scipy_mwd._batch import quiet
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.margin_families import BY_NAME, EVERY_LINK, Families
+from scipy_mwd._estimation.model_sets import BY_NAME, EVERY_LINK, Families
 from scipy_mwd._formulas.copulas.copula import ALL
 from scipy_mwd._formulas.links.link import Textbook
 from scipy_mwd._formulas.margin import Margin

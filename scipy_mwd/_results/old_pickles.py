@@ -16,7 +16,8 @@ _MOVED = {
     "_analysis.margin_report": {"MarginReport": "_analysis.report:Report"},
     "_analysis.pair_report": {"Report": "_analysis.report"},
     "_analysis.whole_analysis": {"analyze": "_analysis.pair_analysis"},
-    "_estimation.margins": {"Fixed": "_estimation.margin_families:MarginFamily"},
+    "_estimation.margin_families": {"MarginFamily": "_estimation.model_sets"},
+    "_estimation.margins": {"Fixed": "_estimation.model_sets:MarginFamily"},
     "_estimation.pairs": {"Paired": "_estimation.pair_data", "Recipe": "_OldRecipe"},
     "_estimation.recipe": {"Recipe": "_OldRecipe"},
     "_estimation.recipes": {"Recipe": "_OldRecipe"},
@@ -85,8 +86,7 @@ class _OldRecipe:
         *later: Any,
     ) -> Any:
         from scipy_mwd._estimation.estimators import Specification
-        from scipy_mwd._estimation.margin_families import MWD, PLAIN_WEIBULL
-        from scipy_mwd._estimation.model_sets import ModelSet
+        from scipy_mwd._estimation.model_sets import MWD, PLAIN_WEIBULL, ModelSet
         from scipy_mwd._estimation.paper_estimator import PAPER_MODEL, PaperEstimator
 
         defaults = PAPER_MODEL.copula_names, None, False, True

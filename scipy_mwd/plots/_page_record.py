@@ -10,7 +10,7 @@ from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._batch import quiet
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
+from scipy_mwd._estimation.model_sets import EVERY_LINK, Families
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.copulas.copula import ALL
 from scipy_mwd._formulas.law import Law

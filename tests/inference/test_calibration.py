@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from scipy_mwd import datasets, mwd, stress_strength
-from scipy_mwd._estimation.margin_families import MarginFamily
+from scipy_mwd._estimation.model_sets import MarginFamily
 from scipy_mwd._estimation.pair_data import Separate
 from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._estimation.samples import Sample

@@ -12,8 +12,7 @@ from scipy import special, stats
 from support import case, flat, reference
 
 from scipy_mwd import analyze, analyze_margin, copulas, datasets, mwd, stress_strength
-from scipy_mwd._estimation.margin_families import EVERY_LINK
-from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.model_sets import EVERY_LINK, ModelSet
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, stacked
 from scipy_mwd._formulas.links.batch_links import Links

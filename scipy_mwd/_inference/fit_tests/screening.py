@@ -8,8 +8,8 @@ from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.estimators import (
     Specification,
 )
-from scipy_mwd._estimation.margin_families import Families, MarginFamily
 from scipy_mwd._estimation.margin_fits import fit_margins
+from scipy_mwd._estimation.model_sets import Families, MarginFamily
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import Tail

@@ -16,8 +16,8 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
 from scipy_mwd._batch import Array, in_chunks, quiet
-from scipy_mwd._estimation.margin_families import PLAIN_WEIBULL
 from scipy_mwd._estimation.margin_fits import fit_margins
+from scipy_mwd._estimation.model_sets import PLAIN_WEIBULL
 from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.margin import Margin

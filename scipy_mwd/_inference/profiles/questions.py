@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation.margin_families import EVERY_LINK, Families
-from scipy_mwd._estimation.model_sets import ModelSet
+from scipy_mwd._estimation.model_sets import EVERY_LINK, Families, ModelSet
 from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import (
