@@ -34,7 +34,7 @@ from scipy_mwd._results import rounding
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.likelihood_result import found_or_why_not
 from scipy_mwd._results.model_words import condition_in_words
-from scipy_mwd._spelling import advice, setting
+from scipy_mwd._wording import advice, setting
 
 _NO_FAMILY, _COUNT_ALONE = "no family", "only independent pairs: the count alone"
 # The arguments of `analyze` that name a model, with the values that name none.

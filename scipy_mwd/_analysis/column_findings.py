@@ -20,9 +20,8 @@ from scipy_mwd._inference.fit_tests import screening
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input.columns import Columns, Labels
 from scipy_mwd._input.findings import Finding, Unchecked, error, warning
-from scipy_mwd._input.wording import capitalized, counted
 from scipy_mwd._margin.fitting_a_margin import no_optimum_message
-from scipy_mwd._spelling import setting
+from scipy_mwd._wording import capitalized, counted, setting
 
 _TIED_SHARE = 0.2
 _ENDS = {LOWER: ("minimum", "floor", "left"), UPPER: ("maximum", "ceiling", "right")}

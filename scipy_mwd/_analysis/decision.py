@@ -24,7 +24,6 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.interval import ProfileLimit
 from scipy_mwd._inference.profiles.profile_target import compress
 from scipy_mwd._inference.record import Analysis
-from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.general import of_known_models
 from scipy_mwd._results import rounding
 from scipy_mwd._results.intervals import (
@@ -47,7 +46,7 @@ from scipy_mwd._results.model_words import (
     event_in_words,
     requirement_in_words,
 )
-from scipy_mwd._spelling import setting
+from scipy_mwd._wording import percent, setting
 
 # If a design is estimated to pass but needs a factor above this, advise more tests.
 _LARGE_FACTOR = 5.0

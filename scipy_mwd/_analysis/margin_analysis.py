@@ -48,7 +48,7 @@ from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.likelihood_result import found_or_why_not
-from scipy_mwd._spelling import argument
+from scipy_mwd._wording import argument
 
 _B10 = (0.1,)
 

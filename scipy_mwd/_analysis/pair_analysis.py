@@ -70,7 +70,7 @@ from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.likelihood_result import found_or_why_not
 from scipy_mwd._results.significance import ObservedShare
-from scipy_mwd._spelling import argument, setting
+from scipy_mwd._wording import argument, setting
 
 _LARGEST_INDEX = 8
 _NOT_CHECKED = Validation((), ("No model was fitted, so no fit was tested.",))

@@ -59,7 +59,7 @@ from scipy_mwd._pair.model_options import (
     suited,
 )
 from scipy_mwd._pair.pair_inference import extrapolates
-from scipy_mwd._spelling import setting
+from scipy_mwd._wording import setting
 
 _UNIT_RATIO = 8.0
 _LOST_TAIL = 0.05

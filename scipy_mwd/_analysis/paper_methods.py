@@ -24,7 +24,7 @@ from scipy_mwd._pair.model_options import (
     paper_estimator,
 )
 from scipy_mwd._results.frozen import FrozenMapping
-from scipy_mwd._spelling import argument, setting
+from scipy_mwd._wording import argument, setting
 
 FOUR_METHODS = tuple(METHODS)
 

@@ -39,10 +39,9 @@ from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
-from scipy_mwd._input.wording import printable
 from scipy_mwd._results import output
 from scipy_mwd._results.display import as_text
-from scipy_mwd._spelling import spelled_as_flags
+from scipy_mwd._wording import printable, spelled_as_flags
 from scipy_mwd.plots._page import report_page
 
 # The exit status for a requirement that is not met, or not shown.

@@ -24,8 +24,8 @@ from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._inference.jobs import Chunk
 from scipy_mwd._input import options
 from scipy_mwd._results.display import as_text
-from scipy_mwd._spelling import spelled_as_flags
 from scipy_mwd._tables.selection import Selection, Sheet, select
+from scipy_mwd._wording import spelled_as_flags
 
 # The table has no bootstraps, so they are kept as short as they can be.
 _FEWEST_RESAMPLES = 2

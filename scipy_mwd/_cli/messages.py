@@ -4,7 +4,7 @@ import json
 import sys
 from typing import Any
 
-from scipy_mwd._input.wording import printable
+from scipy_mwd._wording import printable
 
 # The flag for each of the library's arguments, and for those that a flag sets to one value.
 FLAGS: dict[Any, str] = {

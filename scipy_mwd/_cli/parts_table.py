@@ -14,7 +14,6 @@ from scipy_mwd._analysis.sections.answer import analysis_of
 from scipy_mwd._analysis.sections.assumptions import factor_cell
 from scipy_mwd._analysis.sections.verdict import MET, NOT_MET, NOT_SHOWN
 from scipy_mwd._choices import ROLES
-from scipy_mwd._input.wording import capitalized, listed, percent, printable
 from scipy_mwd._results import rounding, storage
 from scipy_mwd._results.display import Block, Headline, Lines, TextTable
 from scipy_mwd._results.intervals import level_in_words
@@ -23,6 +22,7 @@ from scipy_mwd._results.model_words import (
     requirement_in_words,
     service_in_words,
 )
+from scipy_mwd._wording import capitalized, listed, percent, printable
 from scipy_mwd.plots._limits_panel import PartLimits, limits_figure
 from scipy_mwd.plots._page import LEFT_OUT, page
 from scipy_mwd.plots._page_record import settings

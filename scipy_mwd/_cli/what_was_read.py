@@ -10,7 +10,6 @@ import numpy as np
 
 from scipy_mwd._analysis.sections.contents import Contents, Section
 from scipy_mwd._batch import Array
-from scipy_mwd._input.wording import listed
 from scipy_mwd._results.display import Block
 from scipy_mwd._tables.grid import plain_label, rows_in_words
 from scipy_mwd._tables.layout import is_data
@@ -20,6 +19,7 @@ from scipy_mwd._tables.request import Source
 from scipy_mwd._tables.selection import Selection
 from scipy_mwd._tables.status import reverse_flag
 from scipy_mwd._tables.table import Table
+from scipy_mwd._wording import listed
 
 _MEANINGS = {EXACT: "failed", ABOVE: "running", BELOW: "below", BETWEEN: "between"}
 _IN_WORDS = {

@@ -10,8 +10,7 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._input import options
 from scipy_mwd._input.containers import as_number
 from scipy_mwd._input.findings import Finding, error
-from scipy_mwd._input.wording import as_separate_samples, counted, printable
-from scipy_mwd._spelling import advice, setting
+from scipy_mwd._wording import advice, as_separate_samples, counted, printable, setting
 
 NAN_POLICIES = ("raise", "omit")
 

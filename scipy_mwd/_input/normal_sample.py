@@ -7,7 +7,7 @@ from scipy import stats
 
 from scipy_mwd._batch import Array
 from scipy_mwd._input import options
-from scipy_mwd._spelling import argument
+from scipy_mwd._wording import argument
 
 _MOST_VALUES = 10_000_000
 # Values that represent the sample must be positive. These are tried in turn, each more

@@ -18,7 +18,7 @@ from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.jobs import Run, Runner, Workers
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._input.containers import as_array
-from scipy_mwd._spelling import advice, argument, setting
+from scipy_mwd._wording import advice, argument, setting
 
 Seed: TypeAlias = (
     int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None

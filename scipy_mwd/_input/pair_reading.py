@@ -21,7 +21,7 @@ from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.per_row import CENSORED, read_per_row
 from scipy_mwd._input.reading import at_start, read_margin
 from scipy_mwd._input.scipy_private import censored_parts
-from scipy_mwd._input.wording import as_separate_samples
+from scipy_mwd._wording import as_separate_samples
 
 # A value censored at 0 carries no information. Replace it by this tiny share of the other
 # values, which has the same effect and a finite log.

@@ -18,7 +18,7 @@ from scipy_mwd._input.containers import are_durations, as_array, as_number, name
 from scipy_mwd._input.findings import Finding, error
 from scipy_mwd._input.per_row import RULES, UPPER, PerRow, read_per_row
 from scipy_mwd._input.scipy_private import censored_parts
-from scipy_mwd._spelling import setting
+from scipy_mwd._wording import setting
 
 TWO_COLUMNS = (
     "If one column is a quantity, pass it as counts=. If they are strength and "

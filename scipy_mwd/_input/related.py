@@ -13,7 +13,7 @@ from scipy_mwd._inference.new_samples.resampling import (
 )
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
-from scipy_mwd._spelling import argument
+from scipy_mwd._wording import argument
 
 # Up to so many counted units are resampled exactly as if their rows were written out.
 _FEW_UNITS = 5000

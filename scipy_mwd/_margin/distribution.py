@@ -19,11 +19,11 @@ from scipy_mwd._input.scipy_private import (
     parse_shapes,
     shape_info,
 )
-from scipy_mwd._input.wording import counted
 from scipy_mwd._margin import expectation
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._margin.fitting_a_margin import fit_margin
 from scipy_mwd._warnings import MissingDataWarning, ShapeWarning, warn
+from scipy_mwd._wording import counted
 
 
 @quiet

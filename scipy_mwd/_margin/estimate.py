@@ -20,9 +20,8 @@ from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._formulas.pair import chance_below_zero
 from scipy_mwd._inference.fit_tests.goodness import obstacle
 from scipy_mwd._inference.jobs import Workers
-from scipy_mwd._input import options, wording
+from scipy_mwd._input import options
 from scipy_mwd._input.shapes import MarginParams, hand_out, representable
-from scipy_mwd._input.wording import counted
 from scipy_mwd._margin.fitting_a_margin import MarginFitRecord
 from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results import rounding
@@ -35,6 +34,10 @@ from scipy_mwd._results.intervals import (
 )
 from scipy_mwd._results.model_words import textbook_law
 from scipy_mwd._results.significance import MarginGoodness, SignificanceResult
+from scipy_mwd._wording import (
+    capitalized,
+    counted,
+)
 
 # The logit of 1 − 1e-6.
 _HAZARD_REACH = 13.8
@@ -479,7 +482,7 @@ class MarginEstimate(Plottable, InformationCriteria):
         def number(value: float) -> str:
             return rounding.number(value, digits)
 
-        title = wording.capitalized(self._fit.family.title)
+        title = capitalized(self._fit.family.title)
         title += f" fit by {self.method} to {self.name}: {self.n} values"
         if self.n_censored:
             title += f", {self.n_censored} censored"

@@ -29,7 +29,7 @@ from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._input.shapes import MarginParams, hand_out
 from scipy_mwd._results import rounding
-from scipy_mwd._spelling import advice, setting
+from scipy_mwd._wording import advice, setting
 
 MARGIN_METHODS = (*METHODS, "mm")
 _SHAPES = ("a", "b", "lam")

@@ -26,7 +26,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._pair.copula_objects import FrozenCopula, in_words
 from scipy_mwd._pair.given import Given, inner, read_given
-from scipy_mwd._spelling import advice, argument, setting
+from scipy_mwd._wording import advice, argument, setting
 
 _SETS = {"auto": AUTO, "all": ALL}
 

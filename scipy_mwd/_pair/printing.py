@@ -12,7 +12,6 @@ from scipy_mwd._formulas.links.batch_links import WEIBULL
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._formulas.pair import chance_below_zero
-from scipy_mwd._input import wording
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import FittedPair, record_of
@@ -24,6 +23,10 @@ from scipy_mwd._results.model_words import (
     candidates_in_words,
     support_in_words,
     textbook_law,
+)
+from scipy_mwd._wording import (
+    capitalized,
+    counted,
 )
 
 
@@ -76,7 +79,7 @@ def data_in_words(model: FittedPair) -> str:
         )
     if model.n_dropped:
         what = "incomplete pair" if model.paired else "missing value"
-        remarks.append(f"{wording.counted(model.n_dropped, what)} dropped")
+        remarks.append(f"{counted(model.n_dropped, what)} dropped")
     return f"{text} ({'; '.join(remarks)})" if remarks else text
 
 
@@ -109,7 +112,7 @@ def _title(model: FittedPair) -> str:
     title = "Strength and stress, "
     if x and y:
         stress = "stress" if x == y else f"{y} stress"
-        title = wording.capitalized(f"{x} strength and {stress}, ")
+        title = capitalized(f"{x} strength and {stress}, ")
     if model.copula.name == "independence":
         title += "independent"
     else:
@@ -174,7 +177,7 @@ def margin_blocks(model: FittedPair, digits: int) -> list[Block]:
 
 def failures_in_words(model: FittedPair) -> str:
     failed = model.failed_candidates
-    count = wording.counted(len(failed), "candidate")
+    count = counted(len(failed), "candidate")
     return f"{count} could not be fitted: {candidates_in_words(failed)}."
 
 

@@ -28,8 +28,8 @@ from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._results.intervals import Intervals, from_errors, from_replicates
 from scipy_mwd._results.likelihood_result import likelihood_intervals, search_limits
-from scipy_mwd._spelling import setting
 from scipy_mwd._warnings import ResamplingWarning, warn
+from scipy_mwd._wording import setting
 
 
 def _report_failures(values: Array, run: Run) -> None:

@@ -13,13 +13,15 @@ from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.limits import Level, Limits, Replicates, wald
 from scipy_mwd._inference.quantities import Quantity, life_name
-from scipy_mwd._input import wording
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Caution, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.model_words import candidate_in_words, service_in_words
 from scipy_mwd._results.rounding import Figures
+from scipy_mwd._wording import (
+    percent,
+)
 
 Name: TypeAlias = str | float
 
@@ -304,7 +306,7 @@ def level_in_words(confidence_level: float, alternative: str) -> str:
         "greater": "lower bounds",
         "less": "upper bounds",
     }
-    return f"{wording.percent(confidence_level)} {kinds[alternative]}"
+    return f"{percent(confidence_level)} {kinds[alternative]}"
 
 
 def finite_or_none(value: float | None) -> float | None:

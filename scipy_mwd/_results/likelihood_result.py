@@ -23,7 +23,6 @@ from scipy_mwd._inference.profiles.interval import (
 from scipy_mwd._inference.profiles.profile_target import stretch
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._inference.record import Analysis
-from scipy_mwd._input import wording
 from scipy_mwd._results.intervals import (
     ByName,
     ConfidenceInterval,
@@ -33,8 +32,12 @@ from scipy_mwd._results.intervals import (
     title_of,
 )
 from scipy_mwd._results.model_words import candidate_in_words, candidates_in_words
-from scipy_mwd._spelling import setting
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, ignoring, warn
+from scipy_mwd._wording import (
+    counted,
+    listed,
+    setting,
+)
 
 Found = TypeVar("Found")
 
@@ -192,7 +195,7 @@ def _on_the_data(questions: Mapping[str, Question]) -> list[str]:
     blocked = {name: q.obstacle for name, q in questions.items() if q.obstacle}
     if names := [name for name in blocked if not is_complement(name)]:
         notes.append(
-            f"For {wording.listed(names)}, a whole sample was used in place of its tail, "
+            f"For {listed(names)}, a whole sample was used in place of its tail, "
             f"since {blocked[names[0]]}. On real measurements, such limits can be too hopeful."
         )
     return notes
@@ -289,7 +292,7 @@ def likelihood_intervals(
     notes += _notes(calibrations, run) + _on_the_data(questions)
     if lost:
         notes.append(
-            f"{wording.counted(len(lost), 'candidate')} could not be fitted at a limit, "
+            f"{counted(len(lost), 'candidate')} could not be fitted at a limit, "
             f"which may therefore be too narrow: {candidates_in_words(list(lost))}."
         )
         warn(notes[-1], CandidateWarning)

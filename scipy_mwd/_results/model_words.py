@@ -13,9 +13,11 @@ from scipy_mwd._formulas.links.link import Textbook
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.record import Analysis
-from scipy_mwd._input import wording
 from scipy_mwd._results import rounding
-from scipy_mwd._spelling import setting
+from scipy_mwd._wording import (
+    listed,
+    setting,
+)
 
 
 def textbook_of(margin: Margin) -> Textbook | None:
@@ -63,7 +65,7 @@ def candidate_in_words(names: Sequence[str | None]) -> str:
 
 
 def candidates_in_words(candidates: Sequence[Sequence[str | None]]) -> str:
-    return wording.listed(list(map(candidate_in_words, candidates)), separator="; ")
+    return listed(list(map(candidate_in_words, candidates)), separator="; ")
 
 
 def support_in_words(support: Mapping[str, float]) -> str:

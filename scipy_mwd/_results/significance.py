@@ -10,11 +10,13 @@ from scipy_mwd._batch import Array
 from scipy_mwd._inference.counting import least_share
 from scipy_mwd._inference.fit_tests.goodness import MARGIN_TESTS, p_values
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._input import wording
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import ConfidenceInterval
+from scipy_mwd._wording import (
+    percent,
+)
 
 _TITLES = {
     "ad": "Anderson-Darling",
@@ -55,7 +57,7 @@ class ObservedShare(NamedTuple):
         return (
             f"Without the model: strength exceeds stress in {self.n_above} of {self.n} "
             f"pairs{tied}, a share of {share} (exact "
-            f"{wording.percent(self.confidence_level)} interval {low} to {high})."
+            f"{percent(self.confidence_level)} interval {low} to {high})."
         )
 
 

@@ -10,7 +10,6 @@ from scipy import stats
 
 from scipy_mwd._batch import Array
 from scipy_mwd._input.findings import Finding, doubt
-from scipy_mwd._input.wording import listed
 from scipy_mwd._tables.grid import key_of, rows_in_words
 from scipy_mwd._tables.layout import SAMPLED_ROWS, cell_at, is_data, is_words
 from scipy_mwd._tables.meanings import periods_in_doubt, roles_in_doubt, units_in_doubt
@@ -30,6 +29,7 @@ from scipy_mwd._tables.roles import (
 )
 from scipy_mwd._tables.status import Status, ask_for_failures, doubts_of_sense, flag_for
 from scipy_mwd._tables.table import Table
+from scipy_mwd._wording import listed
 
 _ENTRY = re.compile(r"(?<![a-z])(entry|entered|truncat\w*)(?![a-z])")
 _PART = re.compile(

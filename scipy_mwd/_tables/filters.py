@@ -11,10 +11,10 @@ import numpy as np
 
 from scipy_mwd._batch import Array
 from scipy_mwd._input.findings import Finding, doubt
-from scipy_mwd._input.wording import counted, listed
 from scipy_mwd._tables.grid import key_of, plain_label
 from scipy_mwd._tables.request import Chosen, Request, choose
 from scipy_mwd._tables.table import Table
+from scipy_mwd._wording import counted, listed
 
 # A column's name, whether it must equal the value or not, and the value.
 Condition: TypeAlias = tuple[str, bool, str]

@@ -8,7 +8,6 @@ import numpy as np
 
 from scipy_mwd._batch import Array
 from scipy_mwd._input.findings import Finding, doubt
-from scipy_mwd._input.wording import counted, listed
 from scipy_mwd._tables.layout import is_data
 from scipy_mwd._tables.numbers import EXACT, is_missing
 from scipy_mwd._tables.observations import Observed
@@ -24,6 +23,7 @@ from scipy_mwd._tables.roles import (
 )
 from scipy_mwd._tables.status import Status, count_words
 from scipy_mwd._tables.table import Table
+from scipy_mwd._wording import counted, listed
 
 # If more than this share of the rows are missing, they are not taken as missing at random.
 _MANY = 0.25

@@ -7,13 +7,13 @@ from statistics import median_low
 
 from scipy_mwd._choices import ROLES
 from scipy_mwd._input.findings import Finding, doubt
-from scipy_mwd._input.wording import listed
 from scipy_mwd._tables.grid import key_of, text_of
 from scipy_mwd._tables.layout import SAMPLED_ROWS
 from scipy_mwd._tables.numbers import is_unit
 from scipy_mwd._tables.request import Chosen, Request
 from scipy_mwd._tables.roles import as_flags, roles_by_name
 from scipy_mwd._tables.table import Table
+from scipy_mwd._wording import listed
 
 _SAME_UNITS = {"n/mm2": "mpa", "n/mm^2": "mpa", "lbf": "lb", "kips": "kip", "d": "days"}
 _SAME_UNITS |= dict.fromkeys(["hr", "hrs", "hours"], "h")

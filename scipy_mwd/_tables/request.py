@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from scipy_mwd._choices import ROLES
-from scipy_mwd._input.wording import listed
 from scipy_mwd._tables.grid import key_of
 from scipy_mwd._tables.roles import measured_columns, roles_by_name
 from scipy_mwd._tables.status import Status
 from scipy_mwd._tables.table import Table
+from scipy_mwd._wording import listed
 
 # The flags that name a column for all samples.
 SHARED = (

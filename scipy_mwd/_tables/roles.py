@@ -11,7 +11,6 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.nonparametric import is_one_schedule
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._input.wording import counted, listed
 from scipy_mwd._tables.grid import key_of
 from scipy_mwd._tables.layout import SAMPLED_ROWS
 from scipy_mwd._tables.numbers import hours, is_value, parse
@@ -25,6 +24,7 @@ from scipy_mwd._tables.status import (
     is_sided,
 )
 from scipy_mwd._tables.table import Table
+from scipy_mwd._wording import counted, listed
 
 _COUNT = re.compile(
     r"(?<![a-z])(counts?|quantity|qty|freq(uency)?|(number|no\.?|#) (of|in)|anzahl)(?![a-z])"

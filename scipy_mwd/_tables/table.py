@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._input.wording import counted, listed
 from scipy_mwd._tables import dates, files, numbers
 from scipy_mwd._tables.extent import Extent, find_extent
 from scipy_mwd._tables.grid import Format, Grid, key_of, plain_label, text_of
@@ -22,6 +21,7 @@ from scipy_mwd._tables.numbers import UNIT, Cell, clean, is_missing
 from scipy_mwd._tables.sheet_xml import UNSAVED
 from scipy_mwd._tables.text import from_text
 from scipy_mwd._tables.workbook import from_workbook, is_workbook
+from scipy_mwd._wording import counted, listed
 
 SAVE_FORMULAS = (
     "hold formulas with no saved value. Open the workbook in a spreadsheet, and "

@@ -9,12 +9,14 @@ from scipy_mwd._analysis.sections.method_tables import methods_of
 from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._extras import require
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._input import wording
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._results.intervals import Intervals, service_of
 from scipy_mwd._results.model_words import service_in_words
 from scipy_mwd._results.significance import ObservedShare
+from scipy_mwd._wording import (
+    percent,
+)
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
 
@@ -136,6 +138,6 @@ def reliability_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     title = "Failure probability" if near_one else "R"
     if level is not None:
         kind = "intervals" if level.alternative == "two-sided" else "bounds"
-        title += f", with {wording.percent(level.confidence)} {kind}"
+        title += f", with {percent(level.confidence)} {kind}"
     xlabel = "1 − R = P(strength < stress)" if near_one else "R = P(strength > stress)"
     return _style.finish(ax, title, xlabel, "", None)

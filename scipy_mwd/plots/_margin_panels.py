@@ -9,8 +9,12 @@ from scipy_mwd._batch import Array
 from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.links.link import Link
-from scipy_mwd._input import options, wording
+from scipy_mwd._input import options
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
+from scipy_mwd._wording import (
+    capitalized,
+    percent,
+)
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, SKY, VERMILION
 
@@ -51,12 +55,12 @@ def _time_grid(estimate: MarginEstimate) -> Array:
 
 def _percent_ticks(ax: Any, link: Link, low: float, high: float) -> None:
     chosen: dict[float, str] = {}
-    for percent in _PERCENTS:
-        eta = float(link.eta_of_probability(np.array(percent / 100)))
+    for tick in _PERCENTS:
+        eta = float(link.eta_of_probability(np.array(tick / 100)))
         if low <= eta <= high and all(
             abs(eta - other) > (high - low) / 18 for other in chosen
         ):
-            chosen[eta] = f"{percent:g}"
+            chosen[eta] = f"{tick:g}"
     ax.set_yticks(list(chosen), list(chosen.values()))
     ax.set_ylim(low, high)
 
@@ -112,7 +116,7 @@ def probability_plot(
     ax.plot(shown, eta, color=BLUE, label=f"fit by {estimate.method}")
     if not fit.profiled and estimate.method != "mm":
         reach = ndtri((1 + level) / 2) * fit.covariance().eta_errors(grid)[0]
-        label = f"{wording.percent(level)} band"
+        label = f"{percent(level)} band"
         ax.fill_between(
             shown, eta - reach, eta + reach, color=SKY, alpha=0.35, lw=0, label=label
         )
@@ -136,7 +140,7 @@ def probability_plot(
     xlabel = estimate.name + (f" − ({fit.loc:.6g})" if fit.loc else "")
     return _style.finish(
         ax,
-        f"{wording.capitalized(link.textbook['lam'].title)} probability paper",
+        f"{capitalized(link.textbook['lam'].title)} probability paper",
         xlabel,
         "percent failed",
         "upper left",

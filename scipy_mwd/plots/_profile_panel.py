@@ -15,13 +15,13 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.envelope import Trace, traces
 from scipy_mwd._inference.profiles.profile_target import ProfileLikelihood, compress
 from scipy_mwd._inference.profiles.questions import Question
-from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.intervals import Intervals, is_uncalibrated, service_of
 from scipy_mwd._results.model_words import family_in_words, service_in_words
+from scipy_mwd._wording import percent
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import INK, PALETTE, VERMILION
 

@@ -13,9 +13,7 @@ from scipy_mwd._estimation.tails import LOWER, Tail
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._inference.record import Analysis
-from scipy_mwd._input import wording
 from scipy_mwd._input.normal_sample import NormalSample
-from scipy_mwd._input.wording import percent
 from scipy_mwd._pair.pair_inference import extrapolates, rarer_outcome
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, TextTable
@@ -32,6 +30,10 @@ from scipy_mwd._results.intervals import (
 from scipy_mwd._results.model_words import (
     candidate_in_words,
     service_in_words,
+)
+from scipy_mwd._wording import (
+    listed,
+    percent,
 )
 
 
@@ -258,7 +260,7 @@ def estimate_blocks(
     ]
     if outside:
         blocks.append(
-            f"The whole-sample model's estimate of {wording.listed(outside)} is outside the "
+            f"The whole-sample model's estimate of {listed(outside)} is outside the "
             "limits: that model does not fit where failures happen."
         )
     return blocks

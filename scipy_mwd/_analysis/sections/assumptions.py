@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from scipy_mwd._analysis.sections.contents import Contents, Section
-from scipy_mwd._input.wording import capitalized
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Lines, TextTable
 from scipy_mwd._results.intervals import finite_or_none
+from scipy_mwd._wording import capitalized
 
 
 class Assumption(NamedTuple):

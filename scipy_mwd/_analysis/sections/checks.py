@@ -7,7 +7,7 @@ from typing import Any
 from scipy_mwd._analysis.sections.contents import Contents, Section, section_of
 from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._results.display import Block, blocks_of
-from scipy_mwd._spelling import advice
+from scipy_mwd._wording import advice
 
 
 def details_option() -> str:

@@ -12,7 +12,7 @@ from scipy_mwd._analysis.sections.contents import Contents, Section
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.exact import modulus_ratios
 from scipy_mwd._inference.quantities import MARGIN_QUANTITIES, life_name
-from scipy_mwd._input import options, wording
+from scipy_mwd._input import options
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, TextTable
@@ -23,7 +23,10 @@ from scipy_mwd._results.intervals import (
     finite_or_none,
     level_in_words,
 )
-from scipy_mwd._spelling import argument
+from scipy_mwd._wording import (
+    argument,
+    percent,
+)
 
 # A basis value is the 95% lower bound on this quantile.
 BASIS_QUANTILES = {"B": 0.1, "A": 0.01}
@@ -158,7 +161,7 @@ class Modulus(Section):
         )
         limits = claim_in_words(low, high, self.level.alternative)
         return [
-            f"The Weibull modulus is {limits}, with {wording.percent(self.level.confidence)} "
+            f"The Weibull modulus is {limits}, with {percent(self.level.confidence)} "
             f"confidence (exact). Its estimate is {estimate}, or {unbiased} unbiased."
         ]
 

@@ -18,7 +18,6 @@ from scipy_mwd._analysis.sections.checks import checks_of
 from scipy_mwd._analysis.sections.contents import Contents
 from scipy_mwd._analysis.sections.method_tables import margin_to_dict
 from scipy_mwd._inference.profiles.questions import Question
-from scipy_mwd._input import wording
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._results.display import Block, blocks_of
@@ -31,6 +30,9 @@ from scipy_mwd._results.intervals import (
 )
 from scipy_mwd._results.model_words import (
     support_in_words,
+)
+from scipy_mwd._wording import (
+    listed,
 )
 
 
@@ -50,7 +52,7 @@ def _tails_in_words(questions: Mapping[str, Question]) -> str:
     for name in (name for name in questions if not is_complement(name)):
         by_values.setdefault(rests_on(questions[name], ["values"]), []).append(name)
     return " ".join(
-        f"{wording.listed(names)} {'rest' if names[1:] else 'rests'} on {values}."
+        f"{listed(names)} {'rest' if names[1:] else 'rests'} on {values}."
         for values, names in by_values.items()
     )
 

@@ -12,10 +12,13 @@ from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.planning import chance_of_showing
 from scipy_mwd._inference.record import Analysis
-from scipy_mwd._input import options, wording
+from scipy_mwd._input import options
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._results.display import Block, Printable, TextTable, blocks_of
 from scipy_mwd._results.model_words import requirement_in_words
+from scipy_mwd._wording import (
+    percent,
+)
 
 # How many times larger each sample is in the studies that are tried by default.
 _ONE_SAMPLE = [(2,), (4,), (8,)]
@@ -170,7 +173,7 @@ def plan_studies(report: Contents, sizes: Any, run: Run) -> StudyPlan:
     claim = requirement_in_words(analysis)
     title = (
         f"The chance that a new study of each size shows {claim}, at "
-        f"{wording.percent(analysis.level.confidence)} "
+        f"{percent(analysis.level.confidence)} "
         f"confidence, from {run.n_resamples} simulated studies each:"
     )
     nouns = [

@@ -35,7 +35,7 @@ from scipy_mwd._inference.profiles.profile_target import (
 )
 from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
-from scipy_mwd._spelling import setting
+from scipy_mwd._wording import setting
 
 # Each entry is the root of a constrained fit to simulate from, and the highest cutoff for
 # which that fit is used.

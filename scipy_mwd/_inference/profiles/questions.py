@@ -36,7 +36,7 @@ from scipy_mwd._inference.profiles.profile_target import (
     stretch,
 )
 from scipy_mwd._inference.quantities import FAILURE, LOG, LOGIT, REAL, SURVIVAL, Scale
-from scipy_mwd._spelling import argument
+from scipy_mwd._wording import argument
 
 _HIDDEN = "the tail that matters is hidden by censoring or late entry"
 # Three shapes need as many distinct values.
