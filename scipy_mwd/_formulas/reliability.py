@@ -17,6 +17,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 from scipy.special import expit
 
 from scipy_mwd._batch import Array, quiet, take
@@ -71,6 +72,7 @@ def independent_logit(strength: Margin, stress: Margin, rtol: float) -> float | 
 
 RTOL = 1e-10
 _MONTE_CARLO_CHUNK = 2**16
+_FARTHEST_LOG_FACTOR = 512.0
 
 
 class Reliability(NamedTuple):
@@ -206,3 +208,19 @@ def by_monte_carlo(pair: Pair, count: int, rng: np.random.Generator) -> Reliabil
     squares += np.dot(sizes, (means - mean) ** 2)
     error = np.sqrt(squares / (count - 1) / count)
     return Reliability(np.log1p(-mean) - np.log(mean), np.array([error]))
+
+
+def safety_factor(pair: Pair, logit: float) -> float | None:
+    """Give the k at which P(kX > Y) has this logit, or None if there is none."""
+
+    def excess(log_factor: float) -> float:
+        stronger = pair._replace(strength=pair.strength.scaled(np.exp(log_factor)))
+        return float(np.arcsinh(by_quadrature(stronger).logit[0]) - np.arcsinh(logit))
+
+    direction = -1.0 if excess(0.0) > 0 else 1.0
+    near, far = 0.0, direction / 4
+    while direction * excess(far) < 0:
+        if abs(far) >= _FARTHEST_LOG_FACTOR:
+            return None
+        near, far = far, 2 * far
+    return float(np.exp(optimize.brentq(excess, near, far, xtol=1e-15)))

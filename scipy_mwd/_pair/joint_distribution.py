@@ -9,12 +9,12 @@ from scipy.special import expit, logit
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._choices import ROLES
-from scipy_mwd._formulas import pair_summaries
+from scipy_mwd._formulas import moments
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
 from scipy_mwd._formulas.pair import Pair, Service, chance_below_zero
-from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature
+from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature, safety_factor
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import MarginParams, hand_out
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
@@ -162,9 +162,7 @@ class JointDistribution(Bivariate):
         """The covariance matrix of strength and stress."""
         matrix = np.diag(self._moments("var"))
         if self.copula.kendall_tau():
-            matrix[0, 1] = matrix[1, 0] = pair_summaries.covariance(
-                self._pair, self.mean
-            )
+            matrix[0, 1] = matrix[1, 0] = moments.covariance(self._pair, self.mean)
         return read_only(matrix)
 
     def _log_of(self, function: str, x: Array, y: Array) -> Array:
@@ -370,7 +368,7 @@ class JointDistribution(Bivariate):
             wanted = logit(options.probability("reliability", reliability))
         pair, occasions = self._in_service(options.service(applications, weakest_of))
         wanted = occasions.inverse().logit(np.array(wanted))
-        if (factor := pair_summaries.safety_factor(pair, float(wanted))) is None:
+        if (factor := safety_factor(pair, float(wanted))) is None:
             below = list(map(chance_below_zero, pair.margins))
             raise ValueError(
                 "No factor gives this reliability. A factor cannot change a sign, and "

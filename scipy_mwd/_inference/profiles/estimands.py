@@ -16,8 +16,7 @@ from scipy_mwd._formulas.links.extreme import Extreme
 from scipy_mwd._formulas.logits import EDGE, LOG_RANGE, eta_of_logit
 from scipy_mwd._formulas.margin import log_quantile
 from scipy_mwd._formulas.pair import ONE_LOAD, Pair
-from scipy_mwd._formulas.pair_summaries import safety_factor
-from scipy_mwd._formulas.reliability import RTOL, by_quadrature
+from scipy_mwd._formulas.reliability import RTOL, by_quadrature, safety_factor
 from scipy_mwd._formulas.sensitivity import sensitivity
 
 # With b = 0 a margin extends below zero, so an estimand may be discontinuous there. This b
