@@ -35,10 +35,7 @@ from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.questions import about_quantile
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
 from scipy_mwd._inference.record import Analysis
-from scipy_mwd._pair.model_options import (
-    read_models,
-    suited,
-)
+from scipy_mwd._pair.model_options import read_models, suited
 
 Z = special.ndtri(0.95)
 STAGES = (25, 25, 50, 100)

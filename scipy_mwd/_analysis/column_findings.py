@@ -8,9 +8,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.candidates import CandidateFits
-from scipy_mwd._estimation.estimators import (
-    Specification,
-)
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_fits import has_finite_optimum
 from scipy_mwd._estimation.model_sets import EVERY_LINK, Families, MarginFamily
 from scipy_mwd._estimation.samples import Sample

@@ -35,13 +35,7 @@ from scipy_mwd._margin.estimate import fit_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.model_options import read_models
 from scipy_mwd._results import rounding
-from scipy_mwd._results.display import (
-    Block,
-    Lines,
-    Printable,
-    TextTable,
-    blocks_of,
-)
+from scipy_mwd._results.display import Block, Lines, Printable, TextTable, blocks_of
 from scipy_mwd._results.model_words import textbook_of, usual_parameters
 from scipy_mwd._warnings import DependenceWarning, ResamplingWarning, ignoring
 

@@ -11,11 +11,7 @@ from scipy.special import ndtr
 from scipy.stats import FitError
 
 from scipy_mwd._analysis.alternatives import Alternatives, with_advice
-from scipy_mwd._analysis.decision import (
-    Bounds,
-    bounds_of,
-    decide,
-)
+from scipy_mwd._analysis.decision import Bounds, bounds_of, decide
 from scipy_mwd._analysis.pair_findings import (
     paper_specification,
     positional_loc,
@@ -61,11 +57,7 @@ from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.fitting_a_pair import fit_candidates, read_for
 from scipy_mwd._pair.general import best_of, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._pair.model_options import (
-    check_service,
-    read_models,
-    suited,
-)
+from scipy_mwd._pair.model_options import check_service, read_models, suited
 from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.likelihood_result import found_or_why_not

@@ -6,10 +6,7 @@ from typing import Any, NamedTuple
 from scipy_mwd._analysis.pair_findings import ONLY_THE_PAPER
 from scipy_mwd._analysis.sections.method_tables import PaperFits
 from scipy_mwd._analysis.steps import Steps
-from scipy_mwd._estimation.estimators import (
-    PAIR_METHODS,
-    Specification,
-)
+from scipy_mwd._estimation.estimators import PAIR_METHODS, Specification
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.model_sets import Families
 from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
@@ -20,9 +17,7 @@ from scipy_mwd._pair.copula_objects import warn_of_limits
 from scipy_mwd._pair.fitting_a_pair import fit_candidates
 from scipy_mwd._pair.general import best_of, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._pair.model_options import (
-    paper_estimator,
-)
+from scipy_mwd._pair.model_options import paper_estimator
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._wording import argument, setting
 

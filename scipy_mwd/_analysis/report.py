@@ -36,9 +36,7 @@ from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._results import display, storage
 from scipy_mwd._results.display import Block, Plottable
 from scipy_mwd._results.frozen import FrozenMapping
-from scipy_mwd._results.intervals import (
-    Intervals,
-)
+from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.output import write_whole
 from scipy_mwd._results.significance import ObservedShare, SignificanceResult
 

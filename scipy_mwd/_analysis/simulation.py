@@ -9,11 +9,7 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, concatenate, quiet
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.estimators import (
-    PAIR_METHODS,
-    Estimator,
-    Specification,
-)
+from scipy_mwd._estimation.estimators import PAIR_METHODS, Estimator, Specification
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import Separate
@@ -26,11 +22,7 @@ from scipy_mwd._inference.quantities import (
     pair_quantities,
     pair_values,
 )
-from scipy_mwd._inference.study import (
-    INTERVAL_KINDS,
-    Outcome,
-    Study,
-)
+from scipy_mwd._inference.study import INTERVAL_KINDS, Outcome, Study
 from scipy_mwd._input import options
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.shapes import representable

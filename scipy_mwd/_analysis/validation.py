@@ -12,10 +12,7 @@ from scipy_mwd._analysis.column_findings import (
     no_optimum,
     tail_findings,
 )
-from scipy_mwd._analysis.pair_findings import (
-    pair_findings,
-    paper_specification,
-)
+from scipy_mwd._analysis.pair_findings import pair_findings, paper_specification
 from scipy_mwd._batch import quiet
 from scipy_mwd._estimation.candidates import CandidateFits, fit_best
 from scipy_mwd._estimation.estimators import Specification
@@ -32,10 +29,7 @@ from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import Records, is_paired
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.fitting_a_pair import read_for
-from scipy_mwd._pair.model_options import (
-    read_models,
-    suited,
-)
+from scipy_mwd._pair.model_options import read_models, suited
 from scipy_mwd._results.display import Block, Printable
 
 

@@ -28,9 +28,7 @@ from scipy_mwd._batch import (
     take,
 )
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.estimators import (
-    Specification,
-)
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.joint import PairProblem, maximise
 from scipy_mwd._estimation.margin_fits import MarginFitBatch, fit_margins
 from scipy_mwd._estimation.model_sets import Families, ModelSet

@@ -22,11 +22,7 @@ from scipy_mwd._estimation.frame import Frame, combine, gram, total
 from scipy_mwd._estimation.margin_fits import bounds, frame_for
 from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
 from scipy_mwd._estimation.model_sets import Families, ModelSet
-from scipy_mwd._estimation.pair_data import (
-    PairData,
-    complete_pairs,
-    samples_of,
-)
+from scipy_mwd._estimation.pair_data import PairData, complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.solver import Expansion, Solution, keep_better, minimize
 from scipy_mwd._estimation.theta import in_solver, solver_limits

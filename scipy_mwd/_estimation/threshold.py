@@ -5,12 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.stats import FitError
 
-from scipy_mwd._batch import (
-    Array,
-    in_chunks,
-    quiet,
-    repeat,
-)
+from scipy_mwd._batch import Array, in_chunks, quiet, repeat
 from scipy_mwd._estimation.margin_fits import fit_margins
 from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.model_sets import MarginFamily

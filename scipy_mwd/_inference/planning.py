@@ -27,9 +27,7 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Run, split
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.profiles.calibration import (
-    tail_cutoff,
-)
+from scipy_mwd._inference.profiles.calibration import tail_cutoff
 from scipy_mwd._inference.profiles.envelope import ruled_out_on
 from scipy_mwd._inference.profiles.interval import profile_interval
 from scipy_mwd._inference.profiles.questions import Question

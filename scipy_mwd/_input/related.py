@@ -8,9 +8,7 @@ from scipy_mwd._batch import Array
 from scipy_mwd._estimation.pair_data import PairData
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.new_samples.resampling import (
-    Related,
-)
+from scipy_mwd._inference.new_samples.resampling import Related
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._wording import argument

@@ -15,10 +15,7 @@ from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.links.link import Link
 from scipy_mwd._formulas.moments import summary
 from scipy_mwd._input.reading import TWO_COLUMNS, is_table
-from scipy_mwd._input.scipy_private import (
-    parse_shapes,
-    shape_info,
-)
+from scipy_mwd._input.scipy_private import parse_shapes, shape_info
 from scipy_mwd._margin import expectation
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._margin.fitting_a_margin import fit_margin

@@ -29,15 +29,10 @@ from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.display import Block, Plottable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.inference import against_null
-from scipy_mwd._results.intervals import (
-    Intervals,
-)
+from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.model_words import textbook_law
 from scipy_mwd._results.significance import MarginGoodness, SignificanceResult
-from scipy_mwd._wording import (
-    capitalized,
-    counted,
-)
+from scipy_mwd._wording import capitalized, counted
 
 # The logit of 1 − 1e-6.
 _HAZARD_REACH = 13.8

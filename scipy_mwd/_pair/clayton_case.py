@@ -14,9 +14,7 @@ from scipy_mwd._input.shapes import MarginParams
 from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.given import Given, read_given
-from scipy_mwd._pair.model_options import (
-    paper_estimator,
-)
+from scipy_mwd._pair.model_options import paper_estimator
 from scipy_mwd._pair.stored import model_from_dict
 from scipy_mwd._results import storage
 

@@ -16,15 +16,10 @@ from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
 from scipy_mwd._pair import pair_inference
-from scipy_mwd._pair.fitting_a_pair import (
-    PairFitRecord,
-)
+from scipy_mwd._pair.fitting_a_pair import PairFitRecord
 from scipy_mwd._pair.given import Given
 from scipy_mwd._pair.joint_distribution import JointDistribution
-from scipy_mwd._pair.model_options import (
-    known_families,
-    models_like,
-)
+from scipy_mwd._pair.model_options import known_families, models_like
 from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.frozen import FrozenMapping, read_only

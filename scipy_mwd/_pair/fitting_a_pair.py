@@ -21,9 +21,7 @@ from scipy_mwd._input.columns import Labels, read_labels
 from scipy_mwd._input.normal_sample import NormalSample, values_like
 from scipy_mwd._input.pair_reading import Needs, Records, read_records
 from scipy_mwd._input.reading import read_margin
-from scipy_mwd._pair.model_options import (
-    suited,
-)
+from scipy_mwd._pair.model_options import suited
 
 
 class NotApplicableError(ValueError, AttributeError):

@@ -6,17 +6,9 @@ from typing import Any
 
 from scipy_mwd._choices import GENERAL_THETA_METHODS, ROLES, THETA_METHODS
 from scipy_mwd._estimation import paper_theta
-from scipy_mwd._estimation.estimators import (
-    PAIR_METHODS,
-    Estimator,
-    Specification,
-)
+from scipy_mwd._estimation.estimators import PAIR_METHODS, Estimator, Specification
 from scipy_mwd._estimation.model_sets import EVERY_LINK, Families, ModelSet
-from scipy_mwd._estimation.pair_data import (
-    PairData,
-    complete_pairs,
-    has_intervals,
-)
+from scipy_mwd._estimation.pair_data import PairData, complete_pairs, has_intervals
 from scipy_mwd._estimation.paper_estimator import PAPER_MODEL, PaperEstimator
 from scipy_mwd._formulas.copulas.copula import ALL, AUTO, NAMES
 from scipy_mwd._formulas.law import Law

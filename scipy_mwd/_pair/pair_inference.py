@@ -7,9 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.estimators import (
-    PAIR_METHODS,
-)
+from scipy_mwd._estimation.estimators import PAIR_METHODS
 from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import Data, samples_of, shape_of
 from scipy_mwd._formulas.margin import Margin
@@ -20,11 +18,7 @@ from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.schemes import FromModel, typical_sample
 from scipy_mwd._inference.pair_errors import standard_errors
-from scipy_mwd._inference.quantities import (
-    Quantity,
-    pair_quantities,
-    pair_values,
-)
+from scipy_mwd._inference.quantities import Quantity, pair_quantities, pair_values
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.related import pair_dataset

@@ -24,10 +24,7 @@ from scipy_mwd._results.model_words import (
     support_in_words,
     textbook_law,
 )
-from scipy_mwd._wording import (
-    capitalized,
-    counted,
-)
+from scipy_mwd._wording import capitalized, counted
 
 
 def _law_in_words(law: Law) -> str:

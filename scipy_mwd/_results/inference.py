@@ -11,9 +11,7 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
-from scipy_mwd._estimation.estimators import (
-    Specification,
-)
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.pair_data import Paired, has_intervals, samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import Model

@@ -19,9 +19,7 @@ from scipy_mwd._results.display import Block, Caution, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.model_words import candidate_in_words, service_in_words
 from scipy_mwd._results.rounding import Figures
-from scipy_mwd._wording import (
-    percent,
-)
+from scipy_mwd._wording import percent
 
 Name: TypeAlias = str | float
 

@@ -33,11 +33,7 @@ from scipy_mwd._results.intervals import (
 )
 from scipy_mwd._results.model_words import candidate_in_words, candidates_in_words
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, ignoring, warn
-from scipy_mwd._wording import (
-    counted,
-    listed,
-    setting,
-)
+from scipy_mwd._wording import counted, listed, setting
 
 Found = TypeVar("Found")
 

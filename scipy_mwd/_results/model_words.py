@@ -14,10 +14,7 @@ from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._results import rounding
-from scipy_mwd._wording import (
-    listed,
-    setting,
-)
+from scipy_mwd._wording import listed, setting
 
 
 def textbook_of(margin: Margin) -> Textbook | None:

@@ -14,9 +14,7 @@ from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.intervals import ConfidenceInterval
-from scipy_mwd._wording import (
-    percent,
-)
+from scipy_mwd._wording import percent
 
 _TITLES = {
     "ad": "Anderson-Darling",

@@ -25,12 +25,7 @@ from scipy_mwd._tables.layout import (
     is_words,
     with_dates_as_values,
 )
-from scipy_mwd._tables.numbers import (
-    Cell,
-    is_missing,
-    parse_bare,
-    starts_like_number,
-)
+from scipy_mwd._tables.numbers import Cell, is_missing, parse_bare, starts_like_number
 from scipy_mwd._tables.sheet_xml import UNSAVED
 
 # The odds that a row is an observation, from one cell beside the measurements.

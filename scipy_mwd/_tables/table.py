@@ -11,12 +11,7 @@ from scipy_mwd._batch import Array
 from scipy_mwd._tables import dates, files, numbers
 from scipy_mwd._tables.extent import Extent, find_extent
 from scipy_mwd._tables.grid import Format, Grid, key_of, plain_label, text_of
-from scipy_mwd._tables.layout import (
-    SAMPLED_ROWS,
-    cell_at,
-    has_names,
-    is_words,
-)
+from scipy_mwd._tables.layout import SAMPLED_ROWS, cell_at, has_names, is_words
 from scipy_mwd._tables.numbers import UNIT, Cell, clean, is_missing
 from scipy_mwd._tables.sheet_xml import UNSAVED
 from scipy_mwd._tables.text import from_text

@@ -14,9 +14,7 @@ from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._results.intervals import Intervals, service_of
 from scipy_mwd._results.model_words import service_in_words
 from scipy_mwd._results.significance import ObservedShare
-from scipy_mwd._wording import (
-    percent,
-)
+from scipy_mwd._wording import percent
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
 

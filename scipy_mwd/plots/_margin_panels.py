@@ -11,10 +11,7 @@ from scipy_mwd._extras import require
 from scipy_mwd._formulas.links.link import Link
 from scipy_mwd._input import options
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
-from scipy_mwd._wording import (
-    capitalized,
-    percent,
-)
+from scipy_mwd._wording import capitalized, percent
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, SKY, VERMILION
 

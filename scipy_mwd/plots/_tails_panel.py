@@ -7,12 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from scipy_mwd._analysis.report import (
-    Report,
-    is_by_tails,
-    is_for_margin,
-    lead_fit,
-)
+from scipy_mwd._analysis.report import Report, is_by_tails, is_for_margin, lead_fit
 from scipy_mwd._analysis.sections.answer import analysis_of
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES

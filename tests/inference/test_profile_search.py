@@ -7,11 +7,7 @@ from profile_oracle import best_loglik
 from scipy import special, stats
 from support import case
 
-from scipy_mwd import (
-    clayton_mwd,
-    copulas,
-    stress_strength,
-)
+from scipy_mwd import clayton_mwd, copulas, stress_strength
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._formulas.copulas.copula import AUTO

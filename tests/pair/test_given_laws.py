@@ -12,11 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from support import ROOT, STRENGTH, reference
 
-from scipy_mwd import (
-    copulas,
-    datasets,
-    stress_strength,
-)
+from scipy_mwd import copulas, datasets, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.stored import model_to_dict
 

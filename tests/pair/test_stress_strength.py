@@ -10,12 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 from support import PAIR, STRENGTH, STRESS, reference
 
-from scipy_mwd import (
-    clayton_mwd,
-    copulas,
-    mwd,
-    stress_strength,
-)
+from scipy_mwd import clayton_mwd, copulas, mwd, stress_strength
 from scipy_mwd.testing import check_model
 
 

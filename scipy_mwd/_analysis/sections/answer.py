@@ -27,14 +27,8 @@ from scipy_mwd._results.intervals import (
     service_of,
     title_of,
 )
-from scipy_mwd._results.model_words import (
-    candidate_in_words,
-    service_in_words,
-)
-from scipy_mwd._wording import (
-    listed,
-    percent,
-)
+from scipy_mwd._results.model_words import candidate_in_words, service_in_words
+from scipy_mwd._wording import listed, percent
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,10 +23,7 @@ from scipy_mwd._results.intervals import (
     finite_or_none,
     level_in_words,
 )
-from scipy_mwd._wording import (
-    argument,
-    percent,
-)
+from scipy_mwd._wording import argument, percent
 
 # A basis value is the 95% lower bound on this quantile.
 BASIS_QUANTILES = {"B": 0.1, "A": 0.01}

@@ -28,12 +28,8 @@ from scipy_mwd._results.intervals import (
     is_complement,
     setters_in_words,
 )
-from scipy_mwd._results.model_words import (
-    support_in_words,
-)
-from scipy_mwd._wording import (
-    listed,
-)
+from scipy_mwd._results.model_words import support_in_words
+from scipy_mwd._wording import listed
 
 
 def margin_data(

@@ -11,10 +11,7 @@ from scipy_mwd._analysis.sections.contents import Contents, Section, find
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.joint_distribution import PairParams
-from scipy_mwd._pair.printing import (
-    data_in_words,
-    margin_titles,
-)
+from scipy_mwd._pair.printing import data_in_words, margin_titles
 from scipy_mwd._results import rounding, storage
 from scipy_mwd._results.display import Block, TextTable, blocks_of
 from scipy_mwd._results.frozen import FrozenMapping
@@ -25,9 +22,7 @@ from scipy_mwd._results.intervals import (
     level_in_words,
     needs_log,
 )
-from scipy_mwd._results.model_words import (
-    one_family_note,
-)
+from scipy_mwd._results.model_words import one_family_note
 from scipy_mwd._results.significance import SignificanceResult
 
 _LANDMARKS = ("characteristic_life", "median", "mean")

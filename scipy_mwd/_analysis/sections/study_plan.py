@@ -16,9 +16,7 @@ from scipy_mwd._input import options
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._results.display import Block, Printable, TextTable, blocks_of
 from scipy_mwd._results.model_words import requirement_in_words
-from scipy_mwd._wording import (
-    percent,
-)
+from scipy_mwd._wording import percent
 
 # How many times larger each sample is in the studies that are tried by default.
 _ONE_SAMPLE = [(2,), (4,), (8,)]

@@ -11,9 +11,7 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.candidates import BestCandidates, fit_best
-from scipy_mwd._estimation.estimators import (
-    Specification,
-)
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.nonparametric import (
     empirical_cdf,
     is_one_look,

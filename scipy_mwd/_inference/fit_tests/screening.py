@@ -5,9 +5,7 @@ from scipy import stats
 
 from scipy_mwd._batch import Array, concatenate, quiet, repeat, take
 from scipy_mwd._estimation.candidates import fit_best
-from scipy_mwd._estimation.estimators import (
-    Specification,
-)
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_fits import fit_margins
 from scipy_mwd._estimation.model_sets import Families, MarginFamily
 from scipy_mwd._estimation.pair_data import Paired

@@ -8,9 +8,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array, concatenate, count_of, rows_per_chunk, take
 from scipy_mwd._estimation.candidates import fit_best
-from scipy_mwd._estimation.estimators import (
-    Specification,
-)
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.pair_data import Data
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._inference.jobs import Run, split

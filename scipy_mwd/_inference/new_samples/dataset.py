@@ -13,12 +13,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from scipy_mwd._batch import Array, concatenate, quiet
-from scipy_mwd._estimation.pair_data import (
-    Data,
-    from_parts,
-    has_intervals,
-    samples_of,
-)
+from scipy_mwd._estimation.pair_data import Data, from_parts, has_intervals, samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import Tail, stacked
 from scipy_mwd._inference.new_samples.resampling import (

@@ -23,11 +23,7 @@ from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference.jobs import Run, Task, split
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.schemes import Scheme
-from scipy_mwd._inference.profiles.envelope import (
-    Roots,
-    outermost,
-    signed_roots,
-)
+from scipy_mwd._inference.profiles.envelope import Roots, outermost, signed_roots
 from scipy_mwd._inference.profiles.profile_target import (
     FreeFits,
     ProfileLikelihood,

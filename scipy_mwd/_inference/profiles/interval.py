@@ -10,11 +10,7 @@ from scipy.special import ndtri
 from scipy_mwd._batch import Array
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.profiles.calibration import (
-    Calibration,
-    Cutoff,
-    calibrate,
-)
+from scipy_mwd._inference.profiles.calibration import Calibration, Cutoff, calibrate
 from scipy_mwd._inference.profiles.envelope import (
     Outermost,
     just_ruled_out,
@@ -22,11 +18,7 @@ from scipy_mwd._inference.profiles.envelope import (
     signed_roots,
 )
 from scipy_mwd._inference.profiles.estimands import Estimand
-from scipy_mwd._inference.profiles.exact import (
-    BatchLaw,
-    ExactLaw,
-    exact_law,
-)
+from scipy_mwd._inference.profiles.exact import BatchLaw, ExactLaw, exact_law
 from scipy_mwd._inference.profiles.profile_target import (
     FreeFits,
     ProfileLikelihood,

@@ -21,12 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, as_slice, put, quiet, take
-from scipy_mwd._estimation.solver import (
-    Expansion,
-    bounded_step,
-    expand,
-    minimize,
-)
+from scipy_mwd._estimation.solver import Expansion, bounded_step, expand, minimize
 from scipy_mwd._inference.profiles.profile_target import Profile, ProfileStart, end_of
 
 # The first penalty, as a multiple of the profile's curvature. A larger one slows the
