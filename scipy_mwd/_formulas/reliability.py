@@ -97,12 +97,16 @@ class SmallSide(NamedTuple):
         return np.where(self.is_failure, -logit, logit)
 
 
-def log_chance(copula: Copula, s: Array, t: Array, base_is_smaller: Array) -> Array:
-    """Give log P(the other value is on the far side | the base one), at (nodes, panels).
+def _conditional(copula: Copula, nodes: Nodes) -> Array:
+    """Give the other value's logit given the base one, with a row for each panel."""
+    if copula.is_product():
+        return nodes.other_link.logit(nodes.other.T)
+    return copula.conditional(*nodes.logits())
 
-    `s` and `t` are the base and the other logit, with a row for each panel.
-    """
-    logit = copula.conditional(s, t).T
+
+def log_chance(conditional: Array, base_is_smaller: Array) -> Array:
+    """Give log P(the other value is on the far side | the base one), at (nodes, panels)."""
+    logit = conditional.T
     return -softplus(
         logit if base_is_smaller.all() else np.where(base_is_smaller, logit, -logit)
     )
@@ -119,7 +123,8 @@ def _integrate(axis: Axis, copula: Copula, rtol: float, gradient: bool) -> LogIn
 
     def log_integrand(t: Array, rows: Array) -> Array:
         nodes = axis.at(t, rows)
-        chance = log_chance(take(copula, rows), *nodes.logits(), base_is_smaller[rows])
+        logit = _conditional(take(copula, rows), nodes)
+        chance = log_chance(logit, base_is_smaller[rows])
         return np.asarray(log_density(nodes) + chance)
 
     edges = axis.edges(coarse=rtol > RTOL, gradient=gradient)
@@ -199,7 +204,9 @@ def by_monte_carlo(pair: Pair, count: int, rng: np.random.Generator) -> Reliabil
         size = min(count - done, _MONTE_CARLO_CHUNK)
         t = axis.position(rng.standard_exponential((size, 1)))
         nodes = axis.at(t, np.zeros(1, dtype=int))
-        chance = np.exp(log_chance(pair.copula, *nodes.logits(), ~axis.base_is_stress))
+        chance = np.exp(
+            log_chance(_conditional(pair.copula, nodes), ~axis.base_is_stress)
+        )
         chance = np.where(t > -np.inf, chance, 1.0)
         sizes.append(len(chance))
         means.append(chance.mean())

@@ -46,12 +46,18 @@ def _margin_terms(
 ) -> tuple[Array, Array]:
     """Give each panel's gradient (6) and Hessian (6, 7) of P(base < other), base first."""
     both = (nodes.base_link, nodes.base.T), (nodes.other_link, nodes.other.T)
-    logits = [link.logit_curve(eta) for link, eta in both]
     densities = [link.log_density_curve(eta) for link, eta in both]
-    terms = copula.logpdf_terms(logits[0].value, logits[1].value)
-    log_joint = terms.in_theta.value + densities[0].value + densities[1].value
-    log_flow = log_joint.T + log_weights
-    flow = np.exp(log_flow)
+    log_joint = densities[0].value + densities[1].value
+    by_theta: Array | float = 0.0
+    by_eta = [density.slope for density in densities]
+    if not copula.is_product():
+        s, t = (link.logit_curve(eta) for link, eta in both)
+        terms = copula.logpdf_terms(s.value, t.value)
+        log_joint = terms.in_theta.value + log_joint
+        by_theta = _finite(terms.in_theta.slope.T)
+        by_eta[0] = terms.in_x.first * s.slope + by_eta[0]
+        by_eta[1] = terms.in_y.first * t.slope + by_eta[1]
+    flow = np.exp(log_joint.T + log_weights)
 
     # Each direction's flow, and its effect on the log of the density.
     flows, effects = np.empty((6, *flow.shape)), np.empty((8, *flow.shape))
@@ -59,12 +65,10 @@ def _margin_terms(
     features[:, 1] = places.log_x - np.log(scales)[:, None]
     features[:, 2] = places.x / scales[:, None] - 1
     features = _finite(features)
-    by_logit = terms.in_x.first, terms.in_y.first
     for k, across in enumerate((places.other_slope, -nodes.base_slope)):
-        by_eta = (by_logit[k] * logits[k].slope + densities[k].slope).T
         np.multiply(features[k], _finite(flow * across), out=flows[3 * k : 3 * k + 3])
-        np.multiply(features[k], _finite(by_eta), out=effects[3 * k : 3 * k + 3])
-    effects[6], effects[7] = _finite(terms.in_theta.slope.T), 1.0
+        np.multiply(features[k], _finite(by_eta[k].T), out=effects[3 * k : 3 * k + 3])
+    effects[6], effects[7] = by_theta, 1.0
 
     sums = flows.transpose(2, 0, 1) @ effects.transpose(2, 1, 0)
     # The other's shapes also change its slope, to which the base flow is proportional.
@@ -81,8 +85,7 @@ def _theta_terms(
     start, logits = np.maximum(copula.to_solver() - _STEP, lowest), nodes.logits()
     low, middle, high = (
         log_chance(
-            copula.at(copula.from_solver(start + k * _STEP).value),
-            *logits,
+            copula.at(copula.from_solver(start + k * _STEP).value).conditional(*logits),
             base_is_smaller,
         )
         for k in range(3)

@@ -98,6 +98,10 @@ class Copula(NamedTuple):
         family = FAMILIES[self.family[0]]
         return bool(family.is_ordered and self.theta[0] == family.independent)
 
+    def is_product(self) -> bool:
+        """Tell whether every row has the family C = uv, whose formulas can be skipped."""
+        return not np.count_nonzero(self.family != NAMES["independence"][0])
+
     def kendall_tau(self) -> Array:
         return np.asarray(
             self.by_family(lambda family, theta: family.kendall_tau(theta), self.theta)
