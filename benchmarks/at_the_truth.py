@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from scipy_mwd._batch import count_of, in_chunks, take
+from scipy_mwd._batch import concatenate, count_of, in_chunks, take
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.model_sets import EVERY_LINK, MWD, ModelSet
-from scipy_mwd._estimation.pair_data import shape_of
+from scipy_mwd._estimation.pair_data import from_parts, shape_of
+from scipy_mwd._estimation.tails import stacked
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.dataset import Dataset
@@ -70,9 +71,7 @@ class Samples(NamedTuple):
         return self._replace(datasets=[self.datasets[row] for row in rows])
 
     def fitted(self):
-        return self.datasets[0].joined(
-            [dataset.censored() for dataset in self.datasets]
-        )
+        return Dataset.censored_together(self.datasets)
 
 
 def roots_at(target, data, values):
@@ -123,8 +122,12 @@ def calibrated(samples, directions, rng, is_unclear):
         np.arange(len(directions)),
     )
     for done, size in zip(np.cumsum(STAGES), STAGES, strict=True):
-        new = samples.datasets[0].joined(
-            [schemes[k].draw(size, rng)[0] for k in pending]
+        parts = zip(
+            *(schemes[k].draw(size, rng)[0].parts() for k in pending), strict=True
+        )
+        both = zip(map(list, parts), samples.datasets[0].tails, strict=False)
+        new = from_parts(
+            [(stacked if tail else concatenate)(own) for own, tail in both]
         )
         found = roots_at(samples.target, new, values[pending].repeat(size))
         drawn[pending, done - size : done] = -directions[pending, None] * found.reshape(

@@ -25,6 +25,7 @@ class Tail(NamedTuple):
     """Which end of a sample stays exact, and for what share of its units."""
 
     side: int
+    # `censor` also takes a column, with a share for each sample of a batch.
     share: float
     # The share s of the units that lie beyond the point of interest.
     beyond: float = 0.0

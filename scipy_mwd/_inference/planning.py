@@ -27,6 +27,7 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Run, split
 from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.calibration import tail_cutoff
 from scipy_mwd._inference.profiles.envelope import ruled_out_on
 from scipy_mwd._inference.profiles.interval import profile_interval
@@ -83,9 +84,15 @@ def outside_limits(
 
     def part(alike: Array, some: Array) -> Array:
         own = [questions[k].likelihood for k in alike[some]]
-        first, data = questions[alike[0]], [each.censored for each in own]
-        free_fits = first.target.free_fits(first.dataset.joined(data), ROUGH.solver)
-        cutoffs = np.array([cutoff or tail_cutoff(each, level) for each in own])
+        first = questions[alike[0]]
+        data = Dataset.censored_together([each.dataset for each in own])
+        free_fits = first.target.free_fits(data, ROUGH.solver)
+        cutoffs = np.array(
+            [
+                cutoff or tail_cutoff(each, level, take(data, np.s_[k : k + 1]))
+                for k, each in enumerate(own)
+            ]
+        )
         value = first.value_at(quantity)
         return np.asarray(-first.sign * ruled_out_on(free_fits, value, cutoffs, screen))
 

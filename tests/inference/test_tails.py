@@ -266,6 +266,20 @@ def test_padding_changes_no_likelihood(side):
     )
 
 
+@pytest.mark.parametrize("side", [LOWER, UPPER])
+def test_samples_censored_together_keep_their_own_tails(side):
+    values = np.random.default_rng(1).uniform(1, 5, (3, 1, 40))
+    each = [
+        Dataset(Sample(x), tails=(Tail(side, share),))
+        for x, share in zip(values, (0.2, 0.5, 0.3), strict=True)
+    ]
+    together, margin = Dataset.censored_together(each), Margin.single(-2, 1.5, 0.1)
+    assert exact_counts(together).tolist() == [8, 20, 12]
+    assert_allclose(
+        together.loglik(margin), [own.censored().loglik(margin)[0] for own in each]
+    )
+
+
 @pytest.mark.parametrize(
     ("samples", "options", "a", "s", "k"),
     [

@@ -15,7 +15,7 @@ from scipy.stats import rankdata
 from scipy_mwd._batch import Array, concatenate, quiet
 from scipy_mwd._estimation.pair_data import Data, from_parts, has_intervals, samples_of
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.tails import Tail, stacked
+from scipy_mwd._estimation.tails import Tail
 from scipy_mwd._inference.new_samples.resampling import (
     FromCounts,
     FromRows,
@@ -97,16 +97,16 @@ class Dataset(NamedTuple):
             [tail.censor(part) if tail else part for part, _, tail in self._parts()]
         )
 
-    def joined(self, batches: Sequence[Any]) -> Any:
-        """Make one batch of samples that were read like this one, though their tails may
-        differ in length."""
-        parts = zip(*(batch.parts() for batch in batches), strict=True)
-        return from_parts(
-            [
-                stacked(list(part)) if tail else concatenate(list(part))
-                for part, tail in zip(parts, self.tails, strict=False)
-            ]
+    @staticmethod
+    def censored_together(datasets: Sequence["Dataset"]) -> Any:
+        """Give one batch of data sets of one shape, each censored beyond its own tail."""
+        whole = concatenate([each.data for each in datasets])
+        tails: Any = zip(*(each.tails for each in datasets), strict=True)
+        shares = (
+            own[0] and own[0]._replace(share=np.c_[[tail.share for tail in own]])
+            for own in tails
         )
+        return Dataset(whole, tails=tuple(shares)).censored()
 
     def fewest_failures(self) -> int:
         """Count the failures that tell the shape, in the column that has the fewest."""

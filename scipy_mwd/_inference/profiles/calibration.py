@@ -140,18 +140,23 @@ def _telling_units(sample: Sample) -> int:
     return min(sample.failures, int(sample.weights()[sample.starts() > 0].sum()))
 
 
-def tail_cutoff(likelihood: ProfileLikelihood, level: float) -> float:
+def tail_cutoff(
+    likelihood: ProfileLikelihood, level: float, censored: Any = None
+) -> float:
     """Give a tail's cutoff, z + a·(1 − 2s)/√k.
 
     The bias of a signed root is of order 1/√k, where k is the number of exact values
     (Barndorff-Nielsen 1986). It vanishes at the median, where s is 1/2.
+    `censored` is `likelihood.censored`, if the caller has that already.
     """
     models, beyond = likelihood.target.models, _share_beyond(likelihood)
     both = zip(models.margins, models.given, strict=True)
     is_textbook = all(len(own) == 1 and own[0].held for own, given in both if not given)
     counts = []
     for sample, tail in zip(
-        likelihood.censored.columns(), likelihood.dataset.tails, strict=False
+        (censored or likelihood.censored).columns(),
+        likelihood.dataset.tails,
+        strict=False,
     ):
         if sample:
             counts.append(sample.n_exact if tail else _telling_units(sample))
