@@ -44,7 +44,8 @@ _JUST_SHORT = 1.0
 # A screened search takes this many rows at a time, and stops once they change at most one
 # sample's result.
 _ROWS_AT_A_TIME = 100
-# A root is nearly concave. So below this share of the cutoff, its tangent settles the test.
+# A root seldom rises above its first tangent. So if that stays below this share of the
+# cutoff, a screened search takes the root to be within the cutoff too.
 _WELL_WITHIN = 0.8
 _TRACED = np.array([-1, -0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8, 1])
 
@@ -357,28 +358,30 @@ def ruled_out_on(
     goal = Goal(-found[sample], np.full(len(rows), value), room + ROUGH.gap)
 
     def share_of_room(place: ProfilePoint, some: Array) -> Array:
+        """Give each row's root at `value`, as a share of the largest that it may have."""
         gap = np.maximum(goal.direction[some] * (value - place.value), 0)
         return np.asarray((place.root + place.slope * gap) / room[some])
 
     def by_tangent(some: Array) -> ProfilePoint:
         return first_tangent(free_fits.fits(rows[some]), take(goal, some), ROUGH)[0]
 
-    def note(some: Array, end: ProfilePoint) -> None:
-        shares[some] = np.where(end.found, share_of_room(end, some), 1)
+    def record(some: Array, end: ProfilePoint) -> Array:
+        """Clear the samples that a search has brought within their cutoffs."""
+        share = np.where(end.found, share_of_room(end, some), 1)
         is_searched[sample[some][end.found]] = True
-        found[sample[some][end.found & (share_of_room(end, some) < 1)]] = 0
+        found[sample[some][share < 1]] = 0
+        return share
 
     def from_free_fits(some: Array) -> None:
         end = _walk_rows(free_fits, rows[some], take(goal, some), ROUGH)
         put(ends, some, end)
-        is_walked[some] = True
-        note(some, end)
+        shares[some], is_walked[some] = record(some, end), True
 
     def on_other_branches(some: Array) -> None:
         end = _with_other_branches(
             free_fits, rows[some], take(goal, some), take(ends, some), ROUGH
         )
-        note(np.resize(some, len(end.found)), end)
+        record(np.resize(some, len(end.found)), end)
 
     def nearest_first(search: Callable[[Array], None], is_waiting: Array) -> None:
         waiting = np.flatnonzero(is_waiting)[np.argsort(shares[is_waiting])]
@@ -390,6 +393,7 @@ def ruled_out_on(
             if np.sum(found == 0) - before <= 1:
                 break
 
+    # Where each row's search has got to, and its share there. At first, only its tangent.
     ends = in_chunks(by_tangent, len(rows), free_fits.width)
     shares = np.nan_to_num(share_of_room(ends, np.arange(len(rows))))
     is_searched = np.zeros(count, dtype=bool)
