@@ -100,6 +100,13 @@ def read_alike(dataset, model):
     return side_by_side(schemes)
 
 
+def joined(batches, tails):
+    """Join batches that are censored already, and whose tails may differ in length."""
+    parts = zip(*(batch.parts() for batch in batches), strict=True)
+    both = zip(map(list, parts), tails, strict=False)
+    return from_parts([(stacked if tail else concatenate)(own) for own, tail in both])
+
+
 def calibrated(samples, directions, rng, is_unclear):
     """Give each sample's cutoff, and the allowance in it. Draw on while it `is_unclear`."""
     fits, end = outermost(samples, directions, 2.0)
@@ -122,13 +129,8 @@ def calibrated(samples, directions, rng, is_unclear):
         np.arange(len(directions)),
     )
     for done, size in zip(np.cumsum(STAGES), STAGES, strict=True):
-        parts = zip(
-            *(schemes[k].draw(size, rng)[0].parts() for k in pending), strict=True
-        )
-        both = zip(map(list, parts), samples.datasets[0].tails, strict=False)
-        new = from_parts(
-            [(stacked if tail else concatenate)(own) for own, tail in both]
-        )
+        batches = [schemes[k].draw(size, rng)[0] for k in pending]
+        new = joined(batches, samples.datasets[0].tails)
         found = roots_at(samples.target, new, values[pending].repeat(size))
         drawn[pending, done - size : done] = -directions[pending, None] * found.reshape(
             -1, size

@@ -99,7 +99,10 @@ class Copula(NamedTuple):
         return bool(family.is_ordered and self.theta[0] == family.independent)
 
     def is_product(self) -> bool:
-        """Tell whether every row has the family C = uv, whose formulas can be skipped."""
+        """Tell whether every row has the independence family, whose formulas can be skipped.
+
+        Another family at its independent θ does not count: it still has derivatives in θ.
+        """
         return not np.count_nonzero(self.family != NAMES["independence"][0])
 
     def kendall_tau(self) -> Array:

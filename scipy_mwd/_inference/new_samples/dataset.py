@@ -101,12 +101,13 @@ class Dataset(NamedTuple):
     def censored_together(datasets: Sequence["Dataset"]) -> Any:
         """Give one batch of data sets of one shape, each censored beyond its own tail."""
         whole = concatenate([each.data for each in datasets])
-        tails: Any = zip(*(each.tails for each in datasets), strict=True)
-        shares = (
-            own[0] and own[0]._replace(share=np.c_[[tail.share for tail in own]])
-            for own in tails
-        )
-        return Dataset(whole, tails=tuple(shares)).censored()
+        tails = list(datasets[0].tails)
+        for k, tail in enumerate(tails):
+            if tail:
+                own: Any = [each.tails[k] for each in datasets]
+                shares: Any = np.array([[each.share] for each in own])
+                tails[k] = tail._replace(share=shares)
+        return Dataset(whole, tails=tuple(tails)).censored()
 
     def fewest_failures(self) -> int:
         """Count the failures that tell the shape, in the column that has the fewest."""
