@@ -9,11 +9,11 @@ from scipy.special import expit, logit
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._choices import ROLES
-from scipy_mwd._formulas import moments
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
 from scipy_mwd._formulas.pair import Pair, Service, chance_below_zero
+from scipy_mwd._formulas.pair_covariance import covariance
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature, safety_factor
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import MarginParams, hand_out
@@ -162,7 +162,7 @@ class JointDistribution(Bivariate):
         """The covariance matrix of strength and stress."""
         matrix = np.diag(self._moments("var"))
         if self.copula.kendall_tau():
-            matrix[0, 1] = matrix[1, 0] = moments.covariance(self._pair, self.mean)
+            matrix[0, 1] = matrix[1, 0] = covariance(self._pair, self.mean)
         return read_only(matrix)
 
     def _log_of(self, function: str, x: Array, y: Array) -> Array:
