@@ -102,15 +102,19 @@ class Law:
 
     @classmethod
     def around(cls, constant: float) -> "Law":
-        """Represent a constant by a distribution so narrow that R is the same to full
-        precision.
+        """Give a very narrow uniform law, which stands for a constant.
+
+        Its width only serves to recognise it, in stored models too. R is exact.
         """
         return cls(stats.uniform(constant * (1 - _NARROW / 2), constant * _NARROW))
 
     @property
     def constant(self) -> float | None:
+        """Undo `around`. Any other law is no constant, however narrow it is."""
         low, middle, high = self._landmarks[::2]
-        return self.factor * middle if high - low < 2 * _NARROW * middle else None
+        is_uniform = type(getattr(self.dist, "dist", None)) is type(stats.uniform)
+        has_width = abs(high - low - _NARROW * middle) < 1e-7 * _NARROW * middle
+        return self.factor * middle if is_uniform and has_width else None
 
     @quiet
     @_unwarned()

@@ -27,7 +27,7 @@ from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._formulas.links.link import Link
 from scipy_mwd._formulas.logits import EDGE, EPS, logit_of_neg_log, softplus
 from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._formulas.pair import Pair
+from scipy_mwd._formulas.pair import Pair, logit_at
 from scipy_mwd._formulas.quadrature import LogIntegral, Panels, integrate
 
 _STEP, _GRIDS = 0.3, 3
@@ -163,20 +163,24 @@ def log_of_each_side(pair: Pair, axis: Axis) -> tuple[Array, Array]:
     return log_values, errors
 
 
-def _of_constants(pair: Pair) -> Reliability | None:
-    """The narrow laws that stand in for two equal constants would give 1/2, and not 0."""
+def _against_a_constant(pair: Pair, rtol: float) -> Reliability | None:
+    """R is then a tail of the other margin, whatever the copula, and needs no integral."""
     strength, stress = map(constant_of, pair.margins)
-    if strength is None or stress is None:
+    if strength and stress:
+        logit = np.full(pair.size, EDGE if strength > stress else -EDGE)
+    elif strength:
+        logit = logit_at(pair.stress, np.full((pair.size, 1), strength))[:, 0]
+    elif stress:
+        logit = -logit_at(pair.strength, np.full((pair.size, 1), stress))[:, 0]
+    else:
         return None
-    return Reliability(
-        np.full(pair.size, EDGE if strength > stress else -EDGE), np.zeros(pair.size)
-    )
+    return Reliability(logit.clip(-EDGE, EDGE), rtol * expit(-np.abs(logit)))
 
 
 @quiet
 def by_quadrature(pair: Pair, rtol: float = RTOL) -> Reliability:
-    if (certain := _of_constants(pair)) is not None:
-        return certain
+    if (exact := _against_a_constant(pair, rtol)) is not None:
+        return exact
     strength, stress, copula = pair
     # The adaptive rule's overhead is small for each row of a batch, but large for a single
     # pair.
@@ -196,8 +200,8 @@ def by_quadrature(pair: Pair, rtol: float = RTOL) -> Reliability:
 @quiet
 def by_monte_carlo(pair: Pair, count: int, rng: np.random.Generator) -> Reliability:
     """Average the chance of failure over draws of one margin, for a batch of one."""
-    if (certain := _of_constants(pair)) is not None:
-        return certain
+    if (exact := _against_a_constant(pair, RTOL)) is not None:
+        return exact
     axis = axis_of(pair)
     sizes, means, squares = [], [], 0.0
     for done in range(0, count, _MONTE_CARLO_CHUNK):
