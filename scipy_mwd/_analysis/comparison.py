@@ -1,9 +1,10 @@
 """`compare`: one table of rival families for a sample, or of copulas for pairs."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,12 @@ from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.model_sets import BY_NAME, MarginFamily
 from scipy_mwd._estimation.pair_data import complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.scipy_fits import fit_by_scipy, held_parameters
+from scipy_mwd._estimation.scipy_fits import (
+    Standardised,
+    fit_by_scipy,
+    held_parameters,
+    likely_starts,
+)
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import EPS
@@ -36,6 +42,7 @@ from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.model_options import read_models
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Lines, Printable, TextTable, blocks_of
+from scipy_mwd._results.intervals import finite_or_none
 from scipy_mwd._results.model_words import textbook_of, usual_parameters
 from scipy_mwd._warnings import DependenceWarning, ResamplingWarning, ignoring
 
@@ -58,6 +65,12 @@ class ComparisonRow(NamedTuple):
     ad: float | None = None
     pvalue: float | None = None
     reason: str | None = None
+
+
+def _cell(value: float | None, places: int) -> str:
+    if value is None:
+        return ""
+    return f"{value:.{places}f}" if abs(value) < 1e9 else f"{value:.{places}e}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,10 +127,7 @@ class Comparison(Printable, Sequence[ComparisonRow]):
             return [
                 row.family,
                 ", ".join(f"{name} {rounding.number(v, digits)}" for name, v in values),
-                *(
-                    "" if value is None else f"{value:.{places}f}"
-                    for value, places in numbers
-                ),
+                *(_cell(value, places) for value, places in numbers),
             ]
 
         header = ["family", "parameters", "loglik", "AIC", "BIC", "KS", "AD", "p"]
@@ -138,11 +148,12 @@ class ComparisonSection(Section):
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "comparisons": [
-                [row._asdict() for row in each] for each in self.comparisons
-            ]
-        }
+        def stored(row: ComparisonRow) -> dict[str, Any]:
+            return row._asdict() | {
+                k: finite_or_none(getattr(row, k)) for k in _NUMBERS
+            }
+
+        return {"comparisons": [list(map(stored, each)) for each in self.comparisons]}
 
 
 def _tested(
@@ -183,31 +194,38 @@ def _of_ours(
     return _tested(ComparisonRow(family.name, parameters, *criteria, ks, ad), test, run)
 
 
-def _of_scipy(family: stats.rv_continuous, sample: Sample, run: Run) -> ComparisonRow:
-    law = fit_by_scipy(family, sample)
+def _of_scipy(family: stats.rv_continuous, units: Sample, run: Run) -> ComparisonRow:
+    standardised = Standardised.of(family, units)
+    sample = standardised.sample
+    starts = likely_starts(family, sample)
+    fit = fit_by_scipy(family, sample, starts)
+    law, loglik = standardised.in_own_units(fit)
     parameters = named_parameters(law.dist)
     if held_parameters(family):
         del parameters["loc"]
-    loglik, observed = (
-        float(sample.loglik(law)[0]),
-        goodness.statistics_of_one(sample, law),
-    )
     aic, bic = (
         penalty * len(parameters) - 2 * loglik for penalty in (2, math.log(sample.size))
     )
+    observed = goodness.statistics_of_scipy(sample, fit.law)
+    ad, _, ks = observed.tolist()
 
     def test() -> tuple[float, int]:
         if sample.since is not None:
             raise ValueError("SciPy's families are not tested on intervals.")
-        task = partial(goodness.scipy_statistics, family, law, sample)
+        if ad == np.inf:
+            raise ValueError(
+                "a value lies at an end of the support, so AD is infinite."
+            )
+        # The new samples come from this fit, so it is their best start.
+        near = [fit.parameters, starts[0]]
+        task = partial(goodness.scipy_statistics, family, fit.law, near, sample)
         null: Array = np.vstack(
             run.runner.run(split(task, run.n_resamples, _SCIPY_CHUNK, run.seed))
         )
-        if len(null) < 2:
-            raise stats.FitError("hardly any new sample could be fitted.")
+        if len(null) < max(run.n_resamples / 2, 2):
+            raise stats.FitError("most of the new samples could not be fitted.")
         return float(goodness.p_values(observed, null)[0]), run.n_resamples - len(null)
 
-    ad, _, ks = observed.tolist()
     return _tested(
         ComparisonRow(family.name, parameters, loglik, aic, bic, ks, ad), test, run
     )
@@ -253,13 +271,20 @@ def _rivals(families: Any) -> list[MarginFamily | stats.rv_continuous]:
     return list(dict.fromkeys(found))
 
 
+def _own_name(family: MarginFamily | stats.rv_continuous, taken: Container[str]) -> str:
+    """Name a row. A family with no name goes by its class, and namesakes are numbered."""
+    name: str = type(family).__name__ if family.name == "Distribution" else family.name
+    numbered = (f"{name} ({k})" for k in count(2))
+    return next(each for each in chain([name], numbered) if each not in taken)
+
+
 def _table(
     jobs: Mapping[str, Callable[[], ComparisonRow]], title: str, run: Run
 ) -> Comparison:
     rows = []
     for name, job in jobs.items():
         try:
-            rows.append(job())
+            rows.append(job()._replace(family=name))
         except (ValueError, stats.FitError) as error:
             rows.append(ComparisonRow(name, reason=str(error)))
     rows.sort(key=lambda row: np.inf if row.aic is None else round(row.aic, 6))
@@ -298,6 +323,7 @@ def compare(
     method : {"mle", "lse", "wlse", "mps"}, optional
         How our families are fitted: by default "mle", and for pairs "joint". SciPy's are
         always fitted by likelihood, with `loc` held at 0 if their support starts there.
+        Their search runs on standardised data from several starts, and so do its refits.
     margins : str or list of str
         For pairs, as in `stress_strength.fit`.
     censored, upper, counts, entry, nan_policy
@@ -374,10 +400,11 @@ def compare(
     column = read_margin(x, least=2, **keywords, **per_row).or_raise()
     keywords |= per_row | {"method": options.choice("method", method or "mle", METHODS)}
     for family in _rivals(list(BY_NAME) if families is None else families):
+        name = _own_name(family, jobs)
         if isinstance(family, MarginFamily):
-            jobs[family.name] = partial(_of_ours, family, x, keywords, run)
+            jobs[name] = partial(_of_ours, family, x, keywords, run)
         else:
-            jobs[family.name] = partial(_of_scipy, family, column.units(), run)
+            jobs[name] = partial(_of_scipy, family, column.units(), run)
     return _table(
         jobs, f"Families for {column.labels.names[0]}, by {keywords['method']}", run
     )

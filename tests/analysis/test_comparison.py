@@ -10,6 +10,9 @@ from scipy import stats
 from support import METHODS, ROOT, case
 
 from scipy_mwd import compare, copulas, datasets, mwd, stress_strength
+from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.scipy_fits import Standardised, fit_by_scipy, likely_starts
+from scipy_mwd._inference.fit_tests.goodness import scipy_statistics
 
 X = datasets.aarset()
 FOX = datasets.fox()
@@ -150,3 +153,63 @@ def test_details_compare_the_sample_beside_a_summary(run):
     flags = "--stress", "load", "--known-strength", summary, "--resamples", 0
     text = run(content, *flags, "--details")[1]
     assert (text.count("Families for"), text.count("Families for load")) == (1, 1)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1000])
+def test_scipys_fits_do_not_depend_on_the_units(unit):
+    x = unit * datasets.ocmulgee()[0]
+    (row,) = compare(x, stats.genextreme, n_resamples=4, rng=1)
+    assert_allclose(row.loglik + 40 * np.log(unit / 1000), -452.95, atol=0.005)
+    assert_allclose(row.parameters["scale"] / unit, 17.31, atol=0.01)
+    assert row.reason is None
+
+
+def test_refits_are_as_good_as_the_fit():
+    # A failed search would give a far larger statistic.
+    x = 1000 * datasets.ocmulgee()[0]
+    sample = Standardised.of(stats.genextreme, Sample(x[None])).sample
+    starts = likely_starts(stats.genextreme, sample)
+    law = fit_by_scipy(stats.genextreme, sample, starts).law
+    rng = np.random.default_rng(1)
+    null = scipy_statistics(stats.genextreme, law, starts[:1], sample, 10, rng)
+    assert len(null) == 10 and null[:, 0].max() < 1
+
+
+@pytest.mark.parametrize("family", [stats.genextreme, stats.pearson3, stats.beta])
+def test_a_likelihood_with_no_maximum_gives_no_number(family):
+    (row,) = compare(X, family, n_resamples=0)
+    assert row[1:8] == (None,) * 7
+    assert "no maximum" in row.reason
+
+
+def test_a_search_that_does_not_settle_gives_no_number():
+    class creeping(type(stats.norm)):
+        def fit(self, data, loc=90.0, scale=1.0):
+            return loc - 0.1, 0.1
+
+    (row,) = compare(X[:20] + 1, creeping(), n_resamples=0)
+    assert row.loglik is None and "did not settle" in row.reason
+
+
+def test_families_without_names_have_a_row_each():
+    class ramp(stats.rv_continuous):
+        def _pdf(self, x):
+            return x * np.exp(-x)
+
+        def _cdf(self, x):
+            return 1 - (1 + x) * np.exp(-x)
+
+        def _stats(self):
+            return 2, 2, None, None
+
+    table = compare(X, [ramp(a=0), ramp(a=0), "mwd"], n_resamples=0)
+    assert [row.family for row in table] == ["mwd", "ramp", "ramp (2)"]
+
+
+@pytest.mark.parametrize("unit", [1, 0.3, 7e5])
+def test_a_value_at_the_end_of_the_support(unit):
+    table = compare(unit * X, stats.uniform, n_resamples=9)
+    (row,) = table
+    assert (row.ad, row.pvalue) == (np.inf, None)
+    assert max(map(len, str(table).splitlines())) < 100
+    assert_allclose(stats.uniform(**row.parameters).logpdf(unit * X).sum(), row.loglik)

@@ -3,6 +3,7 @@
 See "Goodness of fit" in docs/model.md.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from scipy_mwd._estimation.nonparametric import (
 )
 from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.scipy_fits import fit_by_scipy
+from scipy_mwd._estimation.scipy_fits import Start, fit_by_scipy, reaches_an_end
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import EPS
@@ -34,6 +35,8 @@ from scipy_mwd._formulas.ranks import (
 from scipy_mwd._inference.new_samples.observing import censored_like
 
 MARGIN_TESTS = ("ad", "cvm", "ks")
+# It stands for an infinite term, so that a new sample with one still counts.
+_LARGEST = 1e260
 
 
 @quiet
@@ -42,7 +45,7 @@ def _margin_statistics(values: Array, margin: AnyMargin) -> Array:
     n = values.shape[1]
     eta, middles = margin.eta(values), (np.arange(n) + 0.5) / n
     neg_logs, cumhazards = np.minimum(
-        [margin.link.neg_log_cdf(eta), margin.link.cumhazard(eta)], 1e260
+        [margin.link.neg_log_cdf(eta), margin.link.cumhazard(eta)], _LARGEST
     )
     apart = np.exp(-neg_logs) - middles
     anderson = 2 * (neg_logs @ middles + cumhazards @ middles[::-1]) - n
@@ -161,32 +164,45 @@ def p_values(observed: Array, null: Array) -> Array:
 
 
 def scipy_statistics(
-    family: Any, law: Law, sample: Sample, count: int, rng: np.random.Generator
+    family: Any,
+    law: Law,
+    starts: Sequence[Start],
+    sample: Sample,
+    count: int,
+    rng: np.random.Generator,
 ) -> Array:
     """Give the statistics of new samples from one of SciPy's fits, each against its own fit.
 
     They are tied or right-censored as `sample` is. Those that cannot be fitted are left out.
     """
-    units, found = sample.expanded(), [np.empty((0, len(MARGIN_TESTS)))]
-    values = law.dist.rvs((count, units.size), random_state=rng)
-    if units.is_complete:
+    found = [np.empty((0, len(MARGIN_TESTS)))]
+    values = law.dist.rvs((count, sample.size), random_state=rng)
+    if sample.is_complete:
         drawn = Sample(
-            _with_ties(values, np.unique(units.values, return_counts=True)[1])
+            _with_ties(values, np.unique(sample.values, return_counts=True)[1])
         )
     else:
-        drawn = censored_like(values, units, rng.random(values.shape))
+        drawn = censored_like(values, sample, rng.random(values.shape))
     for k in range(count):
         with suppress(FitError):
             new = take(drawn, [k])
-            found.append(statistics_of_one(new, fit_by_scipy(family, new)))
-    table = np.vstack(found)
-    return np.asarray(table[np.isfinite(table).all(axis=1)])
+            found.append(
+                statistics_of_scipy(new, fit_by_scipy(family, new, starts).law)
+            )
+    return np.vstack(found)
+
+
+def statistics_of_scipy(sample: Sample, law: Law) -> Array:
+    """Anderson–Darling's statistic is infinite for a value at an end of the support."""
+    found = statistics_of_one(sample, law)
+    if sample.is_complete and reaches_an_end(law, sample):
+        found[0] = np.inf
+    return found
 
 
 def statistics_of_one(sample: Sample, margin: AnyMargin) -> Array:
     """Give the three statistics of one sample, however its units are counted."""
-    if sample.is_complete:
-        return np.asarray(
-            _margin_statistics(np.sort(sample.expanded().values), margin)[0]
-        )
-    return np.array(_against_steps(sample.pooled(), margin))
+    if not sample.is_complete:
+        return np.array(_against_steps(sample.pooled(), margin))
+    found = _margin_statistics(np.sort(sample.expanded().values), margin)[0]
+    return np.where(found < _LARGEST / sample.size, found, np.inf)
