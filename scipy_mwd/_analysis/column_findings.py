@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from scipy_mwd._analysis.record_faults import faulty_values, repeated_rows
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.candidates import CandidateFits
 from scipy_mwd._estimation.estimators import Specification
@@ -194,7 +195,8 @@ def no_optimum(column: Columns, family: MarginFamily) -> Iterator[Finding]:
 def value_findings(
     column: Columns, family: MarginFamily, facing: Collection[int]
 ) -> Iterator[Finding]:
-    """Look for rounding and piles of values; in complete data, for outliers too."""
+    """Look for slips, rounding and piles of values; in complete data, for outliers too."""
+    yield from faulty_values(column)
     units, rows = column.units(), np.flatnonzero(column.kept)
     each = _unit_rows(column) if units.is_complete else np.flatnonzero(units.exact())
     if not each.size:
@@ -260,6 +262,7 @@ def margin_findings(
 ) -> Iterator[Finding | Unchecked]:
     """Check a sample that has no partner."""
     yield from value_findings(column, family, facing)
+    yield from repeated_rows(column)
     if column.units().is_complete and column.counts is None:
         yield from serial_correlation(column)
     yield from lone_fit(column, family)

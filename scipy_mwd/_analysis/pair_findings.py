@@ -21,6 +21,7 @@ from scipy_mwd._analysis.column_findings import (
     tail_findings,
     value_findings,
 )
+from scipy_mwd._analysis.record_faults import repeated_rows, same_columns
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation import paper_theta
@@ -326,7 +327,11 @@ def pair_findings(
             "The copula's fit was not tested, since that needs complete pairs."
         )
     yield from positional_loc(spec.models.known)
+    x, y = records.by_column()
+    if x and y and not any(summaries):
+        yield from same_columns(x, y)
     if data.is_paired:
+        yield from repeated_rows(records.present[0])
         yield from _not_pairs(records.present[0])
         yield from serial_correlation(records.present[0])
     yield from _scale_mismatch(records, spec.models)

@@ -13,6 +13,7 @@ from scipy_mwd._analysis.column_findings import (
     tail_findings,
 )
 from scipy_mwd._analysis.pair_findings import pair_findings, paper_specification
+from scipy_mwd._analysis.record_faults import SUSPECT_CODES
 from scipy_mwd._batch import quiet
 from scipy_mwd._estimation.candidates import CandidateFits, fit_best
 from scipy_mwd._estimation.estimators import Specification
@@ -60,6 +61,19 @@ class Validation(Printable):
         return all(finding.severity != "error" for finding in self.findings)
 
     @property
+    def suspect(self) -> tuple[Finding, ...]:
+        """The findings that point to a fault in the record, and not in the model's fit.
+
+        They are the errors, slips of the decimal point, codes for a missing value, and
+        rows or columns that come twice or do not match. Clean data seldom have any.
+        """
+        return tuple(
+            finding
+            for finding in self.findings
+            if finding.severity == "error" or finding.code in SUSPECT_CODES
+        )
+
+    @property
     def codes(self) -> frozenset[str]:
         return frozenset(finding.code for finding in self.findings)
 
@@ -79,6 +93,7 @@ class Validation(Printable):
         findings = [asdict(f) | {"rows": list(f.rows)} for f in self.findings]
         return {
             "ok": self.ok,
+            "suspect": sorted({finding.code for finding in self.suspect}),
             "findings": findings,
             "not_checked": list(self.not_checked),
         }
