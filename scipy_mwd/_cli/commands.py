@@ -4,7 +4,6 @@ import io
 import os
 import shlex
 import sys
-import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -31,7 +30,7 @@ from scipy_mwd._cli.calls import (
     with_reading,
 )
 from scipy_mwd._cli.each_part import analyse_each
-from scipy_mwd._cli.messages import FLAGS, say, show_json
+from scipy_mwd._cli.messages import FLAGS, passing_warnings_to, say, show_json
 from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
@@ -202,9 +201,7 @@ def execute(flags: Namespace) -> int:
         # A column's name must not crash a console that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), spelled_as_flags(FLAGS):
-            warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: say("warning", message)
+        with passing_warnings_to(partial(say, "warning")), spelled_as_flags(FLAGS):
             return _run(flags)
     except BrokenPipeError:
         # The reader has gone; without this, Python complains again as it exits.

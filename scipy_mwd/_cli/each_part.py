@@ -1,6 +1,5 @@
 """`fit --each`: one analysis for each label."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from copy import copy
@@ -18,7 +17,7 @@ from scipy_mwd._cli.calls import (
     sheet_of,
     with_reading,
 )
-from scipy_mwd._cli.messages import FLAGS, say, show_json
+from scipy_mwd._cli.messages import FLAGS, passing_warnings_to, say, show_json
 from scipy_mwd._cli.parts_table import EachPart, Part
 from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._inference.jobs import Chunk
@@ -68,13 +67,13 @@ def _analyse(label: str, sheet: Sheet, flags: Namespace) -> Part:
 
 def _part(analyse: Callable[[], Part], label: str, *_: Any) -> Part:
     """Run in any process, and keep the warnings and errors with their part."""
-    with warnings.catch_warnings(record=True) as caught, spelled_as_flags(FLAGS):
-        warnings.simplefilter("default", UserWarning)
+    caught: list[str] = []
+    with passing_warnings_to(caught.append), spelled_as_flags(FLAGS):
         try:
             part = analyse()
         except (ValueError, RuntimeError) as error:
             part = Part(label, error=str(error))
-    return part._replace(warnings=[str(each.message) for each in caught])
+    return part._replace(warnings=caught)
 
 
 def analyse_each(flags: Namespace, record: dict[str, str]) -> EachPart:

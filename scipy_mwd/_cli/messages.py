@@ -2,8 +2,12 @@
 
 import json
 import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from scipy_mwd._warnings import MWDWarning
 from scipy_mwd._wording import printable
 
 # The flag for each of the library's arguments, and for those that a flag sets to one value.
@@ -44,6 +48,28 @@ FLAGS: dict[Any, str] = {
 
 def say(kind: str, message: object) -> None:
     print(f"scipy-mwd: {kind}: {printable(str(message))}", file=sys.stderr)
+
+
+@contextmanager
+def passing_warnings_to(show: Callable[[str], None]) -> Iterator[None]:
+    """Show our own warnings in this way, and other libraries' as Python does.
+
+    Their deprecations are for programmers, and so are left out.
+    """
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", MWDWarning)
+        for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
+            warnings.simplefilter("ignore", category)
+        as_usual = warnings.showwarning
+
+        def by_kind(message: Any, category: type[Warning], *rest: Any) -> None:
+            if issubclass(category, MWDWarning):
+                show(str(message))
+            else:
+                as_usual(message, category, *rest)
+
+        warnings.showwarning = by_kind  # type: ignore[assignment]
+        yield
 
 
 def show_json(stored: dict[str, Any]) -> None:

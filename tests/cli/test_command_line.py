@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import warnings
 import zipfile
 from unittest.mock import ANY
 
@@ -12,9 +13,10 @@ import pytest
 from scipy.stats import CensoredData
 from support import ROOT, run_python
 
-from scipy_mwd import analyze, clayton_mwd, datasets, mwd
+from scipy_mwd import MWDWarning, analyze, clayton_mwd, datasets, mwd
 from scipy_mwd._cli import main
 from scipy_mwd._cli.arguments import parse
+from scipy_mwd._cli.calls import with_reading
 from scipy_mwd._tables import files
 
 CLEAN = (ROOT / "datasets" / "ocmulgee.csv").read_text()
@@ -329,3 +331,20 @@ def test_flags_that_were_cut_short_keep_their_meaning():
         [5],
         True,
     )
+
+
+@pytest.mark.parametrize("flags", [[], ["--each", "part"]])
+def test_other_libraries_warnings_are_not_ours(run, monkeypatch, flags):
+    class Both(UserWarning, DeprecationWarning):
+        pass
+
+    def reading(*arguments):
+        warnings.warn("an old name", Both, stacklevel=1)
+        warnings.warn("our own", MWDWarning, stacklevel=1)
+        return with_reading(*arguments)
+
+    for module in ("commands", "each_part"):
+        monkeypatch.setattr(f"scipy_mwd._cli.{module}.with_reading", reading)
+    content = "part,life\n" + "".join(f"A,{value}\n" for value in (3, 5, 6, 9, 14))
+    status, out, err = run(content, "--column", "life", "--resamples", 0, *flags)
+    assert status == 0 and "our own" in out + err and "an old name" not in out + err
