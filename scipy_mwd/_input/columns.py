@@ -157,7 +157,14 @@ def _value_errors(
             )
         else:
             need = "be positive"
-            remedy = "Correct the negative value, or measure from a true zero."
+            remedy = (
+                "Correct the negative value, or measure from a true zero."
+                + advice(
+                    in_python=" If these data were simulated: a margin with b = 0 draws such "
+                    "values, and rvs(positive=True) does not.",
+                    as_command="",
+                )
+            )
         message = (
             f"{name} must {need}, but has {first:g} at {labels.place(rows[0])} "
             f"({counted(len(rows), 'such value')} in all). {remedy}"

@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.stats import rv_continuous
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, pieces, quiet
+from scipy_mwd._estimation.samples import SMALLEST
 from scipy_mwd._formulas import margin, moments
 from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.links.batch_links import Links
@@ -65,6 +66,27 @@ class mwd_frozen(_Frozen):  # type: ignore[misc]
 
     def cumhazard(self, x: Any) -> Any:
         return self.dist.cumhazard(x, *self.args, **self.kwds)
+
+    def rvs(
+        self, size: Any = None, random_state: Any = None, *, positive: bool = False
+    ) -> Any:
+        """Draw values. With `positive`, draw again those at or below 0, as b = 0 gives."""
+        if not positive:
+            return super().rvs(size, random_state)
+        # A second draw must go on from the first, and not start from the same seed.
+        is_seed = isinstance(random_state, int | np.integer)
+        rng = np.random.RandomState(random_state) if is_seed else random_state
+        values = super().rvs(size, rng)
+        rng = self.random_state if rng is None else rng
+        # The quantiles above 0 give the same law as drawing again and again.
+        again = self.isf(self.sf(SMALLEST) * (1 - rng.uniform(size=np.shape(values))))
+        values = np.where(values < SMALLEST, again, values)
+        if not ((values >= SMALLEST) & (values < np.inf)).all():
+            raise ValueError(
+                "The distribution has next to no probability above zero. Check its "
+                "parameters."
+            )
+        return values[()]
 
     def __repr__(self) -> str:
         values = parse_shapes(self.dist, *self.args, **self.kwds)

@@ -1,15 +1,13 @@
 """What a copula and a pair both are: a distribution of points of shape (..., 2)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from math import prod
 from typing import Any
 
 import numpy as np
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, pieces, quiet
-from scipy_mwd._input import options
 from scipy_mwd._input.containers import refuse_units
 from scipy_mwd._input.pair_reading import Needs, read_records
 
@@ -57,9 +55,6 @@ class Bivariate(ABC):
     @abstractmethod
     def _log_of(self, function: str, x: Array, y: Array) -> Array:
         """Give "logpdf", "logcdf" or "logsf" at points of shape (1, n)."""
-
-    @abstractmethod
-    def _draw(self, count: int, random_state: options.Seed) -> Array: ...
 
     @quiet
     def logcdf(self, points: Any) -> Any:
@@ -170,27 +165,3 @@ class Bivariate(ABC):
         0.3704
         """
         return np.exp(at_points(partial(self._log_of, "logsf"), points))
-
-    @quiet
-    def rvs(
-        self, size: int | Sequence[int] | None = None, random_state: options.Seed = None
-    ) -> Array:
-        """Draw points, of shape ``(*size, 2)``.
-
-        Parameters
-        ----------
-        size : int or tuple of int, optional
-        random_state : int or numpy.random.Generator, optional
-
-        Returns
-        -------
-        ndarray
-
-        Examples
-        --------
-        >>> from scipy_mwd import copulas
-        >>> copulas.gumbel(2.0).rvs(5, random_state=1).shape
-        (5, 2)
-        """
-        shape = options.sample_shape(size)
-        return self._draw(prod(shape), random_state).reshape(*shape, 2)

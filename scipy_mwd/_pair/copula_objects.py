@@ -1,7 +1,9 @@
 """The classes of `scipy_mwd.copulas`: one is made for each family in `FAMILIES`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from math import prod
 from typing import Any, ClassVar
 
 import numpy as np
@@ -200,8 +202,29 @@ class FrozenCopula(Bivariate):
             values[(x < 0) | (x > 1) | (y < 0) | (y > 1)] = -np.inf
         return values
 
-    def _draw(self, count: int, random_state: options.Seed) -> Array:
-        return batch_of(self).uniforms(count, options.generator(random_state))
+    @quiet
+    def rvs(
+        self, size: int | Sequence[int] | None = None, random_state: options.Seed = None
+    ) -> Array:
+        """Draw points (u, v), of shape ``(*size, 2)``.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+        random_state : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> from scipy_mwd import copulas
+        >>> copulas.gumbel(2.0).rvs(5, random_state=1).shape
+        (5, 2)
+        """
+        shape, rng = options.sample_shape(size), options.generator(random_state)
+        return batch_of(self).uniforms(prod(shape), rng).reshape(*shape, 2)
 
     def conditional_cdf(self, points: Any) -> Any:
         """Give P(V <= v | U = u).

@@ -1,7 +1,9 @@
 """A pair as a distribution: its parts, densities, samples and R."""
 
+from collections.abc import Sequence
 from dataclasses import FrozenInstanceError
 from functools import cached_property
+from math import prod
 from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
@@ -15,6 +17,7 @@ from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
 from scipy_mwd._formulas.pair import Pair, Service, chance_below_zero
 from scipy_mwd._formulas.pair_covariance import covariance
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature, safety_factor
+from scipy_mwd._inference.new_samples.schemes import positive_draws
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import MarginParams, hand_out
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
@@ -168,9 +171,41 @@ class JointDistribution(Bivariate):
     def _log_of(self, function: str, x: Array, y: Array) -> Array:
         return np.asarray(getattr(self._pair, function)(x, y))
 
-    def _draw(self, count: int, random_state: options.Seed) -> Array:
-        seed = self._random_state if random_state is None else random_state
-        return np.stack(self._pair.draw(count, options.generator(seed)), axis=-1)
+    @quiet
+    def rvs(
+        self,
+        size: int | Sequence[int] | None = None,
+        random_state: options.Seed = None,
+        *,
+        positive: bool = False,
+    ) -> Array:
+        """Draw pairs of strength and stress, of shape ``(*size, 2)``.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+        random_state : int or numpy.random.Generator, optional
+        positive : bool
+            Draw again any pair with a value at or below 0, which no fit would take. A
+            margin with b = 0 has such values, since it covers the whole line.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> from scipy_mwd import clayton_mwd
+        >>> pair = clayton_mwd((0.5, 0, 1), (1, 1.5, 0), theta=2)
+        >>> bool(pair.rvs(50, random_state=1, positive=True).min() > 0)
+        True
+        """
+        shape = options.sample_shape(size)
+        rng = options.generator(
+            self._random_state if random_state is None else random_state
+        )
+        points = positive_draws(self._pair, prod(shape), rng, [bool(positive)] * 2)
+        return np.stack(list(points), axis=-1).reshape(*shape, 2)
 
     @property
     def _is_of_occasions(self) -> bool:

@@ -133,21 +133,26 @@ def side_by_side(schemes: Sequence[Any]) -> Any:
 _MAX_REDRAWS = 2000
 
 
-def _refused(points: Array, model: Model) -> Array:
-    """Mark the points that no fit accepts. Only a SciPy margin may reach below zero."""
-    is_ours = [isinstance(margin, Margin) for margin in model.margins]
-    return np.asarray((points[is_ours] < SMALLEST).any(axis=0))
+def _are_ours(model: Model) -> list[bool]:
+    """Mark the margins whose data must be positive. A SciPy margin's need not be."""
+    return [isinstance(margin, Margin) for margin in model.margins]
 
 
-def _positive_draws(model: Model, count: int, rng: np.random.Generator) -> Array:
-    """Give points of shape (margins, count), and draw again any that are refused."""
+def _refused(points: Array, columns: list[bool]) -> Array:
+    return np.asarray((points[columns] < SMALLEST).any(axis=0))
+
+
+def positive_draws(
+    model: Model, count: int, rng: np.random.Generator, columns: list[bool]
+) -> Array:
+    """Give points of shape (margins, count), drawn again until these columns are positive."""
     points = np.array(model.draw(count, rng))
-    pending = np.flatnonzero(_refused(points, model))
+    pending = np.flatnonzero(_refused(points, columns))
     for _ in range(_MAX_REDRAWS):
         if not pending.size:
             return points
         points[:, pending] = fresh = np.array(model.draw(len(pending), rng))
-        pending = pending[_refused(fresh, model)]
+        pending = pending[_refused(fresh, columns)]
     raise ValueError(
         "The model puts nearly all of its probability at or below zero, but fits need "
         "positive data. Check its parameters."
@@ -167,7 +172,8 @@ class FromModel(NamedTuple):
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
         model, size, like = self
-        values = _positive_draws(model, count * size, rng).reshape(-1, count, size)
+        values = positive_draws(model, count * size, rng, _are_ours(model))
+        values = values.reshape(-1, count, size)
         if like is None:
             return [Paired(*values) if isinstance(model, Pair) else Sample(values[0])]
         # The two values of a pair often share their limit, so they share this draw.
@@ -253,7 +259,7 @@ def from_model(
 def typical_sample(pair: Pair, n: int) -> Paired:
     """Give one evenly spread sample, to stand in for data that do not exist yet."""
     x, y = points = np.vstack(pair.from_neg_logs(*pair.copula.evenly(n)))
-    kept = ~_refused(points, pair)
+    kept = ~_refused(points, _are_ours(pair))
     if np.count_nonzero(kept) < min(n, 4):
         raise ValueError("The model has too few positive values. Check its parameters.")
     return Paired(x[kept][None], y[kept][None])
