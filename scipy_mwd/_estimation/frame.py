@@ -63,6 +63,17 @@ class Frame(NamedTuple):
         lam = point[:, 2] * (unit / width)
         return Margin(log_a, point[:, 1], lam, np.zeros(len(point)), unit, self.link)
 
+    def shape_gradients(self) -> Array:
+        """Give the derivatives (batch, 3, 3) of log a, b and λ, which are linear in β.
+
+        Each row is for one coordinate of β. The shapes are those for scale = 1.
+        """
+        unit, shift, width = self.unit[:, 0], self.shift[:, 0], self.width[:, 0]
+        gradients = np.tile(np.eye(3), (len(unit), 1, 1))
+        gradients[:, 1, 0], gradients[:, 2, 0] = -np.log(unit), -shift / width
+        gradients[:, 2, 2] = 1 / width
+        return gradients
+
     def with_share_in_b(self, point: Array, share: float) -> Array:
         """Keep η and its slope at the centre, with this share of the slope coming from b."""
         reach = (self.unit / self.width)[:, 0]

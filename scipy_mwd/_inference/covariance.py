@@ -27,6 +27,8 @@ class Local(NamedTuple):
     frame: Frame
     point: Array
     equations: Linearization
+    # The scores' variance. For a likelihood, it is the information.
+    variance: Array
     # (batch, 3): directions about which the data say nothing.
     unidentified: Array
 
@@ -34,6 +36,10 @@ class Local(NamedTuple):
     def basis(self) -> Array:
         assert self.frame.basis is not None
         return self.frame.basis
+
+    def shape_gradients(self) -> Array:
+        """Give the derivatives of log a, b and λ, with a row for each direction."""
+        return np.asarray(self.basis.mT @ self.frame.shape_gradients())
 
 
 def _basis(sample: Sample, frame: Frame, point: Array, family: MarginFamily) -> Array:
@@ -55,17 +61,6 @@ def _basis(sample: Sample, frame: Frame, point: Array, family: MarginFamily) -> 
     return basis
 
 
-def _exchange_is_unidentified(equations: Linearization, efficient: bool) -> Array:
-    """Tell where log x is so nearly linear in x over the data that b and λ are confounded."""
-    scores, jacobian = equations
-    remaining = np.linalg.det(jacobian) / np.linalg.det(jacobian[:, :2, :2])
-    # Least squares has its own ratio of the scores' variance to the curvature.
-    ratio = (
-        1.0 if efficient else np.vecdot(scores[:, 0], scores[:, 0]) / jacobian[:, 0, 0]
-    )
-    return np.asarray(~(remaining > ratio / _UNIDENTIFIED**2))
-
-
 def localize(
     sample: Sample, margin: Margin, method: str, family: MarginFamily
 ) -> Local:
@@ -73,16 +68,18 @@ def localize(
     point = frame.point(margin)
     frame = frame._replace(basis=_basis(sample, frame, point, family))
     equations = METHODS[method].linearize(sample, frame, point)
+    scores, jacobian = equations
+    variance = jacobian if METHODS[method].efficient else scores @ scores.mT
     unidentified = np.zeros((len(point), 3), dtype=bool)
     if family.b is None and family.lam is None:
-        unidentified[:, 2] = _exchange_is_unidentified(
-            equations, METHODS[method].efficient
-        )
-    return Local(frame, point, equations, unidentified)
+        # Where log x is nearly linear in x over the data, b and λ are confounded.
+        of_exchange = sandwich(jacobian, variance, unidentified)[:, 2, 2]
+        unidentified[:, 2] = ~(of_exchange < _UNIDENTIFIED**2)
+    return Local(frame, point, equations, variance, unidentified)
 
 
 def sandwich(jacobian: Array, score_variance: Array, unidentified: Array) -> Array:
-    """Give D⁻¹ M D⁻ᵀ, or NaN for a row where D is singular.
+    """Give D⁻¹ M D⁻ᵀ, or NaN for a row where D is singular or a variance is negative.
 
     A direction that D ignores is held, and gets no variance. An unidentified one is
     set apart with variance 1, its whole range, since the bounds keep it there.
@@ -101,15 +98,38 @@ def sandwich(jacobian: Array, score_variance: Array, unidentified: Array) -> Arr
     regular = (np.abs(np.linalg.det(jacobian)) > 0)[:, None, None]
     inverse = np.linalg.inv(np.where(regular, jacobian, identity))
     covariance = inverse @ (score_variance / sizes) @ inverse.mT / sizes
-    return np.where(regular, covariance, np.nan)
+    least = np.diagonal(covariance, axis1=1, axis2=2).min(axis=1)[:, None, None]
+    return np.where(regular & (least >= 0), covariance, np.nan)
+
+
+class Errors(NamedTuple):
+    """A covariance matrix in two parts, since a variance may be too small for floats."""
+
+    # (batch, k) and (batch, k, k). A quantity with no error has no correlation.
+    standard: Array
+    correlation: Array
+
+
+def _to_unit_size(gradients: Array) -> tuple[Array, Array]:
+    size = np.abs(gradients).max(axis=1, keepdims=True)
+    return gradients / np.where(size > 0, size, 1.0), size[:, 0]
 
 
 def delta_method(gradients: Array, covariance: Array) -> Array:
     """Give standard errors (batch, k), from gradients (batch, directions, k)."""
-    size = np.abs(gradients).max(axis=1, keepdims=True)
-    unit = gradients / np.where(size > 0, size, 1.0)
+    unit, size = _to_unit_size(gradients)
     variance = np.sum(unit * (covariance @ unit), axis=1)
-    return np.asarray(size[:, 0] * np.sqrt(np.maximum(variance, 0)))
+    return np.asarray(size * np.sqrt(np.maximum(variance, 0)))
+
+
+@quiet
+def joint_errors(gradients: Array, covariance: Array) -> Errors:
+    """As `delta_method`, with the quantities' correlations too."""
+    unit, size = _to_unit_size(gradients)
+    spread = delta_method(unit, covariance)
+    unit = unit / np.where(spread > 0, spread, np.inf)[:, None]
+    correlation = unit.mT @ covariance @ unit
+    return Errors(size * spread, (correlation + correlation.mT) / 2)
 
 
 class MarginCovariance(NamedTuple):
@@ -122,16 +142,12 @@ class MarginCovariance(NamedTuple):
         cls, sample: Sample, margin: Margin, method: str, family: MarginFamily
     ) -> "MarginCovariance":
         local = localize(sample, margin, method, family)
-        scores, jacobian = local.equations
-        variance = jacobian if METHODS[method].efficient else scores @ scores.mT
-        return cls(local, sandwich(jacobian, variance, local.unidentified))
+        jacobian = local.equations.jacobian
+        return cls(local, sandwich(jacobian, local.variance, local.unidentified))
 
-    @quiet
-    def shape_errors(self) -> Array:
-        """Give the standard errors of log a, b and λ, which are linear in β."""
-        frame, directions = self.local.frame, self.local.basis.transpose(2, 0, 1)
-        gradients = [frame.margin(direction).unit_shapes() for direction in directions]
-        return delta_method(np.array(gradients).transpose(2, 0, 1), self.matrix)
+    def shape_errors(self) -> Errors:
+        """Give the errors of log a, b and λ."""
+        return joint_errors(self.local.shape_gradients(), self.matrix)
 
     @quiet
     def eta_errors(self, x: Array) -> Array:

@@ -3,6 +3,8 @@
 See "Intervals" in docs/model.md.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import expit
 
@@ -11,6 +13,7 @@ from scipy_mwd._estimation import published
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.frame import total
 from scipy_mwd._estimation.joint import BLOCKS, copula_loss, copula_terms
+from scipy_mwd._estimation.methods import METHODS
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.paper_estimator import PaperEstimator
 from scipy_mwd._estimation.samples import Sample
@@ -19,13 +22,22 @@ from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 from scipy_mwd._formulas.ranks import concordance, dominated_weight, gather, scatter
-from scipy_mwd._inference.covariance import Local, delta_method, localize, sandwich
+from scipy_mwd._inference.covariance import (
+    Errors,
+    Local,
+    delta_method,
+    joint_errors,
+    localize,
+    sandwich,
+)
 from scipy_mwd._inference.quantities import pair_values
 
 # R's gradient comes from three steps to one side, each this share of a standard error.
 # They leave out the estimate itself, where R jumps if both b are 0.
 _STEP = 1e-3
 _STENCIL = np.array([-2.5, 4.0, -1.5])
+# An eigenvalue below this share of the largest is rounding error.
+_NEGLIGIBLE = 1e-13
 
 
 def _tau_equation(data: Paired, copula: Copula) -> tuple[Array, Array]:
@@ -145,49 +157,107 @@ def _moved(margin: AnyMargin, local: Local | None, step: Array) -> AnyMargin:
     return local.frame.margin(local.point + (local.basis @ step[..., None])[..., 0])
 
 
-@quiet
-def standard_errors(
-    data: Paired,
-    pair: Pair,
-    spec: Specification,
-    like: Copula | None = None,
-    *,
-    as_published: bool = False,
-) -> Array:
-    """Give the standard errors of `pair_values`; NaN where the sandwich has none.
+def _with_block(covariance: Array, block: slice, wanted: Array) -> Array:
+    """Replace a diagonal block, and rescale its rows and columns to match.
 
-    Each margin must have a single family, which is taken as known.
+    The block's estimates are stretched as little as gives them the `wanted` covariance.
+    That keeps their canonical correlations with the others, so the whole matrix stays
+    positive semidefinite.
     """
-    scores, jacobian, margins = _equations(data, pair, spec)
-    unidentified = np.zeros((len(scores), 7), dtype=bool)
-    for block, local in zip(BLOCKS, margins, strict=True):
-        if local is not None:
-            unidentified[:, block] = local.unidentified
-    if as_published and spec.estimator.is_two_step_likelihood:
-        variance = published.score_variance(jacobian)
-    else:
-        variance = scores @ scores.mT
-    covariance = sandwich(jacobian, variance, unidentified)
 
-    spread = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-    steps = _STEP * np.where(spread > 0, np.minimum(spread, 1), 1)
-    # Near the end of θ's range, its steps must shrink to stay inside.
-    steps[:, 6] *= np.minimum(pair.copula.from_solver(pair.copula.to_solver()).slope, 1)
-    nearby = [
-        Pair(
-            _moved(pair.strength, margins[0], step[:, BLOCKS[0]]),
-            _moved(pair.stress, margins[1], step[:, BLOCKS[1]]),
-            pair.copula.at(pair.copula.theta + step[:, 6]),
-        )
-        for direction in np.eye(7)
-        for step in (steps * direction * multiple for multiple in (1, 2, 3))
-    ]
-    stacked = concatenate(nearby)
-    values = concatenate(
-        [
-            pair_values(take(stacked, rows), like=like)
-            for rows in pieces(stacked.size, 500)
+    def power(matrices: Array, exponent: float) -> Array:
+        values, vectors = np.linalg.eigh(np.nan_to_num(matrices))
+        is_kept = values > _NEGLIGIBLE * values[:, -1:]
+        powers = np.where(is_kept, np.abs(values) ** exponent, 0.0)
+        return np.asarray(vectors * powers[:, None] @ vectors.mT)
+
+    size = np.sqrt(np.abs(np.diagonal(wanted, axis1=1, axis2=2)))[..., None]
+    size = np.where(size > 0, size, 1.0)
+    correlation = wanted / size / size.mT
+    whiten = power(correlation, -0.5) / size.mT
+    stretch = power(whiten @ covariance[:, block, block] @ whiten.mT, -0.5)
+    rows = size * power(correlation, 0.5) @ stretch @ whiten @ covariance[:, block]
+    covariance = covariance.copy()
+    covariance[:, block], covariance[:, :, block] = rows, rows.mT
+    covariance[:, block, block] = wanted
+    return covariance
+
+
+class PairCovariance(NamedTuple):
+    """The covariance of a fitted pair, along each margin's directions and θ."""
+
+    pair: Pair
+    margins: list[Local | None]
+    # θ and R take their errors from the sandwich.
+    sandwich: Array
+    # For a likelihood, the shapes' own blocks are the inverse of their information.
+    matrix: Array
+
+    @classmethod
+    @quiet
+    def of(
+        cls, data: Paired, pair: Pair, spec: Specification, *, as_published: bool
+    ) -> "PairCovariance":
+        """Each margin must have a single family, which is taken as known."""
+        scores, jacobian, margins = _equations(data, pair, spec)
+        unidentified = np.zeros((len(scores), 7), dtype=bool)
+        for block, local in zip(BLOCKS, margins, strict=True):
+            if local is not None:
+                unidentified[:, block] = local.unidentified
+        if as_published and spec.estimator.is_two_step_likelihood:
+            variance = published.score_variance(jacobian)
+        else:
+            variance = scores @ scores.mT
+        matrix = whole = sandwich(jacobian, variance, unidentified)
+        if METHODS[spec.estimator.margin_method].efficient and not as_published:
+            # Where b is small, most samples lack the few low values that would show the
+            # scores' variance, and the sandwich is far too small.
+            is_joint = spec.estimator.method == "joint"
+            both = slice(0, 7 if is_joint else 6)
+            information = jacobian[:, both, both]
+            inverse = sandwich(information, information, unidentified[:, both])
+            for block in [slice(0, 6)] if is_joint else BLOCKS:
+                matrix = _with_block(matrix, block, inverse[:, block, block])
+        return cls(pair, margins, whole, matrix)
+
+    def parameter_errors(self) -> Errors:
+        """Give the errors of log a, b and λ of each margin, and of θ."""
+        gradients = np.zeros(self.matrix.shape)
+        gradients[:, 6, 6] = 1
+        for block, local in zip(BLOCKS, self.margins, strict=True):
+            if local is not None:
+                gradients[:, block, block] = local.shape_gradients()
+        return joint_errors(gradients, self.matrix)
+
+    @quiet
+    def standard_errors(self, like: Copula | None = None) -> Array:
+        """Give the standard errors of `pair_values`; NaN where the sandwich has none."""
+        pair, margins, covariance, _ = self
+        spread = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        steps = _STEP * np.where(spread > 0, np.minimum(spread, 1), 1)
+        # Near the end of θ's range, its steps must shrink to stay inside.
+        copula = pair.copula
+        steps[:, 6] *= np.minimum(copula.from_solver(copula.to_solver()).slope, 1)
+        nearby = [
+            Pair(
+                _moved(pair.strength, margins[0], step[:, BLOCKS[0]]),
+                _moved(pair.stress, margins[1], step[:, BLOCKS[1]]),
+                copula.at(copula.theta + step[:, 6]),
+            )
+            for direction in np.eye(7)
+            for step in (steps * direction * multiple for multiple in (1, 2, 3))
         ]
-    ).reshape(7, 3, len(scores), -1)
-    gradients = np.einsum("s,dsbk->bdk", _STENCIL, values - values[:, :1])
-    return delta_method(gradients / steps[..., None], covariance)
+        stacked = concatenate(nearby)
+        values = concatenate(
+            [
+                pair_values(take(stacked, rows), like=like)[:, 6:]
+                for rows in pieces(stacked.size, 500)
+            ]
+        ).reshape(7, 3, pair.size, -1)
+        gradients = np.einsum("s,dsbk->bdk", _STENCIL, values - values[:, :1])
+        return np.hstack(
+            [
+                self.parameter_errors().standard[:, :6],
+                delta_method(gradients / steps[..., None], covariance),
+            ]
+        )

@@ -7,7 +7,7 @@ from typing import Any
 from scipy.special import logit
 
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.model_sets import Families, ModelSet
+from scipy_mwd._estimation.model_sets import Families, MarginFamily, ModelSet
 from scipy_mwd._estimation.pair_data import Data, Paired, complete_pairs
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.jobs import Run, Runner
@@ -18,6 +18,7 @@ from scipy_mwd._inference.profiles.questions import (
     about_age,
     about_quantile,
     about_reliability,
+    about_shapes,
 )
 from scipy_mwd._inference.quantities import RELIABILITIES, life_name, names_at
 
@@ -53,6 +54,9 @@ class Analysis:
     loc: float = 0.0
     scale: float = 1.0
 
+    # For each margin whose shapes are asked for: the family that they are of.
+    shapes_of: tuple[MarginFamily | None, ...] = ()
+
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the questions, which are rebuilt on demand, and the workers."""
         state = vars(self) | {"run": self.run._replace(runner=Runner())}
@@ -63,10 +67,10 @@ class Analysis:
     def questions(self) -> dict[str, Question]:
         """What is profiled for each quantity. Each question keeps its fits."""
         asked = self.models, self.dataset, self.tails
+        found = self._about_shapes()
         if len(self.models.margins) == 2:
             both = about_reliability(*asked, self.service, self.ratio)
-            return dict(zip(RELIABILITIES, both, strict=True))
-        found = {}
+            return found | dict(zip(RELIABILITIES, both, strict=True))
         for probability in self.quantiles:
             question = about_quantile(probability, *asked)
             scale = question.scale.moved(self.loc, self.scale)
@@ -74,6 +78,17 @@ class Analysis:
         for time in self.times:
             both = about_age((time - self.loc) / self.scale, *asked)
             found.update(zip(names_at(time), both, strict=True))
+        return found
+
+    def _about_shapes(self) -> dict[str, Question]:
+        """Each margin's shapes are profiled in its own sample."""
+        found, (data, related, _) = {}, self.dataset
+        for k, family in enumerate(self.shapes_of):
+            if family and (sample := data.columns()[k]):
+                own = Dataset(sample, (related[0 if data.is_paired else k],))
+                suffix = str(k + 1) * (len(self.shapes_of) == 2)
+                for name, question in about_shapes(family, own).items():
+                    found[name + suffix] = question
         return found
 
     @property

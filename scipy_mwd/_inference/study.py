@@ -19,7 +19,7 @@ from scipy_mwd._inference.limits import Level, wald
 from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.schemes import from_model
-from scipy_mwd._inference.pair_errors import standard_errors
+from scipy_mwd._inference.pair_errors import PairCovariance
 from scipy_mwd._inference.profiles.estimands import LogitR
 from scipy_mwd._inference.profiles.interval import profile_interval
 from scipy_mwd._inference.profiles.profile_target import (
@@ -178,19 +178,15 @@ class Study(NamedTuple):
                 spec.estimator.method,
                 spec.models.margins[0][0],
             )
-            return MarginCovariance.of(*fitted).shape_errors()
+            return MarginCovariance.of(*fitted).shape_errors().standard
 
         def of_margins(candidate: int, rows: Array) -> Array:
             known = spec._replace(
                 models=spec.models._replace(margins=spec.models.only(candidate).margins)
             )
-            return standard_errors(
-                take(data, rows),
-                take(pair, rows),
-                known,
-                self.model.copula,
-                as_published=as_published,
-            )
+            return PairCovariance.of(
+                take(data, rows), take(pair, rows), known, as_published=as_published
+            ).standard_errors(self.model.copula)
 
         margins = chosen % (spec.models.size // len(spec.models.copula_names))
         return by_kind(margins, of_margins, np.arange(len(chosen)))

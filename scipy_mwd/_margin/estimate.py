@@ -94,7 +94,11 @@ class MarginEstimate(Plottable, InformationCriteria):
 
     @property
     def n_params(self) -> int:
-        return self._fit.family.free_count + (self._fit.profiled is not None)
+        """The number of parameters that were estimated."""
+        family, profiled = self._fit.family, self._fit.profiled
+        # With b = 0, a change of loc is only a change of a.
+        is_redundant = profiled == "loc" and family.b == 0 and family.a is None
+        return family.free_count + (profiled is not None and not is_redundant)
 
     @property
     def log_a(self) -> float:
@@ -240,6 +244,7 @@ class MarginEstimate(Plottable, InformationCriteria):
         *,
         quantiles: Sequence[float] | float | None = None,
         times: Sequence[float] | float | None = None,
+        shapes: bool = False,
         tails: bool | None = False,
         groups: Any = None,
         block_size: int | None = None,
@@ -252,7 +257,10 @@ class MarginEstimate(Plottable, InformationCriteria):
         Parameters
         ----------
         quantiles, times
-            As in `asymptotic_ci`. Without either, it gives the B10 life.
+            As in `asymptotic_ci`. Without either, or `shapes`, it gives the B10 life.
+        shapes : bool
+            Give limits for "a", "b", "lam" and "log_a", from the whole sample. Unlike the
+            asymptotic ones, they hold where b or lam is near 0.
         tails : bool
             Fit only the values nearest to each quantile or age, and censor the others.
         confidence_level, alternative, n_resamples, groups, block_size, rng, workers, progress
@@ -285,13 +293,47 @@ class MarginEstimate(Plottable, InformationCriteria):
         >>> ci = mwd.estimate(datasets.aarset()).likelihood_ci(n_resamples=0, times=[50])
         >>> print(f"{ci['R(50)'].low:.3f} to {ci['R(50)'].high:.3f}")
         0.333 to 0.567
+        >>> ci = mwd.estimate(datasets.aarset()).likelihood_ci(shapes=True)
+        >>> print(f"{ci['b'].low:.1f} to {ci['b'].high:.1f}")
+        0.2 to 0.6
         """
         self._require_refittable("likelihood_ci")
         level = options.level(confidence_level, alternative)
         run = options.calibration_run(n_resamples, rng, workers, progress)
-        inference = MarginInference.checked(self._fit, quantiles, times).or_b10()
+        inference = MarginInference.checked(self._fit, quantiles, times)
+        inference = replace(inference, shapes=bool(shapes)).or_b10()
         dataset = inference.dataset(groups, block_size)
         return inference.likelihood(inference.analysis(dataset, tails, level, run))
+
+    def cov_params(self, *, log_a: bool = False) -> Array:
+        """Give the large-sample covariance matrix of (a, b, lam).
+
+        Its diagonal has the squares of the standard errors of `asymptotic_ci`. A
+        parameter that was held has zeros.
+
+        Parameters
+        ----------
+        log_a : bool
+            Put log a in the place of a. That is nearer to normal, and its variance is
+            within the range of floats in any units.
+
+        Returns
+        -------
+        ndarray of shape (3, 3)
+
+        See Also
+        --------
+        asymptotic_ci
+
+        Examples
+        --------
+        >>> from scipy_mwd import datasets, mwd
+        >>> covariance = mwd.estimate(datasets.aarset()).cov_params()
+        >>> print(f"{covariance[1, 1] ** 0.5:.3f}")
+        0.113
+        """
+        self._require_refittable("cov_params")
+        return MarginInference.checked(self._fit, None, None).cov_params(log_a=log_a)
 
     def asymptotic_ci(
         self,

@@ -11,6 +11,7 @@ from scipy.special import expit
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference import quantities
+from scipy_mwd._inference.covariance import Errors
 from scipy_mwd._inference.new_samples.bootstrap import Refit
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.quantities import (
@@ -40,6 +41,8 @@ class MarginInference(Inference):
     fit: MarginFitRecord
     probabilities: list[float]
     times: list[float]
+    # Whether likelihood limits are wanted for the shapes.
+    shapes: bool = False
 
     @classmethod
     def checked(
@@ -57,12 +60,9 @@ class MarginInference(Inference):
         )
 
     def or_b10(self) -> "MarginInference":
-        """Likelihood limits need a quantile or a time; with neither, take the B10 life."""
-        return (
-            self
-            if self.probabilities or self.times
-            else replace(self, probabilities=[0.1])
-        )
+        """Likelihood limits need something to be of; with nothing, take the B10 life."""
+        is_asked = self.probabilities or self.times or self.shapes
+        return self if is_asked else replace(self, probabilities=[0.1])
 
     @property
     def _etas(self) -> Array:
@@ -143,13 +143,18 @@ class MarginInference(Inference):
         ages, margin = self._ages[None], self.fit.margin
         to_log_cumhazard = margin.link.log_cumhazard_curve(margin.eta(ages)).slope
         errors = [
-            covariance.shape_errors(),
+            covariance.shape_errors().standard,
             life_errors,
             covariance.eta_errors(ages) * to_log_cumhazard,
         ]
         values[columns] = np.where(positive, np.log(lives), lives)
         wanted = self._quantities(positive[0], quantities.LOG)
         return wanted, values, np.hstack(errors)
+
+    def parameter_errors(self) -> tuple[Array, Errors]:
+        return self._values(self.fit.margin)[
+            0, :1
+        ], self.fit.covariance().shape_errors()
 
     def replicated(self) -> tuple[dict[str, Quantity], Array, Refit]:
         centre = self._values(self.fit.margin)[0]
@@ -165,4 +170,5 @@ class MarginInference(Inference):
             times=tuple(self.times),
             loc=self.fit.loc,
             scale=self.fit.scale,
+            shapes_of=(self.fit.family,) if self.shapes else (),
         )

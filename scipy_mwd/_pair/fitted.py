@@ -1,6 +1,7 @@
 """What a pair knows of its data, and the intervals and tests that follow."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -33,6 +34,8 @@ class NotFittedError(ValueError, AttributeError):
 
 class FittedPair(JointDistribution, InformationCriteria):
     _fit: PairFitRecord | None
+    # For a fit that no longer has its data: whether they were pairs.
+    _was_paired: bool | None = None
 
     @classmethod
     def _of(
@@ -40,9 +43,11 @@ class FittedPair(JointDistribution, InformationCriteria):
         pair: Pair,
         fit: PairFitRecord | None = None,
         given: tuple[Given | None, ...] = (None, None),
+        *,
+        was_paired: bool | None = None,
     ) -> Self:
         self = cls.__new__(cls)
-        vars(self).update(_pair=pair, _given=given, _fit=fit)
+        vars(self).update(_pair=pair, _given=given, _fit=fit, _was_paired=was_paired)
         return self
 
     @property
@@ -55,7 +60,11 @@ class FittedPair(JointDistribution, InformationCriteria):
 
     @property
     def _is_of_occasions(self) -> bool:
-        return super()._is_of_occasions if self._fit is None else self.paired
+        if self._fit is not None:
+            return self.paired
+        return (
+            super()._is_of_occasions if self._was_paired is None else self._was_paired
+        )
 
     @cached_property
     def candidates(self) -> Mapping[str, Self]:
@@ -200,6 +209,7 @@ class FittedPair(JointDistribution, InformationCriteria):
         alternative: str = "two-sided",
         n_resamples: int = 200,
         *,
+        shapes: bool = False,
         tails: bool | None = False,
         applications: float = 1,
         weakest_of: float = 1,
@@ -222,6 +232,9 @@ class FittedPair(JointDistribution, InformationCriteria):
             "greater" gives a lower bound on R, and so an upper bound on 1 - R.
         n_resamples : int
             New samples for each limit; a tail needs none. 0 gives the uncalibrated limits.
+        shapes : bool
+            Add limits for each fitted margin's shapes, "a1" to "lam2", with its family
+            taken as known. They are those of that margin fitted alone.
         tails : bool or None
             Fit only the values nearest to failure, and censor the others. For pairs, all
             three families are then fitted to the ratios x/y, and no copula enters.
@@ -276,8 +289,38 @@ class FittedPair(JointDistribution, InformationCriteria):
         run = options.calibration_run(n_resamples, rng, workers, progress)
         service = options.service(applications, weakest_of)
         inference = PairInference.checked(self._pair, self._record).in_service(service)
+        inference = replace(inference, shapes=bool(shapes))
         dataset = inference.dataset(groups, block_size)
         return inference.likelihood(inference.analysis(dataset, tails, level, run))
+
+    def cov_params(self, *, log_a: bool = False) -> Array:
+        """Give the large-sample covariance matrix of the seven `params`.
+
+        Its diagonal has the squares of the standard errors of `asymptotic_ci`. A
+        parameter that was held has zeros.
+
+        Parameters
+        ----------
+        log_a : bool
+            Put log a in the place of a. That is nearer to normal, and its variance is
+            within the range of floats in any units.
+
+        Returns
+        -------
+        ndarray of shape (7, 7)
+
+        See Also
+        --------
+        asymptotic_ci
+
+        Examples
+        --------
+        >>> from scipy_mwd import clayton_mwd, datasets
+        >>> covariance = clayton_mwd.fit(*datasets.ocmulgee()).cov_params()
+        >>> print(f"theta has a standard error of {covariance[6, 6] ** 0.5:.1f}")
+        theta has a standard error of 1.2
+        """
+        return PairInference.checked(self._pair, self._record).cov_params(log_a=log_a)
 
     def asymptotic_ci(
         self,
@@ -287,7 +330,7 @@ class FittedPair(JointDistribution, InformationCriteria):
         n: int | None = None,
         estimator: str | None = None,
     ) -> Intervals:
-        """Give large-sample intervals from the full sandwich covariance.
+        """Give large-sample intervals for the parameters and R.
 
         The keys are the seven parameters, "R", "failure_probability", "log_a1" and
         "log_a2". The pairs must be independent of each other, and the most likely families
@@ -314,8 +357,9 @@ class FittedPair(JointDistribution, InformationCriteria):
 
         Notes
         -----
-        The covariance is the sandwich of the seven estimating equations [1]_, and the delta
-        method gives that of R. The limits of R are built on the logit scale.
+        Theta and R take the sandwich of the seven estimating equations [1]_, and the limits
+        of R are built on the logit scale. A margin's shapes have the intervals that they
+        have when it is fitted alone; for a joint fit, those of the joint information.
 
         References
         ----------
@@ -436,7 +480,10 @@ class FittedPair(JointDistribution, InformationCriteria):
         run = options.run(n_resamples, rng, workers, progress)
         if statistic is not None:
             statistic = partial(
-                _of_arrays, type(self), options.function("statistic", statistic)
+                _of_arrays,
+                type(self),
+                self._is_of_occasions,
+                options.function("statistic", statistic),
             )
         return inference.bootstrap(dataset, resampling, level, method, run, statistic)
 
@@ -496,9 +543,9 @@ class FittedPair(JointDistribution, InformationCriteria):
 
 
 def _of_arrays(
-    kind: type[FittedPair], statistic: Callable[[Any], float], pair: Pair
+    kind: type[FittedPair], paired: bool, statistic: Callable[[Any], float], pair: Pair
 ) -> float:
-    return statistic(kind._of(pair))
+    return statistic(kind._of(pair, was_paired=paired))
 
 
 def record_of(model: FittedPair) -> PairFitRecord | None:

@@ -7,17 +7,18 @@ import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.estimators import PAIR_METHODS
+from scipy_mwd._estimation.estimators import PAIR_METHODS, Specification
 from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.pair_data import Data, samples_of, shape_of
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import ONE_LOAD, Pair, Service
+from scipy_mwd._inference.covariance import Errors
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.schemes import FromModel, typical_sample
-from scipy_mwd._inference.pair_errors import standard_errors
+from scipy_mwd._inference.pair_errors import PairCovariance
 from scipy_mwd._inference.quantities import Quantity, pair_quantities, pair_values
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
@@ -89,6 +90,7 @@ class PairInference(Inference):
     chosen: int
     # For the likelihood limits.
     service: Service = ONE_LOAD
+    shapes: bool = False
 
     @classmethod
     def checked(
@@ -146,7 +148,12 @@ class PairInference(Inference):
             raise ValueError(_NEEDS_DATA)
         return plan._replace(scheme=FromModel(self.model, self.n))
 
-    def with_errors(self) -> tuple[dict[str, Quantity], Array, Array]:
+    @property
+    def _most_likely(self) -> Specification:
+        return known_families(self.spec, self.model, self.chosen)
+
+    def _covariance(self, wanted: str) -> tuple[PairCovariance, int]:
+        """Also give the number of pairs that it is for."""
         if not self.spec.estimator.has_asymptotic_interval:
             raise ValueError(
                 "theta_method='mps' does not converge as the sample grows, so it has no "
@@ -155,14 +162,24 @@ class PairInference(Inference):
         if self.fit is None:
             data = typical_sample(self.model, _EXPECTATION_POINTS)
         else:
-            data = self.fit.complete_pairs(
-                "asymptotic_ci", "Use likelihood_ci or bootstrap_ci."
-            )
-        spec = known_families(self.spec, self.model, self.chosen)
-        errors = standard_errors(
+            data = self.fit.complete_pairs(wanted, "Use likelihood_ci or bootstrap_ci.")
+        spec = self._most_likely
+        covariance = PairCovariance.of(
             data, self.model, spec, as_published=spec.estimator.as_published
-        ) * np.sqrt(data.x.size / self.n)
-        return pair_quantities(self.model, spec.models), pair_values(self.model), errors
+        )
+        return covariance, data.x.size
+
+    def with_errors(self) -> tuple[dict[str, Quantity], Array, Array]:
+        covariance, size = self._covariance("asymptotic_ci")
+        return (
+            pair_quantities(self.model, self._most_likely.models),
+            pair_values(self.model),
+            covariance.standard_errors() * np.sqrt(size / self.n),
+        )
+
+    def parameter_errors(self) -> tuple[Array, Errors]:
+        covariance, _ = self._covariance("cov_params")
+        return pair_values(self.model)[0, [0, 3]], covariance.parameter_errors()
 
     def replicated(self) -> tuple[dict[str, Quantity], Array, Refit]:
         refit = Refit.of_pair(self.spec, self.model.copula)
@@ -173,7 +190,12 @@ class PairInference(Inference):
         )
 
     def asking(self, analysis: Analysis) -> Analysis:
-        return replace(analysis, service=self.service)
+        models = self._most_likely.models
+        both = zip(models.margins, models.given, strict=True)
+        families = tuple(None if given else family for (family,), given in both)
+        return replace(
+            analysis, service=self.service, shapes_of=families if self.shapes else ()
+        )
 
     def notes(self, ci: Intervals) -> list[str]:
         # An asymptotic interval takes the most likely families as known.

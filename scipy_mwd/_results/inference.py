@@ -1,7 +1,7 @@
 """The three kinds of interval and the tests of fit, for one margin or a pair alike."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.stats import FitError
 
-from scipy_mwd._batch import Array, take
+from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.pair_data import Paired, has_intervals, samples_of
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.samples import SMALLEST, Sample
 from scipy_mwd._formulas.pair import Model
+from scipy_mwd._inference.covariance import Errors
 from scipy_mwd._inference.fit_tests.goodness import Null, statistics
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
@@ -27,7 +28,11 @@ from scipy_mwd._input import options
 from scipy_mwd._results.intervals import Intervals, from_errors, from_replicates
 from scipy_mwd._results.likelihood_result import likelihood_intervals, search_limits
 from scipy_mwd._warnings import ResamplingWarning, warn
-from scipy_mwd._wording import setting
+from scipy_mwd._wording import advice, setting
+
+_BOUNDED_SHAPES = {"b", "lam", "b1", "lam1", "b2", "lam2"}
+# A shape within this many standard errors of 0 is near its bound.
+_NEAR_BOUND = 3.0
 
 
 def _report_failures(values: Array, run: Run) -> None:
@@ -42,6 +47,27 @@ def _report_failures(values: Array, run: Run) -> None:
             "because they had too few distinct values. The result rests on the others; "
             "n_failed has the count.",
             ResamplingWarning,
+        )
+
+
+def _near_bounds(ci: Intervals) -> Iterator[str]:
+    """Warn of the intervals for shapes that ignore the bounds b ≥ 0 and λ ≥ 0."""
+    if ci.method not in ("asymptotic", "basic"):
+        return
+    near = [
+        str(name)
+        for name, error in ci.standard_error.items()
+        if name in _BOUNDED_SHAPES and ci.estimate[name] < _NEAR_BOUND * error
+    ]
+    if near:
+        verb, whose = (
+            ("is", "its margin's") if len(near) == 1 else ("are", "their margins'")
+        )
+        yield (
+            f"{' and '.join([', '.join(near[:-1]), near[-1]] if near[1:] else near)} "
+            f"{verb} near the bound of 0, so these limits of {whose} shapes are "
+            "unreliable. Use the profile likelihood's: likelihood_ci(shapes=True)"
+            + advice(in_python=".", as_command=", in Python.")
         )
 
 
@@ -98,6 +124,10 @@ class Inference(ABC):
         """Give the quantities, their working values, and the standard errors of those."""
 
     @abstractmethod
+    def parameter_errors(self) -> tuple[Array, Errors]:
+        """Give each margin's log a, and the errors of the parameters with log a for a."""
+
+    @abstractmethod
     def replicated(self) -> tuple[Mapping[str, Quantity], Array, Refit]:
         """Give the quantities, their working values, and how to find those in new samples."""
 
@@ -110,7 +140,7 @@ class Inference(ABC):
         """Say where the limits reach beyond what the data can check."""
 
     def with_notes(self, ci: Intervals) -> Intervals:
-        return replace(ci, notes=(*ci.notes, *self.notes(ci)))
+        return replace(ci, notes=(*ci.notes, *_near_bounds(ci), *self.notes(ci)))
 
     def asymptotic(self, level: Level) -> Intervals:
         return self.with_notes(
@@ -120,6 +150,25 @@ class Inference(ABC):
                 as_published=self.spec.estimator.as_published,
             )
         )
+
+    @quiet
+    def cov_params(self, *, log_a: bool) -> Array:
+        logs, ((errors,), (correlation,)) = self.parameter_errors()
+        if not np.isfinite(correlation).all() or not np.isfinite(errors).all():
+            raise FitError(
+                "The data hold too little information for a covariance. Hold a shape fixed."
+            )
+        is_free = errors > 0
+        if not log_a:
+            errors[: 3 * len(logs) : 3] *= np.exp(logs)
+        errors = np.where(is_free, errors, 0.0)
+        if not ((errors**2 >= SMALLEST) & (errors**2 < np.inf))[is_free].all():
+            remedy = "Use" if log_a else "Pass log_a=True, or use"
+            raise ValueError(
+                "In these units, a variance is outside the range of floats. "
+                f"{remedy} units in which the data are near 1."
+            )
+        return np.asarray(correlation * np.outer(errors, errors))
 
     def analysis(
         self, dataset: Dataset, tails: bool | None, level: Level, run: Run

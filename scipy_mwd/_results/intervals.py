@@ -311,6 +311,22 @@ def finite_or_none(value: float | None) -> float | None:
     return float(value) if value is not None and np.isfinite(value) else None
 
 
+def within_floats(
+    limits: Mapping[Name, ConfidenceInterval], estimates: Mapping[Name, float]
+) -> tuple[ByName, ByName]:
+    """Beyond the floats, a has no estimate, and its limits are rounded outwards."""
+    limits, estimates = dict(limits), dict(estimates)
+    for name in [name for name in limits if f"log_{name}" in limits]:
+        if not representable(estimates[f"log_{name}"]):
+            del estimates[name]
+        low, high = limits[name]
+        high = (
+            max(high, float(np.exp(-LOG_RANGE))) if high < np.exp(LOG_RANGE) else np.inf
+        )
+        limits[name] = ConfidenceInterval(min(low, float(np.exp(LOG_RANGE))), high)
+    return ByName(limits), ByName(estimates)
+
+
 def _assemble(limits: dict[str, Limits], level: Level, method: str) -> Intervals:
     numbers = {
         name: [np.asarray(v).item() for v in found] for name, found in limits.items()
@@ -324,17 +340,8 @@ def _assemble(limits: dict[str, Limits], level: Level, method: str) -> Intervals
     ends: dict[Name, ConfidenceInterval] = {
         name: ConfidenceInterval(*row[1:3]) for name, row in numbers.items()
     }
-    for name in [name for name in numbers if f"log_{name}" in numbers]:
-        # Beyond the floats, a has no estimate, and its limits are rounded outwards.
-        if not representable(estimates[f"log_{name}"]):
-            del estimates[name]
-        low, high = ends[name]
-        high = (
-            max(high, float(np.exp(-LOG_RANGE))) if high < np.exp(LOG_RANGE) else np.inf
-        )
-        ends[name] = ConfidenceInterval(low, high)
     errors: dict[Name, float] = {name: row[3] for name, row in numbers.items()}
-    return Intervals(ByName(ends), ByName(estimates), ByName(errors), *level, method)
+    return Intervals(*within_floats(ends, estimates), ByName(errors), *level, method)
 
 
 def from_errors(
@@ -394,7 +401,7 @@ def figures(ci: Intervals, digits: int) -> dict[str, Figures]:
         return ci.estimate[name], ci[name], errors
 
     written = {}
-    for name in (str(name) for name in ci if not is_complement(name)):
+    for name in (str(name) for name in ci.estimate if not is_complement(name)):
         if other := complement_of(name):
             small, large = sorted((other, name), key=ci.estimate.__getitem__)
             written[small], written[large] = rounding.of_probability(*numbers(small))

@@ -13,7 +13,7 @@ from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.calibration import LARGE_SAMPLE, Calibration
-from scipy_mwd._inference.profiles.estimands import Estimand
+from scipy_mwd._inference.profiles.estimands import Estimand, Shape
 from scipy_mwd._inference.profiles.interval import (
     ProfileInterval,
     ProfileLimit,
@@ -30,6 +30,7 @@ from scipy_mwd._results.intervals import (
     Name,
     is_complement,
     title_of,
+    within_floats,
 )
 from scipy_mwd._results.model_words import candidate_in_words, candidates_in_words
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, ignoring, warn
@@ -207,8 +208,8 @@ def _search_once(
             f"{setting('n_resamples', 0)} skips it. Leave out one or the other."
         )
     found = {}
-    for name, question in analysis.questions.items():
-        if is_complement(name):
+    for question in analysis.questions.values():
+        if question.target.estimand in found:
             continue
         turned = level.turned(question.sign)
         interval = profile_interval(question.likelihood, turned, run)
@@ -275,7 +276,10 @@ def likelihood_intervals(
         notes += _by_count(name, question, interval)
         for limit in interval.limits.values():
             lost |= dict.fromkeys(map(question.named, limit.lost))
-            if limit.at_end and not is_complement(name):
+            # A shape of 0 is an ordinary limit.
+            if limit.at_end and not (
+                is_complement(name) or isinstance(estimand, Shape)
+            ):
                 notes.append(_unlimited(name, question, limit.direction))
             cautions += _ruled_out(name, question, limit)
     calibrations = [interval.calibration for interval in found.values()]
@@ -297,8 +301,7 @@ def likelihood_intervals(
     )
     n_exact = ByName({name: question.n_exact for name, question in questions.items()})
     return Intervals(
-        limits,
-        ByName(estimates),
+        *within_floats(limits, estimates),
         ByName({}),
         *level,
         method="likelihood",

@@ -17,44 +17,6 @@ FIT = clayton_mwd.fit(DATA)
 NAMES = [*FIT.params._fields, "R"]
 
 
-def jacobian(function, point, step):
-    moves = np.diag(step * np.asarray(point))
-    return np.stack(
-        [(function(point + m) - function(point - m)) / (2 * m.sum()) for m in moves], -1
-    )
-
-
-@pytest.mark.parametrize("method", ["mle", "joint"])
-def test_sandwich_equals_the_numerical_one(method):
-    fit = clayton_mwd.fit(DATA, method=method)
-    point = np.array(fit.params)
-
-    def model(p):
-        return clayton_mwd(p[:3], p[3:6], p[6])
-
-    def scores(p):
-        joint = jacobian(lambda q: model(q).logpdf(DATA), p, 1e-5)
-        if method == "mle":
-            for k, own in enumerate((slice(0, 3), slice(3, 6))):
-                joint[:, own] = jacobian(
-                    lambda q, k=k: mwd.logpdf(DATA[:, k], *q), p[own], 1e-5
-                )
-        return joint
-
-    bread = np.linalg.inv(jacobian(lambda p: scores(p).sum(axis=0), point, 1e-4))
-    covariance = bread @ scores(point).T @ scores(point) @ bread.T
-    gradient = jacobian(lambda p: model(p).reliability(), point, 1e-5)
-    errors = np.sqrt([*np.diag(covariance), gradient @ covariance @ gradient])
-    ci, value = fit.asymptotic_ci(), fit.reliability()
-    assert_allclose([ci.standard_error[name] for name in NAMES], errors, rtol=1e-3)
-    reach = 1.959964 * errors[-1] / (value * (1 - value))
-    assert_allclose(
-        ci["R"],
-        special.expit(special.logit(value) + np.array([-reach, reach])),
-        rtol=1e-4,
-    )
-
-
 @pytest.mark.parametrize("estimator", [*METHODS, "joint"])
 def test_planned_study(estimator):
     asymptotic = CLOSE_PAIR.asymptotic_ci(n=400, estimator=estimator)

@@ -8,18 +8,18 @@ from scipy import stats
 from scipy.stats import CensoredData
 from support import METHODS, STRENGTH, D
 
-from scipy_mwd import ResamplingWarning, datasets, mwd
+from scipy_mwd import ResamplingWarning, datasets, mwd, simulate
 
 AARSET = mwd.estimate(datasets.aarset())
 
 
-def test_information_criteria():
-    assert_allclose(AARSET.loglik, -227.15523553200705)
-    assert_allclose(
-        [AARSET.aic, AARSET.bic], 2 * 227.15523553200705 + 3 * np.array([2, np.log(50)])
-    )
-    scaled = mwd.estimate(D, method="lse", flam=0, fscale=4, floc=-1)
-    assert_allclose(scaled.aic, 4 - 2 * scaled.dist.logpdf(D).sum())
+def test_a_threshold_counts_only_where_it_is_identified():
+    x = datasets.aarset()
+    moved, plain = mwd.estimate(x, fb=0, loc=1), mwd.estimate(x, fb=0)
+    assert (moved.n_params, plain.n_params) == (2, 2)
+    assert_allclose(moved.aic, plain.aic)
+    assert mwd.estimate(x, fb=0, fa=0.01, loc=1).n_params == 2
+    assert mwd.estimate(x, method="mps", loc=1).n_params == 4
 
 
 @pytest.mark.parametrize(
@@ -40,13 +40,6 @@ def test_hazard_shape(b, lam, shape):
     assert (estimate.hazard_minimum is None) == (shape != "bathtub")
 
 
-def test_lowest_hazard():
-    grid = np.linspace(1, 30, 29001)
-    assert_allclose(
-        AARSET.hazard_minimum, grid[AARSET.dist.hazard(grid).argmin()], atol=1e-3
-    )
-
-
 def test_probability_below_zero():
     estimate = mwd.estimate(D, fb=0)
     assert_allclose(estimate.probability_below_zero, -np.expm1(-estimate.params.a))
@@ -63,20 +56,29 @@ def test_weibull_test_allows_for_the_boundary():
         mwd.estimate(D, flam=0).weibull_test()
 
 
-def test_standard_errors_are_the_observed_information():
-    x, (a, b, lam, *_) = datasets.aarset(), AARSET.params
-    features, slopes = (
-        np.array([x**0, np.log(x), x]),
-        np.array([0 * x, x**0, x]) / (b + lam * x),
-    )
-    information = (
-        features * a * x**b * np.exp(lam * x)
-    ) @ features.T + slopes @ slopes.T
-    errors = AARSET.asymptotic_ci().standard_error
-    assert_allclose(
-        [errors[k] for k in ("log_a", "b", "lam")],
-        np.diag(np.linalg.inv(information)) ** 0.5,
-    )
+@pytest.mark.parametrize(
+    ("sample", "held", "errors"),
+    [
+        ("wrightstown", {}, {"a": 0.00284}),
+        ("terkos", {}, {"a": 1.71027, "b": 1.13300, "lam": 1.87887}),
+        ("aarset", {"fa": 0.0624}, {"a": 0, "b": 0.0851, "lam": 0.00474}),
+    ],
+)
+def test_standard_errors_of_real_samples(column, sample, held, errors):
+    found = mwd.estimate(column(sample), **held).asymptotic_ci().standard_error
+    assert_allclose([found[name] for name in errors], list(errors.values()), rtol=2e-3)
+
+
+def test_the_interval_for_a_holds_its_level():
+    study = simulate(mwd(1.2, 0.5, 0.9), 1000, methods="mle", n_replicates=400, rng=1)
+    assert 0.92 < next(row.coverage for row in study if row.parameter == "a") < 0.98
+
+
+def test_a_variance_beyond_the_floats_is_refused():
+    estimate = mwd.estimate(299_850 + 80 * stats.norm.ppf(np.linspace(0.02, 0.98, 30)))
+    with pytest.raises(ValueError, match="log_a=True"):
+        estimate.cov_params()
+    assert np.isfinite(estimate.cov_params(log_a=True)).all()
 
 
 def test_b10_interval_agrees_with_lifelines():

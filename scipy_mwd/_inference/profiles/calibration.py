@@ -24,6 +24,7 @@ from scipy_mwd._inference.jobs import Run, Task, split
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.schemes import Scheme
 from scipy_mwd._inference.profiles.envelope import Roots, outermost, signed_roots
+from scipy_mwd._inference.profiles.estimands import Shape
 from scipy_mwd._inference.profiles.profile_target import (
     FreeFits,
     ProfileLikelihood,
@@ -127,6 +128,8 @@ def _share_beyond(likelihood: ProfileLikelihood) -> float:
     estimand: Any = likelihood.target.estimand
     if any(tails := likelihood.dataset.tails):
         return min(max(tail.beyond for tail in tails if tail), 0.5)
+    if isinstance(estimand, Shape):
+        return 0.5
     if not estimand.is_probability:
         return float(min(estimand.probability, 1 - estimand.probability))
     model = likelihood.best_model()
@@ -323,4 +326,10 @@ def calibrate(
         return by_formula(likelihood, levels)
     if run.seed is None:
         run = run._replace(seed=likelihood.ordered.seed())
-    return (by_simulation if is_parametric else by_resampling)(likelihood, levels, run)
+    found = (by_simulation if is_parametric else by_resampling)(likelihood, levels, run)
+    if isinstance(likelihood.target.estimand, Shape):
+        # Near a shape's bound the roots are cut off on one side. Their sd is then small,
+        # though the other side's tail is as long as ever.
+        for direction, least in uncalibrated(levels).cutoffs.items():
+            found.cutoffs[direction] = max(found.cutoffs[direction], least)
+    return found

@@ -1,4 +1,4 @@
-"""What a profile is of: logit R, a quantile, or the reliability at one age.
+"""What a profile is of: logit R, a quantile, the reliability at one age, or a shape.
 
 See "Intervals" in docs/model.md.
 """
@@ -235,3 +235,31 @@ class Quantile(AtProbability):
         hessian[:, 2, 2] = 2 * place * size / rate**2
         value = frame.shift[:, 0] / self.unit + size * place
         return Expansion(value, gradient, hessian)
+
+
+@dataclass(frozen=True)
+class Shape(Estimand):
+    """log a, b or λ, less `centre`, in this unit. A held shape has the unit 0, and is 0."""
+
+    # 0 for log a, 1 for b, and 2 for λ.
+    index: int
+    centre: float
+    unit: float
+
+    @property
+    def ends(self) -> tuple[float, float]:  # type: ignore[override]
+        if not self.unit:
+            return 0.0, 0.0
+        return (self.value_of(0.0) if self.index else -1e100), 1e100
+
+    def value_of(self, quantity: float) -> float:
+        return (quantity - self.centre) / self.unit
+
+    def expand(self, fit: MarginProblem, point: Array, rtol: float) -> Expansion:
+        unit = self.unit or np.inf
+        gradient = fit.frame.shape_gradients()[..., self.index]
+        return Expansion(
+            (np.vecdot(point, gradient) - self.centre) / unit,
+            gradient / unit,
+            np.zeros((len(point), 3, 3)),
+        )

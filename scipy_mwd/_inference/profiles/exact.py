@@ -21,6 +21,7 @@ from scipy_mwd._estimation.model_sets import PLAIN_WEIBULL
 from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._inference.profiles.estimands import Shape
 from scipy_mwd._inference.profiles.profile_target import ProfileLikelihood
 
 # The law of z is computed at the first number of points, and interpolated to the second.
@@ -93,6 +94,11 @@ class ConditionalLaw(NamedTuple):
     def fitted_eta(self, true: float, confidence: float) -> float:
         return _solve(lambda fitted: confidence - self.confidence(fitted, true))
 
+    def slope_ratio(self, share: float) -> float:
+        """Give this quantile of z, which is the true b or λ over the fitted one."""
+        below = np.cumsum(self.weights) - self.weights / 2
+        return float(np.interp(share, below, self.z))
+
 
 class BatchLaw(NamedTuple):
     """A normal sample in batches, by the analysis of variance of CMH-17-1G, section 8.3.
@@ -155,6 +161,8 @@ def exact_law(likelihood: ProfileLikelihood) -> ExactLaw | None:
     if related is None:
         return ConditionalLaw.of(sample, likelihood.best_model())
     if related.labels is None or _SKEWS[family.link.name]:
+        return None
+    if isinstance(likelihood.target.estimand, Shape):
         return None
     return BatchLaw.of(sample, related.labels, likelihood.best_model())
 

@@ -17,8 +17,13 @@ from scipy_mwd._inference.profiles.envelope import (
     outermost,
     signed_roots,
 )
-from scipy_mwd._inference.profiles.estimands import Estimand
-from scipy_mwd._inference.profiles.exact import BatchLaw, ExactLaw, exact_law
+from scipy_mwd._inference.profiles.estimands import Estimand, Shape
+from scipy_mwd._inference.profiles.exact import (
+    BatchLaw,
+    ConditionalLaw,
+    ExactLaw,
+    exact_law,
+)
 from scipy_mwd._inference.profiles.profile_target import (
     FreeFits,
     ProfileLikelihood,
@@ -152,7 +157,7 @@ def _limits(
 def _exact_interval(
     free_fits: FreeFits, law: ExactLaw, estimate: float, sides: dict[int, float]
 ) -> ProfileInterval:
-    """Each limit is the estimand of the free fit, with η shifted by the exact amount."""
+    """Each limit is the estimand of the free fit, with η moved by the exact amount."""
     profile, point, _ = free_fits.best()
     estimand: Any = profile.of
     fit: Any = profile.fit.model(point)
@@ -172,7 +177,16 @@ def _exact_interval(
 
     def limit(side: int, level: float) -> ProfileLimit:
         confidence = level if side < 0 else 1 - level
-        if estimand.is_probability:
+        if isinstance(estimand, Shape) and estimand.index:
+            assert isinstance(law, ConditionalLaw)
+            shifted = point * law.slope_ratio(1 - confidence)
+        elif isinstance(estimand, Shape):
+            # log a is η at x = 1 if λ is 0, and at x = 0 if b is.
+            fitted = fit.unit_shapes()[0].item()
+            shifted = point + np.array(
+                [law.true_eta(fitted, 1 - confidence) - fitted, 0, 0]
+            )
+        elif estimand.is_probability:
             fitted = fit.eta(np.full((1, 1), estimand.age)).item()
             shifted = point + np.array(
                 [law.true_eta(fitted, confidence) - fitted, 0, 0]

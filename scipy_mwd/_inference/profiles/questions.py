@@ -1,4 +1,4 @@
-"""What is profiled, in which data, to answer each question: R, a quantile or an age.
+"""What is profiled, in which data, to answer each question: R, a quantile, an age or a shape.
 
 See "Reading by the tails" in docs/model.md.
 """
@@ -7,9 +7,16 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation.model_sets import EVERY_LINK, Families, ModelSet
+from scipy_mwd._estimation.margin_fits import fit_margins
+from scipy_mwd._estimation.model_sets import (
+    EVERY_LINK,
+    Families,
+    MarginFamily,
+    ModelSet,
+)
 from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import (
@@ -25,8 +32,15 @@ from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.counting import Count, Failures, OrderStatistics, count_for
+from scipy_mwd._inference.covariance import MarginCovariance
 from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.profiles.estimands import AtAge, LogitR, LogQuantile, Quantile
+from scipy_mwd._inference.profiles.estimands import (
+    AtAge,
+    LogitR,
+    LogQuantile,
+    Quantile,
+    Shape,
+)
 from scipy_mwd._inference.profiles.interval import Names
 from scipy_mwd._inference.profiles.profile_target import (
     ProfileLikelihood,
@@ -35,7 +49,15 @@ from scipy_mwd._inference.profiles.profile_target import (
     end_of,
     stretch,
 )
-from scipy_mwd._inference.quantities import FAILURE, LOG, LOGIT, REAL, SURVIVAL, Scale
+from scipy_mwd._inference.quantities import (
+    FAILURE,
+    LOG,
+    LOGIT,
+    NONNEGATIVE,
+    REAL,
+    SURVIVAL,
+    Scale,
+)
 from scipy_mwd._wording import argument
 
 _HIDDEN = "the tail that matters is hidden by censoring or late entry"
@@ -175,6 +197,40 @@ def about_age(
         question._replace(scale=scale, sign=sign, counting=Failures(sample, age))
         for scale, sign in ((SURVIVAL, 1), (FAILURE, -1))
     ]
+
+
+@quiet
+def about_shapes(family: MarginFamily, dataset: Dataset) -> dict[str, Question]:
+    """Ask for the shapes of one margin, which are those of its whole sample."""
+    sample = Sample.of(*samples_of(dataset.data)[0])
+    fit = fit_margins(sample, "mle", family)
+    # The search expects an estimand whose error is near 1.
+    errors = MarginCovariance.of(sample, fit.margin, "mle", family).shape_errors()
+    if not fit.converged[0]:
+        raise FitError("The likelihood has no finite optimum, so there is no interval.")
+    # A fit on a bound may have no standard errors, so fall back on the shapes' own sizes.
+    sizes = np.nan_to_num(errors.standard[0], nan=1.0)
+    if np.isnan(errors.standard).any():
+        sizes[2] /= sample.middle().item()
+    found = {}
+    for index, name in enumerate(("log_a", "b", "lam")):
+        held = family[index]
+        unit = float(sizes[index]) if held is None else 0.0
+        if index == 0:
+            centre = float(np.log(held) if held else fit.margin.unit_shapes()[0][0])
+        else:
+            centre = held or 0.0
+        scale = (NONNEGATIVE if index else REAL).moved(centre, unit)
+        if held is not None:
+            scale = scale._replace(ends=(centre, centre))
+        target = ProfileTarget(ModelSet.of_margin(family), Shape(index, centre, unit))
+        found[name] = Question(ProfileLikelihood(target, dataset), scale)
+    of_log = found["log_a"].scale
+    scale = LOG._replace(
+        natural=lambda value: LOG.natural(of_log.natural(value)),
+        ends=(family.a, family.a) if family.a else LOG.ends,
+    )
+    return {"a": found["log_a"]._replace(scale=scale), **found}
 
 
 def _about_logit(
