@@ -15,7 +15,7 @@ from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.given import Given, read_given
 from scipy_mwd._pair.model_options import paper_estimator
-from scipy_mwd._pair.stored import model_from_dict
+from scipy_mwd._pair.stored import model_from_dict, was_paired
 from scipy_mwd._results import storage
 
 
@@ -182,7 +182,8 @@ class clayton_mwd(stress_strength):
         >>> clayton_mwd.from_dict(stored).theta
         2.0
         """
-        pair = model_from_dict(storage.select_fit(stored, method))
+        fit = storage.select_fit(stored, method)
+        pair = model_from_dict(fit)
         are_ours = all(
             isinstance(m, Margin) and m.link == WEIBULL for m in pair.margins
         )
@@ -191,4 +192,4 @@ class clayton_mwd(stress_strength):
                 "The stored model has another copula or margin than clayton_mwd's. Use "
                 "stress_strength.from_dict."
             )
-        return cls._of(pair)
+        return cls._of(pair, was_paired=was_paired(fit, stored))

@@ -30,7 +30,7 @@ from scipy_mwd._pair.model_options import (
     with_given,
     with_roles,
 )
-from scipy_mwd._pair.stored import model_from_dict, model_to_dict
+from scipy_mwd._pair.stored import model_from_dict, model_to_dict, was_paired
 from scipy_mwd._results import storage
 from scipy_mwd._results.display import Block, Plottable
 from scipy_mwd._results.intervals import finite_or_none
@@ -278,9 +278,8 @@ class stress_strength(Plottable, FittedPair):
         >>> stress_strength.from_dict(pair.to_dict()).copula
         gumbel(theta=2.0)
         """
-        return cls._of(
-            model_from_dict(storage.select_fit(stored, method, answering=True))
-        )
+        fit = storage.select_fit(stored, method, answering=True)
+        return cls._of(model_from_dict(fit), was_paired=was_paired(fit, stored))
 
     def to_dict(self) -> dict[str, Any]:
         """Give the model as strict JSON data.
@@ -306,6 +305,8 @@ class stress_strength(Plottable, FittedPair):
             "R": self.reliability(),
             "failure_probability": self.failure_probability(),
         }
+        if self._fit is not None or self._was_paired is not None:
+            data["paired"] = self._is_of_occasions
         if self._fit is None:
             return data
         data |= {"method": self.method, "theta_method": self.theta_method}

@@ -108,3 +108,16 @@ def model_from_dict(fit: Mapping[str, Any]) -> Pair:
     copula = by_name(fit.get("copula", paper_theta.FAMILY), storage.field(fit, "theta"))
     strength = _margin_from_dict(fit, "strength", "1")
     return Pair(strength, _margin_from_dict(fit, "stress", "2"), batch_of(copula))
+
+
+def was_paired(fit: Mapping[str, Any], report: Mapping[str, Any]) -> bool | None:
+    """Tell whether a stored fit was to pairs; None for a model that was made by hand.
+
+    Before version 0.6 a fit did not say. Its report did; and failing that, only a fit to
+    pairs has an estimated copula.
+    """
+    if isinstance(paired := fit.get("paired"), bool):
+        return paired
+    if isinstance(data := report.get("data"), Mapping) and "kind" in data:
+        return data["kind"] in ("pairs", "censored pairs")
+    return fit.get("copula") != "independence" if "method" in fit else None

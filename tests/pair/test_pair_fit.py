@@ -1,6 +1,7 @@
 """`clayton_mwd.fit`."""
 
 import pickle
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,7 +9,15 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from support import CLOSE_PAIR, METHODS, D, run_python
 
-from scipy_mwd import DependenceWarning, analyze, clayton, clayton_mwd, datasets, mwd
+from scipy_mwd import (
+    DependenceWarning,
+    analyze,
+    clayton,
+    clayton_mwd,
+    datasets,
+    mwd,
+    stress_strength,
+)
 from scipy_mwd._formulas import ranks
 
 X, Y = datasets.ocmulgee()
@@ -218,3 +227,34 @@ def test_long_rows_are_ranked_exactly(kind):
     assert_allclose(found.tau, stats.kendalltau(x, y).statistic, rtol=1e-12)
     below = (x <= x[:300, None]) & (y <= y[:300, None])
     assert (found.counts[0, :300] == below.sum(axis=1)).all()
+
+
+def test_rows_stay_occasions_when_theta_is_zero():
+    data = stress_strength((0.25, 2, 0), (1, 2, 0)).rvs(100, random_state=0)
+    fit = clayton_mwd.fit(data)
+    expected, stored = fit.reliability() ** 20, fit.to_dict()
+    assert (fit.theta, round(expected, 3)) == (0, 0.006)
+    # Version 0.5 did not store this key.
+    older = {key: value for key, value in stored.items() if key != "paired"}
+    for kind, each in product((clayton_mwd, stress_strength), (stored, older)):
+        assert_allclose(kind.from_dict(each).reliability(applications=20), expected)
+    ci = fit.bootstrap_ci(20, statistic=lambda p: p.reliability(applications=20), rng=1)
+    assert_allclose(ci.estimate["statistic"], expected)
+    replicates = ci.bootstrap_distribution
+    assert_allclose(replicates["statistic"], replicates["R"] ** 20, rtol=1e-5)
+
+
+def test_draws_that_no_fit_would_take():
+    pair = clayton_mwd((0.07, 1.7, 5.7), (0.1, 0, 7), 1.1)
+    with pytest.raises(ValueError, match=r"b = 0 draws such.*rvs\(positive=True\)"):
+        clayton_mwd.fit(pair.rvs(95, random_state=1))
+    assert clayton_mwd.fit(pair.rvs(95, random_state=1, positive=True)).n == 95
+    for model in pair, pair.stress:
+        plain, kept = (
+            model.rvs(95, 1, positive=p).reshape(95, -1) for p in (False, True)
+        )
+        rows = (plain > 0).all(axis=1)
+        assert 0 < rows.sum() < 95 and (plain[rows] == kept[rows]).all()
+    for model in clayton_mwd((900, 0, 1), (1, 1, 0), 1), mwd(900, 0, 1):
+        with pytest.raises(ValueError, match="zero"):
+            model.rvs(5, positive=True)
