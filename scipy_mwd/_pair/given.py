@@ -52,6 +52,20 @@ def _what_is(margin: Any) -> str:
     return "a discrete distribution" if hasattr(margin, "pmf") else repr(margin)
 
 
+def _recipe(role: str, margin: Any) -> str:
+    """Say how to use a family that was passed without its parameters."""
+    if not isinstance(margin, stats.rv_continuous):
+        return ""
+    if link_of(margin):
+        return f" To fit that family, give its name: {role}={margin.name!r}."
+    return (
+        " Only our own families are fitted here. Fit it with SciPy, and pass the result as "
+        f"known: {role}=family(*family.fit(values)). Limits then ignore its error, so take "
+        'them from scipy.stats.bootstrap, as "Margins from any SciPy family" in '
+        "docs/interface.md shows."
+    )
+
+
 def read_given(role: str, margin: Any) -> Given:
     if isinstance(margin, Real) and not isinstance(margin, bool):
         return Law.around(options.positive(f"A constant {role}", margin))
@@ -69,7 +83,9 @@ def read_given(role: str, margin: Any) -> Given:
         return _law(role, margin)
     values = list(margin) if np.iterable(margin) else []
     if len(values) not in (3, 5):
-        raise ValueError(f"{role} must be {_ALLOWED}, not {_what_is(margin)}.")
+        raise ValueError(
+            f"{role} must be {_ALLOWED}, not {_what_is(margin)}.{_recipe(role, margin)}"
+        )
     return shapes.checked(role, *values)
 
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from support import ROOT, STRENGTH, reference
 
-from scipy_mwd import copulas, datasets, stress_strength
+from scipy_mwd import copulas, datasets, mwd, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.stored import model_to_dict
 
@@ -151,3 +151,27 @@ def test_a_stored_law_ignores_the_readers_own_setting(monkeypatch):
     stored, median = stored_model(law), law.median()
     monkeypatch.setattr(stats.levy_stable, "parameterization", "S0")
     assert stress_strength.from_dict(stored).stress.median() == median
+
+
+@pytest.mark.parametrize("applications", [1, 1000])
+@pytest.mark.parametrize("mean", [10, 1e6, 1e12])
+def test_a_constant_has_no_width(mean, applications):
+    pair = stress_strength(stats.norm(mean, 1), mean - 3)
+    for model in pair, stress_strength.from_dict(pair.to_dict()):
+        found = model.failure_probability(applications=applications)
+        assert_allclose(found, 0.001349898, rtol=1e-6)
+
+
+def test_a_narrow_law_is_no_constant():
+    load = stats.uniform(1e6, 0.01)
+    pair = stress_strength(1e6 + 0.0075, load)
+    assert_allclose(pair.reliability(applications=3), 0.75**3, rtol=1e-6)
+
+
+def test_a_family_without_parameters_is_sent_to_the_recipe():
+    with pytest.raises(
+        ValueError, match=r"family\.fit.*stats\.bootstrap.*any SciPy family"
+    ):
+        stress_strength.fit([1, 2, 4], [2, 3, 5], strength=stats.gamma)
+    with pytest.raises(ValueError, match="stress='mwd'"):
+        stress_strength.fit([1, 2, 4], [2, 3, 5], stress=mwd)
