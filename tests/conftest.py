@@ -26,8 +26,7 @@ settings.load_profile("quick")
 
 
 def pytest_collection_finish():
-    # Else every full collection of garbage walks through all of pandas, Dask and the rest.
-    gc.freeze()
+    # Each full collection of garbage walks through all of pandas, Dask and the rest.
     gc.set_threshold(20_000)
 
 
