@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import cycle
+from itertools import chain, cycle, islice
 from typing import Any
 
 import numpy as np
@@ -331,7 +331,9 @@ def pair_findings(
     if x and y and not any(summaries):
         yield from same_columns(x, y)
     if data.is_paired:
-        yield from repeated_rows(records.present[0])
+        # A block may have been pasted in one column alone.
+        blocks = (repeated_rows(part) for part in (*records.present, x, y) if part)
+        yield from islice(chain.from_iterable(blocks), 1)
         yield from _not_pairs(records.present[0])
         yield from serial_correlation(records.present[0])
     yield from _scale_mismatch(records, spec.models)

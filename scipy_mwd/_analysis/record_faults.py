@@ -6,6 +6,7 @@ in docs/checking-data.md.
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -26,6 +27,10 @@ SUSPECT_CODES = {
 }
 # At most this many values at each end can be slips, parted from the rest by this factor.
 _MOST_SLIPS, _SLIP_FACTOR = 3, 4.0
+# A sample is long-tailed if its middle 90% spans more than this in logs.
+_LONG_TAILED = 2.0
+# Many slips are recognised only beside this many distinct values.
+_FEWEST_BESIDE = 6
 # The few first failures of a censored sample may lie far apart.
 _FEWEST_FAILURES = 10
 # Beside 999, 99.99 and the like, loggers write these for a missing value: the largest
@@ -36,7 +41,7 @@ _NINES = re.compile(r"99+(\.9+)?|9\.99+")
 _BY_CHANCE = 1e-3
 # Two sorted batches often share a run of values, so that needs this much more evidence.
 _IF_SORTED = 3
-_SHORTEST_BLOCK, _MOST_OFFSETS = 3, 5
+_SHORTEST_BLOCK, _LONGEST_CYCLE, _MOST_OFFSETS = 3, 12, 5
 
 
 def _middle_span(values: Array) -> float:
@@ -44,33 +49,51 @@ def _middle_span(values: Array) -> float:
 
 
 def _slips(values: Array) -> Array:
-    """Mark the end values that a gap parts from the rest, if in logs that gap is wider than
-    the middle 90% of the sample."""
-    logs = np.sort(np.log(values))
-    least_gap = max(np.log(_SLIP_FACTOR), _middle_span(logs))
-    is_slip = np.zeros(len(values), dtype=bool)
-    for k in range(1, min(_MOST_SLIPS, (len(values) - 1) // 2) + 1):
-        if logs[k] - logs[k - 1] > least_gap:
-            is_slip |= np.log(values) < logs[k]
-        if logs[-k] - logs[-k - 1] > least_gap:
-            is_slip |= np.log(values) > logs[-k - 1]
+    """Mark the values that a wide gap in logs parts from the rest.
+
+    Up to three at an end need a gap wider than the middle 90% of the sample. More need one
+    that is twice as wide as both parts together.
+    """
+    logs, n = np.sort(np.log(values)), len(values)
+    gaps, span = np.diff(logs), _middle_span(logs)
+    is_slip = np.zeros(n, dtype=bool)
+    for below in np.flatnonzero(gaps > np.log(_SLIP_FACTOR)) + 1:
+        low, high = logs[:below], logs[below:]
+        gap, (fewer, more) = gaps[below - 1], sorted((low, high), key=len)
+        # Early failures lie far apart in logs, so a low value is a slip only in narrow data.
+        if fewer is low and _middle_span(high) > _LONG_TAILED:
+            continue
+        both_parts = _middle_span(low) + _middle_span(high)
+        is_apart = len(np.unique(more)) >= _FEWEST_BESIDE and gap > 2 * both_parts
+        if (len(fewer) <= _MOST_SLIPS and gap > span) or is_apart:
+            is_slip |= np.isin(np.log(values), fewer)
     return is_slip
 
 
+def _is_code(value: float) -> bool:
+    is_nines = any(_NINES.fullmatch(f"{value:.{digits}g}") for digits in (7, 15))
+    return is_nines or bool(np.isclose(value, _FILL_VALUES, rtol=1e-7).any())
+
+
 def _missing_codes(values: Array) -> Array:
-    """Mark a value such as 9999, if it lies far above the rest or is by far the commonest."""
+    """Mark values such as 9999 that lie far above the rest, or are by far the commonest."""
     distinct, counts = np.unique(values, return_counts=True)
-    is_code = np.zeros(len(values), dtype=bool)
     if len(distinct) < 3:
-        return is_code
-    apart = distinct[-1] - distinct[-2] > _middle_span(values[values < distinct[-1]])
-    is_common = counts.max() > 2 * np.sort(counts)[-2]
-    for value in distinct[[-1] * bool(apart) + [counts.argmax()] * bool(is_common)]:
-        if _NINES.fullmatch(f"{value:.7g}") or _NINES.fullmatch(f"{value:.15g}"):
-            is_code |= (values == value) & (value == distinct[-1] or value >= 999)
-        elif np.isclose(value, _FILL_VALUES, rtol=1e-7).any():
-            is_code |= values == value
-    return is_code
+        return np.zeros(len(values), dtype=bool)
+    codes = list(takewhile(_is_code, distinct[:1:-1]))
+    while codes:
+        rest = values[values < codes[-1]]
+        if codes[-1] - rest.max() > _middle_span(rest):
+            break
+        codes.pop()
+    commonest = distinct[counts.argmax()]
+    if (
+        counts.max() > 2 * np.sort(counts)[-2]
+        and commonest >= 999
+        and _is_code(commonest)
+    ):
+        codes.append(commonest)
+    return np.isin(values, codes)
 
 
 @quiet
@@ -90,7 +113,7 @@ def faulty_values(column: Columns) -> Iterator[Finding]:
         yield warning(
             "missing-code",
             f"{name} has what looks like a code for a missing value: {places(is_code)}. "
-            "It was taken as a measurement. If it is none, leave it out.",
+            "It was taken as a measurement. If it is such a code, leave that row out.",
             rows[is_code],
             caution=f"{name} has what looks like a code for a missing value",
         )
@@ -145,6 +168,8 @@ def repeated_rows(columns: Columns) -> Iterator[Finding]:
         starts, ends = np.flatnonzero(np.diff(is_same)).reshape(-1, 2).T + offset
         is_sorted = (rises[:, ends - 1] == rises[:, starts]).any(axis=0)
         found = (totals[ends] - totals[starts]) / np.where(is_sorted, _IF_SORTED, 1)
+        # A short cycle that comes again and again is a programme of loads.
+        found *= (offset > _LONGEST_CYCLE) | (ends - starts < 2 * offset)
         if found.max(initial=0) > needed:
             rows, k = np.flatnonzero(columns.kept), found.argmax()
             place, again = columns.labels.place, rows[starts[k] : ends[k]]
@@ -166,10 +191,12 @@ def same_columns(x: Columns, y: Columns) -> Iterator[Finding]:
     if len(first) != len(second) or len(np.unique(first)) < 3:
         return
     ratios = first / second
-    if np.ptp(ratios) < 1e-9 * np.abs(ratios).max():
+    # A copy in other units has been rounded, so its ratios vary a little.
+    slack = 0.01 * np.ptp(first) / np.abs(first).max() if len(first) > 5 else 1e-9
+    if np.ptp(ratios) < slack * np.abs(ratios).min():
         how = "the same"
-        if abs(ratios[0] - 1) > 1e-9:
-            how += f" but for a factor of {ratios[0]:.6g}"
+        if abs((factor := np.median(ratios)) - 1) > 1e-6:
+            how += f" but for a factor of {factor:.4g}"
         yield warning(
             "same-columns",
             f"The columns {x.labels.names[0]} and {y.labels.names[0]} are {how}. Check "

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from scipy_mwd import analyze, datasets, validate
+from scipy_mwd import analyze, datasets, mwd, validate
 from scipy_mwd._analysis.record_faults import faulty_values, repeated_rows
 from scipy_mwd._input.reading import read_margin
 
@@ -93,3 +93,30 @@ def test_rows_that_come_twice_are_a_caution_beside_the_answer():
     x, y = np.tile([X, Y], 2)
     report = analyze(x, y, paired=False, n_resamples=0)
     assert any("comes twice" in caution for caution in report.cautions)
+
+
+@pytest.mark.parametrize(("n", "count"), [(10, 2), (20, 2), (30, 3), (50, 4), (50, 20)])
+@pytest.mark.parametrize("factor", [0.1, 10])
+def test_many_slips(n, count, factor):
+    assert found(X[:n] * np.where(np.arange(n) < count, factor, 1)) == {
+        "slip": tuple(range(count))
+    }
+
+
+def test_two_codes():
+    assert found(np.r_[X, 999, 9999]) == {"missing-code": (50, 51)}
+
+
+def test_early_failures_and_a_cycle_of_loads_are_no_fault():
+    lives = mwd(0.0624, 0.355, 0.0233).rvs((60, 50), random_state=1)
+    assert sum(bool(found(x)) for x in lives) <= 1
+    assert found(np.tile([100, 120, 140, 160, 180], 12)) == {}
+
+
+def test_a_rounded_copy_and_a_block_in_one_column():
+    assert [f.code for f in validate(X, (X / 6.895).round(2)).suspect] == [
+        "same-columns"
+    ]
+    assert [f.code for f in validate(np.r_[X[:35], X[:15]], Y).suspect] == [
+        "repeated-rows"
+    ]
