@@ -22,10 +22,11 @@ _BEST_TRIALS = 2
 # Two searches have found the same optimum if their log-likelihoods are this near.
 _AGREES = 1e-3
 _MOST_RESTARTS = 8
-# A standardised value this near an end of the support is taken to lie on it.
-_AT_END = 1e-5
-# A value is at a pole if the log-density falls by the second within the first, both ways.
-_BESIDE, _SPIKE = 1e-3, 0.03
+# These two distances are shares of the sample's spread. A value lies on an end of the
+# support if it is within the first. The second is how far to look on each side of a value.
+_AT_END, _BESIDE = 1e-5, 1e-3
+# The density has a spike at a value if its log is higher there than on both sides by this.
+_SPIKE = 0.03
 # Standardised values keep this many bits, so that other units give just the same search.
 _BITS = 36
 
@@ -151,16 +152,24 @@ def _search(family: stats.rv_continuous, sample: Sample, start: Start) -> ScipyF
     return ScipyFit(law, loglik)
 
 
+def _spread(values: Array) -> Array:
+    """Give the scale on which the density changes. It is smaller for a value near 0."""
+    return np.asarray(
+        np.minimum(np.abs(values), min(values.std() if values.size else 1, 1) or 1)
+    )
+
+
 def reaches_an_end(law: Law, sample: Sample) -> bool:
     """Tell whether a fit has moved an end of its support onto a value."""
     ends = law.support()[law.support() != 0]
-    return bool((np.abs(sample.values[sample.exact()][:, None] - ends) < _AT_END).any())
+    values = sample.values[sample.exact()]
+    return bool((np.abs(values - ends[:, None]) < _AT_END * _spread(values)).any())
 
 
 def _is_at_a_pole(law: Law, sample: Sample) -> bool:
     """Tell whether the density at some value is well above that just beside it."""
     values = sample.values[sample.exact()]
-    beside = law.logpdf(values + _BESIDE * np.minimum(np.abs(values), 1) * [[-1], [1]])
+    beside = law.logpdf(values + _BESIDE * _spread(values) * [[-1], [1]])
     return bool((law.logpdf(values) - np.fmax(*beside) > _SPIKE).any())
 
 

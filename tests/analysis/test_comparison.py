@@ -213,3 +213,13 @@ def test_a_value_at_the_end_of_the_support(unit):
     assert (row.ad, row.pvalue) == (np.inf, None)
     assert max(map(len, str(table).splitlines())) < 100
     assert_allclose(stats.uniform(**row.parameters).logpdf(unit * X).sum(), row.loglik)
+
+
+@pytest.mark.parametrize("spread", [0.05, 1e-4])
+def test_a_narrow_density_is_no_spike(spread):
+    x = stats.norm(25, spread).rvs(60, random_state=0)
+    families = ["lognormal", stats.lognorm, "weibull", stats.weibull_min, stats.gamma]
+    rows = by_name(compare(x, families, n_resamples=0))
+    for ours, scipys in ("lognormal", "lognorm"), ("weibull", "weibull_min"):
+        assert_allclose(rows[scipys].loglik, rows[ours].loglik, atol=0.01)
+    assert rows["gamma"].reason is None

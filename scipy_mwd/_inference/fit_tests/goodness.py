@@ -35,7 +35,7 @@ from scipy_mwd._formulas.ranks import (
 from scipy_mwd._inference.new_samples.observing import censored_like
 
 MARGIN_TESTS = ("ad", "cvm", "ks")
-# It stands for an infinite term, so that a new sample with one still counts.
+# Infinite terms are capped at this, since a new sample with an infinite statistic is dropped.
 _LARGEST = 1e260
 
 
