@@ -132,7 +132,7 @@ class Margin(NamedTuple):
 
     def weighted_values(self):
         """Give values and weights whose sums are expectations."""
-        logits, weights = panels(np.r_[-60:-8:0.5, -8:8:0.1, 8:100:0.5], 6)
+        logits, weights = panels(np.r_[-60:-8:0.5, -8:8:0.1, 8:100:0.5, 100:200:2], 6)
         return self.quantile(logits), weights * special.expit(logits) * special.expit(
             -logits
         )

@@ -83,7 +83,7 @@ def test_moments(margin):
         weights @ np.arctan(x / middle),
         atol=1e-6,
     )
-    if (x > 0).all() or not margin.b:
+    if x.min() > 1e-300 or not margin.b:
         assert_allclose(
             dist.entropy(), -weights @ margin.logpdf(x), rtol=1e-6, atol=1e-6
         )
@@ -154,7 +154,7 @@ def test_what_an_estimate_says_of_itself(case):
         estimate.probability_below_zero, margin.cdf(np.array(-loc / scale)), rtol=1e-6
     )
     if (lowest := estimate.hazard_minimum) is not None:
-        around = (lowest - loc) / scale * np.array([1, 0.97, 1.03])
+        around = (lowest - loc) / scale * np.array([1, 0.999, 1.001])
         assert np.argmin(margin.logpdf(around) - margin.logsf(around)) == 0
 
 

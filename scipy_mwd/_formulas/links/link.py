@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
 from scipy_mwd._batch import Array, quiet
@@ -174,5 +175,21 @@ class Link(ABC):
     ) -> tuple[float, Array]:
         """Give the sign of the hazard's first trend, and where it turns, among these points."""
         rising = np.sign(np.diff(self.log_hazard(eta) + np.log(b / x + lam)).round(12))
-        x, rising = x[1:][rising != 0], rising[rising != 0]
-        return (rising[0] if rising.size else 0.0), x[:-1][rising[1:] != rising[:-1]]
+        (steps,) = np.nonzero(rising)
+        is_turn = np.diff(rising[steps]) != 0
+
+        def turn(before: int, after: int) -> float:
+            """Where b is small the points are far apart, so search between them."""
+            start = x[before]
+
+            def falling(z: float) -> float:
+                rise = lam * (z - start) + (b * np.log(z / start) if b else 0.0)
+                value = self.log_hazard(eta[[before]] + rise)[0] + np.log(b / z + lam)
+                return float(-rising[before] * value)
+
+            ends = start, x[after + 1]
+            tolerance = {"xatol": 1e-6 * (ends[1] - ends[0])}
+            return float(minimize_scalar(falling, bounds=ends, options=tolerance).x)
+
+        turns = list(map(turn, steps[:-1][is_turn], steps[1:][is_turn]))
+        return (rising[steps[0]] if steps.size else 0.0), np.array(turns)
