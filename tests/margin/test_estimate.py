@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from lifelines import WeibullFitter
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.stats import CensoredData
@@ -83,7 +82,9 @@ def test_a_variance_beyond_the_floats_is_refused():
 
 def test_b10_interval_agrees_with_lifelines():
     x = datasets.aarset()
-    peer = WeibullFitter().fit(np.minimum(x, 70), x <= 70)
+    peer = (
+        pytest.importorskip("lifelines").WeibullFitter().fit(np.minimum(x, 70), x <= 70)
+    )
     scale, shape, level = peer.lambda_, peer.rho_, np.log(-np.log(0.9))
     gradient = np.array([1 / scale, -level / shape**2])
     reach = 1.959964 * np.sqrt(gradient @ peer.variance_matrix_.to_numpy() @ gradient)

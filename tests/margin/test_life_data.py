@@ -5,7 +5,6 @@ import pytest
 from bound_sweep import check_lives, check_strength, sample
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lifelines import KaplanMeierFitter, WeibullFitter
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from scipy.stats import CensoredData, FitError
@@ -62,7 +61,11 @@ def test_reference_fits_and_limits(name):
 def test_lifelines_agrees(late):
     x, counts = HOME["exit"], 1 + np.arange(len(HOME)) % 4
     entry = HOME["entry"] if late else None
-    theirs = WeibullFitter().fit(x, HOME["died"], weights=counts, entry=entry)
+    theirs = (
+        pytest.importorskip("lifelines")
+        .WeibullFitter()
+        .fit(x, HOME["died"], weights=counts, entry=entry)
+    )
     ours = mwd.estimate(
         x, censored=HOME["died"] == 0, counts=counts, entry=entry, flam=0
     )
@@ -88,7 +91,10 @@ def test_late_entry_on_probability_paper():
         Sample.of(x[None], died[None] == 0, None, None, entry[None])
     )
     theirs = (
-        KaplanMeierFitter().fit(x, died, entry=entry).survival_function_at_times(times)
+        pytest.importorskip("lifelines")
+        .KaplanMeierFitter()
+        .fit(x, died, entry=entry)
+        .survival_function_at_times(times)
     )
     assert_allclose(1 - levels, theirs)
     assert estimate(CHANNING).plot().axes[1].has_data()

@@ -4,7 +4,6 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from lifelines import WeibullFitter
 from numpy.testing import assert_allclose
 from oracles import loss_at, multistart_loss
 from scipy import optimize, stats
@@ -248,7 +247,11 @@ def test_censored_weibull_agrees_with_scipy_and_lifelines(kind):
     a, b, *_ = estimate.params
     scipys = stats.weibull_min.fit(data, floc=0)
     with np.errstate(all="ignore"):
-        peer = WeibullFitter().fit_interval_censoring(np.maximum(low, 1e-12), high)
+        peer = (
+            pytest.importorskip("lifelines")
+            .WeibullFitter()
+            .fit_interval_censoring(np.maximum(low, 1e-12), high)
+        )
     assert_allclose([b, a ** (-1 / b)], scipys[::2], rtol=1e-4)
     assert_allclose([b, a ** (-1 / b)], [peer.rho_, peer.lambda_], rtol=1e-3)
     scipys_loglik = -stats.weibull_min._penalized_nnlf(scipys, data)
