@@ -161,7 +161,7 @@ def _value_errors(
                 "Correct the negative value, or measure from a true zero."
                 + advice(
                     in_python=" If these data were simulated: a margin with b = 0 draws such "
-                    "values, and rvs(positive=True) does not.",
+                    "values. A pair's or a frozen margin's rvs(positive=True) does not.",
                     as_command="",
                 )
             )

@@ -259,8 +259,8 @@ class MarginEstimate(Plottable, InformationCriteria):
         quantiles, times
             As in `asymptotic_ci`. Without either, or `shapes`, it gives the B10 life.
         shapes : bool
-            Give limits for "a", "b", "lam" and "log_a", from the whole sample. Unlike the
-            asymptotic ones, they hold where b or lam is near 0.
+            Give limits for "a", "b", "lam" and "log_a", from the whole sample. Prefer them
+            to the asymptotic ones where b or lam is near 0.
         tails : bool
             Fit only the values nearest to each quantile or age, and censor the others.
         confidence_level, alternative, n_resamples, groups, block_size, rng, workers, progress

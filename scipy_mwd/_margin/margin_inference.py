@@ -60,7 +60,7 @@ class MarginInference(Inference):
         )
 
     def or_b10(self) -> "MarginInference":
-        """Likelihood limits need something to be of; with nothing, take the B10 life."""
+        """If no quantile, time or shape was asked for, ask for the B10 life."""
         is_asked = self.probabilities or self.times or self.shapes
         return self if is_asked else replace(self, probabilities=[0.1])
 

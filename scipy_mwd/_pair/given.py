@@ -62,7 +62,7 @@ def _recipe(role: str, margin: Any) -> str:
         " Only our own families are fitted here. Fit it with SciPy, and pass the result as "
         f"known: {role}=family(*family.fit(values)). Limits then ignore its error, so take "
         'them from scipy.stats.bootstrap, as "Margins from any SciPy family" in '
-        "docs/interface.md shows."
+        "the manual shows."
     )
 
 

@@ -187,7 +187,8 @@ class JointDistribution(Bivariate):
         random_state : int or numpy.random.Generator, optional
         positive : bool
             Draw again any pair with a value at or below 0, which no fit would take. A
-            margin with b = 0 has such values, since it covers the whole line.
+            margin with b = 0 has such values, since it covers the whole line. The draws are
+            then from the model cut off at 0, whose fitted shapes differ if much is cut off.
 
         Returns
         -------

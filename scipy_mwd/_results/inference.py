@@ -14,7 +14,7 @@ from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.pair_data import Paired, has_intervals, samples_of
 from scipy_mwd._estimation.samples import SMALLEST, Sample
-from scipy_mwd._formulas.pair import Model
+from scipy_mwd._formulas.pair import Model, chance_below_zero
 from scipy_mwd._inference.covariance import Errors
 from scipy_mwd._inference.fit_tests.goodness import Null, statistics
 from scipy_mwd._inference.jobs import Run
@@ -33,6 +33,8 @@ from scipy_mwd._wording import advice, setting
 _BOUNDED_SHAPES = {"b", "lam", "b1", "lam1", "b2", "lam2"}
 # A shape within this many standard errors of 0 is near its bound.
 _NEAR_BOUND = 3.0
+# The bias from leaving out a share p of n draws shows once p·√n passes this.
+_MUCH_BELOW_ZERO = 0.2
 
 
 def _report_failures(values: Array, run: Run) -> None:
@@ -52,7 +54,7 @@ def _report_failures(values: Array, run: Run) -> None:
 
 def _near_bounds(ci: Intervals) -> Iterator[str]:
     """Warn of the intervals for shapes that ignore the bounds b ≥ 0 and λ ≥ 0."""
-    if ci.method not in ("asymptotic", "basic"):
+    if ci.method == "published":
         return
     near = [
         str(name)
@@ -60,14 +62,23 @@ def _near_bounds(ci: Intervals) -> Iterator[str]:
         if name in _BOUNDED_SHAPES and ci.estimate[name] < _NEAR_BOUND * error
     ]
     if near:
-        verb, whose = (
-            ("is", "its margin's") if len(near) == 1 else ("are", "their margins'")
-        )
         yield (
-            f"{' and '.join([', '.join(near[:-1]), near[-1]] if near[1:] else near)} "
-            f"{verb} near the bound of 0, so these limits of {whose} shapes are "
-            "unreliable. Use the profile likelihood's: likelihood_ci(shapes=True)"
+            f"The limits of the shapes are unreliable, since {' and '.join(near)} "
+            f"{'are' if near[1:] else 'is'} within three standard errors of the bound 0. "
+            "Use the profile likelihood's: likelihood_ci(shapes=True)"
             + advice(in_python=".", as_command=", in Python.")
+        )
+
+
+def _cut_off_draws(model: Model, spec: Specification, n: int) -> Iterator[str]:
+    """Warn where drawing only positive values changes the model that they are drawn from."""
+    both = zip(model.margins, spec.models.given, strict=True)
+    below = max((chance_below_zero(m) for m, given in both if not given), default=0.0)
+    if below * n**0.5 > _MUCH_BELOW_ZERO:
+        yield (
+            f"the fit has probability {below:.2g} below zero, where no data can lie, so "
+            "samples drawn from it give biased limits (consider "
+            f"{setting('resampling', 'pairs')})"
         )
 
 
@@ -180,12 +191,17 @@ class Inference(ABC):
         found, run = search_limits(analysis, analysis.level)
         ci = likelihood_intervals(analysis, found, analysis.level, run)
         method = self.spec.estimator.method
+        notes = []
         if method != "joint" and (method != "mle" or self.is_paired):
-            note = (
-                f"The estimate is that of the likelihood, not of the fit by {method}."
+            which = "estimate of R" if method == "mle" else "estimate"
+            notes.append(
+                f"The {which} is that of the likelihood, not of the fit by {method}."
             )
-            ci = replace(ci, notes=(*ci.notes, note))
-        return self.with_notes(ci)
+        elif self.is_paired and any(analysis.shapes_of):
+            notes.append(
+                "The shapes are those of each margin fitted alone, not of the joint fit."
+            )
+        return self.with_notes(replace(ci, notes=(*ci.notes, *notes)))
 
     def plan(self, dataset: Dataset, resampling: str | None) -> ResamplingPlan:
         """Choose what a bootstrap draws. Groups and blocks override `resampling`."""
@@ -243,6 +259,9 @@ class Inference(ABC):
             n_resamples=run.n_resamples,
             n_failed=run.n_resamples - len(found.values),
         )
+        if plan.name == "parametric":
+            cautions = _cut_off_draws(self.model, self.spec, plan.scheme.n)
+            ci = replace(ci, cautions=tuple(cautions))
         return self.with_notes(ci)
 
 

@@ -18,7 +18,7 @@ from scipy_mwd import (
 # The paper's fit to the dams.
 DAMS = clayton_mwd((0.9858, 2.6611, 2.1128), (0.02428, 0.4591, 6.3306), 0.5055)
 X, Y = DAMS.rvs(95, random_state=1).T
-ADVICE = "unreliable. Use the profile likelihood's: likelihood_ci(shapes=True)"
+ADVICE = "bound 0. Use the profile likelihood's: likelihood_ci(shapes=True)"
 
 
 def test_the_dams_have_one_interval_for_b2(dams):
@@ -77,7 +77,8 @@ def test_a_normals_shapes_have_their_exact_limits(n):
 def test_limits_near_a_bound_say_that_they_are_unreliable():
     for fit in mwd.estimate(Y), clayton_mwd.fit(X, Y):
         assert ADVICE in flat(fit.asymptotic_ci())
-        assert ADVICE in flat(fit.bootstrap_ci(50, method="basic", rng=1))
+        for method in "basic", "percentile":
+            assert ADVICE in flat(fit.bootstrap_ci(50, method=method, rng=1))
     far = mwd.estimate(datasets.aarset().repeat(4)), mwd.estimate(Y, flam=0)
     for fit in *far, clayton_mwd.fit(CLOSE_PAIR.rvs(4000, random_state=1)):
         assert fit.asymptotic_ci().notes == ()
@@ -89,3 +90,19 @@ def test_an_a_beyond_the_floats_is_shown_as_its_log():
         ci = mwd.estimate(values, flam=0).likelihood_ci(shapes=True)
         assert "log a" in str(ci) and "a" not in ci.estimate
         assert ci["a"].low < ci["a"].high
+
+
+@pytest.mark.parametrize("held", [{"flam": 0}, {"fb": 0.5}, {"fa": 0.06}])
+def test_held_shapes_with_groups(held):
+    estimate = mwd.estimate(datasets.aarset(), **held)
+    ci = estimate.likelihood_ci(n_resamples=30, shapes=True, groups=np.arange(50) % 10)
+    ((name, value),) = held.items()
+    assert_allclose(ci[name[1:]], value)
+
+
+def test_a_bootstrap_that_cuts_off_its_draws_has_a_caution():
+    estimate = mwd.estimate(datasets.aarset(), fb=0)
+    assert "0.099 below zero" in flat(estimate.bootstrap_ci(20, rng=1))
+    ci = estimate.bootstrap_ci(200, resampling="pairs", rng=1)
+    assert ci.cautions == () and ci["a"].low < estimate.params.a < ci["a"].high
+    assert mwd.estimate(datasets.aarset()).bootstrap_ci(20, rng=1).cautions == ()

@@ -319,7 +319,9 @@ def calibrate(
     likelihood: ProfileLikelihood, levels: dict[int, float], run: Run
 ) -> Calibration:
     """`levels` are by the direction of the search, in the standard order of the data."""
-    if not run.n_resamples:
+    estimand = likelihood.target.estimand
+    is_held = isinstance(estimand, Shape) and not estimand.unit
+    if is_held or not run.n_resamples:
         return uncalibrated(levels)
     is_parametric = likelihood.dataset.resampling == "parametric"
     if is_parametric and any(likelihood.dataset.tails):
@@ -327,9 +329,10 @@ def calibrate(
     if run.seed is None:
         run = run._replace(seed=likelihood.ordered.seed())
     found = (by_simulation if is_parametric else by_resampling)(likelihood, levels, run)
-    if isinstance(likelihood.target.estimand, Shape):
+    if isinstance(estimand, Shape):
         # Near a shape's bound the roots are cut off on one side. Their sd is then small,
         # though the other side's tail is as long as ever.
         for direction, least in uncalibrated(levels).cutoffs.items():
-            found.cutoffs[direction] = max(found.cutoffs[direction], least)
+            root, error = found.cutoffs[direction]
+            found.cutoffs[direction] = Cutoff(max(root, least.root), error)
     return found
