@@ -7,7 +7,7 @@ from profile_oracle import best_loglik
 from scipy import special, stats
 from support import case
 
-from scipy_mwd import clayton_mwd, copulas, stress_strength
+from scipy_mwd import DependenceWarning, clayton_mwd, copulas, stress_strength
 from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
 from scipy_mwd._formulas.copulas.copula import AUTO
@@ -15,6 +15,7 @@ from scipy_mwd._inference.profiles import search
 from scipy_mwd._inference.profiles.envelope import signed_roots
 from scipy_mwd._inference.profiles.estimands import LogitR
 from scipy_mwd._inference.profiles.profile_target import ProfileTarget, compress
+from scipy_mwd._warnings import ignoring
 
 FALL = special.ndtri(0.95) ** 2 / 2
 
@@ -64,3 +65,14 @@ def test_the_search_does_not_crawl(kind, tails, monkeypatch):
     ci = fit.likelihood_ci(n_resamples=20, tails=tails, alternative="greater")
     assert (ci.n_failed, ci.failed_candidates) == (0, ())
     assert 0 < ci["failure_probability"].high < 0.01 and len(steps) < 300
+
+
+def test_a_lone_parameter_on_its_bound_ends_the_search():
+    laws = {"strength": stats.weibull_min(2, scale=2), "stress": stats.weibull_min(2)}
+    data = stress_strength(**laws).rvs(100, random_state=0)
+    data[:, 1] = np.sort(data[:, 1])[np.argsort(np.argsort(np.sin(data[:, 0] * 3)))]
+    with ignoring(DependenceWarning):
+        fit = stress_strength.fit(data, copula="clayton", **laws)
+    low, high = fit.likelihood_ci(n_resamples=20)["R"]
+    assert fit.theta == 0 and high > 0.8
+    assert_allclose(low, 0.8, rtol=1e-6)

@@ -299,7 +299,10 @@ def test_profile_limits(case, name, is_upper):
             return
     root = np.sqrt(2 * max(fall_in_loglik(case, np.array(gradient), value), 0))
     assert_allclose(ci.cutoff[key][is_upper], Z)
-    if name in ("b", "lam") and limit == 0:
+    # With a held, a lone free shape may stop the limit at its bound of 0.
+    at_zero = np.dot(gradient, np.where(free, 0, margin.shapes))
+    is_stopped = free.count(True) == 1 and not free[0] and abs(at_zero - value) < 0.01
+    if is_stopped or (name in ("b", "lam") and limit == 0):
         assert root < Z + 0.02
     else:
         assert_allclose(root, Z, atol=0.02)

@@ -43,6 +43,8 @@ _LOG_WIDEST, _BISECTIONS = 20.0, 10
 # Widening alone may never bring a probability near 1/2, so it stops at this logit, about
 # 1%.
 _NEAREST = 4.0
+# The slope of a root that jumps.
+_STEEP = 1e6
 
 
 class Goal(NamedTuple):
@@ -201,7 +203,27 @@ def first_tangent(
 def walk(fits: ProfileStart, goal: Goal, precision: Precision) -> ProfilePoint:
     """Search from the free fits."""
     start, expanded = first_tangent(fits, goal, precision)
-    return walk_on(fits, start, goal, precision, expanded)
+    end = walk_on(fits, start, goal, precision, expanded)
+    is_free = fits.profile.fit.lower < fits.profile.fit.upper
+    if (rows := np.flatnonzero(~end.found & (is_free.sum(axis=1) == 1))).size:
+        stopped = _at_the_bound(take(fits, rows), take(goal, rows), precision)
+        put(end, rows[stopped.found], take(stopped, stopped.found))
+    return end
+
+
+@quiet
+def _at_the_bound(fits: ProfileStart, goal: Goal, precision: Precision) -> ProfilePoint:
+    """With one free parameter, the estimand can go no farther than that parameter's lower
+    bound. If the root has not met its goal there, it jumps to infinity."""
+    profile, direction = fits.profile, goal.direction
+    point = profile.bounds(direction)[0]
+    estimand, loss = _Expanded.at(profile, point, precision.estimand)
+    is_free = profile.fit.lower < profile.fit.upper
+    is_blocked = direction * np.sum(estimand.gradient * is_free, axis=1) < 0
+    is_short = 2 * (loss.loss - fits.loss) <= goal.root**2
+    is_short &= direction * estimand.loss <= direction * goal.value
+    slope = np.full(len(point), _STEEP)
+    return ProfilePoint(estimand.loss, goal.root, slope, point, is_blocked & is_short)
 
 
 def _solve_round(
