@@ -27,8 +27,6 @@ class Local(NamedTuple):
     frame: Frame
     point: Array
     equations: Linearization
-    # The scores' variance. For a likelihood, it is the information.
-    variance: Array
     # (batch, 3): directions about which the data say nothing.
     unidentified: Array
 
@@ -61,6 +59,13 @@ def _basis(sample: Sample, frame: Frame, point: Array, family: MarginFamily) -> 
     return basis
 
 
+def _covariance(equations: Linearization, method: str, unidentified: Array) -> Array:
+    scores, jacobian = equations
+    # For a likelihood, the scores' variance is the information.
+    variance = jacobian if METHODS[method].efficient else scores @ scores.mT
+    return sandwich(jacobian, variance, unidentified)
+
+
 def localize(
     sample: Sample, margin: Margin, method: str, family: MarginFamily
 ) -> Local:
@@ -68,14 +73,12 @@ def localize(
     point = frame.point(margin)
     frame = frame._replace(basis=_basis(sample, frame, point, family))
     equations = METHODS[method].linearize(sample, frame, point)
-    scores, jacobian = equations
-    variance = jacobian if METHODS[method].efficient else scores @ scores.mT
     unidentified = np.zeros((len(point), 3), dtype=bool)
     if family.b is None and family.lam is None:
         # Where log x is nearly linear in x over the data, b and λ are confounded.
-        of_exchange = sandwich(jacobian, variance, unidentified)[:, 2, 2]
+        of_exchange = _covariance(equations, method, unidentified)[:, 2, 2]
         unidentified[:, 2] = ~(of_exchange < _UNIDENTIFIED**2)
-    return Local(frame, point, equations, variance, unidentified)
+    return Local(frame, point, equations, unidentified)
 
 
 def sandwich(jacobian: Array, score_variance: Array, unidentified: Array) -> Array:
@@ -142,8 +145,7 @@ class MarginCovariance(NamedTuple):
         cls, sample: Sample, margin: Margin, method: str, family: MarginFamily
     ) -> "MarginCovariance":
         local = localize(sample, margin, method, family)
-        jacobian = local.equations.jacobian
-        return cls(local, sandwich(jacobian, local.variance, local.unidentified))
+        return cls(local, _covariance(local.equations, method, local.unidentified))
 
     def shape_errors(self) -> Errors:
         """Give the errors of log a, b and λ."""
