@@ -14,7 +14,7 @@ from scipy_mwd import clayton, clayton_mwd, mwd, stress_strength
 from scipy_mwd._inference.profiles import calibration
 
 PATH = ROOT / "tests" / "reference" / "results_0_1.pickle"
-VERSIONS = ["0_2", "0_3", "0_4"]
+VERSIONS = ["0_2", "0_3", "0_4", "0_5"]
 # The pickle of 0.3 holds a `stats.Normal`, with a class that SciPy 1.15 names otherwise.
 IS_OLDER_SCIPY = scipy.__version__.startswith("1.15")
 
@@ -66,7 +66,7 @@ def test_they_open_before_the_library_is_imported():
         "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))[sys.argv[2]])"
     )
     assert run_python("-c", code, PATH, "copula").stdout == "clayton(theta=2.0)\n"
-    for version in ["0_2", "0_4"] if IS_OLDER_SCIPY else VERSIONS:
+    for version in ["0_2", "0_4", "0_5"] if IS_OLDER_SCIPY else VERSIONS:
         later = f"results_{version}.pickle"
         assert (
             "R = P(" in run_python("-c", code, PATH.with_name(later), "report").stdout
@@ -91,7 +91,9 @@ def test_results_keep_their_numbers(version, name):
 
     result = pickle.loads(pickle.dumps(stored_by(version)[name]))
     now = result.summary(details=True) if "report" in name else str(result)
-    assert figures(reference(f"results_{version}")["printed"][name]) <= figures(now)
+    then = reference(f"results_{version}")["printed"][name]
+    # That was the lowest hazard on a grid. The true one is checked by the oracles.
+    assert figures(then.replace("lowest at 9.4740", "lowest at 9.4462")) <= figures(now)
 
 
 @cases(lambda version: reference(f"results_{version}")["limits"])
@@ -120,7 +122,7 @@ def test_reports_give_the_json_that_they_gave(version, name):
 
 
 @pytest.mark.parametrize(
-    ("version", "answering"), [("0_2", "model"), ("0_3", "best"), ("0_4", "best")]
+    ("version", "answering"), [("0_2", "model"), *((v, "best") for v in VERSIONS[1:])]
 )
 def test_json_rebuilds_its_models(version, answering):
     stored = reference(f"reports_{version}")
@@ -136,15 +138,19 @@ def test_json_rebuilds_its_models(version, answering):
     assert_allclose(mwd(**life["params"]).median(), life["median"])
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in reference("reports_0_4") if "report" in name]
-)
-def test_stored_reports_still_make_their_page(name):
-    report = stored_by("0_4")[name]
+@cases(lambda v: [k for k in reference(f"reports_{v}") if "report" in k and v >= "0_4"])
+def test_stored_reports_still_make_their_page(version, name):
+    report = stored_by(version)[name]
     assert str(report).split()[0] in report.to_html()
 
 
-def test_a_stored_verdict_still_makes_a_plan():
-    report = stored_by("0_4")["separate_report"]
+@pytest.mark.parametrize("version", VERSIONS[2:])
+def test_a_stored_verdict_still_makes_a_plan(version):
+    report = stored_by(version)["separate_report"]
     small, large = report.plan([(28, 50), (400, 400)], n_replicates=40)
     assert small.chance < 0.6 < large.chance
+
+
+def test_groups_that_a_stored_report_ignored_are_still_a_caution():
+    cautions = stored_by("0_5")["ungrouped_report"].cautions
+    assert "without resamples, the limits do not allow for the groups" in cautions
