@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from types import SimpleNamespace
@@ -121,8 +122,11 @@ def test_interrupt_leaves_no_process():
         finally:
             job.kill()
     assert errors.count(b"KeyboardInterrupt") == 1
+    # Python's own fork server and resource tracker end a moment after their parent.
     with pytest.raises(ProcessLookupError):
-        os.killpg(job.pid, 0)
+        for _ in range(300):
+            os.killpg(job.pid, 0)
+            time.sleep(0.1)
 
 
 def test_dask_with_a_worker_lost():
