@@ -28,7 +28,7 @@ from scipy_mwd._input import options
 from scipy_mwd._results.intervals import Intervals, from_errors, from_replicates
 from scipy_mwd._results.likelihood_result import likelihood_intervals, search_limits
 from scipy_mwd._warnings import ResamplingWarning, warn
-from scipy_mwd._wording import advice, setting
+from scipy_mwd._wording import setting
 
 _BOUNDED_SHAPES = {"b", "lam", "b1", "lam1", "b2", "lam2"}
 # A shape within this many standard errors of 0 is near its bound.
@@ -65,8 +65,7 @@ def _near_bounds(ci: Intervals) -> Iterator[str]:
         yield (
             f"The limits of the shapes are unreliable, since {' and '.join(near)} "
             f"{'are' if near[1:] else 'is'} within three standard errors of the bound 0. "
-            "Use the profile likelihood's: likelihood_ci(shapes=True)"
-            + advice(in_python=".", as_command=", in Python.")
+            "Use the profile likelihood's: likelihood_ci(shapes=True), in Python."
         )
 
 

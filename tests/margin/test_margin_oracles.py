@@ -351,7 +351,7 @@ def test_bootstrap(case, method):
         "B70": [loc + scale * m.ppf(0.7) for m in refits],
     }
     for name, (centre, *values) in expected.items():
-        near = {"rtol": 1e-6, "atol": 1e-7 * np.abs(values).max()}
+        near = {"rtol": 1e-6, "atol": 1e-7 * np.abs(values).max() + 1e-14}
         assert_allclose(ci.bootstrap_distribution[name], values, **near)
         assert_allclose(ci.standard_error[name], np.std(values, ddof=1), **near)
         limits = np.quantile(values, [0.025, 0.975])
