@@ -177,7 +177,7 @@ class Alternatives:
             # The upper bound lies above the estimate.
             is_short = question.natural(question.likelihood.estimate) < verdict.required
             found = self._found(step, analysis) if is_short else None
-            if found and outcome_of(found[1], verdict.required) == NOT_MET:
+            if found and outcome_of(*found) == NOT_MET:
                 yield doubt(
                     "default-disagrees",
                     "with no family assumed, the verdict is NOT MET",

@@ -110,22 +110,25 @@ def bound_by_counting(analysis: Analysis, level: Level) -> Intervals | None:
     # that may be short of it, counts as a failure.
     slack = SAME * np.abs(np.where(np.isfinite(worst), worst, 0))
     reached = np.where(worst == best, worst - slack, worst + slack)
-    passed = len(worst) - np.searchsorted(np.sort(reached), levels)
-    failures = np.searchsorted(np.sort(reached[best < np.inf]), levels)
+    counts = samples_of(analysis.dataset.data)[0].weights()[0].astype(np.int64)
+    order, n = np.argsort(reached), int(counts.sum())
+    short = np.searchsorted(reached[order], levels)
+    passed = n - np.r_[0, np.cumsum(counts[order])][short]
+    failures = np.r_[0, np.cumsum((counts * (best < np.inf))[order])][short]
     sides = level.by_side()
     least = least_share(passed, failures, sides.get(-1, 1.0)) ** own
     least += np.expm1(other * np.log1p(-beyond))
     if not (counted := passed[k := least.argmax()] + failures[k]):
         return None
     # The upper limit counts only the units that are certain to fail.
-    certain = 0 if beyond.any() else int(np.sum(best - slack <= levels[0]))
-    most = 1 - least_share(certain, len(worst) - certain, sides.get(1, 1.0))
+    certain = 0 if beyond.any() else int(counts @ (best - slack <= levels[0]))
+    most = 1 - least_share(certain, n - certain, sides.get(1, 1.0))
     reliability = ConfidenceInterval(max(float(least[k]), 0.0), float(most) ** own)
     share = float(passed[k] / counted) ** own
     unsure = ", or may have" if failures[k] > certain else ""
     note = (
         "No model can be fitted to these data. So the bound comes from counting: "
-        f"{passed[k]} of {len(worst)} units passed the level {abs(levels[k]):.10g}, and "
+        f"{passed[k]} of {n} units passed the level {abs(levels[k]):.10g}, and "
         f"{failures[k] or 'none'} failed{unsure}. The bound holds, whatever their "
         "distribution."
     )

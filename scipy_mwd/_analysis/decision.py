@@ -199,6 +199,10 @@ class Bounds(NamedTuple):
     limit: ProfileLimit | None = None
 
 
+def _reaches(analysis: Analysis, ci: Intervals) -> bool:
+    return analysis.is_met_by(ci["R"].low, ci["failure_probability"].high)
+
+
 def _both_sides(level: Level) -> Level:
     return Level(2 * level.by_side()[-1] - 1, "two-sided")
 
@@ -211,7 +215,10 @@ def _by_profile(analysis: Analysis) -> Bounds:
     )
     # The upper bound lies above the estimate, so it matters only if that falls short.
     searched = level
-    if required and question.natural(question.likelihood.estimate) < required:
+    if (
+        required
+        and question.sign * (question.likelihood.estimate - analysis.required_value) < 0
+    ):
         searched = level if level.alternative == "two-sided" else _both_sides(level)
     found, run = search_limits(analysis, searched)
     ci = both = likelihood_intervals(analysis, found, searched, run)
@@ -231,7 +238,7 @@ def _by_profile(analysis: Analysis) -> Bounds:
         factor_by_profile,
         analysis,
         limit,
-        is_met=ci["R"].low >= (required or 0),
+        is_met=_reaches(analysis, ci),
         is_exact=ci.is_exact,
     )
     return Bounds(ci, both, find_factor, tuple(notes), limit)
@@ -260,16 +267,17 @@ def bounds_of(analysis: Analysis) -> Bounds | None:
 
     def is_met(factor: float) -> bool:
         found = limits(analysis.stronger(factor), analysis.level)
-        return found is not None and found["R"].low >= (analysis.required or 0)
+        return found is not None and _reaches(analysis, found)
 
     both = limits(analysis, _both_sides(analysis.level)) if analysis.required else None
     return Bounds(ci, both or ci, partial(factor_by_bisection, is_met))
 
 
-def outcome_of(bounds: Bounds, required: float) -> str:
-    if bounds.ci["R"].low >= required:
+def outcome_of(analysis: Analysis, bounds: Bounds) -> str:
+    if _reaches(analysis, bounds.ci):
         return MET
-    return NOT_MET if bounds.both["R"].high < required else NOT_SHOWN
+    highest = bounds.both["R"].high, bounds.both["failure_probability"].low
+    return NOT_SHOWN if analysis.is_met_by(*highest) else NOT_MET
 
 
 def upper_bound(analysis: Analysis) -> float:
@@ -302,7 +310,7 @@ def decide(analysis: Analysis, bounds: Bounds | None, digits: int) -> Verdict:
             "They give no bound on R.",
         )
     ci, both, find_factor, notes, limit = bounds
-    outcome = outcome_of(bounds, required)
+    outcome = outcome_of(analysis, bounds)
     factor: Factor | None
     try:
         factor = find_factor()

@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logit
 from scipy.stats import FitError
 
 from scipy_mwd._estimation.pair_data import samples_of
@@ -18,7 +17,7 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.calibration import Cutoff
 from scipy_mwd._inference.profiles.interval import ProfileLimit, profile_interval
 from scipy_mwd._inference.profiles.profile_target import stretch
-from scipy_mwd._inference.profiles.questions import about_quantile
+from scipy_mwd._inference.profiles.questions import about_quantile, informative
 from scipy_mwd._inference.quantities import FAILURE
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._results import rounding
@@ -119,9 +118,10 @@ def _count_allows(analysis: Analysis, factor: float) -> bool:
     if not (analysis.run.n_resamples and analysis.questions["R"].is_default):
         return True
     scaled: Any = analysis.stronger(factor)
-    count = count_for(scaled.models, scaled.dataset.data, scaled.service)
-    floor = count and count.floor(-1, analysis.level.by_side()[-1])
-    return floor is None or floor >= logit(analysis.required)
+    data: Any = informative(scaled.models, scaled.dataset, scaled.tails).data
+    count = count_for(scaled.models, data, scaled.service)
+    floor = count.floor(-1, analysis.level.by_side()[-1]) if count else None
+    return floor is None or floor >= analysis.required_logit
 
 
 def _needed(analysis: Analysis, limit: ProfileLimit, shift: float = 0.0) -> float:

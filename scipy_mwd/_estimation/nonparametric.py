@@ -1,13 +1,20 @@
 """The distribution function of one sample, without the model."""
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 from scipy import optimize
 
-from scipy_mwd._batch import Array
+from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.samples import Sample, johnson_rest, plotting_positions
+from scipy_mwd._estimation.tails import SAME
 
 _EM_STEPS = 2000
 _MOST_POINTS = 5000
+# A step of less than this share of one unit is what is left of the EM's start.
+_LEAST_STEP = 1e-3
+_TINY = 1e-300
 
 
 def _turnbull(starts: Array, ends: Array, weights: Array) -> tuple[Array, Array]:
@@ -16,7 +23,25 @@ def _turnbull(starts: Array, ends: Array, weights: Array) -> tuple[Array, Array]
     # Cell k reaches from times[k - 1] to times[k]; each unit lies in a run of cells.
     last = np.searchsorted(times, ends)
     before = np.minimum(np.searchsorted(times, starts), last - 1)
-    levels, size = np.linspace(0, 1, len(times)), len(times)
+    runs = np.array([before, last], dtype=np.int64).tobytes()
+    return times[1:-1], _self_consistent(
+        runs, weights.astype(float).tobytes(), len(times)
+    )
+
+
+@lru_cache(maxsize=4)
+def _self_consistent(runs: bytes, counts: bytes, size: int) -> Array:
+    """It depends on ranks alone, so the search for a factor needs it only once."""
+    before, last = np.frombuffer(runs, dtype=np.int64).reshape(2, -1)
+    weights = np.frombuffer(counts)
+    # Only a cell that begins one run, or follows such a cell, and ends a run can have mass.
+    cells = np.arange(1, size)
+    ends = np.isin(cells, last)
+    since_last_end: Array = np.cumsum(ends) - ends
+    has_start = (
+        np.bincount(since_last_end, np.isin(cells - 1, before))[since_last_end] > 0
+    )
+    levels = np.r_[0, np.cumsum(ends & has_start)] / np.sum(ends & has_start)
     for _ in range(_EM_STEPS):
         claims = weights / (levels[last] - levels[before]) / weights.sum()
         changes = np.bincount(before, claims, size) - np.bincount(last, claims, size)
@@ -24,7 +49,7 @@ def _turnbull(starts: Array, ends: Array, weights: Array) -> tuple[Array, Array]
         levels = np.r_[0, np.cumsum(np.diff(levels) * np.cumsum(changes)[:-1])]
         if np.abs(levels - previous).max() < 1e-7:
             break
-    return times[1:-1], levels[1:-1]
+    return np.asarray(levels[1:-1])
 
 
 def at_risk(sample: Sample) -> Array:
@@ -75,6 +100,115 @@ def empirical_cdf(sample: Sample) -> tuple[Array, Array]:
     is_last = np.r_[np.diff(sample.values[0]) > 0, True]
     levels = 1 - product_limit(sample, sample.failed()[0])
     return sample.values[0, is_last], levels[is_last]
+
+
+class PlainCdf(NamedTuple):
+    """The steps of `empirical_cdf`, each with the number of units that it is worth."""
+
+    # A step lies somewhere between these, which are equal for an exact value. An interval
+    # that is open has an infinite end.
+    starts: Array
+    ends: Array
+    # F before the first step and after each. A binomial share of so many `units` has the
+    # same variance.
+    shares: Array
+    units: Array
+
+    @classmethod
+    @quiet
+    def of(cls, sample: Sample) -> "PlainCdf":
+        if sample.counts is not None:
+            sample = take(sample, np.s_[:, sample.counts[0] > 0])
+        if sample.is_complete:
+            values, rows = np.unique(sample.values[0], return_inverse=True)
+            totals = np.r_[0, np.cumsum(np.bincount(rows, sample.weights()[0]))]
+            return cls(
+                values, values, totals / totals[-1], np.full(len(totals), totals[-1])
+            )
+        sample = Sample.of(*sample)
+        times, levels = empirical_cdf(sample)
+        # Units that outlived the last time make one more step.
+        times, levels = np.r_[times, np.inf], np.r_[levels, 1]
+        is_step = np.diff(levels, prepend=0) > _LEAST_STEP / sample.size
+        ends, shares = times[is_step], np.r_[0, levels[is_step][:-1], 1]
+        known = np.unique(np.r_[-np.inf, sample.values[0], sample.starts()[0]])
+        known = known[known != 0]
+        is_exact = np.isin(ends, sample.values[sample.exact()])
+        starts = np.where(is_exact, ends, known[np.searchsorted(known, ends) - 1])
+        return cls(starts, ends, shares, _units_worth(sample, starts, ends, shares))
+
+    def mirrored(self) -> "PlainCdf":
+        """Give that of the negated values."""
+        starts, ends, shares, units = (field[::-1] for field in self)
+        return PlainCdf(-ends, -starts, 1 - shares, units)
+
+    @quiet
+    def guarded_places(self) -> Array:
+        """Give where a lower bound takes each step to lie.
+
+        In a table of levels or inspections that is halfway, but the first step may lie
+        anywhere below its level. Units that outlived the last time have not failed.
+        """
+        halfway = self.ends * np.sqrt(self.starts / self.ends)
+        inside = np.where(np.isfinite(self.starts), halfway, self.starts)
+        return np.where(np.isfinite(self.ends), inside, self.ends)
+
+
+def nearest_to_failure(sample: Sample, is_of_loads: bool) -> Sample:
+    """Put each value that is only partly known at the end of its range that faces failure.
+
+    Turnbull's estimate would put it where the other values are, and so might turn a failure
+    into a pass. Run-outs stay, and so do the rows of a table of levels or inspections.
+    """
+    if not sample.censored or is_one_look(sample):
+        return sample
+    starts, failed = sample.starts(), sample.failed()
+    is_below, is_between = starts <= 0, (starts > 0) & (starts < sample.values)
+    is_moved = ~failed if is_of_loads else is_below
+    if sample.exact().any():
+        is_moved = is_moved | is_between
+    elif is_one_schedule(sample):
+        return sample
+    if is_of_loads:
+        moved = np.where(failed, sample.values, 1 / _TINY)
+    else:
+        moved = np.maximum(starts * (1 + 4 * SAME), _TINY)
+    values, starts = (np.where(is_moved, moved, v) for v in (sample.values, starts))
+    return Sample.of(
+        values,
+        ~(failed | is_moved),
+        None if (starts == values).all() else starts,
+        *sample[3:],
+    )
+
+
+def _units_worth(sample: Sample, starts: Array, ends: Array, shares: Array) -> Array:
+    """Give the number of units behind F, before the first step and after each."""
+    weights, failed = sample.weights()[0], sample.failed()[0]
+
+    values = sample.values[0]
+
+    def at_most(own: Array, counts: Array, limits: Array) -> Array:
+        order = np.argsort(own)
+        totals = np.r_[0, np.cumsum(counts[order])]
+        return np.asarray(totals[np.searchsorted(own[order], limits, "right")])
+
+    if is_one_look(sample):
+        # The units at the levels that were pooled.
+        short = at_most(values, weights, np.nextafter(ends, 0))
+        return np.asarray(np.diff(np.r_[0, short, sample.size]))
+    if sample.since is not None and not is_one_schedule(sample):
+        # The units that are known to lie on one side or the other.
+        before = at_most(values, weights * failed, np.r_[0, ends])
+        after = at_most(-sample.since[0], weights, -np.r_[starts.clip(1e-300), np.inf])
+        return np.asarray(before + after)
+    # Greenwood's variance. Where that is 0, take Peto's.
+    rows = np.searchsorted(values, ends).clip(max=len(values) - 1)
+    risk, survival = at_risk(sample)[rows], 1 - shares
+    relative = np.cumsum((survival[:-1] / survival[1:] - 1) / risk)
+    units = shares[1:] / survival[1:] / relative
+    units[-1] = risk[-1] / survival[-2] * np.isfinite(ends[-1])
+    return np.asarray(np.r_[risk[0], units])
 
 
 def plotting_points(sample: Sample) -> tuple[Array, Array]:

@@ -1,39 +1,67 @@
 """What the units say when they are only counted, with no model.
 
 No smooth tail fits values that pile up, or a few that lie far from the rest. So the default
-limits are never narrower than these. See "The count" in docs/model.md.
+limits are never narrower than these. There is one rule for every kind of data: take the
+plain estimate p of 1 − R and its variance v, and use Clopper and Pearson's limit for p·n′
+failures among n′ = p(1 − p)/v units (Korn and Graubard 1998, Survey Methodology 24, 193).
+
+See "The count" in docs/model.md.
 """
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.model_sets import ModelSet
-from scipy_mwd._estimation.pair_data import PairData
+from scipy_mwd._estimation.nonparametric import PlainCdf, nearest_to_failure
+from scipy_mwd._estimation.pair_data import PairData, complete_pairs
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import SAME
 from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
 from scipy_mwd._formulas.pair import ONE_LOAD, AnyMargin, Service, logit_at
 
+# Beyond this many units for each event, the binomial law is Poisson's.
+_POISSON = 1e12
+# With this many events, a limit is as good as at its estimate.
+_MOST_EVENTS = 1e9
+_LEAST_CHANCE = 1e-290
+
 
 def least_share(
     successes: Array | float, failures: Array | float, level: float
 ) -> Array:
     """Give Clopper and Pearson's lower bound on the chance of a success."""
-    found = special.betaincinv(np.maximum(successes, 1), failures + 1, 1 - level)
-    return np.where(successes, found, 0.0)
+    return np.asarray(special.expit(_logit_limit(failures, successes, -1, level)))
 
 
-def ends_of(values: Sample | float) -> tuple[Array, Array]:
+@quiet
+def _logit_limit(
+    failures: Array | float, passes: Array | float, side: int, level: float
+) -> Array:
+    """Give Clopper and Pearson's lower (−1) or upper (+1) limit on the logit of R."""
+    # The limit supposes one more unit with the outcome that it guards against.
+    against, others = (failures + 1.0, passes) if side < 0 else (passes + 1.0, failures)
+
+    def quantile(own: Array | float, rest: Array | float, share: float) -> Array:
+        by_poisson = special.gammaincinv(own, share) / rest
+        exact = special.betaincinv(own, rest, share)
+        return np.asarray(np.where(rest > _POISSON * own, by_poisson, exact))
+
+    odds = np.log(
+        quantile(against, others, level) / quantile(others, against, 1 - level)
+    )
+    return np.asarray(side * np.where(others > 0, odds, np.inf))
+
+
+def ends_of(sample: Sample) -> tuple[Array, Array]:
     """Give the least and the greatest value that each row of one sample may have."""
-    if not isinstance(values, Sample):
-        return np.array([values]), np.array([values])
-    return values.starts()[0], np.where(values.failed(), values.values, np.inf)[0]
+    return sample.starts()[0], np.where(sample.failed(), sample.values, np.inf)[0]
 
 
 class Count(ABC):
@@ -45,10 +73,7 @@ class Count(ABC):
 
     @abstractmethod
     def floor(self, side: int, level: float) -> float | None:
-        """Give the value that a model's limit must reach, or None if there is none.
-
-        Each censored unit takes the value that makes it narrowest.
-        """
+        """Give the value that a model's limit must reach, or None if there is none."""
 
     def share(self) -> float:
         """Give the estimate of 1 − R for one load on one part."""
@@ -59,61 +84,97 @@ class Count(ABC):
         """Say what was counted."""
 
 
+def _tally_in_words(share: float, units: float) -> str:
+    failures = share * units
+    if abs(failures - round(failures)) + abs(units - round(units)) < 1e-6:
+        return f"{failures:.0f} of {units:.0f} units failed"
+    return f"the evidence of {failures:.3g} failures among {units:.3g} units"
+
+
 @dataclass(frozen=True, eq=False)
 class Failures(Count):
-    """The units whose strength did not exceed their stress, or whose life did not exceed
-    an age."""
+    """The units whose strength, life or ratio did not exceed a level; or the loads that
+    reached it."""
 
-    strength: Sample | float
-    stress: Sample | float
+    sample: Sample
+    level: float
     # R is the chance that this many units all pass.
     power: float = 1.0
+    is_of_loads: bool = False
 
     @cached_property
-    @quiet
-    def _outcomes(self) -> tuple[int, int, int, int]:
-        """Count the units that are known to have failed, tied and passed; and all units."""
-        (x_low, x_high), (y_low, y_high) = map(ends_of, (self.strength, self.stress))
-        sample = next(s for s in (self.strength, self.stress) if isinstance(s, Sample))
-        is_at_most = x_high <= y_low + SAME * np.abs(y_low)
-        is_at_least = y_high <= x_low + SAME * np.abs(x_low)
-        failed, tied, passed = (
-            int(sample.weights()[0, rows].sum())
-            for rows in (
-                is_at_most & ~is_at_least,
-                is_at_most & is_at_least,
-                is_at_least & ~is_at_most,
-            )
-        )
-        # Units that entered late had survived until then, so they overstate the passes.
-        return failed, tied, passed if sample.entry is None else 0, sample.size
+    def _cdf(self) -> PlainCdf:
+        cdf = PlainCdf.of(self.sample)
+        return cdf.mirrored() if self.is_of_loads else cdf
 
-    @quiet
-    def _limit(self, side: int, level: float, against: int) -> float:
-        """Give Clopper and Pearson's limit, if this many units have the outcome that it
-        guards against."""
-        others = self._outcomes[-1] - against
-        logit = -side * special.logit(least_share(others, against, level))
-        return float(Extreme(LARGEST, self.power).logit(logit))
+    @cached_property
+    def _steps(self) -> tuple[int, int, int, int]:
+        """Count the steps that lie short of the level: for certain; with ties too; as the
+        lower limit takes them; and at the most."""
+        cdf, level = self._cdf, self.level * (-1 if self.is_of_loads else 1)
+        short, reached = level - SAME * self.level, level + SAME * self.level
+        may_fail = cdf.starts < short
+        fails = cdf.ends <= reached
+        guarded = fails | (may_fail & np.isinf(cdf.starts) & np.isfinite(cdf.ends))
+        found = may_fail & fails, fails, guarded, may_fail | fails
+        certain, with_ties, for_lower, most = (int(marks.sum()) for marks in found)
+        return certain, with_ties, for_lower, most
+
+    @cached_property
+    def _guarded(self) -> "Failures":
+        """The count that the lower limit takes."""
+        sample = nearest_to_failure(self.sample, self.is_of_loads)
+        return self if sample is self.sample else replace(self, sample=sample)
+
+    def _limits(self, steps: Array | int, side: int, level: float) -> Array:
+        shares, units = self._cdf.shares[steps], self._cdf.units[steps]
+        logits = _logit_limit(shares * units, (1 - shares) * units, side, level)
+        return Extreme(LARGEST, self.power).logit(logits)
 
     def limit(self, side: int, level: float) -> float:
-        failed, _, passed, n = self._outcomes
-        return self._limit(side, level, n - (passed if side < 0 else failed))
+        certain, *_, most = self._steps
+        return float(self._limits(most if side < 0 else certain, side, level))
 
     def floor(self, side: int, level: float) -> float | None:
         """A tie may have been either, and so widens both limits. With no failure seen, only
         a model can say how far off failure is."""
-        failed, tied, passed, n = self._outcomes
-        against = tied + (failed if side < 0 else passed)
-        return self._limit(side, level, against) if 0 < against < n else None
+        if side < 0:
+            return self._guarded._lower_floor(level)
+        certain, with_ties, _, most = self._steps
+        first = max(most - (with_ties - certain), 1)
+        steps = np.arange(len(self._cdf.ends) - 1, first - 1, -1)
+        return self._widest(steps, side, level) if most and steps.size else None
+
+    def _lower_floor(self, level: float) -> float | None:
+        *_, for_lower, most = self._steps
+        side, last = -1, len(self._cdf.ends) - 1
+        steps = np.arange(1, min(for_lower, last) + 1)
+        reached = self._widest(steps, side, level) if steps.size else None
+        if not for_lower < most <= last:
+            return reached
+        # Between two levels of a table, go from the one's limit to the other's.
+        start, end = np.abs([self._cdf.starts[for_lower], self._cdf.ends[for_lower]])
+        way = np.log(self.level / start) / np.log(end / start)
+        before = self._widest(np.r_[0] if reached is None else steps, side, level)
+        after = min(self._widest(np.r_[most], side, level), before)
+        return float(before + way * (after - before)) if after > -np.inf else after
+
+    def _widest(self, steps: Array, side: int, level: float) -> float:
+        """An earlier step may rest on fewer units, and so have the wider limit. It counts
+        too, or a higher load could get a better bound."""
+        steps = steps[np.diff(self._cdf.units[steps], append=np.inf) > 0]
+        return float(side * np.max(side * self._limits(steps, side, level)))
 
     def share(self) -> float:
-        failed, tied, _, n = self._outcomes
-        return (failed + tied) / n
+        return float(self._cdf.shares[self._steps[1]])
 
     def in_words(self) -> str:
-        failed, tied, _, n = self._outcomes
-        return f"{failed + tied} of {n} units failed"
+        cdf, (*_, step, most) = self._guarded._cdf, self._guarded._steps
+        if step < most < len(cdf.ends):
+            tally = _tally_in_words(cdf.shares[most], cdf.units[most])
+            return f"at the next level, {tally}"
+        tally = _tally_in_words(cdf.shares[step], cdf.units[step])
+        return tally + ", or may have" * bool(cdf.shares[step] > self.share() + 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,95 +184,169 @@ class OrderStatistics(Count):
     sample: Sample
     probability: float
 
-    def _rank(self, side: int, level: float) -> int:
-        """Count from this side's end. Give 0 if not even the extreme value will do."""
-        beyond = self.probability if side < 0 else 1 - self.probability
-        return int(stats.binom.ppf(1 - level, self.sample.size, beyond))
+    @cached_property
+    def _cdf(self) -> PlainCdf:
+        return PlainCdf.of(self.sample)
 
-    def _value(self, side: int, rank: int, end: int) -> float:
-        """Rank the units by the lower (−1) or the upper (+1) end of their intervals."""
-        if end < 0 and self.sample.entry is not None:
-            # Units that entered late had survived until then, so they overstate the lives.
-            return -np.inf
-        inward = -side * ends_of(self.sample)[end > 0]
-        order = np.argsort(inward)
-        row = np.searchsorted(np.cumsum(self.sample.weights()[0, order]), rank)
-        return float(-side * inward[order[row]])
+    def _step(self, side: int, level: float) -> tuple[PlainCdf, int]:
+        """Count the steps from this side's end, and give the first beyond which the share
+        might exceed the quantile's. It is 0 if that is so even before the first."""
+        cdf = self._cdf if side < 0 else self._cdf.mirrored()
+        beyond = self.probability if side < 0 else 1 - self.probability
+        # No step beyond the quantile itself needs a limit.
+        shares, units = (
+            v[: np.sum(cdf.shares < beyond)] for v in (cdf.shares, cdf.units)
+        )
+        is_short = (
+            special.betainc(shares * units + 1, (1 - shares) * units, beyond) > level
+        )
+        if not is_short.any():
+            return cdf, 0
+        first_missed = np.r_[np.flatnonzero(~is_short[1:]) + 1, len(shares)][0]
+        return cdf, int(first_missed)
 
     def limit(self, side: int, level: float) -> float:
-        rank = self._rank(side, level)
-        return self._value(side, rank, side) if rank else side * np.inf
+        cdf, step = self._step(side, level)
+        # Nothing is known of the lives that ended before a late entry.
+        if not step or (side < 0 and self.sample.entry is not None):
+            return side * np.inf
+        return float(-side * cdf.starts[step - 1])
 
     def floor(self, side: int, level: float) -> float:
-        return self._value(side, max(self._rank(side, level), 1), -side)
+        cdf, step = self._step(side, level)
+        return float(-side * cdf.ends[max(step, 1) - 1])
 
     def in_words(self) -> str:
         return f"the order statistics of the {self.sample.size} values"
 
 
 @dataclass(frozen=True, eq=False)
-class PlainEstimate(Count):
-    """R for separate samples, each taken as its population. For one load on one part, it
-    is Mann and Whitney's estimate."""
+class Overlap(Count):
+    """R for a sample against another, or against a known law. For one load on one part, the
+    estimate is Mann and Whitney's, and its variance DeLong's."""
 
     strength: Sample | AnyMargin
     stress: Sample | AnyMargin
     service: Service
 
-    @quiet
-    def _chance(self, side: int, service: Service) -> float:
-        """Give the chance of a failure for the lower side, and else of a success."""
-        # The event is that one column lies below the other.
-        columns = [self.strength, self.stress][::-side]
-        extremes = service.extremes[::-side]
-        k = int(not isinstance(columns[0], Sample))
-        values, logits = _steps(columns[k], k)
-        chances = np.diff(special.expit(extremes[k].logit(logits)))
-        if isinstance(other := columns[1 - k], Sample):
-            others, logits = _steps(other, 1 - k)
-            # A tie counts as half.
-            places = [np.searchsorted(others, values, end) for end in ("left", "right")]
-            logits = logits[places]
-        else:
-            logits = logit_at(other, np.clip(values, 1e-300, 1e300)[None])
-        beyond = special.expit((2 * k - 1) * extremes[1 - k].logit(logits))
-        return float(np.clip(chances @ beyond.mean(axis=0), 0, 1))
+    @cached_property
+    def _cdfs(self) -> dict[int, PlainCdf]:
+        """Each sample's steps, from the end that is nearest to failure. Loads are negated."""
+        cdfs = {
+            k: PlainCdf.of(side)
+            for k, side in enumerate((self.strength, self.stress))
+            if isinstance(side, Sample)
+        }
+        return {k: cdf.mirrored() if k else cdf for k, cdf in cdfs.items()}
 
-    def limit(self, side: int, level: float) -> float:
-        """The estimate has no limits of its own, so allow a factor of 2 in the odds. One
-        chance overlap of the two samples often puts it just beyond a sound bound."""
-        found = self.floor(-side, level)
-        return side * np.inf if found is None else found + side * float(np.log(2))
-
-    @quiet
-    def floor(self, side: int, level: float) -> float | None:
-        """It bounds the rarer outcome from above; and from below, if that was seen."""
-        single = self._chance(side, ONE_LOAD)
-        sizes = [c.size for c in (self.strength, self.stress) if isinstance(c, Sample)]
-        is_seen = (1 - single) * np.prod(sizes, dtype=float) > 0.49
-        if single > 0.5 and not (is_seen and self.service == ONE_LOAD):
-            return None
-        chance = (
-            single if self.service == ONE_LOAD else self._chance(side, self.service)
+    @cached_property
+    def _guarded(self) -> "Overlap":
+        """The count that the lower limit takes."""
+        strength, stress = (
+            nearest_to_failure(side, bool(k)) if isinstance(side, Sample) else side
+            for k, side in enumerate((self.strength, self.stress))
         )
-        return float(side * special.logit(chance))
+        return Overlap(strength, stress, self.service)
+
+    def _fails(self, k: int, places: dict[int, Array], service: Service) -> Array:
+        """Give the chances of a failure, and of a pass, at each step of one sample."""
+        extreme = service.extremes[1 - k]
+        if other := self._cdfs.get(1 - k):
+            # A tie counts as half.
+            ranks = [
+                np.searchsorted(places[1 - k], -places[k], s) for s in ("left", "right")
+            ]
+            log_passes = extreme.number * np.log1p(-other.shares[ranks])
+            return np.asarray(
+                np.mean([-np.expm1(log_passes), np.exp(log_passes)], axis=1)
+            )
+        law = self.strength if k else self.stress
+        assert not isinstance(law, Sample)
+        sign = 1 if k else -1
+        values = np.clip(-sign * places[k], 1e-300, 1e300)
+        logits = sign * extreme.logit(logit_at(law, values[None])[0])
+        return np.asarray(special.expit([logits, -logits]))
+
+    @quiet
+    def _tally(self, place: str, service: Service) -> tuple[float, float, float]:
+        """Give p, 1 − p and n′, with each step at its "starts", "ends" or guarded place."""
+        places = {
+            k: cdf.guarded_places() if place == "guarded" else getattr(cdf, place)
+            for k, cdf in self._cdfs.items()
+        }
+        relative_variance, sizes = 0.0, []
+        for k, cdf in self._cdfs.items():
+            number, chances = (
+                service.extremes[k].number,
+                self._fails(k, places, service),
+            )
+            weakest = -np.expm1(number * np.log1p(-cdf.shares))
+            failure, success = chances @ np.diff(weakest)
+            if (rare := min(failure, success)) < _LEAST_CHANCE:
+                return float(failure > success), float(success > failure), 0.0
+            # The infinitesimal jackknife: what a unit at each step adds to the estimate.
+            drops = np.abs(np.diff(chances[int(success < failure)])) / rare
+            slopes = number * (1 - cdf.shares[1:-1]) ** (number - 1) * drops
+            influence, masses = (
+                np.r_[np.cumsum(slopes[::-1])[::-1], 0],
+                np.diff(cdf.shares),
+            )
+            # A censored sample counts for the units that it has where failures happen.
+            weights = np.r_[weakest[1:-1] * drops, _LEAST_CHANCE]
+            sizes.append(weights.sum() / (weights @ (1 / cdf.units[1:].clip(min=1))))
+            spread = masses @ (influence - masses @ influence) ** 2
+            relative_variance += spread / max(sizes[-1] - 1, 1)
+        units = min(np.divide(1 - rare, relative_variance), _MOST_EVENTS) / rare
+        most = np.prod(sizes) if sizes[1:] else np.inf
+        return float(failure), float(success), float(np.clip(units, min(sizes), most))
+
+    def _is_seen(self, chance: float) -> bool:
+        """Tell whether a chance is that of at least one combination of the values."""
+        sizes = [s.size for s in (self.strength, self.stress) if isinstance(s, Sample)]
+        return chance * math.prod(sizes) > 0.49
+
+    @quiet
+    def limit(self, side: int, level: float) -> float:
+        """Allow a factor of 2 in the odds. Clopper and Pearson's limit would let a named
+        family stray much farther from a few overlapping values without a caution."""
+        failure, success, _ = self._tally(
+            "starts" if side < 0 else "ends", self.service
+        )
+        # An outcome that has not been seen may be far likelier than its estimate.
+        against = failure if side < 0 else success
+        if against < 0.5 and not (self._is_seen(against) and self.service == ONE_LOAD):
+            return side * np.inf
+        return float(np.log(success / np.float64(failure)) + side * np.log(2))
+
+    def floor(self, side: int, level: float) -> float | None:
+        failure, success, units = (
+            self._guarded._tally("guarded", self.service)
+            if side < 0
+            else self._tally("starts", self.service)
+        )
+        if not units or not self._is_seen(success if side < 0 else failure):
+            return None
+        return float(_logit_limit(failure * units, success * units, side, level))
 
     def share(self) -> float:
-        return self._chance(-1, ONE_LOAD)
+        return self._tally("ends", ONE_LOAD)[0]
 
     def in_words(self) -> str:
-        return "the plain estimate, which takes each sample as its population"
+        failure, _, units = self._guarded._tally("guarded", self.service)
+        return f"the overlap, which has {_tally_in_words(failure, units)}"
 
 
-def _steps(sample: Sample | AnyMargin, is_upper: int) -> tuple[Array, Array]:
-    """Give a sample's sorted values, and the logit of its distribution function before the
-    first and after each. A censored value is put as far from the other column as it may be.
-    """
-    assert isinstance(sample, Sample)
-    values = ends_of(sample)[1 - is_upper]
-    order = np.argsort(values)
-    shares = np.r_[0, np.cumsum(sample.weights()[0, order])] / sample.size
-    return values[order], special.logit(shares)
+@quiet
+def _ratios(data: PairData) -> Sample:
+    """Give x/y of each pair. If y is censored, the ratio is only known to lie below that."""
+    if pairs := complete_pairs(data):
+        return Sample(pairs.x / pairs.y)
+    x, y = data.columns()
+    assert x and y
+    is_known = (x.failed() | y.failed())[0]
+    ratios, runs = (x.values / y.values)[:, is_known], ~x.failed()[:, is_known]
+    is_below = ~y.failed()[:, is_known]
+    return Sample(ratios, runs, ratios * ~is_below if is_below.any() else None)
 
 
 def count_for(models: ModelSet, data: PairData, service: Service) -> Count | None:
@@ -219,12 +354,17 @@ def count_for(models: ModelSet, data: PairData, service: Service) -> Count | Non
     x, y = data.columns()
     if data.is_paired:
         assert x and y
-        return Failures(x, y, service.applications)
+        if (x.values > 0).all() and (y.values > 0).all():
+            ratios = _ratios(data)
+            return Failures(ratios, 1.0, service.applications) if ratios.size else None
+        # Beside a known SciPy margin, values may be negative, and have no ratio.
+        signs = Sample(np.exp(np.sign(x.values - y.values)))
+        return Failures(signs, 1.0, service.applications) if data.is_complete else None
     if x and (load := constant_of(models.stress)):
         return Failures(x, load, service.weakest_of)
     if y and (strength := constant_of(models.strength)):
-        return Failures(strength, y, service.applications)
+        return Failures(y, strength, service.applications, is_of_loads=True)
     sides = x or models.strength, y or models.stress
     assert sides[0] is not None and sides[1] is not None
     is_independent = models.held_theta is None or models.copulas.is_independent()
-    return PlainEstimate(sides[0], sides[1], service) if is_independent else None
+    return Overlap(sides[0], sides[1], service) if is_independent else None

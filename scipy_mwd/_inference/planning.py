@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.special import logit, ndtri
+from scipy.special import ndtri
 
 from scipy_mwd._batch import Array, concatenate, in_chunks, rows_per_chunk, take
 from scipy_mwd._estimation.pair_data import (
@@ -99,7 +99,12 @@ def outside_limits(
     batches, found = defaultdict(list), np.empty(len(questions))
     for k, question in enumerate(questions):
         sides = (tail and tail.side for tail in question.dataset.tails)
-        batches[question.target.estimand, question.sign, *sides].append(k)
+        # Data sets share a batch only if they kept the same rows and kinds of censoring.
+        shapes = (
+            (sample.values.size, *(field is None for field in sample))
+            for sample in samples_of(question.dataset.data)
+        )
+        batches[question.target.estimand, question.sign, *sides, *shapes].append(k)
     for rows in batches.values():
         width = shape_of(questions[rows[0]].likelihood.censored)[1]
         found[rows] = in_chunks(partial(part, np.array(rows)), len(rows), width)
@@ -145,7 +150,7 @@ def _is_shown(
     questions = [
         planned.with_data(take(studies, [k])).questions["R"] for k in range(count)
     ]
-    required, level = logit(planned.required), planned.level.by_side()[-1]
+    required, level = planned.required_logit, planned.level.by_side()[-1]
     is_shown = outside_limits(questions, required, level, cutoff, screen=True) < 0
     for k in np.flatnonzero(is_shown) if planned.run.n_resamples else ():
         is_shown[k] = count_agrees(questions[k], required, -1, level)

@@ -1,10 +1,12 @@
 """The one record of an analysis, which its answer, verdict, plan, plots and page all read."""
 
+import math
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from scipy.special import logit
+from scipy.special import ndtr
 
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.model_sets import Families, MarginFamily, ModelSet
@@ -102,9 +104,27 @@ class Analysis:
         return bool(complete_pairs(self.dataset.data)) and not any(self.models.given)
 
     @property
+    def allowed_failure(self) -> float:
+        """1 − the required R, with the digits that R itself has no room for."""
+        if self.required_index is not None:
+            return float(ndtr(-self.required_index))
+        return float(1 - Decimal(repr(self.required or 0.0)))
+
+    @property
+    def required_logit(self) -> float:
+        assert self.required is not None
+        return math.log(self.required / self.allowed_failure)
+
+    def is_met_by(self, reliability: float, failure: float) -> bool:
+        """Tell whether an R reaches the requirement, by the smaller of R and 1 − R."""
+        if self.allowed_failure < 0.5:
+            return failure <= self.allowed_failure
+        return reliability >= (self.required or 0)
+
+    @property
     def required_value(self) -> float:
         """The required R, on the scale of its question's estimand."""
-        return self.questions["R"].value_at(logit(self.required))
+        return self.questions["R"].value_at(self.required_logit)
 
     def with_data(self, data: Data) -> "Analysis":
         return replace(self, dataset=self.dataset._replace(data=data))

@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.stats import FitError
+from scipy.stats import FitError, levene
 
+from scipy_mwd._batch import quiet
+from scipy_mwd._estimation.pair_data import samples_of
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.calibration import LARGE_SAMPLE, Calibration
 from scipy_mwd._inference.profiles.estimands import Estimand, Shape
 from scipy_mwd._inference.profiles.interval import (
@@ -45,6 +46,7 @@ MOST_RESAMPLES = 2000
 _SOME_FAILED, _MANY_FAILED = 0.1, 0.25
 # With fewer groups or runs than these, there is a note, and then a caution too.
 _FEW_GROUPS, _TOO_FEW_GROUPS = 8, 6
+_FEW_BATCHES, _UNEQUAL_LEVEL = 5, 0.05
 
 
 def _limit(
@@ -134,8 +136,29 @@ def _by_count(
             yield f"The {end} limit of {name} is {count}, since the model's was narrower."
 
 
-def _doubts(dataset: Dataset, calibration: Calibration) -> Iterator[str]:
-    """Give the reasons to doubt a calibration by new samples."""
+def _doubts_of_batches(question: Question) -> Iterator[str]:
+    """Make the checks that the handbook asks before an analysis of variance."""
+    (sample,), related = samples_of(question.dataset.data), question.dataset.related[0]
+    assert related is not None and related.labels is not None
+    etas = question.likelihood.best_model().eta(sample.values)[0]
+    batches = [etas[related.labels == k] for k in range(related.labels.max() + 1)]
+    if len(batches) < _FEW_BATCHES:
+        yield (
+            f"with only {len(batches)} batches, the analysis of variance holds less often "
+            f"than its level says: it needs {_FEW_BATCHES}"
+        )
+    # Two values are always equally far from their median.
+    if len(tested := [each for each in batches if len(each) > 2]) > 1:
+        with ignoring(RuntimeWarning):
+            if quiet(levene)(*tested).pvalue < _UNEQUAL_LEVEL:
+                yield "the batches' variances differ (Levene's test at the 5% level)"
+
+
+def _doubts(question: Question, calibration: Calibration) -> Iterator[str]:
+    """Give the reasons to doubt a calibration."""
+    dataset = question.dataset
+    if calibration.formula == "anova":
+        yield from _doubts_of_batches(question)
     if calibration.n_failed > _SOME_FAILED * calibration.n_drawn:
         yield (
             "over a tenth of the calibration's samples could not be fitted, so the limits "
@@ -188,6 +211,11 @@ def _on_the_data(questions: Mapping[str, Question]) -> list[str]:
         notes.append(
             f"There are only {number} {kind}, and that is why the limits are wide: "
             f"more {kind} would narrow them, and more rows in each would not."
+        )
+    if left_out := max(question.n_uninformative for question in questions.values()):
+        notes.append(
+            f"The limits leave out {counted(left_out, 'censored unit')} far from all the "
+            "other values, since such units say nothing."
         )
     blocked = {name: q.obstacle for name, q in questions.items() if q.obstacle}
     if names := [name for name in blocked if not is_complement(name)]:
@@ -272,7 +300,7 @@ def likelihood_intervals(
         estimates[name] = float(question.natural(interval.estimate))
         if stretch(interval.estimate) <= estimand.ends[0]:
             estimates[name] = question.ends[0]
-        cautions += _doubts(analysis.dataset, interval.calibration)
+        cautions += _doubts(question, interval.calibration)
         notes += _by_count(name, question, interval)
         for limit in interval.limits.values():
             lost |= dict.fromkeys(map(question.named, limit.lost))

@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -344,3 +345,16 @@ def test_a_far_factor_is_not_given_for_a_bound_that_has_levelled_off():
     asked = {"paired": False, "alternative": "greater", "assumptions": False}
     least = analyze(1e6 * x, y, **asked).answer["failure_probability"].high
     assert analyze(x, y, require=1 - 0.98 * least, **asked).verdict.factor == np.inf
+
+
+def test_a_simulated_factor_lies_three_errors_to_the_safe_side():
+    x, y = case("review")
+    asked = {"paired": False, "strength": "weibull", "stress": "gumbel"}
+    verdict = analyze(x, y, require=0.9999, **asked).verdict
+    ci = analyze(verdict.factor * x, y, alternative="greater", **asked).answer
+    failure = "failure_probability"
+    errors = (1e-4 - ci[failure].high) / ci.simulation_error[failure].high
+    assert 1 < errors < 7
+    # The search itself must find it, with no second round.
+    with patch("scipy_mwd._analysis.factor._MAX_SEARCHES", 1):
+        assert analyze(x, y, require=0.9999, **asked).verdict.factor == verdict.factor

@@ -1,15 +1,19 @@
 """The count: limits that are never narrower than the failures that were seen allow."""
 
 import numpy as np
+import plain_counts
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 from support import analyze_alone as analyze
 from support import case, flat
 
 from scipy_mwd import analyze_margin, datasets
+from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._formulas.pair import ONE_LOAD
+from scipy_mwd._inference.counting import Failures, Overlap
 
 # It concerns the paper's methods alone.
 pytestmark = pytest.mark.filterwarnings("ignore::scipy_mwd.DependenceWarning")
@@ -30,10 +34,10 @@ def clopper_pearson(passed, n, level=0.9):
         ((BROKE,), {"stress": 330, "weakest_of": 3, "applications": 50}, 3),
         ((1e5 / BROKE,), {"strength": 1e5 / 330, "applications": 7}, 7),
         ((BROKE * np.arange(1, 101), 330.0 * np.arange(1, 101)), QUICK_PAIRS, 1),
-        # A unit whose outcome is unknown does not switch the count off.
+        # A unit whose outcome is unknown is no pass, and does not switch the count off.
         (
-            (np.r_[BROKE[1:], 300],),
-            {"stress": 330, "censored": np.arange(100) == 99},
+            (np.r_[BROKE, 0.9 * BROKE.min()],),
+            {"stress": 330, "censored": np.arange(101) == 100},
             1,
         ),
     ],
@@ -72,15 +76,81 @@ def test_with_too_few_values_a_quantile_reaches_the_extreme_one():
     assert_allclose(ci[0.02].low, BROKE.min())
 
 
-@pytest.mark.parametrize("applications", [1, 20])
-def test_the_bound_is_no_better_than_the_plain_estimate(applications):
-    load, asked = stats.norm(330, 1), {"applications": applications, **AT_90}
-    ci = analyze(BROKE, stress=load, **asked).answer
-    assert_allclose(ci["R"].low, np.mean(load.cdf(BROKE) ** applications))
+seeds = st.integers(0, 2**32).map(np.random.default_rng)
+
+
+def lower_floor(count, level=0.9):
+    floor = count.floor(-1, level)
+    return None if floor is None else special.expit(floor)
+
+
+def assert_same_bound(count, expected):
+    if expected is None:
+        assert lower_floor(count) is None
+    else:
+        assert_allclose(lower_floor(count), expected, rtol=1e-6, atol=1e-12)
+
+
+@given(seeds, st.booleans())
+def test_run_outs_and_late_entry_have_greenwoods_units(rng, is_late):
+    lives, stops = rng.weibull(2, (2, rng.integers(5, 80))).round(1) + 0.1
+    values, running = np.minimum(lives, stops), lives > stops
+    entry = values * rng.uniform(0, 0.95, len(values)) * is_late
+    sample = Sample.of(
+        values[None], running[None], None, None, entry[None] if is_late else None
+    )
+    expected = plain_counts.by_kaplan_meier(values, running, 0.55, 0.9, entry)
+    assume(expected != 0)
+    assert_same_bound(Failures(sample, 0.55), expected)
+
+
+@given(seeds)
+def test_separate_samples_have_delongs_units(rng):
+    x, y = (
+        rng.lognormal(shift, 0.2, rng.integers(3, 60)).round(1)
+        for shift in (rng.uniform(0, 0.5), 0)
+    )
+    expected = plain_counts.by_mann_whitney(x, y, 0.9)
+    assume(expected is not None)
+    assert_same_bound(Overlap(Sample(x[None]), Sample(y[None]), ONE_LOAD), expected)
+
+
+def test_a_known_law_has_the_variance_of_its_chances():
+    load = stats.norm(330, 20)
+    ci = analyze(np.r_[BROKE, 250, 260], stress=load, **AT_90).answer
+    expected = plain_counts.against_a_law(np.r_[BROKE, 250, 260], load, 0.9)
+    assert_allclose(ci["R"].low, expected, rtol=1e-6)
+
+
+def test_run_outs_above_every_load_count_as_the_values_that_they_hide():
+    load = stats.norm(330, 1)
+    stopped = np.minimum(BROKE, np.median(BROKE))
+    ci = analyze(stopped, censored=stopped < BROKE, stress=load, **AT_90).answer
+    expected = plain_counts.against_a_law(BROKE, load, 0.9)
+    assert_allclose(ci["R"].low, expected, rtol=1e-3)
+
+
+def test_a_load_that_hardly_varies_counts_as_a_constant():
+    load, asked = stats.norm(330, 1), {"applications": 20, **AT_90}
     loads = load.ppf((np.arange(200) + 0.5) / 200)
-    ci = analyze(BROKE, loads, paired=False, **asked).answer
-    below = np.mean(loads < BROKE[:, None], axis=1)
-    assert_allclose(ci["R"].low, np.mean(below**applications))
+    for report in (
+        analyze(BROKE, stress=load, **asked),
+        analyze(BROKE, loads, paired=False, **asked),
+    ):
+        assert_allclose(report.answer["R"].low, clopper_pearson(99, 100), rtol=1e-3)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_failure_that_is_only_partly_known_stays_a_failure(sign):
+    """Turnbull's estimate would put it among the exact values."""
+    ends = np.array([BROKE, BROKE])
+    ends[:, BROKE.argmin()] = 0, np.median(BROKE)
+    with np.errstate(divide="ignore"):
+        low, high = (ends / 330)[::sign] ** sign
+    other = {"stress" if sign > 0 else "strength": 1}
+    report = analyze(low, upper=high, **other, **AT_90)
+    assert_allclose(report.answer["R"].low, clopper_pearson(99, 100))
+    assert "1 of 100 units failed, or may have" in flat(report)
 
 
 @pytest.mark.parametrize("load", [330, stats.norm(330, 1)])
@@ -114,21 +184,6 @@ def designs(draw):
     if layout == "separate":
         return x, y, {"paired": False}
     return x, None, {"stress": 1.1 if layout == "constant" else stats.gumbel_r(1, 0.08)}
-
-
-@given(designs())
-@settings(max_examples=settings().max_examples // 2)
-def test_properties_the_bound_is_never_better_than_the_counts(design):
-    x, y, options = design
-    bound = analyze(x, y, **AT_90, **options).answer["R"].low
-    load = options.get("stress", y)
-    if "paired" in options:
-        counted = np.mean(x[:, None] > y)
-    elif hasattr(load, "cdf"):
-        counted = load.cdf(x).mean()
-    else:
-        counted = 1 if (x > load).all() else clopper_pearson(np.sum(x > load), len(x))
-    assert bound <= counted + 1e-12
 
 
 @given(designs(), st.floats(1.0001, 3))

@@ -30,7 +30,7 @@ from scipy_mwd._estimation.tails import (
 from scipy_mwd._formulas.copulas.copula import ALL
 from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
-from scipy_mwd._formulas.pair import ONE_LOAD, Service
+from scipy_mwd._formulas.pair import ONE_LOAD, Service, quantile_at
 from scipy_mwd._inference.counting import Count, Failures, OrderStatistics, count_for
 from scipy_mwd._inference.covariance import MarginCovariance
 from scipy_mwd._inference.new_samples.dataset import Dataset
@@ -58,6 +58,7 @@ from scipy_mwd._inference.quantities import (
     SURVIVAL,
     Scale,
 )
+from scipy_mwd._inference.uninformative import uninformative_rows, without_rows
 from scipy_mwd._wording import argument
 
 _HIDDEN = "the tail that matters is hidden by censoring or late entry"
@@ -81,6 +82,8 @@ class Question(NamedTuple):
     counting: Count | None = None
     # Whether no family is named and tails are wanted, so that the count widens the limits.
     is_default: bool = False
+    # How many units were left out, since they say nothing of this question.
+    n_uninformative: int = 0
 
     @property
     def target(self) -> ProfileTarget:
@@ -156,6 +159,36 @@ def _wants_tail(families: Families, tails: bool | None) -> bool:
     return _is_unnamed(families) if tails is None else tails
 
 
+def _left_out(whole: Dataset, kept: Dataset) -> int:
+    both = zip(samples_of(whole.data), samples_of(kept.data), strict=True)
+    lost = [before.size - after.size for before, after in both]
+    return lost[0] if whole.data.is_paired else sum(lost)
+
+
+def informative(
+    models: ModelSet, dataset: Dataset, tails: bool | None, level: float | None = None
+) -> Dataset:
+    """Leave out the rows that say nothing. For one margin, `level` is the age that is asked."""
+    data, marks = dataset.data, []
+    if data.is_complete:
+        return dataset
+    columns = data.columns()
+    for k, (sample, families) in enumerate(zip(columns, models.margins, strict=True)):
+        if len(columns) == 2:
+            other, law = columns[1 - k], models.known[1 - k]
+            middle = (
+                quantile_at(law, np.zeros((1, 1))) if law else other and other.values
+            )
+            level = abs(float(np.median(middle)))  # type: ignore[arg-type]
+        named = () if _is_unnamed(families) and tails is not False else families
+        marks.append(sample and uninformative_rows(sample, level, named))
+    if data.is_paired:
+        # A pair says nothing of R without both of its values.
+        is_default = all(map(_is_unnamed, models.margins)) and tails is not False
+        marks = [(np.any if is_default else np.all)(marks, axis=0)]  # type: ignore[arg-type]
+    return without_rows(dataset, marks)
+
+
 def _of_margin(
     target: ProfileTarget, dataset: Dataset, tail: Tail | None, tails: bool | None
 ) -> Question:
@@ -173,6 +206,7 @@ def _of_margin(
 def about_quantile(
     probability: float, models: ModelSet, dataset: Dataset, tails: bool | None
 ) -> Question:
+    whole, dataset = dataset, informative(models, dataset, tails)
     (sample,) = samples_of(dataset.data)
     side, beyond = (
         (LOWER, probability) if probability <= 0.5 else (UPPER, 1 - probability)
@@ -182,7 +216,9 @@ def about_quantile(
     estimand, scale = (LogQuantile, LOG) if is_log else (Quantile, REAL)
     target = ProfileTarget(models, estimand(probability, unit))
     return _of_margin(target, dataset, Tail.of(sample, side, beyond), tails)._replace(
-        scale=scale.moved(0.0, unit), counting=OrderStatistics(sample, probability)
+        scale=scale.moved(0.0, unit),
+        counting=OrderStatistics(sample, probability),
+        n_uninformative=_left_out(whole, dataset),
     )
 
 
@@ -190,11 +226,14 @@ def about_age(
     age: float, models: ModelSet, dataset: Dataset, tails: bool | None
 ) -> list[Question]:
     """Ask for the chance of a value above `age`, and of one below."""
+    whole, dataset = dataset, informative(models, dataset, tails, age)
     (sample,) = samples_of(dataset.data)
     target = ProfileTarget(models, AtAge(age))
-    question = _of_margin(target, dataset, tail_at(sample, age), tails)
+    question = _of_margin(target, dataset, tail_at(sample, age), tails)._replace(
+        counting=Failures(sample, age), n_uninformative=_left_out(whole, dataset)
+    )
     return [
-        question._replace(scale=scale, sign=sign, counting=Failures(sample, age))
+        question._replace(scale=scale, sign=sign)
         for scale, sign in ((SURVIVAL, 1), (FAILURE, -1))
     ]
 
@@ -354,6 +393,7 @@ def about_reliability(
     ratio: Families | None = None,
 ) -> list[Question]:
     """Ask for R and for 1 − R."""
+    whole, dataset = dataset, informative(models, dataset, tails)
     data: Any = dataset.data
     if data.is_paired:
         # Each row is one occasion, and all of the occasions must be survived.
@@ -363,4 +403,5 @@ def about_reliability(
     else:
         both = _about_samples(models, dataset, tails, service)
     count = count_for(models, data, service)
-    return [question._replace(counting=count) for question in both]
+    left_out = _left_out(whole, dataset)
+    return [q._replace(counting=count, n_uninformative=left_out) for q in both]
