@@ -84,10 +84,9 @@ class Steps:
         return related | self.runner._asdict()
 
     def analysis(self, models: ModelSet, dataset: Dataset, **asked: Any) -> Analysis:
-        """Start the record. Without resamples, the limits cannot allow for related rows."""
-        if not self._calibration:
-            dataset = Dataset(dataset.data)
-        run = Run(self._calibration, None, self.runner)
+        """Start the record. Only a calibration allows for related rows, so they get one."""
+        least = _CALIBRATION_RESAMPLES if any(dataset.related) else 0
+        run = Run(max(self._calibration, least), None, self.runner)
         return Analysis(models, dataset, self.level, run, self.tails, **asked)
 
     def report(

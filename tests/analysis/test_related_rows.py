@@ -1,10 +1,13 @@
 """What a report says of rows that come in groups or in runs."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import signal as filters
+from scipy import stats
 from support import analyze_alone as analyze
-from support import case, flat
+from support import case
 
 from scipy_mwd import analyze_margin
 
@@ -30,7 +33,7 @@ ROWS = np.arange(400)
         ({"block_size": 2}, True),
         ({"groups": ROWS // 20}, False),
         ({"block_size": 20}, False),
-        ({"block_size": 20, "n_resamples": 0}, True),
+        ({"block_size": 20, "n_resamples": 0}, False),
     ],
 )
 def test_serial_correlation_stays_unless_the_resampling_allows_for_it(options, stays):
@@ -54,11 +57,20 @@ def test_the_groups_of_one_sample_do_not_allow_for_the_others_correlation():
     assert "serial-correlation" not in codes((ROWS // 20, None))
 
 
-def test_groups_that_nothing_resampled_are_a_caution():
-    options = {"groups": np.arange(28) // 4, "n_resamples": 0}
-    for report in (
-        analyze_margin(X, **options),
-        analyze(X, stress=400, require=0.9, **options),
-    ):
-        caution = "without resamples, the limits do not allow for the groups"
-        assert caution in report.cautions and caution in flat(report)
+def test_groups_are_allowed_for_even_with_no_resamples():
+    for call in (analyze_margin, partial(analyze, stress=400)):
+        options = {"groups": np.arange(28) // 4, "margins": "weibull"}
+        assert call(X, n_resamples=0, **options).answer.resampling == "groups"
+
+
+def test_survivors_in_groups_are_refused_even_with_no_resamples():
+    survivors = {"censored": np.ones(30, bool), "groups": np.arange(30) // 15}
+    for count in (None, 0):
+        with pytest.raises(stats.FitError, match="too few failures"):
+            analyze(
+                np.full(30, 500),
+                stress=400,
+                require=0.9,
+                n_resamples=count,
+                **survivors,
+            )

@@ -1,6 +1,7 @@
 """The likelihood interval of one sample: from its cutoffs to its limits."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -228,6 +229,34 @@ def profile_interval(
 
     For `near`, see `outermost`.
     """
+    found = _by_calibration(likelihood, level, run, cutoff, near)
+    singly = likelihood.dataset._replace(related=(None, None))
+    # A resampled tail's cutoff is already at least that of its formula.
+    has_formula = any(singly.tails) and singly.resampling == "parametric"
+    # The analysis of variance is a standard's own formula, and must give its figures.
+    has_formula |= found.calibration.formula == "anova"
+    if cutoff or has_formula or not any(likelihood.dataset.related):
+        return found
+    # By chance, a few groups may look more alike than single rows do.
+    others = _by_calibration(
+        replace(likelihood, dataset=singly), level, run, None, None
+    )
+    limits = {
+        side: max(
+            found, others, key=lambda each: side * each.values()[max(side, 0)]
+        ).limits[side]
+        for side in found.limits
+    }
+    return found._replace(limits=limits)
+
+
+def _by_calibration(
+    likelihood: ProfileLikelihood,
+    level: Level,
+    run: Run,
+    cutoff: Cutoff | None,
+    near: Outermost | None,
+) -> ProfileInterval:
     free_fits, sign, sides = likelihood.free_fits, likelihood.sign, level.by_side()
     estimate = sign * likelihood.estimate
     if run.n_resamples and (law := exact_law(likelihood)):
