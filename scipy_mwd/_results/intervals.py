@@ -95,9 +95,10 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     is_exact : bool
         Whether likelihood limits are the exact ones of one textbook family, which need no
         new samples.
-    formula : {"tail", "anova"} or None
-        The closed form that took the place of new samples: the cutoff of a tail, or the
-        analysis of variance of a normal or lognormal sample in groups.
+    formula : {"tail", "anova", "pivot"} or None
+        The closed form that took the place of new samples: the cutoff of a tail, the
+        analysis of variance of a normal or lognormal sample in groups, or the generalised
+        pivot of two such samples.
     failed_candidates : tuple
         Candidates that might have set a limit, but could not be fitted there.
     cautions : tuple of str
@@ -278,6 +279,11 @@ def is_uncalibrated(ci: Intervals) -> bool:
     )
 
 
+def is_tabulated(ci: Intervals) -> bool:
+    """Tell whether the limits are those that the handbooks tabulate."""
+    return ci.is_exact or ci.formula == "anova"
+
+
 def service_of(ci: Intervals) -> Service:
     return Service(ci.applications, ci.weakest_of)
 
@@ -407,7 +413,7 @@ def figures(ci: Intervals, digits: int) -> dict[str, Figures]:
             written[small], written[large] = rounding.of_probability(*numbers(small))
         else:
             written[name] = rounding.of_number(
-                *numbers(name), digits, is_exact=ci.is_exact or ci.formula == "anova"
+                *numbers(name), digits, is_exact=is_tabulated(ci)
             )
     return written
 

@@ -181,6 +181,8 @@ def method_in_words(ci: Intervals, question: Question | None) -> str:
     elif ci.resampling:
         units = "the rows" if ci.resampling == "pairs" else f"whole {ci.resampling}"
         text += f", calibrated with {ci.n_resamples} resamples of {units}"
+    elif ci.formula == "pivot":
+        text += ", with the cutoff of the generalised pivot for two normal samples"
     elif ci.formula:
         text += ", with a cutoff that allows for the small number of exact values"
     return f"{text}."

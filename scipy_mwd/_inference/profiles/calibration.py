@@ -32,6 +32,7 @@ from scipy_mwd._inference.profiles.profile_target import (
 )
 from scipy_mwd._inference.profiles.quadratic import Quadratic
 from scipy_mwd._inference.profiles.search import FINE, ROUGH
+from scipy_mwd._inference.profiles.two_normals import TwoNormals
 from scipy_mwd._wording import setting
 
 # Each entry is the root of a constrained fit to simulate from, and the highest cutoff for
@@ -326,6 +327,9 @@ def calibrate(
     is_parametric = likelihood.dataset.resampling == "parametric"
     if is_parametric and any(likelihood.dataset.tails):
         return by_formula(likelihood, levels)
+    if normals := TwoNormals.of(likelihood):
+        cutoffs = {side: Cutoff(normals.cutoff(side, p)) for side, p in levels.items()}
+        return Calibration(cutoffs, formula="pivot")
     if run.seed is None:
         run = run._replace(seed=likelihood.ordered.seed())
     found = (by_simulation if is_parametric else by_resampling)(likelihood, levels, run)
