@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
+from scipy import stats
 
 from scipy_mwd._analysis.record_faults import faulty_values, repeated_rows
 from scipy_mwd._batch import Array
@@ -22,7 +23,7 @@ from scipy_mwd._input.findings import Finding, Unchecked, error, warning
 from scipy_mwd._margin.fitting_a_margin import no_optimum_message
 from scipy_mwd._wording import capitalized, counted, setting
 
-_TIED_SHARE = 0.2
+_TIED_SHARE, _OUT_OF_ORDER = 0.2, 0.1
 _ENDS = {LOWER: ("minimum", "floor", "left"), UPPER: ("maximum", "ceiling", "right")}
 # Another family is reported if it fits better by this much in log-likelihood.
 _MUCH_LIKELIER = 3.0
@@ -92,11 +93,20 @@ def _stray_values(
         )
 
 
+def _is_nearly_sorted(values: Array) -> bool:
+    """A series that climbs slowly and drops at once also has few steps back, but no trend."""
+    steps = np.diff(values)
+    if not (back := min(np.sum(steps > 0), np.sum(steps < 0))):
+        return True
+    if back > _OUT_OF_ORDER * np.sum(steps != 0):
+        return False
+    return bool(abs(stats.spearmanr(values, np.arange(len(values))).statistic) > 0.7)
+
+
 def serial_correlation(columns: Columns) -> Iterator[Finding]:
-    # A sorted column shows that the rows are not in time order.
-    for values in columns.values:
-        if (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all():
-            return
+    # A column that is sorted, but for a few rows, shows that they are not in time order.
+    if any(map(_is_nearly_sorted, columns.values)):
+        return
     # Resampling whole runs allows for any correlation that dies out within a run.
     lag = columns.run_length
     found = [
