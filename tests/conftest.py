@@ -1,4 +1,5 @@
 import gc
+import json
 import os
 import sys
 
@@ -7,6 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support import case_text
 
 from scipy_mwd import datasets
 from scipy_mwd._cli import main
@@ -67,3 +69,13 @@ def run(tmp_path, capsys):
         return main([command, str(path), *map(str, flags)]), *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture
+def report(run):
+    """Give the JSON of a file in tests/cases."""
+
+    def of(name, flags):
+        return json.loads(run(case_text(name), *flags.split(), "--json")[1])
+
+    return of

@@ -28,6 +28,7 @@ _MARKS = {
 _NEWER = {
     *("--at-risk", "--each", "--failures", "--no-assumptions", "--ratio-family"),
     *("--require-index", "--tested", "--title"),
+    *("--below", "--strength-below", "--stress-below", "--strict"),
 }
 _USAGE = "%(prog)s{} [flags]; --help lists them"
 
@@ -119,12 +120,17 @@ def _add_marks(add: Any) -> None:
         **each,
     )
     add(
+        "--below",
+        help="these rows' true values lie below the ones written, as at a detection limit",
+        **each,
+    )
+    add(
         "--upper",
         metavar="COL",
         help="the other end of each interval; blank or Survived if still running",
     )
     for role in ROLES:
-        for flag in ("censored", "failed"):
+        for flag in ("censored", "failed", "below"):
             add(f"--{role}-{flag}", help=f"as --{flag}, for the {role}", **each)
         add(f"--{role}-upper", metavar="COL", help=f"as --upper, for the {role}")
 
@@ -357,6 +363,11 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         help="the same, as a reliability index such as 3.8",
     )
     add(
+        "--strict",
+        action="store_true",
+        help="the exit status is 3 if there is any CAUTION",
+    )
+    add(
         "--no-assumptions",
         action="store_true",
         help="leave out what other assumptions would show",
@@ -446,6 +457,11 @@ def parser() -> argparse.ArgumentParser:
     _add_input(check)
     _add_model(check.add_argument_group("model").add_argument)
     check.add_argument("--json", action="store_true", help="print the findings as JSON")
+    check.add_argument(
+        "--strict",
+        action="store_true",
+        help="the exit status is 3 if the record is suspect, or its reading in doubt",
+    )
 
     _add_analysis(
         commands.add_parser(

@@ -11,10 +11,10 @@ import numpy as np
 from scipy_mwd._analysis.sections.contents import Contents, Section
 from scipy_mwd._batch import Array
 from scipy_mwd._results.display import Block
-from scipy_mwd._tables.grid import plain_label, rows_in_words
+from scipy_mwd._tables.grid import plain_label, rows_in_words, text_of
 from scipy_mwd._tables.layout import is_data
 from scipy_mwd._tables.numbers import ABOVE, BELOW, BETWEEN, EXACT
-from scipy_mwd._tables.observations import Observed
+from scipy_mwd._tables.observations import Observed, are_open
 from scipy_mwd._tables.request import Source
 from scipy_mwd._tables.selection import Selection
 from scipy_mwd._tables.status import reverse_flag
@@ -62,6 +62,16 @@ def unit_counts(selection: Selection) -> Iterator[str]:
                 f" Of those failed, {below:.0f} lie below a limit and {between:.0f} "
                 "within an interval."
             )
+        if source.upper is not None:
+            cells = (
+                text_of(selection.table.cell(row, k))
+                for k in (source.column, source.upper)
+                for row in np.flatnonzero(
+                    are_open(selection.table, k) & is_used
+                ).tolist()
+            )
+            if marks := " or ".join(dict.fromkeys(cells)):
+                text += f" An end of {marks} was taken as open."
         yield text
 
 
@@ -214,7 +224,7 @@ def _sentences(record: Mapping[str, Any], counts: list[str]) -> Iterator[str]:
     yield from map(_status_in_words, statuses)
     if record["pass_fail"]:
         yield "Each failure lies below its level, and each survivor above."
-    if len(statuses) < len(counts):
+    if len(statuses) < len(counts) or any(s["upper"] for s in record["samples"]):
         yield from counts
     if record["unused"]:
         yield f"Not used: {listed(list(map(repr, record['unused'])), shown=8)}."

@@ -1,6 +1,7 @@
 """Read one sample, in whichever form the caller holds it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,17 @@ TWO_COLUMNS = (
     "stress, use stress_strength.fit or analyze. If all are lifetimes, flatten them "
     "with np.ravel."
 )
+
+
+@dataclass(frozen=True, eq=False)
+class CountedValues:
+    """Values with the number of units that each stands for, where `counts=` is not offered."""
+
+    values: Array
+    counts: Array
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self.values, dtype)
 
 
 def _floats(array: Array) -> Array:
@@ -60,8 +72,11 @@ def _as_intervals(data: Any) -> tuple[Array, Array]:
 def _interval_errors(
     low: Array, high: Array, running: Array, labels: Labels, floor: float
 ) -> Iterator[Finding]:
+    remedy = "Correct it. A unit that is still running has no end"
+    if not ((low < high) & (high < np.inf)).any() and (high > 0).all():
+        remedy = "Correct it, or exchange the columns"
     faults = [
-        (high < low, "ends before it starts. Correct it, or exchange the columns"),
+        (high < low, f"ends before it starts. {remedy}"),
         (
             (low < 0) & (low > -np.inf) & (high > low) & (high < np.inf) & (floor == 0),
             "starts below 0. Times must be positive: start it at 0",
@@ -157,6 +172,8 @@ def read_margin(
     flatten: bool = False,
 ) -> Columns:
     """Read one sample. An array is flattened, but a table only if `flatten` says so."""
+    if isinstance(data, CountedValues):
+        data, counts = data.values, data.counts
     found = names_of(data)
     labels = read_labels(
         names, found if found and len(found) == 1 else ("data",), row_labels

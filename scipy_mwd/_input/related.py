@@ -14,7 +14,7 @@ from scipy_mwd._input.columns import Columns
 from scipy_mwd._wording import argument
 
 # Up to so many counted units are resampled exactly as if their rows were written out.
-_FEW_UNITS = 5000
+FEW_UNITS = 5000
 
 
 def _group_numbers(groups: Any, kept: Array) -> Array:
@@ -81,7 +81,7 @@ def margin_dataset(
     if block_size is not None:
         kept = np.ones(units.size, dtype=bool)
     related = _related(kept, groups, block_size)
-    if block_size is not None or units.size <= _FEW_UNITS:
+    if block_size is not None or units.size <= FEW_UNITS:
         units = units.expanded()
     is_written_out = column.counts is not None and units.counts is None
     if related and related.labels is not None and is_written_out:

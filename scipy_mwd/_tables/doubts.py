@@ -8,13 +8,14 @@ from math import comb
 import numpy as np
 from scipy import stats
 
-from scipy_mwd._batch import Array
+from scipy_mwd._batch import Array, take
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._tables.grid import key_of, rows_in_words
 from scipy_mwd._tables.layout import SAMPLED_ROWS, cell_at, is_data, is_words
 from scipy_mwd._tables.meanings import periods_in_doubt, roles_in_doubt, units_in_doubt
+from scipy_mwd._tables.numbers import ABOVE
 from scipy_mwd._tables.observations import Observed
-from scipy_mwd._tables.request import Chosen, Request
+from scipy_mwd._tables.request import Chosen, Request, Source
 from scipy_mwd._tables.roles import (
     COUNTED,
     INTERVALS,
@@ -27,7 +28,14 @@ from scipy_mwd._tables.roles import (
     is_count,
     is_status,
 )
-from scipy_mwd._tables.status import Status, ask_for_failures, doubts_of_sense, flag_for
+from scipy_mwd._tables.status import (
+    Status,
+    are_three_codes,
+    ask_for_failures,
+    doubts_of_sense,
+    flag_for,
+    reverse_flag,
+)
 from scipy_mwd._tables.table import Table
 from scipy_mwd._wording import listed
 
@@ -42,7 +50,7 @@ _TIME = re.compile(
 # A label is suspected of marking censoring if its link with the values has a p-value below
 # this.
 _BY_CHANCE = 0.02
-_MOST_LEVELS, _FEWEST_OUTSIDE = 15, 3
+_MOST_LEVELS, _MOST_LIMITS, _FEWEST_OUTSIDE = 15, 5, 3
 # A table's labels are tested together at this level, on so many of its first rows.
 _CLUSTER_LEVEL, _CLUSTER_ROWS = 0.01, 5000
 # In a table of counts by age and status, most ages appear twice.
@@ -86,7 +94,8 @@ def _unused_status(
     other_use = ""
     if not flags:
         flags = [ask_for_failures(table, status, seen) for status in statuses]
-        remedies = [f"{status.written(table, 'failed')}=VALUE" for status in statuses]
+        meaning = "censored" if are_three_codes(seen) else "failed"
+        remedies = [f"{status.written(table, meaning)}=VALUE" for status in statuses]
         if chosen.is_margin:
             other_use = f" If it parts two samples, pass {as_flags(table, by=column)}."
     return doubt(
@@ -115,6 +124,39 @@ def _set_levels(name: str, seen: Observed, values: Array) -> Iterator[Finding]:
             "staircase test. If each was tried at one level, a failure only shows that its "
             "strength is lower: pass --pass-fail.",
             "--pass-fail",
+        )
+
+
+def _below_a_limit(
+    table: Table, source: Source, seen: Observed, values: Array
+) -> Iterator[Finding]:
+    """Find "censored" values that are a few low limits, as a laboratory's results have."""
+    status, name = source.status, table.names[source.column]
+    if (
+        not status
+        or seen.running is None
+        or seen.upper is not None
+        or _TIME.search(name)
+    ):
+        return
+    exact, limits = (values[np.isfinite(values) & (seen.running == k)] for k in (0, 1))
+    are_few = 0 < len(np.unique(limits)) <= min(_MOST_LIMITS, len(limits) / 2)
+    if are_few and len(exact) > 2 and limits.max() < np.median(exact):
+        words = [word for word, side in seen.meanings.items() if side == ABOVE]
+        is_plain = not (status.values or status.names_failures) and reverse_flag(
+            table, status
+        )
+        flag = " ".join(
+            status.written(table, "below", None if is_plain else word or "")
+            for word in words[: 1 if is_plain else None]
+        )
+        yield doubt(
+            "status-sense",
+            "the censored values are among the lowest, but were taken as still running",
+            f"The censored values of {name!r} are a few low ones, and each was taken to mean "
+            "that the true value is higher. If they are detection limits, so that it is "
+            f"lower, pass {flag} in place of {status.flag}.",
+            flag,
         )
 
 
@@ -232,9 +274,28 @@ def _are_parts(
     return "each" not in chosen.shared and (is_named or is_constant)
 
 
+def _stop_together(labels: Array, values: Array, running: Array | None) -> bool:
+    """Tell whether each group's test ended with its first failure, as in a sudden-death test.
+
+    The units that were still running then share that time, without being alike.
+    """
+    if running is None:
+        return False
+    labels, values, running = (
+        a[np.isfinite(values)] for a in (labels, values, running)
+    )
+    is_one_time = len(set(zip(labels, values, strict=True))) == len(set(labels))
+    return is_one_time and np.bincount(labels, running == 0).max() <= 1
+
+
 def _clusters(
-    table: Table, chosen: Chosen, columns: Sequence[int], samples: Sequence[Array]
+    table: Table,
+    chosen: Chosen,
+    columns: Sequence[int],
+    samples: Sequence[Array],
+    running: Array | None,
 ) -> Iterator[Finding]:
+    """`running` marks the censored rows of the first sample."""
     p_values = []
     steps = (np.diff(values[:_CLUSTER_ROWS]) for values in samples)
     is_sorted = any(not ((k > 0).any() and (k < 0).any()) for k in steps)
@@ -244,6 +305,8 @@ def _clusters(
         # Numbers are labels only if they come in runs. In sorted rows, all runs cluster.
         in_runs = np.count_nonzero(np.diff(codes)) < codes.max()
         if is_sorted if in_runs else column in table.numeric:
+            continue
+        if _stop_together(codes, *take((samples[0], running), np.s_[:_CLUSTER_ROWS])):
             continue
         found = (_cluster_p(codes, values[:_CLUSTER_ROWS]) for values in samples)
         p_values += [(p, column, k) for k, p in enumerate(found) if p is not None]
@@ -329,6 +392,7 @@ def doubts(
             yield from doubts_of_sense(table, source.status, seen.meanings)
         if not chosen.are_pairs and source.status:
             yield from _set_levels(table.names[source.column], seen, values)
+            yield from _below_a_limit(table, source, seen, values)
     unused = [k for k in range(len(table.names)) if k not in chosen.used]
     yield from roles_in_doubt(table, chosen, request)
     yield from units_in_doubt(table, chosen, request, unused)
@@ -376,4 +440,6 @@ def doubts(
     has_groups = any(source.groups is not None for source in chosen.sources)
     if not (is_grouped or has_groups or "counts" in chosen.shared):
         differences = [samples[0] - samples[-1]] if chosen.are_pairs else []
-        yield from _clusters(table, chosen, labels, [*samples, *differences])
+        yield from _clusters(
+            table, chosen, labels, [*samples, *differences], observed[0].running
+        )

@@ -1,7 +1,7 @@
 """Which rows --where keeps, and the signs that it kept others than were meant."""
 
 import shlex
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from difflib import SequenceMatcher
@@ -11,7 +11,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array
 from scipy_mwd._input.findings import Finding, doubt
-from scipy_mwd._tables.grid import key_of, plain_label
+from scipy_mwd._tables.grid import key_of, plain_label, text_of
 from scipy_mwd._tables.request import Chosen, Request, choose
 from scipy_mwd._tables.table import Table
 from scipy_mwd._wording import counted, listed
@@ -26,6 +26,28 @@ def _labels(table: Table, column: int) -> list[str | None]:
     return list(map(plain_label, table.labels(column)))
 
 
+def part_names(table: Table, column: int) -> list[str | None]:
+    """Give a column's labels, where a word such as NA is a name like any other."""
+    cells = (key_of(table.cell(row, column)) for row in range(len(table.row_numbers)))
+    both = zip(_labels(table, column), cells, strict=True)
+    return [label or (cell if cell[:1].isalpha() else None) for label, cell in both]
+
+
+def spellings_in_doubt(table: Table, column: int, rows: Array) -> Iterator[Finding]:
+    """Find a part whose rows spell its label in several ways, and so may be two parts."""
+    cells = (text_of(table.cell(row, column)) for row in rows.tolist())
+    by_label = defaultdict(list)
+    for cell in dict.fromkeys(filter(None, cells)):
+        by_label[plain_label(key_of(cell))].append(repr(cell))
+    for names in (" and ".join(own) for own in by_label.values() if own[1:]):
+        yield doubt(
+            "labels-alike",
+            f"{names} were taken as one label",
+            f"In {table.names[column]!r}, {names} were taken as one label, and their rows "
+            "were pooled. If they are different parts, rename one. If not, spell them alike.",
+        )
+
+
 def _label_of(value: str) -> str | None:
     return plain_label(key_of(value)) or None
 
@@ -37,6 +59,7 @@ def _meeting(table: Table, conditions: Sequence[Condition]) -> Array:
     is_kept = np.ones(len(table.row_numbers), dtype=bool)
     for name, is_equal, value in conditions:
         labels = _labels(table, column := table.find(name))
+        labels = part_names(table, column) if _label_of(value) else labels
         has_it = np.array(labels, dtype=object) == _label_of(value)
         if not has_it.any() and is_equal:
             held = listed([repr(label) for label in dict.fromkeys(labels) if label])
@@ -52,7 +75,7 @@ def _meeting(table: Table, conditions: Sequence[Condition]) -> Array:
     return np.asarray(is_kept)
 
 
-def _length(table: Table, column: int) -> int:
+def labelled_rows(table: Table, column: int) -> int:
     labels = table.labels(column)
     return max((k + 1 for k, label in enumerate(labels) if label), default=0)
 
@@ -62,7 +85,10 @@ def unlabelled_samples(table: Table, chosen: Chosen, column: int) -> list[bool]:
     of two separate samples does."""
     if chosen.are_pairs or len(chosen.measured) < 2:
         return [False] * len(chosen.sources)
-    end, lengths = _length(table, column), [_length(table, k) for k in chosen.measured]
+    end, lengths = (
+        labelled_rows(table, column),
+        [labelled_rows(table, k) for k in chosen.measured],
+    )
     if not (min(lengths) == end < max(lengths)):
         return [False, False]
     return [length != end for length in lengths]
@@ -148,11 +174,13 @@ def near_misses(table: Table, request: Request) -> Iterator[Finding]:
             continue
         column, sign = table.find(name), "=" if is_equal else "!="
         # Below the labels, one of two separate samples may go on.
+        labels = part_names(table, column)
         held = Counter(
-            _labels(table, column)[
-                : _length(table, column) if request.unpaired else None
-            ]
+            labels[: labelled_rows(table, column) if request.unpaired else None]
         )
+        if is_equal:
+            own = np.flatnonzero([label == wanted for label in labels])
+            yield from spellings_in_doubt(table, column, own)
         named = {_label_of(v) for n, _, v in request.where if table.find(n) == column}
         alike = [label for label in held if label and _are_alike(label, wanted)]
         near: list[str | None] = [label for label in alike if label not in named]

@@ -17,6 +17,8 @@ from scipy_mwd._tables.table import Numbers, Table
 _COUNTS = "counts", "failures", "tested", "at_risk"
 _NUMERIC = *_COUNTS, "entry", "since"
 _ENDLESS = {"inf", "+inf", "infinity", "∞"}
+# Other programs write these for the open end of an interval, on either side.
+_OPEN = {"*", "-1"}
 
 
 class Observed(NamedTuple):
@@ -72,6 +74,11 @@ def are_blank(table: Table, column: int, values: Array) -> Array:
     return is_blank
 
 
+def are_open(table: Table, column: int) -> Array:
+    """Mark the cells that stand for an interval's open end."""
+    return np.array([plain_label(label) in _OPEN for label in table.labels(column)])
+
+
 def _sides(
     table: Table, source: Source, marks: Array, meanings: Mapping[str | None, int]
 ) -> Array:
@@ -109,10 +116,16 @@ def _with_ends(
         for label in table.labels(source.upper)
     ]
     has_no_end = (np.isnan(ends) & is_blank) | (marks == ABOVE)
+    has_no_end |= are_open(table, source.upper)
     if source.status is None:
         sides = np.where(has_no_end & (sides == EXACT), ABOVE, sides)
     has_no_start = are_blank(table, source.column, numbers[source.column].values)
-    return sides, has_no_start & np.isfinite(ends) & (sides != ABOVE), has_no_end
+    has_no_start |= are_open(table, source.column)
+    return (
+        sides,
+        has_no_start & ~has_no_end & np.isfinite(ends) & (sides != ABOVE),
+        has_no_end,
+    )
 
 
 def observe(

@@ -33,6 +33,7 @@ class Marks(NamedTuple):
 
     censored: Sequence[str] | None = None
     failed: Sequence[str] | None = None
+    below: Sequence[str] | None = None
     upper: str | None = None
 
 
@@ -77,7 +78,7 @@ class Request(NamedTuple):
         statuses = [
             text
             for marks in self.marks.values()
-            for given in marks[:2]
+            for given in marks[:3]
             for text in given or ()
         ]
         named = (text.rpartition("=")[0] or text for text in statuses)
@@ -172,6 +173,14 @@ def _find_marks(
         ("failed", marks.failed) if marks.failed else ("censored", marks.censored)
     )
     status = Status.of(table, prefix + flag, given) if given else None
+    if marks.below:
+        below = Status.of(table, f"{prefix}below", marks.below)
+        if status and not (below.values and below.column == status.column):
+            raise ValueError(
+                f"Beside {status.flag}, {below.flag} needs a value of the same column, as in "
+                f"{status.written(table, 'below')}=VALUE. Or write such a value as <5."
+            )
+        status = status._replace(below=below.values) if status else below
     return status, None if marks.upper is None else table.find(marks.upper)
 
 

@@ -29,7 +29,9 @@ from scipy_mwd._wording import counted, listed
 _COUNT = re.compile(
     r"(?<![a-z])(counts?|quantity|qty|freq(uency)?|(number|no\.?|#) (of|in)|anzahl)(?![a-z])"
     r"|^(n|units|num|number|weights?)$"
+    r"|^(n|num|number)[ _.]?(cases|units|items|parts|devices|specimens|obs)$"
 )
+_NUMBER_OF = re.compile(r"^(n|num)[ _.]|cases")
 _INDEX = re.compile(
     r"(^|[ _])(id|index|idx|no\.?|nr\.?|#)$"
     r"|^(row|unit|specimen|sample|serial|item|obs|test|case)$"
@@ -109,6 +111,7 @@ def is_count(
     kinds = set(values)
     # Numbers from 1 up, none of them missing, are labels such as a batch's.
     is_label = max(kinds) <= len(kinds) and 2 * values.count(1) <= len(values)
+    is_label &= not _NUMBER_OF.search(key_of(table.names[column]))
     is_small = grouped or (1 in kinds and not is_label)
     return len(kinds) > 2 and is_small and 0 < len(rows) == len(set(rows))
 

@@ -17,9 +17,16 @@ from scipy_mwd._input.findings import Finding
 from scipy_mwd._tables.doubts import doubts, possible_summaries
 from scipy_mwd._tables.failure_counts import counted_units
 from scipy_mwd._tables.files import read_bytes
-from scipy_mwd._tables.filters import filtered, near_misses, unlabelled_samples
+from scipy_mwd._tables.filters import (
+    filtered,
+    labelled_rows,
+    near_misses,
+    part_names,
+    spellings_in_doubt,
+    unlabelled_samples,
+)
 from scipy_mwd._tables.gaps import Gaps
-from scipy_mwd._tables.grid import Format, plain_label
+from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.numbers import is_missing
 from scipy_mwd._tables.observations import Observed, are_blank, observe, read_numbers
 from scipy_mwd._tables.request import Chosen, Request, Source
@@ -134,18 +141,25 @@ class Sheet(NamedTuple):
     def parts(self) -> Iterator[tuple[str, "Sheet"]]:
         """Give the rows of each label of --each, in the order of the file."""
         column, rows = self.chosen.shared["each"], defaultdict(list)
-        for row, label in enumerate(self.table.labels(column)):
-            rows[plain_label(label)].append(row)
         shared = unlabelled_samples(self.table, self.chosen, column)
+        labels = part_names(self.table, column)
+        if any(shared):
+            # Below the labelled sample, NA only pads the column.
+            labels = labels[: labelled_rows(self.table, column)]
+        for row, label in enumerate(labels):
+            rows[label].append(row)
         for label, own in rows.items():
-            part = self.at(np.array(own))
+            places = np.array(own)
+            findings = (*self.findings, *spellings_in_doubt(self.table, column, places))
+            whole = self._replace(findings=findings)
+            part = whole.at(places)
             name = part.table.spelled(column, label) if label else "(no label)"
             if not any(shared):
                 yield name, part
             elif label:
                 is_own = np.isin(np.arange(len(self.table.row_numbers)), own)
                 both = zip(self.wanted, shared, strict=True)
-                yield name, self._replace(wanted=[m & (is_own | s) for m, s in both])
+                yield name, whole._replace(wanted=[m & (is_own | s) for m, s in both])
 
 
 def read_sheet(request: Request, form: Format, notes: list[str]) -> Sheet:

@@ -28,6 +28,7 @@ _WORDS = {
 }
 _KINDS = {word: kind for kind, words in _WORDS.items() for word in words.split()}
 _INTACT = {"ok", "pass", "passed", "intact", "in service"}
+_BROKEN = {"broke", "cracked", "fracture", "fractured", "rupture", "ruptured"}
 _SIDES = {"left": BELOW, "right": ABOVE, "interval": BETWEEN}
 # These only choose what advice to give, and never settle a reading.
 MEANS_FAILURE = re.compile(
@@ -55,6 +56,8 @@ class Status(NamedTuple):
     column: int
     # The values that were named, which mean what the flag does.
     values: tuple[str, ...] = ()
+    # The values that --below names beside this flag.
+    below: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, table: Table, flag: str, given: Sequence[str]) -> "Status":
@@ -76,6 +79,10 @@ class Status(NamedTuple):
     @property
     def names_failures(self) -> bool:
         return self.flag.endswith("failed")
+
+    @property
+    def names_below(self) -> bool:
+        return self.flag.endswith("below")
 
     def written(self, table: Table, meaning: str, word: str | None = None) -> str:
         """Write this column's flag that ends in `meaning`, with one of its values."""
@@ -146,12 +153,27 @@ def flag_for(table: Table, status: Status, seen: Counter[str]) -> str | None:
     return None
 
 
+def are_three_codes(seen: Counter[str]) -> bool:
+    return len(seen) > 2 and all(re.fullmatch(r"-?\d+", word) for word in seen)
+
+
 def ask_for_failures(table: Table, status: Status, seen: Counter[str]) -> str:
     values = listed(list(map(repr, seen)))
+    if are_three_codes(seen):
+        # Naming the failures alone would make survivors of those that failed early.
+        return (
+            f"{status.written(table, 'censored')}=VALUE for the one of {values} that means "
+            f"still running, and {status.written(table, 'below')}=VALUE for any that means "
+            "failed before the value"
+        )
     return (
         f"{status.written(table, 'failed')}=VALUE, with the one of {values} that means "
         "failed"
     )
+
+
+def _is_failure(word: str | None) -> bool:
+    return _KINDS.get(word or "") == "failed" or word in _BROKEN
 
 
 def _refuse_unless_clear(
@@ -159,6 +181,8 @@ def _refuse_unless_clear(
 ) -> None:
     name, kinds = table.names[status.column], _kinds(seen, status.names_failures)
     own, other = ("failed", "still running")[:: 1 if status.names_failures else -1]
+    if status.names_below:
+        own, other = "below the value", "exact"
     held = listed(list(map(repr, seen)))
     opposites = {"yes": "no", "no": "yes", "running": "failed"}
     for word, value in zip(named, status.values, strict=False):
@@ -167,12 +191,16 @@ def _refuse_unless_clear(
         is_opposite = opposite and all(
             k == opposite or w == "f" for w, k in kinds.items()
         )
+        # So has one in which every unit passed.
+        is_opposite = is_opposite or (
+            status.names_failures and _is_failure(word) and all(map(says_running, seen))
+        )
         if word is not None and word not in seen and not is_opposite:
             raise ValueError(f"Column {name!r} has no {value!r}. It holds {held}.")
     # A word that means what the named one does would be read as its opposite. Other modes of
     # failure may be meant as running, and single letters may be anything.
     alike = {_KINDS.get(word or "") for word in named} & {"yes", "no", own}
-    alike |= {"running"} if named and not status.names_failures else set()
+    alike |= {"running"} if named and own == "still running" else set()
     for word in (
         w for w in seen if w not in named and kinds[w] in alike and len(w) > 1
     ):
@@ -180,6 +208,13 @@ def _refuse_unless_clear(
             f"Column {name!r} also has {word!r}, which would be read as {other}. Write one "
             "value for all such units, or give the flag once for each."
         )
+    if status.names_below and not named:
+        if not _mostly(seen, ["yes", "no"]):
+            raise ValueError(
+                f"Column {name!r} holds {held}, not 1 ({own}) or 0 ({other}). Pass "
+                f"{status.written(table, 'below')}=VALUE."
+            )
+        return
     is_backwards = MEANS_RUNNING if status.names_failures else MEANS_FAILURE
     if not named and _mostly(seen, ["yes", "no"]) and is_backwards.search(key_of(name)):
         no = _first_of(seen, "no") or ("0" if "1" in seen else "no")
@@ -206,16 +241,27 @@ def read_status(table: Table, status: Status) -> dict[str | None, int]:
     that is still running. A word whose meaning is unknown is left out."""
     seen = count_words(table.labels(status.column))
     named = [plain_label(key_of(value)) or None for value in status.values]
+    n_blank = len(table.row_numbers) - seen.total()
+    meanings: dict[str | None, int] = {None: ABOVE} if status.names_failures else {}
+    for value in status.below:
+        if (word := plain_label(key_of(value))) not in seen or word in named:
+            raise ValueError(
+                f"--below needs a value of {table.names[status.column]!r} that no other "
+                f"flag names, not {value!r}. The column holds {listed(list(map(repr, seen)))}."
+            )
+        meanings[word] = BELOW
+    seen = Counter(
+        {word: count for word, count in seen.items() if word not in meanings}
+    )
     _refuse_unless_clear(table, status, seen, named)
     own, other = (EXACT, ABOVE) if status.names_failures else (ABOVE, EXACT)
-    meanings: dict[str | None, int] = {None: ABOVE} if status.names_failures else {}
+    own = BELOW if status.names_below else own
     if not named:
         by_kind = {"yes": own, "no": other, "running": ABOVE, "failed": EXACT, **_SIDES}
         kinds = _kinds(seen, status.names_failures)
         return meanings | {word: by_kind[kind] for word, kind in kinds.items() if kind}
     # The units that are not named are written either as other words, or as blanks.
     others = {word: count for word, count in seen.items() if word not in named}
-    n_blank = len(table.row_numbers) - seen.total()
     if status.names_failures or sum(others.values()) >= max(n_blank, 1):
         meanings |= dict.fromkeys(others, other)
     else:
@@ -226,7 +272,7 @@ def read_status(table: Table, status: Status) -> dict[str | None, int]:
 
 
 def _is_misspelling(word: str, named: str) -> bool:
-    first, second = (re.sub(r"[\W_]", "", text) for text in (word, named))
+    first, second = (re.sub(r"(?!^-\d)[\W_]", "", text) for text in (word, named))
     if first == second or _NEGATION.search(word) or re.search(r"[\d ]", word + named):
         return first == second
     return SequenceMatcher(None, first, second).ratio() >= _ALIKE
@@ -256,6 +302,18 @@ def doubts_of_sense(
             f"units failed at their values, write another word. To confirm, pass {remedy}."
         )
         yield doubt("status-sense", _SENSE, message, remedy)
+    if (
+        are_three_codes(seen)
+        and meanings.get("-1") in (EXACT, ABOVE)
+        and "-1" not in status.values
+    ):
+        remedy = status.written(table, "below", "-1")
+        taken = "still running" if meanings["-1"] == ABOVE else "failed at the value"
+        message = (
+            f"Took -1 in {name!r} to mean {taken}. Beside two other codes it often means "
+            f"failed at some time before the value. If so, add {remedy}."
+        )
+        yield doubt("status-sense", _SENSE, message, remedy)
     reverse = reverse_flag(table, status)
     if reverse and not (status.names_failures or MEANS_RUNNING.search(key_of(name))):
         message = (
@@ -269,7 +327,12 @@ def doubts_of_sense(
 def reverse_flag(table: Table, status: Status) -> str | None:
     """Where no value was named for a column of yes and no, give the flag for the reverse."""
     seen = count_words(table.labels(status.column))
-    if status.values or not _mostly(seen, ["yes", "no"]):
+    if (
+        status.values
+        or status.below
+        or status.names_below
+        or not _mostly(seen, ["yes", "no"])
+    ):
         return None
     meaning = "censored" if status.names_failures else "failed"
     return status.written(table, meaning, _first_of(seen, "yes"))

@@ -16,6 +16,8 @@ from scipy_mwd._tables.numbers import clean, is_missing, is_value
 _SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _BLOCK = 1_000_000
+_RULE_MARKS = "-=_─"
+_RULE = re.compile(rf"(?<![^\r\n])[{_RULE_MARKS}+|:;,\" \t]+(?![^\r\n])")
 _HEADING_LINES = 50
 
 
@@ -122,10 +124,22 @@ def _with_spaced_names(text: str) -> str:
     return "\n".join([*lines, rest])
 
 
+def _without_rules(text: str) -> str:
+    """Empty the lines that only draw a rule. A lone --- may be a missing value, and stays."""
+    if not any(mark * 3 in text for mark in _RULE_MARKS):
+        return text
+
+    def emptied(line: re.Match[str]) -> str:
+        is_rule = sum(map(line[0].count, _RULE_MARKS)) > 4
+        return "" if is_rule and any(m * 3 in line[0] for m in _RULE_MARKS) else line[0]
+
+    return _RULE.sub(emptied, text)
+
+
 def from_text(text: str, form: Format, names: Sequence[str]) -> Grid:
     files.check_extent(max(text.count("\n"), text.count("\r")) - 1, 1)
     files.check_extent(1, sum(map(text.count, DELIMITERS)))
-    delimiter = form.delimiter
+    delimiter, text = form.delimiter, _without_rules(text)
     if declared := _SEP_LINE.match(text):
         delimiter, text = delimiter or declared[1], "\n" + text[declared.end() :]
     spaced = _with_spaced_names(text) if delimiter in (None, " ") else text

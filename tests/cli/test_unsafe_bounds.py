@@ -1,25 +1,14 @@
 """Small files on which a bound once failed. Each stands for a kind of fault."""
 
-import json
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
-from support import ROOT, case, flat
+from support import case, flat
 
 from scipy_mwd import analyze, analyze_margin
 
 TRIED = "--strength level --strength-failed result=Failure --pass-fail"
-
-
-@pytest.fixture
-def report(run):
-    def of(name, flags):
-        content = (ROOT / "tests" / "cases" / f"{name}.csv").read_text()
-        return json.loads(run(content, *flags.split(), "--json")[1])
-
-    return of
 
 
 @pytest.mark.parametrize(
@@ -86,7 +75,8 @@ def test_three_batches_have_the_handbooks_basis_values(report):
     flags = "--column strength --basis --groups batch --resamples 0"
     found = report("three_batches", f"{flags} --margins normal")
     assert_allclose(list(found["basis"].values()), [296.83, 211.22], atol=0.005)
-    assert (found["cautions"], found["answer"]["formula"]) == ([], "anova")
+    (caution,) = found["cautions"]
+    assert "only 3 batches" in caution and found["answer"]["formula"] == "anova"
     for family in ("", "--margins weibull"):
         cautions = report("three_batches", f"{flags} {family}")["cautions"]
         assert "resampling only 3 groups gives erratic limits" in cautions

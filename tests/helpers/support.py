@@ -75,6 +75,11 @@ def case(name):
     return [column[np.isfinite(column)] for column in rows.T]
 
 
+def case_text(name):
+    (path,) = (ROOT / "tests" / "cases").glob(f"{name}.*")
+    return path.read_text()
+
+
 def flat(result):
     return " ".join(str(result).split())
 

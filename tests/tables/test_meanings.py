@@ -106,7 +106,7 @@ def test_labels_that_end_with_one_sample_do_not_filter_the_other():
     [
         (text("misspelt_filter.csv"), "use!=invlaid", "invalid", 24),
         (
-            "strength,air\n5,dry\n6,wet\n7,dry.\n8,Dry\n9,wet\n",
+            "strength,air\n5,dry\n6,wet\n7,dry.\n8,dry\n9,wet\n",
             "air=dry",
             "dry.",
             3,
