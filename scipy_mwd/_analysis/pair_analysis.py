@@ -47,6 +47,7 @@ from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
+from scipy_mwd._input.columns import NAN_POLICIES, read_labels
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.normal_sample import NormalSample, refuse_beside_summary
 from scipy_mwd._input.options import read_margins
@@ -339,7 +340,7 @@ def _known_report(
     first = []
     if analysis.required:
         first = [VerdictSection(decide(analysis, bounds, steps.digits))]
-    data = FrozenMapping({"names": list(ROLES)})
+    data = FrozenMapping({"names": list(analysis.names)})
     findings = (*_odd_requirement(analysis), *positional_loc(analysis.models.known))
     sections = (
         *first,
@@ -433,7 +434,7 @@ def analyze(
     n_resamples : int, optional
         For each of their bootstraps, which take 2000 by default; and, if above its own
         200, for the answer's calibration, where that needs new samples. 0 skips both, and
-        gives the plain profile limits.
+        gives the plain profile limits, unless there are `groups` or a `block_size`.
     alternative : {"two-sided", "greater", "less"}, optional
         By default "two-sided"; with `require`, "greater".
     confidence_level, resampling, groups, block_size, rng, workers, progress
@@ -465,7 +466,8 @@ def analyze(
     side of failure, and the others are censored. Pairs are read by their ratios x/y. A
     limit lies where the signed root of the profile likelihood, over all candidate families,
     reaches a cutoff that allows for its bias in a small sample [1]_. With no family named,
-    the limits are never narrower than those from counting the failures [2]_.
+    and once a failure has been seen, the limits are never narrower than those from counting
+    the failures [2]_. With none seen, they rest on the fitted tails alone.
 
     A requirement is met if the lower bound reaches it, and not met if the upper bound is
     below it. The paper's methods are those of [3]_.
@@ -506,6 +508,8 @@ def analyze(
         zip(ROLES, roles, strict=True), copula=copula, ratio=ratio, tails=steps.tails
     )
     if x is None and y is None and all(models.given):
+        options.choice("nan_policy", nan_policy, NAN_POLICIES)
+        asked["names"] = read_labels(names, ROLES, None).names
         known = steps.analysis(models, Dataset(Separate(None, None)), **asked)
         return _known_report(
             _with_models(known, families, **assumed), assumed, steps, callback

@@ -271,7 +271,7 @@ class Report(Contents, Plottable):
         Examples
         --------
         >>> from scipy_mwd import analyze, datasets
-        >>> report = analyze(*datasets.fox(), require=0.9, methods="mle", n_resamples=0)
+        >>> report = analyze(*datasets.fox(), require=0.9, methods="mle", n_resamples=2)
         >>> "MET: the data show" in report.to_html("review.html")
         True
         """
@@ -292,7 +292,8 @@ class Report(Contents, Plottable):
             "n_stress"; the "estimate", "low" and "high" of R; the "reliability_index" of
             the lower limit; "outcome", "factor" and "cautions". With a verdict, each limit
             is a one-sided bound at the same level. For one margin: "name" and "n"; such
-            keys as "B10", "B10_low" and "B10_high"; and "cautions".
+            keys as "B10", "B10_low" and "B10_high"; where they were asked for, "B_basis",
+            "A_basis", and such keys as "return_level_100_high"; and "cautions".
 
         Examples
         --------
@@ -303,7 +304,10 @@ class Report(Contents, Plottable):
         """
         answer = answer_of(self)
         reasons = [*self.cautions, *filter(None, [answer.no_answer])]
-        return answer.to_row(self.verdict) | {"cautions": "; ".join(reasons)}
+        row = answer.to_row(self.verdict)
+        for section in self.sections:
+            row |= section.row_entries()
+        return row | {"cautions": "; ".join(reasons)}
 
     def to_frame(self) -> Any:
         """Give the answer and each method's intervals as one table. It needs pandas.

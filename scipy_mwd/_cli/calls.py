@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,9 +19,11 @@ from scipy_mwd._analysis.sections.contents import Section, section_of, with_sect
 from scipy_mwd._choices import ROLES
 from scipy_mwd._cli.messages import say
 from scipy_mwd._cli.what_was_read import unit_counts
-from scipy_mwd._input.findings import Finding
+from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.per_row import COUNTS
+from scipy_mwd._input.reading import CountedValues
+from scipy_mwd._input.related import FEW_UNITS
 from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._tables import files
 from scipy_mwd._tables.grid import Format
@@ -92,8 +95,8 @@ def read_file(flags: Namespace, *, keep_bad_cells: bool = False) -> Selection:
     return selection
 
 
-def _written_out(sample: Measurement) -> Measurement:
-    """Give each unit a row, since the library takes counts for one margin alone."""
+def _written_out(sample: Measurement, flags: Namespace) -> Measurement:
+    """Give each unit a row, as `analyze_margin` does, if they are few or come in blocks."""
     if sample.counts is None:
         return sample
     counts = np.nan_to_num(sample.counts, nan=1)
@@ -101,6 +104,8 @@ def _written_out(sample: Measurement) -> Measurement:
         raise ValueError(
             f"--counts must be {COUNTS.in_words}, and is not at row {rows[0]}."
         )
+    if counts.sum() > FEW_UNITS and not getattr(flags, "block_size", None):
+        return sample._replace(values=CountedValues(sample.values, counts))  # type: ignore[arg-type]
     files.check_extent(int(counts.sum()), 1)
     return sample.at(np.arange(len(counts)).repeat(counts.astype(int)))._replace(
         counts=None
@@ -113,7 +118,7 @@ def arguments_of(
     """Give the samples, and the keywords with which the library reads them."""
     samples = selection.measurements
     if not selection.chosen.is_margin:
-        samples = list(map(_written_out, samples))
+        samples = [_written_out(sample, flags) for sample in samples]
     elif flags.strength_family or flags.stress_family:
         raise ValueError("For one margin, name its families with --margins.")
 
@@ -232,6 +237,51 @@ def file_job(selection: Selection, flags: Namespace) -> Callable[..., Report]:
     return (_margin_job if selection.chosen.is_margin else pair_job)(
         flags, *values, **keywords
     )
+
+
+def _constants(selection: Selection) -> list[float | None]:
+    """Find a column that holds one value for a part, beside one that does not.
+
+    A strength must fill every row of the part. One that does not is a specimen's.
+    """
+    found: list[float | None] = []
+    for sample in selection.measurements:
+        values = np.unique(sample.values[np.isfinite(sample.values)])
+        is_exact = sample.upper is None and not np.any(sample.censored == 1)
+        found.append(float(values[0]) if len(values) == 1 and is_exact else None)
+    if len(found) != 2 or found.count(None) != 1:
+        return [None, None]
+    strengths, loads = (int(used.sum()) for used in selection.used)
+    return [None, None] if found[0] is not None and strengths < loads else found
+
+
+def with_constants(
+    selection: Selection, flags: Namespace
+) -> tuple[Selection, Namespace, list[float | None]]:
+    """Take one part's column of a single value as its known strength or load."""
+    constants, flags = _constants(selection), copy(flags)
+    for k, constant in enumerate(constants):
+        if constant is None:
+            continue
+        vars(flags).update({f"known_{ROLES[k]}": constant, f"{ROLES[k]}_family": None})
+        findings, name = selection.findings, selection.measurements[k].name
+        if (written := int(selection.used[k].sum())) < selection.used[1 - k].sum():
+            times = "once" if written == 1 else f"in {written} rows"
+            findings += (
+                doubt(
+                    "lone-load",
+                    f"a load that is written only {times} was taken as a constant",
+                    f"{name!r} is {constant:g}, written only {times}, and was taken as a "
+                    "constant. If it is a measurement of a load that varies, the bound does "
+                    "not hold. To confirm, write it in every row of the part.",
+                ),
+            )
+        selection = selection._replace(
+            measurements=[selection.measurements[1 - k]],
+            chosen=selection.chosen._replace(are_pairs=False),
+            findings=findings,
+        )
+    return selection, flags, constants
 
 
 def _refuse_for_known_laws(flags: Namespace) -> None:

@@ -27,6 +27,7 @@ from scipy_mwd._cli.calls import (
     read_file,
     settings_of,
     summary_job,
+    with_constants,
     with_reading,
 )
 from scipy_mwd._cli.each_part import analyse_each
@@ -40,7 +41,7 @@ from scipy_mwd._results.display import as_text
 from scipy_mwd._wording import printable, spelled_as_flags
 from scipy_mwd.plots._page import report_page
 
-# The exit status for a requirement that is not met, or not shown.
+# The exit status for a requirement that is not met or not shown; with --strict, for a CAUTION.
 _NOT_MET = 3
 
 
@@ -75,8 +76,8 @@ def _report(
     return with_reading(report, findings, read)
 
 
-def _check(flags: Namespace) -> bool:
-    """Show the findings, and tell whether none is an error."""
+def _check(flags: Namespace) -> int:
+    """Show the findings, and give the exit status."""
     selection = read_file(flags, keep_bad_cells=True)
     values, keywords = arguments_of(selection, flags)
     x, y, *_ = *values, None
@@ -88,7 +89,9 @@ def _check(flags: Namespace) -> bool:
     else:
         say("note", read.record["text"])
         print(found.summary(), flush=True)
-    return found.ok
+    if not found.ok:
+        return 1
+    return _NOT_MET if flags.strict and (found.suspect or selection.findings) else 0
 
 
 def _prepare_files(flags: Namespace) -> None:
@@ -134,8 +137,10 @@ def _analysis(flags: Namespace, record: dict[str, str]) -> Report:
         job = summary_job(flags)
     else:
         selection = read_file(flags)
-        job, findings = file_job(selection, flags), selection.findings
         read = [WhatWasRead.of(selection, flags.where or [])]
+        if flags.where:
+            selection, flags, _ = with_constants(selection, flags)
+        job, findings = file_job(selection, flags), selection.findings
         record |= {"Input": flags.file, "SHA-256 of the file": selection.checksum}
         if selection.table.notes:
             record["Notes"] = " ".join(selection.table.notes)
@@ -161,7 +166,7 @@ def _analysis(flags: Namespace, record: dict[str, str]) -> Report:
 
 def _run(flags: Namespace) -> int:
     if flags.command == "check":
-        return 0 if _check(flags) else 1
+        return _check(flags)
 
     options.count("--digits", flags.digits, 1)
     if flags.plan and flags.require is None and flags.require_index is None:
@@ -181,6 +186,8 @@ def _run(flags: Namespace) -> int:
         result = analyse_each(flags, record)
         page = result.page
         status = 0 if result.all_pass else _NOT_MET if result.has_verdicts else 1
+    if flags.strict and not status and result.cautions:
+        status = _NOT_MET
     sys.stdout.flush()
     if flags.plot is not None:
         figure = result.plot()

@@ -2,19 +2,16 @@
 
 from argparse import Namespace
 from collections.abc import Callable
-from copy import copy
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from scipy_mwd._choices import ROLES
 from scipy_mwd._cli.calls import (
     file_job,
     refuse_flags,
     saying_notes,
     settings_of,
     sheet_of,
+    with_constants,
     with_reading,
 )
 from scipy_mwd._cli.messages import FLAGS, passing_warnings_to, say, show_json
@@ -23,38 +20,17 @@ from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._inference.jobs import Chunk
 from scipy_mwd._input import options
 from scipy_mwd._results.display import as_text
-from scipy_mwd._tables.selection import Selection, Sheet, select
+from scipy_mwd._tables.selection import Sheet, select
 from scipy_mwd._wording import spelled_as_flags
 
 # The table has no bootstraps, so they are kept as short as they can be.
 _FEWEST_RESAMPLES = 2
 
 
-def _constants(selection: Selection) -> list[float | None]:
-    """Find a column that holds one value, beside one that does not."""
-    found: list[float | None] = []
-    for sample in selection.measurements:
-        values = np.unique(sample.values[np.isfinite(sample.values)])
-        is_exact = sample.upper is None and not np.any(sample.censored == 1)
-        found.append(float(values[0]) if len(values) == 1 and is_exact else None)
-    return found if found.count(None) == 1 and len(found) == 2 else [None, None]
-
-
 def _analyse(label: str, sheet: Sheet, flags: Namespace) -> Part:
-    selection, flags = select(sheet), copy(flags)
-    read, constants = (
-        WhatWasRead.of(selection, flags.where or []),
-        _constants(selection),
-    )
-    for k, constant in enumerate(constants):
-        if constant is not None:
-            vars(flags).update(
-                {f"known_{ROLES[k]}": constant, f"{ROLES[k]}_family": None}
-            )
-            selection = selection._replace(
-                measurements=[selection.measurements[1 - k]],
-                chosen=selection.chosen._replace(are_pairs=False),
-            )
+    selection = select(sheet)
+    read = WhatWasRead.of(selection, flags.where or [])
+    selection, flags, constants = with_constants(selection, flags)
     asked = settings_of(flags) | {"workers": 1, "progress": False}
     if not flags.json:
         flags.no_assumptions = not selection.chosen.is_margin

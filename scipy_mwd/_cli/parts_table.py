@@ -12,11 +12,13 @@ from scipy.special import ndtri
 from scipy_mwd._analysis.report import Report, is_for_margin
 from scipy_mwd._analysis.sections.answer import analysis_of
 from scipy_mwd._analysis.sections.assumptions import factor_cell
-from scipy_mwd._analysis.sections.verdict import MET, NOT_MET, NOT_SHOWN
+from scipy_mwd._analysis.sections.handbook import BASIS_QUANTILES, quantile_of_period
+from scipy_mwd._analysis.sections.verdict import MET, NOT_MET, NOT_SHOWN, WITH_A_CAUTION
 from scipy_mwd._choices import ROLES
+from scipy_mwd._inference.quantities import life_name
 from scipy_mwd._results import rounding, storage
 from scipy_mwd._results.display import Block, Headline, Lines, TextTable
-from scipy_mwd._results.intervals import level_in_words
+from scipy_mwd._results.intervals import is_tabulated, level_in_words
 from scipy_mwd._results.model_words import (
     condition_in_words,
     requirement_in_words,
@@ -26,6 +28,8 @@ from scipy_mwd._wording import capitalized, listed, percent, printable
 from scipy_mwd.plots._limits_panel import PartLimits, limits_figure
 from scipy_mwd.plots._page import LEFT_OUT, page
 from scipy_mwd.plots._page_record import settings
+
+_ROUNDINGS = {"": rounding.NEAREST, "low": ROUND_FLOOR, "high": ROUND_CEILING}
 
 
 class Part(NamedTuple):
@@ -66,9 +70,32 @@ class EachPart:
     def all_pass(self) -> bool:
         return all(map(self._passes, self.parts))
 
+    @property
+    def cautions(self) -> list[str]:
+        return [caution for report in self._reports for caution in report.cautions]
+
+    def _margin_keys(self) -> dict[str, tuple[str, str]]:
+        """For each column of a margin's table: its key in the rows, and its rounding.
+
+        Basis values and return levels stand in place of the quantiles that they are.
+        """
+        report, found = self._reports[0], {}
+        named = {*BASIS_QUANTILES.values()} if report.basis else set()
+        named |= set(map(quantile_of_period, report.return_levels or ()))
+        for key in dict.fromkeys(key for part in self.parts for key in part.row):
+            title = key.replace("return_level_", "return level ").replace(
+                "_basis", "-basis"
+            )
+            if key.endswith("_basis"):
+                found[title] = key, ROUND_FLOOR
+            is_quantity = any(f"{key}_low" in part.row for part in self.parts)
+            if is_quantity and key not in map(life_name, named):
+                for end, rounded in _ROUNDINGS.items():
+                    found[f"{title} {end}".strip()] = f"{key}_{end}".strip("_"), rounded
+        return found
+
     def _columns(self) -> dict[str, Callable[[Part], str]]:
         """Give each column's title, and how to write its cell for a part with a report."""
-        roundings = {"": rounding.NEAREST, "low": ROUND_FLOOR, "high": ROUND_CEILING}
 
         def size(k: int, part: Part) -> str:
             constant = part.constants[k]
@@ -84,35 +111,33 @@ class EachPart:
                 return ""
             if not is_for_margin(part.report) or key.startswith("R"):
                 return rounding.short_reliability(value, rounded)
+            ci: Any = part.report and part.report.answer
+            if rounding.is_to_nearest(is_tabulated(ci), self.digits):
+                rounded = rounding.NEAREST
             return rounding.number(value, self.digits, rounded)
 
         if is_for_margin(self._reports[0]):
-            keys = (
-                key
-                for part in self.parts
-                for key in part.row
-                if f"{key}_low" in part.row
-            )
             return {"n": lambda part: str(part.row["n"])} | {
-                f"{key} {end}".strip(): partial(
-                    quantity, f"{key}_{end}".strip("_"), rounded
-                )
-                for key in keys
-                for end, rounded in roundings.items()
+                title: partial(quantity, *cell)
+                for title, cell in self._margin_keys().items()
             }
         columns: dict[str, Callable[[Part], str]] = {
             title: partial(size, k)
             for k, title in enumerate(("strengths", "loads"))
             if any(size(k, part) for part in self.parts if part.report)
         }
-        for end, rounded in roundings.items():
+        for end, rounded in _ROUNDINGS.items():
             columns[end or "R"] = partial(quantity, end or "estimate", rounded)
         if self._reports[0].options.get("require_index") is not None:
             columns["index"] = lambda part: rounding.index(
                 part.row["reliability_index"] or 0
             )
         if self.has_verdicts:
-            columns["verdict"] = lambda part: part.row["outcome"]
+            columns["verdict"] = lambda part: (
+                part.row["outcome"]
+                + WITH_A_CAUTION
+                * bool(part.row["outcome"] == MET and part.row["cautions"])
+            )
             columns["factor"] = lambda part: factor_cell(part.row["factor"])
         return columns
 
@@ -121,6 +146,8 @@ class EachPart:
         analysis = analysis_of(report)
         if not self.has_verdicts:
             level = level_in_words(*analysis.level)
+            if report.return_levels and analysis.level.alternative == "greater":
+                level += ", and upper bounds on the return levels"
             level += service_in_words(analysis.service)
             return f"{capitalized(level)}, for each {self.column}."
         outcomes = [part.row.get("outcome", "not analysed") for part in self.parts]
@@ -133,6 +160,7 @@ class EachPart:
         conditions = dict.fromkeys(filter(None, map(condition_in_words, fitted)))
         return (
             f"{'ALL MET' if self.all_pass else 'NOT ALL MET'}"
+            f"{WITH_A_CAUTION * bool(self.all_pass and self.cautions)}"
             f"{', if ' * bool(conditions)}{', or '.join(conditions)}. Of {count}: {tally}. "
             f"Required: {requirement_in_words(analysis)}, at "
             f"{percent(analysis.level.confidence)} confidence."
@@ -179,7 +207,13 @@ class EachPart:
         keys, xlabel = ["estimate", "low", "high"], "reliability index"
         if is_for_margin(report):
             xlabel = next(iter(analysis_of(report).questions))
-            keys = [xlabel, f"{xlabel}_low", f"{xlabel}_high"]
+            key = xlabel
+            for period in list(report.return_levels or ())[:1]:
+                xlabel, key = (
+                    f"return level {period:.10g}",
+                    f"return_level_{period:.10g}",
+                )
+            keys = [key, f"{key}_low", f"{key}_high"]
         elif self.has_verdicts:
             required = float(ndtri(report.options["require"]))
         parts = []

@@ -125,6 +125,11 @@ def digits_of_number(
     return max(digits_of_estimate(limits, errors, usual), min(usual, _USUAL_DIGITS))
 
 
+def is_to_nearest(is_exact: bool, digits: int) -> bool:
+    """Exact limits with enough digits are rounded to the nearest, as the handbooks' are."""
+    return is_exact and digits >= _MOST_DIGITS
+
+
 def of_number(
     estimate: float,
     limits: tuple[float, float],
@@ -133,9 +138,8 @@ def of_number(
     *,
     is_exact: bool = False,
 ) -> Figures:
-    """Exact limits with enough digits are rounded to the nearest, as the handbooks' are."""
     roundings = ROUND_FLOOR, ROUND_CEILING
-    if is_exact and usual >= _MOST_DIGITS:
+    if is_to_nearest(is_exact, usual):
         roundings = NEAREST, NEAREST
     low, high = (
         number(limit, supported_digits(limit, error, usual), rounding)

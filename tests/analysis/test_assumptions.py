@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from scipy import special, stats
 from support import case, flat
 
 from scipy_mwd import NormalSample, analyze
+from scipy_mwd._analysis.alternatives import with_advice
+from scipy_mwd._analysis.sections.assumptions import Assumption
 
 X, Y = case("review")
 RELATED, WRONG, PLATE = map(case, ["related_pairs", "wrong_family", "plate"])
@@ -85,7 +88,7 @@ def test_the_rows_are_stored():
 def test_a_named_family_is_a_condition_and_is_checked():
     report = analyze(*WRONG, paired=False, applications=50, require=0.9999, **CODES)
     assert flat(report).startswith(
-        "MET, if the strength is lognormal and the load Gumbel."
+        "MET, with a CAUTION, if the strength is lognormal and the load Gumbel."
     )
     (caution,) = report.verdict.cautions
     assert "a modified Weibull is 4,800 times as likely" in caution
@@ -151,7 +154,8 @@ def test_where_no_factor_will_do_it_says_what_would():
 def test_a_required_index_is_the_same_as_its_r():
     by_index = analyze(X, stress=400, require_index=2.5).verdict
     by_r = analyze(X, stress=400, require=special.ndtr(2.5)).verdict
-    assert (by_index.required, by_index.factor) == (by_r.required, by_r.factor)
+    assert by_index.required == by_r.required
+    assert by_index.factor == pytest.approx(by_r.factor)
 
 
 @pytest.mark.parametrize(
@@ -182,3 +186,21 @@ def test_a_row_has_both_bounds_at_the_verdicts_level():
     assert_allclose([row["low"], row["high"]], both["R"])
     assert (row["strength"], row["n_strength"], row["n_stress"]) == ("fy", 28, None)
     assert (row["outcome"], row["cautions"]) == ("met", "")
+
+
+def test_advice_passes_over_a_row_that_the_data_object_to():
+    verdict = analyze(X, stress=400, require=0.999).verdict
+    rows = [
+        Assumption("a", 0.9, 1.3, "not shown", 1.5, "it fits poorly", {}),
+        Assumption("b", 0.9, 1.3, "not shown", 2.0, None, {}),
+    ]
+    hopeless = replace(verdict, factor=np.inf, notes=())
+    assert "row 2" in with_advice(hopeless, rows).notes[0]
+    assert with_advice(hopeless, rows[:1]).notes == ()
+
+
+def test_the_count_objects_in_the_table():
+    (broke,) = case("one_of_100_broke")
+    rows = analyze(broke, stress=330, require=0.999, confidence_level=0.9).assumptions
+    met = [row for row in rows if row.outcome == "met"]
+    assert met and all("the count contradicts" in row.objection for row in met)

@@ -34,7 +34,7 @@ KNOWN = ["fit", "--known-strength", "norm(400,20)", "--known-stress", "330"]
         (
             ("--require", 0.999),
             0,
-            "MET, if the strength is Weibull and the load Gumbel. ",
+            "MET, with a CAUTION, if the strength is Weibull and the load Gumbel. ",
         ),
         (("--require", 0.999, "--applications", 20), 3, "NOT SHOWN, even if "),
         (

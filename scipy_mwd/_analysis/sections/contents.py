@@ -17,6 +17,10 @@ class Section(ABC):
         """Give the section's other paragraphs and tables."""
         return []
 
+    def row_entries(self) -> dict[str, float]:
+        """Give what the section adds to the report's one flat row."""
+        return {}
+
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """Give the section's keys of the report's JSON."""

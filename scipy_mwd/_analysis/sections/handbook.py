@@ -78,10 +78,19 @@ class BasisValues(Section):
     def lead(self, report: Contents, digits: int) -> list[Block]:
         written = figures(self.ci, digits)
         b, a = (written[life_name(p)].low for p in BASIS_QUANTILES.values())
-        return [
+        text = (
             f"The B-basis value is {b}, and the A-basis value is {a}. With 95% confidence, "
             "90% of the population lies above the first, and 99% above the second."
-        ]
+        )
+        if min(self.values.values()) <= 0:
+            text += (
+                " A value at or below 0 is useless: there are too few specimens or batches "
+                "to give one."
+            )
+        return [text]
+
+    def row_entries(self) -> dict[str, float]:
+        return {f"{name}_basis": value for name, value in self.values.items()}
 
     def to_dict(self) -> dict[str, Any]:
         return {"basis": {name: finite_or_none(v) for name, v in self.values.items()}}
@@ -128,6 +137,13 @@ class ReturnLevels(Section):
                 labels=2,
             ),
         ]
+
+    def row_entries(self) -> dict[str, float]:
+        return {
+            f"return_level_{period:.10g}{end}": value
+            for period, level in self.values.items()
+            for end, value in zip(("", "_low", "_high"), level, strict=True)
+        }
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -12,6 +12,7 @@ from scipy_mwd._results.display import Block, Headline, Printable, blocks_of
 from scipy_mwd._results.intervals import caution_blocks, finite_or_none
 
 MET, NOT_MET, NOT_SHOWN = "met", "not met", "not shown"
+WITH_A_CAUTION = ", with a CAUTION"
 _NUMBERS = [
     "required",
     "bound",
@@ -93,8 +94,12 @@ class Verdict(Printable):
 
     def _blocks(self, digits: int) -> list[Block]:
         details = self._statement, self._factor_in_words(), *self.notes
+        headline = self._headline
+        if self.outcome == MET and self.cautions:
+            # Someone who reads only the first line must not miss it.
+            headline = f"MET{WITH_A_CAUTION}{headline.removeprefix('MET')}"
         return [
-            Headline(self._headline),
+            Headline(headline),
             *caution_blocks(self.cautions),
             " ".join(filter(None, details)),
         ]
