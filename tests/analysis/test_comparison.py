@@ -4,6 +4,7 @@ import json
 import pickle
 
 import numpy as np
+import plain
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -223,3 +224,13 @@ def test_a_narrow_density_is_no_spike(spread):
     for ours, scipys in ("lognormal", "lognorm"), ("weibull", "weibull_min"):
         assert_allclose(rows[scipys].loglik, rows[ours].loglik, atol=0.01)
     assert rows["gamma"].reason is None
+
+
+def test_a_copulas_statistics_are_those_of_its_conditional_ranks():
+    x, y = datasets.fox()
+    (row,) = compare(x, "gaussian", y=y, margins="lognormal", n_resamples=0)
+    fit = stress_strength.fit(x, y, copula="gaussian", margins="lognormal")
+    first, second = stats.norm.ppf([fit.strength.cdf(x), fit.stress.cdf(y)])
+    given = stats.norm.cdf((second - fit.theta * first) / np.sqrt(1 - fit.theta**2))
+    ad, _, ks = plain.edf_statistics(given)
+    assert_allclose([row.ks, row.ad], [ks, ad], rtol=1e-6)

@@ -369,7 +369,7 @@ def test_bootstrap(case, method):
 def test_statistics_of_fit(case):
     estimate, margin, units, *_, keywords = case
     u = margin.cdf(units.in_order()[0])
-    assume(u.max() < 1 - 1e-9)
+    assume(0 < u.min() <= u.max() < 1 - 1e-9)
     ad, cvm, ks = plain.edf_statistics(u)
     with ignoring(ResamplingWarning):
         found = estimate.goodness_of_fit(9, rng=1)

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+from scipy import special
 from support import case
 
-from scipy_mwd import InfluenceWarning
+from scipy_mwd import InfluenceWarning, datasets, stress_strength
 from scipy_mwd.testing import check_data
+from scipy_mwd.testing._data_check import _answer_of_pair
 
 X, Y = case("lost_decimal")
 MENDED = np.where(np.arange(len(X)) == 7, 77.0, X)
@@ -36,3 +39,10 @@ def test_a_row_of_the_second_sample_is_named_by_its_own_place():
 def test_one_sample_has_no_index():
     with pytest.raises(ValueError, match="not to one sample"):
         check_data(X, index_tolerance=1.0)
+
+
+def test_each_limit_of_the_answer_has_its_own_index():
+    """The lower limit of R goes with the upper limit of 1 − R."""
+    ci = stress_strength.fit(*datasets.fox()).likelihood_ci(0.9, n_resamples=0)
+    values, indices = _answer_of_pair(ci)
+    assert_allclose(special.ndtr(indices), values)
