@@ -26,7 +26,11 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.pair import Service
 
 # The sample size; 1 − R, or the share of values beyond a quantile; and the loads in a life.
-SEPARATE = [(30, 1e-3, 1), (200, 1e-3, 1), (200, 0.2, 1), (60, 0.02, 20)]
+SEPARATE = [
+    *((30, failure, 1) for failure in (1e-3, 0.2)),
+    *((200, failure, 1) for failure in (1e-3, 0.02, 0.2)),
+    (60, 0.02, 20),
+]
 PAIRS = [
     (n, failure, 1)
     for n, failures in {40: (0.01, 0.2), 200: (0.01, 0.2, 0.45), 1000: (0.01,)}.items()
