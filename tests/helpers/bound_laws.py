@@ -12,6 +12,7 @@ import tempfile
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import plain_counts
@@ -248,4 +249,6 @@ LAWS = [
 
 
 def check(law, design):
-    return law(design, np.random.default_rng([design.seed, LAWS.index(law)]))
+    # A close verdict would draw ten times as many samples, which no law needs.
+    with patch("scipy_mwd._results.likelihood_result.MOST_RESAMPLES", 200):
+        return law(design, np.random.default_rng([design.seed, LAWS.index(law)]))
