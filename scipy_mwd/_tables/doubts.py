@@ -17,7 +17,6 @@ from scipy_mwd._tables.numbers import ABOVE
 from scipy_mwd._tables.observations import Observed
 from scipy_mwd._tables.request import Chosen, Request, Source
 from scipy_mwd._tables.roles import (
-    COUNTED,
     INTERVALS,
     TWO_LISTS,
     are_two_lists,
@@ -142,20 +141,21 @@ def _below_a_limit(
     exact, limits = (values[np.isfinite(values) & (seen.running == k)] for k in (0, 1))
     are_few = 0 < len(np.unique(limits)) <= min(_MOST_LIMITS, len(limits) / 2)
     if are_few and len(exact) > 2 and limits.max() < np.median(exact):
-        words = [word for word, side in seen.meanings.items() if side == ABOVE]
+        words = [word for word, side in seen.meanings.items() if word and side == ABOVE]
+        words = words or [""]
         is_plain = not (status.values or status.names_failures) and reverse_flag(
             table, status
         )
         flag = " ".join(
-            status.written(table, "below", None if is_plain else word or "")
+            status.written(table, "below", None if is_plain else word)
             for word in words[: 1 if is_plain else None]
         )
         yield doubt(
             "status-sense",
             "the censored values are among the lowest, but were taken as still running",
-            f"The censored values of {name!r} are a few low ones, and each was taken to mean "
-            "that the true value is higher. If they are detection limits, so that it is "
-            f"lower, pass {flag} in place of {status.flag}.",
+            f"The censored values of {name!r} lie at a few low levels, and each was taken "
+            "to mean that the true value is higher. If they are detection limits, so that "
+            f"it is lower, pass {flag} in place of {status.flag}.",
             flag,
         )
 
@@ -398,13 +398,12 @@ def doubts(
     yield from units_in_doubt(table, chosen, request, unused)
     yield from periods_in_doubt(table, chosen, request)
     is_lone = len(chosen.sources) == 1 and not is_marked
-    if is_lone and (flags := as_failure_counts(table, chosen.measured[0])):
+    if is_lone and (found_counts := as_failure_counts(table, chosen.measured[0])):
         yield doubt(
             "unused-failures",
             "two columns seem to count failures and units, so the survivors were left out",
-            "Each row was taken for units that failed at that very value. "
-            + COUNTED.format(flags),
-            flags,
+            f"Each row was taken for units that failed at that very value. {found_counts[1]}",
+            found_counts[0],
         )
         return
     if not is_grouped and (

@@ -53,7 +53,6 @@ _UNITS = re.compile(r"test|inspect|risk|units|specimens|sample|remain|total|^n$"
 
 _MOST_VALUES = 4
 _FEWEST_INTERVALS, _MOST_COLUMNS = 3, 12
-COUNTED = "If each row has a number of failures among a number of units, pass {}."
 INTERVALS = "If each unit failed between two inspections, pass {}."
 TWO_LISTS = (
     "If the columns list the failures and the units that are still running, lay them out "
@@ -164,8 +163,9 @@ def _are_ends(low: Array, high: Array) -> bool:
     return bool(is_from_zero or (is_chain and is_one_schedule(intervals)))
 
 
-def as_failure_counts(table: Table, age: int | None = None) -> str | None:
-    """Give the flags for a table of ages or levels, each with its failures and its units."""
+def as_failure_counts(table: Table, age: int | None = None) -> tuple[str, str] | None:
+    """Give the flags for a table of ages or levels, each with its failures and its units;
+    and the advice that offers them."""
     numeric = table.numeric[:_MOST_COLUMNS]
     whole = {k: np.array(_whole_numbers(table, k)) for k in numeric}
     values = {k: first_numbers(table, k) for k in numeric}
@@ -196,7 +196,13 @@ def as_failure_counts(table: Table, age: int | None = None) -> str | None:
                 else "tested"
             )
             column = own if age is None else None
-            return as_flags(table, column=column, failures=failures, **{kind: units})
+            flags = as_flags(table, column=column, failures=failures, **{kind: units})
+            advice = "If each row has a number of failures among a number of units, "
+            advice += f"pass {flags}."
+            if failed.max() == 1 < n.max():
+                other = as_flags(table, column=column, failed=failures, counts=units)
+                advice += f" If 1 marks a row whose units all failed, pass {other}."
+            return flags, advice
     return None
 
 
@@ -312,8 +318,8 @@ def measured_columns(
         remedy = "Choose with --strength and --stress, or with --column for one margin."
         if by:
             remedy = "Name the one that holds the values with --values."
-        elif flags := as_failure_counts(table):
-            remedy = COUNTED.format(flags)
+        elif counted_units := as_failure_counts(table):
+            remedy = counted_units[1]
         elif flags := as_intervals(table):
             remedy = INTERVALS.format(flags)
         elif flags := as_dates(table):

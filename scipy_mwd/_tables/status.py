@@ -208,6 +208,17 @@ def _refuse_unless_clear(
             f"Column {name!r} also has {word!r}, which would be read as {other}. Write one "
             "value for all such units, or give the flag once for each."
         )
+    rest = seen.keys() - set(named)
+    if (
+        status.names_below
+        and named
+        and len(rest) > 1
+        and not all(map(_is_failure, rest))
+    ):
+        raise ValueError(
+            f"Column {name!r} holds {held}. Add {status.written(table, 'censored')}=VALUE "
+            "for the one that means still running; or give all exact values one code."
+        )
     if status.names_below and not named:
         if not _mostly(seen, ["yes", "no"]):
             raise ValueError(

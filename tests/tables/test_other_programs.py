@@ -1,8 +1,13 @@
 """Files as other programs and laboratories write them."""
 
+import re
+import shlex
+
+import numpy as np
 import pytest
 from scipy import stats
-from support import case_text, flat
+from sound_tables import read_text
+from support import case_text, flat, following, suggestions
 
 LIFE = "--weibull --resamples 2"
 ZINC = "--column zinc --margins lognormal --resamples 2"
@@ -85,3 +90,55 @@ def test_a_proof_test_that_every_unit_passed(report, run):
 )
 def test_no_false_alarm(report, name, flags):
     assert report(name, flags)["cautions"] == []
+
+
+def reading(selection):
+    (sample,) = selection.measurements
+    ends = sample.values, sample.upper, sample.censored, sample.counts
+    return [None if each is None else np.nan_to_num(each).tolist() for each in ends]
+
+
+@pytest.mark.parametrize(
+    ("name", "first_tries", "right"),
+    [
+        (
+            "status_minus_one",
+            ["", "--censored flag", "--failed flag=0", "--censored flag=1"],
+            "--column hours --censored flag=1 --below flag=-1",
+        ),
+        (
+            "below_limit_flag",
+            ["", "--censored censored", "--censored censored=1"],
+            "--column zinc --below censored",
+        ),
+        (
+            "unnoticed_counts",
+            ["", "--failed failed", "--counts n_cases"],
+            "--column hours --failed failed --counts n_cases",
+        ),
+        ("open_end_minus_one", ["--upper right"], ENDS),
+        ("open_end_star", ["--upper End"], "--column Start --upper End --counts Freq"),
+    ],
+)
+def test_all_advice_leads_to_the_right_reading_or_to_a_refusal(
+    name, first_tries, right
+):
+    content, column = case_text(name), " ".join(right.split()[:2])
+    expected = reading(read_text(content, *right.split()))
+    pending, tried = {f"{column} {flags}" for flags in first_tries}, set()
+    while pending:
+        tried.add(frozenset(shlex.split(flags := pending.pop())))
+        try:
+            selection = read_text(content, *shlex.split(flags))
+            said = " ".join(finding.message for finding in selection.findings)
+            assert said or reading(selection) == expected, flags
+        except (ValueError, SystemExit) as error:
+            said = str(error)
+        # Where a message asks what a value means, the user knows.
+        for flag, value in re.findall(r"(--\S+ \S+=)(\S+)", right):
+            said = said.replace(f"{flag}VALUE", flag + value)
+        # And where it offers a choice, the user takes what is true.
+        offers = suggestions(said)
+        true = [offer for offer in offers if set(offer.split()) <= set(right.split())]
+        steps = (following(flags, advice) for advice in true or offers)
+        pending |= {step for step in steps if frozenset(shlex.split(step)) not in tried}
