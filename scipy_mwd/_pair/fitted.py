@@ -162,11 +162,8 @@ class FittedPair(JointDistribution, InformationCriteria):
     def n_dropped(self) -> int:
         """The number of incomplete pairs, or values, that ``nan_policy="omit"`` left out."""
         masks = [self._record.kept] if self.paired else self._record.kept
-        return (
-            sum(len(kept) for kept in masks if kept is not None)
-            - self.n
-            - self._record.n_idle
-        )
+        left_out = sum(np.count_nonzero(~kept) for kept in masks if kept is not None)
+        return int(left_out) - self._record.n_idle
 
     @property
     def n_params(self) -> int:

@@ -30,7 +30,7 @@ def test_passes_at_low_levels_do_not_outvote_failures_at_the_load(report):
     assert_allclose(found["verdict"]["bound"], stats.beta.ppf(0.05, 115, 6))
 
 
-def test_a_table_of_counts_is_not_written_out(report, monkeypatch):
+def test_a_table_of_counts_is_not_written_out(report, run, monkeypatch):
     monkeypatch.setattr("scipy_mwd._estimation.samples.Sample.expanded", None)
     flags = f"{TABLE} --known-stress 150 --require 0.9 --no-assumptions"
     found = report("four_million_units", flags)
@@ -42,6 +42,7 @@ def test_a_table_of_counts_is_not_written_out(report, monkeypatch):
     )
     before, after = 1 - (failed / tested)[np.searchsorted(levels, [149, 150]) - [1, 0]]
     assert after - 0.01 < found["verdict"]["bound"] < before
+    assert "dropped" not in run(case_text("four_million_units"), *flags.split())[1]
 
 
 def test_one_specimen_is_no_constant(run):
