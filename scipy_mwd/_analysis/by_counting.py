@@ -11,7 +11,7 @@ from scipy_mwd._estimation.pair_data import Data, complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import SAME, share_below
 from scipy_mwd._formulas.law import constant_of
-from scipy_mwd._inference.counting import Count, ends_of, least_share
+from scipy_mwd._inference.counting import Count, Failures, ends_of, least_share
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._results.intervals import (
@@ -34,7 +34,7 @@ def share_of_failures(count: Count | None, data: Data) -> float | None:
         return None
     sizes = [sample.size for sample in samples_of(data)]
     share, trials = count.share(), np.prod(sizes[: 2 - data.is_paired], dtype=float)
-    return share if min(share, 1 - share) * trials > 0.49 else None
+    return share if share and min(share, 1 - share) * trials > 0.49 else None
 
 
 def _steps(sample: Sample) -> tuple[Array, Array]:
@@ -145,7 +145,7 @@ def bound_by_counting(analysis: Analysis, level: Level) -> Intervals | None:
 
 
 def count_cautions(analysis: Analysis, ci: Intervals) -> Iterator[str]:
-    """Name the counts that contradict limits which they did not widen."""
+    """Name the counts that contradict limits, and those that rest on early run-outs."""
     for name, question in analysis.questions.items():
         if is_complement(name) or question.counting is None:
             continue
@@ -160,3 +160,11 @@ def count_cautions(analysis: Analysis, ci: Intervals) -> Iterator[str]:
                 f"the count contradicts the model's limit on {name} "
                 f"({question.counting.in_words()})"
             )
+        if question.is_default and isinstance(question.counting, Failures):
+            level = analysis.level.by_side().get(-1, 0.5)
+            thin = question.counting.thinly_watched(level)
+            if thin and question.natural(question.value_at(thin[1])) < ci[name].low:
+                yield (
+                    f"most units stopped short, and {thin[0]} were seen to reach the level "
+                    f"of {name}, so its limit assumes that no more failed on the way"
+                )

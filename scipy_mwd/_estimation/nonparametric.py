@@ -15,6 +15,7 @@ _MOST_POINTS = 5000
 # A step of less than this share of one unit is what is left of the EM's start.
 _LEAST_STEP = 1e-3
 _TINY = 1e-300
+_PIECES = 16
 
 
 def _turnbull(starts: Array, ends: Array, weights: Array) -> tuple[Array, Array]:
@@ -31,10 +32,11 @@ def _turnbull(starts: Array, ends: Array, weights: Array) -> tuple[Array, Array]
 
 @lru_cache(maxsize=4)
 def _self_consistent(runs: bytes, counts: bytes, size: int) -> Array:
-    """It depends on ranks alone, so the search for a factor needs it only once."""
+    """Give F at the end of each cell, by EM. Scaling the values changes no cell, so the
+    search for a factor finds the result in the cache."""
     before, last = np.frombuffer(runs, dtype=np.int64).reshape(2, -1)
     weights = np.frombuffer(counts)
-    # Only a cell that begins one run, or follows such a cell, and ends a run can have mass.
+    # Mass can lie only where one unit's interval ends, and one has begun since the last end.
     cells = np.arange(1, size)
     ends = np.isin(cells, last)
     since_last_end: Array = np.cumsum(ends) - ends
@@ -143,32 +145,39 @@ class PlainCdf(NamedTuple):
         return PlainCdf(-ends, -starts, 1 - shares, units)
 
     @quiet
-    def guarded_places(self) -> Array:
-        """Give where a lower bound takes each step to lie.
+    def spread_out(self) -> "PlainCdf":
+        """Replace each interval's step by smaller ones, evenly spaced in logs within it.
 
-        In a table of levels or inspections that is halfway, but the first step may lie
-        anywhere below its level. Units that outlived the last time have not failed.
+        A step that is open at one end is put at that end.
         """
-        halfway = self.ends * np.sqrt(self.starts / self.ends)
-        inside = np.where(np.isfinite(self.starts), halfway, self.starts)
-        return np.where(np.isfinite(self.ends), inside, self.ends)
+        is_closed = np.isfinite(self.starts) & np.isfinite(self.ends)
+        counts = np.where(is_closed & (self.starts < self.ends), _PIECES, 1)
+        steps = np.arange(len(counts)).repeat(counts)
+        way = 1 - (np.cumsum(counts)[steps] - np.arange(len(steps)) - 1) / counts[steps]
+        inside = self.starts[steps] * (self.ends / self.starts)[steps] ** (
+            way - 0.5 / counts[steps]
+        )
+        at_open_end = np.where(np.isfinite(self.ends), self.starts, self.ends)
+        places = np.where(is_closed[steps], inside, at_open_end[steps])
+        shares = self.shares[steps + 1] - (1 - way) * np.diff(self.shares)[steps]
+        return PlainCdf(
+            places, places, np.r_[0, shares], self.units[np.r_[0, steps + 1]]
+        )
 
 
 def nearest_to_failure(sample: Sample, is_of_loads: bool) -> Sample:
     """Put each value that is only partly known at the end of its range that faces failure.
 
     Turnbull's estimate would put it where the other values are, and so might turn a failure
-    into a pass. Run-outs stay, and so do the rows of a table of levels or inspections.
+    into a pass. Run-outs stay, and so do a table of levels and one schedule of inspections.
     """
     if not sample.censored or is_one_look(sample):
         return sample
     starts, failed = sample.starts(), sample.failed()
-    is_below, is_between = starts <= 0, (starts > 0) & (starts < sample.values)
-    is_moved = ~failed if is_of_loads else is_below
-    if sample.exact().any():
-        is_moved = is_moved | is_between
-    elif is_one_schedule(sample):
+    if not sample.exact().any() and is_one_schedule(sample):
         return sample
+    is_between = (starts > 0) & (starts < sample.values)
+    is_moved = is_between | (~failed if is_of_loads else starts <= 0)
     if is_of_loads:
         moved = np.where(failed, sample.values, 1 / _TINY)
     else:

@@ -31,6 +31,8 @@ _POISSON = 1e12
 # With this many events, a limit is as good as at its estimate.
 _MOST_EVENTS = 1e9
 _LEAST_CHANCE = 1e-290
+# Few units reached a level if the count rests on this many times as many.
+_THIN = 3
 
 
 def least_share(
@@ -69,14 +71,20 @@ class Count(ABC):
 
     @abstractmethod
     def limit(self, side: int, level: float) -> float:
-        """Give the widest limit that the censored units allow; infinite if there is none."""
+        """Give the widest limit that the censored units allow; infinite if there is none.
+
+        A named family's limit gets a caution if it lies beyond the opposite one of these.
+        """
 
     @abstractmethod
     def floor(self, side: int, level: float) -> float | None:
-        """Give the value that a model's limit must reach, or None if there is none."""
+        """Give the limit to which a model's limit is widened, or None if there is none.
 
-    def share(self) -> float:
-        """Give the estimate of 1 − R for one load on one part."""
+        Unlike `limit`, it takes run-outs and tables of levels for what they show.
+        """
+
+    def share(self) -> float | None:
+        """Give the estimate of 1 − R for one load on one part, if there is one."""
         raise NotImplementedError
 
     @abstractmethod
@@ -88,7 +96,7 @@ def _tally_in_words(share: float, units: float) -> str:
     failures = share * units
     if abs(failures - round(failures)) + abs(units - round(units)) < 1e-6:
         return f"{failures:.0f} of {units:.0f} units failed"
-    return f"the evidence of {failures:.3g} failures among {units:.3g} units"
+    return f"as if {failures:.3g} of {units:.3g} units had failed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +117,11 @@ class Failures(Count):
 
     @cached_property
     def _steps(self) -> tuple[int, int, int, int]:
-        """Count the steps that lie short of the level: for certain; with ties too; as the
-        lower limit takes them; and at the most."""
+        """Count the CDF's steps that are failures, in four ways that each include the last.
+
+        They are the steps strictly short of the level; those and a tie with it; those and
+        a step that is open towards failure; and all that may lie short of the level.
+        """
         cdf, level = self._cdf, self.level * (-1 if self.is_of_loads else 1)
         short, reached = level - SAME * self.level, level + SAME * self.level
         may_fail = cdf.starts < short
@@ -160,13 +171,28 @@ class Failures(Count):
         return float(before + way * (after - before)) if after > -np.inf else after
 
     def _widest(self, steps: Array, side: int, level: float) -> float:
-        """An earlier step may rest on fewer units, and so have the wider limit. It counts
-        too, or a higher load could get a better bound."""
+        """Give the widest of these steps' limits. An earlier step may rest on fewer units;
+        if it did not count, a higher load could get a better bound."""
         steps = steps[np.diff(self._cdf.units[steps], append=np.inf) > 0]
         return float(side * np.max(side * self._limits(steps, side, level)))
 
     def share(self) -> float:
         return float(self._cdf.shares[self._steps[1]])
+
+    def thinly_watched(self, level: float) -> tuple[int, float] | None:
+        """Where most units stopped between the last failure and the level, give the number
+        that were seen at the level, and Peto's lower limit on the logit of R."""
+        step, sample = self._steps[1], self.sample
+        if self.is_of_loads or sample.since is not None or not 0 < self.share() < 1:
+            return None
+        is_seen = sample.values >= self.level * (1 - SAME)
+        if sample.entry is not None:
+            is_seen &= sample.entry < self.level
+        seen, share = int(np.sum(sample.weights() * is_seen)), self.share()
+        if _THIN * seen / (1 - share) > self._cdf.units[step]:
+            return None
+        logit = _logit_limit(seen * share / (1 - share), seen, -1, level)
+        return seen, float(Extreme(LARGEST, self.power).logit(logit))
 
     def in_words(self) -> str:
         cdf, (*_, step, most) = self._guarded._cdf, self._guarded._steps
@@ -213,7 +239,10 @@ class OrderStatistics(Count):
         return float(-side * cdf.starts[step - 1])
 
     def floor(self, side: int, level: float) -> float:
-        cdf, step = self._step(side, level)
+        count = self
+        if side < 0 and self.sample.exact().any():
+            count = replace(self, sample=nearest_to_failure(self.sample, False))
+        cdf, step = count._step(side, level)
         return float(-side * cdf.ends[max(step, 1) - 1])
 
     def in_words(self) -> str:
@@ -228,6 +257,10 @@ class Overlap(Count):
     strength: Sample | AnyMargin
     stress: Sample | AnyMargin
     service: Service
+    # If not, a negative dependence was stated. The count then only widens the limits.
+    is_independent: bool = True
+    # Whether each interval's share is spread over it.
+    is_spread: bool = False
 
     @cached_property
     def _cdfs(self) -> dict[int, PlainCdf]:
@@ -237,7 +270,10 @@ class Overlap(Count):
             for k, side in enumerate((self.strength, self.stress))
             if isinstance(side, Sample)
         }
-        return {k: cdf.mirrored() if k else cdf for k, cdf in cdfs.items()}
+        cdfs = {k: cdf.mirrored() if k else cdf for k, cdf in cdfs.items()}
+        return {
+            k: cdf.spread_out() if self.is_spread else cdf for k, cdf in cdfs.items()
+        }
 
     @cached_property
     def _guarded(self) -> "Overlap":
@@ -246,7 +282,7 @@ class Overlap(Count):
             nearest_to_failure(side, bool(k)) if isinstance(side, Sample) else side
             for k, side in enumerate((self.strength, self.stress))
         )
-        return Overlap(strength, stress, self.service)
+        return Overlap(strength, stress, self.service, is_spread=True)
 
     def _fails(self, k: int, places: dict[int, Array], service: Service) -> Array:
         """Give the chances of a failure, and of a pass, at each step of one sample."""
@@ -269,12 +305,9 @@ class Overlap(Count):
 
     @quiet
     def _tally(self, place: str, service: Service) -> tuple[float, float, float]:
-        """Give p, 1 − p and n′, with each step at its "starts", "ends" or guarded place."""
-        places = {
-            k: cdf.guarded_places() if place == "guarded" else getattr(cdf, place)
-            for k, cdf in self._cdfs.items()
-        }
-        relative_variance, sizes = 0.0, []
+        """Give p, 1 − p and n′, with the steps at their "starts" or at their "ends"."""
+        places = {k: getattr(cdf, place) for k, cdf in self._cdfs.items()}
+        relative_variance, sizes, fewest = 0.0, [], np.inf
         for k, cdf in self._cdfs.items():
             number, chances = (
                 service.extremes[k].number,
@@ -294,11 +327,13 @@ class Overlap(Count):
             # A censored sample counts for the units that it has where failures happen.
             weights = np.r_[weakest[1:-1] * drops, _LEAST_CHANCE]
             sizes.append(weights.sum() / (weights @ (1 / cdf.units[1:].clip(min=1))))
+            # The extreme of several is seen once in each so many values.
+            fewest = min(fewest, sizes[-1] / max(number, 1))
             spread = masses @ (influence - masses @ influence) ** 2
             relative_variance += spread / max(sizes[-1] - 1, 1)
         units = min(np.divide(1 - rare, relative_variance), _MOST_EVENTS) / rare
         most = np.prod(sizes) if sizes[1:] else np.inf
-        return float(failure), float(success), float(np.clip(units, min(sizes), most))
+        return float(failure), float(success), float(np.clip(units, fewest, most))
 
     def _is_seen(self, chance: float) -> bool:
         """Tell whether a chance is that of at least one combination of the values."""
@@ -307,8 +342,10 @@ class Overlap(Count):
 
     @quiet
     def limit(self, side: int, level: float) -> float:
-        """Allow a factor of 2 in the odds. Clopper and Pearson's limit would let a named
-        family stray much farther from a few overlapping values without a caution."""
+        """Give the estimate, moved by a factor of 2 in the odds. Clopper and Pearson's limit
+        would let a named family stray much farther from a few overlapping values."""
+        if not self.is_independent:
+            return side * np.inf
         failure, success, _ = self._tally(
             "starts" if side < 0 else "ends", self.service
         )
@@ -320,7 +357,7 @@ class Overlap(Count):
 
     def floor(self, side: int, level: float) -> float | None:
         failure, success, units = (
-            self._guarded._tally("guarded", self.service)
+            self._guarded._tally("ends", self.service)
             if side < 0
             else self._tally("starts", self.service)
         )
@@ -328,12 +365,12 @@ class Overlap(Count):
             return None
         return float(_logit_limit(failure * units, success * units, side, level))
 
-    def share(self) -> float:
-        return self._tally("ends", ONE_LOAD)[0]
+    def share(self) -> float | None:
+        return self._tally("ends", ONE_LOAD)[0] if self.is_independent else None
 
     def in_words(self) -> str:
-        failure, _, units = self._guarded._tally("guarded", self.service)
-        return f"the overlap, which has {_tally_in_words(failure, units)}"
+        failure, _, units = self._guarded._tally("ends", self.service)
+        return f"by the overlap, {_tally_in_words(failure, units)}"
 
 
 @quiet
@@ -350,7 +387,7 @@ def _ratios(data: PairData) -> Sample:
 
 
 def count_for(models: ModelSet, data: PairData, service: Service) -> Count | None:
-    """Give the count for R; None for separate samples with a stated dependence."""
+    """Give the count for R; None for separate samples with a stated positive dependence."""
     x, y = data.columns()
     if data.is_paired:
         assert x and y
@@ -366,5 +403,5 @@ def count_for(models: ModelSet, data: PairData, service: Service) -> Count | Non
         return Failures(y, strength, service.applications, is_of_loads=True)
     sides = x or models.strength, y or models.stress
     assert sides[0] is not None and sides[1] is not None
-    is_independent = models.held_theta is None or models.copulas.is_independent()
-    return Overlap(sides[0], sides[1], service) if is_independent else None
+    tau = 0 if models.held_theta is None else models.copulas.kendall_tau().min()
+    return Overlap(sides[0], sides[1], service, not tau) if tau <= 0 else None

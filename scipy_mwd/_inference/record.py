@@ -9,7 +9,12 @@ from typing import Any
 from scipy.special import ndtr
 
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.model_sets import Families, MarginFamily, ModelSet
+from scipy_mwd._estimation.model_sets import (
+    EVERY_LINK,
+    Families,
+    MarginFamily,
+    ModelSet,
+)
 from scipy_mwd._estimation.pair_data import Data, Paired, complete_pairs
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.jobs import Run, Runner
@@ -72,6 +77,10 @@ class Analysis:
         found = self._about_shapes()
         if len(self.models.margins) == 2:
             both = about_reliability(*asked, self.service, self.ratio)
+            # A summary can only be normal. The other sample's count still applies.
+            is_counted = any(self.summaries) and self.tails is not False
+            if is_counted and set(EVERY_LINK) in map(set, self._fitted_margins):
+                both = [question._replace(is_default=True) for question in both]
             return found | dict(zip(RELIABILITIES, both, strict=True))
         for probability in self.quantiles:
             question = about_quantile(probability, *asked)
@@ -81,6 +90,11 @@ class Analysis:
             both = about_age((time - self.loc) / self.scale, *asked)
             found.update(zip(names_at(time), both, strict=True))
         return found
+
+    @property
+    def _fitted_margins(self) -> list[Families]:
+        both = zip(self.models.margins, self.models.given, strict=True)
+        return [families for families, given in both if not given]
 
     def _about_shapes(self) -> dict[str, Question]:
         """Each margin's shapes are profiled in its own sample."""

@@ -19,7 +19,7 @@ from scipy_mwd._inference.new_samples.resampling import Related
 
 # A row is far from the other values, and from the load or the age, by this factor.
 _FAR = 2.0
-# A named family may learn from such rows, unless their log-likelihood is below this.
+# A named family may learn from such rows, unless their log-likelihood is this near 0.
 _NEGLIGIBLE = 1e-6
 
 

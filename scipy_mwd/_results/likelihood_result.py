@@ -21,7 +21,7 @@ from scipy_mwd._inference.profiles.interval import (
     in_order,
     profile_interval,
 )
-from scipy_mwd._inference.profiles.profile_target import stretch
+from scipy_mwd._inference.profiles.profile_target import end_of, stretch
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._results.intervals import (
@@ -243,7 +243,8 @@ def _search_once(
         interval = profile_interval(question.likelihood, turned, run)
         for side, confidence in turned.by_side().items() if run.n_resamples else ():
             floor = question.floor(side, confidence)
-            interval.limits[side] = interval.limits[side].reaching(side, floor)
+            end = float(end_of(question.target.estimand, np.array(side)))
+            interval.limits[side] = interval.limits[side].reaching(side, floor, end)
         found[question.target.estimand] = interval
     return in_order(found)
 

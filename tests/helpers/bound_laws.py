@@ -1,6 +1,6 @@
 """The laws that every bound obeys, as checks on one design. See docs/model.md.
 
-Each tells whether it applied. Law 9, on advice, is in tests/cli/test_advice.py.
+Each tells whether it applied. Law 9, on advice, is tested in tests/tables.
 """
 
 import contextlib
@@ -187,14 +187,14 @@ def the_printed_figures_hold(design, rng):
 
 
 def _command(content, flags):
-    output = io.StringIO()
+    output, errors = io.StringIO(), io.StringIO()
     with (
         tempfile.TemporaryDirectory() as folder,
         contextlib.redirect_stdout(output),
-        contextlib.redirect_stderr(io.StringIO()),
+        contextlib.redirect_stderr(errors),
     ):
         (path := Path(folder, "design.csv")).write_text(content)
-        return main(["fit", str(path), *flags]), output.getvalue()
+        return main(["fit", str(path), *flags]), output.getvalue(), errors.getvalue()
 
 
 def every_way_of_asking_agrees(design, rng):
@@ -209,8 +209,11 @@ def every_way_of_asking_agrees(design, rng):
     if rng.random() < 0.04:
         assert flat(verdict).split(". ")[0] in Page(report.to_html()).text
     content, flags = design.as_command()
-    way = [[], ["--where", "part=P"], ["--each", "part"]][rng.integers(3)]
-    status, output = _command(content, [*flags, *way, "--json"])
+    way = [[], ["--where", "part=bracket"], ["--each", "part"]][rng.integers(3)]
+    status, output, errors = _command(content, [*flags, *way, "--json"])
+    # A few tied values may equal the others' mean by chance, and that is refused.
+    if "looks like a summary" in errors:
+        return False
     assert status == (0 if verdict.outcome == "met" else 3), f"{way}: status {status}"
     stored = json.loads(output)
     stored = stored["each"][0] if "--each" in way else stored

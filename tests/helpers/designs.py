@@ -248,7 +248,7 @@ class Design:
         return None if self.layout == "one margin" else self.run(require=self.required)
 
     def as_command(self):
-        """Give a file in which all rows belong to the part P, and the flags that read it."""
+        """Give a file in which all rows belong to one part, and the flags that read it."""
         columns, flags = {}, ["--require", self.required, "--level", self.level]
         sides = {"strength": self.strength, "stress": self.load}
         for k, (role, side) in enumerate(sides.items()):
@@ -283,6 +283,9 @@ class Design:
         flags += ["--resamples", self.n_resamples, "--seed", 1, "--no-assumptions"]
         length = max(map(len, columns.values()))
         cells = [[*own, *[""] * (length - len(own))] for own in columns.values()]
-        lines = [["part", *columns], *(["P", *row] for row in zip(*cells, strict=True))]
+        lines = [
+            ["part", *columns],
+            *(["bracket", *row] for row in zip(*cells, strict=True)),
+        ]
         text = "".join(",".join(map(str, line)) + "\n" for line in lines)
         return text, list(map(str, flags))

@@ -10,8 +10,9 @@ from scipy import special, stats
 from support import analyze_alone as analyze
 from support import case, flat
 
-from scipy_mwd import analyze_margin, datasets
+from scipy_mwd import NormalSample, analyze_margin, copulas, datasets
 from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import ONE_LOAD
 from scipy_mwd._inference.counting import Failures, Overlap
 
@@ -229,3 +230,60 @@ def test_one_sentence_says_that_the_count_sets_both_limits():
     assert "Both limits of R are set by the count (15 of 40 units failed)" in flat(
         report
     )
+
+
+ONE_WEAK = np.r_[90, stats.norm(200, 10).ppf((np.arange(29) + 0.5) / 29)]
+STEADY = stats.norm(100, 1).ppf((np.arange(40) + 0.5) / 40)
+
+
+@pytest.mark.parametrize("load", [{"stress": stats.norm(100, 1)}, {"y": STEADY}])
+def test_one_failure_stays_one_among_several_parts(load):
+    x = np.r_[90, stats.norm(200, 10).ppf((np.arange(599) + 0.5) / 599)]
+    asked = load | {"paired": "y" not in load, "weakest_of": 20, **AT_90}
+    low = analyze(x, **asked).answer["R"].low
+    assert_allclose(low, clopper_pearson(599, 600) ** 20, rtol=2e-3)
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        {"y": STEADY, "paired": False, "copula": copulas.gaussian(-0.3)},
+        {"stress": NormalSample(100, 1, 30)},
+    ],
+)
+def test_a_negative_dependence_or_a_summary_keeps_the_count(load):
+    low = analyze(ONE_WEAK, **load, **AT_90).answer["R"].low
+    assert low <= clopper_pearson(29, 30) + 1e-9
+
+
+def test_a_quantile_among_values_below_a_limit_has_no_lower_limit():
+    low, high = np.r_[0, 0, 0, ONE_WEAK[1:]], np.r_[150, 150, 150, ONE_WEAK[1:]]
+    report = analyze_margin(low, upper=high, alternative="greater", n_resamples=2)
+    assert report.answer["B10"].low == 0
+
+
+def test_inspections_that_overlap_a_little_keep_their_failures():
+    low = np.repeat([50, 149, 150, 250, 350], [3, 5, 10, 14, 8])
+    high = np.repeat([150, 250, 250, 350, 450], [3, 5, 10, 14, 8])
+    ci = analyze(low, upper=high, stress=100, **AT_90).answer
+    assert ci["R"].low <= clopper_pearson(37, 40) + 1e-9
+
+
+def test_a_table_of_levels_takes_a_narrow_law_much_as_a_constant():
+    low, high = np.repeat([[100, 200, 0], [np.inf, np.inf, 200]], [300, 60, 40], axis=1)
+    table = Sample.of(np.where(low, low, high)[None], (low > 0)[None], 1.0 * low[None])
+    bounds = (
+        lower_floor(count)
+        for count in (
+            Failures(table, 140),
+            Overlap(table, Law(stats.norm(140, 0.01)), ONE_LOAD),
+        )
+    )
+    assert all(0.7 < bound < 0.97 for bound in bounds)
+
+
+@pytest.mark.parametrize(("stop", "is_doubted"), [(91, True), (101, False)])
+def test_run_outs_between_the_last_failure_and_the_load_are_a_caution(stop, is_doubted):
+    x = np.r_[ONE_WEAK, np.full(200, stop)]
+    report = analyze(x, censored=np.arange(230) >= 30, stress=100, **AT_90)
+    assert any("29 were seen to reach" in c for c in report.cautions) == is_doubted

@@ -79,13 +79,20 @@ class ProfileLimit(NamedTuple):
     # Whether the count has moved it outwards, from the candidate's limit.
     is_by_count: bool = False
 
-    def reaching(self, side: int, floor: float | None) -> "ProfileLimit":
-        """Move the lower (−1) or the upper (+1) limit out to `floor`, if it stops short."""
+    def reaching(self, side: int, floor: float | None, end: float) -> "ProfileLimit":
+        """Move the lower (−1) or the upper (+1) limit out to `floor`, if it stops short.
+
+        A floor at the `end` of the estimand's range leaves that side open.
+        """
         is_open = self.at_end and self.direction == side
         if floor is None or is_open or side * self.value >= side * floor:
             return self
         return self._replace(
-            value=floor, at_end=False, simulation_error=0.0, is_by_count=True
+            value=floor,
+            direction=side if floor == end else self.direction,
+            at_end=floor == end,
+            simulation_error=0.0,
+            is_by_count=True,
         )
 
 

@@ -43,7 +43,7 @@ _LOG_WIDEST, _BISECTIONS = 20.0, 10
 # Widening alone may never bring a probability near 1/2, so it stops at this logit, about
 # 1%.
 _NEAREST = 4.0
-# The slope of a root that jumps.
+# At a bound the limit stays put while the root grows, so the root's slope is near infinite.
 _STEEP = 1e6
 
 
