@@ -120,7 +120,9 @@ def test_means_and_covariance(pair):
     values = np.array([margin.quantile(logits) for margin in pair[:2]])
     mean = values @ weights
     x, y = values - mean[:, None]
-    spreads = np.sqrt([weights @ x**2, weights @ y**2])
+    # A wide lognormal's variance needs nodes farther out.
+    nodes = (margin.weighted_values() for margin in pair[:2])
+    spreads = np.sqrt([w @ (v - w @ v) ** 2 for v, w in nodes])
     both = (
         (weights * x)
         @ np.exp(pair.copula.logpdf(u[:, None], u + 0 * u[:, None]))
