@@ -205,7 +205,7 @@ def test_quantities_with_units_are_refused():
     for call in (
         lambda: analyze(D, stress=2 * units.ksi),
         lambda: clayton_mwd.fit(
-            pd.DataFrame({"a": [k * units.MPa for k in D], "b": E}, dtype=object)
+            pd.DataFrame({"a": np.fromiter((k * units.MPa for k in D), object), "b": E})
         ),
     ):
         with pytest.raises(ValueError, match=r"Quantity|non-numeric"):
