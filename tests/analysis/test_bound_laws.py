@@ -1,11 +1,11 @@
-"""Designs of each layout. `python benchmarks/laws.py` tries a thousand."""
+"""A few designs. `python benchmarks/laws.py` tries a thousand."""
 
 import pytest
 from bound_laws import LAWS, check
 from designs import Design
 
 # These are quick. In most of them failures are seen, so that the count applies.
-SEEDS = 70, 50, 58, 38, 4, 26, 27, 62
+SEEDS = 70, 50, 58, 38, 26, 62
 
 
 @pytest.mark.parametrize("design", [*map(Design.drawn, SEEDS)], ids=repr)

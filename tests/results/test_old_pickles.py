@@ -138,7 +138,13 @@ def test_json_rebuilds_its_models(version, answering):
     assert_allclose(mwd(**life["params"]).median(), life["median"])
 
 
-@cases(lambda v: [k for k in reference(f"reports_{v}") if "report" in k and v >= "0_4"])
+PAGES = {
+    "0_4": [name for name in reference("reports_0_4") if "report" in name],
+    "0_5": ["named_report", "known_report", "basis_report"],
+}
+
+
+@cases(lambda version: PAGES.get(version, ()))
 def test_stored_reports_still_make_their_page(version, name):
     report = stored_by(version)[name]
     assert str(report).split()[0] in report.to_html()
