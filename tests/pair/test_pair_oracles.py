@@ -381,6 +381,8 @@ def test_bootstrap_of_a_pair(case):
         atol=1e-9,
     )
     chances = np.array([pair.chances() for pair in refits]).T
+    # The plain formulas overflow for a few extreme refits.
+    assume(np.isfinite(chances).all())
     assert_allclose(
         [found["R"], found["failure_probability"]], chances, rtol=1e-3, atol=1e-11
     )
