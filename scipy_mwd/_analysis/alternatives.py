@@ -23,7 +23,7 @@ from scipy_mwd._analysis.sections.verdict import MET, NOT_MET, Verdict
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.estimators import Specification
-from scipy_mwd._estimation.model_sets import EVERY_LINK, Families
+from scipy_mwd._estimation.model_sets import Families, is_unnamed
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import Tail
 from scipy_mwd._formulas.copulas.copula import ALL
@@ -90,7 +90,7 @@ def _what_is_fitted(analysis: Analysis) -> Any:
 
 
 def _names(families: Families | None) -> Any:
-    if families is None or set(families) == set(EVERY_LINK):
+    if families is None or is_unnamed(families):
         return families and "all"
     return [family.name for family in families] if families[1:] else families[0].name
 
@@ -148,7 +148,7 @@ class Alternatives:
             analysis = self.changed(**arguments)
             question = analysis.questions["R"]
             is_hidden = bool(arguments.get("tails")) and any(
-                tail is None and set(families) != set(EVERY_LINK)
+                tail is None and not is_unnamed(families)
                 for _, tail, families, _ in fitted_samples(question, ROLES)
             )
             return None if is_hidden else analysis
@@ -213,7 +213,7 @@ class Alternatives:
                 analysis.questions["R"], self.chosen.names, self.chosen.summaries
             )
         )
-        named = [each for each in samples if set(each[2]) != set(EVERY_LINK)]
+        named = [each for each in samples if not is_unnamed(each[2])]
         reasons = [
             text for each in named or samples for text in self._tested(*each)[:1]
         ]

@@ -162,7 +162,7 @@ def count_cautions(analysis: Analysis, ci: Intervals) -> Iterator[str]:
             )
         if question.is_default and isinstance(question.counting, Failures):
             level = analysis.level.by_side().get(-1, 0.5)
-            thin = question.counting.thinly_watched(level)
+            thin = question.counting.peto_limit(level)
             if thin and question.natural(question.value_at(thin[1])) < ci[name].low:
                 yield (
                     f"most units stopped short, and {thin[0]} were seen to reach the level "

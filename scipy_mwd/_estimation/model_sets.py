@@ -139,3 +139,8 @@ class ModelSet(NamedTuple):
         return self._replace(
             strength=self.stress, stress=self.strength, margins=self.margins[::-1]
         )
+
+
+def is_unnamed(families: Families) -> bool:
+    """Tell whether these are the default candidates, so that the caller named no family."""
+    return set(families) == set(EVERY_LINK)

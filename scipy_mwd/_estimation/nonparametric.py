@@ -14,7 +14,9 @@ _EM_STEPS = 2000
 _MOST_POINTS = 5000
 # A step of less than this share of one unit is what is left of the EM's start.
 _LEAST_STEP = 1e-3
+# This and its inverse stand for the open ends of an interval, as exact values.
 _TINY = 1e-300
+# `spread_out` splits an interval into this many steps.
 _PIECES = 16
 
 

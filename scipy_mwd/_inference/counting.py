@@ -1,7 +1,7 @@
 """What the units say when they are only counted, with no model.
 
 No smooth tail fits values that pile up, or a few that lie far from the rest. So the default
-limits are never narrower than these. There is one rule for every kind of data: take the
+limits are never narrower than these. All kinds of data share one rule: take the
 plain estimate p of 1 − R and its variance v, and use Clopper and Pearson's limit for p·n′
 failures among n′ = p(1 − p)/v units (Korn and Graubard 1998, Survey Methodology 24, 193).
 
@@ -31,7 +31,7 @@ _POISSON = 1e12
 # With this many events, a limit is as good as at its estimate.
 _MOST_EVENTS = 1e9
 _LEAST_CHANCE = 1e-290
-# Few units reached a level if the count rests on this many times as many.
+# Peto's limit is checked where Greenwood's n′ is at least this many times Peto's.
 _THIN = 3
 
 
@@ -179,7 +179,7 @@ class Failures(Count):
     def share(self) -> float:
         return float(self._cdf.shares[self._steps[1]])
 
-    def thinly_watched(self, level: float) -> tuple[int, float] | None:
+    def peto_limit(self, confidence: float) -> tuple[int, float] | None:
         """Where most units stopped between the last failure and the level, give the number
         that were seen at the level, and Peto's lower limit on the logit of R."""
         step, sample = self._steps[1], self.sample
@@ -191,7 +191,7 @@ class Failures(Count):
         seen, share = int(np.sum(sample.weights() * is_seen)), self.share()
         if _THIN * seen / (1 - share) > self._cdf.units[step]:
             return None
-        logit = _logit_limit(seen * share / (1 - share), seen, -1, level)
+        logit = _logit_limit(seen * share / (1 - share), seen, -1, confidence)
         return seen, float(Extreme(LARGEST, self.power).logit(logit))
 
     def in_words(self) -> str:

@@ -10,10 +10,10 @@ from scipy.special import ndtr
 
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.model_sets import (
-    EVERY_LINK,
     Families,
     MarginFamily,
     ModelSet,
+    is_unnamed,
 )
 from scipy_mwd._estimation.pair_data import Data, Paired, complete_pairs
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
@@ -79,7 +79,8 @@ class Analysis:
             both = about_reliability(*asked, self.service, self.ratio)
             # A summary can only be normal. The other sample's count still applies.
             is_counted = any(self.summaries) and self.tails is not False
-            if is_counted and set(EVERY_LINK) in map(set, self._fitted_margins):
+            sides = zip(self.models.margins, self.models.given, strict=True)
+            if is_counted and any(is_unnamed(own) for own, given in sides if not given):
                 both = [question._replace(is_default=True) for question in both]
             return found | dict(zip(RELIABILITIES, both, strict=True))
         for probability in self.quantiles:
@@ -90,11 +91,6 @@ class Analysis:
             both = about_age((time - self.loc) / self.scale, *asked)
             found.update(zip(names_at(time), both, strict=True))
         return found
-
-    @property
-    def _fitted_margins(self) -> list[Families]:
-        both = zip(self.models.margins, self.models.given, strict=True)
-        return [families for families, given in both if not given]
 
     def _about_shapes(self) -> dict[str, Question]:
         """Each margin's shapes are profiled in its own sample."""

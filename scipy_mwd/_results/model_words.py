@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from scipy_mwd._batch import quiet
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.model_sets import BY_NAME, EVERY_LINK, Families
+from scipy_mwd._estimation.model_sets import BY_NAME, Families, is_unnamed
 from scipy_mwd._formulas.copulas.copula import ALL
 from scipy_mwd._formulas.links.link import Textbook
 from scipy_mwd._formulas.margin import Margin
@@ -113,7 +113,7 @@ def condition_in_words(analysis: Analysis) -> str:
             question.dataset.tails,
             strict=False,
         )
-        if not given and set(families) != set(EVERY_LINK)
+        if not given and not is_unnamed(families)
     ]
     if (
         analysis.dataset.data.is_paired

@@ -16,6 +16,7 @@ from scipy_mwd._estimation.model_sets import (
     Families,
     MarginFamily,
     ModelSet,
+    is_unnamed,
 )
 from scipy_mwd._estimation.pair_data import Paired, complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
@@ -150,13 +151,9 @@ class Question(NamedTuple):
         return tuple(sample.n_exact for sample in samples_of(self.likelihood.censored))
 
 
-def _is_unnamed(families: Families) -> bool:
-    return set(families) == set(EVERY_LINK)
-
-
 def _wants_tail(families: Families, tails: bool | None) -> bool:
     """By default, a sample is read by its tail unless its family is named."""
-    return _is_unnamed(families) if tails is None else tails
+    return is_unnamed(families) if tails is None else tails
 
 
 def _left_out(whole: Dataset, kept: Dataset) -> int:
@@ -180,11 +177,11 @@ def informative(
                 quantile_at(law, np.zeros((1, 1))) if law else other and other.values
             )
             level = abs(float(np.median(middle)))  # type: ignore[arg-type]
-        named = () if _is_unnamed(families) and tails is not False else families
+        named = () if is_unnamed(families) and tails is not False else families
         marks.append(sample and uninformative_rows(sample, level, named))
     if data.is_paired:
         # A pair says nothing of R without both of its values.
-        is_default = all(map(_is_unnamed, models.margins)) and tails is not False
+        is_default = all(map(is_unnamed, models.margins)) and tails is not False
         marks = [(np.any if is_default else np.all)(marks, axis=0)]  # type: ignore[arg-type]
     return without_rows(dataset, marks)
 
@@ -199,7 +196,7 @@ def _of_margin(
         ProfileLikelihood(target, dataset._replace(tails=(tail,))),
         REAL,
         obstacle=None if tail else _HIDDEN,
-        is_default=_is_unnamed(families),
+        is_default=is_unnamed(families),
     )
 
 
@@ -284,7 +281,7 @@ def _about_logit(
         ProfileTarget(models, LogitR(service.extremes)), dataset
     )
     both = zip(models.margins, models.given, strict=True)
-    is_default = wants_tails and all(given or _is_unnamed(own) for own, given in both)
+    is_default = wants_tails and all(given or is_unnamed(own) for own, given in both)
     return [
         Question(likelihood, LOGIT, sign, obstacle, is_default=is_default)
         for sign in (1, -1)
@@ -320,10 +317,10 @@ def _about_pairs(
 ) -> list[Question]:
     """The margins' families say nothing of the ratio's, which is named by `ratio` alone."""
     both = zip(models.margins, models.given, strict=True)
-    is_unnamed = models.copula_names == ALL and all(
-        given or _is_unnamed(own) for own, given in both
+    names_nothing = models.copula_names == ALL and all(
+        given or is_unnamed(own) for own, given in both
     )
-    if not (ratio or (is_unnamed if tails is None else tails)):
+    if not (ratio or (names_nothing if tails is None else tails)):
         return _about_logit(models, dataset, wants_tails=False)
     found = _about_ratios(models, dataset, ratio or EVERY_LINK)
     if not isinstance(found, str):
