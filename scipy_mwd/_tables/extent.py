@@ -48,6 +48,7 @@ class Extent(NamedTuple):
 
 def odd_cells(cells: list[Cell]) -> Array:
     """Give the odds that each cell's row is an observation, by the rest of its column."""
+    cells = [cell.casefold() if isinstance(cell, str) else cell for cell in cells]
     uses = Counter(cells)
     forms = {cell: form_of(cell) for cell in uses}
     shares, n = Counter(forms[cell] for cell in cells), len(cells)

@@ -42,8 +42,8 @@ def key_of(cell: Cell) -> str:
 
 
 def plain_label(label: str | None) -> str | None:
-    """Take the label 1.0 for 1."""
-    return label and re.sub(r"(?<=\d)[.,]0+$", "", label)
+    """Take the label 1.0 for 1, and a typeset minus sign for a hyphen."""
+    return label and re.sub(r"(?<=\d)[.,]0+$", "", label).replace("−", "-")
 
 
 def rows_in_words(numbers: Array) -> str:

@@ -65,6 +65,33 @@ def test_the_report_says_which_ends_were_open(run):
     assert "An end of -1 was taken as open" in flat(out)
 
 
+@pytest.mark.parametrize(
+    ("name", "flags", "old", "new"),
+    [
+        ("open_end_minus_one", ENDS, "-1", "−1"),
+        (
+            "status_minus_one",
+            "--column hours --censored flag=1 --below flag=-1",
+            "-1",
+            "−1",
+        ),
+        (
+            "proof_all_passed",
+            "--column load --failed result=fail --pass-fail",
+            "pass",
+            "PASS",
+        ),
+    ],
+)
+def test_another_spelling_changes_nothing(name, flags, old, new):
+    content = case_text(name)
+    plain, other = (
+        read_text(text, *flags.split())
+        for text in (content, content.replace(old, new, 1))
+    )
+    assert (reading(other), other.findings) == (reading(plain), ())
+
+
 def test_a_rule_is_not_data(report):
     flags = "--column GUST --margins gumbel --return-periods 50 --resamples 2"
     (row,) = report("dashed_rule", flags)["return_levels"]
