@@ -11,7 +11,8 @@ The modules `plots`, `strategies` and `testing` need extras, and are imported by
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from scipy_mwd._results import old_pickles as _old_pickles
+from scipy_mwd import _pickles
+from scipy_mwd._pickles import _restore as _restore
 from scipy_mwd._version import __version__
 from scipy_mwd._warnings import (
     CandidateWarning,
@@ -111,7 +112,7 @@ else:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted(__all__)
 
 
-_old_pickles.register()
+_pickles.register_former_modules()

@@ -80,7 +80,7 @@ def test_only_the_papers_parts_name_clayton():
         "_estimation/paper_theta.py",
         "_estimation/published.py",
         "_pair/clayton_case.py",
-        "_results/old_pickles.py",
+        "_pickles.py",
     }
 
 

@@ -40,6 +40,7 @@ from scipy_mwd._margin.distribution import link_of
 from scipy_mwd._margin.estimate import fit_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.model_options import read_models
+from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Lines, Printable, TextTable, blocks_of
 from scipy_mwd._results.intervals import finite_or_none
@@ -53,6 +54,7 @@ _SCIPY_CHUNK = 25
 _MOST_TESTED = 2000
 
 
+@picklable
 class ComparisonRow(NamedTuple):
     """One family. What could not be found is None, and `reason` says why."""
 

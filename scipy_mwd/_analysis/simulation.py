@@ -39,11 +39,13 @@ from scipy_mwd._pair.model_options import (
     with_copulas,
 )
 from scipy_mwd._pair.pair_inference import require_refittable
+from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._warnings import ResamplingWarning, warn
 
 
+@picklable
 class StudyRow(NamedTuple):
     """One cell of a study. Each `_error` is the Monte Carlo error of the field before."""
 

@@ -14,10 +14,12 @@ from scipy_mwd._estimation.pair_data import Paired
 from scipy_mwd._estimation.theta import ThetaFits, by_likelihood
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.ranks import Concordance
+from scipy_mwd._pickles import picklable
 
 PAIR_METHODS = (*METHODS, "joint")
 
 
+@picklable
 @dataclass(frozen=True)
 class Estimator:
     """Maximises the joint likelihood; or fits each margin by `method`, and then θ."""
@@ -54,6 +56,7 @@ class Estimator:
 JOINT, MLE = Estimator("joint"), Estimator("mle")
 
 
+@picklable
 class Specification(NamedTuple):
     """All that a refit must repeat: what is fitted, and how."""
 

@@ -8,8 +8,10 @@ from scipy_mwd._batch import Array
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
 from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._pickles import picklable
 
 
+@picklable
 class Frame(NamedTuple):
     """Coordinates β with η = β·features(x). The first three have the shape (batch, 1).
 

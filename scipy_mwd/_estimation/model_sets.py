@@ -9,8 +9,10 @@ from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.links.link import Link, Textbook
 from scipy_mwd._formulas.pair import AnyMargin
+from scipy_mwd._pickles import picklable
 
 
+@picklable
 class MarginFamily(NamedTuple):
     """A link, and the shapes that are held."""
 
@@ -61,6 +63,7 @@ BY_NAME = {family.name: family for family in EVERY_LINK} | {
 }
 
 
+@picklable
 class ModelSet(NamedTuple):
     """Each candidate has one family for each margin and, for a pair, one copula."""
 

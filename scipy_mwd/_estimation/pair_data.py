@@ -12,10 +12,12 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._pickles import picklable
 
 _SAME_RATIO = 1e-14
 
 
+@picklable
 class Paired(NamedTuple):
     """Complete pairs, each column of shape (batch, n)."""
 
@@ -50,6 +52,7 @@ class Paired(NamedTuple):
         return Sample(distinct[firsts][places][None])
 
 
+@picklable
 class CensoredPairs(NamedTuple):
     """Pairs in which either value, or both, may be right-censored."""
 
@@ -75,6 +78,7 @@ class CensoredPairs(NamedTuple):
         return (self,)
 
 
+@picklable
 class Separate(NamedTuple):
     """Samples that say nothing of each other. A known margin has none."""
 

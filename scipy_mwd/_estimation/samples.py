@@ -6,11 +6,13 @@ import numpy as np
 
 from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._formulas.pair import AnyMargin
+from scipy_mwd._pickles import picklable
 
 # Smaller values count as zero, since floats that small have lost their precision.
 SMALLEST = float(np.finfo(float).tiny)
 
 
+@picklable
 class Sample(NamedTuple):
     """A batch of samples of shape (batch, n), each sorted by `values`."""
 

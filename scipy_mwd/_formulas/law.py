@@ -14,6 +14,7 @@ from scipy.optimize import elementwise
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
 from scipy_mwd._formulas.logits import LOG_RANGE, cdf, eta_of_neg_log
+from scipy_mwd._pickles import picklable
 from scipy_mwd._warnings import ignoring
 
 _MEDIAN_ETA = float(np.log(np.log(2)))
@@ -56,6 +57,7 @@ def _restore_normals(dist: Any) -> None:
         _restore_normals(part)
 
 
+@picklable
 @dataclass(frozen=True)
 class Law:
     """The distribution of `factor` times a value of `dist`: one for a whole batch."""

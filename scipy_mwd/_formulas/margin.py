@@ -13,8 +13,10 @@ from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
 from scipy_mwd._formulas.links.link import Link
 from scipy_mwd._formulas.logits import LOG_RANGE
+from scipy_mwd._pickles import picklable
 
 
+@picklable
 class Margin(NamedTuple):
     """A batch of distributions: SciPy's five parameters, with log a for a, and a link.
 

@@ -15,6 +15,7 @@ from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.links.extreme import LARGEST, LEAST, Extreme
 from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._pickles import picklable
 
 AnyMargin: TypeAlias = Margin | Law
 
@@ -34,6 +35,7 @@ def chance_below_zero(margin: AnyMargin) -> float:
     return float(margin.link.first.cdf(margin.eta(np.zeros((1, 1)))).item())
 
 
+@picklable
 class Service(NamedTuple):
     """What a design must survive. See "Repeated loads and size" in docs/model.md."""
 
@@ -50,6 +52,7 @@ class Service(NamedTuple):
 ONE_LOAD = Service()
 
 
+@picklable
 class Pair(NamedTuple):
     """A batch of models. Points have the shape (batch, n)."""
 

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
+from scipy_mwd._pickles import picklable
 
 _LONG_ROW = 5000
 
 
+@picklable
 class Concordance(NamedTuple):
     # For each pair, how many pairs (itself included) are at or below it in both.
     counts: Array

@@ -15,12 +15,14 @@ from scipy_mwd._estimation.methods.method import Linearization
 from scipy_mwd._estimation.model_sets import MarginFamily
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._pickles import picklable
 
 # The direction that trades b for λ has a range of 1, so an error of 10 means it is not
 # identified.
 _UNIDENTIFIED = 10.0
 
 
+@picklable
 class Local(NamedTuple):
     """A fitted margin, with the directions in which it can move."""
 
@@ -135,6 +137,7 @@ def joint_errors(gradients: Array, covariance: Array) -> Errors:
     return Errors(size * spread, (correlation + correlation.mT) / 2)
 
 
+@picklable
 class MarginCovariance(NamedTuple):
     local: Local
     matrix: Array

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from scipy_mwd._extras import require
+from scipy_mwd._pickles import picklable
 
 Workers: TypeAlias = int | Callable[..., Iterable[Any]]
 
@@ -33,6 +34,7 @@ class Chunk(NamedTuple):
     key: tuple[int, ...]
 
 
+@picklable
 class Runner(NamedTuple):
     """Where and how visibly work runs. Neither affects the results."""
 
@@ -58,6 +60,7 @@ class Runner(NamedTuple):
         return results
 
 
+@picklable
 class Run(NamedTuple):
     """How many samples to draw, from which seed, and where."""
 

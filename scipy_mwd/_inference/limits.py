@@ -11,11 +11,13 @@ from scipy.special import ndtr, ndtri
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation import published
 from scipy_mwd._inference.quantities import Quantity
+from scipy_mwd._pickles import picklable
 
 # In standard errors.
 _TIED = 1e-5
 
 
+@picklable
 class Level(NamedTuple):
     confidence: float = 0.95
     alternative: str = "two-sided"

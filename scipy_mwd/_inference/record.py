@@ -28,8 +28,10 @@ from scipy_mwd._inference.profiles.questions import (
     about_shapes,
 )
 from scipy_mwd._inference.quantities import RELIABILITIES, life_name, names_at
+from scipy_mwd._pickles import picklable
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class Analysis:
     """The data, the candidate models and known laws, and the settings as they were used."""

@@ -10,11 +10,13 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._input import options
 from scipy_mwd._input.containers import as_number
 from scipy_mwd._input.findings import Finding, error
+from scipy_mwd._pickles import picklable
 from scipy_mwd._wording import advice, as_separate_samples, counted, printable, setting
 
 NAN_POLICIES = ("raise", "omit")
 
 
+@picklable
 class Labels(NamedTuple):
     """How messages name the columns and the rows."""
 
@@ -34,6 +36,7 @@ class Labels(NamedTuple):
         )
 
 
+@picklable
 class Columns(NamedTuple):
     """One or two columns, cleaned. Unless `errors` is empty, `values` is unusable."""
 

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array
+from scipy_mwd._pickles import picklable
 
 
+@picklable
 @dataclass(frozen=True)
 class Finding:
     """One thing to know about a data set.

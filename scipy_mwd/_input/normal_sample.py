@@ -7,6 +7,7 @@ from scipy import stats
 
 from scipy_mwd._batch import Array
 from scipy_mwd._input import options
+from scipy_mwd._pickles import picklable
 from scipy_mwd._wording import argument
 
 _MOST_VALUES = 10_000_000
@@ -15,6 +16,7 @@ _MOST_VALUES = 10_000_000
 _SKEWS = (0.01, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
 
 
+@picklable
 @dataclass(frozen=True)
 class NormalSample:
     """A sample from a normal population, given by its summary.

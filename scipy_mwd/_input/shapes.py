@@ -10,8 +10,10 @@ from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._input import options
+from scipy_mwd._pickles import picklable
 
 
+@picklable
 class MarginParams(NamedTuple):
     """The parameters of `mwd`, in the order that `mwd.fit` returns them."""
 

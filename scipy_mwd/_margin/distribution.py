@@ -20,6 +20,7 @@ from scipy_mwd._input.scipy_private import parse_shapes, shape_info
 from scipy_mwd._margin import expectation
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._margin.fitting_a_margin import fit_margin
+from scipy_mwd._pickles import picklable
 from scipy_mwd._warnings import MissingDataWarning, ShapeWarning, warn
 from scipy_mwd._wording import counted
 
@@ -55,6 +56,7 @@ def _quantile(to_eta: Callable[[Array], Array], q: Any, *shapes: Any) -> Array:
 _Frozen: Any = type(stats.uniform())
 
 
+@picklable
 class mwd_frozen(_Frozen):  # type: ignore[misc]
     """A family with its parameters set. As in SciPy, `a` and `b` are the support's ends."""
 
@@ -96,6 +98,7 @@ class mwd_frozen(_Frozen):  # type: ignore[misc]
         )
 
 
+@picklable
 class _linked_gen(rv_continuous):  # type: ignore[misc]
     """What the families share. Each is a subclass with a link, whose help it takes."""
 

@@ -28,6 +28,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._input.shapes import MarginParams, hand_out
+from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
 from scipy_mwd._wording import advice, setting
 
@@ -44,6 +45,7 @@ def no_optimum_message() -> str:
     )
 
 
+@picklable
 class MarginFitRecord(NamedTuple):
     """A fit to (data − loc)/scale, where loc and scale were held or profiled."""
 

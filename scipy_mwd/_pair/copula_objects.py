@@ -20,6 +20,7 @@ from scipy_mwd._formulas.logits import logit_of_probability
 from scipy_mwd._formulas.ranks import concordance
 from scipy_mwd._input import options
 from scipy_mwd._pair.bivariate import Bivariate, at_points, read_uniforms, split_points
+from scipy_mwd._pickles import as_call
 from scipy_mwd._warnings import DependenceWarning, warn
 
 
@@ -97,7 +98,7 @@ class FrozenCopula(Bivariate):
         return f"{self._family().name}(theta={self.theta!r}){flipped}"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return by_name, (self.name, self.theta)
+        return as_call(by_name, name=self.name, theta=self.theta)
 
     @classmethod
     def _family(cls) -> Family:

@@ -22,12 +22,14 @@ from scipy_mwd._input.normal_sample import NormalSample, values_like
 from scipy_mwd._input.pair_reading import Needs, Records, read_records
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.model_options import suited
+from scipy_mwd._pickles import picklable
 
 
 class NotApplicableError(ValueError, AttributeError):
     """The data were not recorded in a way that allows this."""
 
 
+@picklable
 class PairFitRecord(NamedTuple):
     """The data, options and candidate fits of a bivariate fit."""
 

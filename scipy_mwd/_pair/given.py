@@ -14,8 +14,10 @@ from scipy_mwd._input import options, shapes
 from scipy_mwd._input.scipy_private import is_newer_continuous, parse_shapes
 from scipy_mwd._input.shapes import MarginParams
 from scipy_mwd._margin.distribution import link_of
+from scipy_mwd._pickles import picklable
 
 
+@picklable
 class Sibling(NamedTuple):
     """A margin with another link than the modified Weibull's."""
 

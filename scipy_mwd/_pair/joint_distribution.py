@@ -25,9 +25,11 @@ from scipy_mwd._pair.bivariate import Bivariate
 from scipy_mwd._pair.copula_objects import FrozenCopula, frozen
 from scipy_mwd._pair.given import Given, Sibling
 from scipy_mwd._pair.model_options import check_service
+from scipy_mwd._pickles import picklable
 from scipy_mwd._results.frozen import read_only
 
 
+@picklable
 class PairParams(NamedTuple):
     """Each margin's shapes are those of its own family. A SciPy margin has None."""
 
@@ -40,6 +42,7 @@ class PairParams(NamedTuple):
     theta: float
 
 
+@picklable
 class Probability(NamedTuple):
     """A value and its absolute error: a bound for "quad", a standard error for "mc"."""
 

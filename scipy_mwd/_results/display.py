@@ -6,6 +6,7 @@ from html import escape
 from typing import Any, NamedTuple, TypeAlias
 
 from scipy_mwd._input import options
+from scipy_mwd._pickles import picklable
 
 _WIDTH = 88
 
@@ -90,6 +91,7 @@ def as_html(blocks: Sequence[Block]) -> str:
     return "\n".join(map(_as_element, blocks))
 
 
+@picklable
 class Printable:
     """A result that prints as tables, in a terminal and in a notebook."""
 

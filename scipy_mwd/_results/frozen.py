@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
 from scipy_mwd._batch import Array
+from scipy_mwd._pickles import picklable
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 
+@picklable
 class FrozenMapping(Mapping[Key, Value]):
     """A read-only dictionary that, unlike `MappingProxyType`, can be pickled."""
 

@@ -14,6 +14,7 @@ from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.limits import Level, Limits, Replicates, wald
 from scipy_mwd._inference.quantities import Quantity, life_name
 from scipy_mwd._input.shapes import representable
+from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Caution, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping, read_only
@@ -24,6 +25,7 @@ from scipy_mwd._wording import percent
 Name: TypeAlias = str | float
 
 
+@picklable
 class ConfidenceInterval(NamedTuple):
     """The two limits of one quantity.
 

@@ -10,6 +10,7 @@ from scipy_mwd._batch import Array
 from scipy_mwd._inference.counting import least_share
 from scipy_mwd._inference.fit_tests.goodness import MARGIN_TESTS, p_values
 from scipy_mwd._inference.limits import Level
+from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping
@@ -23,11 +24,13 @@ _TITLES = {
 }
 
 
+@picklable
 class SignificanceResult(NamedTuple):
     statistic: float
     pvalue: float
 
 
+@picklable
 class ObservedShare(NamedTuple):
     """The share of pairs with x > y, with its exact (Clopper-Pearson) interval."""
 
@@ -79,6 +82,7 @@ def _title(n_resamples: int, n_failed: int) -> str:
     )
 
 
+@picklable
 @dataclass(frozen=True, repr=False, eq=False)
 class MarginGoodness(Printable, FrozenMapping[str, SignificanceResult]):
     """Tests of one margin, each with `statistic` and `pvalue`; also ``result["ad"]``.

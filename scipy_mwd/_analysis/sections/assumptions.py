@@ -9,12 +9,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from scipy_mwd._analysis.sections.contents import Contents, Section
+from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Lines, TextTable
 from scipy_mwd._results.intervals import finite_or_none
 from scipy_mwd._wording import capitalized
 
 
+@picklable
 class Assumption(NamedTuple):
     """One row of `Report.assumptions`: the verdict, if more or less were assumed.
 

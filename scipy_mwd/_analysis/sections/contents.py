@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from scipy_mwd._pickles import picklable
 from scipy_mwd._results.display import Block
 
 
+@picklable
 class Section(ABC):
     def lead(self, report: "Contents", digits: int) -> list[Block]:
         """Give what belongs at the top of the report, with the other sections' leads."""

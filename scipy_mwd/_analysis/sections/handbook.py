@@ -14,6 +14,7 @@ from scipy_mwd._inference.profiles.exact import modulus_ratios
 from scipy_mwd._inference.quantities import MARGIN_QUANTITIES, life_name
 from scipy_mwd._input import options
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
+from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, TextTable
 from scipy_mwd._results.frozen import FrozenMapping
@@ -32,12 +33,14 @@ BASIS_LEVEL = Level(0.95, "greater")
 _LONGEST_PERIOD = 1e8
 
 
+@picklable
 class ReturnLevel(NamedTuple):
     estimate: float
     low: float
     high: float
 
 
+@picklable
 class WeibullModulus(NamedTuple):
     """The shape b of a plain Weibull: by maximum likelihood, unbiased, and its exact limits."""
 

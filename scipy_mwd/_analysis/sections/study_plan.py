@@ -14,6 +14,7 @@ from scipy_mwd._inference.planning import chance_of_showing
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._pickles import picklable
 from scipy_mwd._results.display import Block, Printable, TextTable, blocks_of
 from scipy_mwd._results.model_words import requirement_in_words
 from scipy_mwd._wording import percent
@@ -25,6 +26,7 @@ _FEWEST_VALUES = 3
 _HOPELESS = 0.01
 
 
+@picklable
 class PlanRow(NamedTuple):
     """One study. For separate samples, `n` has the strengths' size and then the loads'."""
 

@@ -17,8 +17,10 @@ from scipy_mwd._estimation.solver import (
     bounded_step,
     expand,
 )
+from scipy_mwd._pickles import picklable
 
 
+@picklable
 class Linearization(NamedTuple):
     """The estimating equations at a fit, along the directions of a frame's basis."""
 

@@ -14,6 +14,7 @@ from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.family import Family, Terms
 from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.logits import EDGE, complement, logit_of_neg_log, softplus
+from scipy_mwd._pickles import picklable
 
 Result = TypeVar("Result")
 
@@ -31,6 +32,7 @@ AUTO = tuple(name for name in ALL if NAMES[name][0] < 5)
 _KENDALL_POINTS = 6765
 
 
+@picklable
 class Copula(NamedTuple):
     # Places in FAMILIES.
     family: Array

@@ -11,6 +11,7 @@ from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.links.extreme import Extreme, ExtremeLink
 from scipy_mwd._formulas.links.link import Link
+from scipy_mwd._pickles import picklable
 
 Result = TypeVar("Result")
 
@@ -20,6 +21,7 @@ def _extreme_links(extreme: Extreme) -> list[Link]:
     return [ExtremeLink(link, extreme) for link in LINKS]
 
 
+@picklable
 class Links(NamedTuple):
     """The link of each row of a batch, with the functions of `Link`."""
 

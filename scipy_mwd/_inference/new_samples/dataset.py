@@ -29,6 +29,7 @@ from scipy_mwd._inference.new_samples.schemes import (
     from_model,
     side_by_side,
 )
+from scipy_mwd._pickles import picklable
 
 # The seed depends on each value to about 3%. That tells samples apart, and is not affected
 # by the rounding errors of a change of units.
@@ -82,6 +83,7 @@ def _units(part: Any, related: Related | None, share: float) -> Units:
     return FromRows(part, related or Related(), share)
 
 
+@picklable
 class Dataset(NamedTuple):
     data: Data
     # For each of the data's parts.

@@ -8,6 +8,7 @@ import numpy as np
 from scipy_mwd._batch import Array, Batch, pieces, repeat, rows_per_chunk, take
 from scipy_mwd._estimation.pair_data import shape_of
 from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._pickles import picklable
 
 JACKKNIFE_GROUPS = 200
 
@@ -17,6 +18,7 @@ def at_rows(data: Batch, positions: Array) -> Batch:
     return take(data, (0, positions))
 
 
+@picklable
 class Related(NamedTuple):
     """Rows that belong together: groups, or runs of one size that wrap around the end."""
 

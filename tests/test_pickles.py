@@ -1,5 +1,6 @@
 """Every kind of result that a release could store. The numbers are that release's."""
 
+import io
 import json
 import pickle
 import re
@@ -10,7 +11,14 @@ import scipy
 from numpy.testing import assert_allclose
 from support import PAIR, ROOT, reference, run_python
 
-from scipy_mwd import clayton, clayton_mwd, mwd, stress_strength
+from scipy_mwd import (
+    analyze_margin,
+    clayton,
+    clayton_mwd,
+    datasets,
+    mwd,
+    stress_strength,
+)
 from scipy_mwd._inference.profiles import calibration
 
 PATH = ROOT / "tests" / "reference" / "results_0_1.pickle"
@@ -160,3 +168,49 @@ def test_a_stored_verdict_still_makes_a_plan(version):
 def test_groups_that_a_stored_report_ignored_are_still_a_caution():
     cautions = stored_by("0_5")["ungrouped_report"].cautions
     assert "without resamples, the limits do not allow for the groups" in cautions
+
+
+def names_in(content):
+    """Give the names in the package that a pickle has."""
+    found = set()
+
+    class Listing(Unpickler):
+        def find_class(self, module, name):
+            found.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    Listing(io.BytesIO(content)).load()
+    return {name for name in found if name.startswith("scipy_mwd")}
+
+
+def test_a_new_pickle_names_no_inner_module(old):
+    x, y = datasets.fox()
+    fresh = [
+        analyze_margin(x, weibull=True, return_periods=50, n_resamples=0),
+        stress_strength.fit(x, y, copula="frank", censored=(x > 15, None)),
+    ]
+    fresh += [fresh[0].return_levels, fresh[0].weibull_modulus]
+    everything = [old, *map(stored_by, VERSIONS), fresh]
+    assert names_in(pickle.dumps(everything)) == {"scipy_mwd._restore"}
+
+
+def test_a_pickle_of_a_later_version_is_refused(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr("scipy_mwd._pickles._VERSION", 2)
+        content = pickle.dumps(PAIR)
+    with pytest.raises(pickle.UnpicklingError, match="Upgrade"):
+        pickle.loads(content)
+
+
+class OwnPair(stress_strength):
+    pass
+
+
+def test_a_callers_subclass_keeps_its_class():
+    assert type(pickle.loads(pickle.dumps(OwnPair((1, 2, 0), 1.0)))) is OwnPair
+
+
+def test_a_new_pickle_opens_before_the_library_is_imported(tmp_path):
+    (path := tmp_path / "report").write_bytes(pickle.dumps(stored_by("0_5")["report"]))
+    code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')))"
+    assert "R = P(" in run_python("-c", code, path).stdout
