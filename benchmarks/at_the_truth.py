@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from scipy_mwd._analysis.plan import outside_limits
 from scipy_mwd._batch import concatenate, count_of, in_chunks, take
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.model_sets import EVERY_LINK, MWD, ModelSet
@@ -24,7 +25,6 @@ from scipy_mwd._inference.new_samples.schemes import (
     side_by_side,
     whole_from_model,
 )
-from scipy_mwd._inference.planning import count_agrees, outside_limits
 from scipy_mwd._inference.profiles.calibration import tail_cutoff
 from scipy_mwd._inference.profiles.envelope import outermost_of_each, signed_roots
 from scipy_mwd._inference.profiles.estimands import LogQuantile
@@ -203,7 +203,7 @@ def sides_missed(questions, quantity, rng):
         model = -questions[0].sign * np.sign(roots) * (np.abs(roots) > cutoffs)
     both = model.copy()
     for k in np.flatnonzero(np.abs(model) == 1):
-        both[k] *= count_agrees(questions[k], quantity, int(model[k]), 0.95)
+        both[k] *= questions[k].count_agrees(quantity, int(model[k]), 0.95)
     return model, both
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 from scipy_mwd import analyze, copulas, stress_strength
-from scipy_mwd._analysis.sections.study_plan import truth_of
+from scipy_mwd._analysis.plan import truth_of
 from scipy_mwd._results import rounding
 
 GUMBEL, WEIBULL = stats.gumbel_r(250, 25), stats.weibull_min(15, scale=600)

@@ -30,7 +30,8 @@ from scipy_mwd import (
     copulas,
     stress_strength,
 )
-from scipy_mwd._analysis import decision, pair_analysis
+from scipy_mwd._analysis import pair_analysis
+from scipy_mwd._analysis.routes import route_of
 from scipy_mwd._inference.profiles.envelope import signed_roots
 from scipy_mwd._margin.margin_inference import MarginInference
 
@@ -286,8 +287,10 @@ def is_hopeless(analysis, logit):
 def stop_with_verdict(analysis):
     if not analysis.is_by_counting and is_hopeless(analysis, analysis.required_logit):
         raise Bound(0.0)
-    if bounds := decision.bounds_of(analysis):
-        raise Bound(bounds.ci["R"].low)
+    route = route_of(analysis)
+    if ci := route.bound(analysis.level):
+        raise Bound(ci["R"].low)
+    return route
 
 
 def stop_with_limit(required, likelihood, inference, analysis):
@@ -301,7 +304,7 @@ def outcome(arguments, required):
     at_age = partial(stop_with_limit, required, MarginInference.likelihood)
     try:
         with (
-            patch.object(pair_analysis, "bounds_of", stop_with_verdict),
+            patch.object(pair_analysis, "route_of", stop_with_verdict),
             patch.object(MarginInference, "likelihood", lambda *given: at_age(*given)),
             warnings.catch_warnings(action="ignore", category=MWDWarning),
         ):

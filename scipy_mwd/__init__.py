@@ -62,15 +62,15 @@ __all__ = [
 
 if TYPE_CHECKING:
     from scipy_mwd import copulas, datasets
+    from scipy_mwd._analysis.assumptions import Assumption
     from scipy_mwd._analysis.comparison import Comparison, compare
     from scipy_mwd._analysis.margin_analysis import analyze_margin
     from scipy_mwd._analysis.pair_analysis import analyze
+    from scipy_mwd._analysis.plan import StudyPlan
     from scipy_mwd._analysis.report import Report
-    from scipy_mwd._analysis.sections.assumptions import Assumption
-    from scipy_mwd._analysis.sections.study_plan import StudyPlan
-    from scipy_mwd._analysis.sections.verdict import Verdict
     from scipy_mwd._analysis.simulation import Simulation, simulate
     from scipy_mwd._analysis.validation import Validation, validate
+    from scipy_mwd._analysis.verdict import Verdict
     from scipy_mwd._input.findings import Finding
     from scipy_mwd._input.normal_sample import NormalSample
     from scipy_mwd._margin.distribution import modified_frechet, modified_lognormal, mwd
@@ -86,9 +86,9 @@ else:
         "_analysis.margin_analysis": ["analyze_margin"],
         "_analysis.pair_analysis": ["analyze"],
         "_analysis.report": ["Report"],
-        "_analysis.sections.assumptions": ["Assumption"],
-        "_analysis.sections.study_plan": ["StudyPlan"],
-        "_analysis.sections.verdict": ["Verdict"],
+        "_analysis.assumptions": ["Assumption"],
+        "_analysis.plan": ["StudyPlan"],
+        "_analysis.verdict": ["Verdict"],
         "_analysis.simulation": ["Simulation", "simulate"],
         "_analysis.validation": ["Validation", "validate"],
         "_input.findings": ["Finding"],

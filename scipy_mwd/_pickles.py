@@ -19,6 +19,7 @@ Kind = TypeVar("Kind", bound=type)
 _FORMER_MODULES = {
     "": "_objects _report _simulate _validate",
     "_analysis.": "margin_report pair_report whole_analysis",
+    "_analysis.sections.": "assumptions contents study_plan verdict",
     "_estimation.": "margin_families margins pairs recipe recipes sample",
     "_margin.": "margin_fitting",
     "_objects.": """copula data display distribution estimate goodness intervals

@@ -1,6 +1,6 @@
 """The checks on one column of values."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -14,10 +14,10 @@ from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_fits import has_finite_optimum
 from scipy_mwd._estimation.model_sets import EVERY_LINK, Families, MarginFamily
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._estimation.tails import LOWER, UPPER, Tail
+from scipy_mwd._estimation.tails import LOWER, UPPER
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._inference.fit_tests import screening
-from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._inference.sides import Side
 from scipy_mwd._input.columns import Columns, Labels
 from scipy_mwd._input.findings import Finding, Unchecked, error, warning
 from scipy_mwd._margin.fitting_a_margin import no_optimum_message
@@ -140,10 +140,10 @@ def poor_margin(name: str, family: MarginFamily, *, given: bool = False) -> Find
     )
 
 
-def tail_findings(
-    sample: Sample, tail: Tail, families: Families, name: str
-) -> Iterator[Finding]:
-    """Test how well the families fit the values that a tail keeps exact."""
+def tail_findings(side: Side, subject: str = "the tail") -> Iterator[Finding]:
+    """Test how well the families fit the values that a side's tail keeps exact."""
+    name, sample, _, families, _, tail = side
+    assert sample and tail
     end = "lowest" if tail.side == LOWER else "highest"
     which = f"the {end} values of {name}" if tail.share < 1 else name
     yield from likelier_family(tail.censor(sample), families, which)
@@ -154,24 +154,8 @@ def tail_findings(
             f"{capitalized(model)} fits {which} poorly (Anderson-Darling test "
             "at the 1% level). Look at the picture for outliers, a mixture, or "
             "values that pile up at a limit.",
-            caution=f"{model} fits the tail poorly",
+            caution=f"{model} fits {subject} poorly",
         )
-
-
-def fitted_samples(
-    question: Question,
-    names: Sequence[str],
-    summaries: Sequence[object] = (None, None),
-) -> Iterator[tuple[Sample, Tail | None, Families, str]]:
-    """Give each sample that a question fits, with its tail, its families and its name.
-
-    `names` are those of the caller's columns. One that has a summary has no real values.
-    """
-    dataset, models = question.dataset, question.target.models
-    for k, name in enumerate(question.sample_names(names)):
-        sample = dataset.data.columns()[k]
-        if sample and not (models.given[k] or summaries[question.column or k]):
-            yield sample, dataset.tails[k], models.margins[k], name
 
 
 def beside_the_tails(findings: Iterable[Result]) -> Iterator[Result]:

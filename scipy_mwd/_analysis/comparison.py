@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from scipy_mwd._analysis.contents import Contents, Section
 from scipy_mwd._analysis.margin_analysis import estimate_of
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.answer import answer_of
-from scipy_mwd._analysis.sections.contents import Contents, Section
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.estimators import PAIR_METHODS
 from scipy_mwd._estimation.methods import METHODS

@@ -3,25 +3,20 @@
 The search works on the log of the factor. See "The factor and the plan" in docs/model.md.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Hashable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import FitError
 
+from scipy_mwd._analysis.routes import Bounds, ByLikelihood, Route
 from scipy_mwd._estimation.pair_data import samples_of
-from scipy_mwd._inference.counting import count_for
-from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.calibration import Cutoff
-from scipy_mwd._inference.profiles.interval import ProfileLimit, profile_interval
-from scipy_mwd._inference.profiles.profile_target import stretch
-from scipy_mwd._inference.profiles.questions import about_quantile, informative
-from scipy_mwd._inference.quantities import FAILURE
-from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.profiles.interval import ProfileLimit
 from scipy_mwd._results import rounding
-from scipy_mwd._results.likelihood_result import CLEAR_ERRORS, search_limits
+from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._results.likelihood_result import CLEAR_ERRORS
 
 # The tolerances where a bound needs no search, where it is exact, and for a profile.
 _CLOSED_FORM, _EXACT, _PROFILE = 1e-12, 1e-8, 2e-4
@@ -48,7 +43,7 @@ class _Trial(NamedTuple):
     # Gives the log of the factor that seems to be needed; NaN if there is no telling.
     propose: Callable[[], float] = lambda: np.nan
     # Among factors that give the same tails, the bound is smooth and rises with the factor.
-    tails: Any = None
+    tails: Hashable = None
     limit: ProfileLimit | None = None
 
 
@@ -102,114 +97,87 @@ def _least_from(is_met: Callable[[float], bool], log_factor: float) -> float:
     return _search(trial_at, trial_at(log_factor), _CLOSED_FORM, np.inf).log_factor
 
 
-def factor_by_bisection(is_met: Callable[[float], bool]) -> Factor:
-    """For a bound that is quick to find, and that never falls as the factor rises."""
-    return Factor(float(np.exp(_least_from(is_met, 0.0))))
-
-
-def _tails_of(analysis: Analysis) -> Any:
-    question = analysis.questions["R"]
+def _tails_of(route: ByLikelihood) -> Hashable:
+    question = route.question
     n = samples_of(question.dataset.data)[0].size
-    beyond = [tail and round(n * tail.beyond) for tail in question.dataset.tails]
-    return question.sign, question.n_exact, beyond
+    beyond = (tail and round(n * tail.beyond) for tail in question.dataset.tails)
+    return question.sign, question.n_exact, *beyond
 
 
-def _count_allows(analysis: Analysis, factor: float) -> bool:
-    if not (analysis.run.n_resamples and analysis.questions["R"].is_default):
-        return True
-    scaled: Any = analysis.stronger(factor)
-    data: Any = informative(scaled.models, scaled.dataset, scaled.tails).data
-    count = count_for(scaled.models, data, scaled.service)
-    floor = count.floor(-1, analysis.level.by_side()[-1]) if count else None
-    return floor is None or floor >= analysis.required_logit
-
-
-def _needed(analysis: Analysis, limit: ProfileLimit, shift: float = 0.0) -> float:
+def _needed(route: ByLikelihood, limit: ProfileLimit, shift: float = 0.0) -> float:
     """Give the log of the factor that the model at the limit needs, if its R were better by
     `shift`."""
-    sign = analysis.questions["R"].sign
-    return sign * limit.log_factor(analysis.required_value - sign * shift)
+    sign = route.question.sign
+    return sign * limit.log_factor(route.analysis.required_value - sign * shift)
 
 
-def _proposal(scaled: Analysis, limit: ProfileLimit, log_factor: float) -> float:
+def _proposal(route: ByLikelihood, limit: ProfileLimit, log_factor: float) -> float:
     """Propose what the model at the limit needs, or more if the count does.
 
     That is Dinkelbach's method, which converges as Newton's does.
     """
-    step = _needed(scaled, limit)
+
+    def count_meets(factor: float) -> bool:
+        return not route.question.has_floor or route.scaled(factor).count_meets()
+
+    step = _needed(route, limit)
     if abs(step) > _LOG_LARGEST:
         # Other tails may tell another story, so first move the samples apart.
         far = float(np.copysign(_LOG_APART, step))
-        is_same = _tails_of(scaled.stronger(np.exp(far))) == _tails_of(scaled)
+        is_same = _tails_of(route.scaled(np.exp(far))) == _tails_of(route)
         step = far * np.inf if is_same else far
     start = np.clip(step, -_LOG_APART, None)
-    if step < np.inf and not _count_allows(scaled, np.exp(start)):
-        step = _least_from(partial(_count_allows, scaled), start)
+    if step < np.inf and not count_meets(np.exp(start)):
+        step = _least_from(count_meets, start)
     return log_factor + step
 
 
-def _trial_of(scaled: Analysis, limit: ProfileLimit, log_factor: float) -> _Trial:
-    is_met = scaled.questions["R"].sign * (limit.value - scaled.required_value) >= 0
+def _trial_of(route: ByLikelihood, limit: ProfileLimit, log_factor: float) -> _Trial:
+    """The `route` has been scaled by the factor."""
     return _Trial(
         log_factor,
-        is_met and _count_allows(scaled, 1.0),
-        partial(_proposal, scaled, limit, log_factor),
-        _tails_of(scaled),
+        route.is_at_least_required(limit.value) and route.count_meets(),
+        partial(_proposal, route, limit, log_factor),
+        _tails_of(route),
         limit,
     )
 
 
 def _profile_trial(
-    analysis: Analysis, cutoff: Cutoff | None, log_factor: float, last: _Trial
+    route: ByLikelihood, cutoff: Cutoff | None, log_factor: float, last: _Trial
 ) -> _Trial:
-    scaled = analysis.stronger(np.exp(log_factor))
-    question = scaled.questions["R"]
-    likelihood = question.likelihood
-    if (
-        not analysis.run.n_resamples
-        and analysis.dataset.data.is_paired
-        and question.n_exact
-    ):
-        # The plain factor for pairs is one over the limit of a quantile of their ratios.
-        share = float(FAILURE.natural(-stretch(scaled.required_value)))
-        tail = about_quantile(share, question.target.models, question.dataset, True)
-        likelihood = replace(likelihood, dataset=tail.dataset)
-    level = Level(analysis.level.by_side()[-1], "greater").turned(question.sign)
+    scaled = route.scaled(np.exp(log_factor))
     near = last.limit.search if last.limit and last.tails == _tails_of(scaled) else None
-    found = profile_interval(likelihood, level, analysis.run, cutoff, near)
-    return _trial_of(scaled, found.limits[-question.sign], log_factor)
-
-
-def _full_trial(analysis: Analysis, log_factor: float) -> _Trial:
-    """Run the analysis as a user would who has applied this factor."""
-    scaled = analysis.stronger(np.exp(log_factor))
-    level = Level(analysis.level.by_side()[-1], "greater")
-    (found,) = search_limits(scaled, level)[0].values()
-    limit = found.limits[-scaled.questions["R"].sign]
+    likelihood = scaled.likelihood_for_factor()
+    limit = scaled.profile_limit(likelihood, route.analysis.run, cutoff, near)
     return _trial_of(scaled, limit, log_factor)
 
 
-def factor_by_profile(
-    analysis: Analysis, limit: ProfileLimit, *, is_met: bool, is_exact: bool
-) -> Factor:
+def _full_trial(route: ByLikelihood, log_factor: float) -> _Trial:
+    """Run the analysis as a user would who has applied this factor."""
+    scaled = route.scaled(np.exp(log_factor))
+    return _trial_of(scaled, scaled.lower_limit(), log_factor)
+
+
+def _along_profile(route: ByLikelihood, limit: ProfileLimit, ci: Intervals) -> Factor:
     """Search from the lower `limit` of R for the data as they are.
 
     A simulated cutoff is held during the search, three errors higher than it was found.
     """
-    last = _trial_of(analysis, limit, 0.0)._replace(is_met=is_met)
-    error = 0.0
+    is_met, error = route.meets(ci), 0.0
+    last = _trial_of(route, limit, 0.0)._replace(is_met=is_met)
     if limit.simulation_error:
         error = abs(
-            _needed(analysis, limit, limit.simulation_error) - _needed(analysis, limit)
+            _needed(route, limit, limit.simulation_error) - _needed(route, limit)
         )
     for _ in range(_MAX_SEARCHES):
         held = None
         if limit.cutoff_error:
             held = Cutoff(limit.cutoff + CLEAR_ERRORS * limit.cutoff_error)
         found = _search(
-            partial(_profile_trial, analysis, held),
+            partial(_profile_trial, route, held),
             last,
-            _EXACT if is_exact else _PROFILE,
+            _EXACT if ci.is_exact else _PROFILE,
             0.0 if is_met else np.inf,
         )
         factor = float(np.exp(found.log_factor))
@@ -217,7 +185,7 @@ def factor_by_profile(
             return Factor(factor)
         # The bound jumps where the tails change, and a new calibration differs from the
         # old. In those cases, and far from the data, check the figures that will be printed.
-        needs_check = held or (abs(found.log_factor) > _LOG_FAR and not is_exact)
+        needs_check = held or (abs(found.log_factor) > _LOG_FAR and not ci.is_exact)
         strength, loads = map(float, rounding.factors(factor))
         doubtful = (
             np.log(each)
@@ -225,11 +193,22 @@ def factor_by_profile(
             if not (is_met and each >= 1)
             and (
                 (needs_check and each == strength)
-                or _tails_of(analysis.stronger(each)) != found.tails
+                or _tails_of(route.scaled(each)) != found.tails
             )
         )
-        trials = (_full_trial(analysis, each) for each in doubtful)
+        trials = (_full_trial(route, each) for each in doubtful)
         if not (missed := next((each for each in trials if not each.is_met), None)):
             return Factor(factor, factor * float(np.fmin(error, 1.0)))
         last, limit = missed, missed.limit or limit
     raise FitError("The bound does not rise steadily with the factor.")
+
+
+def least_factor(route: Route, bounds: Bounds) -> Factor:
+    if isinstance(route, ByLikelihood) and bounds.limit:
+        return _along_profile(route, bounds.limit, bounds.ci)
+
+    # Any other bound is quick to find, and never falls as the factor rises.
+    def is_met(factor: float) -> bool:
+        return route.meets(route.scaled(factor).bound(route.analysis.level))
+
+    return Factor(float(np.exp(_least_from(is_met, 0.0))))

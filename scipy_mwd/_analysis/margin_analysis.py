@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import FitError
 
+from scipy_mwd._analysis.contents import Section
 from scipy_mwd._analysis.report import Report
-from scipy_mwd._analysis.sections.contents import Section
 from scipy_mwd._analysis.sections.handbook import (
     BASIS_LEVEL,
     BASIS_QUANTILES,
@@ -247,7 +247,9 @@ def analyze_margin(
     # Bad groups are refused even if nothing is resampled.
     dataset = inference.dataset(groups, block_size)
     asked = inference.or_b10()
-    analysis = asked.asking(steps.analysis(asked.spec.models, dataset))
+    analysis = asked.asking(
+        steps.analysis(asked.spec.models, dataset, summaries=(summary,))
+    )
     found = MarginAnswer(margin_data(best, summary), analysis=analysis)
     if answer:
         ci = found_or_why_not(partial(asked.likelihood, analysis))

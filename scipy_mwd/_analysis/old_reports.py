@@ -1,12 +1,13 @@
 """Bring a report of an earlier version, pickled or passed by its fields, up to date."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from scipy_mwd._analysis.contents import Section
 from scipy_mwd._analysis.sections.answer import Answer
 from scipy_mwd._analysis.sections.checks import Checks
-from scipy_mwd._analysis.sections.contents import Section
 from scipy_mwd._analysis.sections.margin_answer import MarginAnswer, margin_data
 from scipy_mwd._analysis.sections.method_tables import (
     MarginMethods,
@@ -16,14 +17,14 @@ from scipy_mwd._analysis.sections.method_tables import (
 )
 from scipy_mwd._analysis.sections.pair_answer import PairAnswer, data_to_dict
 from scipy_mwd._analysis.validation import Validation
+from scipy_mwd._formulas.pair import ONE_LOAD
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._margin.margin_inference import MarginInference
-from scipy_mwd._pair.fitted import record_of
-from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._pair.pair_inference import PairInference
+from scipy_mwd._pair.fitted import inference_of, record_of
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.inference import Inference
 from scipy_mwd._results.intervals import is_uncalibrated, service_of
@@ -83,9 +84,9 @@ def from_arguments(
     digits: int,
     **results: Any,
 ) -> dict[str, Any]:
-    """Give a report's state, from its sections, from its results by name, or from both.
+    """Build a report's fields from the constructor's arguments, old or new.
 
-    `dataclasses.replace` passes both, when it changes one of the results.
+    `dataclasses.replace` passes the sections and a result, when it changes one of the results.
     """
     shared = {"options": options, "seed": seed, "digits": digits}
     if sections is None:
@@ -137,37 +138,52 @@ def upgraded(old: dict[str, Any]) -> dict[str, Any]:
     return {"sections": sections, **fields("options", "seed", "digits")}
 
 
-def with_record(state: dict[str, Any]) -> dict[str, Any]:
-    """Give the answer of a report from before version 0.5 the record of its analysis.
+def _record_of(answer: Answer, fit: Any, settings: Mapping[str, Any]) -> Analysis:
+    """Rebuild the record of a report from before version 0.5, from its fit and its options.
 
-    Its groups were not kept, and before 0.4 it read whole samples.
+    Before 0.4, whole samples were read.
     """
-    settings = state["options"]
+    ci = answer.ci
+    inference: Inference
+    if isinstance(fit, MarginEstimate):
+        rivals = read_margins(settings.get("answer_margins", fit.family))
+        asked = settings.get("quantiles"), settings.get("times")
+        inference = MarginInference.checked(
+            fit_of(fit)._replace(rivals=rivals), *asked
+        ).or_b10()
+    else:
+        inference = inference_of(fit).in_service(service_of(ci) if ci else ONE_LOAD)
+    level = Level(
+        settings.get("confidence_level", 0.95), settings.get("alternative", "two-sided")
+    )
+    level = Level(ci.confidence_level, ci.alternative) if ci else level
+    run = Run(0 if not ci or is_uncalibrated(ci) else max(ci.n_resamples, 200), None)
+    dataset, tails = inference.dataset(None, None), settings.get("tails", False)
+    analysis = inference.analysis(dataset, tails, level, run)
+    if ci and ci.n_exact and dataset.data.is_paired:
+        # Version 0.4 fitted the margins' families to the ratios.
+        both = dict.fromkeys(sum(analysis.models.margins, ()))
+        analysis = replace(analysis, ratio=tuple(both))
+    return replace(analysis, required=settings.get("require"))
+
+
+def with_record(state: dict[str, Any]) -> dict[str, Any]:
+    """Complete the record of an earlier version's report, from the options that it printed."""
+    settings, sections = state["options"], state["sections"]
+    fits = [fit for s in sections if isinstance(s, Methods) for fit in s.fits.values()]
 
     def completed(answer: Answer) -> Answer:
-        ci, best = answer.ci, answer.best
-        if answer.analysis or ci is None or best is None:
-            return answer
-        inference: Inference
-        if isinstance(best, MarginEstimate):
-            rivals = read_margins(settings.get("answer_margins", best.family))
-            asked = settings.get("quantiles"), settings.get("times")
-            fit = fit_of(best)._replace(rivals=rivals)
-            inference = MarginInference.checked(fit, *asked).or_b10()
-        else:
-            inference = PairInference.checked(arrays_of(best), record_of(best))
-            inference = inference.in_service(service_of(ci))
-        level = Level(ci.confidence_level, ci.alternative)
-        run = Run(0 if is_uncalibrated(ci) else max(ci.n_resamples, 200), None)
-        dataset, tails = inference.dataset(None, None), settings.get("tails", False)
-        analysis = inference.analysis(dataset, tails, level, run)
-        if ci.n_exact and dataset.data.is_paired:
-            # Version 0.4 fitted the margins' families to the ratios.
-            both = dict.fromkeys(sum(analysis.models.margins, ()))
-            analysis = replace(analysis, ratio=tuple(both))
-        return replace(
-            answer, analysis=replace(analysis, required=settings.get("require"))
+        analysis, fit = answer.analysis, answer.best or next(iter(fits), None)
+        if analysis is None and fit:
+            analysis = _record_of(answer, fit, settings)
+        relation = settings.get("resampling")
+        if analysis and relation in ("groups", "blocks") and not analysis.relation:
+            analysis = replace(analysis, lost_relation=relation)
+        return (
+            answer
+            if analysis is answer.analysis
+            else replace(answer, analysis=analysis)
         )
 
-    sections = (completed(s) if isinstance(s, Answer) else s for s in state["sections"])
+    sections = (completed(s) if isinstance(s, Answer) else s for s in sections)
     return state | {"sections": tuple(sections)}

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtr
 from scipy.stats import FitError
 
-from scipy_mwd._analysis.alternatives import Alternatives, with_advice
-from scipy_mwd._analysis.decision import Bounds, bounds_of, decide
+from scipy_mwd._analysis.assumptions import Alternatives, with_advice
+from scipy_mwd._analysis.contents import Section
 from scipy_mwd._analysis.pair_findings import (
     paper_specification,
     positional_loc,
@@ -19,17 +19,17 @@ from scipy_mwd._analysis.pair_findings import (
 )
 from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_fits
 from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.routes import Bounds, ByLikelihood, route_of
 from scipy_mwd._analysis.sections.checks import Checks
-from scipy_mwd._analysis.sections.contents import Section
 from scipy_mwd._analysis.sections.method_tables import PaperFits
 from scipy_mwd._analysis.sections.pair_answer import (
     KnownAnswer,
     PairAnswer,
     data_to_dict,
 )
-from scipy_mwd._analysis.sections.verdict import VerdictSection
 from scipy_mwd._analysis.steps import Steps, as_resampled
 from scipy_mwd._analysis.validation import Validation, examine_pair
+from scipy_mwd._analysis.verdict import VerdictSection, decide
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import CandidateFits
 from scipy_mwd._estimation.estimators import Specification
@@ -54,12 +54,10 @@ from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._input.related import pair_dataset
 from scipy_mwd._pair.copula_objects import FrozenCopula
-from scipy_mwd._pair.fitted import record_of
+from scipy_mwd._pair.fitted import inference_of
 from scipy_mwd._pair.fitting_a_pair import fit_candidates, read_for
 from scipy_mwd._pair.general import best_of, stress_strength
-from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.model_options import check_service, read_models, suited
-from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.likelihood_result import found_or_why_not
 from scipy_mwd._results.significance import ObservedShare
@@ -234,17 +232,16 @@ def _answer(
         fits = fit_candidates(records, Specification(analysis.models))
     except FitError as error:
         analysis = replace(analysis, is_by_counting=True)
-        if (
-            found := str(error) if analysis.is_for_paper else bounds_of(analysis)
-        ) is None:
+        found = str(error) if analysis.is_for_paper else route_of(analysis).bounds()
+        if found is None:
             raise
     else:
         best = best_of(stress_strength, records, fits)
-        found = found_or_why_not(partial(bounds_of, analysis))
+        found = found_or_why_not(route_of(analysis).bounds)
     bounds, no_answer = (None, found) if isinstance(found, str) else (found, None)
-    if (ci := bounds and bounds.ci) and best:
-        inference = PairInference.checked(arrays_of(best), record_of(best))
-        ci = inference.in_service(analysis.service).with_notes(ci)
+    # The notes point to other families, which a summary cannot take.
+    if (ci := bounds and bounds.ci) and best and not any(analysis.summaries):
+        ci = inference_of(best).in_service(analysis.service).with_notes(ci)
     answer = replace(
         _without_answer(records, analysis),
         ci=ci,
@@ -256,15 +253,21 @@ def _answer(
 
 
 def _decision(
-    others: Alternatives, bounds: Bounds | None, digits: int, *, has_table: bool
+    analysis: Analysis,
+    bounds: Bounds | None,
+    assuming: Callable[..., Analysis],
+    digits: int,
+    *,
+    has_table: bool,
 ) -> tuple[list[Section], list[Finding]]:
     """Give the verdict with its table of assumptions, and what casts doubt on it."""
-    analysis = others.chosen
     if analysis.required is None:
         return [], []
-    verdict, table = decide(analysis, bounds, digits), []
+    route = route_of(analysis)
+    verdict, table = decide(route, bounds, digits), []
     findings = list(_odd_requirement(analysis))
-    if bounds and bounds.ci.method == "likelihood":
+    if bounds and isinstance(route, ByLikelihood):
+        others = Alternatives(route, assuming)
         findings += others.disagreement(verdict)
         if has_table:
             table = [others.table(bounds, verdict)]
@@ -315,8 +318,7 @@ def _settings(analysis: Analysis) -> dict[str, Any]:
     return {
         "copula": list(models.copula_names),
         "margins": [
-            [f.name for f in families] * (not given)
-            for families, given in zip(models.margins, models.given, strict=True)
+            [f.name for f in side.families if not side.law] for side in analysis.sides
         ],
         "ratio": analysis.ratio and [family.name for family in analysis.ratio],
         "held_theta": models.held_theta,
@@ -333,13 +335,14 @@ def _known_report(
     callback: Callable[[Report], object] | None,
 ) -> Report:
     """Two known laws need no data."""
-    bounds = bounds_of(analysis)
+    route = route_of(analysis)
+    bounds = route.bounds()
     assert bounds is not None
     copula = assumed["copula"] if isinstance(assumed["copula"], FrozenCopula) else None
     pair = stress_strength(assumed["strength"], assumed["stress"], copula)
     first = []
     if analysis.required:
-        first = [VerdictSection(decide(analysis, bounds, steps.digits))]
+        first = [VerdictSection(decide(route, bounds, steps.digits))]
     data = FrozenMapping({"names": list(analysis.names)})
     findings = (*_odd_requirement(analysis), *positional_loc(analysis.models.known))
     sections = (
@@ -533,8 +536,13 @@ def analyze(
         if wants_answer
         else (_without_answer(records, analysis), None, None)
     )
-    others = Alternatives(found.analysis or analysis, assuming)
-    first, doubts = _decision(others, bounds, steps.digits, has_table=bool(assumptions))
+    first, doubts = _decision(
+        found.analysis or analysis,
+        bounds,
+        assuming,
+        steps.digits,
+        has_table=bool(assumptions),
+    )
     by_method = _by_method(records, paper_specs, found)
     settings = paper.settings() | {
         "nan_policy": nan_policy.lower(),

@@ -12,7 +12,6 @@ from scipy_mwd._analysis.column_findings import (
     CHECK_SLIP,
     Result,
     beside_the_tails,
-    fitted_samples,
     likelier_family,
     lone_fit,
     margin_findings,
@@ -237,14 +236,11 @@ def _best_and_peers(fits: CandidateFits) -> Array:
 
 def _about_the_families(analysis: Analysis) -> Iterator[Finding]:
     """Check each sample as the answer reads it. A whole one's fit is tested elsewhere."""
-    question = analysis.questions["R"]
-    for sample, tail, families, name in fitted_samples(
-        question, analysis.names, analysis.summaries
-    ):
-        if tail:
-            yield from tail_findings(sample, tail, families, name)
-        else:
-            yield from likelier_family(sample, families, name)
+    for side in analysis.fitted_sides:
+        if side.tail:
+            yield from tail_findings(side)
+        elif side.sample:
+            yield from likelier_family(side.sample, side.families, side.name)
 
 
 def _about_the_tails(analysis: Analysis) -> Iterator[Finding]:

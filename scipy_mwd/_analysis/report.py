@@ -6,11 +6,12 @@ from operator import attrgetter
 from os import PathLike
 from typing import Any, Generic, TypeVar, cast
 
+from scipy_mwd._analysis.assumptions import Assumption, AssumptionTable
+from scipy_mwd._analysis.contents import Contents, Section, find, printed
 from scipy_mwd._analysis.old_reports import from_arguments, upgraded, with_record
+from scipy_mwd._analysis.plan import StudyPlan, plan_studies
 from scipy_mwd._analysis.sections.answer import Answer, answer_of
-from scipy_mwd._analysis.sections.assumptions import Assumption, AssumptionTable
 from scipy_mwd._analysis.sections.checks import Checks
-from scipy_mwd._analysis.sections.contents import Contents, Section, find, printed
 from scipy_mwd._analysis.sections.handbook import (
     BasisValues,
     Modulus,
@@ -26,8 +27,7 @@ from scipy_mwd._analysis.sections.method_tables import (
     methods_of,
 )
 from scipy_mwd._analysis.sections.pair_answer import PairAnswer
-from scipy_mwd._analysis.sections.study_plan import StudyPlan, plan_studies
-from scipy_mwd._analysis.sections.verdict import Verdict, VerdictSection
+from scipy_mwd._analysis.verdict import Verdict, VerdictSection
 from scipy_mwd._extras import require
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
@@ -166,10 +166,6 @@ class Report(Contents, Plottable):
     def verdict(self) -> Verdict | None:
         found = find(self, VerdictSection)
         return found.with_cautions(self) if found else None
-
-    @property
-    def cautions(self) -> tuple[str, ...]:
-        return tuple(answer_of(self).cautions(self))
 
     def plan(
         self,

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from scipy_mwd._analysis.contents import Section, with_section
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.sections.answer import Answer
 from scipy_mwd._analysis.sections.checks import Checks
-from scipy_mwd._analysis.sections.contents import Section, with_section
 from scipy_mwd._analysis.sections.method_tables import Methods, in_order
 from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS

@@ -6,7 +6,6 @@ from typing import Any
 
 from scipy_mwd._analysis.column_findings import (
     beside_the_tails,
-    fitted_samples,
     likelier_family,
     margin_findings,
     no_optimum,
@@ -139,8 +138,8 @@ def examine_margin(
     if by_tail and None not in by_tail:
         findings = list(beside_the_tails(findings))
     for question in by_tail.values():
-        for sample, tail, own, name in fitted_samples(question, column.labels.names):
-            findings += tail_findings(sample, tail, own, name) if tail else ()
+        (side,) = question.sides(column.labels.names)
+        findings += tail_findings(side) if side.tail else ()
     return _sorted_out(dict.fromkeys(findings))
 
 

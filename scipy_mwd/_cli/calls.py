@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from scipy_mwd._analysis.contents import Section, section_of, with_section
 from scipy_mwd._analysis.margin_analysis import analyze_margin
 from scipy_mwd._analysis.pair_analysis import analyze
 from scipy_mwd._analysis.report import Report
-from scipy_mwd._analysis.sections.answer import answer_of
+from scipy_mwd._analysis.sections.answer import analysis_of, answer_of
 from scipy_mwd._analysis.sections.checks import Checks
-from scipy_mwd._analysis.sections.contents import Section, section_of, with_section
 from scipy_mwd._choices import ROLES
 from scipy_mwd._cli.messages import say
 from scipy_mwd._cli.what_was_read import unit_counts
@@ -337,7 +337,7 @@ def with_reading(
 ) -> Report:
     """Add what was read, and the doubts about it."""
     # Resampling whole runs of rows allows for groups that come in runs.
-    in_runs = report.options.get("block_size")
+    in_runs = analysis_of(report).relation == "blocks"
     kept = (f for f in findings if not (in_runs and f.code == "unused-groups"))
     checks = section_of(report, Checks)
     validation = replace(checks.validation, findings=(*kept, *report.findings))

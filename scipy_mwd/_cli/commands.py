@@ -13,11 +13,11 @@ from typing import Any
 
 from scipy_mwd import datasets
 from scipy_mwd._analysis.comparison import ComparisonSection, comparisons_of
+from scipy_mwd._analysis.contents import Section, printed
+from scipy_mwd._analysis.plan import PlanSection
 from scipy_mwd._analysis.report import Report
-from scipy_mwd._analysis.sections.contents import Section, printed
+from scipy_mwd._analysis.routes import MET
 from scipy_mwd._analysis.sections.method_tables import methods_of
-from scipy_mwd._analysis.sections.study_plan import PlanSection
-from scipy_mwd._analysis.sections.verdict import MET
 from scipy_mwd._analysis.validation import validate
 from scipy_mwd._cli.calls import (
     arguments_of,

@@ -9,21 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from scipy_mwd._analysis.assumptions import factor_cell
 from scipy_mwd._analysis.report import Report, is_for_margin
+from scipy_mwd._analysis.routes import MET, NOT_MET, NOT_SHOWN, route_of
 from scipy_mwd._analysis.sections.answer import analysis_of
-from scipy_mwd._analysis.sections.assumptions import factor_cell
 from scipy_mwd._analysis.sections.handbook import BASIS_QUANTILES, quantile_of_period
-from scipy_mwd._analysis.sections.verdict import MET, NOT_MET, NOT_SHOWN, WITH_A_CAUTION
+from scipy_mwd._analysis.verdict import WITH_A_CAUTION
 from scipy_mwd._choices import ROLES
 from scipy_mwd._inference.quantities import life_name
 from scipy_mwd._results import rounding, storage
 from scipy_mwd._results.display import Block, Headline, Lines, TextTable
 from scipy_mwd._results.intervals import is_tabulated, level_in_words
-from scipy_mwd._results.model_words import (
-    condition_in_words,
-    requirement_in_words,
-    service_in_words,
-)
+from scipy_mwd._results.model_words import requirement_in_words, service_in_words
 from scipy_mwd._wording import capitalized, listed, percent, printable
 from scipy_mwd.plots._limits_panel import PartLimits, limits_figure
 from scipy_mwd.plots._page import LEFT_OUT, page
@@ -128,7 +125,7 @@ class EachPart:
         }
         for end, rounded in _ROUNDINGS.items():
             columns[end or "R"] = partial(quantity, end or "estimate", rounded)
-        if self._reports[0].options.get("require_index") is not None:
+        if analysis_of(self._reports[0]).required_index is not None:
             columns["index"] = lambda part: rounding.index(
                 part.row["reliability_index"] or 0
             )
@@ -156,8 +153,8 @@ class EachPart:
             for each in (MET, NOT_SHOWN, NOT_MET, "not analysed")
             if each in outcomes
         )
-        fitted = (analysis_of(r) for r in self._reports if r.best)
-        conditions = dict.fromkeys(filter(None, map(condition_in_words, fitted)))
+        routes = (route_of(analysis_of(each)) for each in self._reports)
+        conditions = dict.fromkeys(filter(None, (route.condition for route in routes)))
         return (
             f"{'ALL MET' if self.all_pass else 'NOT ALL MET'}"
             f"{WITH_A_CAUTION * bool(self.all_pass and self.cautions)}"
@@ -215,7 +212,7 @@ class EachPart:
                 )
             keys = [key, f"{key}_low", f"{key}_high"]
         elif self.has_verdicts:
-            required = float(ndtri(report.options["require"]))
+            required = float(ndtri(analysis_of(report).required))
         parts = []
         for part in self.parts:
             values = np.array([part.row.get(key) for key in keys], dtype=float)

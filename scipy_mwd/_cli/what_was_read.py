@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from scipy_mwd._analysis.sections.contents import Contents, Section
+from scipy_mwd._analysis.contents import Contents, Section
 from scipy_mwd._batch import Array
 from scipy_mwd._results.display import Block
 from scipy_mwd._tables.grid import plain_label, rows_in_words, text_of

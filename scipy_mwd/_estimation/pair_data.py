@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from scipy_mwd._batch import Array, quiet
+from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._pickles import picklable
 
@@ -113,6 +113,17 @@ def from_parts(parts: Sequence[Any]) -> Any:
     return Separate(*parts) if len(parts) == 2 else parts[0]
 
 
+def with_first_column(data: Data, sample: Sample | None) -> Data:
+    if isinstance(data, Separate):
+        return data._replace(x=sample)
+    assert sample is not None and not isinstance(data, Sample)
+    return (
+        Paired(sample.values, data.y)
+        if isinstance(data, Paired)
+        else data._replace(x=sample)
+    )
+
+
 def complete_pairs(data: Data) -> Paired | None:
     """Give the data if they are complete pairs, which the paper's methods need."""
     return data if isinstance(data, Paired) else None
@@ -134,3 +145,31 @@ def shape_of(data: Data) -> tuple[int, int]:
     """Give the size of the batch, and the rows of the longer column."""
     count, n = max(sample.values.shape for sample in samples_of(data))
     return count, n
+
+
+def _stretched(sample: Sample, order: Array, n: int) -> Sample:
+    """Interpolate n values between the sorted rows. Each is censored like the nearest."""
+    places = np.linspace(0, len(order) - 1, n)
+    nearest = take(sample, np.s_[:, order[np.rint(places).astype(int)]])
+    values = np.interp(places, np.arange(len(order)), sample.values[0, order])[None]
+    if nearest.since is None:
+        return nearest._replace(values=values)
+    return nearest._replace(values=values, since=values * (nearest.since > 0))
+
+
+def resized(data: Data, sizes: Sequence[int]) -> PairData:
+    """Give data like these, and censored alike, but of other sizes."""
+    samples = samples_of(data)
+    if data.is_paired:
+        order = np.argsort(samples[0].values[0] / samples[1].values[0])
+        x, y = (_stretched(sample, order, sizes[0]) for sample in samples)
+        return (
+            Paired(x.values, y.values) if complete_pairs(data) else CensoredPairs(x, y)
+        )
+    wanted = iter(sizes)
+    return Separate(
+        *(
+            s and _stretched(s, np.argsort(s.values[0]), next(wanted))
+            for s in data.columns()
+        )
+    )

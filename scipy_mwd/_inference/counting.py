@@ -12,19 +12,19 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.nonparametric import PlainCdf, nearest_to_failure
-from scipy_mwd._estimation.pair_data import PairData, complete_pairs
+from scipy_mwd._estimation.pair_data import Data, complete_pairs, samples_of
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import SAME
-from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
 from scipy_mwd._formulas.pair import ONE_LOAD, AnyMargin, Service, logit_at
+from scipy_mwd._inference.sides import Side
 
 # Beyond this many units for each event, the binomial law is Poisson's.
 _POISSON = 1e12
@@ -99,6 +99,19 @@ def _tally_in_words(share: float, units: float) -> str:
     return f"as if {failures:.3g} of {units:.3g} units had failed"
 
 
+class _FailedSteps(NamedTuple):
+    """How many steps of a CDF count as failures. Each field includes the one before."""
+
+    # Those that lie strictly short of the level.
+    certain: int
+    # And one that ties with it.
+    with_ties: int
+    # And one that is only known to lie below some higher value.
+    with_open: int
+    # And an interval that straddles the level.
+    possible: int
+
+
 @dataclass(frozen=True, eq=False)
 class Failures(Count):
     """The units whose strength, life or ratio did not exceed a level; or the loads that
@@ -116,20 +129,13 @@ class Failures(Count):
         return cdf.mirrored() if self.is_of_loads else cdf
 
     @cached_property
-    def _steps(self) -> tuple[int, int, int, int]:
-        """Count the CDF's steps that are failures, in four ways that each include the last.
-
-        They are the steps strictly short of the level; those and a tie with it; those and
-        a step that is open towards failure; and all that may lie short of the level.
-        """
+    def _steps(self) -> _FailedSteps:
         cdf, level = self._cdf, self.level * (-1 if self.is_of_loads else 1)
-        short, reached = level - SAME * self.level, level + SAME * self.level
-        may_fail = cdf.starts < short
-        fails = cdf.ends <= reached
-        guarded = fails | (may_fail & np.isinf(cdf.starts) & np.isfinite(cdf.ends))
-        found = may_fail & fails, fails, guarded, may_fail | fails
-        certain, with_ties, for_lower, most = (int(marks.sum()) for marks in found)
-        return certain, with_ties, for_lower, most
+        may_fail = cdf.starts < level - SAME * self.level
+        fails = cdf.ends <= level + SAME * self.level
+        is_open = may_fail & np.isinf(cdf.starts) & np.isfinite(cdf.ends)
+        found = may_fail & fails, fails, fails | is_open, may_fail | fails
+        return _FailedSteps(*(int(marks.sum()) for marks in found))
 
     @cached_property
     def _guarded(self) -> "Failures":
@@ -143,8 +149,8 @@ class Failures(Count):
         return Extreme(LARGEST, self.power).logit(logits)
 
     def limit(self, side: int, level: float) -> float:
-        certain, *_, most = self._steps
-        return float(self._limits(most if side < 0 else certain, side, level))
+        step = self._steps.possible if side < 0 else self._steps.certain
+        return float(self._limits(step, side, level))
 
     def floor(self, side: int, level: float) -> float | None:
         """A tie may have been either, and so widens both limits. With no failure seen, only
@@ -157,7 +163,7 @@ class Failures(Count):
         return self._widest(steps, side, level) if most and steps.size else None
 
     def _lower_floor(self, level: float) -> float | None:
-        *_, for_lower, most = self._steps
+        for_lower, most = self._steps.with_open, self._steps.possible
         side, last = -1, len(self._cdf.ends) - 1
         steps = np.arange(1, min(for_lower, last) + 1)
         reached = self._widest(steps, side, level) if steps.size else None
@@ -177,12 +183,12 @@ class Failures(Count):
         return float(side * np.max(side * self._limits(steps, side, level)))
 
     def share(self) -> float:
-        return float(self._cdf.shares[self._steps[1]])
+        return float(self._cdf.shares[self._steps.with_ties])
 
     def peto_limit(self, confidence: float) -> tuple[int, float] | None:
         """Where most units stopped between the last failure and the level, give the number
         that were seen at the level, and Peto's lower limit on the logit of R."""
-        step, sample = self._steps[1], self.sample
+        step, sample = self._steps.with_ties, self.sample
         if self.is_of_loads or sample.since is not None or not 0 < self.share() < 1:
             return None
         is_seen = sample.values >= self.level * (1 - SAME)
@@ -305,7 +311,11 @@ class Overlap(Count):
 
     @quiet
     def _tally(self, place: str, service: Service) -> tuple[float, float, float]:
-        """Give p, 1 − p and n′, with the steps at their "starts" or at their "ends"."""
+        """Give p, 1 − p and n′, with the steps at their "starts" or at their "ends".
+
+        Each sample adds to the variance of p that of its units' influence on p, over its
+        size. Without censoring and for one load, that is DeLong's formula.
+        """
         places = {k: getattr(cdf, place) for k, cdf in self._cdfs.items()}
         relative_variance, sizes, fewest = 0.0, [], np.inf
         for k, cdf in self._cdfs.items():
@@ -374,34 +384,36 @@ class Overlap(Count):
 
 
 @quiet
-def _ratios(data: PairData) -> Sample:
+def _ratios(data: Data) -> Sample:
     """Give x/y of each pair. If y is censored, the ratio is only known to lie below that."""
     if pairs := complete_pairs(data):
         return Sample(pairs.x / pairs.y)
-    x, y = data.columns()
-    assert x and y
+    x, y = samples_of(data)
     is_known = (x.failed() | y.failed())[0]
     ratios, runs = (x.values / y.values)[:, is_known], ~x.failed()[:, is_known]
     is_below = ~y.failed()[:, is_known]
     return Sample(ratios, runs, ratios * ~is_below if is_below.any() else None)
 
 
-def count_for(models: ModelSet, data: PairData, service: Service) -> Count | None:
-    """Give the count for R; None for separate samples with a stated positive dependence."""
-    x, y = data.columns()
-    if data.is_paired:
-        assert x and y
-        if (x.values > 0).all() and (y.values > 0).all():
-            ratios = _ratios(data)
-            return Failures(ratios, 1.0, service.applications) if ratios.size else None
-        # Beside a known SciPy margin, values may be negative, and have no ratio.
-        signs = Sample(np.exp(np.sign(x.values - y.values)))
-        return Failures(signs, 1.0, service.applications) if data.is_complete else None
-    if x and (load := constant_of(models.stress)):
-        return Failures(x, load, service.weakest_of)
-    if y and (strength := constant_of(models.strength)):
-        return Failures(y, strength, service.applications, is_of_loads=True)
-    sides = x or models.strength, y or models.stress
-    assert sides[0] is not None and sides[1] is not None
-    tau = 0 if models.held_theta is None else models.copulas.kendall_tau().min()
-    return Overlap(sides[0], sides[1], service, not tau) if tau <= 0 else None
+def count_of_pairs(data: Data, service: Service) -> Count | None:
+    x, y = samples_of(data)
+    if (x.values > 0).all() and (y.values > 0).all():
+        ratios = _ratios(data)
+        return Failures(ratios, 1.0, service.applications) if ratios.size else None
+    # Beside a known SciPy margin, values may be negative, and have no ratio.
+    signs = Sample(np.exp(np.sign(x.values - y.values)))
+    return Failures(signs, 1.0, service.applications) if data.is_complete else None
+
+
+def count_of_samples(
+    strength: Side, stress: Side, service: Service, tau: float
+) -> Count | None:
+    """`tau` is Kendall's, of any dependence that was stated. A positive one allows no count."""
+    if strength.sample and stress.constant:
+        return Failures(strength.sample, stress.constant, service.weakest_of)
+    if stress.sample and strength.constant:
+        loads = service.applications
+        return Failures(stress.sample, strength.constant, loads, is_of_loads=True)
+    if tau > 0:
+        return None
+    return Overlap(strength.distribution, stress.distribution, service, not tau)

@@ -28,6 +28,17 @@ class Level(NamedTuple):
             return dict.fromkeys((-1, 1), (1 + self.confidence) / 2)
         return {-1 if self.alternative == "greater" else 1: self.confidence}
 
+    @property
+    def of_lower(self) -> float:
+        """The level of the lower limit alone."""
+        return self.by_side()[-1]
+
+    def on_both_sides(self) -> "Level":
+        """Add an upper limit at the level of the lower."""
+        if self.alternative == "two-sided":
+            return self
+        return Level(2 * self.of_lower - 1, "two-sided")
+
     def turned(self, sign: int) -> "Level":
         """Give the level for a quantity that rises (+1) or falls (−1) with this one."""
         opposite = {"greater": "less", "less": "greater"}.get(self.alternative)

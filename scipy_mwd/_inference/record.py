@@ -9,13 +9,8 @@ from typing import Any
 from scipy.special import ndtr
 
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.model_sets import (
-    Families,
-    MarginFamily,
-    ModelSet,
-    is_unnamed,
-)
-from scipy_mwd._estimation.pair_data import Data, Paired, complete_pairs
+from scipy_mwd._estimation.model_sets import Families, MarginFamily, ModelSet
+from scipy_mwd._estimation.pair_data import Data, complete_pairs, with_first_column
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.jobs import Run, Runner
 from scipy_mwd._inference.limits import Level
@@ -28,6 +23,7 @@ from scipy_mwd._inference.profiles.questions import (
     about_shapes,
 )
 from scipy_mwd._inference.quantities import RELIABILITIES, life_name, names_at
+from scipy_mwd._inference.sides import Side, sides_of
 from scipy_mwd._pickles import picklable
 
 
@@ -66,6 +62,9 @@ class Analysis:
     # For each margin whose shapes are asked for: the family that they are of.
     shapes_of: tuple[MarginFamily | None, ...] = ()
 
+    # The `relation` of a stored report that did not keep its groups or blocks.
+    lost_relation: str | None = None
+
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the questions, which are rebuilt on demand, and the workers."""
         state = vars(self) | {"run": self.run._replace(runner=Runner())}
@@ -78,13 +77,8 @@ class Analysis:
         asked = self.models, self.dataset, self.tails
         found = self._about_shapes()
         if len(self.models.margins) == 2:
-            both = about_reliability(*asked, self.service, self.ratio)
-            # A summary can only be normal. The other sample's count still applies.
-            is_counted = any(self.summaries) and self.tails is not False
-            sides = zip(self.models.margins, self.models.given, strict=True)
-            if is_counted and any(is_unnamed(own) for own, given in sides if not given):
-                both = [question._replace(is_default=True) for question in both]
-            return found | dict(zip(RELIABILITIES, both, strict=True))
+            both = about_reliability(*asked, self.service, self.ratio, self.summaries)
+            found.update(zip(RELIABILITIES, both, strict=True))
         for probability in self.quantiles:
             question = about_quantile(probability, *asked)
             scale = question.scale.moved(self.loc, self.scale)
@@ -92,7 +86,27 @@ class Analysis:
         for time in self.times:
             both = about_age((time - self.loc) / self.scale, *asked)
             found.update(zip(names_at(time), both, strict=True))
-        return found
+        if self.run.n_resamples:
+            return found
+        # Uncalibrated limits are the plain profile's.
+        return {name: q._replace(has_floor=False) for name, q in found.items()}
+
+    @property
+    def sides(self) -> tuple[Side, ...]:
+        return sides_of(self.models, self.dataset, self.names, self.summaries)
+
+    @property
+    def fitted_sides(self) -> list[Side]:
+        """The measured samples, as they are fitted for R: pairs may be one, of ratios."""
+        sides = self.questions["R"].sides(self.names, self.summaries)
+        return [side for side in sides if side.takes_family]
+
+    @property
+    def relation(self) -> str | None:
+        """How rows belong together, if they do: in "groups" or in "blocks"."""
+        return (
+            self.dataset.resampling if any(self.dataset.related) else self.lost_relation
+        )
 
     def _about_shapes(self) -> dict[str, Question]:
         """Each margin's shapes are profiled in its own sample."""
@@ -141,16 +155,12 @@ class Analysis:
     def with_data(self, data: Data) -> "Analysis":
         return replace(self, dataset=self.dataset._replace(data=data))
 
-    def stronger(self, factor: float) -> "Analysis":
-        """Multiply the strengths, or the known strength, by `factor`."""
-        data: Any = self.dataset.data
-        x = (
-            factor * data.x
-            if isinstance(data, Paired)
-            else data.x and data.x.scaled(factor)
-        )
-        strength = self.models.strength and self.models.strength.scaled(factor)
+    def with_strength(self, side: Side) -> "Analysis":
+        """Replace the strength's sample, or its known law."""
+        data = with_first_column(self.dataset.data, side.sample)
         return replace(
-            self.with_data(data._replace(x=x)),
-            models=self.models._replace(strength=strength),
+            self.with_data(data), models=self.models._replace(strength=side.law)
         )
+
+    def stronger(self, factor: float) -> "Analysis":
+        return self.with_strength(self.sides[0].scaled(factor))

@@ -1,6 +1,6 @@
 """What a check on the data has to say."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -66,6 +66,18 @@ def warning(
     )
 
 
-def doubt(code: str, caution: str, message: str, remedy: str = "") -> Finding:
-    """Make a warning that the input may not mean what it was taken to mean."""
+def doubt(code: str, caution: str, message: str = "", remedy: str = "") -> Finding:
+    """Make a reason to doubt the answer. Every CAUTION is a finding with a `caution`."""
     return Finding(code, "warning", (), message, remedy=remedy, caution=caution)
+
+
+def cautions_in_words(findings: Iterable[Finding]) -> tuple[str, ...]:
+    """Write each caution once, with the remedies that its findings offer."""
+    remedies: dict[str, list[str]] = {}
+    for found in findings:
+        if found.caution and found.affects_answer:
+            remedies.setdefault(found.caution, []).extend(filter(None, [found.remedy]))
+    return tuple(
+        f"{caution} (consider {' or '.join(offered)})" if offered else caution
+        for caution, offered in remedies.items()
+    )

@@ -19,7 +19,7 @@ from scipy_mwd._input import options
 from scipy_mwd._pair import pair_inference
 from scipy_mwd._pair.fitting_a_pair import PairFitRecord
 from scipy_mwd._pair.given import Given
-from scipy_mwd._pair.joint_distribution import JointDistribution
+from scipy_mwd._pair.joint_distribution import JointDistribution, arrays_of
 from scipy_mwd._pair.model_options import known_families, models_like
 from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.criteria import InformationCriteria
@@ -548,3 +548,7 @@ def _of_arrays(
 def record_of(model: FittedPair) -> PairFitRecord | None:
     """Give what the fit remembers, or None for a pair that was made by hand."""
     return model._fit
+
+
+def inference_of(pair: FittedPair) -> PairInference:
+    return PairInference.checked(arrays_of(pair), record_of(pair))

@@ -198,6 +198,10 @@ class PairInference(Inference):
         )
 
     def notes(self, ci: Intervals) -> list[str]:
+        return [one_family_note()] if self.rests_on_one_family(ci) else []
+
+    def rests_on_one_family(self, ci: Intervals) -> bool:
+        """Tell whether limits reach beyond the data by the tails of a single family."""
         # An asymptotic interval takes the most likely families as known.
         allows_for_others = (
             self.spec.models.has_rival_margins and ci.method != "asymptotic"
@@ -205,11 +209,11 @@ class PairInference(Inference):
         # The tail of the ratios has families of its own.
         allows_for_others |= bool(self.is_paired and ci.n_exact)
         if self.fit is None or allows_for_others or all(self.spec.models.given):
-            return []
+            return False
         rare = rarer_outcome(
             ci.estimate["R"], ci.estimate["failure_probability"], self.service
         )
-        return [one_family_note()] if extrapolates(rare, self.fit.data) else []
+        return extrapolates(rare, self.fit.data)
 
 
 def goodness_of_fit(

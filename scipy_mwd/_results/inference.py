@@ -25,7 +25,13 @@ from scipy_mwd._inference.new_samples.schemes import from_model
 from scipy_mwd._inference.quantities import REAL, Quantity
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
-from scipy_mwd._results.intervals import Intervals, from_errors, from_replicates
+from scipy_mwd._input.findings import Finding, doubt
+from scipy_mwd._results.intervals import (
+    Intervals,
+    from_errors,
+    from_replicates,
+    with_doubts,
+)
 from scipy_mwd._results.likelihood_result import likelihood_intervals, search_limits
 from scipy_mwd._warnings import ResamplingWarning, warn
 from scipy_mwd._wording import setting
@@ -69,15 +75,16 @@ def _near_bounds(ci: Intervals) -> Iterator[str]:
         )
 
 
-def _cut_off_draws(model: Model, spec: Specification, n: int) -> Iterator[str]:
+def _cut_off_draws(model: Model, spec: Specification, n: int) -> Iterator[Finding]:
     """Warn where drawing only positive values changes the model that they are drawn from."""
     both = zip(model.margins, spec.models.given, strict=True)
     below = max((chance_below_zero(m) for m, given in both if not given), default=0.0)
     if below * n**0.5 > _MUCH_BELOW_ZERO:
-        yield (
+        yield doubt(
+            "draws-below-zero",
             f"the fit has probability {below:.2g} below zero, where no data can lie, so "
-            "samples drawn from it give biased limits (consider "
-            f"{setting('resampling', 'pairs')})"
+            "samples drawn from it give biased limits",
+            remedy=setting("resampling", "pairs"),
         )
 
 
@@ -259,8 +266,7 @@ class Inference(ABC):
             n_failed=run.n_resamples - len(found.values),
         )
         if plan.name == "parametric":
-            cautions = _cut_off_draws(self.model, self.spec, plan.scheme.n)
-            ci = replace(ci, cautions=tuple(cautions))
+            ci = with_doubts(ci, _cut_off_draws(self.model, self.spec, plan.scheme.n))
         return self.with_notes(ci)
 
 

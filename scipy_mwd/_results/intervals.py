@@ -1,6 +1,6 @@
 """The result of `likelihood_ci`, `asymptotic_ci` and `bootstrap_ci`."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,6 +13,7 @@ from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.limits import Level, Limits, Replicates, wald
 from scipy_mwd._inference.quantities import Quantity, life_name
+from scipy_mwd._input.findings import Finding, cautions_in_words, doubt
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
@@ -140,6 +141,8 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     # Whether tables round the limits to their simulation error. Results that were stored
     # before version 0.4 print as they did.
     _is_rounded: bool = False
+    # What the `cautions` were written from.
+    _doubts: tuple[Finding, ...] = ()
 
     def __getitem__(self, name: Name) -> ConfidenceInterval:
         return self._limits[name]
@@ -273,6 +276,18 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
                 for name, (low, high) in self.items()
             },
         }
+
+
+def with_doubts(ci: Intervals, doubts: Iterable[Finding]) -> Intervals:
+    found = tuple(doubts)
+    return replace(ci, cautions=cautions_in_words(found), _doubts=found)
+
+
+def doubts_of(ci: Intervals) -> Sequence[Finding]:
+    """Up to version 0.5, the cautions were stored as text alone."""
+    if cautions_in_words(ci._doubts) == ci.cautions:
+        return ci._doubts
+    return [doubt("stored", text) for text in ci.cautions]
 
 
 def is_uncalibrated(ci: Intervals) -> bool:

@@ -24,6 +24,7 @@ from scipy_mwd._inference.profiles.interval import (
 from scipy_mwd._inference.profiles.profile_target import end_of, stretch
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._results.intervals import (
     ByName,
     ConfidenceInterval,
@@ -31,6 +32,7 @@ from scipy_mwd._results.intervals import (
     Name,
     is_complement,
     title_of,
+    with_doubts,
     within_floats,
 )
 from scipy_mwd._results.model_words import candidate_in_words, candidates_in_words
@@ -98,7 +100,7 @@ def _unlimited(name: str, quantity: Question, direction: int) -> str:
     )
 
 
-def _ruled_out(name: str, question: Question, limit: ProfileLimit) -> Iterator[str]:
+def _ruled_out(name: str, question: Question, limit: ProfileLimit) -> Iterator[Finding]:
     """Name a candidate that was only just ruled out, and would have given a far worse
     limit.
 
@@ -116,10 +118,11 @@ def _ruled_out(name: str, question: Question, limit: ProfileLimit) -> Iterator[s
     if is_worse and not (
         limit.is_by_count and limit.direction * (value - limit.value) <= 0
     ):
-        yield (
+        yield doubt(
+            "just-ruled-out",
             f"the data only just rule out {candidate_in_words(question.named(candidate))} "
             f"(support {support:.2g}), which estimates {title_of(name)} as "
-            f"{estimate:.{2 if estimand.is_probability else 4}g}, beyond the limit"
+            f"{estimate:.{2 if estimand.is_probability else 4}g}, beyond the limit",
         )
 
 
@@ -136,37 +139,45 @@ def _by_count(
             yield f"The {end} limit of {name} is {count}, since the model's was narrower."
 
 
-def _doubts_of_batches(question: Question) -> Iterator[str]:
+def _doubts_of_batches(question: Question) -> Iterator[Finding]:
     """Make the checks that the handbook asks before an analysis of variance."""
     (sample,), related = samples_of(question.dataset.data), question.dataset.related[0]
     assert related is not None and related.labels is not None
     etas = question.likelihood.best_model().eta(sample.values)[0]
     batches = [etas[related.labels == k] for k in range(related.labels.max() + 1)]
     if len(batches) < _FEW_BATCHES:
-        yield (
+        yield doubt(
+            "few-batches",
             f"with only {len(batches)} batches, the analysis of variance holds less often "
-            f"than its level says: it needs {_FEW_BATCHES}"
+            f"than its level says: it needs {_FEW_BATCHES}",
         )
     # Two values are always equally far from their median.
     if len(tested := [each for each in batches if len(each) > 2]) > 1:
         with ignoring(RuntimeWarning):
             if quiet(levene)(*tested).pvalue < _UNEQUAL_LEVEL:
-                yield "the batches' variances differ (Levene's test at the 5% level)"
+                yield doubt(
+                    "unequal-batches",
+                    "the batches' variances differ (Levene's test at the 5% level)",
+                )
 
 
-def _doubts(question: Question, calibration: Calibration) -> Iterator[str]:
+def _doubts(question: Question, calibration: Calibration) -> Iterator[Finding]:
     """Give the reasons to doubt a calibration."""
     dataset = question.dataset
     if calibration.formula == "anova":
         yield from _doubts_of_batches(question)
     if calibration.n_failed > _SOME_FAILED * calibration.n_drawn:
-        yield (
+        yield doubt(
+            "failed-resamples",
             "over a tenth of the calibration's samples could not be fitted, so the limits "
-            "may not hold their level"
+            "may not hold their level",
         )
     is_resampled = calibration.n_drawn and any(dataset.related)
     if is_resampled and (number := dataset.units().number) < _TOO_FEW_GROUPS:
-        yield f"resampling only {number} {dataset.resampling} gives erratic limits"
+        yield doubt(
+            "few-groups",
+            f"resampling only {number} {dataset.resampling} gives erratic limits",
+        )
 
 
 def _notes(calibrations: list[Calibration], run: Run) -> list[str]:
@@ -241,7 +252,7 @@ def _search_once(
             continue
         turned = level.turned(question.sign)
         interval = profile_interval(question.likelihood, turned, run)
-        for side, confidence in turned.by_side().items() if run.n_resamples else ():
+        for side, confidence in turned.by_side().items():
             floor = question.floor(side, confidence)
             end = float(end_of(question.target.estimand, np.array(side)))
             interval.limits[side] = interval.limits[side].reaching(side, floor, end)
@@ -289,7 +300,7 @@ def likelihood_intervals(
     estimates: dict[Name, float] = {}
     setters: dict[Name, tuple[Any, Any]] = {}
     notes: list[str] = []
-    cautions: list[str] = []
+    cautions: list[Finding] = []
     lost: dict[tuple[str | None, ...], None] = {}
     for name, question in questions.items():
         estimand = question.target.estimand
@@ -329,7 +340,7 @@ def likelihood_intervals(
         ByName({name: parts[k] for name, parts in sides.items()}) for k in range(3)
     )
     n_exact = ByName({name: question.n_exact for name, question in questions.items()})
-    return Intervals(
+    ci = Intervals(
         *within_floats(limits, estimates),
         ByName({}),
         *level,
@@ -345,10 +356,10 @@ def likelihood_intervals(
         set_by=ByName(setters),
         failed_candidates=tuple(lost),
         n_exact=n_exact if any(n_exact.values()) else None,
-        cautions=tuple(dict.fromkeys(cautions)),
         **analysis.service._asdict(),
         _is_rounded=bool(run.n_resamples),
     )
+    return with_doubts(ci, cautions)
 
 
 def found_or_why_not(search: Callable[[], Found]) -> Found | str:

@@ -7,8 +7,7 @@ from scipy.special import ndtr
 
 from scipy_mwd._batch import quiet
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation.model_sets import BY_NAME, Families, is_unnamed
-from scipy_mwd._formulas.copulas.copula import ALL
+from scipy_mwd._estimation.model_sets import BY_NAME
 from scipy_mwd._formulas.links.link import Textbook
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Service
@@ -93,44 +92,6 @@ def requirement_in_words(analysis: Analysis) -> str:
             f"a reliability index of {analysis.required_index:.10g} (R >= {written})"
         )
     return claim + service_in_words(analysis.service)
-
-
-def _either(families: Families) -> str:
-    return " or ".join(family.title for family in families)
-
-
-def condition_in_words(analysis: Analysis) -> str:
-    """Say which families a bound on R takes for granted; nothing if it takes none."""
-    question, models = analysis.questions["R"], analysis.models
-    is_of_ratios = analysis.dataset.data.is_paired and question.n_exact
-    nouns = ["ratio"] if is_of_ratios else question.sample_names(["strength", "load"])
-    named = [
-        (f"the {noun}'s tail" if tail else f"the {noun}", _either(families))
-        for noun, families, given, tail in zip(
-            nouns,
-            question.target.models.margins,
-            question.target.models.given,
-            question.dataset.tails,
-            strict=False,
-        )
-        if not given and not is_unnamed(families)
-    ]
-    if (
-        analysis.dataset.data.is_paired
-        and not is_of_ratios
-        and models.copula_names != ALL
-    ):
-        count = len(models.copula_names)
-        named.append(
-            (
-                "the copula",
-                " or ".join(models.copula_names) if count < 3 else f"one of {count}",
-            )
-        )
-    return " and ".join(
-        f"{subject} {'' if k else 'is '}{what}"
-        for k, (subject, what) in enumerate(named)
-    )
 
 
 def event_in_words(names: Sequence[str], service: Service, *, paired: bool) -> str:

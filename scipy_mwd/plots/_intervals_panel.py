@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scipy_mwd._analysis.report import Report, lead_fit
+from scipy_mwd._analysis.sections.answer import analysis_of
 from scipy_mwd._analysis.sections.method_tables import methods_of
 from scipy_mwd._estimation.pair_data import complete_pairs
 from scipy_mwd._extras import require
@@ -59,7 +60,7 @@ def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
         ]
         loads = service_in_words(service_of(result.answer)) if result.answer else ""
         rows += [_row(f"answer{loads}", pair, result.answer)] if result.best else []
-        level = Level(result.options["confidence_level"], result.options["alternative"])
+        level = analysis_of(result).level
     elif not complete_pairs(record.data):
         rows = [_row(pair.method, pair, pair.likelihood_ci())]
     else:

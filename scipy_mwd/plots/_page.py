@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
+from scipy_mwd._analysis.contents import printed
 from scipy_mwd._analysis.report import Report, is_for_margin
 from scipy_mwd._analysis.sections.answer import answer_of
-from scipy_mwd._analysis.sections.contents import printed
 from scipy_mwd._analysis.sections.method_tables import methods_of
 from scipy_mwd._extras import require
 from scipy_mwd._results.display import Block, as_html

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Collection
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.pair import AnyMargin
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.shapes import hand_out
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._pair.copula_objects import frozen
@@ -25,15 +27,10 @@ from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, TextTable
 
 
-def _summaries(report: Report) -> list[Any]:
-    return list(answer_of(report).data.get("summaries", [None, None]))
-
-
-def _real_samples(report: Report) -> list[Sample | None]:
-    """Give each column, or None for a known law and for a summary."""
+def _measured(report: Report) -> list[Sample | None]:
+    """Give each side's values, or None for a known law and for a summary."""
     analysis = answer_of(report).analysis
-    columns = analysis.dataset.data.columns() if analysis else ()
-    return [None if s else c for c, s in zip(columns, _summaries(report), strict=False)]
+    return [side.values for side in analysis.sides] if analysis else []
 
 
 @quiet
@@ -52,7 +49,7 @@ def _statistics(sample: Sample) -> list[str]:
 
 
 def sample_table(report: Report) -> list[Block]:
-    both = zip(answer_of(report).data["names"], _real_samples(report), strict=False)
+    both = zip(answer_of(report).data["names"], _measured(report), strict=False)
     rows = [[name, *_statistics(sample)] for name, sample in both if sample]
     header = [
         "sample",
@@ -67,7 +64,7 @@ def sample_table(report: Report) -> list[Block]:
 
 def checksum(report: Report) -> str | None:
     """Hash each column's size and all that is known of its units, and any groups."""
-    samples, analysis = _real_samples(report), answer_of(report).analysis
+    samples, analysis = _measured(report), answer_of(report).analysis
     if analysis is None or not any(samples):
         return None
     digest = hashlib.sha256()
@@ -98,15 +95,15 @@ def _names(families: Families) -> str:
     return repr("all" if families == EVERY_LINK else [each.name for each in families])
 
 
-def _of_pair(analysis: Analysis, summaries: list[Any]) -> dict[str, Any]:
+def _of_pair(analysis: Analysis) -> dict[str, object]:
     models, is_paired = analysis.models, analysis.dataset.data.is_paired
-    written: dict[str, Any] = {"paired": is_paired}
-    for role, known, families, summary in zip(
-        ROLES, models.known, models.margins, summaries, strict=True
+    written: dict[str, object] = {"paired": is_paired}
+    for role, side, summary in zip(
+        ROLES, analysis.sides, analysis.summaries, strict=True
     ):
-        written[role] = _names(families) if known is None else _law(known)
-        if summary:
-            written[role] = f"NormalSample{tuple(summary.values())}"
+        written[role] = _law(side.law) if side.law else _names(side.families)
+        if isinstance(summary, NormalSample):
+            written[role] = f"NormalSample{astuple(summary)}"
     if models.held_theta is not None:
         written["copula"] = f"copulas.{frozen(models.copulas)!r}"
     elif is_paired:
@@ -135,7 +132,7 @@ def settings(report: Report, left_out: Collection[str] = ()) -> str:
         written["rng"] = report.seed
     else:
         if len(analysis.models.margins) == 2:
-            written = _of_pair(analysis, _summaries(report))
+            written = _of_pair(analysis)
         else:
             written = {"margins": _names(analysis.models.margins[0])}
             written |= {"quantiles": [*analysis.quantiles], "times": [*analysis.times]}

@@ -105,7 +105,10 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     grid = np.linspace(low, high, 400)
 
     name = "failure_probability" if ci.estimate["failure_probability"] < _RARE else "R"
-    required = result.options.get("require") if isinstance(result, Report) else None
+    analysis = analysis_of(result) if isinstance(result, Report) else None
+    required, index = (
+        (analysis.required, analysis.required_index) if analysis else (None, None)
+    )
     if required and 1 - required < _RARE:
         name = "failure_probability"
     x = questions[name].natural(grid)
@@ -125,9 +128,6 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
         ax.axvline(limit, color=VERMILION, lw=1.5, ls=":", label=label)
     if required:
         place = required if name == "R" else 1 - required
-        index = (
-            result.options.get("require_index") if isinstance(result, Report) else None
-        )
         label = (
             f"required: R = {required!r}"
             if index is None

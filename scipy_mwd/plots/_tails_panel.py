@@ -121,7 +121,7 @@ def _of_pair(result: stress_strength | Report) -> _Picture:
                     label, columns[k].side, question.likelihood, own
                 )
         if pair.paired:
-            (name,) = question.sample_names(pair.names)
+            name = question.sides(pair.names)[0].name
             return _Picture(
                 columns[:1],
                 name,

@@ -143,7 +143,12 @@ class _Subject:
             return f"{change} makes the fit fail: {error}"
         k = np.abs(after.values - before.values).argmax()
         if (gap := abs(after.values[k] - before.values[k])) <= tolerance.value:
-            return self._about_the_index(change, after, tolerance.index_move)
+            (move, words), allowed = self.index_move(after), tolerance.index_move
+            return (
+                None
+                if move <= allowed
+                else f"{change} {words} The tolerance is {allowed:g}."
+            )
         what = (
             f"the fitted CDF at {self.points[k]:.4g}"
             if len(data) == 1
@@ -163,21 +168,17 @@ class _Subject:
             f"{after.values[k]:.{places}f}. {remark}"
         )
 
-    def _about_the_index(
-        self, change: str, after: _Answer, tolerance: float
-    ) -> str | None:
+    def index_move(self, after: _Answer) -> tuple[float, str]:
+        """Give the largest change in a reliability index, and the same in words."""
         k = np.abs(after.indices - self.baseline.indices).argmax()
         first, second = self.baseline.indices[k], after.indices[k]
-        if abs(second - first) <= tolerance:
-            return None
 
         def written(index: float) -> str:
             return f"{index:.2f}{' or beyond' * bool(abs(index) == _LARGEST_INDEX)}"
 
-        return (
-            f"{change} moves the reliability index of {_which(after, k)} from "
-            f"{written(first)} to {written(second)}, and so 1 - R from {ndtr(-first):.1g} to "
-            f"{ndtr(-second):.1g}. The tolerance is {tolerance:g}."
+        return abs(second - first), (
+            f"moves the reliability index of {_which(after, k)} from {written(first)} to "
+            f"{written(second)}, and so 1 - R from {ndtr(-first):.1g} to {ndtr(-second):.1g}."
         )
 
 
@@ -249,14 +250,12 @@ def _influences(subject: _Subject) -> dict[int, Array]:
 def _warn_of_the_index(subject: _Subject, influences: dict[int, Array]) -> None:
     row = max(influences, key=lambda k: abs(influences[k][1]))
     if abs(influences[row][1]) > _LARGE_MOVE:
-        change, rest = (
-            f"Leaving out {subject.listed([row])}",
-            np.delete(subject.data, row, axis=1),
+        _, words = subject.index_move(
+            subject.answer(np.delete(subject.data, row, axis=1))
         )
-        found = subject.complaint(change, rest, _Tolerance(np.inf, _LARGE_MOVE)) or ""
         warn(
-            f"{found.partition(' The tolerance')[0]} Check that row for a slip. To make such a "
-            "move fail the check, pass index_tolerance.",
+            f"Leaving out {subject.listed([row])} {words} Check that row for a slip. To make "
+            "such a move fail the check, pass index_tolerance.",
             InfluenceWarning,
         )
 

@@ -11,8 +11,7 @@ from scipy import special, stats
 from support import case, flat
 
 from scipy_mwd import NormalSample, analyze
-from scipy_mwd._analysis.alternatives import with_advice
-from scipy_mwd._analysis.sections.assumptions import Assumption
+from scipy_mwd._analysis.assumptions import Assumption, with_advice
 
 X, Y = case("review")
 RELATED, WRONG, PLATE = map(case, ["related_pairs", "wrong_family", "plate"])

@@ -12,6 +12,7 @@ from scipy import special, stats
 from support import case, flat, reference
 
 from scipy_mwd import analyze, analyze_margin, copulas, datasets, mwd, stress_strength
+from scipy_mwd._analysis.plan import outside_limits
 from scipy_mwd._estimation.model_sets import EVERY_LINK, ModelSet
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, stacked
@@ -19,7 +20,6 @@ from scipy_mwd._formulas.links.batch_links import Links
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.new_samples.resampling import Related
-from scipy_mwd._inference.planning import outside_limits
 from scipy_mwd._inference.profiles.questions import about_age
 
 EXPECTED = reference("decisions")

@@ -5,14 +5,16 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from scipy_mwd._analysis.by_counting import count_cautions
+from scipy_mwd._analysis.contents import Contents, Section, find, section_of
 from scipy_mwd._analysis.sections.checks import Checks
-from scipy_mwd._analysis.sections.contents import Contents, Section, section_of
+from scipy_mwd._analysis.verdict import Verdict, VerdictSection
 from scipy_mwd._estimation.pair_data import Data
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, Tail
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._pair.pair_inference import extrapolates, rarer_outcome
 from scipy_mwd._results import rounding
@@ -20,6 +22,7 @@ from scipy_mwd._results.display import Block, TextTable
 from scipy_mwd._results.intervals import (
     Intervals,
     complement_of,
+    doubts_of,
     figures,
     is_complement,
     is_uncalibrated,
@@ -41,7 +44,7 @@ class Answer(Section):
     no_answer: str | None = None
     # The best fit to the whole sample.
     best: Any = None
-    # None only in some reports that were stored before version 0.5.
+    # None only for a bound by counting that was stored before version 0.5.
     analysis: Analysis | None = None
 
     @property
@@ -58,26 +61,31 @@ class Answer(Section):
             if s
         ]
 
-    def cautions(self, report: Contents) -> Iterator[str]:
-        """Give the reasons to doubt the limits."""
-        if self.ci is None:
+    def doubts(self, report: Contents) -> Iterator[Finding]:
+        if (ci := self.ci) is None:
             return
-        yield from section_of(report, Checks).cautions()
-        yield from self.ci.cautions
-        if self.analysis and self.has_values and self.ci.method == "likelihood":
-            yield from count_cautions(self.analysis, self.ci)
-        if report.options.get("require") is not None and is_uncalibrated(self.ci):
-            yield "the bound is uncalibrated, and holds less often than its level says"
-        related = report.options.get("resampling")
-        if related in ("groups", "blocks") and is_uncalibrated(self.ci):
-            yield f"without resamples, the limits do not allow for the {related}"
-        if self.ci.failed_candidates:
-            yield "a candidate that might have set a limit could not be fitted"
+        yield from section_of(report, Checks).validation.findings
+        yield from doubts_of(ci)
+        if self.analysis and self.has_values and ci.method == "likelihood":
+            yield from count_cautions(self.analysis, ci)
+        if find(report, VerdictSection) and is_uncalibrated(ci):
+            text = "the bound is uncalibrated, and holds less often than its level says"
+            yield doubt("uncalibrated", text)
+        if (
+            self.analysis
+            and (relation := self.analysis.relation)
+            and is_uncalibrated(ci)
+        ):
+            text = f"without resamples, the limits do not allow for the {relation}"
+            yield doubt("related-rows", text)
+        if ci.failed_candidates:
+            text = "a candidate that might have set a limit could not be fitted"
+            yield doubt("failed-candidate", text)
 
     def lead(self, report: Contents, digits: int) -> list[Block]:
         return [f"There is no answer. {self.no_answer}"] if self.no_answer else []
 
-    def to_row(self, verdict: Any) -> dict[str, Any]:
+    def to_row(self, verdict: Verdict | None) -> dict[str, Any]:
         """Give the keys of `Report.to_row`, but for the cautions."""
         raise NotImplementedError
 
@@ -98,7 +106,7 @@ def answer_of(report: Contents) -> Answer:
 
 
 def analysis_of(report: Contents) -> Analysis:
-    """Give the record of a report that has likelihood limits."""
+    """Give the record of a report that has a fit."""
     analysis = answer_of(report).analysis
     assert analysis is not None
     return analysis

@@ -1,10 +1,9 @@
 """The checks on the data, and those of them that are cautions about the answer."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from scipy_mwd._analysis.sections.contents import Contents, Section, section_of
+from scipy_mwd._analysis.contents import Contents, Section, section_of
 from scipy_mwd._analysis.validation import Validation
 from scipy_mwd._results.display import Block, blocks_of
 from scipy_mwd._wording import advice
@@ -20,16 +19,6 @@ class Checks(Section):
     # Whether the answer rests on tails, and so not on the whole-sample fits.
     is_by_tails: bool = False
     has_data: bool = True
-
-    def cautions(self) -> Iterator[str]:
-        remedies: dict[str, list[str]] = {}
-        for found in self.validation.findings:
-            if found.caution and found.affects_answer:
-                remedies.setdefault(found.caution, []).extend(
-                    filter(None, [found.remedy])
-                )
-        for caution, offered in remedies.items():
-            yield f"{caution} (consider {' or '.join(offered)})" if offered else caution
 
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         """Give the findings. The short form only names the warnings about whole-sample fits."""

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scipy_mwd._analysis.contents import Contents, Section
 from scipy_mwd._analysis.sections.answer import claim_in_words
-from scipy_mwd._analysis.sections.contents import Contents, Section
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.profiles.exact import modulus_ratios
 from scipy_mwd._inference.quantities import MARGIN_QUANTITIES, life_name
@@ -130,7 +130,7 @@ class ReturnLevels(Section):
         ]
         level = level_in_words(self.ci.confidence_level, self.ci.alternative)
         if self.upper:
-            level = level.replace("lower", "lower and upper")
+            level = f"{percent(self.ci.confidence_level)} lower and upper bounds"
         return [
             f"Return levels, with {level}. Each is exceeded once in its period, on "
             "average. Periods count rows: years, for annual maxima.",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from scipy_mwd._analysis import by_counting
+from scipy_mwd._analysis.contents import Contents
 from scipy_mwd._analysis.sections.answer import (
     Answer,
     analysis_of,
@@ -15,8 +16,8 @@ from scipy_mwd._analysis.sections.answer import (
     summaries_to_dict,
 )
 from scipy_mwd._analysis.sections.checks import checks_of
-from scipy_mwd._analysis.sections.contents import Contents
 from scipy_mwd._analysis.sections.method_tables import margin_to_dict
+from scipy_mwd._analysis.verdict import Verdict
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
@@ -86,7 +87,7 @@ class MarginAnswer(Answer):
             for name in map(str, ci)
             if not is_complement(name)
         ]
-        return [" ".join([*lead, *caution_blocks(self.cautions(report))])]
+        return [" ".join([*lead, *caution_blocks(report.cautions)])]
 
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         if (ci := self.ci) is None:
@@ -112,7 +113,7 @@ class MarginAnswer(Answer):
                 )
         return blocks
 
-    def to_row(self, verdict: None) -> dict[str, Any]:
+    def to_row(self, verdict: Verdict | None) -> dict[str, Any]:
         row, ci = {"name": self.data["names"][0], "n": self.data["n"]}, self.ci
         for name in (name for name in ci or () if not is_complement(name)):
             assert ci is not None

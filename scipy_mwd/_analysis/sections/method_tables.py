@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from scipy_mwd._analysis.sections.answer import Answer, answer_of
+from scipy_mwd._analysis.contents import Contents, Section, find
+from scipy_mwd._analysis.sections.answer import Answer, analysis_of, answer_of
 from scipy_mwd._analysis.sections.checks import Checks, checks_of, details_option
-from scipy_mwd._analysis.sections.contents import Contents, Section, find
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pair.copula_objects import in_words
+from scipy_mwd._pair.fitted import inference_of
+from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import PairParams
 from scipy_mwd._pair.printing import data_in_words, margin_titles
 from scipy_mwd._results import rounding, storage
@@ -21,6 +23,7 @@ from scipy_mwd._results.intervals import (
     finite_or_none,
     level_in_words,
     needs_log,
+    service_of,
 )
 from scipy_mwd._results.model_words import one_family_note
 from scipy_mwd._results.significance import SignificanceResult
@@ -74,10 +77,7 @@ class Methods(Section):
         if not self.fits:
             return []
         # In a report with no answer, the methods are printed in full.
-        is_all = answer_of(report).ci is None or report.options.get(
-            "as_published", False
-        )
-        return self._blocks(report, digits, details or is_all)
+        return self._blocks(report, digits, details or answer_of(report).ci is None)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -99,6 +99,10 @@ def in_order(answer: Answer, checks: Checks, methods: Methods) -> tuple[Section,
 def methods_of(report: Contents) -> Methods:
     """A report on two known laws has none."""
     return find(report, Methods) or PaperFits(FrozenMapping({}))  # type: ignore[type-abstract]
+
+
+def _rests_on_one_family(fit: stress_strength, ci: Intervals) -> bool:
+    return inference_of(fit).in_service(service_of(ci)).rests_on_one_family(ci)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,32 +157,37 @@ class PaperFits(Methods):
         return blocks + ([TextTable(["interval", *labels], limits)] if limits else [])
 
     def _blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
-        lead, settings = next(iter(self.fits.values())), report.options
-        answer: Any = answer_of(report)
-        level = level_in_words(settings["confidence_level"], settings["alternative"])
-        loads = " for one load" if settings.get("applications", 1) != 1 else ""
+        lead, analysis = next(iter(self.fits.values())), analysis_of(report)
+        answer = answer_of(report)
+        level = level_in_words(*analysis.level)
+        loads = " for one load" if analysis.service.applications != 1 else ""
+        details |= inference_of(lead).spec.estimator.as_published
         blocks: list[Block] = [
             f"The paper's methods, which assume a {in_words(lead.copula.name)} copula and "
             f"{margin_titles(lead)[0]} margins: R = P({lead.names[0]} > "
             f"{lead.names[1]}){loads}, from {data_in_words(lead)}, with {level}",
             self._by_method(digits),
         ]
-        if any(ci and one_family_note() in ci.notes for _, ci in self.interval_rows()):
-            is_covered = (
-                answer.ci is not None and one_family_note() not in answer.ci.notes
+        if any(
+            ci and _rests_on_one_family(self.fits[m], ci)
+            for m, ci in self.interval_rows()
+        ):
+            is_covered = answer.ci and not (
+                answer.best and _rests_on_one_family(answer.best, answer.ci)
             )
             blocks.append(
                 one_family_note() + (" The answer above does." if is_covered else "")
             )
-        if answer.ci is None and answer.observed:
-            blocks.append(answer.observed.in_words(digits))
-        if settings["resampling"] in ("groups", "blocks"):
+        if answer.ci is None and (observed := getattr(answer, "observed", None)):
+            blocks.append(observed.in_words(digits))
+        if analysis.relation:
             blocks.append(
-                f"Here only the bootstrap allows for the {settings['resampling']}. The "
+                f"Here only the bootstrap allows for the {analysis.relation}. The "
                 "asymptotic and exact intervals take the pairs as independent."
             )
-        is_bound = self.bootstrap and settings["alternative"] != "two-sided"
-        if is_bound and settings["bootstrap_method"] == "percentile" and lead.n < 300:
+        drawn = next(iter(self.bootstrap.values()), None)
+        is_bound = analysis.level.alternative != "two-sided"
+        if drawn and drawn.method == "percentile" and is_bound and lead.n < 300:
             blocks.append(
                 "In samples this small, percentile bounds tend to be too hopeful. The "
                 "basic bootstrap errs on the safe side."
@@ -201,9 +210,9 @@ class PaperFits(Methods):
             f"Kendall's tau = {rounding.number(lead.sample_tau, digits)}, which gives "
             f"theta = {rounding.number(lead.theta_tau, digits)}."
         )
-        if self.bootstrap:
+        if drawn:
             closing += (
-                f" Bootstrap: {settings['n_resamples']} resamples per method, seed "
+                f" Bootstrap: {drawn.n_resamples} resamples per method, seed "
                 f"{report.seed}; {', '.join(failed) or 'none'} failed."
             )
         return [*blocks, closing]

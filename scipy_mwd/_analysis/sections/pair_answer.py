@@ -8,12 +8,8 @@ from typing import Any
 from scipy import stats
 
 from scipy_mwd._analysis import by_counting
-from scipy_mwd._analysis.decision import (
-    event_of,
-    index_of_bound,
-    known_statement,
-    upper_bound,
-)
+from scipy_mwd._analysis.contents import Contents, find
+from scipy_mwd._analysis.routes import route_of
 from scipy_mwd._analysis.sections.answer import (
     Answer,
     analysis_of,
@@ -24,9 +20,14 @@ from scipy_mwd._analysis.sections.answer import (
     summaries_to_dict,
 )
 from scipy_mwd._analysis.sections.checks import checks_of
-from scipy_mwd._analysis.sections.contents import Contents
 from scipy_mwd._analysis.sections.method_tables import methods_of
-from scipy_mwd._analysis.sections.verdict import Verdict
+from scipy_mwd._analysis.verdict import (
+    Verdict,
+    VerdictSection,
+    index_of_bound,
+    known_statement,
+    upper_bound,
+)
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.pair_data import PairData
 from scipy_mwd._formulas.law import constant_of
@@ -34,6 +35,7 @@ from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import ONE_LOAD
 from scipy_mwd._inference.profiles.questions import Question
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
@@ -62,7 +64,6 @@ from scipy_mwd._results.intervals import (
 from scipy_mwd._results.model_words import (
     candidate_in_words,
     event_in_words,
-    one_family_note,
     textbook_of,
 )
 from scipy_mwd._results.significance import ObservedShare
@@ -133,9 +134,12 @@ def _whole_models(model: stress_strength) -> str:
 
 
 def _tails_in_words(model: stress_strength, question: Question) -> str:
-    nouns, remark = question.sample_names(["strengths", "stresses"]), ""
+    nouns, remark = (
+        [side.name for side in question.sides(["strengths", "stresses"])],
+        "",
+    )
     if model.paired:
-        nouns = [f"ratios {question.sample_names(model.names)[0]}"]
+        nouns = [f"ratios {question.sides(model.names)[0].name}"]
         remark = " R depends on that ratio alone, so no copula is needed."
     values = rests_on(question, nouns)
     return f"From {data_in_words(model)}. The answer rests on {values}.{remark}"
@@ -151,7 +155,7 @@ class _AboutR(Answer):
             row |= {"estimate": ci.estimate["R"], **ci["R"]._asdict()}
             row["reliability_index"] = index_of_bound(ci)
             if verdict and ci.alternative == "greater" and self.analysis:
-                row["high"] = upper_bound(self.analysis)
+                row["high"] = upper_bound(route_of(self.analysis))
         return row | {
             name: verdict and getattr(verdict, name) for name in ("outcome", "factor")
         }
@@ -165,8 +169,8 @@ class PairAnswer(_AboutR):
     model: stress_strength | None = None
     observed: ObservedShare | None = None
 
-    def cautions(self, report: Contents) -> Iterator[str]:
-        yield from super().cautions(report)
+    def doubts(self, report: Contents) -> Iterator[Finding]:
+        yield from super().doubts(report)
         if self.ci is None or (observed := self.observed) is None:
             return
         failures = observed.n - observed.n_above
@@ -175,9 +179,10 @@ class PairAnswer(_AboutR):
         # A tie may have been either, so it is counted in the model's favour.
         too_many = stats.binom.sf(failures - observed.n_tied - 1, observed.n, chance)
         if min(too_many, stats.binom.cdf(failures, observed.n, chance)) < _SHARE_LEVEL:
-            yield (
+            yield doubt(
+                "share-contradicts",
                 "the model's R contradicts the share of pairs: strength exceeds "
-                f"stress in {observed.n_above} of {observed.n}"
+                f"stress in {observed.n_above} of {observed.n}",
             )
 
     def lead(self, report: Contents, digits: int) -> list[Block]:
@@ -185,7 +190,7 @@ class PairAnswer(_AboutR):
         if (ci := self.ci) is None:
             return super().lead(report, digits)
         record, sentences = self.best and record_of(self.best), []
-        has_verdict = report.options.get("require") is not None
+        has_verdict = find(report, VerdictSection)
         if not has_verdict:
             is_paired = bool(record and self.best.paired)
             event = event_in_words(self.data["names"], service_of(ci), paired=is_paired)
@@ -204,7 +209,7 @@ class PairAnswer(_AboutR):
                 "The parts' strengths are taken as independent of each other."
             )
         if not has_verdict:
-            sentences += caution_blocks(self.cautions(report))
+            sentences += caution_blocks(report.cautions)
         return [" ".join(sentences)] if sentences else []
 
     def _basis(self, report: Contents, ci: Intervals, details: bool) -> str:
@@ -218,11 +223,7 @@ class PairAnswer(_AboutR):
         has_choice = any(len(shares) > 1 for shares in model.support.values())
         if has_choice and (details or not ci.n_exact):
             sentences.append(setters_in_words(ci))
-        # A summary can be fitted by no other family.
-        notes = (
-            note for note in ci.notes if self.has_values or note != one_family_note()
-        )
-        return " ".join([*filter(None, sentences), *notes])
+        return " ".join([*filter(None, sentences), *ci.notes])
 
     def _other_estimates(self, analysis: Analysis) -> dict[str, list[Any]]:
         share, asked = None, analysis.service._asdict()
@@ -305,20 +306,20 @@ class KnownAnswer(_AboutR):
     def lead(self, report: Contents, digits: int) -> list[Block]:
         """State R, unless a verdict has."""
         assert self.ci is not None
-        if report.options["require"] is not None:
+        if find(report, VerdictSection):
             return []
-        stated = [known_statement(event_of(analysis_of(report)), self.ci, digits)]
+        stated = [known_statement(route_of(analysis_of(report)).event, self.ci, digits)]
         if service_of(self.ci) == ONE_LOAD:
             return [
                 *blocks_of(self.best, digits),
-                *caution_blocks(self.cautions(report)),
+                *caution_blocks(report.cautions),
             ]
-        return [*stated, *caution_blocks(self.cautions(report))]
+        return [*stated, *caution_blocks(report.cautions)]
 
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         if analysis_of(report).service != ONE_LOAD:
             return ["For one load on one part:", *blocks_of(self.best, digits)]
-        return [] if report.options["require"] is None else blocks_of(self.best, digits)
+        return blocks_of(self.best, digits) if find(report, VerdictSection) else []
 
     def to_dict(self) -> dict[str, Any]:
         """Give the keys of one fit, with R in service."""

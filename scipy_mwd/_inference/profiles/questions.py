@@ -29,10 +29,15 @@ from scipy_mwd._estimation.tails import (
     tail_at,
 )
 from scipy_mwd._formulas.copulas.copula import ALL
-from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
 from scipy_mwd._formulas.pair import ONE_LOAD, Service, quantile_at
-from scipy_mwd._inference.counting import Count, Failures, OrderStatistics, count_for
+from scipy_mwd._inference.counting import (
+    Count,
+    Failures,
+    OrderStatistics,
+    count_of_pairs,
+    count_of_samples,
+)
 from scipy_mwd._inference.covariance import MarginCovariance
 from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.profiles.estimands import (
@@ -59,6 +64,7 @@ from scipy_mwd._inference.quantities import (
     SURVIVAL,
     Scale,
 )
+from scipy_mwd._inference.sides import Side, sides_of
 from scipy_mwd._inference.uninformative import uninformative_rows, without_rows
 from scipy_mwd._wording import argument
 
@@ -81,8 +87,8 @@ class Question(NamedTuple):
     # R is the chance that this many occasions are all survived.
     power: float = 1.0
     counting: Count | None = None
-    # Whether no family is named and tails are wanted, so that the count widens the limits.
-    is_default: bool = False
+    # Whether the limits are widened to the count's, as they are if no family is named.
+    has_floor: bool = False
     # How many units were left out, since they say nothing of this question.
     n_uninformative: int = 0
 
@@ -122,20 +128,31 @@ class Question(NamedTuple):
         return float(np.clip(value, *end_of(estimand, np.array([-1, 1]))))
 
     def floor(self, side: int, level: float) -> float | None:
-        """Give the value that the count makes this side of the estimand reach, if any."""
-        if not (self.is_default and self.counting):
+        """Give the count's limit on this side of the estimand, where it applies.
+
+        A model's limit is widened to it. Nothing else applies the count.
+        """
+        if not (self.has_floor and self.counting):
             return None
         found = self.counting.floor(self.sign * side, level)
         return None if found is None else self.value_at(found)
 
-    def sample_names(self, names: Sequence[str]) -> list[str]:
-        """Name the samples of the dataset, given the names of the caller's columns."""
+    def count_agrees(self, quantity: float, side: int, level: float) -> bool:
+        """Tell whether a quantile, or a logit of R, lies beyond the floor on this side."""
+        side *= self.sign
+        floor = self.floor(side, level)
+        return floor is None or side * floor <= side * self.value_at(quantity)
+
+    def sides(
+        self, names: Sequence[str], summaries: Sequence[object] = (None, None)
+    ) -> tuple[Side, ...]:
+        """Give the sides as they are fitted, from the names and summaries of the caller's."""
         if self.column is not None:
-            return [names[self.column]]
-        if len(self.dataset.data.columns()) == len(names):
-            return list(names)
-        # For R itself, a sign of −1 means that the ratios are y/x.
-        return ["/".join(names[:: self.sign])]
+            names, summaries = [names[self.column]], [summaries[self.column]]
+        elif len(self.dataset.data.columns()) < len(names):
+            # For R itself, a sign of −1 means that the ratios are y/x.
+            names = ["/".join(names[:: self.sign])]
+        return sides_of(self.target.models, self.dataset, names, summaries)
 
     def named(self, candidate: Names) -> tuple[str | None, ...]:
         """Name a candidate as callers know it: a pair's three families, or a margin's one."""
@@ -151,9 +168,9 @@ class Question(NamedTuple):
         return tuple(sample.n_exact for sample in samples_of(self.likelihood.censored))
 
 
-def _wants_tail(families: Families, tails: bool | None) -> bool:
+def _wants_tail(side: Side, tails: bool | None) -> bool:
     """By default, a sample is read by its tail unless its family is named."""
-    return is_unnamed(families) if tails is None else tails
+    return side.sample is not None and (side.is_unnamed if tails is None else tails)
 
 
 def _left_out(whole: Dataset, kept: Dataset) -> int:
@@ -162,48 +179,53 @@ def _left_out(whole: Dataset, kept: Dataset) -> int:
     return lost[0] if whole.data.is_paired else sum(lost)
 
 
-def informative(
-    models: ModelSet, dataset: Dataset, tails: bool | None, level: float | None = None
+def _typical(side: Side) -> float:
+    if side.law:
+        return abs(float(quantile_at(side.law, np.zeros((1, 1)))[0, 0]))
+    assert side.sample is not None
+    return abs(float(np.median(side.sample.values)))
+
+
+def _informative(
+    models: ModelSet, dataset: Dataset, tails: bool | None, age: float | None = None
 ) -> Dataset:
-    """Leave out the rows that say nothing. For one margin, `level` is the age that is asked."""
-    data, marks = dataset.data, []
-    if data.is_complete:
+    """Leave out the rows that say nothing. One margin may be asked about an `age`."""
+    if dataset.data.is_complete:
         return dataset
-    columns = data.columns()
-    for k, (sample, families) in enumerate(zip(columns, models.margins, strict=True)):
-        if len(columns) == 2:
-            other, law = columns[1 - k], models.known[1 - k]
-            middle = (
-                quantile_at(law, np.zeros((1, 1))) if law else other and other.values
-            )
-            level = abs(float(np.median(middle)))  # type: ignore[arg-type]
-        named = () if is_unnamed(families) and tails is not False else families
-        marks.append(sample and uninformative_rows(sample, level, named))
-    if data.is_paired:
+    sides = sides_of(models, dataset)
+    levels = list(map(_typical, sides[::-1])) if sides[1:] else [age]
+    named = [
+        () if is_unnamed(side.families) and tails is not False else side.families
+        for side in sides
+    ]
+    marks = [
+        side.sample and uninformative_rows(side.sample, level, families)
+        for side, level, families in zip(sides, levels, named, strict=True)
+    ]
+    if dataset.data.is_paired:
         # A pair says nothing of R without both of its values.
-        is_default = all(map(is_unnamed, models.margins)) and tails is not False
-        marks = [(np.any if is_default else np.all)(marks, axis=0)]  # type: ignore[arg-type]
+        marks = [(np.all if any(named) else np.any)(marks, axis=0)]  # type: ignore[arg-type]
     return without_rows(dataset, marks)
 
 
 def _of_margin(
     target: ProfileTarget, dataset: Dataset, tail: Tail | None, tails: bool | None
 ) -> Question:
-    (families,) = target.models.margins
-    if not _wants_tail(families, tails):
+    (side,) = sides_of(target.models, dataset)
+    if not _wants_tail(side, tails):
         return Question(ProfileLikelihood(target, dataset), REAL)
     return Question(
         ProfileLikelihood(target, dataset._replace(tails=(tail,))),
         REAL,
         obstacle=None if tail else _HIDDEN,
-        is_default=is_unnamed(families),
+        has_floor=side.is_unnamed,
     )
 
 
 def about_quantile(
     probability: float, models: ModelSet, dataset: Dataset, tails: bool | None
 ) -> Question:
-    whole, dataset = dataset, informative(models, dataset, tails)
+    whole, dataset = dataset, _informative(models, dataset, tails)
     (sample,) = samples_of(dataset.data)
     side, beyond = (
         (LOWER, probability) if probability <= 0.5 else (UPPER, 1 - probability)
@@ -223,7 +245,7 @@ def about_age(
     age: float, models: ModelSet, dataset: Dataset, tails: bool | None
 ) -> list[Question]:
     """Ask for the chance of a value above `age`, and of one below."""
-    whole, dataset = dataset, informative(models, dataset, tails, age)
+    whole, dataset = dataset, _informative(models, dataset, tails, age)
     (sample,) = samples_of(dataset.data)
     target = ProfileTarget(models, AtAge(age))
     question = _of_margin(target, dataset, tail_at(sample, age), tails)._replace(
@@ -275,15 +297,12 @@ def _about_logit(
     obstacle: str | None = None,
     service: Service = ONE_LOAD,
     *,
-    wants_tails: bool,
+    has_floor: bool = False,
 ) -> list[Question]:
-    likelihood = ProfileLikelihood(
-        ProfileTarget(models, LogitR(service.extremes)), dataset
-    )
-    both = zip(models.margins, models.given, strict=True)
-    is_default = wants_tails and all(given or is_unnamed(own) for own, given in both)
+    target = ProfileTarget(models, LogitR(service.extremes))
+    likelihood = ProfileLikelihood(target, dataset)
     return [
-        Question(likelihood, LOGIT, sign, obstacle, is_default=is_default)
+        Question(likelihood, LOGIT, sign, obstacle, has_floor=has_floor)
         for sign in (1, -1)
     ]
 
@@ -316,18 +335,16 @@ def _about_pairs(
     models: ModelSet, dataset: Dataset, tails: bool | None, ratio: Families | None
 ) -> list[Question]:
     """The margins' families say nothing of the ratio's, which is named by `ratio` alone."""
-    both = zip(models.margins, models.given, strict=True)
-    names_nothing = models.copula_names == ALL and all(
-        given or is_unnamed(own) for own, given in both
-    )
+    is_named = any(side.is_named for side in sides_of(models, dataset))
+    names_nothing = models.copula_names == ALL and not is_named
     if not (ratio or (names_nothing if tails is None else tails)):
-        return _about_logit(models, dataset, wants_tails=False)
+        return _about_logit(models, dataset)
     found = _about_ratios(models, dataset, ratio or EVERY_LINK)
     if not isinstance(found, str):
         return found
     if ratio:
         raise ValueError(f"{argument('ratio')} cannot be used, since {found}.")
-    return _about_logit(models, dataset, found, wants_tails=True)
+    return _about_logit(models, dataset, found, has_floor=not is_named)
 
 
 def _raised(both: list[Question], power: float) -> list[Question]:
@@ -351,34 +368,33 @@ def _raised(both: list[Question], power: float) -> list[Question]:
 
 
 def _about_samples(
-    models: ModelSet, dataset: Dataset, tails: bool | None, service: Service
+    sides: Sequence[Side],
+    models: ModelSet,
+    dataset: Dataset,
+    tails: bool | None,
+    service: Service,
 ) -> list[Question]:
-    samples = dataset.data.columns()
-    for k, known in enumerate(models.known[::-1]):
-        if (constant := constant_of(known)) and (sample := samples[k]):
+    for k, (side, other) in enumerate(zip(sides, sides[::-1], strict=True)):
+        if side.sample and other.constant:
             # Against a constant, R is the sample's own chance of lying beyond it.
-            margin = ModelSet.of_margin(*models.margins[k])
-            lone = Dataset(sample, (dataset.related[k],))
+            margin = ModelSet.of_margin(*side.families)
+            lone = Dataset(side.sample, (dataset.related[k],))
             both = [
-                q._replace(column=k) for q in about_age(constant, margin, lone, tails)
+                q._replace(column=k)
+                for q in about_age(other.constant, margin, lone, tails)
             ]
             return _raised(both[::-1] if k else both, service.extremes[k].number)
-    wanted = [
-        sample is not None and _wants_tail(families, tails)
-        for sample, families in zip(samples, models.margins, strict=True)
-    ]
+    wanted = [_wants_tail(side, tails) for side in sides]
     if not any(wanted):
-        return _about_logit(models, dataset, None, service, wants_tails=False)
-    sides: Any = [
-        sample or known for sample, known in zip(samples, models.known, strict=True)
-    ]
+        return _about_logit(models, dataset, None, service)
+    facing = facing_tails(sides[0].distribution, sides[1].distribution)
     found = tuple(
-        tail if is_wanted else None
-        for tail, is_wanted in zip(facing_tails(*sides), wanted, strict=True)
+        tail if own else None for tail, own in zip(facing, wanted, strict=True)
     )
     obstacle = _HIDDEN if sum(map(bool, found)) < sum(wanted) else None
+    has_floor = not any(side.is_named for side in sides)
     return _about_logit(
-        models, dataset._replace(tails=found), obstacle, service, wants_tails=True
+        models, dataset._replace(tails=found), obstacle, service, has_floor=has_floor
     )
 
 
@@ -386,19 +402,22 @@ def about_reliability(
     models: ModelSet,
     dataset: Dataset,
     tails: bool | None,
-    service: Service = ONE_LOAD,
-    ratio: Families | None = None,
+    service: Service,
+    ratio: Families | None,
+    summaries: Sequence[object],
 ) -> list[Question]:
     """Ask for R and for 1 − R."""
-    whole, dataset = dataset, informative(models, dataset, tails)
-    data: Any = dataset.data
-    if data.is_paired:
+    whole, dataset = dataset, _informative(models, dataset, tails)
+    sides = sides_of(models, dataset, summaries=summaries)
+    if dataset.data.is_paired:
         # Each row is one occasion, and all of the occasions must be survived.
         both = _raised(
             _about_pairs(models, dataset, tails, ratio), service.applications
         )
+        count = count_of_pairs(dataset.data, service)
     else:
-        both = _about_samples(models, dataset, tails, service)
-    count = count_for(models, data, service)
+        both = _about_samples(sides, models, dataset, tails, service)
+        tau = 0 if models.held_theta is None else models.copulas.kendall_tau().min()
+        count = count_of_samples(sides[0], sides[1], service, tau)
     left_out = _left_out(whole, dataset)
     return [q._replace(counting=count, n_uninformative=left_out) for q in both]

@@ -1,10 +1,11 @@
-"""A report's contents: a list of sections, and the options that all of them share."""
+"""A report's contents: a list of sections, each with its own text and JSON."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from scipy_mwd._input.findings import Finding, cautions_in_words
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results.display import Block
 
@@ -18,6 +19,10 @@ class Section(ABC):
     def blocks(self, report: "Contents", digits: int, details: bool) -> list[Block]:
         """Give the section's other paragraphs and tables."""
         return []
+
+    def doubts(self, report: "Contents") -> Iterable[Finding]:
+        """Give what the section found that may be a reason to doubt the answer."""
+        return ()
 
     def row_entries(self) -> dict[str, float]:
         """Give what the section adds to the report's one flat row."""
@@ -38,6 +43,12 @@ class Contents:
     options: Mapping[str, Any]
     seed: int = 0
     digits: int = 5
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Reasons to doubt the answer, which are printed beside it."""
+        found = (each for section in self.sections for each in section.doubts(self))
+        return cautions_in_words(found)
 
 
 def find(report: Contents, kind: type[Kind]) -> Kind | None:

@@ -1,16 +1,31 @@
-"""What to test next: the chance that larger studies would show a requirement."""
+"""What to test next: the chance that a study of another size would show a requirement.
 
+See "From a bound to a decision" in docs/model.md.
+"""
+
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
+from scipy.special import ndtri
 
+from scipy_mwd._analysis.contents import Contents, Section, find
+from scipy_mwd._analysis.routes import ByLikelihood, by_likelihood
 from scipy_mwd._analysis.sections.answer import analysis_of, answer_of
-from scipy_mwd._analysis.sections.contents import Contents, Section
-from scipy_mwd._estimation.pair_data import samples_of
-from scipy_mwd._inference.jobs import Run
-from scipy_mwd._inference.planning import chance_of_showing
+from scipy_mwd._analysis.verdict import VerdictSection
+from scipy_mwd._batch import Array, in_chunks, rows_per_chunk, take
+from scipy_mwd._estimation.pair_data import resized, samples_of, shape_of
+from scipy_mwd._formulas.pair import Model
+from scipy_mwd._inference.jobs import Run, split
+from scipy_mwd._inference.new_samples.dataset import Dataset
+from scipy_mwd._inference.profiles.calibration import tail_cutoff
+from scipy_mwd._inference.profiles.envelope import ruled_out_on
+from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._inference.profiles.search import ROUGH
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._pair.joint_distribution import arrays_of
@@ -18,6 +33,100 @@ from scipy_mwd._pickles import picklable
 from scipy_mwd._results.display import Block, Printable, TextTable, blocks_of
 from scipy_mwd._results.model_words import requirement_in_words
 from scipy_mwd._wording import percent
+
+# The draws for the cutoff of a whole sample.
+_CUTOFF_DRAWS = 1000
+
+
+def outside_limits(
+    questions: Sequence[Question],
+    quantity: float,
+    level: float,
+    cutoff: float | None = None,
+    screen: bool = False,
+) -> Array:
+    """Ask one question of many data sets, and compare a quantile or a logit of R with each
+    one's one-sided profile limits, without searching for those.
+
+    Give −1 if it is below the lower limit, +1 if above the upper, and else 0; or NaN if
+    the data cannot be fitted. With no `cutoff`, each takes its own tail's. For `screen`, see
+    `ruled_out_on`.
+    """
+
+    def part(alike: Array, some: Array) -> Array:
+        own = [questions[k].likelihood for k in alike[some]]
+        first = questions[alike[0]]
+        data = Dataset.censored_together([each.dataset for each in own])
+        free_fits = first.target.free_fits(data, ROUGH.solver)
+        cutoffs = np.array(
+            [
+                cutoff or tail_cutoff(each, level, take(data, np.s_[k : k + 1]))
+                for k, each in enumerate(own)
+            ]
+        )
+        value = first.value_at(quantity)
+        return np.asarray(-first.sign * ruled_out_on(free_fits, value, cutoffs, screen))
+
+    batches, found = defaultdict(list), np.empty(len(questions))
+    for k, question in enumerate(questions):
+        sides = (tail and tail.side for tail in question.dataset.tails)
+        # Data sets share a batch only if they kept the same rows and kinds of censoring.
+        shapes = (
+            (sample.values.size, *(field is None for field in sample))
+            for sample in samples_of(question.dataset.data)
+        )
+        batches[question.target.estimand, question.sign, *sides, *shapes].append(k)
+    for rows in batches.values():
+        width = shape_of(questions[rows[0]].likelihood.censored)[1]
+        found[rows] = in_chunks(partial(part, np.array(rows)), len(rows), width)
+    return found
+
+
+def _is_shown(
+    planned: ByLikelihood,
+    model: Model,
+    cutoff: float | None,
+    count: int,
+    rng: np.random.Generator,
+) -> Array:
+    analysis, studies = planned.analysis, planned.new_studies(model, count, rng)
+    routes = [
+        by_likelihood(analysis.with_data(take(studies, [k]))) for k in range(count)
+    ]
+    asked = analysis.required_logit, analysis.level.of_lower, cutoff
+    sides = outside_limits([route.question for route in routes], *asked, screen=True)
+    return np.array(
+        [
+            side < 0 and route.count_meets()
+            for side, route in zip(sides, routes, strict=True)
+        ]
+    )
+
+
+def chance_of_showing(
+    analysis: Analysis, model: Model, sizes: Sequence[int], run: Run
+) -> tuple[float, float]:
+    """Give the share of new studies that meet the requirement, and its Monte Carlo error.
+
+    A study that cannot be fitted shows nothing.
+    """
+    planned = by_likelihood(analysis.with_data(resized(analysis.dataset.data, sizes)))
+    question, cutoff, error = planned.question, None, 0.0
+    if not (analysis.run.n_resamples and question.n_exact):
+        # Whole samples of one size have nearly the same cutoff, so find that of one.
+        draws = run._replace(n_resamples=analysis.run.n_resamples and _CUTOFF_DRAWS)
+        limit = planned.profile_limit(question.likelihood, draws)
+        cutoff, error = max(limit.cutoff, 1e-9), limit.cutoff_error
+    task = partial(_is_shown, planned, model, cutoff)
+    chunks = split(task, run.n_resamples, rows_per_chunk(max(sizes) // 4 + 1), run.seed)
+    chance = float(np.mean(np.concatenate(run.runner.run(chunks))))
+    # The roots are nearly normal with an sd of 1, which turns the cutoff's error into one
+    # of the chance.
+    by_cutoff = error * stats.norm.pdf(ndtri(chance))
+    return chance, float(
+        np.sqrt(chance * (1 - chance) / run.n_resamples + by_cutoff**2)
+    )
+
 
 # How many times larger each sample is in the studies that are tried by default.
 _ONE_SAMPLE = [(2,), (4,), (8,)]
@@ -109,18 +218,15 @@ def _which_helps(rows: Sequence[PlanRow], present: Sequence[int]) -> list[str]:
 
 
 def _analysis_to_plan(report: Contents) -> Analysis:
-    answer, settings = answer_of(report), report.options
-    if settings.get("require") is None:
+    answer = answer_of(report)
+    if not find(report, VerdictSection):
         raise ValueError("A plan needs a requirement. Pass require= to analyze.")
     if answer.ci is None or answer.ci.method != "likelihood":
         raise ValueError(
             "A plan needs a fitted model to draw new studies from, and this report has none."
         )
     analysis = analysis_of(report)
-    if (
-        settings["resampling"] in ("groups", "blocks")
-        or analysis.questions["R"].dataset.resampling != "parametric"
-    ):
+    if analysis.relation or analysis.questions["R"].dataset.resampling != "parametric":
         raise ValueError(
             "A plan draws new studies from the model, which does not describe groups, "
             "blocks or times of inspection."
@@ -128,7 +234,7 @@ def _analysis_to_plan(report: Contents) -> Analysis:
     return analysis
 
 
-def truth_of(report: Contents) -> tuple[Any, float, str]:
+def truth_of(report: Contents) -> tuple[Model, float, str]:
     """Give the fit with the lower R, of those to the whole sample and to the tails; its
     1 − R; and its name.
     """
@@ -146,8 +252,8 @@ def truth_of(report: Contents) -> tuple[Any, float, str]:
 
 def plan_studies(report: Contents, sizes: Any, run: Run) -> StudyPlan:
     analysis = _analysis_to_plan(report)
-    data, required = analysis.dataset.data, report.options["require"]
-    present = [sample.size for sample in samples_of(data)][: 1 if data.is_paired else 2]
+    samples = by_likelihood(analysis).sizes
+    present = list(samples.values())
     if sizes is None:
         sizes = (
             np.array(_TWO_SAMPLES if present[1:] else _ONE_SAMPLE) * present
@@ -161,7 +267,7 @@ def plan_studies(report: Contents, sizes: Any, run: Run) -> StudyPlan:
     notes = _which_helps(rows, present) if present[1:] else []
     if max(row.chance for row in rows) < _HOPELESS:
         notes = ["No study of these sizes will show it."]
-    if 1 - failure < required:
+    if not analysis.is_met_by(1 - failure, failure):
         notes = [
             f"By {fit}, R itself falls short of the requirement, so more tests are "
             "unlikely to help. Raise the strength, or lower the loads."
@@ -176,14 +282,7 @@ def plan_studies(report: Contents, sizes: Any, run: Run) -> StudyPlan:
         f"{percent(analysis.level.confidence)} "
         f"confidence, from {run.n_resamples} simulated studies each:"
     )
-    nouns = [
-        noun
-        for noun, column in zip(("strengths", "loads"), data.columns(), strict=True)
-        if column
-    ]
-    return StudyPlan(
-        tuple(rows), tuple(notes), title, ("pairs",) if data.is_paired else tuple(nouns)
-    )
+    return StudyPlan(tuple(rows), tuple(notes), title, tuple(samples))
 
 
 @dataclass(frozen=True, eq=False)
