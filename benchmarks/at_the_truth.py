@@ -15,27 +15,18 @@ from scipy_mwd._analysis.plan import outside_limits
 from scipy_mwd._batch import concatenate, count_of, in_chunks, take
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.model_sets import EVERY_LINK, MWD, ModelSet
-from scipy_mwd._estimation.pair_data import from_parts, shape_of
+from scipy_mwd._estimation.samples import from_parts, shape_of
 from scipy_mwd._estimation.tails import stacked
+from scipy_mwd._inference.cutoff import Quadratic, tail_cutoff
+from scipy_mwd._inference.dataset import Dataset
+from scipy_mwd._inference.envelope import outermost_of_each, signed_roots
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.new_samples.schemes import (
-    InTail,
-    side_by_side,
-    whole_from_model,
-)
-from scipy_mwd._inference.profiles.calibration import tail_cutoff
-from scipy_mwd._inference.profiles.envelope import outermost_of_each, signed_roots
-from scipy_mwd._inference.profiles.estimands import LogQuantile
-from scipy_mwd._inference.profiles.profile_target import (
-    ProfileLikelihood,
-    ProfileTarget,
-)
-from scipy_mwd._inference.profiles.quadratic import Quadratic
-from scipy_mwd._inference.profiles.questions import about_quantile
-from scipy_mwd._inference.profiles.search import FINE, ROUGH
+from scipy_mwd._inference.questions import about_quantile
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.resampling import InTail, side_by_side, whole_from_model
+from scipy_mwd._inference.search import FINE, ROUGH
+from scipy_mwd._inference.target import LogQuantile, ProfileLikelihood, ProfileTarget
 from scipy_mwd._pair.model_options import read_models, suited
 
 Z = special.ndtri(0.95)

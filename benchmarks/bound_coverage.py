@@ -14,11 +14,10 @@ from at_the_truth import HEADER, SAFE_ROOT, Samples, coverage, percent
 from scipy import optimize, special, stats
 
 from scipy_mwd import MWDWarning, copulas, mwd, stress_strength
-from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
+from scipy_mwd._estimation.paper import PAPER_MODEL
+from scipy_mwd._estimation.samples import Paired
 from scipy_mwd._formulas.copulas.copula import AUTO
-from scipy_mwd._inference.profiles.estimands import LogitR
-from scipy_mwd._inference.profiles.profile_target import ProfileTarget, compress
+from scipy_mwd._inference.target import LogitR, ProfileTarget, compress
 
 COPULAS = {
     "Clayton, 0.5": copulas.clayton(2),

@@ -22,9 +22,8 @@ from at_the_truth import (
 from scipy import stats
 
 from scipy_mwd import copulas, mwd, stress_strength
-from scipy_mwd._estimation.pair_data import Paired, Separate
-from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._inference.profiles.calibration import tail_cutoff
+from scipy_mwd._estimation.samples import Paired, Sample, Separate
+from scipy_mwd._inference.cutoff import tail_cutoff
 
 # By name: the law, and the family that it is in, if any.
 LAWS = {

@@ -21,8 +21,7 @@ from scipy import optimize
 
 from scipy_mwd import MWDWarning, analyze, analyze_margin
 from scipy_mwd._batch import take
-from scipy_mwd._estimation.pair_data import Paired, Separate
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.samples import Paired, Sample, Separate
 from scipy_mwd._formulas.pair import Service
 
 # The sample size; 1 − R, or the share of values beyond a quantile; and the loads in a life.

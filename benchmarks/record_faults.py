@@ -13,7 +13,7 @@ import numpy as np
 from real_coverage import read
 
 from scipy_mwd import validate
-from scipy_mwd._analysis.record_faults import faulty_values, repeated_rows
+from scipy_mwd._analysis.column_findings import faulty_values, repeated_rows
 from scipy_mwd._input.pair_reading import read_records
 from scipy_mwd._input.reading import read_margin
 

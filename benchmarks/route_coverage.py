@@ -32,7 +32,7 @@ from scipy_mwd import (
 )
 from scipy_mwd._analysis import pair_analysis
 from scipy_mwd._analysis.routes import route_of
-from scipy_mwd._inference.profiles.envelope import signed_roots
+from scipy_mwd._inference.envelope import signed_roots
 from scipy_mwd._margin.margin_inference import MarginInference
 
 WEIBULL, GUMBEL = stats.weibull_min(12, scale=500), stats.gumbel_r(250, 25)

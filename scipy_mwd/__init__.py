@@ -75,8 +75,7 @@ if TYPE_CHECKING:
     from scipy_mwd._input.normal_sample import NormalSample
     from scipy_mwd._margin.distribution import modified_frechet, modified_lognormal, mwd
     from scipy_mwd._margin.estimate import MarginEstimate
-    from scipy_mwd._pair.clayton_case import clayton_mwd
-    from scipy_mwd._pair.general import stress_strength
+    from scipy_mwd._pair.general import clayton_mwd, stress_strength
     from scipy_mwd._results.intervals import ConfidenceInterval, Intervals
     from scipy_mwd.copulas import clayton
 else:
@@ -95,8 +94,7 @@ else:
         "_input.normal_sample": ["NormalSample"],
         "_margin.distribution": ["modified_frechet", "modified_lognormal", "mwd"],
         "_margin.estimate": ["MarginEstimate"],
-        "_pair.clayton_case": ["clayton_mwd"],
-        "_pair.general": ["stress_strength"],
+        "_pair.general": ["clayton_mwd", "stress_strength"],
         "_results.intervals": ["ConfidenceInterval", "Intervals"],
         "copulas": ["clayton"],
     }

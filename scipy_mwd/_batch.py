@@ -5,7 +5,7 @@ A field that is neither an array nor a tuple belongs to every row.
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -116,3 +116,11 @@ def in_chunks(function: Callable[[Array], Batch], count: int, width: int) -> Bat
     return concatenate(
         [function(rows) for rows in np.array_split(np.arange(count), parts)]
     )
+
+
+class Curve(NamedTuple):
+    """A function of one variable, with its first two derivatives."""
+
+    value: Array
+    slope: Array
+    curvature: Array

@@ -19,12 +19,18 @@ Kind = TypeVar("Kind", bound=type)
 _FORMER_MODULES = {
     "": "_objects _report _simulate _validate",
     "_analysis.": "margin_report pair_report whole_analysis",
-    "_analysis.sections.": "assumptions contents study_plan verdict",
-    "_estimation.": "margin_families margins pairs recipe recipes sample",
+    "_analysis.sections.": """answer assumptions checks contents handbook margin_answer
+        method_tables pair_answer study_plan verdict""",
+    "_estimation.": """frame margin_families margins pair_data pairs paper_estimator
+        recipe recipes sample""",
+    "_estimation.methods.": "method",
+    "_formulas.links.": "batch_links",
+    "_inference.new_samples.": "dataset resampling",
     "_margin.": "margin_fitting",
     "_objects.": """copula data display distribution estimate goodness intervals
         margin_fitting pair pair_fitting shapes""",
-    "_pair.": "pair_fitting",
+    "_pair.": "clayton_case given pair_fitting",
+    "_results.": "significance",
 }
 # By a class's former name; or by that and its module, if the name is still in use.
 _RENAMED = {

@@ -21,18 +21,16 @@ import numpy as np
 from scipy.stats import CensoredData, kendalltau
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation import paper_theta
 from scipy_mwd._estimation.model_sets import MarginFamily
-from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
+from scipy_mwd._estimation.paper import PAPER_COPULA, PAPER_MODEL
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import NAMES, Copula
 from scipy_mwd._input import options
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._margin.distribution import DISTRIBUTIONS, mwd, mwd_frozen
-from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import FrozenCopula, by_name
-from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.general import clayton_mwd, stress_strength
 from scipy_mwd._pair.model_options import with_copulas
 
 if TYPE_CHECKING:
@@ -319,7 +317,7 @@ def pairs(
         return stress_strength(x, y, joined)
 
     dependence = copulas(
-        paper_theta.FAMILY if copula is None else copula,
+        PAPER_COPULA if copula is None else copula,
         min_theta=min_theta,
         max_theta=max_theta,
         allow_boundaries=allow_boundaries,

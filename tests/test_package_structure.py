@@ -77,9 +77,8 @@ def test_only_the_papers_parts_name_clayton():
         "__init__.py",
         "_formulas/copulas/__init__.py",
         "_formulas/copulas/clayton.py",
-        "_estimation/paper_theta.py",
-        "_estimation/published.py",
-        "_pair/clayton_case.py",
+        "_estimation/paper.py",
+        "_pair/general.py",
         "_pickles.py",
     }
 

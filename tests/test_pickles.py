@@ -19,7 +19,7 @@ from scipy_mwd import (
     mwd,
     stress_strength,
 )
-from scipy_mwd._inference.profiles import calibration
+from scipy_mwd._inference import cutoff
 
 PATH = ROOT / "tests" / "reference" / "results_0_1.pickle"
 VERSIONS = ["0_2", "0_3", "0_4", "0_5"]
@@ -107,7 +107,7 @@ def test_results_keep_their_numbers(version, name):
 @cases(lambda version: reference(f"results_{version}")["limits"])
 def test_later_fits_keep_their_data_and_methods(version, name, monkeypatch):
     # The stored limits are from before resampled cutoffs had a floor far out in a sample.
-    monkeypatch.setattr(calibration, "_IN_TAIL", 0)
+    monkeypatch.setattr(cutoff, "_IN_TAIL", 0)
     quantity, *limits = reference(f"results_{version}")["limits"][name]
     ci = stored_by(version)[name].likelihood_ci(n_resamples=10, rng=1)
     assert_allclose(ci[quantity], limits, rtol=1e-4)

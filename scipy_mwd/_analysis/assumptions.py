@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 from scipy.stats import FitError
 
-from scipy_mwd._analysis.by_counting import count_cautions
+from scipy_mwd._analysis.answer import analysis_of, count_cautions
 from scipy_mwd._analysis.column_findings import likelier_family, tail_findings
 from scipy_mwd._analysis.contents import Contents, Section
 from scipy_mwd._analysis.routes import (
@@ -27,14 +27,13 @@ from scipy_mwd._analysis.routes import (
     UsualAssumption,
     by_likelihood,
 )
-from scipy_mwd._analysis.sections.answer import analysis_of
 from scipy_mwd._analysis.verdict import Verdict, decide
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.model_sets import Families, is_unnamed
 from scipy_mwd._formulas.copulas.copula import ALL
-from scipy_mwd._inference.fit_tests import screening
+from scipy_mwd._inference.fit_tests import margin_misfit, screening_obstacle
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._inference.sides import Side
 from scipy_mwd._input.findings import Finding, doubt
@@ -42,8 +41,8 @@ from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Lines, TextTable
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.inference import found_or_why_not
 from scipy_mwd._results.intervals import finite_or_none
-from scipy_mwd._results.likelihood_result import found_or_why_not
 from scipy_mwd._wording import advice, capitalized, setting
 
 
@@ -194,7 +193,7 @@ def _reasons_against(side: Side) -> list[str]:
     assert sample is not None
     reasons = [f.caution for f in likelier_family(sample, families, name)]
     best = families[fit_best(sample, Specification.of_margin(*families)).candidate[0]]
-    if not screening.obstacle(sample) and screening.margin_misfit(sample, best):
+    if not screening_obstacle(sample) and margin_misfit(sample, best):
         reasons.append(f"the {best.title} fits {name} poorly")
     return reasons
 

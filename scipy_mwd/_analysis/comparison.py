@@ -10,16 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from scipy_mwd._analysis.answer import answer_of
 from scipy_mwd._analysis.contents import Contents, Section
 from scipy_mwd._analysis.margin_analysis import estimate_of
 from scipy_mwd._analysis.report import Report
-from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.estimators import PAIR_METHODS
-from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.margin_fits import METHODS
 from scipy_mwd._estimation.model_sets import BY_NAME, MarginFamily
-from scipy_mwd._estimation.pair_data import complete_pairs, samples_of
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.samples import Sample, complete_pairs, samples_of
 from scipy_mwd._estimation.scipy_fits import (
     Standardised,
     fit_by_scipy,
@@ -29,7 +28,12 @@ from scipy_mwd._estimation.scipy_fits import (
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import EPS
-from scipy_mwd._inference.fit_tests import goodness
+from scipy_mwd._inference.fit_tests import (
+    p_values,
+    scipy_statistics,
+    statistics_of_one,
+    statistics_of_scipy,
+)
 from scipy_mwd._inference.jobs import Run, Workers, split
 from scipy_mwd._input import options
 from scipy_mwd._input.options import read_margins
@@ -186,7 +190,7 @@ def _of_ours(
         parameters = usual_parameters(law, fit.margin)
     elif (parameters["loc"], parameters["scale"]) == (0, 1):
         del parameters["loc"], parameters["scale"]
-    ad, _, ks = goodness.statistics_of_one(fit.sample, fit.margin).tolist()
+    ad, _, ks = statistics_of_one(fit.sample, fit.margin).tolist()
 
     def test() -> tuple[float, int]:
         found = estimate.goodness_of_fit(**_drawing(run))
@@ -208,7 +212,7 @@ def _of_scipy(family: stats.rv_continuous, units: Sample, run: Run) -> Compariso
     aic, bic = (
         penalty * len(parameters) - 2 * loglik for penalty in (2, math.log(sample.size))
     )
-    observed = goodness.statistics_of_scipy(sample, fit.law)
+    observed = statistics_of_scipy(sample, fit.law)
     ad, _, ks = observed.tolist()
 
     def test() -> tuple[float, int]:
@@ -220,13 +224,13 @@ def _of_scipy(family: stats.rv_continuous, units: Sample, run: Run) -> Compariso
             )
         # The new samples come from this fit, so it is their best start.
         near = [fit.parameters, starts[0]]
-        task = partial(goodness.scipy_statistics, family, fit.law, near, sample)
+        task = partial(scipy_statistics, family, fit.law, near, sample)
         null: Array = np.vstack(
             run.runner.run(split(task, run.n_resamples, _SCIPY_CHUNK, run.seed))
         )
         if len(null) < max(run.n_resamples / 2, 2):
             raise stats.FitError("most of the new samples could not be fitted.")
-        return float(goodness.p_values(observed, null)[0]), run.n_resamples - len(null)
+        return float(p_values(observed, null)[0]), run.n_resamples - len(null)
 
     return _tested(
         ComparisonRow(family.name, parameters, loglik, aic, bic, ks, ad), test, run
@@ -243,9 +247,7 @@ def _of_copula(
         # Under the right copula, the stress's rank given the strength is uniform.
         ranks = np.column_stack([fit.marginal(k).cdf(fit.data[:, k]) for k in range(2)])
         given = fit.copula.conditional_cdf(ranks).clip(EPS, 1 - EPS)
-        ad, _, ks = goodness.statistics_of_one(
-            Sample(given[None]), Law(stats.uniform())
-        )
+        ad, _, ks = statistics_of_one(Sample(given[None]), Law(stats.uniform()))
         row = row._replace(ks=float(ks), ad=float(ad))
 
     def test() -> tuple[float, int]:

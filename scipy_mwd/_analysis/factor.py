@@ -11,12 +11,12 @@ import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._analysis.routes import Bounds, ByLikelihood, Route
-from scipy_mwd._estimation.pair_data import samples_of
-from scipy_mwd._inference.profiles.calibration import Cutoff
-from scipy_mwd._inference.profiles.interval import ProfileLimit
+from scipy_mwd._estimation.samples import samples_of
+from scipy_mwd._inference.cutoff import Cutoff
+from scipy_mwd._inference.profile_limits import ProfileLimit
 from scipy_mwd._results import rounding
+from scipy_mwd._results.inference import CLEAR_ERRORS
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.likelihood_result import CLEAR_ERRORS
 
 # The tolerances where a bound needs no search, where it is exact, and for a profile.
 _CLOSED_FORM, _EXACT, _PROFILE = 1e-12, 1e-8, 2e-4

@@ -10,22 +10,23 @@ import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._analysis.contents import Section
-from scipy_mwd._analysis.report import Report
-from scipy_mwd._analysis.sections.handbook import (
+from scipy_mwd._analysis.margin_answer import (
     BASIS_LEVEL,
     BASIS_QUANTILES,
     BasisValues,
+    MarginAnswer,
     Modulus,
     ReturnLevels,
+    margin_data,
     quantile_of_period,
     read_return_periods,
 )
-from scipy_mwd._analysis.sections.margin_answer import MarginAnswer, margin_data
-from scipy_mwd._analysis.sections.method_tables import MarginMethods
+from scipy_mwd._analysis.method_tables import MarginMethods
+from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.steps import Steps, as_resampled
 from scipy_mwd._analysis.validation import Validation, examine_margin
 from scipy_mwd._estimation.candidates import most_likely
-from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.margin_fits import METHODS
 from scipy_mwd._estimation.model_sets import (
     EVERY_LINK,
     PLAIN_WEIBULL,
@@ -46,8 +47,8 @@ from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._margin.estimate import MarginEstimate, among_rivals, fit_of
 from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.inference import found_or_why_not
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.likelihood_result import found_or_why_not
 from scipy_mwd._wording import argument
 
 _B10 = (0.1,)

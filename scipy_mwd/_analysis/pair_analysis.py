@@ -12,39 +12,34 @@ from scipy.stats import FitError
 
 from scipy_mwd._analysis.assumptions import Alternatives, with_advice
 from scipy_mwd._analysis.contents import Section
+from scipy_mwd._analysis.method_tables import PaperFits
+from scipy_mwd._analysis.pair_answer import KnownAnswer, PairAnswer, data_to_dict
 from scipy_mwd._analysis.pair_findings import (
     paper_specification,
     positional_loc,
     released_margins,
 )
-from scipy_mwd._analysis.paper_methods import FOUR_METHODS, PaperMethods, paper_fits
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.routes import Bounds, ByLikelihood, route_of
-from scipy_mwd._analysis.sections.checks import Checks
-from scipy_mwd._analysis.sections.method_tables import PaperFits
-from scipy_mwd._analysis.sections.pair_answer import (
-    KnownAnswer,
-    PairAnswer,
-    data_to_dict,
+from scipy_mwd._analysis.steps import (
+    FOUR_METHODS,
+    PaperMethods,
+    Steps,
+    as_resampled,
+    paper_fits,
 )
-from scipy_mwd._analysis.steps import Steps, as_resampled
-from scipy_mwd._analysis.validation import Validation, examine_pair
+from scipy_mwd._analysis.validation import Checks, Validation, examine_pair
 from scipy_mwd._analysis.verdict import VerdictSection, decide
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import CandidateFits
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.model_sets import Families, ModelSet
-from scipy_mwd._estimation.pair_data import (
-    Data,
-    Separate,
-    complete_pairs,
-    has_intervals,
-)
+from scipy_mwd._estimation.samples import Data, Separate, complete_pairs, has_intervals
 from scipy_mwd._formulas.copulas.copula import ALL, AUTO
 from scipy_mwd._formulas.pair import ONE_LOAD
+from scipy_mwd._inference.dataset import Dataset
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.dataset import Dataset
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import NAN_POLICIES, read_labels
@@ -52,15 +47,15 @@ from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.normal_sample import NormalSample, refuse_beside_summary
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import Records
-from scipy_mwd._input.related import pair_dataset
+from scipy_mwd._input.reading import pair_dataset
 from scipy_mwd._pair.copula_objects import FrozenCopula
 from scipy_mwd._pair.fitted import inference_of
 from scipy_mwd._pair.fitting_a_pair import fit_candidates, read_for
 from scipy_mwd._pair.general import best_of, stress_strength
 from scipy_mwd._pair.model_options import check_service, read_models, suited
 from scipy_mwd._results.frozen import FrozenMapping
-from scipy_mwd._results.likelihood_result import found_or_why_not
-from scipy_mwd._results.significance import ObservedShare
+from scipy_mwd._results.goodness import ObservedShare
+from scipy_mwd._results.inference import found_or_why_not
 from scipy_mwd._wording import argument, setting
 
 _LARGEST_INDEX = 8

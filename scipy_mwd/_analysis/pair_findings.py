@@ -16,14 +16,14 @@ from scipy_mwd._analysis.column_findings import (
     lone_fit,
     margin_findings,
     poor_margin,
+    repeated_rows,
+    same_columns,
     serial_correlation,
     tail_findings,
     value_findings,
 )
-from scipy_mwd._analysis.record_faults import repeated_rows, same_columns
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation import paper_theta
 from scipy_mwd._estimation.candidates import BestCandidates, CandidateFits
 from scipy_mwd._estimation.estimators import MLE, Specification
 from scipy_mwd._estimation.model_sets import (
@@ -33,17 +33,17 @@ from scipy_mwd._estimation.model_sets import (
     MarginFamily,
     ModelSet,
 )
-from scipy_mwd._estimation.pair_data import Data, PairData, complete_pairs, samples_of
-from scipy_mwd._estimation.paper_estimator import PAPER_MODEL, PaperEstimator
+from scipy_mwd._estimation.paper import PAPER_COPULA, PAPER_MODEL, PaperEstimator
+from scipy_mwd._estimation.samples import Data, PairData, complete_pairs, samples_of
 from scipy_mwd._estimation.tails import LOWER, UPPER
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.logits import logit_of_probability
 from scipy_mwd._formulas.pair import ONE_LOAD, AnyMargin, Service, quantile_at
 from scipy_mwd._formulas.reliability import by_quadrature
-from scipy_mwd._inference.fit_tests import screening
-from scipy_mwd._inference.profiles.estimands import LogitR
-from scipy_mwd._inference.profiles.search import FINE
+from scipy_mwd._inference.fit_tests import discordant_pairs, is_negative, pair_misfit
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.search import FINE
+from scipy_mwd._inference.target import LogitR
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.findings import Finding, Unchecked, doubt, warning
 from scipy_mwd._input.normal_sample import NOT_CHECKED
@@ -59,7 +59,7 @@ _LOST_TAIL = 0.05
 _AS_LIKELY = 1.0
 ONLY_THE_PAPER = (
     "Only the table of the paper's methods, which assume "
-    f"{in_words(paper_theta.FAMILY)}, is affected"
+    f"{in_words(PAPER_COPULA)}, is affected"
 )
 
 
@@ -134,11 +134,9 @@ def _negative(
 ) -> Iterator[Finding]:
     tau, names = fit.ranks.tau[0], columns.labels.names
     is_expressed = bool(fit.model.copula.kendall_tau()[0] < 0)
-    if not screening.is_negative(tau, len(columns.values[0])) or (
-        is_expressed and not paper_too
-    ):
+    if not is_negative(tau, len(columns.values[0])) or (is_expressed and not paper_too):
         return
-    family = paper_theta.FAMILY if is_expressed else fit.model.copula.names()[0]
+    family = PAPER_COPULA if is_expressed else fit.model.copula.names()[0]
     effect = (
         f"{ONLY_THE_PAPER}: the answer allows for it."
         if is_expressed
@@ -158,9 +156,7 @@ def _negative(
 
 def _discordant(columns: Columns, fit: BestCandidates) -> Iterator[Finding]:
     x, y = columns.values
-    if (
-        found := screening.discordant_pairs(x, y, fit.ranks.tau, PAPER_MODEL.copulas)
-    ).size:
+    if (found := discordant_pairs(x, y, fit.ranks.tau, PAPER_MODEL.copulas)).size:
         rows = np.flatnonzero(columns.kept)[found]
         places = ", ".join(
             f"({x[k]:g}, {y[k]:g}) at {columns.labels.place(row)}"
@@ -179,7 +175,7 @@ def _misfit(
 ) -> Iterator[Finding]:
     """Test the one family of `spec`, and the paper's if that is another."""
     x, y = columns.values
-    *poor_margins, poor_copula = screening.pair_misfit(x, y, spec)
+    *poor_margins, poor_copula = pair_misfit(x, y, spec)
     for name, poor, given, (margin,) in zip(
         columns.labels.names,
         poor_margins,
@@ -193,10 +189,10 @@ def _misfit(
         spec.models.copula_names[0],
         "Compare R with the plain share of pairs before relying on it.",
     )
-    if not poor_copula and paper and family != paper_theta.FAMILY:
-        poor_copula = screening.pair_misfit(x, y, paper, margins=False)[-1]
+    if not poor_copula and paper and family != PAPER_COPULA:
+        poor_copula = pair_misfit(x, y, paper, margins=False)[-1]
         effect = f"{ONLY_THE_PAPER}: {in_words(family)}, the best copula, passes."
-        family = paper_theta.FAMILY
+        family = PAPER_COPULA
     if poor_copula:
         yield Finding(
             "poor-copula-fit",

@@ -13,20 +13,20 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
+from scipy_mwd._analysis.answer import analysis_of, answer_of
 from scipy_mwd._analysis.contents import Contents, Section, find
 from scipy_mwd._analysis.routes import ByLikelihood, by_likelihood
-from scipy_mwd._analysis.sections.answer import analysis_of, answer_of
 from scipy_mwd._analysis.verdict import VerdictSection
 from scipy_mwd._batch import Array, in_chunks, rows_per_chunk, take
-from scipy_mwd._estimation.pair_data import resized, samples_of, shape_of
+from scipy_mwd._estimation.samples import resized, samples_of, shape_of
 from scipy_mwd._formulas.pair import Model
+from scipy_mwd._inference.cutoff import tail_cutoff
+from scipy_mwd._inference.dataset import Dataset
+from scipy_mwd._inference.envelope import ruled_out_on
 from scipy_mwd._inference.jobs import Run, split
-from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.profiles.calibration import tail_cutoff
-from scipy_mwd._inference.profiles.envelope import ruled_out_on
-from scipy_mwd._inference.profiles.questions import Question
-from scipy_mwd._inference.profiles.search import ROUGH
+from scipy_mwd._inference.questions import Question
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.search import ROUGH
 from scipy_mwd._input import options
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pickles import picklable

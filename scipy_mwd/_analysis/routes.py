@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, concatenate, quiet
-from scipy_mwd._estimation.pair_data import (
+from scipy_mwd._estimation.samples import (
     PairData,
     Paired,
     Separate,
@@ -24,28 +24,23 @@ from scipy_mwd._formulas.copulas.copula import ALL
 from scipy_mwd._formulas.pair import Model, Pair, chance_below_zero
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference.counting import ends_of, least_share
+from scipy_mwd._inference.cutoff import Cutoff
+from scipy_mwd._inference.dataset import Dataset
+from scipy_mwd._inference.envelope import Outermost
 from scipy_mwd._inference.jobs import Run
-from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.profiles.calibration import Cutoff
-from scipy_mwd._inference.profiles.envelope import Outermost
-from scipy_mwd._inference.profiles.interval import ProfileLimit, profile_interval
-from scipy_mwd._inference.profiles.profile_target import (
-    ProfileLikelihood,
-    compress,
-    stretch,
-)
-from scipy_mwd._inference.profiles.questions import Question, about_quantile
-from scipy_mwd._inference.quantities import FAILURE
+from scipy_mwd._inference.limits import FAILURE, Level
+from scipy_mwd._inference.profile_limits import ProfileLimit, profile_interval
+from scipy_mwd._inference.questions import Question, about_quantile
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.target import ProfileLikelihood, compress, stretch
 from scipy_mwd._pair.general import of_known_models
-from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals, Name
-from scipy_mwd._results.likelihood_result import (
+from scipy_mwd._results.inference import (
     CLEAR_ERRORS,
     clearance,
     likelihood_intervals,
     search_limits,
 )
+from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals, Name
 from scipy_mwd._results.model_words import event_in_words
 from scipy_mwd._wording import setting
 

@@ -12,38 +12,37 @@ from scipy_mwd._batch import Array, by_kind, concatenate, quiet, rows_per_chunk,
 from scipy_mwd._choices import BOOTSTRAP_METHODS, ROLES
 from scipy_mwd._estimation.candidates import fit_best
 from scipy_mwd._estimation.estimators import PAIR_METHODS, Estimator, Specification
-from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.margin_fits import METHODS
 from scipy_mwd._estimation.model_sets import ModelSet
-from scipy_mwd._estimation.pair_data import Data, Paired, Separate
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.samples import Data, Paired, Sample, Separate
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Model, Pair
-from scipy_mwd._inference.covariance import MarginCovariance
+from scipy_mwd._inference.covariance import MarginCovariance, PairCovariance
+from scipy_mwd._inference.dataset import Dataset
 from scipy_mwd._inference.jobs import Run, Workers, split
-from scipy_mwd._inference.limits import Level, wald
-from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan
-from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.new_samples.schemes import from_model
-from scipy_mwd._inference.pair_errors import PairCovariance
-from scipy_mwd._inference.quantities import (
+from scipy_mwd._inference.limits import (
     MARGIN_QUANTITIES,
     RELIABILITIES,
+    Level,
     Quantity,
     pair_quantities,
     pair_values,
+    wald,
 )
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.resampling import Refit, ResamplingPlan, from_model
 from scipy_mwd._input import options
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._margin.distribution import link_of
 from scipy_mwd._pair.general import stress_strength
-from scipy_mwd._pair.given import inner, read_given
 from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
 from scipy_mwd._pair.model_options import (
     estimator_for,
+    inner,
     models_like,
     paper_estimator,
+    read_given,
     specification_like,
     suited,
     with_copulas,
@@ -52,7 +51,7 @@ from scipy_mwd._pair.pair_inference import require_refittable
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Printable, TextTable
-from scipy_mwd._results.likelihood_result import found_or_why_not
+from scipy_mwd._results.inference import found_or_why_not
 from scipy_mwd._warnings import ResamplingWarning, warn
 
 WALD_KINDS = ("asymptotic", "published")

@@ -1,26 +1,27 @@
-"""`validate`: does this data suit the model?"""
+"""`validate`: does this data suit the model? A report has the same checks as a section."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from scipy_mwd._analysis.column_findings import (
+    SUSPECT_CODES,
     beside_the_tails,
     likelier_family,
     margin_findings,
     no_optimum,
     tail_findings,
 )
+from scipy_mwd._analysis.contents import Contents, Section, section_of
 from scipy_mwd._analysis.pair_findings import pair_findings, paper_specification
-from scipy_mwd._analysis.record_faults import SUSPECT_CODES
 from scipy_mwd._batch import quiet
 from scipy_mwd._estimation.candidates import CandidateFits, fit_best
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.model_sets import Families
+from scipy_mwd._inference.dataset import Dataset
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._inference.questions import Question
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
@@ -30,7 +31,8 @@ from scipy_mwd._input.pair_reading import Records, is_paired
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.fitting_a_pair import read_for
 from scipy_mwd._pair.model_options import read_models, suited
-from scipy_mwd._results.display import Block, Printable
+from scipy_mwd._results.display import Block, Printable, blocks_of
+from scipy_mwd._wording import advice
 
 
 @dataclass(frozen=True, repr=False)
@@ -275,3 +277,40 @@ def validate(
     return examine_pair(
         records, analysis, paper_specification(models) if has_paper else None
     )
+
+
+def details_option() -> str:
+    return advice(in_python="summary(details=True)", as_command="--details")
+
+
+@dataclass(frozen=True, eq=False)
+class Checks(Section):
+    validation: Validation
+    # Whether the answer rests on tails, and so not on the whole-sample fits.
+    is_by_tails: bool = False
+    has_data: bool = True
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        """Give the findings. The short form only names the warnings about whole-sample fits."""
+        checks = self.validation
+        if not (self.has_data or checks.findings):
+            return []
+        aside = dict.fromkeys(f.code for f in checks.findings if not f.affects_answer)
+        if details or not (aside and self.is_by_tails):
+            return blocks_of(checks, digits)
+        rest = replace(
+            checks, findings=tuple(f for f in checks.findings if f.affects_answer)
+        )
+        return [
+            *(blocks_of(rest, digits) if rest.findings else rest.not_checked),
+            "The whole-sample fits, on which the answer does not rest, have warnings: "
+            f"{', '.join(aside)}. To read them, use {details_option()}.",
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        stored = self.validation.to_dict()
+        return {key: stored[key] for key in ("findings", "not_checked")}
+
+
+def checks_of(report: Contents) -> Validation:
+    return section_of(report, Checks).validation

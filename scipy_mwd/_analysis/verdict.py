@@ -24,6 +24,7 @@ from scipy_mwd._analysis.routes import (
 )
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Headline, Printable, blocks_of
+from scipy_mwd._results.inference import found_or_why_not
 from scipy_mwd._results.intervals import (
     Intervals,
     caution_blocks,
@@ -31,7 +32,6 @@ from scipy_mwd._results.intervals import (
     finite_or_none,
     is_uncalibrated,
 )
-from scipy_mwd._results.likelihood_result import found_or_why_not
 from scipy_mwd._results.model_words import requirement_in_words
 from scipy_mwd._wording import percent
 

@@ -10,20 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from scipy_mwd._analysis.answer import analysis_of, answer_of
 from scipy_mwd._analysis.contents import Section, section_of, with_section
 from scipy_mwd._analysis.margin_analysis import analyze_margin
 from scipy_mwd._analysis.pair_analysis import analyze
 from scipy_mwd._analysis.report import Report
-from scipy_mwd._analysis.sections.answer import analysis_of, answer_of
-from scipy_mwd._analysis.sections.checks import Checks
+from scipy_mwd._analysis.validation import Checks
 from scipy_mwd._choices import ROLES
 from scipy_mwd._cli.messages import say
 from scipy_mwd._cli.what_was_read import unit_counts
+from scipy_mwd._input.columns import COUNTS
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.normal_sample import NormalSample
-from scipy_mwd._input.per_row import COUNTS
-from scipy_mwd._input.reading import CountedValues
-from scipy_mwd._input.related import FEW_UNITS
+from scipy_mwd._input.reading import FEW_UNITS, CountedValues
 from scipy_mwd._pair.copula_objects import by_name
 from scipy_mwd._tables import files
 from scipy_mwd._tables.grid import Format

@@ -14,10 +14,10 @@ from typing import Any
 from scipy_mwd import datasets
 from scipy_mwd._analysis.comparison import ComparisonSection, comparisons_of
 from scipy_mwd._analysis.contents import Section, printed
+from scipy_mwd._analysis.method_tables import methods_of
 from scipy_mwd._analysis.plan import PlanSection
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.routes import MET
-from scipy_mwd._analysis.sections.method_tables import methods_of
 from scipy_mwd._analysis.validation import validate
 from scipy_mwd._cli.calls import (
     arguments_of,
@@ -36,8 +36,8 @@ from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding
-from scipy_mwd._results import output
 from scipy_mwd._results.display import as_text
+from scipy_mwd._results.storage import check_output, write_whole
 from scipy_mwd._wording import printable, spelled_as_flags
 from scipy_mwd.plots._page import report_page
 
@@ -97,7 +97,7 @@ def _check(flags: Namespace) -> int:
 def _prepare_files(flags: Namespace) -> None:
     """Refuse, before any work is done, a picture or a page that cannot be written."""
     for target in filter(None, (flags.plot, flags.report)):
-        output.check_output(target, getattr(flags, "file", None) or os.devnull)
+        check_output(target, getattr(flags, "file", None) or os.devnull)
         require("matplotlib", "plot").use("agg")
     if flags.report is not None and Path(flags.report).suffix.lower() not in (
         ".html",
@@ -191,14 +191,12 @@ def _run(flags: Namespace) -> int:
     sys.stdout.flush()
     if flags.plot is not None:
         figure = result.plot()
-        output.write_whole(flags.plot, lambda path: figure.savefig(path, dpi=130))
+        write_whole(flags.plot, lambda path: figure.savefig(path, dpi=130))
         require("matplotlib.pyplot", "plot").close(figure)
     if flags.report is not None:
         entries = {name: printable(entry) for name, entry in record.items()}
         text = page(flags.title and printable(flags.title), entries)
-        output.write_whole(
-            flags.report, lambda path: path.write_text(text, encoding="utf-8")
-        )
+        write_whole(flags.report, lambda path: path.write_text(text, encoding="utf-8"))
     return status
 
 

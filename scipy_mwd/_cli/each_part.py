@@ -1,10 +1,22 @@
-"""`fit --each`: one analysis for each label."""
+"""`fit --each`: one analysis for each label, with their table, plot, page and JSON."""
 
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+from scipy.special import ndtri
+
+from scipy_mwd._analysis.answer import analysis_of
+from scipy_mwd._analysis.assumptions import factor_cell
+from scipy_mwd._analysis.margin_answer import BASIS_QUANTILES, quantile_of_period
+from scipy_mwd._analysis.report import Report, is_for_margin
+from scipy_mwd._analysis.routes import MET, NOT_MET, NOT_SHOWN, route_of
+from scipy_mwd._analysis.verdict import WITH_A_CAUTION
+from scipy_mwd._choices import ROLES
 from scipy_mwd._cli.calls import (
     file_job,
     refuse_flags,
@@ -15,13 +27,249 @@ from scipy_mwd._cli.calls import (
     with_reading,
 )
 from scipy_mwd._cli.messages import FLAGS, passing_warnings_to, say, show_json
-from scipy_mwd._cli.parts_table import EachPart, Part
 from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._inference.jobs import Chunk
+from scipy_mwd._inference.limits import life_name
 from scipy_mwd._input import options
-from scipy_mwd._results.display import as_text
+from scipy_mwd._results import rounding, storage
+from scipy_mwd._results.display import Block, Headline, Lines, TextTable, as_text
+from scipy_mwd._results.intervals import is_tabulated, level_in_words
+from scipy_mwd._results.model_words import requirement_in_words, service_in_words
 from scipy_mwd._tables.selection import Sheet, select
-from scipy_mwd._wording import spelled_as_flags
+from scipy_mwd._wording import capitalized, listed, percent, printable, spelled_as_flags
+from scipy_mwd.plots._intervals_panel import PartLimits, limits_figure
+from scipy_mwd.plots._page import LEFT_OUT, page, settings
+
+_ROUNDINGS = {"": rounding.NEAREST, "low": ROUND_FLOOR, "high": ROUND_CEILING}
+
+
+class Part(NamedTuple):
+    """One label's report and its row, or the error that stopped it."""
+
+    label: str
+    report: Report | None = None
+    row: Mapping[str, Any] = {}
+    # For the strength and the stress, the one value of a column that has no other.
+    constants: Sequence[float | None] = (None, None)
+    error: str | None = None
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class EachPart:
+    """All the parts, of which at least one has a report."""
+
+    column: str
+    parts: Sequence[Part]
+    digits: int
+
+    @property
+    def _reports(self) -> list[Report]:
+        return [part.report for part in self.parts if part.report]
+
+    @property
+    def has_verdicts(self) -> bool:
+        return self._reports[0].verdict is not None
+
+    def _passes(self, part: Part) -> bool:
+        """A part passes if it has an answer, and meets any requirement."""
+        if part.report is None or part.report.answer is None:
+            return False
+        return not self.has_verdicts or part.row["outcome"] == MET
+
+    @property
+    def all_pass(self) -> bool:
+        return all(map(self._passes, self.parts))
+
+    @property
+    def cautions(self) -> list[str]:
+        return [caution for report in self._reports for caution in report.cautions]
+
+    def _margin_keys(self) -> dict[str, tuple[str, str]]:
+        """For each column of a margin's table: its key in the rows, and its rounding.
+
+        Basis values and return levels stand in place of the quantiles that they are.
+        """
+        report, found = self._reports[0], {}
+        named = {*BASIS_QUANTILES.values()} if report.basis else set()
+        named |= set(map(quantile_of_period, report.return_levels or ()))
+        for key in dict.fromkeys(key for part in self.parts for key in part.row):
+            title = key.replace("return_level_", "return level ").replace(
+                "_basis", "-basis"
+            )
+            if key.endswith("_basis"):
+                found[title] = key, ROUND_FLOOR
+            is_quantity = any(f"{key}_low" in part.row for part in self.parts)
+            if is_quantity and key not in map(life_name, named):
+                for end, rounded in _ROUNDINGS.items():
+                    found[f"{title} {end}".strip()] = f"{key}_{end}".strip("_"), rounded
+        return found
+
+    def _columns(self) -> dict[str, Callable[[Part], str]]:
+        """Give each column's title, and how to write its cell for a part with a report."""
+
+        def size(k: int, part: Part) -> str:
+            constant = part.constants[k]
+            return (
+                str(part.row[f"n_{ROLES[k]}"] or "")
+                if constant is None
+                else f"= {constant:g}"
+            )
+
+        def quantity(key: str, rounded: str, part: Part) -> str:
+            value = part.row.get(key)
+            if value is None:
+                return ""
+            if not is_for_margin(part.report) or key.startswith("R"):
+                return rounding.short_reliability(value, rounded)
+            ci: Any = part.report and part.report.answer
+            if rounding.is_to_nearest(is_tabulated(ci), self.digits):
+                rounded = rounding.NEAREST
+            return rounding.number(value, self.digits, rounded)
+
+        if is_for_margin(self._reports[0]):
+            return {"n": lambda part: str(part.row["n"])} | {
+                title: partial(quantity, *cell)
+                for title, cell in self._margin_keys().items()
+            }
+        columns: dict[str, Callable[[Part], str]] = {
+            title: partial(size, k)
+            for k, title in enumerate(("strengths", "loads"))
+            if any(size(k, part) for part in self.parts if part.report)
+        }
+        for end, rounded in _ROUNDINGS.items():
+            columns[end or "R"] = partial(quantity, end or "estimate", rounded)
+        if analysis_of(self._reports[0]).required_index is not None:
+            columns["index"] = lambda part: rounding.index(
+                part.row["reliability_index"] or 0
+            )
+        if self.has_verdicts:
+            columns["verdict"] = lambda part: (
+                part.row["outcome"]
+                + WITH_A_CAUTION
+                * bool(part.row["outcome"] == MET and part.row["cautions"])
+            )
+            columns["factor"] = lambda part: factor_cell(part.row["factor"])
+        return columns
+
+    def _headline(self) -> str:
+        report, count = self._reports[0], len(self.parts)
+        analysis = analysis_of(report)
+        if not self.has_verdicts:
+            level = level_in_words(*analysis.level)
+            if report.return_levels and analysis.level.alternative == "greater":
+                level += ", and upper bounds on the return levels"
+            level += service_in_words(analysis.service)
+            return f"{capitalized(level)}, for each {self.column}."
+        outcomes = [part.row.get("outcome", "not analysed") for part in self.parts]
+        tally = ", ".join(
+            f"{outcomes.count(each)} {each}"
+            for each in (MET, NOT_SHOWN, NOT_MET, "not analysed")
+            if each in outcomes
+        )
+        routes = (route_of(analysis_of(each)) for each in self._reports)
+        conditions = dict.fromkeys(filter(None, (route.condition for route in routes)))
+        return (
+            f"{'ALL MET' if self.all_pass else 'NOT ALL MET'}"
+            f"{WITH_A_CAUTION * bool(self.all_pass and self.cautions)}"
+            f"{', if ' * bool(conditions)}{', or '.join(conditions)}. Of {count}: {tally}. "
+            f"Required: {requirement_in_words(analysis)}, at "
+            f"{percent(analysis.level.confidence)} confidence."
+        )
+
+    def _remarks(self, part: Part) -> Iterator[str]:
+        if reason := part.report.no_answer if part.report else part.error:
+            yield f"ERROR: {reason}"
+        if part.report:
+            yield from (f"CAUTION: {text}." for text in part.report.cautions)
+
+    def blocks(self) -> list[Block]:
+        columns, rows = self._columns(), []
+        numbers: dict[str, int] = {}
+        for part in self.parts:
+            own = [
+                numbers.setdefault(text, len(numbers) + 1)
+                for text in self._remarks(part)
+            ]
+            cells = [write(part) if part.report else "" for write in columns.values()]
+            kind = (
+                "error" if part.report is None or part.report.no_answer else "CAUTION"
+            )
+            see = f"{kind} ({', '.join(map(str, own))})" if own else ""
+            rows.append([printable(part.label), *cells, see])
+        notes = [f"({number}) {printable(text)}" for text, number in numbers.items()]
+        if any(c is not None for part in self.parts for c in part.constants):
+            notes.append(
+                "A column that holds one value, marked =, is taken as a constant."
+            )
+        if self.has_verdicts:
+            notes.append(
+                "Low and high are each a one-sided bound on R, and the factor is on the "
+                "strength. The confidence level is for each part separately, so among many "
+                "parts a few bounds may be too hopeful."
+            )
+        table = TextTable([self.column, *columns, ""], rows)
+        blocks: list[Block] = [Headline(self._headline()), table]
+        return [*blocks, Lines("\n".join(notes))] if notes else blocks
+
+    def plot(self) -> Any:
+        """Draw R as its reliability index, or else a margin's first quantity."""
+        report, required = self._reports[0], None
+        keys, xlabel = ["estimate", "low", "high"], "reliability index"
+        if is_for_margin(report):
+            xlabel = next(iter(analysis_of(report).questions))
+            key = xlabel
+            for period in list(report.return_levels or ())[:1]:
+                xlabel, key = (
+                    f"return level {period:.10g}",
+                    f"return_level_{period:.10g}",
+                )
+            keys = [key, f"{key}_low", f"{key}_high"]
+        elif self.has_verdicts:
+            required = float(ndtri(analysis_of(report).required))
+        parts = []
+        for part in self.parts:
+            values = np.array([part.row.get(key) for key in keys], dtype=float)
+            values = values if is_for_margin(report) else ndtri(values)
+            parts.append(
+                PartLimits(printable(part.label), values.tolist(), self._passes(part))
+            )
+        return limits_figure(parts, xlabel, required)
+
+    def page(self, title: str | None, record: Mapping[str, str]) -> str:
+        used: dict[str, list[str]] = {}
+        for part in self.parts:
+            if part.report:
+                # The table has each part's constant.
+                own = [
+                    r
+                    for r, c in zip(ROLES, part.constants, strict=True)
+                    if c is not None
+                ]
+                used.setdefault(settings(part.report, own), []).append(
+                    printable(part.label)
+                )
+        lines = (
+            f"{listed(labels, shown=len(labels))}: {text}" if len(used) > 1 else text
+            for text, labels in used.items()
+        )
+        return page(
+            title or f"Reliability of each {self.column}",
+            self.blocks(),
+            self.plot(),
+            [LEFT_OUT] * (not is_for_margin(self._reports[0])),
+            {**record, "Settings": "\n".join(lines)},
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return storage.header() | {
+            "each": [
+                {"label": part.label, "error": part.error}
+                | (part.report.to_dict() if part.report else {})
+                for part in self.parts
+            ]
+        }
+
 
 # The table has no bootstraps, so they are kept as short as they can be.
 _FEWEST_RESAMPLES = 2

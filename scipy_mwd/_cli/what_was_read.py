@@ -11,9 +11,9 @@ import numpy as np
 from scipy_mwd._analysis.contents import Contents, Section
 from scipy_mwd._batch import Array
 from scipy_mwd._results.display import Block
+from scipy_mwd._tables.cells import ABOVE, BELOW, BETWEEN, EXACT
 from scipy_mwd._tables.grid import plain_label, rows_in_words, text_of
 from scipy_mwd._tables.layout import is_data
-from scipy_mwd._tables.numbers import ABOVE, BELOW, BETWEEN, EXACT
 from scipy_mwd._tables.observations import Observed, are_open
 from scipy_mwd._tables.request import Source
 from scipy_mwd._tables.selection import Selection

@@ -32,17 +32,17 @@ from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.joint import PairProblem, maximise
 from scipy_mwd._estimation.margin_fits import MarginFitBatch, fit_margins
 from scipy_mwd._estimation.model_sets import Families, ModelSet
-from scipy_mwd._estimation.pair_data import (
+from scipy_mwd._estimation.samples import (
     Data,
     Paired,
+    Sample,
     complete_pairs,
     samples_of,
     shape_of,
 )
-from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.solver import TOLERANCE
 from scipy_mwd._formulas.copulas.copula import Copula
-from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.links import Links
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import AnyMargin, Pair, logit_at
 from scipy_mwd._formulas.ranks import Concordance, concordance

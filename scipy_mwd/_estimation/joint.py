@@ -17,19 +17,17 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from scipy_mwd._batch import Array, quiet, take
-from scipy_mwd._estimation.frame import Frame, combine, gram, total
+from scipy_mwd._batch import Array, Curve, quiet, take
+from scipy_mwd._estimation.estimators import in_solver, solver_limits
+from scipy_mwd._estimation.likelihood import Likelihood, likelihood
 from scipy_mwd._estimation.margin_fits import bounds, frame_for
-from scipy_mwd._estimation.methods.likelihood import Likelihood, likelihood
+from scipy_mwd._estimation.method import Frame, combine, gram, total
 from scipy_mwd._estimation.model_sets import Families, ModelSet
-from scipy_mwd._estimation.pair_data import PairData, complete_pairs, samples_of
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.samples import PairData, Sample, complete_pairs, samples_of
 from scipy_mwd._estimation.solver import Expansion, Solution, keep_better, minimize
-from scipy_mwd._estimation.theta import in_solver, solver_limits
 from scipy_mwd._formulas.copulas.copula import Copula
 from scipy_mwd._formulas.copulas.family import Slopes, Terms
-from scipy_mwd._formulas.curve import Curve
-from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.links import Links
 from scipy_mwd._formulas.logits import LOG_RANGE, softplus
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import AnyMargin, Pair

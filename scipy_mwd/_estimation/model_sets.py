@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from scipy_mwd._formulas.copulas.copula import Copula
+from scipy_mwd._formulas.link import Link, Textbook
 from scipy_mwd._formulas.links import LINKS
-from scipy_mwd._formulas.links.link import Link, Textbook
 from scipy_mwd._formulas.pair import AnyMargin
 from scipy_mwd._pickles import picklable
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._formulas.law import Law
-from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.links import Links
 from scipy_mwd._formulas.logits import EPS, LOG_RANGE, logit_of_eta
 from scipy_mwd._formulas.margin import Margin, log_quantile
 from scipy_mwd._formulas.pair import AnyMargin, Pair, quantile_at

@@ -12,7 +12,7 @@ from scipy import integrate, stats
 from scipy.optimize import elementwise
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
+from scipy_mwd._formulas.links import WEIBULL, Links
 from scipy_mwd._formulas.logits import LOG_RANGE, cdf, eta_of_neg_log
 from scipy_mwd._pickles import picklable
 from scipy_mwd._warnings import ignoring

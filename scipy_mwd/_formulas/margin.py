@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
-from scipy_mwd._formulas.links.link import Link
+from scipy_mwd._formulas.link import Link
+from scipy_mwd._formulas.links import WEIBULL, Links
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._pickles import picklable
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import integrate as scipy_integrate
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._formulas.links.link import Link
+from scipy_mwd._formulas.link import Link
 from scipy_mwd._formulas.margin import Margin, log_quantile
 from scipy_mwd._formulas.quadrature import integrate
 

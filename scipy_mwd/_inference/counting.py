@@ -19,10 +19,9 @@ from scipy import special
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.nonparametric import PlainCdf, nearest_to_failure
-from scipy_mwd._estimation.pair_data import Data, complete_pairs, samples_of
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.samples import Data, Sample, complete_pairs, samples_of
 from scipy_mwd._estimation.tails import SAME
-from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
+from scipy_mwd._formulas.link import LARGEST, Extreme
 from scipy_mwd._formulas.pair import ONE_LOAD, AnyMargin, Service, logit_at
 from scipy_mwd._inference.sides import Side
 

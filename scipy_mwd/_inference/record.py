@@ -10,19 +10,18 @@ from scipy.special import ndtr
 
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.model_sets import Families, MarginFamily, ModelSet
-from scipy_mwd._estimation.pair_data import Data, complete_pairs, with_first_column
+from scipy_mwd._estimation.samples import Data, complete_pairs, with_first_column
 from scipy_mwd._formulas.pair import ONE_LOAD, Service
+from scipy_mwd._inference.dataset import Dataset
 from scipy_mwd._inference.jobs import Run, Runner
-from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.profiles.questions import (
+from scipy_mwd._inference.limits import RELIABILITIES, Level, life_name, names_at
+from scipy_mwd._inference.questions import (
     Question,
     about_age,
     about_quantile,
     about_reliability,
     about_shapes,
 )
-from scipy_mwd._inference.quantities import RELIABILITIES, life_name, names_at
 from scipy_mwd._inference.sides import Side, sides_of
 from scipy_mwd._pickles import picklable
 

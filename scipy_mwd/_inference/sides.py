@@ -9,7 +9,7 @@ from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import Tail
 from scipy_mwd._formulas.law import constant_of
 from scipy_mwd._formulas.pair import AnyMargin
-from scipy_mwd._inference.new_samples.dataset import Dataset
+from scipy_mwd._inference.dataset import Dataset
 
 
 class Side(NamedTuple):

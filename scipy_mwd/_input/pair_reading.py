@@ -7,18 +7,24 @@ import numpy as np
 from scipy.stats import CensoredData
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.pair_data import CensoredPairs, PairData, Paired, Separate
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.samples import (
+    CensoredPairs,
+    PairData,
+    Paired,
+    Sample,
+    Separate,
+)
 from scipy_mwd._input.columns import (
+    CENSORED,
     Columns,
     Labels,
     check_columns,
     read_labels,
+    read_per_row,
     unusable,
 )
 from scipy_mwd._input.containers import are_durations, as_array, names_of
 from scipy_mwd._input.findings import Finding
-from scipy_mwd._input.per_row import CENSORED, read_per_row
 from scipy_mwd._input.reading import at_start, read_margin
 from scipy_mwd._input.scipy_private import censored_parts
 from scipy_mwd._wording import as_separate_samples

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import FitError
 
 from scipy_mwd._batch import quiet
-from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
+from scipy_mwd._formulas.links import WEIBULL, Links
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._input import options

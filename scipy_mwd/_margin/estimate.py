@@ -18,20 +18,23 @@ from scipy_mwd._formulas.links import LINKS
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._formulas.pair import chance_below_zero
-from scipy_mwd._inference.fit_tests.goodness import obstacle
+from scipy_mwd._inference.fit_tests import obstacle
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import MarginParams, hand_out, representable
 from scipy_mwd._margin.fitting_a_margin import MarginFitRecord
 from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results import rounding
-from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.display import Block, Plottable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._results.goodness import (
+    InformationCriteria,
+    MarginGoodness,
+    SignificanceResult,
+)
 from scipy_mwd._results.inference import against_null
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.model_words import textbook_law
-from scipy_mwd._results.significance import MarginGoodness, SignificanceResult
 from scipy_mwd._wording import capitalized, counted
 
 # The logit of 1 − 1e-6.

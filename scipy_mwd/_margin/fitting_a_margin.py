@@ -8,12 +8,17 @@ from scipy import optimize
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, quiet
-from scipy_mwd._estimation import threshold
-from scipy_mwd._estimation.by_moments import fit_by_moments, moment_loss
 from scipy_mwd._estimation.estimators import Estimator, Specification
-from scipy_mwd._estimation.frame import Frame
-from scipy_mwd._estimation.margin_fits import fit_margins, has_finite_optimum
-from scipy_mwd._estimation.methods import METHODS
+from scipy_mwd._estimation.margin_fits import (
+    METHODS,
+    best_loc,
+    best_scale,
+    fit_by_moments,
+    fit_margins,
+    has_finite_optimum,
+    moment_loss,
+)
+from scipy_mwd._estimation.method import Frame
 from scipy_mwd._estimation.model_sets import (
     EVERY_LINK,
     Families,
@@ -21,7 +26,7 @@ from scipy_mwd._estimation.model_sets import (
     ModelSet,
 )
 from scipy_mwd._estimation.samples import Sample
-from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.links import Links
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference.covariance import MarginCovariance
 from scipy_mwd._input import options
@@ -306,11 +311,9 @@ def fit_margin(
     if method == "mm" or not METHODS[method].efficient:
         units = units.expanded()
     if profiled == "loc":
-        loc = scale * threshold.best_loc(
-            _standardised(units, 0.0, scale), method, family
-        )
+        loc = scale * best_loc(_standardised(units, 0.0, scale), method, family)
     elif profiled == "scale":
-        scale = threshold.best_scale(_standardised(units, loc, 1.0), method, family)
+        scale = best_scale(_standardised(units, loc, 1.0), method, family)
     units = _standardised(units, loc, scale)
     if not units.failed().any():
         raise FitError(_without_failures(units, family, loc, scale))

@@ -10,12 +10,15 @@ from scipy.special import expit
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._inference import quantities
 from scipy_mwd._inference.covariance import Errors
-from scipy_mwd._inference.new_samples.bootstrap import Refit
-from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.quantities import (
+from scipy_mwd._inference.dataset import Dataset
+from scipy_mwd._inference.limits import (
+    FAILURE,
+    LOG,
     MARGIN_QUANTITIES,
+    NONNEGATIVE,
+    REAL,
+    SURVIVAL,
     Quantity,
     Scale,
     has_shapes,
@@ -24,9 +27,10 @@ from scipy_mwd._inference.quantities import (
     names_at,
 )
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.resampling import Refit
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding, warning
-from scipy_mwd._input.related import margin_dataset
+from scipy_mwd._input.reading import margin_dataset
 from scipy_mwd._margin.fitting_a_margin import MarginFitRecord
 from scipy_mwd._results.inference import Inference
 from scipy_mwd._results.intervals import Intervals
@@ -84,12 +88,12 @@ class MarginInference(Inference):
     def _quantities(self, positive: Array, scale: Scale) -> dict[str, Quantity]:
         wanted = dict(MARGIN_QUANTITIES)
         for k, probability in enumerate(self.probabilities):
-            life = self._moved(scale if positive[k] else quantities.REAL)
+            life = self._moved(scale if positive[k] else REAL)
             wanted[life_name(probability)] = Quantity(3 + k, life)
         for k, time in enumerate(self.times, 3 + len(self.probabilities)):
             survival, failure = names_at(time)
-            wanted[survival] = Quantity(k, quantities.SURVIVAL)
-            wanted[failure] = Quantity(k, quantities.FAILURE, sign=-1)
+            wanted[survival] = Quantity(k, SURVIVAL)
+            wanted[failure] = Quantity(k, FAILURE, sign=-1)
         return wanted
 
     @quiet
@@ -148,7 +152,7 @@ class MarginInference(Inference):
             covariance.eta_errors(ages) * to_log_cumhazard,
         ]
         values[columns] = np.where(positive, np.log(lives), lives)
-        wanted = self._quantities(positive[0], quantities.LOG)
+        wanted = self._quantities(positive[0], LOG)
         return wanted, values, np.hstack(errors)
 
     def parameter_errors(self) -> tuple[Array, Errors]:
@@ -158,7 +162,7 @@ class MarginInference(Inference):
 
     def replicated(self) -> tuple[dict[str, Quantity], Array, Refit]:
         centre = self._values(self.fit.margin)[0]
-        wanted = self._quantities(centre[3:] > 0, quantities.NONNEGATIVE)
+        wanted = self._quantities(centre[3:] > 0, NONNEGATIVE)
         if not has_shapes(self.fit.margin, self.fit.rivals):
             wanted = {k: q for k, q in wanted.items() if k not in MARGIN_QUANTITIES}
         return wanted, centre, Refit(self.spec, self._values)

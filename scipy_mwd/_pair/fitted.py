@@ -11,21 +11,18 @@ from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation import joint
 from scipy_mwd._estimation.candidates import groups_of, support
-from scipy_mwd._estimation.pair_data import samples_of
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.samples import Sample, samples_of
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
 from scipy_mwd._pair import pair_inference
 from scipy_mwd._pair.fitting_a_pair import PairFitRecord
-from scipy_mwd._pair.given import Given
 from scipy_mwd._pair.joint_distribution import JointDistribution, arrays_of
-from scipy_mwd._pair.model_options import known_families, models_like
+from scipy_mwd._pair.model_options import Given, known_families, models_like
 from scipy_mwd._pair.pair_inference import PairInference
-from scipy_mwd._results.criteria import InformationCriteria
 from scipy_mwd._results.frozen import FrozenMapping, read_only
+from scipy_mwd._results.goodness import InformationCriteria, PairGoodness
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.significance import PairGoodness
 
 
 class NotFittedError(ValueError, AttributeError):

@@ -12,8 +12,7 @@ from scipy_mwd._estimation.candidates import CandidateFits, groups_of, most_like
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_fits import has_finite_optimum
 from scipy_mwd._estimation.model_sets import ModelSet
-from scipy_mwd._estimation.pair_data import PairData, Paired, complete_pairs
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.samples import PairData, Paired, Sample, complete_pairs
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._formulas.ranks import Concordance

@@ -12,19 +12,16 @@ from scipy.special import expit, logit
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._choices import ROLES
 from scipy_mwd._formulas.law import Law
+from scipy_mwd._formulas.link import LARGEST, Extreme
 from scipy_mwd._formulas.links import LINKS
-from scipy_mwd._formulas.links.extreme import LARGEST, Extreme
-from scipy_mwd._formulas.pair import Pair, Service, chance_below_zero
-from scipy_mwd._formulas.pair_covariance import covariance
+from scipy_mwd._formulas.pair import Pair, Service, chance_below_zero, covariance
 from scipy_mwd._formulas.reliability import by_monte_carlo, by_quadrature, safety_factor
-from scipy_mwd._inference.new_samples.schemes import positive_draws
+from scipy_mwd._inference.resampling import positive_draws
 from scipy_mwd._input import options
 from scipy_mwd._input.shapes import MarginParams, hand_out
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
-from scipy_mwd._pair.bivariate import Bivariate
-from scipy_mwd._pair.copula_objects import FrozenCopula, frozen
-from scipy_mwd._pair.given import Given, Sibling
-from scipy_mwd._pair.model_options import check_service
+from scipy_mwd._pair.copula_objects import Bivariate, FrozenCopula, frozen
+from scipy_mwd._pair.model_options import Given, Sibling, check_service
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results.frozen import read_only
 

@@ -1,24 +1,112 @@
-"""From the options of a pair's `fit` to its models and its estimator."""
+"""From the options of a pair's `fit` to its models, its known margins and its estimator."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+from scipy import stats
+
+from scipy_mwd._batch import quiet
 from scipy_mwd._choices import GENERAL_THETA_METHODS, ROLES, THETA_METHODS
-from scipy_mwd._estimation import paper_theta
 from scipy_mwd._estimation.estimators import PAIR_METHODS, Estimator, Specification
 from scipy_mwd._estimation.model_sets import EVERY_LINK, Families, ModelSet
-from scipy_mwd._estimation.pair_data import PairData, complete_pairs, has_intervals
-from scipy_mwd._estimation.paper_estimator import PAPER_MODEL, PaperEstimator
+from scipy_mwd._estimation.paper import PAPER_COPULA, PAPER_MODEL, PaperEstimator
+from scipy_mwd._estimation.samples import PairData, complete_pairs, has_intervals
 from scipy_mwd._formulas.copulas.copula import ALL, AUTO, NAMES
 from scipy_mwd._formulas.law import Law
-from scipy_mwd._formulas.links import LINKS
-from scipy_mwd._formulas.pair import ONE_LOAD, Pair, Service
-from scipy_mwd._input import options
+from scipy_mwd._formulas.links import LINKS, WEIBULL, Links
+from scipy_mwd._formulas.pair import ONE_LOAD, AnyMargin, Pair, Service
+from scipy_mwd._input import options, shapes
 from scipy_mwd._input.options import read_margins
+from scipy_mwd._input.scipy_private import is_newer_continuous, parse_shapes
+from scipy_mwd._input.shapes import MarginParams
+from scipy_mwd._margin.distribution import link_of
 from scipy_mwd._pair.copula_objects import FrozenCopula, in_words
-from scipy_mwd._pair.given import Given, inner, read_given
+from scipy_mwd._pickles import picklable
 from scipy_mwd._wording import advice, argument, setting
+
+
+@picklable
+class Sibling(NamedTuple):
+    """A margin with another link than the modified Weibull's."""
+
+    params: MarginParams
+    link: Links
+
+
+Given: TypeAlias = MarginParams | Sibling | Law
+
+_ALLOWED = (
+    "(a, b, lam), a number, a frozen mwd, or a continuous SciPy distribution with "
+    "its parameters set, such as stats.norm(330, 30) or stats.Normal(mu=330, sigma=30)"
+)
+
+
+@quiet
+def _law(role: str, dist: Any) -> Law:
+    low, high = dist.support()
+    if np.ndim(low):
+        raise ValueError(
+            f"{role} must be one distribution, but its parameters are arrays."
+        )
+    if not (low < high and np.isfinite(dist.median())):
+        raise ValueError(
+            f"The parameters of {role} are not valid for its distribution."
+        )
+    return Law(dist)
+
+
+def _what_is(margin: Any) -> str:
+    if isinstance(margin, stats.rv_continuous | type):
+        name = getattr(margin, "__name__", None) or getattr(margin, "name", "")
+        return f"{name} without its parameters"
+    return "a discrete distribution" if hasattr(margin, "pmf") else repr(margin)
+
+
+def _recipe(role: str, margin: Any) -> str:
+    """Say how to use a family that was passed without its parameters."""
+    if not isinstance(margin, stats.rv_continuous):
+        return ""
+    if link_of(margin):
+        return f" To fit that family, give its name: {role}={margin.name!r}."
+    return (
+        " Only our own families are fitted here. Fit it with SciPy, and pass the result as "
+        f"known: {role}=family(*family.fit(values)). Limits then ignore its error, so take "
+        'them from scipy.stats.bootstrap, as "Margins from any SciPy family" in '
+        "the manual shows."
+    )
+
+
+def read_given(role: str, margin: Any) -> Given:
+    if isinstance(margin, Real) and not isinstance(margin, bool):
+        return Law.around(options.positive(f"A constant {role}", margin))
+    family = getattr(margin, "dist", None)
+    if (link := link_of(family)) is not None:
+        params = shapes.checked(
+            role, *parse_shapes(family, *margin.args, **margin.kwds)
+        )
+        return params if link == WEIBULL else Sibling(params, link)
+    if isinstance(family, stats.rv_continuous) or is_newer_continuous(type(margin)):
+        return _law(role, margin)
+    # Such as `rv_histogram`: complete as it is, whereas `stats.norm` awaits loc and scale.
+    is_shapeless = isinstance(margin, stats.rv_continuous) and not margin.numargs
+    if is_shapeless and getattr(stats, margin.name, None) is not margin:
+        return _law(role, margin)
+    values = list(margin) if np.iterable(margin) else []
+    if len(values) not in (3, 5):
+        raise ValueError(
+            f"{role} must be {_ALLOWED}, not {_what_is(margin)}.{_recipe(role, margin)}"
+        )
+    return shapes.checked(role, *values)
+
+
+def inner(given: Given) -> AnyMargin:
+    if isinstance(given, Sibling):
+        return given.params.margin(given.link)
+    return given if isinstance(given, Law) else given.margin()
+
 
 _SETS = {"auto": AUTO, "all": ALL}
 
@@ -69,7 +157,7 @@ def estimator_for(
         raise ValueError(
             "as_published follows the paper, which has modified Weibull margins."
         )
-    if models.copula_names == (paper_theta.FAMILY,) and models.held_theta is None:
+    if models.copula_names == (PAPER_COPULA,) and models.held_theta is None:
         return replace(paper, follows_tau=paper.as_published)
     if models.held_theta is not None and has_theta_method:
         raise ValueError(
@@ -84,8 +172,8 @@ def estimator_for(
             else f"theta_method={paper.theta_method!r}"
         )
         raise ValueError(
-            f"{what} is the paper's method for the {in_words(paper_theta.FAMILY)} "
-            f"copula alone. Pass copula={paper_theta.FAMILY!r}, or take theta by 'mle' "
+            f"{what} is the paper's method for the {in_words(PAPER_COPULA)} "
+            f"copula alone. Pass copula={PAPER_COPULA!r}, or take theta by 'mle' "
             "or 'tau'."
         )
     return Estimator(paper.method)

@@ -9,20 +9,22 @@ from scipy.special import expit
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.estimators import PAIR_METHODS, Specification
 from scipy_mwd._estimation.model_sets import ModelSet
-from scipy_mwd._estimation.pair_data import Data, samples_of, shape_of
+from scipy_mwd._estimation.samples import Data, samples_of, shape_of
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import ONE_LOAD, Pair, Service
-from scipy_mwd._inference.covariance import Errors
+from scipy_mwd._inference.covariance import Errors, PairCovariance
+from scipy_mwd._inference.dataset import Dataset
 from scipy_mwd._inference.jobs import Run
-from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.bootstrap import Refit, ResamplingPlan
-from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.new_samples.schemes import FromModel, typical_sample
-from scipy_mwd._inference.pair_errors import PairCovariance
-from scipy_mwd._inference.quantities import Quantity, pair_quantities, pair_values
+from scipy_mwd._inference.limits import Level, Quantity, pair_quantities, pair_values
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.resampling import (
+    FromModel,
+    Refit,
+    ResamplingPlan,
+    typical_sample,
+)
 from scipy_mwd._input import options
-from scipy_mwd._input.related import pair_dataset
+from scipy_mwd._input.reading import pair_dataset
 from scipy_mwd._pair.fitting_a_pair import PairFitRecord
 from scipy_mwd._pair.model_options import (
     by_method,
@@ -31,15 +33,15 @@ from scipy_mwd._pair.model_options import (
     paper_estimator,
     specification_like,
 )
-from scipy_mwd._results.inference import Inference, against_null
-from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.model_words import one_family_note
-from scipy_mwd._results.significance import (
+from scipy_mwd._results.goodness import (
     MarginGoodness,
     ObservedShare,
     PairGoodness,
     results,
 )
+from scipy_mwd._results.inference import Inference, against_null
+from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._results.model_words import one_family_note
 
 # Evenly spread points that stand in for the model when no data exist.
 _EXPECTATION_POINTS = 10_946

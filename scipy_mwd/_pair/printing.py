@@ -6,9 +6,9 @@ import numpy as np
 
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.model_sets import BY_NAME
-from scipy_mwd._estimation.pair_data import samples_of
+from scipy_mwd._estimation.samples import samples_of
 from scipy_mwd._formulas.law import Law
-from scipy_mwd._formulas.links.batch_links import WEIBULL
+from scipy_mwd._formulas.links import WEIBULL
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.moments import landmarks
 from scipy_mwd._formulas.pair import chance_below_zero

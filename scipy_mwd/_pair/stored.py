@@ -7,13 +7,13 @@ import numpy as np
 from scipy import stats
 
 from scipy_mwd._choices import ROLES
-from scipy_mwd._estimation import paper_theta
+from scipy_mwd._estimation.paper import PAPER_COPULA
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.pair import AnyMargin, Pair
 from scipy_mwd._input import options
 from scipy_mwd._input.scipy_private import is_newer_continuous, named_parameters
 from scipy_mwd._pair.copula_objects import batch_of, by_name
-from scipy_mwd._pair.given import inner, read_given
+from scipy_mwd._pair.model_options import inner, read_given
 from scipy_mwd._results import storage
 
 _USUAL_STABLE = "S1"
@@ -105,7 +105,7 @@ def _margin_from_dict(fit: Mapping[str, Any], role: str, suffix: str) -> AnyMarg
 
 def model_from_dict(fit: Mapping[str, Any]) -> Pair:
     # Version 0.1 had one family, and did not name it.
-    copula = by_name(fit.get("copula", paper_theta.FAMILY), storage.field(fit, "theta"))
+    copula = by_name(fit.get("copula", PAPER_COPULA), storage.field(fit, "theta"))
     strength = _margin_from_dict(fit, "strength", "1")
     return Pair(strength, _margin_from_dict(fit, "stress", "2"), batch_of(copula))
 

@@ -11,8 +11,14 @@ from scipy_mwd._batch import Array
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.logits import LOG_RANGE
 from scipy_mwd._formulas.pair import Service
-from scipy_mwd._inference.limits import Level, Limits, Replicates, wald
-from scipy_mwd._inference.quantities import Quantity, life_name
+from scipy_mwd._inference.limits import (
+    Level,
+    Limits,
+    Quantity,
+    Replicates,
+    life_name,
+    wald,
+)
 from scipy_mwd._input.findings import Finding, cautions_in_words, doubt
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._pickles import picklable

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from scipy_mwd._batch import quiet
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.model_sets import BY_NAME
-from scipy_mwd._formulas.links.link import Textbook
+from scipy_mwd._formulas.link import Textbook
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.record import Analysis

@@ -1,12 +1,16 @@
-"""Models as JSON data. docs/json.md describes the format."""
+"""Results on disk: models as the JSON data of docs/json.md, and files written whole."""
 
-from collections.abc import Mapping
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from scipy_mwd._formulas.links import LINKS
-from scipy_mwd._formulas.links.batch_links import WEIBULL, Links
+from scipy_mwd._formulas.links import LINKS, WEIBULL, Links
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import AnyMargin
 from scipy_mwd._input import options, shapes
@@ -97,3 +101,28 @@ def margin_from_dict(fit: Mapping[str, Any], role: str, suffix: str) -> Margin:
         *shapes.checked(role, 1.0, *others)[1:],
         link,
     )
+
+
+def check_output(target: str, source: str) -> None:
+    """Refuse, before any work is done, an output that cannot or must not be written."""
+    path = Path(target)
+    if path.is_dir() or not path.resolve().parent.is_dir():
+        raise ValueError(
+            f"Cannot write {target}: it must be a file in a folder that exists."
+        )
+    with suppress(OSError):
+        read = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)
+        if os.path.samestat(path.stat(), read):
+            raise ValueError(
+                f"{target} is the input, which is never replaced. Use another name."
+            )
+
+
+def write_whole(
+    target: str | os.PathLike[str], write: Callable[[Path], object]
+) -> None:
+    path = Path(target).resolve()
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".scipy-mwd-") as folder:
+        draft = Path(folder, path.name)
+        write(draft)
+        os.replace(draft, path)

@@ -10,7 +10,7 @@ import numpy as np
 
 from scipy_mwd._batch import Array
 from scipy_mwd._tables import files
-from scipy_mwd._tables.numbers import Cell, clean
+from scipy_mwd._tables.cells import Cell, clean
 
 # Rows are read in blocks this small so that the garbage collector, which would scan every
 # column, is not triggered.

@@ -11,10 +11,9 @@ import numpy as np
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.nonparametric import is_one_schedule
 from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._tables.cells import UNSAVED, hours, is_value, parse
 from scipy_mwd._tables.grid import key_of
 from scipy_mwd._tables.layout import SAMPLED_ROWS
-from scipy_mwd._tables.numbers import hours, is_value, parse
-from scipy_mwd._tables.sheet_xml import UNSAVED
 from scipy_mwd._tables.status import (
     MEANS_FAILURE,
     MEANS_RUNNING,

@@ -14,10 +14,22 @@ import numpy as np
 
 from scipy_mwd._batch import Array, take
 from scipy_mwd._input.findings import Finding
+from scipy_mwd._tables.cells import is_missing
 from scipy_mwd._tables.doubts import doubts, possible_summaries
-from scipy_mwd._tables.failure_counts import counted_units
 from scipy_mwd._tables.files import read_bytes
-from scipy_mwd._tables.filters import (
+from scipy_mwd._tables.gaps import Gaps, find_summaries
+from scipy_mwd._tables.grid import Format
+from scipy_mwd._tables.observations import (
+    Observed,
+    are_blank,
+    counted_units,
+    observe,
+    read_numbers,
+)
+from scipy_mwd._tables.request import (
+    Chosen,
+    Request,
+    Source,
     filtered,
     labelled_rows,
     near_misses,
@@ -25,12 +37,6 @@ from scipy_mwd._tables.filters import (
     spellings_in_doubt,
     unlabelled_samples,
 )
-from scipy_mwd._tables.gaps import Gaps
-from scipy_mwd._tables.grid import Format
-from scipy_mwd._tables.numbers import is_missing
-from scipy_mwd._tables.observations import Observed, are_blank, observe, read_numbers
-from scipy_mwd._tables.request import Chosen, Request, Source
-from scipy_mwd._tables.summaries import find_summaries
 from scipy_mwd._tables.table import Numbers, Table, read_grid
 
 

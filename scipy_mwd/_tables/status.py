@@ -12,8 +12,8 @@ from itertools import product
 from typing import NamedTuple
 
 from scipy_mwd._input.findings import Finding, doubt
+from scipy_mwd._tables.cells import ABOVE, BELOW, BETWEEN, EXACT
 from scipy_mwd._tables.grid import key_of, plain_label
-from scipy_mwd._tables.numbers import ABOVE, BELOW, BETWEEN, EXACT
 from scipy_mwd._tables.table import Table
 from scipy_mwd._wording import listed
 

@@ -8,12 +8,33 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array
-from scipy_mwd._tables import dates, files, numbers
-from scipy_mwd._tables.extent import Extent, find_extent
+from scipy_mwd._tables import files
+from scipy_mwd._tables.cells import (
+    EXACT,
+    UNIT,
+    UNSAVED,
+    Cell,
+    clean,
+    day_numbers,
+    decimal_marks,
+    hours,
+    is_date,
+    is_missing,
+    is_number,
+    parse,
+    parse_bare,
+    split_mark,
+    split_unit,
+)
 from scipy_mwd._tables.grid import Format, Grid, key_of, plain_label, text_of
-from scipy_mwd._tables.layout import SAMPLED_ROWS, cell_at, has_names, is_words
-from scipy_mwd._tables.numbers import UNIT, Cell, clean, is_missing
-from scipy_mwd._tables.sheet_xml import UNSAVED
+from scipy_mwd._tables.layout import (
+    SAMPLED_ROWS,
+    Extent,
+    cell_at,
+    find_extent,
+    has_names,
+    is_words,
+)
 from scipy_mwd._tables.text import from_text
 from scipy_mwd._tables.workbook import from_workbook, is_workbook
 from scipy_mwd._wording import counted, listed
@@ -32,7 +53,7 @@ class Numbers(NamedTuple):
 
     @classmethod
     def exact(cls, values: Array) -> "Numbers":
-        return cls(values, np.full(len(values), numbers.EXACT, dtype=np.int8))
+        return cls(values, np.full(len(values), EXACT, dtype=np.int8))
 
 
 def read_grid(
@@ -255,20 +276,18 @@ class Table(NamedTuple):
 
     def is_dated(self, column: int) -> bool:
         cells = self.sample(column)
-        return 2 * sum(map(dates.is_date, cells)) > len(cells)
+        return 2 * sum(map(is_date, cells)) > len(cells)
 
     def unit_in_cells(self, column: int) -> str | None:
-        cells = (numbers.split_mark(cell)[0] for cell in self.sample(column))
-        return next(filter(None, (numbers.split_unit(cell)[1] for cell in cells)), None)
+        cells = (split_mark(cell)[0] for cell in self.sample(column))
+        return next(filter(None, (split_unit(cell)[1] for cell in cells)), None)
 
     def duration_unit(self, column: int) -> str | None:
         """Give the one unit of all the table's durations, if this column holds such."""
 
         def has_durations(k: int) -> bool:
-            cells = [numbers.split_mark(cell)[0] for cell in self.sample(k)]
-            return any(map(numbers.hours, cells)) and not any(
-                map(numbers.is_number, cells)
-            )
+            cells = [split_mark(cell)[0] for cell in self.sample(k)]
+            return any(map(hours, cells)) and not any(map(is_number, cells))
 
         if not has_durations(column):
             return None
@@ -285,7 +304,7 @@ class Table(NamedTuple):
         return f"row {self.row_numbers[position]}, column {self.names[column]!r}"
 
     def _decimal_mark(self, column: int, cells: list[Cell]) -> str:
-        found, delimiter = numbers.decimal_marks(cells), self.grid.delimiter
+        found, delimiter = decimal_marks(cells), self.grid.delimiter
         if self.form.decimal:
             other = "," if self.form.decimal == "." else "."
             if other in found:
@@ -305,16 +324,16 @@ class Table(NamedTuple):
         if marks or not found:
             return marks.pop() if marks else "."
         for other_column in self.numeric:
-            marks |= set(
-                numbers.decimal_marks(map(clean, self.grid.columns[other_column]))
-            ) - {"?"}
+            marks |= set(decimal_marks(map(clean, self.grid.columns[other_column]))) - {
+                "?"
+            }
         if len(marks) == 1:
             return marks.pop()
         example = str(cells[found["?"]])
         # If points mark thousands, the delimiter is not a comma, and numbers below 1000
         # have no point.
         all_pointed = all(
-            "." in c for c in cells if isinstance(c, str) and numbers.is_number(c)
+            "." in c for c in cells if isinstance(c, str) and is_number(c)
         )
         if "." in example and (delimiter == "," or (all_pointed and delimiter != ";")):
             if delimiter != ",":
@@ -331,14 +350,14 @@ class Table(NamedTuple):
 
     def _bare_numbers(self, column: int) -> Array | None:
         """Read a column of plain numbers in one go, where little is needed to know its mark."""
-        found = set(numbers.decimal_marks(self.sample(column)))
+        found = set(decimal_marks(self.sample(column)))
         mark = self.form.decimal or next(iter(found - {"?"}), "")
         if found and not mark and self.grid.delimiter == ",":
             has_commas = any(
                 "," in "".join(map(str, self.grid.columns[k])) for k in self.numeric
             )
             mark = "" if has_commas else "."
-        return numbers.parse_bare(self.grid.columns[column], mark)
+        return parse_bare(self.grid.columns[column], mark)
 
     def numbers(self, column: int) -> Numbers:
         if (bare := self._bare_numbers(column)) is not None:
@@ -353,11 +372,11 @@ class Table(NamedTuple):
                 f"In column {self.names[column]!r}, the cells of "
                 f"{listed(unsaved)} {SAVE_FORMULAS}"
             )
-        split = list(map(numbers.split_mark, marked))
+        split = list(map(split_mark, marked))
         cells = [cell for cell, _ in split]
         # Among plain numbers, one with a unit is a bad cell: 5% may be stored as 0.05.
-        if self.unit_in_cells(column) and not any(map(numbers.is_number, cells)):
-            cells, units = map(list, zip(*map(numbers.split_unit, cells), strict=True))
+        if self.unit_in_cells(column) and not any(map(is_number, cells)):
+            cells, units = map(list, zip(*map(split_unit, cells), strict=True))
             unit, *others = dict.fromkeys(filter(None, units))
             if others:
                 raise ValueError(
@@ -367,10 +386,10 @@ class Table(NamedTuple):
             what = "% signs" if unit == "%" else f"unit, {unit}"
             self.notes.append(f"Read {self.names[column]!r} without its {what}.")
         decimal = self._decimal_mark(column, cells)
-        values = np.array([numbers.parse(cell, decimal) for cell in cells], dtype=float)
+        values = np.array([parse(cell, decimal) for cell in cells], dtype=float)
         # Among plain numbers, whose unit is unknown, a duration is a bad cell.
-        if np.isnan(values).all() and any(map(numbers.hours, cells)):
-            values = np.array(list(map(numbers.hours, cells)), dtype=float)
+        if np.isnan(values).all() and any(map(hours, cells)):
+            values = np.array(list(map(hours, cells)), dtype=float)
             unit = self.duration_unit(column) or "hours"
             values /= 24 if unit == "days" else 1
             self.notes.append(
@@ -405,5 +424,5 @@ class Table(NamedTuple):
     def dates(self, columns: Collection[int]) -> dict[int, Numbers]:
         """Give each date as a number of days."""
         cells = [list(map(clean, self.grid.columns[column])) for column in columns]
-        days = dates.day_numbers(cells, self.form.date_order) if cells else ()
+        days = day_numbers(cells, self.form.date_order) if cells else ()
         return dict(zip(columns, map(Numbers.exact, days), strict=True))

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from scipy_mwd._analysis.answer import answer_of
 from scipy_mwd._analysis.report import Report, is_by_tails, is_for_margin, lead_fit
-from scipy_mwd._analysis.sections.answer import answer_of
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._margin_panels import hazard_plot, margin_figure, probability_plot

@@ -1,20 +1,21 @@
-"""R and its interval, by each method."""
+"""Limits drawn one below the other: R by each method, or the limits of many parts."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from scipy_mwd._analysis.answer import analysis_of
+from scipy_mwd._analysis.method_tables import methods_of
 from scipy_mwd._analysis.report import Report, lead_fit
-from scipy_mwd._analysis.sections.answer import analysis_of
-from scipy_mwd._analysis.sections.method_tables import methods_of
-from scipy_mwd._estimation.pair_data import complete_pairs
+from scipy_mwd._estimation.samples import complete_pairs
 from scipy_mwd._extras import require
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._results.goodness import ObservedShare
 from scipy_mwd._results.intervals import Intervals, service_of
 from scipy_mwd._results.model_words import service_in_words
-from scipy_mwd._results.significance import ObservedShare
 from scipy_mwd._wording import percent
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
@@ -140,3 +141,51 @@ def reliability_plot(result: stress_strength | Report, ax: Any = None) -> Any:
         title += f", with {percent(level.confidence)} {kind}"
     xlabel = "1 − R = P(strength < stress)" if near_one else "R = P(strength > stress)"
     return _style.finish(ax, title, xlabel, "", None)
+
+
+_INCHES_A_ROW, _MOST_LABELS = 0.2, 120
+
+
+class PartLimits(NamedTuple):
+    label: str
+    # The estimate and both limits; NaN if the part has none.
+    values: Sequence[float]
+    is_well: bool
+
+
+def limits_figure(
+    parts: Sequence[PartLimits], xlabel: str, required: float | None
+) -> Any:
+    """A limit that is infinite, or far from all the lower limits, is drawn as an arrow."""
+    height = 1.3 + _INCHES_A_ROW * min(len(parts), _MOST_LABELS)
+    pyplot = require("matplotlib.pyplot", "plot")
+    figure, ax = pyplot.subplots(figsize=(7, height), layout="constrained")
+    values = np.array([part.values for part in parts], dtype=float)
+    # An estimate far beyond the data can be wild, so the lower limits set the scale.
+    lows = np.r_[values[:, 1], [] if required is None else required]
+    lows = lows[np.isfinite(lows)]
+    farthest = 3 * np.abs(lows).max() if lows.size else np.inf
+    shown = values[np.isfinite(values) & (values <= farthest)]
+    view = _style.span(np.r_[shown, lows] if lows.size or shown.size else [0, 1])
+    for place, (part, (estimate, low, high)) in enumerate(
+        zip(parts, values, strict=True)
+    ):
+        colour = BLUE if part.is_well else VERMILION
+        ax.plot(np.clip([low, high], *view), [place, place], color=colour, lw=2)
+        marks = {"o": estimate if view[0] <= estimate <= view[1] else np.nan}
+        marks |= {"<": view[0]} if low < view[0] else {}
+        marks |= {">": view[1]} if high > view[1] else {}
+        for mark, position in marks.items():
+            ax.plot(position, place, mark, color=colour, ms=4, clip_on=False)
+    if required is not None:
+        ax.axvline(required, color=INK, ls="-.", lw=1.2, label="required")
+        ax.plot([], [], color=BLUE, label="met")
+        ax.plot([], [], color=VERMILION, label="not met, or not shown")
+    places = range(0, len(parts), -(-len(parts) // _MOST_LABELS))
+    labels = [_style.short(parts[k].label) for k in places]
+    ax.set_yticks(places, labels, parse_math=False, usetex=False, fontsize="small")
+    ax.set(xlim=view, ylim=(len(parts) - 0.5, -0.5))
+    ax.grid(axis="x", alpha=0.25)
+    legend = None if required is None else _style.ABOVE
+    _style.finish(ax, "Estimates and limits", xlabel, "", legend)
+    return figure

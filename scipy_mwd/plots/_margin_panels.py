@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from scipy_mwd._batch import Array
 from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
 from scipy_mwd._extras import require
-from scipy_mwd._formulas.links.link import Link
+from scipy_mwd._formulas.link import Link
 from scipy_mwd._input import options
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._wording import capitalized, percent

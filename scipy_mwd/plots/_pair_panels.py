@@ -9,10 +9,9 @@ from scipy_mwd._analysis.report import Report, is_by_tails, lead_fit
 from scipy_mwd._estimation.nonparametric import empirical_cdf
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.law import constant_of
-from scipy_mwd._pair.clayton_case import clayton_mwd
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
-from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.general import clayton_mwd, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._intervals_panel import reliability_plot

@@ -6,15 +6,15 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import logit
 
+from scipy_mwd._analysis.answer import analysis_of
 from scipy_mwd._analysis.report import Report
-from scipy_mwd._analysis.sections.answer import analysis_of
 from scipy_mwd._batch import Array
 from scipy_mwd._extras import require
+from scipy_mwd._inference.envelope import Trace, traces
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.profiles.envelope import Trace, traces
-from scipy_mwd._inference.profiles.profile_target import ProfileLikelihood, compress
-from scipy_mwd._inference.profiles.questions import Question
+from scipy_mwd._inference.questions import Question
+from scipy_mwd._inference.target import ProfileLikelihood, compress
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of

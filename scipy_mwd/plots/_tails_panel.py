@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from scipy_mwd._analysis.answer import analysis_of
 from scipy_mwd._analysis.report import Report, is_by_tails, is_for_margin, lead_fit
-from scipy_mwd._analysis.sections.answer import analysis_of
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import groups_of, support
@@ -16,7 +16,7 @@ from scipy_mwd._estimation.nonparametric import plotting_points
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER
 from scipy_mwd._formulas.pair import AnyMargin, logit_at, quantile_at
-from scipy_mwd._inference.profiles.profile_target import ProfileLikelihood
+from scipy_mwd._inference.target import ProfileLikelihood
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of

@@ -16,8 +16,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import is_paired, read_records
 from scipy_mwd._input.reading import read_margin
-from scipy_mwd._pair.clayton_case import clayton_mwd
-from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.general import clayton_mwd, stress_strength
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._warnings import DependenceWarning, InfluenceWarning, ignoring, warn
 from scipy_mwd.testing._counterexamples import search, st

@@ -213,7 +213,7 @@ def test_the_command_line(capsys):
 
 
 def test_the_report_says_why_there_is_no_answer(monkeypatch):
-    monkeypatch.setattr("scipy_mwd._inference.profiles.search._SOLVER_STEPS", 0)
+    monkeypatch.setattr("scipy_mwd._inference.search._SOLVER_STEPS", 0)
     report = analyze(X, Y, n_resamples=0)
     assert report.answer is None and str(report).startswith(
         "There is no answer. The search"

@@ -13,7 +13,7 @@ from support import METHODS, ROOT, case
 from scipy_mwd import compare, copulas, datasets, mwd, stress_strength
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.scipy_fits import Standardised, fit_by_scipy, likely_starts
-from scipy_mwd._inference.fit_tests.goodness import scipy_statistics
+from scipy_mwd._inference.fit_tests import scipy_statistics
 
 X = datasets.aarset()
 FOX = datasets.fox()

@@ -23,8 +23,7 @@ from scipy_mwd import (
 )
 from scipy_mwd._cli import main
 from scipy_mwd._formulas.law import Law
-from scipy_mwd._formulas.reliability import by_quadrature
-from scipy_mwd._formulas.sensitivity import sensitivity
+from scipy_mwd._formulas.reliability import by_quadrature, sensitivity
 
 BOUND = {"alternative": "greater"}
 

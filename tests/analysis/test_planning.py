@@ -11,8 +11,8 @@ from support import PAIR, case, flat
 from support import analyze_alone as analyze
 
 from scipy_mwd import copulas, mwd, simulate, stress_strength
+from scipy_mwd._analysis.answer import analysis_of
 from scipy_mwd._analysis.plan import outside_limits
-from scipy_mwd._analysis.sections.answer import analysis_of
 
 X, Y = case("review")
 RELATED = case("related_pairs")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from scipy_mwd import analyze, datasets, mwd, validate
-from scipy_mwd._analysis.record_faults import faulty_values, repeated_rows
+from scipy_mwd._analysis.column_findings import faulty_values, repeated_rows
 from scipy_mwd._input.reading import read_margin
 
 X, Y = stats.norm([400, 250], [30, 40]).rvs((50, 2), random_state=1).round(1).T

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from scipy_mwd import datasets
-from scipy_mwd._estimation.frame import Frame
 from scipy_mwd._estimation.joint import JointLikelihood
-from scipy_mwd._estimation.methods.likelihood import likelihood
+from scipy_mwd._estimation.likelihood import likelihood
+from scipy_mwd._estimation.method import Frame
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.copulas.copula import NAMES, Copula
 

@@ -18,8 +18,8 @@ from scipy_mwd import (
     mwd,
     stress_strength,
 )
+from scipy_mwd._formulas.link import LARGEST, LEAST, Extreme, ExtremeLink
 from scipy_mwd._formulas.links import LINKS
-from scipy_mwd._formulas.links.extreme import LARGEST, LEAST, Extreme, ExtremeLink
 
 REVIEW, RELATED = case("review"), case("related_pairs")
 

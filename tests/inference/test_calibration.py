@@ -13,15 +13,14 @@ from scipy import optimize, special, stats
 
 from scipy_mwd import datasets, mwd, stress_strength
 from scipy_mwd._estimation.model_sets import MarginFamily
-from scipy_mwd._estimation.pair_data import Separate
-from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
-from scipy_mwd._estimation.samples import Sample
+from scipy_mwd._estimation.paper import PAPER_MODEL
+from scipy_mwd._estimation.samples import Sample, Separate
+from scipy_mwd._inference.dataset import Dataset
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
-from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.profiles.estimands import LogitR
-from scipy_mwd._inference.profiles.interval import profile_interval
-from scipy_mwd._inference.profiles.profile_target import (
+from scipy_mwd._inference.profile_limits import profile_interval
+from scipy_mwd._inference.target import (
+    LogitR,
     ProfileLikelihood,
     ProfileTarget,
     stretch,

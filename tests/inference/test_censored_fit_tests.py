@@ -7,7 +7,7 @@ from scipy import stats
 
 from scipy_mwd import analyze_margin, mwd, validate
 from scipy_mwd._estimation.nonparametric import _turnbull, empirical_cdf
-from scipy_mwd._inference.new_samples.schemes import from_model
+from scipy_mwd._inference.resampling import from_model
 from scipy_mwd._margin.estimate import fit_of
 
 LAW = stats.weibull_min(2.5, scale=100)

@@ -7,10 +7,9 @@ from scipy import special, stats
 from support import CLOSE_PAIR, METHODS, PAIR
 
 from scipy_mwd import clayton_mwd, datasets, mwd
-from scipy_mwd._estimation.pair_data import Paired
+from scipy_mwd._estimation.samples import Paired
 from scipy_mwd._inference.limits import _bca_probabilities
-from scipy_mwd._inference.new_samples.resampling import FromRows, Related
-from scipy_mwd._inference.new_samples.schemes import FromModel
+from scipy_mwd._inference.resampling import FromModel, FromRows, Related
 
 DATA = CLOSE_PAIR.rvs(80, random_state=4)
 FIT = clayton_mwd.fit(DATA)

@@ -11,8 +11,8 @@ from scipy import optimize, special, stats
 from support import CLOSE_PAIR, COMPLETE, reference
 
 from scipy_mwd import clayton_mwd, copulas, datasets, simulate, stress_strength
-from scipy_mwd._formulas.sensitivity import sensitivity
-from scipy_mwd._inference.profiles import search
+from scipy_mwd._formulas.reliability import sensitivity
+from scipy_mwd._inference import search
 from scipy_mwd._pair.joint_distribution import arrays_of
 
 X, Y = datasets.ocmulgee()

@@ -8,13 +8,12 @@ from scipy import special, stats
 from support import case
 
 from scipy_mwd import DependenceWarning, clayton_mwd, copulas, stress_strength
-from scipy_mwd._estimation.pair_data import Paired
-from scipy_mwd._estimation.paper_estimator import PAPER_MODEL
+from scipy_mwd._estimation.paper import PAPER_MODEL
+from scipy_mwd._estimation.samples import Paired
 from scipy_mwd._formulas.copulas.copula import AUTO
-from scipy_mwd._inference.profiles import search
-from scipy_mwd._inference.profiles.envelope import signed_roots
-from scipy_mwd._inference.profiles.estimands import LogitR
-from scipy_mwd._inference.profiles.profile_target import ProfileTarget, compress
+from scipy_mwd._inference import search
+from scipy_mwd._inference.envelope import signed_roots
+from scipy_mwd._inference.target import LogitR, ProfileTarget, compress
 from scipy_mwd._warnings import ignoring
 
 FALL = special.ndtri(0.95) ** 2 / 2

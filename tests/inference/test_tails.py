@@ -16,11 +16,11 @@ from scipy_mwd._analysis.plan import outside_limits
 from scipy_mwd._estimation.model_sets import EVERY_LINK, ModelSet
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER, Tail, stacked
-from scipy_mwd._formulas.links.batch_links import Links
+from scipy_mwd._formulas.links import Links
 from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._inference.new_samples.dataset import Dataset
-from scipy_mwd._inference.new_samples.resampling import Related
-from scipy_mwd._inference.profiles.questions import about_age
+from scipy_mwd._inference.dataset import Dataset
+from scipy_mwd._inference.questions import about_age
+from scipy_mwd._inference.resampling import Related
 
 EXPECTED = reference("decisions")
 REVIEW, LONG, RELATED = map(case, ["review", "long_tails", "related_pairs"])

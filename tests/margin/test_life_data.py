@@ -14,7 +14,7 @@ from scipy_mwd import datasets, mwd, strategies, validate
 from scipy_mwd._estimation.nonparametric import empirical_cdf, plotting_points
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.margin import Margin
-from scipy_mwd._inference.new_samples.schemes import from_model
+from scipy_mwd._inference.resampling import from_model
 
 HOME = table("channing")
 CHANNING = HOME["exit"], {"entry": HOME["entry"], "censored": HOME["died"] == 0}

@@ -12,7 +12,7 @@ from scipy import integrate, stats
 from support import PAIR, run_python
 
 from scipy_mwd import ShapeWarning, analyze, datasets, mwd, strategies, validate
-from scipy_mwd._inference.fit_tests import screening
+from scipy_mwd._inference import fit_tests
 from scipy_mwd.testing import check_data, check_model
 
 TWO_COLUMNS = [[100, 2], [200, 7], [300, 15], [400, 6]]
@@ -114,8 +114,8 @@ def test_control_characters_in_names(tmp_path):
 
 
 def test_a_failed_resample_does_not_hide_a_poor_fit(monkeypatch):
-    replicate = screening.replicate
-    monkeypatch.setattr(screening, "replicate", lambda *given: replicate(*given)[1:])
+    replicate = fit_tests.replicate
+    monkeypatch.setattr(fit_tests, "replicate", lambda *given: replicate(*given)[1:])
     rng = np.random.default_rng(0)
     two_humps = np.r_[rng.normal(10, 0.5, 40), rng.normal(30, 0.5, 40)]
     for data in ([two_humps], [two_humps, rng.weibull(2, 80) * 9]):

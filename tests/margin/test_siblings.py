@@ -20,8 +20,8 @@ from scipy_mwd import (
     modified_lognormal,
     strategies,
 )
+from scipy_mwd._formulas.link import Link
 from scipy_mwd._formulas.links import LINKS
-from scipy_mwd._formulas.links.link import Link
 from scipy_mwd.testing import check_model
 
 SIBLINGS = pytest.mark.parametrize(

@@ -36,8 +36,8 @@ from scipy_mwd import (
 )
 from scipy_mwd._cli import main
 from scipy_mwd._estimation import candidates
-from scipy_mwd._formulas.sensitivity import sensitivity
-from scipy_mwd._inference.profiles import envelope
+from scipy_mwd._formulas.reliability import sensitivity
+from scipy_mwd._inference import envelope
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd.testing import check_data, check_model
 

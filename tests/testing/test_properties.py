@@ -10,10 +10,12 @@ from scipy import special, stats
 from support import METHODS
 
 from scipy_mwd import clayton_mwd, mwd, strategies, validate
-from scipy_mwd._estimation import joint, paper_theta, theta
-from scipy_mwd._estimation.frame import Frame
-from scipy_mwd._estimation.methods import METHODS as CRITERIA
-from scipy_mwd._estimation.methods.likelihood import likelihood
+from scipy_mwd._estimation import joint
+from scipy_mwd._estimation.estimators import CopulaLikelihood
+from scipy_mwd._estimation.likelihood import likelihood
+from scipy_mwd._estimation.margin_fits import METHODS as CRITERIA
+from scipy_mwd._estimation.method import Frame
+from scipy_mwd._estimation.paper import CopulaSquares
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas import ranks
 from scipy_mwd._formulas.copulas.copula import Copula
@@ -134,10 +136,8 @@ def test_margin_derivatives(x, method, point, seed):
 @given(strategies.paired_samples(**tame), betas, betas, st.floats(2e-5, 4))
 def test_copula_derivatives(data, first, second, log_theta):
     (x, y), copula = np.array(data)[:, None], Copula.named(["clayton"])
-    assert_derivatives(theta.CopulaLikelihood(x, y, copula), np.array([log_theta]))
-    squares = paper_theta.CopulaSquares.of(
-        x, y, ranks.concordance(x, y).counts, weighted=True
-    )
+    assert_derivatives(CopulaLikelihood(x, y, copula), np.array([log_theta]))
+    squares = CopulaSquares.of(x, y, ranks.concordance(x, y).counts, weighted=True)
     assert_derivatives(squares, np.array([log_theta]))
     margins = (likelihood(Sample(v), Frame.around(np.sort(v))) for v in (x, y))
     assert_derivatives(

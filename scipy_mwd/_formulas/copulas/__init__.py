@@ -1,16 +1,17 @@
 """The copula families. `family.py` says what a new one must provide."""
 
-from importlib import import_module
-
-from scipy_mwd._formulas.copulas.family import Family
+from scipy_mwd._formulas.copulas.clayton import Clayton
+from scipy_mwd._formulas.copulas.elliptical import Gaussian, Student4
+from scipy_mwd._formulas.copulas.family import Family, Independence
+from scipy_mwd._formulas.copulas.frank import Frank
+from scipy_mwd._formulas.copulas.gumbel import Gumbel
 
 # Pickles hold positions in this list, so add a family at its end.
-_FILES = [
-    "independence",
-    "clayton",
-    "gumbel",
-    "frank",
-    "gaussian",
-    "student",
+FAMILIES: list[Family] = [
+    Independence(),
+    Clayton(),
+    Gumbel(),
+    Frank(),
+    Gaussian(),
+    Student4(),
 ]
-FAMILIES: list[Family] = [import_module(f"{__name__}.{file}").FAMILY for file in _FILES]

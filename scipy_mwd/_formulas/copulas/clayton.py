@@ -8,7 +8,7 @@ See "The pair" in docs/model.md.
 
 import numpy as np
 
-from scipy_mwd._batch import Array, quiet
+from scipy_mwd._batch import Array, Curve, quiet
 from scipy_mwd._formulas.copulas.family import (
     LEAST_THETA,
     Family,
@@ -16,7 +16,6 @@ from scipy_mwd._formulas.copulas.family import (
     Terms,
     logsf_from_lift,
 )
-from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.logits import (
     eta_of_logit,
     logit_of_neg_log,
@@ -206,6 +205,3 @@ class Clayton(Family):
         theta = np.maximum(theta, LEAST_THETA)
         exponent = theta * p + np.log(np.expm1(level * (theta / (1 + theta))))
         return np.asarray(softplus(exponent) / theta)
-
-
-FAMILY = Clayton()

@@ -9,10 +9,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from scipy_mwd._batch import Array, by_kind, quiet, take
+from scipy_mwd._batch import Array, Curve, by_kind, quiet, take
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.family import Family, Terms
-from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.logits import EDGE, complement, logit_of_neg_log, softplus
 from scipy_mwd._pickles import picklable
 

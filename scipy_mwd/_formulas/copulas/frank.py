@@ -9,7 +9,7 @@ See "The pair" in docs/model.md.
 import numpy as np
 from scipy import special
 
-from scipy_mwd._batch import Array
+from scipy_mwd._batch import Array, Curve
 from scipy_mwd._formulas.copulas.family import (
     LEAST_THETA,
     Family,
@@ -17,7 +17,6 @@ from scipy_mwd._formulas.copulas.family import (
     Terms,
     shifted,
 )
-from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.logits import eta_of_logit, logit_of_neg_log, softplus
 
 # For θ nearer to 0, terms in 1/θ² cancel in the derivatives, so evaluate those at this θ.
@@ -193,6 +192,3 @@ class Frank(Family):
         # By symmetry the same formula gives 1 − v.
         odds = size_times_v(-s, -wanted) / size_times_v(s, wanted)
         return np.asarray(np.log1p(odds))
-
-
-FAMILY = Frank()

@@ -8,9 +8,8 @@ See "The pair" in docs/model.md.
 
 import numpy as np
 
-from scipy_mwd._batch import Array
+from scipy_mwd._batch import Array, Curve
 from scipy_mwd._formulas.copulas.family import Family, Slopes, Terms, logsf_from_lift
-from scipy_mwd._formulas.curve import Curve
 from scipy_mwd._formulas.logits import eta_of_logit, logit_of_eta, neg_log_cdf, softplus
 
 # A floor on log(q/p). Such a ratio is negligible beside 1, and can still be divided by.
@@ -165,6 +164,3 @@ class Gumbel(Family):
                 break
         log_fall = np.log(-np.expm1(-theta * rise))
         return np.asarray(p * np.exp(rise + log_fall / theta))
-
-
-FAMILY = Gumbel()

@@ -1,1 +1,0 @@
-"""Tests of a model against its data."""

@@ -1,1 +1,0 @@
-"""New samples, from a model or from the data's rows, and what is refitted to them."""
