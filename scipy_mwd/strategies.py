@@ -280,10 +280,14 @@ def pairs(
     ----------
     margins, copula : str or sequence of str, optional
         Families, as in `stress_strength.fit`. Without either, the models are `clayton_mwd`.
-    min_theta, max_theta, allow_boundaries
-        As in `copulas`.
-    allow_extreme_units, **bounds
-        As in `shapes`, for both margins.
+    min_theta, max_theta : float, optional
+        Inclusive bounds on the dependence.
+    allow_boundaries : bool
+        Whether the bounds of the shapes and of theta are drawn.
+    allow_extreme_units : bool
+        Whether units from 1e-9 to 1e9 are drawn.
+    **bounds : float
+        Those of `shapes`, for both margins.
 
     Returns
     -------
@@ -458,11 +462,17 @@ def paired_samples(
 
     Parameters
     ----------
-    min_size, max_size, min_value, max_value, allow_ties, allow_extreme_units
-        As in `samples`.
+    min_size, max_size : int
+        By default 5 and 40.
+    min_value, max_value : float, optional
+        Inclusive bounds on the values.
+    allow_ties : bool
+        Whether values may repeat.
     allow_boundaries : bool
         Whether dependence may be negative or perfect, for which the fit warns. Without
         it, Kendall's tau is strictly between 0 and 1.
+    allow_extreme_units : bool
+        Whether units from 1e-9 to 1e9 and tiny spreads are drawn.
 
     Returns
     -------

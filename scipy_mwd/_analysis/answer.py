@@ -34,6 +34,7 @@ from scipy_mwd._results.intervals import (
     title_of,
 )
 from scipy_mwd._results.model_words import candidate_in_words, service_in_words
+from scipy_mwd._types import Json
 from scipy_mwd._wording import listed, percent
 
 # A count contradicts a model's limit that lies beyond its own opposite limit at this level.
@@ -160,7 +161,7 @@ class Answer(Section):
         """Give the keys of `Report.to_row`, but for the cautions."""
         raise NotImplementedError
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return {
             "data": dict(self.data),
             "answer": self.ci and self.ci.to_dict(),
@@ -168,7 +169,7 @@ class Answer(Section):
         }
 
 
-def summaries_to_dict(summaries: Sequence[NormalSample | None]) -> dict[str, Any]:
+def summaries_to_dict(summaries: Sequence[NormalSample | None]) -> Json:
     return {"summaries": [s and asdict(s) for s in summaries]} if any(summaries) else {}
 
 

@@ -43,6 +43,7 @@ from scipy_mwd._results.display import Block, Lines, TextTable
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.inference import found_or_why_not
 from scipy_mwd._results.intervals import finite_or_none
+from scipy_mwd._types import Json
 from scipy_mwd._wording import advice, capitalized, setting
 
 
@@ -139,7 +140,7 @@ class AssumptionTable(Section):
         table = TextTable([*header, "verdict", "strength", "the data"], cells)
         return [table, Lines("\n".join(notes))]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         numbers = "bound", "reliability_index", "factor"
         return {
             "assumptions": [

@@ -15,7 +15,8 @@ from scipy_mwd._analysis.contents import Contents, Section
 from scipy_mwd._analysis.margin_analysis import estimate_of
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.estimators import PAIR_METHODS
+from scipy_mwd._choices import PAIR_METHODS, NanPolicy, PairMethod
+from scipy_mwd._docstrings import filled
 from scipy_mwd._estimation.margin_fits import METHODS
 from scipy_mwd._estimation.model_sets import BY_NAME, MarginFamily
 from scipy_mwd._estimation.samples import Sample, complete_pairs, samples_of
@@ -49,6 +50,7 @@ from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Lines, Printable, TextTable, blocks_of
 from scipy_mwd._results.intervals import finite_or_none
 from scipy_mwd._results.model_words import textbook_of, usual_parameters
+from scipy_mwd._types import Json, RowValues, Values
 from scipy_mwd._warnings import DependenceWarning, ResamplingWarning, ignoring
 
 _NUMBERS = "loglik", "aic", "bic", "ks", "ad", "pvalue"
@@ -153,7 +155,7 @@ class ComparisonSection(Section):
             block for each in self.comparisons for block in blocks_of(each, each.digits)
         ]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         def stored(row: ComparisonRow) -> dict[str, Any]:
             return row._asdict() | {
                 k: finite_or_none(getattr(row, k)) for k in _NUMBERS
@@ -295,19 +297,20 @@ def _table(
     return Comparison(tuple(rows), run.seed or 0, title)
 
 
+@filled
 def compare(
-    x: Any,
+    x: Values,
     families: Any = None,
     *,
-    y: Any = None,
-    method: str | None = None,
+    y: Values | None = None,
+    method: PairMethod | None = None,
     margins: str | Sequence[str] = "mwd",
-    censored: Any = None,
-    upper: Any = None,
-    counts: Any = None,
-    entry: Any = None,
+    censored: RowValues = None,
+    upper: RowValues = None,
+    counts: RowValues = None,
+    entry: RowValues = None,
     n_resamples: int = 199,
-    nan_policy: str = "raise",
+    nan_policy: NanPolicy = "raise",
     names: Sequence[str] | None = None,
     rng: options.Seed = None,
     workers: Workers = 1,
@@ -330,14 +333,18 @@ def compare(
         Their search runs on standardised data from several starts, and so do its refits.
     margins : str or list of str
         For pairs, as in `stress_strength.fit`.
-    censored, upper, counts, entry, nan_policy
-        As in `mwd.fit`. Pairs take only `censored`.
+    censored : array_like of bool, optional
+        True for each unit that is still running; for pairs, a tuple with one for each column.
+    %(upper)s
+    %(counts)s
+    %(entry)s
     n_resamples : int
         New samples for each p-value. 0 gives none.
-    names : sequence of str, optional
-        What the table calls the columns.
-    rng, workers, progress
-        As in `stress_strength.bootstrap_ci`.
+    %(nan_policy)s
+    %(names)s
+    %(rng)s
+    %(workers)s
+    %(progress)s
 
     Returns
     -------
@@ -383,7 +390,7 @@ def compare(
         "nan_policy": nan_policy,
         "names": names,
     }
-    per_row = {"upper": upper, "counts": counts, "entry": entry}
+    per_row: dict[str, Any] = {"upper": upper, "counts": counts, "entry": entry}
     jobs: dict[str, Callable[[], ComparisonRow]] = {}
     if is_paired(x, y):
         if any(value is not None for value in per_row.values()):
@@ -425,10 +432,9 @@ def comparisons_of(
     asked: dict[str, Any] = {"rng": report.seed, "workers": workers}
     if not is_tested or any(s.size > _MOST_TESTED for s in samples_of(data)):
         asked["n_resamples"] = 0
-    summaries = answer.data.get("summaries") or (None, None)
     found = []
-    for k, sample in enumerate(data.columns()):
-        if sample and not (analysis.models.given[k] or summaries[k]):
+    for name, side in zip(names, analysis.sides, strict=True):
+        if (sample := side.sample) and side.takes_family:
             per_row = {
                 "upper": None if sample.since is None else sample.values,
                 "censored": sample.running,
@@ -436,12 +442,10 @@ def comparisons_of(
                 "entry": sample.entry,
             }
             given = {key: v[0] for key, v in per_row.items() if v is not None}
-            found.append(
-                compare(sample.starts()[0], names=[names[k]], **given, **asked)
-            )
+            found.append(compare(sample.starts()[0], names=[name], **given, **asked))
     if (pairs := complete_pairs(data)) and len(found) == 2:
         margins = (
-            list(dict.fromkeys(report.best.families[:2])) if report.best else "mwd"
+            list(dict.fromkeys(answer.best.families[:2])) if answer.best else "mwd"
         )
         found.append(
             compare(pairs.x[0], y=pairs.y[0], margins=margins, names=names, **asked)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from scipy_mwd._input.findings import Finding, cautions_in_words
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results.display import Block
+from scipy_mwd._types import Json
 
 
 @picklable
@@ -29,7 +30,7 @@ class Section(ABC):
         return {}
 
     @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Give the section's keys of the report's JSON."""
 
 

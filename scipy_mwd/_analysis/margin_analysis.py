@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.stats import FitError
@@ -22,11 +22,19 @@ from scipy_mwd._analysis.margin_answer import (
     read_return_periods,
 )
 from scipy_mwd._analysis.method_tables import MarginMethods
-from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.report import MarginReport, Report
 from scipy_mwd._analysis.steps import Steps, as_resampled
 from scipy_mwd._analysis.validation import Validation, examine_margin
+from scipy_mwd._choices import (
+    FOUR_METHODS,
+    Alternative,
+    BootstrapMethod,
+    MarginMethod,
+    NanPolicy,
+    Resampling,
+)
+from scipy_mwd._docstrings import filled
 from scipy_mwd._estimation.candidates import most_likely
-from scipy_mwd._estimation.margin_fits import METHODS
 from scipy_mwd._estimation.model_sets import (
     EVERY_LINK,
     PLAIN_WEIBULL,
@@ -49,13 +57,14 @@ from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.inference import found_or_why_not
 from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._types import RowValues, Values
 from scipy_mwd._wording import argument
 
 _B10 = (0.1,)
 
 
 def estimate_of(x: Any, family: MarginFamily, keywords: Any) -> MarginEstimate:
-    held = {f"f{name}": value for name, value in family.held.items()}
+    held: dict[str, Any] = {f"f{name}": value for name, value in family.held.items()}
     return DISTRIBUTIONS[family.code].estimate(x, **held, **keywords)
 
 
@@ -89,14 +98,15 @@ def _return_levels(
     return ReturnLevels(ci, periods, None if isinstance(upper, str) else upper)
 
 
+@filled
 def analyze_margin(
-    x: Any,
+    x: Values | NormalSample,
     *,
     margins: str | Sequence[str] | None = None,
-    censored: Any = None,
-    upper: Any = None,
-    counts: Any = None,
-    entry: Any = None,
+    censored: RowValues = None,
+    upper: RowValues = None,
+    counts: RowValues = None,
+    entry: RowValues = None,
     quantiles: Sequence[float] | float | None = _B10,
     times: Sequence[float] | float | None = (),
     basis: bool = False,
@@ -104,23 +114,23 @@ def analyze_margin(
     weibull: bool = False,
     tails: bool | None = None,
     answer: bool = True,
-    methods: str | Sequence[str] = "mle",
+    methods: MarginMethod | Sequence[MarginMethod] = "mle",
     n_resamples: int | None = None,
     confidence_level: float = 0.95,
-    alternative: str | None = None,
-    bootstrap_method: str = "percentile",
-    resampling: str | None = None,
-    groups: Any = None,
+    alternative: Alternative | None = None,
+    bootstrap_method: BootstrapMethod = "percentile",
+    resampling: Resampling | None = None,
+    groups: RowValues = None,
     block_size: int | None = None,
-    nan_policy: str = "raise",
+    nan_policy: NanPolicy = "raise",
     rng: options.Seed = None,
     workers: Workers = 1,
     progress: bool | None = None,
     digits: int = 5,
     names: Sequence[str] | None = None,
-    row_labels: Sequence[Any] | None = None,
+    row_labels: Sequence[object] | None = None,
     callback: Callable[[Report], object] | None = None,
-) -> Report:
+) -> MarginReport:
     """Give one margin's lives with limits that hold, the checks, and each method's fit.
 
     This is what ``scipy-mwd fit --column`` prints.
@@ -128,14 +138,19 @@ def analyze_margin(
     Parameters
     ----------
     x : array_like, scipy.stats.CensoredData or NormalSample
+        Lives, strengths or other positive values.
     margins : "all", str or list of str, optional
-        As in `stress_strength.fit`. The answer allows for all of these families, and each
-        method fits the most likely. By default the answer allows for "all", and the
-        methods fit "mwd".
-    censored, upper, counts, entry, nan_policy
-        As in `mwd.fit`.
-    quantiles, times
-        As in `MarginEstimate.likelihood_ci`. The default is the B10 life.
+        "mwd", "modified-lognormal" or "modified-frechet"; or a textbook family: "weibull",
+        "lognormal", "normal", "frechet" or "gumbel". The answer allows for all that are named,
+        and each method fits the most likely. By default the answer allows for the first three,
+        and the methods fit "mwd".
+    %(censored)s
+    %(upper)s
+    %(counts)s
+    %(entry)s
+    quantiles : sequence of float
+        The probabilities whose quantiles get limits. The default is the B10 life.
+    %(times)s
     basis : bool
         Give the B- and A-basis values: the 95% lower bounds on the quantiles 0.1 and 0.01.
         They are calibrated even if `n_resamples` is 0.
@@ -153,12 +168,26 @@ def analyze_margin(
         Whether to give the likelihood limits.
     methods : sequence of {"mle", "lse", "wlse", "mps"}
         Each gets a bootstrap, and the first also asymptotic intervals.
+    n_resamples : int, optional
+        For each bootstrap, which takes 2000 by default; and, if above its own 200, for the
+        answer's calibration. 0 skips both.
+    %(confidence_level)s
+    alternative : {"two-sided", "greater", "less"}, optional
+        "greater" gives lower bounds. It is the default with `basis`.
+    %(bootstrap_method)s
     resampling : {"parametric", "pairs"}, optional
-        As in `MarginEstimate.bootstrap_ci`.
-    n_resamples, confidence_level, alternative, bootstrap_method, groups, block_size
-        As in `analyze`.
-    rng, workers, progress, digits, names, row_labels, callback
-        As in `analyze`.
+        Whether a bootstrap draws from the fit, or from the data's own rows. The first is the
+        default for complete data.
+    %(groups)s
+    %(block_size)s
+    %(nan_policy)s
+    %(report/rng)s
+    %(workers)s
+    %(progress)s
+    %(digits)s
+    %(names)s
+    %(row_labels)s
+    %(callback)s
 
     Returns
     -------
@@ -231,15 +260,13 @@ def analyze_margin(
             unsuited | {"margins": options.as_list(margins) not in ([], ["normal"])}
         )
         x, margins = values_like(summary), "normal"
-    families, methods = (
-        read_margins("mwd" if margins is None else margins, weibull),
-        options.methods(methods, list(METHODS)),
-    )
+    families = read_margins("mwd" if margins is None else margins, weibull)
+    chosen = options.methods(methods, FOUR_METHODS)
     best = estimate_most_likely(x, families, keywords)
     fit = fit_of(best)
     fits = {
         method: estimate_of(x, fit.family, keywords | {"method": method})
-        for method in methods
+        for method in chosen
     }
     is_unnamed = margins is None and not weibull and steps.tails is not False
     rivals = EVERY_LINK if answer and is_unnamed else families
@@ -260,7 +287,7 @@ def analyze_margin(
             if isinstance(ci, str)
             else replace(found, ci=ci)
         )
-    by_method = MarginMethods(FrozenMapping(fits), methods[0])
+    by_method = MarginMethods(FrozenMapping(fits), chosen[0])
     if not fit.family.held:
         with suppress(FitError):
             by_method = replace(by_method, weibull_test=best.weibull_test())
@@ -291,4 +318,5 @@ def analyze_margin(
         "margins": [family.name for family in families],
         "answer_margins": [family.name for family in rivals],
     }
-    return steps.report(found, checks, by_method, settings, callback, first, modulus)
+    report = steps.report(found, checks, by_method, settings, callback, first, modulus)
+    return cast(MarginReport, report)

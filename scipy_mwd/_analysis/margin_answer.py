@@ -46,6 +46,7 @@ from scipy_mwd._results.intervals import (
     setters_in_words,
 )
 from scipy_mwd._results.model_words import support_in_words
+from scipy_mwd._types import Json
 from scipy_mwd._wording import argument, listed, percent
 
 
@@ -141,7 +142,7 @@ class MarginAnswer(Answer):
             }
         return row
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return super().to_dict() | {
             "kind": "margin",
             "best": self.best and margin_to_dict(self.best),
@@ -217,7 +218,7 @@ class BasisValues(Section):
     def row_entries(self) -> dict[str, float]:
         return {f"{name}_basis": value for name, value in self.values.items()}
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return {"basis": {name: finite_or_none(v) for name, v in self.values.items()}}
 
 
@@ -270,7 +271,7 @@ class ReturnLevels(Section):
             for end, value in zip(("", "_low", "_high"), level, strict=True)
         }
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return {
             "return_levels": [
                 {"period": t, **_to_dict(v)} for t, v in self.values.items()
@@ -303,5 +304,5 @@ class Modulus(Section):
             f"confidence (exact). Its estimate is {estimate}, or {unbiased} unbiased."
         ]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return {"weibull_modulus": _to_dict(self.values)}

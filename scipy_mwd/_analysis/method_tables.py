@@ -27,11 +27,12 @@ from scipy_mwd._results.intervals import (
     service_of,
 )
 from scipy_mwd._results.model_words import one_family_note
+from scipy_mwd._types import Json
 
 _LANDMARKS = ("characteristic_life", "median", "mean")
 
 
-def margin_to_dict(estimate: MarginEstimate) -> dict[str, Any]:
+def margin_to_dict(estimate: MarginEstimate) -> Json:
     return {
         **storage.shapes_to_dict(fit_of(estimate).margin),
         "family": estimate.family,
@@ -79,7 +80,7 @@ class Methods(Section):
         # In a report with no answer, the methods are printed in full.
         return self._blocks(report, digits, details or answer_of(report).ci is None)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return {
             "asymptotic": self.asymptotic and self.asymptotic.to_dict(),
             "asymptotic_method": self.asymptotic_method,
@@ -217,7 +218,7 @@ class PaperFits(Methods):
             )
         return [*blocks, closing]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return super().to_dict() | {
             "fits": {method: fit.to_dict() for method, fit in self.fits.items()},
             "kendall_tau": self.sample_tau,
@@ -251,7 +252,7 @@ class MarginMethods(Methods):
             closing.append(f"Seed {report.seed}.")
         return [*blocks, " ".join(closing)] if closing else blocks
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return super().to_dict() | {
             "fits": {method: margin_to_dict(fit) for method, fit in self.fits.items()},
             "weibull_test": self.weibull_test and self.weibull_test._asdict(),

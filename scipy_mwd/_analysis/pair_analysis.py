@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -19,18 +19,23 @@ from scipy_mwd._analysis.pair_findings import (
     positional_loc,
     released_margins,
 )
-from scipy_mwd._analysis.report import Report
+from scipy_mwd._analysis.report import PairReport, Report
 from scipy_mwd._analysis.routes import Bounds, ByLikelihood, route_of
-from scipy_mwd._analysis.steps import (
-    FOUR_METHODS,
-    PaperMethods,
-    Steps,
-    as_resampled,
-    paper_fits,
-)
+from scipy_mwd._analysis.steps import PaperMethods, Steps, as_resampled, paper_fits
 from scipy_mwd._analysis.validation import Checks, Validation, examine_pair
 from scipy_mwd._analysis.verdict import VerdictSection, decide
-from scipy_mwd._choices import ROLES
+from scipy_mwd._choices import (
+    FOUR_METHODS,
+    NAN_POLICIES,
+    ROLES,
+    Alternative,
+    BootstrapMethod,
+    NanPolicy,
+    PairMethod,
+    Resampling,
+    ThetaMethod,
+)
+from scipy_mwd._docstrings import filled
 from scipy_mwd._estimation.candidates import CandidateFits
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.model_sets import Families, ModelSet
@@ -42,7 +47,7 @@ from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
-from scipy_mwd._input.columns import NAN_POLICIES, read_labels
+from scipy_mwd._input.columns import read_labels
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.normal_sample import NormalSample, refuse_beside_summary
 from scipy_mwd._input.options import read_margins
@@ -56,6 +61,7 @@ from scipy_mwd._pair.model_options import check_service, read_models, suited
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.goodness import ObservedShare
 from scipy_mwd._results.inference import found_or_why_not
+from scipy_mwd._types import KnownMargin, RowValues, Values
 from scipy_mwd._wording import argument, setting
 
 _LARGEST_INDEX = 8
@@ -328,7 +334,7 @@ def _known_report(
     assumed: dict[str, Any],
     steps: Steps,
     callback: Callable[[Report], object] | None,
-) -> Report:
+) -> PairReport:
     """Two known laws need no data."""
     route = route_of(analysis)
     bounds = route.bounds()
@@ -346,66 +352,104 @@ def _known_report(
         Checks(Validation(findings), has_data=False),
     )
     settings = FrozenMapping(_settings(analysis))
-    report = Report(sections=sections, options=settings, seed=0, digits=steps.digits)
+    report = PairReport(
+        sections=sections, options=settings, seed=0, digits=steps.digits
+    )
     if callback is not None:
         callback(report)
     return report
 
 
+@filled
 def analyze(
-    x: Any = None,
-    y: Any = None,
+    x: Values | NormalSample | None = None,
+    y: Values | NormalSample | None = None,
     *,
-    margins: str | Sequence[str] = "all",
-    copula: Any = "all",
+    # The question.
     paired: bool = True,
-    censored: Any = None,
-    upper: Any = None,
-    strength: Any = None,
-    stress: Any = None,
-    weibull: bool = False,
-    tails: bool | None = None,
-    ratio: str | Sequence[str] | None = None,
-    applications: float = 1,
-    weakest_of: float = 1,
+    strength: KnownMargin | str | Sequence[str] | NormalSample | None = None,
+    stress: KnownMargin | str | Sequence[str] | NormalSample | None = None,
     require: float | None = None,
     require_index: float | None = None,
+    confidence_level: float = 0.95,
+    alternative: Alternative | None = None,
+    applications: float = 1,
+    weakest_of: float = 1,
+    # How the data were recorded.
+    censored: RowValues = None,
+    upper: RowValues = None,
+    groups: RowValues = None,
+    block_size: int | None = None,
+    nan_policy: NanPolicy = "raise",
+    names: Sequence[str] | None = None,
+    row_labels: Sequence[object] | None = None,
+    # What is assumed.
+    margins: str | Sequence[str] = "all",
+    copula: str | Sequence[str] | FrozenCopula = "all",
+    ratio: str | Sequence[str] | None = None,
+    weibull: bool = False,
+    tails: bool | None = None,
+    # What the report has.
     assumptions: bool = True,
     answer: bool | None = None,
-    methods: str | Sequence[str] = FOUR_METHODS,
-    n_resamples: int | None = None,
-    confidence_level: float = 0.95,
-    alternative: str | None = None,
-    bootstrap_method: str = "percentile",
-    resampling: str = "parametric",
-    groups: Any = None,
-    block_size: int | None = None,
-    theta_method: str | None = None,
+    digits: int = 5,
+    callback: Callable[[Report], object] | None = None,
+    # The paper's methods.
+    methods: PairMethod | Sequence[PairMethod] = FOUR_METHODS,
+    theta_method: ThetaMethod | None = None,
     one_step: bool = True,
     as_published: bool = False,
-    nan_policy: str = "raise",
+    bootstrap_method: BootstrapMethod = "percentile",
+    resampling: Resampling = "parametric",
+    # New samples.
+    n_resamples: int | None = None,
     rng: options.Seed = None,
     workers: Workers = 1,
     progress: bool | None = None,
-    digits: int = 5,
-    names: Sequence[str] | None = None,
-    row_labels: Sequence[Any] | None = None,
-    callback: Callable[[Report], object] | None = None,
-) -> Report:
+) -> PairReport:
     """Give R = P(X > Y) with limits that hold, what they rest on, and the paper's methods.
 
     The answer rests on the values nearest to failure, with every family of margins as a
     candidate, and depends on the data alone. The paper's methods, which assume modified
     Weibull margins and a Clayton copula, follow it.
 
+    Most calls need only the data and the question: the parameters as far as `weakest_of`.
+    Then come how the data were recorded (from `censored`), what is assumed (from `margins`),
+    what the report has (from `assumptions`), the paper's methods (from `methods`), and the
+    drawing of new samples (from `n_resamples`).
+
     Parameters
     ----------
     x, y : array_like
-        Strength and stress, paired by position; or `x` alone, of shape (n, 2).
-    margins, copula, paired, censored, upper, strength, stress
-        For the answer, as in `stress_strength.fit`. The paper's methods need complete
-        pairs with no known margin, and are otherwise left out. `strength` and `stress`
-        may also be a `NormalSample`. If both are known, no data are needed.
+        Strengths and stresses, in the same units, and paired by position unless `paired` is
+        False; or `x` alone, of shape (n, 2). With one side known, `x` alone is the other's.
+    %(paired)s
+    strength, stress : float, distribution, NormalSample, str or list of str, optional
+        A side that has no values: a constant, a known law such as ``stats.norm(330, 30)``, or
+        a sample's mean, sd and size. If both are known, no data are needed. Or else that side's
+        own families, in place of `margins`.
+    require : float, optional
+        The R that is required. The report then starts with a `verdict`.
+    require_index : float, optional
+        The same as a reliability index, beta: ``require=scipy.stats.norm.cdf(beta)``.
+    %(confidence_level)s
+    alternative : {"two-sided", "greater", "less"}, optional
+        "greater" gives a lower bound on R. It is the default with a requirement, and
+        "two-sided" is without one.
+    %(applications)s
+    %(weakest_of)s
+    %(pair/censored)s
+    %(pair/upper)s
+    %(groups)s
+    %(block_size)s
+    %(nan_policy)s
+    %(names)s
+    %(row_labels)s
+    %(margins)s
+    %(copula)s
+    ratio : str or list of str, optional
+        For complete pairs: the family of the tail of their ratios. By default the answer
+        allows for all. The margins' families never describe the ratio.
     weibull : bool
         Take plain Weibull margins, in the answer and in the paper's methods.
     tails : bool, optional
@@ -413,40 +457,28 @@ def analyze(
         pairs the lowest ratios x/y, and to censor the others. By default a sample is read
         so unless its family is named, and pairs are unless a margin or the copula is.
         True fits named families to the tails too, and False reads whole samples.
-    ratio : str or list of str, optional
-        For complete pairs: the family of the tail of their ratios. By default the answer
-        allows for all. The margins' families never describe the ratio.
-    applications, weakest_of : float
-        The answer is for a part that meets this many independent loads, and is the weakest
-        of this many. See `stress_strength.reliability`. By default R is for one load.
-    require : float, optional
-        The R that is required. The report then starts with a `verdict`.
-    require_index : float, optional
-        The same as a reliability index, beta: ``require=scipy.stats.norm.cdf(beta)``.
     assumptions : bool
         Whether to follow a verdict with what other assumptions would show.
     answer : bool, optional
         Whether to give the answer. By default it is left out only with `as_published`.
+    %(digits)s
+    %(callback)s
     methods : sequence of {"mle", "lse", "wlse", "mps", "joint"}
-        The paper's methods.
+        The paper's methods. They need complete pairs with no known margin, and are otherwise
+        left out.
+    %(theta_method)s
+    %(one_step)s
+    %(as_published)s
+    %(bootstrap_method)s
+    resampling : {"parametric", "pairs"}
+        Whether their bootstraps draw from the fitted model, or from the data's own rows.
     n_resamples : int, optional
-        For each of their bootstraps, which take 2000 by default; and, if above its own
-        200, for the answer's calibration, where that needs new samples. 0 skips both, and
-        gives the plain profile limits, unless there are `groups` or a `block_size`.
-    alternative : {"two-sided", "greater", "less"}, optional
-        By default "two-sided"; with `require`, "greater".
-    confidence_level, resampling, groups, block_size, rng, workers, progress
-        As in `stress_strength.bootstrap_ci`. `resampling` and `rng` do not touch the answer.
-    bootstrap_method : {"percentile", "basic", "bca"}
-    theta_method, one_step, as_published, nan_policy
-        As in `clayton_mwd.fit`.
-    digits : int
-        Significant digits in the printed tables.
-    names, row_labels : sequence, optional
-        What the report calls the columns and the rows. Separate samples may each have
-        their own rows.
-    callback : callable, optional
-        Is passed the report as soon as it lacks only the bootstraps, which take longest.
+        For each bootstrap, which takes 2000 by default; and, if above its own 200, for the
+        answer's calibration, where that needs new samples. 0 skips both, and gives the plain
+        profile limits, unless there are `groups` or a `block_size`.
+    %(report/rng)s
+    %(workers)s
+    %(progress)s
 
     Returns
     -------
@@ -547,4 +579,6 @@ def analyze(
         **_settings(analysis),
     }
     checks = _checks(records, analysis, fits, doubts)
-    return steps.report(found, checks, by_method, settings, callback, first)
+    return cast(
+        PairReport, steps.report(found, checks, by_method, settings, callback, first)
+    )

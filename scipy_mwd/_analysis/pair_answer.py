@@ -67,6 +67,7 @@ from scipy_mwd._results.model_words import (
     event_in_words,
     textbook_of,
 )
+from scipy_mwd._types import Json
 
 _SHARE_LEVEL = 0.005
 # As a share of the estimate of 1 − R.
@@ -288,7 +289,7 @@ class PairAnswer(_AboutR):
             blocks.append(self._share_of_pairs(report, self.observed, digits, details))
         return blocks
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         observed = self.observed
         return super().to_dict() | {
             "kind": "pair",
@@ -321,7 +322,7 @@ class KnownAnswer(_AboutR):
             return ["For one load on one part:", *blocks_of(self.best, digits)]
         return blocks_of(self.best, digits) if find(report, VerdictSection) else []
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Give the keys of one fit, with R in service."""
         assert self.ci is not None
         return {

@@ -32,6 +32,7 @@ from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results.display import Block, Printable, TextTable, blocks_of
 from scipy_mwd._results.model_words import requirement_in_words
+from scipy_mwd._types import Json
 from scipy_mwd._wording import percent
 
 # The draws for the cutoff of a whole sample.
@@ -292,6 +293,6 @@ class PlanSection(Section):
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         return blocks_of(self.plan, digits)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         rows = [row._asdict() | {"n": np.array(row.n).tolist()} for row in self.plan]
         return {"plan": {"rows": rows, "notes": list(self.plan.notes)}}

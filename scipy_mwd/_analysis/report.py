@@ -1,11 +1,11 @@
 """The report of `analyze` and `analyze_margin`, and its forms in earlier versions."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from os import PathLike
-from typing import Any, Generic, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from scipy_mwd._analysis.answer import Answer, answer_of
 from scipy_mwd._analysis.assumptions import Assumption, AssumptionTable
@@ -30,6 +30,7 @@ from scipy_mwd._analysis.pair_answer import PairAnswer, data_to_dict
 from scipy_mwd._analysis.plan import StudyPlan, plan_studies
 from scipy_mwd._analysis.validation import Checks, Validation
 from scipy_mwd._analysis.verdict import Verdict, VerdictSection
+from scipy_mwd._docstrings import filled
 from scipy_mwd._extras import require
 from scipy_mwd._formulas.pair import ONE_LOAD
 from scipy_mwd._inference.jobs import Run, Workers
@@ -49,6 +50,7 @@ from scipy_mwd._results.goodness import ObservedShare, SignificanceResult
 from scipy_mwd._results.inference import Inference
 from scipy_mwd._results.intervals import Intervals, is_uncalibrated, service_of
 from scipy_mwd._results.storage import write_whole
+from scipy_mwd._types import Json
 
 # Findings did not yet carry their cautions.
 _CAUTIONS = {
@@ -285,13 +287,15 @@ class Report(Contents, Plottable):
 
     answer = _Result[Intervals | None](Answer, "ci")
     no_answer = _Result[str | None](Answer)
-    best = _Result[Any](Answer)
+    best = _Result[stress_strength | MarginEstimate | None](Answer)
     model = _Result[stress_strength | None](PairAnswer)
     observed = _Result[ObservedShare | None](PairAnswer)
     assumptions = _Result[tuple[Assumption, ...]](AssumptionTable, "rows", ())
     findings = _Result[tuple[Finding, ...]](Checks, "validation.findings")
     not_checked = _Result[tuple[str, ...]](Checks, "validation.not_checked")
-    fits = _Result[Mapping[str, Any]](Methods, default=FrozenMapping({}))
+    fits = _Result[Mapping[str, stress_strength | MarginEstimate]](
+        Methods, default=FrozenMapping({})
+    )
     asymptotic = _Result[Intervals | None](Methods)
     asymptotic_method = _Result[str | None](Methods)
     bootstrap = _Result[Mapping[str, Intervals]](Methods, default=FrozenMapping({}))
@@ -337,9 +341,10 @@ class Report(Contents, Plottable):
         found = find(self, VerdictSection)
         return found.with_cautions(self) if found else None
 
+    @filled
     def plan(
         self,
-        sizes: Any = None,
+        sizes: Sequence[int] | Sequence[tuple[int, int]] | int | None = None,
         *,
         n_replicates: int = 400,
         rng: options.Seed = None,
@@ -358,10 +363,9 @@ class Report(Contents, Plottable):
             each. By default, each sample is made two and four times as large.
         n_replicates : int
             Simulated studies of each size.
-        rng : int or numpy.random.Generator, optional
-            By default the data make the seed.
-        workers, progress
-            As in `stress_strength.bootstrap_ci`.
+        %(data/rng)s
+        %(workers)s
+        %(progress)s
 
         Returns
         -------
@@ -390,7 +394,7 @@ class Report(Contents, Plottable):
             self, sizes, options.calibration_run(count, rng, workers, progress)
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Give the report as strict JSON data, in format 1.
 
         Returns
@@ -526,6 +530,20 @@ class Report(Contents, Plottable):
 
     def _blocks(self, digits: int, details: bool = False) -> list[Block]:
         return printed(self, self.sections, digits, details)
+
+
+if TYPE_CHECKING:
+    # These only tell a type checker which kind of fit a report holds.
+
+    class PairReport(Report):
+        best: _Result[stress_strength | None]
+        fits: _Result[Mapping[str, stress_strength]]
+
+    class MarginReport(Report):
+        best: _Result[MarginEstimate | None]
+        fits: _Result[Mapping[str, MarginEstimate]]
+else:
+    PairReport = MarginReport = Report
 
 
 def lead_fit(result: Any) -> Any:

@@ -9,9 +9,18 @@ from scipy.stats import FitError
 
 from scipy_mwd._analysis.routes import by_likelihood
 from scipy_mwd._batch import Array, by_kind, concatenate, quiet, rows_per_chunk, take
-from scipy_mwd._choices import BOOTSTRAP_METHODS, ROLES
+from scipy_mwd._choices import (
+    BOOTSTRAP_METHODS,
+    FOUR_METHODS,
+    PAIR_METHODS,
+    ROLES,
+    Alternative,
+    PairMethod,
+    ThetaMethod,
+)
+from scipy_mwd._docstrings import filled
 from scipy_mwd._estimation.candidates import fit_best
-from scipy_mwd._estimation.estimators import PAIR_METHODS, Estimator, Specification
+from scipy_mwd._estimation.estimators import Estimator, Specification
 from scipy_mwd._estimation.margin_fits import METHODS
 from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.samples import Data, Paired, Sample, Separate
@@ -35,6 +44,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._margin.distribution import link_of
+from scipy_mwd._pair.copula_objects import FrozenCopula
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
 from scipy_mwd._pair.model_options import (
@@ -458,21 +468,22 @@ def _names(truth: Model, models: ModelSet, *, paired: bool) -> tuple[str, ...]:
 
 
 @quiet
+@filled
 def simulate(
     pair: Any,
     n: int | Sequence[int] | Sequence[tuple[int, int]],
     *,
     paired: bool = True,
-    methods: str | Sequence[str] = tuple(METHODS),
+    methods: PairMethod | Sequence[PairMethod] = FOUR_METHODS,
     n_replicates: int = 1000,
     margins: str | Sequence[str] | None = None,
-    copula: Any = None,
+    copula: str | Sequence[str] | FrozenCopula | None = None,
     weibull: bool = False,
     intervals: str | Sequence[str] | None = "asymptotic",
     n_resamples: int = 500,
     confidence_level: float = 0.95,
-    alternative: str = "two-sided",
-    theta_method: str | None = None,
+    alternative: Alternative = "two-sided",
+    theta_method: ThetaMethod | None = None,
     one_step: bool = True,
     as_published: bool = False,
     rng: options.Seed = None,
@@ -495,10 +506,14 @@ def simulate(
         Every method sees the same samples.
     n_replicates : int
         Samples of each size.
-    margins, copula, weibull : optional
-        What to fit, as in `stress_strength.fit`; by default the true family. From another
-        family, "theta" is the value with the same Kendall's tau in the true one. A
-        margin that may be fitted with another link has no rows for its shapes.
+    margins : "all", str or list of str, optional
+        The families to fit; by default the true one. A margin that may be fitted with another
+        link has no rows for its shapes.
+    copula : str, list of str or copulas.Copula, optional
+        The copulas to fit; by default the true one. From another family, "theta" is the value
+        with the same Kendall's tau in the true one.
+    weibull : bool
+        The same as ``margins="weibull"``.
     intervals : sequence of str, or None
         "likelihood" (for R and 1 - R); "asymptotic";
         "published" (for "mle" only); the parametric bootstrap's
@@ -506,10 +521,14 @@ def simulate(
         "pairs-basic" and "pairs-bca".
     n_resamples : int
         For each sample's bootstrap, and each limit of its likelihood interval.
-    confidence_level, alternative, rng, workers, progress
-        As in `clayton_mwd.bootstrap_ci`.
-    theta_method, one_step, as_published
-        As in `clayton_mwd.fit`.
+    %(confidence_level)s
+    %(alternative)s
+    %(theta_method)s
+    %(one_step)s
+    %(as_published)s
+    %(rng)s
+    %(workers)s
+    %(progress)s
 
     Returns
     -------

@@ -10,9 +10,13 @@ from scipy_mwd._analysis.method_tables import Methods, PaperFits, in_order
 from scipy_mwd._analysis.pair_findings import ONLY_THE_PAPER
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.validation import Checks, Validation
-from scipy_mwd._choices import BOOTSTRAP_METHODS, RESAMPLINGS
-from scipy_mwd._estimation.estimators import PAIR_METHODS, Specification
-from scipy_mwd._estimation.margin_fits import METHODS
+from scipy_mwd._choices import (
+    BOOTSTRAP_METHODS,
+    FOUR_METHODS,
+    PAIR_METHODS,
+    RESAMPLINGS,
+)
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.model_sets import Families, ModelSet
 from scipy_mwd._estimation.paper import PAPER_MODEL
 from scipy_mwd._inference.dataset import Dataset
@@ -29,6 +33,7 @@ from scipy_mwd._pair.general import best_of, clayton_mwd, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.model_options import paper_estimator
 from scipy_mwd._results.frozen import FrozenMapping
+from scipy_mwd._types import RowValues
 from scipy_mwd._wording import argument, setting
 
 _BOOTSTRAP_RESAMPLES, _CALIBRATION_RESAMPLES = 2000, 200
@@ -47,7 +52,7 @@ class Steps:
     asked_resamples: int | None
     bootstrap_method: str
     resampling: str | None
-    groups: Any
+    groups: RowValues
     block_size: int | None
     seed: Any
     runner: Runner
@@ -149,9 +154,6 @@ class Steps:
         return with_section(
             report, replace(methods, bootstrap=FrozenMapping(bootstrap))
         )
-
-
-FOUR_METHODS = tuple(METHODS)
 
 
 class PaperMethods(NamedTuple):

@@ -15,6 +15,8 @@ from scipy_mwd._analysis.column_findings import (
 from scipy_mwd._analysis.contents import Contents, Section, section_of
 from scipy_mwd._analysis.pair_findings import pair_findings, paper_specification
 from scipy_mwd._batch import quiet
+from scipy_mwd._choices import NanPolicy
+from scipy_mwd._docstrings import filled
 from scipy_mwd._estimation.candidates import CandidateFits, fit_best
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.model_sets import Families
@@ -29,9 +31,11 @@ from scipy_mwd._input.findings import Finding, Unchecked
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import Records, is_paired
 from scipy_mwd._input.reading import read_margin
+from scipy_mwd._pair.copula_objects import FrozenCopula
 from scipy_mwd._pair.fitting_a_pair import read_for
 from scipy_mwd._pair.model_options import read_models, suited
 from scipy_mwd._results.display import Block, Printable, blocks_of
+from scipy_mwd._types import Json, KnownMargin, RowValues, Values
 from scipy_mwd._wording import advice
 
 
@@ -78,7 +82,7 @@ class Validation(Printable):
     def codes(self) -> frozenset[str]:
         return frozenset(finding.code for finding in self.findings)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Give the findings as JSON data.
 
         Returns
@@ -166,24 +170,25 @@ def examine_pair(
     return _sorted_out(errors or pair_findings(records, analysis, paper, fits))
 
 
+@filled
 def validate(
-    x: Any = None,
-    y: Any = None,
+    x: Values | None = None,
+    y: Values | None = None,
     *,
     margins: str | Sequence[str] | None = None,
-    copula: Any = None,
+    copula: str | Sequence[str] | FrozenCopula | None = None,
     paired: bool = True,
-    censored: Any = None,
-    upper: Any = None,
-    counts: Any = None,
-    entry: Any = None,
-    strength: Any = None,
-    stress: Any = None,
+    censored: RowValues = None,
+    upper: RowValues = None,
+    counts: RowValues = None,
+    entry: RowValues = None,
+    strength: KnownMargin | str | Sequence[str] | None = None,
+    stress: KnownMargin | str | Sequence[str] | None = None,
     weibull: bool = False,
     tails: bool | None = None,
-    nan_policy: str = "raise",
+    nan_policy: NanPolicy = "raise",
     names: Sequence[str] | None = None,
-    row_labels: Sequence[Any] | None = None,
+    row_labels: Sequence[object] | None = None,
 ) -> Validation:
     """Check whether data suit the model. Bad data give findings, never an exception.
 
@@ -191,25 +196,28 @@ def validate(
     ----------
     x, y : array_like
         One sample; or strength and stress, as two columns or one of shape (n, 2).
-    margins : optional
-        As in `stress_strength.fit`. Findings are about the most likely family. The default
-        is "all" for a pair, as in `analyze`, and "mwd" for one sample.
-    copula : optional
-        As in `stress_strength.fit`. Findings on the dependence are about the most likely
-        of these families. By default they are those of `analyze`: about the most likely
-        of all, and about the paper's, saying so if that alone is affected.
-    paired, censored, upper, strength, stress : optional
-        As in `stress_strength.fit`.
-    counts, entry : array_like, optional
-        For one sample, as in `mwd.fit`, which also describes its `censored` and `upper`.
+    margins : "all", str or list of str, optional
+        The families, as in `analyze`. Findings are about the most likely. The default is "all"
+        for a pair, and "mwd" for one sample.
+    copula : str, list of str or copulas.Copula, optional
+        Findings on the dependence are about the most likely of these families. By default they
+        are about the most likely of all, and about the paper's, saying so if that alone is
+        affected.
+    %(paired)s
+    censored, upper : array_like, optional
+        Which values are right-censored, and the ends of any intervals: for one sample as in
+        `mwd.fit`, and else a tuple with one for each column.
+    %(counts)s
+    %(entry)s
+    strength, stress : float, distribution, str or list of str, optional
+        A margin that is known, or its own families.
     weibull : bool
         Check plain Weibull margins.
     tails : bool, optional
         For strength and stress, as in `analyze`. The fit of each tail is then tested.
-    nan_policy : {"raise", "omit"}
-        Whether a missing value is an error or is left out, as in the fits.
-    names, row_labels : sequence, optional
-        What messages call the columns and the rows.
+    %(nan_policy)s
+    %(names)s
+    %(row_labels)s
 
     Returns
     -------
@@ -307,7 +315,7 @@ class Checks(Section):
             f"{', '.join(aside)}. To read them, use {details_option()}.",
         ]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         stored = self.validation.to_dict()
         return {key: stored[key] for key in ("findings", "not_checked")}
 

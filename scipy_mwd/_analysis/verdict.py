@@ -33,6 +33,7 @@ from scipy_mwd._results.intervals import (
     is_uncalibrated,
 )
 from scipy_mwd._results.model_words import requirement_in_words
+from scipy_mwd._types import Json
 from scipy_mwd._wording import percent
 
 WITH_A_CAUTION = ", with a CAUTION"
@@ -142,7 +143,7 @@ class VerdictSection(Section):
     def lead(self, report: Contents, digits: int) -> list[Block]:
         return blocks_of(self.with_cautions(report), digits)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         verdict = self.verdict
         stored = {name: finite_or_none(getattr(verdict, name)) for name in _NUMBERS}
         return {

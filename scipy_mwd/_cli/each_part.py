@@ -36,6 +36,7 @@ from scipy_mwd._results.display import Block, Headline, Lines, TextTable, as_tex
 from scipy_mwd._results.intervals import is_tabulated, level_in_words
 from scipy_mwd._results.model_words import requirement_in_words, service_in_words
 from scipy_mwd._tables.selection import Sheet, select
+from scipy_mwd._types import Json
 from scipy_mwd._wording import capitalized, listed, percent, printable, spelled_as_flags
 from scipy_mwd.plots._intervals_panel import PartLimits, limits_figure
 from scipy_mwd.plots._page import LEFT_OUT, page, settings
@@ -261,7 +262,7 @@ class EachPart:
             {**record, "Settings": "\n".join(lines)},
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return storage.header() | {
             "each": [
                 {"label": part.label, "error": part.error}

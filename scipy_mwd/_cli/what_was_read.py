@@ -19,6 +19,7 @@ from scipy_mwd._tables.request import Source
 from scipy_mwd._tables.selection import Selection
 from scipy_mwd._tables.status import reverse_flag
 from scipy_mwd._tables.table import Table
+from scipy_mwd._types import Json
 from scipy_mwd._wording import listed
 
 _MEANINGS = {EXACT: "failed", ABOVE: "running", BELOW: "below", BETWEEN: "between"}
@@ -194,7 +195,7 @@ class WhatWasRead(Section):
     def lead(self, report: Contents, digits: int) -> list[Block]:
         return [self.record["text"]]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return {"read": dict(self.record)}
 
 

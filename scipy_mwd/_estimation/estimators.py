@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, Curve
-from scipy_mwd._estimation.margin_fits import METHODS
 from scipy_mwd._estimation.model_sets import MarginFamily, ModelSet
 from scipy_mwd._estimation.samples import Paired
 from scipy_mwd._estimation.solver import Criterion, Expansion, minimize
@@ -65,9 +64,6 @@ def by_likelihood(s: Array, t: Array, start: Copula) -> ThetaFits:
     return iterate(
         CopulaLikelihood(start.coordinates(s), start.coordinates(t), start), start
     )
-
-
-PAIR_METHODS = (*METHODS, "joint")
 
 
 @picklable

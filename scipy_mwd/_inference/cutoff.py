@@ -19,7 +19,7 @@ from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, concatenate, quiet, rows_per_chunk
 from scipy_mwd._estimation.joint import BLOCKS
-from scipy_mwd._estimation.samples import Sample, samples_of
+from scipy_mwd._estimation.samples import Data, Sample, samples_of
 from scipy_mwd._estimation.solver import bounded_step, expand
 from scipy_mwd._formulas.link import Link
 from scipy_mwd._formulas.pair import Pair, logit_at
@@ -336,7 +336,7 @@ def _telling_units(sample: Sample) -> int:
 
 
 def tail_cutoff(
-    likelihood: ProfileLikelihood, level: float, censored: Any = None
+    likelihood: ProfileLikelihood, level: float, censored: Data | None = None
 ) -> float:
     """Give a tail's cutoff, z + a·(1 − 2s)/√k.
 

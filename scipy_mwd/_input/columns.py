@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array
+from scipy_mwd._choices import NAN_POLICIES
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._input import options
 from scipy_mwd._input.containers import as_array, as_number
 from scipy_mwd._input.findings import Finding, error
 from scipy_mwd._pickles import picklable
 from scipy_mwd._wording import advice, as_separate_samples, counted, printable, setting
-
-NAN_POLICIES = ("raise", "omit")
 
 
 @picklable

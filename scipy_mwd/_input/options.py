@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -25,17 +25,19 @@ Seed: TypeAlias = (
 )
 
 
+Choice = TypeVar("Choice", bound=str)
+
 MOST_DRAWS = 10_000_000
 # The integral for R has been tested up to this many loads or parts.
 _MOST_REPEATS = 1e12
 
 
-def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
+def choice(name: str, value: object, allowed: Iterable[Choice]) -> Choice:
     allowed = tuple(allowed)
     if not isinstance(value, str) or value.lower() not in allowed:
         listed = ", ".join(map(repr, allowed))
         raise ValueError(f"Unknown {name} {value!r}. Use one of {listed}.")
-    return value.lower()
+    return next(own for own in allowed if own == value.lower())
 
 
 def choices(

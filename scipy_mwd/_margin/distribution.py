@@ -1,10 +1,11 @@
 """`mwd` and its siblings, one for each link, as SciPy's `rv_continuous`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Unpack, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import integrate, stats
 from scipy.stats import rv_continuous
 
@@ -15,11 +16,13 @@ from scipy_mwd._formulas.link import Link
 from scipy_mwd._formulas.links import LINKS, Links
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.moments import summary
+from scipy_mwd._input.options import Seed
 from scipy_mwd._input.reading import TWO_COLUMNS, is_table
 from scipy_mwd._input.scipy_private import parse_shapes, shape_info
 from scipy_mwd._margin.estimate import MarginEstimate
-from scipy_mwd._margin.fitting_a_margin import fit_margin
+from scipy_mwd._margin.fitting_a_margin import FitOptions, fit_margin
 from scipy_mwd._pickles import picklable
+from scipy_mwd._types import Floats, ScipyMethods, Values
 from scipy_mwd._warnings import MissingDataWarning, ShapeWarning, warn
 from scipy_mwd._wording import counted
 
@@ -44,7 +47,7 @@ class _Weight(NamedTuple):
         if self.name.startswith("alg") and not np.isfinite(self.high - self.low):
             raise ValueError(f"weight={self.name!r} needs a finite lb and ub.")
 
-    def at(self, x: Any) -> Any:
+    def at(self, x: Array) -> Any:
         if self.name in ("cos", "sin"):
             return getattr(np, self.name)(self.wvar * x)
         if self.name == "cauchy":
@@ -71,10 +74,10 @@ class Placed(NamedTuple):
 
     margin: Margin
 
-    def eta_at(self, x: Any) -> Any:
+    def eta_at(self, x: ArrayLike) -> Any:
         return _at(self.margin.eta, x)
 
-    def x_at(self, eta: Any) -> Any:
+    def x_at(self, eta: ArrayLike) -> Any:
         return _at(self.margin.quantile, eta)
 
     def logpdf(self, x: float) -> Any:
@@ -145,19 +148,19 @@ def expected_value(
 
 
 @quiet
-def _inner(a: Any, b: Any, lam: Any) -> tuple[Array, Array, Array]:
+def _inner(a: ArrayLike, b: ArrayLike, lam: ArrayLike) -> tuple[Array, Array, Array]:
     """Give log a, b and λ in double precision; log a is NaN for invalid shapes."""
     a, b, lam = (np.asarray(shape, dtype=float) for shape in (a, b, lam))
     # `make_distribution` skips `_argcheck`, and its ranges cannot exclude b = λ = 0.
     return np.where(b + lam > 0, np.log(a), np.nan), b, lam
 
 
-def _eta(x: Any, a: Any, b: Any, lam: Any) -> Array:
+def _eta(x: Array, a: Array, b: Array, lam: Array) -> Array:
     return margin.predictor(x, *_inner(a, b, lam))
 
 
 @quiet
-def _quantile(to_eta: Callable[[Array], Array], q: Any, *shapes: Any) -> Array:
+def _quantile(to_eta: Callable[[Array], Array], q: Array, *shapes: Array) -> Array:
     q = np.asarray(q, dtype=float)
     is_long = q.size > CHUNK_VALUES and np.broadcast(q, *shapes).shape == q.shape
     # SciPy may have repeated the shapes for every level.
@@ -176,27 +179,34 @@ _Frozen: Any = type(stats.uniform())
 
 
 @picklable
-class mwd_frozen(_Frozen):  # type: ignore[misc]
+class mwd_frozen(ScipyMethods, _Frozen):  # type: ignore[misc]
     """A family with its parameters set. As in SciPy, `a` and `b` are the support's ends."""
 
-    def hazard(self, x: Any) -> Any:
+    dist: "_linked_gen"
+
+    def hazard(self, x: ArrayLike) -> Floats:
         return self.dist.hazard(x, *self.args, **self.kwds)
 
-    def loghazard(self, x: Any) -> Any:
+    def loghazard(self, x: ArrayLike) -> Floats:
         return self.dist.loghazard(x, *self.args, **self.kwds)
 
-    def cumhazard(self, x: Any) -> Any:
+    def cumhazard(self, x: ArrayLike) -> Floats:
         return self.dist.cumhazard(x, *self.args, **self.kwds)
 
     def rvs(
-        self, size: Any = None, random_state: Any = None, *, positive: bool = False
-    ) -> Any:
+        self,
+        size: int | Sequence[int] | None = None,
+        random_state: Seed = None,
+        *,
+        positive: bool = False,
+    ) -> Floats:
         """Draw values. With `positive`, draw again those at or below 0, as b = 0 gives."""
         if not positive:
-            return super().rvs(size, random_state)
+            return cast(Floats, super().rvs(size, random_state))
         # A second draw must go on from the first, and not start from the same seed.
-        is_seed = isinstance(random_state, int | np.integer)
-        rng = np.random.RandomState(random_state) if is_seed else random_state
+        rng: Any = random_state
+        if isinstance(random_state, int | np.integer):
+            rng = np.random.RandomState(random_state)
         values = super().rvs(size, rng)
         rng = self.random_state if rng is None else rng
         # The quantiles above 0 give the same law as drawing again and again.
@@ -218,7 +228,7 @@ class mwd_frozen(_Frozen):  # type: ignore[misc]
 
 
 @picklable
-class _linked_gen(rv_continuous):  # type: ignore[misc]
+class _linked_gen(ScipyMethods, rv_continuous):  # type: ignore[misc]
     """What the families share. Each is a subclass with a link, whose help it takes."""
 
     _code: ClassVar[int]
@@ -227,6 +237,10 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
     def _link(self) -> Link:
         return LINKS[self._code]
 
+    if TYPE_CHECKING:
+
+        def __call__(self, *args: ArrayLike, **kwds: ArrayLike) -> mwd_frozen: ...
+
     def _shape_info(self) -> list[Any]:
         return [
             shape_info("a", False, (0, np.inf), (False, False)),
@@ -234,57 +248,57 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
             shape_info("lam", False, (0, np.inf), (True, False)),
         ]
 
-    def _argcheck(self, a: Any, b: Any, lam: Any) -> Any:
+    def _argcheck(self, a: Array, b: Array, lam: Array) -> Array:
         a, b, lam = np.asarray(a), np.asarray(b), np.asarray(lam)
         finite = np.isfinite(a) & np.isfinite(b) & np.isfinite(lam)
         return finite & (a > 0) & (b >= 0) & (lam >= 0) & ((b > 0) | (lam > 0))
 
-    def _get_support(self, a: Any, b: Any, lam: Any, **_: Any) -> tuple[Any, Any]:
+    def _get_support(self, a: Array, b: Array, lam: Array, **_: Any) -> tuple[Any, Any]:
         lower = np.where(np.asarray(b) == 0, -np.inf, 0.0)
         return lower[()], np.full_like(lower, np.inf)[()]
 
-    def _logpdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
+    def _logpdf(self, x: Array, a: Array, b: Array, lam: Array) -> Array:
         return margin.logpdf(self._link, x, *_inner(a, b, lam))
 
     @quiet
-    def _pdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
+    def _pdf(self, x: Array, a: Array, b: Array, lam: Array) -> Array:
         return np.exp(self._logpdf(x, a, b, lam))
 
     @quiet
-    def _cdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
+    def _cdf(self, x: Array, a: Array, b: Array, lam: Array) -> Array:
         return self._link.cdf(_eta(x, a, b, lam))
 
     @quiet
-    def _logcdf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
+    def _logcdf(self, x: Array, a: Array, b: Array, lam: Array) -> Array:
         return -self._link.neg_log_cdf(_eta(x, a, b, lam))
 
     @quiet
-    def _logsf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
+    def _logsf(self, x: Array, a: Array, b: Array, lam: Array) -> Array:
         return -self._link.cumhazard(_eta(x, a, b, lam))
 
     @quiet
-    def _sf(self, x: Any, a: Any, b: Any, lam: Any) -> Any:
+    def _sf(self, x: Array, a: Array, b: Array, lam: Array) -> Array:
         return np.exp(self._logsf(x, a, b, lam))
 
-    def _ppf(self, q: Any, a: Any, b: Any, lam: Any) -> Any:
+    def _ppf(self, q: Array, a: Array, b: Array, lam: Array) -> Array:
         return _quantile(self._link.eta_of_probability, q, a, b, lam)
 
-    def _isf(self, q: Any, a: Any, b: Any, lam: Any) -> Any:
+    def _isf(self, q: Array, a: Array, b: Array, lam: Array) -> Array:
         return _quantile(
             lambda sf: self._link.eta_of_cumhazard(-np.log(sf)), q, a, b, lam
         )
 
-    def _munp(self, n: Any, a: Any, b: Any, lam: Any) -> Any:
+    def _munp(self, n: Array, a: Array, b: Array, lam: Array) -> Any:
         return moments.raw_moment(self._link, int(np.ravel(n)[0]), *_inner(a, b, lam))[
             ()
         ]
 
-    def _stats(self, a: Any, b: Any, lam: Any, moments: str = "mv") -> Any:
+    def _stats(self, a: Array, b: Array, lam: Array, moments: str = "mv") -> Any:
         count = max("mvsk".index(letter) for letter in f"m{moments}") + 1
         return (*summary(self._link, *_inner(a, b, lam), count), *[None] * (4 - count))
 
     @quiet
-    def entropy(self, *args: Any, **kwds: Any) -> Any:
+    def entropy(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
         """Give the differential entropy; NaN, and no warning, for invalid parameters.
 
         Parameters
@@ -302,14 +316,14 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
         >>> print(f"{mwd.entropy(1, 1, 0):.4f}")
         1.0000
         """
-        return super().entropy(*args, **kwds)
+        return cast(Floats, super().entropy(*args, **kwds))
 
-    def _entropy(self, a: Any, b: Any, lam: Any) -> Any:
+    def _entropy(self, a: Array, b: Array, lam: Array) -> Any:
         return np.vectorize(partial(moments.entropy, self._link), otypes=[float])(
             *_inner(a, b, lam)
         )[()]
 
-    def freeze(self, *args: Any, **kwds: Any) -> mwd_frozen:
+    def freeze(self, *args: ArrayLike, **kwds: ArrayLike) -> mwd_frozen:
         """Set the parameters, and keep the hazard functions.
 
         Parameters
@@ -330,7 +344,7 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
         return mwd_frozen(self, *args, **kwds)
 
     @quiet
-    def loghazard(self, x: Any, *args: Any, **kwds: Any) -> Any:
+    def loghazard(self, x: ArrayLike, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
         """Give the log of the hazard rate.
 
         Parameters
@@ -358,7 +372,7 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
         return np.where(valid, value, np.nan)[()]
 
     @quiet
-    def hazard(self, x: Any, *args: Any, **kwds: Any) -> Any:
+    def hazard(self, x: ArrayLike, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
         """Give the hazard rate pdf/sf, also where both of those underflow.
 
         Parameters
@@ -379,7 +393,7 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
         """
         return np.exp(self.loghazard(x, *args, **kwds))
 
-    def cumhazard(self, x: Any, *args: Any, **kwds: Any) -> Any:
+    def cumhazard(self, x: ArrayLike, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
         """Give the cumulative hazard, -log(sf).
 
         Parameters
@@ -450,7 +464,9 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
         )
         return np.asarray(value)[()]
 
-    def fit(self, data: Any, *args: Any, **kwds: Any) -> tuple[float, ...]:
+    def fit(
+        self, data: Values, *args: float, **kwds: Unpack[FitOptions]
+    ) -> tuple[float, ...]:
         """Fit the distribution, and return ``(a, b, lam, loc, scale)``.
 
         No starting values are needed. loc is 0 and scale is 1, unless they are fixed
@@ -526,7 +542,7 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
         >>> print(f"{a:.4f} {b:.3f} {lam:.5f}")
         0.0624 0.355 0.02332
         """
-        fit = fit_margin(self._code, data, args, kwds, flatten=True)
+        fit = fit_margin(self._code, data, args, dict(kwds), flatten=True)
         if is_table(data):
             warn(
                 f"The columns of the data were fitted as one sample. {TWO_COLUMNS}",
@@ -536,15 +552,19 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
             warn(f"Dropped {counted(dropped, 'missing value')}.", MissingDataWarning)
         return tuple(fit.params())
 
-    def estimate(self, data: Any, *args: Any, **kwds: Any) -> MarginEstimate:
+    def estimate(
+        self, data: Values, *args: float, **kwds: Unpack[FitOptions]
+    ) -> MarginEstimate:
         """Fit as `fit` does, and return a result with intervals, tests and plots.
 
         Unlike `fit`, it refuses a table of two columns.
 
         Parameters
         ----------
-        data, *args, **kwds
-            As in `fit`, except that a table of several columns is refused.
+        data : array_like or scipy.stats.CensoredData
+            Positive values.
+        *args, **kwds
+            The guesses and the options of `fit`.
 
         Returns
         -------
@@ -557,7 +577,7 @@ class _linked_gen(rv_continuous):  # type: ignore[misc]
         >>> estimate.hazard_shape, round(estimate.aic, 2)
         ('bathtub', 460.31)
         """
-        fit = fit_margin(self._code, data, args, kwds)
+        fit = fit_margin(self._code, data, args, dict(kwds))
         params = fit.params()
         return MarginEstimate(self.freeze(*params), params, fit)
 

@@ -10,6 +10,8 @@ from scipy import special
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array
+from scipy_mwd._choices import Alternative, BootstrapMethod, Resampling
+from scipy_mwd._docstrings import filled
 from scipy_mwd._estimation.candidates import CandidateFits, groups_of, support
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.margin_fits import fit_margins
@@ -35,6 +37,7 @@ from scipy_mwd._results.goodness import (
 from scipy_mwd._results.inference import against_null
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.model_words import textbook_law
+from scipy_mwd._types import FrozenMargin, RowValues
 from scipy_mwd._wording import capitalized, counted
 
 # The logit of 1 − 1e-6.
@@ -68,7 +71,7 @@ class MarginEstimate(Plottable, InformationCriteria):
     ('bathtub', 45.2)
     """
 
-    dist: Any
+    dist: FrozenMargin
     params: MarginParams
     _fit: MarginFitRecord
 
@@ -239,17 +242,18 @@ class MarginEstimate(Plottable, InformationCriteria):
                 f"{what} is not offered for method='mm'. Refit with 'mle'."
             )
 
+    @filled
     def likelihood_ci(
         self,
         confidence_level: float = 0.95,
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         n_resamples: int = 200,
         *,
         quantiles: Sequence[float] | float | None = None,
         times: Sequence[float] | float | None = None,
         shapes: bool = False,
         tails: bool | None = False,
-        groups: Any = None,
+        groups: RowValues = None,
         block_size: int | None = None,
         rng: options.Seed = None,
         workers: Workers = 1,
@@ -259,15 +263,23 @@ class MarginEstimate(Plottable, InformationCriteria):
 
         Parameters
         ----------
-        quantiles, times
-            As in `asymptotic_ci`. Without either, or `shapes`, it gives the B10 life.
+        %(confidence_level)s
+        %(alternative)s
+        n_resamples : int
+            New samples for each limit; a tail needs none. 0 gives the uncalibrated limits.
+        quantiles : sequence of float, optional
+            Probabilities. Without these, `times` or `shapes`, it gives the B10 life.
+        %(times)s
         shapes : bool
             Give limits for "a", "b", "lam" and "log_a", from the whole sample. Prefer them
             to the asymptotic ones where b or lam is near 0.
         tails : bool
             Fit only the values nearest to each quantile or age, and censor the others.
-        confidence_level, alternative, n_resamples, groups, block_size, rng, workers, progress
-            As in `stress_strength.likelihood_ci`.
+        %(groups)s
+        %(block_size)s
+        %(data/rng)s
+        %(workers)s
+        %(progress)s
 
         Returns
         -------
@@ -338,11 +350,12 @@ class MarginEstimate(Plottable, InformationCriteria):
         self._require_refittable("cov_params")
         return MarginInference.checked(self._fit, None, None).cov_params(log_a=log_a)
 
+    @filled
     def asymptotic_ci(
         self,
         confidence_level: float = 0.95,
         *,
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         quantiles: Sequence[float] | float | None = None,
         times: Sequence[float] | float | None = None,
     ) -> Intervals:
@@ -352,13 +365,10 @@ class MarginEstimate(Plottable, InformationCriteria):
 
         Parameters
         ----------
-        confidence_level : float
-        alternative : {"two-sided", "greater", "less"}
-            "greater" gives lower bounds.
-        quantiles : sequence of float, optional
-            Probabilities. The interval for 0.1 is ``ci[0.1]``, or ``ci["B10"]``.
-        times : sequence of float, optional
-            Ages. The reliability at 720 is ``ci["R(720)"]``, and 1 - R is ``ci["F(720)"]``.
+        %(confidence_level)s
+        %(alternative)s
+        %(quantiles)s
+        %(times)s
 
         Returns
         -------
@@ -390,18 +400,19 @@ class MarginEstimate(Plottable, InformationCriteria):
         self._require_refittable("asymptotic_ci")
         return MarginInference.checked(self._fit, quantiles, times).asymptotic(level)
 
+    @filled
     def bootstrap_ci(
         self,
         n_resamples: int = 2000,
         *,
         confidence_level: float = 0.95,
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         quantiles: Sequence[float] | float | None = None,
         times: Sequence[float] | float | None = None,
-        method: str = "percentile",
+        method: BootstrapMethod = "percentile",
         statistic: Callable[[Any], float] | None = None,
-        resampling: str | None = None,
-        groups: Any = None,
+        resampling: Resampling | None = None,
+        groups: RowValues = None,
         block_size: int | None = None,
         rng: options.Seed = None,
         workers: Workers = 1,
@@ -413,8 +424,14 @@ class MarginEstimate(Plottable, InformationCriteria):
 
         Parameters
         ----------
-        confidence_level, alternative, quantiles, times
-            As in `asymptotic_ci`.
+        n_resamples : int
+            The number of replicates.
+        %(confidence_level)s
+        %(alternative)s
+        %(quantiles)s
+        %(times)s
+        method : {"percentile", "basic", "bca"}
+            How the limits are taken from the replicates.
         statistic : callable, optional
             Any function that takes the frozen distribution and gives one finite number.
             Its limits have the key "statistic".
@@ -422,8 +439,11 @@ class MarginEstimate(Plottable, InformationCriteria):
             The first is the default for complete data. Censored data use "pairs": each unit
             is resampled with its censoring, which no model describes. So do `counts` of over
             5000 units, whose cost then follows the rows.
-        n_resamples, method, groups, block_size, rng, workers, progress
-            As in `stress_strength.bootstrap_ci`.
+        %(groups)s
+        %(block_size)s
+        %(rng)s
+        %(workers)s
+        %(progress)s
 
         Returns
         -------
@@ -462,6 +482,7 @@ class MarginEstimate(Plottable, InformationCriteria):
             )
         return inference.bootstrap(dataset, resampling, level, method, run, statistic)
 
+    @filled
     def goodness_of_fit(
         self,
         n_resamples: int = 2000,
@@ -478,8 +499,10 @@ class MarginEstimate(Plottable, InformationCriteria):
         Parameters
         ----------
         n_resamples : int
-        rng, workers, progress
-            As in `stress_strength.bootstrap_ci`.
+            The number of new samples.
+        %(rng)s
+        %(workers)s
+        %(progress)s
 
         Returns
         -------

@@ -1,13 +1,15 @@
 """From the arguments of SciPy's `fit` to one fitted margin."""
 
+from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 from scipy import optimize
 from scipy.stats import FitError
 
 from scipy_mwd._batch import Array, quiet
+from scipy_mwd._choices import MarginMethod, NanPolicy
 from scipy_mwd._estimation.estimators import Estimator, Specification
 from scipy_mwd._estimation.margin_fits import (
     METHODS,
@@ -35,11 +37,39 @@ from scipy_mwd._input.reading import read_margin
 from scipy_mwd._input.shapes import MarginParams, hand_out
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
+from scipy_mwd._types import RowValues
 from scipy_mwd._wording import advice, setting
 
 MARGIN_METHODS = (*METHODS, "mm")
 _SHAPES = ("a", "b", "lam")
 _READING = ("censored", "counts", "entry", "upper", "nan_policy", "names", "row_labels")
+
+
+class FitOptions(TypedDict, total=False):
+    """The keywords of `mwd.fit`."""
+
+    method: Literal[MarginMethod, "mm"]
+    fa: float | None
+    fb: float | None
+    flam: float | None
+    f0: float | None
+    f1: float | None
+    f2: float | None
+    fix_a: float | None
+    fix_b: float | None
+    fix_lam: float | None
+    floc: float | None
+    fscale: float | None
+    loc: float | None
+    scale: float | None
+    censored: RowValues
+    upper: RowValues
+    counts: RowValues
+    entry: RowValues
+    optimizer: Callable[..., object] | str | None
+    nan_policy: NanPolicy
+    names: Sequence[str] | None
+    row_labels: Sequence[object] | None
 
 
 def no_optimum_message() -> str:

@@ -35,6 +35,7 @@ from scipy_mwd._margin.fitting_a_margin import MarginFitRecord
 from scipy_mwd._results.inference import Inference
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.model_words import one_family_note
+from scipy_mwd._types import RowValues
 
 # An age is far beyond the data at this factor, or with this few units expected past it.
 _FAR_FACTOR, _FEW_EXPECTED = 1.5, 0.1
@@ -132,7 +133,7 @@ class MarginInference(Inference):
             for found in self.extrapolations()
         ]
 
-    def dataset(self, groups: Any, block_size: int | None) -> Dataset:
+    def dataset(self, groups: RowValues, block_size: int | None) -> Dataset:
         return margin_dataset(self.fit.units, self.fit.columns, groups, block_size)
 
     @quiet

@@ -8,11 +8,12 @@ from math import prod
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit
 from scipy.stats import FitError
 
 from scipy_mwd._batch import CHUNK_VALUES, Array, pieces, quiet
-from scipy_mwd._choices import GENERAL_THETA_METHODS
+from scipy_mwd._choices import GENERAL_THETA_METHODS, ThetaMethod
 from scipy_mwd._estimation.estimators import by_likelihood
 from scipy_mwd._formulas.copulas import FAMILIES
 from scipy_mwd._formulas.copulas.copula import NAMES, Copula
@@ -23,6 +24,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.containers import refuse_units
 from scipy_mwd._input.pair_reading import Needs, read_records
 from scipy_mwd._pickles import as_call
+from scipy_mwd._types import Floats
 from scipy_mwd._warnings import DependenceWarning, warn
 
 
@@ -38,7 +40,7 @@ def split_points(points: Any) -> tuple[Array, Array]:
 
 
 @quiet
-def at_points(function: Callable[[Array, Array], Array], points: Any) -> Any:
+def at_points(function: Callable[[Array, Array], Array], points: ArrayLike) -> Floats:
     """Apply a function of a batch of one to points of shape (..., 2)."""
     first, second = split_points(points)
     x, y, values = first.reshape(1, -1), second.reshape(1, -1), np.empty(first.size)
@@ -48,7 +50,7 @@ def at_points(function: Callable[[Array, Array], Array], points: Any) -> Any:
         values[piece] = function(*both)[0]
         if np.isnan(both.max()):
             values[piece][np.isnan(both).any(axis=(0, 1))] = np.nan
-    return values.reshape(first.shape)[()]
+    return np.asarray(values.reshape(first.shape), dtype=np.float64)[()]
 
 
 def read_uniforms(points: Any) -> tuple[Array, Array]:
@@ -71,7 +73,7 @@ class Bivariate(ABC):
         """Give "logpdf", "logcdf" or "logsf" at points of shape (1, n)."""
 
     @quiet
-    def logcdf(self, points: Any) -> Any:
+    def logcdf(self, points: ArrayLike) -> Floats:
         """Give the log of `cdf`, also where that underflows.
 
         Parameters
@@ -93,7 +95,7 @@ class Bivariate(ABC):
         return at_points(partial(self._log_of, "logcdf"), points)
 
     @quiet
-    def logpdf(self, points: Any) -> Any:
+    def logpdf(self, points: ArrayLike) -> Floats:
         """Give the log of the density.
 
         Parameters
@@ -115,7 +117,7 @@ class Bivariate(ABC):
         return at_points(partial(self._log_of, "logpdf"), points)
 
     @quiet
-    def pdf(self, points: Any) -> Any:
+    def pdf(self, points: ArrayLike) -> Floats:
         """Give the density.
 
         Parameters
@@ -137,7 +139,7 @@ class Bivariate(ABC):
         return np.exp(self.logpdf(points))
 
     @quiet
-    def cdf(self, points: Any) -> Any:
+    def cdf(self, points: ArrayLike) -> Floats:
         """Give the chance that neither value is above the point's.
 
         Parameters
@@ -159,7 +161,7 @@ class Bivariate(ABC):
         return np.exp(self.logcdf(points))
 
     @quiet
-    def sf(self, points: Any) -> Any:
+    def sf(self, points: ArrayLike) -> Floats:
         """Give the chance that both values are above the point's.
 
         Parameters
@@ -263,7 +265,7 @@ class FrozenCopula(Bivariate):
 
     @classmethod
     @quiet
-    def fit(cls, points: Any, method: str = "mle") -> "FrozenCopula":
+    def fit(cls, points: ArrayLike, method: ThetaMethod = "mle") -> "FrozenCopula":
         """Estimate theta alone, from values between 0 and 1.
 
         Parameters
@@ -384,7 +386,7 @@ class FrozenCopula(Bivariate):
         shape, rng = options.sample_shape(size), options.generator(random_state)
         return batch_of(self).uniforms(prod(shape), rng).reshape(*shape, 2)
 
-    def conditional_cdf(self, points: Any) -> Any:
+    def conditional_cdf(self, points: ArrayLike) -> Floats:
         """Give P(V <= v | U = u).
 
         Parameters

@@ -8,7 +8,14 @@ from typing import Any, Self
 import numpy as np
 
 from scipy_mwd._batch import Array, take
-from scipy_mwd._choices import ROLES
+from scipy_mwd._choices import (
+    ROLES,
+    Alternative,
+    BootstrapMethod,
+    PairMethod,
+    Resampling,
+)
+from scipy_mwd._docstrings import filled
 from scipy_mwd._estimation import joint
 from scipy_mwd._estimation.candidates import groups_of, support
 from scipy_mwd._estimation.samples import Sample, samples_of
@@ -23,6 +30,7 @@ from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.goodness import InformationCriteria, PairGoodness
 from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._types import RowValues
 
 
 class NotFittedError(ValueError, AttributeError):
@@ -197,17 +205,18 @@ class FittedPair(JointDistribution, InformationCriteria):
         """The joint log-likelihood at the estimate, whichever method found it."""
         return float(joint.loglik(self._record.data, self._pair)[0])
 
+    @filled
     def likelihood_ci(
         self,
         confidence_level: float = 0.95,
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         n_resamples: int = 200,
         *,
         shapes: bool = False,
         tails: bool | None = False,
         applications: float = 1,
         weakest_of: float = 1,
-        groups: Any = None,
+        groups: RowValues = None,
         block_size: int | None = None,
         rng: options.Seed = None,
         workers: Workers = 1,
@@ -221,7 +230,7 @@ class FittedPair(JointDistribution, InformationCriteria):
 
         Parameters
         ----------
-        confidence_level : float
+        %(confidence_level)s
         alternative : {"two-sided", "greater", "less"}
             "greater" gives a lower bound on R, and so an upper bound on 1 - R.
         n_resamples : int
@@ -233,18 +242,13 @@ class FittedPair(JointDistribution, InformationCriteria):
             Fit only the values nearest to failure, and censor the others. For pairs, all
             three families are then fitted to the ratios x/y, and no copula enters.
             None does so unless a family was named, as `analyze` does.
-        applications, weakest_of : float
-            As in `reliability`. The data are still of single loads and single specimens.
-        groups : array_like, optional
-            A label per pair, or a tuple of them for two separate samples. The calibration
-            then resamples whole groups.
-        block_size : int, optional
-            The calibration then resamples runs of this many consecutive rows.
-        rng : int or numpy.random.Generator, optional
-            By default the data make the seed, so a second run, other units or
-            another order of the rows give the same limits.
-        workers, progress
-            As in `bootstrap_ci`.
+        %(applications)s
+        %(weakest_of)s
+        %(groups)s
+        %(block_size)s
+        %(data/rng)s
+        %(workers)s
+        %(progress)s
 
         Returns
         -------
@@ -316,13 +320,14 @@ class FittedPair(JointDistribution, InformationCriteria):
         """
         return PairInference.checked(self._pair, self._record).cov_params(log_a=log_a)
 
+    @filled
     def asymptotic_ci(
         self,
         confidence_level: float = 0.95,
         *,
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         n: int | None = None,
-        estimator: str | None = None,
+        estimator: PairMethod | None = None,
     ) -> Intervals:
         """Give large-sample intervals for the parameters and R.
 
@@ -333,13 +338,13 @@ class FittedPair(JointDistribution, InformationCriteria):
 
         Parameters
         ----------
-        confidence_level : float
-        alternative : {"two-sided", "greater", "less"}
-            "greater" gives lower bounds, and so an upper bound on the failure
-            probability.
-        n, estimator : optional
-            Give what a study of `n` pairs from this model would, if fitted by the
-            method `estimator`. A pair that was not fitted needs `n`.
+        %(confidence_level)s
+        %(alternative)s
+        n : int, optional
+            Give what a study of this many pairs from this model would. A pair that was not
+            fitted needs it.
+        estimator : {"mle", "lse", "wlse", "mps", "joint"}, optional
+            The method by which that study is fitted.
 
         Returns
         -------
@@ -373,19 +378,20 @@ class FittedPair(JointDistribution, InformationCriteria):
             level
         )
 
+    @filled
     def bootstrap_ci(
         self,
         n_resamples: int = 2000,
         *,
         confidence_level: float = 0.95,
-        alternative: str = "two-sided",
-        method: str = "percentile",
+        alternative: Alternative = "two-sided",
+        method: BootstrapMethod = "percentile",
         statistic: Callable[[Any], float] | None = None,
-        resampling: str | None = None,
-        groups: Any = None,
+        resampling: Resampling | None = None,
+        groups: RowValues = None,
         block_size: int | None = None,
         n: int | None = None,
-        estimator: str | None = None,
+        estimator: PairMethod | None = None,
         rng: options.Seed = None,
         workers: Workers = 1,
         progress: bool | None = None,
@@ -400,26 +406,28 @@ class FittedPair(JointDistribution, InformationCriteria):
 
         Parameters
         ----------
-        confidence_level, alternative, n, estimator
-            As in `asymptotic_ci`.
+        n_resamples : int
+            The number of replicates.
+        %(confidence_level)s
+        %(alternative)s
         method : {"percentile", "basic", "bca"}
+            How the limits are taken from the replicates.
         statistic : callable, optional
             Any function that takes a pair and gives one finite number. Its limits have
             the key "statistic".
         resampling : {"parametric", "pairs"}
             Draw from the model, censored as the data were, or from the data's own rows.
             The first is the default, except for left- or interval-censored samples.
-        groups : array_like, optional
-            A label per pair, or a tuple of them for two separate samples.
-            Resamples whole groups, whatever `resampling` says.
-        block_size : int, optional
-            Resamples runs of this many consecutive pairs, whatever `resampling` says.
-        rng : int or numpy.random.Generator, optional
-        workers : int or map-like callable
-            The numbers do not depend on it. -1 uses every core.
-        progress : bool, optional
-            By default, long runs show a bar on a terminal or in a notebook.
-        n_resamples : int
+        %(groups)s
+        %(block_size)s
+        n : int, optional
+            Give what a study of this many pairs from this model would. A pair that was not
+            fitted needs it.
+        estimator : {"mle", "lse", "wlse", "mps", "joint"}, optional
+            The method by which that study is fitted.
+        %(rng)s
+        %(workers)s
+        %(progress)s
 
         Returns
         -------
@@ -481,6 +489,7 @@ class FittedPair(JointDistribution, InformationCriteria):
             )
         return inference.bootstrap(dataset, resampling, level, method, run, statistic)
 
+    @filled
     def goodness_of_fit(
         self,
         n_resamples: int = 2000,
@@ -495,10 +504,12 @@ class FittedPair(JointDistribution, InformationCriteria):
         Parameters
         ----------
         n_resamples : int
-        rng, workers, progress
-            As in `stress_strength.bootstrap_ci`.
+            The number of new samples.
         confidence_level : float
             For the interval of the plain share of pairs.
+        %(rng)s
+        %(workers)s
+        %(progress)s
 
         Returns
         -------

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeVar
 
-from scipy_mwd._choices import ROLES
+from scipy_mwd._choices import ROLES, NanPolicy, PairMethod, ThetaMethod
+from scipy_mwd._docstrings import filled
 from scipy_mwd._estimation.candidates import CandidateFits
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.model_sets import ModelSet
@@ -44,6 +45,7 @@ from scipy_mwd._pair.stored import model_from_dict, model_to_dict, was_paired
 from scipy_mwd._results import storage
 from scipy_mwd._results.display import Block, Plottable
 from scipy_mwd._results.intervals import finite_or_none
+from scipy_mwd._types import Json, KnownMargin, RowValues, Values
 from scipy_mwd._warnings import CandidateWarning, DependenceWarning, warn
 
 
@@ -92,8 +94,8 @@ class stress_strength(Plottable, FittedPair):
 
     def __init__(
         self,
-        strength: Any,
-        stress: Any,
+        strength: KnownMargin,
+        stress: KnownMargin,
         copula: FrozenCopula | None = None,
         seed: options.Seed = None,
     ) -> None:
@@ -117,24 +119,25 @@ class stress_strength(Plottable, FittedPair):
         return read_given(role, margin)
 
     @classmethod
+    @filled
     def fit(
         cls,
-        x: Any = None,
-        y: Any = None,
-        method: str = "joint",
+        x: Values | None = None,
+        y: Values | None = None,
+        method: PairMethod = "joint",
         *,
         margins: str | Sequence[str] = "mwd",
-        copula: Any = "auto",
+        copula: str | Sequence[str] | FrozenCopula = "auto",
         paired: bool = True,
-        censored: Any = None,
-        upper: Any = None,
+        censored: RowValues = None,
+        upper: RowValues = None,
         weibull: bool = False,
-        theta_method: str | None = None,
+        theta_method: ThetaMethod | None = None,
         one_step: bool = True,
         as_published: bool = False,
-        strength: Any = None,
-        stress: Any = None,
-        nan_policy: str = "raise",
+        strength: KnownMargin | str | Sequence[str] | None = None,
+        stress: KnownMargin | str | Sequence[str] | None = None,
+        nan_policy: NanPolicy = "raise",
         names: Sequence[str] | None = None,
     ) -> Self:
         """Fit each candidate pair of margins with each copula, and keep the likeliest.
@@ -147,35 +150,22 @@ class stress_strength(Plottable, FittedPair):
         method : {"joint", "mle", "lse", "wlse", "mps"}
             "joint" maximises the full likelihood. The others fit each margin as
             `mwd.fit` does, and then theta.
-        margins : "all", str or list of str
-            The families that each margin may have. "all" is "mwd", "modified-lognormal"
-            and "modified-frechet". With a shape held at 0, those are "weibull";
-            "lognormal" and "normal"; and "frechet" and "gumbel".
-        copula : "auto", "all", str, list of str, or copulas.Copula
-            "auto" is "clayton", "gumbel", "frank", "gaussian", "survival-clayton" and
-            "survival-gumbel", and "all" adds "student4". There is also "independence".
-            An object's theta is held.
-        paired : bool
-            False for separate samples of any lengths, which may be
-            `scipy.stats.CensoredData`. They are taken as independent, as is one sample
-            against a known margin, unless `copula` is an object that says otherwise.
-        censored : (array_like, array_like), optional
-            For `x` and for `y`: True where a value is right-censored. Either may be None.
-        upper : (array_like, array_like), optional
-            For separate samples: the ends of each one's intervals, as in `mwd.fit`.
+        %(margins)s
+        %(copula)s
+        %(paired)s
+        %(pair/censored)s
+        %(pair/upper)s
         weibull : bool
             The same as ``margins="weibull"``.
         theta_method : {"mle", "tau"}, optional
-            With ``copula="clayton"``, also the others of `clayton_mwd.fit`.
-        one_step, as_published : bool
-            As in `clayton_mwd.fit`, for ``copula="clayton"``.
+            How theta is estimated. With ``copula="clayton"``, also "lse", "wlse" and "mps".
+        %(one_step)s
+        %(as_published)s
         strength, stress : str, list of str, (a, b, lam) or distribution, optional
             That margin's own families, in place of `margins`; or the margin itself, to
             take as known.
-        nan_policy : {"raise", "omit"}
-            "omit" drops incomplete pairs, and `n_dropped` counts them.
-        names : two str, optional
-            The columns' names, for messages and plots.
+        %(nan_policy)s
+        %(names)s
 
         Returns
         -------
@@ -265,7 +255,9 @@ class stress_strength(Plottable, FittedPair):
         return fit
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], method: str | None = None) -> Self:
+    def from_dict(
+        cls, stored: Mapping[str, Any], method: PairMethod | None = None
+    ) -> Self:
         """Rebuild a model exactly, from `to_dict` or from a part of a report.
 
         Given a whole report, it takes the fit by `method`, or else the report's best
@@ -291,7 +283,7 @@ class stress_strength(Plottable, FittedPair):
         fit = storage.select_fit(stored, method, answering=True)
         return cls._of(model_from_dict(fit), was_paired=was_paired(fit, stored))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Give the model as strict JSON data.
 
         Returns
@@ -388,7 +380,11 @@ class clayton_mwd(stress_strength):
     """
 
     def __init__(
-        self, strength: Any, stress: Any, theta: float, seed: options.Seed = None
+        self,
+        strength: KnownMargin,
+        stress: KnownMargin,
+        theta: float,
+        seed: options.Seed = None,
     ) -> None:
         super().__init__(strength, stress, by_name("clayton", theta), seed)
 
@@ -402,19 +398,20 @@ class clayton_mwd(stress_strength):
         return given
 
     @classmethod
+    @filled
     def fit(  # type: ignore[override]
         cls,
-        x: Any,
-        y: Any = None,
-        method: str = "mle",
+        x: Values,
+        y: Values | None = None,
+        method: PairMethod = "mle",
         *,
         weibull: bool = False,
-        theta_method: str | None = None,
+        theta_method: ThetaMethod | None = None,
         one_step: bool = True,
         as_published: bool = False,
-        strength: Any = None,
-        stress: Any = None,
-        nan_policy: str = "raise",
+        strength: KnownMargin | None = None,
+        stress: KnownMargin | None = None,
+        nan_policy: NanPolicy = "raise",
         names: Sequence[str] | None = None,
     ) -> Self:
         """Fit each margin, then theta. The result remembers its data and its method.
@@ -427,19 +424,13 @@ class clayton_mwd(stress_strength):
             As in `mwd.fit`. "joint" maximises the likelihood in all seven parameters.
         weibull : bool
             Hold both lam at 0, for plain Weibull margins.
-        theta_method : {"tau", "mle", "lse", "wlse", "mps"}, optional
-            The default is `method`, except that "mps" takes "mle".
-        one_step : bool
-            For "lse" and "wlse": take one Newton step from the estimate by Kendall's
-            tau, where that is safe, and do not iterate.
-        as_published : bool
-            Follow the R package SSReliabilityClaytonMWD, to reproduce its paper.
+        %(theta_method)s
+        %(one_step)s
+        %(as_published)s
         strength, stress : (a, b, lam) or frozen mwd, optional
             Margins to take as known.
-        nan_policy : {"raise", "omit"}
-            "omit" drops incomplete pairs, and `n_dropped` counts them.
-        names : two str, optional
-            The columns' names, for messages and plots.
+        %(nan_policy)s
+        %(names)s
 
         Returns
         -------
@@ -490,7 +481,9 @@ class clayton_mwd(stress_strength):
         )
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], method: str | None = None) -> Self:
+    def from_dict(
+        cls, stored: Mapping[str, Any], method: PairMethod | None = None
+    ) -> Self:
         """Rebuild a model exactly, from `to_dict` or from one of a report's "fits".
 
         Given a whole report, it takes the fit by `method`, or else the first. The

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import FrozenInstanceError
 from functools import cached_property
 from math import prod
-from typing import Any, Literal, NamedTuple, overload
+from typing import Any, Literal, NamedTuple, cast, overload
 
 import numpy as np
 from scipy.special import expit, logit
 
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._choices import ROLES
+from scipy_mwd._docstrings import filled
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.link import LARGEST, Extreme
 from scipy_mwd._formulas.links import LINKS
@@ -24,18 +25,19 @@ from scipy_mwd._pair.copula_objects import Bivariate, FrozenCopula, frozen
 from scipy_mwd._pair.model_options import Given, Sibling, check_service
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results.frozen import read_only
+from scipy_mwd._types import FrozenMargin
 
 
 @picklable
 class PairParams(NamedTuple):
     """Each margin's shapes are those of its own family. A SciPy margin has None."""
 
-    a1: Any
-    b1: Any
-    lam1: Any
-    a2: Any
-    b2: Any
-    lam2: Any
+    a1: float | None
+    b1: float | None
+    lam1: float | None
+    a2: float | None
+    b2: float | None
+    lam2: float | None
     theta: float
 
 
@@ -100,19 +102,19 @@ class JointDistribution(Bivariate):
         given = given.params if isinstance(given, Sibling) else given
         return given if isinstance(given, MarginParams) else None
 
-    def _distribution(self, index: int) -> Any:
+    def _distribution(self, index: int) -> FrozenMargin:
         if isinstance(margin := self._pair.margins[index], Law):
-            return margin.dist
+            return cast(FrozenMargin, margin.dist)
         family = DISTRIBUTIONS[LINKS.index(margin.link.first)]
         return family.freeze(*(self._as_written(index) or hand_out(margin)))
 
     @cached_property
-    def strength(self) -> Any:
+    def strength(self) -> FrozenMargin:
         """The distribution of X: `mwd` or a sibling, frozen; or the one that was given."""
         return self._distribution(0)
 
     @cached_property
-    def stress(self) -> Any:
+    def stress(self) -> FrozenMargin:
         """The distribution of Y: `mwd` or a sibling, frozen; or the one that was given."""
         return self._distribution(1)
 
@@ -121,7 +123,7 @@ class JointDistribution(Bivariate):
         """The dependence, as one of `scipy_mwd.copulas`."""
         return frozen(self._pair.copula)
 
-    def marginal(self, dimension: int) -> Any:
+    def marginal(self, dimension: int) -> FrozenMargin:
         """Give the distribution of strength (0) or stress (1).
 
         Parameters
@@ -246,7 +248,7 @@ class JointDistribution(Bivariate):
     @overload
     def reliability(
         self,
-        method: str = ...,
+        method: Literal["quad", "mc"] = ...,
         *,
         applications: float = ...,
         weakest_of: float = ...,
@@ -257,7 +259,7 @@ class JointDistribution(Bivariate):
     @overload
     def reliability(
         self,
-        method: str = ...,
+        method: Literal["quad", "mc"] = ...,
         *,
         applications: float = ...,
         weakest_of: float = ...,
@@ -265,9 +267,10 @@ class JointDistribution(Bivariate):
         rng: options.Seed = ...,
         full_output: Literal[True],
     ) -> Probability: ...
+    @filled
     def reliability(
         self,
-        method: str = "quad",
+        method: Literal["quad", "mc"] = "quad",
         *,
         applications: float = 1,
         weakest_of: float = 1,
@@ -281,15 +284,11 @@ class JointDistribution(Bivariate):
         ----------
         method : {"quad", "mc"}
             Adaptive quadrature, or a Monte Carlo average as a check on it.
-        applications : float
-            The number of independent loads to survive. A part keeps its strength while it
-            meets them. But a fit to pairs, or a model with a dependence, describes one
-            occasion with its own strength, and N occasions then give R^N.
-        weakest_of : float
-            The number of independent parts that bear each load, or the part's size over
-            that of a specimen. It needs a strength that is independent of the stress.
-        n_samples, rng
-            The number and source of draws for "mc".
+        %(applications)s
+        %(weakest_of)s
+        n_samples : int
+            The number of draws for "mc".
+        %(rng)s
         full_output : bool
             Return ``(value, error)``.
 
@@ -327,22 +326,52 @@ class JointDistribution(Bivariate):
         result = self._probability(1, method, n_samples, rng, service)
         return result if full_output else result.value
 
+    @overload
     def failure_probability(
         self,
-        method: str = "quad",
+        method: Literal["quad", "mc"] = ...,
+        *,
+        applications: float = ...,
+        weakest_of: float = ...,
+        n_samples: int = ...,
+        rng: options.Seed = ...,
+        full_output: Literal[False] = ...,
+    ) -> float: ...
+    @overload
+    def failure_probability(
+        self,
+        method: Literal["quad", "mc"] = ...,
+        *,
+        applications: float = ...,
+        weakest_of: float = ...,
+        n_samples: int = ...,
+        rng: options.Seed = ...,
+        full_output: Literal[True],
+    ) -> Probability: ...
+    @filled
+    def failure_probability(
+        self,
+        method: Literal["quad", "mc"] = "quad",
         *,
         applications: float = 1,
         weakest_of: float = 1,
         n_samples: int = 100_000,
         rng: options.Seed = None,
         full_output: bool = False,
-    ) -> Any:
+    ) -> float | Probability:
         """Give 1 - R, which keeps its digits however near to 1 R is.
 
         Parameters
         ----------
-        method, applications, weakest_of, n_samples, rng, full_output
-            As in `reliability`.
+        method : {"quad", "mc"}
+            Adaptive quadrature, or a Monte Carlo average as a check on it.
+        %(applications)s
+        %(weakest_of)s
+        n_samples : int
+            The number of draws for "mc".
+        %(rng)s
+        full_output : bool
+            Return ``(value, error)``.
 
         Returns
         -------

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import stats
 
 from scipy_mwd._batch import quiet
-from scipy_mwd._choices import GENERAL_THETA_METHODS, ROLES, THETA_METHODS
-from scipy_mwd._estimation.estimators import PAIR_METHODS, Estimator, Specification
+from scipy_mwd._choices import GENERAL_THETA_METHODS, PAIR_METHODS, ROLES, THETA_METHODS
+from scipy_mwd._estimation.estimators import Estimator, Specification
 from scipy_mwd._estimation.model_sets import EVERY_LINK, Families, ModelSet
 from scipy_mwd._estimation.paper import PAPER_COPULA, PAPER_MODEL, PaperEstimator
 from scipy_mwd._estimation.samples import PairData, complete_pairs, has_intervals

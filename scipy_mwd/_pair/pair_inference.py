@@ -1,13 +1,13 @@
 """Intervals and tests for a pair, from its data or for a study that is being planned."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
 from scipy_mwd._batch import Array
-from scipy_mwd._estimation.estimators import PAIR_METHODS, Specification
+from scipy_mwd._choices import PAIR_METHODS
+from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.model_sets import ModelSet
 from scipy_mwd._estimation.samples import Data, samples_of, shape_of
 from scipy_mwd._formulas.margin import Margin
@@ -42,6 +42,7 @@ from scipy_mwd._results.goodness import (
 from scipy_mwd._results.inference import Inference, against_null
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.model_words import one_family_note
+from scipy_mwd._types import RowValues
 
 # Evenly spread points that stand in for the model when no data exist.
 _EXPECTATION_POINTS = 10_946
@@ -135,7 +136,7 @@ class PairInference(Inference):
     def is_paired(self) -> bool:
         return self.fit is None or self.fit.data.is_paired
 
-    def dataset(self, groups: Any, block_size: int | None) -> Dataset:
+    def dataset(self, groups: RowValues, block_size: int | None) -> Dataset:
         if self.fit is not None:
             return pair_dataset(self.fit.data, self.fit.kept, groups, block_size)
         if groups is not None or block_size is not None:

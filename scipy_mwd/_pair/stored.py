@@ -15,6 +15,7 @@ from scipy_mwd._input.scipy_private import is_newer_continuous, named_parameters
 from scipy_mwd._pair.copula_objects import batch_of, by_name
 from scipy_mwd._pair.model_options import inner, read_given
 from scipy_mwd._results import storage
+from scipy_mwd._types import Json
 
 _USUAL_STABLE = "S1"
 
@@ -30,7 +31,7 @@ def _maker(name: Any) -> Any:
     return found if is_newer or isinstance(found, stats.rv_continuous) else None
 
 
-def law_to_dict(law: Law) -> dict[str, Any] | None:
+def law_to_dict(law: Law) -> Json | None:
     """Give the name and parameters of one of scipy.stats' own distributions, else None."""
     family = getattr(law.dist, "dist", law.dist)
     kind = type(family)
@@ -56,7 +57,7 @@ def law_to_dict(law: Law) -> dict[str, Any] | None:
     return {"distribution": name, "parameters": parameters}
 
 
-def model_to_dict(pair: Pair) -> dict[str, Any]:
+def model_to_dict(pair: Pair) -> Json:
     shapes: dict[str, Any] = {}
     exact: dict[str, Any] = {}
     for suffix, role, margin in zip("12", ROLES, pair.margins, strict=True):

@@ -52,6 +52,7 @@ from scipy_mwd._results.intervals import (
     within_floats,
 )
 from scipy_mwd._results.model_words import candidate_in_words, candidates_in_words
+from scipy_mwd._types import RowValues
 from scipy_mwd._warnings import CandidateWarning, ResamplingWarning, ignoring, warn
 from scipy_mwd._wording import counted, listed, setting
 
@@ -486,7 +487,7 @@ class Inference(ABC):
         return False
 
     @abstractmethod
-    def dataset(self, groups: Any, block_size: int | None) -> Dataset: ...
+    def dataset(self, groups: RowValues, block_size: int | None) -> Dataset: ...
 
     @abstractmethod
     def with_errors(self) -> tuple[Mapping[str, Quantity], Array, Array]:

@@ -27,6 +27,7 @@ from scipy_mwd._results.display import Block, Caution, Printable, TextTable
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.model_words import candidate_in_words, service_in_words
 from scipy_mwd._results.rounding import Figures
+from scipy_mwd._types import Json
 from scipy_mwd._wording import percent
 
 Name: TypeAlias = str | float
@@ -204,7 +205,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             *self.notes,
         ]
 
-    def _profile_details(self, name: Name) -> dict[str, Any]:
+    def _profile_details(self, name: Name) -> Json:
         details = {"simulation_error": self.simulation_error, "cutoff": self.cutoff}
         found: dict[str, Any] = {
             key: list(map(finite_or_none, values[name]))
@@ -242,7 +243,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
             frame["standard_error"] = dict(self.standard_error)
         return frame.rename_axis("quantity")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Give the intervals as strict JSON data, with None for an infinite limit.
 
         Returns

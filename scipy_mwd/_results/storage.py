@@ -14,6 +14,7 @@ from scipy_mwd._formulas.links import LINKS, WEIBULL, Links
 from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._formulas.pair import AnyMargin
 from scipy_mwd._input import options, shapes
+from scipy_mwd._types import Json
 from scipy_mwd._version import __version__
 
 FORMAT = 1
@@ -21,11 +22,11 @@ _NUMBERS = Margin._fields[:5]
 LINK_CODES = {link.name: code for code, link in enumerate(LINKS)}
 
 
-def header() -> dict[str, Any]:
+def header() -> Json:
     return {"format": FORMAT, "version": __version__}
 
 
-def margin_to_dict(margin: Margin) -> dict[str, Any]:
+def margin_to_dict(margin: Margin) -> Json:
     """Give the exact form. Another link's is one that earlier versions refuse."""
     numbers = dict(zip(_NUMBERS, np.ravel(margin[:5]).tolist(), strict=True))
     if margin.link.first is WEIBULL.first:

@@ -55,9 +55,10 @@ def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
     if (record := record_of(pair)) is None:
         return [_row("model", pair, None)], None
     if isinstance(result, Report):
+        methods = methods_of(result)
         rows = [
-            _row(method, result.fits[method], ci)
-            for method, ci in methods_of(result).interval_rows()
+            _row(method, methods.fits[method], ci)
+            for method, ci in methods.interval_rows()
         ]
         loads = service_in_words(service_of(result.answer)) if result.answer else ""
         rows += [_row(f"answer{loads}", pair, result.answer)] if result.best else []

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from scipy_mwd._analysis.answer import analysis_of
+from scipy_mwd._analysis.answer import analysis_of, answer_of
 from scipy_mwd._analysis.report import Report, is_by_tails, is_for_margin, lead_fit
 from scipy_mwd._batch import Array, take
 from scipy_mwd._choices import ROLES
@@ -169,7 +169,7 @@ def _of_margin(report: Report) -> _Picture:
     )
     return _Picture(
         list(columns.values()),
-        report.best.name,
+        answer_of(report).data["names"][0],
         f"chance of a {ends} value",
         rarest,
         marks,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -12,12 +12,15 @@ from scipy.stats import FitError, rankdata
 
 from scipy_mwd._analysis.margin_analysis import estimate_most_likely
 from scipy_mwd._batch import Array
+from scipy_mwd._choices import NanPolicy, PairMethod
 from scipy_mwd._input import options
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import is_paired, read_records
 from scipy_mwd._input.reading import read_margin
+from scipy_mwd._pair.copula_objects import FrozenCopula
 from scipy_mwd._pair.general import clayton_mwd, stress_strength
 from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._types import Values
 from scipy_mwd._warnings import DependenceWarning, InfluenceWarning, ignoring, warn
 from scipy_mwd.testing._counterexamples import search, st
 
@@ -370,13 +373,13 @@ def _rounding_steps(subject: _Subject, resolution: Any) -> Array:
 
 
 def check_data(
-    x: Any,
-    y: Any = None,
+    x: Values,
+    y: Values | None = None,
     *,
     paired: bool = True,
-    method: str | None = None,
+    method: Literal[PairMethod, "mm"] | None = None,
     margins: str | Sequence[str] | None = None,
-    copula: Any = None,
+    copula: str | Sequence[str] | FrozenCopula | None = None,
     answer: bool = False,
     tolerance: float = 0.05,
     index_tolerance: float | None = None,
@@ -384,7 +387,7 @@ def check_data(
     resolution: float | Sequence[float] | None = None,
     max_examples: int = 60,
     estimator: Callable[..., Any] | None = None,
-    nan_policy: str = "raise",
+    nan_policy: NanPolicy = "raise",
 ) -> None:
     """Search for a small change to the data that changes the answer.
 

@@ -75,9 +75,9 @@ def _check_joint(pair: stress_strength, max_examples: int) -> None:
             float(m.function("ppf")(p)) for m, p in zip(margins, levels, strict=True)
         ]
         u, v, both = (
-            pair.strength.cdf(point[0]),
-            pair.stress.cdf(point[1]),
-            pair.cdf(point),
+            float(pair.strength.cdf(point[0])),
+            float(pair.stress.cdf(point[1])),
+            float(pair.cdf(point)),
         )
         low, high = u * v, min(u, v)
         if pair.copula.kendall_tau() < 0:
@@ -89,7 +89,7 @@ def _check_joint(pair: stress_strength, max_examples: int) -> None:
             return (
                 f"the joint cdf {where} is {both:.9g}, outside [{low:.9g}, {high:.9g}]."
             )
-        if not abs(pair.sf(point) - (1 - u - v + both)) < _RTOL:
+        if not abs(float(pair.sf(point)) - (1 - u - v + both)) < _RTOL:
             return f"the joint sf {where} is not 1 - u - v + cdf."
         return None
 
