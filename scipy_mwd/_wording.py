@@ -17,7 +17,7 @@ _JOINERS = "\u200c\u200d"
 
 
 @contextmanager
-def spelled_as_flags(flags: Mapping[Any, str]) -> Iterator[None]:
+def spelled_as_flags(flags: Mapping[object, str]) -> Iterator[None]:
     token = _FLAGS.set(flags)
     try:
         yield
@@ -30,7 +30,7 @@ def argument(name: str) -> str:
     return (_FLAGS.get() or {}).get(name, name)
 
 
-def setting(name: str, value: Any = ...) -> str:
+def setting(name: str, value: object = ...) -> str:
     """Write an argument with its value: n_resamples=0, or --resamples 0."""
     if (flags := _FLAGS.get()) is None:
         return f"{name}={'' if value is ... else repr(value)}"

@@ -21,3 +21,7 @@ globals().update(_CLASSES)
 if TYPE_CHECKING:
 
     def __getattr__(name: str) -> type[Copula]: ...
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -219,3 +219,7 @@ def istanbul_dams() -> Any:
     table = _read("AllDams").reset_index(drop=True).rename(columns=str)
     table["Date"] = table["Date"].to_numpy(dtype="int64").astype("datetime64[D]")
     return table.astype({"year": int, "month": int})
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

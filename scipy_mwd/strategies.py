@@ -409,7 +409,9 @@ def samples(
     min_size, max_size : int
         By default 5 and 40.
     min_value, max_value : float, optional
+        Inclusive bounds on the values.
     allow_ties : bool
+        Whether values may repeat.
     allow_censoring : bool
         Whether some samples are right-censored `scipy.stats.CensoredData`.
     allow_extreme_units : bool
@@ -505,3 +507,7 @@ def paired_samples(
         return values[0], values[1]
 
     return build()
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -148,7 +148,8 @@ def test_help_names_every_family(capsys):
 
 
 def test_the_names_that_load_late_are_all_there():
-    assert set(scipy_mwd.__all__) <= set(dir(scipy_mwd))
+    for module in (scipy_mwd, copulas, datasets, plots, strategies, testing):
+        assert dir(module) == sorted(module.__all__)
     assert all(hasattr(scipy_mwd, name) for name in scipy_mwd.__all__)
     assert not hasattr(scipy_mwd, "analyse")
 

@@ -177,7 +177,7 @@ def _names(families: Families | None) -> Any:
     return [family.name for family in families] if families[1:] else families[0].name
 
 
-def _request(arguments: Mapping[str, Any]) -> str:
+def _request(arguments: Mapping[str, object]) -> str:
     """Write the arguments as the caller would. A command just leaves out what names nothing."""
     named = [setting(k, v) for k, v in arguments.items() if v != _UNNAMED[k]]
     return advice(

@@ -47,7 +47,7 @@ from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.model_options import read_models
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
-from scipy_mwd._results.display import Block, Lines, Printable, TextTable, blocks_of
+from scipy_mwd._results.display import Block, Lines, Rows, TextTable, blocks_of
 from scipy_mwd._results.intervals import finite_or_none
 from scipy_mwd._results.model_words import textbook_of, usual_parameters
 from scipy_mwd._types import Json, RowValues, Values
@@ -82,7 +82,7 @@ def _cell(value: float | None, places: int) -> str:
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison(Printable, Sequence[ComparisonRow]):
+class Comparison(Rows[ComparisonRow]):
     """The rows of `compare`, from the best AIC down.
 
     Attributes
@@ -104,12 +104,6 @@ class Comparison(Printable, Sequence[ComparisonRow]):
     seed: int
     _title: str
     digits: int = 4
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.rows[index]
-
-    def __len__(self) -> int:
-        return len(self.rows)
 
     def to_frame(self) -> Any:
         """Give the table, in full precision. It needs pandas.
@@ -156,7 +150,7 @@ class ComparisonSection(Section):
         ]
 
     def to_dict(self) -> Json:
-        def stored(row: ComparisonRow) -> dict[str, Any]:
+        def stored(row: ComparisonRow) -> dict[str, object]:
             return row._asdict() | {
                 k: finite_or_none(getattr(row, k)) for k in _NUMBERS
             }
@@ -259,9 +253,9 @@ def _of_copula(
     return _tested(row, test, run)
 
 
-def _rivals(families: Any) -> list[MarginFamily | stats.rv_continuous]:
+def _rivals(families: object) -> list[MarginFamily | stats.rv_continuous]:
     listed = families if isinstance(families, list | tuple) else [families]
-    found: list[Any] = []
+    found: list[object] = []
     for family in listed:
         if isinstance(family, str) or link_of(family):
             found += read_margins(getattr(family, "name", family), name="families")

@@ -68,7 +68,9 @@ def estimate_of(x: Any, family: MarginFamily, keywords: Any) -> MarginEstimate:
     return DISTRIBUTIONS[family.code].estimate(x, **held, **keywords)
 
 
-def estimate_most_likely(x: Any, families: Families, keywords: Any) -> MarginEstimate:
+def estimate_most_likely(
+    x: object, families: Families, keywords: Any
+) -> MarginEstimate:
     """Fit each family, and give the most likely fit, which remembers its rivals."""
     fits, errors = [], []
     for family in families:

@@ -173,7 +173,7 @@ class WeibullModulus(NamedTuple):
     high: float
 
 
-def read_return_periods(given: Any) -> list[float]:
+def read_return_periods(given: object) -> list[float]:
     periods = [options.number("return_periods", t) for t in options.as_list(given)]
     if bad := [t for t in periods if not 1 < t <= _LONGEST_PERIOD]:
         raise ValueError(

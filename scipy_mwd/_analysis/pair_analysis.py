@@ -190,7 +190,7 @@ def _dataset(records: Records, steps: Steps, *, has_summary: bool) -> Dataset:
     return pair_dataset(data, records.kept, steps.groups, steps.block_size)
 
 
-def _read_ratio(ratio: Any, data: Data, tails: bool | None) -> Families | None:
+def _read_ratio(ratio: object, data: Data, tails: bool | None) -> Families | None:
     if ratio is None:
         return None
     if not data.is_paired or tails is False:
@@ -314,7 +314,7 @@ def _by_method(records: Records, specs: Any, answer: PairAnswer) -> PaperFits:
     return PaperFits(FrozenMapping({}), sample_tau=tau)
 
 
-def _settings(analysis: Analysis) -> dict[str, Any]:
+def _settings(analysis: Analysis) -> dict[str, object]:
     models = analysis.models
     return {
         "copula": list(models.copula_names),

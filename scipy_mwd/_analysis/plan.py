@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -30,7 +30,7 @@ from scipy_mwd._inference.search import ROUGH
 from scipy_mwd._input import options
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pickles import picklable
-from scipy_mwd._results.display import Block, Printable, TextTable, blocks_of
+from scipy_mwd._results.display import Block, Rows, TextTable, blocks_of
 from scipy_mwd._results.model_words import requirement_in_words
 from scipy_mwd._types import Json
 from scipy_mwd._wording import percent
@@ -140,14 +140,14 @@ _HOPELESS = 0.01
 class PlanRow(NamedTuple):
     """One study. For separate samples, `n` has the strengths' size and then the loads'."""
 
-    n: Any
+    n: int | tuple[int, ...]
     chance: float
     # Its Monte Carlo error.
     chance_error: float
 
 
 @dataclass(frozen=True, repr=False)
-class StudyPlan(Printable, Sequence[PlanRow]):
+class StudyPlan(Rows[PlanRow]):
     """The rows of `Report.plan`, which ``pandas.DataFrame`` accepts as they are.
 
     Attributes
@@ -172,12 +172,6 @@ class StudyPlan(Printable, Sequence[PlanRow]):
     # What each sample is of.
     _samples: tuple[str, ...]
 
-    def __getitem__(self, index: Any) -> Any:
-        return self.rows[index]
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
     def _blocks(self, digits: int) -> list[Block]:
         rows = [
             [*map(str, np.atleast_1d(row.n)), _percent(row.chance)] for row in self.rows
@@ -199,9 +193,10 @@ def _which_helps(rows: Sequence[PlanRow], present: Sequence[int]) -> list[str]:
     """Compare the studies that enlarge one of two samples alone, by the same factor."""
     by_growth: list[dict[float, PlanRow]] = [{}, {}]
     for row in rows:
+        n = np.atleast_1d(row.n)
         for k in range(2):
-            if row.n[1 - k] == present[1 - k] and row.n[k] > present[k]:
-                by_growth[k][round(row.n[k] / present[k], 1)] = row
+            if n[1 - k] == present[1 - k] and n[k] > present[k]:
+                by_growth[k][round(n[k] / present[k], 1)] = row
     both = [
         (by_growth[0][key], row)
         for key, row in by_growth[1].items()
@@ -251,7 +246,7 @@ def truth_of(report: Contents) -> tuple[Model, float, str]:
     return arrays_of(answer.best), whole, "the fit to the whole sample"
 
 
-def plan_studies(report: Contents, sizes: Any, run: Run) -> StudyPlan:
+def plan_studies(report: Contents, sizes: object, run: Run) -> StudyPlan:
     analysis = _analysis_to_plan(report)
     samples = by_likelihood(analysis).sizes
     present = list(samples.values())

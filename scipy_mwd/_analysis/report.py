@@ -106,7 +106,7 @@ def from_arguments(
     seed: int,
     digits: int,
     **results: Any,
-) -> dict[str, Any]:
+) -> dict[str, object]:
     """Build a report's fields from the constructor's arguments, old or new.
 
     `dataclasses.replace` passes the sections and a result, when it changes one of the results.
@@ -331,7 +331,7 @@ class Report(Contents, Plottable):
         del given["self"]
         vars(self).update(with_record(from_arguments(**given)))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(
             with_record(state if "sections" in state else upgraded(state))
         )
@@ -546,7 +546,7 @@ else:
     PairReport = MarginReport = Report
 
 
-def lead_fit(result: Any) -> Any:
+def lead_fit(result: object) -> Any:
     """Give a fit itself, or a report's: the answer's, or else the first method's."""
     if not isinstance(result, Report):
         return result
@@ -559,10 +559,10 @@ def lead_fit(result: Any) -> Any:
     return result.best or next(iter(result.fits.values()))
 
 
-def is_for_margin(result: Any) -> bool:
+def is_for_margin(result: object) -> bool:
     return isinstance(result, Report) and find(result, MarginAnswer) is not None
 
 
-def is_by_tails(result: Any) -> bool:
+def is_by_tails(result: object) -> bool:
     """Tell whether a result is a report whose answer rests on tails."""
     return isinstance(result, Report) and bool(result.answer and result.answer.n_exact)

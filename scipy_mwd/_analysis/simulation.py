@@ -44,7 +44,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._margin.distribution import link_of
-from scipy_mwd._pair.copula_objects import FrozenCopula
+from scipy_mwd._pair.copula_objects import FrozenCopula, frozen
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
 from scipy_mwd._pair.model_options import (
@@ -60,8 +60,9 @@ from scipy_mwd._pair.model_options import (
 from scipy_mwd._pair.pair_inference import require_refittable
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
-from scipy_mwd._results.display import Block, Printable, TextTable
+from scipy_mwd._results.display import Block, Rows, TextTable
 from scipy_mwd._results.inference import found_or_why_not
+from scipy_mwd._types import Distribution
 from scipy_mwd._warnings import ResamplingWarning, warn
 
 WALD_KINDS = ("asymptotic", "published")
@@ -127,7 +128,7 @@ class Study(NamedTuple):
             return Refit(spec, self.values_of)
         return Refit.of_pair(spec, self.model.copula)
 
-    def values_of(self, models: Any) -> Array:
+    def values_of(self, models: Model) -> Array:
         if isinstance(models, Margin):
             return np.column_stack(models.unit_shapes())
         return pair_values(models, like=self.model.copula)
@@ -160,7 +161,7 @@ class Study(NamedTuple):
             for name in RELIABILITIES:
                 outcome.limits[:, k, self.names.index(name)] = ci[name]
 
-    def _outcome(self, data: Any, spec: Specification, seeds: Array) -> Outcome:
+    def _outcome(self, data: Data, spec: Specification, seeds: Array) -> Outcome:
         fits = fit_best(data, spec)
         data, pair = take(data, fits.converged), take(fits.model, fits.converged)
         values = self.values_of(pair)
@@ -220,7 +221,7 @@ class Study(NamedTuple):
     def _bootstrap(
         self,
         data: Data,
-        pair: Any,
+        pair: Model,
         spec: Specification,
         seed: int,
         outcome: Outcome,
@@ -252,7 +253,7 @@ class StudyRow(NamedTuple):
     """One cell of a study. Each `_error` is the Monte Carlo error of the field before."""
 
     # For separate samples, the strengths' size and the loads'.
-    n: Any
+    n: int | tuple[int, ...]
     method: str
     parameter: str
     true: float
@@ -271,7 +272,7 @@ class StudyRow(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Simulation(Printable, Sequence[StudyRow]):
+class Simulation(Rows[StudyRow]):
     """The rows of a study, which ``pandas.DataFrame`` accepts as they are.
 
     Attributes
@@ -300,12 +301,6 @@ class Simulation(Printable, Sequence[StudyRow]):
     digits: int = 3
     estimates: tuple[dict[str, Any], ...] = field(default=(), hash=False)
     notes: tuple[str, ...] = ()
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.rows[index]
-
-    def __len__(self) -> int:
-        return len(self.rows)
 
     def _blocks(self, digits: int) -> list[Block]:
         def cell(row: StudyRow, name: str) -> str:
@@ -351,7 +346,7 @@ def _mean(values: Array) -> tuple[float, float]:
     return float(size * np.mean(values / size)), float(error)
 
 
-def _size(study: Study) -> Any:
+def _size(study: Study) -> int | tuple[int, ...]:
     return study.sizes if study.sizes[1:] else study.sizes[0]
 
 
@@ -470,7 +465,7 @@ def _names(truth: Model, models: ModelSet, *, paired: bool) -> tuple[str, ...]:
 @quiet
 @filled
 def simulate(
-    pair: Any,
+    pair: stress_strength | Distribution,
     n: int | Sequence[int] | Sequence[tuple[int, int]],
     *,
     paired: bool = True,
@@ -573,7 +568,7 @@ def simulate(
             )
         else:
             models = with_copulas(
-                models_like(truth), pair.copula if copula is None else copula
+                models_like(truth), frozen(truth.copula) if copula is None else copula
             )
             estimator = estimator_for(
                 models, paper, has_theta_method=has_theta_method and paired
@@ -629,7 +624,7 @@ def simulate(
         options.runner(workers, progress).run([c for job in jobs for c in job])
     )
     rows: list[StudyRow] = []
-    estimates: list[dict[str, Any]] = []
+    estimates: list[dict[str, object]] = []
     for study, job in zip(studies, jobs, strict=True):
         by_method = zip(*(next(results) for _ in job), strict=True)
         for spec, outcomes in zip(specs, by_method, strict=True):

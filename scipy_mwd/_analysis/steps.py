@@ -109,7 +109,7 @@ class Steps:
         answer: Answer,
         validation: Validation,
         methods: Methods,
-        settings: Mapping[str, Any],
+        settings: Mapping[str, object],
         callback: Callable[[Report], object] | None,
         first: Sequence[Section] = (),
         after_answer: Sequence[Section] = (),
@@ -175,7 +175,7 @@ class PaperMethods(NamedTuple):
             for method in methods
         ]
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         return {
             "theta_method": self.theta_method and self.theta_method.lower(),
             "one_step": bool(self.one_step),

@@ -78,7 +78,7 @@ class _Once(argparse.Action):
     """Store a flag's value, and refuse to replace it by another."""
 
     def __call__(
-        self, parser: Any, flags: Any, value: Any, flag: str | None = None
+        self, parser: object, flags: object, value: object, flag: str | None = None
     ) -> None:
         given = vars(flags).setdefault("given", {})
         if self.dest in given and given[self.dest] != value:

@@ -36,7 +36,7 @@ from scipy_mwd._results.display import Block, Headline, Lines, TextTable, as_tex
 from scipy_mwd._results.intervals import is_tabulated, level_in_words
 from scipy_mwd._results.model_words import requirement_in_words, service_in_words
 from scipy_mwd._tables.selection import Sheet, select
-from scipy_mwd._types import Json
+from scipy_mwd._types import Figure, Json
 from scipy_mwd._wording import capitalized, listed, percent, printable, spelled_as_flags
 from scipy_mwd.plots._intervals_panel import PartLimits, limits_figure
 from scipy_mwd.plots._page import LEFT_OUT, page, settings
@@ -213,7 +213,7 @@ class EachPart:
         blocks: list[Block] = [Headline(self._headline()), table]
         return [*blocks, Lines("\n".join(notes))] if notes else blocks
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """Draw R as its reliability index, or else a margin's first quantity."""
         report, required = self._reports[0], None
         keys, xlabel = ["estimate", "low", "high"], "reliability index"
@@ -290,7 +290,7 @@ def _analyse(label: str, sheet: Sheet, flags: Namespace) -> Part:
     return Part(label, report, report.to_row(), constants)
 
 
-def _part(analyse: Callable[[], Part], label: str, *_: Any) -> Part:
+def _part(analyse: Callable[[], Part], label: str, *_: object) -> Part:
     """Run in any process, and keep the warnings and errors with their part."""
     caught: list[str] = []
     with passing_warnings_to(caught.append), spelled_as_flags(FLAGS):

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from scipy_mwd._types import Json
 from scipy_mwd._warnings import MWDWarning
 from scipy_mwd._wording import printable
 
@@ -72,5 +73,5 @@ def passing_warnings_to(show: Callable[[str], None]) -> Iterator[None]:
         yield
 
 
-def show_json(stored: dict[str, Any]) -> None:
+def show_json(stored: Json) -> None:
     print(json.dumps(stored, indent=2, allow_nan=False))

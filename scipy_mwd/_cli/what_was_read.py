@@ -88,7 +88,7 @@ def _status(
         labels, _weights(seen, is_used)[is_used].tolist(), strict=True
     ):
         units[label] += int(weight)
-    found: dict[str, Any] = {
+    found: Json = {
         "column": table.names[status.column],
         "failed": {},
         "running": {},

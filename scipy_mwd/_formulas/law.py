@@ -67,7 +67,7 @@ class Law:
     # Another link makes it the law of an extreme, for the integral for R alone.
     link: Links = WEIBULL
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Refuse a distribution that would come back as another."""
         state = {"dist": self.dist, "factor": self.factor}
         try:
@@ -83,14 +83,14 @@ class Law:
             )
         return state
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         _restore_normals(state["dist"])
         vars(self).update(dist=state["dist"], factor=state["factor"])
 
     def function(self, name: str) -> Callable[..., Any]:
         """Give a method of `dist`, by the name that a frozen distribution has for it."""
         is_frozen = hasattr(self.dist, "ppf")
-        method: Callable[..., Any] = getattr(
+        method: Callable[..., object] = getattr(
             self.dist, name if is_frozen else _NEWER_NAMES.get(name, name)
         )
         return method

@@ -67,7 +67,7 @@ def _sort_keys(data: Data) -> list[Array]:
 
 
 def _sorted(
-    part: Any, keys: Array, related: Related | None
+    part: object, keys: Array, related: Related | None
 ) -> tuple[Any, Related | None]:
     """Sort the rows by their keys, and the groups by their rows. Runs keep their order."""
     if part is None or (related and related.labels is None):

@@ -174,7 +174,7 @@ def p_values(observed: Array, null: Array) -> Array:
 
 
 def scipy_statistics(
-    family: Any,
+    family: object,
     law: Law,
     starts: Sequence[Start],
     sample: Sample,

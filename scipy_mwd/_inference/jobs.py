@@ -95,7 +95,7 @@ def _keep_freed_memory() -> None:
 
 
 @contextmanager
-def _cancelling(pending: Iterable[Any]) -> Iterator[None]:
+def _cancelling(pending: Iterable[object]) -> Iterator[None]:
     """On Ctrl-C or an error, take the rest of the work off a Dask cluster."""
     try:
         yield

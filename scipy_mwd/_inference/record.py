@@ -64,7 +64,7 @@ class Analysis:
     # The `relation` of a stored report that did not keep its groups or blocks.
     lost_relation: str | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Leave out the questions, which are rebuilt on demand, and the workers."""
         state = vars(self) | {"run": self.run._replace(runner=Runner())}
         state.pop("questions", None)

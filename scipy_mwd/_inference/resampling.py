@@ -241,7 +241,7 @@ class InTail(NamedTuple):
         return [take(tails, rng.permutation(count))]
 
 
-def side_by_side(schemes: Sequence[Any]) -> Any:
+def side_by_side(schemes: Sequence[object]) -> Any:
     """Join the schemes of the data's parts."""
     return Apart(*schemes) if len(schemes) == 2 else schemes[0]
 

@@ -73,7 +73,7 @@ class Columns(NamedTuple):
 
 
 def read_labels(
-    names: Sequence[str] | None, default: tuple[str, ...], rows: Sequence[Any] | None
+    names: Sequence[str] | None, default: tuple[str, ...], rows: Sequence[object] | None
 ) -> Labels:
     if names is not None and (isinstance(names, str) or len(names) != len(default)):
         raise ValueError(
@@ -285,7 +285,7 @@ def _as_floats(array: Array, rule: Rule) -> Array:
 
 
 def read_per_row(
-    given: Any, rule: Rule, values: Array, labels: Labels, omit: bool
+    given: object, rule: Rule, values: Array, labels: Labels, omit: bool
 ) -> tuple[Array, list[Finding]]:
     """Read one entry for each of `values`. With `omit`, a missing one stays as NaN."""
     array, n = as_array(given), len(values)

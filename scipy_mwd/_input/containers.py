@@ -33,7 +33,7 @@ def _from_arrow(data: Any) -> Array:
     return array
 
 
-def _parts(data: Any, depth: int = 2) -> Iterator[Any]:
+def _parts(data: object, depth: int = 2) -> Iterator[Any]:
     """Give a container and what it wraps: its first items, its dtypes, or an xarray's data."""
     yield data
     if isinstance(data, list | tuple):
@@ -46,7 +46,7 @@ def _parts(data: Any, depth: int = 2) -> Iterator[Any]:
         yield from dtypes if np.iterable(dtypes) else [dtypes]
 
 
-def refuse_units(data: Any) -> None:
+def refuse_units(data: object) -> None:
     """NumPy would strip pint's units, and leave MPa to be compared with ksi."""
     for part in _parts(data):
         if hasattr(type(part), "units") or (
@@ -84,7 +84,7 @@ def _plain_array(data: Any) -> Array:
     return array
 
 
-def _in_days(item: Any) -> float | None:
+def _in_days(item: object) -> float | None:
     if isinstance(item, timedelta):
         return item / _DAY
     is_missing = item is None or type(item).__name__ in ("NAType", "NaTType")
@@ -109,7 +109,7 @@ def _days(array: Array) -> Array | None:
     return np.asarray(array / np.timedelta64(1, "D"))
 
 
-def as_array(data: Any) -> Array:
+def as_array(data: object) -> Array:
     """Give an array with NaN for masked entries, of objects if not all are numbers.
 
     Durations become days.
@@ -118,7 +118,7 @@ def as_array(data: Any) -> Array:
     return array if (days := _days(array)) is None else days
 
 
-def are_durations(**columns: Any) -> bool:
+def are_durations(**columns: object) -> bool:
     """Tell whether the columns that were given hold durations: all must, or none."""
     found = {
         name: _days(_plain_array(data)) is not None
@@ -134,7 +134,7 @@ def are_durations(**columns: Any) -> bool:
     return any(found.values())
 
 
-def as_number(item: Any) -> float | None:
+def as_number(item: object) -> float | None:
     if item is None or item is np.ma.masked or type(item).__name__ == "NAType":
         return np.nan
     if isinstance(item, bool | np.timedelta64) or not isinstance(item, Real | Decimal):
@@ -147,7 +147,7 @@ def as_number(item: Any) -> float | None:
         return np.nan
 
 
-def names_of(x: Any, y: Any = None) -> tuple[str, ...] | None:
+def names_of(x: object, y: object = None) -> tuple[str, ...] | None:
     """Give the columns' own names, if their container has them."""
     names = (
         list(getattr(x, "column_names", None) or getattr(x, "columns", ()))

@@ -28,9 +28,11 @@ class NormalSample:
     Parameters
     ----------
     mean : float
+        The sample's mean.
     sd : float
         The sample's standard deviation, with n - 1 as the divisor.
     n : int
+        The number of its values.
 
     Examples
     --------

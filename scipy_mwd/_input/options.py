@@ -53,7 +53,7 @@ def methods(values: str | Sequence[str], allowed: Sequence[str]) -> tuple[str, .
     return chosen
 
 
-def switch(name: str, value: Any) -> bool | None:
+def switch(name: str, value: object) -> bool | None:
     """Read an option that is on, off, or left to its default."""
     if value is not None and not isinstance(value, bool | np.bool_):
         raise ValueError(
@@ -62,13 +62,13 @@ def switch(name: str, value: Any) -> bool | None:
     return None if value is None else bool(value)
 
 
-def function(name: str, value: Any) -> Any:
+def function(name: str, value: object) -> Any:
     if not callable(value):
         raise ValueError(f"{argument(name)} must be a function, not {value!r}.")
     return value
 
 
-def as_list(values: Any) -> list[Any]:
+def as_list(values: object) -> list[Any]:
     return list(np.atleast_1d(as_array(() if values is None else values)).tolist())
 
 
@@ -88,19 +88,19 @@ def number(name: str, value: Any) -> float:
     return result
 
 
-def nonnegative(name: str, value: Any) -> float:
+def nonnegative(name: str, value: object) -> float:
     if (result := number(name, value)) < 0:
         raise ValueError(f"{argument(name)} must be zero or positive, not {result}.")
     return result
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     if (result := number(name, value)) <= 0:
         raise ValueError(f"{argument(name)} must be positive, not {result}.")
     return result
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: object) -> float:
     is_nan = isinstance(value, float) and math.isnan(value)
     if is_nan or not 0 < (result := number(name, value)) < 1:
         raise ValueError(
@@ -110,7 +110,7 @@ def probability(name: str, value: Any) -> float:
     return result
 
 
-def count(name: str, value: Any, least: int) -> int:
+def count(name: str, value: object, least: int) -> int:
     result = number(name, value)
     if isinstance(value, bool) or result < least or not result.is_integer():
         raise ValueError(
@@ -119,7 +119,7 @@ def count(name: str, value: Any, least: int) -> int:
     return int(result)
 
 
-def draw_count(name: str, value: Any) -> int:
+def draw_count(name: str, value: object) -> int:
     """Read a number of new samples. One alone has no spread."""
     if (result := count(name, value, 2)) > MOST_DRAWS:
         raise ValueError(
@@ -129,7 +129,7 @@ def draw_count(name: str, value: Any) -> int:
     return result
 
 
-def resample_count(n_resamples: Any) -> int:
+def resample_count(n_resamples: object) -> int:
     """Read a number of resamples that may be 0, for none."""
     return count("n_resamples", n_resamples, 0) and draw_count(
         "n_resamples", n_resamples

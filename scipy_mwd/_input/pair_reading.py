@@ -104,14 +104,14 @@ class Records(NamedTuple):
         return CensoredPairs(Sample(x, both.running[:1]), Sample(y, both.running[1:]))
 
 
-def is_paired(x: Any, y: Any) -> bool:
+def is_paired(x: object, y: object) -> bool:
     """Tell whether there are two columns."""
     return y is not None or (
         not isinstance(x, CensoredData) and as_array(x).shape[1:] not in ((), (1,))
     )
 
 
-def _two_arrays(x: Any, y: Any, labels: Labels) -> list[Array] | Columns:
+def _two_arrays(x: object, y: object, labels: Labels) -> list[Array] | Columns:
     """Give two flat arrays, or else the error."""
     columns = [x] if y is None else [x, y]
     for k, column in enumerate(columns):
@@ -143,7 +143,7 @@ def _two_arrays(x: Any, y: Any, labels: Labels) -> list[Array] | Columns:
 
 def _read_paired(
     arrays: list[Array],
-    flags: Sequence[Any],
+    flags: Sequence[object],
     needs: Needs,
     labels: Labels,
     nan_policy: str,
@@ -204,7 +204,7 @@ def _for_each(name: str, given: Any, sample: int | None) -> Sequence[Any]:
     )
 
 
-def _are_two(given: Any) -> bool:
+def _are_two(given: object) -> bool:
     return (
         isinstance(given, tuple | list)
         and len(given) == 2
@@ -266,7 +266,7 @@ def read_records(
             "censored or upper has flags for the known margin, which has no sample."
         )
 
-    def part(k: int, sample: Any) -> Columns:
+    def part(k: int, sample: object) -> Columns:
         size = (
             len(sample) if isinstance(sample, CensoredData) else as_array(sample).size
         )

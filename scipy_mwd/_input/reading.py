@@ -58,7 +58,7 @@ def at_start(array: Array, floor: float) -> Array:
     return np.asarray((array <= floor) & (array >= min(floor, 0)) & (floor > -np.inf))
 
 
-def is_table(data: Any) -> bool:
+def is_table(data: object) -> bool:
     """Tell whether `data` has columns that are unlikely to be one sample."""
     if isinstance(data, CensoredData):
         return False
@@ -68,7 +68,7 @@ def is_table(data: Any) -> bool:
     )
 
 
-def _as_intervals(data: Any) -> tuple[Array, Array]:
+def _as_intervals(data: object) -> tuple[Array, Array]:
     """Give both ends for each value of a `CensoredData`."""
     exact, right, left, interval = censored_parts(data)
     low = np.concatenate([exact, right, np.full(len(left), -np.inf), interval[:, 0]])
@@ -241,7 +241,7 @@ def _group_numbers(groups: Any, kept: Array) -> Array:
     return np.array([numbers[label] for label in labels[kept]])
 
 
-def _related(kept: Array, groups: Any, block_size: int | None) -> Related | None:
+def _related(kept: Array, groups: object, block_size: int | None) -> Related | None:
     if groups is not None and block_size is not None:
         raise ValueError(
             f"Pass {argument('groups')} or {argument('block_size')}, not both."
@@ -278,7 +278,7 @@ def pair_dataset(
 
 
 def margin_dataset(
-    units: Sample, column: Columns, groups: Any, block_size: int | None
+    units: Sample, column: Columns, groups: object, block_size: int | None
 ) -> Dataset:
     """Groups label the column's rows, and blocks count its units."""
     kept = column.kept

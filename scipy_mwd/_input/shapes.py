@@ -1,6 +1,6 @@
 """Between SciPy's five floats and the inner form, which keeps log a."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import FitError
@@ -28,7 +28,7 @@ class MarginParams(NamedTuple):
 
 
 def checked(
-    name: str, a: Any, b: Any, lam: Any, loc: Any = 0, scale: Any = 1
+    name: str, a: object, b: object, lam: object, loc: object = 0, scale: object = 1
 ) -> MarginParams:
     params = MarginParams(
         options.positive(f"a of {name}", a),

@@ -84,7 +84,7 @@ class Placed(NamedTuple):
         return _at(self.margin.logpdf, x)
 
 
-def _at(function: Callable[[Array], Array], points: Any) -> Any:
+def _at(function: Callable[[Array], Array], points: object) -> Any:
     array = np.asarray(points, dtype=float)
     return function(array.reshape(1, -1)).reshape(array.shape)[()]
 
@@ -97,7 +97,7 @@ def _weighted(
     options: dict[str, Any],
 ) -> Any:
     def piece_rule(
-        piece: tuple[float, float], log_mass: float, settings: dict[str, Any]
+        piece: tuple[float, float], log_mass: float, settings: dict[str, object]
     ) -> Any:
         if not weight.needs_rule(*(span := law.x_at(piece))):
             return None
@@ -253,7 +253,9 @@ class _linked_gen(ScipyMethods, rv_continuous):  # type: ignore[misc]
         finite = np.isfinite(a) & np.isfinite(b) & np.isfinite(lam)
         return finite & (a > 0) & (b >= 0) & (lam >= 0) & ((b > 0) | (lam > 0))
 
-    def _get_support(self, a: Array, b: Array, lam: Array, **_: Any) -> tuple[Any, Any]:
+    def _get_support(
+        self, a: Array, b: Array, lam: Array, **_: object
+    ) -> tuple[Any, Any]:
         lower = np.where(np.asarray(b) == 0, -np.inf, 0.0)
         return lower[()], np.full_like(lower, np.inf)[()]
 
@@ -350,6 +352,7 @@ class _linked_gen(ScipyMethods, rv_continuous):  # type: ignore[misc]
         Parameters
         ----------
         x : array_like
+            Where to evaluate it.
         *args, **kwds
             The shapes a, b and lam, and `loc` and `scale`.
 
@@ -378,6 +381,7 @@ class _linked_gen(ScipyMethods, rv_continuous):  # type: ignore[misc]
         Parameters
         ----------
         x : array_like
+            Where to evaluate it.
         *args, **kwds
             The shapes a, b and lam, and `loc` and `scale`.
 
@@ -399,6 +403,7 @@ class _linked_gen(ScipyMethods, rv_continuous):  # type: ignore[misc]
         Parameters
         ----------
         x : array_like
+            Where to evaluate it.
         *args, **kwds
             The shapes a, b and lam, and `loc` and `scale`.
 
@@ -438,6 +443,7 @@ class _linked_gen(ScipyMethods, rv_continuous):  # type: ignore[misc]
         args : tuple
             The shapes.
         loc, scale : float
+            The distribution's shift and scale.
         lb, ub : float, optional
             The limits of the integral.
         conditional : bool
@@ -597,6 +603,6 @@ DISTRIBUTIONS = [_distribution(code) for code in range(len(LINKS))]
 mwd, modified_lognormal, modified_frechet = DISTRIBUTIONS[:3]
 
 
-def link_of(distribution: Any) -> Links | None:
+def link_of(distribution: object) -> Links | None:
     """Give the link of `mwd` or of a sibling, and None for anything else."""
     return Links(distribution._code) if isinstance(distribution, _linked_gen) else None

@@ -187,7 +187,11 @@ def _solve(sample: Sample, method: str, family: MarginFamily) -> Margin:
 
 @quiet
 def _polish(
-    optimizer: Any, sample: Sample, method: str, family: MarginFamily, optimum: Margin
+    optimizer: object,
+    sample: Sample,
+    method: str,
+    family: MarginFamily,
+    optimum: Margin,
 ) -> Margin:
     """Let the caller's optimiser search on from our optimum, and keep what is better."""
     if isinstance(optimizer, str):
@@ -209,7 +213,7 @@ def _polish(
             optimum.link
         )
 
-    def loss(values: Array, *_: Any) -> float:
+    def loss(values: Array, *_: object) -> float:
         margin = margin_at(values)
         if min(margin.b[0], margin.lam[0]) < 0:
             return np.inf

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -51,7 +50,7 @@ class MarginInference(Inference):
 
     @classmethod
     def checked(
-        cls, fit: MarginFitRecord, quantiles: Any, times: Any
+        cls, fit: MarginFitRecord, quantiles: object, times: object
     ) -> "MarginInference":
         ages = [options.number("times", time) for time in options.as_list(times)]
         if early := [age for age in ages if age <= fit.loc]:

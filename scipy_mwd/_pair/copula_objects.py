@@ -28,7 +28,7 @@ from scipy_mwd._types import Floats
 from scipy_mwd._warnings import DependenceWarning, warn
 
 
-def split_points(points: Any) -> tuple[Array, Array]:
+def split_points(points: object) -> tuple[Array, Array]:
     refuse_units(points)
     array = np.asarray(points, dtype=float)
     if array.shape[-1:] != (2,):
@@ -53,7 +53,7 @@ def at_points(function: Callable[[Array, Array], Array], points: ArrayLike) -> F
     return np.asarray(values.reshape(first.shape), dtype=np.float64)[()]
 
 
-def read_uniforms(points: Any) -> tuple[Array, Array]:
+def read_uniforms(points: object) -> tuple[Array, Array]:
     """Read a copula's sample, as a batch of one."""
     needs = Needs(least=(2, 2), floors=(-np.inf, -np.inf))
     (columns,) = read_records(points, needs=needs, names=("u", "v")).or_raise().present
@@ -371,7 +371,9 @@ class FrozenCopula(Bivariate):
         Parameters
         ----------
         size : int or tuple of int, optional
+            How many to draw. By default, one.
         random_state : int or numpy.random.Generator, optional
+            The source of random numbers. By default, the object's own.
 
         Returns
         -------

@@ -115,7 +115,7 @@ class stress_strength(Plottable, FittedPair):
         self.random_state = seed
 
     @classmethod
-    def _read_margin(cls, role: str, margin: Any) -> Given:
+    def _read_margin(cls, role: str, margin: object) -> Given:
         return read_given(role, margin)
 
     @classmethod
@@ -230,8 +230,8 @@ class stress_strength(Plottable, FittedPair):
     def _fit_by(
         cls,
         spec: Specification,
-        data: tuple[Any, Any],
-        margins: Sequence[Any],
+        data: tuple[object, object],
+        margins: Sequence[object],
         **reading: Any,
     ) -> Self:
         given = tuple(
@@ -266,6 +266,7 @@ class stress_strength(Plottable, FittedPair):
         Parameters
         ----------
         stored : mapping
+            What `to_dict` gave, or the same read back from JSON.
         method : str, optional
             Which of a report's fits to take.
 
@@ -350,6 +351,7 @@ class clayton_mwd(stress_strength):
     Parameters
     ----------
     strength, stress : (a, b, lam) or frozen mwd
+        The two margins.
     theta : float
         The dependence; 0 is independence.
     seed : int or numpy.random.Generator, optional
@@ -389,7 +391,7 @@ class clayton_mwd(stress_strength):
         super().__init__(strength, stress, by_name("clayton", theta), seed)
 
     @classmethod
-    def _read_margin(cls, role: str, margin: Any) -> Given:
+    def _read_margin(cls, role: str, margin: object) -> Given:
         if not isinstance(given := read_given(role, margin), MarginParams):
             raise ValueError(
                 f"{role} must be (a, b, lam) or a frozen mwd. For other distributions, "
@@ -492,6 +494,7 @@ class clayton_mwd(stress_strength):
         Parameters
         ----------
         stored : mapping
+            What `to_dict` gave, or the same read back from JSON.
         method : str, optional
             Which of a report's fits to take.
 

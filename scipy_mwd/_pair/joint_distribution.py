@@ -55,7 +55,7 @@ class JointDistribution(Bivariate):
     _given: tuple[Given | None, ...]
     _random_state: Any = None
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if name != "random_state":
             raise FrozenInstanceError(f"cannot assign to field {name!r}")
         super().__setattr__(name, value)
@@ -186,7 +186,9 @@ class JointDistribution(Bivariate):
         Parameters
         ----------
         size : int or tuple of int, optional
+            How many to draw. By default, one.
         random_state : int or numpy.random.Generator, optional
+            The source of random numbers. By default, the object's own.
         positive : bool
             Draw again any pair with a value at or below 0, which no fit would take. A
             margin with b = 0 has such values, since it covers the whole line. The draws are
@@ -406,6 +408,7 @@ class JointDistribution(Bivariate):
         Parameters
         ----------
         reliability : float
+            The R to reach.
         failure_probability : float, optional
             In place of `reliability`, where that would round to 1.
         applications, weakest_of : float

@@ -58,14 +58,14 @@ def _law(role: str, dist: Any) -> Law:
     return Law(dist)
 
 
-def _what_is(margin: Any) -> str:
+def _what_is(margin: object) -> str:
     if isinstance(margin, stats.rv_continuous | type):
         name = getattr(margin, "__name__", None) or getattr(margin, "name", "")
         return f"{name} without its parameters"
     return "a discrete distribution" if hasattr(margin, "pmf") else repr(margin)
 
 
-def _recipe(role: str, margin: Any) -> str:
+def _recipe(role: str, margin: object) -> str:
     """Say how to use a family that was passed without its parameters."""
     if not isinstance(margin, stats.rv_continuous):
         return ""
@@ -179,13 +179,13 @@ def estimator_for(
     return Estimator(paper.method)
 
 
-def _is_named(margin: Any) -> bool:
+def _is_named(margin: object) -> bool:
     names = margin if isinstance(margin, list | tuple) and margin else [margin]
     return all(isinstance(name, str) for name in names)
 
 
 def with_roles(
-    models: ModelSet, families: Families, roles: Sequence[Any]
+    models: ModelSet, families: Families, roles: Sequence[object]
 ) -> tuple[ModelSet, list[Any]]:
     """Read `strength=` and `stress=`. Names of families are fitted; give the others, which
     are known margins."""
@@ -203,7 +203,9 @@ def with_given(models: ModelSet, given: Sequence[Given | None]) -> ModelSet:
     )
 
 
-def read_models(copula: Any, families: Families, roles: Sequence[Any]) -> ModelSet:
+def read_models(
+    copula: object, families: Families, roles: Sequence[object]
+) -> ModelSet:
     models, margins = with_roles(with_copulas(PAPER_MODEL, copula), families, roles)
     both = zip(ROLES, margins, strict=True)
     return with_given(

@@ -20,7 +20,7 @@ from scipy_mwd._types import Json
 _USUAL_STABLE = "S1"
 
 
-def _maker(name: Any) -> Any:
+def _maker(name: object) -> Any:
     """Find a continuous distribution in scipy.stats, and nothing else there."""
     found = getattr(stats, name, None) if isinstance(name, str) else None
     is_newer = (
@@ -58,8 +58,8 @@ def law_to_dict(law: Law) -> Json | None:
 
 
 def model_to_dict(pair: Pair) -> Json:
-    shapes: dict[str, Any] = {}
-    exact: dict[str, Any] = {}
+    shapes: Json = {}
+    exact: Json = {}
     for suffix, role, margin in zip("12", ROLES, pair.margins, strict=True):
         shapes |= storage.shapes_to_dict(margin, suffix)
         exact[role] = (

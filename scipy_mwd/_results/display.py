@@ -3,10 +3,11 @@
 import textwrap
 from collections.abc import Sequence
 from html import escape
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar, overload
 
 from scipy_mwd._input import options
 from scipy_mwd._pickles import picklable
+from scipy_mwd._types import Axes, Figure
 
 _WIDTH = 88
 
@@ -132,8 +133,27 @@ class Printable:
         return as_html(self._blocks(self.digits))
 
 
+Row = TypeVar("Row")
+
+
+class Rows(Printable, Sequence[Row]):
+    """A table that is also the sequence of its rows."""
+
+    rows: tuple[Row, ...]
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Row, ...]: ...
+    def __getitem__(self, index: int | slice) -> Row | tuple[Row, ...]:
+        return self.rows[index]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
 class Plottable(Printable):
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Figure:
         """Draw the panels of `plots.pair_figure`, or for one margin of `plots.margin_figure`.
 
         Parameters

@@ -315,7 +315,7 @@ def likelihood_intervals(
     questions = analysis.questions
     sides: dict[Name, list[ConfidenceInterval]] = {}
     estimates: dict[Name, float] = {}
-    setters: dict[Name, tuple[Any, Any]] = {}
+    setters: dict[Name, tuple[object, object]] = {}
     notes: list[str] = []
     cautions: list[Finding] = []
     lost: dict[tuple[str | None, ...], None] = {}
@@ -465,7 +465,7 @@ def _first_value(statistic: Callable[[Any], Any], model: Model) -> float:
 
 
 def _with_statistic(
-    values: Callable[[Any], Array], statistic: Callable[[Any], Any], models: Any
+    values: Callable[[Any], Array], statistic: Callable[[Any], Any], models: object
 ) -> Array:
     table = values(models)
     own = [_number(statistic(take(models, [row]))) for row in range(len(table))]

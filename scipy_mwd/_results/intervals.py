@@ -207,7 +207,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
 
     def _profile_details(self, name: Name) -> Json:
         details = {"simulation_error": self.simulation_error, "cutoff": self.cutoff}
-        found: dict[str, Any] = {
+        found: Json = {
             key: list(map(finite_or_none, values[name]))
             for key, values in details.items()
             if values

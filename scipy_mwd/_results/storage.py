@@ -46,7 +46,7 @@ def shapes_to_dict(margin: AnyMargin, suffix: str = "") -> dict[str, float | Non
 
 
 def select_fit(
-    stored: Any, method: str | None, *, answering: bool = False
+    stored: object, method: str | None, *, answering: bool = False
 ) -> Mapping[str, Any]:
     """Give one fit, from itself or from a whole report; `answering` prefers its best."""
     if not isinstance(stored, Mapping):
@@ -75,7 +75,7 @@ def select_fit(
     return select_fit(fits[chosen], None)
 
 
-def field(stored: Any, name: str) -> Any:
+def field(stored: object, name: str) -> Any:
     if not isinstance(stored, Mapping) or stored.get(name) is None:
         raise ValueError(f"The stored model has no {name!r}. Pass what to_dict() gave.")
     return stored[name]

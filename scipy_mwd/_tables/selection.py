@@ -8,7 +8,7 @@ columns, the `request`'s columns in it, their `observations`, less
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Measurement(NamedTuple):
     entry: Array | None
     groups: Array | None
 
-    def at(self, rows: Any) -> "Measurement":
+    def at(self, rows: object) -> "Measurement":
         return take(self, rows)
 
 

@@ -35,3 +35,7 @@ __all__ = [
     "reliability_plot",
     "tails_plot",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,10 +1,12 @@
 """Which figure a result's `plot` draws."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from scipy_mwd._analysis.answer import answer_of
 from scipy_mwd._analysis.report import Report, is_by_tails, is_for_margin, lead_fit
 from scipy_mwd._margin.estimate import MarginEstimate
+from scipy_mwd._types import Axes, Figure
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._margin_panels import hazard_plot, margin_figure, probability_plot
 from scipy_mwd.plots._pair_panels import pair_figure
@@ -12,7 +14,7 @@ from scipy_mwd.plots._profile_panel import profile_plot
 from scipy_mwd.plots._tails_panel import tails_plot
 
 
-def figure_of(result: Any, ax: Any) -> Any:
+def figure_of(result: Any, ax: Axes | Sequence[Axes] | None) -> Figure:
     if isinstance(result, Report) and result.answer and result.answer.method == "known":
         result = result.best
     if isinstance(result, Report) and not (

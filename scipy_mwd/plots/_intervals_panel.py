@@ -1,7 +1,7 @@
 """Limits drawn one below the other: R by each method, or the limits of many parts."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._results.goodness import ObservedShare
 from scipy_mwd._results.intervals import Intervals, service_of
 from scipy_mwd._results.model_words import service_in_words
+from scipy_mwd._types import Axes, Figure
 from scipy_mwd._wording import percent
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
@@ -88,13 +89,15 @@ def _rows(result: stress_strength | Report) -> tuple[list[_Row], Level | None]:
     return rows, level
 
 
-def reliability_plot(result: stress_strength | Report, ax: Any = None) -> Any:
+def reliability_plot(result: stress_strength | Report, ax: Axes | None = None) -> Axes:
     """Draw R with its interval by each method; near 1, draw 1 - R on a log scale.
 
     Parameters
     ----------
     result : stress_strength or Report
+        A fit to strength and stress, or a report.
     ax : matplotlib Axes, optional
+        Where to draw. By default it makes a new figure.
 
     Returns
     -------
@@ -156,7 +159,7 @@ class PartLimits(NamedTuple):
 
 def limits_figure(
     parts: Sequence[PartLimits], xlabel: str, required: float | None
-) -> Any:
+) -> Figure:
     """A limit that is infinite, or far from all the lower limits, is drawn as an arrow."""
     height = 1.3 + _INCHES_A_ROW * min(len(parts), _MOST_LABELS)
     pyplot = require("matplotlib.pyplot", "plot")
@@ -189,4 +192,4 @@ def limits_figure(
     ax.grid(axis="x", alpha=0.25)
     legend = None if required is None else _style.ABOVE
     _style.finish(ax, "Estimates and limits", xlabel, "", legend)
-    return figure
+    return cast(Figure, figure)

@@ -1,6 +1,6 @@
 """Panels for one margin."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,6 +11,7 @@ from scipy_mwd._extras import require
 from scipy_mwd._formulas.link import Link
 from scipy_mwd._input import options
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
+from scipy_mwd._types import Axes, Figure
 from scipy_mwd._wording import capitalized, percent
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, SKY, VERMILION
@@ -50,7 +51,7 @@ def _time_grid(estimate: MarginEstimate) -> Array:
     return _in_data_units(estimate, np.linspace(low, high, 401)[1:])
 
 
-def _percent_ticks(ax: Any, link: Link, low: float, high: float) -> None:
+def _percent_ticks(ax: Axes, link: Link, low: float, high: float) -> None:
     chosen: dict[float, str] = {}
     for tick in _PERCENTS:
         eta = float(link.eta_of_probability(np.array(tick / 100)))
@@ -62,7 +63,7 @@ def _percent_ticks(ax: Any, link: Link, low: float, high: float) -> None:
     ax.set_ylim(low, high)
 
 
-def _log_axis(ax: Any, low: float, high: float) -> None:
+def _log_axis(ax: Axes, low: float, high: float) -> None:
     ticker = require("matplotlib.ticker", "plot")
     ax.set_xscale("log")
     ax.set_xlim(low, high)
@@ -76,8 +77,8 @@ def _log_axis(ax: Any, low: float, high: float) -> None:
 
 
 def probability_plot(
-    estimate: MarginEstimate, ax: Any = None, *, confidence_level: float = 0.95
-) -> Any:
+    estimate: MarginEstimate, ax: Axes | None = None, *, confidence_level: float = 0.95
+) -> Axes:
     """Draw the data and the fit on its link's paper, with a pointwise confidence band.
 
     Running units are marked along the foot, and shift the failures by Johnson's ranks.
@@ -86,7 +87,9 @@ def probability_plot(
     Parameters
     ----------
     estimate : MarginEstimate
+        A fit to one sample.
     ax : matplotlib Axes, optional
+        Where to draw. By default it makes a new figure.
     confidence_level : float
         Of the band.
 
@@ -144,13 +147,15 @@ def probability_plot(
     )
 
 
-def density_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
+def density_plot(estimate: MarginEstimate, ax: Axes | None = None) -> Axes:
     """Draw the fitted density over a histogram, which allows for censoring.
 
     Parameters
     ----------
     estimate : MarginEstimate
+        A fit to one sample.
     ax : matplotlib Axes, optional
+        Where to draw. By default it makes a new figure.
 
     Returns
     -------
@@ -201,13 +206,15 @@ def density_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
     return _style.finish(ax, "Density", estimate.name, "density")
 
 
-def hazard_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
+def hazard_plot(estimate: MarginEstimate, ax: Axes | None = None) -> Axes:
     """Draw the fitted hazard rate, and a bathtub's lowest point.
 
     Parameters
     ----------
     estimate : MarginEstimate
+        A fit to one sample.
     ax : matplotlib Axes, optional
+        Where to draw. By default it makes a new figure.
 
     Returns
     -------
@@ -223,7 +230,7 @@ def hazard_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
     ax.plot(grid, hazard, color=BLUE)
     lowest = estimate.hazard_minimum
     marked = lowest is not None and grid[0] <= lowest <= grid[-1]
-    if marked:
+    if lowest is not None and marked:
         label = f"lowest at {lowest:.4g}"
         ax.plot(lowest, estimate.dist.hazard(lowest), "o", color=VERMILION, label=label)
     ax.set_ylim(0, 1.1 * hazard[8:][np.isfinite(hazard[8:])].max(initial=1e-300))
@@ -234,12 +241,15 @@ def hazard_plot(estimate: MarginEstimate, ax: Any = None) -> Any:
     )
 
 
-def margin_figure(estimate: MarginEstimate, ax: Any = None) -> Any:
+def margin_figure(
+    estimate: MarginEstimate, ax: Axes | Sequence[Axes] | None = None
+) -> Figure:
     """Draw probability paper, the density and the hazard; return the figure.
 
     Parameters
     ----------
     estimate : MarginEstimate
+        A fit to one sample.
     ax : matplotlib Axes or sequence of them, optional
         Three axes, or one for the first panel.
 

@@ -6,7 +6,6 @@ import io
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import astuple
 from html import escape
-from typing import Any
 
 import numpy as np
 
@@ -31,6 +30,7 @@ from scipy_mwd._pair.copula_objects import frozen
 from scipy_mwd._pair.stored import law_to_dict
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, TextTable, as_html
+from scipy_mwd._types import Figure
 from scipy_mwd._version import __version__
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._pair_panels import margins_plot
@@ -137,7 +137,7 @@ def settings(report: Report, left_out: Collection[str] = ()) -> str:
     """
     answer = answer_of(report)
     if (analysis := answer.analysis) is None or not (answer.ci or answer.no_answer):
-        written: dict[str, Any] = {
+        written: dict[str, object] = {
             k: repr(v) for k, v in report.options.items() if v is not None
         }
         written["rng"] = report.seed
@@ -190,7 +190,7 @@ LEFT_OUT = (
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def _image(figure: Any) -> str:
+def _image(figure: Figure) -> str:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=160)
     require("matplotlib.pyplot", "plot").close(figure)
@@ -202,7 +202,7 @@ def _image(figure: Any) -> str:
 def page(
     title: str,
     lead: Sequence[Block],
-    figure: Any,
+    figure: Figure | None,
     rest: Sequence[Block],
     record: Mapping[str, str],
 ) -> str:
@@ -228,7 +228,7 @@ def page(
     return "\n".join(filter(None, parts))
 
 
-def _figure(report: Report) -> Any:
+def _figure(report: Report) -> Figure | None:
     """Draw the tails and the profile of R, or whatever else the report has to show."""
     has_values = answer_of(report).has_values
     if report.best is None and not report.fits:

@@ -1,6 +1,6 @@
 """Panels for a pair. Each takes a `stress_strength`, or the report of `analyze`."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import xlogy
@@ -13,10 +13,11 @@ from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import clayton_mwd, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
+from scipy_mwd._types import Axes, Figure
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._intervals_panel import reliability_plot
 from scipy_mwd.plots._profile_panel import profile_plot
-from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
+from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION, Style
 from scipy_mwd.plots._tails_panel import columns_of, extent_of, tails_plot
 
 _CONTOUR_SHARES = (0.95, 0.8, 0.5, 0.2)
@@ -29,7 +30,7 @@ def _labels(pair: stress_strength) -> list[str]:
     ]
 
 
-def _draw_data(ax: Any, pair: stress_strength) -> None:
+def _draw_data(ax: Axes, pair: stress_strength) -> None:
     if pair.paired:
         (x, y), censored = pair.data.T, pair.censored.any(axis=1)
         if censored.any():
@@ -41,7 +42,7 @@ def _draw_data(ax: Any, pair: stress_strength) -> None:
         None if values is None else np.unique(values)[:: len(values) // 2000 + 1]
         for values in pair.data
     )
-    rug = {"color": INK, "ms": 9, "alpha": 0.6}
+    rug: Style = {"color": INK, "ms": 9, "alpha": 0.6}
     if x is not None:
         ax.plot(
             x, np.full(len(x), 0.02), "|", transform=ax.get_xaxis_transform(), **rug
@@ -53,13 +54,15 @@ def _draw_data(ax: Any, pair: stress_strength) -> None:
     ax.plot([], [], "|", label="data", **rug)
 
 
-def joint_plot(result: stress_strength | Report, ax: Any = None) -> Any:
+def joint_plot(result: stress_strength | Report, ax: Axes | None = None) -> Axes:
     """Draw the data over the joint density's contours, with the failure side shaded.
 
     Parameters
     ----------
     result : stress_strength or Report
+        A fit to strength and stress, or a report.
     ax : matplotlib Axes, optional
+        Where to draw. By default it makes a new figure.
 
     Returns
     -------
@@ -110,13 +113,15 @@ def joint_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     return _style.finish(ax, "Joint density", strength, stress, _style.ABOVE)
 
 
-def interference_plot(result: stress_strength | Report, ax: Any = None) -> Any:
+def interference_plot(result: stress_strength | Report, ax: Axes | None = None) -> Axes:
     """Draw the two margins' densities and their overlap, which is not itself 1 - R.
 
     Parameters
     ----------
     result : stress_strength or Report
+        A fit to strength and stress, or a report.
     ax : matplotlib Axes, optional
+        Where to draw. By default it makes a new figure.
 
     Returns
     -------
@@ -133,7 +138,7 @@ def interference_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     ranges = [_style.span(values, 0.12) for values in (np.concatenate(extent), *extent)]
     grid = np.unique([np.linspace(*ends, 301)[1:] for ends in ranges])
     densities = np.array([pair.marginal(k).pdf(grid) for k in range(2)])
-    styles = ({"color": BLUE}, {"color": VERMILION, "ls": "--"})
+    styles: Sequence[Style] = ({"color": BLUE}, {"color": VERMILION, "ls": "--"})
     for density, label, style in zip(densities, _labels(pair), styles, strict=True):
         ax.plot(grid, density, label=_style.short(label), **style)
     ax.fill_between(
@@ -146,7 +151,7 @@ def interference_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     )
 
 
-def copula_plot(result: stress_strength | Report, ax: Any = None) -> Any:
+def copula_plot(result: stress_strength | Report, ax: Axes | None = None) -> Axes:
     """Check the copula by Kendall's function, the distribution of C(U, V).
 
     The data's steps use ranks alone, so the margins' fit does not enter.
@@ -154,7 +159,9 @@ def copula_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     Parameters
     ----------
     result : stress_strength or Report
+        A fit to strength and stress, or a report.
     ax : matplotlib Axes, optional
+        Where to draw. By default it makes a new figure.
 
     Returns
     -------
@@ -190,13 +197,15 @@ def copula_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     )
 
 
-def margins_plot(result: stress_strength | Report, ax: Any = None) -> Any:
+def margins_plot(result: stress_strength | Report, ax: Axes | None = None) -> Axes:
     """Check each margin against its data's own steps, which allow for censoring.
 
     Parameters
     ----------
     result : stress_strength or Report
+        A fit to strength and stress, or a report.
     ax : matplotlib Axes, optional
+        Where to draw. By default it makes a new figure.
 
     Returns
     -------
@@ -209,7 +218,7 @@ def margins_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     """
     ax, pair = _style.axes(ax), lead_fit(result)
     grid = np.linspace(*_style.span(np.concatenate(extent_of(pair))), 400)[1:]
-    styles = ({"color": BLUE}, {"color": VERMILION, "ls": "--"})
+    styles: Sequence[Style] = ({"color": BLUE}, {"color": VERMILION, "ls": "--"})
     for k, (sample, label, style) in enumerate(
         zip(columns_of(pair), _labels(pair), styles, strict=True)
     ):
@@ -234,7 +243,9 @@ def margins_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     )
 
 
-def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
+def pair_figure(
+    result: stress_strength | Report, ax: Axes | Sequence[Axes] | None = None
+) -> Figure:
     """Draw the joint density, the tails, the copula and R; return the figure.
 
     The last is `profile_plot` for an answer or a fit by `stress_strength.fit`, and
@@ -246,6 +257,7 @@ def pair_figure(result: stress_strength | Report, ax: Any = None) -> Any:
     Parameters
     ----------
     result : stress_strength or Report
+        A fit to strength and stress, or a report.
     ax : matplotlib Axes or sequence of them, optional
         Four axes, or one for the first panel.
 

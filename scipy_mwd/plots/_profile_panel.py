@@ -1,7 +1,5 @@
 """The profile likelihood of R: a curve for each family, their envelope and the limits."""
 
-from typing import Any
-
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import logit
@@ -21,9 +19,10 @@ from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.intervals import Intervals, is_uncalibrated, service_of
 from scipy_mwd._results.model_words import family_in_words, service_in_words
+from scipy_mwd._types import Axes
 from scipy_mwd._wording import percent
 from scipy_mwd.plots import _style
-from scipy_mwd.plots._style import INK, PALETTE, VERMILION
+from scipy_mwd.plots._style import INK, PALETTE, VERMILION, Style
 
 _RARE = 0.02
 
@@ -64,7 +63,7 @@ def _questions_and_answer(
     return analysis_of(result).questions, result.answer
 
 
-def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
+def profile_plot(result: stress_strength | Report, ax: Axes | None = None) -> Axes:
     """Draw the profile likelihood of R for each family, their envelope, and the limits.
 
     A report's requirement is drawn too. The curves are the copulas', each with its best
@@ -74,7 +73,9 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     Parameters
     ----------
     result : fitted stress_strength, or Report
+        A fit to strength and stress, or a report.
     ax : matplotlib.axes.Axes, optional
+        Where to draw. By default it makes a new figure.
 
     Returns
     -------
@@ -119,7 +120,10 @@ def profile_plot(result: stress_strength | Report, ax: Any = None) -> Any:
         if members := [
             heights[row] for row in np.flatnonzero(rows).tolist() if row in heights
         ]:
-            style = {"color": PALETTE[k % len(PALETTE)], "ls": "-" if k < 4 else "--"}
+            style: Style = {
+                "color": PALETTE[k % len(PALETTE)],
+                "ls": "-" if k < 4 else "--",
+            }
             ax.plot(x, np.fmax.reduce(members), lw=1.3, label=family, **style)
     limits = [limit for limit in ci[name] if 0 < limit < 1]
     kind = "limits" if ci.alternative == "two-sided" else "bound"

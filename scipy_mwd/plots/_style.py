@@ -2,11 +2,13 @@
 
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from scipy_mwd._extras import require
+from scipy_mwd._types import Axes, Figure
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, VERMILION, SKY, GREY, INK = "#0072B2", "#D55E00", "#56B4E9", "#999999", "#222222"
@@ -14,9 +16,11 @@ PALETTE = (BLUE, "#E69F00", "#009E73", "#CC79A7", SKY, INK)
 # Places for the legend: where the panel has no free corner, and where it has left a strip.
 ABOVE, BELOW, TOP = "above", "below", "top"
 _MOST_POINTS = 5000
+# Keywords for matplotlib.
+Style: TypeAlias = dict[str, Any]
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: Axes | None) -> Axes:
     if ax is None:
         _, ax = require("matplotlib.pyplot", "plot").subplots(layout="constrained")
     return ax
@@ -25,19 +29,19 @@ def axes(ax: Any) -> Any:
 def figure(
     panels: Sequence[Callable[[Any, Any], Any]],
     result: Any,
-    ax: Any,
+    ax: Axes | Sequence[Axes] | None,
     grid: tuple[int, int],
-) -> Any:
+) -> Figure:
     if ax is None:
         size = 5.0 * grid[1], 4.3 * grid[0]
         pyplot = require("matplotlib.pyplot", "plot")
         _, ax = pyplot.subplots(*grid, figsize=size, layout="constrained")
-    places = np.ravel(ax)
+    places = np.ravel(np.asarray(ax, dtype=object))
     if len(places) not in (1, len(panels)):
         raise ValueError(f"ax must be one axes or {len(panels)}, not {len(places)}.")
     for panel, place in zip(panels, places, strict=False):
         panel(result, place)
-    return places[0].figure
+    return cast(Figure, places[0].figure)
 
 
 def short(name: str) -> str:
@@ -45,16 +49,16 @@ def short(name: str) -> str:
 
 
 def finish(
-    ax: Any, title: str, xlabel: str, ylabel: str, legend: str | None = "best"
-) -> Any:
+    ax: Axes, title: str, xlabel: str, ylabel: str, legend: str | None = "best"
+) -> Axes:
     """Label the axes. Users' names stay plain text, whatever signs they hold."""
-    plain = {"parse_math": False, "usetex": False}
+    plain: Style = {"parse_math": False, "usetex": False}
     ax.set_title(title, pad=24 if legend == ABOVE else None, **plain)
     ax.set_xlabel(textwrap.fill(xlabel, 55), **plain)
     ax.set_ylabel(textwrap.fill(ylabel, 45), **plain)
     ax.spines[["top", "right"]].set_visible(False)
     if legend:
-        place: dict[str, Any] = {"loc": legend, "framealpha": 0.85}
+        place: Style = {"loc": legend, "framealpha": 0.85}
         if legend == ABOVE:
             place = {
                 "loc": "lower center",
@@ -85,14 +89,20 @@ def few_ticks(axis: Any) -> None:
     axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
 
 
-def points(ax: Any, x: Any, y: Any, label: str, *, hollow: bool = False) -> None:
+def points(ax: Axes, x: Any, y: Any, label: str, *, hollow: bool = False) -> None:
     many = len(x) > _MOST_POINTS
-    style = {"s": 2 if many else 16, "alpha": 0.3 if many else 0.8, "rasterized": many}
-    ink = {"facecolors": "none", "edgecolors": GREY} if hollow else {"color": INK}
+    style: Style = {
+        "s": 2 if many else 16,
+        "alpha": 0.3 if many else 0.8,
+        "rasterized": many,
+    }
+    ink: Style = (
+        {"facecolors": "none", "edgecolors": GREY} if hollow else {"color": INK}
+    )
     ax.scatter(x, y, linewidths=float(hollow), zorder=3, label=label, **ink, **style)
 
 
-def span(values: Any, pad: float = 0.08) -> tuple[float, float]:
+def span(values: ArrayLike, pad: float = 0.08) -> tuple[float, float]:
     """Give a range a little wider than `values`, which crosses zero only if they do."""
     low, high = float(np.min(values)), float(np.max(values))
     room = pad * (high - low or abs(high))

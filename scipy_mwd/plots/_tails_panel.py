@@ -21,6 +21,7 @@ from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
 from scipy_mwd._results.model_words import family_in_words
+from scipy_mwd._types import Axes
 from scipy_mwd.plots import _style
 from scipy_mwd.plots._style import BLUE, GREY, INK, VERMILION
 
@@ -190,7 +191,7 @@ def _landmarks(picture: _Picture) -> Iterator[Array]:
             yield values
 
 
-def _draw(ax: Any, column: _Column, grid: Array, colour: str) -> None:
+def _draw(ax: Axes, column: _Column, grid: Array, colour: str) -> None:
     label, side, fits, sample, limit = column
     if limit:
         grid = np.sort(np.r_[limit, grid[side * grid > side * limit]])
@@ -213,7 +214,7 @@ def _draw(ax: Any, column: _Column, grid: Array, colour: str) -> None:
         ax.plot(values[few], chance[few], "o", color=GREY, mfc="none", ms=3.5, mew=0.6)
 
 
-def tails_plot(result: stress_strength | Report, ax: Any = None) -> Any:
+def tails_plot(result: stress_strength | Report, ax: Axes | None = None) -> Axes:
     """Draw the strength's lower tail and the stress's upper tail, on a log scale.
 
     Each candidate family has a line, with its likelihood over the best one's. Failures
@@ -224,7 +225,9 @@ def tails_plot(result: stress_strength | Report, ax: Any = None) -> Any:
     Parameters
     ----------
     result : stress_strength or Report
+        A fit to strength and stress, or a report.
     ax : matplotlib Axes, optional
+        Where to draw. By default it makes a new figure.
 
     Returns
     -------

@@ -9,3 +9,7 @@ from scipy_mwd.testing._data_check import check_data
 from scipy_mwd.testing._model_check import check_model
 
 __all__ = ["check_data", "check_model"]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -344,7 +344,7 @@ def _check_rounding(
 
 
 def _subject_of(
-    x: Any, y: Any, paired: bool, nan_policy: str, estimator: Callable[..., Any]
+    x: object, y: object, paired: bool, nan_policy: str, estimator: Callable[..., Any]
 ) -> _Subject:
     if is_paired(x, y):
         parts = read_records(x, y, paired=paired, nan_policy=nan_policy).present
@@ -411,6 +411,7 @@ def check_data(
         one-sided 95% limits, by the tails unless a family is named. They are left
         uncalibrated, and still take a while.
     tolerance : float
+        How far a few rows, or rounding, may move the answer.
     index_tolerance : float, optional
         How far the same changes may move the reliability index, which shows what R cannot
         when it is near 1. Unless it is given, one row that moves the index by more than 1.75

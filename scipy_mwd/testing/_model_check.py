@@ -168,6 +168,7 @@ def check_model(dist_or_pair: Any, *, max_examples: int = 60) -> None:
     Parameters
     ----------
     dist_or_pair : frozen mwd, result of `mwd.estimate`, or stress_strength
+        The model to check.
     max_examples : int
         Cases to try for each group of identities.
 
