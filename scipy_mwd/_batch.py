@@ -30,7 +30,12 @@ def take(batch: Batch, rows: Any) -> Batch:
     if isinstance(batch, np.ndarray):
         found = batch[rows]
     elif isinstance(batch, tuple):
-        found = tuple.__new__(type(batch), [take(field, rows) for field in batch])
+        # Most fields are arrays, and a call for each would take a tenth of a search's time.
+        fields = [
+            f[rows] if type(f) is np.ndarray else f if f is None else take(f, rows)
+            for f in batch
+        ]
+        found = tuple.__new__(type(batch), fields)
     return found  # type: ignore[no-any-return]
 
 

@@ -7,8 +7,6 @@ import numpy as np
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._pickles import picklable
 
-_LONG_ROW = 5000
-
 
 @picklable
 class Concordance(NamedTuple):
@@ -38,25 +36,9 @@ def scatter(values: Array, order: Array) -> Array:
     return result
 
 
-def ascending(values: Array) -> Array:
-    """Give `np.argsort(values)` of floats; for long rows, several times faster.
-
-    A radix sort by the floats' bits, which grow as their logs do, puts a row nearly in
-    order. The merge sort that follows is exact in any case, and has little left to do.
-    """
-    if values.shape[1] < _LONG_ROW:
-        return np.argsort(values)
-    bits = np.abs(values).view(np.int64)
-    bits = bits - bits.min()
-    leading = bits >> max(int(bits.max()).bit_length() - 32, 0)
-    # NumPy sorts keys of 16 bits by radix.
-    rough = np.lexsort([leading.astype(np.uint16), (leading >> 16).astype(np.uint16)])
-    return gather(rough, np.argsort(gather(values, rough), kind="stable"))
-
-
 def rank_logits(values: Array) -> Array:
     """Give the logit of each value's rank over n + 1; ties share their highest rank."""
-    order = ascending(values)
+    order = np.argsort(values)
     ordered = gather(values, order)
     ranks = run_ends(ordered[:, 1:] == ordered[:, :-1]) + 1
     return scatter(np.log(ranks / (values.shape[1] + 1 - ranks)), order)
@@ -104,13 +86,13 @@ def _smaller_before(order: Array, weights: Array | None) -> Array:
 
 def _dominance(x: Array, y: Array, weights: Array | None) -> tuple[Array, Array]:
     """Give the totals at or below each pair, and the ties in x, in y and in both."""
-    by_x = ascending(x)
+    by_x = np.argsort(x)
     sorted_x = gather(x, by_x)
     same_x = sorted_x[:, 1:] == sorted_x[:, :-1]
     if same_x.any():
         by_x = np.lexsort((y, x))
     y = gather(y, by_x)
-    by_y = ascending(y)
+    by_y = np.argsort(y)
     sorted_y = gather(y, by_y)
     same_y = sorted_y[:, 1:] == sorted_y[:, :-1]
     if same_y.any():

@@ -222,12 +222,15 @@ def by_monte_carlo(pair: Pair, count: int, rng: np.random.Generator) -> Reliabil
     return Reliability(np.log1p(-mean) - np.log(mean), np.array([error]))
 
 
-def safety_factor(pair: Pair, logit: float) -> float | None:
+def safety_factor(pair: Pair, logit: float, rtol: float = RTOL) -> float | None:
     """Give the k at which P(kX > Y) has this logit, or None if there is none."""
 
+    @cache
     def excess(log_factor: float) -> float:
         stronger = pair._replace(strength=pair.strength.scaled(np.exp(log_factor)))
-        return float(np.arcsinh(by_quadrature(stronger).logit[0]) - np.arcsinh(logit))
+        return float(
+            np.arcsinh(by_quadrature(stronger, rtol).logit[0]) - np.arcsinh(logit)
+        )
 
     direction = -1.0 if excess(0.0) > 0 else 1.0
     near, far = 0.0, direction / 4
@@ -235,7 +238,13 @@ def safety_factor(pair: Pair, logit: float) -> float | None:
         if abs(far) >= _FARTHEST_LOG_FACTOR:
             return None
         near, far = far, 2 * far
-    return float(np.exp(optimize.brentq(excess, near, far, xtol=1e-15)))
+    return float(
+        np.exp(
+            optimize.brentq(
+                excess, near, far, xtol=1e-15 if rtol <= RTOL else rtol / 10
+            )
+        )
+    )
 
 
 # The first two derivatives of logit R, on the panels that gave R itself.

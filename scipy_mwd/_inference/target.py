@@ -35,6 +35,8 @@ _STRAY_B = 1e-12
 _IS_B = np.isin(np.arange(7), [block.start + 1 for block in BLOCKS])
 # At e^70 times the data, λ must be 0. Capping its derivative there avoids overflow.
 _FAR = 70.0
+# The factor follows a profile, whose own tolerance is far wider than this.
+_FACTOR_RTOL = 1e-7
 
 
 class Estimand(ABC):
@@ -111,7 +113,7 @@ class LogitR(Estimand):
         return by_quadrature(self._pair(fit, point), rtol).logit
 
     def log_factor(self, fit: PairProblem, point: Array, value: float) -> float:
-        if factor := safety_factor(self._pair(fit, point), value):
+        if factor := safety_factor(self._pair(fit, point), value, _FACTOR_RTOL):
             return float(np.log(factor))
         return np.inf if self.value(fit, point, RTOL)[0] < value else -np.inf
 
