@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from functools import partial
@@ -272,8 +273,20 @@ class EachPart:
         }
 
 
-# The table has no bootstraps, so they are kept as short as they can be.
-_FEWEST_RESAMPLES = 2
+class _Answered(Exception):
+    """Ends an analysis before its bootstraps, which the table does not show."""
+
+
+def _before_bootstraps(job: Callable[..., Report], asked: dict[str, Any]) -> Report:
+    reports = []
+
+    def stop(report: Report) -> None:
+        reports.append(report)
+        raise _Answered
+
+    with suppress(_Answered):
+        job(**asked, callback=stop)
+    return reports[0]
 
 
 def _analyse(label: str, sheet: Sheet, flags: Namespace) -> Part:
@@ -281,11 +294,11 @@ def _analyse(label: str, sheet: Sheet, flags: Namespace) -> Part:
     read = WhatWasRead.of(selection, flags.where or [])
     selection, flags, constants = with_constants(selection, flags)
     asked = settings_of(flags) | {"workers": 1, "progress": False}
-    if not flags.json:
+    if flags.json:
+        report = file_job(selection, flags)(**asked)
+    else:
         flags.no_assumptions = not selection.chosen.is_margin
-        if flags.resamples is None:
-            asked["n_resamples"] = _FEWEST_RESAMPLES
-    report = file_job(selection, flags)(**asked)
+        report = _before_bootstraps(file_job(selection, flags), asked)
     report = with_reading(report, selection.findings, [read])
     return Part(label, report, report.to_row(), constants)
 

@@ -112,7 +112,7 @@ def stacked(tails: list[Sample]) -> Sample:
         own = tail.values.shape[1]
         tail = tail._replace(since=tail.starts()) if has_starts else tail
         # The censored row is first or last, and stays so. The padding copies its neighbour.
-        inner = own - 2 if tail.running is not None else 1
+        inner = own - 2 if tail.running is not None else min(1, own - 1)
         columns = np.insert(np.arange(own), inner + 1, np.full(width - own, inner))
         wide = take(tail, np.s_[:, columns])
         assert wide.counts is not None

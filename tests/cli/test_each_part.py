@@ -134,3 +134,13 @@ def test_labels_stay_text_on_the_page_and_in_the_plot(run, tmp_path):
 def test_what_is_refused(run, flags, message):
     status, out, err = run(lines("P2"), *ROLES, *flags)
     assert (status, out) == (1, "") and message in err
+
+
+def test_a_part_needs_no_bootstrap(run):
+    """With two failures in four units, many resamples cannot be fitted."""
+    rows = "".join(
+        f"{p},{t}\n" for p in "ab" for t in ("9.59", "9.66+", "10.6+", "10.7")
+    )
+    flags = "--column t --each part --margins gumbel --seed"
+    for seed in (1, 2):
+        assert run(f"part,t\n{rows}", *flags.split(), seed)[0] == 0

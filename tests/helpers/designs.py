@@ -228,7 +228,12 @@ class Design:
     def run(self, **more):
         """Give the report, or None if the data are refused."""
         asked = {"confidence_level": self.level, "alternative": "greater"}
-        asked |= {"n_resamples": self.n_resamples, "rng": 1} | more
+        answered = [None]
+        asked |= {
+            "n_resamples": self.n_resamples,
+            "rng": 1,
+            "callback": answered.append,
+        } | more
         call = self._margin_report if self.layout == "one margin" else self._pair_report
         with warnings.catch_warnings():
             warnings.simplefilter("error")
@@ -236,7 +241,8 @@ class Design:
             try:
                 return call(asked)
             except (ValueError, stats.FitError):
-                return None
+                # A bootstrap of two resamples may fail after the answer is known.
+                return answered[-1]
 
     @cached_property
     def report(self):

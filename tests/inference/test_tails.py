@@ -443,3 +443,11 @@ def test_a_one_sided_bound_is_on_the_side_that_was_asked_for(samples, options):
     assert 0 < low < high
     assert_allclose(limits(0.95, "greater"), (low, 1), rtol=1e-6)
     assert_allclose(limits(0.95, "less"), (0, high), rtol=1e-6)
+
+
+def test_a_resample_with_no_exact_load_joins_the_others():
+    loads = Sample(np.arange(1.0, 9)[None], since=np.arange(1.0, 9)[None])
+    hidden = Sample(np.ones((1, 8)), since=np.zeros((1, 8)))
+    both = stacked([Tail(1, 0.5).censor(sample) for sample in (loads, hidden)])
+    assert both.counts.sum(axis=1).tolist() == [8, 8]
+    assert (both.counts * both.exact()).sum(axis=1).tolist() == [5, 0]
