@@ -88,7 +88,7 @@ class Route(ABC):
 
     def scaled(self, factor: float) -> "Route":
         """Give the route for a strength that is `factor` times as high."""
-        return route_of(self.analysis.stronger(factor))
+        return type(self)(self.analysis.stronger(factor))
 
     def meets(self, ci: Intervals | None) -> bool:
         """Tell whether a lower bound reaches the requirement."""
