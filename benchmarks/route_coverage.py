@@ -23,6 +23,7 @@ from at_the_truth import SAFE_ROOT
 from scipy import optimize, special, stats
 
 from scipy_mwd import (
+    KnownScatter,
     MWDWarning,
     NormalSample,
     analyze,
@@ -31,7 +32,7 @@ from scipy_mwd import (
     stress_strength,
 )
 from scipy_mwd._analysis import pair_analysis
-from scipy_mwd._analysis.routes import route_of
+from scipy_mwd._analysis.routes import ByLikelihood, route_of
 from scipy_mwd._inference.envelope import signed_roots
 from scipy_mwd._margin.margin_inference import MarginInference
 
@@ -270,6 +271,48 @@ WEAK_KINDS = {
     "weak: 320 tried at five levels": weak_at_levels,
     "weak: 180 lives, two thirds entered late": weak_with_late_entry,
 }
+
+
+def with_scatter(law, family, n, load, rng, ease, stop=1.0):
+    """The strength's true scatter is known. With no `family`, so are 200 earlier values."""
+    known = KnownScatter(earlier=0.8 * law.rvs(200, rng))
+    if family:
+        known = KnownScatter(family, cov=law.std() / law.mean())
+    factor, failure = stronger(law, load, ease) if load else (1, ease * FAILURE)
+    x, end = factor * law.rvs(n, rng), factor * law.ppf(stop)
+    asked = {"x": np.minimum(x, end), "strength": known, "stress": law.ppf(failure)}
+    if load:
+        asked |= {"y": load.rvs(30, rng), "stress": None, "paired": False}
+    return asked | ({"censored": x > end} if stop < 1 else {}), {}, {}, failure
+
+
+SCATTER_KINDS = {
+    "known scatter: 1 Weibull specimen": partial(
+        with_scatter, WEIBULL, "weibull", 1, None
+    ),
+    "known scatter: 3 lognormal specimens": partial(
+        with_scatter, LOGNORMAL, "lognormal", 3, None
+    ),
+    "known scatter: 5 normal specimens": partial(
+        with_scatter, NORMAL, "normal", 5, None
+    ),
+    "known scatter: 3 Weibull specimens and 30 loads": partial(
+        with_scatter, WEIBULL, "weibull", 3, GUMBEL
+    ),
+    "known scatter: 10 Weibull, 80% run-outs": partial(
+        with_scatter, WEIBULL, "weibull", 10, None, stop=0.2
+    ),
+    "known scatter: 10 lognormal, 80% run-outs": partial(
+        with_scatter, LOGNORMAL, "lognormal", 10, None, stop=0.2
+    ),
+    "known scatter: 6 normal, half run-outs": partial(
+        with_scatter, NORMAL, "normal", 6, None, stop=0.5
+    ),
+    "known scatter: 3 specimens and 200 earlier values": partial(
+        with_scatter, WEIBULL, None, 3, None
+    ),
+}
+ALL_KINDS = KINDS | WEAK_KINDS | SCATTER_KINDS
 COLUMNS = ["no family", "the true families", "those, with tails"]
 
 
@@ -285,9 +328,11 @@ def is_hopeless(analysis, logit):
 
 
 def stop_with_verdict(analysis):
-    if not analysis.is_by_counting and is_hopeless(analysis, analysis.required_logit):
-        raise Bound(0.0)
     route = route_of(analysis)
+    if isinstance(route, ByLikelihood) and is_hopeless(
+        analysis, analysis.required_logit
+    ):
+        raise Bound(0.0)
     if ci := route.bound(analysis.level):
         raise Bound(ci["R"].low)
     return route
@@ -321,7 +366,7 @@ def outcome(arguments, required):
 
 def cell(kind, column, samples, ease):
     """Give the percentage of samples with MET, and that with no bound."""
-    rng, outcomes, draw = common.rng_for(kind), [], (KINDS | WEAK_KINDS)[kind]
+    rng, outcomes, draw = common.rng_for(kind), [], ALL_KINDS[kind]
     for _ in range(samples):
         asked, named, for_tails, failure = draw(rng, ease)
         added = [{}, named, named | for_tails | {"tails": True}][column]
@@ -343,7 +388,7 @@ def main():
     add("--columns", type=int, nargs="+", default=[0, 1, 2], help="counted from 0")
     flags = parser.parse_args()
     saved, rows, ease = common.SavedCells(flags.save), [], 0.01 if flags.power else 1
-    for kind in KINDS | WEAK_KINDS:
+    for kind in ALL_KINDS:
         if not flags.only or any(words in kind for words in flags.only):
             cells = (
                 saved.get(

@@ -33,6 +33,7 @@ __all__ = [
     "Finding",
     "InfluenceWarning",
     "Intervals",
+    "KnownScatter",
     "MWDWarning",
     "MarginEstimate",
     "MissingDataWarning",
@@ -72,6 +73,7 @@ if TYPE_CHECKING:
     from scipy_mwd._analysis.validation import Validation, validate
     from scipy_mwd._analysis.verdict import Verdict
     from scipy_mwd._input.findings import Finding
+    from scipy_mwd._input.known_scatter import KnownScatter
     from scipy_mwd._input.normal_sample import NormalSample
     from scipy_mwd._margin.distribution import modified_frechet, modified_lognormal, mwd
     from scipy_mwd._margin.estimate import MarginEstimate
@@ -91,6 +93,7 @@ else:
         "_analysis.simulation": ["Simulation", "simulate"],
         "_analysis.validation": ["Validation", "validate"],
         "_input.findings": ["Finding"],
+        "_input.known_scatter": ["KnownScatter"],
         "_input.normal_sample": ["NormalSample"],
         "_margin.distribution": ["modified_frechet", "modified_lognormal", "mwd"],
         "_margin.estimate": ["MarginEstimate"],

@@ -1,7 +1,7 @@
 """What the answers about a pair and about one margin share: limits, estimates and cautions."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -80,6 +80,9 @@ def sample_quantile(sample: Sample, probability: float) -> float | None:
 
 def count_cautions(analysis: Analysis, ci: Intervals) -> Iterator[Finding]:
     """Name the counts that contradict limits, and those that rest on early run-outs."""
+    if analysis.scatter:
+        # The specimens themselves are counted, whatever was known before.
+        analysis = replace(analysis, scatter=None, tails=False)
     for name, question in analysis.questions.items():
         if is_complement(name) or question.counting is None:
             continue
@@ -138,7 +141,11 @@ class Answer(Section):
             return
         yield from section_of(report, Checks).validation.findings
         yield from doubts_of(ci)
-        if self.analysis and self.has_values and ci.method == "likelihood":
+        if (
+            self.analysis
+            and self.has_values
+            and ci.method in ("likelihood", "known scatter")
+        ):
             yield from count_cautions(self.analysis, ci)
         if find(report, VerdictSection) and is_uncalibrated(ci):
             text = "the bound is uncalibrated, and holds less often than its level says"

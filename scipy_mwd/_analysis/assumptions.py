@@ -3,6 +3,7 @@
 See "What an assumption buys" in docs/choosing.md.
 """
 
+import shlex
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -25,8 +26,9 @@ from scipy_mwd._analysis.routes import (
     CountAlone,
     Route,
     UsualAssumption,
-    by_likelihood,
+    route_of,
 )
+from scipy_mwd._analysis.scatter_answer import scatter_findings
 from scipy_mwd._analysis.verdict import Verdict, decide
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.candidates import fit_best
@@ -37,6 +39,7 @@ from scipy_mwd._inference.fit_tests import margin_misfit, screening_obstacle
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._inference.sides import Side
 from scipy_mwd._input.findings import Finding, doubt
+from scipy_mwd._input.known_scatter import KnownScatter
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Lines, TextTable
@@ -146,6 +149,13 @@ class AssumptionTable(Section):
             "assumptions": [
                 row._asdict()
                 | {name: finite_or_none(getattr(row, name)) for name in numbers}
+                | {
+                    "arguments": row.arguments
+                    and {
+                        k: str(v) if isinstance(v, KnownScatter) else v
+                        for k, v in row.arguments.items()
+                    }
+                }
                 for row in self.rows
             ]
         }
@@ -163,8 +173,10 @@ _LESS_SAFE = "Each step down is less safe"
 _HALF = ": on real measurements, row 4 held in about half of the samples"
 
 
-def _what_is_fitted(route: ByLikelihood) -> object:
+def _what_is_fitted(route: Route) -> object:
     """Two analyses of the same data have the same limits if this is the same."""
+    if not isinstance(route, ByLikelihood):
+        return route.analysis.scatter
     question = route.question
     models = question.target.models
     families = [set(own) for own in models.margins]
@@ -179,7 +191,11 @@ def _names(families: Families | None) -> Any:
 
 def _request(arguments: Mapping[str, object]) -> str:
     """Write the arguments as the caller would. A command just leaves out what names nothing."""
-    named = [setting(k, v) for k, v in arguments.items() if v != _UNNAMED[k]]
+    named = [
+        setting(k, shlex.quote(str(v)) if isinstance(v, KnownScatter) else v)
+        for k, v in arguments.items()
+        if v != _UNNAMED[k]
+    ]
     return advice(
         in_python=", ".join(f"{name}={value!r}" for name, value in arguments.items()),
         as_command=" ".join(named) or "name no family",
@@ -203,7 +219,7 @@ def _reasons_against(side: Side) -> list[str]:
 class Alternatives:
     """The analyses beside the one that was chosen."""
 
-    chosen: ByLikelihood
+    chosen: Route
     # Gives the record of `analyze` with these arguments changed.
     changed: Callable[..., Analysis]
     # What has been found so far, since rows share their samples' tests.
@@ -215,6 +231,7 @@ class Alternatives:
         chosen = self.chosen.analysis
         both = zip(ROLES, chosen.sides, strict=True)
         own = {role: _names(side.families) for role, side in both if side.is_named}
+        own |= {"strength": chosen.scatter} if chosen.scatter else {}
         own |= {"ratio": _names(chosen.ratio), "tails": chosen.tails}
         if self.chosen.has_occasions and chosen.models.copula_names != ALL:
             own["copula"] = list(chosen.models.copula_names)
@@ -224,6 +241,8 @@ class Alternatives:
         """Undo what the caller named, and then add what the step does."""
         if step.arguments is None:
             return None
+        if isinstance(step.arguments.get("strength"), KnownScatter):
+            return step.arguments
         return {name: _UNNAMED[name] for name in self._own_arguments()} | step.arguments
 
     def _route(self, step: UsualAssumption) -> Route | None:
@@ -231,7 +250,7 @@ class Alternatives:
         if (arguments := self._arguments(step)) is None:
             return CountAlone(self.chosen.analysis)
         with suppress(ValueError):
-            route = by_likelihood(self.changed(**arguments))
+            route = route_of(self.changed(**arguments))
             sides = route.analysis.fitted_sides
             if arguments.get("tails") and any(s.is_named and not s.tail for s in sides):
                 return None
@@ -266,9 +285,10 @@ class Alternatives:
 
     def _objection(self, route: Route, bounds: Bounds) -> str | None:
         """Test what the row names; or, if it names nothing, all that it fits."""
-        if not isinstance(route, ByLikelihood):
+        if isinstance(route, CountAlone):
             return None
-        analysis, reasons = route.analysis, []
+        analysis = route.analysis
+        reasons = [found.caution for found in scatter_findings(analysis)]
         sides = analysis.fitted_sides
         for side in [side for side in sides if side.is_named] or sides:
             if (key := (side.name, side.tail, side.families)) not in self._reasons:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import FitError
 
-from scipy_mwd._analysis.routes import Bounds, ByLikelihood, Route
+from scipy_mwd._analysis.routes import AtScaleLimit, Bounds, ByLikelihood, Route
 from scipy_mwd._estimation.samples import samples_of
 from scipy_mwd._inference.cutoff import Cutoff
 from scipy_mwd._inference.profile_limits import ProfileLimit
@@ -204,6 +204,8 @@ def _along_profile(route: ByLikelihood, limit: ProfileLimit, ci: Intervals) -> F
 
 
 def least_factor(route: Route, bounds: Bounds) -> Factor:
+    # A factor on the specimens is the same factor on their scale.
+    route = route.onward if isinstance(route, AtScaleLimit) else route
     if isinstance(route, ByLikelihood) and bounds.limit:
         return _along_profile(route, bounds.limit, bounds.ci)
 

@@ -1,19 +1,22 @@
 """`analyze_margin`: the counterpart of `analyze` for one margin."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
 import numpy as np
+from scipy import special
 from scipy.stats import FitError
 
+from scipy_mwd._analysis.column_findings import faulty_values
 from scipy_mwd._analysis.contents import Section
 from scipy_mwd._analysis.margin_answer import (
     BASIS_LEVEL,
     BASIS_QUANTILES,
     BasisValues,
+    CharacteristicValue,
     MarginAnswer,
     Modulus,
     ReturnLevels,
@@ -23,8 +26,15 @@ from scipy_mwd._analysis.margin_answer import (
 )
 from scipy_mwd._analysis.method_tables import MarginMethods
 from scipy_mwd._analysis.report import MarginReport, Report
+from scipy_mwd._analysis.routes import LimitsOf, with_known_scatter
+from scipy_mwd._analysis.scatter_answer import (
+    FEW_SPECIMENS,
+    ScatterMarginAnswer,
+    scatter_findings,
+)
 from scipy_mwd._analysis.steps import Steps, as_resampled
 from scipy_mwd._analysis.validation import Validation, examine_margin
+from scipy_mwd._batch import quiet
 from scipy_mwd._choices import (
     FOUR_METHODS,
     Alternative,
@@ -40,10 +50,15 @@ from scipy_mwd._estimation.model_sets import (
     PLAIN_WEIBULL,
     Families,
     MarginFamily,
+    ModelSet,
 )
+from scipy_mwd._formulas.pair import logit_at, quantile_at
 from scipy_mwd._inference.jobs import Workers
+from scipy_mwd._inference.limits import life_name, names_at
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.scatter import held_family
 from scipy_mwd._input import options
+from scipy_mwd._input.known_scatter import KnownScatter, check_specimens
 from scipy_mwd._input.normal_sample import (
     NOT_CHECKED,
     NormalSample,
@@ -51,14 +66,19 @@ from scipy_mwd._input.normal_sample import (
     values_like,
 )
 from scipy_mwd._input.options import read_margins
+from scipy_mwd._input.reading import margin_dataset, read_margin
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._margin.estimate import MarginEstimate, among_rivals, fit_of
 from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results.frozen import FrozenMapping
-from scipy_mwd._results.inference import found_or_why_not
-from scipy_mwd._results.intervals import Intervals
+from scipy_mwd._results.inference import (
+    found_or_why_not,
+    likelihood_intervals,
+    search_limits,
+)
+from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals
 from scipy_mwd._types import RowValues, Values
-from scipy_mwd._wording import argument
+from scipy_mwd._wording import argument, setting
 
 _B10 = (0.1,)
 
@@ -84,27 +104,98 @@ def estimate_most_likely(
     return among_rivals(best, families) if len(families) > 1 else best
 
 
-def _return_levels(
-    ci: Intervals,
-    periods: tuple[float, ...],
-    asked: MarginInference,
+def _by_handbook_names(
+    ci: Intervals | None,
     analysis: Analysis,
-) -> ReturnLevels:
-    if analysis.level.alternative != "greater":
-        return ReturnLevels(ci, periods)
-    quantiles = tuple(map(quantile_of_period, periods))
-    above = replace(
-        analysis, level=analysis.level.turned(-1), quantiles=quantiles, times=()
+    limits_of: LimitsOf,
+    periods: Sequence[float],
+    *,
+    basis: bool,
+) -> Iterator[Section]:
+    if ci and basis:
+        yield BasisValues(ci)
+    if ci and periods:
+        upper = None
+        if analysis.level.alternative == "greater":
+            quantiles = tuple(map(quantile_of_period, periods))
+            above = replace(
+                analysis, level=analysis.level.turned(-1), quantiles=quantiles, times=()
+            )
+            upper = found_or_why_not(partial(limits_of, above))
+        yield ReturnLevels(
+            ci, tuple(periods), None if isinstance(upper, str) else upper
+        )
+
+
+@quiet
+def _plain_limits(analysis: Analysis) -> Intervals:
+    """Give the limits of a sample with no family; or a known law's own quantities."""
+    if analysis.has_data:
+        found, run = search_limits(analysis, analysis.level)
+        return likelihood_intervals(analysis, found, analysis.level, run)
+    law, values = analysis.sides[0].law, {}
+    assert law is not None
+    for p in analysis.quantiles:
+        values[life_name(p)] = quantile_at(law, special.logit([[p]])).item()
+    for time in analysis.times:
+        logit = logit_at(law, np.array([[time]])).item()
+        values.update(
+            zip(names_at(time), special.expit([-logit, logit]).tolist(), strict=True)
+        )
+    limits = ByName({name: ConfidenceInterval(v, v) for name, v in values.items()})
+    return Intervals(
+        limits, ByName(dict(values.items())), ByName({}), *analysis.level, "known"
     )
-    upper = found_or_why_not(partial(asked.likelihood, above))
-    return ReturnLevels(ci, periods, None if isinstance(upper, str) else upper)
+
+
+def _scatter_limits(analysis: Analysis) -> Intervals:
+    return with_known_scatter(
+        analysis, analysis.level, _plain_limits, _plain_limits(analysis.at_limit)
+    )
+
+
+def _with_scatter(
+    x: object, scatter: KnownScatter, keywords: dict[str, Any], steps: Steps
+) -> tuple[MarginAnswer, Analysis, Validation]:
+    column = read_margin(x, least=1, **keywords).or_raise()
+    dataset = margin_dataset(column.units(), column, steps.groups, steps.block_size)
+    check_specimens(scatter, dataset)
+    quantiles = [options.probability("quantiles", p) for p in steps.lives["quantiles"]]
+    times = tuple(options.positive("times", time) for time in steps.lives["times"])
+    asked = {"quantiles": tuple(quantiles or _B10 * (not times)), "times": times}
+    analysis = steps.analysis(
+        ModelSet.of_margin(*EVERY_LINK),
+        dataset,
+        scatter=scatter,
+        names=column.labels.names,
+        **asked,
+    )
+    found, best, checks = (
+        found_or_why_not(partial(_scatter_limits, analysis)),
+        None,
+        Validation((), (FEW_SPECIMENS,)),
+    )
+    if earlier := analysis.at_limit.sides[0].sample:
+        best = estimate_most_likely(
+            earlier.values[0], EVERY_LINK, {"names": ["the earlier sample"]}
+        )
+        checks = examine_margin(
+            fit_of(best).columns, EVERY_LINK, list(analysis.questions.values())
+        )
+    else:
+        with suppress(FitError, ValueError):
+            best = estimate_of(x, held_family(scatter), keywords)
+    findings = (*scatter_findings(analysis), *faulty_values(column), *checks.findings)
+    ci, no_answer = (None, found) if isinstance(found, str) else (found, None)
+    answer = ScatterMarginAnswer(margin_data(column), ci, no_answer, best, analysis)
+    return answer, analysis, replace(checks, findings=findings)
 
 
 @filled
 def analyze_margin(
     x: Values | NormalSample,
     *,
-    margins: str | Sequence[str] | None = None,
+    margins: str | Sequence[str] | KnownScatter | None = None,
     censored: RowValues = None,
     upper: RowValues = None,
     counts: RowValues = None,
@@ -141,11 +232,11 @@ def analyze_margin(
     ----------
     x : array_like, scipy.stats.CensoredData or NormalSample
         Lives, strengths or other positive values.
-    margins : "all", str or list of str, optional
+    margins : "all", str, list of str or KnownScatter, optional
         "mwd", "modified-lognormal" or "modified-frechet"; or a textbook family: "weibull",
         "lognormal", "normal", "frechet" or "gumbel". The answer allows for all that are named,
         and each method fits the most likely. By default the answer allows for the first three,
-        and the methods fit "mwd".
+        and the methods fit "mwd". With a `KnownScatter`, `x` need show only the scale.
     %(censored)s
     %(upper)s
     %(counts)s
@@ -249,6 +340,35 @@ def analyze_margin(
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
     per_row = {"censored": censored, "upper": upper, "counts": counts, "entry": entry}
     keywords = reading | per_row
+    if isinstance(margins, KnownScatter):
+        if isinstance(x, NormalSample) or weibull or not answer or methods != "mle":
+            raise ValueError(
+                "A known scatter needs the specimens' values, and gives the answer alone. "
+                f"Leave out {argument('weibull')}, {argument('methods')} and "
+                f"{setting('answer', False)}."
+            )
+        found, analysis, checks = _with_scatter(x, margins, keywords, steps)
+        first = list(
+            _by_handbook_names(
+                found.ci, analysis, _scatter_limits, periods, basis=basis
+            )
+        )
+        after: list[Section] = list(filter(None, [CharacteristicValue.of(analysis)]))
+        settings: dict[str, object] = {
+            "weibull": False,
+            "margins": [str(margins)],
+            "answer_margins": [str(margins)],
+        }
+        report = steps.report(
+            found,
+            checks,
+            MarginMethods(FrozenMapping({})),
+            settings,
+            callback,
+            first,
+            after,
+        )
+        return cast(MarginReport, report)
     summary = x if isinstance(x, NormalSample) else None
     if summary:
         unsuited = {name: value is not None for name, value in per_row.items()}
@@ -280,7 +400,7 @@ def analyze_margin(
     analysis = asked.asking(
         steps.analysis(asked.spec.models, dataset, summaries=(summary,))
     )
-    found = MarginAnswer(margin_data(best, summary), analysis=analysis)
+    found = MarginAnswer(margin_data(fit.columns, summary), analysis=analysis)
     if answer:
         ci = found_or_why_not(partial(asked.likelihood, analysis))
         found = replace(found, best=best)
@@ -308,17 +428,16 @@ def analyze_margin(
             MarginMethods(FrozenMapping({})),
         )
         found = replace(found, ci=found.ci and replace(found.ci, notes=()))
-    first: list[Section] = []
-    if found.ci and basis:
-        first.append(BasisValues(found.ci))
-    if found.ci and periods:
-        first.append(_return_levels(found.ci, tuple(periods), asked, analysis))
+    first = list(
+        _by_handbook_names(found.ci, analysis, asked.likelihood, periods, basis=basis)
+    )
     is_plain = families == (PLAIN_WEIBULL,) and fit.units.is_complete and best.n > 2
-    modulus = [Modulus.of(best, level)] if is_plain and not any(dataset.related) else []
+    modulus = Modulus.of(best, level) if is_plain and not any(dataset.related) else None
+    after = list(filter(None, [modulus, CharacteristicValue.of(analysis)]))
     settings = {
         "weibull": bool(weibull),
         "margins": [family.name for family in families],
         "answer_margins": [family.name for family in rivals],
     }
-    report = steps.report(found, checks, by_method, settings, callback, first, modulus)
+    report = steps.report(found, checks, by_method, settings, callback, first, after)
     return cast(MarginReport, report)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from scipy_mwd._analysis.answer import (
     Answer,
@@ -28,7 +29,9 @@ from scipy_mwd._analysis.verdict import Verdict
 from scipy_mwd._inference.limits import MARGIN_QUANTITIES, Level, life_name
 from scipy_mwd._inference.profile_limits import modulus_ratios
 from scipy_mwd._inference.questions import Question
+from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
+from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pickles import picklable
@@ -51,13 +54,16 @@ from scipy_mwd._wording import argument, listed, percent
 
 
 def margin_data(
-    estimate: MarginEstimate, summary: NormalSample | None = None
+    column: Columns, summary: NormalSample | None = None
 ) -> Mapping[str, Any]:
+    units = column.units()
     counts = {
-        name: getattr(estimate, name) for name in ("n", "n_censored", "n_dropped")
+        "n": units.size,
+        "n_censored": units.n_censored,
+        "n_dropped": column.n_dropped,
     }
     return FrozenMapping(
-        {"names": [estimate.name], **counts, **summaries_to_dict([summary])}
+        {"names": [*column.labels.names], **counts, **summaries_to_dict([summary])}
     )
 
 
@@ -98,7 +104,7 @@ class MarginAnswer(Answer):
     def lead(self, report: Contents, digits: int) -> list[Block]:
         if (ci := self.ci) is None:
             return super().lead(report, digits)
-        units = fit_of(self.best).units
+        units = analysis_of(report).dataset.data
         lead = [
             limits_in_words(ci, name, (name, complement_of(name) or ""), units, digits)
             for name in map(str, ci)
@@ -151,6 +157,7 @@ class MarginAnswer(Answer):
 
 # A basis value is the 95% lower bound on this quantile.
 BASIS_QUANTILES = {"B": 0.1, "A": 0.01}
+_CHARACTERISTIC = 0.05
 BASIS_LEVEL = Level(0.95, "greater")
 # Beyond this, the names of quantiles no longer tell the periods apart.
 _LONGEST_PERIOD = 1e8
@@ -306,3 +313,46 @@ class Modulus(Section):
 
     def to_dict(self) -> Json:
         return {"weibull_modulus": _to_dict(self.values)}
+
+
+@dataclass(frozen=True, eq=False)
+class CharacteristicValue(Section):
+    """EN 1990's 5% value (Annex D, 7.2): the mean less k sds, of the values or their logs."""
+
+    value: float
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "CharacteristicValue | None":
+        (side,), scatter = analysis.sides, analysis.scatter
+        family = scatter.family if scatter else "/".join(f.name for f in side.families)
+        sample, is_asked = side.sample, _CHARACTERISTIC in analysis.quantiles
+        is_suited = family in ("normal", "lognormal") and not analysis.relation
+        if not (is_asked and is_suited and sample and sample.is_complete):
+            return None
+        values = np.log(sample.values[0]) if family == "lognormal" else sample.values[0]
+        n, mean = sample.size, np.average(values, weights=sample.weights()[0])
+        if scatter and scatter.cov:
+            k = special.ndtri(1 - _CHARACTERISTIC)
+            sd = (
+                scatter.cov * mean
+                if family == "normal"
+                else np.sqrt(np.log1p(scatter.cov**2))
+            )
+        else:
+            k = special.stdtrit(n - 1, 1 - _CHARACTERISTIC)
+            sd = np.sqrt(sample.weights()[0] @ (values - mean) ** 2 / (n - 1))
+        value = mean - k * np.sqrt(1 + 1 / n) * sd
+        return cls(float(np.exp(value) if family == "lognormal" else value))
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        return [
+            f"EN 1990's characteristic value is {rounding.number(self.value, digits)}. "
+            "It is a prediction limit, below which one more specimen falls with a chance of "
+            "5%, and not a confidence bound."
+        ]
+
+    def row_entries(self) -> dict[str, float]:
+        return {"characteristic_value": self.value}
+
+    def to_dict(self) -> Json:
+        return self.row_entries()

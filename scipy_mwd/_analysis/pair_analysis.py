@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from scipy.stats import FitError
 
 from scipy_mwd._analysis.assumptions import Alternatives, with_advice
+from scipy_mwd._analysis.column_findings import faulty_values
 from scipy_mwd._analysis.contents import Section
 from scipy_mwd._analysis.method_tables import PaperFits
 from scipy_mwd._analysis.pair_answer import KnownAnswer, PairAnswer, data_to_dict
@@ -20,7 +21,12 @@ from scipy_mwd._analysis.pair_findings import (
     released_margins,
 )
 from scipy_mwd._analysis.report import PairReport, Report
-from scipy_mwd._analysis.routes import Bounds, ByLikelihood, route_of
+from scipy_mwd._analysis.routes import AtScaleLimit, Bounds, ByLikelihood, route_of
+from scipy_mwd._analysis.scatter_answer import (
+    FEW_SPECIMENS,
+    ScatterPairAnswer,
+    scatter_findings,
+)
 from scipy_mwd._analysis.steps import PaperMethods, Steps, as_resampled, paper_fits
 from scipy_mwd._analysis.validation import Checks, Validation, examine_pair
 from scipy_mwd._analysis.verdict import VerdictSection, decide
@@ -49,14 +55,15 @@ from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import read_labels
 from scipy_mwd._input.findings import Finding, doubt
+from scipy_mwd._input.known_scatter import KnownScatter, check_specimens
 from scipy_mwd._input.normal_sample import NormalSample, refuse_beside_summary
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import Records
-from scipy_mwd._input.reading import pair_dataset
+from scipy_mwd._input.reading import pair_dataset, read_margin
 from scipy_mwd._pair.copula_objects import FrozenCopula
 from scipy_mwd._pair.fitted import inference_of
 from scipy_mwd._pair.fitting_a_pair import fit_candidates, read_for
-from scipy_mwd._pair.general import best_of, stress_strength
+from scipy_mwd._pair.general import best_of, of_known_models, stress_strength
 from scipy_mwd._pair.model_options import check_service, read_models, suited
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.goodness import ObservedShare
@@ -201,6 +208,10 @@ def _read_ratio(ratio: object, data: Data, tails: bool | None) -> Families | Non
     return read_margins(ratio, name="ratio")
 
 
+def _scatter_of(strength: object) -> KnownScatter | None:
+    return strength if isinstance(strength, KnownScatter) else None
+
+
 def _with_models(
     analysis: Analysis,
     margins: Families,
@@ -213,42 +224,60 @@ def _with_models(
 ) -> Analysis:
     """Complete the record with what is assumed, or refuse what the data do not allow."""
     data: Any = analysis.dataset.data
-    models = read_models(copula, margins, (strength, stress))
+    if scatter := _scatter_of(strength):
+        check_specimens(scatter, analysis.dataset)
+    models = read_models(copula, margins, ("all" if scatter else strength, stress))
     models = suited(Specification(models), data).models
     independent = not data.is_paired and models.copulas.is_independent()
     check_service(analysis.service, paired=data.is_paired, independent=independent)
     if any(analysis.summaries):
         refuse_beside_summary({"tails": bool(tails)})
     return replace(
-        analysis, models=models, tails=tails, ratio=_read_ratio(ratio, data, tails)
+        analysis,
+        models=models,
+        scatter=scatter,
+        tails=tails,
+        ratio=_read_ratio(ratio, data, tails),
     )
 
 
+def _at_limit(records: Records, analysis: Analysis) -> Records:
+    """Give the records of what is fitted, in which a known scatter replaces the specimens."""
+    if analysis.scatter is None:
+        return records
+    earlier = analysis.at_limit.sides[0].sample
+    strength = earlier and read_margin(earlier.values[0], names=["the earlier sample"])
+    return records._replace(parts=(strength, records.parts[1]))
+
+
 def _answer(
-    records: Records, analysis: Analysis
+    answer: PairAnswer, records: Records, analysis: Analysis
 ) -> tuple[PairAnswer, Bounds | None, CandidateFits | None]:
-    """Fit the whole sample, and find the limits."""
-    best, fits = None, None
+    """Fit the whole sample, and add the limits to the `answer`."""
+    best, fits, models = None, None, analysis.at_limit.models
     try:
-        fits = fit_candidates(records, Specification(analysis.models))
+        fits = (
+            fit_candidates(records, Specification(models)) if records.present else None
+        )
     except FitError as error:
         analysis = replace(analysis, is_by_counting=True)
         found = str(error) if analysis.is_for_paper else route_of(analysis).bounds()
         if found is None:
             raise
     else:
-        best = best_of(stress_strength, records, fits)
+        best = (
+            best_of(stress_strength, records, fits) if fits else of_known_models(models)
+        )
         found = found_or_why_not(route_of(analysis).bounds)
     bounds, no_answer = (None, found) if isinstance(found, str) else (found, None)
-    # The notes point to other families, which a summary cannot take.
-    if (ci := bounds and bounds.ci) and best and not any(analysis.summaries):
-        ci = inference_of(best).in_service(analysis.service).with_notes(ci)
+    ci, model = bounds and bounds.ci, None
+    if best and fits:
+        model = _released_model(records, models, best)
+        # The notes point to other families, which a summary cannot take.
+        if ci and not any(analysis.summaries):
+            ci = inference_of(best).in_service(analysis.service).with_notes(ci)
     answer = replace(
-        _without_answer(records, analysis),
-        ci=ci,
-        no_answer=no_answer,
-        best=best,
-        model=best and _released_model(records, analysis.models, best),
+        answer, ci=ci, no_answer=no_answer, best=best, model=model, analysis=analysis
     )
     return answer, bounds, fits
 
@@ -267,7 +296,7 @@ def _decision(
     route = route_of(analysis)
     verdict, table = decide(route, bounds, digits), []
     findings = list(_odd_requirement(analysis))
-    if bounds and isinstance(route, ByLikelihood):
+    if bounds and isinstance(route, ByLikelihood | AtScaleLimit):
         others = Alternatives(route, assuming)
         findings += others.disagreement(verdict)
         if has_table:
@@ -280,7 +309,7 @@ def _without_answer(records: Records, analysis: Analysis) -> PairAnswer:
     data = records.data()
     n_dropped = sum(part.n_dropped for part in records.present)
     pairs = complete_pairs(data)
-    return PairAnswer(
+    return (ScatterPairAnswer if analysis.scatter else PairAnswer)(
         data_to_dict(data, analysis.names, n_dropped, analysis.summaries),
         analysis=analysis,
         observed=pairs and ObservedShare.of(*pairs, analysis.level),
@@ -295,6 +324,10 @@ def _checks(
 ) -> Validation:
     """`fits` are those of the answer, if it has any. The verdict's `doubts` come first."""
     checks = _NOT_CHECKED
+    if not analysis.has_data:
+        checks = Validation(
+            tuple(positional_loc(analysis.models.known)), (FEW_SPECIMENS,)
+        )
     if fits or analysis.is_for_paper:
         both = zip(records.parts, analysis.dataset.related, strict=False)
         parts = tuple(part and as_resampled(part, related) for part, related in both)
@@ -367,7 +400,12 @@ def analyze(
     *,
     # The question.
     paired: bool = True,
-    strength: KnownMargin | str | Sequence[str] | NormalSample | None = None,
+    strength: KnownMargin
+    | str
+    | Sequence[str]
+    | NormalSample
+    | KnownScatter
+    | None = None,
     stress: KnownMargin | str | Sequence[str] | NormalSample | None = None,
     require: float | None = None,
     require_index: float | None = None,
@@ -424,10 +462,11 @@ def analyze(
         Strengths and stresses, in the same units, and paired by position unless `paired` is
         False; or `x` alone, of shape (n, 2). With one side known, `x` alone is the other's.
     %(paired)s
-    strength, stress : float, distribution, NormalSample, str or list of str, optional
+    strength, stress : float, distribution, NormalSample, KnownScatter or str, optional
         A side that has no values: a constant, a known law such as ``stats.norm(330, 30)``, or
         a sample's mean, sd and size. If both are known, no data are needed. Or else that side's
-        own families, in place of `margins`.
+        own families, in place of `margins`. With a `KnownScatter`, `x` has specimens that
+        need show only the strength's scale.
     require : float, optional
         The R that is required. The report then starts with a `verdict`.
     require_index : float, optional
@@ -532,7 +571,8 @@ def analyze(
     wants_answer = _wants_answer(answer, as_published, asked)
     (x, y), roles, summaries = _split_summaries((x, y), (strength, stress))
     families = read_margins(margins, weibull, default="all")
-    models = read_models(copula, families, roles)
+    scatter = _scatter_of(strength)
+    models = read_models(copula, families, ("all" if scatter else roles[0], roles[1]))
     paper_specs = paper.specs(released_margins(models))
     assumed: dict[str, Any] = dict(
         zip(ROLES, roles, strict=True), copula=copula, ratio=ratio, tails=steps.tails
@@ -548,7 +588,9 @@ def analyze(
     # Read the data, and make the record.
     reading = {"nan_policy": nan_policy, "names": names, "row_labels": row_labels}
     per_row = {"paired": paired, "censored": censored, "upper": upper}
-    records = read_for(models, x, y, summaries, **per_row, **reading).or_raise()
+    records = read_for(
+        models, x, y, summaries, bool(scatter), **per_row, **reading
+    ).or_raise()
     dataset = _dataset(records, steps, has_summary=any(summaries))
     asked |= {"names": records.labels.names, "summaries": summaries}
     started = steps.analysis(models, dataset, **asked)
@@ -558,11 +600,10 @@ def analyze(
     analysis = assuming()
 
     # Answer, decide, check, and report.
-    found, bounds, fits = (
-        _answer(records, analysis)
-        if wants_answer
-        else (_without_answer(records, analysis), None, None)
-    )
+    found, bounds, fits = _without_answer(records, analysis), None, None
+    fitted = _at_limit(records, analysis)
+    if wants_answer:
+        found, bounds, fits = _answer(found, fitted, analysis)
     first, doubts = _decision(
         found.analysis or analysis,
         bounds,
@@ -578,7 +619,9 @@ def analyze(
         "weibull": bool(weibull),
         **_settings(analysis),
     }
-    checks = _checks(records, analysis, fits, doubts)
+    if scatter:
+        doubts += [*scatter_findings(analysis), *faulty_values(records.present[0])]
+    checks = _checks(fitted, analysis.at_limit, fits, doubts)
     return cast(
         PairReport, steps.report(found, checks, by_method, settings, callback, first)
     )

@@ -14,18 +14,19 @@ from scipy import stats
 from scipy.special import ndtri
 
 from scipy_mwd._analysis.answer import analysis_of, answer_of
-from scipy_mwd._analysis.contents import Contents, Section, find
+from scipy_mwd._analysis.contents import Contents, Section, find, section_of
 from scipy_mwd._analysis.routes import ByLikelihood, by_likelihood
 from scipy_mwd._analysis.verdict import VerdictSection
 from scipy_mwd._batch import Array, in_chunks, rows_per_chunk, take
-from scipy_mwd._estimation.samples import resized, samples_of, shape_of
+from scipy_mwd._estimation.samples import Sample, resized, samples_of, shape_of
 from scipy_mwd._formulas.pair import Model
 from scipy_mwd._inference.cutoff import tail_cutoff
 from scipy_mwd._inference.dataset import Dataset
 from scipy_mwd._inference.envelope import ruled_out_on
-from scipy_mwd._inference.jobs import Run, split
+from scipy_mwd._inference.jobs import Run, Runner, split
 from scipy_mwd._inference.questions import Question
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.scatter import draw, scale_of_complete
 from scipy_mwd._inference.search import ROUGH
 from scipy_mwd._input import options
 from scipy_mwd._pair.joint_distribution import arrays_of
@@ -217,6 +218,8 @@ def _analysis_to_plan(report: Contents) -> Analysis:
     answer = answer_of(report)
     if not find(report, VerdictSection):
         raise ValueError("A plan needs a requirement. Pass require= to analyze.")
+    if answer.ci and analysis_of(report).scatter:
+        return analysis_of(report)
     if answer.ci is None or answer.ci.method != "likelihood":
         raise ValueError(
             "A plan needs a fitted model to draw new studies from, and this report has none."
@@ -246,19 +249,51 @@ def truth_of(report: Contents) -> tuple[Model, float, str]:
     return arrays_of(answer.best), whole, "the fit to the whole sample"
 
 
+def _chance_with_scatter(
+    analysis: Analysis, factor: float, sizes: Sequence[int], run: Run
+) -> tuple[float, float]:
+    """New specimens must bring the scale's limit to `factor` times the present one."""
+    scatter, level = analysis.scatter, analysis.level.of_lower
+    assert scatter is not None
+    needed = factor * analysis.scale_limit(-1, level) / analysis.scale_limit(0)
+
+    def is_shown(count: int, rng: np.random.Generator) -> Array:
+        specimens = Sample(draw(scatter, (count, sizes[0]), rng))
+        return scale_of_complete(scatter, specimens, -1, level) >= needed
+
+    chunks = split(is_shown, run.n_resamples, rows_per_chunk(sizes[0]), run.seed)
+    chance = float(np.mean(np.concatenate(Runner().run(chunks))))
+    return chance, float(np.sqrt(chance * (1 - chance) / run.n_resamples))
+
+
 def plan_studies(report: Contents, sizes: object, run: Run) -> StudyPlan:
-    analysis = _analysis_to_plan(report)
-    samples = by_likelihood(analysis).sizes
+    analysis, verdict = (
+        _analysis_to_plan(report),
+        section_of(report, VerdictSection).verdict,
+    )
+    if analysis.scatter:
+        ci, specimens = answer_of(report).ci, analysis.sides[0].sample
+        if not (ci and specimens and specimens.failures) or verdict.factor is None:
+            raise ValueError(
+                "A plan needs an estimate of the strength's scale, and so at least one "
+                "specimen that failed."
+            )
+        samples, fewest = {"specimens": specimens.size}, 1
+        failure, fit = ci.estimate["failure_probability"], "the estimate of the scale"
+        chance = partial(_chance_with_scatter, analysis, verdict.factor)
+    else:
+        samples, fewest = by_likelihood(analysis).sizes, _FEWEST_VALUES
+        model, failure, fit = truth_of(report)
+        chance = partial(chance_of_showing, analysis, model)
     present = list(samples.values())
     if sizes is None:
         sizes = (
             np.array(_TWO_SAMPLES if present[1:] else _ONE_SAMPLE) * present
         ).tolist()
-    model, failure, fit = truth_of(report)
     run = run._replace(seed=analysis.dataset.seed() if run.seed is None else run.seed)
     rows = [
-        PlanRow(n if present[1:] else n[0], *chance_of_showing(analysis, model, n, run))
-        for n in options.study_sizes("sizes", sizes, len(present), _FEWEST_VALUES)
+        PlanRow(n if present[1:] else n[0], *chance(n, run))
+        for n in options.study_sizes("sizes", sizes, len(present), fewest)
     ]
     notes = _which_helps(rows, present) if present[1:] else []
     if max(row.chance for row in rows) < _HOPELESS:
@@ -272,6 +307,10 @@ def plan_studies(report: Contents, sizes: object, run: Run) -> StudyPlan:
         f"These chances take {fit}, with 1 - R = {failure:.2g}, as the truth, and so are "
         "only as good as that estimate."
     )
+    if analysis.scatter:
+        notes.append(
+            "Each new specimen is tested to failure, and all other data stay as they are."
+        )
     claim = requirement_in_words(analysis)
     title = (
         f"The chance that a new study of each size shows {claim}, at "

@@ -12,6 +12,7 @@ from scipy_mwd._analysis.assumptions import Assumption, AssumptionTable
 from scipy_mwd._analysis.contents import Contents, Section, find, printed
 from scipy_mwd._analysis.margin_answer import (
     BasisValues,
+    CharacteristicValue,
     MarginAnswer,
     Modulus,
     ReturnLevel,
@@ -145,7 +146,7 @@ def upgraded(old: dict[str, Any]) -> dict[str, Any]:
     sections: tuple[Section, ...]
     if isinstance(lead, MarginEstimate):
         sections = (
-            MarginAnswer(margin_data(lead), *answer),
+            MarginAnswer(margin_data(fit_of(lead).columns), *answer),
             Checks(validation),
             MarginMethods(fits, **intervals, **fields("weibull_test")),
         )
@@ -267,6 +268,9 @@ class Report(Contents, Plottable):
         For one margin with ``basis=True``: the "B" and the "A" value.
     return_levels : mapping or None
         For each of its `return_periods`: the `estimate`, `low` and `high`.
+    characteristic_value : float or None
+        EN 1990's, where the quantile 0.05 is asked of a complete normal or lognormal sample.
+        It is a prediction limit, and not a confidence bound.
     weibull_modulus : tuple or None
         For a complete sample from a plain Weibull: `estimate`, `unbiased`, `low`, `high`.
     findings : tuple of Finding
@@ -303,6 +307,7 @@ class Report(Contents, Plottable):
     weibull_test = _Result[SignificanceResult | None](MarginMethods)
     basis = _Result[Mapping[str, float] | None](BasisValues, "values")
     return_levels = _Result[Mapping[float, ReturnLevel] | None](ReturnLevels, "values")
+    characteristic_value = _Result[float | None](CharacteristicValue, "value")
     weibull_modulus = _Result[WeibullModulus | None](Modulus, "values")
 
     def __init__(
@@ -566,3 +571,9 @@ def is_for_margin(result: object) -> bool:
 def is_by_tails(result: object) -> bool:
     """Tell whether a result is a report whose answer rests on tails."""
     return isinstance(result, Report) and bool(result.answer and result.answer.n_exact)
+
+
+def is_of_known_laws(result: object) -> bool:
+    """Tell whether a result is a report whose pair has no fitted margin."""
+    best = result.best if isinstance(result, Report) else None
+    return isinstance(best, stress_strength) and record_of(best) is None

@@ -5,13 +5,14 @@ here. See "From a bound to a decision" in docs/model.md.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from scipy_mwd._batch import Array, concatenate, quiet
+from scipy_mwd._estimation.model_sets import BY_NAME
 from scipy_mwd._estimation.samples import (
     PairData,
     Paired,
@@ -33,6 +34,7 @@ from scipy_mwd._inference.profile_limits import ProfileLimit, profile_interval
 from scipy_mwd._inference.questions import Question, about_quantile
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._inference.target import ProfileLikelihood, compress, stretch
+from scipy_mwd._input.known_scatter import KnownScatter, scatter_in_words
 from scipy_mwd._pair.general import of_known_models
 from scipy_mwd._results.inference import (
     CLEAR_ERRORS,
@@ -40,7 +42,16 @@ from scipy_mwd._results.inference import (
     likelihood_intervals,
     search_limits,
 )
-from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals, Name
+from scipy_mwd._results.intervals import (
+    ByName,
+    ConfidenceInterval,
+    Intervals,
+    Name,
+    complement_of,
+    doubts_of,
+    is_complement,
+    with_doubts,
+)
 from scipy_mwd._results.model_words import event_in_words
 from scipy_mwd._wording import setting
 
@@ -50,6 +61,9 @@ NO_FAMILY = "no family"
 _NOUNS = ("strength", "load")
 # The doubt is mostly in one sample if that accounts for this share of it.
 _MOSTLY = 2 / 3
+# With fewer failures, specimens show nothing without their known scatter.
+_FEWEST_ALONE = 5
+LimitsOf: TypeAlias = Callable[[Analysis], Intervals]
 
 
 class Bounds(NamedTuple):
@@ -121,6 +135,10 @@ class Route(ABC):
         return ""
 
     def where_the_doubt_is(self, bounds: Bounds) -> list[str]:
+        return []
+
+    def usual_assumptions(self) -> list[UsualAssumption]:
+        """List the rows of the table under a verdict, from the least assumed to the most."""
         return []
 
     def why_no_factor(self) -> str:
@@ -371,7 +389,6 @@ class ByLikelihood(Route):
         )
 
     def usual_assumptions(self) -> list[UsualAssumption]:
-        """List them from the least to the most."""
         strength, load = (side.takes_family for side in self.analysis.sides)
         weibull = {"strength": "weibull", "tails": True}
         gumbel = {"stress": "gumbel", "tails": True}
@@ -498,6 +515,126 @@ class Ratios(_OfPairs):
         return replace(question.likelihood, dataset=tail.dataset)
 
 
+def _estimates(analysis: Analysis, limits_of: LimitsOf) -> Mapping[Name, float]:
+    if analysis.has_data and not analysis.is_by_counting:
+        questions = analysis.questions.items()
+        return {name: float(q.natural(q.likelihood.estimate)) for name, q in questions}
+    return limits_of(analysis).estimate
+
+
+def with_known_scatter(
+    analysis: Analysis, level: Level, limits_of: LimitsOf, lower: Intervals
+) -> Intervals:
+    """Take each limit from the analysis with the scale at its own limit on that side.
+
+    `lower` has the limits of `analysis.at_limit`.
+    """
+    sides, found = level.by_side(), {-1: lower} if -1 in level.by_side() else {}
+    if 1 in sides and np.isfinite(scale := analysis.scale_limit(1, sides[1])):
+        found[1] = limits_of(
+            replace(analysis.at_scale(scale), level=Level(sides[1], "less"))
+        )
+
+    def ends(name: Name) -> ConfidenceInterval:
+        is_probability = is_complement(name) or complement_of(str(name))
+        return (
+            ConfidenceInterval(0.0, 1.0)
+            if is_probability
+            else ConfidenceInterval(-np.inf, np.inf)
+        )
+
+    def joined(
+        part: Callable[[Intervals], Any], open_ends: Callable[[Name], Any]
+    ) -> ByName:
+        def end(name: Name, k: int) -> object:
+            ci = found.get((2 * k - 1) * (-1 if is_complement(name) else 1))
+            return (part(ci)[name] if ci and part(ci) else open_ends(name))[k]
+
+        return ByName(
+            {
+                name: ConfidenceInterval._make(end(name, k) for k in (0, 1))
+                for name in lower
+            }
+        )
+
+    estimates: Mapping[Name, float] = {
+        name: ends(name)[not is_complement(name)] for name in lower
+    }
+    if np.isfinite(scale := analysis.scale_limit(0)):
+        estimates = _estimates(analysis.at_scale(scale), limits_of)
+    ci = replace(
+        lower,
+        _limits=joined(dict, ends),
+        estimate=ByName(estimates),
+        confidence_level=level.confidence,
+        alternative=level.alternative,
+        method="known scatter" if lower.method == "known" else lower.method,
+        simulation_error=joined(lambda ci: ci.simulation_error, lambda _: (0.0, 0.0)),
+        cutoff=lower.cutoff
+        and joined(lambda ci: ci.cutoff, lambda _: (np.inf, np.inf)),
+        set_by=lower.set_by and joined(lambda ci: ci.set_by, lambda _: (None, None)),
+        notes=tuple(
+            dict.fromkeys(note for each in found.values() for note in each.notes)
+        ),
+        _is_rounded=True,
+    )
+    return with_doubts(
+        ci, (doubt for each in found.values() for doubt in doubts_of(each))
+    )
+
+
+class AtScaleLimit(Route):
+    """The strength's scatter is known. Its scale is put at its limit, and another route goes
+    on from there."""
+
+    @property
+    def onward(self) -> Route:
+        return route_of(self.analysis.at_limit)
+
+    def _joined(self, level: Level, lower: Intervals) -> Intervals:
+        def limits_of(analysis: Analysis) -> Intervals:
+            return route_of(analysis).bound(analysis.level) or lower
+
+        return with_known_scatter(self.analysis, level, limits_of, lower)
+
+    def bound(self, level: Level) -> Intervals | None:
+        onward = AtScaleLimit(replace(self.analysis, level=level)).onward
+        lower = onward.bound(onward.analysis.level)
+        return lower and self._joined(level, lower)
+
+    def bounds(self) -> Bounds | None:
+        if (found := self.onward.bounds()) is None:
+            return None
+        level, required = self.analysis.level, self.analysis.required
+        ci = both = self._joined(level, found.ci)
+        if required and ci.estimate["R"] < required and level != level.on_both_sides():
+            both = self._joined(level.on_both_sides(), found.ci)
+        return found._replace(ci=ci, both=both)
+
+    @property
+    def condition(self) -> str:
+        assert self.analysis.scatter is not None
+        known = scatter_in_words(self.analysis.scatter, "the strength")
+        return " and ".join(filter(None, [known, self.onward.condition]))
+
+    def why_no_factor(self) -> str:
+        return self.onward.why_no_factor()
+
+    def usual_assumptions(self) -> list[UsualAssumption]:
+        scatter, specimens = self.analysis.scatter, self.analysis.sides[0].sample
+        assert scatter and specimens
+        rows = [UsualAssumption(NO_FAMILY, {})] * (specimens.failures >= _FEWEST_ALONE)
+        known = [scatter]
+        if scatter.family in ("lognormal", "normal"):
+            known.insert(0, KnownScatter("weibull", cov=scatter.cov))
+        for each in known:
+            name = "the earlier values, times a factor"
+            if each.family:
+                name = f"the known scatter, as a {BY_NAME[each.family].title}"
+            rows.append(UsualAssumption(name, {"strength": each}))
+        return rows
+
+
 def by_likelihood(analysis: Analysis) -> ByLikelihood:
     question = analysis.questions["R"]
     if analysis.dataset.data.is_paired:
@@ -506,6 +643,8 @@ def by_likelihood(analysis: Analysis) -> ByLikelihood:
 
 
 def route_of(analysis: Analysis) -> Route:
+    if analysis.scatter:
+        return AtScaleLimit(analysis)
     if not analysis.has_data:
         return KnownLaws(analysis)
     return CountAlone(analysis) if analysis.is_by_counting else by_likelihood(analysis)

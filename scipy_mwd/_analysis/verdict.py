@@ -3,6 +3,7 @@
 See "From a bound to a decision" in docs/model.md.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
@@ -34,7 +35,7 @@ from scipy_mwd._results.intervals import (
 )
 from scipy_mwd._results.model_words import requirement_in_words
 from scipy_mwd._types import Json
-from scipy_mwd._wording import percent
+from scipy_mwd._wording import advice, percent
 
 WITH_A_CAUTION = ", with a CAUTION"
 _NUMBERS = [
@@ -157,6 +158,8 @@ class VerdictSection(Section):
 
 # If a design is estimated to pass but needs a factor above this, advise more tests.
 _LARGE_FACTOR = 5.0
+# Up to this many specimens, a known scatter is worth mentioning.
+_SMALL = 40
 
 
 def index_of_bound(ci: Intervals) -> float:
@@ -230,6 +233,32 @@ def _advice(route: Route, factor: float, ci: Intervals) -> list[str]:
     return []
 
 
+def _known_before(route: Route) -> Iterator[str]:
+    """Point to a known scatter, where a small sample could take one."""
+    analysis = route.analysis
+    strength, _ = analysis.sides
+    if (
+        analysis.scatter
+        or route.has_occasions
+        or analysis.relation
+        or not strength.takes_family
+    ):
+        return
+    if (
+        strength.sample
+        and strength.sample.size <= _SMALL
+        and strength.sample.since is None
+    ):
+        how = advice(
+            in_python="strength=KnownScatter(...)",
+            as_command="--earlier COL, or --strength-family 'weibull(cov=...)'",
+        )
+        yield (
+            f"If the strength's scatter is known from earlier tests, {how} may narrow "
+            "the bound."
+        )
+
+
 def upper_bound(route: Route) -> float:
     """Give the upper bound on R at the level of the lower. A verdict seldom needs it."""
     ci = found_or_why_not(partial(route.bound, route.analysis.level.on_both_sides()))
@@ -250,11 +279,11 @@ def decide(route: Route, bounds: Bounds | None, digits: int) -> Verdict:
     factor: Factor | None
     try:
         factor = least_factor(route, bounds)
-        advice = _advice(route, factor.value, ci)
+        notes = _advice(route, factor.value, ci)
     except FitError as error:
-        factor, advice = None, [f"The factor could not be found. {error}"]
+        factor, notes = None, [f"The factor could not be found. {error}"]
     if outcome == NOT_SHOWN:
-        advice += route.where_the_doubt_is(bounds)
+        notes += [*route.where_the_doubt_is(bounds), *_known_before(route)]
     return Verdict(
         outcome,
         required,
@@ -266,6 +295,6 @@ def decide(route: Route, bounds: Bounds | None, digits: int) -> Verdict:
         if analysis.has_data
         else known_statement(route.event, ci, digits),
         factor.simulation_error if factor else 0.0,
-        (*advice, *bounds.notes),
+        (*notes, *bounds.notes),
         _is_from_data=analysis.has_data,
     )

@@ -28,7 +28,7 @@ _MARKS = {
 _NEWER = {
     *("--at-risk", "--each", "--failures", "--no-assumptions", "--ratio-family"),
     *("--require-index", "--tested", "--title"),
-    *("--below", "--strength-below", "--stress-below", "--strict"),
+    *("--below", "--strength-below", "--stress-below", "--strict", "--earlier"),
 }
 _USAGE = "%(prog)s{} [flags]; --help lists them"
 
@@ -253,7 +253,9 @@ def _add_model(add: Any) -> None:
     names = {"nargs": "+", "action": "extend", "metavar": "NAME"}
     add(
         "--margins",
-        help="all (the answer's default), or any of those named below",
+        help="all (the answer's default), or any of those named below; or a known "
+        "scatter, such as "
+        "'weibull(cov=0.07)'",
         **names,
     )
     for role in ROLES:
@@ -411,6 +413,12 @@ def parser() -> argparse.ArgumentParser:
         "--each",
         metavar="COL",
         help="analyse the rows of each part, lot or supplier alone, and give one table",
+    )
+    fit.add_argument(
+        "--earlier",
+        metavar="COL",
+        help="earlier values of the same material, from which the strength differs only "
+        "by a factor",
     )
     fit.add_argument(
         "--groups", metavar="COL", help="resample whole groups with these labels"

@@ -17,10 +17,12 @@ from scipy_mwd._analysis.pair_analysis import analyze
 from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.validation import Checks
 from scipy_mwd._choices import ROLES
+from scipy_mwd._cli.known_laws import known_scatter
 from scipy_mwd._cli.messages import say
 from scipy_mwd._cli.what_was_read import unit_counts
 from scipy_mwd._input.columns import COUNTS
 from scipy_mwd._input.findings import Finding, doubt
+from scipy_mwd._input.known_scatter import KnownScatter
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.reading import FEW_UNITS, CountedValues
 from scipy_mwd._pair.copula_objects import by_name
@@ -149,6 +151,11 @@ def listed(given: Sequence[str]) -> list[str]:
     return [name.strip() for names in given for name in names.split(",") if name]
 
 
+def _families(given: Sequence[str] | None) -> list[str] | KnownScatter:
+    text = " ".join(given or ())
+    return known_scatter(text) if "(" in text else listed(given or ())
+
+
 def _copula(flags: Namespace) -> Any:
     names = listed(flags.copula or ())
     if not any("=" in name for name in names):
@@ -166,7 +173,7 @@ def _copula(flags: Namespace) -> Any:
 def model_of(flags: Namespace) -> dict[str, Any]:
     """Give the keywords that say what is fitted, where a flag has changed them."""
     chosen = {
-        "margins": listed(flags.margins or ()),
+        "margins": _families(flags.margins),
         "copula": _copula(flags),
         "weibull": flags.weibull,
     }
@@ -179,7 +186,7 @@ def model_of(flags: Namespace) -> dict[str, Any]:
             raise ValueError(
                 f"--known-{role} holds the {role}, and --{role}-family fits it. Use one."
             )
-        chosen[role] = known or listed(names or ())
+        chosen[role] = known or _families(names)
     return {name: value for name, value in chosen.items() if value}
 
 
@@ -233,12 +240,23 @@ def _margin_job(
 
 def file_job(selection: Selection, flags: Namespace) -> Callable[..., Report]:
     values, keywords = arguments_of(selection, flags)
+    if selection.earlier is not None:
+        if (
+            flags.strength_family
+            or flags.known_strength
+            or (selection.chosen.is_margin and flags.margins)
+        ):
+            raise ValueError(
+                "--earlier describes the strength, so name no family or law for it."
+            )
+        role = "margins" if selection.chosen.is_margin else "strength"
+        keywords[role] = KnownScatter(earlier=selection.earlier)
     return (_margin_job if selection.chosen.is_margin else pair_job)(
         flags, *values, **keywords
     )
 
 
-def _constants(selection: Selection) -> list[float | None]:
+def _constants(selection: Selection, *, has_scatter: bool) -> list[float | None]:
     """Find a column that holds one value for a part, beside one that does not.
 
     A strength must fill every row of the part. One that does not is a specimen's.
@@ -248,6 +266,8 @@ def _constants(selection: Selection) -> list[float | None]:
         values = np.unique(sample.values[np.isfinite(sample.values)])
         is_exact = sample.upper is None and not np.any(sample.censored == 1)
         found.append(float(values[0]) if len(values) == 1 and is_exact else None)
+    # With a known scatter, even one strength is a specimen's.
+    found[0] = None if has_scatter else found[0]
     if len(found) != 2 or found.count(None) != 1:
         return [None, None]
     strengths, loads = (int(used.sum()) for used in selection.used)
@@ -258,7 +278,10 @@ def with_constants(
     selection: Selection, flags: Namespace
 ) -> tuple[Selection, Namespace, list[float | None]]:
     """Take one part's column of a single value as its known strength or load."""
-    constants, flags = _constants(selection), copy(flags)
+    has_scatter = selection.earlier is not None or isinstance(
+        _families(flags.strength_family), KnownScatter
+    )
+    constants, flags = _constants(selection, has_scatter=has_scatter), copy(flags)
     for k, constant in enumerate(constants):
         if constant is None:
             continue

@@ -2,11 +2,14 @@
 
 import argparse
 import ast
+import re
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special, stats
 
+from scipy_mwd._inference.scatter import weibull_shape
+from scipy_mwd._input.known_scatter import KnownScatter
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.options import number, positive
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
@@ -31,12 +34,8 @@ def _gumbel(mean: float, sd: float) -> Any:
 
 
 def _weibull(mean: float, sd: float) -> Any:
-    def excess(power: float) -> float:
-        log_ratio = special.gammaln(1 + 2 * power) - 2 * special.gammaln(1 + power)
-        return float(log_ratio - np.log1p((sd / mean) ** 2))
-
-    power = optimize.brentq(excess, 1e-7, 50, xtol=1e-18)
-    return stats.weibull_min(1 / power, scale=mean / special.gamma(1 + power))
+    shape = weibull_shape(sd / mean)
+    return stats.weibull_min(shape, scale=mean / special.gamma(1 + 1 / shape))
 
 
 _BY_MOMENTS = {
@@ -95,3 +94,15 @@ def known_law(text: str) -> Any:
         return family(*numbers, **keywords)
     except (SyntaxError, ValueError, TypeError, OverflowError):
         raise argparse.ArgumentTypeError(_FORMS) from None
+
+
+def known_scatter(text: str) -> KnownScatter:
+    """Read a family with its scatter, such as weibull(cov=0.07)."""
+    found = re.fullmatch(r"(\w+)\((cov|shape)=([-+.\deE]+)\)", "".join(text.split()))
+    if not found:
+        raise ValueError(
+            "Write a known scatter as 'weibull(cov=0.07)' or 'weibull(shape=2.5)', or with "
+            f"lognormal or normal and its cov; not as {text!r}."
+        )
+    given: dict[str, Any] = {"family": found[1], found[2]: float(found[3])}
+    return KnownScatter(**given)

@@ -288,9 +288,12 @@ def from_parts(parts: Sequence[Any]) -> Any:
 
 
 def with_first_column(data: Data, sample: Sample | None) -> Data:
+    """Where one margin's law is known, there are no data."""
+    if isinstance(data, Sample):
+        return sample or Separate(None, None)
     if isinstance(data, Separate):
         return data._replace(x=sample)
-    assert sample is not None and not isinstance(data, Sample)
+    assert sample is not None
     return (
         Paired(sample.values, data.y)
         if isinstance(data, Paired)

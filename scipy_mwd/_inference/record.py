@@ -22,6 +22,7 @@ from scipy_mwd._inference.questions import (
     about_reliability,
     about_shapes,
 )
+from scipy_mwd._inference.scatter import Scatter, scale_limit, side_at
 from scipy_mwd._inference.sides import Side, sides_of
 from scipy_mwd._pickles import picklable
 
@@ -61,18 +62,22 @@ class Analysis:
     # For each margin whose shapes are asked for: the family that they are of.
     shapes_of: tuple[MarginFamily | None, ...] = ()
 
+    # What was known before of the strength, or of the one margin. Its sample is then of
+    # specimens, which show only its scale.
+    scatter: Scatter | None = None
     # The `relation` of a stored report that did not keep its groups or blocks.
     lost_relation: str | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """Leave out the questions, which are rebuilt on demand, and the workers."""
         state = vars(self) | {"run": self.run._replace(runner=Runner())}
-        state.pop("questions", None)
-        return state
+        return {k: v for k, v in state.items() if k not in ("questions", "at_limit")}
 
     @cached_property
     def questions(self) -> dict[str, Question]:
         """What is profiled for each quantity. Each question keeps its fits."""
+        if self.scatter:
+            return self.at_limit.questions
         asked = self.models, self.dataset, self.tails
         found = self._about_shapes()
         if len(self.models.margins) == 2:
@@ -97,6 +102,8 @@ class Analysis:
     @property
     def fitted_sides(self) -> list[Side]:
         """The measured samples, as they are fitted for R: pairs may be one, of ratios."""
+        if not self.at_limit.has_data:
+            return []
         sides = self.questions["R"].sides(self.names, self.summaries)
         return [side for side in sides if side.takes_family]
 
@@ -155,10 +162,38 @@ class Analysis:
         return replace(self, dataset=self.dataset._replace(data=data))
 
     def with_strength(self, side: Side) -> "Analysis":
-        """Replace the strength's sample, or its known law."""
-        data = with_first_column(self.dataset.data, side.sample)
+        """Replace the strength, or the one margin."""
+        margins = (side.families, *self.models.margins[1:])
+        models = self.models._replace(margins=margins, strength=side.law)
         return replace(
-            self.with_data(data), models=self.models._replace(strength=side.law)
+            self.with_data(with_first_column(self.dataset.data, side.sample)),
+            models=models,
+        )
+
+    def scale_limit(self, side: int, level: float = 0.5) -> float:
+        """For a known scatter: the lower (−1) or upper (+1) limit of the scale, or its
+        estimate (0)."""
+        specimens = self.sides[0].sample
+        assert self.scatter and specimens
+        return scale_limit(self.scatter, specimens, side, level)
+
+    def at_scale(self, scale: float) -> "Analysis":
+        """Put in the specimens' place the strength that has their known scatter."""
+        assert self.scatter is not None
+        return replace(
+            self.with_strength(side_at(self.scatter, self.sides[0], scale)),
+            scatter=None,
+        )
+
+    @cached_property
+    def at_limit(self) -> "Analysis":
+        """What is fitted. For a known scatter, the strength is at the lower limit of its
+        scale."""
+        if self.scatter is None:
+            return self
+        level = Level(max(self.level.by_side().values()), "greater")
+        return replace(
+            self.at_scale(self.scale_limit(-1, level.confidence)), level=level
         )
 
     def stronger(self, factor: float) -> "Analysis":

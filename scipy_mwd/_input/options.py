@@ -17,6 +17,7 @@ from scipy_mwd._estimation.model_sets import (
 from scipy_mwd._formulas.pair import Service
 from scipy_mwd._inference.jobs import Run, Runner, Workers
 from scipy_mwd._inference.limits import Level
+from scipy_mwd._inference.scatter import Scatter
 from scipy_mwd._input.containers import as_array
 from scipy_mwd._wording import advice, argument, setting
 
@@ -252,6 +253,12 @@ def read_margins(
     margins: Any, weibull: bool = False, *, default: str = "mwd", name: str = "margins"
 ) -> Families:
     """`weibull` stands for ``margins="weibull"``, where `margins` is at its default."""
+    if isinstance(margins, Scatter):
+        raise ValueError(
+            f"A known scatter goes in {argument('strength')} for R, or in "
+            f"{argument('margins')} "
+            "for the limits of one margin."
+        )
     if isinstance(margins, str):
         margins = [margins]
     if np.iterable(margins):

@@ -79,12 +79,14 @@ def read_for(
     x: Any,
     y: Any,
     summaries: Sequence[NormalSample | None] = (None, None),
+    has_scatter: bool = False,
     **reading: Any,
 ) -> Records:
     """Read the data. A given margin needs fewer values, and a SciPy one sets their range."""
     least = [
         2 if given else models.free_count(k) for k, given in enumerate(models.given)
     ]
+    least[0] = 1 if has_scatter else least[0]
     floors = [-np.inf if isinstance(margin, Law) else 0.0 for margin in models.known]
     if not any(summaries):
         return read_records(x, y, needs=Needs(models.given, least, floors), **reading)

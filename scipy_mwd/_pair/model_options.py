@@ -18,6 +18,7 @@ from scipy_mwd._formulas.copulas.copula import ALL, AUTO, NAMES
 from scipy_mwd._formulas.law import Law
 from scipy_mwd._formulas.links import LINKS, WEIBULL, Links
 from scipy_mwd._formulas.pair import ONE_LOAD, AnyMargin, Pair, Service
+from scipy_mwd._inference.scatter import Scatter
 from scipy_mwd._input import options, shapes
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.scipy_private import is_newer_continuous, parse_shapes
@@ -80,6 +81,13 @@ def _recipe(role: str, margin: object) -> str:
 
 
 def read_given(role: str, margin: Any) -> Given:
+    if isinstance(margin, Scatter):
+        raise ValueError(
+            "A known scatter is for the strength in analyze, or for analyze_margin. A load's "
+            "far tail matters most, and a stated scatter does not describe that."
+            if role == "stress"
+            else "A known scatter gives no fit: use it in analyze or analyze_margin."
+        )
     if isinstance(margin, Real) and not isinstance(margin, bool):
         return Law.around(options.positive(f"A constant {role}", margin))
     family = getattr(margin, "dist", None)

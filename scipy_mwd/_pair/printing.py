@@ -1,6 +1,6 @@
 """A pair as paragraphs and tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -36,13 +36,16 @@ def _law_in_words(law: Law) -> str:
     return f"{stored['distribution']}({listed})"
 
 
-def known_in_words(model: FittedPair, digits: int) -> list[str]:
+def known_in_words(
+    model: FittedPair, digits: int, roles: Sequence[str] = ROLES
+) -> list[str]:
     """Say where each margin that was not fitted lies, so that a slip in it shows."""
     record, sentences = record_of(model), []
     for k, (role, margin) in enumerate(
         zip(ROLES, arrays_of(model).margins, strict=True)
     ):
-        if not (isinstance(margin, Law) or (record and record.spec.models.given[k])):
+        is_known = isinstance(margin, Law) or (record and record.spec.models.given[k])
+        if not is_known or role not in roles:
             continue
         law = Law(model.marginal(k))
         if law.constant is not None:

@@ -31,6 +31,7 @@ SHARED = (
     "since",
     "by",
     "each",
+    "earlier",
     "values",
 )
 

@@ -28,8 +28,10 @@ from scipy_mwd._tables.observations import (
 )
 from scipy_mwd._tables.request import (
     Chosen,
+    Marks,
     Request,
     Source,
+    choose,
     filtered,
     labelled_rows,
     near_misses,
@@ -67,6 +69,7 @@ class Selection(NamedTuple):
     used: list[Array]
     # The SHA-256 of the file.
     checksum: str
+    earlier: Array | None = None
 
 
 def _with_bad_cells(table: Table, column: int, values: Array) -> Array:
@@ -132,6 +135,8 @@ class Sheet(NamedTuple):
     # For each sample, the rows that a filter has left to it.
     wanted: list[Array]
     findings: tuple[Finding, ...] = ()
+    # The values of --earlier, which all parts share.
+    earlier: Array | None = None
 
     def at(self, rows: Array) -> "Sheet":
         return self._replace(
@@ -168,6 +173,44 @@ class Sheet(NamedTuple):
                 yield name, whole._replace(wanted=[m & (is_own | s) for m, s in both])
 
 
+def _split_off_earlier(
+    table: Table, request: Request, findings: list[Finding]
+) -> tuple[Table, Array]:
+    """Read the column of --earlier to its own end, and drop the rows that it alone fills."""
+    name, n = request.shared["earlier"], len(table.row_numbers)
+    alone = request._replace(
+        column=name,
+        roles=(None, None),
+        known=(False, False),
+        shared={},
+        where=(),
+        unpaired=True,
+        marks=dict.fromkeys(request.marks, Marks()),
+        pass_fail=False,
+        has_verdict=False,
+        return_periods=(),
+    )
+    chosen = choose(table, alone)
+    numbers = read_numbers(table, chosen)
+    observed = [observe(table, chosen.sources[0], chosen, numbers)]
+    found = select(
+        Sheet(alone, table, chosen, numbers, observed, "", [np.ones(n, dtype=bool)])
+    )
+    findings += (
+        f for f in found.findings if f.code in ("biased-drop", "possible-summary")
+    )
+    if observed[0].running is not None or observed[0].upper is not None:
+        raise ValueError(
+            f"The earlier values in {name!r} must all be exact, and not censored."
+        )
+    values = found.measurements[0].values
+    table.notes.append(f"Read {np.isfinite(values).sum()} earlier values.")
+    others = [k for k in range(len(table.names)) if k not in chosen.measured]
+    while n > 1 and all(is_missing(table.cell(n - 1, k)) for k in others):
+        n -= 1
+    return table._replace(grid=table.grid.at(range(n))), values[np.isfinite(values)]
+
+
 def read_sheet(request: Request, form: Format, notes: list[str]) -> Sheet:
     request.check()
     names = request.names()
@@ -177,11 +220,23 @@ def read_sheet(request: Request, form: Format, notes: list[str]) -> Sheet:
         read_grid(content, form, names, notes), form, names, request.keep_rows, notes
     )
     del content
-    findings = tuple(near_misses(table, request))
+    earlier, findings = None, list(near_misses(table, request))
+    if "earlier" in request.shared:
+        table, earlier = _split_off_earlier(table, request, findings)
     table, chosen, wanted = filtered(table, request)
     numbers = read_numbers(table, chosen)
     observed = [observe(table, source, chosen, numbers) for source in chosen.sources]
-    return Sheet(request, table, chosen, numbers, observed, checksum, wanted, findings)
+    return Sheet(
+        request,
+        table,
+        chosen,
+        numbers,
+        observed,
+        checksum,
+        wanted,
+        tuple(findings),
+        earlier,
+    )
 
 
 def _as_units(sample: Measurement, sheet: Sheet) -> Measurement:
@@ -220,7 +275,7 @@ def _refuse_lost_read_outs(sheet: Sheet, is_dropped: Array, is_kept: Array) -> N
 
 def select(sheet: Sheet, *, keep_bad_cells: bool = False) -> Selection:
     """With `keep_bad_cells`, bad measurements are left for `validate`."""
-    request, table, chosen, numbers, observed, checksum, wanted, _ = sheet
+    request, table, chosen, numbers, observed, checksum, wanted, _, earlier = sheet
     found = find_summaries(table, {k: numbers[k].values for k in chosen.measured})
     certain, possible = np.array(found) & ~np.isin(table.row_numbers, request.keep_rows)
     # Separate samples may each have their summary in another row.
@@ -270,5 +325,5 @@ def select(sheet: Sheet, *, keep_bad_cells: bool = False) -> Selection:
     findings += dict.fromkeys(doubts(table, request, chosen, observed, samples))
     used = [np.isfinite(values) for values in samples]
     return Selection(
-        measurements, tuple(findings), table, chosen, observed, used, checksum
+        measurements, tuple(findings), table, chosen, observed, used, checksum, earlier
     )

@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from scipy_mwd._analysis.answer import answer_of
-from scipy_mwd._analysis.report import Report, is_by_tails, is_for_margin, lead_fit
+from scipy_mwd._analysis.report import (
+    Report,
+    is_by_tails,
+    is_for_margin,
+    is_of_known_laws,
+    lead_fit,
+)
 from scipy_mwd._margin.estimate import MarginEstimate
 from scipy_mwd._types import Axes, Figure
 from scipy_mwd.plots import _style
@@ -15,7 +21,7 @@ from scipy_mwd.plots._tails_panel import tails_plot
 
 
 def figure_of(result: Any, ax: Axes | Sequence[Axes] | None) -> Figure:
-    if isinstance(result, Report) and result.answer and result.answer.method == "known":
+    if is_of_known_laws(result):
         result = result.best
     if isinstance(result, Report) and not (
         answer_of(result).has_values or is_for_margin(result)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy_mwd._analysis.answer import answer_of
 from scipy_mwd._analysis.contents import printed
 from scipy_mwd._analysis.method_tables import methods_of
-from scipy_mwd._analysis.report import Report, is_for_margin
+from scipy_mwd._analysis.report import Report, is_for_margin, is_of_known_laws
 from scipy_mwd._batch import quiet
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.model_sets import EVERY_LINK, Families
@@ -41,7 +41,12 @@ from scipy_mwd.plots._tails_panel import tails_plot
 def _measured(report: Report) -> list[Sample | None]:
     """Give each side's values, or None for a known law and for a summary."""
     analysis = answer_of(report).analysis
-    return [side.values for side in analysis.sides] if analysis else []
+    if analysis is None:
+        return []
+    earlier = analysis.scatter and analysis.scatter.earlier
+    return [side.values for side in analysis.sides] + [
+        Sample(np.array([earlier]))
+    ] * bool(earlier)
 
 
 @quiet
@@ -60,7 +65,9 @@ def _statistics(sample: Sample) -> list[str]:
 
 
 def sample_table(report: Report) -> list[Block]:
-    both = zip(answer_of(report).data["names"], _measured(report), strict=False)
+    both = zip(
+        [*answer_of(report).data["names"], "earlier"], _measured(report), strict=False
+    )
     rows = [[name, *_statistics(sample)] for name, sample in both if sample]
     header = [
         "sample",
@@ -115,6 +122,7 @@ def _of_pair(analysis: Analysis) -> dict[str, object]:
         written[role] = _law(side.law) if side.law else _names(side.families)
         if isinstance(summary, NormalSample):
             written[role] = f"NormalSample{astuple(summary)}"
+    written |= {"strength": repr(analysis.scatter)} if analysis.scatter else {}
     if models.held_theta is not None:
         written["copula"] = f"copulas.{frozen(models.copulas)!r}"
     elif is_paired:
@@ -145,7 +153,11 @@ def settings(report: Report, left_out: Collection[str] = ()) -> str:
         if len(analysis.models.margins) == 2:
             written = _of_pair(analysis)
         else:
-            written = {"margins": _names(analysis.models.margins[0])}
+            written = {
+                "margins": repr(analysis.scatter)
+                if analysis.scatter
+                else _names(analysis.models.margins[0])
+            }
             written |= {"quantiles": [*analysis.quantiles], "times": [*analysis.times]}
         written |= {
             "tails": analysis.tails,
@@ -233,7 +245,7 @@ def _figure(report: Report) -> Figure | None:
     has_values = answer_of(report).has_values
     if report.best is None and not report.fits:
         return None
-    if report.answer and report.answer.method == "known":
+    if is_of_known_laws(report):
         return _style.figure((tails_plot, margins_plot), report.best, None, (1, 2))
     if is_for_margin(report) or report.answer is None:
         return report.plot() if has_values else None

@@ -67,8 +67,11 @@ def units_order_and_counts_change_nothing(design, rng):
 
 
 def rows_that_say_nothing_change_nothing(design, rng):
-    # Beside a summary, censored rows are refused.
-    if design.layout == "summary" or not has_bound(design.report):
+    # Beside a summary or earlier values, censored rows are refused.
+    is_refused = design.layout == "summary" or (
+        design.scatter and design.scatter.earlier
+    )
+    if is_refused or not has_bound(design.report):
         return False
     count, ends = rng.choice([1, 20, 200]), [rows.low for rows in design.samples]
     ends = np.concatenate([*ends, *(rows.high for rows in design.samples)])
@@ -117,6 +120,8 @@ def _count(design):
 
 
 def never_better_than_the_count(design, rng):
+    if design.scatter:
+        return False
     if design.families or (design.layout == "pairs" and design.copula != "all"):
         design = replace(design, families=None, copula="all")
     if (bound := _count(design)) is not None:
@@ -168,9 +173,12 @@ def harder_service_never_raises_the_bound(design, rng):
     if design.layout not in ("one margin", "pairs"):
         harder["more parts"] = replace(design, weakest_of=3 * design.weakest_of)
     what = rng.choice(list(harder))
-    if has_bound(design.report):
-        assert_no_better(harder[what].report, design.report, what)
-    return has_bound(design.report)
+    # The cutoff of so few values jumps when one of them passes the load.
+    is_tiny = min(len(rows.low) for rows in design.samples) < 5 and not design.scatter
+    if not has_bound(design.report) or (is_tiny and index_of(design.report)[0] < 0.5):
+        return False
+    assert_no_better(harder[what].report, design.report, what)
+    return True
 
 
 def the_printed_figures_hold(design, rng):

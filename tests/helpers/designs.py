@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from scipy_mwd import MWDWarning, NormalSample, analyze, analyze_margin
+from scipy_mwd import KnownScatter, MWDWarning, NormalSample, analyze, analyze_margin
 
 # For each layout, the ways in which its first sample may be recorded.
 CENSORED = ["complete", "run-outs", "below a limit", "intervals", "pass or fail"]
@@ -92,6 +92,7 @@ class Design:
     n_resamples: int = 2
     # Whether one margin's repeated rows are given as counts.
     has_counts: bool = False
+    scatter: KnownScatter | None = None
 
     @classmethod
     def drawn(cls, seed):
@@ -133,7 +134,7 @@ class Design:
         elif layout == "summary":
             strength = float(x.mean()), float(x.mean() * spreads[0] / 2), len(x)
         has_service = layout != "one margin" and rng.random() < 0.3
-        return cls(
+        design = cls(
             seed,
             layout,
             str(record),
@@ -148,12 +149,32 @@ class Design:
             # Censored pairs take long enough with one copula.
             "gaussian" if is_named or record != "complete" else "all",
         ).scaled(*[10 ** rng.uniform(-1, 3)] * 2)
+        is_covered = record in CENSORED[:2] and not (
+            of_load or has_groups or layout == "pairs"
+        )
+        return (
+            design._with_scatter(spreads[0], rng)
+            if is_covered and rng.random() < 0.3
+            else design
+        )
+
+    def _with_scatter(self, cov, rng):
+        """Take the strength's scatter as known, and often keep only a few specimens."""
+        family = str(rng.choice(["weibull", "lognormal", "normal"]))
+        scatter = KnownScatter(family, cov=round(cov, 3))
+        if self.record == "complete" and rng.random() < 0.4:
+            scatter = KnownScatter(
+                earlier=LAWS[family](cov).rvs(rng.integers(20, 200), rng)
+            )
+        specimens = self.strength.at(slice(rng.choice([1, 3, 5, 300])))
+        return replace(self, strength=specimens, scatter=scatter)
 
     def __repr__(self):
         sizes = [len(rows.low) for rows in self.samples]
         return (
             f"seed {self.seed}: {self.layout}, {self.record}, n = {sizes}, "
             f"{self.families}{', in groups' * self.has_groups}, "
+            f"{f'{self.scatter}, ' * bool(self.scatter)}"
             f"{self.applications} loads, {self.weakest_of} parts"
         )
 
@@ -193,7 +214,7 @@ class Design:
             entry=rows.entry if rows.entry.any() else None,
             counts=counts,
             groups=rows.groups if self.has_groups else None,
-            margins=self.families and self.families[0],
+            margins=self.scatter or (self.families and self.families[0]),
             times=self.load,
             quantiles=(),
             **asked,
@@ -211,6 +232,8 @@ class Design:
                 asked[role] = self.known_law if k else NormalSample(*side)
             else:
                 asked[role] = side
+        if self.scatter:
+            asked["strength"] = self.scatter
         if self.layout == "pairs":
             running = None if ends[0] is None else (np.isinf(ends[0]), None)
             asked |= {"censored": running} if running else {"methods": "mle"}
@@ -267,7 +290,12 @@ class Design:
                 elif not side.is_complete:
                     columns[f"{role}_end"] = side.high
                     flags += [f"--{role}-upper", f"{role}_end"]
-                if self.families:
+                if self.scatter and self.scatter.earlier and not k:
+                    columns["old"] = self.scatter.earlier
+                    flags += ["--earlier", "old"]
+                elif self.scatter and not k:
+                    flags += ["--strength-family", self.scatter]
+                elif self.families:
                     flags += [f"--{role}-family", self.families[k]]
                 if self.has_groups and not (self.layout == "pairs" and k):
                     columns[f"{role}_lot"] = [f"L{g:02}" for g in side.groups]

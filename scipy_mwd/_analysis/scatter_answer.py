@@ -1,0 +1,140 @@
+"""The answer where the strength's scatter was known before: about R, or about one margin."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR
+
+from scipy_mwd._analysis.answer import Answer, analysis_of, method_in_words, rests_on
+from scipy_mwd._analysis.contents import Contents, find
+from scipy_mwd._analysis.margin_answer import MarginAnswer
+from scipy_mwd._analysis.pair_answer import PairAnswer
+from scipy_mwd._analysis.verdict import VerdictSection
+from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.scatter import scatters_more
+from scipy_mwd._input.findings import Finding, doubt
+from scipy_mwd._input.known_scatter import scatter_in_words
+from scipy_mwd._pair.printing import known_in_words
+from scipy_mwd._results import rounding
+from scipy_mwd._results.display import Block, Headline
+from scipy_mwd._results.intervals import finite_or_none, is_complement
+from scipy_mwd._types import Json
+from scipy_mwd._wording import counted, listed
+
+FEW_SPECIMENS = (
+    "A few specimens cannot show whether the family and its scatter are right."
+)
+_SCALES = {
+    "weibull": "The Weibull scale",
+    "lognormal": "The median",
+    "normal": "The mean",
+    None: "The factor on the earlier values",
+}
+
+
+def scatter_findings(analysis: Analysis) -> Iterator[Finding]:
+    specimens = analysis.sides[0].sample
+    if analysis.scatter and specimens and scatters_more(analysis.scatter, specimens):
+        yield doubt(
+            "more-scatter",
+            "the specimens scatter more than was taken as known",
+            "The specimens scatter more than was taken as known (at the 1% level), so the "
+            "bound may not hold. Check that they are of the same material, and test more.",
+        )
+
+
+class _WithScatter(Answer):
+    def lead(self, report: Contents, digits: int) -> list[Block]:
+        """State the condition first, unless a verdict has."""
+        analysis = analysis_of(report)
+        assert analysis.scatter is not None
+        subject = "the strength" if analysis.sides[1:] else "the population"
+        known = scatter_in_words(analysis.scatter, subject)
+        first = [] if find(report, VerdictSection) else [Headline(f"If {known}:")]
+        return [*first, *super().lead(report, digits)]
+
+    def _scales(self) -> dict[str, float]:
+        """Give the scale's estimate, and those of its limits that were asked for."""
+        assert self.analysis is not None
+        sides = self.analysis.level.by_side()
+        return {"estimate": self.analysis.scale_limit(0)} | {
+            "low" if side < 0 else "high": self.analysis.scale_limit(side, level)
+            for side, level in sides.items()
+        }
+
+    def _scatter_in_words(self, report: Contents, digits: int, nouns: list[str]) -> str:
+        analysis, scales, ci = analysis_of(report), self._scales(), self.ci
+        scatter, specimens = analysis.scatter, analysis.sides[0].sample
+        assert scatter and specimens and ci
+        written = {
+            name: rounding.number(scales[name], digits, way)
+            for name, way in (
+                ("estimate", rounding.NEAREST),
+                ("low", ROUND_FLOOR),
+                ("high", ROUND_CEILING),
+            )
+            if finite_or_none(scales.get(name))
+        }
+        words = {"estimate": "estimated as", "low": "at least", "high": "at most"}
+        run_outs = (
+            f", of which {specimens.failures or 'none'} failed" * specimens.censored
+        )
+        claims = [f"{words[name]} {text}" for name, text in written.items()] or [
+            "unlimited"
+        ]
+        sentences = [
+            f"{_SCALES[scatter.family]}, from {counted(specimens.size, 'specimen')}{run_outs}, "
+            f"is {', and is '.join(claims)}."
+        ]
+        if ci.method == "likelihood":
+            asked = {
+                k: q for k, q in analysis.questions.items() if not is_complement(k)
+            }
+            values = dict.fromkeys(
+                rests_on(question, nouns) for question in asked.values()
+            )
+            sentences.append(
+                f"With that at its limit, the answer rests on {listed(list(values))}."
+            )
+            sentences.append(method_in_words(ci, next(iter(asked.values()))))
+        return " ".join([*sentences, *ci.notes])
+
+    def to_dict(self) -> Json:
+        scatter = self.analysis.scatter if self.analysis else None
+        assert scatter is not None
+        known: Json = {
+            "family": scatter.family,
+            "cov": scatter.cov,
+            "shape": scatter.shape,
+        }
+        known |= {"n_earlier": scatter.earlier and len(scatter.earlier)}
+        scale = {
+            name: finite_or_none(self._scales().get(name))
+            for name in ("estimate", "low", "high")
+        }
+        return super().to_dict() | {"known_scatter": known | {"scale": scale}}
+
+
+@dataclass(frozen=True, eq=False)
+class ScatterPairAnswer(_WithScatter, PairAnswer):
+    """Its `best` pair has the strength at the limit of its scale."""
+
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        if self.ci is None:
+            return []
+        nouns = ["earlier values", "stresses"]
+        loads = known_in_words(self.best, digits, roles=["stress"]) if self.best else []
+        return [
+            *self._summaries_in_words(),
+            *loads,
+            self._scatter_in_words(report, digits, nouns),
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class ScatterMarginAnswer(_WithScatter, MarginAnswer):
+    def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
+        return (
+            [self._scatter_in_words(report, digits, ["earlier values"])]
+            if self.ci
+            else []
+        )
