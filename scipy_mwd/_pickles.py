@@ -2,7 +2,8 @@
 
 A pickle names only `scipy_mwd._restore`, with a version, a class's name and its fields by
 name. So a class may move freely. To rename one, add it to `_RENAMED`. A new field needs a
-default, and any other change to the fields needs a new `_VERSION`.
+default. Any other change needs a step in that class's `__setstate__`, and a new `_VERSION`,
+which makes earlier releases refuse the pickle. A test keeps the classes' names unique.
 """
 
 import pickle
@@ -136,7 +137,11 @@ class _OldClaytonPair:
 
 
 def _from_former(module: str, name: str) -> Any:
-    if name.startswith("__"):
+    # To place any other object, pickle asks every module for its name.
+    is_ours = name in (*sys.modules[_PACKAGE].__all__, "by_name") or name.startswith(
+        "mwd_"
+    )
+    if name.startswith("__") or not (is_ours or name.lstrip("_")[:1].isupper()):
         raise AttributeError(name)
     return _find(_RENAMED.get(f"{module}.{name}", name))
 

@@ -1,7 +1,7 @@
 """The types of what callers pass and get back. SciPy itself ships none."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, SupportsFloat, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -35,7 +35,9 @@ Values: TypeAlias = ArrayLike | Censored
 # One entry for each row; or for two samples, such an array or None for each.
 RowValues: TypeAlias = ArrayLike | Sequence[object] | None
 # A constant, the shapes of a modified Weibull, or a distribution.
-KnownMargin: TypeAlias = float | Sequence[float] | NDArray[np.float64] | Distribution
+KnownMargin: TypeAlias = (
+    SupportsFloat | Sequence[float] | NDArray[np.float64] | Distribution
+)
 
 
 class AtValues(Protocol):
@@ -47,7 +49,7 @@ class AtValues(Protocol):
 class OfParameters(Protocol):
     """A method such as `mean`."""
 
-    def __call__(self, *args: ArrayLike, **kwds: object) -> Floats: ...
+    def __call__(self, *args: object, **kwds: object) -> Floats: ...
 
 
 class ScipyMethods:
@@ -61,6 +63,7 @@ class ScipyMethods:
     logsf: AtValues
     ppf: AtValues
     isf: AtValues
+    rvs: OfParameters
     mean: OfParameters
     median: OfParameters
     std: OfParameters

@@ -214,3 +214,11 @@ def test_a_new_pickle_opens_before_the_library_is_imported(tmp_path):
     (path := tmp_path / "report").write_bytes(pickle.dumps(stored_by("0_5")["report"]))
     code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')))"
     assert "R = P(" in run_python("-c", code, path).stdout
+
+
+def test_other_pickles_do_not_load_the_library():
+    code = (
+        "import pickle, sys, scipy_mwd; from scipy import special; "
+        "pickle.dumps(special.ndtr); print('scipy_mwd._analysis' in sys.modules)"
+    )
+    assert run_python("-c", code).stdout == "False\n"

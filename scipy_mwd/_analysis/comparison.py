@@ -1,5 +1,7 @@
 """`compare`: one table of rival families for a sample, or of copulas for pairs."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """`analyze_margin`: the counterpart of `analyze` for one margin."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -7,6 +9,7 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 from scipy.stats import FitError
 
@@ -25,7 +28,7 @@ from scipy_mwd._analysis.margin_answer import (
     read_return_periods,
 )
 from scipy_mwd._analysis.method_tables import MarginMethods
-from scipy_mwd._analysis.report import MarginReport, Report
+from scipy_mwd._analysis.report import MarginReport
 from scipy_mwd._analysis.routes import LimitsOf, with_known_scatter
 from scipy_mwd._analysis.scatter_answer import (
     FEW_SPECIMENS,
@@ -200,10 +203,10 @@ def analyze_margin(
     upper: RowValues = None,
     counts: RowValues = None,
     entry: RowValues = None,
-    quantiles: Sequence[float] | float | None = _B10,
-    times: Sequence[float] | float | None = (),
+    quantiles: ArrayLike | None = _B10,
+    times: ArrayLike | None = (),
     basis: bool = False,
-    return_periods: Sequence[float] | float | None = None,
+    return_periods: ArrayLike | None = None,
     weibull: bool = False,
     tails: bool | None = None,
     answer: bool = True,
@@ -221,8 +224,8 @@ def analyze_margin(
     progress: bool | None = None,
     digits: int = 5,
     names: Sequence[str] | None = None,
-    row_labels: Sequence[object] | None = None,
-    callback: Callable[[Report], object] | None = None,
+    row_labels: RowValues = None,
+    callback: Callable[[MarginReport], object] | None = None,
 ) -> MarginReport:
     """Give one margin's lives with limits that hold, the checks, and each method's fit.
 

@@ -1,5 +1,7 @@
 """`analyze`: the answer, what it rests on, and the paper's methods beside it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -20,7 +22,7 @@ from scipy_mwd._analysis.pair_findings import (
     positional_loc,
     released_margins,
 )
-from scipy_mwd._analysis.report import PairReport, Report
+from scipy_mwd._analysis.report import PairReport
 from scipy_mwd._analysis.routes import AtScaleLimit, Bounds, ByLikelihood, route_of
 from scipy_mwd._analysis.scatter_answer import (
     FEW_SPECIMENS,
@@ -366,7 +368,7 @@ def _known_report(
     analysis: Analysis,
     assumed: dict[str, Any],
     steps: Steps,
-    callback: Callable[[Report], object] | None,
+    callback: Callable[[PairReport], object] | None,
 ) -> PairReport:
     """Two known laws need no data."""
     route = route_of(analysis)
@@ -420,7 +422,7 @@ def analyze(
     block_size: int | None = None,
     nan_policy: NanPolicy = "raise",
     names: Sequence[str] | None = None,
-    row_labels: Sequence[object] | None = None,
+    row_labels: RowValues = None,
     # What is assumed.
     margins: str | Sequence[str] = "all",
     copula: str | Sequence[str] | FrozenCopula = "all",
@@ -431,7 +433,7 @@ def analyze(
     assumptions: bool = True,
     answer: bool | None = None,
     digits: int = 5,
-    callback: Callable[[Report], object] | None = None,
+    callback: Callable[[PairReport], object] | None = None,
     # The paper's methods.
     methods: PairMethod | Sequence[PairMethod] = FOUR_METHODS,
     theta_method: ThetaMethod | None = None,
@@ -447,9 +449,9 @@ def analyze(
 ) -> PairReport:
     """Give R = P(X > Y) with limits that hold, what they rest on, and the paper's methods.
 
-    The answer rests on the values nearest to failure, with every family of margins as a
-    candidate, and depends on the data alone. The paper's methods, which assume modified
-    Weibull margins and a Clayton copula, follow it.
+    The *answer* is the confidence limits on R. It rests on the values nearest to failure,
+    with every family of margins as a candidate, and depends on the data alone. The paper's
+    methods, which assume modified Weibull margins and a Clayton copula, follow it.
 
     Most calls need only the data and the question: the parameters as far as `weakest_of`.
     Then come how the data were recorded (from `censored`), what is assumed (from `margins`),
@@ -493,8 +495,8 @@ def analyze(
         Take plain Weibull margins, in the answer and in the paper's methods.
     tails : bool, optional
         Whether to keep exact only the lowest strengths and the highest stresses, or for
-        pairs the lowest ratios x/y, and to censor the others. By default a sample is read
-        so unless its family is named, and pairs are unless a margin or the copula is.
+        pairs the lowest ratios x/y, and to censor the others. That is the default, unless a
+        family is named: the sample's own or, for pairs, that of a margin or of the copula.
         True fits named families to the tails too, and False reads whole samples.
     assumptions : bool
         Whether to follow a verdict with what other assumptions would show.
@@ -510,7 +512,7 @@ def analyze(
     %(as_published)s
     %(bootstrap_method)s
     resampling : {"parametric", "pairs"}
-        Whether their bootstraps draw from the fitted model, or from the data's own rows.
+        Whether the methods' bootstraps draw from the fit, or from the data's own rows.
     n_resamples : int, optional
         For each bootstrap, which takes 2000 by default; and, if above its own 200, for the
         answer's calibration, where that needs new samples. 0 skips both, and gives the plain
@@ -522,6 +524,7 @@ def analyze(
     Returns
     -------
     Report
+        Print it; or read its `verdict`, its `answer` and its `cautions`.
 
     See Also
     --------

@@ -65,6 +65,7 @@ from scipy_mwd._results.intervals import (
 from scipy_mwd._results.model_words import (
     candidate_in_words,
     event_in_words,
+    one_family_note,
     textbook_of,
 )
 from scipy_mwd._types import Json
@@ -221,10 +222,14 @@ class PairAnswer(_AboutR):
         else:
             sentences = [f"From {data_in_words(model)}{_whole_models(model)}"]
         sentences.append(method_in_words(ci, question))
+        # Up to version 0.5, a summary's limits had this note, which does not apply to it.
+        notes = (
+            note for note in ci.notes if self.has_values or note != one_family_note()
+        )
         has_choice = any(len(shares) > 1 for shares in model.support.values())
         if has_choice and (details or not ci.n_exact):
             sentences.append(setters_in_words(ci))
-        return " ".join([*filter(None, sentences), *ci.notes])
+        return " ".join([*filter(None, sentences), *notes])
 
     def _other_estimates(self, analysis: Analysis) -> dict[str, list[Any]]:
         share, asked = None, analysis.service._asdict()

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from scipy_mwd._analysis.answer import analysis_of, answer_of
 from scipy_mwd._analysis.contents import Contents, Section, find, section_of
-from scipy_mwd._analysis.routes import ByLikelihood, by_likelihood
+from scipy_mwd._analysis.routes import ByLikelihood, likelihood_route
 from scipy_mwd._analysis.verdict import VerdictSection
 from scipy_mwd._batch import Array, in_chunks, rows_per_chunk, take
 from scipy_mwd._estimation.samples import Sample, resized, samples_of, shape_of
@@ -93,7 +93,7 @@ def _is_shown(
 ) -> Array:
     analysis, studies = planned.analysis, planned.new_studies(model, count, rng)
     routes = [
-        by_likelihood(analysis.with_data(take(studies, [k]))) for k in range(count)
+        likelihood_route(analysis.with_data(take(studies, [k]))) for k in range(count)
     ]
     asked = analysis.required_logit, analysis.level.of_lower, cutoff
     sides = outside_limits([route.question for route in routes], *asked, screen=True)
@@ -112,7 +112,9 @@ def chance_of_showing(
 
     A study that cannot be fitted shows nothing.
     """
-    planned = by_likelihood(analysis.with_data(resized(analysis.dataset.data, sizes)))
+    planned = likelihood_route(
+        analysis.with_data(resized(analysis.dataset.data, sizes))
+    )
     question, cutoff, error = planned.question, None, 0.0
     if not (analysis.run.n_resamples and question.n_exact):
         # Whole samples of one size have nearly the same cutoff, so find that of one.
@@ -282,7 +284,7 @@ def plan_studies(report: Contents, sizes: object, run: Run) -> StudyPlan:
         failure, fit = ci.estimate["failure_probability"], "the estimate of the scale"
         chance = partial(_chance_with_scatter, analysis, verdict.factor)
     else:
-        samples, fewest = by_likelihood(analysis).sizes, _FEWEST_VALUES
+        samples, fewest = likelihood_route(analysis).sizes, _FEWEST_VALUES
         model, failure, fit = truth_of(report)
         chance = partial(chance_of_showing, analysis, model)
     present = list(samples.values())

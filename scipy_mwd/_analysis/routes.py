@@ -307,7 +307,7 @@ class ByLikelihood(Route):
         return self.analysis.questions["R"]
 
     def scaled(self, factor: float) -> "ByLikelihood":
-        return by_likelihood(self.analysis.stronger(factor))
+        return likelihood_route(self.analysis.stronger(factor))
 
     def bound(self, level: Level) -> Intervals:
         found, run = search_limits(self.analysis, level)
@@ -635,9 +635,11 @@ class AtScaleLimit(Route):
         return rows
 
 
-def by_likelihood(analysis: Analysis) -> ByLikelihood:
+def likelihood_route(analysis: Analysis) -> ByLikelihood:
+    """Choose among the routes that profile a likelihood."""
     question = analysis.questions["R"]
     if analysis.dataset.data.is_paired:
+        # Pairs are read by a tail only through their ratios.
         return (Ratios if question.n_exact else WholePairs)(analysis)
     return (SeparateSamples if question.column is None else AgainstConstant)(analysis)
 
@@ -647,4 +649,6 @@ def route_of(analysis: Analysis) -> Route:
         return AtScaleLimit(analysis)
     if not analysis.has_data:
         return KnownLaws(analysis)
-    return CountAlone(analysis) if analysis.is_by_counting else by_likelihood(analysis)
+    return (
+        CountAlone(analysis) if analysis.is_by_counting else likelihood_route(analysis)
+    )

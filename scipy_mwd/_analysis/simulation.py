@@ -1,13 +1,16 @@
 """`simulate`: Monte Carlo studies of the estimators and their intervals."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import FitError
 
-from scipy_mwd._analysis.routes import by_likelihood
+from scipy_mwd._analysis.routes import likelihood_route
 from scipy_mwd._batch import Array, by_kind, concatenate, quiet, rows_per_chunk, take
 from scipy_mwd._choices import (
     BOOTSTRAP_METHODS,
@@ -152,7 +155,7 @@ class Study(NamedTuple):
         analysis = Analysis(
             self.specs[0].models, Dataset(data), self.level, run, tails=False
         )
-        ci = found_or_why_not(lambda: by_likelihood(analysis).bound(self.level))
+        ci = found_or_why_not(lambda: likelihood_route(analysis).bound(self.level))
         if isinstance(ci, str):
             return
         k = self.kinds.index("likelihood")
@@ -466,7 +469,7 @@ def _names(truth: Model, models: ModelSet, *, paired: bool) -> tuple[str, ...]:
 @filled
 def simulate(
     pair: stress_strength | Distribution,
-    n: int | Sequence[int] | Sequence[tuple[int, int]],
+    n: ArrayLike,
     *,
     paired: bool = True,
     methods: PairMethod | Sequence[PairMethod] = FOUR_METHODS,

@@ -110,7 +110,7 @@ class Steps:
         validation: Validation,
         methods: Methods,
         settings: Mapping[str, object],
-        callback: Callable[[Report], object] | None,
+        callback: Callable[[Any], object] | None,
         first: Sequence[Section] = (),
         after_answer: Sequence[Section] = (),
     ) -> Report:

@@ -1,5 +1,7 @@
 """`validate`: does this data suit the model? A report has the same checks as a section."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -188,7 +190,7 @@ def validate(
     tails: bool | None = None,
     nan_policy: NanPolicy = "raise",
     names: Sequence[str] | None = None,
-    row_labels: Sequence[object] | None = None,
+    row_labels: RowValues = None,
 ) -> Validation:
     """Check whether data suit the model. Bad data give findings, never an exception.
 

@@ -415,4 +415,4 @@ def count_of_samples(
         return Failures(stress.sample, strength.constant, loads, is_of_loads=True)
     if tau > 0:
         return None
-    return Overlap(strength.distribution, stress.distribution, service, not tau)
+    return Overlap(strength.sample_or_law, stress.sample_or_law, service, not tau)

@@ -383,7 +383,7 @@ def _about_samples(
     wanted = [_wants_tail(side, tails) for side in sides]
     if not any(wanted):
         return _about_logit(models, dataset, None, service)
-    facing = facing_tails(sides[0].distribution, sides[1].distribution)
+    facing = facing_tails(sides[0].sample_or_law, sides[1].sample_or_law)
     found = tuple(
         tail if own else None for tail, own in zip(facing, wanted, strict=True)
     )

@@ -46,12 +46,12 @@ class Side(NamedTuple):
         return self.takes_family and not self.is_named
 
     @property
-    def values(self) -> Sample | None:
+    def measured(self) -> Sample | None:
         """The sample, if it was measured."""
         return None if self.is_summary else self.sample
 
     @property
-    def distribution(self) -> Sample | AnyMargin:
+    def sample_or_law(self) -> Sample | AnyMargin:
         """What describes it, outside of pairs: its sample, or else its law."""
         found = self.sample or self.law
         assert found is not None

@@ -1,5 +1,7 @@
 """`KnownScatter`, and the data with which it can be used."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from scipy_mwd._inference.dataset import Dataset

@@ -222,7 +222,7 @@ def read_records(
     needs: Needs = Needs(),  # noqa: B008 (immutable)
     nan_policy: str = "raise",
     names: Sequence[str] | None = None,
-    row_labels: Sequence[object] | None = None,
+    row_labels: Any = None,
 ) -> Records:
     """Read two columns, one table of shape (n, 2), or one sample beside a known margin."""
     lone = None

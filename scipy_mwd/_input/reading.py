@@ -175,7 +175,7 @@ def read_margin(
     least: int = 3,
     floor: float = 0.0,
     names: Sequence[str] | None = None,
-    row_labels: Sequence[object] | None = None,
+    row_labels: Any = None,
     flatten: bool = False,
 ) -> Columns:
     """Read one sample. An array is flattened, but a table only if `flatten` says so."""

@@ -1,5 +1,7 @@
 """`mwd` and its siblings, one for each link, as SciPy's `rv_continuous`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Unpack, cast
@@ -182,7 +184,7 @@ _Frozen: Any = type(stats.uniform())
 class mwd_frozen(ScipyMethods, _Frozen):  # type: ignore[misc]
     """A family with its parameters set. As in SciPy, `a` and `b` are the support's ends."""
 
-    dist: "_linked_gen"
+    dist: _linked_gen
 
     def hazard(self, x: ArrayLike) -> Floats:
         return self.dist.hazard(x, *self.args, **self.kwds)

@@ -1,11 +1,14 @@
 """The full result of fitting one margin."""
 
-from collections.abc import Callable, Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 from scipy.stats import FitError
 
@@ -249,8 +252,8 @@ class MarginEstimate(Plottable, InformationCriteria):
         alternative: Alternative = "two-sided",
         n_resamples: int = 200,
         *,
-        quantiles: Sequence[float] | float | None = None,
-        times: Sequence[float] | float | None = None,
+        quantiles: ArrayLike | None = None,
+        times: ArrayLike | None = None,
         shapes: bool = False,
         tails: bool | None = False,
         groups: RowValues = None,
@@ -356,8 +359,8 @@ class MarginEstimate(Plottable, InformationCriteria):
         confidence_level: float = 0.95,
         *,
         alternative: Alternative = "two-sided",
-        quantiles: Sequence[float] | float | None = None,
-        times: Sequence[float] | float | None = None,
+        quantiles: ArrayLike | None = None,
+        times: ArrayLike | None = None,
     ) -> Intervals:
         """Give large-sample intervals for "a", "b", "lam", "log_a", quantiles and times.
 
@@ -407,8 +410,8 @@ class MarginEstimate(Plottable, InformationCriteria):
         *,
         confidence_level: float = 0.95,
         alternative: Alternative = "two-sided",
-        quantiles: Sequence[float] | float | None = None,
-        times: Sequence[float] | float | None = None,
+        quantiles: ArrayLike | None = None,
+        times: ArrayLike | None = None,
         method: BootstrapMethod = "percentile",
         statistic: Callable[[Any], float] | None = None,
         resampling: Resampling | None = None,

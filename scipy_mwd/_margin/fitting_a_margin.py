@@ -48,7 +48,7 @@ _READING = ("censored", "counts", "entry", "upper", "nan_policy", "names", "row_
 class FitOptions(TypedDict, total=False):
     """The keywords of `mwd.fit`."""
 
-    method: Literal[MarginMethod, "mm"]
+    method: Literal[MarginMethod, "mm", "MLE", "MM"]
     fa: float | None
     fb: float | None
     flam: float | None

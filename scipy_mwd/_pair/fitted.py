@@ -1,5 +1,7 @@
 """What a pair knows of its data, and the intervals and tests that follow."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial

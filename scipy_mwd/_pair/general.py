@@ -1,5 +1,7 @@
 """`stress_strength`, for any margins and any copula; and `clayton_mwd`, the paper's case."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeVar
 

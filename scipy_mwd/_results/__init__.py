@@ -1,1 +1,1 @@
-"""What callers get back: intervals, tests, printing, JSON and old pickles."""
+"""What callers get back: intervals and how they are found, tables, and stored forms."""

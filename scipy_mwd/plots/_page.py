@@ -44,7 +44,7 @@ def _measured(report: Report) -> list[Sample | None]:
     if analysis is None:
         return []
     earlier = analysis.scatter and analysis.scatter.earlier
-    return [side.values for side in analysis.sides] + [
+    return [side.measured for side in analysis.sides] + [
         Sample(np.array([earlier]))
     ] * bool(earlier)
 

@@ -1,5 +1,7 @@
 """`check_data`: is the answer invariant where it must be, and stable where it should be?"""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property

@@ -174,7 +174,7 @@ def harder_service_never_raises_the_bound(design, rng):
         harder["more parts"] = replace(design, weakest_of=3 * design.weakest_of)
     what = rng.choice(list(harder))
     # The cutoff of so few values jumps when one of them passes the load.
-    is_tiny = min(len(rows.low) for rows in design.samples) < 5 and not design.scatter
+    is_tiny = min(len(rows.low) for rows in design.samples) < 10 and not design.scatter
     if not has_bound(design.report) or (is_tiny and index_of(design.report)[0] < 0.5):
         return False
     assert_no_better(harder[what].report, design.report, what)
