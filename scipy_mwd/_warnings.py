@@ -37,14 +37,19 @@ class ShapeWarning(MWDWarning):
 
 
 @contextmanager
-def ignoring(*categories: type[Warning], module: str = "") -> Iterator[None]:
+def ignoring(
+    *categories: type[Warning], module: str = "", message: str = ""
+) -> Iterator[None]:
     """Ignore these warnings for a while.
 
     `warnings.catch_warnings` restores a copy of all filters, so threads that use it leave
     each other's filters behind. This removes only its own.
     """
     filters: Any = warnings.filters
-    own = [("ignore", None, kind, re.compile(module), 0) for kind in categories]
+    own = [
+        ("ignore", re.compile(message), kind, re.compile(module), 0)
+        for kind in categories
+    ]
     filters[:0] = own
     try:
         yield

@@ -48,7 +48,12 @@ def test_examples_in_the_manual(page, request, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "datasets" / "ocmulgee.csv", "floods.csv")
     shutil.copy(ROOT / "datasets" / "carbon_fibres.csv", "fibres.csv")
-    for name in ("review.csv", "parts.csv"):
+    for name in (
+        "review.csv",
+        "parts.csv",
+        "three_specimens.csv",
+        "earlier_records.csv",
+    ):
         shutil.copy(ROOT / "tests" / "cases" / name, name)
     (tmp_path / "life.csv").write_text(
         "hours,running\n12,0\n31,0\n40,1\n47,0\n58,0\n66,0\n70,1\n75,0\n81,0\n90,1\n"

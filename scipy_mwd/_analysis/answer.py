@@ -199,19 +199,24 @@ def claim_in_words(low: str, high: str, alternative: str) -> str:
     }[alternative]
 
 
-def limits_in_words(
-    ci: Intervals, name: str, titles: Sequence[str], data: Data | None, digits: int
-) -> str:
-    """State one quantity's limits, and for an R those of 1 − R too.
+def is_within_reach(ci: Intervals, name: str, data: Data | None) -> bool:
+    """Tell whether the data can check a quantity's estimate.
 
-    An estimate far beyond the `data` is left out, so that nobody quotes it as the answer.
+    One that they cannot is left out, so that nobody quotes it as the answer.
     """
-    written, complement = figures(ci, digits), complement_of(name)
-    if complement:
+    if complement := complement_of(name):
         rare = rarer_outcome(ci.estimate[name], ci.estimate[complement], service_of(ci))
     else:
         rare = 0.5 - abs(probability_of(name) - 0.5)
-    is_checked = data is not None and not extrapolates(rare, data)
+    return data is not None and not extrapolates(rare, data)
+
+
+def limits_in_words(
+    ci: Intervals, name: str, titles: Sequence[str], data: Data | None, digits: int
+) -> str:
+    """State one quantity's limits, and for an R those of 1 − R too."""
+    written, complement = figures(ci, digits), complement_of(name)
+    is_checked = is_within_reach(ci, name, data)
 
     def ending(name: str) -> str:
         return f"; the estimate is {written[name].estimate}." if is_checked else "."
@@ -307,12 +312,26 @@ def _rows(
 
 
 def estimate_blocks(
-    ci: Intervals, others: dict[str, list[Any]], digits: int
+    ci: Intervals,
+    others: dict[str, list[Any]],
+    data: Data,
+    digits: int,
+    details: bool,
 ) -> list[Block]:
     """Tabulate the estimates, and say if the whole-sample model's is outside the limits.
 
     `others` has each quantity by that model, and by counting where that is possible.
     """
+    if not details:
+        beyond = [
+            each
+            for name in others
+            if not (is_complement(name) or is_within_reach(ci, name, data))
+            for each in (name, complement_of(name))
+        ]
+        others = {name: row for name, row in others.items() if name not in beyond}
+    if not others:
+        return []
     own = figures(ci, digits)
     header = [
         f"estimate{service_in_words(service_of(ci))}",

@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,6 +128,13 @@ class AssumptionTable(Section):
             ]
             for k, row in enumerate(self.rows, 1)
         ]
+        chosen = next(k for k, row in enumerate(self.rows, 1) if row.is_chosen)
+        idle = [
+            k
+            for k, (above, row) in enumerate(pairwise(self.rows), 2)
+            if row.reliability_index <= above.reliability_index
+            or cells[k - 1][1] == cells[k - 2][1]
+        ]
         header = ["   if you can assume", "index" if as_index else "R at least"]
         notes = [
             *(
@@ -135,9 +143,13 @@ class AssumptionTable(Section):
             ),
             f"* This row gives the verdict. {self.warning}",
             *(
+                f"Row {k} buys nothing: its bound is no better than that of row {k - 1}."
+                for k in idle
+            ),
+            *(
                 f"For row {k}: {self.requests[row.name]}"
                 for k, row in enumerate(self.rows, 1)
-                if row.name in self.requests
+                if row.name in self.requests and (k not in idle or k < chosen)
             ),
         ]
         table = TextTable([*header, "verdict", "strength", "the data"], cells)

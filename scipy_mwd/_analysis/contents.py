@@ -25,7 +25,7 @@ class Section(ABC):
         """Give what the section found that may be a reason to doubt the answer."""
         return ()
 
-    def row_entries(self) -> dict[str, float]:
+    def row_entries(self) -> Mapping[str, float | str]:
         """Give what the section adds to the report's one flat row."""
         return {}
 

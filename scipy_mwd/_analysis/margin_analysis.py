@@ -351,12 +351,13 @@ def analyze_margin(
                 f"{setting('answer', False)}."
             )
         found, analysis, checks = _with_scatter(x, margins, keywords, steps)
-        first = list(
-            _by_handbook_names(
+        # These follow the answer, which starts with the condition that they all share.
+        after = [
+            *_by_handbook_names(
                 found.ci, analysis, _scatter_limits, periods, basis=basis
-            )
-        )
-        after: list[Section] = list(filter(None, [CharacteristicValue.of(analysis)]))
+            ),
+            *filter(None, [CharacteristicValue.of(analysis)]),
+        ]
         settings: dict[str, object] = {
             "weibull": False,
             "margins": [str(margins)],
@@ -368,8 +369,7 @@ def analyze_margin(
             MarginMethods(FrozenMapping({})),
             settings,
             callback,
-            first,
-            after,
+            after_answer=after,
         )
         return cast(MarginReport, report)
     summary = x if isinstance(x, NormalSample) else None

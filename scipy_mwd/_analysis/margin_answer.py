@@ -115,7 +115,8 @@ class MarginAnswer(Answer):
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         if (ci := self.ci) is None:
             return []
-        questions = analysis_of(report).questions
+        analysis = analysis_of(report)
+        questions, data = analysis.questions, analysis.dataset.data
         checks = blocks_of(checks_of(report), digits)
         basis = [
             _tails_in_words(questions),
@@ -125,7 +126,9 @@ class MarginAnswer(Answer):
         blocks: list[Block] = [
             *self._summaries_in_words(),
             " ".join(basis),
-            *estimate_blocks(ci, self._other_estimates(questions), digits),
+            *estimate_blocks(
+                ci, self._other_estimates(questions), data, digits, details
+            ),
         ]
         if details:
             blocks += blocks_of(replace(ci, notes=(), cautions=()), digits)

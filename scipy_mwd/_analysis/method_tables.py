@@ -8,6 +8,7 @@ from typing import Any
 from scipy_mwd._analysis.answer import Answer, analysis_of, answer_of
 from scipy_mwd._analysis.contents import Contents, Section, find
 from scipy_mwd._analysis.validation import Checks, checks_of, details_option
+from scipy_mwd._analysis.verdict import VerdictSection
 from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.fitted import inference_of
@@ -78,7 +79,11 @@ class Methods(Section):
         if not self.fits:
             return []
         # In a report with no answer, the methods are printed in full.
-        return self._blocks(report, digits, details or answer_of(report).ci is None)
+        details |= answer_of(report).ci is None
+        if find(report, VerdictSection) and not details:
+            # Beside a verdict, the other methods' numbers would only invite a choice.
+            return [f"For the paper's methods, use {details_option()}."]
+        return self._blocks(report, digits, details)
 
     def to_dict(self) -> Json:
         return {

@@ -281,11 +281,13 @@ class PairAnswer(_AboutR):
             return [] if methods_of(report).fits else blocks_of(self.best, digits)
         if self.best is None:
             return list(ci.notes)
+        analysis = analysis_of(report)
+        others = self._other_estimates(analysis)
         blocks = [
             *self._summaries_in_words(),
             *known_in_words(self.best, digits),
             self._basis(report, ci, details),
-            *estimate_blocks(ci, self._other_estimates(analysis_of(report)), digits),
+            *estimate_blocks(ci, others, analysis.dataset.data, digits, details),
             *self._whole_sample_blocks(ci, digits, details),
         ]
         # The share's exact interval needs no model, so show it if the fit is poor.

@@ -212,14 +212,13 @@ def _extrapolation(data: Data, chances: Array, service: Service) -> Iterator[Fin
     if extrapolates(rare[first], data):
         n = min(sample.size for sample in samples_of(data))
         by = " by a model that is nearly as likely as the best" if first else ""
-        size = f"about {rare[first]:.1e}" if rare[first] else "below 1e-300"
         name = ("R", "1 - R")[chances[first].argmin()]
         if service != ONE_LOAD:
             name += " for one load on one part"
         yield warning(
             "extrapolation",
-            f"{name} is {size}{by}, far "
-            f"below 1/n = {1 / n:.1e}. It rests on the model's tails, which these data "
+            f"The estimate of {name}{by} is far below 1/n = {1 / n:.2g}. "
+            "It rests on the model's tails, which these data "
             "cannot check: quote a bound, not the estimate.",
         )
 

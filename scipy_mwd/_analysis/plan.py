@@ -137,6 +137,8 @@ _ONE_SAMPLE = [(2,), (4,), (8,)]
 _TWO_SAMPLES = [(2, 1), (1, 2), (2, 2), (4, 1), (1, 4), (4, 4)]
 _FEWEST_VALUES = 3
 _HOPELESS = 0.01
+# An estimate of 1 − R below this is not worth quoting.
+_NEGLIGIBLE = 1e-12
 
 
 @picklable
@@ -305,8 +307,9 @@ def plan_studies(report: Contents, sizes: object, run: Run) -> StudyPlan:
             f"By {fit}, R itself falls short of the requirement, so more tests are "
             "unlikely to help. Raise the strength, or lower the loads."
         ]
+    size = f"= {failure:.2g}" if failure >= _NEGLIGIBLE else f"below {_NEGLIGIBLE:g}"
     notes.append(
-        f"These chances take {fit}, with 1 - R = {failure:.2g}, as the truth, and so are "
+        f"These chances take {fit}, with 1 - R {size}, as the truth, and so are "
         "only as good as that estimate."
     )
     if analysis.scatter:

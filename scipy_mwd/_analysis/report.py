@@ -259,7 +259,11 @@ class Report(Contents, Plottable):
         return stored
 
     def to_html(
-        self, path: str | PathLike[str] | None = None, *, title: str | None = None
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        title: str | None = None,
+        details: bool = False,
     ) -> str:
         """Give the report as one page to print and sign. It needs matplotlib.
 
@@ -272,6 +276,8 @@ class Report(Contents, Plottable):
             Also write the page there.
         title : str, optional
             Such as the part and its revision. By default the columns' names.
+        details : bool
+            Add what ``summary(details=True)`` does, and the plot of the profile likelihood.
 
         Returns
         -------
@@ -286,7 +292,7 @@ class Report(Contents, Plottable):
         """
         from scipy_mwd.plots._page import report_page
 
-        text = report_page(self, title)
+        text = report_page(self, title, details=details)
         if path is not None:
             write_whole(path, lambda draft: draft.write_text(text, encoding="utf-8"))
         return text
@@ -302,7 +308,8 @@ class Report(Contents, Plottable):
             the lower limit; "outcome", "factor" and "cautions". With a verdict, each limit
             is a one-sided bound at the same level. For one margin: "name" and "n"; such
             keys as "B10", "B10_low" and "B10_high"; where they were asked for, "B_basis",
-            "A_basis", and such keys as "return_level_100_high"; and "cautions".
+            "A_basis", and such keys as "return_level_100_high"; and "cautions". With a
+            known scatter, "provided_that" has the condition in words.
 
         Examples
         --------

@@ -43,12 +43,15 @@ def scatter_findings(analysis: Analysis) -> Iterator[Finding]:
 
 
 class _WithScatter(Answer):
+    @property
+    def _subject(self) -> str:
+        return "the strength" if self.data["names"][1:] else "the population"
+
     def lead(self, report: Contents, digits: int) -> list[Block]:
         """State the condition first, unless a verdict has."""
         analysis = analysis_of(report)
         assert analysis.scatter is not None
-        subject = "the strength" if analysis.sides[1:] else "the population"
-        known = scatter_in_words(analysis.scatter, subject)
+        known = scatter_in_words(analysis.scatter, self._subject)
         first = [] if find(report, VerdictSection) else [Headline(f"If {known}:")]
         return [*first, *super().lead(report, digits)]
 
@@ -97,6 +100,10 @@ class _WithScatter(Answer):
             )
             sentences.append(method_in_words(ci, next(iter(asked.values()))))
         return " ".join([*sentences, *ci.notes])
+
+    def row_entries(self) -> dict[str, float | str]:
+        assert self.analysis and self.analysis.scatter
+        return {"provided_that": scatter_in_words(self.analysis.scatter, self._subject)}
 
     def to_dict(self) -> Json:
         scatter = self.analysis.scatter if self.analysis else None

@@ -383,12 +383,16 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     add(
         "--details",
         action="store_true",
-        help="add the tables of parameters, and of rival families",
+        help="add the paper's methods, the parameters, and rival families",
     )
     add("--digits", type=int, default=5, metavar="N")
     add("--json", action="store_true", help="print the report as JSON")
     add("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")
-    add("--report", metavar="FILE.html", help="save one page to print and sign")
+    add(
+        "--report",
+        metavar="FILE",
+        help="save a page to print and sign (.html), or rows for a spreadsheet (.csv)",
+    )
     add("--title", metavar="TEXT", help="the title of that page")
 
 

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -25,7 +25,7 @@ from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.known_scatter import KnownScatter
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.reading import FEW_UNITS, CountedValues
-from scipy_mwd._pair.copula_objects import by_name
+from scipy_mwd._pair.copula_objects import NEGATIVE_DEPENDENCE, by_name
 from scipy_mwd._tables import files
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.request import SHARED, Marks, Request
@@ -36,6 +36,7 @@ from scipy_mwd._tables.selection import (
     read_sheet,
     select,
 )
+from scipy_mwd._warnings import DependenceWarning, ignoring
 
 _FOR_ONE_MARGIN = "times", "basis", "return_periods"
 _FOR_A_DECISION = (
@@ -368,3 +369,24 @@ def with_reading(
     return replace(
         report, sections=(*report.sections[:place], *read, *report.sections[place:])
     )
+
+
+class _Answered(Exception):
+    """Ends an analysis before its bootstraps, where those would not be shown."""
+
+
+def without_clayton_warning() -> AbstractContextManager[None]:
+    """Leave out a warning that concerns only the paper's methods, and that a check repeats."""
+    return ignoring(DependenceWarning, message=NEGATIVE_DEPENDENCE)
+
+
+def before_bootstraps(job: Callable[..., Report], asked: dict[str, Any]) -> Report:
+    reports = []
+
+    def stop(report: Report) -> None:
+        reports.append(report)
+        raise _Answered
+
+    with suppress(_Answered), without_clayton_warning():
+        job(**asked, callback=stop)
+    return reports[0]

@@ -6,6 +6,7 @@ import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,7 @@ from scipy_mwd._analysis.routes import MET
 from scipy_mwd._analysis.validation import validate
 from scipy_mwd._cli.calls import (
     arguments_of,
+    before_bootstraps,
     file_job,
     model_of,
     pair_job,
@@ -29,9 +31,17 @@ from scipy_mwd._cli.calls import (
     summary_job,
     with_constants,
     with_reading,
+    without_clayton_warning,
 )
-from scipy_mwd._cli.each_part import analyse_each
-from scipy_mwd._cli.messages import FLAGS, passing_warnings_to, say, show_json
+from scipy_mwd._cli.each_part import EachPart, analyse_each
+from scipy_mwd._cli.messages import (
+    FLAGS,
+    each_warning_once,
+    passing_warnings_to,
+    say,
+    show_json,
+)
+from scipy_mwd._cli.spreadsheet import write_rows
 from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._extras import require
 from scipy_mwd._input import options
@@ -72,7 +82,15 @@ def _report(
             has_more = report.fits or flags.plan or flags.details
             print(text, end="\n\n" if has_more else "\n", flush=True)
 
-    report = job(callback=None if flags.json else show_answer, **settings_of(flags))
+    has_verdict = flags.require is not None or flags.require_index is not None
+    asked = settings_of(flags)
+    if flags.json:
+        report = job(**asked)
+    elif has_verdict and not (flags.details or flags.plot):
+        show_answer(report := before_bootstraps(job, asked))
+    else:
+        with without_clayton_warning() if flags.details else nullcontext():
+            report = job(callback=show_answer, **asked)
     return with_reading(report, findings, read)
 
 
@@ -94,18 +112,26 @@ def _check(flags: Namespace) -> int:
     return _NOT_MET if flags.strict and (found.suspect or selection.findings) else 0
 
 
+def _ends_in(name: str | None, *suffixes: str) -> bool:
+    return Path(name or "").suffix.lower() in suffixes
+
+
+def _is_page(flags: Namespace) -> bool:
+    return _ends_in(flags.report, ".html", ".htm")
+
+
 def _prepare_files(flags: Namespace) -> None:
     """Refuse, before any work is done, a picture or a page that cannot be written."""
     for target in filter(None, (flags.plot, flags.report)):
         check_output(target, getattr(flags, "file", None) or os.devnull)
-        require("matplotlib", "plot").use("agg")
-    if flags.report is not None and Path(flags.report).suffix.lower() not in (
-        ".html",
-        ".htm",
-    ):
+    if not (flags.report is None or _is_page(flags) or _ends_in(flags.report, ".csv")):
         raise ValueError(
-            f"--report needs a name that ends in .html, not {flags.report!r}."
+            f"--report needs a name that ends in .html or .csv, not {flags.report!r}."
         )
+    if flags.title is not None and not _is_page(flags):
+        raise ValueError("--title is for the page, and needs --report FILE.html.")
+    if flags.plot or _is_page(flags):
+        require("matplotlib", "plot").use("agg")
     if flags.plot is None:
         return
     known = require(
@@ -175,12 +201,12 @@ def _run(flags: Namespace) -> int:
         )
     _prepare_files(flags)
     record = {"Command": shlex.join(["scipy-mwd", *flags.words])}
-    if flags.title is not None and flags.report is None:
-        raise ValueError("--title is for the page, and needs --report.")
     result: Any
     if getattr(flags, "each", None) is None:
-        result = _analysis(flags, record)
-        page = partial(report_page, result)
+        with each_warning_once() as shown:
+            result = _analysis(flags, record)
+            shown.append("" if flags.json else result.summary(details=flags.details))
+        page = partial(report_page, result, details=flags.details)
         status = _NOT_MET if result.verdict and result.verdict.outcome != MET else 0
     else:
         result = analyse_each(flags, record)
@@ -193,10 +219,13 @@ def _run(flags: Namespace) -> int:
         figure = result.plot()
         write_whole(flags.plot, lambda path: figure.savefig(path, dpi=130))
         require("matplotlib.pyplot", "plot").close(figure)
-    if flags.report is not None:
+    if _is_page(flags):
         entries = {name: printable(entry) for name, entry in record.items()}
         text = page(flags.title and printable(flags.title), entries)
         write_whole(flags.report, lambda path: path.write_text(text, encoding="utf-8"))
+    elif flags.report is not None:
+        rows = result.to_rows() if isinstance(result, EachPart) else [result.to_row()]
+        write_whole(flags.report, partial(write_rows, rows))
     return status
 
 

@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from functools import partial
@@ -11,14 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from scipy_mwd._analysis.answer import analysis_of
+from scipy_mwd._analysis.answer import analysis_of, is_within_reach
 from scipy_mwd._analysis.assumptions import factor_cell
+from scipy_mwd._analysis.contents import section_of
 from scipy_mwd._analysis.margin_answer import BASIS_QUANTILES, quantile_of_period
 from scipy_mwd._analysis.report import Report, is_for_margin
 from scipy_mwd._analysis.routes import MET, NOT_MET, NOT_SHOWN, route_of
 from scipy_mwd._analysis.verdict import WITH_A_CAUTION
 from scipy_mwd._choices import ROLES
 from scipy_mwd._cli.calls import (
+    before_bootstraps,
     file_job,
     refuse_flags,
     saying_notes,
@@ -30,11 +31,11 @@ from scipy_mwd._cli.calls import (
 from scipy_mwd._cli.messages import FLAGS, passing_warnings_to, say, show_json
 from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._inference.jobs import Chunk
-from scipy_mwd._inference.limits import life_name
+from scipy_mwd._inference.limits import life_name, names_at
 from scipy_mwd._input import options
 from scipy_mwd._results import rounding, storage
 from scipy_mwd._results.display import Block, Headline, Lines, TextTable, as_text
-from scipy_mwd._results.intervals import is_tabulated, level_in_words
+from scipy_mwd._results.intervals import figures, is_tabulated, level_in_words
 from scipy_mwd._results.model_words import requirement_in_words, service_in_words
 from scipy_mwd._tables.selection import Sheet, select
 from scipy_mwd._types import Figure, Json
@@ -43,6 +44,7 @@ from scipy_mwd.plots._intervals_panel import PartLimits, limits_figure
 from scipy_mwd.plots._page import LEFT_OUT, page, settings
 
 _ROUNDINGS = {"": rounding.NEAREST, "low": ROUND_FLOOR, "high": ROUND_CEILING}
+_PARTS_A_SHEET = 60
 
 
 class Part(NamedTuple):
@@ -55,6 +57,13 @@ class Part(NamedTuple):
     constants: Sequence[float | None] = (None, None)
     error: str | None = None
     warnings: Sequence[str] = ()
+
+    @property
+    def has_estimate(self) -> bool:
+        """Tell whether the data can check the part's estimate of R."""
+        if not (self.report and (ci := self.report.answer)):
+            return False
+        return is_within_reach(ci, "R", analysis_of(self.report).dataset.data)
 
 
 @dataclass(frozen=True)
@@ -107,52 +116,67 @@ class EachPart:
                     found[f"{title} {end}".strip()] = f"{key}_{end}".strip("_"), rounded
         return found
 
-    def _columns(self) -> dict[str, Callable[[Part], str]]:
-        """Give each column's title, and how to write its cell for a part with a report."""
-
-        def size(k: int, part: Part) -> str:
-            constant = part.constants[k]
-            return (
-                str(part.row[f"n_{ROLES[k]}"] or "")
-                if constant is None
-                else f"= {constant:g}"
-            )
-
+    def _margin_columns(self) -> dict[str, Callable[[Part], str]]:
         def quantity(key: str, rounded: str, part: Part) -> str:
-            value = part.row.get(key)
-            if value is None:
+            if (value := part.row.get(key)) is None:
                 return ""
-            if not is_for_margin(part.report) or key.startswith("R"):
+            if key.startswith("R"):
                 return rounding.short_reliability(value, rounded)
             ci: Any = part.report and part.report.answer
             if rounding.is_to_nearest(is_tabulated(ci), self.digits):
                 rounded = rounding.NEAREST
             return rounding.number(value, self.digits, rounded)
 
-        if is_for_margin(self._reports[0]):
-            return {"n": lambda part: str(part.row["n"])} | {
-                title: partial(quantity, *cell)
-                for title, cell in self._margin_keys().items()
-            }
-        columns: dict[str, Callable[[Part], str]] = {
-            title: partial(size, k)
-            for k, title in enumerate(("strengths", "loads"))
-            if any(size(k, part) for part in self.parts if part.report)
+        return {"n": lambda part: str(part.row["n"])} | {
+            title: partial(quantity, *cell)
+            for title, cell in self._margin_keys().items()
         }
-        for end, rounded in _ROUNDINGS.items():
-            columns[end or "R"] = partial(quantity, end or "estimate", rounded)
-        if analysis_of(self._reports[0]).required_index is not None:
-            columns["index"] = lambda part: rounding.index(
-                part.row["reliability_index"] or 0
+
+    def _columns(self) -> dict[str, Callable[[Part], str]]:
+        """Give each column's title, and how to write its cell for a part with a report."""
+        if is_for_margin(self._reports[0]):
+            return self._margin_columns()
+
+        def size(k: int, part: Part) -> str:
+            if (constant := part.constants[k]) is not None:
+                return f"= {constant:g}"
+            return str(part.row[f"n_{ROLES[k]}"] or "")
+
+        def failure(end: str, part: Part) -> str:
+            ci = part.report.answer if part.report else None
+            if ci is None or (end == "estimate" and not part.has_estimate):
+                return ""
+            return str(getattr(figures(ci, 0)["failure_probability"], end))
+
+        def index(part: Part) -> str:
+            value = part.row["reliability_index"]
+            return "" if value is None else rounding.index(value)
+
+        def verdict(part: Part) -> str:
+            outcome = str(part.row["outcome"])
+            return outcome + WITH_A_CAUTION * bool(
+                outcome == MET and part.row["cautions"]
             )
+
+        sides = analysis_of(self._reports[0]).level.by_side()
+        columns: dict[str, Callable[[Part], str]] = {}
+        if -1 in sides:
+            columns = {
+                "index at least": index,
+                "1 - R at most": partial(failure, "high"),
+            }
+        if 1 in sides:
+            columns["1 - R at least"] = partial(failure, "low")
         if self.has_verdicts:
-            columns["verdict"] = lambda part: (
-                part.row["outcome"]
-                + WITH_A_CAUTION
-                * bool(part.row["outcome"] == MET and part.row["cautions"])
-            )
+            columns["verdict"] = verdict
             columns["factor"] = lambda part: factor_cell(part.row["factor"])
-        return columns
+        others = {"1 - R estimated": partial(failure, "estimate")}
+        others |= {"strengths": partial(size, 0), "loads": partial(size, 1)}
+        return columns | {
+            title: write
+            for title, write in others.items()
+            if any(write(part) for part in self.parts if part.report)
+        }
 
     def _headline(self) -> str:
         report, count = self._reports[0], len(self.parts)
@@ -162,7 +186,9 @@ class EachPart:
             if report.return_levels and analysis.level.alternative == "greater":
                 level += ", and upper bounds on the return levels"
             level += service_in_words(analysis.service)
-            return f"{capitalized(level)}, for each {self.column}."
+            known = next(p.row for p in self.parts if p.report).get("provided_that")
+            condition = f", if {known}" if known else ""
+            return f"{capitalized(level)}, for each {self.column}{condition}."
         outcomes = [part.row.get("outcome", "not analysed") for part in self.parts]
         tally = ", ".join(
             f"{outcomes.count(each)} {each}"
@@ -204,23 +230,30 @@ class EachPart:
             notes.append(
                 "A column that holds one value, marked =, is taken as a constant."
             )
+        if "1 - R estimated" in columns and not all(p.has_estimate for p in self.parts):
+            notes.append("An estimate that lies far beyond its data is left out.")
         if self.has_verdicts:
             notes.append(
-                "Low and high are each a one-sided bound on R, and the factor is on the "
+                "The index is the reliability index, and the factor is on the "
                 "strength. The confidence level is for each part separately, so among many "
                 "parts a few bounds may be too hopeful."
             )
         table = TextTable([self.column, *columns, ""], rows)
-        blocks: list[Block] = [Headline(self._headline()), table]
-        return [*blocks, Lines("\n".join(notes))] if notes else blocks
+        read = WhatWasRead.joined([section_of(r, WhatWasRead) for r in self._reports])
+        notes.append(read.record["text"])
+        return [Headline(self._headline()), table, Lines("\n".join(notes))]
 
-    def plot(self) -> Figure:
+    def plot(self, shown: slice = slice(None)) -> Figure:
         """Draw R as its reliability index, or else a margin's first quantity."""
         report, required = self._reports[0], None
         keys, xlabel = ["estimate", "low", "high"], "reliability index"
         if is_for_margin(report):
-            xlabel = next(iter(analysis_of(report).questions))
-            key = xlabel
+            asked = analysis_of(report)
+            names = [
+                *map(life_name, asked.quantiles),
+                *(names_at(t)[0] for t in asked.times),
+            ]
+            key = xlabel = names[0]
             for period in list(report.return_levels or ())[:1]:
                 xlabel, key = (
                     f"return level {period:.10g}",
@@ -230,12 +263,15 @@ class EachPart:
         elif self.has_verdicts:
             required = float(ndtri(analysis_of(report).required))
         parts = []
-        for part in self.parts:
+        for part in self.parts[shown]:
             values = np.array([part.row.get(key) for key in keys], dtype=float)
-            values = values if is_for_margin(report) else ndtri(values)
-            parts.append(
-                PartLimits(printable(part.label), values.tolist(), self._passes(part))
-            )
+            if not is_for_margin(report):
+                values = ndtri(values)
+                values[0] = values[0] if part.has_estimate else np.nan
+                # R itself rounds to 1 where the index still has digits.
+                values[1] = part.row.get("reliability_index")
+            label, outcome = printable(part.label), part.row.get("outcome")
+            parts.append(PartLimits(label, values.tolist(), outcome))
         return limits_figure(parts, xlabel, required)
 
     def page(self, title: str | None, record: Mapping[str, str]) -> str:
@@ -258,10 +294,19 @@ class EachPart:
         return page(
             title or f"Reliability of each {self.column}",
             self.blocks(),
-            self.plot(),
+            (
+                self.plot(slice(start, start + _PARTS_A_SHEET))
+                for start in range(0, len(self.parts), _PARTS_A_SHEET)
+            ),
             [LEFT_OUT] * (not is_for_margin(self._reports[0])),
             {**record, "Settings": "\n".join(lines)},
         )
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        return [
+            {"label": part.label, **part.row, "error": part.error}
+            for part in self.parts
+        ]
 
     def to_dict(self) -> Json:
         return storage.header() | {
@@ -273,22 +318,6 @@ class EachPart:
         }
 
 
-class _Answered(Exception):
-    """Ends an analysis before its bootstraps, which the table does not show."""
-
-
-def _before_bootstraps(job: Callable[..., Report], asked: dict[str, Any]) -> Report:
-    reports = []
-
-    def stop(report: Report) -> None:
-        reports.append(report)
-        raise _Answered
-
-    with suppress(_Answered):
-        job(**asked, callback=stop)
-    return reports[0]
-
-
 def _analyse(label: str, sheet: Sheet, flags: Namespace) -> Part:
     selection = select(sheet)
     read = WhatWasRead.of(selection, flags.where or [])
@@ -298,7 +327,7 @@ def _analyse(label: str, sheet: Sheet, flags: Namespace) -> Part:
         report = file_job(selection, flags)(**asked)
     else:
         flags.no_assumptions = not selection.chosen.is_margin
-        report = _before_bootstraps(file_job(selection, flags), asked)
+        report = before_bootstraps(file_job(selection, flags), asked)
     report = with_reading(report, selection.findings, [read])
     return Part(label, report, report.to_row(), constants)
 

@@ -73,5 +73,20 @@ def passing_warnings_to(show: Callable[[str], None]) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def each_warning_once() -> Iterator[list[str]]:
+    """Say our warnings at the end, but for those in the texts that were added to the list."""
+    caught: list[str] = []
+    shown: list[str] = []
+    try:
+        with passing_warnings_to(caught.append):
+            yield shown
+    finally:
+        text = " ".join(" ".join(shown).split())
+        for message in dict.fromkeys(caught):
+            if message not in text:
+                say("warning", message)
+
+
 def show_json(stored: Json) -> None:
     print(json.dumps(stored, indent=2, allow_nan=False))

@@ -1,7 +1,7 @@
 """The line beside every answer that says what was read: the sheet, rows, columns and status."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -142,6 +142,19 @@ def _rows_outside(table: Table) -> str:
     return rows_in_words(rows) if rows.size else ""
 
 
+def _joined_sample(samples: Sequence[Json]) -> Json:
+    runs = (
+        run.split("-") for each in samples for run in each["rows"].split(",") if run
+    )
+    rows = np.unique([k for run in runs for k in range(int(run[0]), int(run[-1]) + 1)])
+    status = samples[0]["status"] and samples[0]["status"] | {
+        key: sum((Counter(each["status"].get(key)) for each in samples), Counter())
+        for key in _IN_WORDS
+    }
+    written = rows_in_words(rows) if rows.size else ""
+    return samples[0] | {"rows": written, "n_rows": rows.size, "status": status}
+
+
 @dataclass(frozen=True, eq=False)
 class WhatWasRead(Section):
     # The JSON's "read".
@@ -191,6 +204,20 @@ class WhatWasRead(Section):
             record
             | {"text": " ".join(_sentences(record, list(unit_counts(selection))))}
         )
+
+    @classmethod
+    def joined(cls, parts: Sequence["WhatWasRead"]) -> "WhatWasRead":
+        """Say what was read for all the parts of one table together."""
+        records = [part.record for part in parts]
+        samples = zip(*(each["samples"] for each in records), strict=True)
+        record = {
+            **records[0],
+            "samples": list(map(_joined_sample, samples)),
+            "unused": list(
+                dict.fromkeys(n for each in records for n in each["unused"])
+            ),
+        }
+        return cls(record | {"text": " ".join(_sentences(record, []))})
 
     def lead(self, report: Contents, digits: int) -> list[Block]:
         return [self.record["text"]]

@@ -42,6 +42,10 @@ class MarginFamily(NamedTuple):
         return self.link.textbook[zeros[0]] if zeros else None
 
     @property
+    def is_textbook(self) -> bool:
+        return self._textbook is not None
+
+    @property
     def name(self) -> str:
         """As `margins=` takes it."""
         return (self._textbook and self._textbook.name) or self.link.name

@@ -195,7 +195,7 @@ class mwd_frozen(ScipyMethods, _Frozen):  # type: ignore[misc]
     def cumhazard(self, x: ArrayLike) -> Floats:
         return self.dist.cumhazard(x, *self.args, **self.kwds)
 
-    def rvs(
+    def rvs(  # type: ignore[override]
         self,
         size: int | Sequence[int] | None = None,
         random_state: Seed = None,
@@ -204,7 +204,7 @@ class mwd_frozen(ScipyMethods, _Frozen):  # type: ignore[misc]
     ) -> Floats:
         """Draw values. With `positive`, draw again those at or below 0, as b = 0 gives."""
         if not positive:
-            return cast(Floats, super().rvs(size, random_state))
+            return super().rvs(size, random_state)
         # A second draw must go on from the first, and not start from the same seed.
         rng: Any = random_state
         if isinstance(random_state, int | np.integer):

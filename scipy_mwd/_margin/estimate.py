@@ -39,7 +39,7 @@ from scipy_mwd._results.goodness import (
 )
 from scipy_mwd._results.inference import against_null
 from scipy_mwd._results.intervals import Intervals
-from scipy_mwd._results.model_words import textbook_law
+from scipy_mwd._results.model_words import textbook_law, textbook_of, usual_parameters
 from scipy_mwd._types import FrozenMargin, RowValues
 from scipy_mwd._wording import capitalized, counted
 
@@ -559,7 +559,11 @@ class MarginEstimate(Plottable, InformationCriteria):
         if self.n_dropped:
             title += f" ({self.n_dropped} missing dropped)"
         cells = self.params._asdict()
-        if not representable(self.log_a):
+        placed = self._fit.margin.moved(self._fit.loc, self._fit.scale)
+        textbook = textbook_of(placed) if self._fit.family.is_textbook else None
+        if textbook:
+            cells = usual_parameters(textbook, placed)
+        elif not representable(self.log_a):
             cells = {"log a (scale 1)": self.log_a, **cells}
         elif self.params[3:] == (0, 1):
             del cells["loc"], cells["scale"]
@@ -570,20 +574,20 @@ class MarginEstimate(Plottable, InformationCriteria):
         if self.hazard_minimum is not None:
             remarks += f", lowest at {number(self.hazard_minimum)}"
         remarks += "."
-        placed = self._fit.margin.moved(self._fit.loc, self._fit.scale)
-        if law := textbook_law(placed, digits):
+        if not textbook and (law := textbook_law(placed, digits)):
             remarks += f" The fit is {law}."
         if self.params.b == 0:
             remarks += (
-                " With b = 0 the distribution covers the whole line: it puts "
+                f" {'The' if textbook else 'With b = 0 the'} distribution covers the "
+                "whole line: it puts "
                 f"probability {number(self.probability_below_zero)} below zero."
             )
         table = TextTable(
             list(cells), [[number(value) for value in cells.values()]], labels=0
         )
         lives = (
-            f"The characteristic life (B63.2) is {number(self.characteristic_life)}, "
-            f"the median {number(self.median)} and the mean {number(self.mean)}."
+            f"The median is {number(self.median)}, the mean {number(self.mean)} and "
+            f"B63.2 {number(self.characteristic_life)}."
         )
         return [title, table, f"{lives} {remarks}"]
 

@@ -282,7 +282,7 @@ def _without_failures(
     life, b10 = loc + scale * with_level(level).quantile(etas)[0]
     return (
         "There is no finite optimum, since no unit has failed, but there is a bound. "
-        f"With 95% confidence, the characteristic life is at least {life:.4g}, and B10 "
+        f"With 95% confidence, B63.2 is at least {life:.4g}, and B10 "
         f"at least {b10:.4g}."
     )
 

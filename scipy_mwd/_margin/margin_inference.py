@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 from scipy.special import expit
@@ -35,6 +36,7 @@ from scipy_mwd._results.inference import Inference
 from scipy_mwd._results.intervals import Intervals
 from scipy_mwd._results.model_words import one_family_note
 from scipy_mwd._types import RowValues
+from scipy_mwd._wording import listed
 
 # An age is far beyond the data at this factor, or with this few units expected past it.
 _FAR_FACTOR, _FEW_EXPECTED = 1.5, 0.1
@@ -109,22 +111,17 @@ class MarginInference(Inference):
             0.0 if units.entry is None else units.entry.min(),
             units.values.max(),
         )
-        for name, age, eta in zip(names, ages, etas, strict=True):
-            expected = units.size * expit(-abs(fit.family.link.logit(eta)))
-            if (
-                age > _FAR_FACTOR * last
-                or 0 < age < first / _FAR_FACTOR
-                or expected < _FEW_EXPECTED
-            ):
-                low, high = fit.loc + fit.scale * np.array([units.values.min(), last])
-                yield warning(
-                    "extrapolation",
-                    f"{name} is for the age {fit.loc + fit.scale * age:.4g}, far "
-                    f"beyond the data, which run from {low:.4g} to {high:.4g}. It "
-                    "rests on the model's tails, which these data cannot check: quote "
-                    "a bound, not the estimate."
-                    + (f" {one_family_note()}" if not fit.rivals else ""),
-                )
+        expected = units.size * expit(-abs(fit.family.link.logit(etas)))
+        is_far = (ages > _FAR_FACTOR * last) | (ages > 0) & (ages < first / _FAR_FACTOR)
+        if far := list(compress(names, is_far | (expected < _FEW_EXPECTED))):
+            low, high = fit.loc + fit.scale * np.array([units.values.min(), last])
+            yield warning(
+                "extrapolation",
+                f"{listed(far, shown=len(far))} {'lie' if far[1:] else 'lies'} far beyond the "
+                f"data, which run from {low:.4g} to {high:.4g}. These data cannot check "
+                "the model's tails there: quote a bound, not the estimate."
+                + (f" {one_family_note()}" if not fit.rivals else ""),
+            )
 
     def notes(self, ci: Intervals) -> list[str]:
         return [

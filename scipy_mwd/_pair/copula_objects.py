@@ -196,6 +196,9 @@ def _rough_tau(u: Array, v: Array) -> Array:
     return np.asarray(np.arcsin(np.fmin(np.fmax(correlation, -1), 1)) * (2 / np.pi))
 
 
+NEGATIVE_DEPENDENCE = "The sample's dependence is negative"
+
+
 def warn_of_limits(
     tau: float, fitted: Copula, candidates: Copula, remark: str = ""
 ) -> None:
@@ -205,7 +208,7 @@ def warn_of_limits(
         kinds = " or ".join(map(in_words, candidates.names()))
         where = "is" if fitted.theta[0] == low else "is near"
         warn(
-            f"The sample's dependence is negative (Kendall's tau = {tau:.3g}), which a "
+            f"{NEGATIVE_DEPENDENCE} (Kendall's tau = {tau:.3g}), which a "
             f"{kinds} copula cannot express. theta {where} {low:g}, independence, so R "
             "may be too far from 1/2." + remark,
             DependenceWarning,

@@ -23,6 +23,7 @@ from scipy_mwd._results.model_words import (
     candidates_in_words,
     support_in_words,
     textbook_law,
+    textbook_of,
 )
 from scipy_mwd._wording import capitalized, counted
 
@@ -152,23 +153,35 @@ def margin_blocks(model: FittedPair, digits: int) -> list[Block]:
     margins = dict(zip(ROLES, arrays_of(model).margins, strict=True))
     ours = {role: m for role, m in margins.items() if isinstance(m, Margin)}
     shapes = {role: np.ravel(margin.unit_shapes()) for role, margin in ours.items()}
-    in_logs = not all(representable(values[0]) for values in shapes.values())
+    # The remarks give a named textbook family by its own parameters.
+    named = [
+        role
+        for role, name in zip(ROLES, model.families, strict=False)
+        if role in ours
+        and name
+        and BY_NAME[name].is_textbook
+        and textbook_of(ours[role])
+    ]
+    in_logs = not all(representable(shapes[r][0]) for r in shapes if r not in named)
     rows = []
     for role, (log_a, b, lam) in shapes.items():
         values = log_a if in_logs else np.exp(log_a), b, lam, *landmarks(ours[role])
-        rows.append([role, *(rounding.number(value, digits) for value in values)])
+        cells = [rounding.number(value, digits) for value in values]
+        rows.append([role, *(["", "", "", *cells[3:]] if role in named else cells)])
     header = [
         "",
         "log a" if in_logs else "a",
         "b",
         "lam",
-        "characteristic (B63.2)",
+        "B63.2",
         "median",
         "mean",
     ]
     names = [margin.link.first.name for margin in ours.values()]
     table = TextTable(header, rows)
-    if set(names) != {WEIBULL.first.name}:
+    if len(named) == len(ours):
+        table = TextTable(["", *header[4:]], [[row[0], *row[4:]] for row in rows])
+    elif set(names) != {WEIBULL.first.name}:
         rows = [[row[0], name, *row[1:]] for row, name in zip(rows, names, strict=True)]
         table = TextTable(["", "family", *header[1:]], rows, labels=2)
     blocks: list[Block] = [table] if rows else []

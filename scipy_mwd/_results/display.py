@@ -1,5 +1,6 @@
 """Results as text and as HTML, from one list of paragraphs and tables."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from html import escape
@@ -10,6 +11,8 @@ from scipy_mwd._pickles import picklable
 from scipy_mwd._types import Axes, Figure
 
 _WIDTH = 88
+# Numbers that a browser would split between lines, at a space or a minus sign.
+_BREAKABLE = re.compile(r"\b1 - \d[\d.]*(e-\d+)?|\b\d[\d.]*e[-+]\d+")
 
 
 class TextTable(NamedTuple):
@@ -31,7 +34,7 @@ class TextTable(NamedTuple):
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
-            inner = "".join(f"<{tag}>{_escape(cell)}</{tag}>" for cell in cells)
+            inner = "".join(f"<{tag}>{escaped(cell)}</{tag}>" for cell in cells)
             return f"<tr>{inner}</tr>"
 
         body = "".join(row(cells, "td") for cells in self.rows)
@@ -59,10 +62,11 @@ class Lines(str):
 Block: TypeAlias = str | TextTable
 
 
-def _escape(text: str) -> str:
+def escaped(text: str) -> str:
     # Notebooks typeset text between two dollar signs as mathematics, unless a tag separates
     # them.
-    return escape(text).replace("$", "<span>$</span>")
+    text = escape(text).replace("$", "<span>$</span>")
+    return _BREAKABLE.sub(r'<span style="white-space: nowrap">\g<0></span>', text)
 
 
 def _wrapped(paragraph: str) -> str:
@@ -85,7 +89,7 @@ def _as_element(block: Block) -> str:
     if not isinstance(block, str):
         return block.html()
     style = "" if type(block) is str else f' class="{type(block).__name__.lower()}"'
-    return f"<p{style}>{_escape(block)}</p>"
+    return f"<p{style}>{escaped(block)}</p>"
 
 
 def as_html(blocks: Sequence[Block]) -> str:

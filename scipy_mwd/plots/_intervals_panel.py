@@ -8,6 +8,7 @@ import numpy as np
 from scipy_mwd._analysis.answer import analysis_of
 from scipy_mwd._analysis.method_tables import methods_of
 from scipy_mwd._analysis.report import Report, lead_fit
+from scipy_mwd._analysis.routes import MET, NOT_MET, NOT_SHOWN
 from scipy_mwd._estimation.samples import complete_pairs
 from scipy_mwd._extras import require
 from scipy_mwd._inference.limits import Level
@@ -147,14 +148,16 @@ def reliability_plot(result: stress_strength | Report, ax: Axes | None = None) -
     return _style.finish(ax, title, xlabel, "", None)
 
 
-_INCHES_A_ROW, _MOST_LABELS = 0.2, 120
+_INCHES_A_ROW, _MOST_LABELS = 0.16, 120
+# The lines' styles differ too, for a page that is printed in grey.
+_OUTCOMES = {MET: (BLUE, "-"), NOT_SHOWN: (GREY, "--"), NOT_MET: (VERMILION, ":")}
 
 
 class PartLimits(NamedTuple):
     label: str
     # The estimate and both limits; NaN if the part has none.
     values: Sequence[float]
-    is_well: bool
+    outcome: str | None
 
 
 def limits_figure(
@@ -174,8 +177,8 @@ def limits_figure(
     for place, (part, (estimate, low, high)) in enumerate(
         zip(parts, values, strict=True)
     ):
-        colour = BLUE if part.is_well else VERMILION
-        ax.plot(np.clip([low, high], *view), [place, place], color=colour, lw=2)
+        colour, line = _OUTCOMES[part.outcome or MET]
+        ax.plot(np.clip([low, high], *view), [place, place], line, color=colour, lw=2)
         marks = {"o": estimate if view[0] <= estimate <= view[1] else np.nan}
         marks |= {"<": view[0]} if low < view[0] else {}
         marks |= {">": view[1]} if high > view[1] else {}
@@ -183,8 +186,8 @@ def limits_figure(
             ax.plot(position, place, mark, color=colour, ms=4, clip_on=False)
     if required is not None:
         ax.axvline(required, color=INK, ls="-.", lw=1.2, label="required")
-        ax.plot([], [], color=BLUE, label="met")
-        ax.plot([], [], color=VERMILION, label="not met, or not shown")
+        for outcome, (colour, line) in _OUTCOMES.items():
+            ax.plot([], [], line, color=colour, lw=2, label=outcome)
     places = range(0, len(parts), -(-len(parts) // _MOST_LABELS))
     labels = [_style.short(parts[k].label) for k in places]
     ax.set_yticks(places, labels, parse_math=False, usetex=False, fontsize="small")

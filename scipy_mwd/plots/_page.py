@@ -3,16 +3,18 @@
 import base64
 import hashlib
 import io
-from collections.abc import Collection, Mapping, Sequence
+import textwrap
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple
 from html import escape
+from typing import Any
 
 import numpy as np
 
 from scipy_mwd._analysis.answer import answer_of
 from scipy_mwd._analysis.contents import printed
 from scipy_mwd._analysis.method_tables import methods_of
-from scipy_mwd._analysis.report import Report, is_for_margin, is_of_known_laws
+from scipy_mwd._analysis.report import Report, is_for_margin, is_of_known_laws, lead_fit
 from scipy_mwd._batch import quiet
 from scipy_mwd._choices import ROLES
 from scipy_mwd._estimation.model_sets import EVERY_LINK, Families
@@ -26,13 +28,15 @@ from scipy_mwd._inference.record import Analysis
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.shapes import hand_out
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
+from scipy_mwd._margin.estimate import MarginEstimate, fit_of
 from scipy_mwd._pair.copula_objects import frozen
 from scipy_mwd._pair.stored import law_to_dict
 from scipy_mwd._results import rounding
-from scipy_mwd._results.display import Block, TextTable, as_html
-from scipy_mwd._types import Figure
+from scipy_mwd._results.display import Block, TextTable, as_html, blocks_of, escaped
+from scipy_mwd._types import Axes, Figure
 from scipy_mwd._version import __version__
 from scipy_mwd.plots import _style
+from scipy_mwd.plots._figures import margin_panels
 from scipy_mwd.plots._pair_panels import margins_plot
 from scipy_mwd.plots._profile_panel import profile_plot
 from scipy_mwd.plots._tails_panel import tails_plot
@@ -175,29 +179,35 @@ def settings(report: Report, left_out: Collection[str] = ()) -> str:
 
 _STYLE = """
 @page { margin: 14mm }
-body { font: 10pt/1.35 system-ui, sans-serif; color: #111; background: #fff;
-  max-width: 48em; margin: 1.5em auto; padding: 0 1em; overflow-wrap: anywhere }
+body { font: 10pt/1.3 system-ui, sans-serif; color: #111; background: #fff;
+  max-width: 52em; margin: 1.5em auto; padding: 0 1em; overflow-wrap: break-word }
 h1 { font-size: 14pt; margin: 0 0 .5em }
 h2 { font-size: 11pt; margin: .9em 0 .3em; break-after: avoid }
 p { margin: .4em 0 }
 .headline { font-size: 12pt; font-weight: bold; border: 2px solid; padding: .5em .7em }
 .lines { white-space: pre-line; font-size: 9pt }
 .caution { font-weight: bold; border-left: 6px solid #d55e00; padding: .3em .7em }
-img { display: block; max-width: 100%; max-height: 24em; margin: .5em auto }
-table { border-collapse: collapse; margin: .4em 0; break-inside: avoid }
-th, td { padding: .1em .7em; text-align: right; border-bottom: 1px solid #ccc }
-th:first-child, td:first-child { text-align: left }
-dl { display: grid; grid-template-columns: max-content 1fr; gap: .1em 1em; margin: 0;
-  font-size: 9pt }
+img { display: block; max-width: 100%; margin: .5em auto }
+table { border-collapse: collapse; margin: .4em 0; font-size: 9pt }
+tr, footer, dl { break-inside: avoid }
+th, td { padding: .1em .5em; text-align: right; border-bottom: 1px solid #ccc }
+td { white-space: nowrap }
+th:first-child, td:first-child { text-align: left; white-space: normal;
+  min-width: 9em; max-width: 26em }
+dl { display: grid; grid-template-columns: max-content minmax(0, 1fr); gap: .1em 1em;
+  margin: 0; font-size: 8pt }
 dd { margin: 0; white-space: pre-wrap }
-footer { display: flex; gap: 2em; margin-top: 3.5em; break-inside: avoid }
+footer { display: flex; gap: 2em; margin-top: 3em; break-before: avoid }
 footer span { flex: 1; border-top: 1px solid; font-size: 9pt }
-@media print { body { max-width: none; margin: 0; padding: 0; font-size: 9.5pt } }
+@media print { body { max-width: none; margin: 0; padding: 0; font-size: 9pt } }
 """
+# A picture's inch on the page, in CSS pixels, of which 96 make an inch.
+_PIXELS_AN_INCH = 80
 LEFT_OUT = (
     "The bound allows for the limited data alone. It leaves out the uncertainty of the model "
     "that turns measurements into strength and load, any other loads, and ageing."
 )
+_AT_LIMIT = "The picture has the strength at the limit of its scale."
 # The page may load nothing and run nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -208,17 +218,18 @@ def _image(figure: Figure) -> str:
     require("matplotlib.pyplot", "plot").close(figure)
     titles = escape("; ".join(ax.get_title() for ax in figure.axes))
     data = base64.b64encode(picture.getvalue()).decode()
-    return f'<img alt="{titles}" src="data:image/png;base64,{data}">'
+    width = round(figure.get_figwidth() * _PIXELS_AN_INCH)
+    return f'<img alt="{titles}" width="{width}" src="data:image/png;base64,{data}">'
 
 
 def page(
     title: str,
     lead: Sequence[Block],
-    figure: Figure | None,
+    figures: Iterable[Figure],
     rest: Sequence[Block],
     record: Mapping[str, str],
 ) -> str:
-    """Set the `lead` above the picture, and the `rest` and the `record` below it."""
+    """Set the `lead` above the pictures, and the `rest` and the `record` below."""
     entries = {**record, "Version": f"scipy_mwd {__version__}"}
     parts = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -227,11 +238,11 @@ def page(
         f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
         f"<h1>{escape(title)}</h1>",
         as_html(lead),
-        _image(figure) if figure else "",
+        *map(_image, figures),
         f"<h2>What it rests on</h2>\n{as_html(rest)}" if rest else "",
         "<h2>Record</h2>\n<dl>",
         *(
-            f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>"
+            f"<dt>{escape(name)}</dt><dd>{escaped(text)}</dd>"
             for name, text in entries.items()
         ),
         "</dl>\n<footer><span>Prepared by</span><span>Checked by</span>",
@@ -240,36 +251,73 @@ def page(
     return "\n".join(filter(None, parts))
 
 
+def _low(panels: Sequence[Callable[[Any, Axes], Axes]], result: object) -> Figure:
+    """Draw panels side by side, low enough to leave one sheet for the whole page."""
+    figure = _style.figure(panels, result, None, (1, len(panels)))
+    figure.set_size_inches(8.6 if panels[1:] else 6.4, 3.3)
+    for ax in figure.axes:
+        ax.set_ylabel(textwrap.fill(ax.get_ylabel(), 26))
+    return figure
+
+
 def _figure(report: Report) -> Figure | None:
-    """Draw the tails and the profile of R, or whatever else the report has to show."""
-    has_values = answer_of(report).has_values
-    if report.best is None and not report.fits:
-        return None
+    """Draw the tails, or whatever else the report has to show."""
     if is_of_known_laws(report):
-        return _style.figure((tails_plot, margins_plot), report.best, None, (1, 2))
-    if is_for_margin(report) or report.answer is None:
-        return report.plot() if has_values else None
-    panels = (tails_plot, profile_plot) if has_values else (profile_plot,)
-    return _style.figure(panels, report, None, (1, len(panels)))
+        return _low((tails_plot, margins_plot), report.best)
+    if not (answer_of(report).has_values and (report.best or report.fits)):
+        return None
+    if is_for_margin(report):
+        return _low(margin_panels(report)[:2], lead_fit(report))
+    if report.answer is None:
+        return report.plot()
+    return _low((tails_plot,), report)
+
+
+def _figures(report: Report, details: bool) -> Iterator[Figure]:
+    yield from filter(None, [_figure(report)])
+    is_profiled = report.answer and report.answer.method == "likelihood"
+    if details and is_profiled and not is_for_margin(report):
+        yield _low((profile_plot,), report)
+
+
+def _named_fit(report: Report) -> list[Block]:
+    """Give the parameters of one margin's textbook family, if one was named."""
+    best = report.best
+    if not (isinstance(best, MarginEstimate) and report.answer and report.fits):
+        return []
+    return blocks_of(best, report.digits) if fit_of(best).family.is_textbook else []
 
 
 def report_page(
-    report: Report, title: str | None = None, record: Mapping[str, str] | None = None
+    report: Report,
+    title: str | None = None,
+    record: Mapping[str, str] | None = None,
+    *,
+    details: bool = False,
 ) -> str:
     """The command line adds its own `record` of the run."""
     answer = answer_of(report)
     # Beside an answer, the other methods' numbers would only invite a choice.
+    has_methods = details or answer.ci is None
     sections = [
-        s for s in report.sections if answer.ci is None or s is not methods_of(report)
+        s for s in report.sections if has_methods or s is not methods_of(report)
     ]
     count = sum(len(section.lead(report, report.digits)) for section in sections)
-    blocks = printed(report, sections, report.digits, False)
+    blocks = printed(report, sections, report.digits, details)
     is_about_r = answer.ci is not None and not is_for_margin(report)
+    scatter = answer.analysis and answer.analysis.scatter
+    is_at_limit = scatter and (is_about_r or scatter.earlier)
     entries = {"Settings": settings(report), "SHA-256 of the data": checksum(report)}
     return page(
         title or f"Reliability: {' against '.join(answer.data['names'])}",
         blocks[:count],
-        _figure(report),
-        [*sample_table(report), *blocks[count:], *[LEFT_OUT] * is_about_r],
+        _figures(report, details),
+        [
+            *[_AT_LIMIT] * bool(is_at_limit),
+            *sample_table(report),
+            *([] if has_methods else _named_fit(report)),
+            *blocks[count:],
+            *[LEFT_OUT] * is_about_r,
+        ],
         {**(record or {}), **{name: text for name, text in entries.items() if text}},
     )

@@ -119,7 +119,9 @@ class Page(HTMLParser):
         self.tags, self.links, self.pieces = set(), [], []
         self.feed(html)
         entries = re.findall(r"<dt>(.*?)</dt><dd>(.*?)</dd>", html, re.DOTALL)
-        self.record = {name: unescape(text) for name, text in entries}
+        self.record = {
+            name: unescape(re.sub("<.*?>", "", text)) for name, text in entries
+        }
         self.text = " ".join("".join(self.pieces).split())
 
     def handle_starttag(self, tag, attributes):
