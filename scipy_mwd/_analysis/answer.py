@@ -192,6 +192,8 @@ def analysis_of(report: Contents) -> Analysis:
 
 
 def claim_in_words(low: str, high: str, alternative: str) -> str:
+    if alternative == "two-sided" and high == "unlimited":
+        alternative = "greater"
     return {
         "two-sided": f"between {low} and {high}",
         "greater": f"at least {low}",
@@ -208,7 +210,8 @@ def is_within_reach(ci: Intervals, name: str, data: Data | None) -> bool:
         rare = rarer_outcome(ci.estimate[name], ci.estimate[complement], service_of(ci))
     else:
         rare = 0.5 - abs(probability_of(name) - 0.5)
-    return data is not None and not extrapolates(rare, data)
+    is_finite = bool(np.isfinite(ci.estimate[name]))
+    return is_finite and data is not None and not extrapolates(rare, data)
 
 
 def limits_in_words(

@@ -33,6 +33,7 @@ from scipy_mwd._analysis.routes import LimitsOf, with_known_scatter
 from scipy_mwd._analysis.scatter_answer import (
     FEW_SPECIMENS,
     ScatterMarginAnswer,
+    earlier_at_limit,
     scatter_findings,
 )
 from scipy_mwd._analysis.steps import Steps, as_resampled
@@ -178,10 +179,8 @@ def _with_scatter(
         None,
         Validation((), (FEW_SPECIMENS,)),
     )
-    if earlier := analysis.at_limit.sides[0].sample:
-        best = estimate_most_likely(
-            earlier.values[0], EVERY_LINK, {"names": ["the earlier sample"]}
-        )
+    if earlier := earlier_at_limit(analysis):
+        best = estimate_most_likely(earlier[0], EVERY_LINK, {"names": [earlier[1]]})
         checks = examine_margin(
             fit_of(best).columns, EVERY_LINK, list(analysis.questions.values())
         )
@@ -350,12 +349,15 @@ def analyze_margin(
                 f"Leave out {argument('weibull')}, {argument('methods')} and "
                 f"{setting('answer', False)}."
             )
+        if periods:
+            raise ValueError(
+                f"A known scatter is for strengths and lives, and {argument('return_periods')} "
+                "is for loads. Leave one of them out."
+            )
         found, analysis, checks = _with_scatter(x, margins, keywords, steps)
         # These follow the answer, which starts with the condition that they all share.
         after = [
-            *_by_handbook_names(
-                found.ci, analysis, _scatter_limits, periods, basis=basis
-            ),
+            *_by_handbook_names(found.ci, analysis, _scatter_limits, (), basis=basis),
             *filter(None, [CharacteristicValue.of(analysis)]),
         ]
         settings: dict[str, object] = {

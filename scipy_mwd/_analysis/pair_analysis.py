@@ -27,6 +27,7 @@ from scipy_mwd._analysis.routes import AtScaleLimit, Bounds, ByLikelihood, route
 from scipy_mwd._analysis.scatter_answer import (
     FEW_SPECIMENS,
     ScatterPairAnswer,
+    earlier_at_limit,
     scatter_findings,
 )
 from scipy_mwd._analysis.steps import PaperMethods, Steps, as_resampled, paper_fits
@@ -247,8 +248,8 @@ def _at_limit(records: Records, analysis: Analysis) -> Records:
     """Give the records of what is fitted, in which a known scatter replaces the specimens."""
     if analysis.scatter is None:
         return records
-    earlier = analysis.at_limit.sides[0].sample
-    strength = earlier and read_margin(earlier.values[0], names=["the earlier sample"])
+    earlier = earlier_at_limit(analysis)
+    strength = earlier and read_margin(earlier[0], names=[earlier[1]])
     return records._replace(parts=(strength, records.parts[1]))
 
 

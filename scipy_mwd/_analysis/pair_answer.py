@@ -158,6 +158,12 @@ class _AboutR(Answer):
             row["reliability_index"] = index_of_bound(ci)
             if verdict and ci.alternative == "greater" and self.analysis:
                 row["high"] = upper_bound(route_of(self.analysis))
+        if self.analysis:
+            row |= {
+                "required": self.analysis.required,
+                **self.analysis.service._asdict(),
+            }
+            row["confidence_level"] = self.analysis.level.confidence
         return row | {
             name: verdict and getattr(verdict, name) for name in ("outcome", "factor")
         }

@@ -134,6 +134,7 @@ def chance_of_showing(
 
 # How many times larger each sample is in the studies that are tried by default.
 _ONE_SAMPLE = [(2,), (4,), (8,)]
+_SPECIMENS = [*_ONE_SAMPLE, (16,), (32,)]
 _TWO_SAMPLES = [(2, 1), (1, 2), (2, 2), (4, 1), (1, 4), (4, 4)]
 _FEWEST_VALUES = 3
 _HOPELESS = 0.01
@@ -291,9 +292,8 @@ def plan_studies(report: Contents, sizes: object, run: Run) -> StudyPlan:
         chance = partial(chance_of_showing, analysis, model)
     present = list(samples.values())
     if sizes is None:
-        sizes = (
-            np.array(_TWO_SAMPLES if present[1:] else _ONE_SAMPLE) * present
-        ).tolist()
+        times = _SPECIMENS if analysis.scatter else _ONE_SAMPLE
+        sizes = (np.array(_TWO_SAMPLES if present[1:] else times) * present).tolist()
     run = run._replace(seed=analysis.dataset.seed() if run.seed is None else run.seed)
     rows = [
         PlanRow(n if present[1:] else n[0], *chance(n, run))

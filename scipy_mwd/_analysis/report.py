@@ -305,8 +305,9 @@ class Report(Contents, Plottable):
         dict
             For strength and stress: "strength" and "stress", their names; "n_strength" and
             "n_stress"; the "estimate", "low" and "high" of R; the "reliability_index" of
-            the lower limit; "outcome", "factor" and "cautions". With a verdict, each limit
-            is a one-sided bound at the same level. For one margin: "name" and "n"; such
+            the lower limit; "required", "applications", "weakest_of", "confidence_level",
+            "outcome", "factor" and "cautions". With a verdict, each limit is a one-sided
+            bound at the same level. For one margin: "name" and "n"; such
             keys as "B10", "B10_low" and "B10_high"; where they were asked for, "B_basis",
             "A_basis", and such keys as "return_level_100_high"; and "cautions". With a
             known scatter, "provided_that" has the condition in words.

@@ -525,7 +525,7 @@ def _estimates(analysis: Analysis, limits_of: LimitsOf) -> Mapping[Name, float]:
 def with_known_scatter(
     analysis: Analysis, level: Level, limits_of: LimitsOf, lower: Intervals
 ) -> Intervals:
-    """Take each limit from the analysis with the scale at its own limit on that side.
+    """Build intervals whose every limit has the scale at its own limit on that side.
 
     `lower` has the limits of `analysis.at_limit`.
     """
@@ -547,7 +547,9 @@ def with_known_scatter(
         part: Callable[[Intervals], Any], open_ends: Callable[[Name], Any]
     ) -> ByName:
         def end(name: Name, k: int) -> object:
-            ci = found.get((2 * k - 1) * (-1 if is_complement(name) else 1))
+            # The upper limit of 1 − R goes with the lower limit of the scale.
+            side = (1, -1)[k] if is_complement(name) else (-1, 1)[k]
+            ci = found.get(side)
             return (part(ci)[name] if ci and part(ci) else open_ends(name))[k]
 
         return ByName(
@@ -557,8 +559,9 @@ def with_known_scatter(
             }
         )
 
+    # With no failure, the scale's estimate is infinite.
     estimates: Mapping[Name, float] = {
-        name: ends(name)[not is_complement(name)] for name in lower
+        name: 0.0 if is_complement(name) else ends(name).high for name in lower
     }
     if np.isfinite(scale := analysis.scale_limit(0)):
         estimates = _estimates(analysis.at_scale(scale), limits_of)
@@ -593,6 +596,7 @@ class AtScaleLimit(Route):
 
     def _joined(self, level: Level, lower: Intervals) -> Intervals:
         def limits_of(analysis: Analysis) -> Intervals:
+            # Only the count can give no bound. Its limits are then those of `lower`.
             return route_of(analysis).bound(analysis.level) or lower
 
         return with_known_scatter(self.analysis, level, limits_of, lower)

@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
+from typing import Any
+
+import numpy as np
 
 from scipy_mwd._analysis.answer import Answer, analysis_of, method_in_words, rests_on
 from scipy_mwd._analysis.contents import Contents, find
 from scipy_mwd._analysis.margin_answer import MarginAnswer
 from scipy_mwd._analysis.pair_answer import PairAnswer
 from scipy_mwd._analysis.verdict import VerdictSection
+from scipy_mwd._batch import Array
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._inference.scatter import scatters_more
 from scipy_mwd._input.findings import Finding, doubt
@@ -18,7 +22,7 @@ from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Headline
 from scipy_mwd._results.intervals import finite_or_none, is_complement
 from scipy_mwd._types import Json
-from scipy_mwd._wording import counted, listed
+from scipy_mwd._wording import counted
 
 FEW_SPECIMENS = (
     "A few specimens cannot show whether the family and its scatter are right."
@@ -31,28 +35,51 @@ _SCALES = {
 }
 
 
+def earlier_at_limit(analysis: Analysis) -> tuple[Array, str] | None:
+    """Give the earlier values as they are fitted, in their own order; and their name."""
+    if not (analysis.scatter and analysis.scatter.earlier):
+        return None
+    scaled: Any = analysis.at_limit.sides[0].sample
+    factor = scaled.values.max() / max(analysis.scatter.earlier)
+    name = f"the earlier sample times {factor:.5g}"
+    return factor * np.array(analysis.scatter.earlier), name
+
+
 def scatter_findings(analysis: Analysis) -> Iterator[Finding]:
     specimens = analysis.sides[0].sample
-    if analysis.scatter and specimens and scatters_more(analysis.scatter, specimens):
+    if not (analysis.scatter and specimens):
+        return
+    if scatters_more(analysis.scatter, specimens):
         yield doubt(
             "more-scatter",
             "the specimens scatter more than was taken as known",
             "The specimens scatter more than was taken as known (at the 1% level), so the "
             "bound may not hold. Check that they are of the same material, and test more.",
         )
+    if specimens.failures > 1 and np.ptp(specimens.values[specimens.failed()]) == 0:
+        yield doubt(
+            "same-specimens",
+            f"one strength counts as {specimens.failures} specimens",
+            f"All {specimens.failures} specimens that failed have the same strength. If that "
+            "is one measurement, give it once: each copy narrows the bound.",
+        )
 
 
 class _WithScatter(Answer):
     @property
     def _subject(self) -> str:
-        return "the strength" if self.data["names"][1:] else "the population"
+        return "the strength" if isinstance(self, PairAnswer) else "the population"
 
     def lead(self, report: Contents, digits: int) -> list[Block]:
         """State the condition first, unless a verdict has."""
         analysis = analysis_of(report)
         assert analysis.scatter is not None
         known = scatter_in_words(analysis.scatter, self._subject)
-        first = [] if find(report, VerdictSection) else [Headline(f"If {known}:")]
+        first = (
+            []
+            if find(report, VerdictSection)
+            else [Headline(f"These limits hold if {known}.")]
+        )
         return [*first, *super().lead(report, digits)]
 
     def _scales(self) -> dict[str, float]:
@@ -64,7 +91,7 @@ class _WithScatter(Answer):
             for side, level in sides.items()
         }
 
-    def _scatter_in_words(self, report: Contents, digits: int, nouns: list[str]) -> str:
+    def _scale_in_words(self, report: Contents, digits: int, nouns: list[str]) -> str:
         analysis, scales, ci = analysis_of(report), self._scales(), self.ci
         scatter, specimens = analysis.scatter, analysis.sides[0].sample
         assert scatter and specimens and ci
@@ -86,7 +113,7 @@ class _WithScatter(Answer):
         ]
         sentences = [
             f"{_SCALES[scatter.family]}, from {counted(specimens.size, 'specimen')}{run_outs}, "
-            f"is {', and is '.join(claims)}."
+            f"is {', '.join(claims[:-1])}{' and ' if claims[1:] else ''}{claims[-1]}."
         ]
         if ci.method == "likelihood":
             asked = {
@@ -96,7 +123,7 @@ class _WithScatter(Answer):
                 rests_on(question, nouns) for question in asked.values()
             )
             sentences.append(
-                f"With that at its limit, the answer rests on {listed(list(values))}."
+                f"The answer takes that limit, and rests on {', and on '.join(values)}."
             )
             sentences.append(method_in_words(ci, next(iter(asked.values()))))
         return " ".join([*sentences, *ci.notes])
@@ -133,7 +160,7 @@ class ScatterPairAnswer(_WithScatter, PairAnswer):
         return [
             *self._summaries_in_words(),
             *loads,
-            self._scatter_in_words(report, digits, nouns),
+            self._scale_in_words(report, digits, nouns),
         ]
 
 
@@ -141,7 +168,7 @@ class ScatterPairAnswer(_WithScatter, PairAnswer):
 class ScatterMarginAnswer(_WithScatter, MarginAnswer):
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         return (
-            [self._scatter_in_words(report, digits, ["earlier values"])]
+            [self._scale_in_words(report, digits, ["earlier values"])]
             if self.ci
             else []
         )

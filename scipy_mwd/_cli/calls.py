@@ -251,7 +251,8 @@ def file_job(selection: Selection, flags: Namespace) -> Callable[..., Report]:
                 "--earlier describes the strength, so name no family or law for it."
             )
         role = "margins" if selection.chosen.is_margin else "strength"
-        keywords[role] = KnownScatter(earlier=selection.earlier)
+        earlier = selection.earlier.measurements[0].values
+        keywords[role] = KnownScatter(earlier=earlier[np.isfinite(earlier)])
     return (_margin_job if selection.chosen.is_margin else pair_job)(
         flags, *values, **keywords
     )
@@ -288,7 +289,8 @@ def with_constants(
             continue
         vars(flags).update({f"known_{ROLES[k]}": constant, f"{ROLES[k]}_family": None})
         findings, name = selection.findings, selection.measurements[k].name
-        if (written := int(selection.used[k].sum())) < selection.used[1 - k].sum():
+        written = int(selection.used[k].sum())
+        if written < selection.used[1 - k].sum() or (written == 1 and flags.unpaired):
             times = "once" if written == 1 else f"in {written} rows"
             findings += (
                 doubt(

@@ -326,6 +326,7 @@ def _analyse(label: str, sheet: Sheet, flags: Namespace) -> Part:
     if flags.json:
         report = file_job(selection, flags)(**asked)
     else:
+        # The table of parts shows no table of assumptions.
         flags.no_assumptions = not selection.chosen.is_margin
         report = before_bootstraps(file_job(selection, flags), asked)
     report = with_reading(report, selection.findings, [read])

@@ -19,7 +19,7 @@ def _cell(value: object) -> object:
 
 
 def write_rows(rows: Sequence[Mapping[str, object]], path: Path) -> None:
-    """Write UTF-8 with its mark, without which Excel takes it for another encoding."""
+    """Write UTF-8 with a byte-order mark, without which Excel takes it for another encoding."""
     keys = dict.fromkeys(key for row in rows for key in row)
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)

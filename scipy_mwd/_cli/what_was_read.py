@@ -180,6 +180,9 @@ class WhatWasRead(Section):
                 chosen.sources, selection.observed, selection.used, strict=True
             )
         ]
+        earlier = (
+            selection.earlier and cls.of(selection.earlier, []).record["samples"][0]
+        )
         used = chosen.used | {table.find(name) for name, _, _ in where}
         record = {
             "sheet": table.grid.sheet,
@@ -191,6 +194,7 @@ class WhatWasRead(Section):
                 for name, is_equal, value in where
             ],
             "other_columns": {flag: names[k] for flag, k in chosen.shared.items()},
+            **({"earlier": earlier} if earlier else {}),
             "pass_fail": chosen.pass_fail,
             "unused": [
                 name
@@ -246,8 +250,14 @@ def _sentences(record: Mapping[str, Any], counts: list[str]) -> Iterator[str]:
     others = (
         f"{name!r} as --{flag.replace('_', '-')}"
         for flag, name in record["other_columns"].items()
+        if flag != "earlier"
     )
     yield f"{'; '.join([text, *others])}."
+    if earlier := record.get("earlier"):
+        yield (
+            f"The earlier values are all those of {earlier['column']!r} in "
+            f"{_rows_in_words(earlier['rows'], noun)} ({earlier['n_rows']})."
+        )
     statuses = [sample["status"] for sample in record["samples"] if sample["status"]]
     yield from map(_status_in_words, statuses)
     if record["pass_fail"]:

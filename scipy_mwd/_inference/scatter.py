@@ -22,8 +22,10 @@ from scipy_mwd._pickles import picklable
 # Run-outs say nothing if their cumulative hazards add up to less than this.
 _NEGLIGIBLE = 1e-6
 _SCATTER_LEVEL, _DRAWS, _MOST_TESTED = 0.01, 4000, 300
-# A scale is sought within this many factors of e of the largest specimen.
+# The log of a scale is sought within this distance of that of the largest specimen.
 _LOG_REACH = 300.0
+# At the largest specimen times exp of this, all survive for certain.
+_LOG_OF_SAFE = 30.0
 
 
 @picklable
@@ -61,7 +63,7 @@ def side_at(scatter: Scatter, specimens: Side, scale: float) -> Side:
     if scatter.earlier:
         return Side(
             specimens.name,
-            Sample(scale * np.array([scatter.earlier])),
+            Sample(scale * np.sort([scatter.earlier])),
             None,
             EVERY_LINK,
         )
@@ -71,7 +73,7 @@ def side_at(scatter: Scatter, specimens: Side, scale: float) -> Side:
 def draw(scatter: Scatter, shape: tuple[int, int], rng: np.random.Generator) -> Array:
     """Draw specimens with a scale of 1. A normal's are folded at zero."""
     if scatter.earlier:
-        return np.asarray(rng.choice(scatter.earlier, shape))
+        return np.asarray(rng.choice(np.sort(scatter.earlier), shape))
     return np.abs(_unit_law(scatter).draw(shape[0] * shape[1], rng)).reshape(shape)
 
 
@@ -90,10 +92,12 @@ def scale_of_complete(
         return np.asarray(np.exp(mean_log - logs.mean() + t * error))
     law = _unit_law(scatter)
     if scatter.family == "normal":
-        room = np.maximum(1 - z / law.lam / np.sqrt(n), 0)
-        return np.asarray(np.average(values, 1, counts) / room)
+        cov = 1 / law.lam
+        divisor = np.maximum(1 - z * cov / np.sqrt(n), 0)
+        return np.asarray(np.average(values, 1, counts) / divisor)
     if scatter.family == "lognormal":
-        return np.asarray(np.exp(mean_log + z / law.b / np.sqrt(n)))
+        sigma = 1 / law.b
+        return np.asarray(np.exp(mean_log + z * sigma / np.sqrt(n)))
     total = special.logsumexp(law.b * np.log(values), 1, counts)
     gamma = special.gammaincinv(n, special.ndtr(-z)) if side else n
     return np.asarray(np.exp((total - np.log(gamma)) / law.b))
@@ -119,7 +123,7 @@ def _scale_with_run_outs(
         )
 
     # With no failure, the likelihood is the chance that all survive.
-    best, least = 30.0, 0.0
+    best, least = _LOG_OF_SAFE, 0.0
     if r:
         width = float(1 / (law.b + law.lam)[0])
         best = optimize.minimize_scalar(loss, (0, width), tol=1e-10).x
@@ -138,7 +142,7 @@ def _scale_with_run_outs(
     )
 
 
-def _telling(scatter: Scatter, specimens: Sample) -> Sample:
+def _without_early_run_outs(scatter: Scatter, specimens: Sample) -> Sample:
     """Leave out the run-outs, if they all stopped so early that they say nothing."""
     failed = specimens.failed()
     if failed.all() or not failed.any():
@@ -164,7 +168,7 @@ def scale_limit(
     scatter: Scatter, specimens: Sample, side: int, level: float = 0.5
 ) -> float:
     """Give the lower (−1) or the upper (+1) limit on the scale, or its estimate (0)."""
-    specimens = _telling(scatter, specimens)
+    specimens = _without_early_run_outs(scatter, specimens)
     if specimens.failed().all():
         return float(scale_of_complete(scatter, specimens, side, level)[0])
     # A bound at a level below 1/2 is the other side's.
@@ -183,7 +187,7 @@ def held_family(scatter: Scatter) -> MarginFamily:
 @quiet
 def scatters_more(scatter: Scatter, specimens: Sample) -> bool:
     """Test at the 1% level whether the specimens scatter more than was known."""
-    specimens = Sample.of(*_telling(scatter, specimens))
+    specimens = Sample.of(*_without_early_run_outs(scatter, specimens))
     if not specimens.failed().all():
         fit = fit_margins(specimens, "mle", BY_NAME[scatter.family or ""])
         law = _unit_law(scatter).scaled(scale_limit(scatter, specimens, 0))
@@ -194,6 +198,7 @@ def scatters_more(scatter: Scatter, specimens: Sample) -> bool:
         is_wider = np.ptp(fit.margin.eta(ends)) < np.ptp(law.eta(ends))
         gain = specimens.loglik(fit.margin) - specimens.loglik(law)
         return bool(is_wider and 2 * gain[0] > special.ndtri(_SCATTER_LEVEL) ** 2)
+    # A long sample is thinned to evenly spaced order statistics.
     n = min(specimens.size, _MOST_TESTED)
     units = np.interp((np.arange(n) + 0.5) / n, [0, 1], [0, specimens.size])
     values = specimens.values[

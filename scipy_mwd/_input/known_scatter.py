@@ -14,7 +14,21 @@ from scipy_mwd._wording import advice, as_separate_samples, percent
 _FAMILIES = ("weibull", "lognormal", "normal")
 _FEWEST_EARLIER = 10
 # Beyond these, floats cannot hold the laws.
-_LEAST_COV, _SHAPES = 0.002, (0.1, 600)
+_LEAST_COV, _SHAPES = 1e-4, (0.1, 10_000)
+
+
+def _read_earlier(values: Values) -> tuple[float, ...]:
+    """Keep their order, in which the checks look for a drift."""
+    column = read_margin(values, least=_FEWEST_EARLIER, names=["earlier"])
+    # The usual remedies, such as censoring, do not apply to earlier values.
+    if rows := [row for error in column.errors for row in error.rows]:
+        raise ValueError(
+            "The earlier values must all be positive numbers, but that at position "
+            f"{min(rows)} is not. Correct it, or leave it out if it is missing."
+        )
+    if not column.or_raise().units().is_complete:
+        raise ValueError("The earlier values must all be exact, and not censored.")
+    return tuple(column.values[0].tolist())
 
 
 class KnownScatter(Scatter):
@@ -35,7 +49,8 @@ class KnownScatter(Scatter):
         For the Weibull, its modulus in place of `cov`.
     earlier : array_like, optional
         In place of a family: earlier values of the same material, from which the new one
-        differs only by a factor. Their tail is fitted with no family assumed.
+        differs only by a factor. They must be independent, and at least 10 must differ.
+        Their tail is fitted with no family assumed.
 
     Examples
     --------
@@ -54,9 +69,9 @@ class KnownScatter(Scatter):
         shape: float | None = None,
         earlier: Values | None = None,
     ) -> None:
-        if [cov, shape].count(None) - (earlier is not None) != 1 or (
-            family is None
-        ) == (earlier is None):
+        arguments = {"family": family, "cov": cov, "shape": shape, "earlier": earlier}
+        given = {name for name, value in arguments.items() if value is not None}
+        if given not in ({"family", "cov"}, {"family", "shape"}, {"earlier"}):
             raise ValueError(
                 "A known scatter is a family with either its cov or its shape, as in "
                 + advice(
@@ -66,29 +81,25 @@ class KnownScatter(Scatter):
                 + "; or else earlier values alone."
             )
         if earlier is not None:
-            column = read_margin(
-                earlier, least=_FEWEST_EARLIER, names=["earlier"]
-            ).or_raise()
-            if not column.units().is_complete:
-                raise ValueError(
-                    "The earlier values must all be exact, and not censored."
-                )
-            super().__init__(
-                earlier=tuple(sorted(column.units().expanded().values[0].tolist()))
-            )
+            super().__init__(earlier=_read_earlier(earlier))
             return
         name = options.choice("family of a known scatter", family, _FAMILIES)
         if shape is not None:
-            shape = options.number("shape", shape)
-            if name != "weibull" or not _SHAPES[0] <= shape <= _SHAPES[1]:
+            if name != "weibull":
+                raise ValueError(f"Only a Weibull has a shape. Give the {name}'s cov.")
+            if (
+                not _SHAPES[0]
+                <= (shape := options.number("shape", shape))
+                <= _SHAPES[1]
+            ):
                 raise ValueError(
-                    f"shape is a Weibull's, from {_SHAPES[0]} to {_SHAPES[1]}. Give another "
-                    "family by its cov."
+                    f"shape must be from {_SHAPES[0]} to {_SHAPES[1]}, not {shape:g}. A "
+                    "coefficient of variation goes in cov."
                 )
         elif not _LEAST_COV <= (cov := options.positive("cov", cov)) < 1:
             meant = f": {cov:g}% is {cov / 100:g}" if 1 <= cov < 100 else ""
             raise ValueError(
-                f"cov must be from {_LEAST_COV} up to 1, not {cov:g}{meant}."
+                f"cov must be at least {_LEAST_COV} and below 1, not {cov:g}{meant}."
             )
         super().__init__(name, cov, shape)
 
@@ -133,10 +144,10 @@ def check_specimens(scatter: Scatter, dataset: Dataset) -> None:
     elif dataset.related[0]:
         reason = "specimens in groups or blocks: its limits take them as independent"
     elif specimens.since is not None or specimens.entry is not None:
-        reason = "intervals, values below a limit or late entry: only with run-outs"
+        reason = "intervals, values below a limit or late entry"
     elif scatter.earlier and specimens.running is not None:
         reason = (
-            "run-outs if it comes from earlier values. Give it as a family and its cov"
+            "run-outs, where earlier values give the scatter. Name a family and its cov"
         )
     else:
         return

@@ -351,7 +351,7 @@ def _label_of(value: str) -> str | None:
     return plain_label(key_of(value)) or None
 
 
-def _meeting(table: Table, conditions: Sequence[Condition]) -> Array:
+def meeting(table: Table, conditions: Sequence[Condition]) -> Array:
     """Mark the rows that have, or have not, a value in a column. Of the values that are
     wanted in one column, any will do."""
     wanted: dict[int, Array] = {}
@@ -409,7 +409,7 @@ def filtered(table: Table, request: Request) -> tuple[Table, Chosen, list[Array]
                     _of_each(table, request, chosen, spared),
                 )
     if request.where:
-        rows = np.flatnonzero(_meeting(table, request.where))
+        rows = np.flatnonzero(meeting(table, request.where))
         table = table._replace(grid=table.grid.at(rows))
     chosen = choose(table, request)
     return (
@@ -425,7 +425,7 @@ def _of_each(
     marks = []
     for k, source in enumerate(chosen.sources):
         own = [each for each, s in zip(request.where, spared, strict=True) if not s[k]]
-        marks.append(_meeting(table, own))
+        marks.append(meeting(table, own))
         if len(own) < len(request.where):
             table.notes.append(
                 f"--where does not filter {source.name!r} by labels that end with the other "

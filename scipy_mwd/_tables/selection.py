@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_mwd._batch import Array, take
-from scipy_mwd._input.findings import Finding
+from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._tables.cells import is_missing
 from scipy_mwd._tables.doubts import doubts, possible_summaries
 from scipy_mwd._tables.files import read_bytes
@@ -34,6 +34,7 @@ from scipy_mwd._tables.request import (
     choose,
     filtered,
     labelled_rows,
+    meeting,
     near_misses,
     part_names,
     spellings_in_doubt,
@@ -69,7 +70,7 @@ class Selection(NamedTuple):
     used: list[Array]
     # The SHA-256 of the file.
     checksum: str
-    earlier: Array | None = None
+    earlier: "Selection | None" = None
 
 
 def _with_bad_cells(table: Table, column: int, values: Array) -> Array:
@@ -135,8 +136,8 @@ class Sheet(NamedTuple):
     # For each sample, the rows that a filter has left to it.
     wanted: list[Array]
     findings: tuple[Finding, ...] = ()
-    # The values of --earlier, which all parts share.
-    earlier: Array | None = None
+    # The sample of --earlier, which all parts share.
+    earlier: Selection | None = None
 
     def at(self, rows: Array) -> "Sheet":
         return self._replace(
@@ -173,13 +174,10 @@ class Sheet(NamedTuple):
                 yield name, whole._replace(wanted=[m & (is_own | s) for m, s in both])
 
 
-def _split_off_earlier(
-    table: Table, request: Request, findings: list[Finding]
-) -> tuple[Table, Array]:
-    """Read the column of --earlier to its own end, and drop the rows that it alone fills."""
-    name, n = request.shared["earlier"], len(table.row_numbers)
+def _earlier_alone(table: Table, request: Request) -> Selection:
+    """Read the column of --earlier as one sample, to its own end."""
     alone = request._replace(
-        column=name,
+        column=request.shared["earlier"],
         roles=(None, None),
         known=(False, False),
         shared={},
@@ -192,23 +190,56 @@ def _split_off_earlier(
     )
     chosen = choose(table, alone)
     numbers = read_numbers(table, chosen)
-    observed = [observe(table, chosen.sources[0], chosen, numbers)]
-    found = select(
-        Sheet(alone, table, chosen, numbers, observed, "", [np.ones(n, dtype=bool)])
-    )
-    findings += (
-        f for f in found.findings if f.code in ("biased-drop", "possible-summary")
-    )
-    if observed[0].running is not None or observed[0].upper is not None:
+    seen = observe(table, chosen.sources[0], chosen, numbers)
+    if seen.running is not None or seen.upper is not None:
         raise ValueError(
-            f"The earlier values in {name!r} must all be exact, and not censored."
+            f"The earlier values in {alone.column!r} must all be exact, and not censored."
         )
-    values = found.measurements[0].values
-    table.notes.append(f"Read {np.isfinite(values).sum()} earlier values.")
-    others = [k for k in range(len(table.names)) if k not in chosen.measured]
-    while n > 1 and all(is_missing(table.cell(n - 1, k)) for k in others):
-        n -= 1
-    return table._replace(grid=table.grid.at(range(n))), values[np.isfinite(values)]
+    wanted = [np.ones(len(table.row_numbers), dtype=bool)]
+    return select(Sheet(alone, table, chosen, numbers, [seen], "", wanted))
+
+
+def _split_off_earlier(
+    table: Table, request: Request, findings: list[Finding]
+) -> tuple[Table, Selection]:
+    """Give the table without the rows that hold only an earlier value, and those values."""
+    column = table.find(request.shared["earlier"])
+    chosen = choose(table._replace(notes=[]), request)
+    filled = ~np.array([list(map(is_missing, cells)) for cells in table.grid.columns])
+    is_new = filled[list(chosen.measured)].any(axis=0)
+    # The cells of the new tests would otherwise be taken for the labels of summary rows.
+    columns = [
+        cells
+        if k == column
+        else list(np.where(is_new, "", np.array(cells, dtype=object)))
+        for k, cells in enumerate(table.grid.columns)
+    ]
+    own = table._replace(grid=table.grid._replace(columns=columns))
+
+    def labels_earlier(k: int) -> bool:
+        """A label beside an earlier value, with no new test in its row, is that value's."""
+        return bool((filled[k] & filled[column] & ~filled[chosen.measured[0]]).any())
+
+    if conditions := [c for c in request.where if labels_earlier(table.find(c[0]))]:
+        rows = np.flatnonzero(meeting(table, conditions))
+        own = own._replace(grid=own.grid.at(rows))
+    earlier = _earlier_alone(own, request)
+    findings += (
+        f for f in earlier.findings if f.code in ("biased-drop", "possible-summary")
+    )
+    if (each := chosen.shared.get("each")) is not None and labels_earlier(each):
+        name = table.names[each]
+        findings.append(
+            doubt(
+                "shared-earlier",
+                f"all the earlier values were used for each {name}",
+                f"The earlier values have labels in {name!r}, but --each gives all of them "
+                "to every part. If they differ, analyse one part at a time, with --where.",
+            )
+        )
+    has_more = np.delete(filled, column, axis=0).any(axis=0)
+    last = np.flatnonzero(has_more).max(initial=0)
+    return table._replace(grid=table.grid.at(range(last + 1))), earlier
 
 
 def read_sheet(request: Request, form: Format, notes: list[str]) -> Sheet:
@@ -220,9 +251,11 @@ def read_sheet(request: Request, form: Format, notes: list[str]) -> Sheet:
         read_grid(content, form, names, notes), form, names, request.keep_rows, notes
     )
     del content
-    earlier, findings = None, list(near_misses(table, request))
+    findings: list[Finding] = []
+    earlier = None
     if "earlier" in request.shared:
         table, earlier = _split_off_earlier(table, request, findings)
+    findings += near_misses(table, request)
     table, chosen, wanted = filtered(table, request)
     numbers = read_numbers(table, chosen)
     observed = [observe(table, source, chosen, numbers) for source in chosen.sources]

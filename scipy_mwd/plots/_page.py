@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from scipy_mwd._analysis.answer import answer_of
+from scipy_mwd._analysis.answer import analysis_of, answer_of
 from scipy_mwd._analysis.contents import printed
 from scipy_mwd._analysis.method_tables import methods_of
 from scipy_mwd._analysis.report import Report, is_for_margin, is_of_known_laws, lead_fit
@@ -262,6 +262,8 @@ def _low(panels: Sequence[Callable[[Any, Axes], Axes]], result: object) -> Figur
 
 def _figure(report: Report) -> Figure | None:
     """Draw the tails, or whatever else the report has to show."""
+    if is_of_known_laws(report) and analysis_of(report).scatter:
+        return _low((tails_plot,), report.best)
     if is_of_known_laws(report):
         return _low((tails_plot, margins_plot), report.best)
     if not (answer_of(report).has_values and (report.best or report.fits)):
