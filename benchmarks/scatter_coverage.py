@@ -93,7 +93,9 @@ def population(values, records, rng):
                 for power in (1, 2)
             ]
             widths = truth / np.median(low, axis=0)
-            found[f"{title}|{n}"] = [*(low <= truth).mean(axis=0), *widths, *cautions]
+            found[f"{title}|{n}"] = np.r_[
+                (low <= truth).mean(axis=0), widths, cautions
+            ].tolist()
     return found
 
 
@@ -124,7 +126,9 @@ def main():
             np.median(own, axis=0),
         )
         held = (f"{least[k]:.0f}, {mean[k]:.1f}; {median[k + 2]:.2f}" for k in range(2))
-        rows.append([*key.split("|"), *held, f"{mean[4]:.1f}; {mean[5]:.0f}"])
+        # The CAUTIONs are counted only in some rows.
+        cautions = f"{mean[4]:.1f}; {mean[5]:.0f}" if mean[5] else ""
+        rows.append([*key.split("|"), *held, cautions])
     print(f"{len(names)} populations")
     common.print_table(
         ["known", "n", "5% point", "1% point", "CAUTION: same; twice"], rows

@@ -92,6 +92,17 @@ def cases(names_of):
     return pytest.mark.parametrize(("version", "name"), listed)
 
 
+def shapes_of(result):
+    """A textbook family was printed by its a, b and lam, and now by its own parameters."""
+    if hasattr(result, "fits"):
+        return [
+            v for fit in (result.best, *result.fits.values()) for v in shapes_of(fit)
+        ]
+    if hasattr(result, "marginal"):
+        return [v for k in (0, 1) for v in getattr(result.marginal(k), "args", ())]
+    return getattr(result, "params", ())
+
+
 @cases(lambda version: reference(f"results_{version}")["printed"])
 def test_results_keep_their_numbers(version, name):
     def figures(text):
@@ -99,6 +110,7 @@ def test_results_keep_their_numbers(version, name):
 
     result = pickle.loads(pickle.dumps(stored_by(version)[name]))
     now = result.summary(details=True) if "report" in name else str(result)
+    now += "".join(f" {shape:#.5g}" for shape in shapes_of(result))
     then = reference(f"results_{version}")["printed"][name]
     # That was the lowest hazard on a grid. The true one is checked by the oracles.
     assert figures(then.replace("lowest at 9.4740", "lowest at 9.4462")) <= figures(now)

@@ -325,16 +325,12 @@ def estimate_blocks(
 
     `others` has each quantity by that model, and by counting where that is possible.
     """
-    if not details:
-        beyond = [
-            each
-            for name in others
-            if not (is_complement(name) or is_within_reach(ci, name, data))
-            for each in (name, complement_of(name))
-        ]
-        others = {name: row for name, row in others.items() if name not in beyond}
-    if not others:
-        return []
+    hidden = [
+        each
+        for name in others
+        if not (details or is_complement(name) or is_within_reach(ci, name, data))
+        for each in (name, complement_of(name))
+    ]
     own = figures(ci, digits)
     header = [
         f"estimate{service_in_words(service_of(ci))}",
@@ -345,13 +341,14 @@ def estimate_blocks(
     rows = [
         [title_of(name), own[name].estimate, *cells]
         for name, cells in _rows(ci, others, digits).items()
+        if name not in hidden
     ]
     columns = [0, 1, 2] if ci.n_exact else [0, 1]
     columns += [3] if any(row[3] for row in rows) else []
     if not ci.n_exact:
         header[1] = "by the model"
     header, *rows = ([row[k] for k in columns] for row in (header, *rows))
-    blocks: list[Block] = [TextTable(header, rows)]
+    blocks: list[Block] = [TextTable(header, rows)] if rows else []
     outside = [
         title_of(name)
         for name, (whole, _) in others.items()

@@ -596,7 +596,7 @@ class AtScaleLimit(Route):
 
     def _joined(self, level: Level, lower: Intervals) -> Intervals:
         def limits_of(analysis: Analysis) -> Intervals:
-            # Only the count can give no bound. Its limits are then those of `lower`.
+            # If there is no upper bound, `lower` stands in, which is open above.
             return route_of(analysis).bound(analysis.level) or lower
 
         return with_known_scatter(self.analysis, level, limits_of, lower)

@@ -113,7 +113,7 @@ class _WithScatter(Answer):
         ]
         sentences = [
             f"{_SCALES[scatter.family]}, from {counted(specimens.size, 'specimen')}{run_outs}, "
-            f"is {', '.join(claims[:-1])}{' and ' if claims[1:] else ''}{claims[-1]}."
+            f"is {', '.join(claims[:-1])}{', and is ' if claims[1:] else ''}{claims[-1]}."
         ]
         if ci.method == "likelihood":
             asked = {

@@ -42,7 +42,7 @@ class KnownScatter(Scatter):
     ----------
     family : {"weibull", "lognormal", "normal"}, optional
         It takes run-outs too, even if no specimen failed. Far in the tail of real strengths,
-        the Weibull is much the safest.
+        the Weibull is the safest.
     cov : float, optional
         The family's coefficient of variation: 0.07 for 7%.
     shape : float, optional

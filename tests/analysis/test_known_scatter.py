@@ -4,6 +4,7 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
@@ -156,7 +157,7 @@ def test_the_first_line_states_the_condition(run):
     )
     assert "For row 1: --strength-family 'weibull(cov=0.07)'" in text
     assert flat(analyze_margin(NEW, margins=KnownScatter(earlier=EARLIER))).startswith(
-        "If the population differs from the earlier values only by a factor:"
+        "These limits hold if the population differs from the earlier values only by a"
     )
     assert (
         "--earlier"
@@ -258,7 +259,13 @@ def test_the_page_records_the_scatter():
         (lambda: KnownScatter("weibull", cov=7), "0.07"),
         (lambda: KnownScatter("weibull"), "either its cov or its shape"),
         (lambda: KnownScatter("weibull", cov=0.1, earlier=EARLIER), "alone"),
-        (lambda: KnownScatter("normal", shape=3), "a Weibull's"),
+        (lambda: KnownScatter("normal", shape=3), "Only a Weibull"),
+        (lambda: KnownScatter("weibull", shape=0.07), "goes in cov"),
+        (lambda: KnownScatter(earlier=[*EARLIER, np.nan]), "position 200"),
+        (
+            lambda: analyze_margin(THREE, margins=WEIBULL, return_periods=[50]),
+            "for loads",
+        ),
         (lambda: KnownScatter("gumbel", cov=0.1), "Use one of"),
         (lambda: KnownScatter(earlier=[1, 2, 3]), "10"),
         (lambda: analyze(THREE, [200, 210, 190], strength=WEIBULL), "paired=False"),
@@ -284,3 +291,62 @@ def test_the_page_records_the_scatter():
 def test_what_the_method_does_not_cover_is_refused(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+BY_EARLIER = "--strength", "new", "--earlier", "earlier", "--known-stress", 280
+
+
+def sheet(**columns):
+    return pd.DataFrame({k: pd.Series(v) for k, v in columns.items()}).to_csv(
+        index=False
+    )
+
+
+@pytest.mark.parametrize("size", [20, 50, 100, 150])
+def test_a_few_new_values_are_not_the_labels_of_summaries(run, size):
+    content = sheet(part=list("AAA"), new=NEW, earlier=EARLIER[:size])
+    status, out, _ = run(content, *BY_EARLIER, "--where", "part=A")
+    assert (status, "CAUTION" in out) == (0, False)
+    assert f"'earlier' in rows 2-{size + 1} ({size})" in flat(out)
+
+
+def test_earlier_values_with_labels_of_their_own_are_filtered_or_doubted(run):
+    content = sheet(grade=["B"] * 30 + ["A"] * 170, new=NEW, earlier=EARLIER)
+    stored = json.loads(run(content, *BY_EARLIER, "--where", "grade=B", "--json")[1])
+    assert (
+        stored["known_scatter"]["n_earlier"]
+        == stored["read"]["earlier"]["n_rows"]
+        == 30
+    )
+    out = run(content, *BY_EARLIER, "--each", "grade")[1]
+    assert "CAUTION: all the earlier values were used for each grade" in out
+
+
+def test_earlier_values_are_checked_in_their_own_order():
+    drifting = EARLIER + np.linspace(0, 150, len(EARLIER))
+    drifting[50] /= 10
+    report = analyze(NEW, stress=200, strength=KnownScatter(earlier=drifting))
+    found = {each.code: each for each in report.findings}
+    assert found["slip"].rows == (50,)
+    assert found["serial-correlation"].caution in report.cautions
+
+
+def test_a_copied_strength_and_a_lone_load_are_doubted(run):
+    report = analyze([335] * 30, stress=200, strength=WEIBULL, require=0.999)
+    assert report.cautions == ("one strength counts as 30 specimens",)
+    flags = "--strength", "x", "--stress", "y", "--unpaired", "--each", "part"
+    out = run("part,x,y\na,347,205\n", *flags, "--strength-family", WEIBULL)[1]
+    assert "written only once was taken as a constant" in flat(out)
+
+
+def test_basis_values_come_after_their_condition():
+    text = flat(analyze_margin(THREE, margins=WEIBULL, basis=True))
+    assert text.startswith("These limits hold if the population is Weibull")
+
+
+@pytest.mark.parametrize("family", ["normal", "lognormal"])
+def test_a_very_small_scatter(family):
+    cov, z = 1e-4, stats.norm.ppf(0.95)
+    known = KnownScatter(family, cov=cov)
+    ci = analyze([300], stress=300 * (1 - 6 * cov), strength=known, require=0.9).answer
+    assert_allclose(stats.norm.isf(ci["failure_probability"].high), 6 - z, rtol=1e-3)

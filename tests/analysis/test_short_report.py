@@ -22,7 +22,9 @@ MARGIN = analyze_margin(Y, quantiles=0.99, times=280, n_resamples=20, rng=1)
 
 def row(report, title):
     line = next(
-        line for line in str(report).splitlines() if line.startswith(f"{title}  ")
+        line
+        for line in report.summary(details=True).splitlines()
+        if line.startswith(f"{title}  ")
     )
     return [float(cell) for cell in line[len(title) :].split()]
 

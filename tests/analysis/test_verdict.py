@@ -222,8 +222,8 @@ def test_what_a_verdict_says():
     )
     assert "reliability index 2." in text
     assert "the strength must be 1." in text
-    assert "estimate over 20 loads" in text
-    assert "1 - R for one load on one part is about" in text
+    assert "estimate over 20 loads" in report.summary(details=True)
+    assert "1 - R for one load on one part is far below" in text
     assert_allclose(special.ndtr(verdict.reliability_index), report.answer["R"].low)
     assert verdict.factor_error == 0
     stored = json.loads(json.dumps(report.to_dict(), allow_nan=False))

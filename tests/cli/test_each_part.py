@@ -59,21 +59,18 @@ def test_there_is_one_table_and_one_exit_status(run, parts, flags, status):
     found, out, _ = run(lines(*parts), *ROLES, "--each", "part", *flags)
     rows = [line.split() for line in out.splitlines() if line.startswith("P")]
     assert (found, [row[0] for row in rows]) == (status, parts)
-    assert rows[0][1:4] == ["30", "=", "250"]
+    assert rows[0][-3:] == ["30", "=", "250"]
     assert out.startswith("ALL MET") == (status == 0 and bool(flags))
 
 
 def test_the_printed_limits_are_rounded_outwards(run):
-    out = run(lines("P5"), *ROLES, "--each", "part", "--require", 0.9)[1]
+    out = run(lines("P5"), *ROLES, "--each", "part", "--level", 0.9)[1]
     (row,) = (line.split() for line in out.splitlines() if line.startswith("P5"))
     own = SHEET[SHEET.part == "P5"].strength
     low, high = analyze(own, stress=355, confidence_level=0.9).answer[
         "failure_probability"
     ]
-    assert (
-        1 <= (1 - float(row[5])) / high < 1.011
-        and 0.989 < (1 - float(row[6])) / low <= 1.000001
-    )
+    assert 1 <= float(row[2]) / high < 1.011 and 0.989 < float(row[3]) / low <= 1.000001
 
 
 def test_a_bad_cell_stops_its_own_part_alone(run):
@@ -92,7 +89,7 @@ def test_workers_give_the_same_table(run):
 def test_one_margin_for_each_part(run):
     out = run(lines("P2", "P4"), "--column", "strength", "--each", "part")[1]
     row = analyze_margin(SHEET[SHEET.part == "P4"].strength, n_resamples=2).to_row()
-    printed = list(map(float, out.splitlines()[-1].split()[1:]))
+    printed = list(map(float, out.splitlines()[4].split()[1:]))
     assert_allclose(
         printed, [row[k] for k in ("n", "B10", "B10_low", "B10_high")], 1e-4
     )

@@ -153,7 +153,7 @@ def test_cautions_stand_above_the_picture():
     [
         (lambda: analyze_margin(X, weibull=True, basis=True, n_resamples=0), 1),
         (lambda: analyze_margin(NormalSample(400, 20, 5), basis=True), 0),
-        (lambda: analyze(NormalSample(400, 20, 5), stress=330, require=0.9), 1),
+        (lambda: analyze(NormalSample(400, 20, 5), stress=330, require=0.9), 0),
         (
             lambda: analyze(
                 np.full(9, 5.0), censored=np.ones(9), stress=4, require=0.7

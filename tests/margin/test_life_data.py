@@ -281,7 +281,7 @@ def test_a_quantile_stops_at_age_zero_unless_b_is_held():
 
 
 def test_no_failures_give_a_bound():
-    with pytest.raises(FitError, match=r"characteristic life is at least 913\.5"):
+    with pytest.raises(FitError, match=r"B63.2 is at least 913\.5"):
         mwd.fit([500], counts=[10], censored=[True], fb=2, flam=0)
     with pytest.raises(FitError, match=r"at least 913\.5"):
         mwd.estimate(CensoredData(right=[500] * 10), fb=2, flam=0)
@@ -327,8 +327,8 @@ def test_aarsets_devices_in_print():
     hours = datasets.aarset()
     assert " ".join(str(mwd.estimate(hours)).split()) == (
         "Modified Weibull fit by mle to data: 50 values a b lam log-likelihood AIC BIC "
-        "0.062401 0.35480 0.023317 -227.16 460.31 466.05 The characteristic life (B63.2) is "
-        "57.359, the median 45.249 and the mean 45.711. The hazard is a bathtub, lowest at "
+        "0.062401 0.35480 0.023317 -227.16 460.31 466.05 The median is 45.249, "
+        "the mean 45.711 and B63.2 57.359. The hazard is a bathtub, lowest at "
         "10.329."
     )
     assert round(mwd.estimate(hours, flam=0).aic, 2) == 486.0

@@ -76,14 +76,13 @@ def test_with_a_shape_held_it_has_scipys_fit(name, censored):
     assert_allclose(
         fit.dist.ppf([0.1, 0.9]), theirs.dist.ppf([0.1, 0.9], *params), 1e-4
     )
-    assert fit.family == name and f"The fit is {name}," in " ".join(
-        str(fit).split()
-    ).replace("Frechet,", "frechet,").replace("Gumbel,", "gumbel,")
+    assert fit.family == name
+    assert str(fit).lower().startswith(f"{name} fit by mle")
 
 
 def test_the_usual_parameters_of_a_normal_fit():
     text = " ".join(modified_lognormal.estimate(MACON, fb=0).summary(9).split())
-    printed = re.search(r"normal, with mean (\S+) and sd (\S+)\. ", text).groups()
+    printed = re.search(r"mean sd log-likelihood AIC BIC (\S+) (\S+)", text).groups()
     assert_allclose(list(map(float, printed)), [MACON.mean(), MACON.std()], rtol=1e-7)
 
 

@@ -194,6 +194,12 @@ CASES = [
     ),
     (as_csv({"t": BY_LOT, "lot": LOTS}), T, "--groups lot", [exact(BY_LOT)]),
     (as_csv({"t": BY_LOT, "part": LOTS}), T, "--each part", [exact(BY_LOT)]),
+    (
+        as_csv({"t": [*X[:3], *[""] * 37], "old": BY_LOT, "part": LOTS}),
+        f"{T} --earlier old --each part --unpaired",
+        "--where part=a not --each",
+        [exact(X[:3])],
+    ),
     (status("failed", "running"), T, "--censored state", LIFE),
     (status("P", "Q"), T, "--failed state=P", LIFE),
     (status("P", "Q"), f"{T} --censored state", "--failed state=P", LIFE),
