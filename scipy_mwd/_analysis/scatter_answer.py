@@ -67,20 +67,17 @@ def scatter_findings(analysis: Analysis) -> Iterator[Finding]:
 
 class _WithScatter(Answer):
     @property
-    def _subject(self) -> str:
-        return "the strength" if isinstance(self, PairAnswer) else "the population"
+    def _condition(self) -> str:
+        assert self.analysis and self.analysis.scatter
+        subject = "the strength" if isinstance(self, PairAnswer) else "the population"
+        return scatter_in_words(self.analysis.scatter, subject)
 
     def lead(self, report: Contents, digits: int) -> list[Block]:
         """State the condition first, unless a verdict has."""
-        analysis = analysis_of(report)
-        assert analysis.scatter is not None
-        known = scatter_in_words(analysis.scatter, self._subject)
-        first = (
-            []
-            if find(report, VerdictSection)
-            else [Headline(f"These limits hold if {known}.")]
-        )
-        return [*first, *super().lead(report, digits)]
+        blocks = super().lead(report, digits)
+        if find(report, VerdictSection):
+            return blocks
+        return [Headline(f"These limits hold if {self._condition}."), *blocks]
 
     def _scales(self) -> dict[str, float]:
         """Give the scale's estimate, and those of its limits that were asked for."""
@@ -129,8 +126,7 @@ class _WithScatter(Answer):
         return " ".join([*sentences, *ci.notes])
 
     def row_entries(self) -> dict[str, float | str]:
-        assert self.analysis and self.analysis.scatter
-        return {"provided_that": scatter_in_words(self.analysis.scatter, self._subject)}
+        return {"provided_that": self._condition}
 
     def to_dict(self) -> Json:
         scatter = self.analysis.scatter if self.analysis else None
@@ -141,8 +137,9 @@ class _WithScatter(Answer):
             "shape": scatter.shape,
         }
         known |= {"n_earlier": scatter.earlier and len(scatter.earlier)}
+        scales = self._scales()
         scale = {
-            name: finite_or_none(self._scales().get(name))
+            name: finite_or_none(scales.get(name))
             for name in ("estimate", "low", "high")
         }
         return super().to_dict() | {"known_scatter": known | {"scale": scale}}
