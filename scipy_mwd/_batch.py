@@ -78,14 +78,14 @@ def concatenate(batches: list[Batch]) -> Batch:
 
 
 @lru_cache(maxsize=16)
-def _groups(codes: bytes) -> dict[int, Any]:
+def _groups(codes: bytes) -> dict[int, Array | slice]:
     """Give each code's rows. One step of a search asks many times about the same codes."""
     values = np.frombuffer(codes, dtype=np.uint8)
     present = np.flatnonzero(np.bincount(values)).tolist()
     return {code: as_slice(np.flatnonzero(values == code)) for code in present}
 
 
-def by_kind(codes: Array, formula: Callable[..., Batch], *arrays: Any) -> Batch:
+def by_kind(codes: Array, formula: Callable[..., Batch], *arrays: Array) -> Batch:
     """Call `formula(code, *arrays)` on the rows of each code, and merge the results."""
     groups = _groups(codes.astype(np.uint8).tobytes())
     if len(groups) < 2:
@@ -97,7 +97,9 @@ def by_kind(codes: Array, formula: Callable[..., Batch], *arrays: Any) -> Batch:
     return _merged(found, groups.values(), len(codes))
 
 
-def _merged(parts: Sequence[Batch], groups: Iterable[Any], count: int) -> Batch:
+def _merged(
+    parts: Sequence[Batch], groups: Iterable[Array | slice], count: int
+) -> Batch:
     first: Any = parts[0]
     if isinstance(first, tuple):
         fields = zip(*cast(Any, parts), strict=True)

@@ -68,7 +68,9 @@ def _find(name: str) -> Any:
     return found
 
 
-def _restore(version: int, kind: Any, fields: dict[str, Any] | None = None) -> Any:
+def _restore(
+    version: int, kind: Any, fields: dict[str, object] | None = None
+) -> object:
     """Without `fields`, give an empty object, whose state pickle then sets."""
     if version > _VERSION:
         raise pickle.UnpicklingError(
@@ -88,7 +90,7 @@ def as_call(kind: Any, **fields: Any) -> tuple[Any, ...]:
     return _restore, (_VERSION, kind.__name__ if is_ours else kind, fields)
 
 
-def _reduce(self: Any) -> tuple[Any, ...]:
+def _reduce(self: Any) -> tuple[object, ...]:
     if isinstance(self, tuple):
         return as_call(type(self), **self._asdict())  # type: ignore[attr-defined]
     return _restore, as_call(type(self))[1][:2], self.__getstate__()

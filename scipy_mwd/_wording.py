@@ -5,13 +5,12 @@ by its name, so no text is ever searched or rewritten.
 """
 
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
 # While a command runs: the flag for each argument, and for some arguments with a value.
-_FLAGS: ContextVar[Mapping[Any, str] | None] = ContextVar("flags", default=None)
+_FLAGS: ContextVar[Mapping[Hashable, str] | None] = ContextVar("flags", default=None)
 # Joiners that some languages need for their spelling, and so are kept.
 _JOINERS = "\u200c\u200d"
 

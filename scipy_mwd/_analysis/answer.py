@@ -164,7 +164,7 @@ class Answer(Section):
     def lead(self, report: Contents, digits: int) -> list[Block]:
         return [f"There is no answer. {self.no_answer}"] if self.no_answer else []
 
-    def to_row(self, verdict: Verdict | None) -> dict[str, Any]:
+    def to_row(self, verdict: Verdict | None) -> Json:
         """Give the keys of `Report.to_row`, but for the cautions."""
         raise NotImplementedError
 
@@ -292,7 +292,7 @@ def _chances(chance: float | None, rest: float | None, digits: int) -> tuple[str
 
 
 def _rows(
-    ci: Intervals, others: dict[str, list[Any]], digits: int
+    ci: Intervals, others: dict[str, list[float | None]], digits: int
 ) -> dict[str, Sequence[str]]:
     """Write the other estimates to as many digits as the answer's own."""
     errors = ci.simulation_error or {}

@@ -83,7 +83,7 @@ class Assumption(NamedTuple):
     outcome: str
     factor: float | None
     objection: str | None
-    arguments: dict[str, Any] | None
+    arguments: dict[str, object] | None
     is_chosen: bool = False
 
 
@@ -238,7 +238,7 @@ class Alternatives:
     _bounds: dict[str, Bounds | str | None] = field(default_factory=dict)
     _reasons: dict[Hashable, list[str]] = field(default_factory=dict)
 
-    def _own_arguments(self) -> dict[str, Any]:
+    def _own_arguments(self) -> dict[str, object]:
         """Give the arguments by which the chosen analysis names a model."""
         chosen = self.chosen.analysis
         both = zip(ROLES, chosen.sides, strict=True)
@@ -249,7 +249,7 @@ class Alternatives:
             own["copula"] = list(chosen.models.copula_names)
         return {name: value for name, value in own.items() if value != _UNNAMED[name]}
 
-    def _arguments(self, step: UsualAssumption) -> dict[str, Any] | None:
+    def _arguments(self, step: UsualAssumption) -> dict[str, object] | None:
         """Undo what the caller named, and then add what the step does."""
         if step.arguments is None:
             return None

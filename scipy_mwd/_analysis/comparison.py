@@ -180,7 +180,7 @@ def _drawing(run: Run) -> dict[str, Any]:
 
 
 def _of_ours(
-    family: MarginFamily, x: Any, keywords: Mapping[str, Any], run: Run
+    family: MarginFamily, x: Values, keywords: Mapping[str, Any], run: Run
 ) -> ComparisonRow:
     estimate = estimate_of(x, family, keywords)
     fit, parameters = fit_of(estimate), estimate.params._asdict()
@@ -236,7 +236,7 @@ def _of_scipy(family: stats.rv_continuous, units: Sample, run: Run) -> Compariso
 
 
 def _of_copula(
-    name: str, x: Any, y: Any, keywords: Mapping[str, Any], run: Run
+    name: str, x: Values, y: Values | None, keywords: Mapping[str, Any], run: Run
 ) -> ComparisonRow:
     with ignoring(DependenceWarning):
         fit = stress_strength.fit(x, y, copula=name, **keywords)
@@ -296,7 +296,7 @@ def _table(
 @filled
 def compare(
     x: Values,
-    families: Any = None,
+    families: str | Sequence[object] | None = None,
     *,
     y: Values | None = None,
     method: PairMethod | None = None,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -93,7 +93,7 @@ def estimate_of(x: Any, family: MarginFamily, keywords: Any) -> MarginEstimate:
 
 
 def estimate_most_likely(
-    x: object, families: Families, keywords: Any
+    x: object, families: Families, keywords: Mapping[str, Any]
 ) -> MarginEstimate:
     """Fit each family, and give the most likely fit, which remembers its rivals."""
     fits, errors = [], []

@@ -81,7 +81,7 @@ def _tails_in_words(questions: Mapping[str, Question]) -> str:
 class MarginAnswer(Answer):
     def _other_estimates(
         self, questions: Mapping[str, Question]
-    ) -> dict[str, list[Any]]:
+    ) -> dict[str, list[float | None]]:
         best, found = self.best, {}
         units = fit_of(best).units
         for name, question in questions.items():
@@ -139,7 +139,7 @@ class MarginAnswer(Answer):
                 )
         return blocks
 
-    def to_row(self, verdict: Verdict | None) -> dict[str, Any]:
+    def to_row(self, verdict: Verdict | None) -> Json:
         row, ci = {"name": self.data["names"][0], "n": self.data["n"]}, self.ci
         for name in (name for name in ci or () if not is_complement(name)):
             assert ci is not None

@@ -53,7 +53,7 @@ _CAUTIONS = {
 }
 
 # The results that a report which is built by hand has, unless they are given.
-_DEFAULTS: dict[str, Any] = {
+_DEFAULTS: dict[str, object] = {
     "fits": FrozenMapping({}),
     "asymptotic_method": None,
     "theta_tau": None,
@@ -62,7 +62,7 @@ _DEFAULTS: dict[str, Any] = {
 }
 
 
-def _with_fields(part: Any, changes: dict[str, Any]) -> Any:
+def _with_fields(part: Any, changes: dict[str, Mapping[str, object]]) -> Any:
     own = {field.name for field in dataclasses.fields(part)}
     return replace(part, **{name: changes[name] for name in own & changes.keys()})
 
@@ -78,7 +78,7 @@ def _changed(section: Section, changes: dict[str, Any]) -> Any:
 
 def from_arguments(
     sections: tuple[Section, ...] | None,
-    options: Any,
+    options: Mapping[str, object],
     seed: int,
     digits: int,
     **results: Any,

@@ -160,7 +160,7 @@ def _odd_requirement(analysis: Analysis) -> Iterator[Finding]:
 
 
 def _wants_answer(
-    answer: bool | None, as_published: bool, asked: dict[str, Any]
+    answer: bool | None, as_published: bool, asked: dict[str, object]
 ) -> bool:
     wanted = not as_published if answer is None else bool(answer)
     if not wanted and (asked["required"] or asked["service"] != ONE_LOAD):
@@ -219,10 +219,10 @@ def _with_models(
     analysis: Analysis,
     margins: Families,
     *,
-    strength: Any,
-    stress: Any,
-    copula: Any,
-    ratio: Any,
+    strength: object,
+    stress: object,
+    copula: object,
+    ratio: object,
     tails: bool | None,
 ) -> Analysis:
     """Complete the record with what is assumed, or refuse what the data do not allow."""
@@ -343,7 +343,9 @@ def _checks(
     return replace(checks, findings=(*doubts, *checks.findings))
 
 
-def _by_method(records: Records, specs: Any, answer: PairAnswer) -> PaperFits:
+def _by_method(
+    records: Records, specs: Sequence[Specification], answer: PairAnswer
+) -> PaperFits:
     if answer.analysis and answer.analysis.is_for_paper:
         return paper_fits(records, specs, answer.best)
     tau = answer.best.sample_tau if answer.observed and answer.best else None

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from scipy import stats
 
@@ -84,7 +83,7 @@ def data_to_dict(
     names: Sequence[str],
     n_dropped: int,
     summaries: Sequence[NormalSample | None] = (),
-) -> Mapping[str, Any]:
+) -> Mapping[str, object]:
     sizes = [column and column.size for column in data.columns()]
     return FrozenMapping(
         {
@@ -148,7 +147,7 @@ def _tails_in_words(model: stress_strength, question: Question) -> str:
 
 
 class _AboutR(Answer):
-    def to_row(self, verdict: Verdict | None) -> dict[str, Any]:
+    def to_row(self, verdict: Verdict | None) -> Json:
         ci, row = self.ci, dict(zip(ROLES, self.data["names"], strict=True))
         sizes = self.data.get("sizes", [None, None])
         row |= {f"n_{role}": n for role, n in zip(ROLES, sizes, strict=True)}
@@ -237,7 +236,7 @@ class PairAnswer(_AboutR):
             sentences.append(setters_in_words(ci))
         return " ".join([*filter(None, sentences), *notes])
 
-    def _other_estimates(self, analysis: Analysis) -> dict[str, list[Any]]:
+    def _other_estimates(self, analysis: Analysis) -> dict[str, list[float | None]]:
         share, asked = None, analysis.service._asdict()
         if analysis.service == ONE_LOAD and self.has_values:
             count = analysis.questions["R"].counting

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import attrgetter
 from os import PathLike
+from types import EllipsisType
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from numpy.typing import ArrayLike
@@ -146,22 +147,22 @@ class Report(Contents, Plottable):
 
     def __init__(
         self,
-        fits: Any = ...,
-        asymptotic: Any = ...,
-        asymptotic_method: Any = ...,
-        bootstrap: Any = ...,
-        theta_tau: Any = ...,
-        observed: Any = ...,
-        findings: Any = ...,
+        fits: Mapping[str, object] | EllipsisType = ...,
+        asymptotic: Intervals | EllipsisType | None = ...,
+        asymptotic_method: str | EllipsisType | None = ...,
+        bootstrap: Mapping[str, Intervals] | EllipsisType = ...,
+        theta_tau: float | EllipsisType | None = ...,
+        observed: ObservedShare | EllipsisType | None = ...,
+        findings: tuple[Finding, ...] | EllipsisType = ...,
         options: Mapping[str, Any] = FrozenMapping({}),
         seed: int = 0,
         digits: int = 5,
-        model: Any = ...,
-        answer: Any = ...,
-        no_answer: Any = ...,
-        best: Any = ...,
-        weibull_test: Any = ...,
-        not_checked: Any = ...,
+        model: stress_strength | EllipsisType | None = ...,
+        answer: Intervals | EllipsisType | None = ...,
+        no_answer: str | EllipsisType | None = ...,
+        best: object = ...,
+        weibull_test: object = ...,
+        not_checked: tuple[str, ...] | EllipsisType = ...,
         *,
         sections: tuple[Section, ...] | None = None,
     ) -> None:
@@ -297,7 +298,7 @@ class Report(Contents, Plottable):
             write_whole(path, lambda draft: draft.write_text(text, encoding="utf-8"))
         return text
 
-    def to_row(self) -> dict[str, Any]:
+    def to_row(self) -> Json:
         """Give the answer as one flat row, to set beside those of other reports.
 
         Returns

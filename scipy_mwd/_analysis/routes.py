@@ -82,7 +82,7 @@ class UsualAssumption(NamedTuple):
 
     name: str
     # Those of `analyze`; None for the count alone.
-    arguments: dict[str, Any] | None
+    arguments: dict[str, object] | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,7 +65,7 @@ from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Rows, TextTable
 from scipy_mwd._results.inference import found_or_why_not
-from scipy_mwd._types import Distribution
+from scipy_mwd._types import Distribution, Json
 from scipy_mwd._warnings import ResamplingWarning, warn
 
 WALD_KINDS = ("asymptotic", "published")
@@ -195,7 +195,7 @@ class Study(NamedTuple):
     def _errors(
         self,
         data: Any,
-        pair: Any,
+        pair: Model,
         spec: Specification,
         chosen: Array,
         as_published: bool,
@@ -302,7 +302,7 @@ class Simulation(Rows[StudyRow]):
     n_replicates: int
     seed: int
     digits: int = 3
-    estimates: tuple[dict[str, Any], ...] = field(default=(), hash=False)
+    estimates: tuple[Json, ...] = field(default=(), hash=False)
     notes: tuple[str, ...] = ()
 
     def _blocks(self, digits: int) -> list[Block]:
@@ -359,9 +359,7 @@ def _true_values(model: Model) -> Array:
     )
 
 
-def _estimates(
-    study: Study, spec: Specification, outcome: Outcome
-) -> Iterator[dict[str, Any]]:
+def _estimates(study: Study, spec: Specification, outcome: Outcome) -> Iterator[Json]:
     quantities = (study.quantities[name] for name in study.names)
     columns = [
         q.scale.natural(q.sign * outcome.values[:, q.column]) for q in quantities
@@ -422,7 +420,10 @@ def _rows(
 
 
 def _for_margin(
-    dist: Any, methods: Any, margins: Any, weibull: bool
+    dist: object,
+    methods: str | Sequence[str],
+    margins: str | Sequence[str] | None,
+    weibull: bool,
 ) -> tuple[Margin, list[Specification]]:
     """Give the true margin, and how each method fits it."""
     if link_of(getattr(dist, "dist", None)) is None:

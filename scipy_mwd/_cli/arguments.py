@@ -3,7 +3,7 @@
 import argparse
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from scipy_mwd._choices import (
@@ -68,7 +68,7 @@ def _condition(text: str) -> tuple[str, bool, str]:
     return found[1].strip(), not found[2], found[3]
 
 
-def _known_law(text: str) -> Any:
+def _known_law(text: str) -> object:
     from scipy_mwd._cli.known_laws import known_law
 
     return known_law(text)
@@ -94,7 +94,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Command(_Parser):
-    def _get_option_tuples(self, text: str) -> Any:
+    def _get_option_tuples(self, text: str) -> list[Any]:
         """Keep the meaning of a flag that is cut short, when a newer one starts alike."""
         matches = super()._get_option_tuples(text)
         return [each for each in matches if each[1] not in _NEWER] or matches
@@ -107,7 +107,7 @@ class _Command(_Parser):
         return super().format_help()
 
 
-def _add_marks(add: Any) -> None:
+def _add_marks(add: Callable[..., object]) -> None:
     each = {"metavar": "COL[=VALUE]", "action": "append"}
     add(
         "--censored",
@@ -249,7 +249,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_model(add: Any) -> None:
+def _add_model(add: Callable[..., object]) -> None:
     names = {"nargs": "+", "action": "extend", "metavar": "NAME"}
     add(
         "--margins",
@@ -402,9 +402,7 @@ def parser() -> argparse.ArgumentParser:
         description="How likely is strength to exceed stress, and how sure can we be?",
     )
     top.add_argument("--version", action="version", version=f"scipy_mwd {__version__}")
-    commands: Any = top.add_subparsers(
-        dest="command", required=True, parser_class=_Command
-    )
+    commands = top.add_subparsers(dest="command", required=True, parser_class=_Command)
 
     fit = commands.add_parser(
         "fit",

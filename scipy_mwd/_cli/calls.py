@@ -25,7 +25,7 @@ from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.known_scatter import KnownScatter
 from scipy_mwd._input.normal_sample import NormalSample
 from scipy_mwd._input.reading import FEW_UNITS, CountedValues
-from scipy_mwd._pair.copula_objects import NEGATIVE_DEPENDENCE, by_name
+from scipy_mwd._pair.copula_objects import NEGATIVE_DEPENDENCE, FrozenCopula, by_name
 from scipy_mwd._tables import files
 from scipy_mwd._tables.grid import Format
 from scipy_mwd._tables.request import SHARED, Marks, Request
@@ -36,6 +36,7 @@ from scipy_mwd._tables.selection import (
     read_sheet,
     select,
 )
+from scipy_mwd._types import Values
 from scipy_mwd._warnings import DependenceWarning, ignoring
 
 _FOR_ONE_MARGIN = "times", "basis", "return_periods"
@@ -124,7 +125,7 @@ def arguments_of(
     elif flags.strength_family or flags.stress_family:
         raise ValueError("For one margin, name its families with --margins.")
 
-    def each(field: str, *, is_shared: bool = False) -> Any:
+    def each(field: str, *, is_shared: bool = False) -> object:
         found = [getattr(sample, field) for sample in samples]
         return (
             found[0]
@@ -157,7 +158,7 @@ def _families(given: Sequence[str] | None) -> list[str] | KnownScatter:
     return known_scatter(text) if "(" in text else listed(given or ())
 
 
-def _copula(flags: Namespace) -> Any:
+def _copula(flags: Namespace) -> FrozenCopula | list[str] | None:
     names = listed(flags.copula or ())
     if not any("=" in name for name in names):
         return names or None
@@ -198,7 +199,7 @@ def refuse_flags(flags: Namespace, names: Sequence[str], reason: str) -> None:
 
 
 def pair_job(
-    flags: Namespace, x: Any = None, y: Any = None, **keywords: Any
+    flags: Namespace, x: Values | None = None, y: Values | None = None, **keywords: Any
 ) -> Callable[..., Report]:
     refuse_flags(flags, _FOR_ONE_MARGIN, "applies to one margin, and needs --column.")
     asked = (
@@ -217,7 +218,7 @@ def pair_job(
 
 
 def _margin_job(
-    flags: Namespace, sample: Any, **keywords: Any
+    flags: Namespace, sample: Values | NormalSample, **keywords: Any
 ) -> Callable[..., Report]:
     if flags.theta_method or flags.as_published or flags.copula:
         raise ValueError(
@@ -336,7 +337,7 @@ def summary_job(flags: Namespace) -> Callable[..., Report]:
     return _margin_job(flags, sample, names=[role])
 
 
-def settings_of(flags: Namespace) -> dict[str, Any]:
+def settings_of(flags: Namespace) -> dict[str, object]:
     """Give the keywords that `analyze` and `analyze_margin` share."""
     asked = {
         "methods": listed(flags.methods) if flags.methods else None,
@@ -382,7 +383,7 @@ def without_clayton_warning() -> AbstractContextManager[None]:
     return ignoring(DependenceWarning, message=NEGATIVE_DEPENDENCE)
 
 
-def before_bootstraps(job: Callable[..., Report], asked: dict[str, Any]) -> Report:
+def before_bootstraps(job: Callable[..., Report], asked: dict[str, object]) -> Report:
     reports = []
 
     def stop(report: Report) -> None:

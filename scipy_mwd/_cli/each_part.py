@@ -302,7 +302,7 @@ class EachPart:
             {**record, "Settings": "\n".join(lines)},
         )
 
-    def to_rows(self) -> list[dict[str, Any]]:
+    def to_rows(self) -> list[Json]:
         return [
             {"label": part.label, **part.row, "error": part.error}
             for part in self.parts

@@ -73,7 +73,7 @@ def _summary(numbers: dict[str, Any]) -> NormalSample:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def known_law(text: str) -> Any:
+def known_law(text: str) -> object:
     """Read a number, or a call such as lognorm(0.5, scale=90) with plain numbers in it."""
     try:
         call = ast.parse(text.strip(), mode="eval").body

@@ -3,7 +3,7 @@
 import json
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,7 @@ from scipy_mwd._warnings import MWDWarning
 from scipy_mwd._wording import printable
 
 # The flag for each of the library's arguments, and for those that a flag sets to one value.
-FLAGS: dict[Any, str] = {
+FLAGS: dict[Hashable, str] = {
     **{
         name: f"--{name.replace('_', '-')}"
         for name in (
@@ -63,7 +63,9 @@ def passing_warnings_to(show: Callable[[str], None]) -> Iterator[None]:
             warnings.simplefilter("ignore", category)
         as_usual = warnings.showwarning
 
-        def by_kind(message: Any, category: type[Warning], *rest: Any) -> None:
+        def by_kind(
+            message: Warning | str, category: type[Warning], *rest: Any
+        ) -> None:
             if issubclass(category, MWDWarning):
                 show(str(message))
             else:

@@ -78,7 +78,7 @@ def unit_counts(selection: Selection) -> Iterator[str]:
 
 def _status(
     table: Table, source: Source, seen: Observed, is_used: Array
-) -> dict[str, Any] | None:
+) -> Json | None:
     """Count the units with each value, by what that value was taken to mean."""
     if (status := source.status) is None:
         return None
@@ -101,7 +101,7 @@ def _status(
     return found | {"reverse": reverse_flag(table, status)}
 
 
-def _status_in_words(status: Mapping[str, Any]) -> str:
+def _status_in_words(status: Json) -> str:
     def values(counts: Mapping[str, int]) -> str:
         return listed(
             [
@@ -158,7 +158,7 @@ def _joined_sample(samples: Sequence[Json]) -> Json:
 @dataclass(frozen=True, eq=False)
 class WhatWasRead(Section):
     # The JSON's "read".
-    record: Mapping[str, Any]
+    record: Json
 
     @classmethod
     def of(
@@ -230,7 +230,7 @@ class WhatWasRead(Section):
         return {"read": dict(self.record)}
 
 
-def _sentences(record: Mapping[str, Any], counts: list[str]) -> Iterator[str]:
+def _sentences(record: Json, counts: list[str]) -> Iterator[str]:
     noun = "column" if record["transposed"] else "row"
     by_rows: dict[str, list[str]] = {}
     for sample in record["samples"]:

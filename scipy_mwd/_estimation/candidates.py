@@ -11,6 +11,7 @@ See "Other margins" in docs/model.md.
 
 from collections.abc import Mapping, Sequence
 from itertools import product
+from types import EllipsisType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -247,7 +248,9 @@ class CandidateFits:
         )
 
     @quiet
-    def settle(self, shortfall: Array | float, among: Any = ...) -> None:
+    def settle(
+        self, shortfall: Array | float, among: Array | EllipsisType = ...
+    ) -> None:
         """Finish each fit whose loss may come within `shortfall` of its sample's best.
 
         `among` picks the candidates to compare, if not all. Such a comparison is only

@@ -197,7 +197,7 @@ class MarginProblem(NamedTuple):
     def frames(self) -> dict[int, Frame]:
         return {0: self.frame}
 
-    def point(self, margin: Any) -> Array:
+    def point(self, margin: Margin) -> Array:
         return np.asarray(np.clip(self.frame.point(margin), self.lower, self.upper))
 
     def model(self, point: Array) -> Margin:

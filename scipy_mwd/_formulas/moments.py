@@ -3,7 +3,7 @@
 See "One margin" in docs/model.md.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from itertools import pairwise
 from math import comb
@@ -144,14 +144,14 @@ def landmarks(margin: Margin) -> list[float]:
 def expectation(
     link: Link,
     function: Callable[[float], Any],
-    low: Any = -np.inf,
-    high: Any = np.inf,
+    low: float = -np.inf,
+    high: float = np.inf,
     *,
     conditional: bool = False,
-    points: Any = None,
+    points: Iterable[float] | None = None,
     clear_of: float = np.nan,
     piece_rule: Callable[..., Any] | None = None,
-    **quad_options: Any,
+    **quad_options: object,
 ) -> Any:
     """Integrate `function(η)` against the density of η, from `low` to `high`.
 

@@ -23,7 +23,7 @@ _MOST_ON_WINDOWS = 61
 
 
 class Task(Protocol):
-    def __call__(self, count: int, rng: np.random.Generator, /) -> Any: ...
+    def __call__(self, count: int, rng: np.random.Generator, /) -> object: ...
 
 
 class Chunk(NamedTuple):
@@ -79,7 +79,7 @@ def split(
     ]
 
 
-def _run_chunk(chunk: Chunk) -> Any:
+def _run_chunk(chunk: Chunk) -> object:
     _keep_freed_memory()
     sequence = np.random.SeedSequence(chunk.seed, spawn_key=chunk.key)
     return chunk.task(chunk.size, np.random.default_rng(sequence))
@@ -164,7 +164,7 @@ def _is_watched() -> bool:
 @contextmanager
 def _progress_bar(
     progress: bool | None, total: int, unit: str
-) -> Iterator[Callable[[int], Any]]:
+) -> Iterator[Callable[[int], object]]:
     if not (progress or (progress is None and _is_watched() and find_spec("tqdm"))):
         yield lambda _: None
         return

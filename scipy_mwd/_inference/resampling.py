@@ -166,13 +166,13 @@ class Units(Scheme, Protocol):
     """Resamples the data themselves."""
 
     @property
-    def data(self) -> Any: ...
+    def data(self) -> Data: ...
 
     @property
     def number(self) -> int:
         """How many independent units, groups or runs there are."""
 
-    def left_out(self) -> Iterator[Any]:
+    def left_out(self) -> Iterator[Data]:
         """Yield the jackknife's batches."""
 
 
@@ -286,7 +286,7 @@ class FromModel(NamedTuple):
     def n(self) -> int:
         return self.size
 
-    def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
+    def draw(self, count: int, rng: np.random.Generator) -> list[Data]:
         model, size, like = self
         values = positive_draws(model, count * size, rng, _are_ours(model))
         values = values.reshape(-1, count, size)
@@ -357,7 +357,7 @@ def whole_from_model(model: Any, part: Any, tail: Tail | None = None) -> Scheme:
 
 
 def from_model(
-    model: Any, data: Data, tails: Sequence[Tail | None] = (None, None)
+    model: Model, data: Data, tails: Sequence[Tail | None] = (None, None)
 ) -> Scheme:
     """Draw whole samples as `data` were recorded, to be read by these `tails`.
 
@@ -412,7 +412,7 @@ class Related(NamedTuple):
 class FromRows(NamedTuple):
     """Whole groups or runs of rows; by default, single rows."""
 
-    data: Any
+    data: Data
     related: Related = Related()
     # The share of them that a new sample has.
     share: float = 1.0
@@ -434,7 +434,7 @@ class FromRows(NamedTuple):
     def number(self) -> int:
         return int(self._labels.max()) + 1
 
-    def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
+    def draw(self, count: int, rng: np.random.Generator) -> list[Data]:
         labels, size = self.related
         if labels is None:
             starts = rng.integers(self._length, size=(count, -(-self.n // size), 1))
@@ -451,7 +451,7 @@ class FromRows(NamedTuple):
             batches.append(at_rows(self.data, members[positions].reshape(-1, n)))
         return batches
 
-    def left_out(self) -> Iterator[Any]:
+    def left_out(self) -> Iterator[Data]:
         labels = self._labels
         if self.number > JACKKNIFE_GROUPS:
             # Pooling at random keeps the acceleration's expected value.

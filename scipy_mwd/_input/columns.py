@@ -1,7 +1,7 @@
 """Cleaned columns, with what is known of each row, under the one set of rules for errors."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.containers import as_array, as_number
 from scipy_mwd._input.findings import Finding, error
 from scipy_mwd._pickles import picklable
+from scipy_mwd._types import RowValues
 from scipy_mwd._wording import advice, as_separate_samples, counted, printable, setting
 
 
@@ -20,7 +21,7 @@ class Labels(NamedTuple):
     """How messages name the columns and the rows."""
 
     names: tuple[str, ...]
-    rows: Sequence[Any] | None = None
+    rows: Sequence[object] | None = None
 
     def in_days(self) -> "Labels":
         return self._replace(
@@ -262,10 +263,10 @@ UPPER = Rule(
 class PerRow(NamedTuple):
     """The arguments that describe each row, as the caller gave them, or None."""
 
-    censored: Any = None
-    counts: Any = None
-    entry: Any = None
-    upper: Any = None
+    censored: RowValues = None
+    counts: RowValues = None
+    entry: RowValues = None
+    upper: RowValues = None
 
 
 RULES = CENSORED, COUNTS, ENTRY, UPPER

@@ -69,7 +69,7 @@ def function(name: str, value: object) -> Any:
     return value
 
 
-def as_list(values: object) -> list[Any]:
+def as_list(values: object) -> list[object]:
     return list(np.atleast_1d(as_array(() if values is None else values)).tolist())
 
 
@@ -147,7 +147,7 @@ def level(confidence_level: float, alternative: str) -> Level:
     return Level(confidence, choice("alternative", alternative, ALTERNATIVES))
 
 
-def service(applications: Any, weakest_of: Any) -> Service:
+def service(applications: float, weakest_of: float) -> Service:
     numbers = {"applications": applications, "weakest_of": weakest_of}
     for name, value in numbers.items():
         if isinstance(value, bool) or not 1 <= number(name, value) <= _MOST_REPEATS:

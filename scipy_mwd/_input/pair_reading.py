@@ -27,6 +27,7 @@ from scipy_mwd._input.containers import are_durations, as_array, names_of
 from scipy_mwd._input.findings import Finding
 from scipy_mwd._input.reading import at_start, read_margin
 from scipy_mwd._input.scipy_private import censored_parts
+from scipy_mwd._types import RowValues
 from scipy_mwd._wording import as_separate_samples
 
 # A value censored at 0 carries no information. Replace it by this tiny share of the other
@@ -213,12 +214,12 @@ def _are_two(given: object) -> bool:
 
 
 def read_records(
-    x: Any,
-    y: Any = None,
+    x: object,
+    y: object = None,
     *,
     paired: bool = True,
-    censored: Any = None,
-    upper: Any = None,
+    censored: RowValues = None,
+    upper: RowValues = None,
     needs: Needs = Needs(),  # noqa: B008 (immutable)
     nan_policy: str = "raise",
     names: Sequence[str] | None = None,

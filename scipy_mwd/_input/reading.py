@@ -1,10 +1,11 @@
 """Read one sample, in whichever form the caller holds it, and any groups of rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.stats import CensoredData
 
 from scipy_mwd._batch import Array
@@ -26,6 +27,7 @@ from scipy_mwd._input.columns import (
 from scipy_mwd._input.containers import are_durations, as_array, as_number, names_of
 from scipy_mwd._input.findings import Finding, error
 from scipy_mwd._input.scipy_private import censored_parts
+from scipy_mwd._types import RowValues
 from scipy_mwd._wording import argument, setting
 
 TWO_COLUMNS = (
@@ -42,7 +44,9 @@ class CountedValues:
     values: Array
     counts: Array
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> Array:
         return np.asarray(self.values, dtype)
 
 
@@ -167,10 +171,10 @@ def _with_rows(
 def read_margin(
     data: Any,
     *,
-    censored: Any = None,
-    counts: Any = None,
-    entry: Any = None,
-    upper: Any = None,
+    censored: RowValues = None,
+    counts: RowValues = None,
+    entry: RowValues = None,
+    upper: RowValues = None,
     nan_policy: str = "raise",
     least: int = 3,
     floor: float = 0.0,
@@ -230,7 +234,7 @@ def _group_numbers(groups: Any, kept: Array) -> Array:
             f"groups must hold one label for each of the {len(kept)} rows, but has the "
             f"shape {labels.shape}."
         )
-    numbers: dict[Any, int] = {}
+    numbers: dict[Hashable, int] = {}
     for position in np.flatnonzero(kept):
         label = labels[position]
         if label is None or type(label).__name__ == "NAType" or label != label:

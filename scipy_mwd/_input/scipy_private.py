@@ -8,7 +8,7 @@ from typing import Any
 from scipy_mwd._batch import Array
 
 
-def shape_info(*arguments: Any) -> Any:
+def shape_info(*arguments: object) -> object:
     """Describe a shape to `stats.fit` and `make_distribution`."""
     from scipy.stats._distn_infrastructure import _ShapeInfo
 
@@ -20,7 +20,7 @@ def censored_parts(data: Any) -> tuple[Array, Array, Array, Array]:
     return data._uncensored, data._right, data._left, data._interval
 
 
-def parse_shapes(dist: Any, *args: Any, **kwds: Any) -> tuple[Any, ...]:
+def parse_shapes(dist: Any, *args: object, **kwds: object) -> tuple[Any, ...]:
     """Give the shapes, loc and scale, however they were spelled."""
     shapes, loc, scale = dist._parse_args(*args, **kwds)
     return (*shapes, loc, scale)

@@ -76,7 +76,7 @@ class Placed(NamedTuple):
 
     margin: Margin
 
-    def eta_at(self, x: ArrayLike) -> Any:
+    def eta_at(self, x: ArrayLike) -> Floats:
         return _at(self.margin.eta, x)
 
     def x_at(self, eta: ArrayLike) -> Any:
@@ -86,14 +86,14 @@ class Placed(NamedTuple):
         return _at(self.margin.logpdf, x)
 
 
-def _at(function: Callable[[Array], Array], points: object) -> Any:
+def _at(function: Callable[[Array], Array], points: object) -> Floats:
     array = np.asarray(points, dtype=float)
     return function(array.reshape(1, -1)).reshape(array.shape)[()]
 
 
 def _weighted(
     law: Placed,
-    func: Callable[[Any], Any],
+    func: Callable[[float], Any],
     weight: _Weight,
     ends: Array,
     options: dict[str, Any],
@@ -129,7 +129,7 @@ def _weighted(
 @quiet
 def expected_value(
     law: Placed,
-    func: Callable[[Any], Any],
+    func: Callable[[float], Any],
     lb: float | None,
     ub: float | None,
     **options: Any,
@@ -243,7 +243,7 @@ class _linked_gen(ScipyMethods, rv_continuous):  # type: ignore[misc]
 
         def __call__(self, *args: ArrayLike, **kwds: ArrayLike) -> mwd_frozen: ...
 
-    def _shape_info(self) -> list[Any]:
+    def _shape_info(self) -> list[object]:
         return [
             shape_info("a", False, (0, np.inf), (False, False)),
             shape_info("b", False, (0, np.inf), (True, False)),
@@ -257,7 +257,7 @@ class _linked_gen(ScipyMethods, rv_continuous):  # type: ignore[misc]
 
     def _get_support(
         self, a: Array, b: Array, lam: Array, **_: object
-    ) -> tuple[Any, Any]:
+    ) -> tuple[Array, Array]:
         lower = np.where(np.asarray(b) == 0, -np.inf, 0.0)
         return lower[()], np.full_like(lower, np.inf)[()]
 
@@ -292,12 +292,14 @@ class _linked_gen(ScipyMethods, rv_continuous):  # type: ignore[misc]
             lambda sf: self._link.eta_of_cumhazard(-np.log(sf)), q, a, b, lam
         )
 
-    def _munp(self, n: Array, a: Array, b: Array, lam: Array) -> Any:
+    def _munp(self, n: Array, a: Array, b: Array, lam: Array) -> Array:
         return moments.raw_moment(self._link, int(np.ravel(n)[0]), *_inner(a, b, lam))[
             ()
         ]
 
-    def _stats(self, a: Array, b: Array, lam: Array, moments: str = "mv") -> Any:
+    def _stats(
+        self, a: Array, b: Array, lam: Array, moments: str = "mv"
+    ) -> tuple[Array | None, ...]:
         count = max("mvsk".index(letter) for letter in f"m{moments}") + 1
         return (*summary(self._link, *_inner(a, b, lam), count), *[None] * (4 - count))
 
@@ -424,7 +426,7 @@ class _linked_gen(ScipyMethods, rv_continuous):  # type: ignore[misc]
     @quiet
     def expect(
         self,
-        func: Callable[[Any], Any] | None = None,
+        func: Callable[[float], Any] | None = None,
         args: tuple[Any, ...] = (),
         loc: float = 0,
         scale: float = 1,

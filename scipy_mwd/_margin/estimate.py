@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -413,7 +412,7 @@ class MarginEstimate(Plottable, InformationCriteria):
         quantiles: ArrayLike | None = None,
         times: ArrayLike | None = None,
         method: BootstrapMethod = "percentile",
-        statistic: Callable[[Any], float] | None = None,
+        statistic: Callable[[FrozenMargin], float] | None = None,
         resampling: Resampling | None = None,
         groups: RowValues = None,
         block_size: int | None = None,
@@ -593,7 +592,7 @@ class MarginEstimate(Plottable, InformationCriteria):
 
 
 def _of_margin(
-    fit: MarginFitRecord, statistic: Callable[[Any], float], margin: Margin
+    fit: MarginFitRecord, statistic: Callable[[FrozenMargin], float], margin: Margin
 ) -> float:
     # That module imports this one, since its distributions give these estimates.
     from scipy_mwd._margin.distribution import DISTRIBUTIONS

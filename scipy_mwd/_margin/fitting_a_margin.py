@@ -124,7 +124,7 @@ class MarginFitRecord(NamedTuple):
         return params._replace(loc=loc, scale=scale, **self.family.held)
 
 
-def _held(kwds: dict[str, Any], *spellings: str) -> Any:
+def _held(kwds: dict[str, object], *spellings: str) -> object:
     given = {
         name: value for name in spellings if (value := kwds.pop(name, None)) is not None
     }
@@ -135,7 +135,7 @@ def _held(kwds: dict[str, Any], *spellings: str) -> Any:
     return next(iter(given.values()), None)
 
 
-def _read_family(code: int, kwds: dict[str, Any]) -> MarginFamily:
+def _read_family(code: int, kwds: dict[str, object]) -> MarginFamily:
     if not kwds:
         return EVERY_LINK[code]
     values = []
@@ -289,7 +289,7 @@ def _without_failures(
 
 def fit_margin(
     code: int,
-    data: Any,
+    data: object,
     guesses: tuple[Any, ...],
     kwds: dict[str, Any],
     *,

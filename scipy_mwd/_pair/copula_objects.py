@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import prod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -259,7 +259,7 @@ class FrozenCopula(Bivariate):
         flipped = ".survival()" if NAMES[self.name][1] else ""
         return f"{self._family().name}(theta={self.theta!r}){flipped}"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return as_call(by_name, name=self.name, theta=self.theta)
 
     @classmethod

@@ -76,8 +76,8 @@ class PairFitRecord(NamedTuple):
 
 def read_for(
     models: ModelSet,
-    x: Any,
-    y: Any,
+    x: object,
+    y: object,
     summaries: Sequence[NormalSample | None] = (None, None),
     has_scatter: bool = False,
     **reading: Any,

@@ -258,7 +258,7 @@ class stress_strength(Plottable, FittedPair):
 
     @classmethod
     def from_dict(
-        cls, stored: Mapping[str, Any], method: PairMethod | None = None
+        cls, stored: Mapping[str, object], method: PairMethod | None = None
     ) -> Self:
         """Rebuild a model exactly, from `to_dict` or from a part of a report.
 
@@ -486,7 +486,7 @@ class clayton_mwd(stress_strength):
 
     @classmethod
     def from_dict(
-        cls, stored: Mapping[str, Any], method: PairMethod | None = None
+        cls, stored: Mapping[str, object], method: PairMethod | None = None
     ) -> Self:
         """Rebuild a model exactly, from `to_dict` or from one of a report's "fits".
 

@@ -194,7 +194,7 @@ def _is_named(margin: object) -> bool:
 
 def with_roles(
     models: ModelSet, families: Families, roles: Sequence[object]
-) -> tuple[ModelSet, list[Any]]:
+) -> tuple[ModelSet, list[object]]:
     """Read `strength=` and `stress=`. Names of families are fitted; give the others, which
     are known margins."""
     x, y = (

@@ -82,7 +82,7 @@ def _parameter(name: str, value: Any) -> float:
     return float(value) if is_infinite else options.number(name, value)
 
 
-def _margin_from_dict(fit: Mapping[str, Any], role: str, suffix: str) -> AnyMargin:
+def _margin_from_dict(fit: Mapping[str, object], role: str, suffix: str) -> AnyMargin:
     stored = fit.get(role)
     if (
         not isinstance(stored, Mapping)
@@ -111,7 +111,7 @@ def model_from_dict(fit: Mapping[str, Any]) -> Pair:
     return Pair(strength, _margin_from_dict(fit, "stress", "2"), batch_of(copula))
 
 
-def was_paired(fit: Mapping[str, Any], report: Mapping[str, Any]) -> bool | None:
+def was_paired(fit: Mapping[str, object], report: Mapping[str, object]) -> bool | None:
     """Tell whether a stored fit was to pairs; None for a model that was made by hand.
 
     Before version 0.6 a fit did not say. Its report did; and failing that, only a fit to

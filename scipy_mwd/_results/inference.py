@@ -28,6 +28,7 @@ from scipy_mwd._inference.fit_tests import Null, statistics
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import REAL, Level, Quantity
 from scipy_mwd._inference.profile_limits import (
+    Names,
     ProfileInterval,
     ProfileLimit,
     in_order,
@@ -88,7 +89,9 @@ def _limit(
     return value, error, side * limit.direction * limit.cutoff
 
 
-def _set_by(question: Question, interval: ProfileInterval) -> tuple[Any, Any]:
+def _set_by(
+    question: Question, interval: ProfileInterval
+) -> tuple[Names | None, Names | None]:
     low, high = (
         question.named(limit.candidate)
         if limit and not (limit.at_end or limit.is_by_count)
@@ -448,7 +451,7 @@ def _number(value: Any) -> float:
     )
 
 
-def _first_value(statistic: Callable[[Any], Any], model: Model) -> float:
+def _first_value(statistic: Callable[[Model], object], model: Model) -> float:
     """SciPy's bootstrap passes its statistic the data, so say that ours differs."""
     hint = (
         "statistic is given each fitted model, not its data. Write, say, "
@@ -592,7 +595,7 @@ class Inference(ABC):
         level: Level,
         method: str,
         run: Run,
-        statistic: Callable[[Any], Any] | None = None,
+        statistic: Callable[[Model], object] | None = None,
     ) -> Intervals:
         """`statistic` is the caller's own function of one model, a batch of one."""
         plan = self.plan(dataset, resampling)

@@ -137,7 +137,12 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     simulation_error: Mapping[Name, ConfidenceInterval] | None = None
     cutoff: Mapping[Name, ConfidenceInterval] | None = None
     notes: tuple[str, ...] = ()
-    set_by: Mapping[Name, tuple[Any, Any]] | None = None
+    set_by: (
+        Mapping[
+            Name, tuple[tuple[str | None, ...] | None, tuple[str | None, ...] | None]
+        ]
+        | None
+    ) = None
     failed_candidates: tuple[tuple[str | None, ...], ...] = ()
     n_exact: Mapping[Name, tuple[int, ...] | None] | None = None
     cautions: tuple[str, ...] = ()

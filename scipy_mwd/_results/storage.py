@@ -81,7 +81,7 @@ def field(stored: object, name: str) -> Any:
     return stored[name]
 
 
-def margin_from_dict(fit: Mapping[str, Any], role: str, suffix: str) -> Margin:
+def margin_from_dict(fit: Mapping[str, object], role: str, suffix: str) -> Margin:
     """Read the exact form, or failing that the shapes in the data's units."""
     link = WEIBULL
     if role in fit:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice, zip_longest
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ _NAMES = {"\t": "tab", ";": "semicolon", "|": "'|'", ",": "comma", " ": "space"}
 _SAMPLED_CHARACTERS = 400_000
 
 
-def reader(lines: Any, delimiter: str, *, strict: bool = False) -> Any:
+def reader(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Any:
     return csv.reader(
         lines, delimiter=delimiter or "\0", skipinitialspace=True, strict=strict
     )

@@ -27,7 +27,7 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def figure(
-    panels: Sequence[Callable[[Any, Any], Any]],
+    panels: Sequence[Callable[[Any, Axes], Axes]],
     result: Any,
     ax: Axes | Sequence[Axes] | None,
     grid: tuple[int, int],

@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 from scipy.special import ndtr, ndtri
 from scipy.stats import FitError, rankdata
@@ -186,7 +187,7 @@ class _Subject:
         )
 
 
-def _which(answer: _Answer, k: Any) -> str:
+def _which(answer: _Answer, k: int | np.intp) -> str:
     return (
         "R"
         if len(answer.values) == 1
@@ -346,7 +347,11 @@ def _check_rounding(
 
 
 def _subject_of(
-    x: object, y: object, paired: bool, nan_policy: str, estimator: Callable[..., Any]
+    x: object,
+    y: object,
+    paired: bool,
+    nan_policy: str,
+    estimator: Callable[..., object],
 ) -> _Subject:
     if is_paired(x, y):
         parts = read_records(x, y, paired=paired, nan_policy=nan_policy).present
@@ -363,7 +368,7 @@ def _subject_of(
     return _Subject(np.where(is_own, data, np.nan), rows, names, estimator)
 
 
-def _rounding_steps(subject: _Subject, resolution: Any) -> Array:
+def _rounding_steps(subject: _Subject, resolution: ArrayLike | None) -> Array:
     if resolution is None:
         return np.array([recorded_step(c[np.isfinite(c)]) for c in subject.data])
     given = [options.nonnegative("resolution", step) for step in np.ravel(resolution)]
@@ -388,7 +393,7 @@ def check_data(
     max_rows: int | None = None,
     resolution: float | Sequence[float] | None = None,
     max_examples: int = 60,
-    estimator: Callable[..., Any] | None = None,
+    estimator: Callable[..., object] | None = None,
     nan_policy: NanPolicy = "raise",
 ) -> None:
     """Search for a small change to the data that changes the answer.
@@ -480,7 +485,7 @@ def check_data(
         )
     chosen: dict[str, Any] = {} if method is None else {"method": method}
 
-    def fit(*data: Array) -> Any:
+    def fit(*data: Array) -> object:
         if is_lone:
             return estimate_most_likely(data[0], read_margins(margins or "mwd"), chosen)
         if paired and copula is None and margins is None and not answer:

@@ -157,7 +157,7 @@ def _check_reliability(pair: stress_strength, max_examples: int) -> None:
     search(st.integers(-9, 9), in_units, max_examples)
 
 
-def check_model(dist_or_pair: Any, *, max_examples: int = 60) -> None:
+def check_model(dist_or_pair: object, *, max_examples: int = 60) -> None:
     """Search for a point at which a model breaks an identity.
 
     For a margin, cdf and ppf must invert each other, and pdf, sf and hazard must agree
