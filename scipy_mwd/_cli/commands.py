@@ -72,15 +72,14 @@ def _report(
     flags: Namespace,
     findings: tuple[Finding, ...],
     read: Sequence[Section],
+    shown: list[str],
 ) -> Report:
     """Run `analyze` or `analyze_margin`, and show the answer as soon as it is known."""
 
     def show_answer(report: Report) -> None:
         report = with_reading(report, findings, read)
-        blocks = printed(report, _split(report)[0], flags.digits, flags.details)
-        if text := as_text(blocks):
-            has_more = report.fits or flags.plan or flags.details
-            print(text, end="\n\n" if has_more else "\n", flush=True)
+        has_more = report.fits or flags.plan or flags.details
+        _show(report, _split(report)[0], flags, shown, "\n\n" if has_more else "\n")
 
     has_verdict = flags.require is not None or flags.require_index is not None
     asked = settings_of(flags)
@@ -143,12 +142,20 @@ def _prepare_files(flags: Namespace) -> None:
         )
 
 
-def _show(report: Report, sections: Sequence[Section], flags: Namespace) -> None:
+def _show(
+    report: Report,
+    sections: Sequence[Section],
+    flags: Namespace,
+    shown: list[str],
+    end: str = "\n",
+) -> None:
+    """Print the sections, and add their text to what has been `shown`."""
     if text := as_text(printed(report, sections, flags.digits, flags.details)):
-        print(text, flush=True)
+        shown.append(text)
+        print(text, end=end, flush=True)
 
 
-def _analysis(flags: Namespace, record: dict[str, str]) -> Report:
+def _analysis(flags: Namespace, record: dict[str, str], shown: list[str]) -> Report:
     """Add to the `record` what was read."""
     findings: tuple[Finding, ...] = ()
     read: list[Section] = []
@@ -172,7 +179,7 @@ def _analysis(flags: Namespace, record: dict[str, str]) -> Report:
             record["Notes"] = " ".join(selection.table.notes)
         # A long file's cells take much memory.
         del selection
-    report = _report(job, flags, findings, read)
+    report = _report(job, flags, findings, read, shown)
     is_tested = flags.resamples != 0
     if flags.details and (
         comparisons := comparisons_of(report, flags.workers, is_tested)
@@ -186,7 +193,7 @@ def _analysis(flags: Namespace, record: dict[str, str]) -> Report:
         show_json(report.to_dict())
     else:
         # Its first sections were shown before the bootstraps began.
-        _show(report, _split(report)[1], flags)
+        _show(report, _split(report)[1], flags, shown)
     return report
 
 
@@ -204,8 +211,7 @@ def _run(flags: Namespace) -> int:
     result: Any
     if getattr(flags, "each", None) is None:
         with each_warning_once() as shown:
-            result = _analysis(flags, record)
-            shown.append("" if flags.json else result.summary(details=flags.details))
+            result = _analysis(flags, record, shown)
         page = partial(report_page, result, details=flags.details)
         status = _NOT_MET if result.verdict and result.verdict.outcome != MET else 0
     else:
