@@ -20,7 +20,7 @@ from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._inference.scatter import scale_limit, scale_of_complete, scatters_more
-from scipy_mwd._results.inference import likelihood_intervals, search_limits
+from scipy_mwd._results.inference import likelihood_intervals
 
 SIZES, POINTS, LEVEL = (1, 3, 5, 30), (0.05, 0.01), Level(0.95, "greater")
 FAMILIES = "weibull", "lognormal", "normal"
@@ -35,7 +35,7 @@ def per_unit_of_scale(known):
             Dataset(Sample(np.array([known.earlier]))),
         )
         analysis = Analysis(models, dataset, LEVEL, Run(200, None), quantiles=POINTS)
-        found, run = search_limits(analysis, LEVEL)
+        found, run = analysis.search_limits(LEVEL)
         ci = likelihood_intervals(analysis, found, LEVEL, run)
         return np.array([ci[p].low for p in POINTS])
     ci = analyze_margin(

@@ -40,7 +40,7 @@ from scipy_mwd._inference.fit_tests import (
 from scipy_mwd._inference.jobs import Run, Workers, split
 from scipy_mwd._input import options
 from scipy_mwd._input.options import read_margins
-from scipy_mwd._input.pair_reading import is_paired, read_records
+from scipy_mwd._input.pair_reading import has_two_columns, read_records
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._input.scipy_private import named_parameters
 from scipy_mwd._margin.distribution import link_of
@@ -388,7 +388,7 @@ def compare(
     }
     per_row: dict[str, Any] = {"upper": upper, "counts": counts, "entry": entry}
     jobs: dict[str, Callable[[], ComparisonRow]] = {}
-    if is_paired(x, y):
+    if has_two_columns(x, y):
         if any(value is not None for value in per_row.values()):
             raise ValueError(
                 "upper, counts and entry apply to one sample, not to pairs."

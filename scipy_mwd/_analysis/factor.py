@@ -14,8 +14,8 @@ from scipy_mwd._analysis.routes import AtScaleLimit, Bounds, ByLikelihood, Route
 from scipy_mwd._estimation.samples import samples_of
 from scipy_mwd._inference.cutoff import Cutoff
 from scipy_mwd._inference.profile_limits import ProfileLimit
+from scipy_mwd._inference.record import CLEAR_ERRORS
 from scipy_mwd._results import rounding
-from scipy_mwd._results.inference import CLEAR_ERRORS
 from scipy_mwd._results.intervals import Intervals
 
 # The tolerances where a bound needs no search, where it is exact, and for a profile.

@@ -75,11 +75,7 @@ from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._margin.estimate import MarginEstimate, among_rivals, fit_of
 from scipy_mwd._margin.margin_inference import MarginInference
 from scipy_mwd._results.frozen import FrozenMapping
-from scipy_mwd._results.inference import (
-    found_or_why_not,
-    likelihood_intervals,
-    search_limits,
-)
+from scipy_mwd._results.inference import found_or_why_not, likelihood_intervals
 from scipy_mwd._results.intervals import ByName, ConfidenceInterval, Intervals
 from scipy_mwd._types import RowValues, Values
 from scipy_mwd._wording import argument, setting
@@ -135,7 +131,7 @@ def _by_handbook_names(
 def _plain_limits(analysis: Analysis) -> Intervals:
     """Give the limits of a sample with no family; or a known law's own quantities."""
     if analysis.has_data:
-        found, run = search_limits(analysis, analysis.level)
+        found, run = analysis.search_limits(analysis.level)
         return likelihood_intervals(analysis, found, analysis.level, run)
     law, values = analysis.sides[0].law, {}
     assert law is not None

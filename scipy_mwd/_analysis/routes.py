@@ -11,20 +11,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from scipy_mwd._batch import Array, concatenate, quiet
+from scipy_mwd._batch import concatenate, quiet
 from scipy_mwd._estimation.model_sets import BY_NAME
-from scipy_mwd._estimation.samples import (
-    PairData,
-    Paired,
-    Separate,
-    complete_pairs,
-    samples_of,
-)
-from scipy_mwd._estimation.tails import SAME, share_below
+from scipy_mwd._estimation.samples import PairData, Paired, Separate, samples_of
 from scipy_mwd._formulas.copulas.copula import ALL
 from scipy_mwd._formulas.pair import Model, Pair, chance_below_zero
 from scipy_mwd._formulas.reliability import by_quadrature
-from scipy_mwd._inference.counting import ends_of, least_share
+from scipy_mwd._inference.counting import units_to_count
 from scipy_mwd._inference.cutoff import Cutoff
 from scipy_mwd._inference.dataset import Dataset
 from scipy_mwd._inference.envelope import Outermost
@@ -32,16 +25,11 @@ from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import FAILURE, Level
 from scipy_mwd._inference.profile_limits import ProfileLimit, profile_interval
 from scipy_mwd._inference.questions import Question, about_quantile
-from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.record import CLEAR_ERRORS, Analysis
 from scipy_mwd._inference.target import ProfileLikelihood, compress, stretch
 from scipy_mwd._input.known_scatter import KnownScatter, scatter_in_words
 from scipy_mwd._pair.general import of_known_models
-from scipy_mwd._results.inference import (
-    CLEAR_ERRORS,
-    clearance,
-    likelihood_intervals,
-    search_limits,
-)
+from scipy_mwd._results.inference import likelihood_intervals
 from scipy_mwd._results.intervals import (
     ByName,
     ConfidenceInterval,
@@ -194,25 +182,8 @@ class KnownLaws(Route):
         return self._intervals(failure, success, chances, level, "known")
 
 
-class _Units(NamedTuple):
-    """Units to be counted. A stress is negated, so that more is always better."""
-
-    # The worst and the best value that each may have.
-    worst: Array
-    best: Array
-    # The levels that a unit may be asked to pass.
-    levels: Array
-    # The chance that the known law is beyond each level.
-    beyond: Array
-
-
 class CountAlone(Route):
-    """Counts the units that passed one level, and fits nothing.
-
-    For pairs, the level is a ratio of 1, and against a constant it is that constant.
-    Against a distribution it is one at which tests were stopped, and the probability that
-    the distribution is beyond it is subtracted. That holds for any dependence.
-    """
+    """Counts the units that passed one level, and fits nothing."""
 
     @property
     def _repeats(self) -> list[float]:
@@ -222,59 +193,23 @@ class CountAlone(Route):
             e.number for e in self.analysis.service.extremes[:: -1 if are_loads else 1]
         ]
 
-    def _units(self) -> _Units | None:
-        strength, stress = self.analysis.sides
-        if pairs := complete_pairs(self.analysis.dataset.data):
-            ratios = pairs.x[0] / pairs.y[0]
-            return _Units(ratios, ratios, np.ones(1), np.zeros(1))
-        sign, own, other = (
-            (1, strength, stress) if strength.sample else (-1, stress, strength)
-        )
-        if own.sample is None or other.law is None or other.sample:
-            return None
-        worst, best = low, high = ends_of(own.sample)
-        if sign < 0:
-            worst, best = -high, np.where(low, -low, np.inf)
-        if other.constant:
-            return _Units(worst, best, np.array([sign * other.constant]), np.zeros(1))
-        if not (levels := np.unique(worst[best == np.inf])).size:
-            return None
-        below = share_below(other.law, sign * levels)
-        return _Units(worst, best, levels, 1 - below if sign > 0 else below)
-
-    @quiet
     def bound(self, level: Level) -> Intervals | None:
-        dataset = self.analysis.dataset
-        if any(dataset.related) or not (units := self._units()):
+        dataset, repeats = self.analysis.dataset, self._repeats
+        units = units_to_count(dataset.data, *self.analysis.sides)
+        if any(dataset.related) or not units:
             return None
-        (worst, best, levels, beyond), (own, other) = units, self._repeats
-        # A unit whose test stopped short of the level is left out. One that failed, at a
-        # value that may be short of it, counts as a failure.
-        slack = SAME * np.abs(np.where(np.isfinite(worst), worst, 0))
-        reached = np.where(worst == best, worst - slack, worst + slack)
-        counts = samples_of(dataset.data)[0].weights()[0].astype(np.int64)
-        order, n = np.argsort(reached), int(counts.sum())
-        short = np.searchsorted(reached[order], levels)
-        passed = n - np.r_[0, np.cumsum(counts[order])][short]
-        failures = np.r_[0, np.cumsum((counts * (best < np.inf))[order])][short]
-        sides = level.by_side()
-        least = least_share(passed, failures, sides.get(-1, 1.0)) ** own
-        least += np.expm1(other * np.log1p(-beyond))
-        if not (counted := passed[k := least.argmax()] + failures[k]):
+        if not (found := units.at_best_level(level.by_side(), *repeats)):
             return None
-        # The upper limit counts only the units that are certain to fail.
-        certain = 0 if beyond.any() else int(counts @ (best - slack <= levels[0]))
-        most = 1 - least_share(certain, n - certain, sides.get(1, 1.0))
-        success = ConfidenceInterval(max(float(least[k]), 0.0), float(most) ** own)
-        share = float(passed[k] / counted) ** own
-        unsure = ", or may have" if failures[k] > certain else ""
+        share = (found.passed / (found.passed + found.failures)) ** repeats[0]
+        unsure = ", or may have" if found.failures > found.certain_failures else ""
         note = (
             "No model can be fitted to these data. So the bound comes from counting: "
-            f"{passed[k]} of {n} units passed the level {abs(levels[k]):.10g}, and "
-            f"{failures[k] or 'none'} failed{unsure}. The bound holds, whatever their "
+            f"{found.passed} of {found.n} units passed the level {found.level:.10g}, and "
+            f"{found.failures or 'none'} failed{unsure}. The bound holds, whatever their "
             "distribution."
         )
-        failure = ConfidenceInterval(1 - success.high, 1 - success.low)
+        success = ConfidenceInterval(found.low, found.high)
+        failure = ConfidenceInterval(1 - found.high, 1 - found.low)
         return self._intervals(
             failure, success, (share, 1 - share), level, "counting", (note,)
         )
@@ -310,7 +245,7 @@ class ByLikelihood(Route):
         return likelihood_route(self.analysis.stronger(factor))
 
     def bound(self, level: Level) -> Intervals:
-        found, run = search_limits(self.analysis, level)
+        found, run = self.analysis.search_limits(level)
         return likelihood_intervals(self.analysis, found, level, run)
 
     def bounds(self) -> Bounds:
@@ -321,7 +256,7 @@ class ByLikelihood(Route):
             question.likelihood.estimate
         ):
             searched = level.on_both_sides()
-        found, run = search_limits(analysis, searched)
+        found, run = analysis.search_limits(searched)
         ci = both = likelihood_intervals(analysis, found, searched, run)
         ((estimand, interval),) = found.items()
         limit = interval.limits.get(-question.sign)
@@ -329,7 +264,7 @@ class ByLikelihood(Route):
             lower = interval._replace(limits={-question.sign: limit})
             ci = likelihood_intervals(analysis, {estimand: lower}, level, run)
         notes = []
-        if analysis.required and clearance(analysis, interval) < CLEAR_ERRORS:
+        if analysis.required and analysis.clearance(interval) < CLEAR_ERRORS:
             notes.append(
                 f"Even with {run.n_resamples} new samples, a limit is within three "
                 "simulation errors of the requirement, so the verdict might differ with "
@@ -351,7 +286,7 @@ class ByLikelihood(Route):
     def lower_limit(self) -> ProfileLimit:
         """Give the lower limit of R, as `bounds` does, and no more."""
         level = Level(self.analysis.level.of_lower, "greater")
-        (found,) = search_limits(self.analysis, level)[0].values()
+        (found,) = self.analysis.search_limits(level)[0].values()
         return found.limits[-self.question.sign]
 
     def profile_limit(

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
-from typing import Any
 
 import numpy as np
 
@@ -33,14 +32,18 @@ _SCALES = {
     "normal": "The mean",
     None: "The factor on the earlier values",
 }
+_CLAIMS = {
+    "estimate": ("estimated as", rounding.NEAREST),
+    "low": ("at least", ROUND_FLOOR),
+    "high": ("at most", ROUND_CEILING),
+}
 
 
 def earlier_at_limit(analysis: Analysis) -> tuple[Array, str] | None:
     """Give the earlier values as they are fitted, in their own order; and their name."""
     if not (analysis.scatter and analysis.scatter.earlier):
         return None
-    scaled: Any = analysis.at_limit.sides[0].sample
-    factor = scaled.values.max() / max(analysis.scatter.earlier)
+    factor = analysis.lowest_scale
     name = f"the earlier sample times {factor:.5g}"
     return factor * np.array(analysis.scatter.earlier), name
 
@@ -88,41 +91,30 @@ class _WithScatter(Answer):
             for side, level in sides.items()
         }
 
-    def _scale_in_words(self, report: Contents, digits: int, nouns: list[str]) -> str:
-        analysis, scales, ci = analysis_of(report), self._scales(), self.ci
+    def _scale_in_words(self, analysis: Analysis, digits: int) -> str:
         scatter, specimens = analysis.scatter, analysis.sides[0].sample
-        assert scatter and specimens and ci
-        written = {
-            name: rounding.number(scales[name], digits, way)
-            for name, way in (
-                ("estimate", rounding.NEAREST),
-                ("low", ROUND_FLOOR),
-                ("high", ROUND_CEILING),
-            )
+        assert scatter and specimens
+        tested = counted(specimens.size, "specimen")
+        if specimens.censored:
+            tested += f", of which {specimens.failures or 'none'} failed"
+        scales = self._scales()
+        *first, last = [
+            f"{words} {rounding.number(scales[name], digits, way)}"
+            for name, (words, way) in _CLAIMS.items()
             if finite_or_none(scales.get(name))
-        }
-        words = {"estimate": "estimated as", "low": "at least", "high": "at most"}
-        run_outs = (
-            f", of which {specimens.failures or 'none'} failed" * specimens.censored
-        )
-        claims = [f"{words[name]} {text}" for name, text in written.items()] or [
-            "unlimited"
-        ]
-        sentences = [
-            f"{_SCALES[scatter.family]}, from {counted(specimens.size, 'specimen')}{run_outs}, "
-            f"is {', '.join(claims[:-1])}{', and is ' if claims[1:] else ''}{claims[-1]}."
-        ]
+        ] or ["unlimited"]
+        claims = f"{', '.join(first)}, and is {last}" if first else last
+        return f"{_SCALES[scatter.family]}, from {tested}, is {claims}."
+
+    def _basis_in_words(self, report: Contents, digits: int, nouns: list[str]) -> str:
+        analysis, ci = analysis_of(report), self.ci
+        assert ci is not None
+        sentences = [self._scale_in_words(analysis, digits)]
         if ci.method == "likelihood":
-            asked = {
-                k: q for k, q in analysis.questions.items() if not is_complement(k)
-            }
-            values = dict.fromkeys(
-                rests_on(question, nouns) for question in asked.values()
-            )
-            sentences.append(
-                f"The answer takes that limit, and rests on {', and on '.join(values)}."
-            )
-            sentences.append(method_in_words(ci, next(iter(asked.values()))))
+            asked = [q for k, q in analysis.questions.items() if not is_complement(k)]
+            values = ", and on ".join(dict.fromkeys(rests_on(q, nouns) for q in asked))
+            sentences.append(f"The answer takes that limit, and rests on {values}.")
+            sentences.append(method_in_words(ci, asked[0]))
         return " ".join([*sentences, *ci.notes])
 
     def row_entries(self) -> dict[str, float | str]:
@@ -138,10 +130,7 @@ class _WithScatter(Answer):
         }
         known |= {"n_earlier": scatter.earlier and len(scatter.earlier)}
         scales = self._scales()
-        scale = {
-            name: finite_or_none(scales.get(name))
-            for name in ("estimate", "low", "high")
-        }
+        scale = {name: finite_or_none(scales.get(name)) for name in _CLAIMS}
         return super().to_dict() | {"known_scatter": known | {"scale": scale}}
 
 
@@ -157,7 +146,7 @@ class ScatterPairAnswer(_WithScatter, PairAnswer):
         return [
             *self._summaries_in_words(),
             *loads,
-            self._scale_in_words(report, digits, nouns),
+            self._basis_in_words(report, digits, nouns),
         ]
 
 
@@ -165,7 +154,7 @@ class ScatterPairAnswer(_WithScatter, PairAnswer):
 class ScatterMarginAnswer(_WithScatter, MarginAnswer):
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         return (
-            [self._scale_in_words(report, digits, ["earlier values"])]
+            [self._basis_in_words(report, digits, ["earlier values"])]
             if self.ci
             else []
         )

@@ -31,7 +31,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.findings import Finding, Unchecked
 from scipy_mwd._input.options import read_margins
-from scipy_mwd._input.pair_reading import Records, is_paired
+from scipy_mwd._input.pair_reading import Records, has_two_columns
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.copula_objects import FrozenCopula
 from scipy_mwd._pair.fitting_a_pair import read_for
@@ -254,7 +254,7 @@ def validate(
         "row_labels": row_labels,
         "upper": upper,
     }
-    is_lone = not is_paired(x, y) and strength is None and stress is None
+    is_lone = not has_two_columns(x, y) and strength is None and stress is None
     default = "mwd" if is_lone else "all"
     families = read_margins(margins or default, weibull, default=default)
     models = read_models(

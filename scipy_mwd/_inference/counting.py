@@ -10,6 +10,7 @@ See "The count" in docs/model.md.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from scipy import special
 from scipy_mwd._batch import Array, quiet
 from scipy_mwd._estimation.nonparametric import PlainCdf, nearest_to_failure
 from scipy_mwd._estimation.samples import Data, Sample, complete_pairs, samples_of
-from scipy_mwd._estimation.tails import SAME
+from scipy_mwd._estimation.tails import SAME, share_below
 from scipy_mwd._formulas.link import LARGEST, Extreme
 from scipy_mwd._formulas.pair import ONE_LOAD, AnyMargin, Service, logit_at
 from scipy_mwd._inference.sides import Side
@@ -58,11 +59,6 @@ def _logit_limit(
         quantile(against, others, level) / quantile(others, against, 1 - level)
     )
     return np.asarray(side * np.where(others > 0, odds, np.inf))
-
-
-def ends_of(sample: Sample) -> tuple[Array, Array]:
-    """Give the least and the greatest value that each row of one sample may have."""
-    return sample.starts()[0], np.where(sample.failed(), sample.values, np.inf)[0]
 
 
 class Count(ABC):
@@ -416,3 +412,84 @@ def count_of_samples(
     if tau > 0:
         return None
     return Overlap(strength.sample_or_law, stress.sample_or_law, service, not tau)
+
+
+class LevelCount(NamedTuple):
+    """The units that passed one level, and the limits on R that follow."""
+
+    level: float
+    n: int
+    passed: int
+    # Those that failed, or may have.
+    failures: int
+    certain_failures: int
+    low: float
+    high: float
+
+
+class UnitsToCount(NamedTuple):
+    """For data that fit no model. A stress is negated, so that more is always better."""
+
+    counts: Array
+    # The worst and the best value that each may have.
+    worst: Array
+    best: Array
+    # The levels that a unit may be asked to pass.
+    levels: Array
+    # The chance that the known law is beyond each level.
+    beyond: Array
+
+    @quiet
+    def at_best_level(
+        self, confidence: Mapping[int, float], own: float, other: float
+    ) -> LevelCount | None:
+        """R needs `own` units to pass, against `other` values of the known law."""
+        counts, worst, best, levels, beyond = self
+        # A unit whose test stopped short of the level is left out. One that failed, at a
+        # value that may be short of it, counts as a failure.
+        slack = SAME * np.abs(np.where(np.isfinite(worst), worst, 0))
+        reached = np.where(worst == best, worst - slack, worst + slack)
+        order, n = np.argsort(reached), int(counts.sum())
+        short = np.searchsorted(reached[order], levels)
+        passed = n - np.r_[0, np.cumsum(counts[order])][short]
+        failures = np.r_[0, np.cumsum((counts * (best < np.inf))[order])][short]
+        least = least_share(passed, failures, confidence.get(-1, 1.0)) ** own
+        least += np.expm1(other * np.log1p(-beyond))
+        if not passed[k := least.argmax()] + failures[k]:
+            return None
+        # The upper limit counts only the units that are certain to fail.
+        certain = 0 if beyond.any() else int(counts @ (best - slack <= levels[0]))
+        most = 1 - least_share(certain, n - certain, confidence.get(1, 1.0))
+        tally = n, int(passed[k]), int(failures[k]), certain
+        limits = max(float(least[k]), 0.0), float(most) ** own
+        return LevelCount(abs(levels[k]), *tally, *limits)
+
+
+@quiet
+def units_to_count(data: Data, strength: Side, stress: Side) -> UnitsToCount | None:
+    """For pairs, the level is a ratio of 1, and against a constant it is that constant.
+
+    Against a distribution it is one at which tests were stopped, and the probability that
+    the distribution is beyond it is subtracted. That holds for any dependence.
+    """
+    counts = samples_of(data)[0].weights()[0].astype(np.int64)
+    if pairs := complete_pairs(data):
+        ratios = pairs.x[0] / pairs.y[0]
+        return UnitsToCount(counts, ratios, ratios, np.ones(1), np.zeros(1))
+    sign, own, other = (
+        (1, strength, stress) if strength.sample else (-1, stress, strength)
+    )
+    if own.sample is None or other.law is None or other.sample:
+        return None
+    worst = own.sample.starts()[0]
+    best = np.where(own.sample.failed(), own.sample.values, np.inf)[0]
+    if sign < 0:
+        worst, best = -best, np.where(worst, -worst, np.inf)
+    if other.constant:
+        levels, beyond = np.array([sign * other.constant]), np.zeros(1)
+    elif (levels := np.unique(worst[best == np.inf])).size:
+        below = share_below(other.law, sign * levels)
+        beyond = 1 - below if sign > 0 else below
+    else:
+        return None
+    return UnitsToCount(counts, worst, best, levels, beyond)

@@ -39,6 +39,7 @@ from scipy_mwd._inference.counting import (
 )
 from scipy_mwd._inference.covariance import MarginCovariance
 from scipy_mwd._inference.dataset import Dataset, uninformative_rows, without_rows
+from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import (
     FAILURE,
     LOG,
@@ -46,9 +47,10 @@ from scipy_mwd._inference.limits import (
     NONNEGATIVE,
     REAL,
     SURVIVAL,
+    Level,
     Scale,
 )
-from scipy_mwd._inference.profile_limits import Names
+from scipy_mwd._inference.profile_limits import Names, ProfileInterval, profile_interval
 from scipy_mwd._inference.sides import Side, sides_of
 from scipy_mwd._inference.target import (
     AtAge,
@@ -132,6 +134,16 @@ class Question(NamedTuple):
             return None
         found = self.counting.floor(self.sign * side, level)
         return None if found is None else self.value_at(found)
+
+    def interval(self, level: Level, run: Run) -> ProfileInterval:
+        """Give the estimand's profile limits, widened to the count's."""
+        turned = level.turned(self.sign)
+        interval = profile_interval(self.likelihood, turned, run)
+        for side, confidence in turned.by_side().items():
+            floor = self.floor(side, confidence)
+            end = float(end_of(self.target.estimand, np.array(side)))
+            interval.limits[side] = interval.limits[side].reaching(side, floor, end)
+        return interval
 
     def count_agrees(self, quantity: float, side: int, level: float) -> bool:
         """Tell whether a quantile, or a logit of R, lies beyond the floor on this side."""

@@ -15,6 +15,7 @@ from scipy_mwd._formulas.pair import ONE_LOAD, Service
 from scipy_mwd._inference.dataset import Dataset
 from scipy_mwd._inference.jobs import Run, Runner
 from scipy_mwd._inference.limits import RELIABILITIES, Level, life_name, names_at
+from scipy_mwd._inference.profile_limits import ProfileInterval, in_order
 from scipy_mwd._inference.questions import (
     Question,
     about_age,
@@ -24,7 +25,13 @@ from scipy_mwd._inference.questions import (
 )
 from scipy_mwd._inference.scatter import Scatter, scale_limit, side_at
 from scipy_mwd._inference.sides import Side, sides_of
+from scipy_mwd._inference.target import Estimand
 from scipy_mwd._pickles import picklable
+from scipy_mwd._wording import setting
+
+# A verdict is clear if its limits are this many simulation errors from the requirement.
+CLEAR_ERRORS = 3
+MOST_RESAMPLES = 2000
 
 
 @picklable
@@ -158,6 +165,41 @@ class Analysis:
         """The required R, on the scale of its question's estimand."""
         return self.questions["R"].value_at(self.required_logit)
 
+    def clearance(self, interval: ProfileInterval) -> float:
+        """Give the least distance from a limit to the required R, in simulation errors."""
+        return min(
+            abs(limit.value - self.required_value) / limit.simulation_error
+            if limit.simulation_error and not limit.at_end
+            else math.inf
+            for limit in interval.limits.values()
+        )
+
+    def search_limits(
+        self, level: Level
+    ) -> tuple[dict[Estimand, ProfileInterval], Run]:
+        """Also give the run that was used. For a verdict, it draws on until that is clear."""
+        run = self.run
+        if any(self.dataset.related) and not run.n_resamples:
+            raise ValueError(
+                f"Only the calibration allows for {self.dataset.resampling}, and "
+                f"{setting('n_resamples', 0)} skips it. Leave out one or the other."
+            )
+        # R and 1 − R share an estimand, which is searched for once.
+        asked: dict[Estimand, Question] = {}
+        for question in self.questions.values():
+            asked.setdefault(question.target.estimand, question)
+        while True:
+            found = in_order({key: q.interval(level, run) for key, q in asked.items()})
+            if self.required is None or run.n_resamples >= MOST_RESAMPLES:
+                return found, run
+            if (errors := self.clearance(*found.values())) >= CLEAR_ERRORS:
+                return found, run
+            # The error falls as 1/√n. Draw twice what seems to be enough.
+            needed = 2 * run.n_resamples * (CLEAR_ERRORS / max(errors, 0.1)) ** 2
+            run = run._replace(
+                n_resamples=min(100 * math.ceil(needed / 100), MOST_RESAMPLES)
+            )
+
     def with_data(self, data: Data) -> "Analysis":
         return replace(self, dataset=self.dataset._replace(data=data))
 
@@ -177,6 +219,11 @@ class Analysis:
         assert self.scatter and specimens
         return scale_limit(self.scatter, specimens, side, level)
 
+    @property
+    def lowest_scale(self) -> float:
+        """The lower limit of the scale, at the level of one side."""
+        return self.scale_limit(-1, max(self.level.by_side().values()))
+
     def at_scale(self, scale: float) -> "Analysis":
         """Put in the specimens' place the strength that has their known scatter."""
         assert self.scatter is not None
@@ -192,9 +239,7 @@ class Analysis:
         if self.scatter is None:
             return self
         level = Level(max(self.level.by_side().values()), "greater")
-        return replace(
-            self.at_scale(self.scale_limit(-1, level.confidence)), level=level
-        )
+        return replace(self.at_scale(self.lowest_scale), level=level)
 
     def stronger(self, factor: float) -> "Analysis":
         return self.with_strength(self.sides[0].scaled(factor))

@@ -105,8 +105,7 @@ class Records(NamedTuple):
         return CensoredPairs(Sample(x, both.running[:1]), Sample(y, both.running[1:]))
 
 
-def is_paired(x: object, y: object) -> bool:
-    """Tell whether there are two columns."""
+def has_two_columns(x: object, y: object) -> bool:
     return y is not None or (
         not isinstance(x, CensoredData) and as_array(x).shape[1:] not in ((), (1,))
     )
@@ -228,7 +227,7 @@ def read_records(
     """Read two columns, one table of shape (n, 2), or one sample beside a known margin."""
     lone = None
     if sum(needs.known) == 1 and (
-        (x is None and needs.known[0]) or not is_paired(x, y)
+        (x is None and needs.known[0]) or not has_two_columns(x, y)
     ):
         lone, sample = needs.known.index(False), y if x is None else x
         x, y = (sample, None) if lone == 0 else (None, sample)

@@ -20,7 +20,7 @@ from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import (
     Records,
     are_sorted_alike,
-    is_paired,
+    has_two_columns,
     sorted_message,
 )
 from scipy_mwd._input.shapes import MarginParams
@@ -469,7 +469,7 @@ class clayton_mwd(stress_strength):
         estimator = paper_estimator(
             method, theta_method, one_step=one_step, as_published=as_published
         )
-        if not is_paired(x, y) and (strength is None) != (stress is None):
+        if not has_two_columns(x, y) and (strength is None) != (stress is None):
             raise ValueError(
                 "Without y, x must have the shape (n, 2). For one sample against a "
                 "known margin, use stress_strength.fit."

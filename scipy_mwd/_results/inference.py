@@ -1,6 +1,5 @@
 """The three kinds of interval and the tests of fit, for one margin or a pair alike."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -27,17 +26,11 @@ from scipy_mwd._inference.dataset import Dataset
 from scipy_mwd._inference.fit_tests import Null, statistics
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import REAL, Level, Quantity
-from scipy_mwd._inference.profile_limits import (
-    Names,
-    ProfileInterval,
-    ProfileLimit,
-    in_order,
-    profile_interval,
-)
+from scipy_mwd._inference.profile_limits import Names, ProfileInterval, ProfileLimit
 from scipy_mwd._inference.questions import Question
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._inference.resampling import Refit, ResamplingPlan, from_model, replicate
-from scipy_mwd._inference.target import Estimand, Shape, end_of, stretch
+from scipy_mwd._inference.target import Estimand, Shape, stretch
 from scipy_mwd._input import options
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._results.intervals import (
@@ -59,9 +52,6 @@ from scipy_mwd._wording import counted, listed, setting
 
 Found = TypeVar("Found")
 
-# A verdict is clear if its limits are this many simulation errors from the requirement.
-CLEAR_ERRORS = 3
-MOST_RESAMPLES = 2000
 # With these shares of new samples that fail, there is a caution, and then a warning too.
 _SOME_FAILED, _MANY_FAILED = 0.1, 0.25
 # With fewer groups or runs than these, there is a note, and then a caution too.
@@ -255,57 +245,6 @@ def _on_the_data(questions: Mapping[str, Question]) -> list[str]:
             f"since {blocked[names[0]]}. On real measurements, such limits can be too hopeful."
         )
     return notes
-
-
-def _search_once(
-    analysis: Analysis, level: Level, run: Run
-) -> dict[Estimand, ProfileInterval]:
-    """Search once for each estimand, and widen its limits to the count's."""
-    if any(analysis.dataset.related) and not run.n_resamples:
-        raise ValueError(
-            f"Only the calibration allows for {analysis.dataset.resampling}, and "
-            f"{setting('n_resamples', 0)} skips it. Leave out one or the other."
-        )
-    found = {}
-    for question in analysis.questions.values():
-        if question.target.estimand in found:
-            continue
-        turned = level.turned(question.sign)
-        interval = profile_interval(question.likelihood, turned, run)
-        for side, confidence in turned.by_side().items():
-            floor = question.floor(side, confidence)
-            end = float(end_of(question.target.estimand, np.array(side)))
-            interval.limits[side] = interval.limits[side].reaching(side, floor, end)
-        found[question.target.estimand] = interval
-    return in_order(found)
-
-
-def clearance(analysis: Analysis, interval: ProfileInterval) -> float:
-    """Give the least distance from a limit to the required R, in simulation errors."""
-    return min(
-        abs(limit.value - analysis.required_value) / limit.simulation_error
-        if limit.simulation_error and not limit.at_end
-        else np.inf
-        for limit in interval.limits.values()
-    )
-
-
-def search_limits(
-    analysis: Analysis, level: Level
-) -> tuple[dict[Estimand, ProfileInterval], Run]:
-    """Also give the run that was used. For a verdict, it draws on until that is clear."""
-    run = analysis.run
-    while True:
-        found = _search_once(analysis, level, run)
-        if analysis.required is None or run.n_resamples >= MOST_RESAMPLES:
-            return found, run
-        if (errors := clearance(analysis, *found.values())) >= CLEAR_ERRORS:
-            return found, run
-        # The error falls as 1/√n. Draw twice what seems to be enough.
-        needed = 2 * run.n_resamples * (CLEAR_ERRORS / max(errors, 0.1)) ** 2
-        run = run._replace(
-            n_resamples=min(100 * math.ceil(needed / 100), MOST_RESAMPLES)
-        )
 
 
 def likelihood_intervals(
@@ -550,7 +489,7 @@ class Inference(ABC):
         return self.asking(Analysis(self.spec.models, dataset, level, run, tails))
 
     def likelihood(self, analysis: Analysis) -> Intervals:
-        found, run = search_limits(analysis, analysis.level)
+        found, run = analysis.search_limits(analysis.level)
         ci = likelihood_intervals(analysis, found, analysis.level, run)
         method = self.spec.estimator.method
         notes = []

@@ -18,7 +18,7 @@ from scipy_mwd._batch import Array
 from scipy_mwd._choices import NanPolicy, PairMethod
 from scipy_mwd._input import options
 from scipy_mwd._input.options import read_margins
-from scipy_mwd._input.pair_reading import is_paired, read_records
+from scipy_mwd._input.pair_reading import has_two_columns, read_records
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.copula_objects import FrozenCopula
 from scipy_mwd._pair.general import clayton_mwd, stress_strength
@@ -353,7 +353,7 @@ def _subject_of(
     nan_policy: str,
     estimator: Callable[..., object],
 ) -> _Subject:
-    if is_paired(x, y):
+    if has_two_columns(x, y):
         parts = read_records(x, y, paired=paired, nan_policy=nan_policy).present
     else:
         parts = [read_margin(x, nan_policy=nan_policy)]
@@ -477,7 +477,7 @@ def check_data(
             index_move=options.positive("index_tolerance", index_tolerance)
         )
     max_examples = options.count("max_examples", max_examples, 1)
-    is_lone = not is_paired(x, y)
+    is_lone = not has_two_columns(x, y)
     if is_lone and (answer or copula is not None or index_tolerance or not paired):
         raise ValueError(
             "copula and answer apply to a pair, not to one sample; and so do paired and "

@@ -261,5 +261,5 @@ LAWS = [
 
 def check(law, design):
     # A close verdict would draw ten times as many samples, which no law needs.
-    with patch("scipy_mwd._results.inference.MOST_RESAMPLES", 200):
+    with patch("scipy_mwd._inference.record.MOST_RESAMPLES", 200):
         return law(design, np.random.default_rng([design.seed, LAWS.index(law)]))
