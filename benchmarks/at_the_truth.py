@@ -27,7 +27,7 @@ from scipy_mwd._inference.record import Analysis
 from scipy_mwd._inference.resampling import InTail, side_by_side, whole_from_model
 from scipy_mwd._inference.search import FINE, ROUGH
 from scipy_mwd._inference.target import LogQuantile, ProfileLikelihood, ProfileTarget
-from scipy_mwd._pair.model_options import read_models, suited
+from scipy_mwd._pair.fitting_a_pair import read_models, suited
 
 Z = special.ndtri(0.95)
 STAGES = (25, 25, 50, 100)

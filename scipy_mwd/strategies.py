@@ -30,8 +30,8 @@ from scipy_mwd._input import options
 from scipy_mwd._input.options import read_margins
 from scipy_mwd._margin.distribution import DISTRIBUTIONS, mwd, mwd_frozen
 from scipy_mwd._pair.copula_objects import FrozenCopula, by_name
+from scipy_mwd._pair.fitting_a_pair import with_copulas
 from scipy_mwd._pair.general import clayton_mwd, stress_strength
-from scipy_mwd._pair.model_options import with_copulas
 
 if TYPE_CHECKING:
     from hypothesis import strategies as st

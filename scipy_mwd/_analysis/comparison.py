@@ -45,8 +45,8 @@ from scipy_mwd._input.reading import read_margin
 from scipy_mwd._input.scipy_private import named_parameters
 from scipy_mwd._margin.distribution import link_of
 from scipy_mwd._margin.estimate import fit_of
+from scipy_mwd._pair.fitting_a_pair import read_models
 from scipy_mwd._pair.general import stress_strength
-from scipy_mwd._pair.model_options import read_models
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Lines, Rows, TextTable, blocks_of

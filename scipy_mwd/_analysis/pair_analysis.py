@@ -65,9 +65,14 @@ from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._input.reading import pair_dataset, read_margin
 from scipy_mwd._pair.copula_objects import FrozenCopula
 from scipy_mwd._pair.fitted import inference_of
-from scipy_mwd._pair.fitting_a_pair import fit_candidates, read_for
+from scipy_mwd._pair.fitting_a_pair import (
+    check_service,
+    fit_candidates,
+    read_for,
+    read_models,
+    suited,
+)
 from scipy_mwd._pair.general import best_of, of_known_models, stress_strength
-from scipy_mwd._pair.model_options import check_service, read_models, suited
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._results.goodness import ObservedShare
 from scipy_mwd._results.inference import found_or_why_not

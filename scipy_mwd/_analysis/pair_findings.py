@@ -49,7 +49,7 @@ from scipy_mwd._input.findings import Finding, Unchecked, doubt, warning
 from scipy_mwd._input.normal_sample import NOT_CHECKED
 from scipy_mwd._input.pair_reading import Records, are_sorted_alike, sorted_message
 from scipy_mwd._pair.copula_objects import in_words
-from scipy_mwd._pair.model_options import known_families, suited
+from scipy_mwd._pair.fitting_a_pair import known_families, suited
 from scipy_mwd._pair.pair_inference import extrapolates
 from scipy_mwd._wording import setting
 

@@ -48,9 +48,7 @@ from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._margin.distribution import link_of
 from scipy_mwd._pair.copula_objects import FrozenCopula, frozen
-from scipy_mwd._pair.general import stress_strength
-from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
-from scipy_mwd._pair.model_options import (
+from scipy_mwd._pair.fitting_a_pair import (
     estimator_for,
     inner,
     models_like,
@@ -60,6 +58,8 @@ from scipy_mwd._pair.model_options import (
     suited,
     with_copulas,
 )
+from scipy_mwd._pair.general import stress_strength
+from scipy_mwd._pair.joint_distribution import PairParams, arrays_of
 from scipy_mwd._pair.pair_inference import require_refittable
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results import rounding

@@ -28,10 +28,9 @@ from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.pair_reading import Records
 from scipy_mwd._pair.copula_objects import warn_of_limits
-from scipy_mwd._pair.fitting_a_pair import fit_candidates
+from scipy_mwd._pair.fitting_a_pair import fit_candidates, paper_estimator
 from scipy_mwd._pair.general import best_of, clayton_mwd, stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
-from scipy_mwd._pair.model_options import paper_estimator
 from scipy_mwd._results.frozen import FrozenMapping
 from scipy_mwd._types import RowValues
 from scipy_mwd._wording import argument, setting

@@ -34,8 +34,7 @@ from scipy_mwd._input.options import read_margins
 from scipy_mwd._input.pair_reading import Records, has_two_columns
 from scipy_mwd._input.reading import read_margin
 from scipy_mwd._pair.copula_objects import FrozenCopula
-from scipy_mwd._pair.fitting_a_pair import read_for
-from scipy_mwd._pair.model_options import read_models, suited
+from scipy_mwd._pair.fitting_a_pair import read_for, read_models, suited
 from scipy_mwd._results.display import Block, Printable, blocks_of
 from scipy_mwd._types import Json, KnownMargin, RowValues, Values
 from scipy_mwd._wording import advice

@@ -18,7 +18,7 @@ from scipy_mwd._analysis.report import Report
 from scipy_mwd._analysis.validation import Checks
 from scipy_mwd._choices import ROLES
 from scipy_mwd._cli.known_laws import known_scatter
-from scipy_mwd._cli.messages import say
+from scipy_mwd._cli.output import say
 from scipy_mwd._cli.what_was_read import unit_counts
 from scipy_mwd._input.columns import COUNTS
 from scipy_mwd._input.findings import Finding, doubt

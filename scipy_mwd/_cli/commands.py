@@ -34,14 +34,14 @@ from scipy_mwd._cli.calls import (
     without_clayton_warning,
 )
 from scipy_mwd._cli.each_part import EachPart, analyse_each
-from scipy_mwd._cli.messages import (
+from scipy_mwd._cli.output import (
     FLAGS,
     each_warning_once,
     passing_warnings_to,
     say,
     show_json,
+    write_rows,
 )
-from scipy_mwd._cli.spreadsheet import write_rows
 from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._extras import require
 from scipy_mwd._input import options

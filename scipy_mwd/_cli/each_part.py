@@ -28,7 +28,7 @@ from scipy_mwd._cli.calls import (
     with_constants,
     with_reading,
 )
-from scipy_mwd._cli.messages import FLAGS, passing_warnings_to, say, show_json
+from scipy_mwd._cli.output import FLAGS, passing_warnings_to, say, show_json
 from scipy_mwd._cli.what_was_read import WhatWasRead
 from scipy_mwd._inference.jobs import Chunk
 from scipy_mwd._inference.limits import life_name, names_at

@@ -25,9 +25,13 @@ from scipy_mwd._formulas.pair import Pair
 from scipy_mwd._inference.jobs import Workers
 from scipy_mwd._input import options
 from scipy_mwd._pair import pair_inference
-from scipy_mwd._pair.fitting_a_pair import PairFitRecord
+from scipy_mwd._pair.fitting_a_pair import (
+    Given,
+    PairFitRecord,
+    known_families,
+    models_like,
+)
 from scipy_mwd._pair.joint_distribution import JointDistribution, arrays_of
-from scipy_mwd._pair.model_options import Given, known_families, models_like
 from scipy_mwd._pair.pair_inference import PairInference
 from scipy_mwd._results.frozen import FrozenMapping, read_only
 from scipy_mwd._results.goodness import InformationCriteria, PairGoodness

@@ -32,13 +32,15 @@ from scipy_mwd._pair.copula_objects import (
     warn_of_limits,
 )
 from scipy_mwd._pair.fitted import FittedPair
-from scipy_mwd._pair.fitting_a_pair import fit_candidates, read_for, remembered
-from scipy_mwd._pair.model_options import (
+from scipy_mwd._pair.fitting_a_pair import (
     Given,
     estimator_for,
+    fit_candidates,
     inner,
     paper_estimator,
+    read_for,
     read_given,
+    remembered,
     with_copulas,
     with_given,
     with_roles,

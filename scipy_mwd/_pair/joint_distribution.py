@@ -22,7 +22,7 @@ from scipy_mwd._input import options
 from scipy_mwd._input.shapes import MarginParams, hand_out
 from scipy_mwd._margin.distribution import DISTRIBUTIONS
 from scipy_mwd._pair.copula_objects import Bivariate, FrozenCopula, frozen
-from scipy_mwd._pair.model_options import Given, Sibling, check_service
+from scipy_mwd._pair.fitting_a_pair import Given, Sibling, check_service
 from scipy_mwd._pickles import picklable
 from scipy_mwd._results.frozen import read_only
 from scipy_mwd._types import FrozenMargin

@@ -25,8 +25,8 @@ from scipy_mwd._inference.resampling import (
 )
 from scipy_mwd._input import options
 from scipy_mwd._input.reading import pair_dataset
-from scipy_mwd._pair.fitting_a_pair import PairFitRecord
-from scipy_mwd._pair.model_options import (
+from scipy_mwd._pair.fitting_a_pair import (
+    PairFitRecord,
     by_method,
     check_service,
     known_families,

@@ -13,7 +13,7 @@ from scipy_mwd._formulas.pair import AnyMargin, Pair
 from scipy_mwd._input import options
 from scipy_mwd._input.scipy_private import is_newer_continuous, named_parameters
 from scipy_mwd._pair.copula_objects import batch_of, by_name
-from scipy_mwd._pair.model_options import inner, read_given
+from scipy_mwd._pair.fitting_a_pair import inner, read_given
 from scipy_mwd._results import storage
 from scipy_mwd._types import Json
 

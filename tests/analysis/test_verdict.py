@@ -356,5 +356,5 @@ def test_a_simulated_factor_lies_three_errors_to_the_safe_side():
     errors = (1e-4 - ci[failure].high) / ci.simulation_error[failure].high
     assert 1 < errors < 7
     # The search itself must find it, with no second round.
-    with patch("scipy_mwd._analysis.factor._MAX_SEARCHES", 1):
+    with patch("scipy_mwd._analysis.verdict._MAX_SEARCHES", 1):
         assert analyze(x, y, require=0.9999, **asked).verdict.factor == verdict.factor

@@ -15,7 +15,7 @@ from scipy import stats
 from support import Page, case, case_text
 
 from scipy_mwd import analyze, analyze_margin, datasets
-from scipy_mwd._cli.messages import each_warning_once
+from scipy_mwd._cli.output import each_warning_once
 from scipy_mwd._warnings import CandidateWarning, warn
 from scipy_mwd.plots._intervals_panel import PartLimits, limits_figure
 

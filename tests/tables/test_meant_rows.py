@@ -21,7 +21,7 @@ from support import ROOT, case, following, suggestions
 
 from scipy_mwd import analyze, analyze_margin, clayton_mwd, mwd, stress_strength
 from scipy_mwd._cli import arguments
-from scipy_mwd._cli.messages import FLAGS
+from scipy_mwd._cli.output import FLAGS
 from scipy_mwd.testing import check_data
 
 CASES = ROOT / "tests" / "cases"

@@ -1,10 +1,14 @@
-"""What the command line prints beside its results, with flags in place of arguments."""
+"""What the command writes beside its report: messages, JSON, and rows for a spreadsheet."""
 
+import csv
 import json
+import math
+import re
 import sys
 import warnings
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from scipy_mwd._types import Json
@@ -92,3 +96,22 @@ def each_warning_once() -> Iterator[list[str]]:
 
 def show_json(stored: Json) -> None:
     print(json.dumps(stored, indent=2, allow_nan=False))
+
+
+# Where a spreadsheet would start a formula. Some split cells at semicolons.
+_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@])")
+
+
+def _cell(value: object) -> object:
+    if value is None or (isinstance(value, int | float) and math.isfinite(value)):
+        return value
+    return _FORMULA.sub(r"\1'", printable(str(value)))
+
+
+def write_rows(rows: Sequence[Mapping[str, object]], path: Path) -> None:
+    """Write UTF-8 with a byte-order mark, without which Excel takes it for another encoding."""
+    keys = dict.fromkeys(key for row in rows for key in row)
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(keys)
+        writer.writerows([_cell(row.get(key)) for key in keys] for row in rows)
