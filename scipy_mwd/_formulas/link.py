@@ -23,6 +23,7 @@ from scipy_mwd._formulas.logits import (
     logit_of_eta,
     logit_of_neg_log,
     logit_slopes,
+    neg_log_cdf,
     softplus,
 )
 
@@ -254,9 +255,17 @@ class ExtremeLink(Link):
             which * (second * slope**2 + first * curvature),
         )
 
+    def cumhazard(self, eta: Array) -> Array:
+        which, number = self.extreme
+        if which == LEAST:
+            return number * self.single.cumhazard(eta)
+        # −log F is taken in logs, since it underflows far up.
+        return neg_log_cdf(eta_of_logit(-self.single.logit(eta)) + np.log(number))
+
     def log_density(self, eta: Array) -> Array:
         which, number = self.extreme
-        others = (number - 1) * softplus(which * self.single.logit(eta))
+        spared = self.single.cumhazard if which == LEAST else self.single.neg_log_cdf
+        others = (number - 1) * np.minimum(spared(eta), EDGE)
         return np.asarray(self.single.log_density(eta) + np.log(number) - others)
 
     def log_density_curve(self, eta: Array) -> Curve:

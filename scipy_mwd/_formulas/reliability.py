@@ -98,19 +98,23 @@ class SmallSide(NamedTuple):
         return np.where(self.is_failure, -logit, logit)
 
 
-def _conditional(copula: Copula, nodes: Nodes) -> Array:
-    """Give the other value's logit given the base one, with a row for each panel."""
-    if copula.is_product():
-        return nodes.other_link.logit(nodes.other.T)
-    return copula.conditional(*nodes.logits())
-
-
-def log_chance(conditional: Array, base_is_smaller: Array) -> Array:
-    """Give log P(the other value is on the far side | the base one), at (nodes, panels)."""
+def _log_of_far_side(conditional: Array, base_is_smaller: Array) -> Array:
+    """From the logit of the other value, with a row for each panel, to (nodes, panels)."""
     logit = conditional.T
     return -softplus(
         logit if base_is_smaller.all() else np.where(base_is_smaller, logit, -logit)
     )
+
+
+def log_chance(copula: Copula, nodes: Nodes, base_is_smaller: Array) -> Array:
+    """Give log P(the other value is on the far side | the base one), at (nodes, panels)."""
+    if not copula.is_product():
+        return _log_of_far_side(copula.conditional(*nodes.logits()), base_is_smaller)
+    link, eta = nodes.other_link, nodes.other.T
+    if base_is_smaller.all():
+        # That is the other margin's log survival, which costs less than its logit.
+        return np.asarray(-np.minimum(link.cumhazard(eta), EDGE).T)
+    return _log_of_far_side(link.logit(eta), base_is_smaller)
 
 
 def log_density(nodes: Nodes) -> Array:
@@ -124,8 +128,7 @@ def _integrate(axis: Axis, copula: Copula, rtol: float, gradient: bool) -> LogIn
 
     def log_integrand(t: Array, rows: Array) -> Array:
         nodes = axis.at(t, rows)
-        logit = _conditional(take(copula, rows), nodes)
-        chance = log_chance(logit, base_is_smaller[rows])
+        chance = log_chance(take(copula, rows), nodes, base_is_smaller[rows])
         return np.asarray(log_density(nodes) + chance)
 
     edges = axis.edges(coarse=rtol > RTOL, gradient=gradient)
@@ -209,9 +212,7 @@ def by_monte_carlo(pair: Pair, count: int, rng: np.random.Generator) -> Reliabil
         size = min(count - done, _MONTE_CARLO_CHUNK)
         t = axis.position(rng.standard_exponential((size, 1)))
         nodes = axis.at(t, np.zeros(1, dtype=int))
-        chance = np.exp(
-            log_chance(_conditional(pair.copula, nodes), ~axis.base_is_stress)
-        )
+        chance = np.exp(log_chance(pair.copula, nodes, ~axis.base_is_stress))
         chance = np.where(t > -np.inf, chance, 1.0)
         sizes.append(len(chance))
         means.append(chance.mean())
@@ -319,7 +320,7 @@ def _theta_terms(
     lowest = copula.at(copula.limits()[0]).to_solver()
     start, logits = np.maximum(copula.to_solver() - _THETA_STEP, lowest), nodes.logits()
     low, middle, high = (
-        log_chance(
+        _log_of_far_side(
             copula.at(copula.from_solver(start + k * _THETA_STEP).value).conditional(
                 *logits
             ),
