@@ -28,7 +28,9 @@ settings.load_profile("quick")
 
 
 def pytest_collection_finish():
-    # Each full collection of garbage walks through all of pandas, Dask and the rest.
+    # Each full collection of garbage would walk through all of pandas, Dask and the rest.
+    # So would Hypothesis, each time that it starts in a new thread.
+    gc.freeze()
     gc.set_threshold(20_000)
 
 

@@ -70,15 +70,20 @@ def test_results_print_and_can_be_stored_again(old):
 
 
 def test_they_open_before_the_library_is_imported():
-    code = (
-        "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))[sys.argv[2]])"
-    )
-    assert run_python("-c", code, PATH, "copula").stdout == "clayton(theta=2.0)\n"
-    for version in ["0_2", "0_4", "0_5"] if IS_OLDER_SCIPY else VERSIONS:
-        later = f"results_{version}.pickle"
-        assert (
-            "R = P(" in run_python("-c", code, PATH.with_name(later), "report").stdout
-        )
+    # One process serves all, since importing SciPy takes far longer than a pickle does.
+    code = """if True:
+        import pickle, sys
+        for path, name in zip(sys.argv[1::2], sys.argv[2::2]):
+            print(pickle.load(open(path, "rb"))[name], end="\\f")
+            for module in [m for m in sys.modules if m.startswith("scipy_mwd")]:
+                del sys.modules[module]"""
+    versions = ["0_2", "0_4", "0_5"] if IS_OLDER_SCIPY else VERSIONS
+    asked = [PATH, "copula"]
+    for version in versions:
+        asked += [PATH.with_name(f"results_{version}.pickle"), "report"]
+    copula, *reports, _ = run_python("-c", code, *asked).stdout.split("\f")
+    assert copula == "clayton(theta=2.0)"
+    assert ["R = P(" in report for report in reports] == [True] * len(versions)
 
 
 @cache

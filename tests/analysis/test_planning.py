@@ -160,10 +160,12 @@ def test_a_design_exactly_at_the_requirement_passes_as_rarely_as_the_level_says(
 
 
 def test_a_hopeless_plan_says_so_and_names_its_fit():
-    report = analyze(X, Y, paired=False, require=0.999998)
+    report = analyze(X, Y, paired=False, require=0.999998, assumptions=False)
     plan = report.plan([(28, 100), (56, 50)], n_replicates=30)
     assert "No study of these sizes will show it" in flat(plan)
-    report = analyze(X, Y, paired=False, applications=20, require=0.999992)
+    report = analyze(
+        X, Y, paired=False, applications=20, require=0.999992, assumptions=False
+    )
     assert report.best.reliability(applications=20) > 0.999992
     assert "By the fit to the tails, R itself falls short" in flat(
         report.plan([(28, 50)], n_replicates=10)
