@@ -208,6 +208,7 @@ class Dataset(NamedTuple):
 _FAR = 2.0
 # A named family may learn from such rows, unless their log-likelihood is this near 0.
 _NEGLIGIBLE = 1e-6
+_NEARLY_ALL = 0.9
 
 
 def _at(sample: Sample, rows: Array) -> Sample:
@@ -242,7 +243,11 @@ def uninformative_rows(sample: Sample, level: float | None, named: Families) -> 
     rest, far = Sample.of(*_at(sample, ~is_far)), _at(sample, is_far)
     for family in named:
         fit = fit_margins(rest, "mle", family)
-        if not (fit.converged[0] and far.loglik(fit.margin)[0] > -_NEGLIGIBLE):
+        # A normal or a Gumbel has values below zero, which every run-out rules out. If that
+        # is nearly all that these rows say, they say nothing of real values.
+        at_zero = fit.margin.link.cumhazard(fit.margin.eta(np.zeros((1, 1)))).item()
+        most = max(_NEGLIGIBLE, at_zero * (far.size - far.failures) / _NEARLY_ALL)
+        if not (fit.converged[0] and -far.loglik(fit.margin)[0] < most):
             return is_far & False
     return is_far
 
