@@ -12,7 +12,7 @@ spreads, ties) and shrink towards ones and small whole numbers.
 >>> test_r_is_a_probability()
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import ceil, exp, floor, log
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
@@ -86,7 +86,7 @@ def _in_units(
     return (a * unit**-b, b, lam / unit) if fits else values
 
 
-def _unit_is_free(bounds: dict[str, Any]) -> bool:
+def _unit_is_free(bounds: Mapping[str, float | None]) -> bool:
     """Tell whether a change of units, which moves a and lam, keeps within the bounds."""
     return not any(
         bounds.get(f"{end}_{name}") for end in ("min", "max") for name in ("a", "lam")

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -195,9 +195,9 @@ def _what_is_fitted(route: Route) -> object:
     return families, models.copula_names, question.dataset.tails, question.has_floor
 
 
-def _names(families: Families | None) -> Any:
+def _names(families: Families | None) -> str | list[str] | None:
     if families is None or is_unnamed(families):
-        return families and "all"
+        return "all" if families else None
     return [family.name for family in families] if families[1:] else families[0].name
 
 
@@ -242,7 +242,9 @@ class Alternatives:
         """Give the arguments by which the chosen analysis names a model."""
         chosen = self.chosen.analysis
         both = zip(ROLES, chosen.sides, strict=True)
-        own = {role: _names(side.families) for role, side in both if side.is_named}
+        own: dict[str, object] = {
+            role: _names(side.families) for role, side in both if side.is_named
+        }
         own |= {"strength": chosen.scatter} if chosen.scatter else {}
         own |= {"ratio": _names(chosen.ratio), "tails": chosen.tails}
         if self.chosen.has_occasions and chosen.models.copula_names != ALL:

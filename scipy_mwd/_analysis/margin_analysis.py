@@ -83,7 +83,9 @@ from scipy_mwd._wording import argument, setting
 _B10 = (0.1,)
 
 
-def estimate_of(x: Any, family: MarginFamily, keywords: Any) -> MarginEstimate:
+def estimate_of(
+    x: Any, family: MarginFamily, keywords: Mapping[str, Any]
+) -> MarginEstimate:
     held: dict[str, Any] = {f"f{name}": value for name, value in family.held.items()}
     return DISTRIBUTIONS[family.code].estimate(x, **held, **keywords)
 

@@ -30,6 +30,7 @@ from scipy_mwd._inference.limits import MARGIN_QUANTITIES, Level, life_name
 from scipy_mwd._inference.profile_limits import modulus_ratios
 from scipy_mwd._inference.questions import Question
 from scipy_mwd._inference.record import Analysis
+from scipy_mwd._inference.target import AtAge, AtProbability
 from scipy_mwd._input import options
 from scipy_mwd._input.columns import Columns
 from scipy_mwd._input.normal_sample import NormalSample
@@ -85,11 +86,13 @@ class MarginAnswer(Answer):
         best, found = self.best, {}
         units = fit_of(best).units
         for name, question in questions.items():
-            estimand: Any = question.target.estimand
-            if not estimand.is_probability:
+            estimand = question.target.estimand
+            if isinstance(estimand, AtProbability):
                 p = estimand.probability
                 found[name] = [best.dist.ppf(p), sample_quantile(units, p)]
-            elif is_complement(name):
+                continue
+            assert isinstance(estimand, AtAge)
+            if is_complement(name):
                 found[name] = [
                     best.dist.cdf(estimand.age),
                     share_failed_by(units, estimand.age),

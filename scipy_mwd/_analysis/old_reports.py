@@ -62,7 +62,7 @@ _DEFAULTS: dict[str, object] = {
 }
 
 
-def _with_fields(part: Any, changes: dict[str, Mapping[str, object]]) -> Any:
+def _with_fields(part: Any, changes: Mapping[str, object]) -> Any:
     own = {field.name for field in dataclasses.fields(part)}
     return replace(part, **{name: changes[name] for name in own & changes.keys()})
 

@@ -288,7 +288,8 @@ def pair_findings(
     `fits` are the answer's fits to the whole sample, if they have been made.
     """
     data = records.data()
-    spec: Any = Specification(analysis.models) if analysis else paper
+    spec = Specification(analysis.models) if analysis else paper
+    assert spec is not None
     spec, paper = suited(spec, data), paper if analysis else None
     fits = fits or CandidateFits(data, spec)
     fit = fits.best()

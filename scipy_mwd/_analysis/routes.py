@@ -328,7 +328,7 @@ class ByLikelihood(Route):
         weibull = {"strength": "weibull", "tails": True}
         gumbel = {"stress": "gumbel", "tails": True}
         whole = {"strength": "lognormal", "stress": "gumbel"}
-        rows: list[tuple[bool, str, dict[str, Any]]] = [
+        rows: list[tuple[bool, str, Mapping[str, object]]] = [
             (strength or load, NO_FAMILY, {}),
             (strength, "a Weibull tail for the strength", weibull),
             (strength and load, "and a Gumbel tail for the load", weibull | gumbel),
@@ -337,7 +337,9 @@ class ByLikelihood(Route):
             (load and not strength, "a Gumbel tail for the load", gumbel),
             (load and not strength, "a Gumbel load", {"stress": "gumbel"}),
         ]
-        return [UsualAssumption(name, own) for applies, name, own in rows if applies]
+        return [
+            UsualAssumption(name, dict(own)) for applies, name, own in rows if applies
+        ]
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -158,7 +158,8 @@ def examine_pair(
     fits: CandidateFits | None = None,
 ) -> Validation:
     """The arguments are those of `pair_findings`. Warnings need data without errors."""
-    checked: Any = analysis or paper
+    checked = analysis or paper
+    assert checked is not None
     models = checked.models
     errors = [
         found

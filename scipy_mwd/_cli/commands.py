@@ -10,7 +10,6 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from scipy_mwd import datasets
 from scipy_mwd._analysis.comparison import ComparisonSection, comparisons_of
@@ -208,7 +207,8 @@ def _run(flags: Namespace) -> int:
         )
     _prepare_files(flags)
     record = {"Command": shlex.join(["scipy-mwd", *flags.words])}
-    result: Any
+    result: Report | EachPart
+    page: Callable[[str | None, dict[str, str]], str]
     if getattr(flags, "each", None) is None:
         with each_warning_once() as shown:
             result = _analysis(flags, record, shown)

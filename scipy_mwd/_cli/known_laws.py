@@ -23,17 +23,17 @@ _FORMS = (
 )
 
 
-def _lognormal(mean: float, sd: float) -> Any:
+def _lognormal(mean: float, sd: float) -> object:
     variance = np.log1p((sd / mean) ** 2)
     return stats.lognorm(np.sqrt(variance), scale=mean * np.exp(-variance / 2))
 
 
-def _gumbel(mean: float, sd: float) -> Any:
+def _gumbel(mean: float, sd: float) -> object:
     scale = sd * np.sqrt(6) / np.pi
     return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
 
 
-def _weibull(mean: float, sd: float) -> Any:
+def _weibull(mean: float, sd: float) -> object:
     shape = weibull_shape(sd / mean)
     return stats.weibull_min(shape, scale=mean / special.gamma(1 + 1 / shape))
 
@@ -48,7 +48,7 @@ _MOMENTS = ({"mean", "sd"}, {"mean", "cov"})
 _WHOLE_LINE = ("normal", "gumbel")
 
 
-def _by_moments(name: str, moments: dict[str, float]) -> Any:
+def _by_moments(name: str, moments: dict[str, float]) -> object:
     """`cov` is the coefficient of variation: the sd over the size of the mean."""
     try:
         mean = (number if name in _WHOLE_LINE else positive)(

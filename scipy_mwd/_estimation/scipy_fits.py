@@ -6,7 +6,7 @@ standardised, the search is run from several starts, and its result must be conf
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import stats
@@ -92,7 +92,7 @@ class ScipyFit(NamedTuple):
         return tuple(self.law.dist.args)
 
 
-def _as_scipy_takes(sample: Sample) -> Any:
+def _as_scipy_takes(sample: Sample) -> object:
     if sample.is_complete:
         return sample.values[0]
     is_open = (sample.starts() == 0) & (sample.values > 0)

@@ -145,14 +145,14 @@ def landmarks(margin: Margin) -> list[float]:
 @quiet
 def expectation(
     link: Link,
-    function: Callable[[float], Any],
+    function: Callable[[float], complex],
     low: float = -np.inf,
     high: float = np.inf,
     *,
     conditional: bool = False,
     points: Iterable[float] | None = None,
     clear_of: float = np.nan,
-    piece_rule: Callable[..., Any] | None = None,
+    piece_rule: Callable[..., complex | None] | None = None,
     **quad_options: object,
 ) -> Any:
     """Integrate `function(η)` against the density of η, from `low` to `high`.
@@ -277,7 +277,7 @@ def _at(function: Callable[[Array], Array], points: object) -> Floats:
 
 def _weighted(
     law: Placed,
-    func: Callable[[float], Any],
+    func: Callable[[float], complex],
     weight: _Weight,
     ends: Array,
     options: dict[str, Any],
@@ -313,7 +313,7 @@ def _weighted(
 @quiet
 def expected_value(
     law: Placed,
-    func: Callable[[float], Any],
+    func: Callable[[float], complex],
     lb: float | None,
     ub: float | None,
     **options: Any,

@@ -10,7 +10,7 @@ See "Intervals" in docs/model.md.
 import math
 from functools import partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -22,7 +22,7 @@ from scipy_mwd._estimation.joint import BLOCKS
 from scipy_mwd._estimation.samples import Data, Sample, samples_of
 from scipy_mwd._estimation.solver import bounded_step, expand
 from scipy_mwd._formulas.link import Link
-from scipy_mwd._formulas.pair import Pair, logit_at
+from scipy_mwd._formulas.pair import logit_at
 from scipy_mwd._formulas.reliability import by_quadrature
 from scipy_mwd._inference.dataset import Dataset
 from scipy_mwd._inference.envelope import Roots, outermost, signed_roots
@@ -30,6 +30,8 @@ from scipy_mwd._inference.jobs import Run, Task, split
 from scipy_mwd._inference.resampling import Scheme
 from scipy_mwd._inference.search import FINE, ROUGH
 from scipy_mwd._inference.target import (
+    AtAge,
+    AtProbability,
     FreeFits,
     ProfileLikelihood,
     ProfileStart,
@@ -317,17 +319,17 @@ def uncalibrated(levels: dict[int, float]) -> Calibration:
 
 def _share_beyond(likelihood: ProfileLikelihood) -> float:
     """Give s: that of the tails, or for whole samples the chance of the rarer outcome."""
-    estimand: Any = likelihood.target.estimand
+    estimand = likelihood.target.estimand
     if any(tails := likelihood.dataset.tails):
         return min(max(tail.beyond for tail in tails if tail), 0.5)
     if isinstance(estimand, Shape):
         return 0.5
-    if not estimand.is_probability:
+    if isinstance(estimand, AtProbability):
         return float(min(estimand.probability, 1 - estimand.probability))
     model = likelihood.best_model()
-    if isinstance(model, Pair):
-        return float(expit(-abs(by_quadrature(model).logit[0])))
-    return float(expit(-abs(logit_at(model, np.full((1, 1), estimand.age)).item())))
+    if isinstance(estimand, AtAge):
+        return float(expit(-abs(logit_at(model, np.full((1, 1), estimand.age)).item())))
+    return float(expit(-abs(by_quadrature(model).logit[0])))
 
 
 def _telling_units(sample: Sample) -> int:

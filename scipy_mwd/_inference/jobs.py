@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
+from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -108,7 +109,7 @@ def _cancelling(pending: Iterable[object]) -> Iterator[None]:
 def _start_worker() -> None:
     from multiprocessing import parent_process
 
-    def end_with(parent: Any) -> None:
+    def end_with(parent: BaseProcess) -> None:
         parent.join()
         os._exit(1)
 

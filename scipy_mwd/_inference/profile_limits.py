@@ -27,6 +27,8 @@ from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.search import FINE
 from scipy_mwd._inference.target import (
+    AtAge,
+    AtProbability,
     Estimand,
     FreeFits,
     ProfileLikelihood,
@@ -353,7 +355,7 @@ def _exact_interval(
 ) -> ProfileInterval:
     """Each limit is the estimand of the free fit, with η moved by the exact amount."""
     profile, point, _ = free_fits.best()
-    estimand: Any = profile.of
+    estimand = profile.of
     fit: Any = profile.fit.model(point)
 
     def shifted_to(true: float, confidence: float) -> Array:
@@ -363,11 +365,8 @@ def _exact_interval(
 
     def log_factor(confidence: float, value: float) -> float:
         true = fit.link.eta_of_cumhazard(np.exp(-stretch(np.array([value])))).item()
-        return float(
-            estimand.log_factor(
-                profile.fit, shifted_to(true, confidence), stretch(value)
-            )
-        )
+        shifted = shifted_to(true, confidence)
+        return estimand.log_factor(profile.fit, shifted, float(stretch(value)))
 
     def limit(side: int, level: float) -> ProfileLimit:
         confidence = level if side < 0 else 1 - level
@@ -380,12 +379,13 @@ def _exact_interval(
             shifted = point + np.array(
                 [law.true_eta(fitted, 1 - confidence) - fitted, 0, 0]
             )
-        elif estimand.is_probability:
+        elif isinstance(estimand, AtAge):
             fitted = fit.eta(np.full((1, 1), estimand.age)).item()
             shifted = point + np.array(
                 [law.true_eta(fitted, confidence) - fitted, 0, 0]
             )
         else:
+            assert isinstance(estimand, AtProbability)
             true = fit.link.eta_of_probability(np.array([estimand.probability])).item()
             shifted = shifted_to(true, confidence)
         value = float(profile.estimand(shifted, FINE.estimand)[0])

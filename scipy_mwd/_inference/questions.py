@@ -54,6 +54,7 @@ from scipy_mwd._inference.profile_limits import Names, ProfileInterval, profile_
 from scipy_mwd._inference.sides import Side, sides_of
 from scipy_mwd._inference.target import (
     AtAge,
+    AtProbability,
     LogitR,
     LogQuantile,
     ProfileLikelihood,
@@ -106,9 +107,10 @@ class Question(NamedTuple):
     @property
     def facing(self) -> int:
         """For one margin: the end of the sample that the quantile or the age is nearer to."""
-        estimand: Any = self.target.estimand
-        if not estimand.is_probability:
+        estimand = self.target.estimand
+        if isinstance(estimand, AtProbability):
             return LOWER if estimand.probability <= 0.5 else UPPER
+        assert isinstance(estimand, AtAge)
         (sample,) = samples_of(self.dataset.data)
         return LOWER if share_below(sample, np.array([estimand.age])) <= 0.5 else UPPER
 

@@ -203,7 +203,7 @@ class _linked_gen(ScipyMethods, rv_continuous):  # type: ignore[misc]
         """
         return cast(Floats, super().entropy(*args, **kwds))
 
-    def _entropy(self, a: Array, b: Array, lam: Array) -> Any:
+    def _entropy(self, a: Array, b: Array, lam: Array) -> object:
         return np.vectorize(partial(moments.entropy, self._link), otypes=[float])(
             *_inner(a, b, lam)
         )[()]

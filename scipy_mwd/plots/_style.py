@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from scipy_mwd._batch import Array
 from scipy_mwd._extras import require
 from scipy_mwd._types import Axes, Figure
 
@@ -89,7 +90,7 @@ def few_ticks(axis: Any) -> None:
     axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
 
 
-def points(ax: Axes, x: Any, y: Any, label: str, *, hollow: bool = False) -> None:
+def points(ax: Axes, x: Array, y: Array, label: str, *, hollow: bool = False) -> None:
     many = len(x) > _MOST_POINTS
     style: Style = {
         "s": 2 if many else 16,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -16,7 +16,7 @@ from scipy_mwd._estimation.nonparametric import plotting_points
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._estimation.tails import LOWER, UPPER
 from scipy_mwd._formulas.pair import AnyMargin, logit_at, quantile_at
-from scipy_mwd._inference.target import ProfileLikelihood
+from scipy_mwd._inference.target import AtAge, AtProbability, ProfileLikelihood
 from scipy_mwd._pair.fitted import record_of
 from scipy_mwd._pair.general import stress_strength
 from scipy_mwd._pair.joint_distribution import arrays_of
@@ -152,13 +152,14 @@ def _of_margin(report: Report) -> _Picture:
     for name, question in sorted(
         questions.items(), key=lambda item: item[1].n_exact or ()
     ):
-        estimand: Any = question.target.estimand
+        estimand = question.target.estimand
         tail = question.dataset.tails[0]
         assert tail
-        if estimand.is_probability:
+        if isinstance(estimand, AtAge):
             marks[f"age {estimand.age:g}"] = estimand.age
             rare = min(report.answer[name].high, 1 - report.answer[name].low)
         else:
+            assert isinstance(estimand, AtProbability)
             rare = min(estimand.probability, 1 - estimand.probability)
             limit = report.answer[name][tail.side > 0]
             marks |= {f"limit of {name}": limit} if 0 < limit < np.inf else {}
