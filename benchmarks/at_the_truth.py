@@ -12,20 +12,20 @@ import numpy as np
 from scipy import special
 
 from scipy_mwd._analysis.plan import outside_limits
-from scipy_mwd._batch import concatenate, count_of, in_chunks, take
+from scipy_mwd._batch import concatenate, count_of, in_chunks, quiet, take
 from scipy_mwd._estimation.estimators import Specification
 from scipy_mwd._estimation.model_sets import EVERY_LINK, MWD, ModelSet
 from scipy_mwd._estimation.samples import from_parts, shape_of
 from scipy_mwd._estimation.tails import stacked
 from scipy_mwd._inference.cutoff import Quadratic, tail_cutoff
 from scipy_mwd._inference.dataset import Dataset
-from scipy_mwd._inference.envelope import outermost_of_each, signed_roots
+from scipy_mwd._inference.envelope import signed_roots
 from scipy_mwd._inference.jobs import Run
 from scipy_mwd._inference.limits import Level
 from scipy_mwd._inference.questions import about_quantile
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._inference.resampling import InTail, side_by_side, whole_from_model
-from scipy_mwd._inference.search import FINE, ROUGH
+from scipy_mwd._inference.search import FINE, ROUGH, Goal, walk
 from scipy_mwd._inference.target import LogQuantile, ProfileLikelihood, ProfileTarget
 from scipy_mwd._pair.fitting_a_pair import read_models, suited
 
@@ -34,6 +34,24 @@ STAGES = (25, 25, 50, 100)
 # Cutoffs lie well above this, so a smaller root is taken to hold without calibration.
 SAFE_ROOT = 0.6
 WIDTH_SAMPLES = 60
+
+
+@quiet
+def outermost_of_each(free_fits, directions, roots):
+    """Give, roughly, each sample's outermost constrained fit at its root, and its point."""
+    count = len(directions)
+    free_fits.candidates.settle(np.max(roots) ** 2 / 2)
+    room = (roots**2 - 2 * (free_fits.loss - free_fits.loss.min(axis=0))).ravel()
+    rows = np.flatnonzero(room > 0)
+    fits, direction = free_fits.fits(rows), directions[rows % count]
+    end = walk(
+        fits, Goal(direction, free_fits.end(direction), np.sqrt(room[rows])), ROUGH
+    )
+    outward = np.full(room.shape, -np.inf)
+    outward[rows] = np.where(end.found, direction * end.value, -1e9)
+    farthest = outward.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
+    best = np.searchsorted(rows, farthest)
+    return take(fits._replace(point=end.point), best), take(end, best)
 
 
 def kind(question):

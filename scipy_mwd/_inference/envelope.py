@@ -28,7 +28,7 @@ from scipy_mwd._inference.search import (
     walk,
     walk_on,
 )
-from scipy_mwd._inference.target import FreeFits, ProfileStart
+from scipy_mwd._inference.target import FreeFits
 
 # In a longer sample a limit is so near the free fit that other local optima need no search.
 _ONE_BRANCH = 5000
@@ -240,28 +240,6 @@ def outermost(
         (rows, place),
         directions,
     )
-
-
-@quiet
-def outermost_of_each(
-    free_fits: FreeFits, directions: Array, roots: Array | float
-) -> tuple[ProfileStart, ProfilePoint]:
-    """Give, roughly, each sample's outermost constrained fit at its root, and its profile
-    point.
-    """
-    count = len(directions)
-    free_fits.candidates.settle(np.max(roots) ** 2 / 2)
-    room = (roots**2 - 2 * (free_fits.loss - free_fits.loss.min(axis=0))).ravel()
-    rows = np.flatnonzero(room > 0)
-    fits, direction = free_fits.fits(rows), directions[rows % count]
-    end = walk(
-        fits, Goal(direction, free_fits.end(direction), np.sqrt(room[rows])), ROUGH
-    )
-    outward = np.full(room.shape, -np.inf)
-    outward[rows] = np.where(end.found, direction * end.value, -1e9)
-    farthest = outward.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
-    best = np.searchsorted(rows, farthest)
-    return take(fits._replace(point=end.point), best), take(end, best)
 
 
 @quiet
