@@ -7,7 +7,7 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, find, settings, strategies
 from support import case_text
 
 from scipy_mwd import datasets
@@ -28,8 +28,10 @@ settings.load_profile("quick")
 
 
 def pytest_collection_finish():
-    # Each full collection of garbage would walk through all of pandas, Dask and the rest.
-    # So would Hypothesis, each time that it starts in a new thread.
+    # Each full collection of garbage would walk through all of pandas, Dask and the rest,
+    # and so would Hypothesis in each new thread. Its first search must come before the
+    # freeze, which hides from it that its own generator is still in use.
+    find(strategies.booleans(), bool, settings=settings())
     gc.freeze()
     gc.set_threshold(20_000)
 
