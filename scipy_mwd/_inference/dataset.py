@@ -25,6 +25,7 @@ from scipy_mwd._estimation.samples import (
     samples_of,
 )
 from scipy_mwd._estimation.tails import Tail
+from scipy_mwd._formulas.margin import Margin
 from scipy_mwd._inference.resampling import (
     FromCounts,
     FromRows,
@@ -224,6 +225,18 @@ def _at(sample: Sample, rows: Array) -> Sample:
 
 
 @quiet
+def say_nothing(censored: Sample, margin: Margin) -> bool:
+    """Tell whether these censored rows are as good as certain under a fitted margin."""
+    # A normal or a Gumbel has values below zero, which every run-out rules out. If that is
+    # nearly all that the rows say, they say nothing of real values.
+    at_zero = margin.link.cumhazard(margin.eta(np.zeros((1, 1)))).item()
+    below_zero = at_zero * (censored.size - censored.failures)
+    return bool(
+        -censored.loglik(margin)[0] < max(_NEGLIGIBLE, below_zero / _NEARLY_ALL)
+    )
+
+
+@quiet
 def uninformative_rows(sample: Sample, level: float | None, named: Families) -> Array:
     """`level` is the typical load, strength or age that the sample is set against, if any.
 
@@ -243,11 +256,7 @@ def uninformative_rows(sample: Sample, level: float | None, named: Families) -> 
     rest, far = Sample.of(*_at(sample, ~is_far)), _at(sample, is_far)
     for family in named:
         fit = fit_margins(rest, "mle", family)
-        # A normal or a Gumbel has values below zero, which every run-out rules out. If that
-        # is nearly all that these rows say, they say nothing of real values.
-        at_zero = fit.margin.link.cumhazard(fit.margin.eta(np.zeros((1, 1)))).item()
-        most = max(_NEGLIGIBLE, at_zero * (far.size - far.failures) / _NEARLY_ALL)
-        if not (fit.converged[0] and -far.loglik(fit.margin)[0] < most):
+        if not (fit.converged[0] and say_nothing(far, fit.margin)):
             return is_far & False
     return is_far
 

@@ -10,17 +10,16 @@ from functools import cache
 import numpy as np
 from scipy import optimize, special
 
-from scipy_mwd._batch import Array, quiet
+from scipy_mwd._batch import Array, quiet, take
 from scipy_mwd._estimation.margin_fits import fit_margins
 from scipy_mwd._estimation.model_sets import BY_NAME, EVERY_LINK, MWD, MarginFamily
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._formulas.links import Links
 from scipy_mwd._formulas.margin import Margin
+from scipy_mwd._inference.dataset import say_nothing
 from scipy_mwd._inference.sides import Side
 from scipy_mwd._pickles import picklable
 
-# Run-outs say nothing if their cumulative hazards add up to less than this.
-_NEGLIGIBLE = 1e-6
 _SCATTER_LEVEL, _DRAWS, _MOST_TESTED = 0.01, 4000, 300
 # The log of a scale is sought within this distance of that of the largest specimen.
 _LOG_REACH = 300.0
@@ -144,23 +143,14 @@ def _scale_with_run_outs(
 
 def _without_early_run_outs(scatter: Scatter, specimens: Sample) -> Sample:
     """Leave out the run-outs, if they all stopped so early that they say nothing."""
-    failed = specimens.failed()
+    failed = specimens.failed()[0]
     if failed.all() or not failed.any():
         return specimens
-    others = Sample(
-        specimens.values[failed][None], counts=specimens.weights()[failed][None]
-    )
-    law = _unit_law(scatter).scaled(
-        float(scale_of_complete(scatter, others, 0, 0.5)[0])
-    )
-    hazards = law.link.cumhazard(law.eta(specimens.values)) - law.link.cumhazard(
-        law.eta(0 * specimens.values)
-    )
-    return (
-        others
-        if (hazards * specimens.weights())[~failed].sum() < _NEGLIGIBLE
-        else specimens
-    )
+    failures = take(specimens, np.s_[:, failed])._replace(running=None)
+    scale = float(scale_of_complete(scatter, failures, 0, 0.5)[0])
+    run_outs = take(specimens, np.s_[:, ~failed])
+    is_idle = say_nothing(run_outs, _unit_law(scatter).scaled(scale))
+    return failures if is_idle else specimens
 
 
 @quiet

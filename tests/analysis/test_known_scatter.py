@@ -350,3 +350,11 @@ def test_a_very_small_scatter(family):
     known = KnownScatter(family, cov=cov)
     ci = analyze([300], stress=300 * (1 - 6 * cov), strength=known, require=0.9).answer
     assert_allclose(stats.norm.isf(ci["failure_probability"].high), 6 - z, rtol=1e-3)
+
+
+@pytest.mark.parametrize("cov", [0.07, 0.23, 0.4])
+def test_run_outs_at_almost_no_load_leave_a_normals_limit_alone(cov):
+    known, x = KnownScatter("normal", cov=cov), np.array([60.0, 100, 150])
+    more = Sample.of(np.r_[x, [0.06] * 200][None], (np.arange(203) > 2)[None])
+    expected = x.mean() / (1 + stats.norm.ppf(0.95) * cov / 3**0.5)
+    assert_allclose(scale_limit(known, more, -1, 0.95), expected)
