@@ -106,7 +106,7 @@ class _WithScatter(Answer):
         claims = f"{', '.join(first)}, and is {last}" if first else last
         return f"{_SCALES[scatter.family]}, from {tested}, is {claims}."
 
-    def _basis_in_words(self, report: Contents, digits: int, nouns: list[str]) -> str:
+    def _method_in_words(self, report: Contents, digits: int, nouns: list[str]) -> str:
         analysis, ci = analysis_of(report), self.ci
         assert ci is not None
         sentences = [self._scale_in_words(analysis, digits)]
@@ -146,7 +146,7 @@ class ScatterPairAnswer(_WithScatter, PairAnswer):
         return [
             *self._summaries_in_words(),
             *loads,
-            self._basis_in_words(report, digits, nouns),
+            self._method_in_words(report, digits, nouns),
         ]
 
 
@@ -154,7 +154,7 @@ class ScatterPairAnswer(_WithScatter, PairAnswer):
 class ScatterMarginAnswer(_WithScatter, MarginAnswer):
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         return (
-            [self._basis_in_words(report, digits, ["earlier values"])]
+            [self._method_in_words(report, digits, ["earlier values"])]
             if self.ci
             else []
         )

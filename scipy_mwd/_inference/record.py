@@ -23,7 +23,7 @@ from scipy_mwd._inference.questions import (
     about_reliability,
     about_shapes,
 )
-from scipy_mwd._inference.scatter import Scatter, scale_limit, side_at
+from scipy_mwd._inference.scatter import Scatter, scale_limit, strength_at
 from scipy_mwd._inference.sides import Side, sides_of
 from scipy_mwd._inference.target import Estimand
 from scipy_mwd._pickles import picklable
@@ -228,7 +228,7 @@ class Analysis:
         """Put in the specimens' place the strength that has their known scatter."""
         assert self.scatter is not None
         return replace(
-            self.with_strength(side_at(self.scatter, self.sides[0], scale)),
+            self.with_strength(strength_at(self.scatter, self.names[0], scale)),
             scatter=None,
         )
 

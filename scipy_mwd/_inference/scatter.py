@@ -30,7 +30,10 @@ _LOG_OF_SAFE = 30.0
 @picklable
 @dataclass(frozen=True, repr=False)
 class Scatter:
-    """A family with its coefficient of variation or its shape; or earlier values."""
+    """A family with its coefficient of variation or its shape; or earlier values.
+
+    Callers make a `KnownScatter`, which adds the checks on its arguments.
+    """
 
     family: str | None = None
     cov: float | None = None
@@ -48,7 +51,11 @@ def weibull_shape(cov: float) -> float:
 
 
 def _unit_law(scatter: Scatter) -> Margin:
-    """Give the law whose scale is 1: a Weibull's own, a lognormal's median, a normal's mean."""
+    """Give the law whose scale is 1: a Weibull's own, a lognormal's median, a normal's mean.
+
+    Its η is b·log x, where b is the Weibull's shape or the lognormal's 1/σ; or for the
+    normal it is λ·(x − 1), where λ is 1/cov.
+    """
     link, cov = Links(BY_NAME[scatter.family or ""].code), scatter.cov or 0.0
     if scatter.family == "normal":
         return Margin.single(-1 / cov, 0.0, 1 / cov, link=link)
@@ -57,23 +64,23 @@ def _unit_law(scatter: Scatter) -> Margin:
     return Margin.single(0.0, scatter.shape or weibull_shape(cov), 0.0, link=link)
 
 
-def side_at(scatter: Scatter, specimens: Side, scale: float) -> Side:
+def strength_at(scatter: Scatter, name: str, scale: float) -> Side:
     """Give the strength with this scale. That of earlier values is the factor on them."""
     if scatter.earlier:
         return Side(
-            specimens.name,
+            name,
             Sample(scale * np.sort([scatter.earlier])),
             None,
             EVERY_LINK,
         )
-    return Side(specimens.name, None, _unit_law(scatter).scaled(scale), (MWD,))
+    return Side(name, None, _unit_law(scatter).scaled(scale), (MWD,))
 
 
-def draw(scatter: Scatter, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+def draw(scatter: Scatter, size: tuple[int, int], rng: np.random.Generator) -> Array:
     """Draw specimens with a scale of 1. A normal's are folded at zero."""
     if scatter.earlier:
-        return np.asarray(rng.choice(np.sort(scatter.earlier), shape))
-    return np.abs(_unit_law(scatter).draw(shape[0] * shape[1], rng)).reshape(shape)
+        return np.asarray(rng.choice(np.sort(scatter.earlier), size))
+    return np.abs(_unit_law(scatter).draw(size[0] * size[1], rng)).reshape(size)
 
 
 @quiet
@@ -113,32 +120,31 @@ def _scale_with_run_outs(
     law, r, top = _unit_law(scatter), specimens.failures, specimens.values.max()
     if side >= 0 and not r:
         return np.inf
-    gamma = special.gammaincinv(r + (side < 0), level if side < 0 else 1 - level)
+    events = r + 1 if side < 0 else r
+    gamma = special.gammaincinv(events, level if side < 0 else 1 - level)
     fall = gamma - r - special.xlogy(r, gamma / max(r, 1))
 
     def loss(log_scale: float) -> float:
+        """Give minus the log-likelihood. The scale is in units of the largest specimen."""
         return float(
             min(-specimens.loglik(law.scaled(top * np.exp(log_scale)))[0], 1e300)
         )
 
-    # With no failure, the likelihood is the chance that all survive.
-    best, least = _LOG_OF_SAFE, 0.0
+    # With no failure, the likelihood is the chance that all survive, and its peak is 1.
+    estimate, at_limit = _LOG_OF_SAFE, fall
     if r:
-        width = float(1 / (law.b + law.lam)[0])
-        best = optimize.minimize_scalar(loss, (0, width), tol=1e-10).x
-        least = loss(best)
-    far = side * _LOG_REACH
+        spread = float(1 / (law.b + law.lam)[0])
+        estimate = optimize.minimize_scalar(loss, (0, spread), tol=1e-10).x
+        at_limit += loss(estimate)
     if not side:
-        return float(top * np.exp(best))
-    # A normal law has values below zero, whatever its scale.
-    if loss(far) < least + fall or loss(best) > least + fall:
-        return np.inf if side > 0 else top * np.exp(far)
-    return float(
-        top
-        * np.exp(
-            optimize.brentq(lambda s: loss(s) - least - fall, best, far, maxiter=500)
-        )
-    )
+        return float(top * np.exp(estimate))
+    # The data set no limit if even the end of the range fits them. Nor do they if no scale
+    # makes the survivors likely, as with a wide normal's values below zero.
+    end = side * _LOG_REACH
+    if loss(end) < at_limit or loss(estimate) > at_limit:
+        return np.inf if side > 0 else top * np.exp(end)
+    limit = optimize.brentq(lambda s: loss(s) - at_limit, estimate, end, maxiter=500)
+    return float(top * np.exp(limit))
 
 
 def _without_early_run_outs(scatter: Scatter, specimens: Sample) -> Sample:

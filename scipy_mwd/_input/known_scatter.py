@@ -87,20 +87,19 @@ class KnownScatter(Scatter):
         if shape is not None:
             if name != "weibull":
                 raise ValueError(f"Only a Weibull has a shape. Give the {name}'s cov.")
-            if (
-                not _SHAPES[0]
-                <= (shape := options.number("shape", shape))
-                <= _SHAPES[1]
-            ):
+            shape = options.number("shape", shape)
+            if not _SHAPES[0] <= shape <= _SHAPES[1]:
                 raise ValueError(
                     f"shape must be from {_SHAPES[0]} to {_SHAPES[1]}, not {shape:g}. A "
                     "coefficient of variation goes in cov."
                 )
-        elif not _LEAST_COV <= (cov := options.positive("cov", cov)) < 1:
-            meant = f": {cov:g}% is {cov / 100:g}" if 1 <= cov < 100 else ""
-            raise ValueError(
-                f"cov must be at least {_LEAST_COV} and below 1, not {cov:g}{meant}."
-            )
+        else:
+            cov = options.positive("cov", cov)
+            if not _LEAST_COV <= cov < 1:
+                meant = f": {cov:g}% is {cov / 100:g}" if 1 <= cov < 100 else ""
+                raise ValueError(
+                    f"cov must be at least {_LEAST_COV} and below 1, not {cov:g}{meant}."
+                )
         super().__init__(name, cov, shape)
 
     def __str__(self) -> str:
@@ -114,9 +113,8 @@ class KnownScatter(Scatter):
         return f"cov={self.cov!r}" if self.cov else f"shape={self.shape!r}"
 
     def __repr__(self) -> str:
-        return (
-            f"KnownScatter({f'{self.family!r}, ' * bool(self.family)}{self._argument})"
-        )
+        family = f"{self.family!r}, " if self.family else ""
+        return f"KnownScatter({family}{self._argument})"
 
 
 def scatter_in_words(scatter: Scatter, subject: str) -> str:
