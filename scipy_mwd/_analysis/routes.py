@@ -28,6 +28,7 @@ from scipy_mwd._inference.questions import Question, about_quantile
 from scipy_mwd._inference.record import CLEAR_ERRORS, Analysis
 from scipy_mwd._inference.target import ProfileLikelihood, compress, stretch
 from scipy_mwd._input.known_scatter import KnownScatter, scatter_in_words
+from scipy_mwd._pair.copula_objects import in_words
 from scipy_mwd._pair.general import of_known_models
 from scipy_mwd._results.inference import likelihood_intervals
 from scipy_mwd._results.intervals import (
@@ -117,10 +118,22 @@ class Route(ABC):
             analysis.names, analysis.service, paired=self.has_occasions
         )
 
+    def _conditions(self) -> list[tuple[str, str]]:
+        """List what is taken for granted: each subject, with its families."""
+        models = self.analysis.models
+        has_constant = any(side.constant for side in self.analysis.sides)
+        if models.held_theta is None or has_constant or models.copulas.is_independent():
+            return []
+        name = in_words(models.copula_names[0])
+        return [("the copula", f"{name} with theta = {models.held_theta:g}")]
+
     @property
     def condition(self) -> str:
-        """The families that the bound takes for granted, in words; nothing if it takes none."""
-        return ""
+        """What the bound takes for granted, in words; nothing if it takes nothing."""
+        return " and ".join(
+            f"{subject} {'' if k else 'is '}{what}"
+            for k, (subject, what) in enumerate(self._conditions())
+        )
 
     def where_the_doubt_is(self, bounds: Bounds) -> list[str]:
         return []
@@ -184,6 +197,10 @@ class KnownLaws(Route):
 
 class CountAlone(Route):
     """Counts the units that passed one level, and fits nothing."""
+
+    def _conditions(self) -> list[tuple[str, str]]:
+        # The count holds for any dependence.
+        return []
 
     @property
     def _repeats(self) -> list[float]:
@@ -306,8 +323,7 @@ class ByLikelihood(Route):
         return self.question.likelihood
 
     def _conditions(self) -> list[tuple[str, str]]:
-        """List what is taken for granted: each subject, with its families."""
-        return [
+        named = [
             (
                 f"the {side.name}'s tail" if side.tail else f"the {side.name}",
                 " or ".join(family.title for family in side.families),
@@ -315,13 +331,7 @@ class ByLikelihood(Route):
             for side in self.question.sides(_NOUNS)
             if side.is_named
         ]
-
-    @property
-    def condition(self) -> str:
-        return " and ".join(
-            f"{subject} {'' if k else 'is '}{what}"
-            for k, (subject, what) in enumerate(self._conditions())
-        )
+        return named if self.has_occasions else named + super()._conditions()
 
     def usual_assumptions(self) -> list[UsualAssumption]:
         strength, load = (side.takes_family for side in self.analysis.sides)

@@ -10,13 +10,14 @@ from scipy_mwd._analysis.answer import Answer, analysis_of, method_in_words, res
 from scipy_mwd._analysis.contents import Contents, find
 from scipy_mwd._analysis.margin_answer import MarginAnswer
 from scipy_mwd._analysis.pair_answer import PairAnswer
+from scipy_mwd._analysis.routes import route_of
 from scipy_mwd._analysis.verdict import VerdictSection
 from scipy_mwd._batch import Array
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._inference.scatter import scatters_more
 from scipy_mwd._input.findings import Finding, doubt
 from scipy_mwd._input.known_scatter import scatter_in_words
-from scipy_mwd._pair.printing import known_in_words
+from scipy_mwd._pair.printing import assumption, known_in_words
 from scipy_mwd._results import rounding
 from scipy_mwd._results.display import Block, Headline
 from scipy_mwd._results.intervals import finite_or_none, is_complement
@@ -71,9 +72,7 @@ def scatter_findings(analysis: Analysis) -> Iterator[Finding]:
 class _WithScatter(Answer):
     @property
     def _condition(self) -> str:
-        assert self.analysis and self.analysis.scatter
-        subject = "the strength" if isinstance(self, PairAnswer) else "the population"
-        return scatter_in_words(self.analysis.scatter, subject)
+        raise NotImplementedError
 
     def lead(self, report: Contents, digits: int) -> list[Block]:
         """State the condition first, unless a verdict has."""
@@ -138,6 +137,18 @@ class _WithScatter(Answer):
 class ScatterPairAnswer(_WithScatter, PairAnswer):
     """Its `best` pair has the strength at the limit of its scale."""
 
+    @property
+    def _condition(self) -> str:
+        assert self.analysis is not None
+        return route_of(self.analysis).condition
+
+    def _dependence_in_words(self) -> list[str]:
+        """Beside a sample, the lead has said this already."""
+        assert self.analysis is not None
+        if self.analysis.at_limit.has_data or self.analysis.sides[1].constant:
+            return []
+        return [assumption(self.best)]
+
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         if self.ci is None:
             return []
@@ -146,12 +157,18 @@ class ScatterPairAnswer(_WithScatter, PairAnswer):
         return [
             *self._summaries_in_words(),
             *loads,
+            *self._dependence_in_words(),
             self._method_in_words(report, digits, nouns),
         ]
 
 
 @dataclass(frozen=True, eq=False)
 class ScatterMarginAnswer(_WithScatter, MarginAnswer):
+    @property
+    def _condition(self) -> str:
+        assert self.analysis and self.analysis.scatter
+        return scatter_in_words(self.analysis.scatter, "the population")
+
     def blocks(self, report: Contents, digits: int, details: bool) -> list[Block]:
         return (
             [self._method_in_words(report, digits, ["earlier values"])]

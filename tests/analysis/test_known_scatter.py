@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from support import Page, case, case_text, flat
 
-from scipy_mwd import KnownScatter, analyze, analyze_margin, stress_strength
+from scipy_mwd import KnownScatter, analyze, analyze_margin, copulas, stress_strength
 from scipy_mwd._estimation.samples import Sample
 from scipy_mwd._inference.scatter import scale_limit, scatters_more
 
@@ -358,3 +358,20 @@ def test_run_outs_at_almost_no_load_leave_a_normals_limit_alone(cov):
     more = Sample.of(np.r_[x, [0.06] * 200][None], (np.arange(203) > 2)[None])
     expected = x.mean() / (1 + stats.norm.ppf(0.95) * cov / 3**0.5)
     assert_allclose(scale_limit(known, more, -1, 0.95), expected)
+
+
+@pytest.mark.parametrize("strength", [KnownScatter("weibull", cov=0.07), "weibull"])
+def test_a_stated_dependence_is_part_of_the_condition(strength):
+    x, load = [347, 323, 350, 338, 361, 329], stats.gumbel_r(150, 15)
+    asked = {
+        "strength": strength,
+        "require": 0.9,
+        "assumptions": False,
+        "n_resamples": 0,
+    }
+    tied = analyze(x, stress=load, copula=copulas.gaussian(0.9), **asked)
+    first = " ".join(str(tied).partition("The data then")[0].split())
+    assert "Gaussian with theta = 0.9" in first and "joined by the stated" in str(tied)
+    assert tied.to_row().get("provided_that", first).count("theta = 0.9") == 1
+    assert "taken as independent" in str(analyze(x, stress=load, **asked))
+    assert "copula" not in str(analyze(x, stress=200, **asked))
