@@ -165,6 +165,13 @@ def _with_scatter(
     quantiles = [options.probability("quantiles", p) for p in steps.lives["quantiles"]]
     times = tuple(options.positive("times", time) for time in steps.lives["times"])
     asked = {"quantiles": tuple(quantiles or _B10 * (not times)), "times": times}
+    if scatter.family == "normal" and scatter.cov:
+        below = special.ndtr(-1 / scatter.cov)
+        if (lowest := min(asked["quantiles"], default=1.0)) <= below:
+            raise ValueError(
+                f"A normal with a cov of {scatter.cov:g} has probability {below:.2g} below "
+                f"zero, so its {life_name(lowest)} is negative. Name a lognormal or a Weibull."
+            )
     analysis = steps.analysis(
         ModelSet.of_margin(*EVERY_LINK),
         dataset,

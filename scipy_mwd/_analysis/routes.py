@@ -4,6 +4,7 @@ The verdict, the factor, the plan, the table of assumptions and `simulate` get t
 here. See "From a bound to a decision" in docs/model.md.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -490,6 +491,14 @@ def with_known_scatter(
             else ConfidenceInterval(-np.inf, np.inf)
         )
 
+    def uncertain(name: Name, limits: ConfidenceInterval) -> ConfidenceInterval:
+        """Rounding must not turn a limit into a certainty."""
+        least, most = ends(name)
+        return ConfidenceInterval(
+            min(limits.low, math.nextafter(most, least)),
+            max(limits.high, math.nextafter(least, most)),
+        )
+
     def joined(
         part: Callable[[Intervals], Any], open_ends: Callable[[Name], Any]
     ) -> ByName:
@@ -514,7 +523,7 @@ def with_known_scatter(
         estimates = _estimates(analysis.at_scale(scale), limits_of)
     ci = replace(
         lower,
-        _limits=joined(dict, ends),
+        _limits=ByName({k: uncertain(k, v) for k, v in joined(dict, ends).items()}),
         estimate=ByName(estimates),
         confidence_level=level.confidence,
         alternative=level.alternative,

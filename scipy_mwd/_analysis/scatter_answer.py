@@ -11,7 +11,7 @@ from scipy_mwd._analysis.contents import Contents, find
 from scipy_mwd._analysis.margin_answer import MarginAnswer
 from scipy_mwd._analysis.pair_answer import PairAnswer
 from scipy_mwd._analysis.routes import route_of
-from scipy_mwd._analysis.verdict import VerdictSection
+from scipy_mwd._analysis.verdict import Verdict, VerdictSection
 from scipy_mwd._batch import Array
 from scipy_mwd._inference.record import Analysis
 from scipy_mwd._inference.scatter import scatters_more
@@ -141,6 +141,15 @@ class ScatterPairAnswer(_WithScatter, PairAnswer):
     def _condition(self) -> str:
         assert self.analysis is not None
         return route_of(self.analysis).condition
+
+    def to_row(self, verdict: Verdict | None) -> Json:
+        """With no failure, there is no estimate."""
+        row = super().to_row(verdict)
+        return (
+            row
+            if finite_or_none(self._scales()["estimate"])
+            else row | {"estimate": None}
+        )
 
     def _dependence_in_words(self) -> list[str]:
         """Beside a sample, the lead has said this already."""

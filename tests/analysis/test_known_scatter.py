@@ -375,3 +375,23 @@ def test_a_stated_dependence_is_part_of_the_condition(strength):
     assert tied.to_row().get("provided_that", first).count("theta = 0.9") == 1
     assert "taken as independent" in str(analyze(x, stress=load, **asked))
     assert "copula" not in str(analyze(x, stress=200, **asked))
+
+
+def test_a_quantile_below_zero_is_refused():
+    known = KnownScatter("normal", cov=0.45)
+    with pytest.raises(ValueError, match="its B1 is negative"):
+        analyze_margin(THREE, margins=known, basis=True)
+    low, high = analyze_margin(THREE, margins=known, quantiles=[0.02]).answer[0.02]
+    assert 0 < low < high
+
+
+def test_no_bound_is_a_certainty_and_survivors_give_no_estimate():
+    asked = {"stress": 200, "require": 0.999}
+    report = analyze([340], strength=KnownScatter("weibull", cov=0.0007), **asked)
+    assert report.answer["failure_probability"].high > 0 and report.verdict.bound < 1
+    assert np.isfinite(report.verdict.reliability_index)
+    known = KnownScatter("weibull", cov=0.07)
+    assert (
+        analyze([340], censored=[1], strength=known, **asked).to_row()["estimate"]
+        is None
+    )
