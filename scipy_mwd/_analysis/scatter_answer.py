@@ -60,12 +60,15 @@ def scatter_findings(analysis: Analysis) -> Iterator[Finding]:
             "The specimens scatter more than was taken as known (at the 1% level), so the "
             "bound may not hold. Check that they are of the same material, and test more.",
         )
-    if specimens.failures > 1 and np.ptp(specimens.values[specimens.failed()]) == 0:
+    failed = specimens.failed()
+    _, places = np.unique(specimens.values[failed], return_inverse=True)
+    counts = np.bincount(places, specimens.weights()[failed]).astype(np.int64)
+    if (copies := np.gcd.reduce(counts)) > 1:
         yield doubt(
             "same-specimens",
-            f"one strength counts as {specimens.failures} specimens",
-            f"All {specimens.failures} specimens that failed have the same strength. If that "
-            "is one measurement, give it once: each copy narrows the bound.",
+            f"{'each' if len(counts) > 1 else 'one'} strength counts as {copies} specimens",
+            f"The strengths of the specimens that failed all come in sets of {copies}. If "
+            "those are copies, give each measurement once: every copy narrows the bound.",
         )
 
 

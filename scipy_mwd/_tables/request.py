@@ -278,7 +278,10 @@ def choose(table: Table, request: Request) -> Chosen:
     if ("counts" in shared and not is_one_column) or (
         "entry" in shared and not is_margin
     ):
-        raise ValueError("--counts and --entry apply to one margin, and need --column.")
+        raise ValueError(
+            "--counts and --entry apply to one margin, and need --column. --counts also "
+            "takes one sample beside --known-stress or --known-strength."
+        )
     ungrouped = {flag.rpartition("_")[2]: k for flag, k in shared.items()}
     if taken & set(measured) or len(set(ungrouped.values())) < len(ungrouped):
         raise ValueError("Two flags name the same column.")

@@ -41,6 +41,7 @@ from scipy_mwd._tables.request import (
     unlabelled_samples,
 )
 from scipy_mwd._tables.table import Numbers, Table, read_grid
+from scipy_mwd._wording import counted
 
 
 class Measurement(NamedTuple):
@@ -150,6 +151,20 @@ class Sheet(NamedTuple):
             wanted=[marks[rows] for marks in self.wanted],
         )
 
+    def _unlabelled(self, rows: list[int], shared: list[bool]) -> Iterator[Finding]:
+        """Find values in rows with no label. A `shared` sample needs none."""
+        both = zip(self.observed, shared, strict=True)
+        values = [seen.values[rows] for seen, is_shared in both if not is_shared]
+        if count := int(np.isfinite(values).any(axis=0).sum()):
+            name = self.table.names[self.chosen.shared["each"]]
+            yield doubt(
+                "no-label",
+                f"{name!r} is blank in {counted(count, 'row')}, so a {name} may lack some of "
+                "its values",
+                f"Column {name!r} is blank in {counted(count, 'row')} with values. If the "
+                "label above is meant, as in merged cells, write it in every row.",
+            )
+
     def parts(self) -> Iterator[tuple[str, "Sheet"]]:
         """Give the rows of each label of --each, in the order of the file."""
         column, rows = self.chosen.shared["each"], defaultdict(list)
@@ -160,9 +175,14 @@ class Sheet(NamedTuple):
             labels = labels[: labelled_rows(self.table, column)]
         for row, label in enumerate(labels):
             rows[label].append(row)
+        unlabelled = tuple(self._unlabelled(rows.get(None, []), shared))
         for label, own in rows.items():
             places = np.array(own)
-            findings = (*self.findings, *spellings_in_doubt(self.table, column, places))
+            findings = (
+                *self.findings,
+                *unlabelled,
+                *spellings_in_doubt(self.table, column, places),
+            )
             whole = self._replace(findings=findings)
             part = whole.at(places)
             name = part.table.spelled(column, label) if label else "(no label)"
@@ -227,16 +247,21 @@ def _split_off_earlier(
     findings += (
         f for f in earlier.findings if f.code in ("biased-drop", "possible-summary")
     )
-    if (each := chosen.shared.get("each")) is not None and labels_earlier(each):
-        name = table.names[each]
-        findings.append(
-            doubt(
-                "shared-earlier",
-                f"all the earlier values were used for each {name}",
-                f"The earlier values have labels in {name!r}, but --each gives all of them "
-                "to every part. If they differ, analyse one part at a time, with --where.",
+    # If every earlier value has a label, those may be its own, or only the new tests'.
+    unfollowed = [table.find(c[0]) for c in request.where if c not in conditions]
+    unfollowed += [chosen.shared["each"]] if "each" in chosen.shared else []
+    for k in unfollowed:
+        if labels_earlier(k) or filled[k, filled[column]].all():
+            name = table.names[k]
+            findings.append(
+                doubt(
+                    "shared-earlier",
+                    f"all the earlier values were used for each {name}",
+                    f"The earlier values have labels in {name!r}, but all of them were used. "
+                    f"If they differ from one {name} to another, give them rows of their "
+                    "own, and analyse one at a time with --where.",
+                )
             )
-        )
     has_more = np.delete(filled, column, axis=0).any(axis=0)
     last = np.flatnonzero(has_more).max(initial=0)
     return table._replace(grid=table.grid.at(range(last + 1))), earlier

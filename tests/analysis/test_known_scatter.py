@@ -395,3 +395,38 @@ def test_no_bound_is_a_certainty_and_survivors_give_no_estimate():
         analyze([340], censored=[1], strength=known, **asked).to_row()["estimate"]
         is None
     )
+
+
+BY_FAMILY = "--strength", "s", "--strength-family", "weibull(cov=0.07)", "--strict"
+AT_LOAD = "--known-stress", 200, "--require", 0.999
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("1,347 2,323 3,350 Min,323 Max,350", "may be a summary"),
+        ("A,347 B,323 C,350 Max,350", "may be a summary"),
+        ("A,347 B,323 C,350 median,347 D,340", "may be a summary"),
+        ("A,347 B,323 C,350 D,347 E,323 F,350", "each strength counts as 2 specimens"),
+        ("Max,347 Ida,323 Max,350", None),
+        ("A,347 B,323 C,347", None),
+    ],
+)
+def test_rows_that_are_no_specimens_are_doubted(run, rows, words):
+    status, text, _ = run("id,s\n" + rows.replace(" ", "\n"), *BY_FAMILY, *AT_LOAD)
+    assert status == (3 if words else 0) and (words or "") in " ".join(text.split())
+
+
+def test_a_label_in_merged_cells_is_a_caution_for_every_part(run):
+    flags = "--each", "part", *BY_FAMILY, *AT_LOAD
+    status, text, _ = run("part,s\nA,352\n,318\n,322\nB,360\n,371\n", *flags)
+    assert (status, text.count("met, with a CAUTION")) == (3, 3)
+    assert run("part,s\nA,352\nA,318\nA,322\nB,360\nB,371\n", *flags)[0] == 0
+
+
+@pytest.mark.parametrize("flags", [("--where", "mat=B"), ("--each", "mat")])
+def test_earlier_values_beside_labelled_tests_may_be_of_other_materials(run, flags):
+    values = np.random.default_rng(0).normal(400, 20, (30, 2)).round(1)
+    rows = (f"{'AB'[k // 15]},{new},{old}" for k, (new, old) in enumerate(values))
+    text = run("\n".join(["mat,new,earlier", *rows]), *BY_EARLIER, *flags)[1]
+    assert "all the earlier values were used for each mat" in " ".join(text.split())
