@@ -168,7 +168,7 @@ _PART = re.compile(
     r"(?<![a-z])(part|component|design|product|supplier|bauteil)(?![a-z])"
 )
 _TOTAL = re.compile(r"(sub|grand )?total|sum(me)?|mean|average|gesamt|mittelwert")
-_STATISTIC = re.compile(r"(min|max)(imum|\.)?|median")
+_EXTREME = re.compile(r"(min|max)(imum|\.)?")
 _MOST_SUMMARIES = 8
 _TIME = re.compile(
     r"time|hour|day|week|month|year|cycle|life|\bage|km|mile|\bh\b", re.I
@@ -477,20 +477,18 @@ def _unnamed(table: Table, chosen: Chosen, unused: Sequence[int]) -> Iterator[Fi
 
 
 def possible_summaries(
-    table: Table, is_possible: Array, is_certain: Array
+    table: Table, measured: Sequence[Array], is_possible: Array, is_certain: Array
 ) -> Iterator[Finding]:
     """Find rows that may be summaries. A subtotal matches no statistic, and a minimum is
     also a value, so check the last rows' labels too.
     """
-    last = range(len(is_possible))[-_MOST_SUMMARIES:]
-    for column in range(len(table.names)):
-        labels = [key_of(table.cell(row, column)) for row in last]
-        # A word that comes again is a unit or a name.
-        for row, label in zip(last, labels, strict=True):
-            if _STATISTIC.fullmatch(label) and not is_certain[row]:
-                is_possible[row] |= (
-                    table.labels(column, len(is_possible)).count(label) <= 1
-                )
+    for row in range(len(is_possible))[-_MOST_SUMMARIES:]:
+        is_repeat = any(np.sum(values == values[row]) > 1 for values in measured)
+        for column, label in enumerate(map(key_of, table.grid.row(row))):
+            is_named = label == "median" or (is_repeat and _EXTREME.fullmatch(label))
+            # A word that comes again is a unit or a person's name.
+            if is_named and table.labels(column, len(is_possible)).count(label) <= 1:
+                is_possible[row] |= not is_certain[row]
     is_possible[-1] |= not is_certain[-1] and any(
         _TOTAL.fullmatch(key_of(cell)) for cell in table.grid.row(-1)
     )

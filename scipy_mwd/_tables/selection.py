@@ -377,6 +377,7 @@ def select(sheet: Sheet, *, keep_bad_cells: bool = False) -> Selection:
     findings += sheet.findings
     findings += possible_summaries(
         table,
+        [numbers[k].values for k in chosen.measured],
         possible.any(axis=0),
         certain.any(axis=0) | np.isin(table.row_numbers, request.keep_rows),
     )

@@ -408,7 +408,8 @@ AT_LOAD = "--known-stress", 200, "--require", 0.999
         ("A,347 B,323 C,350 Max,350", "may be a summary"),
         ("A,347 B,323 C,350 median,347 D,340", "may be a summary"),
         ("A,347 B,323 C,350 D,347 E,323 F,350", "each strength counts as 2 specimens"),
-        ("Max,347 Ida,323 Max,350", None),
+        ("Max,347 Ida,323 Max,347", None),
+        ("Ida,347 Ida,323 Max,350", None),
         ("A,347 B,323 C,347", None),
     ],
 )
