@@ -483,11 +483,13 @@ def possible_summaries(
     also a value, so check the last rows' labels too.
     """
     for row in range(len(is_possible))[-_MOST_SUMMARIES:]:
-        is_repeat = any(np.sum(values == values[row]) > 1 for values in measured)
         for column, label in enumerate(map(key_of, table.grid.row(row))):
-            is_named = label == "median" or (is_repeat and _EXTREME.fullmatch(label))
-            # A word that comes again is a unit or a person's name.
-            if is_named and table.labels(column, len(is_possible)).count(label) <= 1:
+            is_summary = label == "median" or (
+                _EXTREME.fullmatch(label)
+                and any(np.sum(values == values[row]) > 1 for values in measured)
+            )
+            # A word that comes again in its column is a unit or a person's name.
+            if is_summary and table.labels(column, len(is_possible)).count(label) <= 1:
                 is_possible[row] |= not is_certain[row]
     is_possible[-1] |= not is_certain[-1] and any(
         _TOTAL.fullmatch(key_of(cell)) for cell in table.grid.row(-1)
