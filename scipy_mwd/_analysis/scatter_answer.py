@@ -147,15 +147,12 @@ class ScatterPairAnswer(_WithScatter, PairAnswer):
 
     def to_row(self, verdict: Verdict | None) -> Json:
         """With no failure, there is no estimate."""
-        row = super().to_row(verdict)
-        return (
-            row
-            if finite_or_none(self._scales()["estimate"])
-            else row | {"estimate": None}
-        )
+        assert self.analysis is not None
+        row, specimens = super().to_row(verdict), self.analysis.sides[0].sample
+        return row if specimens and specimens.failures else row | {"estimate": None}
 
     def _dependence_in_words(self) -> list[str]:
-        """Beside a sample, the lead has said this already."""
+        """State the dependence on a known load. With a fitted sample, `lead` states it."""
         assert self.analysis is not None
         if self.analysis.at_limit.has_data or self.analysis.sides[1].constant:
             return []
