@@ -491,7 +491,9 @@ def with_known_scatter(
             else ConfidenceInterval(-np.inf, np.inf)
         )
 
-    def uncertain(name: Name, limits: ConfidenceInterval) -> ConfidenceInterval:
+    def short_of_certainty(
+        name: Name, limits: ConfidenceInterval
+    ) -> ConfidenceInterval:
         """Rounding must not turn a limit into a certainty."""
         least, most = ends(name)
         return ConfidenceInterval(
@@ -523,7 +525,9 @@ def with_known_scatter(
         estimates = _estimates(analysis.at_scale(scale), limits_of)
     ci = replace(
         lower,
-        _limits=ByName({k: uncertain(k, v) for k, v in joined(dict, ends).items()}),
+        _limits=ByName(
+            {k: short_of_certainty(k, v) for k, v in joined(dict, ends).items()}
+        ),
         estimate=ByName(estimates),
         confidence_level=level.confidence,
         alternative=level.alternative,

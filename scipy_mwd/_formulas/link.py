@@ -264,8 +264,8 @@ class ExtremeLink(Link):
 
     def log_density(self, eta: Array) -> Array:
         which, number = self.extreme
-        spared = self.single.cumhazard if which == LEAST else self.single.neg_log_cdf
-        others = (number - 1) * np.minimum(spared(eta), EDGE)
+        neg_log = self.single.cumhazard if which == LEAST else self.single.neg_log_cdf
+        others = (number - 1) * np.minimum(neg_log(eta), EDGE)
         return np.asarray(self.single.log_density(eta) + np.log(number) - others)
 
     def log_density_curve(self, eta: Array) -> Curve:

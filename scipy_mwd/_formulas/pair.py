@@ -132,7 +132,8 @@ def _many_quantiles(margin: AnyMargin, neg_logs: Array) -> Array:
     if not isinstance(margin, Law):
         return margin.quantile(margin.link.eta_of_neg_log(neg_logs))
     places = np.linspace(_GRID[0], _GRID[-1], 4 * len(_GRID) - 3)
-    # Beyond about 1e-9, quantiles are slowest and their curve is smooth, so take fewer.
+    # In tails beyond about 1e-9, quantiles are slowest and their curve is smooth. So keep
+    # every eighth place there; with this many places, that includes both ends.
     places = places[(np.abs(places) < 3) | (np.arange(len(places)) % 8 == 0)]
     first, middle, third = margin.quantile(eta_of_logit(np.array([-1.0, 0, 1])))
     # On this scale, even a heavy tail is nearly straight.

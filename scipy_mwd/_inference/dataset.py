@@ -209,6 +209,7 @@ class Dataset(NamedTuple):
 _FAR = 2.0
 # A named family may learn from such rows, unless their log-likelihood is this near 0.
 _NEGLIGIBLE = 1e-6
+# Or unless this share of it comes from the family's chance below zero.
 _NEARLY_ALL = 0.9
 
 

@@ -23,7 +23,7 @@ from scipy_mwd._pickles import picklable
 _SCATTER_LEVEL, _DRAWS, _MOST_TESTED = 0.01, 4000, 300
 # The log of a scale is sought within this distance of that of the largest specimen.
 _LOG_REACH = 300.0
-# At the largest specimen times exp of this, all survive for certain.
+# With the log of the scale this far above the largest specimen's, none could fail.
 _LOG_OF_SAFE = 30.0
 
 
@@ -155,8 +155,8 @@ def _without_early_run_outs(scatter: Scatter, specimens: Sample) -> Sample:
     failures = take(specimens, np.s_[:, failed])._replace(running=None)
     scale = float(scale_of_complete(scatter, failures, 0, 0.5)[0])
     run_outs = take(specimens, np.s_[:, ~failed])
-    is_idle = say_nothing(run_outs, _unit_law(scatter).scaled(scale))
-    return failures if is_idle else specimens
+    law = _unit_law(scatter).scaled(scale)
+    return failures if say_nothing(run_outs, law) else specimens
 
 
 @quiet

@@ -19,6 +19,7 @@ from scipy_mwd._inference.limits import (
     life_name,
     wald,
 )
+from scipy_mwd._inference.profile_limits import Names
 from scipy_mwd._input.findings import Finding, cautions_in_words, doubt
 from scipy_mwd._input.shapes import representable
 from scipy_mwd._pickles import picklable
@@ -137,12 +138,7 @@ class Intervals(Printable, Mapping[Name, ConfidenceInterval]):
     simulation_error: Mapping[Name, ConfidenceInterval] | None = None
     cutoff: Mapping[Name, ConfidenceInterval] | None = None
     notes: tuple[str, ...] = ()
-    set_by: (
-        Mapping[
-            Name, tuple[tuple[str | None, ...] | None, tuple[str | None, ...] | None]
-        ]
-        | None
-    ) = None
+    set_by: Mapping[Name, tuple[Names | None, Names | None]] | None = None
     failed_candidates: tuple[tuple[str | None, ...], ...] = ()
     n_exact: Mapping[Name, tuple[int, ...] | None] | None = None
     cautions: tuple[str, ...] = ()

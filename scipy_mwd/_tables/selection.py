@@ -236,11 +236,13 @@ def _split_off_earlier(
     ]
     own = table._replace(grid=table.grid._replace(columns=columns))
 
-    def labels_earlier(k: int) -> bool:
+    def labels_earlier_values(k: int) -> bool:
         """A label beside an earlier value, with no new test in its row, is that value's."""
         return bool((filled[k] & filled[column] & ~filled[chosen.measured[0]]).any())
 
-    if conditions := [c for c in request.where if labels_earlier(table.find(c[0]))]:
+    if conditions := [
+        c for c in request.where if labels_earlier_values(table.find(c[0]))
+    ]:
         rows = np.flatnonzero(meeting(table, conditions))
         own = own._replace(grid=own.grid.at(rows))
     earlier = _earlier_alone(own, request)
@@ -251,7 +253,7 @@ def _split_off_earlier(
     unfollowed = [table.find(c[0]) for c in request.where if c not in conditions]
     unfollowed += [chosen.shared["each"]] if "each" in chosen.shared else []
     for k in unfollowed:
-        if labels_earlier(k) or filled[k, filled[column]].all():
+        if labels_earlier_values(k) or filled[k, filled[column]].all():
             name = table.names[k]
             findings.append(
                 doubt(
