@@ -11,6 +11,7 @@ from pathlib import Path
 import common
 import numpy as np
 from real_coverage import read, read_sets, unrounded
+from scipy import special
 
 from scipy_mwd import KnownScatter, analyze_margin
 from scipy_mwd._estimation.model_sets import EVERY_LINK, ModelSet
@@ -38,6 +39,9 @@ def per_unit_of_scale(known):
         found, run = analysis.search_limits(LEVEL)
         ci = likelihood_intervals(analysis, found, LEVEL, run)
         return np.array([ci[p].low for p in POINTS])
+    if known.family == "normal":
+        # `analyze_margin` refuses a point below zero, as a wide normal's may be.
+        return 1 + known.cov * special.ndtri(POINTS)
     ci = analyze_margin(
         [1.0], margins=known, quantiles=POINTS, alternative="greater"
     ).answer
